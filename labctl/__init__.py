@@ -1,0 +1,27 @@
+"""Measure, dry-run and re-process multi-mode antennas.
+
+The names in ``__all__`` are the public API. Each is imported on first use, so that
+``import labctl`` and ``labctl --help`` are instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from labctl.errors import InputError, InstrumentError, LabctlError
+from labctl.version import VERSION as __version__
+
+_HOMES = {
+    "load": "labctl.formats.netcdf",
+}
+
+__all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'labctl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""From stored points or an archive, through a recipe, to a result."""

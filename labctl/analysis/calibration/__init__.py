@@ -1,0 +1,1 @@
+"""From a run's raw points to calibrated single-ended data."""

@@ -1,0 +1,1 @@
+"""From a procedure to a plan, and from a plan to stored points."""

@@ -1,0 +1,38 @@
+"""The ``labctl`` command. Command modules import only typer at the top, so that help is instant."""
+
+import sys
+
+import typer
+
+from labctl.errors import LabctlError
+from labctl.version import VERSION
+
+app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"labctl {VERSION}")
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Print the version."),
+) -> None:
+    """Measure multi-mode antennas, dry-run the campaign, and re-process archives.
+
+    Example: labctl run quad-mode
+    """
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+def main() -> None:
+    """Run a command, and turn what labctl can explain into one message and an exit status."""
+    try:
+        app(prog_name="labctl")
+    except LabctlError as error:
+        typer.echo(f"labctl: {error}", err=True)
+        sys.exit(error.exit_status)

@@ -1,0 +1,125 @@
+"""The data set's layout: its variables, and the records that it carries in attributes."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from labctl.version import VERSION
+
+FORMAT_VERSION = 1
+COMPONENTS = ("theta", "phi")
+S_DIMS = ("sweep_frequency", "port_out", "port_in")
+FIELD_DIMS = ("frequency", "port", "theta", "phi", "component")
+
+Scale = Literal["realised_gain", "gain", "directivity", "relative"]
+Verdict = Literal["pass", "warn", "fail", "not checked"]
+
+ERROR_SOURCES = (
+    "noise",
+    "drift",
+    "repeatability",
+    "reference gain",
+    "alignment",
+    "residual echo",
+    "analyser calibration",
+)
+
+# A measured data set states its errors by how they act, which fixes their correlations. Each
+# variable is an rms value by ``source``, and a missing one is zero.
+ERROR_TERMS: Mapping[str, tuple[str, ...]] = {
+    # Added to each field component, independently for every port and direction.
+    "error_additive": ("source", "frequency", "port"),
+    # A complex factor on one port's pattern, independent between ports.
+    "error_relative": ("source", "frequency", "port"),
+    # A real factor on all ports alike.
+    "error_scale": ("source", "frequency"),
+    # A turn of the whole antenna about each axis, in degrees.
+    "error_pointing": ("source",),
+    # The amplitude, relative to the direct wave, of a stray wave from any direction.
+    "error_stray": ("source", "frequency"),
+    # Added to each S-parameter, independently.
+    "error_s": ("source", "sweep_frequency"),
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One health check or limit: what was found, and what to do about it."""
+
+    name: str
+    verdict: Verdict
+    finding: str
+    advice: str = ""
+
+
+def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.Dataset:
+    """Return a data set of ``s[frequency, port_out, port_in]`` with real reference impedances ``z``."""
+    s = np.asarray(s, dtype=complex)
+    ports = np.arange(1, s.shape[-1] + 1)
+    return xr.Dataset(
+        {"s_se": (S_DIMS, s, {"units": "1"}), "z_se": _impedances(z, len(ports))},
+        coords={
+            "sweep_frequency": _axis("sweep_frequency", frequency, "Hz"),
+            "port": ports,
+            "port_out": ports,
+            "port_in": ports,
+        },
+        attrs=_stamp(),
+    )
+
+
+def pattern_data(
+    frequency: ArrayLike,
+    theta: ArrayLike,
+    phi: ArrayLike,
+    field: ArrayLike,
+    scale: Scale,
+    z: ArrayLike = 50.0,
+) -> xr.Dataset:
+    """Return a data set of ``field[frequency, port, theta, phi, component]``."""
+    field = np.asarray(field, dtype=complex)
+    ports = np.arange(1, field.shape[1] + 1)
+    return xr.Dataset(
+        {"field_se": (FIELD_DIMS, field, {"units": "1", "scale": scale}), "z_se": _impedances(z, len(ports))},
+        coords={
+            "frequency": _axis("frequency", frequency, "Hz"),
+            "port": ports,
+            "theta": _axis("theta", theta, "degree"),
+            "phi": _axis("phi", phi, "degree"),
+            "component": list(COMPONENTS),
+        },
+        attrs=_stamp(),
+    )
+
+
+def record(data: xr.Dataset, name: str) -> list[Any]:
+    """Return the list kept as JSON in the attribute ``name``, such as ``notes``; empty if there is none."""
+    return list(json.loads(data.attrs.get(name, "[]")))
+
+
+def add_to_record(data: xr.Dataset, name: str, entries: Iterable[Any]) -> None:
+    """Append to the list in the attribute ``name``."""
+    plain = [asdict(entry) if isinstance(entry, Check) else entry for entry in entries]
+    data.attrs[name] = json.dumps(record(data, name) + plain, ensure_ascii=False)
+
+
+def checks(data: xr.Dataset, name: Literal["health", "limits"] = "health") -> list[Check]:
+    """Return the health checks, or the verdicts on the recipe's limits."""
+    return [Check(**entry) for entry in record(data, name)]
+
+
+def _axis(name: str, values: ArrayLike, units: str) -> xr.Variable:
+    return xr.Variable(name, np.atleast_1d(np.asarray(values, dtype=float)), {"units": units})
+
+
+def _impedances(z: ArrayLike, ports: int) -> xr.Variable:
+    return xr.Variable("port", np.broadcast_to(np.asarray(z, dtype=float), ports).copy(), {"units": "ohm"})
+
+
+def _stamp() -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "labctl_version": VERSION}

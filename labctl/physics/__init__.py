@@ -1,0 +1,1 @@
+"""Formulas on arrays. Nothing here knows of files or instruments."""

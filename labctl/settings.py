@@ -1,0 +1,78 @@
+"""The base of the station, procedure and recipe models, and their field types with units."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+
+from labctl.errors import suggest
+from labctl.units import UNITS, parse_quantity
+
+_LOWEST_FREQUENCY = 1e3
+
+
+class WrongKey(ValueError):
+    """Raised by a model's validator to point at one of its keys, so that the message has that line."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Settings(BaseModel):
+    """A frozen mapping from a user's file. Keys ignore letter case, and unknown keys are errors."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        folded: dict[str, Any] = {}
+        for key, value in data.items():
+            name = str(key).strip().lower()
+            if name not in known:
+                raise WrongKey(str(key), f"unknown key '{key}'. {suggest(name, known)}")
+            if name in folded:
+                raise WrongKey(str(key), f"'{key}' is given twice. Keep one")
+            folded[name] = value
+        return folded
+
+
+def _reads(kind: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: parse_quantity(value, kind))
+
+
+def _schema(kind: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": ["number", "string"], "examples": [f"1 {unit}" for unit in UNITS[kind]]})
+
+
+def _radio(hertz: float) -> float:
+    if hertz < _LOWEST_FREQUENCY:
+        raise ValueError(
+            f"{hertz:g} Hz is no radio frequency. Give the unit and use a decimal point: 1.1 GHz"
+        )
+    return hertz
+
+
+Frequency = Annotated[float, _reads("frequency"), AfterValidator(_radio), _schema("frequency")]
+Bandwidth = Annotated[float, _reads("frequency"), _schema("frequency")]
+Length = Annotated[float, _reads("length"), _schema("length")]
+Duration = Annotated[float, _reads("time"), _schema("time")]
+Angle = Annotated[float, _reads("angle"), _schema("angle")]
+Speed = Annotated[float, _reads("speed"), _schema("speed")]
+Temperature = Annotated[float, _reads("temperature"), _schema("temperature")]
+Resistance = Annotated[float, _reads("resistance"), _schema("resistance")]
+PowerDbm = Annotated[float, _reads("power"), _schema("power")]
+Decibels = Annotated[float, _reads("level"), _schema("level")]
+
+# For ``Annotated[Literal[...], AnyCase]``: a keyword may be typed in any letter case.
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

@@ -1,0 +1,1 @@
+"""The simulated chamber: antennas, range and instrument twins."""

@@ -1,0 +1,1 @@
+"""Servers that speak each instrument's bytes, as strictly as the instrument."""

@@ -1,0 +1,1 @@
+"""The conformance suite that every driver passes, ours or a third party's."""

@@ -1,0 +1,11 @@
+"""The ready-made procedures. Each entry point of ``labctl.procedures`` names the path of one file."""
+
+from pathlib import Path
+
+_HERE = Path(__file__).parent
+
+QUAD_MODE = _HERE / "quad-mode.yaml"
+DUAL_MODE = _HERE / "dual-mode.yaml"
+SINGLE_PORT = _HERE / "single-port.yaml"
+PRINCIPAL_PLANES = _HERE / "principal-planes.yaml"
+S_PARAMETERS = _HERE / "s-parameters.yaml"
