@@ -1,0 +1,250 @@
+"""A conversation with one instrument, in which every wait ends and no reply answers the wrong query."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from labctl.bench.clock import Clock
+from labctl.bench.transport import Transport, link_kind
+from labctl.errors import LinkError, LinkTimeout
+
+T = TypeVar("T")
+
+# Called with the instrument's name, a direction (">" sent, "<" received, "!" trouble) and the bytes.
+WireLog = Callable[[str, str, bytes], None]
+
+ATTEMPTS = 4
+_CHUNK = 32_768
+_LONGEST_REPLY = 256_000_000
+_QUIET_SECONDS = 0.2
+_PAUSE_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How a dialect ends its lines. Any one byte of ``read_ends`` ends a reply."""
+
+    write_end: bytes = b"\n"
+    read_ends: bytes = b"\n"
+    baud: int = 9600
+
+
+class Link:
+    """Lines and blocks over a transport. It connects on first use.
+
+    After a timeout or a reply that made no sense, the link is out of step, and the next write first
+    puts that right. A network link reconnects, so a late reply is lost with the old connection. A serial
+    port stays open, since reopening resets some controllers: it is drained, and ``synchronise`` then
+    reads on until a reply that can only answer its own query.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        address: str,
+        connect: Callable[[], Transport],
+        clock: Clock,
+        framing: Framing,
+        *,
+        timeout: float = 3.0,
+        log: WireLog | None = None,
+    ) -> None:
+        self.name = name
+        self.address = address
+        self.kind = link_kind(address)
+        self.clock = clock
+        self.timeout = timeout
+        self.greet: Callable[[], None] = lambda: None
+        """A driver may set this, to read the banner of each new connection."""
+        self.synchronise: Callable[[], None] = lambda: None
+        """A driver that can be on a serial port sets this."""
+        self._connect = connect
+        self._framing = framing
+        self._ends = framing.read_ends
+        self._log = log or (lambda *_: None)
+        self._transport: Transport | None = None
+        self._unread = bytearray()
+        self._in_step = True
+        self._last_sent = b""
+
+    def write(self, command: str) -> None:
+        """Send one command. It may not hold a line end, so that text can never become a second command."""
+        if not (command.isascii() and command.isprintable()):
+            raise ValueError(f"{command!r} is not one line of plain text")
+        self.send(command.encode("ascii") + self._framing.write_end)
+
+    def send(self, data: bytes) -> None:
+        """Send bytes as they are."""
+        transport = self._ready()
+        self._log(self.name, ">", data)
+        self._last_sent = data
+        try:
+            transport.write(data)
+        except LinkError as error:
+            raise self._lost(error) from error
+
+    def query(self, command: str, timeout: float | None = None) -> str:
+        """Send a command and return its one-line reply."""
+        self.write(command)
+        return self.read_line(timeout)
+
+    def read_line(self, timeout: float | None = None) -> str:
+        """Return the next line that is not blank, without its ends."""
+        deadline = self.clock.now() + (timeout or self.timeout)
+        line = self.read_until(self._ends, timeout)
+        while not line.strip(b" \r\n\0"):
+            line = self.read_until(self._ends, self._left(deadline))
+        # An instrument keeps to one line end, and a transport reads up to a single one much faster.
+        self._ends = line[-1:]
+        return line.strip(b" \r\n\0").decode("latin-1")
+
+    def read_until(self, stops: bytes, timeout: float | None = None) -> bytes:
+        """Return bytes up to and including any one of ``stops``."""
+        timeout = timeout or self.timeout
+        deadline = self.clock.now() + timeout
+        searched = 0
+        while not (found := [at for stop in stops if (at := self._unread.find(stop, searched)) >= 0]):
+            searched = len(self._unread)
+            self._fill(stops, _CHUNK, self._left(deadline) if searched else timeout)
+        return self._take(min(found) + 1)
+
+    def read_exactly(self, count: int, timeout: float | None = None) -> bytes:
+        """Return ``count`` bytes, whatever they are."""
+        timeout = timeout or self.timeout
+        deadline = self.clock.now() + timeout
+        while (missing := count - len(self._unread)) > 0:
+            self._fill(b"", min(missing, _CHUNK), self._left(deadline) if self._unread else timeout)
+        return self._take(count)
+
+    def query_block(self, command: str, timeout: float | None = None) -> bytes:
+        """Send a command and return the payload of the IEEE 488.2 block that answers it."""
+        self.write(command)
+        head = self.read_exactly(2, timeout)
+        if head[:1] != b"#" or head[1:] not in b"123456789":
+            raise self.nonsense(head, "a block header")
+        size = self.read_exactly(int(head[1:]), timeout)
+        if not size.isdigit() or int(size) > _LONGEST_REPLY:
+            raise self.nonsense(head + size, "a block header")
+        payload = self.read_exactly(int(size) + 1, timeout)
+        if payload[-1:] != b"\n":
+            raise self.nonsense(payload[-20:], "the end of a block")
+        return payload[:-1]
+
+    def nonsense(self, reply: str | bytes, expected: str) -> LinkError:
+        """Return the error to raise for a reply that cannot be right, and mark the link out of step."""
+        self._in_step = False
+        return LinkError(
+            f"{self} answered {self._asked()} with {reply!r:.80}, where {expected} was expected."
+        )
+
+    def retry(self, action: Callable[[], T]) -> T:
+        """Return ``action()``, trying again after link trouble. Only for actions that are safe to repeat."""
+        for _ in range(ATTEMPTS - 1):
+            try:
+                return action()
+            except LinkError as error:
+                self._log(self.name, "!", str(error).encode())
+                self._in_step = False
+                self.clock.sleep(_PAUSE_SECONDS)
+        return action()
+
+    def confirmed(self, ask: Callable[[], T]) -> T:
+        """Return what ``ask()`` gives twice running, since a garbled reply can still look like a value."""
+        answer = self.retry(ask)
+        for _ in range(ATTEMPTS):
+            previous, answer = answer, self.retry(ask)
+            if answer == previous:
+                return answer
+        raise self.nonsense(str(answer), "the same answer as just before")
+
+    def abandon(self) -> None:
+        """Give up an exchange that was interrupted, so that its reply cannot answer the next query."""
+        self._in_step = False
+
+    def close(self) -> None:
+        if self._transport is not None:
+            self._transport.close()
+        self._transport = None
+        self._unread.clear()
+
+    def __str__(self) -> str:
+        return f"{self.name} at {self.address}"
+
+    def _ready(self) -> Transport:
+        recovering, self._in_step = not self._in_step, True
+        try:
+            if recovering and self.kind != "serial":
+                self.close()
+            if self._transport is None:
+                self._transport = self._open()
+                self.greet()
+            if recovering and self.kind == "serial":
+                self._drain()
+                self.synchronise()
+        except BaseException:
+            self._in_step = False
+            raise
+        return self._transport
+
+    def _open(self) -> Transport:
+        try:
+            return self._connect()
+        except LinkError as error:
+            raise LinkError(f"{self} cannot be reached: {error}") from error
+
+    def _drain(self) -> None:
+        deadline = self.clock.now() + self.timeout
+        with suppress(LinkTimeout):
+            while self.clock.now() < deadline:
+                self._fill(b"", 1, _QUIET_SECONDS)
+        self._unread.clear()
+        self._ends = self._framing.read_ends
+        self._in_step = True
+
+    def listen(self, stops: bytes, timeout: float) -> bytes | None:
+        """Like ``read_until``, for something that may never come, such as a banner: silence gives None."""
+        try:
+            return self.read_until(stops, timeout)
+        except LinkTimeout:
+            self._in_step = True
+            return None
+
+    def _fill(self, stops: bytes, count: int, timeout: float) -> None:
+        transport = self._transport or self._ready()
+        if len(self._unread) > _LONGEST_REPLY:
+            raise self.nonsense(bytes(self._unread[:20]), "a reply with an end")
+        try:
+            data = transport.read(stops, count, timeout)
+        except LinkTimeout:
+            raise self._silent() from None
+        except LinkError as error:
+            raise self._lost(error) from error
+        self._log(self.name, "<", data)
+        self._unread += data
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._unread[:count])
+        del self._unread[:count]
+        return data
+
+    def _left(self, deadline: float) -> float:
+        left = deadline - self.clock.now()
+        if left <= 0:
+            raise self._silent()
+        return left
+
+    def _silent(self) -> LinkTimeout:
+        self._in_step = False
+        return LinkTimeout(
+            f"{self} gave no whole reply to {self._asked()} in time. Check the cable, that the driver "
+            "suits the instrument, and its line terminator and baud rate."
+        )
+
+    def _lost(self, error: LinkError) -> LinkError:
+        self.close()
+        self._in_step = False
+        return LinkError(f"{self} cannot be reached: {error}")
+
+    def _asked(self) -> str:
+        return f"{self._last_sent.decode('latin-1').strip()!r:.60}"

@@ -1,0 +1,269 @@
+"""The station file: what the chamber has, how it is cabled, and how far it may move."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from labctl.settings import (
+    Angle,
+    AnyCase,
+    Bandwidth,
+    Decibels,
+    Duration,
+    Frequency,
+    Length,
+    PowerDbm,
+    Settings,
+    Speed,
+    WrongKey,
+)
+
+SIMULATED = "simulated"
+
+Geometry = Literal["roll-over-azimuth", "azimuth-over-elevation", "elevation-over-azimuth", "turntable"]
+AxisName = Literal["azimuth", "elevation", "roll", "probe"]
+GEOMETRY_AXES: dict[Geometry, tuple[AxisName, ...]] = {
+    "roll-over-azimuth": ("azimuth", "roll"),
+    "azimuth-over-elevation": ("azimuth", "elevation"),
+    "elevation-over-azimuth": ("azimuth", "elevation"),
+    "turntable": ("azimuth",),
+}
+
+Options = dict[str, bool | int | float | str]
+Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:,-]{1,64}$")]
+
+
+class Instrument(Settings):
+    """One box with one address."""
+
+    driver: Annotated[str, AnyCase]
+    address: str = SIMULATED
+    """A VISA address, a serial port, or 'simulated'. The 'manual' driver needs none."""
+    timeout: Annotated[Duration, Field(gt=0)] = 3.0
+    """The longest wait for an ordinary reply."""
+    baud: Annotated[int, Field(gt=0)] | None = None
+    """For a serial port, where it differs from the instrument's factory setting."""
+    visa_library: str = "@py"
+    """'@py' for pyvisa-py, or '@ivi' for an installed VISA."""
+    options: Options = {}
+    """Settings that only this driver has."""
+
+    @property
+    def simulated(self) -> bool:
+        return self.address.strip().lower() == SIMULATED
+
+    @model_validator(mode="after")
+    def _plain_address(self) -> Self:
+        # pyserial's other URL schemes write files or search for devices.
+        if "://" in self.address and not self.address.startswith(("socket://", "rfc2217://")):
+            raise WrongKey("address", "use a VISA address, a serial port's name, socket:// or rfc2217://")
+        if self.visa_library not in ("@py", "@ivi"):
+            raise WrongKey("visa_library", "use '@py' or '@ivi'")
+        return self
+
+
+class Vna(Instrument):
+    """The network analyser."""
+
+    ports: Literal[2, 4] = 4
+    band: tuple[Frequency, Frequency] = (10e6, 20e9)
+    """The lowest and highest frequency that it may be asked for."""
+    power: PowerDbm = 0.0
+    max_power: PowerDbm = 10.0
+    """The ceiling for source power. No procedure can go above it."""
+    if_bandwidth: Annotated[Bandwidth, Field(gt=0)] = 1e3
+    averages: Annotated[int, Field(ge=1, le=999)] = 1
+    calibration: str | None = None
+    """A stored calibration to recall for S-parameters. Without it, the active one is used."""
+    allow_uncorrected: bool = False
+    """Measure S-parameters even though correction is off."""
+    s_uncertainty: Annotated[float, Field(ge=0)] = 0.002
+    """The rms error of a corrected S-parameter, from the calibration kit's data sheet."""
+
+    @model_validator(mode="after")
+    def _within_its_ceiling(self) -> Self:
+        if self.power > self.max_power:
+            raise WrongKey(
+                "power", f"{self.power:g} dBm is above max_power, {self.max_power:g} dBm. Lower it"
+            )
+        if self.band[0] >= self.band[1]:
+            raise WrongKey("band", "give the lowest frequency first")
+        return self
+
+
+class Axis(Settings):
+    """One rotation. Its angles are the range's: the controller reads ``sign`` × angle + ``offset``."""
+
+    controller: Annotated[str, AnyCase] = "positioner"
+    channel: Word = "1"
+    """What the controller calls this axis, such as 1A or X."""
+    limits: tuple[Angle, Angle]
+    """How far the cables let it turn. No move leaves this range."""
+    sign: Literal[1, -1] = 1
+    offset: Angle = 0.0
+    speed: Annotated[Speed, Field(gt=0)] = 12.0
+    """The fastest that labctl turns it."""
+    ramp: Annotated[Duration, Field(ge=0)] = 0.5
+    """The time from rest to that speed."""
+    settle: Annotated[Duration, Field(ge=0)] = 0.3
+    backlash: Annotated[Angle, Field(ge=0)] = 0.0
+    """Above zero, every angle is approached from below."""
+    tolerance: Annotated[Angle, Field(gt=0)] = 0.15
+    """How near its target the axis must report, to have arrived."""
+    options: Options = {}
+    """Settings that only its driver has, such as degrees_per_step."""
+
+    def to_controller(self, degrees: float) -> float:
+        return self.sign * degrees + self.offset
+
+    def from_controller(self, reading: float) -> float:
+        return self.sign * (reading - self.offset)
+
+    def allows(self, degrees: float) -> bool:
+        return self.limits[0] - 1e-9 <= degrees <= self.limits[1] + 1e-9
+
+    @model_validator(mode="after")
+    def _ordered_limits(self) -> Self:
+        if self.limits[0] >= self.limits[1]:
+            raise WrongKey("limits", "give the lower limit first")
+        return self
+
+
+class Switch(Instrument):
+    """A box of relays. A route is the driver's name for one position of one relay."""
+
+    vna_port: Annotated[int, Field(ge=1)] = 2
+    """The analyser port behind the antenna routes."""
+    antenna_routes: tuple[Word, ...] = ()
+    """The route that selects each range cable, from cable 1 on."""
+    probe_routes: tuple[Word, Word] | None = None
+    """The routes that select the probe's horizontal and vertical channel."""
+    settle: Annotated[Duration, Field(ge=0)] = 0.025
+
+    @model_validator(mode="after")
+    def _distinct_routes(self) -> Self:
+        routes = [*self.antenna_routes, *(self.probe_routes or ())]
+        if not routes:
+            raise WrongKey("antenna_routes", "a switch needs antenna_routes, probe_routes or both")
+        if len(set(routes)) < len(routes):
+            raise WrongKey("antenna_routes", "a route is named twice. Give each cable its own")
+        return self
+
+
+class Probe(Settings):
+    """The antenna at the far end of the range. It transmits."""
+
+    vna_port: Annotated[int, Field(ge=1)] = 1
+    band: tuple[Frequency, Frequency] | None = None
+
+
+class Reference(Settings):
+    """The linearly polarised antenna of known gain that calibrates each path."""
+
+    name: str = "reference antenna"
+    gain: str | Annotated[list[tuple[Frequency, Decibels]], Field(min_length=1)] = SIMULATED
+    """Realised gain: [frequency, dBi] pairs, or the name of a table file."""
+    uncertainty: Annotated[Decibels, Field(ge=0)] = 0.3
+    """One standard deviation of that gain, from its certificate."""
+    offset: tuple[Length, Length] | None = None
+    """How far it sits from the roll axis, along the antenna's x and y. It lets a run prove each axis's sense."""
+
+
+class Corrections(Settings):
+    """The faults that this chamber has. The planner adds the measurements that each correction takes."""
+
+    gating: bool = False
+    longest_echo: Annotated[Duration, Field(gt=0)] = 40e-9
+    """How long after the direct wave the last echo that matters arrives."""
+    drift: bool = False
+    revisit_every: Annotated[Duration, Field(gt=0)] = 600.0
+    terminations: bool = False
+    polarisation: bool = False
+    leakage: bool = False
+
+
+class Tolerances(Settings):
+    """What is known of the errors that no measurement removes. Each is an rms value."""
+
+    alignment: Annotated[Angle, Field(ge=0)] = 0.1
+    cable_phase: Annotated[Angle, Field(ge=0)] = 0.3
+    """The change of a cable's phase as it flexes or is reconnected."""
+    reflectivity: Annotated[Decibels, Field(lt=0)] = -50.0
+    """The level of the chamber's echoes, where they are not gated."""
+
+
+class Station(Settings):
+    """A chamber."""
+
+    format_version: Literal[1] = 1
+    name: str = "station"
+    distance: Annotated[Length, Field(gt=0)]
+    """From the probe to the positioner's centre."""
+    vna: Vna
+    geometry: Annotated[Geometry, AnyCase] = "roll-over-azimuth"
+    controllers: dict[Annotated[str, AnyCase], Instrument]
+    axes: dict[Annotated[AxisName, AnyCase], Axis]
+    switch: Switch | None = None
+    probe: Probe = Probe()
+    reference: Reference = Reference()
+    recabling: Annotated[Duration, Field(ge=0)] = 60.0
+    """The time to allow for each change of cables."""
+    calibration_valid_for: Annotated[Duration, Field(gt=0)] = 8 * 3600.0
+    """The greatest age at which a run may reuse an earlier run's path calibration."""
+    corrections: Corrections = Corrections()
+    tolerances: Tolerances = Tolerances()
+
+    @property
+    def instruments(self) -> dict[str, Instrument]:
+        """Every box that has an address, by its role: ``vna``, each controller's name, ``switch``."""
+        controllers = {name: box for name, box in self.controllers.items() if box.driver != "manual"}
+        return {"vna": self.vna, **controllers, **({"switch": self.switch} if self.switch else {})}
+
+    @property
+    def simulated(self) -> bool:
+        return all(box.simulated for box in self.instruments.values())
+
+    @property
+    def probe_routes(self) -> tuple[str, str] | None:
+        return self.switch.probe_routes if self.switch else None
+
+    @property
+    def antenna_routes(self) -> tuple[str, ...]:
+        return self.switch.antenna_routes if self.switch else ()
+
+    @property
+    def cable_ports(self) -> tuple[int, ...]:
+        """The analyser port that receives from each range cable, from cable 1 on."""
+        if self.switch and self.switch.antenna_routes:
+            return (self.switch.vna_port,) * len(self.switch.antenna_routes)
+        return tuple(port for port in range(1, self.vna.ports + 1) if port != self.probe.vna_port)
+
+    def axes_of(self, controller: str) -> dict[AxisName, Axis]:
+        return {name: axis for name, axis in self.axes.items() if axis.controller == controller}
+
+    @model_validator(mode="after")
+    def _axes_fit(self) -> Self:
+        needed = {*GEOMETRY_AXES[self.geometry], *(() if self.probe_routes else ("probe",))}
+        if needed != set(self.axes):
+            probe = "a switched probe" if self.probe_routes else "a probe that turns (by hand, if need be)"
+            raise WrongKey("axes", f"{self.geometry} with {probe} has the axes {', '.join(sorted(needed))}")
+        for name, axis in self.axes.items():
+            if axis.controller not in self.controllers:
+                known = ", ".join(self.controllers)
+                raise WrongKey(
+                    "axes", f"{name} is on controller '{axis.controller}', but there is only: {known}"
+                )
+        driven = [a for a in self.axes.values() if self.controllers[a.controller].driver != "manual"]
+        if len({(axis.controller, axis.channel.upper()) for axis in driven}) < len(driven):
+            raise WrongKey("axes", "two axes share a channel of one controller. Give each its own")
+        if reserved := {"vna", "switch"} & set(self.controllers):
+            raise WrongKey("controllers", f"'{reserved.pop()}' is taken. Give the controller another name")
+        return self
+
+    @model_validator(mode="after")
+    def _ports_fit(self) -> Self:
+        if self.probe.vna_port > self.vna.ports:
+            raise WrongKey("probe", f"vna_port must be one of the analyser's {self.vna.ports} ports")
+        if any(port > self.vna.ports or port == self.probe.vna_port for port in self.cable_ports):
+            raise WrongKey("switch", "vna_port must be a port that the analyser has, and not the probe's")
+        return self

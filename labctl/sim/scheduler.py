@@ -1,0 +1,53 @@
+"""Events in time order, and the virtual clock that jumps from one to the next."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+from math import inf
+
+from labctl.bench.clock import Clock
+
+
+class Scheduler:
+    """What the twins have yet to do, and when."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.now = clock.now
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+
+    def at(self, time: float, action: Callable[[], None]) -> None:
+        """Run ``action`` at ``time``. Actions with equal times run in the order given."""
+        heapq.heappush(self._events, (time, next(self._order), action))
+
+    @property
+    def next_time(self) -> float:
+        return self._events[0][0] if self._events else inf
+
+    def run_next(self) -> None:
+        heapq.heappop(self._events)[2]()
+
+
+class VirtualClock:
+    """Time that passes only while somebody waits, and then at once."""
+
+    def __init__(self, start: float = 0.0) -> None:
+        self._now = start
+        self.scheduler = Scheduler(self)
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self.wait_for(lambda: False, seconds)
+
+    def wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
+        """Run events until ``condition()`` holds or ``seconds`` have passed, and return whether it holds."""
+        deadline = self._now + max(seconds, 0.0)
+        while not condition():
+            if self.scheduler.next_time > deadline:
+                self._now = deadline
+                return False
+            self._now = max(self._now, self.scheduler.next_time)
+            self.scheduler.run_next()
+        return True
