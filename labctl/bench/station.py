@@ -45,7 +45,7 @@ class Instrument(Settings):
     """For a serial port, where it differs from the instrument's factory setting."""
     visa_library: str = "@py"
     """'@py' for pyvisa-py, or '@ivi' for an installed VISA."""
-    options: Options = {}
+    options: Options = Field(default_factory=dict)
     """Settings that only this driver has."""
 
     @property
@@ -110,7 +110,7 @@ class Axis(Settings):
     """Above zero, every angle is approached from below."""
     tolerance: Annotated[Angle, Field(gt=0)] = 0.15
     """How near its target the axis must report, to have arrived."""
-    options: Options = {}
+    options: Options = Field(default_factory=dict)
     """Settings that only its driver has, such as degrees_per_step."""
 
     def to_controller(self, degrees: float) -> float:
@@ -166,7 +166,7 @@ class Reference(Settings):
     uncertainty: Annotated[Decibels, Field(ge=0)] = 0.3
     """One standard deviation of that gain, from its certificate."""
     offset: tuple[Length, Length] | None = None
-    """How far it sits from the roll axis, along the antenna's x and y. It lets a run prove each axis's sense."""
+    """How far it sits from the roll axis, along x and y. With it, a run proves the sense of each axis."""
 
 
 class Corrections(Settings):

@@ -66,7 +66,7 @@ class _Visa:
         self._stop: bytes | None = None
         self._timeout = 0.0
         try:
-            manager = pyvisa.ResourceManager(library)
+            manager: Any = pyvisa.ResourceManager(library)
             self._resource: Any = manager.open_resource(address, open_timeout=_CONNECT_SECONDS * 1000)
             if self._kind == "serial":
                 self._resource.baud_rate = baud
