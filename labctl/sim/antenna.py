@@ -1,0 +1,92 @@
+"""The antenna in the simulated chamber: a built-in one, or any imported data set."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from types import MappingProxyType
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.errors import InputError, suggest
+from labctl.formats.netcdf import load
+from labctl.sim.antenna_data import AntennaData, PatternTable, from_data_set
+from labctl.sim.antenna_spectrum import Mixing
+from labctl.sim.antenna_sphere import Pattern
+from labctl.sim.antenna_tables import read_table
+
+__all__ = ["BUILT_IN", "Antenna", "Pattern", "load_antenna"]
+
+BUILT_IN: Mapping[str, int] = MappingProxyType(
+    {"single-port": 1, "dual-mode": 2, "quad-mode": 4, "lopsided": 4}
+)
+
+_SAMPLED_DIRECTIONS = 300
+
+
+class Antenna:
+    """S-parameters and patterns at any frequency and direction, with every port in 50 ohm.
+
+    The bands are in hertz, and None where the data set has none. ``notes`` says what had to be assumed.
+    """
+
+    def __init__(self, name: str, data: AntennaData) -> None:
+        table = data.patterns
+        self.name = name
+        self.ports = data.s.ports
+        self.notes = data.notes
+        self._s, self._table = data.s, table
+        self._mixing = Mixing(table.frequencies, table.mix, _sample(table), data.s) if table else None
+        self.s_band = data.s.band if data.has_s else None
+        self.pattern_band = self._mixing.band if self._mixing else None
+
+    def s(self, frequencies: ArrayLike) -> ComplexArray:
+        """Return ``[frequency, port_out, port_in]``. Outside ``s_band`` the value at its edge holds."""
+        return self._s(_hertz(frequencies))
+
+    def pattern(self, frequencies: ArrayLike) -> Pattern:
+        """Return the patterns at these frequencies.
+
+        Outside ``pattern_band`` they are a smooth continuation: fit for guard bands, not for results.
+        """
+        if self._table is None or self._mixing is None:
+            raise InputError(
+                f"{self.name} has S-parameters but no patterns, so no pattern of it can be simulated. "
+                "Give 'labctl import' the pattern of each port as well, or measure S-parameters only."
+            )
+        return Pattern(self._table.grid, self._table.shapes, self._mixing(_hertz(frequencies)))
+
+    def covers(self, theta: ArrayLike, phi: ArrayLike) -> BoolArray:
+        """Return the directions for which there is an answer. The angles are in degrees, and broadcast."""
+        if self._table is None:
+            return np.zeros(np.broadcast_shapes(np.shape(theta), np.shape(phi)), dtype=bool)
+        return self._table.grid.covers(theta, phi)
+
+
+def load_antenna(source: str | PathLike[str] | xr.Dataset) -> Antenna:
+    """Return a built-in antenna, or the one in an imported file, a result, a run's folder or a data set."""
+    if isinstance(source, xr.Dataset):
+        name = str(source.attrs.get("antenna", "the data set"))
+        return Antenna(name, from_data_set(source, name))
+    if isinstance(source, str) and source in BUILT_IN:
+        return Antenna(source, read_table(source))
+    path = Path(source)
+    if not path.exists() and not path.suffix:
+        raise InputError(
+            f"'{source}' is neither a built-in antenna nor a file made by 'labctl import'. "
+            + suggest(str(source), BUILT_IN)
+        )
+    return Antenna(str(path), from_data_set(load(path), str(path)))
+
+
+def _hertz(frequencies: ArrayLike) -> FloatArray:
+    return np.atleast_1d(np.asarray(frequencies, dtype=float))
+
+
+def _sample(table: PatternTable) -> ComplexArray:
+    """Return each shape at a few hundred directions, weighted by solid angle."""
+    rows, columns = (max(1, round(size / _SAMPLED_DIRECTIONS**0.5)) for size in table.grid.known.shape)
+    weights = np.sqrt(table.grid.solid_angles[::rows, ::columns, None, None])
+    return np.moveaxis(table.shapes[::rows, ::columns] * weights, 2, 0).reshape(table.shapes.shape[2], -1)
