@@ -19,7 +19,7 @@ from labctl.sim.antenna_sphere import Grid, cartesian
 TABLE_VERSION = 1
 _S_STEP = 1e-7
 _TERM_STEP = 4e-6
-_MIX_STEP = 2e-5
+_MIX_STEP = 5e-6
 # The rms field of the weakest shape that is kept, summed over ports and frequencies.
 _WEAKEST_SHAPE = 3e-4
 _POINTS_ROUND = 72
@@ -47,7 +47,7 @@ def read_table(name: str) -> AntennaData:
 
 
 def write_table(path: Path, frequencies: FloatArray, s: ComplexArray, field: ComplexArray) -> None:
-    """Write ``s[f, port, port]`` and ``field[f, port, theta, phi, (θ, φ)]``, both angles evenly round 360°."""
+    """Write ``s[f, port, port]`` and ``field[f, port, theta, phi, (θ, φ)]``, each angle even round 360°."""
     terms = np.fft.fft2(field, axes=(2, 3), norm="forward")
     mix, sizes, shapes = np.linalg.svd(
         terms.reshape(field.shape[0] * field.shape[1], -1), full_matrices=False

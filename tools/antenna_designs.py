@@ -1,0 +1,143 @@
+"""The built-in antennas: their wires, in metres, and their feed lines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
+
+from .thin_wires import PORT_IMPEDANCE, Structure, Wire
+
+_CELL = 0.025
+_SEGMENT = 0.01
+# The share of power that the feed loses each way. It keeps even a mode that hardly radiates
+# clear of total reflection by ten times an analyser's noise.
+_FEED_LOSS = 0.002
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Conductors in a ring inside one shield, in air, each coupled to its neighbours.
+
+    The impedances are those of one conductor when all are driven alike, and when driven as a dipole.
+    """
+
+    length: float = 0.0
+    common_impedance: float = PORT_IMPEDANCE
+    dipole_impedance: float = PORT_IMPEDANCE
+
+    def connect(
+        self, frequency: float, s: ComplexArray, field: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return ``s[port, port]`` and ``field[port, ...]`` as they are at the near end of the feed."""
+        admittances, modes = np.linalg.eigh(PORT_IMPEDANCE * self._admittance(len(s)))
+        step = (1 - admittances) / (1 + admittances)
+        travel = np.exp(-2j * np.pi * frequency * self.length / SPEED_OF_LIGHT)
+        bounces = 1 - (step * travel) ** 2
+        reflected = modes * (step * (1 - travel**2) / bounces) @ modes.T
+        passed = modes * (travel * (1 - step**2) / bounces) @ modes.T
+        arriving = np.linalg.solve(np.eye(len(s)) - reflected @ s, passed)
+        kept = 1 - _FEED_LOSS
+        return kept * (reflected + passed @ s @ arriving), np.sqrt(kept) * np.tensordot(
+            arriving.T, field, axes=1
+        )
+
+    def _admittance(self, conductors: int) -> FloatArray:
+        alone, next_one = np.eye(conductors), np.roll(np.eye(conductors), 1, axis=0)
+        mutual = 1 / self.dipole_impedance - 1 / self.common_impedance
+        per_neighbour = mutual / (2 - 2 * np.cos(2 * np.pi / conductors)) if mutual else 0.0
+        return alone / self.common_impedance + per_neighbour * (2 * alone - next_one - next_one.T)
+
+
+@dataclass(frozen=True)
+class Design:
+    """An antenna. Its ports are its fed wires, in order."""
+
+    wires: tuple[Wire, ...]
+    feed: Feed = Feed()
+
+    def solve(
+        self, frequencies: FloatArray, theta: FloatArray, phi: FloatArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return ``s[frequency, port, port]`` and ``field[frequency, port, theta, phi, (θ, φ)]``."""
+        structure = Structure(self.wires)
+        solved = [self.feed.connect(each, *structure.solve(each, theta, phi)) for each in frequencies]
+        return np.array([s for s, _ in solved]), np.array([field for _, field in solved])
+
+
+def _polar(radius: float, azimuth: float, z: float = 0.0) -> tuple[float, float, float]:
+    return radius * np.cos(np.radians(azimuth)), radius * np.sin(np.radians(azimuth)), z
+
+
+def _ground(radius: float) -> list[Wire]:
+    """Return a disc of square mesh in the plane z = 0."""
+    wires = []
+    for line in np.arange(-(radius // _CELL), radius // _CELL + 1) * _CELL:
+        if reach := np.sqrt(radius**2 - line**2) // _CELL * _CELL:
+            wires.append(Wire([(line, -reach, 0), (line, reach, 0)], 0.003, _CELL))
+            wires.append(Wire([(-reach, line, 0), (reach, line, 0)], 0.003, _CELL))
+    return wires
+
+
+def _dipoles_on_sleeve(arms: int, height: float, reach: float, droop: float, sleeve: float) -> list[Wire]:
+    """Return arms, the first along x, each fed against a sleeve that hangs from them to just above the ground.
+
+    Opposite arms make a dipole, and all of them together drive the sleeve as a monopole.
+    """
+    top = (0.0, 0.0, height)
+    return [
+        Wire([(0.0, 0.0, height - sleeve), top], 0.002, _SEGMENT),
+        *(
+            Wire([top, _polar(reach, 360 * arm / arms, height - droop)], 0.0015, _SEGMENT, True)
+            for arm in range(arms)
+        ),
+    ]
+
+
+def _single_port() -> Design:
+    """A dipole along x over a ground."""
+    arm, height = 0.066, 0.052
+    halves = [Wire([(0, 0, height), (side * arm, 0, height)], 0.0015, _SEGMENT, side > 0) for side in (-1, 1)]
+    return Design((*_ground(0.16), *halves))
+
+
+def _dual_mode() -> Design:
+    return Design(
+        (*_ground(0.185), *_dipoles_on_sleeve(2, 0.078, 0.068, 0.0, 0.072)), Feed(0.075, 65.0, 48.0)
+    )
+
+
+def _quad_mode() -> Design:
+    """The feed is a quadraxial line that transforms the monopole's impedance and leaves the dipoles' alone."""
+    return Design(
+        (*_ground(0.235), *_dipoles_on_sleeve(4, 0.08, 0.065, 0.02, 0.072)), Feed(0.045, 83.0, 43.0)
+    )
+
+
+def _lopsided() -> Design:
+    """Four unequal arms on a leaning sleeve, over unequal radials that ring."""
+    spokes = [
+        (8, 0.215),
+        (52, 0.19),
+        (97, 0.228),
+        (133, 0.17),
+        (171, 0.205),
+        (222, 0.18),
+        (268, 0.222),
+        (317, 0.16),
+    ]
+    wires = [Wire([(0, 0, 0), _polar(length, azimuth)], 0.001, 0.015) for azimuth, length in spokes]
+    hub = (0.006, -0.004, 0.074)
+    wires.append(Wire([(0.002, 0.003, 0.006), hub], 0.002, _SEGMENT))
+    for azimuth, reach, z in [(4, 0.074, 0.08), (81, 0.062, 0.06), (188, 0.066, 0.071), (283, 0.071, 0.092)]:
+        wires.append(Wire([hub, _polar(reach, azimuth, z)], 0.001, _SEGMENT, True))
+    return Design(tuple(wires))
+
+
+DESIGNS: Mapping[str, Design] = {
+    "single-port": _single_port(),
+    "dual-mode": _dual_mode(),
+    "quad-mode": _quad_mode(),
+    "lopsided": _lopsided(),
+}
