@@ -1,0 +1,22 @@
+"""Axes that the operator turns by hand."""
+
+from collections.abc import Mapping
+
+from labctl.bench.operator import Operator, Request
+from labctl.bench.positioner import Driver
+from labctl.bench.station import Axis
+
+
+class Manual(Driver):
+    """Asks for each angle as the axis's own scale shows it."""
+
+    def turn(self, operator: Operator, axes: Mapping[str, Axis], pose: Mapping[str, float]) -> None:
+        marks = {name: axes[name].to_controller(degrees) + 0.0 for name, degrees in pose.items()}
+        steps = " and ".join(f"{name} to {mark:g}°{_approach(axes[name])}" for name, mark in marks.items())
+        operator.ask(Request(f"Turn {steps}.", angles=marks))
+
+
+def _approach(axis: Axis) -> str:
+    if axis.backlash == 0:
+        return ""
+    return f" (coming from {'lower' if axis.sign > 0 else 'higher'} marks)"

@@ -1,0 +1,222 @@
+"""What a positioner's driver is: one controller's dialect, in the controller's own degrees.
+
+Waiting, retrying, limits and arrival checks are in ``labctl.bench.motion``, above all drivers.
+"""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from labctl.bench.link import Framing, Link
+from labctl.bench.station import Axis, Geometry, Instrument, Options
+from labctl.errors import InputError, suggest
+from labctl.plugins import load_plugin, plugin_names
+from labctl.units import parse_quantity
+
+_MOST_LATE_LINES = 200
+_QUIET_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Option:
+    """A key of ``options``. A float stands for any positive number, a bool for true or false."""
+
+    example: bool | float | str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Template:
+    """What a station may say about a controller, and what ``labctl init`` writes for it."""
+
+    address: str = "its VISA address or serial port"
+    """The form of its address, for a comment."""
+    channels: tuple[str, ...] = ("1", "2", "3")
+    """The usual channels of one address. When they run out, ``init`` adds a controller."""
+    channel_pattern: str = ".+"
+    """A regular expression for every channel that it can have, in upper case."""
+    geometry: Geometry = "roll-over-azimuth"
+    turns_probe: bool = True
+    """If not, ``init`` leaves the probe to be turned by hand."""
+    offsets: Mapping[str, float] = field(default_factory=dict)
+    """By channel, where the controller's travel is not centred on zero."""
+    axis_options: Mapping[str, Option] = field(default_factory=dict)
+    options: Mapping[str, Option] = field(default_factory=dict)
+    """The controller's own options."""
+
+
+class Driver:
+    """What every positioner's driver declares, so that a station can be checked without opening it."""
+
+    role: ClassVar[str] = "positioner"
+    framing: ClassVar[Framing] = Framing()
+    template: ClassVar[Template] = Template()
+    scans: ClassVar[bool] = False
+    """Whether it can set a speed, and report positions in motion."""
+    together: ClassVar[bool] = True
+    """Whether its axes can move at the same time."""
+
+    @classmethod
+    def check_settings(cls, controller: Instrument, axes: Mapping[str, Axis]) -> None:
+        """Raise ValueError, with the cure, for a channel or an option that this driver cannot use."""
+        _check_options(controller.options, cls.template.options, f"the {controller.driver} controller")
+        for name, axis in axes.items():
+            if not re.fullmatch(cls.template.channel_pattern, axis.channel.upper()):
+                raise ValueError(
+                    f"{name} has channel '{axis.channel}', which {controller.driver} does not have. "
+                    f"Use one like {' or '.join(cls.template.channels)}"
+                )
+            _check_options(axis.options, cls.template.axis_options, name)
+            if cls.nearest_speed(axis, axis.speed) > axis.speed * (1 + 1e-9):
+                raise ValueError(f"{name} cannot turn as slowly as {axis.speed:g}°/s. Raise its speed")
+
+    @classmethod
+    def nearest_speed(cls, axis: Axis, speed: float) -> float:
+        """Return the fastest speed in °/s that it has up to ``speed``, or else its slowest."""
+        return speed
+
+
+class Positioner(Driver, ABC):
+    """A controller on a link.
+
+    A method makes its exchanges once. It raises ``link.nonsense(...)`` for a reply that cannot be right,
+    and is then called again. It raises MotionError for what the controller refuses or reports.
+    """
+
+    spacing: ClassVar[float] = 0.0
+    """The seconds that the controller needs from one query to the next."""
+
+    def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
+        self.link = link
+        self.controller = controller
+        self.axes = axes
+        self._free_at = -math.inf
+
+    @abstractmethod
+    def identify(self) -> str:
+        """Return the maker, model and firmware. Refuse another kind of instrument."""
+
+    def prepare(self) -> None:
+        """Set modes and clear old errors, moving nothing. Refuse an axis that wraps or is not homed."""
+
+    @abstractmethod
+    def start(self, axis: Axis, degrees: float) -> None:
+        """Start an absolute move, and return at once."""
+
+    def start_together(self, moves: Sequence[tuple[Axis, float]]) -> None:
+        """Start several. Only a controller that takes them in one command needs its own."""
+        for axis, degrees in moves:
+            self.start(axis, degrees)
+
+    @abstractmethod
+    def position(self, axis: Axis) -> float:
+        """Return the angle, in one exchange if possible."""
+
+    def moving(self, axis: Axis) -> bool:
+        """Return whether the controller says so. Arrival never rests on this alone."""
+        return False
+
+    @abstractmethod
+    def stop(self, axis: Axis) -> None:
+        """Brake, keeping the position. It must work on an axis at rest too."""
+
+    def check(self, axis: Axis) -> None:
+        """Raise MotionError if the controller reports a fault."""
+
+    def was_reset(self, axis: Axis) -> bool:
+        """Return whether it has restarted since ``prepare``, from a sign that reading does not clear."""
+        return False
+
+    def set_speed(self, axis: Axis, speed: float) -> None:
+        """Set the speed of later moves, in °/s. It is one that ``nearest_speed`` gave."""
+
+    def resolution(self, axis: Axis) -> float:
+        """Return the step of the angles that ``start`` can send."""
+        return 0.1
+
+    def limits(self, axis: Axis) -> tuple[float, float] | None:
+        """Return the controller's own limits, if it has any."""
+        return None
+
+    def home(self) -> None:
+        """Find the reference of every axis, and return when that is done."""
+        raise InputError(f"{self.link} cannot be homed from here. Set its zero at the controller.")
+
+    def release(self) -> None:
+        """Give the controller back to its front panel."""
+
+    def wait_turn(self) -> None:
+        """Wait until ``spacing`` has passed since the last ``take_turn``."""
+        self.link.clock.sleep(self._free_at - self.link.clock.now())
+
+    def take_turn(self) -> None:
+        """Call this before each command that the controller needs time for."""
+        self.wait_turn()
+        self._free_at = self.link.clock.now() + self.spacing
+
+    def match(self, reply: str, pattern: str, expected: str) -> re.Match[str]:
+        """Return the match of a whole reply, or raise the error for one that cannot be right."""
+        found = re.fullmatch(pattern, reply, re.ASCII)
+        if found is None:
+            raise self.link.nonsense(reply, expected)
+        return found
+
+    def read_on_to(self, marker: str) -> None:
+        """Drop late replies, up to the line that holds ``marker``. For a serial port's ``synchronise``."""
+        for _ in range(_MOST_LATE_LINES):
+            if marker in self.link.read_line():
+                # The marker may itself be the late answer to an earlier try, with more behind it.
+                for _ in range(_MOST_LATE_LINES):
+                    if self.link.listen(self.framing.read_ends, _QUIET_SECONDS) is None:
+                        return
+        raise self.link.nonsense("many other lines", repr(marker))
+
+
+def positioner_driver(name: str) -> type[Driver]:
+    """Return the installed driver of that name, or raise InputError."""
+    if name in plugin_names("drivers"):
+        driver = load_plugin("drivers", name)
+        if isinstance(driver, type) and issubclass(driver, Driver):
+            return driver
+    known = [n for n in plugin_names("drivers") if load_plugin("drivers", n).role == Driver.role]
+    raise InputError(f"there is no positioner driver '{name}'. {suggest(name, known)}")
+
+
+def speed_option(axis: Axis, key: str, default: float) -> float:
+    """Return an axis's option in °/s. It may carry a unit."""
+    speed = parse_quantity(axis.options[key], "speed") if key in axis.options else default
+    if speed <= 0:
+        raise ValueError(f"{key} must be above zero")
+    return speed
+
+
+def preset_speeds(axis: Axis) -> list[float]:
+    """Return the °/s of presets 1, 2 ...: the option ``speeds``, or eight equal steps to the axis's speed."""
+    if "speeds" not in axis.options:
+        return [axis.speed * step / 8 for step in range(1, 9)]
+    words = str(axis.options["speeds"]).replace(", ", " ").split()
+    if not 1 <= len(words) <= 8 or not all(re.fullmatch(r"\d*\.?\d+", w) and float(w) > 0 for w in words):
+        raise ValueError("speeds must be the °/s of one to eight presets, with blanks between: 3 6 9 12")
+    return [float(word) for word in words]
+
+
+def nearest_preset(axis: Axis, speed: float) -> float:
+    """Return the fastest preset up to ``speed``, or else the slowest."""
+    presets = preset_speeds(axis)
+    return max((preset for preset in presets if preset <= speed * (1 + 1e-9)), default=min(presets))
+
+
+def _check_options(given: Options, known: Mapping[str, Option], owner: str) -> None:
+    for key, value in given.items():
+        if key not in known:
+            raise ValueError(
+                f"{owner} has no option '{key}'. {suggest(key, known) if known else 'Remove it'}"
+            )
+        example = known[key].example
+        if isinstance(example, bool) and not isinstance(value, bool):
+            raise ValueError(f"the option {key} of {owner} must be true or false")
+        if isinstance(example, float) and (isinstance(value, bool | str) or value <= 0):
+            raise ValueError(f"the option {key} of {owner} must be a number above zero, such as {example:g}")

@@ -1,0 +1,169 @@
+"""What every positioner's twin shares: its drives, its lines of text, and the faults of a move."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from labctl.bench.station import Instrument
+from labctl.sim.motor import Motor
+from labctl.sim.twin import Line, Surroundings
+from labctl.units import parse_quantity
+
+_SPARE_DEGREES = 15.0
+_STALL_NOTICED_SECONDS = (0.5, 6.0)
+
+
+@dataclass
+class Drive:
+    """One channel of a controller."""
+
+    motor: Motor
+    speed: float
+    lower: float
+    upper: float
+    """The controller's own limits. They start wider than the station's, so that they hide no mistake."""
+    move: int = 0
+    """Counts orders, so that what was scheduled for one move cannot strike the next."""
+    stuck: bool = False
+    hides_motion: bool = False
+    fault: int = 0
+
+    @property
+    def busy(self) -> bool:
+        """What the controller says, which a stall or an early "done" makes untrue."""
+        return self.stuck or (not self.hides_motion and self.motor.direction != 0)
+
+    def speed_option(self, key: str, default: float) -> float:
+        return parse_quantity(self.motor.axis.options.get(key, default), "speed")
+
+    def preset_speeds(self) -> list[float]:
+        """Return the °/s of presets 1, 2 ..., as the station describes them."""
+        axis = self.motor.axis
+        listed = re.findall(r"[\d.]+", str(axis.options.get("speeds", "")))
+        return [float(word) for word in listed] or [axis.speed * step / 8 for step in range(1, 9)]
+
+
+class PositionerTwin:
+    """A controller that takes lines of text. A dialect gives ``answer``, and says how it reports faults."""
+
+    serial = False
+    line_ends: bytes = b"\n"
+    reply_end: bytes = b"\n"
+    latency: ClassVar[tuple[float, float]] = (0.002, 0.006)
+    """The least and the greatest delay, one way."""
+    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {}
+    """The behaviours that a driver must accept, each with its default first."""
+
+    def __init__(self, surroundings: Surroundings, controller: Instrument, motors: Sequence[Motor]) -> None:
+        self.surroundings = surroundings
+        self.controller = controller
+        self.now = surroundings.scheduler.now
+        self.drives = {motor.axis.channel.upper(): _drive(motor) for motor in motors}
+        self._partial: dict[Line, bytes] = {}
+        self.power_on()
+
+    def variant(self, name: str) -> bool | str:
+        default = self.variants[name][0] if name in self.variants else False
+        chosen = self.surroundings.variants.get(name, default)
+        return chosen if isinstance(chosen, str) else bool(chosen)
+
+    def delay(self, size: int) -> float:
+        return self.surroundings.random.uniform(*self.latency)
+
+    def connect(self, line: Line) -> None:
+        self._partial[line] = b""
+
+    def receive(self, line: Line, data: bytes) -> None:
+        end = self.line_ends[:1]
+        for other in self.line_ends[1:]:
+            data = data.replace(bytes([other]), end)
+        *commands, self._partial[line] = (self._partial[line] + data).split(end)
+        for command in commands:
+            if (text := command.decode("latin-1").strip()) and (reply := self.answer(text)) is not None:
+                line.send(reply.encode("latin-1") + self.reply_end)
+
+    def answer(self, command: str) -> str | None:
+        """Act on one line, and return its reply if it has one."""
+        raise NotImplementedError
+
+    def power_on(self) -> None:
+        """Take the settings that the controller starts with."""
+
+    def stalled(self, drive: Drive) -> None:
+        """The controller has noticed that a motor does not turn."""
+
+    def hit_switch(self, drive: Drive) -> None:
+        """A limit switch has stopped a motor."""
+
+    def reset(self) -> None:
+        """Lose power for a moment: motion ends, and every position is called zero."""
+        for drive in self.drives.values():
+            self.halt(drive)
+            drive.motor.relabel(0.0)
+        self.power_on()
+
+    def go(self, drive: Drive, degrees: float, acceleration: float | None = None) -> None:
+        """Start a move at the drive's speed, with whatever faults strike it."""
+        self._new_order(drive)
+        drive.motor.go(degrees, drive.speed, acceleration)
+        if self.surroundings.faults.rates and drive.motor.direction:
+            self._plan_faults(drive)
+
+    def brake(self, drive: Drive) -> None:
+        self._new_order(drive)
+        drive.motor.brake()
+
+    def halt(self, drive: Drive) -> None:
+        self._new_order(drive)
+        drive.motor.halt()
+
+    def _new_order(self, drive: Drive) -> None:
+        drive.move += 1
+        drive.stuck = drive.hides_motion = False
+
+    def _plan_faults(self, drive: Drive) -> None:
+        faults, at = self.surroundings.faults, self.surroundings.scheduler.at
+        move, now = drive.move, self.now()
+        seconds = drive.motor.arrival - now
+        moment = now + seconds * faults.random.uniform(0.05, 0.95)
+        drive.hides_motion = faults.strikes("early-done")
+        if faults.strikes("stall"):
+            at(moment, lambda: self._stall(drive, move))
+        elif faults.strikes("limit-switch"):
+            at(moment, lambda: self._trip(drive, move))
+        elif faults.strikes("reset"):
+            # As often as not, it comes after the move, while the axis rests.
+            at(faults.random.choice((moment, now + seconds + faults.random.uniform(0, 1))), self.reset)
+
+    def _stall(self, drive: Drive, move: int) -> None:
+        def notice() -> None:
+            if drive.move == move:
+                self.halt(drive)
+                self.stalled(drive)
+
+        if drive.move == move:
+            drive.motor.halt()
+            drive.stuck = True
+            wait = self.surroundings.faults.random.uniform(*_STALL_NOTICED_SECONDS)
+            self.surroundings.scheduler.at(self.now() + wait, notice)
+
+    def _trip(self, drive: Drive, move: int) -> None:
+        if drive.move == move:
+            self.halt(drive)
+            self.hit_switch(drive)
+
+
+def _drive(motor: Motor) -> Drive:
+    lower, upper = sorted(motor.axis.to_controller(limit) for limit in motor.axis.limits)
+    return Drive(motor, motor.axis.speed, lower - _SPARE_DEGREES, upper + _SPARE_DEGREES)
+
+
+def decimal(text: str, places: int = 1) -> float | None:
+    """Return a plain decimal with at most so many places, or None for anything else."""
+    return float(text) if re.fullmatch(rf"[-+]?\d+(\.\d{{0,{places}}})?", text) else None
+
+
+def fixed(value: float, places: int = 1) -> str:
+    """Return ``value`` as a controller prints it, with no negative zero."""
+    return f"{round(value, places) + 0.0:.{places}f}"
