@@ -81,7 +81,7 @@ def _ground(radius: float) -> list[Wire]:
 
 
 def _dipoles_on_sleeve(arms: int, height: float, reach: float, droop: float, sleeve: float) -> list[Wire]:
-    """Return arms, the first along x, each fed against a sleeve that hangs from them to just above the ground.
+    """Return arms, the first along x, each fed against a sleeve that hangs almost to the ground.
 
     Opposite arms make a dipole, and all of them together drive the sleeve as a monopole.
     """
@@ -109,7 +109,7 @@ def _dual_mode() -> Design:
 
 
 def _quad_mode() -> Design:
-    """The feed is a quadraxial line that transforms the monopole's impedance and leaves the dipoles' alone."""
+    """The feed is a quadraxial line that matches the monopole and leaves the dipoles alone."""
     return Design(
         (*_ground(0.235), *_dipoles_on_sleeve(4, 0.08, 0.065, 0.02, 0.072)), Feed(0.045, 83.0, 43.0)
     )
@@ -127,7 +127,7 @@ def _lopsided() -> Design:
         (268, 0.222),
         (317, 0.16),
     ]
-    wires = [Wire([(0, 0, 0), _polar(length, azimuth)], 0.001, 0.015) for azimuth, length in spokes]
+    wires = [Wire([(0, 0, 0), _polar(length, azimuth)], 0.003, 0.015) for azimuth, length in spokes]
     hub = (0.006, -0.004, 0.074)
     wires.append(Wire([(0.002, 0.003, 0.006), hub], 0.002, _SEGMENT))
     for azimuth, reach, z in [(4, 0.074, 0.08), (81, 0.062, 0.06), (188, 0.066, 0.071), (283, 0.071, 0.092)]:

@@ -10,7 +10,7 @@ from labctl.sim.antenna_tables import write_table
 from .antenna_designs import DESIGNS
 
 TABLES = Path(__file__).parents[1] / "labctl" / "sim" / "tables"
-FREQUENCIES = np.linspace(500e6, 2e9, 76)
+FREQUENCIES = np.linspace(500e6, 2e9, 101)
 # Enough for spherical waves up to order 19; the largest antenna has kr = 9.9 at 2 GHz.
 ANGLES = np.arange(0.0, 360.0, 9.0)
 

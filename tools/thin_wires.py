@@ -51,7 +51,7 @@ class Structure:
 
         self._points = (ends[:, :1] + _POINTS[:, None] * runs[:, None]).reshape(-1, 3)
         self._tangents = np.repeat(runs / lengths[:, None], 2, axis=0)
-        # Each basis function's current, and its slope, at each point, times the length that the point stands for.
+        # Each basis current, and its slope, at each point, times the length that the point stands for.
         self._moments = sparse.kron(sparse.diags(lengths / 2), along).tocsr() @ at_ends
         self._slopes = sparse.kron(sparse.eye(len(ends)), [[-0.5, 0.5], [-0.5, 0.5]]).tocsr() @ at_ends
         self._ports = at_ends[2 * firsts[[wire.fed for wire in wires]]].toarray()
@@ -61,7 +61,7 @@ class Structure:
     def solve(
         self, frequency: float, theta: FloatArray, phi: FloatArray
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Return ``s[port, port]`` and ``field[port, theta, phi, (θ, φ)]`` in realised gain; angles in degrees."""
+        """Return ``s[port, port]`` and ``field[port, theta, phi, (θ, φ)]``, scaled to realised gain."""
         k = 2 * np.pi * frequency / SPEED_OF_LIGHT
         phase = k * self._distances
         # (exp(−jkR) − 1)/R is smooth, so only the static part needs careful integration.
@@ -95,7 +95,7 @@ def _segments(wire: Wire) -> FloatArray:
 
 
 def _end_currents(ends: FloatArray) -> sparse.csr_matrix:
-    """Return ``[2 segment + end, basis]``. Each basis current flows into a node by one segment and out by another."""
+    """Return ``[2 segment + end, basis]``. Each basis current enters a node by one segment, leaves by another."""
     meeting = defaultdict(list)
     for end, place in enumerate(np.rint(ends.reshape(-1, 3) * 1e6).astype(int)):
         meeting[tuple(place)].append(end)

@@ -12,6 +12,7 @@ from labctl.sim.antenna_spectrum import Scattering, accepted
 from labctl.sim.antenna_sphere import Grid, cartesian, fill_holes
 
 IMPEDANCE = 50.0
+_IMPORT_AGAIN = "Make the data set again with 'labctl import'."
 # A conducting ground allows no horizontal field along it. This much, of the peak, is taken for noise.
 _HORIZONTAL_FIELD_ON_GROUND = 0.03
 
@@ -57,6 +58,10 @@ def from_data_set(data: xr.Dataset, name: str) -> AntennaData:
         return AntennaData(s_50, has_s, None)
 
     table = _patterns(data, s.shape[-1], name)
+    if table.grid.on_ground:
+        notes.append(
+            f"{name} ends at the horizon, so it is simulated on an infinite ground, with no field below."
+        )
     at_patterns = s_50(table.frequencies)
     # The waves on the data set's own lines that unit waves on 50 ohm lines set up.
     incident = same - opposite @ at_patterns
@@ -71,9 +76,11 @@ def _variable(data: xr.Dataset, variable: str, dims: tuple[str, ...], name: str)
     axes = [dim for dim in dims if not dim.startswith("port")]
     if set(values.dims) != set(dims) or any(dim not in values.coords for dim in axes) or not values.size:
         raise InputError(
-            f"{name}: {variable} must have values along the coordinates {', '.join(dims)}. "
-            "Make the data set again with 'labctl import'."
+            f"{name}: {variable} must have values along the coordinates {', '.join(dims)}. {_IMPORT_AGAIN}"
         )
+    frequencies = values[dims[0]].values
+    if frequencies.dtype.kind not in "fiu" or not np.all(np.isfinite(frequencies) & (frequencies >= 0)):
+        raise InputError(f"{name}: {dims[0]} must hold positive numbers of hertz. {_IMPORT_AGAIN}")
     if "phi" in dims:
         values = values.assign_coords(phi=values["phi"] % 360)
     return values.transpose(*dims).drop_duplicates(axes).sortby(axes)
@@ -82,6 +89,10 @@ def _variable(data: xr.Dataset, variable: str, dims: tuple[str, ...], name: str)
 def _scattering(data: xr.Dataset, name: str) -> tuple[FloatArray, ComplexArray]:
     variable = _variable(data, "s_se", S_DIMS, name)
     s = np.asarray(variable.values, dtype=complex)
+    if s.shape[1] != s.shape[2]:
+        raise InputError(
+            f"{name}: s_se must be square, but it is {s.shape[1]} by {s.shape[2]}. {_IMPORT_AGAIN}"
+        )
     # Reciprocity supplies a transmission that was measured one way only.
     s = np.where(np.isfinite(s), s, s.swapaxes(1, 2))
     whole = np.isfinite(s).all(axis=(1, 2))
@@ -100,7 +111,7 @@ def _wave_ratios(data: xr.Dataset, ports: int, name: str) -> tuple[FloatArray, F
     if z.shape != (ports,) or not np.all(np.isfinite(z) & np.isreal(z) & (z.real > 0)):
         raise InputError(
             f"{name}: z_se must be one positive, real impedance for each of the {ports} ports, "
-            f"but it is {z}. Make the data set again with 'labctl import'."
+            f"but it is {z}. {_IMPORT_AGAIN}"
         )
     ratio = np.sqrt(z.real / IMPEDANCE)
     return np.diag(ratio + 1 / ratio) / 2, np.diag(ratio - 1 / ratio) / 2
@@ -113,8 +124,8 @@ def _patterns(data: xr.Dataset, ports: int, name: str) -> PatternTable:
             f"{name} has S-parameters of {ports} ports but patterns of {field.sizes['port']}. "
             "Import one pattern for each port."
         )
-    if not np.all((field["theta"] >= 0) & (field["theta"] <= 180)):
-        raise InputError(f"{name}: theta must lie within 0° to 180°. Make it again with 'labctl import'.")
+    if not (np.all((field["theta"] >= 0) & (field["theta"] <= 180)) and np.isfinite(field["phi"]).all()):
+        raise InputError(f"{name}: theta must lie within 0° to 180°, and phi be finite. {_IMPORT_AGAIN}")
     finite = np.isfinite(field.values).all(axis=(1, 4))
     # A frequency that was barely begun would leave few directions common to all.
     counts = finite.sum(axis=(1, 2))
@@ -161,7 +172,7 @@ def _to_realised_gain(
     if scale != "relative":
         raise InputError(
             f"{name}: the attribute 'scale' of field_se must be realised_gain, gain, directivity "
-            f"or relative, but it is {scale}. Make the data set again with 'labctl import'."
+            f"or relative, but it is {scale}. {_IMPORT_AGAIN}"
         )
     power = np.einsum("tp,tps->s", table.grid.solid_angles, np.sum(np.abs(table.shapes) ** 2, axis=-1))
     radiated = power.reshape(taken.shape).sum(axis=1, keepdims=True)

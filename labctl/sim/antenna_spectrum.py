@@ -6,8 +6,6 @@ left open and slots shorted, so each table is interpolated under the load that b
 points left out of it, and converted back with S at the wanted frequency.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
@@ -28,18 +26,12 @@ class Scattering:
         self.band = (float(frequencies[0]), float(frequencies[-1]))
         self.ports: int = s.shape[-1]
         self._axis = stencils(frequencies)
-        halved = _every_other(frequencies)
-
-        def error(load: float) -> float:
-            guess = np.tensordot(halved, _loaded(s, load), axes=1)
-            return float(np.linalg.norm(_loaded(guess, -load) - s))
-
-        self.load = _best_load(error) if len(frequencies) > 2 else 0.0
-        self._smooth = _loaded(s, self.load)
+        self._load = _smoothest_load(frequencies, s) if len(frequencies) > 2 else 0.0
+        self._smooth = _loaded(s, self._load)
 
     def __call__(self, frequencies: FloatArray) -> ComplexArray:
         nodes, weights = self._axis(frequencies)
-        return _loaded(np.einsum("fn,fnij->fij", weights, self._smooth[nodes]), -self.load)
+        return _loaded(np.einsum("fn,fnij->fij", weights, self._smooth[nodes]), -self._load)
 
 
 class Mixing:
@@ -56,15 +48,7 @@ class Mixing:
         self._frequencies, self._sample, self._s = frequencies, sample, s
         self._axis = stencils(frequencies)
         fields = mix @ sample
-        # Of two frequencies none can be left out, so each must predict the other.
-        predict = _every_other(frequencies) if len(frequencies) > 2 else np.eye(len(frequencies))[::-1]
-
-        def error(load: float) -> float:
-            restore = self._restoring(frequencies, load, self._delay_of(fields, load))
-            guess = np.tensordot(predict, np.linalg.solve(restore, fields), axes=1)
-            return float(np.linalg.norm(restore @ guess - fields))
-
-        self._load = _best_load(error) if len(frequencies) > 1 else s.load
+        self._load = self._choose_load(fields)
         self._delay = self._delay_of(fields, self._load)
         self._smooth = np.linalg.solve(self._restoring(frequencies, self._load, self._delay), mix)
         self._edge_efficiency = self._efficiency(frequencies[[0, -1]], mix[[0, -1]])
@@ -80,6 +64,21 @@ class Mixing:
         # The correction fades in from the edge: a kink there would ring in the time domain.
         shortfall = self._edge_efficiency[(beyond > 0).astype(int)] / self._efficiency(frequencies, mix)
         return np.asarray(mix * (shortfall ** (-np.expm1(-((3 * beyond[:, None]) ** 2)) / 2))[..., None])
+
+    def _choose_load(self, fields: ComplexArray) -> float:
+        frequencies = self._frequencies
+        if len(frequencies) < 3:
+            # No pattern can be left out, so S about the same frequencies has to decide.
+            around = np.linspace(0.95 * frequencies[0], 1.05 * frequencies[-1], 3)
+            return _smoothest_load(around, self._s(around))
+
+        def error(load: float) -> float:
+            restore = self._restoring(frequencies, load, self._delay_of(fields, load))
+            return float(
+                np.linalg.norm(restore @ _rebuilt(frequencies, np.linalg.solve(restore, fields)) - fields)
+            )
+
+        return min(_LOADS, key=error)
 
     def _trend(self, end: int, distance: FloatArray) -> FloatArray:
         """Return the weights ``[distance, node]`` of a parabola through three spaced nodes at one end."""
@@ -124,13 +123,16 @@ def _loaded(s: ComplexArray, load: float) -> ComplexArray:
     return np.asarray(np.linalg.solve(np.eye(s.shape[-1]) - load * s, s))
 
 
-def _every_other(frequencies: FloatArray) -> FloatArray:
-    """Return the matrix that rebuilds a table from its ends and every other point."""
-    kept = np.unique([*range(0, len(frequencies), 2), len(frequencies) - 1])
-    matrix = np.zeros((len(frequencies), len(frequencies)))
-    matrix[:, kept] = weight_matrix(stencils(frequencies[kept]), frequencies)
-    return matrix
+def _smoothest_load(frequencies: FloatArray, s: ComplexArray) -> float:
+    def error(load: float) -> float:
+        return float(np.linalg.norm(_loaded(_rebuilt(frequencies, _loaded(s, load)), -load) - s))
 
-
-def _best_load(error: Callable[[float], float]) -> float:
     return min(_LOADS, key=error)
+
+
+def _rebuilt(frequencies: FloatArray, table: ComplexArray) -> ComplexArray:
+    """Return ``table[frequency, :, :]`` as interpolated from its ends and every other point."""
+    kept = np.unique([*range(0, len(frequencies), 2), len(frequencies) - 1])
+    nodes, weights = stencils(frequencies[kept])(frequencies)
+    columns = zip(kept[nodes.T], weights.T, strict=True)
+    return np.asarray(sum(weight[:, None, None] * table[node] for node, weight in columns))

@@ -41,7 +41,9 @@ class Grid:
         known = self.continued_through_poles(self.known.astype(complex)).real > 1 - 1e-6
         corners = known[rows[:, None], columns[None, :] % len(self.phi)].all(axis=(0, 1))
         at_pole = np.minimum(theta, 180 - theta) < _ON_NODE
-        covered = in_theta & np.where(at_pole, known.any(axis=1)[rows].all(axis=0), in_phi & corners)
+        covered = in_theta & np.where(
+            at_pole, np.asarray(known.any(axis=1))[rows].all(axis=0), in_phi & corners
+        )
         return np.asarray(covered | (self.on_ground & (theta > 90)))
 
     @cached_property
