@@ -81,7 +81,8 @@ class Structure:
         across = np.stack([np.cross(along_phi, outward), along_phi], axis=-1)
         dipoles = moments[:, :, None] * self._tangents[:, None]
         potential = np.tensordot(np.exp(1j * k * outward @ self._points.T), dipoles, axes=1)
-        return -1j * k * np.sqrt(FREE_SPACE_IMPEDANCE / (4 * np.pi)) * np.moveaxis(potential @ across, 2, 0)
+        field = -1j * k * np.sqrt(FREE_SPACE_IMPEDANCE / (4 * np.pi)) * potential @ across
+        return np.asarray(np.moveaxis(field, 2, 0))
 
 
 def _segments(wire: Wire) -> FloatArray:
@@ -95,7 +96,7 @@ def _segments(wire: Wire) -> FloatArray:
 
 
 def _end_currents(ends: FloatArray) -> sparse.csr_matrix:
-    """Return ``[2 segment + end, basis]``. Each basis current enters a node by one segment, leaves by another."""
+    """Return ``[2 segment + end, basis]``. A basis current passes a node, from one segment to another."""
     meeting = defaultdict(list)
     for end, place in enumerate(np.rint(ends.reshape(-1, 3) * 1e6).astype(int)):
         meeting[tuple(place)].append(end)
@@ -122,5 +123,5 @@ def _static_kernel(ends: FloatArray, radii: FloatArray) -> FloatArray:
         ramp = (np.hypot(lengths - along, aside) - np.hypot(along, aside) + along * flat) / lengths
         inner = 2 * np.stack([flat, ramp], axis=-1) @ _LINES / lengths[:, None]
         kernel += weight * ([1, fraction] @ _LINES)[:, None, None] * inner[:, None]
-    kernel = kernel.reshape(2 * len(ends), -1)
-    return (kernel + kernel.T) / 2
+    square = kernel.reshape(2 * len(ends), -1)
+    return (square + square.T) / 2
