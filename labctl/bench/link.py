@@ -144,8 +144,7 @@ class Link:
             try:
                 return action()
             except LinkError as error:
-                self._log(self.name, "!", str(error).encode())
-                self._in_step = False
+                self.note(error)
                 self.clock.sleep(_PAUSE_SECONDS)
         return action()
 
@@ -156,7 +155,14 @@ class Link:
             previous, answer = answer, self.retry(ask)
             if answer == previous:
                 return answer
+            # A byte garbled into a line end leaves the rest of its reply to answer the next query.
+            self._in_step = False
         raise self.nonsense(str(answer), "the same answer as just before")
+
+    def note(self, trouble: Exception) -> None:
+        """Log trouble that will be met by trying again, and start that try in step."""
+        self._log(self.name, "!", str(trouble).encode())
+        self._in_step = False
 
     def abandon(self) -> None:
         """Give up an exchange that was interrupted, so that its reply cannot answer the next query."""

@@ -1,0 +1,241 @@
+"""Any analyser, made safe: settings verified, bad sweeps repeated, the user's set-up put back."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labctl.arrays import ComplexArray
+from labctl.bench import analyser_checks as checks
+from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Analyser, Applied, Inspection, Sweep
+from labctl.bench.connection import Network, make_link
+from labctl.bench.link import Link, WireLog
+from labctl.bench.station import Vna
+from labctl.errors import InstrumentError, LinkError
+from labctl.plugins import load_plugin
+
+__all__ = ["Inspection", "SafeAnalyser", "Sweep", "Trace", "open_analyser"]
+
+_BAD_SWEEPS = 3
+_LOST_SWEEPS = 6
+_PAUSE_SECONDS = 0.1
+_TIMING_SWEEPS = 3
+_LONGEST_TIMING_SWEEP = 2.0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One good sweep, and when it was taken.
+
+    With one source, point k of P belongs to the time ``start + (k + 0.5) / P * seconds``. So that this
+    holds for an average too, its times are those of a pass in the middle of its passes.
+    """
+
+    values: ComplexArray
+    """``[frequency, parameter]``."""
+    start: float
+    """The best estimate of the clock time at which the first point began."""
+    seconds: float
+    """From then to the end of the last point."""
+
+
+class _NotCovered(InstrumentError):
+    """No calibration applies to a sweep that needs one."""
+
+
+class SafeAnalyser:
+    """The one layer above every analyser's driver."""
+
+    def __init__(self, driver: Analyser, link: Link, vna: Vna) -> None:
+        self._driver = driver
+        self._link = link
+        self._clock = link.clock
+        self._vna = vna
+        self.identity = driver.identify()
+        self._found: Inspection | None = None
+        self._recalled = False
+        self._sweep: Sweep | None = None
+        self._pieces: list[Sweep] = []
+        self._settings: dict[str, bool | int | float | str | None] = {}
+        self._points_seconds = self._timeout = 0.0
+        self._round_trips: deque[float] = deque(maxlen=8)
+
+    def inspect(self) -> Inspection:
+        """Return the analyser's limits and the state of its correction. This changes nothing."""
+        return self._driver.inspect()
+
+    def mismatches(self) -> list[str]:
+        """Return a sentence for each way in which it differs from the station. This changes nothing."""
+        return checks.mismatches(self.inspect(), self._vna)
+
+    def configure(self, sweep: Sweep) -> dict[str, bool | int | float | str | None]:
+        """Set up a sweep, unless it is set up already, and return the settings as read back."""
+        if sweep != self._sweep:
+            checks.check_request(sweep, self._vna)
+            self._sweep = None
+            self._set_up(sweep)
+            self._sweep = sweep
+        return dict(self._settings)
+
+    def measure(self, during: Callable[[], None] | None = None) -> Trace:
+        """Take the configured sweep. ``during`` is called after each trigger, a repeated one too."""
+        if self._sweep is None:
+            raise InstrumentError(f"{self._link} has no sweep set up. Configure one first.")
+        if len(self._pieces) == 1:
+            return self._good_sweep(during)
+        traces: list[Trace] = []
+        for piece in self._pieces:
+            self._apply(piece)
+            traces.append(self._good_sweep(None if traces else during))
+        start, end = traces[0].start, traces[-1].start + traces[-1].seconds
+        return Trace(np.concatenate([trace.values for trace in traces]), start, end - start)
+
+    def restore(self) -> None:
+        """Put the user's settings back, if any were changed. A failure is a warning."""
+        if self._found is None:
+            return
+        self._found, self._sweep, self._recalled = None, None, False
+        self._link.abandon()
+        try:
+            self._driver.restore()
+        except InstrumentError as error:
+            logging.getLogger(__name__).warning(
+                "The analyser's own settings could not all be put back, so check them: %s", error
+            )
+
+    def _set_up(self, sweep: Sweep) -> None:
+        found = self._found or self.inspect()
+        if problem := checks.beyond_the_instrument(sweep, found):
+            raise InstrumentError(f"{self._link} {problem}.")
+        corrected = sweep.corrected and (found.corrected or bool(self._vna.calibration))
+        if sweep.corrected and not corrected and not self._vna.allow_uncorrected:
+            raise self._uncorrected("has its correction off")
+        if self._found is None:
+            self._found = found
+            self._driver.save()
+        if corrected and self._vna.calibration and not self._recalled:
+            self._driver.recall(self._vna.calibration)
+            self._recalled = True
+        applied = self._apply_all(replace(sweep, corrected=corrected))
+        self._settings = {
+            "points": len(sweep.frequencies),
+            "power_dbm": applied.power_dbm,
+            "if_bandwidth": applied.if_bandwidth,
+            "averages": applied.averages,
+            "corrected": applied.corrected,
+            "calibration": (self._vna.calibration or found.calibration) if applied.corrected else None,
+        }
+        if not sweep.corrected and self._points_seconds < _LONGEST_TIMING_SWEEP:
+            # A caller that is busy during its sweeps hides when they end, so they are timed now.
+            for _ in range(_TIMING_SWEEPS):
+                self._good_sweep(None, keep=False)
+
+    def _apply_all(self, sweep: Sweep) -> Applied:
+        # A change of sweep type would switch the calibration off, so a list is taken as linear pieces.
+        self._pieces = list(_linear_pieces(sweep)) if sweep.corrected else [sweep]
+        try:
+            return [self._apply(piece) for piece in self._pieces][-1]
+        except _NotCovered:
+            if not self._vna.allow_uncorrected:
+                raise
+        return self._apply_all(replace(sweep, corrected=False))
+
+    def _apply(self, sweep: Sweep) -> Applied:
+        applied = self._driver.apply(sweep)
+        if problem := checks.not_as_asked(sweep, applied, self._vna):
+            raise InstrumentError(f"{self._link} {problem}.")
+        if sweep.corrected and not applied.corrected:
+            ports = ", ".join(map(str, sorted({port for pair in sweep.parameters for port in pair})))
+            raise self._uncorrected(
+                f"has no calibration known to cover a linear sweep of {checks.span(sweep.frequencies)} "
+                f"on ports {ports}, so its correction would be off"
+            )
+        ports_driven = self._vna.ports if sweep.corrected else len(sweep.sources)
+        self._points_seconds = applied.pass_seconds * ports_driven * sweep.averages
+        # Under a full calibration, some analysers sweep once for each ordered pair of their four ports.
+        passes = (12 if sweep.corrected else self._vna.ports) * sweep.averages
+        self._timeout = self._link.timeout + passes * (1.5 * applied.pass_seconds + 0.05)
+        self._round_trips.clear()
+        return applied
+
+    def _uncorrected(self, problem: str) -> InstrumentError:
+        return _NotCovered(
+            f"{self._link} {problem}. Calibrate it for this sweep and leave correction on, or name a stored "
+            "calibration under 'calibration' in the station, or set 'allow_uncorrected: true' there."
+        )
+
+    def _good_sweep(self, during: Callable[[], None] | None, *, keep: bool = True) -> Trace:
+        failures: list[InstrumentError] = []
+        while isinstance(outcome := self._try_sweep(during, keep, again=bool(failures)), InstrumentError):
+            failures.append(outcome)
+            bad = sum(not isinstance(failure, LinkError) for failure in failures)
+            if bad >= _BAD_SWEEPS or len(failures) - bad >= _LOST_SWEEPS:
+                raise outcome
+            self._link.note(outcome)
+            self._clock.sleep(_PAUSE_SECONDS)
+        return outcome
+
+    def _try_sweep(
+        self, during: Callable[[], None] | None, keep: bool, again: bool
+    ) -> Trace | InstrumentError:
+        """Return the analyser's own failures, to tell them from those of ``during``, which are raised."""
+        try:
+            if again:
+                self._driver.recover()
+            self._driver.trigger()
+        except InstrumentError as error:
+            return error
+        triggered = self._clock.now()
+        try:
+            if during:
+                during()
+        except BaseException:
+            self._link.abandon()
+            raise
+        try:
+            self._driver.wait(self._timeout)
+            if not during or not self._round_trips:
+                self._round_trips.append(self._clock.now() - triggered)
+            reading = self._driver.fetch()
+        except InstrumentError as error:
+            return error
+        if keep and (faults := checks.faults_of(reading)):
+            return InstrumentError(
+                f"{self._link} keeps reporting {'; '.join(faults)}. Nothing of that sweep was kept. "
+                "Check the source power, the cables and the analyser's screen."
+            )
+        return self._timed(reading.values, triggered)
+
+    def _timed(self, values: ComplexArray, triggered: float) -> Trace:
+        """Centre the points in the shortest recent round trip, which no slow reply has stretched."""
+        round_trip = min(self._round_trips)
+        seconds = min(self._points_seconds, round_trip) / self._pieces[0].averages
+        return Trace(values, triggered + (round_trip - seconds) / 2, seconds)
+
+
+def _linear_pieces(sweep: Sweep) -> Iterator[Sweep]:
+    if sweep.linear:
+        yield sweep
+        return
+    rest = np.array(sweep.frequencies)
+    while rest.size:
+        step = rest[1] - rest[0] if rest.size > 1 else 0.0
+        uneven = np.abs(rest - rest[0] - step * np.arange(rest.size)) > FREQUENCY_TOLERANCE / 8
+        count = int(np.argmax(uneven)) or rest.size
+        yield replace(sweep, frequencies=tuple(rest[:count].tolist()))
+        rest = rest[count:]
+
+
+@contextmanager
+def open_analyser(vna: Vna, network: Network, log: WireLog | None = None) -> Iterator[SafeAnalyser]:
+    """Connect and identify. On leaving, however that comes about, put the user's settings back."""
+    driver = load_plugin("drivers", vna.driver)
+    with closing(make_link("vna", vna, driver.framing, network, log)) as link:
+        analyser = SafeAnalyser(driver(link, vna), link, vna)
+        try:
+            yield analyser
+        finally:
+            analyser.restore()

@@ -1,0 +1,111 @@
+"""What an analyser's driver is, and the values that pass to and from it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+
+# Analysers set frequencies to 1 Hz, and some keep start and stop 1 Hz apart.
+FREQUENCY_TOLERANCE = 2.0
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What to measure."""
+
+    frequencies: tuple[float, ...]
+    """Ascending, in hertz."""
+    parameters: tuple[tuple[int, int], ...]
+    """(receive, source) ports, from 1."""
+    power_dbm: float
+    if_bandwidth: float
+    averages: int
+    corrected: bool
+    """Whether the user's calibration applies: True for S-parameters, False for patterns."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether the frequencies are evenly spaced."""
+        even = np.linspace(self.frequencies[0], self.frequencies[-1], len(self.frequencies))
+        return bool(np.all(np.abs(even - self.frequencies) <= FREQUENCY_TOLERANCE / 4))
+
+    @property
+    def sources(self) -> frozenset[int]:
+        return frozenset(source for _, source in self.parameters)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """An analyser as it was found. A limit that it cannot tell is the station's, or else None."""
+
+    ports: int
+    band: tuple[float, float]
+    max_points: int | None
+    corrected: bool
+    calibration: str | None
+    """The active calibration's name, if it has one and the analyser can tell."""
+    doubts: tuple[str, ...] = ()
+    """Sentences on anything else that does not fit the station."""
+
+
+@dataclass(frozen=True)
+class Applied:
+    """A sweep's settings as the analyser reads them back."""
+
+    frequencies: FloatArray
+    power_dbm: float
+    if_bandwidth: float
+    averages: int
+    corrected: bool
+    """Whether a calibration covers every parameter at every frequency."""
+    pass_seconds: float
+    """The time that one source takes over all the points, once."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The outcome of one sweep."""
+
+    values: ComplexArray
+    """``[frequency, parameter]``."""
+    faults: tuple[str, ...] = ()
+    """What the analyser reported against it, such as an overload."""
+
+
+class Analyser(Protocol):
+    """One dialect, made as ``Driver(link, vna)``. It never presets the instrument.
+
+    ``trigger``, ``wait`` and ``fetch`` try once, since the whole sweep is repeated after a failure.
+    The others see to their own retries. None may return a value that one changed byte could falsify.
+    """
+
+    def identify(self) -> str:
+        """Return the maker, model and serial number. This is called first."""
+
+    def inspect(self) -> Inspection:
+        """Change nothing."""
+
+    def save(self) -> None:
+        """Note the user's settings. This is called once, before anything is changed."""
+
+    def restore(self) -> None:
+        """Put back the user's settings and calibration, as far as they were saved."""
+
+    def recall(self, calibration: str) -> None:
+        """Activate a stored calibration, without losing the one that is active."""
+
+    def apply(self, sweep: Sweep) -> Applied:
+        """Set up a stepped sweep, and hold. A corrected sweep is always linear."""
+
+    def trigger(self) -> None:
+        """Start a fresh sweep with all its averages, and return at once."""
+
+    def wait(self, timeout: float) -> None:
+        """Return as soon as the sweep has ended."""
+
+    def fetch(self) -> Reading: ...
+
+    def recover(self) -> None:
+        """Get ready to trigger again after a failed sweep."""

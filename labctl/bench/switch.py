@@ -1,0 +1,94 @@
+"""Any switch, made safe: only named routes, each verified, and settled before it is used."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Protocol
+
+from labctl.bench.connection import Network, make_link
+from labctl.bench.link import Link, WireLog
+from labctl.bench.station import Switch
+from labctl.errors import InputError, InstrumentError, LinkError
+from labctl.plugins import load_plugin
+
+_TRIES = 3
+
+
+class SwitchDriver(Protocol):
+    """One dialect, made as ``Driver(link, switch)``."""
+
+    def identify(self) -> str:
+        """Return the model and serial number. This is called first, and sees to its own retries."""
+
+    def connect(self, route: str) -> None:
+        """Make one route and break its rivals, trying once. It must be safe to repeat."""
+
+    def connected(self, routes: Sequence[str]) -> bool:
+        """Return whether the box reads back all of these routes as made, trying once."""
+
+
+def rivals(switch: Switch, route: str) -> tuple[str, ...]:
+    """Return the routes that share an analyser port with ``route``, and so cannot be made with it."""
+    group = switch.antenna_routes if route in switch.antenna_routes else switch.probe_routes or ()
+    return tuple(other for other in group if other != route)
+
+
+class Router:
+    """The one layer above every switch's driver."""
+
+    def __init__(self, driver: SwitchDriver, link: Link, switch: Switch) -> None:
+        self._driver = driver
+        self._link = link
+        self._switch = switch
+        self._rivals = {
+            route: set(rivals(switch, route))
+            for route in (*switch.antenna_routes, *(switch.probe_routes or ()))
+        }
+        self._made: set[str] = set()
+        self._moved = 0.0
+        self.identity = driver.identify()
+
+    def select(self, routes: Sequence[str]) -> None:
+        """Make these routes. Only those not yet made are sent, and all have settled on return."""
+        self._check(routes)
+        changes = [route for route in routes if route not in self._made]
+        if not changes:
+            return
+        # Until the box confirms, nothing is known of the relays that may have moved.
+        kept, self._made = self._made.difference(*(self._rivals[route] for route in routes)), set()
+        self._make(changes, routes)
+        self._link.clock.sleep(self._moved + self._switch.settle - self._link.clock.now())
+        self._made = kept | set(routes)
+
+    def _check(self, routes: Sequence[str]) -> None:
+        for route in routes:
+            if route not in self._rivals:
+                raise InputError(
+                    f"the station has no route '{route}'. Choose from: {', '.join(self._rivals)}."
+                )
+            if clash := self._rivals[route].intersection(routes):
+                raise InputError(f"routes '{route}' and '{min(clash)}' share a port. Select one at a time.")
+
+    def _make(self, changes: Sequence[str], routes: Sequence[str]) -> None:
+        def attempt() -> bool:
+            for route in changes:
+                self._driver.connect(route)
+            self._moved = self._link.clock.now()
+            return self._driver.connected(routes)
+
+        for _ in range(_TRIES):
+            if self._link.retry(attempt):
+                return
+            self._link.note(LinkError(f"{self._link} does not read back {', '.join(routes)}."))
+            changes = routes
+        raise InstrumentError(
+            f"{self._link} was told to select {', '.join(routes)}, but reads back something else. "
+            "Check its power supply and relays, and the routes in the station."
+        )
+
+
+@contextmanager
+def open_router(switch: Switch, network: Network, log: WireLog | None = None) -> Iterator[Router]:
+    """Connect and identify. No relay moves until a route is selected."""
+    driver = load_plugin("drivers", switch.driver)
+    with closing(make_link("switch", switch, driver.framing, network, log)) as link:
+        yield Router(driver(link, switch), link, switch)

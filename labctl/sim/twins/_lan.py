@@ -1,0 +1,47 @@
+"""What the analysers' and switches' twins share: a network port, lines of text, and variants."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+from labctl.errors import InputError
+from labctl.sim.twin import Line, Surroundings
+
+Variants = Mapping[str, tuple[bool | int | float | str, ...]]
+
+_LATENCY_SECONDS = (0.0003, 0.001)
+_BYTES_PER_SECOND = 10e6
+
+
+class LanTwin(ABC):
+    """An instrument that takes one message per line."""
+
+    serial = False
+    variants: ClassVar[Variants] = {}
+    """The ways to play each behaviour that is uncertain or differs by model. The first is the default."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self._scheduler = surroundings.scheduler
+        self._random = surroundings.random
+        self._faults = surroundings.faults
+        self._plays = {name: surroundings.variants.get(name, ways[0]) for name, ways in self.variants.items()}
+        for name, way in self._plays.items():
+            if way not in self.variants[name]:
+                raise InputError(f"the variant '{name}' is one of {self.variants[name]}, not {way!r}.")
+        self._unread: WeakKeyDictionary[Line, bytes] = WeakKeyDictionary()
+
+    def delay(self, size: int) -> float:
+        return self._random.uniform(*_LATENCY_SECONDS) + size / _BYTES_PER_SECOND
+
+    def connect(self, line: Line) -> None:
+        self._unread[line] = b""
+
+    def receive(self, line: Line, data: bytes) -> None:
+        *messages, self._unread[line] = (self._unread[line] + data).split(b"\n")
+        for message in messages:
+            if text := message.strip().decode("latin-1"):
+                self._hear(line, text)
+
+    @abstractmethod
+    def _hear(self, line: Line, message: str) -> None: ...
