@@ -1,20 +1,82 @@
 """The one place where the bytes of a user's text file become text."""
 
 import codecs
+import stat
 from pathlib import Path
 
 from labctl.errors import InputError
+from labctl.input_limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of a space or a minus sign, and what they hide in text.
+_LOOKALIKES = (
+    *((space, " ") for space in "\u00a0\u2007\u2009\u202f\u3000"),
+    *((hidden, "") for hidden in "\ufeff\u200b\u200e\u200f\u2060"),
+    ("\u2212", "-"),
+)
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Return the content of an ordinary file of at most ``limit`` bytes."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"
+            raise InputError(f"{path} is {kind}. Name a file.")
+        if status.st_size > limit:
+            raise InputError(
+                f"{path} has {status.st_size:,} bytes, past the limit of {limit:,} for such a file. "
+                "Check the name, or split the file."
+            )
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}. Check the name.") from error
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """Return the file's text with ``\\n`` line ends."""
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(data: bytes, name: object) -> str:
+    """Return UTF-8, UTF-16, UTF-32 or Windows-1252 as text with ``\\n`` line ends and plain spaces."""
+    text = _characters(data, name).rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{name} is not text, or is damaged: it holds zero bytes. Save or copy it again.")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        for fancy, plain in _LOOKALIKES:
+            text = text.replace(fancy, plain)
+    return text
+
+
+def _characters(data: bytes, name: object) -> str:
+    wide = _wide_encoding(data)
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the name.") from error
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        return data.decode(wide or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        if wide:
+            raise InputError(
+                f"{name} is cut short or damaged: it is not whole {wide}. Copy it again."
+            ) from None
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of every Latin character.
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 10:
+        return "utf-16-be"
+    return None
