@@ -1,0 +1,120 @@
+"""Raw transmission made into realised gain, by a reference antenna's sweep and its gain table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
+from labctl.formats.archive import read_sweep
+from labctl.formats.gain_table import read_gain_table
+from labctl.formats.names import Template, find_files
+from labctl.formats.options import ImportOptions
+from labctl.formats.patterns import MISSING, Pattern
+from labctl.formats.reading import Reader
+from labctl.formats.readings import gather
+from labctl.formats.titles import component_of
+from labctl.layout import COMPONENTS
+from labctl.physics.transfer import path_response, transfer
+from labctl.textfiles import read_bytes
+from labctl.units import format_frequency
+
+
+def reference_files(reference: Path) -> dict[Path, dict[str, str]]:
+    """Return the reference sweeps, each with the port and polarisation that its name gives."""
+    first = next((n for n, part in enumerate(reference.parts) if "{" in part), None)
+    if first is None or reference.exists():
+        return {reference: {}}
+    template = Template.parse("/".join(reference.parts[first:]))
+    paths = find_files([Path(*reference.parts[:first])], deep=first < len(reference.parts) - 1)[0]
+    files = {path: fields for path in paths if (fields := template.fields(path))}
+    if not files:
+        raise InputError(f"no file fits --reference {reference}. Check the name.")
+    return files
+
+
+def calibrate(
+    reader: Reader, raw: Pattern, reference: Path, gain_table: Path, options: ImportOptions
+) -> Pattern:
+    """Return realised gain by gain transfer, at the frequencies that the reference and the table cover."""
+    if raw.scale != "relative":
+        raise InputError(f"{raw.path} holds {raw.scale} already. --reference is for raw transmission.")
+    table_hertz, table_dbi = read_gain_table(gain_table)
+    reader.record(gain_table, read_bytes(gain_table))
+    s21, has_phase, notes = _references(reader, raw, reference, options)
+    measured = ~np.isnan(raw.field).all(axis=(0, 2, 3))
+    for port, component in np.argwhere(measured & np.isnan(s21).all(axis=0)):
+        raise InputError(
+            f"{reference} has no sweep for port {port + 1}, polarisation {COMPONENTS[component]}, at the "
+            f"frequencies of {raw.path} ({_span(raw.frequency)}). Each path needs its own, or give one file for all."
+        )
+    covered = (raw.frequency >= table_hertz[0] * (1 - 1e-9)) & (raw.frequency <= table_hertz[-1] * (1 + 1e-9))
+    usable = covered & (np.abs(s21[:, measured]) > 0).all(axis=1)
+    if not usable.any():
+        raise InputError(
+            f"{gain_table} covers {_span(table_hertz)}, and the sweeps {_span(raw.frequency)}. Check the table's unit."
+        )
+    if not usable.all():
+        notes.append(
+            f"{(~usable).sum()} frequencies outside the reference sweep or the gain table are left out."
+        )
+    gain = 10 ** (np.interp(raw.frequency[usable], table_hertz, table_dbi) / 10)
+    path = path_response(s21[usable], gain[:, None, None])
+    field = transfer(raw.field[usable], path[:, :, None, None, :])
+    has_phase &= raw.has_phase
+    notes.append(f"calibrated to realised gain with {reference.name} and {gain_table.name}.")
+    return replace(
+        raw,
+        frequency=raw.frequency[usable],
+        field=field if has_phase else np.abs(field).astype(complex),
+        scale="realised_gain",
+        has_phase=has_phase,
+    ).noting(*notes)
+
+
+def _references(
+    reader: Reader, raw: Pattern, reference: Path, options: ImportOptions
+) -> tuple[ComplexArray, bool, list[str]]:
+    """Return ``s21[frequency, port, component]``, whether it keeps the paths' phases apart, and notes."""
+    s21 = np.full((*raw.field.shape[:2], 2), MISSING)
+    has_phase, paths, notes = True, 0, []
+    for path, fields in reference_files(reference).items():
+        own = replace(options, at=fields)
+        sweep = gather(path, read_sweep(reader, path, own), None)
+        values = _at(raw.frequency, sweep.frequency, _boresight(sweep, notes))
+        has_phase &= sweep.has_phase
+        named = component_of(fields["polarisation"]) if "polarisation" in fields else None
+        for index, port in enumerate(sweep.ports or (None,)):
+            if port is not None and port > s21.shape[1]:
+                continue
+            ports = slice(None) if port is None else slice(port - 1, port)
+            strongest = int(np.argmax(np.nansum(np.abs(values[:, index]), axis=0)))
+            components = slice(None) if named is None else slice(named, named + 1)
+            s21[:, ports, components] = values[:, index, strongest, None, None]
+            paths += 1
+    if paths == 1 and s21.shape[1] > 1:
+        notes.append("one reference sweep serves all ports, which is right only if they used the same cable.")
+    return s21, has_phase or paths == 1, notes
+
+
+def _boresight(sweep: Pattern, notes: list[str]) -> ComplexArray:
+    """Return ``[frequency, port, component]`` in the direction where the reference is strongest."""
+    power = np.nansum(np.abs(sweep.field) ** 2, axis=(0, 1, 4))
+    row, column = np.unravel_index(np.argmax(power), power.shape)
+    if power.size > 1:
+        notes.append(
+            f"{sweep.path.name} is used where it is strongest, at θ = {sweep.theta[row]:g}°, φ = {sweep.phi[column]:g}°."
+        )
+    return sweep.field[:, :, row, column]
+
+
+def _at(wanted: FloatArray, swept: FloatArray, values: ComplexArray) -> ComplexArray:
+    """A cable turns the phase too fast to interpolate, so only frequencies that were swept are used."""
+    nearest = np.searchsorted((swept[1:] + swept[:-1]) / 2, wanted)
+    same = np.isclose(swept[nearest], wanted, rtol=1e-7)
+    return np.where(same[:, None, None], values[nearest], MISSING)
+
+
+def _span(hertz: FloatArray) -> str:
+    return f"{format_frequency(hertz[0])} to {format_frequency(hertz[-1])}"

@@ -1,0 +1,55 @@
+"""What the squared magnitude of an imported pattern may be called."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from labctl.formats.patterns import Pattern
+
+_LEAST_RADIATED, _MOST_RADIATED = 0.02, 1.25
+
+
+def settle_scale(pattern: Pattern, network: xr.Dataset | None) -> Pattern:
+    """Withdraw an assumed power that cannot be right, and make gain realised where S is known."""
+    if pattern.power_assumed:
+        return _if_plausible(pattern)
+    if pattern.scale == "gain" and network is not None:
+        pattern = _realised(pattern, network)
+    if pattern.scale in ("gain", "directivity") and pattern.field.shape[1] > 1:
+        return pattern.noting(
+            f"Each port's pattern is its {pattern.scale}, scaled by its own power, so modes and beams are right "
+            "only if the ports are equally matched and efficient. Export fields or realised gain, or give --power."
+        )
+    return pattern
+
+
+def _if_plausible(pattern: Pattern) -> Pattern:
+    if min(len(pattern.theta), len(pattern.phi)) < 8:
+        return pattern
+    theta, phi = np.radians(pattern.theta), np.radians(pattern.phi)
+    rings = np.sin(theta) * np.gradient(theta) * np.median(np.diff(phi)) / (4 * np.pi)
+    parts = np.ascontiguousarray(pattern.field).view(float).reshape(*pattern.field.shape[:3], -1)
+    radiated = float((np.nan_to_num(np.einsum("...i,...i", parts, parts)) @ rings).max())
+    whole_sphere = rings.sum() * len(phi) > 0.95 and radiated > 0
+    if radiated < _MOST_RADIATED and (radiated > _LEAST_RADIATED or not whole_sphere):
+        return pattern
+    return replace(pattern, scale="relative").noting(
+        f"The pattern would radiate {radiated:.1%} of the assumed power, so the source was probably another. "
+        "It is kept as a relative pattern; give the incident power with --power for realised gain."
+    )
+
+
+def _realised(pattern: Pattern, network: xr.Dataset) -> Pattern:
+    sweep, s = network["sweep_frequency"].values, network["s_se"].values
+    if pattern.frequency[0] < sweep[0] * (1 - 1e-7) or pattern.frequency[-1] > sweep[-1] * (1 + 1e-7):
+        return pattern
+    accepted = 1 - (np.abs(s) ** 2).sum(axis=1)
+    share = np.stack([np.interp(pattern.frequency, sweep, column) for column in accepted.T], axis=1)
+    if share.min() <= 0:
+        return pattern
+    field = pattern.field * np.sqrt(share)[:, :, None, None, None]
+    return replace(pattern, field=field, scale="realised_gain").noting(
+        "Gain is made realised gain with the power that each port accepts by the S-matrix, taking the "
+        "undriven ports as terminated in their reference impedance."
+    )

@@ -1,0 +1,146 @@
+"""TICRA cuts (.cut): a text line, a line of seven numbers and the rows, cut after cut."""
+
+from dataclasses import dataclass
+from typing import TextIO
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
+from labctl.formats.options import ImportOptions, frequency_in
+from labctl.formats.patterns import Pattern, from_circular, from_ludwig3, merge, one_pattern
+from labctl.formats.solver_output import gapless, is_even, write_rows
+from labctl.formats.source import CUT_SHORT, Source, numbers_in
+from labctl.formats.titles import scale_of, words_of
+
+_THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
+_POLAR = 1
+# In an export, what follows this is the user's text and must not be read as a frequency or a scale.
+_TITLE_MARK = "; labctl: "
+
+
+@dataclass(frozen=True)
+class _Cut:
+    text: str
+    constant: tuple[int, float]
+    theta: FloatArray
+    phi: FloatArray
+    field: ComplexArray
+
+
+def is_cut(source: Source) -> bool:
+    """Know the format by a header line near the top that has a row of pairs under it."""
+    lines = list(filter(str.strip, source.head[:5000].split("\n")))[:6]
+    rows = [numbers_in(line) for line in lines[1:]]
+    return any(
+        _header(line) and row is not None and len(row) in (4, 6)
+        for line, row in zip(lines, rows, strict=False)
+    )
+
+
+def read_cut(source: Source, options: ImportOptions) -> Pattern:
+    """Return the cuts. A repeated cut begins a new set, and the sets are taken as frequencies."""
+    notes = source.check_ending()
+    sets: list[dict[tuple[int, float], _Cut]] = [{}]
+    at = 0
+    while at < len(source.lines):
+        cut, at = _next_cut(source, at, notes)
+        if cut.constant in sets[-1]:
+            sets.append({})
+        sets[-1][cut.constant] = cut
+    if len(sets[-1]) < len(sets[0]):
+        raise source.error(
+            None, f"its last set has {len(sets[-1])} cuts, and its first {len(sets[0])}. {CUT_SHORT}"
+        )
+    cuts = [list(found.values()) for found in sets]
+    stated = scale_of(words_of(cuts[0][0].text))
+    if not (options.scale or stated):
+        notes.append("the squared field is taken as gain, as TICRA's programs scale it (--scale).")
+    parts = []
+    for index, hertz in _frequencies(source, [found[0].text for found in cuts], options, notes).items():
+        theta, phi, field = (
+            np.concatenate([getattr(c, n) for c in cuts[index]]) for n in ("theta", "phi", "field")
+        )
+        parts.append(one_pattern(source.path, hertz, theta, phi, field, options.scale or stated or "gain"))
+    return merge(parts, [[0]] * len(parts), 1).noting(*notes)
+
+
+def _header(line: str) -> list[float] | None:
+    values = numbers_in(line[:300])
+    if values is None or len(values) not in (5, 7) or not np.isfinite(values).all():
+        return None
+    header: list[float] = [*values.tolist(), _POLAR, 2][:7]
+    fits = header[2] >= 1 and 1 <= abs(header[4]) <= 9 and header[5] in (1, 2) and header[6] in (2, 3)
+    return header if fits and header[2] % 1 == header[4] % 1 == 0 else None
+
+
+def _next_cut(source: Source, text_at: int, notes: list[str]) -> tuple[_Cut, int]:
+    # The text line may be empty, or look like anything, so the header is the last of the lines that could be it.
+    near = range(text_at, min(text_at + (2 if text_at else 5), len(source.lines)))
+    at = next((n for n in reversed(near) if _header(source.lines[n])), None)
+    header = None if at is None else _header(source.lines[at])
+    if at is None or header is None:
+        raise source.error(text_at, f"expected the text and the seven numbers that begin a cut. {CUT_SHORT}")
+    start, step, count, constant, basis, kind, components = header
+    if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
+        raise source.error(
+            at, f"its components are of kind ICOMP {basis:g}. Export them with ICOMP 1, 2 or 3."
+        )
+    if len(source.lines[at].split()) == 5:
+        notes.append("its cuts have five header numbers; they are taken as polar cuts of two components.")
+    if components == 3:
+        notes.append("it has a third, radial component, as a near field does; that is left out.")
+    rows = source.count(at, count, "rows")
+    field = source.table(at + 1, rows, 2 * int(components)).view(complex)[:, :2]
+    varying, fixed = start + step * np.arange(rows), np.full(rows, constant)
+    theta, phi = (varying, fixed) if kind == _POLAR else (fixed, varying)
+    if basis == _CIRCULAR:
+        field = from_circular(field[:, 0], field[:, 1])
+    if basis != _THETA_PHI:
+        field = from_ludwig3(field, phi)
+    return _Cut(
+        " ".join(source.lines[text_at:at]).partition(_TITLE_MARK)[0], (int(kind), constant), theta, phi, field
+    ), at + 1 + rows
+
+
+def _frequencies(
+    source: Source, texts: list[str], options: ImportOptions, notes: list[str]
+) -> dict[int, float]:
+    """Return the frequency of each set that is to be read, by its index."""
+    stated = [frequency_in(text, source.path) for text in texts]
+    if "set" in options.at:
+        if options.at["set"] not in [str(n + 1) for n in range(len(texts))]:
+            raise source.error(None, f"it has sets 1 to {len(texts)}, and no set '{options.at['set']}'.")
+        index = int(options.at["set"]) - 1
+        return {index: stated[index] or options.one_frequency(source.path, notes)}
+    for known in (stated, options.frequency):
+        if len({hertz for hertz in known if hertz}) == len(known) == len(texts):
+            return {index: hertz for index, hertz in enumerate(known) if hertz}
+    if len(texts) > 1:
+        if len(options.frequency) > 1 or not (options.frequency or stated[0]):
+            raise source.error(
+                None,
+                f"it holds {len(texts)} sets of cuts and does not state their frequencies. Give one for "
+                "each, as in --frequency 10GHz,11GHz,12GHz, or choose a set with --at set=1 and give its own.",
+            )
+        notes.append(
+            f"it holds {len(texts)} sets of cuts, for several frequencies or beams, and only the first is "
+            f"read. Give {len(texts)} frequencies to read them all, or choose one with --at set=N."
+        )
+    return {0: stated[0] or options.one_frequency(source.path, notes)}
+
+
+def write_cut(file: TextIO, field: xr.DataArray, title: str) -> None:
+    """Write ``field[frequency, theta, phi, component]`` as polar cuts; the text lines state frequency and scale."""
+    theta, phi, values = gapless(field)
+    if not is_even(theta):
+        raise InputError("a .cut file needs evenly spaced θ. Export the pattern as CSV.")
+    step = (theta[-1] - theta[0]) / max(len(theta) - 1, 1)
+    for hertz, plane in zip(field["frequency"].values, values, strict=True):
+        for constant, cut in zip(phi, plane.swapaxes(0, 1), strict=True):
+            file.write(
+                f"Field data in cuts at {hertz:.15g} Hz, scale {field.attrs['scale']}{_TITLE_MARK}{title}\n"
+            )
+            file.write(f"{theta[0]:.10e} {step:.10e} {len(theta)} {constant:.10e} {_THETA_PHI} {_POLAR} 2\n")
+            write_rows(file, cut)
