@@ -11,7 +11,10 @@ from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.version import VERSION as __version__
 
 _HOMES = {
+    "import_files": "labctl.api.importing",
     "load": "labctl.formats.netcdf",
+    "process": "labctl.api.processing",
+    "process_many": "labctl.api.processing",
 }
 
 __all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_HOMES]

@@ -4,10 +4,14 @@ import sys
 
 import typer
 
+from labctl.cli.importing import import_command
+from labctl.cli.process import process
 from labctl.errors import LabctlError
 from labctl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+app.command("import")(import_command)
+app.command()(process)
 
 
 def _show_version(asked: bool) -> None:
