@@ -1,34 +1,38 @@
-"""labctl's own data sets, as netCDF-4."""
+"""labctl's own data sets, as netCDF-4, to and from xarray."""
 
+from collections.abc import Hashable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
+from xarray.core import indexing
 
 from labctl.errors import InputError
-from labctl.layout import FORMAT_VERSION
+from labctl.formats.netcdf_plain import Array, Contents, check_version, open_contents, reading
 from labctl.outputs import whole_file
+
+_WORTH_LEAVING_ON_DISK = 64 * 1024**2
 
 
 def open_lazily(path: Path) -> xr.Dataset:
     """Open a data set without reading its values. The caller closes it."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the name.")
-    try:
+    with reading(path):
         data = xr.open_dataset(path, engine="h5netcdf", cache=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is not a whole labctl data set. Make one with 'labctl import'.") from error
-    version = data.attrs.get("format_version", FORMAT_VERSION)
-    if int(version) > FORMAT_VERSION:
+    try:
+        check_version(data.attrs, path)
+    except InputError:
         data.close()
-        raise InputError(f"{path} has format version {version}, from a newer labctl. Upgrade labctl.")
+        raise
     return data
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read a data set, or the result in a run's folder, into memory."""
     file = Path(path)
-    with open_lazily(file / "result.nc" if file.is_dir() else file) as data:
+    file = file / "result.nc" if file.is_dir() else file
+    with open_lazily(file) as data, reading(file):
         return data.load()
 
 
@@ -36,3 +40,56 @@ def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:
     """Write a data set, whole or not at all."""
     with whole_file(path, overwrite=overwrite) as scratch:
         data.to_netcdf(scratch, engine="h5netcdf")
+
+
+def open_detached(path: Path) -> xr.Dataset:
+    """Return a data set that keeps no file open: a large one reads its maps anew when they are used."""
+    large = path.stat().st_size > _WORTH_LEAVING_ON_DISK
+    with open_contents(path) as contents:
+        arrays = {}
+        for name, array in contents.arrays.items():
+            lazy = large and array.is_map
+            values = indexing.LazilyIndexedArray(_OnDisk(path, name, array)) if lazy else array.read()
+            arrays[name] = Array(array.dims, values, array.attrs)
+        return to_xarray(Contents(arrays, contents.attrs))
+
+
+class _OnDisk(xr.backends.BackendArray):
+    """Opens its file for each read, so that Windows lets the file be replaced or deleted in between."""
+
+    def __init__(self, path: Path, name: str, array: Array) -> None:
+        self.path, self.name, self.shape, self.dtype = path.resolve(), name, array.shape, array.values.dtype
+        self.stamp = self._stamp()
+
+    def _stamp(self) -> tuple[int, int] | None:
+        return (self.path.stat().st_mtime_ns, self.path.stat().st_size) if self.path.is_file() else None
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Any:
+        import h5py
+
+        if self._stamp() != self.stamp:
+            raise InputError(f"{self.path} has changed or gone since it was processed. Load it again.")
+        with reading(self.path), h5py.File(self.path, "r") as file:
+            return np.asarray(file[self.name][key])
+
+
+def to_xarray(contents: Contents) -> xr.Dataset:
+    """Return plain contents as a data set, without copying or reading the values."""
+    variables = {name: xr.Variable(a.dims, a.values, a.attrs) for name, a in contents.arrays.items()}
+    return xr.decode_cf(xr.Dataset(variables, attrs=contents.attrs), decode_timedelta=False)
+
+
+def from_xarray(data: xr.Dataset) -> Contents:
+    """Return a data set as plain contents. Values that are on disk stay there."""
+    variables: dict[Hashable, xr.Variable]
+    variables, attrs = xr.conventions.encode_dataset_coordinates(data)  # type: ignore[no-untyped-call]
+    arrays = {}
+    for name, variable in variables.items():
+        # netCDF has no truth values or dates of its own.
+        stored = xr.conventions.encode_cf_variable(variable) if variable.dtype.kind in "bMm" else variable
+        arrays[str(name)] = Array(tuple(map(str, stored.dims)), stored, dict(stored.attrs))
+    return Contents(arrays, dict(attrs))

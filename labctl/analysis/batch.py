@@ -1,0 +1,134 @@
+"""Many inputs, side by side. One that fails does not stop the rest."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl.analysis.processing import Processing
+from labctl.analysis.provenance import stored_json
+from labctl.analysis.result import Made
+from labctl.errors import InputError, LabctlError
+from labctl.layout import Check
+
+_DIED = "its worker process died. Process it alone, to see why."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one input."""
+
+    source: Path
+    out: Path
+    error: str = ""
+    """Why there is no result; empty if there is one."""
+    exit_status: int = 0
+    modes: tuple[str, ...] = ()
+    sweep_frequencies: int = 0
+    pattern_frequencies: int = 0
+    peak_gain: float | None = None
+    """The highest realised gain of any mode at any frequency, as a linear ratio."""
+    notes: tuple[str, ...] = ()
+    health: tuple[Check, ...] = ()
+    limits: tuple[Check, ...] = ()
+    withheld: tuple[str, ...] = ()
+    """The variables that are absent or partly NaN. The result holds the reasons."""
+
+
+def output_paths(sources: Sequence[Path], out: Path) -> list[Path]:
+    """Return ``out`` if it names the one result; else a different name in that folder for each input."""
+    if len(sources) == 1 and out.suffix and not out.is_dir():
+        return [out]
+    if out.is_file() or (out.suffix.lower() == ".nc" and not out.is_dir()):
+        raise InputError(f"{out} cannot hold {len(sources)} results. Name a folder with --out.")
+    whole = [source.resolve() for source in sources]
+    names = [path.name if path.is_dir() else path.stem for path in whole]
+    # Letter case is ignored throughout, as Windows ignores it.
+    counts = Counter(name.casefold() for name in names)
+    names = [
+        f"{p.parent.name}-{n}" if counts[n.casefold()] > 1 else n for p, n in zip(whole, names, strict=True)
+    ]
+    taken: set[str] = set()
+    paths = []
+    for name in names:
+        free, number = name, 1
+        while free.casefold() in taken:
+            number += 1
+            free = f"{name}-{number}"
+        taken.add(free.casefold())
+        paths.append(out / f"{free}.nc")
+    if len(sources) > 1 and (clash := {path.resolve() for path in paths} & set(whole)):
+        raise InputError(f"{min(clash)} is both an input and an output. Name another folder with --out.")
+    return paths
+
+
+def process_each(
+    how: Processing, pairs: Sequence[tuple[Path, Path]], *, overwrite: bool, jobs: int
+) -> Iterator[Outcome]:
+    """Yield the outcome of each (input, output) as it finishes."""
+    jobs = min(jobs, len(pairs))
+    if jobs == 1:
+        yield from (_process_one(how, source, out, overwrite) for source, out in pairs)
+        return
+    how = replace(how, threads=max(how.threads // jobs, 1))
+    lost: list[tuple[Path, Path]] = []
+    yield from _in_processes(how, pairs, overwrite, jobs, lost)
+    # A worker that dies takes the whole pool with it. Alone, only the input that killed it fails.
+    for pair in lost:
+        yield next(
+            iter(list(_in_processes(how, [pair], overwrite, 1, []))), Outcome(*pair, f"{pair[0]}: {_DIED}", 1)
+        )
+
+
+def _in_processes(
+    how: Processing,
+    pairs: Sequence[tuple[Path, Path]],
+    overwrite: bool,
+    jobs: int,
+    lost: list[tuple[Path, Path]],
+) -> Iterator[Outcome]:
+    # Only a batch pays for importing these.
+    import multiprocessing
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+
+    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(_process_one, how, *pair, overwrite): pair for pair in pairs}
+        for future in as_completed(futures):
+            if isinstance(future.exception(), BrokenExecutor):
+                lost.append(futures[future])
+            else:
+                yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _process_one(how: Processing, source: Path, out: Path, overwrite: bool) -> Outcome:
+    try:
+        return _summarise(source, out, how.to_file(source, out, overwrite=overwrite))
+    except LabctlError as error:
+        return Outcome(source, out, str(error), error.exit_status)
+    except Exception as error:
+        return Outcome(source, out, f"{source} could not be processed: {type(error).__name__}: {error}", 1)
+
+
+def _summarise(source: Path, out: Path, made: Made) -> Outcome:
+    def record(key: str) -> list[Any]:
+        return list(stored_json(made.attrs, key, [], str(out)))
+
+    peaks = made.values.get("peak_gain_mm")
+    return Outcome(
+        source,
+        out,
+        modes=made.network.modes.names,
+        sweep_frequencies=len(made.network.data.sweep),
+        pattern_frequencies=len(made.network.data.frequency),
+        peak_gain=None if peaks is None else float(np.nanmax(peaks)),
+        notes=tuple(map(str, record("notes"))),
+        health=tuple(Check(**entry) for entry in record("health")),
+        limits=tuple(Check(**entry) for entry in record("limits")),
+        withheld=tuple(entry["variable"] for entry in record("withheld")),
+    )

@@ -1,0 +1,147 @@
+"""The stage that reads figures of merit from each port's or each mode's pattern."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from labctl.analysis.findings import Findings
+from labctl.analysis.network import Network
+from labctl.analysis.patterns import UNMEASURED
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.physics import figures
+from labctl.physics.beams import LEAST_ACCEPTED
+from labctl.physics.polarisation import axial_ratio
+from labctl.physics.sphere import Grid, overlap
+
+_INTEGRALS = ("directivity", "efficiency", "radiation_efficiency", "envelope_correlation")
+_POLARISATION = ("axial_ratio", "cross_polar_level")
+_ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
+
+
+def coverage(grid: Grid) -> str:
+    """Return what is wrong with a grid that does not fill the sphere, and the cure."""
+    if not grid.is_surface:
+        return "the directions are cuts or a sector, or more than 30° apart in theta or 45° in phi"
+    hint = grid.covers(90) and grid.theta[-1] < 91
+    return f"theta runs only from {grid.theta[0]:g}° to {grid.theta[-1]:g}°" + (
+        ". If nothing radiates below the horizon, add 'infinite_ground: true' to the recipe" if hint else ""
+    )
+
+
+@dataclass(frozen=True)
+class PatternFigures:
+    """Returns each figure with ``kind`` as its suffix, and the overlap P of the patterns as ``radiated``."""
+
+    network: Network
+    grid: Grid
+    kind: Literal["se", "mm"]
+    scale: str
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the figures, NaN where the directions do not support them."""
+        if self.kind == "mm" and self.network.is_identity:
+            return {f"{key[:-3]}_mm": chunk.values[key] for key in chunk.values if _is_port_figure(key)}
+        fields, grid = chunk.values[f"fields_{self.kind}"], self.grid
+        parts = np.abs(fields)
+        parts *= parts
+        if not chunk.values["_measured"].all():
+            # With one polarisation measured, the figures are those of that polarisation.
+            absent = np.isnan(parts).all(axis=-1)
+            parts[absent & ~absent[..., ::-1]] = 0
+        power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
+        peak = figures.Peak.of(power)
+        found = peak.value > 0
+        values: Values = {
+            "peak_gain": peak.value,
+            "peak_theta": np.where(found, grid.theta[peak.row], np.nan),
+            "peak_phi": np.where(found, grid.phi[peak.column], np.nan),
+            "beamwidth": figures.beamwidths(power, grid, peak),
+            "front_to_back": figures.front_to_back(power, grid, peak),
+            **self._polarisation(fields, power, peak),
+            **self._integrals(fields, peak, chunk.rows),
+        }
+        return {
+            f"{key}_{self.kind}": value for key, value in values.items() if key not in self._unsupported()
+        }
+
+    def _polarisation(self, fields: ComplexArray, power: FloatArray, peak: figures.Peak) -> Values:
+        e_theta, e_phi = (fields[:, :, part].reshape(power.shape) for part in (0, 1))
+        return {
+            "axial_ratio": np.where(
+                peak.value > 0, axial_ratio(peak.pick(e_theta), peak.pick(e_phi)), np.nan
+            ),
+            "cross_polar_level": figures.cross_polar_level(e_theta, e_phi, power, self.grid, peak),
+        }
+
+    def _integrals(self, fields: ComplexArray, peak: figures.Peak, rows: slice) -> Values:
+        if not self.grid.is_surface:
+            return {"radiated": np.full((*fields.shape[:2], fields.shape[1]), np.nan, dtype=complex)}
+        radiated = overlap(fields, self.grid.solid_angles.ravel())
+        total = np.diagonal(radiated, axis1=-2, axis2=-1).real
+        total = np.where(figures.resolves_beam(self.grid, peak, peak.value / total), total, np.nan)
+        s = self.network.s[rows]
+        if self.kind == "mm":
+            s = self.network.transformation.s_matrix(s)
+        accepted = 1 - (np.abs(s) ** 2).sum(axis=-2)
+        if self.scale == "gain":
+            accepted = np.ones_like(accepted)
+        values: Values = {
+            "radiated": radiated,
+            "directivity": peak.value / total,
+            "efficiency": total,
+            "radiation_efficiency": np.where(accepted > LEAST_ACCEPTED, total / accepted, np.nan),
+        }
+        if fields.shape[1] > 1:
+            resolved = np.isfinite(total[..., :, None] * total[..., None, :])
+            values["envelope_correlation"] = np.where(
+                resolved, figures.envelope_correlation(radiated), np.nan
+            )
+        return values
+
+    def _unsupported(self) -> dict[str, str]:
+        """Return the figures that no frequency can have, with the reasons."""
+        reasons: dict[str, str] = {}
+        if not self.grid.covers(180):
+            reasons |= dict.fromkeys(_INTEGRALS, f"It needs the whole sphere, but {coverage(self.grid)}.")
+        if not self.network.data.has_phase:
+            reasons |= dict.fromkeys((*_POLARISATION, "envelope_correlation"), "The patterns have no phase.")
+        if self.scale != "realised_gain":
+            lost = ("efficiency",) if self.scale == "gain" else _ABSOLUTE
+            reasons |= dict.fromkeys(lost, f"The patterns' scale is '{self.scale}', not realised gain.")
+        if self.network.data.ports == 1:
+            reasons.pop("envelope_correlation", None)
+        return reasons
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Give the reason for each figure that is absent or NaN."""
+        for key, reason in self._unsupported().items():
+            findings.withhold([f"{key}_{self.kind}"], reason)
+        measured = gathered["_measured"]
+        complete = bool((measured == np.prod(self.grid.shape)).all())
+        if self.kind == "se" and not (complete and self.grid.covers(180)):
+            findings.notes.append(
+                "Peaks are those of the measured directions, which are not the whole sphere."
+            )
+        if self.kind == "se" and (measured.any(axis=-1) & ~measured.all(axis=-1)).any():
+            findings.notes.append(
+                "Where one polarisation is missing, gain and beamwidth are the other's alone."
+            )
+        coarse = "The beam is too narrow for these steps in angle, or the pattern is zero"
+        reasons = {
+            "beamwidth": "That cut was not measured out to half power on both sides, or lies in a null.",
+            "front_to_back": "The direction opposite to the peak was not measured.",
+            **dict.fromkeys(
+                ("peak_gain", "peak_theta", "peak_phi", *_POLARISATION), "There is no field there."
+            ),
+            **dict.fromkeys(_INTEGRALS, f"{coarse}."),
+            "radiation_efficiency": f"S is unknown there, or next to nothing is accepted. Or else: {coarse.lower()}.",
+        }
+        for key, reason in reasons.items():
+            cause = reason if complete or key in ("beamwidth", "front_to_back") else UNMEASURED
+            findings.explain_gaps(gathered, [f"{key}_{self.kind}"], cause)
+
+
+def _is_port_figure(key: str) -> bool:
+    return key.endswith("_se") and not key.startswith("field")

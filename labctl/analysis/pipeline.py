@@ -1,0 +1,98 @@
+"""Takes the patterns through a list of stages, a few frequencies at a time, on several cores.
+
+A stage sees one chunk, with the values of the stages before it. What it returns under a name in
+:data:`VARIABLES` is stored, and a name that begins with ``_`` is gathered along its first axis,
+frequency, for :meth:`Stage.conclude`. Anything else lives only as long as the chunk.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.analysis.findings import Findings
+from labctl.analysis.single_ended import SingleEnded
+from labctl.analysis.variables import VARIABLES
+from labctl.arrays import FloatArray
+from labctl.errors import InputError
+
+Values = dict[str, NDArray[Any]]
+Store = Callable[[str, slice, NDArray[Any]], None]
+"""Takes some frequencies of a variable that has directions. Called from several threads."""
+
+# Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
+_CHUNK_VALUES = 300_000
+# However many cores there are, the chunks in work hold no more than this, unless one alone does.
+_VALUES_IN_WORK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some of the pattern frequencies."""
+
+    rows: slice
+    frequency: FloatArray
+    values: Values
+    """The input's maps, such as ``field_se``, and everything that earlier stages returned."""
+
+
+class Stage(Protocol):
+    """One step of the work. It keeps no state, because chunks run side by side."""
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return this stage's values at the chunk's frequencies."""
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Say what the user must know, given all that has no directions, at all frequencies."""
+
+
+def run_stages(data: SingleEnded, stages: Sequence[Stage], store: Store, threads: int, name: str) -> Values:
+    """Pass every map to ``store``, the input's too, and return the other values at all frequencies."""
+    per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
+    step = max(_CHUNK_VALUES // per_frequency, 1)
+    count = len(data.frequency)
+    slices = [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+    def work(rows: slice) -> Values:
+        chunk = Chunk(rows, data.frequency[rows], _read_maps(data, rows, name))
+        for key, values in chunk.values.items():
+            store(key, rows, values)
+        return _compute(chunk, stages, store)
+
+    pool = ThreadPoolExecutor(max(min(threads, _VALUES_IN_WORK // (step * per_frequency)), 1))
+    try:
+        parts = list(pool.map(work, slices))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return {key: _join(key, parts) for key in parts[0]}
+
+
+def _read_maps(data: SingleEnded, rows: slice, name: str) -> Values:
+    try:
+        return {key: array.read(rows) for key, array in data.arrays.items() if array.is_map}
+    except OSError as error:
+        raise InputError(f"{name} is damaged: its patterns cannot be read. Import them again.") from error
+
+
+def _compute(chunk: Chunk, stages: Sequence[Stage], store: Store) -> Values:
+    kept: Values = {}
+    # NaN stands for what was not measured, and each stage accounts for it when it concludes.
+    with np.errstate(all="ignore"):
+        for stage in stages:
+            fresh = stage.compute(chunk)
+            chunk.values.update(fresh)
+            for key, values in fresh.items():
+                if key in VARIABLES and "theta" in VARIABLES[key].dims:
+                    store(key, chunk.rows, values)
+                elif key in VARIABLES or key.startswith("_"):
+                    kept[key] = values
+    return kept
+
+
+def _join(key: str, parts: Sequence[Mapping[str, NDArray[Any]]]) -> NDArray[Any]:
+    axis = VARIABLES[key].dims.index("frequency") if key in VARIABLES else 0
+    joined = np.concatenate([part[key] for part in parts], axis=axis)
+    return joined.astype(np.result_type(joined, float)) if joined.dtype.kind in "fc" else joined

@@ -1,0 +1,75 @@
+"""The result's attributes: the input's own, what processing found, and enough to make the file again."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl.analysis.findings import Findings
+from labctl.analysis.recipe import Recipe
+from labctl.analysis.single_ended import SingleEnded
+from labctl.errors import InputError
+from labctl.layout import FORMAT_VERSION
+from labctl.version import VERSION
+
+Origin = dict[str, str]
+_BLOCK = 4 * 1024**2
+
+
+def file_origin(path: Path) -> Origin:
+    """Return a file's name and SHA-256."""
+    digest, block = hashlib.sha256(), memoryview(bytearray(_BLOCK))
+    try:
+        with path.open("rb", buffering=0) as file:
+            while size := file.readinto(block):
+                digest.update(block[:size])
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the name.") from error
+    return {"file": str(path), "sha256": digest.hexdigest()}
+
+
+def memory_origin(data: SingleEnded) -> Origin:
+    """Return the SHA-256 of the axes, S-parameters and patterns of a data set that came from no file."""
+    digest = hashlib.sha256()
+    for values in (data.z, data.sweep, data.s, data.frequency, data.theta, data.phi):
+        digest.update(np.ascontiguousarray(values).data)
+    for row in range(len(data.frequency)):
+        digest.update(np.ascontiguousarray(data.arrays["field_se"].read(slice(row, row + 1))).data)
+    return {"file": "", "sha256": digest.hexdigest()}
+
+
+def stored_json(attrs: Mapping[str, Any], key: str, empty: Any, name: str) -> Any:
+    """Return the list or mapping that an attribute holds as JSON, or ``empty``."""
+    try:
+        value = json.loads(attrs[key]) if key in attrs else empty
+    except (TypeError, ValueError):
+        value = None
+    if not isinstance(value, type(empty)):
+        raise InputError(f"{name}: its attribute '{key}' is not as labctl writes it. Remove the attribute.")
+    return value
+
+
+def result_attributes(
+    inherited: Mapping[str, Any], recipe: Recipe, findings: Findings, origins: Sequence[Origin]
+) -> dict[str, Any]:
+    """Return the attributes, without whatever an earlier recipe left in them."""
+    found = {"notes": findings.notes, "health": [asdict(check) for check in findings.health]}
+    stale = stored_json(inherited, "found_in_processing", {}, findings.name)
+    records: dict[str, Any] = {
+        key: [e for e in stored_json(inherited, key, [], findings.name) if e not in stale.get(key, ())]
+        + fresh
+        for key, fresh in found.items()
+    }
+    records |= {
+        "found_in_processing": found,
+        "limits": [asdict(check) for check in findings.limits],
+        "withheld": [{"variable": name, "reason": reason} for name, reason in findings.withheld.items()],
+        "recipe": recipe.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "processed_from": list(origins),
+    }
+    stamp = {"format_version": FORMAT_VERSION, "labctl_version": VERSION}
+    return {**inherited, **stamp, **{key: json.dumps(v, ensure_ascii=False) for key, v in records.items()}}

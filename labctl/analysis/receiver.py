@@ -1,0 +1,68 @@
+"""The stage that gives the matrices of the active antenna, in modes.
+
+For a beam with weights w it leaves ``incident``, ``accepted`` (B), and with a receiver ``noise`` (R)
+and ``amplifier_noise``: each is ``[frequency, mode, mode]``, and the beam's share is wᴴ·matrix·w.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.analysis.amplifiers import Amplifiers
+from labctl.analysis.brightness import Map
+from labctl.analysis.findings import Findings
+from labctl.analysis.network import Network
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.arrays import ComplexArray, adjoint
+from labctl.physics import noise
+from labctl.physics.sphere import Grid, overlap
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The noise that comes in through the antenna."""
+
+    grid: Grid
+    brightness: Map
+    antenna_temperature: float
+
+    def noise(self, chunk: Chunk, accepted: ComplexArray) -> ComplexArray:
+        """Return the correlation in kelvin; NaN at a frequency whose sphere has a gap."""
+        weights = self.brightness(chunk.frequency) * self.grid.solid_angles
+        received = overlap(chunk.values["fields_mm"], weights.reshape(len(weights), -1))
+        known = (np.nan_to_num(matrix) for matrix in (accepted, chunk.values["radiated_mm"]))
+        return received + noise.loss_noise(*known, temperature=self.antenna_temperature)
+
+
+@dataclass(frozen=True)
+class ReceiverModel:
+    """The antenna with its amplifiers, if it has any, and its surroundings."""
+
+    network: Network
+    amplifiers: Amplifiers | None
+    surroundings: Surroundings | None
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the matrices, and ``weights_to_ports``."""
+        s, c = self.network.s[chunk.rows], chunk.values["to_modes"]
+        accepted = c @ noise.accepted_power(s) @ adjoint(c)
+        values: Values = {"incident": c @ adjoint(c), "accepted": accepted, "weights_to_ports": adjoint(c)}
+        if self.amplifiers is None:
+            return values
+        every, two_ports = self.amplifiers.noise, self.amplifiers.s[chunk.rows]
+        here = noise.NoiseParameters(
+            *(p[chunk.rows] for p in (every.t_min, every.r_n, every.gamma_opt)), every.z
+        )
+        values["noise"] = c @ noise.receiver_noise(s, here) @ adjoint(c)
+        if self.surroundings:
+            values["amplifier_noise"] = values["noise"]
+            values["noise"] = values["noise"] + self.surroundings.noise(chunk, accepted)
+        response = noise.amplifier_response(s, two_ports[..., 0, 0], two_ports[..., 1, 0])
+        values["weights_to_ports"] = adjoint(c @ np.linalg.inv(response))
+        return values
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Account for frequencies without S."""
+        findings.explain_gaps(
+            gathered, ["weights_to_ports"], "There are no S-parameters at some frequencies."
+        )

@@ -1,0 +1,134 @@
+"""Makes a result from single-ended data and a recipe, in memory or straight into a file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from threading import Lock
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from labctl.analysis.findings import Findings
+from labctl.analysis.limits import judge_limits
+from labctl.analysis.network import Network
+from labctl.analysis.pipeline import Values, run_stages
+from labctl.analysis.provenance import Origin, result_attributes
+from labctl.analysis.recipe import Recipe
+from labctl.analysis.single_ended import SingleEnded
+from labctl.analysis.stages import Work, plan_work
+from labctl.analysis.variables import VARIABLES
+from labctl.errors import InputError
+from labctl.formats.netcdf_plain import Array, slab
+
+_ALWAYS_STORED = ("s_mm",)
+
+
+class Sink(Protocol):
+    """Where a result goes. :class:`labctl.formats.netcdf_plain.Writer` is one."""
+
+    def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
+        """Return a new variable, to which slabs can be assigned."""
+
+    def add(self, name: str, array: Array) -> None:
+        """Take a whole variable."""
+
+
+class InMemory:
+    """The sink that keeps its variables."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[str, Array] = {}
+
+    def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
+        """Return a new array."""
+        self.arrays[name] = Array(tuple(sizes), np.empty(tuple(sizes.values()), dtype), attrs)
+        return self.arrays[name].values
+
+    def add(self, name: str, array: Array) -> None:
+        """Keep a copy of the values."""
+        self.arrays[name] = Array(array.dims, array.read().copy(), array.attrs)
+
+
+@dataclass(frozen=True)
+class Made:
+    """What is known of a result without reading it back."""
+
+    network: Network
+    values: Values
+    """The derived variables that have no directions."""
+    attrs: dict[str, Any]
+
+
+def make_result(
+    data: SingleEnded,
+    recipe: Recipe,
+    sink: Sink,
+    findings: Findings,
+    *,
+    origins: Callable[[], Sequence[Origin]],
+    threads: int,
+) -> Made:
+    """Put every variable into ``sink``. Raise WrongKey if the recipe does not suit the data."""
+    recipe.check(data.ports, data.frequency.tolist())
+    try:
+        network = Network.of(data, recipe)
+        with np.errstate(all="ignore"):
+            work = plan_work(network, recipe, findings)
+        output = _Output(data, work, sink)
+        values = dict(work.values)
+        if work.stages:
+            values |= run_stages(data, work.stages, output.store, threads, findings.name)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"{findings.name}: its S-parameters are not passive, and make the modes or the amplifiers "
+            "singular. Check the calibration."
+        ) from error
+    for stage in work.stages:
+        stage.conclude(values, findings)
+    findings.limits += judge_limits(recipe, network, work.grid, values)
+    stored = {
+        name: array
+        for name, array in values.items()
+        if name in VARIABLES and (name in _ALWAYS_STORED or not np.isnan(array).all())
+    }
+    for name, array in stored.items():
+        output.add(name, array)
+    return Made(network, stored, result_attributes(data.attrs, recipe, findings, origins()))
+
+
+class _Output:
+    """Gives each variable its dimensions and attributes, and each dimension its coordinate."""
+
+    def __init__(self, data: SingleEnded, work: Work, sink: Sink) -> None:
+        self._data, self._work, self._sink = data, work, sink
+        self._labelled = set(data.arrays)
+        self._maps: dict[str, Any] = {}
+        self._lock = Lock()
+        for name in sorted(data.arrays, key=lambda name: data.arrays[name].dims != (name,)):
+            if not data.arrays[name].is_map:
+                sink.add(name, data.arrays[name])
+
+    def _dims(self, name: str) -> tuple[str, ...]:
+        return (self._data.arrays.get(name) or VARIABLES[name]).dims
+
+    def _introduce(self, name: str) -> Mapping[str, Any]:
+        """Add the coordinates that a variable needs, and return its attributes."""
+        if name in self._data.arrays:
+            return self._data.arrays[name].attrs
+        variable = VARIABLES[name]
+        for dim in variable.dims:
+            if dim in self._work.labels and dim not in self._labelled:
+                self._sink.add(dim, Array((dim,), np.array(self._work.labels[dim])))
+                self._labelled.add(dim)
+        return {"units": variable.units, "long_name": variable.long_name, **self._work.attrs.get(name, {})}
+
+    def add(self, name: str, values: NDArray[Any]) -> None:
+        self._sink.add(name, Array(self._dims(name), values, self._introduce(name)))
+
+    def store(self, name: str, rows: slice, values: NDArray[Any]) -> None:
+        dims = self._dims(name)
+        with self._lock:
+            if name not in self._maps:
+                sizes = dict(zip(dims, values.shape, strict=True)) | {"frequency": len(self._data.frequency)}
+                self._maps[name] = self._sink.create(name, sizes, values.dtype, self._introduce(name))
+        self._maps[name][slab(dims, rows)] = values

@@ -1,0 +1,116 @@
+"""The input of processing: a data set's single-ended part, checked against the layout."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from labctl.analysis.variables import AXES, VARIABLES
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
+from labctl.formats.netcdf_plain import Array, Contents
+from labctl.layout import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
+
+_DIMS = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
+_RANGES = {
+    "sweep_frequency": (0, np.inf),
+    "frequency": (np.finfo(float).tiny, np.inf),
+    "theta": (0, 180.001),
+    "phi": (0, 360),
+}
+
+
+@dataclass(frozen=True)
+class SingleEnded:
+    """S-parameters in memory and patterns wherever they are. Either may be absent, with empty axes."""
+
+    arrays: Mapping[str, Array]
+    """Every variable of the input that no recipe made. These pass to the result as they are."""
+    attrs: Mapping[str, Any]
+    z: FloatArray
+    sweep: FloatArray
+    s: ComplexArray
+    frequency: FloatArray
+    theta: FloatArray
+    phi: FloatArray
+    scale: str
+    has_phase: bool
+
+    @property
+    def ports(self) -> int:
+        """The number of ports."""
+        return len(self.z)
+
+    @property
+    def finished(self) -> bool:
+        """False for a run that stopped early."""
+        return bool(self.attrs.get("finished", 1))
+
+
+def is_in_layout_order(contents: Contents) -> bool:
+    """Return whether the dimensions of S-parameters and patterns come in the documented order."""
+    return all(contents.arrays[key].dims == dims for key, dims in _DIMS.items() if key in contents.arrays)
+
+
+def read_single_ended(contents: Contents, name: str) -> SingleEnded:
+    """Return the single-ended data of an imported, measured or processed data set called ``name``."""
+    arrays = {
+        key: array
+        for key, array in contents.arrays.items()
+        if key not in VARIABLES and not set(array.dims) & set(AXES)
+    }
+    if "s_se" not in arrays and "field_se" not in arrays:
+        raise InputError(f"{name} has neither s_se nor field_se. Make a data set with 'labctl import'.")
+    for key, dims in _DIMS.items():
+        if key in arrays and (arrays[key].dims != dims or arrays[key].values.dtype.kind not in "iufc"):
+            raise InputError(f"{name}: {key} must hold numbers along {', '.join(dims)}. Import it again.")
+    z = _impedances(arrays, name)
+    s = arrays["s_se"].read().astype(complex) if "s_se" in arrays else np.empty((0, len(z), len(z)), complex)
+    if s.shape[1:] != (len(z), len(z)):
+        raise InputError(
+            f"{name} has S-parameters of {s.shape[-1]} ports, but the other data of a subset of {len(z)}. "
+            "Keep the same ports in all of it."
+        )
+    field = arrays.get("field_se")
+    if field and (field.shape[-1] != 2 or _labels(arrays, "component") not in ((), COMPONENTS)):
+        raise InputError(f"{name}: the components of field_se must be theta and phi. Import it again.")
+    axes = [_axis(arrays, dim, "s_se" if dim in S_DIMS else "field_se", name) for dim in _RANGES]
+    about = field.attrs if field else {}
+    scale = str(about.get("scale")) if about.get("scale") in get_args(Scale) else "relative"
+    s[~np.isfinite(s)] = np.nan
+    return SingleEnded(
+        arrays,
+        contents.attrs,
+        z,
+        axes[0],
+        s,
+        axes[1],
+        axes[2],
+        axes[3],
+        scale,
+        about.get("phase") != "absent",
+    )
+
+
+def _labels(arrays: Mapping[str, Array], dim: str) -> tuple[str, ...]:
+    return tuple(arrays[dim].read().tolist()) if dim in arrays else ()
+
+
+def _impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
+    z = arrays["z_se"].read() if "z_se" in arrays else np.empty(0)
+    if not z.size or not (np.isfinite(z) & (z.real > 0) & (z.imag == 0)).all():
+        raise InputError(f"{name}: z_se must give each port a real reference impedance. Import it again.")
+    return np.asarray(z.real, dtype=float)
+
+
+def _axis(arrays: Mapping[str, Array], dim: str, owner: str, name: str) -> FloatArray:
+    if owner not in arrays:
+        return np.empty(0)
+    numeric = dim in arrays and arrays[dim].values.dtype.kind in "iuf"
+    values = arrays[dim].read().astype(float) if numeric else np.empty(0)
+    low, high = _RANGES[dim]
+    if not (values.size and (np.diff(values) > 0).all() and low <= values[0] and values[-1] < high):
+        span = {"theta": "within 0 to 180", "phi": "from 0 to below 360"}.get(dim, "in hertz")
+        raise InputError(f"{name}: {dim} must ascend, {span}. Sort it, or import the data again.")
+    return values

@@ -1,0 +1,101 @@
+"""Every variable that processing adds to a data set. Whatever is not listed here passes through."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The dimensions, separated by spaces, the units and a name for an axis label."""
+
+    dimensions: str
+    units: str
+    long_name: str
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The dimensions, in the order stored."""
+        return tuple(self.dimensions.split())
+
+    def with_dimensions(self, old: str, new: str) -> "Variable":
+        """Return the same quantity for ports, subsets or fixed beams."""
+        return replace(self, dimensions=self.dimensions.replace(old, new, 1 if old == "" else -1))
+
+
+_OF_EACH_MODE = {
+    "peak_gain": Variable("frequency mode", "1", "peak gain"),
+    "peak_theta": Variable("frequency mode", "degree", "theta of the peak"),
+    "peak_phi": Variable("frequency mode", "degree", "phi of the peak"),
+    "directivity": Variable("frequency mode", "1", "directivity"),
+    "efficiency": Variable("frequency mode", "1", "total efficiency"),
+    "radiation_efficiency": Variable("frequency mode", "1", "radiation efficiency"),
+    "beamwidth": Variable("frequency mode cut", "degree", "half-power beamwidth"),
+    "front_to_back": Variable("frequency mode", "1", "front-to-back ratio"),
+    "axial_ratio": Variable("frequency mode", "1", "axial ratio at the peak"),
+    "cross_polar_level": Variable("frequency mode", "1", "cross-polar level in the half-power beam"),
+    "envelope_correlation": Variable("frequency mode_out mode_in", "1", "envelope correlation"),
+    "isolation": Variable("sweep_frequency mode", "1", "isolation"),
+    "band_start": Variable("mode", "Hz", "start of the matched band"),
+    "band_stop": Variable("mode", "Hz", "end of the matched band"),
+    "bandwidth": Variable("mode", "Hz", "matched bandwidth"),
+}
+
+BEAM_FIGURES = {
+    "field_of_view": Variable("beamformer frequency", "sr", "field of view"),
+    "gain_spread": Variable("beamformer frequency", "1", "spread of gain inside the scan angle"),
+    "sensitivity_spread": Variable(
+        "beamformer frequency", "1", "spread of sensitivity inside the scan angle"
+    ),
+    "survey_speed": Variable("beamformer frequency", "m4 sr/K2", "survey speed"),
+}
+
+_OF_EACH_BEAM = {
+    "gain": Variable("beamformer frequency theta phi", "1", "gain"),
+    "effective_area": Variable("beamformer frequency theta phi", "m2", "effective area"),
+    "sensitivity": Variable("beamformer frequency theta phi", "m2/K", "sensitivity"),
+    **BEAM_FIGURES,
+}
+
+_OF_EACH_GROUP = {
+    **_OF_EACH_BEAM,
+    "weights": Variable("beamformer frequency mode theta phi", "1", "weights"),
+    "noise_temperature": Variable("beamformer frequency theta phi", "K", "noise temperature"),
+    "receiver_noise_temperature": Variable("beamformer frequency theta phi", "K", "the amplifiers' share"),
+    "ixr": Variable("frequency theta phi", "1", "intrinsic cross-polarisation ratio"),
+    "ixr_angle": Variable("frequency", "degree", "angle out to which IXR holds"),
+}
+
+VARIABLES: Mapping[str, Variable] = {
+    "s_mm": Variable("sweep_frequency mode_out mode_in", "1", "modal S-parameters"),
+    "z_mm": Variable("mode", "ohm", "mode impedance"),
+    "mode_voltage": Variable("mode port", "1", "share of each port's voltage in each mode's"),
+    "field_mm": Variable("frequency mode theta phi component", "1", "modal far field"),
+    **{f"{name}_mm": variable for name, variable in _OF_EACH_MODE.items()},
+    **{f"{name}_se": variable.with_dimensions("mode", "port") for name, variable in _OF_EACH_MODE.items()},
+    "amplifier_t_min": Variable("sweep_frequency mode", "K", "least noise temperature"),
+    "amplifier_r_n": Variable("sweep_frequency mode", "ohm", "noise resistance"),
+    "amplifier_gamma_opt": Variable("sweep_frequency mode", "1", "source reflection of least noise"),
+    "amplifier_s": Variable("sweep_frequency mode amplifier_out amplifier_in", "1", "amplifier S-parameters"),
+    "mode_noise_temperature": Variable("sweep_frequency mode", "K", "receiver noise temperature"),
+    **_OF_EACH_GROUP,
+    "weights_to_ports": Variable("frequency port mode", "1", "takes weights to the amplifiers' outputs"),
+    "excitations_used": Variable("frequency", "1", "independent excitations that the beamformers use"),
+    "subset_member": Variable("subset mode", "1", "1 where the mode is in the subset"),
+    **{f"subset_{name}": v.with_dimensions("", "subset ") for name, v in _OF_EACH_GROUP.items()},
+    **{f"beam_{name}": v.with_dimensions("beamformer", "beam") for name, v in _OF_EACH_BEAM.items()},
+    "beam_weights": Variable("beam frequency mode", "1", "weights"),
+    "beam_field": Variable("beam frequency theta phi component", "1", "far field"),
+    "beam_noise_temperature": Variable("beam frequency", "K", "noise temperature"),
+    "jones": Variable("frequency output polarisation theta phi", "1/K", "Jones matrix"),
+    "xpd": Variable("frequency polarisation theta phi", "1", "cross-polar discrimination"),
+    "xpi": Variable("frequency output theta phi", "1", "cross-polar isolation"),
+    "pair_weights": Variable("pair frequency mode output theta phi", "1", "weights"),
+    "pair_sensitivity": Variable("pair frequency output theta phi", "m2/K", "sensitivity"),
+    "correction_cost": Variable("frequency theta phi", "1", "share of sensitivity lost to the correction"),
+}
+
+AXES = (
+    "mode", "mode_out", "mode_in", "cut", "amplifier_out", "amplifier_in", "beamformer", "subset", "beam",
+    "pair", "output", "polarisation",
+)  # fmt: skip
+"""The dimensions that processing adds. A variable along one of them belongs to one recipe."""

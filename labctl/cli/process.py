@@ -1,0 +1,125 @@
+"""``labctl process``."""
+
+import glob
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from labctl.analysis.batch import Outcome
+
+
+def process(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Runs' folders or data sets.")],
+    out: Annotated[Path, typer.Option(help="The result's file, or a folder for several results.")],
+    recipe: Annotated[Path | None, typer.Option(help="Default: the one stored in the input, if any.")] = None,
+    jobs: Annotated[int, typer.Option(min=1, max=60, help="Inputs to work on at once.")] = 1,
+    configuration: Annotated[str | None, typer.Option(help="Which antenna of a campaign.")] = None,
+    lenient: Annotated[bool, typer.Option("--lenient", help="Flag data that would be refused.")] = False,
+    fail_on_limits: Annotated[
+        bool, typer.Option("--fail-on-limits", help="Exit with 1 unless every limit of the recipe passes.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing results.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Turn single-ended data into modes, beams and figures of merit.
+
+    Example: labctl process antenna.nc --recipe quad.yaml --out result.nc
+    """
+    from labctl.api.processing import process_many
+
+    sources = [path for pattern in inputs for path in _matches(pattern)]
+    with _progress_bar(len(sources)) as advance:
+        outcomes = process_many(
+            sources,
+            recipe,
+            out=out,
+            jobs=jobs,
+            overwrite=overwrite,
+            configuration=configuration,
+            lenient=lenient,
+            progress=advance,
+        )
+    if as_json:
+        typer.echo(json.dumps([asdict(outcome) for outcome in outcomes], default=str, indent=2))
+    elif len(outcomes) > 1:
+        _print_table(outcomes)
+    elif not outcomes[0].error:
+        _print_summary(outcomes[0])
+    for outcome in outcomes:
+        if outcome.error:
+            named = len(outcomes) == 1 or str(outcome.source) in outcome.error
+            typer.echo(f"labctl: {'' if named else f'{outcome.source}: '}{outcome.error}", err=True)
+    statuses = {outcome.exit_status for outcome in outcomes} - {0}
+    unmet = fail_on_limits and any(check.verdict != "pass" for o in outcomes for check in o.limits)
+    raise typer.Exit(min(statuses, default=int(unmet)))
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Windows leaves wildcards to the program."""
+    found = [] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+    return [Path(name) for name in found] or [pattern]
+
+
+@contextmanager
+def _progress_bar(count: int) -> Iterator[Callable[[object], None] | None]:
+    if count == 1 or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Processing", total=count)
+        yield lambda _: bar.advance(task)
+
+
+def _peak(outcome: "Outcome") -> str:
+    return f"{10 * math.log10(outcome.peak_gain):.2f} dBi" if outcome.peak_gain else "-"
+
+
+def _print_summary(outcome: "Outcome") -> None:
+    typer.echo(f"Wrote {outcome.out}: modes {', '.join(outcome.modes)}.")
+    if outcome.sweep_frequencies:
+        typer.echo(f"  Frequencies with S-parameters: {outcome.sweep_frequencies}")
+    if outcome.pattern_frequencies:
+        typer.echo(f"  Frequencies with patterns: {outcome.pattern_frequencies}")
+    if outcome.peak_gain:
+        typer.echo(f"  Highest gain of a mode: {_peak(outcome)}")
+    for note in outcome.notes:
+        typer.echo(f"Note: {note}")
+    if outcome.withheld:
+        figures = dict.fromkeys(name.removesuffix("_se").removesuffix("_mm") for name in outcome.withheld)
+        typer.echo(f"Withheld, wholly or in part (the attribute 'withheld' says why): {', '.join(figures)}")
+    for check in outcome.health:
+        if check.verdict in ("warn", "fail"):
+            typer.echo(f"{check.verdict.upper()} {check.name}: {check.finding} {check.advice}".rstrip())
+    for check in outcome.limits:
+        typer.echo(f"{check.verdict.upper()} limit, {check.name}: {check.finding}")
+
+
+def _print_table(outcomes: "list[Outcome]") -> None:
+    rows = [("Input", "Result", "Modes", "Peak gain", "Health", "Limits")]
+    for outcome in outcomes:
+        if outcome.error:
+            rows.append((str(outcome.source), "FAILED", "-", "-", "-", "-"))
+            continue
+        verdicts = {check.verdict for check in outcome.health}
+        health = next((verdict for verdict in ("fail", "warn", "pass") if verdict in verdicts), "-")
+        passed = sum(check.verdict == "pass" for check in outcome.limits)
+        limits = f"{passed} of {len(outcome.limits)} pass" if outcome.limits else "-"
+        rows.append(
+            (str(outcome.source), str(outcome.out), str(len(outcome.modes)), _peak(outcome), health, limits)
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        typer.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    typer.echo(f"{sum(not outcome.error for outcome in outcomes)} of {len(outcomes)} processed.")

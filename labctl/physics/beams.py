@@ -1,0 +1,131 @@
+"""Beamformers: the weights w that maximise ‖wᴴF‖² / wᴴDw, with D = B (4.78) or D = R (4.82).
+
+Fields are ``[..., n, 2, direction]``: the n×2 matrix F of each direction, with directions last so
+that every operation runs along contiguous memory. The work is done in the field's own precision.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, adjoint
+
+LEAST_ACCEPTED = 1e-3
+"""An excitation that accepts a smaller share of its power than this is lost in any error of S."""
+_POORLY_MATCHED = 0.05
+_MOST_EFFICIENT = 2.0
+
+
+def area_per_gain(frequency: FloatArray) -> FloatArray:
+    """Return λ²/4π in m², the effective area of unit gain."""
+    return (SPEED_OF_LIGHT / frequency) ** 2 / (4 * np.pi)
+
+
+def combine(matrix: ComplexArray, field: ComplexArray) -> ComplexArray:
+    """Return ``matrix[..., m, n]`` times ``field[..., n, 2, d]``."""
+    flat = matrix.astype(field.dtype) @ field.reshape(*field.shape[:-2], -1)
+    return flat.reshape(*flat.shape[:-1], *field.shape[-2:])
+
+
+def real_inner(a: ComplexArray, b: ComplexArray) -> FloatArray:
+    """Return Re(aᴴb) for the column vectors ``[..., n, d]``."""
+    real = a.real.dtype
+    pairs: FloatArray = np.einsum(
+        "...nk,...nk->...k", np.ascontiguousarray(a).view(real), np.ascontiguousarray(b).view(real)
+    )
+    return pairs[..., ::2] + pairs[..., 1::2]
+
+
+def quadratic_form(matrix: ComplexArray, weights: ComplexArray) -> FloatArray:
+    """Return wᴴDw for Hermitian ``matrix[..., n, n]`` and ``weights[..., n, d]``."""
+    return real_inner(weights, matrix.astype(weights.dtype) @ weights)
+
+
+@dataclass(frozen=True)
+class Excitations:
+    """The eigen-excitations of B, best matched first, and which of them the data can vouch for."""
+
+    rows: ComplexArray
+    """``[..., k, n]``: each row is one excitation's wᴴ, of unit incident power."""
+    accepted: FloatArray
+    """``[..., k]``: the share of that power that it accepts. NaN where S is unknown."""
+    trusted: BoolArray
+
+    @classmethod
+    def of(cls, accepted: ComplexArray, incident: ComplexArray, radiated: ComplexArray) -> "Excitations":
+        """Solve for matrices ``[..., n, n]`` that give a beam's accepted, incident and radiated power.
+
+        ``radiated`` may be a lower bound, or NaN. A poorly matched excitation that radiates far more
+        than it seems to accept shows that S is in error by more than its accepted power.
+        """
+        unit = whitener(incident)
+        share, vectors = _descending_eigh(unit @ accepted @ adjoint(unit))
+        rows = adjoint(vectors) @ unit
+        out = np.diagonal(rows @ radiated @ adjoint(rows), axis1=-2, axis2=-1).real
+        absurd = (share < _POORLY_MATCHED) & (out > _MOST_EFFICIENT * share)
+        return cls(rows, share, (share > LEAST_ACCEPTED) & ~absurd)
+
+    def whitener(self, matrix: ComplexArray) -> ComplexArray:
+        """Return a :func:`whitener` of ``matrix`` that uses only the trusted excitations; NaN if none."""
+        rows = np.where(self.trusted[..., None], self.rows, 0)
+        inner = rows @ matrix @ adjoint(rows) + np.eye(rows.shape[-2]) * ~self.trusted[..., None]
+        return np.where(self.trusted.any(axis=-1)[..., None, None], whitener(inner) @ rows, np.nan)
+
+
+def _descending_eigh(matrix: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    known = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(known, matrix, 0))
+    return np.where(known[..., 0], values[..., ::-1], np.nan), vectors[..., ::-1]
+
+
+def whitener(matrix: ComplexArray) -> ComplexArray:
+    """Return V with Vᴴ·V = D⁻¹ for ``matrix[..., n, n]``; NaN where D is not positive definite."""
+    values, vectors = _descending_eigh(matrix)
+    positive = values[..., -1:] > 0
+    return adjoint(vectors) * np.where(positive, np.abs(values) + ~positive, np.nan)[..., None] ** -0.5
+
+
+@dataclass(frozen=True)
+class BestBeam:
+    """The optimum in each direction."""
+
+    value: FloatArray
+    """``[..., d]``: the largest ‖wᴴF‖² / wᴴDw, which is the larger eigenvalue of H = Fᴴ·D⁻¹·F."""
+    contrast: FloatArray
+    """``[..., d]``: the difference of H's eigenvalues over their sum. With D = R, this is 1/√IXR."""
+    weights: ComplexArray
+    """``[..., n, d]``, scaled so that wᴴDw = 1."""
+
+
+def best_beam(white: ComplexArray, field: ComplexArray) -> BestBeam:
+    """Return the optimum for ``field[..., n, 2, d]``, where ``white`` is the :func:`whitener` of D.
+
+    F has two columns, so the n×n eigenproblem shrinks to H, which is 2×2 and has a closed form.
+    """
+    g = combine(white, field)
+    first, second = g[..., 0, :], g[..., 1, :]
+    flat = g.reshape(*g.shape[:-2], -1)
+    h11, h22 = np.split(real_inner(flat, flat), 2, axis=-1)
+    products = np.conj(first)
+    products *= second
+    h12 = products.sum(axis=-2)
+
+    mean, half, coupling = (h11 + h22) / 2, (h11 - h22) / 2, np.abs(h12)
+    radius = np.sqrt(half * half + coupling * coupling)
+    value = mean + radius
+    # Of the eigenvector's two forms, the one with no cancellation. With equal eigenvalues any will do.
+    major = np.abs(half) + radius
+    major[radius == 0] = 1
+    silent = mean == 0
+    scale = 1 / np.sqrt((value + silent) * (major * major + coupling * coupling))
+    major *= scale
+    h12 *= scale
+    leads = half >= 0
+    np.multiply(first, np.where(leads, major, h12)[..., None, :], out=products)
+    second *= np.where(leads, np.conj(h12), major)[..., None, :]
+    products += second
+    if silent.any():
+        # Where nothing radiates, all weights are equally good.
+        strongest = np.abs(white).sum(axis=-1).argmax(axis=-1)[..., None, None]
+        products += silent[..., None, :] & (np.arange(white.shape[-2])[:, None] == strongest)
+    return BestBeam(value, (radius + silent) / (mean + silent), adjoint(white).astype(g.dtype) @ products)
