@@ -51,7 +51,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
         return unquote(trace).lower().startswith(_PREFIX)
 
     def _selected(self) -> str:
-        return unquote(self._scpi.ask_known([f"{_SELECTION}?"]).get(f"{_SELECTION}?", ""))
+        return self._text(f"{_SELECTION}?")
 
     def _save_layout(self) -> None:
         self._user_segments = None

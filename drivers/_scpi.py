@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from labctl.bench.link import Link
 from labctl.errors import InstrumentError, LinkTimeout
@@ -59,11 +60,11 @@ class Scpi:
 
     def ask_known(self, queries: Sequence[str]) -> dict[str, str]:
         """Return the answers to those queries that this model knows."""
-        try:
-            return dict(zip(queries, self.ask(*queries), strict=True))
-        except Refused:
-            half = len(queries) // 2
-            return self.ask_known(queries[:half]) | self.ask_known(queries[half:]) if half else {}
+        known = {}
+        for query in queries:
+            with suppress(Refused):
+                (known[query],) = self.ask(query)
+        return known
 
     def do(self, *commands: str) -> None:
         """Send commands that are safe to repeat, and raise Refused if any is."""
@@ -136,7 +137,8 @@ class Scpi:
         entry = _ERROR.fullmatch(answer.decode("latin-1"))
         if entry and entry[1] in ("0", "+0", "-0"):
             return None
-        if entry is None or b"no error" in answer.lower():
+        # A garbled code must not turn an empty queue into an error.
+        if entry is None or b"no error" in answer.lower() or not re.search(b"[A-Za-z]", answer):
             raise self.link.nonsense(answer, "an entry of the error queue")
         return "error " + " ".join(entry[0].split())
 

@@ -15,7 +15,8 @@ from labctl.bench.link import Framing, Link
 from labctl.bench.station import Vna
 from labctl.errors import suggest
 
-from ._scpi import Block, Refused, Scpi, compound
+from ._note import TITLE, read_note, write_note
+from ._scpi import Block, Refused, Scpi, compound, quote, unquote
 
 CORRECTION = "SENS1:CORR:STAT"
 # In the order in which they are put back.
@@ -38,6 +39,10 @@ def parameter_name(parameter: tuple[int, int]) -> str:
     return f"S{parameter[0]}{parameter[1]}"
 
 
+def _commands(settings: Mapping[str, str]) -> list[str]:
+    return [f"{header} {value}" for header, value in settings.items()]
+
+
 class ScpiAnalyser(ABC):
     """A ``labctl.bench.analyser_driver.Analyser``, given a dialect's tables and its ways with traces."""
 
@@ -55,6 +60,8 @@ class ScpiAnalyser(ABC):
     """The same, for settings that some models lack."""
     also_kept: ClassVar[tuple[str, ...]] = ()
     """Other settings that the dialect changes."""
+    sweeping: ClassVar[tuple[str, str]]
+    """A setting, and its value while the analyser sweeps on its own, as it does for a user."""
     abort: ClassVar[tuple[str, ...]] = ("ABOR",)
     hardware_query: ClassVar[str | None] = None
     hardware_faults: ClassVar[Mapping[int, str]] = {}
@@ -71,6 +78,7 @@ class ScpiAnalyser(ABC):
         self._ports: int = settings.ports
         self._saved: dict[str, str] = {}
         self._undo_recall: list[str] = []
+        self._note = ""
         self._points = 0
         self._corrected = False
         self._trigger = ""
@@ -98,34 +106,41 @@ class ScpiAnalyser(ABC):
             self._scpi.number(known[query]) if query in known else None for query in self.limits
         )
         self._ports = int(ports or self._vna.ports)
+        correction = known.get(f"{CORRECTION}?", "0")
         suits = re.search(self.models, self._identity, re.IGNORECASE)
         stranger = f"It calls itself '{self._identity}', which {self._vna.driver} is not for. Check 'driver'."
         return Inspection(
             ports=self._ports,
             band=(lowest or self._vna.band[0], highest or self._vna.band[1]),
             max_points=int(points[0]) if points and points[0] else None,
-            corrected=bool(self._scpi.number(known.get(f"{CORRECTION}?", "0"))),
+            corrected=bool(self._scpi.number(self._left_by_killed_run().get(CORRECTION, correction))),
             calibration=self._calibration_name(),
             doubts=self._doubts() if suits else (stranger,),
         )
 
     def save(self) -> None:
+        if left := self._left_by_killed_run():
+            with suppress(Refused):
+                self._scpi.do(*self.abort, *_commands(left))
         formats = ("FORM:DATA", "FORM:BORD") if self._has_formats() else ()
         headers = [*_STIMULUS, *self._power_headers(), *self.preferred, *self.also_kept, *formats]
-        headers += [CORRECTION, "OUTP", *self.required]
+        headers += [CORRECTION, "OUTP", *self.required, TITLE]
         known = self._scpi.ask_known([f"{header}?" for header in headers])
         self._saved = {query[:-1]: answer for query, answer in known.items()}
+        self._note = write_note(self._saved)
+        if left:
+            self._saved.update([self.sweeping])
+        if read_note(unquote(self._saved.get(TITLE, ""))):
+            self._saved[TITLE] = quote("")
         self._undo_recall = []
         self._save_layout()
 
     def restore(self) -> None:
-        settings = [f"{header} {value}" for header, value in self._saved.items()]
         steps: list[Callable[[], None]] = [
             partial(self._scpi.do, *self.abort),
             partial(self._do_with_files, *self._undo_recall),
             self._restore_layout,
-            partial(self._scpi.do, *settings),
-            self._tidy,
+            partial(self._scpi.do, *_commands(self._saved)),
         ]
         refusals = []
         for step in steps:
@@ -135,9 +150,11 @@ class ScpiAnalyser(ABC):
                 refusals.append(refusal)
         if refusals:
             raise refusals[0]
+        self._tidy()
 
     def recall(self, calibration: str) -> None:
         self._undo_recall = self._undo_recall or self._keep_calibration()
+        self._note = ""
         try:
             self._do_with_files(self._recall_command(calibration))
         except Refused as refusal:
@@ -146,10 +163,10 @@ class ScpiAnalyser(ABC):
             ) from None
 
     def apply(self, sweep: Sweep) -> Applied:
-        preferred = {header: value for header, value in self.preferred.items() if header in self._saved}
+        preferred = {TITLE: quote(self._note), **self.preferred}
         settings = {
             **self.required,
-            **preferred,
+            **{header: value for header, value in preferred.items() if header in self._saved},
             CORRECTION: "OFF",
             **dict.fromkeys(self._power_headers(), f"{sweep.power_dbm:.6g}"),
             "SENS1:BWID": f"{sweep.if_bandwidth:.9g}",
@@ -157,7 +174,7 @@ class ScpiAnalyser(ABC):
             "SENS1:AVER:STAT": "ON" if sweep.averages > 1 else "OFF",
             **self._sweep_settings(sweep),
         }
-        self._scpi.do(*self.abort, *(f"{header} {value}" for header, value in settings.items()))
+        self._scpi.do(*self.abort, *_commands(settings))
         data_queries = self._define_traces(sweep)
         self._set_stimulus(sweep)
         self._scpi.do(*self._format_commands(), "OUTP ON")
@@ -191,6 +208,11 @@ class ScpiAnalyser(ABC):
 
     def recover(self) -> None:
         self._scpi.do(*self.abort, "OUTP ON")
+
+    def _left_by_killed_run(self) -> dict[str, str]:
+        """Return the settings in a note, unless somebody has used the analyser since it was written."""
+        left = read_note(self._text(f"{TITLE}?"))
+        return left if left and self._text(f"{self.sweeping[0]}?") != self.sweeping[1] else {}
 
     def _status_queries(self) -> list[str]:
         return ["OUTP?", f"{CORRECTION}?", *([self.hardware_query] if self.hardware_query else [])]
@@ -240,6 +262,10 @@ class ScpiAnalyser(ABC):
             corrected=self._corrected and self._covers(sweep),
             pass_seconds=self._pass_seconds(sweep, if_bandwidth),
         )
+
+    def _text(self, query: str) -> str:
+        """Return an answer without its quotes, or nothing if this model does not know the query."""
+        return unquote(self._scpi.ask_known([query]).get(query, ""))
 
     def _ask_numbers(self, query: str) -> FloatArray:
         return self._numbers(self._scpi.ask_bytes([query], self._transfer_timeout())[0])
@@ -296,7 +322,7 @@ class ScpiAnalyser(ABC):
         return {}
 
     def _tidy(self) -> None:  # noqa: B027
-        """Finish restoring, once the settings are back."""
+        """Remove what was kept for restoring, now that all is back."""
 
     @abstractmethod
     def _save_layout(self) -> None:

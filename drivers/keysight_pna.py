@@ -27,8 +27,6 @@ _BY_NUMBER = TraceCommands(
 )
 _NUMBERED_MODELS = ("E508", "M9", "P5", "P9")
 _OWN_NUMBERS = range(181, 197)
-_ACTIVE_CALIBRATION = "SENS1:CORR:CSET:ACT? NAME"
-_STORED_CALIBRATIONS = "CSET:CAT?"
 
 
 class KeysightPna(NamedTraceAnalyser):
@@ -47,6 +45,7 @@ class KeysightPna(NamedTraceAnalyser):
         "SYST:PREF:ITEM:REC:OVER:POW": "ON",
     }
     also_kept = ("SENS1:SWE:GEN", "SENS1:SWE:GRO:COUN")
+    sweeping = ("SENS1:SWE:MODE", "CONT")
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     hardware_faults: ClassVar[Mapping[int, str]] = {2: "a lost phase lock", 4: "an unlevelled source"}
 
@@ -95,13 +94,13 @@ class KeysightPna(NamedTraceAnalyser):
         return label.startswith(("MAST", "INT", "DELT"))
 
     def _calibration_name(self) -> str | None:
-        name = unquote(self._scpi.ask_known([_ACTIVE_CALIBRATION]).get(_ACTIVE_CALIBRATION, ""))
+        name = self._text("SENS1:CORR:CSET:ACT? NAME")
         return None if name.lower() in ("", "no calset selected") else name
 
     def _doubts(self) -> tuple[str, ...]:
         wanted = self._vna.calibration
-        stored = self._scpi.ask_known([_STORED_CALIBRATIONS]).get(_STORED_CALIBRATIONS) if wanted else None
-        if stored is None or wanted in unquote(stored).split(","):
+        stored = self._text("CSET:CAT?") if wanted else ""
+        if not stored or wanted in stored.split(","):
             return ()
         return (f"It has no calibration '{wanted}', only {stored}. Correct 'calibration'.",)
 

@@ -9,6 +9,7 @@ from functools import partial
 
 from labctl.bench.link import Framing, Link
 from labctl.bench.station import Switch
+from labctl.bench.switch import all_routes
 from labctl.errors import InstrumentError
 
 _GREETING_SECONDS = 1.0
@@ -31,7 +32,7 @@ class MiniCircuitsRc:
 
     def __init__(self, link: Link, settings: Switch) -> None:
         self._link = link
-        self._routes = (*settings.antenna_routes, *(settings.probe_routes or ()))
+        self._routes = all_routes(settings)
         self._four_way = self._by_mask = False
         link.greet = self._greet
 

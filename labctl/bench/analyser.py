@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from statistics import median_low
 
 import numpy as np
 
@@ -22,8 +23,8 @@ __all__ = ["Inspection", "SafeAnalyser", "Sweep", "Trace", "open_analyser"]
 _BAD_SWEEPS = 3
 _LOST_SWEEPS = 6
 _PAUSE_SECONDS = 0.1
-_TIMING_SWEEPS = 3
-_LONGEST_TIMING_SWEEP = 2.0
+_TIMING_SWEEPS = 5
+_LONGEST_TIMING_SWEEP = 1.0
 
 
 @dataclass(frozen=True)
@@ -210,8 +211,8 @@ class SafeAnalyser:
         return self._timed(reading.values, triggered)
 
     def _timed(self, values: ComplexArray, triggered: float) -> Trace:
-        """Centre the points in the shortest recent round trip, which no slow reply has stretched."""
-        round_trip = min(self._round_trips)
+        """Centre the points in a typical round trip, since this one's reply may have been held up."""
+        round_trip = median_low(self._round_trips)
         seconds = min(self._points_seconds, round_trip) / self._pieces[0].averages
         return Trace(values, triggered + (round_trip - seconds) / 2, seconds)
 

@@ -26,6 +26,11 @@ class SwitchDriver(Protocol):
         """Return whether the box reads back all of these routes as made, trying once."""
 
 
+def all_routes(switch: Switch) -> tuple[str, ...]:
+    """Return the antenna's routes, then the probe's."""
+    return (*switch.antenna_routes, *(switch.probe_routes or ()))
+
+
 def rivals(switch: Switch, route: str) -> tuple[str, ...]:
     """Return the routes that share an analyser port with ``route``, and so cannot be made with it."""
     group = switch.antenna_routes if route in switch.antenna_routes else switch.probe_routes or ()
@@ -39,10 +44,7 @@ class Router:
         self._driver = driver
         self._link = link
         self._switch = switch
-        self._rivals = {
-            route: set(rivals(switch, route))
-            for route in (*switch.antenna_routes, *(switch.probe_routes or ()))
-        }
+        self._rivals = {route: set(rivals(switch, route)) for route in all_routes(switch)}
         self._made: set[str] = set()
         self._moved = 0.0
         self.identity = driver.identify()

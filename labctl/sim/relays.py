@@ -8,9 +8,10 @@ import numpy as np
 
 from labctl.arrays import BoolArray, FloatArray
 from labctl.bench.station import Switch
+from labctl.bench.switch import all_routes
 from labctl.sim.scheduler import Scheduler
 
-TRAVEL_SECONDS = 0.018
+TRAVEL_SECONDS = (0.015, 0.020)
 _REMEMBERED = 16
 
 
@@ -18,14 +19,14 @@ class Relays:
     """Contacts that break at once, and make only after their travel. All start open."""
 
     def __init__(self, switch: Switch, scheduler: Scheduler) -> None:
-        self.routes = (*switch.antenna_routes, *(switch.probe_routes or ()))
+        self.routes = all_routes(switch)
         self._now = scheduler.now
         # For each route, the latest spans of time in which it conducts.
         self._spans: dict[str, deque[tuple[float, float]]] = {
             route: deque(maxlen=_REMEMBERED) for route in self.routes
         }
 
-    def drive(self, routes: Collection[str], travel: float = TRAVEL_SECONDS) -> None:
+    def drive(self, routes: Collection[str], travel: float = TRAVEL_SECONDS[1]) -> None:
         """From now on, drive these routes closed and all others open."""
         now = self._now()
         for route, spans in self._spans.items():

@@ -14,7 +14,7 @@ from labctl.sim.twin import Device, Surroundings
 from labctl.sim.twins._channel import Calibration, Measurement, Panel, Parameter, Receivers, Segment, driven
 from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._scpi import ScpiTwin
-from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number
+from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
 
 _OVERHEAD_SECONDS = (0.005, 0.008)
 _SHARE_BEFORE_THE_POINTS = (0.4, 0.7)
@@ -32,6 +32,7 @@ class AnalyserTwin(ScpiTwin):
         "calibration": ("full", "none", "off", "two-port", "narrow"),
         "bandwidth_rounding": ("up", "nearest"),
         "user_sweep": ("linear", "segments"),
+        "has_title": (True, False),
         "defect": ("none", "unlevelled", "no-data"),
     }
     points_range = (1, 100_001)
@@ -61,6 +62,9 @@ class AnalyserTwin(ScpiTwin):
         self._add_stimulus()
         self._add_receiver()
         self._add_dialect()
+        if self._plays["has_title"]:
+            self.setting("DISPlay:WINDow@:TITLe:DATA", "title", string)
+            self.on("DISPlay:WINDow@:TITLe:DATA?", lambda: self.quoted(self.panel.title))
         self.on("*RST", self._preset)
         self.on("SYSTem:PRESet", self._preset)
 
@@ -282,6 +286,13 @@ class AnalyserTwin(ScpiTwin):
         if (on := boolean(argument)) and not self._can_correct():
             raise ScpiError(-221, "Settings conflict; no calibration fits the channel")
         return on
+
+    def _select(self, index: int) -> None:
+        self.trace(index)
+        self.panel.selected = index
+
+    def _modify(self, trace: Measurement, parameter: str) -> None:
+        trace.parameter = self.parameter(parameter)
 
     def _set_display(self, trace: Measurement, name: str) -> None:
         formats = ("MLOGarithmic", "MLINear", "PHASe", "REAL", "IMAGinary", "POLar", "SMITh", "COMPlex")

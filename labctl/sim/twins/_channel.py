@@ -63,6 +63,7 @@ class Panel:
     bits: int = 0
     """The size of a binary number, or 0 for text."""
     byte_order: str = "NORM"
+    title: str = ""
     others: dict[str, bool | int | float | str] = field(default_factory=dict)
     """The settings that only one dialect has."""
 
@@ -142,7 +143,9 @@ class Receivers:
 
     def _column(self, panel: Panel, ports: frozenset[int], source: int, times: FloatArray) -> ComplexArray:
         frequencies = panel.frequencies
-        column = np.asarray(self._device.response(frequencies, times, source, source in ports), complex)
+        column: ComplexArray = np.asarray(
+            self._device.response(frequencies, times, source, source in ports), complex
+        )
         if source not in ports or panel.calibration is None:
             return column
         lowest, highest = panel.calibration.band

@@ -40,10 +40,6 @@ class NamedTraceTwin(AnalyserTwin):
         self.panel.traces[index] = Measurement(name, self.parameter(parameter))
         return index
 
-    def _select(self, index: int) -> None:
-        self.trace(index)
-        self.panel.selected = index
-
     def _delete(self, index: int) -> None:
         self.trace(index)
         del self.panel.traces[index]

@@ -126,9 +126,6 @@ class KeysightPnaTwin(NamedTraceTwin):
             raise ScpiError(110, "Duplicate trace number")
         self._add_trace(f"CH1_{string(parameter)}_{index}", parameter, index)
 
-    def _modify(self, trace: Measurement, parameter: str) -> None:
-        trace.parameter = self.parameter(parameter)
-
     def _set_mode(self, argument: str) -> None:
         self._mode = choice(argument, "HOLD", "CONTinuous", "SINGle", "GROups")
         self.panel.continuous = self._mode == "CONT"

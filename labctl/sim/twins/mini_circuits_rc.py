@@ -4,11 +4,9 @@ import re
 from typing import ClassVar
 
 from labctl.bench.station import Switch
-from labctl.sim.relays import Relays
+from labctl.sim.relays import TRAVEL_SECONDS, Relays
 from labctl.sim.twin import Line, Surroundings
 from labctl.sim.twins._lan import LanTwin, Variants
-
-_TRAVEL_SECONDS = (0.015, 0.020)
 
 
 class MiniCircuitsRcTwin(LanTwin):
@@ -72,5 +70,5 @@ class MiniCircuitsRcTwin(LanTwin):
         if self._plays["defect"] == "none":
             self._positions |= positions
         made = [r for r in self._relays.routes if str(self._positions.get(r[0].upper())) == r[1:]]
-        self._relays.drive(made, self._random.uniform(*_TRAVEL_SECONDS))
+        self._relays.drive(made, self._random.uniform(*TRAVEL_SECONDS))
         return int(self._plays["defect"] != "unpowered")

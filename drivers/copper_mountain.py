@@ -1,0 +1,45 @@
+"""Copper Mountain's S2VNA and S4VNA programs, from the maker's manual. Not yet run on hardware."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from labctl.bench.analyser_driver import Sweep
+from labctl.errors import InstrumentError
+
+from ._numbered_traces import NumberedTraceAnalyser
+
+_START_UP_SECONDS = 30.0
+_POLL_SECONDS = 0.5
+
+
+class CopperMountain(NumberedTraceAnalyser):
+    """The driver ``copper-mountain``. Its sweeps are always stepped."""
+
+    models = r"CMT|Copper Mountain|Planar"
+    preferred: ClassVar[Mapping[str, str]] = {
+        "SOUR1:POW:PORT:COUP": "ON",
+        "TRIG:POIN": "OFF",
+        # An overload shows only by cutting the source, and only if this is on.
+        "SYST:REC:OVER:POW": "ON",
+    }
+
+    def identify(self) -> str:
+        """The program answers as soon as it starts, but takes settings only once it has its instrument."""
+        identity = super().identify()
+        clock = self._link.clock
+        deadline = clock.now() + _START_UP_SECONDS
+        while not self._scpi.number(self._text("SYST:READ?") or "1"):
+            if clock.now() > deadline:
+                raise InstrumentError(
+                    f"{self._link} answers, but is not ready. Check its power and its USB cable."
+                )
+            clock.sleep(_POLL_SECONDS)
+        return identity
+
+    def _has_formats(self) -> bool:
+        # The socket has only text, and one version never answers a query about it.
+        return self._link.kind == "message"
+
+    def _pass_seconds(self, sweep: Sweep, if_bandwidth: float) -> float:
+        """Return an estimate, since there is no query."""
+        return len(sweep.frequencies) * (1.1 / if_bandwidth + 20e-6)

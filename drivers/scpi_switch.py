@@ -1,0 +1,63 @@
+"""Switch drivers that take ROUT:CLOS, such as Keysight's 11713 and L4490A. Not yet run on hardware.
+
+A route is a channel to close, such as 1101. With a minus sign it is a channel to open, which is how a
+two-way relay on one channel reaches its other position.
+"""
+
+import re
+from collections.abc import Sequence
+
+from labctl.bench.link import Framing, Link
+from labctl.bench.station import Switch
+from labctl.bench.switch import all_routes, rivals
+
+from ._scpi import Refused, Scpi
+
+
+class ScpiSwitch:
+    """The driver ``scpi-switch``."""
+
+    role = "switch"
+    framing = Framing()
+
+    def __init__(self, link: Link, settings: Switch) -> None:
+        self._link = link
+        self._scpi = Scpi(link)
+        self._switch = settings
+        self._self_opening: set[int] = set()
+
+    @classmethod
+    def check_settings(cls, settings: Switch) -> None:
+        """Raise ValueError for a station's entry that this driver cannot work with."""
+        if settings.options:
+            raise ValueError(f"{settings.driver} has no options. Remove '{next(iter(settings.options))}'")
+        for route in all_routes(settings):
+            if not re.fullmatch(r"-?[1-9][0-9]{0,5}", route):
+                raise ValueError(f"'{route}' is no route of this switch. Give a channel's number: 1101")
+        antenna = {route.lstrip("-") for route in settings.antenna_routes}
+        if shared := antenna.intersection(route.lstrip("-") for route in settings.probe_routes or ()):
+            raise ValueError(f"channel {shared.pop()} cannot serve both the antenna and the probe")
+
+    def identify(self) -> str:
+        return self._scpi.identify()
+
+    def connect(self, route: str) -> None:
+        states = self._states(route)
+        # Break before make. A box that knows its multiport relay refuses, and does that by itself.
+        for channel, closed in states.items():
+            if not closed and channel not in self._self_opening:
+                try:
+                    self._scpi.do_once([f"ROUT:OPEN (@{channel})"])
+                except Refused:
+                    self._self_opening.add(channel)
+        self._scpi.do_once([*(f"ROUT:CLOS (@{channel})" for channel in states if states[channel]), "*WAI"])
+
+    def connected(self, routes: Sequence[str]) -> bool:
+        states = {channel: closed for route in routes for channel, closed in self._states(route).items()}
+        (answer,) = self._scpi.ask(f"ROUT:CLOS? (@{','.join(map(str, states))})")
+        return [bool(self._scpi.number(state)) for state in answer.split(",")] == list(states.values())
+
+    def _states(self, route: str) -> dict[int, bool]:
+        """Return whether each channel that matters to a route is closed when it is made."""
+        others = {int(rival): False for rival in rivals(self._switch, route) if int(rival) > 0}
+        return others | {abs(int(route)): int(route) > 0}
