@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-import yaml
 from pydantic import BaseModel, ValidationError
 
 from labctl.errors import InputError
+from labctl.input_limits import MAX_YAML_BYTES
 from labctl.settings import WrongKey
 from labctl.textfiles import read_text
+from labctl.yaml_reading import parse_yaml
 
 Place = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
+
+_MOST_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,18 @@ class Document:
 
     def validate(self, model: type[Model]) -> Model:
         """Return the content as ``model``. Validators find ``folder`` in their context."""
+        if self.data is None:
+            raise InputError(f"{self.name} is empty. 'labctl init' writes files to start from.")
+        if isinstance(self.data, str | int | float | list):
+            raise InputError(
+                f"{self.name} must be made of 'key: value' lines, with a space after each colon."
+            )
         try:
             return model.model_validate(self.data, context={"folder": self.folder})
         except ValidationError as invalid:
-            problems = dict.fromkeys(self._describe(problem) for problem in invalid.errors())
+            problems = list(dict.fromkeys(self._describe(problem) for problem in invalid.errors()))
+            if len(problems) > _MOST_PROBLEMS:
+                problems[_MOST_PROBLEMS:] = [f"... and {len(problems) - _MOST_PROBLEMS} more."]
             raise InputError("\n".join(problems)) from None
 
     def _describe(self, problem: Mapping[str, Any]) -> str:
@@ -54,7 +65,8 @@ class Document:
         cause = problem.get("ctx", {}).get("error")
         keys = [part for part in place if isinstance(part, str) and part.isidentifier()]
         if isinstance(cause, WrongKey):
-            return f"{self.where([*place, cause.key])}: {str(cause).rstrip('.')}{'' if str(cause)[-1] == '?' else '.'}"
+            sentence = str(cause) if str(cause).endswith("?") else f"{str(cause).rstrip('.')}."
+            return f"{self.where([*place, cause.key])}: {sentence}"
         if problem["type"] == "missing" and keys:
             return f"{self.where(place)}: '{keys[-1]}' is missing. Add it."
         text = str(cause) if cause else f"{problem['msg']}, not {problem['input']!r:.60}"
@@ -63,28 +75,10 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read a YAML file."""
-    return parse_document(read_text(path), str(path), path.resolve().parent)
+    return parse_document(read_text(path, MAX_YAML_BYTES), str(path), path.resolve().parent)
 
 
 def parse_document(text: str, name: str, folder: Path = Path()) -> Document:
-    """Parse YAML text that messages will call ``name``."""
-    try:
-        root = yaml.compose(text, Loader=yaml.SafeLoader)
-        data = yaml.safe_load(text)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{name}, line {line}: {error.problem}. Check indentation and brackets.") from None
-    lines: dict[tuple[str | int, ...], int] = {}
-    _note_lines(root, (), lines)
+    """Parse YAML text that messages will call ``name``. The data of an empty text is None."""
+    data, lines = parse_yaml(text, name)
     return Document(name, data, text, folder, lines)
-
-
-def _note_lines(node: Any, place: tuple[str | int, ...], lines: dict[tuple[str | int, ...], int]) -> None:
-    if isinstance(node, yaml.MappingNode):
-        for key, value in node.value:
-            lines[(*place, str(key.value).lower())] = key.start_mark.line + 1
-            _note_lines(value, (*place, str(key.value).lower()), lines)
-    elif isinstance(node, yaml.SequenceNode):
-        for index, value in enumerate(node.value):
-            lines[(*place, index)] = value.start_mark.line + 1
-            _note_lines(value, (*place, index), lines)

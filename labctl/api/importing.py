@@ -16,13 +16,11 @@ from labctl.errors import InputError, suggest
 from labctl.formats.joining import join_files
 from labctl.formats.names import full_name
 from labctl.formats.netcdf import save
-from labctl.formats.options import ImportOptions, quantity
+from labctl.formats.options import ImportOptions, frequencies, quantity
 from labctl.input_limits import check_ports
 from labctl.outputs import refuse_existing
 
 FileName = str | PathLike[str]
-
-_LOWEST_FREQUENCY = 1e3
 
 
 def import_files(
@@ -76,7 +74,7 @@ def import_files(
             "calibration needs both --reference, the sweep, and --reference-gain, the gain table."
         )
     options = ImportOptions(
-        frequency=_frequencies(frequency),
+        frequency=frequencies(frequency),
         power=None if power is None else _watts(power),
         distance=None if distance is None else _positive(distance, "length", "--distance"),
         scale=None if scale is None else _scale(scale),
@@ -106,22 +104,6 @@ def _positive(value: str | float, kind: str, option: str) -> float:
     if number <= 0:
         raise InputError(f"{option} must be more than zero, not {value}.")
     return number
-
-
-def _frequencies(given: str | float | Iterable[str | float] | None) -> tuple[float, ...]:
-    if given is None:
-        return ()
-    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    # A comma parts frequencies only after a unit or a long number; "2,4 GHz" is one.
-    words = [
-        word for value in values for word in re.split(r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]", str(value))
-    ]
-    hertz = tuple(quantity(word, "frequency", "--frequency") for word in words)
-    if any(value < _LOWEST_FREQUENCY for value in hertz):
-        raise InputError(
-            f"--frequency: {min(hertz):g} Hz is no radio frequency. Give the unit, as in 2.4GHz."
-        )
-    return hertz
 
 
 def _watts(power: str | float) -> float:

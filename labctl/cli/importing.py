@@ -7,38 +7,39 @@ from typing import Annotated, Any
 import typer
 
 
-def _option(help_text: str, metavar: str) -> Any:
+def option(help_text: str, metavar: str) -> Any:
+    """Return an option that takes a value."""
     return typer.Option(help=help_text, metavar=metavar, show_default=False)
 
 
 def import_command(
     files: Annotated[list[Path], typer.Argument(help="Files or folders.", show_default=False)],
-    out: Annotated[Path, _option("The data set to write.", "X.nc")],
-    frequency: Annotated[list[str] | None, _option("For files that state none: 2.4GHz.", "F")] = None,
-    power: Annotated[str | None, _option("The incident power behind fields in volts: 1W.", "P")] = None,
-    distance: Annotated[str | None, _option("The reference distance of a CST ASCII export.", "R")] = None,
-    scale: Annotated[str | None, _option("realised_gain, gain, directivity or relative.", "NAME")] = None,
-    ports: Annotated[str | None, _option("The port of each pattern file: 1,3.", "LIST")] = None,
+    out: Annotated[Path, option("The data set to write.", "X.nc")],
+    frequency: Annotated[list[str] | None, option("For files that state none: 2.4GHz.", "F")] = None,
+    power: Annotated[str | None, option("The incident power behind fields in volts: 1W.", "P")] = None,
+    distance: Annotated[str | None, option("The reference distance of a CST ASCII export.", "R")] = None,
+    scale: Annotated[str | None, option("realised_gain, gain, directivity or relative.", "NAME")] = None,
+    ports: Annotated[str | None, option("The port of each pattern file: 1,3.", "LIST")] = None,
     pairs: Annotated[
-        str | None, _option("The ports of each two-port file or balanced port: 1-2,3-4.", "LIST")
+        str | None, option("The ports of each two-port file or balanced port: 1-2,3-4.", "LIST")
     ] = None,
     columns: Annotated[
-        str | None, _option("A table's columns: theta,db,phase or theta=Angle.", "LIST")
+        str | None, option("A table's columns: theta,db,phase or theta=Angle.", "LIST")
     ] = None,
     at: Annotated[
-        list[str] | None, _option("Fix what a file leaves open: phi=90, pol=V, set=2.", "NAME=VALUE")
+        list[str] | None, option("Fix what a file leaves open: phi=90, pol=V, set=2.", "NAME=VALUE")
     ] = None,
-    step: Annotated[str | None, _option("Round measured angles to this grid.", "DEGREES")] = None,
+    step: Annotated[str | None, option("Round measured angles to this grid.", "DEGREES")] = None,
     template: Annotated[
-        str | None, _option("An archive's names: p{port}_az{theta}_{pol}.s2p.", "NAME")
+        str | None, option("An archive's names: p{port}_az{theta}_{pol}.s2p.", "NAME")
     ] = None,
     parameter: Annotated[
-        str | None, _option("The archive's transmission, or one per port: S21,S31.", "LIST")
+        str | None, option("The archive's transmission, or one per port: S21,S31.", "LIST")
     ] = None,
     reference: Annotated[
-        Path | None, _option("The reference antenna's sweep; may hold {port} and {pol}.", "FILE")
+        Path | None, option("The reference antenna's sweep; may hold {port} and {pol}.", "FILE")
     ] = None,
-    reference_gain: Annotated[Path | None, _option("The reference antenna's gain table.", "FILE")] = None,
+    reference_gain: Annotated[Path | None, option("The reference antenna's gain table.", "FILE")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:

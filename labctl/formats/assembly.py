@@ -56,11 +56,14 @@ def assemble(paths: Sequence[Path], networks: Sequence[xr.Dataset], pairs: Pairs
                 raise InputError(
                     f"{path} refers port {port} to {ohms:g} ohm, and another file to {z[port]:g}."
                 )
-        total[:, *block] += network["s_se"].values
+        total[:, block[0], block[1]] += network["s_se"].values
         counts[block] += 1
     data = layout.network_data(frequency, total / counts, [z[port + 1] for port in range(ports)])
     errors = np.array(
-        [np.abs(n["s_se"].values - data["s_se"].values[:, *b]) for n, b in zip(networks, blocks, strict=True)]
+        [
+            np.abs(n["s_se"].values - data["s_se"].values[:, b[0], b[1]])
+            for n, b in zip(networks, blocks, strict=True)
+        ]
     )
     notes = [note for network in networks for note in layout.record(network, "notes")]
     listed = ", ".join(f"{path.name} ({i}, {j})" for path, (i, j) in zip(paths, pairs, strict=True))

@@ -40,7 +40,7 @@ class Column:
     def numbers(self, kind: str = "level") -> FloatArray:
         """Return the cells as numbers, NaN where empty. A cell may carry a unit of ``kind``."""
         if self.cells.dtype != object:
-            return self.cells.astype(float, copy=False) * (self.meaning.factor or 1.0)
+            return np.asarray(self.cells * (self.meaning.factor or 1.0), dtype=float)
         values = np.empty(len(self.cells))
         for row, cell in enumerate(self.cells):
             bare = re.sub(r"(?i)\s*dbm$", "", cell)
@@ -131,6 +131,10 @@ def interpret(table: Table, options: ImportOptions, *, sweep: bool = False) -> S
                     f"both '{group[meaning.role].title}' and '{column.title}' could be the {meaning.role} column. "
                     f'Choose one, as in --columns "{meaning.role}={column.title}".',
                 )
+    if "mode" in axes or any(title.startswith("smm(") for title in titles):
+        raise table.source.error(
+            None, "it holds modes, and an import is single-ended. Import the ports' table."
+        )
     if not groups:
         raise table.source.error(
             None, f"none of its titles ({', '.join(titles):.200}) names a reading. {_HOW}"

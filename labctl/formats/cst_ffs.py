@@ -1,5 +1,6 @@
 """CST farfield source files (.ffs): peak volts, with the powers that they refer to."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TextIO
@@ -27,7 +28,7 @@ def is_ffs(source: Source) -> bool:
 def read_ffs(source: Source, options: ImportOptions) -> Pattern:
     """Return realised gain if the stimulated power is known, else gain, directivity or a relative pattern."""
     notes = source.check_ending()
-    if "multipole" in source.head[:500]:
+    if re.search(r"^\s*multipole", source.head[:500], re.MULTILINE):
         raise source.error(None, "it holds multipole coefficients. Export it with the data type Farfield.")
     places = _values_from(source, 0)
     source.numbers(next(places), 1, "the version")

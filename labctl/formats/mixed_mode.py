@@ -18,6 +18,8 @@ Found = tuple[SavedModes, FloatArray, str]
 MODES_MARK = "labctl modes 1:"
 """Begins the comment in which a modal export states its modes, as JSON."""
 
+# Each kind of mode's row of Kv, and its impedance over that of a port.
+_KINDS = {"d": ([1.0, -1.0], 2.0), "c": ([0.5, 0.5], 0.5), "s": ([1.0], 1.0)}
 _LABEL = re.compile(r"\bs([dcs])([dcs])_?(\d)_?(\d)\b")
 _ENTRY = re.compile(r"([dc])(\d{1,4}),(\d{1,4})|s(\d{1,4})")
 _DECLARED = re.compile(r"balanced topology|<s[dcs]{2}\d\d|port\[\d+\] *= *(?:diff|comm)\d*\s*$", re.M)
@@ -80,7 +82,7 @@ def _from_order(source: Source, order: list[str], z: FloatArray, advice: str) ->
             raise wrong
         if z[ports[0]] != z[ports[-1]]:
             raise source.error(None, f"the two ports of {names[row]} need the same [Reference]. Correct it.")
-        weights, factor = {"d": ([1, -1], 2.0), "c": ([0.5, 0.5], 0.5), "s": ([1], 1.0)}[entry[0]]
+        weights, factor = _KINDS[entry[0]]
         voltage[row, ports], z_mm[row] = weights, factor * z[ports[0]]
     if np.linalg.matrix_rank(voltage) < len(z):
         raise wrong

@@ -11,6 +11,8 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
 from labctl.physics.modes import Transformation
 
+NOISE_KELVIN = 290.0
+"""The temperature that noise figures refer to."""
 _USUAL_OHMS = 50.0
 
 
@@ -126,6 +128,6 @@ def _keep_as_saved(data: xr.Dataset, saved: SavedNetwork, z: ComplexArray) -> No
 def _add_noise(data: xr.Dataset, noise: FloatArray) -> None:
     hertz, figure_db, magnitude, degrees, ohms = noise.T
     data.coords["noise_frequency"] = ("noise_frequency", hertz, {"units": "Hz"})
-    data["noise_t_min"] = ("noise_frequency", 290.0 * (10 ** (figure_db / 10) - 1), {"units": "K"})
+    data["noise_t_min"] = ("noise_frequency", NOISE_KELVIN * (10 ** (figure_db / 10) - 1), {"units": "K"})
     data["noise_r_n"] = ("noise_frequency", ohms, {"units": "ohm"})
     data["noise_gamma_opt"] = ("noise_frequency", from_pairs(magnitude, degrees, "ma"), {"units": "1"})

@@ -1,7 +1,7 @@
 """What the user tells an import about files that leave something unsaid."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +18,7 @@ FIXED_NAMES = frozenset(
     ("theta", "phi", "azimuth", "elevation", "roll", "polarisation", "port", "frequency", "set", "sheet")
 )
 """What ``at`` can fix, besides the variables of a CITIfile."""
+_LOWEST_FREQUENCY = 1e3
 _FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,]){NUMBER}\s*[kmg]?hz\b", re.IGNORECASE)
 
 
@@ -60,6 +61,23 @@ def quantity(value: object, kind: str, where: object) -> float:
         return parse_quantity(value, kind)
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None
+
+
+def frequencies(given: str | float | Iterable[str | float] | None) -> tuple[float, ...]:
+    """Return the hertz of ``--frequency``: one value, several, or a list in one text."""
+    if given is None:
+        return ()
+    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    # A comma parts frequencies only after a unit or a long number; "2,4 GHz" is one.
+    words = [
+        word for value in values for word in re.split(r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]", str(value))
+    ]
+    hertz = tuple(quantity(word, "frequency", "--frequency") for word in words)
+    if any(value < _LOWEST_FREQUENCY for value in hertz):
+        raise InputError(
+            f"--frequency: {min(hertz):g} Hz is no radio frequency. Give the unit, as in 2.4GHz."
+        )
+    return hertz
 
 
 def frequency_in(text: str, where: object) -> float | None:

@@ -26,10 +26,6 @@ ONE_POLARISATION = (
 
 def table_readings(sheet: Sheet, options: ImportOptions) -> Readings:
     """Return the table's readings. ``options.at`` fills in the axes that it has no column for."""
-    if "mode" in sheet.axes:
-        raise sheet.table.source.error(
-            None, "it holds the patterns of modes, and an import is single-ended. Import the ports' table."
-        )
     notes = list(sheet.notes)
     traces = _wanted_traces(sheet, options, notes)
     axes = {role: sheet.axes[role].places("angle")[:, None] for role in ANGLES if role in sheet.axes}
@@ -112,8 +108,8 @@ def _port(label: str, error: Callable[[str], InputError]) -> int:
 
 
 def _coded(column: Column, read: Callable[[str, Callable[[str], InputError]], int]) -> IntArray:
-    levels, first, code = np.unique(column.cells, return_index=True, return_inverse=True)
-    labels = replace(column, cells=levels).labels()
+    _, first, code = np.unique(column.cells, return_index=True, return_inverse=True)
+    labels = replace(column, cells=column.cells[first]).labels()
     values = [read(label, partial(column.error, int(row))) for label, row in zip(labels, first, strict=True)]
     return np.array(values)[code][:, None]
 

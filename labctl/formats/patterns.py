@@ -94,7 +94,7 @@ def on_grid(
     theta_axis, row = _axis(np.minimum(np.abs(signed), 180))
     if folded.any():
         used, phi_code = distinct(phi_code + folded * len(phi_values))
-        phi_values = np.concatenate([phi_values, phi_values + 180])[used]
+        phi_values = np.concatenate([phi_values, phi_values + 180])[used.astype(int)]
     phi_axis, column = _axis(np.maximum((phi_values + _SAME_ANGLE) % 360 - _SAME_ANGLE, 0))
 
     cells = len(theta_axis) * len(phi_axis)

@@ -78,7 +78,8 @@ def _references(
 ) -> tuple[ComplexArray, bool, list[str]]:
     """Return ``s21[frequency, port, component]``, whether it keeps the paths' phases apart, and notes."""
     s21 = np.full((*raw.field.shape[:2], 2), MISSING)
-    has_phase, paths, notes = True, 0, []
+    has_phase, paths = True, 0
+    notes: list[str] = []
     for path, fields in reference_files(reference).items():
         own = replace(options, at=fields)
         sweep = gather(path, read_sweep(reader, path, own), None)

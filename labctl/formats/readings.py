@@ -116,6 +116,7 @@ def _tidy_angles(
     theta: FloatArray, phi: FloatArray, step: float | None, notes: list[str]
 ) -> tuple[FloatArray, FloatArray]:
     """Angles that a positioner reported hardly ever repeat, and would leave nearly all of a grid empty."""
+    tidy: list[FloatArray]
     if step:
         tidy = [np.round(angles / step) * step for angles in (theta, phi)]
     elif _filled(theta, phi) >= _WELL_FILLED:

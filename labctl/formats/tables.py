@@ -112,7 +112,7 @@ def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> in
     for index, line in enumerate(source.lines[:MAX_TITLE_LINES]):
         cells = _split(line, delimiter)
         numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells]
-        if _is_comment(line) or sum(numeric) < 2 or not numeric[lead : lead + 1] == [True]:
+        if _is_comment(line) or sum(numeric) < 2 or not any(numeric[lead : lead + 1]):
             continue
         pairs = zip(cells, numeric, typical, strict=False)
         if all(found or cell.lower() in _BLANK for cell, found, wanted in pairs if wanted):
