@@ -11,6 +11,8 @@ from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.version import VERSION as __version__
 
 _HOMES = {
+    "export": "labctl.api.exporting",
+    "to_network": "labctl.api.exporting",
     "import_files": "labctl.api.importing",
     "load": "labctl.formats.netcdf",
     "process": "labctl.api.processing",

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from labctl.cli.exporting import export_command
 from labctl.cli.importing import import_command
 from labctl.cli.process import process
 from labctl.errors import LabctlError
@@ -11,6 +12,7 @@ from labctl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 app.command("import")(import_command)
+app.command("export")(export_command)
 app.command()(process)
 
 
