@@ -1,7 +1,7 @@
 """The built-in antennas: their wires, in metres, and their feed lines."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,17 +52,29 @@ class Feed:
 
 @dataclass(frozen=True)
 class Design:
-    """An antenna. Its ports are its fed wires, in order."""
+    """An antenna over a ground in the plane z = 0. Its ports are its fed wires, in order."""
 
-    wires: tuple[Wire, ...]
+    ground: Sequence[Wire]
+    wires: Sequence[Wire]
     feed: Feed = Feed()
 
     def solve(
-        self, frequencies: FloatArray, theta: FloatArray, phi: FloatArray
+        self, frequencies: FloatArray, theta: FloatArray, phi: FloatArray, *, infinite_ground: bool = False
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Return ``s[frequency, port, port]`` and ``field[frequency, port, theta, phi, (θ, φ)]``."""
-        structure = Structure(self.wires)
-        solved = [self.feed.connect(each, *structure.solve(each, theta, phi)) for each in frequencies]
+        """Return ``s[frequency, port, port]`` and ``field[frequency, port, theta, phi, (θ, φ)]``.
+
+        An infinite ground takes the place of the design's own, and the field then holds up to θ = 90°.
+        """
+        images = [replace(wire, corners=np.multiply(wire.corners, [1, 1, -1])) for wire in self.wires]
+        structure = Structure([*self.wires, *images] if infinite_ground else [*self.ground, *self.wires])
+        solved = []
+        for frequency in frequencies:
+            s, field = structure.solve(frequency, theta, phi)
+            if infinite_ground:
+                # Each image is driven against its original.
+                ports = len(s) // 2
+                s, field = s[:ports, :ports] - s[:ports, ports:], field[:ports] - field[ports:]
+            solved.append(self.feed.connect(frequency, s, field))
         return np.array([s for s, _ in solved]), np.array([field for _, field in solved])
 
 
@@ -99,20 +111,16 @@ def _single_port() -> Design:
     """A dipole along x over a ground."""
     arm, height = 0.066, 0.052
     halves = [Wire([(0, 0, height), (side * arm, 0, height)], 0.0015, _SEGMENT, side > 0) for side in (-1, 1)]
-    return Design((*_ground(0.16), *halves))
+    return Design(_ground(0.16), halves)
 
 
 def _dual_mode() -> Design:
-    return Design(
-        (*_ground(0.185), *_dipoles_on_sleeve(2, 0.078, 0.068, 0.0, 0.072)), Feed(0.075, 65.0, 48.0)
-    )
+    return Design(_ground(0.185), _dipoles_on_sleeve(2, 0.078, 0.068, 0.0, 0.072), Feed(0.075, 65.0, 48.0))
 
 
 def _quad_mode() -> Design:
     """The feed is a quadraxial line that matches the monopole and leaves the dipoles alone."""
-    return Design(
-        (*_ground(0.235), *_dipoles_on_sleeve(4, 0.08, 0.065, 0.02, 0.072)), Feed(0.045, 83.0, 43.0)
-    )
+    return Design(_ground(0.235), _dipoles_on_sleeve(4, 0.08, 0.065, 0.02, 0.072), Feed(0.045, 83.0, 43.0))
 
 
 def _lopsided() -> Design:
@@ -127,12 +135,12 @@ def _lopsided() -> Design:
         (268, 0.222),
         (317, 0.16),
     ]
-    wires = [Wire([(0, 0, 0), _polar(length, azimuth)], 0.003, 0.015) for azimuth, length in spokes]
+    radials = [Wire([(0, 0, 0), _polar(length, azimuth)], 0.003, 0.015) for azimuth, length in spokes]
     hub = (0.006, -0.004, 0.074)
-    wires.append(Wire([(0.002, 0.003, 0.006), hub], 0.002, _SEGMENT))
+    wires = [Wire([(0.002, 0.003, 0.006), hub], 0.002, _SEGMENT)]
     for azimuth, reach, z in [(4, 0.074, 0.08), (81, 0.062, 0.06), (188, 0.066, 0.071), (283, 0.071, 0.092)]:
         wires.append(Wire([hub, _polar(reach, azimuth, z)], 0.001, _SEGMENT, True))
-    return Design(tuple(wires))
+    return Design(radials, wires)
 
 
 DESIGNS: Mapping[str, Design] = {

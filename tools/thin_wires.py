@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
+from labctl.sim.antenna_sphere import unit_vectors
 
 FREE_SPACE_IMPEDANCE = 376.730313
 PORT_IMPEDANCE = 50.0
@@ -75,10 +76,8 @@ class Structure:
         return s, self._far_field(k, self._moments @ currents, theta, phi)
 
     def _far_field(self, k: float, moments: ComplexArray, theta: FloatArray, phi: FloatArray) -> ComplexArray:
-        t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
-        outward = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1)
-        along_phi = np.stack([-np.sin(p), np.cos(p), np.zeros_like(p)], axis=-1)
-        across = np.stack([np.cross(along_phi, outward), along_phi], axis=-1)
+        vectors = unit_vectors(theta, phi)
+        outward, across = vectors[:, :, 0], vectors[:, :, 1:].swapaxes(2, 3)
         dipoles = moments[:, :, None] * self._tangents[:, None]
         potential = np.tensordot(np.exp(1j * k * outward @ self._points.T), dipoles, axes=1)
         field = -1j * k * np.sqrt(FREE_SPACE_IMPEDANCE / (4 * np.pi)) * potential @ across

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
 from labctl.errors import InputError, suggest
 from labctl.formats.netcdf import load
+from labctl.layout import network_data, pattern_data
 from labctl.sim.antenna_data import AntennaData, PatternTable, from_data_set
 from labctl.sim.antenna_spectrum import Mixing
-from labctl.sim.antenna_sphere import Pattern
+from labctl.sim.antenna_sphere import Pattern, unit_vectors
 from labctl.sim.antenna_tables import read_table
 
 __all__ = ["BUILT_IN", "Antenna", "Pattern", "load_antenna"]
@@ -63,6 +64,16 @@ class Antenna:
         if self._table is None:
             return np.zeros(np.broadcast_shapes(np.shape(theta), np.shape(phi)), dtype=bool)
         return self._table.grid.covers(theta, phi)
+
+    def sampled(self, frequencies: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> xr.Dataset:
+        """Return the data set of a perfect measurement on this grid, with NaN where there is no answer."""
+        vectors = unit_vectors(theta, phi)
+        field = self.pattern(frequencies)(vectors[:, :, 0].reshape(-1, 3))
+        field = field.reshape(*field.shape[:2], *vectors.shape[:2], 3)
+        components = np.einsum("fntpx,tpcx->fntpc", field, vectors[:, :, 1:])
+        components[:, :, ~self.covers(np.reshape(theta, (-1, 1)), phi)] = np.nan
+        patterns = pattern_data(frequencies, theta, phi, components, "realised_gain")
+        return patterns.assign(network_data(frequencies, self.s(frequencies)))
 
 
 def load_antenna(source: str | PathLike[str] | xr.Dataset) -> Antenna:

@@ -47,7 +47,7 @@ class Mixing:
         self.band = (float(frequencies[0]), float(frequencies[-1]))
         self._frequencies, self._sample, self._s = frequencies, sample, s
         self._axis = stencils(frequencies)
-        fields = mix @ sample
+        fields = np.tensordot(mix, sample, axes=1)
         self._load = self._choose_load(fields)
         self._delay = self._delay_of(fields, self._load)
         self._smooth = np.linalg.solve(self._restoring(frequencies, self._load, self._delay), mix)
@@ -109,7 +109,7 @@ class Mixing:
         return -float(np.median(turns / np.diff(self._frequencies)))
 
     def _efficiency(self, frequencies: FloatArray, mix: ComplexArray) -> FloatArray:
-        radiated = np.sum(np.abs(mix @ self._sample) ** 2, axis=-1)
+        radiated = np.sum(np.abs(np.tensordot(mix, self._sample, axes=1)) ** 2, axis=-1)
         return np.asarray((radiated + 1e-12) / np.maximum(accepted(self._s(frequencies)), 1e-3))
 
 

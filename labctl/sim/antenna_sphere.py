@@ -19,6 +19,7 @@ WIDEST_CELL = 30.0
 # stops a hair beyond 90° should not fall off that edge, so the horizon's value holds this far.
 HORIZON_MARGIN = 0.5
 _ON_NODE = 1e-3
+_FEW_DIRECTIONS = 50
 # θ and φ share one look-up, in which φ is moved clear of θ by this many degrees.
 _PHI_SHIFT = 2000.0
 
@@ -136,7 +137,10 @@ class Pattern:
         shapes = self._table.shape[1] // 6
         field = self._weighted(rows, shares).view(complex).reshape(count, shapes, 3).transpose(1, 0, 2)
         if self._mix is not None:
-            field = self._mix @ field.reshape(shapes, count * 3)
+            # A threaded product stalls for milliseconds when the other cores are busy, so a
+            # small job goes one frequency at a time, in products too small to be threaded.
+            mix = self._mix.reshape(*self._leading, shapes) if count <= _FEW_DIRECTIONS else self._mix
+            field = mix @ field.reshape(shapes, count * 3)
         return field.reshape(*self._leading, count, 3)
 
     def _weighted(self, rows: IntArray, shares: FloatArray) -> FloatArray:
@@ -149,12 +153,17 @@ class Pattern:
         return total
 
 
+def unit_vectors(theta: ArrayLike, phi: ArrayLike) -> FloatArray:
+    """Return ``[theta, phi, (outward, θ, φ), xyz]`` for a grid in degrees."""
+    t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
+    outward = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1)
+    along_phi = np.stack([-np.sin(p), np.cos(p), np.zeros_like(p)], axis=-1)
+    return np.stack([outward, np.cross(along_phi, outward), along_phi], axis=-2)
+
+
 def cartesian(theta: FloatArray, phi: FloatArray, field: ComplexArray) -> ComplexArray:
     """Return ``field[theta, phi, shape, (θ, φ)]`` as ``[theta, phi, shape, xyz]``."""
-    t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
-    along_theta = np.stack([np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], axis=-1)
-    along_phi = np.stack([-np.sin(p), np.cos(p), np.zeros_like(p)], axis=-1)
-    return np.asarray(field @ np.stack([along_theta, along_phi], axis=-2))
+    return np.asarray(field @ unit_vectors(theta, phi)[:, :, 1:])
 
 
 def fill_holes(grid: Grid, shapes: ComplexArray) -> None:

@@ -183,6 +183,13 @@ def test_holes_are_not_covered_and_do_not_spoil_their_neighbours():
     assert np.abs(antenna.s(SWEEP) - solve(SWEEP, np.eye(3))[0]).max() < 1e-6
 
 
+def test_sampling_an_antenna_returns_its_data_set_and_nan_off_it():
+    cuts = data_set(phi=[0, 90])
+    sampled = load_antenna(cuts).sampled(FREQUENCIES, THETA, [0, 45, 90])["field_se"]
+    assert np.abs(sampled.sel(phi=[0, 90]).values - cuts["field_se"].values).max() < 1e-12
+    assert np.isnan(sampled.sel(phi=45, theta=slice(5, 175))).all()
+
+
 def test_a_frequency_without_patterns_is_left_out():
     data = data_set()
     data["field_se"].values[2] = np.nan

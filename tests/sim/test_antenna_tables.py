@@ -1,18 +1,17 @@
 """The built-in antennas obey physics everywhere in their band, and are what they claim to be."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import labctl
+from benchmarks import published_figures
 from labctl.arrays import adjoint
 from labctl.sim.antenna import BUILT_IN, load_antenna
 from tools.antenna_designs import DESIGNS
 
 FREQUENCIES = np.linspace(500e6, 2e9, 134)
-
-
-def directions(theta, phi):
-    t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
-    return np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1).reshape(-1, 3)
 
 
 @pytest.fixture(scope="module", params=BUILT_IN)
@@ -34,10 +33,10 @@ def test_it_is_reciprocal_and_passive_by_far_more_than_an_analyser_s_noise(anten
 
 def test_every_excitation_radiates_what_it_accepts_less_a_little_loss(antenna):
     heights, weights = np.polynomial.legendre.leggauss(16)
-    field = antenna.pattern(FREQUENCIES)(directions(np.degrees(np.arccos(heights)), np.arange(1, 360, 12)))
-    field = (field * np.sqrt(np.repeat(weights, 30) / 60)[:, None]).reshape(
-        len(FREQUENCIES), antenna.ports, -1
-    )
+    field = antenna.sampled(FREQUENCIES, np.degrees(np.arccos(heights)), np.arange(1, 360, 12))[
+        "field_se"
+    ].values
+    field = (field * np.sqrt(weights / 60)[:, None, None]).reshape(len(FREQUENCIES), antenna.ports, -1)
     s = antenna.s(FREQUENCIES)
     lost = np.linalg.eigvalsh(np.eye(antenna.ports) - s @ adjoint(s) - field @ adjoint(field))
     assert 0 < lost.min() < lost.max() < 0.005
@@ -46,20 +45,15 @@ def test_every_excitation_radiates_what_it_accepts_less_a_little_loss(antenna):
 def test_its_table_agrees_with_the_solver_between_the_points(antenna):
     theta, phi = np.arange(1.7, 180, 13), np.arange(2.3, 360, 31)
     s, field = DESIGNS[antenna.name].solve([1012e6], theta, phi)
-    outward = directions(theta, phi)
-    along_phi = np.cross([0, 0, 1], outward) / np.hypot(*outward.T[:2])[:, None]
-    true = field.reshape(antenna.ports, -1, 1, 2) @ np.stack(
-        [np.cross(along_phi, outward), along_phi], axis=1
-    )
-    assert np.abs(antenna.s(1012e6) - s).max() < 1e-4
-    assert (
-        np.abs(antenna.pattern(1012e6)(outward)[0] - true[:, :, 0]).max()
-        < 10 ** (-70 / 20) * np.abs(true).max()
-    )
+    table = antenna.sampled([1012e6], theta, phi)
+    assert np.abs(table["s_se"].values - s).max() < 1e-4
+    assert np.abs(table["field_se"].values - field).max() < 10 ** (-70 / 20) * np.abs(field).max()
 
 
 def test_it_fits_inside_240_mm(antenna):
-    assert all(np.linalg.norm(w.corners, axis=1).max() + w.radius < 0.24 for w in DESIGNS[antenna.name].wires)
+    design = DESIGNS[antenna.name]
+    for wire in (*design.ground, *design.wires):
+        assert np.linalg.norm(wire.corners, axis=1).max() + wire.radius < 0.24
 
 
 @pytest.mark.parametrize(
@@ -81,3 +75,22 @@ def test_the_working_modes_are_matched_at_1_ghz(name, excitation):
 def test_no_two_ports_of_the_lopsided_antenna_could_be_swapped_unnoticed():
     s = load_antenna("lopsided").s(1e9)[0][np.triu_indices(4)]
     assert np.abs(s[:, None] - s)[np.triu_indices(len(s), 1)].min() > 0.02
+
+
+def test_the_quad_mode_antenna_keeps_its_ixr_twice_as_far_out_as_its_crossed_dipoles():
+    recipe = {
+        "modes": "quad",
+        "receiver": {"t_min": "37 K", "r_n": "3 ohm", "gamma_opt": "first-mode"},
+        "subsets": {"crossed": ["MM1", "MM2"]},
+    }
+    sphere = load_antenna("quad-mode").sampled([1e9], np.arange(0, 181, 2), np.arange(0, 360, 5))
+    result = labctl.process(sphere, recipe)
+    assert np.abs(np.diag(result["s_mm"].values[0])[:3]).max() < 10 ** (-10 / 20)
+    assert 10 * np.log10(result["ixr"].sel(theta=slice(0, 60)).min()) > 17
+    assert 1.8 < result["ixr_angle"].item() / result["subset_ixr_angle"].item() < 2.4
+
+
+def test_the_manual_shows_the_figures_that_its_command_prints(capsys):
+    published_figures.main()
+    manual = (Path(__file__).parents[2] / "docs" / "published-figures.md").read_text(encoding="utf-8")
+    assert f"## Figures\n\n{capsys.readouterr().out}## " in manual

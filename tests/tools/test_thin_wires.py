@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from tools.antenna_designs import Feed
+from tools.antenna_designs import Design, Feed
 from tools.thin_wires import Structure, Wire
 
 QUARTER_WAVE = 0.299792458 / 4
@@ -17,6 +17,13 @@ def test_a_half_wave_dipole_has_2_15_dbi():
     assert 10 * np.log10(np.sum(np.abs(field) ** 2) / (1 - np.abs(s.item()) ** 2)) == pytest.approx(
         2.15, abs=0.03
     )
+
+
+def test_a_short_dipole_a_quarter_wave_over_an_infinite_ground_has_7_17_dbi_overhead():
+    halves = [Wire([(0, 0, QUARTER_WAVE), (x, 0, QUARTER_WAVE)], 1e-4, 0.002, x > 0) for x in (-0.01, 0.01)]
+    s, field = Design([], halves).solve([1e9], [0], [0], infinite_ground=True)
+    accepted = 0.998 * (1 - np.abs(s.item() / 0.998) ** 2)  # past the feed, which loses 0.2 %
+    assert 10 * np.log10(np.sum(np.abs(field) ** 2) / accepted) == pytest.approx(7.17, abs=0.02)
 
 
 @pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
