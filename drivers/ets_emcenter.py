@@ -7,7 +7,7 @@ from labctl.bench.link import Framing, Link
 from labctl.bench.positioner import Template, speed_option
 from labctl.bench.station import Axis, Instrument
 
-from .ets import MAX_SPEED, Ets
+from ._ets import MAX_SPEED, Ets
 
 # The chassis and the card give the low numbers different meanings, and the reply does not say whose it is.
 _ERRORS = {

@@ -11,6 +11,16 @@ from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.version import VERSION as __version__
 
 _HOMES = {
+    "check": "labctl.api.checking",
+    "init": "labctl.api.initialising",
+    "move": "labctl.api.moving",
+    "run": "labctl.api.running",
+    "resume": "labctl.api.running",
+    "plan": "labctl.api.planning",
+    "list_runs": "labctl.api.listing",
+    "add_note": "labctl.api.listing",
+    "serve_twins": "labctl.api.benches",
+    "write_schemas": "labctl.api.schemas",
     "export": "labctl.api.exporting",
     "to_network": "labctl.api.exporting",
     "import_files": "labctl.api.importing",

@@ -18,7 +18,16 @@ from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, MotionError, suggest
 
-__all__ = ["Mount", "Reading", "Scan", "open_controller", "open_mount", "run_up", "travel_seconds"]
+__all__ = [
+    "Mount",
+    "Reading",
+    "Scan",
+    "open_controller",
+    "open_mount",
+    "refuse_beyond_limits",
+    "run_up",
+    "travel_seconds",
+]
 
 
 @runtime_checkable
@@ -31,6 +40,19 @@ class HandTurned(Protocol):
 def run_up(axis: Axis) -> float:
     """Return how far below its target an axis goes first, to take up its backlash."""
     return axis.backlash + 1.0 if axis.backlash > 0 else 0.0
+
+
+def refuse_beyond_limits(axes: Mapping[str, Axis], pose: Mapping[str, float]) -> None:
+    """Raise InputError for an axis that the station lacks, or an angle that it does not allow."""
+    for name, target in pose.items():
+        if name not in axes:
+            raise InputError(f"the station has no axis '{name}'. {suggest(name, axes)}")
+        if not axes[name].allows(target):
+            low, high = axes[name].limits
+            raise InputError(
+                f"{name} cannot go to {target:g}°: the station limits it to {low:g}° to {high:g}°. "
+                "Nothing has moved."
+            )
 
 
 class Scan:
@@ -67,7 +89,7 @@ class Mount:
     ) -> None:
         self.identities = dict(identities)
         """By controller name."""
-        self._axes: dict[str, Axis] = {name: axis for name, axis in station.axes.items()}  # noqa: C416
+        self._axes: dict[str, Axis] = {str(name): axis for name, axis in station.axes.items()}
         self._clock = clock
         self._operator = operator
         self._driven: dict[str, DrivenAxis] = {}
@@ -91,8 +113,7 @@ class Mount:
 
     def move_to(self, pose: Mapping[str, float]) -> dict[str, float]:
         """Move the named axes, and return every axis's angle once they have arrived and settled."""
-        for name, target in pose.items():
-            self._refuse_beyond_limits(name, target)
+        refuse_beyond_limits(self._axes, pose)
         with self._guard():
             here = self._pose()
         targets = {
@@ -112,7 +133,7 @@ class Mount:
     @contextmanager
     def scan(self, axis: str, target: float, speed: float) -> Iterator[Scan]:
         """Turn one axis at no more than ``speed`` °/s. The readings hold only if the block ends cleanly."""
-        self._refuse_beyond_limits(axis, target)
+        refuse_beyond_limits(self._axes, {axis: target})
         driven = self._scannable(axis)
         speed = _scan_speed(driven, speed)
         with self._guard():
@@ -184,16 +205,6 @@ class Mount:
             driver.turn(self._operator, self._axes, own)
         self._turned.update(changed)
         self._clock.sleep(max(self._axes[name].settle for name in changed))
-
-    def _refuse_beyond_limits(self, name: str, target: float) -> None:
-        if name not in self._axes:
-            raise InputError(f"the station has no axis '{name}'. {suggest(name, self._axes)}")
-        if not self._axes[name].allows(target):
-            low, high = self._axes[name].limits
-            raise InputError(
-                f"{name} cannot go to {target:g}°: the station limits it to {low:g}° to {high:g}°. "
-                "Nothing has moved."
-            )
 
     def _scannable(self, name: str) -> DrivenAxis:
         driven = self._driven.get(name)

@@ -87,7 +87,7 @@ class DrivenAxis:
         """Raise for a fault that the controller reports. ``thoroughly`` also finds an unreported reset."""
         self.link.retry(lambda: self.driver.check(self.axis))
         if thoroughly and self.link.confirmed(lambda: self.driver.was_reset(self.axis)):
-            raise MotionError(f"{self.link} was reset, so its angles are lost. Home it, or check its zero.")
+            raise self.driver.lost_angles()
 
     def set_speed(self, speed: float) -> None:
         if speed != self.speed:

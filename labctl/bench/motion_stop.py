@@ -41,18 +41,25 @@ def _tell(driven: DrivenAxis) -> None:
 
 
 def _rests(driven: DrivenAxis, clock: Clock) -> bool:
+    for _ in range(_ROUNDS):
+        try:
+            return _comes_to_rest(driven, clock)
+        except LinkError:
+            return False
+        except MotionError:
+            # Some controllers give a fault once, in the place of a reply.
+            continue
+    # One that answers nothing but an alarm has halted of itself.
+    return True
+
+
+def _comes_to_rest(driven: DrivenAxis, clock: Clock) -> bool:
     deadline = clock.now() + 2 * driven.axis.ramp + _BRAKING_SECONDS
-    try:
-        angle = driven.read().degrees
-        while True:
-            clock.sleep(_STEADY_SECONDS)
-            previous, angle = angle, driven.read().degrees
-            if angle == previous and not driven.moving():
-                return True
-            if clock.now() > deadline:
-                return False
-    except LinkError:
-        return False
-    except MotionError:
-        # A controller that answers a query for its position with an alarm has halted of itself.
-        return True
+    angle = driven.read().degrees
+    while True:
+        clock.sleep(_STEADY_SECONDS)
+        previous, angle = angle, driven.read().degrees
+        if angle == previous and not driven.moving():
+            return True
+        if clock.now() > deadline:
+            return False

@@ -7,16 +7,20 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from labctl.bench.link import Framing, Link
 from labctl.bench.station import Axis, Geometry, Instrument, Options
-from labctl.errors import InputError, suggest
+from labctl.errors import InputError, MotionError, suggest
 from labctl.plugins import load_plugin, plugin_names
 from labctl.units import parse_quantity
 
+HOMING_SECONDS = 600.0
 _MOST_LATE_LINES = 200
+_MOST_LATE_BYTES = 10_000
+_ANY_BYTE = bytes(range(256))
 _QUIET_SECONDS = 0.25
 
 
@@ -26,6 +30,9 @@ class Option:
 
     example: bool | float | str
     meaning: str
+
+
+SPEEDS = Option("1.5 3 4.5 6 7.5 9 10.5 12", "the deg/s of its presets 1, 2 ...: time a turn to find them")
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ class Driver:
     """Whether it can set a speed, and report positions in motion."""
     together: ClassVar[bool] = True
     """Whether its axes can move at the same time."""
+    homes: ClassVar[bool] = False
 
     @classmethod
     def check_settings(cls, controller: Instrument, axes: Mapping[str, Axis]) -> None:
@@ -94,6 +102,8 @@ class Positioner(Driver, ABC):
         self.controller = controller
         self.axes = axes
         self._free_at = -math.inf
+        if link.kind != "message":
+            link.greet = self._drop_banner
 
     @abstractmethod
     def identify(self) -> str:
@@ -142,8 +152,8 @@ class Positioner(Driver, ABC):
         return None
 
     def home(self) -> None:
-        """Find the reference of every axis, and return when that is done."""
-        raise InputError(f"{self.link} cannot be homed from here. Set its zero at the controller.")
+        """Find the reference of every axis, and return when that is done. Only called if ``homes``."""
+        raise NotImplementedError
 
     def release(self) -> None:
         """Give the controller back to its front panel."""
@@ -164,20 +174,33 @@ class Positioner(Driver, ABC):
             raise self.link.nonsense(reply, expected)
         return found
 
+    def lost_angles(self) -> MotionError:
+        """Return the error to raise on finding that the controller has restarted."""
+        return MotionError(f"{self.link} was reset, so its angles are lost. Home it, or check its zero.")
+
     def read_on_to(self, marker: str) -> None:
         """Drop late replies, up to the line that holds ``marker``. For a serial port's ``synchronise``."""
-        for _ in range(_MOST_LATE_LINES):
-            if marker in self.link.read_line():
-                # The marker may itself be the late answer to an earlier try, with more behind it.
-                for _ in range(_MOST_LATE_LINES):
-                    if self.link.listen(self.framing.read_ends, _QUIET_SECONDS) is None:
-                        return
-        raise self.link.nonsense("many other lines", repr(marker))
+        if not any(marker in self.link.read_line() for _ in range(_MOST_LATE_LINES)):
+            raise self.link.nonsense("many other lines", repr(marker))
+        # The marker may itself be the late answer to an earlier try, with more behind it.
+        self.drop_until_quiet()
+
+    def drop_until_quiet(self) -> bool:
+        """Drop whatever the controller is still saying, and return whether it said anything."""
+        for count in range(_MOST_LATE_BYTES):
+            if self.link.listen(_ANY_BYTE, _QUIET_SECONDS) is None:
+                return count > 0
+        raise self.link.nonsense("endless text", "silence")
+
+    def _drop_banner(self) -> None:
+        if not self.drop_until_quiet():
+            # It has none, so a stop need not wait for one after a reconnection.
+            self.link.greet = lambda: None
 
 
 def positioner_driver(name: str) -> type[Driver]:
     """Return the installed driver of that name, or raise InputError."""
-    if name in plugin_names("drivers"):
+    with suppress(InputError):
         driver = load_plugin("drivers", name)
         if isinstance(driver, type) and issubclass(driver, Driver):
             return driver

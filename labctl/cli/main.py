@@ -4,13 +4,31 @@ import sys
 
 import typer
 
+from labctl.cli.check import check
 from labctl.cli.exporting import export_command
 from labctl.cli.importing import import_command
+from labctl.cli.init import init
+from labctl.cli.listing import ls, note
+from labctl.cli.move import move
+from labctl.cli.plan import plan
 from labctl.cli.process import process
+from labctl.cli.run import resume, run
+from labctl.cli.schemas import schemas
+from labctl.cli.sim import sim
 from labctl.errors import LabctlError
 from labctl.version import VERSION
 
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run)
+app.command()(plan)
+app.command()(resume)
+app.command()(ls)
+app.command()(note)
+app.command()(init)
+app.command()(check)
+app.command()(move)
+app.command()(sim)
+app.command()(schemas)
 app.command("import")(import_command)
 app.command("export")(export_command)
 app.command()(process)

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import ClassVar
 
-from labctl.sim.twin import Line
-from labctl.sim.twins.ets import SETTINGS_LOST, EtsTwin, Refusal
+from labctl.sim.twins._ets import SETTINGS_LOST, EtsTwin, Refusal
 from labctl.sim.twins.positioner import Drive, fixed
 
 _ADDRESSED = re.compile(r"([1-7][AB]):?(\S+) ?(.*)")
@@ -38,11 +37,6 @@ class EtsEmcenterTwin(EtsTwin):
         """An exchange takes 10 to 110 ms, and 22 ms on average."""
         return 0.005 + min(self.surroundings.random.expovariate(1 / 0.006), 0.05)
 
-    def connect(self, line: Line) -> None:
-        super().connect(line)
-        if self.variant("banner"):
-            line.send(b"Ready" + self.reply_end)
-
     def answer(self, command: str) -> str:
         found = _ADDRESSED.fullmatch(command)
         if found is None:
@@ -63,8 +57,6 @@ class EtsEmcenterTwin(EtsTwin):
             return f"{fixed(self.angle(drive))} DEGREES"
         if word == "SPEED":
             return fixed(100 * drive.speed / _top_speed(drive))
-        if word == "TYP":
-            return "TT NRM CONT" if self.continuous[id(drive)] else "TT NRM NONCONT"
         if word == "*IDN":
             return "ETS-Lindgren, EMControl 7006-001, 1.5.0"
         return super().query(drive, word)

@@ -1,7 +1,7 @@
 """What every positioner's twin shares: its drives, its lines of text, and the faults of a move."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -73,6 +73,8 @@ class PositionerTwin:
 
     def connect(self, line: Line) -> None:
         self._partial[line] = b""
+        if self.variant("banner"):
+            line.send(b"Ready" + self.reply_end)
 
     def receive(self, line: Line, data: bytes) -> None:
         end = self.line_ends[:1]
@@ -109,6 +111,15 @@ class PositionerTwin:
         drive.motor.go(degrees, drive.speed, acceleration)
         if self.surroundings.faults.rates and drive.motor.direction:
             self._plan_faults(drive)
+
+    def home(self, drive: Drive, found: Callable[[], None]) -> None:
+        """Run to the reference, which is the allowed angle nearest zero, and call ``found`` there."""
+        axis = drive.motor.axis
+        self._new_order(drive)
+        drive.motor.find_reference()
+        drive.motor.go(axis.to_controller(min(max(0.0, axis.limits[0]), axis.limits[1])), axis.speed)
+        move, moment = drive.move, max(drive.motor.arrival, self.now())
+        self.surroundings.scheduler.at(moment, lambda: found() if drive.move == move else None)
 
     def brake(self, drive: Drive) -> None:
         self._new_order(drive)

@@ -41,7 +41,7 @@ class Ets(Positioner):
 
     def moving(self, axis: Axis) -> bool:
         # Either flag alone has been seen to say "done" in motion.
-        if self.match(self.ask(axis, "*OPC?"), "[01]", "0 or 1")[0] == "0":
+        if self.unfinished(axis):
             return True
         return self.match(self.ask(axis, "DIR?"), r"[-+]?[01]", "a direction")[0][-1] == "1"
 
@@ -50,6 +50,12 @@ class Ets(Positioner):
 
     def limits(self, axis: Axis) -> tuple[float, float]:
         return self.number(axis, "CL?"), self.number(axis, "WL?")
+
+    def unfinished(self, axis: Axis) -> bool:
+        return not self.flag(axis, "*OPC?")
+
+    def flag(self, axis: Axis, query: str) -> bool:
+        return self.match(self.ask(axis, query), "[01]", "0 or 1")[0] == "1"
 
     def number(self, axis: Axis, query: str) -> float:
         return float(self.match(self.ask(axis, query), r"[-+]?\d+(\.\d+)?", "a number")[0])
@@ -66,7 +72,7 @@ class Ets(Positioner):
 
     def require_bounded_turntable(self, axis: Axis) -> None:
         """Refuse a tower, and a table in continuous mode, which ignores limits and takes the short way."""
-        pattern = r"TT( (NRM|AIR|TWO))?( (NON)?CONT)?|TWR( NRM| BOR)?"
+        pattern = r"TT( (NRM|AIR|TWO))? (NON)?CONT|TWR( NRM| BOR)?"
         words = self.link.confirmed(lambda: self.match(self.ask(axis, "TYP?"), pattern, "a type")[0]).split()
         if words[0] == "TWR":
             raise self.fault(axis, "a tower, which does not turn,")

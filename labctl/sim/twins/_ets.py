@@ -47,6 +47,8 @@ class EtsTwin(PositionerTwin):
             lagging = self.now() < self._started.get(id(drive), -1.0) + _DIRECTION_LAG_SECONDS
             direction = 0 if lagging or drive.hides_motion else drive.motor.direction
             return {1: "+1" if self.variant("plus_sign") else "1", 0: "0", -1: "-1"}[direction]
+        if word == "TYP":
+            return "TT NRM CONT" if self.continuous[id(drive)] else "TT NRM NONCONT"
         if word == "ERR":
             fault, drive.fault = drive.fault, 0
             return str(fault)

@@ -1,0 +1,95 @@
+"""ETS-Lindgren (EMCO) model 2090: one GPIB address for each axis, and only queries are answered."""
+
+import re
+from collections.abc import Mapping
+
+from labctl.bench.link import Framing, Link
+from labctl.bench.positioner import SPEEDS, Template, nearest_preset, preset_speeds
+from labctl.bench.station import Axis, Instrument
+from labctl.errors import MotionError
+
+from ._ets import Ets
+
+_DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
+_FIRST_WITH_ERR, _FIRST_WITH_DIR = 2.3, 3.0
+_OLD_PRESETS = 4
+
+
+class Ets2090(Ets):
+    framing = Framing(read_ends=b"\n")
+    template = Template(
+        address="GPIB0::<number>::INSTR, one for each axis",
+        channels=("1",),
+        channel_pattern="1",
+        axis_options={"speeds": SPEEDS},
+    )
+
+    def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
+        super().__init__(link, controller, axes)
+        self._firmware = _FIRST_WITH_DIR
+
+    @classmethod
+    def nearest_speed(cls, axis: Axis, speed: float) -> float:
+        return nearest_preset(axis, speed)
+
+    def identify(self) -> str:
+        found = self.match(self.link.query("*IDN?"), r"EMCO,2090-.*,REV ?(\d+\.\d+).*", "a 2090's name")
+        self._firmware = float(found[1])
+        return found[0]
+
+    def prepare(self) -> None:
+        if self._firmware < _FIRST_WITH_ERR:
+            raise MotionError(f"{self.link} cannot report faults before firmware 2.3. Have it updated.")
+        # N2 gives tenths of a degree. The event mask is a mark that only a loss of power removes.
+        self.link.write("N2")
+        self.link.write(f"*ESE {_POWER_ON}")
+        for axis in self.axes.values():
+            self.whole(axis, "*ESR?")
+            self.require_bounded_turntable(axis)
+            self.clear_faults(axis)
+            if self._firmware < _FIRST_WITH_DIR and len(preset_speeds(axis)) > _OLD_PRESETS:
+                raise MotionError(
+                    f"{self.link} has only four speeds. List them in the axis's option 'speeds'."
+                )
+
+    def ask(self, axis: Axis, query: str) -> str:
+        return self.link.query(query)
+
+    def tell(self, axis: Axis, command: str) -> None:
+        self.link.write(command)
+        if self._events(axis) & (_REFUSED | _BAD_COMMAND):
+            super().check(axis)
+            raise self.fault(axis, f"that '{command}' is beyond its own limits, or not allowed,")
+
+    def position(self, axis: Axis) -> float:
+        reply = self.ask(axis, "CP?")
+        if re.fullmatch(r"-?\d+", reply, re.ASCII):
+            # Whole degrees are its power-on mode, or else a reply that was cut in two.
+            self.link.abandon()
+            if self.link.confirmed(lambda: self.was_reset(axis)):
+                raise self.lost_angles()
+        return float(self.match(reply, r"[-+]?\d+\.\d", "an angle")[0])
+
+    def moving(self, axis: Axis) -> bool:
+        return self.unfinished(axis) if self._firmware < _FIRST_WITH_DIR else super().moving(axis)
+
+    def stop(self, axis: Axis) -> None:
+        self.link.write("ST")
+
+    def check(self, axis: Axis) -> None:
+        self._events(axis)
+        super().check(axis)
+
+    def was_reset(self, axis: Axis) -> bool:
+        return self.whole(axis, "*ESE?") != _POWER_ON
+
+    def set_speed(self, axis: Axis, speed: float) -> None:
+        self.tell(axis, f"S{preset_speeds(axis).index(speed) + 1}")
+
+    def _events(self, axis: Axis) -> int:
+        events = self.whole(axis, "*ESR?")
+        if events & _POWER_ON:
+            raise self.lost_angles()
+        if events & _DEVICE_FAULT:
+            super().check(axis)
+        return events

@@ -1,0 +1,48 @@
+"""The usual way to wire a range to one kind of controller."""
+
+from dataclasses import dataclass
+
+from labctl.bench.positioner import Option, positioner_driver
+from labctl.bench.station import GEOMETRY_AXES, Axis, AxisName, Geometry, Instrument, Options
+
+_BY_HAND = "manual"
+_LIMITS = {"azimuth": (-185.0, 185.0), "roll": (-185.0, 185.0), "probe": (-5.0, 95.0)}
+_ELEVATION_LIMITS = {"azimuth-over-elevation": (-90.0, 90.0), "elevation-over-azimuth": (0.0, 180.0)}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The positioner's part of a station."""
+
+    geometry: Geometry
+    controllers: dict[str, Instrument]
+    axes: dict[AxisName, Axis]
+
+
+def usual_layout(driver: str) -> Layout:
+    """Return simulated controllers of one kind, as many as its dialect needs for a sphere and a probe."""
+    template = positioner_driver(driver).template
+    controllers: dict[str, Instrument] = {}
+    axes: dict[AxisName, Axis] = {}
+    names: tuple[AxisName, ...] = (*GEOMETRY_AXES[template.geometry], "probe")
+    for index, name in enumerate(names):
+        limits = _LIMITS.get(name) or _ELEVATION_LIMITS[template.geometry]
+        if driver == _BY_HAND or (name == "probe" and not template.turns_probe):
+            controllers["operator"] = Instrument(driver=_BY_HAND)
+            axes[name] = Axis(controller="operator", limits=limits)
+            continue
+        box, place = divmod(index, len(template.channels))
+        controller, channel = f"positioner-{box + 1}" if box else "positioner", template.channels[place]
+        controllers[controller] = Instrument(driver=driver, options=_examples(dict(template.options)))
+        axes[name] = Axis(
+            controller=controller,
+            channel=channel,
+            limits=limits,
+            offset=template.offsets.get(channel, 0.0),
+            options=_examples(dict(template.axis_options)),
+        )
+    return Layout(template.geometry, controllers, axes)
+
+
+def _examples(options: dict[str, Option]) -> Options:
+    return {key: option.example for key, option in options.items()}

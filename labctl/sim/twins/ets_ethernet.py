@@ -1,0 +1,77 @@
+"""An ETS-Lindgren positioner with built-in Ethernet."""
+
+import re
+from collections.abc import Mapping
+from typing import ClassVar
+
+from labctl.sim.twins._ets import EtsTwin, Refusal
+from labctl.sim.twins.positioner import Drive, fixed
+
+_COMMAND = re.compile(r"(?:AXIS(\d):)?(\S+) ?(.*)")
+_CODES = {"command": 100, "argument": 101, "too high": 13, "too low": 13, "fault": 14}
+
+
+class EtsEthernetTwin(EtsTwin):
+    """It starts homed, unless the variant ``not_homed`` is set. A reset always undoes the homing."""
+
+    limit_words = ("LL", "UL")
+    anticlockwise = "CCW"
+    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+        "reply_end": ("\n", "\r\n"),
+        "two_decimals": (False, True),
+        "plus_sign": (True, False),
+    }
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.reply_end = str(self.variant("reply_end")).encode()
+        self._homed = {id(drive): not self.variant("not_homed") for drive in self.drives.values()}
+        self._presets = {id(drive): [32 * n - 1 for n in range(1, 9)] for drive in self.drives.values()}
+        for drive in self.drives.values():
+            self.order(drive, "S1", "")
+
+    def reset(self) -> None:
+        super().reset()
+        self._homed = dict.fromkeys(self._homed, False)
+
+    def flag(self, drive: Drive, fault: int) -> None:
+        drive.fault = fault
+
+    def answer(self, command: str) -> str | None:
+        found = _COMMAND.fullmatch(command)
+        drive = self.drives.get(found[1] or "1") if found else None
+        if command == "*IDN?":
+            return "ETS-Lindgren Inc.,2303 Precision Positioner,Comm,PCA120518 FW 4.14 (simulated)"
+        if found is None or drive is None:
+            return None
+        try:
+            if found[2].endswith("?"):
+                return self.query(drive, found[2][:-1])
+            self.order(drive, found[2], found[3])
+        except Refusal as refusal:
+            drive.fault = drive.fault or _CODES[refusal.reason]
+        return None
+
+    def query(self, drive: Drive, word: str) -> str:
+        if word == "CP":
+            return fixed(self.angle(drive), 2 if self.variant("two_decimals") else 1)
+        if word in ("HOME", "CR"):
+            return str(int((self._homed if word == "HOME" else self.continuous)[id(drive)]))
+        if word == "TYP":
+            raise Refusal("command")
+        return super().query(drive, word)
+
+    def order(self, drive: Drive, word: str, argument: str) -> None:
+        if word in ("CR", "NCR"):
+            self.continuous[id(drive)] = word == "CR"
+        elif word == "HOME":
+            self._homed[id(drive)] = False
+            self.home(drive, lambda: self._homed.update({id(drive): True}))
+        elif re.fullmatch("SS[1-8]", word):
+            self._presets[id(drive)][int(word[2]) - 1] = round(self.number(argument, 0, 255))
+        elif re.fullmatch("S[1-8]", word):
+            top = drive.speed_option("max_speed", drive.motor.axis.speed)
+            slowest = drive.speed_option("min_speed", top / 16)
+            drive.speed = slowest + (top - slowest) * self._presets[id(drive)][int(word[1]) - 1] / 255
+        else:
+            super().order(drive, word, argument)

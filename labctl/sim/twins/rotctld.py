@@ -1,0 +1,73 @@
+"""Hamlib's rotctld in front of a rotator that senses its angles with potentiometers."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from labctl.sim.twins.positioner import PositionerTwin, decimal, fixed
+
+_UNUSED_LIMITS = {"AZ": (-180.0, 450.0), "EL": (0.0, 90.0)}
+
+
+class RotctldTwin(PositionerTwin):
+    """Nothing reports a stall or a limit switch. As ``gs232`` it has whole degrees, and wraps below 0."""
+
+    latency = (0.001, 0.01)
+    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {"gs232": (False, True)}
+
+    def power_on(self) -> None:
+        self._unfinished = ""
+        self._aims: dict[str, float] = {}
+
+    def reset(self) -> None:
+        """A potentiometer keeps its angle, so only the move is lost."""
+        for drive in self.drives.values():
+            self.halt(drive)
+        self.power_on()
+
+    def answer(self, command: str) -> str | None:
+        words, self._unfinished = f"{self._unfinished} {command}".split(), ""
+        if words[0] == "P":
+            # A missing argument is taken from the next line.
+            self._unfinished = " ".join(words) if len(words) < 3 else ""
+            return None if self._unfinished else self._move(words[1:3])
+        if words == ["S"]:
+            self._aims.clear()
+            for drive in self.drives.values():
+                self.brake(drive)
+            return "RPRT 0"
+        if words in (["p"], ["+p"]):
+            form = "{}\n{}" if words == ["p"] else "get_pos:\nAzimuth: {}\nElevation: {}\nRPRT 0"
+            return form.format(self._angle("AZ"), self._angle("EL"))
+        if words == ["\\dump_state"]:
+            return self._state()
+        return "Simulated rotator" if words == ["_"] else None
+
+    def _angle(self, key: str) -> str:
+        reading = self.drives[key].motor.reading() if key in self.drives else 0.0
+        return fixed(round(reading) if self.variant("gs232") else reading, 2)
+
+    def _limits(self, key: str) -> tuple[float, float]:
+        drive = self.drives.get(key)
+        return (drive.lower, drive.upper) if drive else _UNUSED_LIMITS[key]
+
+    def _state(self) -> str:
+        limits = [
+            f"{end}_{key.lower()}={limit:.6f}"
+            for key in _UNUSED_LIMITS
+            for end, limit in zip(("min", "max"), self._limits(key), strict=True)
+        ]
+        model = "603" if self.variant("gs232") else "1"
+        return "\n".join(["1", model, *limits, "south_zero=0", "rot_type=AzEl", "done"])
+
+    def _move(self, words: list[str]) -> str:
+        aims = {}
+        for key, word in zip(_UNUSED_LIMITS, words, strict=True):
+            aim, (low, high) = decimal(word, 6), self._limits(key)
+            if aim is None or not low <= aim <= high:
+                return "RPRT -1"
+            aims[key] = round(aim + 360 * (aim < 0 and key == "AZ")) if self.variant("gs232") else aim
+        for key, drive in self.drives.items():
+            if aims[key] != self._aims.get(key) or not drive.motor.direction:
+                self.go(drive, aims[key])
+        self._aims = aims
+        return "RPRT 0"

@@ -1,0 +1,101 @@
+"""A positioner's driver wired to its twin, with motors that show where the load really is."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from labctl.bench.motion import Mount, open_mount
+from labctl.bench.operator import Request
+from labctl.bench.positioner_layout import usual_layout
+from labctl.bench.station import Axis, Options, Station, Vna
+from labctl.plugins import load_plugin
+from labctl.sim.hosting import Host
+from labctl.sim.motor import Motor
+from labctl.sim.twin import Faults, Surroundings
+
+
+class PositionerRig:
+    """The station that ``labctl init`` would write for a driver, on a virtual clock.
+
+    ``changes`` replace fields of the azimuth axis, and ``play`` is the backlash that its gear really has.
+    Set ``faults.rates`` at any time.
+    """
+
+    def __init__(
+        self,
+        driver: str,
+        *,
+        seed: int = 0,
+        variants: Options | None = None,
+        options: Options | None = None,
+        play: float = 0.0,
+        real_time: bool = False,
+        **changes: Any,
+    ) -> None:
+        layout = usual_layout(driver)
+        axes = layout.axes | {"azimuth": Axis.model_validate(layout.axes["azimuth"].model_dump() | changes)}
+        self.host = Host(real_time=real_time)
+        self.clock = self.host.clock
+        self.faults = Faults(random=Random(seed))
+        around = Surroundings(self.host.scheduler, Random(seed), self.faults, variants or {})
+        self.motors: dict[str, Motor] = {
+            name: Motor(axis, around, backlash=play if name == "azimuth" else 0.0)
+            for name, axis in axes.items()
+        }
+        self.second: str = list(axes)[1]
+        """The name of the antenna's other axis."""
+        self.twins: dict[str, Any] = {}
+        self.sent: list[bytes] = []
+        self.requests: list[Request] = []
+        controllers = dict(layout.controllers)
+        for name, box in layout.controllers.items():
+            if box.driver != "manual":
+                box = box.model_copy(update={"options": box.options | (options or {})})
+                motors = [motor for motor in self.motors.values() if motor.axis.controller == name]
+                self.twins[name] = load_plugin("twins", driver)(around, box, motors)
+                controllers[name] = box.model_copy(
+                    update={"address": self.host.add(self.twins[name], around)}
+                )
+        self.station = Station(
+            distance=3, vna=Vna(driver="none"), geometry=layout.geometry, controllers=controllers, axes=axes
+        )
+
+    @contextmanager
+    def open(self) -> Iterator[Mount]:
+        """Serve the twins, and yield the mount."""
+        with self.host, open_mount(self.station, self.host, self, self.log) as mount:
+            yield mount
+
+    def ask(self, request: Request) -> None:
+        """Be the operator."""
+        self.requests.append(request)
+        for name, degrees in request.angles.items():
+            self.motors[name].place(degrees)
+
+    def log(self, name: str, direction: str, data: bytes) -> None:
+        if direction == ">":
+            self.sent.append(data)
+
+    def truth(self) -> dict[str, float]:
+        """Return where every load is now."""
+        now = np.array([self.clock.now()])
+        return {name: float(motor.true_angle(now)[0]) for name, motor in self.motors.items()}
+
+    def assert_at(self, pose: Mapping[str, float]) -> None:
+        truth = self.truth()
+        for name, degrees in pose.items():
+            tolerance = self.motors[name].axis.tolerance
+            assert abs(truth[name] - degrees) <= tolerance, f"{name} is at {truth[name]}, not {degrees}"
+
+    def assert_at_rest(self) -> None:
+        # A controller whose replies are lost may still be braking when labctl gives up on it.
+        self.clock.sleep(max(motor.axis.ramp for motor in self.motors.values()) + 0.2)
+        moving = [name for name, motor in self.motors.items() if motor.direction]
+        assert not moving, f"{moving} still moving"
+
+    def assert_within_limits(self) -> None:
+        for name, motor in self.motors.items():
+            assert all(map(motor.axis.allows, motor.extremes)), f"{name} has been to {motor.extremes}"
