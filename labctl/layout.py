@@ -27,6 +27,7 @@ ERROR_SOURCES = (
     "alignment",
     "residual echo",
     "analyser calibration",
+    "sampling",
 )
 
 # A measured data set states its errors by how they act, which fixes their correlations. Each
@@ -69,7 +70,7 @@ def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.
             "port_out": ports,
             "port_in": ports,
         },
-        attrs=_stamp(),
+        attrs=stamp(),
     )
 
 
@@ -93,7 +94,7 @@ def pattern_data(
             "phi": _axis("phi", phi, "degree"),
             "component": list(COMPONENTS),
         },
-        attrs=_stamp(),
+        attrs=stamp(),
     )
 
 
@@ -121,5 +122,6 @@ def _impedances(z: ArrayLike, ports: int) -> xr.Variable:
     return xr.Variable("port", np.broadcast_to(np.asarray(z, dtype=float), ports).copy(), {"units": "ohm"})
 
 
-def _stamp() -> dict[str, Any]:
+def stamp() -> dict[str, Any]:
+    """Return the attributes that every data set has."""
     return {"format_version": FORMAT_VERSION, "labctl_version": VERSION}

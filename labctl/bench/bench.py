@@ -1,0 +1,42 @@
+"""A station's instruments, connected."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from labctl.bench.analyser import SafeAnalyser, open_analyser
+from labctl.bench.clock import Clock
+from labctl.bench.connection import Network
+from labctl.bench.link import WireLog
+from labctl.bench.motion import Mount, open_mount
+from labctl.bench.operator import Operator
+from labctl.bench.station import Station
+from labctl.bench.switch import Router, open_router
+
+
+@dataclass(frozen=True)
+class Bench:
+    station: Station
+    clock: Clock
+    operator: Operator
+    analyser: SafeAnalyser
+    mount: Mount
+    router: Router | None
+
+    @property
+    def identities(self) -> dict[str, str]:
+        """What each instrument calls itself, by role."""
+        switch = {"switch": self.router.identity} if self.router else {}
+        return {"vna": self.analyser.identity, **self.mount.identities, **switch}
+
+
+@contextmanager
+def open_bench(
+    station: Station, network: Network, operator: Operator, log: WireLog | None
+) -> Iterator[Bench]:
+    """Connect to everything. On the way out the axes are stopped first, and the analyser restored last."""
+    with ExitStack() as stack:
+        analyser = stack.enter_context(open_analyser(station.vna, network, log))
+        router = stack.enter_context(open_router(station.switch, network, log)) if station.switch else None
+        mount = stack.enter_context(open_mount(station, network, operator, log))
+        yield Bench(station, network.clock, operator, analyser, mount, router)

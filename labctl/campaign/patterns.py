@@ -1,0 +1,133 @@
+"""The blocks of a pattern step: its cuts in each hook-up and polarisation, with revisits between them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+
+from labctl.bench.station import Station
+from labctl.campaign.blocks import Block, Goal, Pose, State, Stimulus
+from labctl.campaign.cabling import range_states
+from labctl.campaign.calibrations import pose as boresight
+from labctl.campaign.calibrations import vertical
+from labctl.campaign.cuts import Direction, Route, quickest_route, reachable
+from labctl.campaign.procedure import Pattern
+from labctl.campaign.sampling import scan_spacing
+from labctl.campaign.timing import Stopwatch
+from labctl.hookups import Hookup
+from labctl.physics.geometry import spherical_axes
+from labctl.settings import WrongKey
+
+# Off every plane of symmetry, so that each port of most antennas is strong in both polarisations at one.
+_REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
+_REVISIT_SWEEPS = 3
+
+
+class PatternBlocks:
+    """Raises WrongKey, naming a key of the step, if the station cannot take it."""
+
+    def __init__(
+        self,
+        station: Station,
+        index: int,
+        step: Pattern,
+        goal: Goal,
+        stimulus: Stimulus,
+        visit: list[Direction],
+    ) -> None:
+        self._station = station
+        self._step = step
+        self._goal = goal
+        self._template = Block("pattern", index, Hookup(), stimulus)
+        ways = [self._ways(direction) for direction in visit]
+        self._anchors = self._revisited(visit, ways)
+        self._route = quickest_route(station, ways, self._cost)
+        if step.scan == "continuous" and not all(self._scanned(cut, self._route) for cut in self._route.cuts):
+            raise WrongKey(
+                "scan",
+                "a continuous scan needs cuts of at least three directions that one axis makes alone, "
+                f"and {station.geometry} has none for these angles. Use 'scan: stepped'",
+            )
+
+    @property
+    def scan_axis(self) -> str | None:
+        return self._route.axis if self._step.scan == "continuous" else None
+
+    def blocks(self, hookups: Sequence[Hookup]) -> Iterator[Block]:
+        route = self._route
+        probe = [{}] if self._station.probe_routes else [{"probe": 0.0}, {"probe": self._vertical()}]
+        for hookup in hookups:
+            for repeat, states in product(range(self._step.repeats), self._state_groups(hookup)):
+                for held in probe:
+                    yield from self._pass(
+                        replace(self._template, hookup=hookup, states=states, repeat=repeat), route, held
+                    )
+                    route = route.backwards(self._station)
+                # The next pass starts with the probe as it stands, which also lets hook-ups be compared.
+                probe.reverse()
+
+    def _vertical(self) -> float:
+        return (boresight(self._station, probe=vertical(self._station)) or {})["probe"]
+
+    def _state_groups(self, hookup: Hookup) -> list[tuple[State, ...]]:
+        cables = [cable for cable, _ in hookup.cables]
+        groups = [cables] if self._step.ports == "together" else [[cable] for cable in cables]
+        return [range_states(self._station, group) for group in groups]
+
+    def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
+        anchors = tuple(pose | held for pose in self._anchors)
+        revisit = replace(template, purpose="revisit", poses=anchors, sweeps=_REVISIT_SWEEPS)
+        # Coming back to the first direction at once shows up a loose connector before the first cut.
+        yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
+        stopwatch, since = Stopwatch(self._station, anchors[0]), 0.0
+        corrections = self._station.corrections
+        for number, cut in enumerate(route.cuts, 1):
+            block = self._cut(template, tuple(pose | held for pose in cut), route)
+            yield block
+            since += stopwatch.time(block)
+            due = corrections.drift and since * (1 + 1 / number) >= corrections.revisit_every
+            if due or number == len(route.cuts):
+                yield revisit
+                since = 0.0
+
+    def _scanned(self, cut: Sequence[Pose], route: Route) -> bool:
+        return self._step.scan == "continuous" and route.axis is not None and len(cut) >= 3
+
+    def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
+        if route.axis is None or not self._scanned(poses, route):
+            return replace(template, poses=poses)
+        step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
+        spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
+        return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
+
+    def _cost(self, route: Route) -> float:
+        if self._step.scan == "continuous" and not all(self._scanned(cut, route) for cut in route.cuts):
+            return np.inf
+        template = replace(self._template, states=range_states(self._station, [1]))
+        stopwatch = Stopwatch(self._station)
+        return sum(stopwatch.time(self._cut(template, cut, route)) for cut in route.cuts)
+
+    def _ways(self, direction: Direction) -> list[Pose]:
+        if ways := reachable(self._station, direction):
+            return ways
+        station, (theta, phi) = self._station, direction
+        limits = " and ".join(
+            f"{name} to {axis.limits[0]:g}..{axis.limits[1]:g}°"
+            for name, axis in station.axes.items()
+            if name != "probe"
+        )
+        if station.geometry == "turntable" and phi % 180:
+            raise WrongKey(
+                "phi", f"a turntable reaches only phi 0 and 180, not {phi:g}°. Add a 'manual' roll axis"
+            )
+        key = "phi" if any(reachable(station, (theta, other)) for other in (0.0, 90.0)) else "theta"
+        raise WrongKey(
+            key, f"theta {theta:g}°, phi {phi:g}° is out of reach: station '{station.name}' limits {limits}"
+        )
+
+    def _revisited(self, visit: list[Direction], ways: list[list[Pose]]) -> tuple[Pose, ...]:
+        towards = spherical_axes(*np.transpose(visit))[:, 2]
+        wanted = _REVISITED if self._station.corrections.drift else _REVISITED[:2]
+        nearest = [int(np.argmax(towards @ spherical_axes(*direction)[2])) for direction in wanted]
+        return tuple(ways[at][0] for at in dict.fromkeys(nearest))

@@ -1,0 +1,112 @@
+"""What must hold before an interrupted run goes on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from labctl.bench.bench import Bench
+from labctl.bench.operator import Request
+from labctl.campaign.blocks import Block
+from labctl.campaign.runner import Runner
+from labctl.campaign.store import Store
+from labctl.campaign.stored import Point
+from labctl.errors import InstrumentError, LabctlError
+
+# Change between two takes of the same points, relative to the strongest. Drift that is tracked may be larger.
+_ALLOWED_DB = -30.0
+_ALLOWED_WITH_DRIFT_DB = -15.0
+_POSITION_MARGIN = 2.0
+
+
+def check_instruments(bench: Bench, store: Store) -> None:
+    """Raise unless every instrument calls itself what it did when the run began."""
+    known = [
+        store.about()["calibrated_with"],
+        *(event.detail["instruments"] for event in store.events("started")),
+    ]
+    for role, before in next(filter(None, known), {}).items():
+        if (identity := bench.identities.get(role)) != before:
+            raise InstrumentError(
+                f"the {role} is now '{identity}', but this run was calibrated with '{before}'. Put that one "
+                "back, or start a new run with a calibration of its own."
+            )
+
+
+def take_up(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> None:
+    """Re-establish position and hook-up, and show on stored points that nothing has shifted."""
+    blocks, done, last = store.blocks(), store.done(), store.last_point()
+    waiting = [index for index, block in enumerate(blocks) if index not in done and block.purpose != "prompt"]
+    if last is None or not waiting:
+        return
+    _check_position(bench, runner, last, blocks[waiting[0]])
+    if (witness := _witness(store, blocks, waiting[0])) is None:
+        return
+    block, stored = blocks[witness], store.points(witness)
+    stored = [point for point in stored if point.take == stored[-1].take]
+    newest = store.last_point(witness) or stored[-1]
+    taking = runner.prepare(witness, block).stepped(newest.take + 1)
+    again = [point for _, point in zip(stored, taking, strict=False)]
+    change_db, noise_db = _change(block, stored, again)
+    allowed = _ALLOWED_WITH_DRIFT_DB if bench.station.corrections.drift else _ALLOWED_DB
+    shifted = bool(change_db > max(allowed, noise_db + 6))
+    store.add_event(
+        bench.clock.now(),
+        "re-measured",
+        block=witness,
+        change_db=change_db,
+        shifted=shifted,
+        accepted=keep_going,
+    )
+    if shifted and not keep_going:
+        raise LabctlError(
+            f"a stored point now differs by {change_db:.0f} dB of its level, and {allowed:.0f} dB is allowed: "
+            "the antenna, a cable or an axis's zero has shifted. Put it back and resume again, or add "
+            "--keep-going to go on and have the result say so."
+        )
+    if block.purpose == "revisit" and witness in done:
+        # Drift tracking needs a revisit on this side of the pause too.
+        for point in again:
+            store.add_point(point)
+
+
+def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
+    """Return the latest short block with points in the hook-up that the run goes on in."""
+    for index in range(following, -1, -1):
+        if blocks[index].hookup != blocks[following].hookup:
+            break
+        if blocks[index].purpose in ("revisit", "reference", "s-parameters", "gain") and store.points(index):
+            return index
+    return None
+
+
+def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tuple[float, float]:
+    """Return the rms change between takes, and that between successive sweeps, in dB of the rms level."""
+    before, after = (np.array([point.values for point in points]) for points in (stored, again))
+    level = np.mean(np.abs(before) ** 2)
+    change = np.mean(np.abs(after - before) ** 2)
+    repeated = np.arange(1, len(before)) % block.sweeps != 0
+    noise = np.mean(np.abs(np.diff(before, axis=0)[repeated]) ** 2) if repeated.any() else 0.0
+    return float(10 * np.log10(change / level + 1e-12)), float(10 * np.log10(noise / level + 1e-12))
+
+
+def _check_position(bench: Bench, runner: Runner, last: Point, following: Block) -> None:
+    """Have the operator look, if an axis reads an angle that it cannot have been left at.
+
+    A controller that counts steps forgets its zero with the power, and its limits would then be wrong.
+    """
+    station, now = bench.station, bench.mount.where()
+    upcoming = (last.number + 1) // (len(following.states) * following.sweeps)
+    ahead = following.poses if following.scan_axis else following.poses[:1] + following.poses[upcoming:][:1]
+    for name, axis in station.axes.items():
+        if name not in last.angles or station.controllers[axis.controller].driver == "manual":
+            continue
+        span = [last.angles[name], *(pose[name] for pose in ahead if name in pose)]
+        margin = _POSITION_MARGIN + axis.backlash
+        zeroed = abs(axis.to_controller(now[name])) < 1e-9 and abs(now[name] - last.angles[name]) > margin
+        if zeroed or not min(span) - margin <= now[name] <= max(span) + margin:
+            runner.ask(
+                Request(
+                    f"The {name} axis reads {now[name]:.1f}°, but was last seen at {last.angles[name]:.1f}°.\n"
+                    "If its controller lost power or was reset, home it, so that it reads its true angle."
+                )
+            )

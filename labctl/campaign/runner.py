@@ -1,0 +1,97 @@
+"""From the plan, less the stored points, to stored points."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from labctl.bench.bench import Bench
+from labctl.bench.operator import Request
+from labctl.campaign.blocks import Block
+from labctl.campaign.cabling import instructions
+from labctl.campaign.measuring import Measurer
+from labctl.campaign.store import Store
+from labctl.campaign.stored import Point
+from labctl.hookups import Hookup
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has got, in planned chamber time."""
+
+    activity: str
+    seconds_done: float
+    seconds_left: float
+
+
+class Runner:
+    """``checkpoint`` is called after each block that asks for it, and raises to stop the run."""
+
+    def __init__(
+        self, bench: Bench, store: Store, progress: Callable[[Progress], None], checkpoint: Callable[[], None]
+    ) -> None:
+        self._bench = bench
+        self._store = store
+        self._progress = progress
+        self._checkpoint = checkpoint
+        self._hookup: Hookup | None = None
+        self._settings: dict[str, Any] = {}
+
+    def run(self) -> None:
+        """Take every block of the stored plan that is not done."""
+        seconds, done = self._store.planned_seconds(), self._store.done()
+        total, behind = sum(seconds), sum(seconds[index] for index in done)
+        for index, block in enumerate(self._store.blocks()):
+            if index in done:
+                continue
+            self._progress(Progress(block.purpose, behind, total - behind))
+            if block.purpose == "prompt":
+                self.ask(Request(block.text))
+                self._store.add_event(self._bench.clock.now(), "done", block=index)
+            else:
+                for point in self._points(index, block):
+                    self._store.add_point(point)
+                    so_far = behind + seconds[index] * _share(block, point)
+                    self._progress(Progress(block.purpose, so_far, total - so_far))
+            behind += seconds[index]
+            if block.checkpoint:
+                self._checkpoint()
+
+    def ask(self, request: Request) -> None:
+        """Ask the operator, and keep the question where a live view can see it."""
+        self._store.add_event(self._bench.clock.now(), "asked", text=request.text)
+        self._bench.operator.ask(request)
+        self._store.add_event(self._bench.clock.now(), "answered")
+
+    def prepare(self, index: int, block: Block) -> Measurer:
+        """Have the block's hook-up made and the analyser set."""
+        if block.hookup != self._hookup:
+            antenna = self._store.goals()[block.step].antenna
+            self.ask(Request(instructions(self._bench.station, block.hookup, antenna), block.hookup))
+            self._hookup = block.hookup
+        measurer = Measurer(self._bench, index, block)
+        if measurer.settings != self._settings:
+            self._settings = measurer.settings
+            self._store.add_event(
+                self._bench.clock.now(),
+                "settings",
+                block=index,
+                corrected=block.stimulus.corrected,
+                analyser=self._settings,
+            )
+        return measurer
+
+    def _points(self, index: int, block: Block) -> Iterator[Point]:
+        measurer = self.prepare(index, block)
+        take, last = self._store.first_valid_take(index), self._store.last_point(index)
+        if last is None or last.take < take:
+            return measurer.scanned(block.scan_axis, take) if block.scan_axis else measurer.stepped(take)
+        if block.scan_axis:
+            return measurer.scanned(block.scan_axis, last.take + 1, last.angles[block.scan_axis])
+        return measurer.stepped(last.take, last.number + 1)
+
+
+def _share(block: Block, point: Point) -> float:
+    if axis := block.scan_axis:
+        start, end = block.poses[0][axis], block.poses[-1][axis]
+        return min(max((point.angles[axis] - start) / (end - start), 0.0), 1.0)
+    return (point.number + 1) / block.size

@@ -1,0 +1,222 @@
+"""Reading a run's raw.sqlite. Nothing here writes, so it is safe beside a run that is going on."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from labctl.arrays import ComplexArray
+from labctl.campaign.blocks import Block, Facts, Goal, Pose
+from labctl.errors import InputError
+
+T = TypeVar("T")
+
+FILE_NAME = "raw.sqlite"
+FORMAT_VERSION = 1
+# "labc", so that another program's database is never taken for a run.
+APPLICATION_ID = 0x6C616263
+VALUE_TYPE = np.dtype("<c8")
+# Part of every twin's serial number.
+TWIN_MARK = "TWIN"
+
+
+@dataclass(frozen=True)
+class Point:
+    """One sweep, as it was taken."""
+
+    block: int
+    take: int
+    """Counts from 0, and goes up each time that a block is begun afresh or a scan is taken up again."""
+    number: int
+    state: int
+    start: float
+    seconds: float
+    angles: Pose
+    """As the positioner last reported them."""
+    values: ComplexArray
+    """``[frequency, parameter]``."""
+    moving: bool = False
+    readings: tuple[tuple[float, float, float], ...] = ()
+    """Of a scan's axis, since the previous point: (time asked, time answered, degrees)."""
+    closes: bool = False
+    """Whether it completes its block."""
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    detail: dict[str, Any] = field(default_factory=dict)
+
+
+@cache
+def adapter(kind: type[T]) -> TypeAdapter[T]:
+    """Return the converter between JSON and one of the plan's values."""
+    return TypeAdapter(kind)
+
+
+class StoredRun:
+    """A run's store, open for reading. Use it in a ``with``."""
+
+    def __init__(self, folder: Path, connection: sqlite3.Connection | None = None) -> None:
+        self.path = folder / FILE_NAME
+        if not self.path.is_file():
+            raise InputError(f"{folder} holds no run: there is no {FILE_NAME} in it. Check the name.")
+        try:
+            self._db = connection or sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+        try:
+            self._check_version()
+        except InputError:
+            self.close()
+            raise
+
+    def _check_version(self) -> None:
+        if self._one("PRAGMA application_id") != APPLICATION_ID:
+            raise InputError(f"{self.path} is not a labctl run. Check the name.")
+        if (version := self._one("PRAGMA user_version")) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, from a newer labctl. Upgrade labctl."
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def about(self) -> dict[str, Any]:
+        """Return what was fixed when the run began: its name, station, procedure and so on."""
+        return {key: json.loads(value) for key, value in self._rows("SELECT key, value FROM about")}
+
+    def facts(self) -> Facts:
+        return self._parse(Facts, self._one("SELECT value FROM about WHERE key = 'facts'"))
+
+    def goals(self) -> list[Goal]:
+        return [self._parse(Goal, text) for (text,) in self._rows("SELECT goal FROM steps ORDER BY id")]
+
+    def blocks(self) -> list[Block]:
+        return [self._parse(Block, text) for (text,) in self._rows("SELECT block FROM blocks ORDER BY id")]
+
+    def planned_seconds(self) -> list[float]:
+        return [seconds for (seconds,) in self._rows("SELECT seconds FROM blocks ORDER BY id")]
+
+    def events(self, *kinds: str) -> list[Event]:
+        """Return the events of these kinds, or all, oldest first."""
+        rows = self._rows("SELECT time, kind, detail FROM events ORDER BY id")
+        return [
+            Event(time, kind, json.loads(detail)) for time, kind, detail in rows if kind in kinds or not kinds
+        ]
+
+    def first_valid_take(self, block: int) -> int:
+        """Takes before this one failed a check and were set aside. They stay in the store."""
+        return int(self._one("SELECT coalesce(max(before_take), 0) FROM set_aside WHERE block = ?", block))
+
+    def done(self) -> set[int]:
+        """Return the blocks that need no more points."""
+        closed = self._rows(
+            "SELECT block FROM points p WHERE closes AND take >= "
+            "(SELECT coalesce(max(before_take), 0) FROM set_aside s WHERE s.block = p.block)"
+        )
+        return {block for (block,) in closed} | {event.detail["block"] for event in self.events("done")}
+
+    def points(self, block: int) -> list[Point]:
+        """Return a block's valid points in the order taken."""
+        first = self.first_valid_take(block)
+        return list(self._points("WHERE block = ? AND take >= ? ORDER BY take, number", block, first))
+
+    def last_point(self, block: int | None = None) -> Point | None:
+        """Return the newest point, of the run or of one block, valid or not."""
+        if block is None:
+            return next(self._points("ORDER BY id DESC LIMIT 1"), None)
+        return next(self._points("WHERE block = ? ORDER BY take DESC, number DESC LIMIT 1", block), None)
+
+    def share_done(self) -> float:
+        """Return the share of the planned time that lies in finished blocks."""
+        seconds = self.planned_seconds()
+        return sum(seconds[at] for at in self.done()) / (sum(seconds) or 1)
+
+    def point_count(self) -> int:
+        return int(self._one("SELECT coalesce(max(id), 0) FROM points"))
+
+    def finished(self) -> bool:
+        """Whether every step has been planned and measured."""
+        return bool(self.events("finished"))
+
+    def simulated(self) -> bool:
+        """Whether it was a dry run, or was pointed at the twins of 'labctl sim'."""
+        identities = [
+            name for event in self.events("started") for name in event.detail["instruments"].values()
+        ]
+        return bool(self.about()["simulated"]) or any(TWIN_MARK in name for name in identities)
+
+    def notes(self) -> list[str]:
+        written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
+        return [*written, *(event.detail["text"] for event in self.events("note"))]
+
+    def open_failures(self) -> list[Event]:
+        """Return the failed health checks whose points have not been set aside."""
+        failures: list[Event] = []
+        for event in self.events("failed", "set aside"):
+            failures = [*failures, event] if event.kind == "failed" else []
+        return failures
+
+    def last_time(self) -> float:
+        point = self.last_point()
+        latest = self._one("SELECT coalesce(max(time), 0) FROM events WHERE kind != 'note'")
+        return float(max(latest, point.start + point.seconds if point else 0))
+
+    def chamber_seconds(self) -> float:
+        """Return the time from each start or resumption to the last thing done before the next."""
+        starts = [event.time for event in self.events("started")]
+        total = 0.0
+        for start, end in zip(starts, [*starts[1:], np.inf], strict=False):
+            last = self._one(
+                "SELECT max(time) FROM (SELECT time FROM events WHERE kind != 'note' UNION ALL "
+                "SELECT start + seconds FROM points) WHERE time < ?",
+                end,
+            )
+            total += max((last or start) - start, 0.0)
+        return total
+
+    def _points(self, clause: str, *arguments: int) -> Iterator[Point]:
+        columns = "block, take, number, state, start, seconds, angles, moving, readings, closes, width, data"
+        rows = self._rows(f"SELECT {columns} FROM points {clause}", *arguments)
+        for block, take, number, state, start, seconds, angles, moving, readings, closes, width, data in rows:
+            values = np.frombuffer(data, VALUE_TYPE).reshape(-1, width)
+            track = tuple(map(tuple, json.loads(readings))) if readings else ()
+            pose = json.loads(angles)
+            yield Point(
+                block, take, number, state, start, seconds, pose, values, bool(moving), track, bool(closes)
+            )
+
+    def _rows(self, query: str, *arguments: float) -> list[Any]:
+        try:
+            return self._db.execute(query, arguments).fetchall()
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+
+    def _one(self, query: str, *arguments: float) -> Any:
+        return self._rows(query, *arguments)[0][0]
+
+    def _parse(self, kind: type[T], text: str) -> T:
+        try:
+            return adapter(kind).validate_json(text)  # type: ignore[arg-type]
+        except ValidationError as error:
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.path} cannot be read: {str(error).splitlines()[0]}. If it is a copy, copy the whole "
+            "folder again, to a place where you may write."
+        )

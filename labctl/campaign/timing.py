@@ -1,0 +1,103 @@
+"""How long a block takes in the chamber."""
+
+from math import ceil, sqrt
+
+from labctl.bench.operator import HAND_TURN_SECONDS
+from labctl.bench.station import Axis, Station
+from labctl.campaign.blocks import Block, Pose, State, Stimulus
+
+# Overheads typical of a LAN analyser and a positioner that answers in about 20 ms.
+_PER_POINT = 20e-6
+_PER_SWEEP = 0.0065
+_PER_FETCH = 0.005
+_PER_CONFIGURE = 0.05
+_PER_SWITCH = 0.003
+_PER_READING = 0.022
+_PER_MOVE = 0.05
+_PER_SCAN = 0.15
+_OVERSHOOT = 1.0
+
+# A scan aims at this share of its greatest spacing, which leaves room for jitter.
+PACE = 0.85
+
+
+def sweep_seconds(stimulus: Stimulus, state: State) -> float:
+    sources = len({source for _, source in state.parameters})
+    one = len(stimulus.frequencies) * (1.1 / stimulus.if_bandwidth + _PER_POINT) + _PER_SWEEP
+    return sources * stimulus.averages * one + _PER_FETCH
+
+
+def scan_speed(axis: Axis, spacing: float, cycle_seconds: float) -> float:
+    """Return the fastest speed at which a round of all states keeps within the spacing."""
+    return min(axis.speed, PACE * spacing / cycle_seconds)
+
+
+def _travel_seconds(axis: Axis, degrees: float, speed: float) -> float:
+    acceleration = axis.speed / max(axis.ramp, 1e-9)
+    if degrees * acceleration >= speed**2:
+        return degrees / speed + speed / acceleration
+    return 2 * sqrt(degrees / acceleration)
+
+
+class Stopwatch:
+    """Follows blocks in order, and adds up what they cost."""
+
+    def __init__(self, station: Station, pose: Pose | None = None) -> None:
+        self._station = station
+        home = {name: min(max(0.0, axis.limits[0]), axis.limits[1]) for name, axis in station.axes.items()}
+        self.pose: Pose = dict(pose or home)
+        self.travel = dict.fromkeys(station.axes, 0.0)
+        self.points = 0
+        self.values = 0
+        self._last: Block | None = None
+
+    def time(self, block: Block) -> float:
+        """Return the seconds for ``block``, with the re-cabling and the move that lead to it."""
+        last, self._last = self._last, block
+        if block.purpose == "prompt":
+            return self._station.recabling
+        seconds = 0.0 if last and last.hookup == block.hookup else self._station.recabling
+        seconds += 0.0 if last and last.stimulus == block.stimulus else _PER_CONFIGURE
+        if block.scan_axis:
+            return seconds + self._scan(block, block.scan_axis)
+        self._count(block, len(block.poses) * block.sweeps)
+        return seconds + sum(self._move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
+
+    def _cycle(self, block: Block) -> float:
+        seconds = block.sweeps * sum(sweep_seconds(block.stimulus, state) for state in block.states)
+        if self._station.switch and len(block.states) > 1:
+            seconds += len(block.states) * (self._station.switch.settle + _PER_SWITCH)
+        return seconds
+
+    def _count(self, block: Block, cycles: int) -> None:
+        self.points += cycles * len(block.states)
+        self.values += cycles * len(block.stimulus.frequencies) * sum(len(s.parameters) for s in block.states)
+
+    def _scan(self, block: Block, name: str) -> float:
+        axis = self._station.axes[name]  # type: ignore[index]
+        seconds = self._move(block.poses[0])
+        span = abs(block.poses[-1][name] - self.pose[name])
+        cycle = self._cycle(block) + max(0.0, _PER_READING - sweep_seconds(block.stimulus, block.states[0]))
+        speed = scan_speed(axis, block.scan_spacing, cycle)
+        self.pose[name] = block.poses[-1][name]
+        self.travel[name] += span
+        self._count(block, ceil(span / (PACE * block.scan_spacing)) + 3)
+        # One round at rest at each end, and the part of a round that is left when the axis arrives.
+        return seconds + _travel_seconds(axis, span, speed) + axis.settle + _PER_SCAN + 2.5 * cycle
+
+    def _move(self, pose: Pose) -> float:
+        driven, by_hand = 0.0, 0.0
+        for name, axis in self._station.axes.items():
+            distance = pose.get(name, self.pose[name]) - self.pose[name]
+            if not distance:
+                continue
+            self.pose[name] = pose[name]
+            back = axis.backlash + _OVERSHOOT if axis.backlash and distance < 0 else 0.0
+            self.travel[name] += abs(distance) + 2 * back
+            if self._station.controllers[axis.controller].driver == "manual":
+                by_hand = HAND_TURN_SECONDS
+                continue
+            legs = [abs(distance) + back, back] if back else [abs(distance)]
+            seconds = sum(_travel_seconds(axis, leg, axis.speed) + _PER_MOVE for leg in legs)
+            driven = max(driven, seconds + axis.settle)
+        return driven + by_hand
