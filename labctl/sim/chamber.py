@@ -1,0 +1,188 @@
+"""What the simulated analyser sees: the present hook-up, with the axes and relays as they were at each moment."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.hookups import AUT, THROUGH, Hookup
+from labctl.sim.antenna import Antenna
+from labctl.sim.circuit import Circuit
+from labctl.sim.motor import Motor
+from labctl.sim.parts import Parts
+from labctl.sim.rays import Rays
+from labctl.sim.relays import Relays
+from labctl.sim.settings import StationFile
+
+# While the antenna turns, its pattern is evaluated at least this often and interpolated through the sweep.
+_DEGREES_PER_NODE = 1.5
+_MOST_NODES = 8
+
+
+class Chamber:
+    """A ``labctl.sim.twin.Device``. ``epoch`` is the time from which the paths drift."""
+
+    def __init__(
+        self,
+        station: StationFile,
+        parts: Parts,
+        motors: Mapping[str, Motor],
+        relays: Relays | None,
+        epoch: float,
+    ) -> None:
+        self._station = station
+        self._settings = station.simulation
+        self._parts = parts
+        self._motors = motors
+        self._relays = relays
+        self._epoch = epoch
+        self._rays = Rays(station.geometry, self._settings.echoes)
+        self._polarisations = [parts.probe_polarisation(channel) for channel in (0, 1)]
+        self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._rays.axes]
+        self._varies = bool(
+            self._settings.cable_flex or self._settings.drift.gain or self._settings.drift.phase
+        )
+        self._hookup = Hookup()
+        self._antenna: Antenna | None = None
+        self._circuit: Circuit | None = None
+        self._strengths = np.empty((0, 0), dtype=complex)
+        self._at_rest: tuple[dict[str, float], dict[int, ComplexArray]] = ({}, {})
+
+    def connect(self, hookup: Hookup, antenna: Antenna) -> None:
+        """Do what the operator would. ``antenna`` is the one under test, whether mounted or not."""
+        self._hookup, self._antenna, self._circuit = hookup, antenna, None
+
+    def response(
+        self, frequencies: FloatArray, times: FloatArray, source: int, corrected: bool
+    ) -> ComplexArray:
+        column = np.zeros((len(frequencies), self._station.vna.ports), dtype=complex)
+        if self._antenna is None:
+            return column
+        circuit = self._tuned(self._antenna, frequencies)
+        cables = self._made(self._station.antenna_routes, times)
+        if any(lead == source for lead, _ in self._hookup.leads):
+            selected = next((at + 1 for at, _ in cables), 0) if self._station.antenna_routes else None
+            return circuit.on_leads(source, selected, corrected).copy()
+        if source != self._station.probe.vna_port or self._hookup.leads:
+            return column
+        always = np.ones(len(times), dtype=bool)
+        routes = self._station.probe_routes
+        for channel, lit in self._made(routes, times) if routes else [(0, always)]:
+            channel = 0 if self._settings.mistakes.stuck_probe else channel
+            if self._station.antenna_routes:
+                for at, made in cables:
+                    self._receive(column, circuit, times, channel, at + 1, lit & made)
+            else:
+                self._receive(column, circuit, times, channel, None, lit)
+        return column
+
+    def _tuned(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
+        if self._circuit is None or not np.array_equal(frequencies, self._circuit.frequencies):
+            self._circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
+            self._strengths = self._rays.strengths(frequencies)
+            self._at_rest = ({}, {})
+        return self._circuit
+
+    def _made(self, routes: tuple[str, ...], times: FloatArray) -> list[tuple[int, BoolArray]]:
+        """Return the index of each route that was closed during the sweep, and when."""
+        closed = [self._relays.closed(route, times) for route in routes] if self._relays else []
+        return [(at, when) for at, when in enumerate(closed) if when.any()]
+
+    def _receive(
+        self,
+        column: ComplexArray,
+        circuit: Circuit,
+        times: FloatArray,
+        channel: int,
+        selected: int | None,
+        made: BoolArray,
+    ) -> None:
+        nodes, poses = self._poses(times)
+        waves = None
+        if self._hookup.antenna:
+            matched = self._received(circuit, times, nodes, poses, channel)
+            waves = (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
+        for cable in [selected] if selected else range(1, len(self._station.cable_ports) + 1):
+            signal = circuit.leak(cable, channel) + (self._hookup.source == THROUGH and cable == 1)
+            if waves is not None and cable in circuit.port_of:
+                signal = signal + waves[:, circuit.port_of[cable] - 1]
+            change = self._change(circuit, cable, channel, times[0], poses[len(poses) // 2])
+            column[:, self._station.cable_ports[cable - 1] - 1] += (
+                made * circuit.path(cable, channel) * signal * change
+            )
+
+    def _change(
+        self, circuit: Circuit, cable: int, channel: int, time: float, pose: Mapping[str, float]
+    ) -> ComplexArray | complex:
+        """Return the factor by which a path differs from its state at the epoch, at boresight."""
+        elapsed = time - self._epoch
+        loose = cable == self._settings.mistakes.loose_cable and self._hookup.antenna == AUT
+        contact = self._parts.contact(elapsed) if loose else 1.0
+        if not self._varies or self._antenna is None:
+            return contact
+        relative = circuit.frequencies / np.mean(self._antenna.pattern_band or circuit.frequencies)
+        wire = self._parts.cable(cable)
+        wound = sum(
+            s * pose[n] / t for s, n, t in zip(wire.flex, self._rays.axes, self._travel, strict=False)
+        )
+        flex = 1j * np.radians(self._settings.cable_flex) * wound * relative
+        drift = wire.drift(elapsed, relative) + self._parts.probe_cable(channel).drift(elapsed, relative)
+        return np.asarray(contact * np.exp(drift + flex))
+
+    def _poses(self, times: FloatArray) -> tuple[FloatArray, list[dict[str, float]]]:
+        """Return moments in the sweep, and the true angle of every axis at each."""
+        still = {name: motor.still_since(times[0]) for name, motor in self._motors.items()}
+        moving = [name for name, angle in still.items() if angle is None]
+        nodes = times if moving else times[:1]
+        if len(nodes) > 3:
+            turned = max(np.ptp(self._motors[name].true_angle(times)) for name in moving)
+            if (wanted := 3 + int(turned / _DEGREES_PER_NODE)) < min(len(times), _MOST_NODES):
+                nodes = np.linspace(times[0], times[-1], wanted)
+        tracks = {name: self._motors[name].true_angle(nodes).tolist() for name in moving}
+        poses = [
+            {
+                name: self._mistaken(name, tracks[name][at] if angle is None else angle)
+                for name, angle in still.items()
+            }
+            for at in range(len(nodes))
+        ]
+        return nodes, poses
+
+    def _mistaken(self, axis: str, degrees: float) -> float:
+        mistakes = self._settings.mistakes
+        if axis == "probe" and mistakes.stuck_probe:
+            return 0.0
+        return -degrees if axis == mistakes.reversed_axis else degrees
+
+    def _received(
+        self,
+        circuit: Circuit,
+        times: FloatArray,
+        nodes: FloatArray,
+        poses: list[dict[str, float]],
+        channel: int,
+    ) -> ComplexArray:
+        """Return ``[frequency, port]``, the waves that the antenna would send into matched loads."""
+        if len(poses) == 1:
+            if poses[0] != self._at_rest[0]:
+                self._at_rest = (poses[0], {})
+            if channel not in self._at_rest[1]:
+                self._at_rest[1][channel] = self._at(circuit, poses, channel)[:, :, 0]
+            return self._at_rest[1][channel]
+        waves = self._at(circuit, poses, channel)
+        if len(nodes) == len(times):
+            return np.asarray(np.einsum("fpf->fp", waves))
+        scaled = [(t - times[0]) / (times[-1] - times[0]) for t in (nodes, times)]
+        weights = np.vander(scaled[1], len(nodes)) @ np.linalg.inv(np.vander(scaled[0]))
+        return np.asarray((waves @ weights[:, :, None])[:, :, 0])
+
+    def _at(self, circuit: Circuit, poses: list[dict[str, float]], channel: int) -> ComplexArray:
+        """Return ``[frequency, port, pose]``, summed over the rays."""
+        directions, fields = zip(
+            *(self._rays.seen(pose, self._polarisations[channel]) for pose in poses), strict=True
+        )
+        picked_up = np.einsum(
+            "fpkx,kx->fpk", circuit.field(np.concatenate(directions)), np.concatenate(fields)
+        )
+        by_ray = picked_up.reshape(*picked_up.shape[:2], len(poses), -1)
+        return np.asarray(np.einsum("fpnr,fr->fpn", by_ray, self._strengths))

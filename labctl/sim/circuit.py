@@ -1,0 +1,139 @@
+"""One hook-up at one set of frequencies, as a circuit: all that does not change from sweep to sweep."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
+from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
+from labctl.sim.antenna import Antenna
+from labctl.sim.horns import PROBE_GAIN, Horn
+from labctl.sim.parts import Parts
+from labctl.sim.settings import StationFile
+
+_LEAD_DIRECTIVITY = 0.03
+
+
+class Circuit:
+    """``selected`` is always the range cable that the switch selects: 0 for none, None if there is no switch."""
+
+    def __init__(
+        self, station: StationFile, parts: Parts, antenna: Antenna, hookup: Hookup, frequencies: FloatArray
+    ) -> None:
+        self._station = station
+        self._parts = parts
+        self._antenna = antenna
+        self._hookup = hookup
+        self.frequencies = frequencies
+        swapped = station.simulation.mistakes.swapped_ports or ()
+        exchange = dict(zip(swapped, swapped[::-1], strict=True)) if hookup.antenna == AUT else {}
+        self.port_of = {cable: exchange.get(port, port) for cable, port in hookup.cables}
+        self.outgoing = cache(self._outgoing)
+        self.path = cache(self._path)
+        self.leak = cache(self._leak)
+        self.on_leads = cache(self._on_leads)
+
+    def _horn(self, name: str) -> Horn:
+        if name == REFERENCE:
+            reference = self._parts.reference
+            return Horn(reference.gain, reference.error_db, self._hookup.turn, reference.offset)
+        if name in self._station.simulation.gains:
+            return Horn(((1.0, self._station.simulation.gains[name]),))
+        return Horn(PROBE_GAIN if name == PROBE else self._parts.reference.gain)
+
+    def _in_band(self, band: tuple[float, float] | None) -> FloatArray:
+        # A run never sweeps outside the band, but another program may ask 'labctl sim' for anything.
+        return np.clip(self.frequencies, *band) if band else self.frequencies
+
+    @cached_property
+    def _s(self) -> ComplexArray:
+        if self._hookup.antenna == AUT:
+            return self._antenna.s(self._in_band(self._antenna.s_band))
+        return self._horn(self._hookup.antenna or REFERENCE).s(self.frequencies)
+
+    @cached_property
+    def _pattern(self) -> Callable[[FloatArray], ComplexArray]:
+        return self._antenna.pattern(self._in_band(self._antenna.s_band or self._antenna.pattern_band))
+
+    @cached_property
+    def field(self) -> Callable[[FloatArray], ComplexArray]:
+        """From directions ``[k, 3]`` to the mounted antenna's field ``[frequency, port, k, 3]``."""
+        if self._hookup.antenna == AUT:
+            return self._pattern
+        return partial(self._horn(self._hookup.antenna or REFERENCE).field, self.frequencies)
+
+    @cached_property
+    def across(self) -> ComplexArray:
+        """From the end of the probe's cable to a unit field at the antenna."""
+        if self._hookup.source == THROUGH:
+            return np.full(len(self.frequencies), 10 ** (-self._hookup.pad_db / 20), dtype=complex)
+        turns = self._station.distance * self.frequencies / SPEED_OF_LIGHT
+        source = self._horn(self._hookup.source).amplitude(self.frequencies)
+        return np.asarray(source * np.exp(-2j * np.pi * turns) / (4 * np.pi * turns))
+
+    def _path(self, cable: int, channel: int) -> ComplexArray:
+        cables = self._parts.cable(cable), self._parts.probe_cable(channel)
+        return (
+            cables[0].transmission(self.frequencies) * cables[1].transmission(self.frequencies) * self.across
+        )
+
+    @cached_property
+    def _peak(self) -> float:
+        directions = np.random.default_rng(0).normal(size=(400, 3))
+        middle = np.array([np.mean(self._antenna.pattern_band or self.frequencies)])
+        field = self._antenna.pattern(middle)(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+        return float(np.linalg.norm(field, axis=-1).max())
+
+    def _leak(self, cable: int, channel: int) -> ComplexArray:
+        leaks = self._station.simulation.leakage is not None and self._hookup.source != THROUGH
+        size = self._peak if leaks and self._antenna.pattern_band else 0.0
+        return size * self._parts.leak(cable, channel, self.frequencies)
+
+    def _cable_end(self, cable: int, selected: int | None) -> ComplexArray:
+        if selected in (None, cable):
+            return self._parts.cable_end(cable, self.frequencies)
+        return self._parts.load(cable, self.frequencies, idle=True)
+
+    def _outgoing(self, selected: int | None) -> ComplexArray:
+        """Return (I − SΓ)⁻¹, which gives the waves that leave the ports from those into matched loads."""
+        cable_on = {port: cable for cable, port in self.port_of.items()}
+        matched = {number for _, (kind, number) in self._hookup.leads if kind == "port"}
+        reflections = np.zeros(self._s.shape[:2], dtype=complex)
+        for port in range(1, self._s.shape[1] + 1):
+            if port in cable_on:
+                reflections[:, port - 1] = self._cable_end(cable_on[port], selected)
+            elif port not in matched:
+                reflections[:, port - 1] = self._parts.load(port, self.frequencies)
+        return np.asarray(
+            np.linalg.inv(np.eye(self._s.shape[1]) - self._s * reflections[:, None, :]), complex
+        )
+
+    def _reflection(self, end: End, selected: int | None) -> ComplexArray:
+        kind, number = end
+        if kind == "cable":
+            return self._cable_end(number, selected)
+        if kind == "load":
+            return self._parts.load(number, self.frequencies)
+        return self._parts.reference.s(self.frequencies)[:, 0, 0]
+
+    def _on_leads(self, source: int, selected: int | None, corrected: bool) -> ComplexArray:
+        """Return ``[frequency, analyser port]`` for a source port that has its lead on."""
+        f, ends = self.frequencies, dict(self._hookup.leads)
+        column = np.zeros((len(f), self._station.vna.ports), dtype=complex)
+        if ends[source][0] == "port":
+            seen = self.outgoing(selected) @ self._s
+            for lead, (_, port) in ends.items():
+                column[:, lead - 1] = seen[:, port - 1, ends[source][1] - 1]
+        else:
+            column[:, source - 1] = self._reflection(ends[source], selected)
+        for lead in ends:
+            column[:, lead - 1] += self._parts.residual(lead, source, f)
+            if not corrected:
+                there_and_back = self._parts.cable(lead).transmission(f) * self._parts.cable(
+                    source
+                ).transmission(f)
+                column[:, lead - 1] = column[:, lead - 1] * there_and_back + _LEAD_DIRECTIVITY * (
+                    lead == source
+                )
+        return column

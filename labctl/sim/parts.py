@@ -1,0 +1,68 @@
+"""The chamber's fixed parts, drawn from the seed: the same in every process that resumes a run."""
+
+import zlib
+from functools import cache
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.sim.cables import Cable, Echoing
+from labctl.sim.horns import GainTable, Horn
+from labctl.sim.settings import Change, Simulation
+
+_SHORT = (0.3e-9, 2e-9)
+_OPEN_DB = 0.2
+
+
+class Parts:
+    def __init__(self, settings: Simulation, reference_gain: GainTable, offset: tuple[float, float]) -> None:
+        self._settings = settings
+        error = self.random("reference").normal(0, settings.reference_gain_error)
+        self.reference = Horn(reference_gain, error, offset=offset)
+        self.cable = cache(self._cable)
+        self.probe_cable = cache(self._probe_cable)
+
+    def random(self, part: str, *numbers: int) -> np.random.Generator:
+        return np.random.default_rng([self._settings.seed, zlib.crc32(part.encode()), *numbers])
+
+    def _cable(self, number: int) -> Cable:
+        return Cable.draw(self.random("cable", number), number, self._settings.drift)
+
+    def _probe_cable(self, channel: int) -> Cable:
+        # Both of a path's cables drift. The probe's is in the steadier air, away from the motors.
+        drift = self._settings.drift
+        return Cable.draw(
+            self.random("probe", channel), channel, Change(gain=drift.gain / 2, phase=drift.phase / 2)
+        )
+
+    def probe_polarisation(self, channel: int) -> ComplexArray:
+        """Return the (horizontal, vertical) field that one channel radiates when the probe is not turned."""
+        stray = Echoing.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
+        cross = stray.size * np.exp(1j * stray.phase)
+        imbalance = self._settings.probe_imbalance
+        vertical = 10 ** (imbalance.gain / 20) * np.exp(1j * np.radians(imbalance.phase))
+        return np.array([cross * vertical, vertical] if channel else [1, cross])
+
+    def cable_end(self, number: int, frequencies: FloatArray) -> ComplexArray:
+        return Echoing.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(frequencies)
+
+    def load(self, port: int, frequencies: FloatArray, *, idle: bool = False) -> ComplexArray:
+        """Return the reflection of the load for an antenna port, or of the idle switch port on its cable."""
+        missing = port == self._settings.mistakes.missing_load
+        level = _OPEN_DB if missing else self._settings.load_return_loss
+        return Echoing.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
+
+    def leak(self, cable: int, channel: int, frequencies: FloatArray) -> ComplexArray:
+        return Echoing.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))(
+            frequencies
+        )
+
+    def residual(self, receiver: int, source: int, frequencies: FloatArray) -> ComplexArray:
+        """Return what the analyser's calibration leaves wrong in one S-parameter."""
+        ripple = Echoing.draw(self.random("residual", receiver, source), 0.0, _SHORT)
+        return self._settings.calibration_residual * ripple(frequencies)
+
+    def contact(self, time: float) -> complex:
+        """Return the transmission of a loose connector, which shifts every second or so."""
+        loss, phase = self.random("contact", int(max(time, 0))).random(2)
+        return complex((0.9 - 0.3 * loss) * np.exp(-0.6j * phase))

@@ -1,0 +1,81 @@
+"""The ``simulation`` section of a station file. Only the simulator ever reads it."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from labctl.bench.station import AxisName, Options, Station
+from labctl.settings import Angle, AnyCase, Decibels, Duration, Settings
+from labctl.sim.twin import Fault
+
+Below = Annotated[Decibels, Field(lt=0)]
+Above = Annotated[Decibels, Field(gt=0)]
+Number = Annotated[int, Field(ge=1)]
+
+
+class Echo(Settings):
+    """A reflection off a wall."""
+
+    level: Below
+    delay: Annotated[Duration, Field(gt=0)]
+    """After the direct wave."""
+    azimuth: Angle = 50.0
+    """Where it comes from, seen from the antenna: round from the probe, and up."""
+    elevation: Angle = 0.0
+
+
+class Change(Settings):
+    gain: Decibels = 0.0
+    phase: Angle = 0.0
+
+
+class Mistakes(Settings):
+    """Things that operators get wrong, to see that they are caught."""
+
+    loose_cable: Number | None = None
+    """This range cable makes poor contact on the antenna under test."""
+    missing_load: Number | None = None
+    """This antenna port is left open whenever it should be terminated."""
+    stuck_probe: bool = False
+    reversed_axis: Annotated[AxisName, AnyCase] | None = None
+    swapped_ports: tuple[Number, Number] | None = None
+    """The range cables of these two antenna ports are exchanged."""
+
+
+class Simulation(Settings):
+    """The simulated chamber. With nothing set, it has only noise and cables that differ."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    real_time: bool = False
+    """Run on the real clock, and so take as long as the chamber would."""
+    echoes: tuple[Echo, ...] = ()
+    drift: Change = Change()
+    """The most that each path changes in an hour."""
+    load_return_loss: Above | None = None
+    """Of loads and idle switch ports."""
+    cable_return_loss: Above | None = None
+    probe_cross_polar: Below | None = None
+    probe_imbalance: Change = Change()
+    """Of the vertical channel against the horizontal."""
+    leakage: Below | None = None
+    """Past the antennas, relative to the peak signal."""
+    backlash: Annotated[Angle, Field(ge=0)] = 0.0
+    cable_flex: Angle = 0.0
+    """The change of each cable's phase over the travel."""
+    reference_gain_error: Annotated[Decibels, Field(ge=0)] = 0.0
+    """The standard deviation of the reference antenna's true gain about its table."""
+    calibration_residual: Annotated[float, Field(ge=0, lt=0.5)] = 3e-4
+    """The rms error that the analyser's calibration leaves in each S-parameter."""
+    gains: dict[str, Decibels] = Field(default_factory=dict)
+    """Of antennas named in gain steps. Any other is like the reference antenna."""
+    mistakes: Mistakes = Mistakes()
+    faults: dict[Fault, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+    """The chance of each mishap per reply, sweep or move."""
+    variants: dict[str, Options] = Field(default_factory=dict)
+    """By instrument, which way its twin plays each behaviour that is not known for certain."""
+
+
+class StationFile(Station):
+    """A chamber, and how to simulate it."""
+
+    simulation: Simulation = Simulation()

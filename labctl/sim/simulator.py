@@ -1,0 +1,81 @@
+"""A whole station in simulation: the chamber, a twin for each instrument, and an operator who never errs."""
+
+import time
+from collections.abc import Callable
+from random import Random
+
+from labctl.bench.operator import HAND_TURN_SECONDS, Request
+from labctl.bench.station import Instrument
+from labctl.errors import InputError
+from labctl.plugins import load_plugin, plugin_names
+from labctl.sim.antenna import Antenna
+from labctl.sim.chamber import Chamber
+from labctl.sim.horns import GainTable
+from labctl.sim.hosting import Host
+from labctl.sim.motor import Motor
+from labctl.sim.parts import Parts
+from labctl.sim.relays import Relays
+from labctl.sim.settings import StationFile
+from labctl.sim.twin import Faults, Surroundings
+
+
+class Simulator:
+    """Enter ``host`` to serve the twins. ``station`` is the given one with their addresses filled in.
+
+    ``antennas`` gives the antenna under test of each configuration. A resumed run passes the ``epoch`` at
+    which it first began and the time to ``start`` from, and so meets the same chamber with fresh noise.
+    """
+
+    def __init__(
+        self,
+        station: StationFile,
+        antennas: Callable[[str], Antenna],
+        reference_gain: GainTable,
+        *,
+        epoch: float | None = None,
+        start: float | None = None,
+    ) -> None:
+        self._settings = settings = station.simulation
+        self._antennas = antennas
+        self.host = Host(real_time=settings.real_time, start=start or float(int(time.time())))
+        now = self.host.clock.now()
+        self._seed = f"{settings.seed} {round(now - (epoch or now))}"
+        self.faults = Faults(settings.faults, Random(f"{self._seed} faults"))
+        self.motors: dict[str, Motor] = {
+            name: Motor(axis, self._surroundings(axis.controller, name), backlash=settings.backlash)
+            for name, axis in station.axes.items()
+        }
+        relays = Relays(station.switch, self.host.scheduler) if station.switch else None
+        parts = Parts(settings, reference_gain, station.reference.offset or (0.0, 0.0))
+        self.chamber = Chamber(station, parts, self.motors, relays, epoch or now)
+        controllers = {
+            name: self._serve(name, box, [self.motors[axis] for axis in station.axes_of(name)])
+            for name, box in station.controllers.items()
+        }
+        switch = self._serve("switch", station.switch, relays) if station.switch else None
+        vna = self._serve("vna", station.vna, self.chamber)
+        self.station = station.model_copy(update={"vna": vna, "controllers": controllers, "switch": switch})
+
+    def ask(self, request: Request) -> None:
+        """Do at once, in the time that a person would take, what is asked of the operator."""
+        for name, degrees in request.angles.items():
+            self.motors[name].place(degrees)
+        if request.hookup:
+            self.chamber.connect(request.hookup, self._antennas(request.hookup.configuration))
+        self.host.clock.sleep(HAND_TURN_SECONDS if request.angles else self.station.recabling)
+
+    def _surroundings(self, role: str, part: str = "") -> Surroundings:
+        random = Random(f"{self._seed} {role} {part}")
+        return Surroundings(self.host.scheduler, random, self.faults, self._settings.variants.get(role, {}))
+
+    def _serve(self, role: str, box: Instrument, behind: object) -> Instrument:
+        if box.driver == "manual":
+            return box
+        if box.driver not in plugin_names("twins"):
+            raise InputError(f"the driver '{box.driver}' comes with no twin, so it cannot be simulated.")
+        surroundings = self._surroundings(role)
+        try:
+            twin = load_plugin("twins", box.driver)(surroundings, box, behind)
+        except ValueError as error:
+            raise InputError(f"the twin of {role} cannot be set up: {error}. Check 'simulation'.") from error
+        return box.model_copy(update={"address": self.host.add(twin, surroundings)})
