@@ -1,0 +1,114 @@
+"""The cuts of one pattern step as cleaned readings at the planned poses, whether stepped or continuous."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from labctl.analysis.calibration.paths import Paths
+from labctl.analysis.calibration.raw import Raw, Taken, channel_of
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.campaign.blocks import Pose
+from labctl.hookups import Hookup
+from labctl.physics.tracks import LEAST_READINGS, fit_track, resample
+
+# (cable, channel, poses, values[pose, frequency])
+Piece = tuple[int, int, list[Pose], ComplexArray]
+
+
+@dataclass
+class Readings:
+    poses: dict[str, FloatArray]
+    """The angle of each of the antenna's axes at each distinct pose."""
+    values: dict[tuple[int, Hookup, int], ComplexArray] = field(default_factory=dict)
+    """By repeat, hook-up and cable: ``[pose, frequency, channel]``, NaN where not measured."""
+    times: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
+    """When each cable was in use."""
+    angle_errors: list[float] = field(default_factory=list)
+    """In degrees, for each cut."""
+
+
+def _place(pose: Pose) -> tuple[tuple[str, float], ...]:
+    return tuple(sorted((name, angle) for name, angle in pose.items() if name != "probe"))
+
+
+def read_cuts(raw: Raw, step: int, paths: Paths) -> Readings:
+    planned = [block for block in raw.blocks if block.purpose == "pattern" and block.step == step]
+    places = dict.fromkeys(_place(pose) for block in planned for pose in block.poses)
+    index = {place: at for at, place in enumerate(places)}
+    readings = Readings(
+        {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
+    )
+    shape = (len(places), len(paths.frequencies), 2)
+    for taken in raw.taken("pattern", step):
+        block = taken.block
+        pieces = (
+            _scanned(taken, block.scan_axis, paths, readings)
+            if block.scan_axis
+            else _stepped(taken, paths, readings)
+        )
+        for cable, channel, poses, values in pieces:
+            key = (block.repeat, block.hookup, cable)
+            if key not in readings.values:
+                readings.values[key] = np.full(shape, np.nan, dtype=np.complex64)
+            readings.values[key][[index[_place(pose)] for pose in poses], :, channel] = values
+            readings.times[cable].append(taken.points[len(taken.points) // 2].start)
+    return readings
+
+
+def _stepped(taken: Taken, paths: Paths, readings: Readings) -> Iterator[Piece]:
+    misses = [
+        sample.reported[name] - angle for sample in taken.samples for name, angle in sample.pose.items()
+    ]
+    readings.angle_errors.append(float(np.sqrt(np.mean(np.square(misses)))))
+    ordered = sorted(taken.samples, key=lambda sample: (sample.cable, sample.channel))
+    for (cable, channel), group in groupby(ordered, key=lambda sample: (sample.cable, sample.channel)):
+        samples = list(group)
+        times, values = np.array([s.time for s in samples]), np.array([s.sweeps[0] for s in samples])
+        yield cable, channel, [sample.pose for sample in samples], paths.clean(cable, channel, times, values)
+
+
+def _scanned(taken: Taken, axis: str, paths: Paths, readings: Readings) -> Iterator[Piece]:
+    block = taken.block
+    angles = _true_angles(taken, axis, readings)
+    targets = np.array([pose[axis] for pose in block.poses])
+    for number, state in enumerate(block.states):
+        mine = [
+            at
+            for at, point in enumerate(taken.points)
+            if point.state == number and np.isfinite(angles[at, 0])
+        ]
+        if not mine:
+            continue
+        channel = channel_of(block, number, block.poses[0])
+        times = np.array([taken.points[at].start for at in mine])
+        values = np.array([taken.points[at].values for at in mine])
+        cleaned = [
+            paths.clean(cable, channel, times, values[:, :, n]) for n, cable in enumerate(state.cables)
+        ]
+        on_grid = resample(angles[mine], np.stack(cleaned, axis=-1), targets, block.scan_spacing)
+        for column, cable in enumerate(state.cables):
+            yield cable, channel, list(block.poses), on_grid[:, :, column]
+
+
+def _true_angles(taken: Taken, axis: str, readings: Readings) -> FloatArray:
+    """Return ``[point, frequency]``: where the axis was as each frequency of each sweep was measured."""
+    count = len(taken.block.stimulus.frequencies)
+    through_sweep = (np.arange(count) + 0.5) / count
+    parts = []
+    for _, group in groupby(taken.points, key=lambda point: point.take):
+        points = list(group)
+        moving = np.array([point.moving for point in points])
+        angles = np.repeat([[point.angles[axis]] for point in points], count, axis=1).astype(float)
+        angles[moving] = np.nan
+        track = np.array([reading for point in points for reading in point.readings])
+        if len(track) >= LEAST_READINGS:
+            end = points[-1].angles[axis] if points[-1].closes else taken.block.poses[-1][axis]
+            angle, doubt = fit_track(track, points[0].angles[axis], end)
+            moments = np.array([point.start + point.seconds * through_sweep for point in points])
+            angles[moving] = angle(moments[moving])
+            readings.angle_errors.append(doubt)
+        parts.append(angles)
+    return np.concatenate(parts)

@@ -1,0 +1,78 @@
+"""From fields at the positioner's poses to θ and φ components on the result's grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.analysis.calibration.paths import combine
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.campaign.blocks import Goal
+from labctl.physics.geometry import room_axes, spherical_axes
+from labctl.physics.spherical_waves import highest_order, rebuild
+
+
+@dataclass(frozen=True)
+class Gridded:
+    field: ComplexArray
+    """``[frequency, port, θ, φ, component]``."""
+    measured: BoolArray
+    """``[θ, φ]``."""
+    disagreement: FloatArray | None
+    """For each port, the rms difference of the poles' repeated measurements from their mean."""
+    beyond: FloatArray | None = None
+    """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
+
+
+def _nearest(grid: FloatArray, angles: FloatArray) -> IntArray:
+    return np.asarray(np.abs((angles[:, None] - grid + 180) % 360 - 180).argmin(axis=1))
+
+
+def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, goal: Goal) -> Gridded:
+    """Place ``field[pose, frequency, port, (X, Y)]``, and rebuild the grid if only some cuts were taken."""
+    theta, phi = np.array(goal.theta), np.array(goal.cuts or goal.phi)
+    room = room_axes(geometry, poses)
+    x, y, z = np.moveaxis(room[:, 2], -1, 0)
+    rows = _nearest(theta, np.degrees(np.arctan2(np.hypot(x, y), z)))
+    columns = _nearest(phi, np.degrees(np.arctan2(y, x)))
+    turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
+    grid = np.full((len(theta), len(phi), *field.shape[1:]), np.nan, dtype=complex)
+    grid[rows, columns] = combine(turning[:, None, None], field)
+    departures = []
+    for row in np.flatnonzero(theta % 180 == 0):
+        # Every φ at a pole is one direction, so all the poses there measure one vector.
+        there = (rows == row) & np.isfinite(field).all(axis=-1).any(axis=(1, 2))
+        vectors = field[there] @ room[there, None, :2]
+        count = np.isfinite(vectors).sum(axis=0)
+        mean = np.where(count, np.nansum(vectors, axis=0) / np.maximum(count, 1), np.nan)
+        spread = np.einsum("acx,fpx->afpc", spherical_axes(theta[row], phi)[:, :2], mean)
+        grid[row] = np.where(np.isfinite(spread), spread, grid[row])
+        if there.sum() > 1:
+            departures.append(np.nan_to_num(np.sum(np.abs(vectors - mean) ** 2, axis=-1)) / 2)
+    disagreement = np.sqrt(np.concatenate(departures).mean(axis=(0, 1))) if departures else None
+    on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
+    measured = np.isfinite(grid).any(axis=(2, 3, 4))
+    return (
+        _rebuilt(on_cuts, measured, goal, disagreement)
+        if goal.cuts
+        else Gridded(on_cuts, measured, disagreement)
+    )
+
+
+def _rebuilt(
+    on_cuts: ComplexArray, measured: BoolArray, goal: Goal, disagreement: FloatArray | None
+) -> Gridded:
+    theta, phi, cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
+    nearest = _nearest(cuts, phi)
+    on_a_cut = np.isclose(cuts[nearest], phi)
+    field = np.where(on_a_cut[:, None], on_cuts[:, :, :, nearest], np.nan)
+    beyond = np.zeros(on_cuts.shape[:2])
+    whole = np.isfinite(on_cuts).all(axis=(0, 2, 3, 4))
+    if whole.any():
+        known = on_cuts[:, whole]
+        # Two spare orders in θ, which is sampled closely anyway, forgive a radius that is a little small.
+        field[:, whole] = rebuild(known, theta, phi, len(cuts) // 2 + 1)
+        for at, frequency in enumerate(goal.frequencies):
+            likely = rebuild(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
+            beyond[at, whole] = np.sqrt(np.mean(np.abs(known[at] - likely) ** 2, axis=(1, 2, 3)))
+    direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
+    return Gridded(field, direct, disagreement, beyond if whole.any() else None)

@@ -1,0 +1,127 @@
+"""Gain transfer for every path: from what the analyser read to the field in the room's X and Y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.analysis.calibration.networks import Terminations
+from labctl.analysis.calibration.raw import Raw, Sample, Taken, noise_power
+from labctl.analysis.calibration.revisits import Drift
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.physics.geometry import room_axes
+from labctl.physics.transfer import path_response, transfer
+
+CO_POLAR = 0.9
+
+
+def reference_polarisation(geometry: str, taken: Taken, sample: Sample) -> FloatArray:
+    """Return the reference antenna's polarisation in the room's X and Y."""
+    turn = np.radians(taken.block.hookup.turn)
+    return np.asarray(room_axes(geometry, sample.pose)[:2] @ [np.cos(turn), np.sin(turn), 0])
+
+
+def combine(matrix: ComplexArray | FloatArray, vectors: ComplexArray) -> ComplexArray:
+    """Return ``matrix[..., i, j]·vectors[..., j]``, in which a NaN spoils only what depends on it."""
+    needed = np.abs(matrix) > 1e-9 * np.abs(matrix).max(axis=-1, keepdims=True)
+    return np.asarray(np.where(needed, matrix * vectors[..., None, :], 0).sum(axis=-1))
+
+
+@dataclass(frozen=True)
+class Cable:
+    response: ComplexArray
+    """To a unit horizontal field, at each frequency."""
+    relative_noise: FloatArray
+    time: float
+
+
+class Paths:
+    """The calibration at one set of swept frequencies. A correction that is not wanted is passed as None."""
+
+    def __init__(
+        self,
+        raw: Raw,
+        swept: tuple[float, ...],
+        drift: Drift | None,
+        terminations: Terminations | None,
+        *,
+        leakage: bool,
+        polarisation: bool,
+    ) -> None:
+        self.frequencies = np.array(swept)
+        self._drift = drift
+        self._leaks: dict[tuple[int, int], ComplexArray] = {}
+        leaks = [sample for taken in raw.at("leakage", swept) for sample in taken.samples] if leakage else []
+        self._leaks = {(sample.cable, sample.channel): self._cleaned(sample) for sample in leaks}
+        self.leakage_removed = bool(self._leaks)
+        seen = [
+            (reference_polarisation(raw.facts.geometry, taken, sample), sample)
+            for taken in raw.at("reference", swept)
+            for sample in taken.samples
+        ]
+        gain = 10 ** (np.interp(self.frequencies, *np.transpose(raw.facts.reference_gain)) / 10)
+        self.cables: dict[int, Cable] = {}
+        for along, sample in seen:
+            if sample.channel == 0 and abs(along[0]) > CO_POLAR:
+                reading = self._cleaned(sample) / along[0] * self._mismatch(sample.cable, terminations)
+                variance = noise_power([sample])
+                spread = np.sqrt(0 if variance is None else variance.mean() / len(sample.sweeps)) / np.abs(
+                    reading
+                )
+                self.cables[sample.cable] = Cable(path_response(reading, gain), spread, sample.time)
+        first = [(along, sample) for along, sample in seen if sample.cable == 1]
+        probe = self._full_probe(first) if polarisation else None
+        self.polarisation_corrected = probe is not None
+        probe = self._plain_probe(first) if probe is None else probe
+        self._unmix = np.linalg.inv(probe / probe[:, :1, :1])
+
+    def clean(self, cable: int, channel: int, times: FloatArray, values: ComplexArray) -> ComplexArray:
+        """Return ``values[time, frequency]`` without drift and leakage."""
+        if self._drift:
+            values = values / self._drift.factor(cable, channel, times, self.frequencies)
+        return np.asarray(values - self._leaks.get((cable, channel), 0))
+
+    def field(self, cable: int, readings: ComplexArray) -> ComplexArray:
+        """Return ``[pose, frequency, (X, Y)]`` from cleaned ``readings[pose, frequency, channel]``."""
+        if cable not in self.cables:
+            return np.full_like(readings, np.nan)
+        return combine(self._unmix, transfer(readings, self.cables[cable].response[:, None]))
+
+    def noise_gain(self, cable: int) -> FloatArray:
+        """Return the rms field that unit noise at the analyser gives, at each frequency."""
+        unmixing = np.sqrt(np.sum(np.abs(self._unmix) ** 2, axis=(1, 2)) / 2)
+        return np.asarray(unmixing / np.abs(self.cables[cable].response))
+
+    def _cleaned(self, sample: Sample) -> ComplexArray:
+        return np.asarray(
+            self.clean(sample.cable, sample.channel, np.array([sample.time]), sample.mean[None])[0]
+        )
+
+    def _mismatch(self, cable: int, terminations: Terminations | None) -> ComplexArray | float:
+        """Return the factor that undoes the reflections between the reference antenna and a cable's end."""
+        if terminations is None:
+            return 1.0
+        end = terminations.of(("cable", cable), self.frequencies, cable)
+        reference = terminations.of(("reference", 1), self.frequencies)
+        return 1.0 if end is None or reference is None else 1 - end * reference
+
+    def _full_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray | None:
+        """Return ``[frequency, channel, (X, Y)]``, if each channel saw the reference both ways."""
+        rows = []
+        for channel in (0, 1):
+            mine = [(along, self._cleaned(sample)) for along, sample in seen if sample.channel == channel]
+            if not mine or np.linalg.matrix_rank([along for along, _ in mine], tol=0.1) < 2:
+                return None
+            rows.append(np.linalg.lstsq(*(np.array(column) for column in zip(*mine, strict=True)))[0].T)
+        return np.stack(rows, axis=1)
+
+    def _plain_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray:
+        probe = np.tile(np.eye(2, dtype=complex), (len(self.frequencies), 1, 1))
+        co_polar = {
+            s.channel: self._cleaned(s) / e[s.channel] for e, s in seen if abs(e[s.channel]) > CO_POLAR
+        }
+        if len(co_polar) == 2:
+            probe[:, 1, 1] = co_polar[1] / co_polar[0]
+        else:
+            # With no roll axis, a rotating probe is one path: only the way that it turns matters.
+            probe[:, 1, 1] = next((np.sign(s.pose.get("probe", 1)) for _, s in seen if s.channel == 1), 1)
+        return probe

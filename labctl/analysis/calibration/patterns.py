@@ -1,0 +1,133 @@
+"""One pattern step, from raw points to single-ended patterns with their errors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from labctl.analysis.calibration import echoes
+from labctl.analysis.calibration.cuts import Readings, read_cuts
+from labctl.analysis.calibration.grids import Gridded, to_grid
+from labctl.analysis.calibration.networks import Sweep, Terminations, mean_of_known, s_at
+from labctl.analysis.calibration.paths import Paths
+from labctl.analysis.calibration.raw import Raw
+from labctl.analysis.calibration.revisits import Drift
+from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.campaign.blocks import Goal
+from labctl.hookups import Hookup
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all the steps of one antenna share."""
+
+    raw: Raw
+    corrections: Collection[str]
+    drift: Drift
+    terminations: Terminations | None
+    sweeps: list[Sweep]
+
+    def paths(self, swept: tuple[float, ...]) -> Paths:
+        return Paths(
+            self.raw,
+            swept,
+            self.drift if "drift" in self.corrections else None,
+            self.terminations,
+            leakage="leakage" in self.corrections,
+            polarisation="polarisation" in self.corrections,
+        )
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    step: int
+    goal: Goal
+    wanted: IntArray
+    """Where the result's frequencies are among those swept."""
+    gridded: Gridded
+    paths: Paths
+    readings: Readings
+    gated: echoes.Gated | None
+    scatter: FloatArray | None
+    """``[frequency, port]``: the standard error of the mean of the repeats."""
+    applied: dict[str, str] = field(default_factory=dict)
+    """What each correction did."""
+
+
+def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
+    """Return None if the step has no points yet."""
+    raw, goal = context.raw, context.raw.goals[step]
+    swept = next(
+        block.stimulus.frequencies
+        for block in raw.blocks
+        if block.step == step and block.purpose == "pattern"
+    )
+    paths = context.paths(swept)
+    readings = read_cuts(raw, step, paths)
+    if not readings.values or not paths.cables:
+        return None
+    wanted = np.searchsorted(swept, goal.frequencies)
+    s = s_at(context.sweeps, paths.frequencies)
+    repeats = sorted({repeat for repeat, _, _ in readings.values})
+    fields, matched = zip(
+        *(_port_fields(context, goal.ports, readings, paths, n, s) for n in repeats), strict=True
+    )
+    mean = mean_of_known(np.array(fields)) if len(fields) > 1 else fields[0]
+    gated = None
+    if "gating" in context.corrections:
+        gated = echoes.gate(mean, paths.frequencies, wanted, s, raw.facts.longest_echo)
+    gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
+    done = {
+        "gating": gated and echoes.describe(gated),
+        "drift": "drift" in context.corrections and "each path is followed through its revisits",
+        "terminations": all(matched)
+        and "loads, idle switch ports and cable ends are replaced by matched ones",
+        "polarisation": paths.polarisation_corrected and "the probe's cross-polarisation is removed",
+        "leakage": paths.leakage_removed and "what bypasses the antennas is subtracted",
+    }
+    scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
+    applied = {name: text for name, text in done.items() if isinstance(text, str)}
+    return Calibrated(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
+
+
+def _scatter(fields: ComplexArray) -> FloatArray:
+    count = len(fields)
+    departures = np.nan_to_num(np.abs(fields - fields.mean(axis=0)) ** 2)
+    return np.asarray(np.sqrt(departures.mean(axis=(0, 1, 4)) / (count - 1)))
+
+
+def _port_fields(
+    context: Context, ports: int, readings: Readings, paths: Paths, repeat: int, s: ComplexArray | None
+) -> tuple[ComplexArray, bool]:
+    """Return ``[pose, frequency, port, (X, Y)]``, and whether the terminations were corrected everywhere."""
+    keys = [(hookup, cable) for number, hookup, cable in readings.values if number == repeat]
+    seen = np.stack(
+        [paths.field(cable, readings.values[repeat, hookup, cable]) for hookup, cable in keys], axis=2
+    )
+    on = np.array([dict(hookup.cables)[cable] for hookup, cable in keys])
+    plain = np.stack(
+        [mean_of_known(np.moveaxis(seen[:, :, on == n], 2, 0)) for n in range(1, ports + 1)], axis=2
+    )
+    rows = [mixing(context.terminations, hookup, cable, paths.frequencies, s) for hookup, cable in keys]
+    if len(set(on)) < ports or any(row is None for row in rows):
+        return plain, False
+    matched = np.linalg.pinv(np.stack([row for row in rows if row is not None], axis=1)) @ seen
+    return np.where(np.isfinite(matched), matched, plain), bool(np.isfinite(matched).all())
+
+
+def mixing(
+    terminations: Terminations | None,
+    hookup: Hookup,
+    cable: int,
+    frequencies: FloatArray,
+    s: ComplexArray | None,
+) -> ComplexArray | None:
+    """Return ``[frequency, port]``: how much of each port's true pattern reaches a cable, a row of (I − SΓ)⁻¹."""
+    if terminations is None or s is None:
+        return None
+    ports = s.shape[-1]
+    if (reflections := terminations.seen_by(hookup, ports, frequencies, cable)) is None:
+        return None
+    return np.asarray(
+        np.linalg.inv(np.eye(ports) - s * reflections[:, None, :])[:, dict(hookup.cables)[cable] - 1]
+    )

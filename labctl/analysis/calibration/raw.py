@@ -1,0 +1,94 @@
+"""A run's points beside the blocks that explain them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.campaign.blocks import Block, Pose, Purpose
+from labctl.campaign.stored import Point, StoredRun
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What one range cable received on one probe channel at one pose."""
+
+    pose: Pose
+    cable: int
+    channel: int
+    """0 horizontal, 1 vertical, whether the probe is switched or turned."""
+    time: float
+    sweeps: ComplexArray
+    """``[sweep, frequency]``."""
+    reported: Pose
+    take: int
+
+    @property
+    def mean(self) -> ComplexArray:
+        return np.asarray(self.sweeps.mean(axis=0))
+
+
+def channel_of(block: Block, state: int, pose: Pose) -> int:
+    switched = block.states[state].channel
+    return int(abs(pose["probe"]) > 45) if switched is None else switched
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A block that has points."""
+
+    index: int
+    block: Block
+    points: list[Point]
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """Those of a stepped block on the range cables, in the order taken."""
+        block = self.block
+        stops: dict[tuple[int, int], list[Point]] = {}
+        for point in self.points:
+            stops.setdefault((point.take, point.number // block.sweeps), []).append(point)
+        samples = []
+        for (take, stop), points in stops.items():
+            pose, state = block.poses[stop // len(block.states)], points[0].state
+            values = np.array([point.values for point in points], dtype=complex)
+            channel, time = channel_of(block, state, pose), points[len(points) // 2].start
+            for column, cable in enumerate(block.states[state].cables):
+                samples.append(
+                    Sample(pose, cable, channel, time, values[:, :, column], points[0].angles, take)
+                )
+        return samples
+
+
+class Raw:
+    """Reads points on demand. Those of cuts, which are nearly all, are never kept."""
+
+    def __init__(self, store: StoredRun, steps: int | None = None) -> None:
+        self.store = store
+        self.facts = store.facts()
+        self.goals = store.goals()[:steps]
+        self.blocks = [block for block in store.blocks() if block.step < len(self.goals)]
+        self.done = store.done()
+        self._kept: dict[int, Taken] = {}
+
+    def taken(self, purpose: Purpose, step: int | None = None) -> Iterator[Taken]:
+        for index, block in enumerate(self.blocks):
+            if block.purpose == purpose and step in (None, block.step):
+                taken = self._kept.get(index) or Taken(index, block, self.store.points(index))
+                if purpose != "pattern":
+                    self._kept[index] = taken
+                if taken.points:
+                    yield taken
+
+    def at(self, purpose: Purpose, frequencies: tuple[float, ...]) -> list[Taken]:
+        """Return the finished blocks of one purpose that swept these frequencies."""
+        matching = (t for t in self.taken(purpose) if t.block.stimulus.frequencies == frequencies)
+        return [taken for taken in matching if taken.index in self.done]
+
+
+def noise_power(samples: list[Sample]) -> FloatArray | None:
+    """Return the variance of one sweep at each frequency, from those that were repeated."""
+    repeated = [np.var(sample.sweeps, axis=0, ddof=1) for sample in samples if len(sample.sweeps) > 1]
+    return np.asarray(np.mean(repeated, axis=0)) if repeated else None

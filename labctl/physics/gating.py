@@ -1,0 +1,95 @@
+"""Time gating, with the gate and its shape taken from the data.
+
+A pattern gives thousands of sweeps that share their echoes' delays. From them comes the power at each
+delay; the gate closes in the valley before the first echo; and the least-squares estimate of all that lies
+outside is subtracted. Unlike a windowed transform, that holds up to the band's edges, and it changes
+nothing where there is no echo.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint
+
+LEAST_FREQUENCIES = 8
+_ROUNDS = 60
+# An echo stands this far out of the valley before it, and matters only above this share of the power.
+_PROMINENCE = 4.0
+_FAINTEST = 10 ** (-55 / 10)
+# What arrives this soon belongs to the antenna, or can never be told from it.
+_PROMPT_SECONDS = 4e-9
+
+
+@dataclass(frozen=True)
+class Gate:
+    """Levels are powers, as shares of the direct wave's."""
+
+    filter: ComplexArray
+    """``[wanted frequency, frequency]``."""
+    closes: float | None
+    """Seconds after the direct wave; None if no echo was found."""
+    echo: float
+    """What is removed."""
+    residual: FloatArray
+    """The expected error at each wanted frequency."""
+    ringing: float
+    """What passes the gate late: the antenna's ringing, or an echo that hides in it."""
+
+
+def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """Return the likeliest power at each delay, and the inverse of the covariance that it implies."""
+    size = len(covariance)
+    power = np.real(np.sum(steering.conj() * (covariance @ steering), axis=0)) / size**2
+    noise = 1e-4
+    for _ in range(_ROUNDS):
+        inverse = np.linalg.inv((steering * power) @ adjoint(steering) + noise * np.eye(size))
+        whitened = inverse @ steering
+        seen = np.real(np.sum(whitened.conj() * (covariance @ whitened), axis=0))
+        power = power * np.sqrt(np.maximum(seen, 0) / np.real(np.sum(steering.conj() * whitened, axis=0)))
+        ratio = np.real(np.trace(inverse @ covariance @ inverse) / np.trace(inverse))
+        noise = max(noise * np.sqrt(max(ratio, 0)), 1e-9)
+    return power, np.linalg.inv((steering * power) @ adjoint(steering) + noise * np.eye(size))
+
+
+def _valley(profile: FloatArray) -> int:
+    """Return the index of the valley before the first echo, going out from the direct wave at index 0."""
+    lowest = np.minimum.accumulate(profile)
+    risen = np.flatnonzero((profile > _PROMINENCE * lowest) & (profile > _FAINTEST))
+    return int(np.argmin(profile[: risen[0]])) if len(risen) else len(profile)
+
+
+def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray, longest_echo: float) -> Gate:
+    """Return the gate for ``sweeps[sweep, frequency]``, giving the frequencies with the indices ``wanted``."""
+    offsets = frequencies - frequencies.mean()
+    span = float(np.ptp(frequencies))
+    # The level's slow trend across the band is not an echo, so it is taken out first.
+    level = np.log(np.mean(np.abs(sweeps) ** 2, axis=0)) / 2
+    trend = np.exp(np.polyval(np.polyfit(offsets / span, level, 2), offsets / span))
+    covariance = (sweeps / trend).T @ (sweeps / trend).conj() / len(sweeps)
+
+    step = min(1 / (3 * span), 1e-9)
+    period = min(1 / float(np.median(np.diff(frequencies))), 2.5 * longest_echo)
+    delays = step * np.arange(-round(0.3 * period / step), round(0.7 * period / step))
+    steering = np.exp(-2j * np.pi * np.outer(offsets, delays))
+    direct = delays[np.argmax(np.real(np.sum(steering.conj() * (covariance @ steering), axis=0)))]
+    steering = steering * np.exp(-2j * np.pi * offsets * direct)[:, None]
+    power, inverse = _delay_profile(covariance, steering)
+
+    smooth = np.convolve(power, np.hanning(9)[1:-1], "same") / power.sum()
+    zero = int(np.argmin(np.abs(delays)))
+    first, last = zero - _valley(smooth[zero::-1]), zero + _valley(smooth[zero:])
+    outside = (np.arange(len(delays)) < first) | (np.arange(len(delays)) > last)
+    echoes = (steering * (power * outside))[wanted] @ adjoint(steering)
+    estimator = echoes @ inverse
+    echo, kept = power[outside].sum(), power[~outside].sum()
+    unexplained = np.maximum(echo - np.real(np.sum(estimator * echoes.conj(), axis=1)), 0)
+    # Ringing that outlasts the gate is cut off with the echoes. It is at most as strong as in the valley.
+    cut_off = smooth[last] * power.sum() if last < len(delays) else 0.0
+    return Gate(
+        filter=(np.eye(len(frequencies))[wanted] - estimator) * trend[wanted, None] / trend,
+        closes=float(delays[last]) if last < len(delays) else None,
+        echo=float(echo / kept),
+        residual=(unexplained + cut_off) / kept,
+        ringing=float(power[~outside & (delays > max(_PROMPT_SECONDS, 1.5 / span))].sum() / kept),
+    )
