@@ -1,0 +1,104 @@
+"""The laboratory or its simulation, held for one user at a time."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from labctl.api.locks import held
+from labctl.api.stations import LoadedStation, load_station
+from labctl.bench.clock import Clock
+from labctl.bench.connection import Laboratory, Network
+from labctl.bench.link import WireLog
+from labctl.bench.operator import Operator, Request
+from labctl.bench.station import Station
+from labctl.errors import InputError, LabctlError
+from labctl.hookups import AUT, Hookup
+from labctl.sim.antenna import load_antenna
+from labctl.sim.simulator import Simulator
+
+_LOGGED_BYTES = 400
+
+
+class Surroundings(NamedTuple):
+    network: Network
+    operator: Operator
+    log: WireLog | None
+    station: Station
+    """With the twins' addresses filled in, if it is simulated."""
+
+
+class _Nobody:
+    def ask(self, request: Request) -> None:
+        raise LabctlError(f"an operator is needed, and none was given:\n{request.text}")
+
+
+@contextmanager
+def surroundings(
+    loaded: LoadedStation,
+    simulator: Simulator | None = None,
+    operator: Operator | None = None,
+    wire_log: str | PathLike[str] | None = None,
+) -> Iterator[Surroundings]:
+    """Yield what ``open_bench`` needs. A run passes its own simulator."""
+    with ExitStack() as stack:
+        station: Station = loaded.station
+        network: Network = Laboratory()
+        if station.simulated:
+            simulator = simulator or Simulator(
+                loaded.station, lambda _: load_antenna("single-port"), loaded.reference_gain
+            )
+            network, operator, station = stack.enter_context(simulator.host), simulator, simulator.station
+        else:
+            for role, box in station.instruments.items():
+                stack.enter_context(_instrument_lock(role, box.address))
+        log = stack.enter_context(_wire_log(Path(wire_log), network.clock)) if wire_log else None
+        yield Surroundings(network, operator or _Nobody(), log, station)
+
+
+@contextmanager
+def _instrument_lock(role: str, address: str) -> Iterator[None]:
+    # The board number and the resource class do not tell two addresses apart.
+    key = hashlib.sha256(re.sub(r"^([a-z]+)0?::|::instr$", r"\1", address.lower()).encode()).hexdigest()[:16]
+    complaint = f"the {role} at {address} is in use by another labctl. Wait for that to end, or stop it."
+    with held(Path(tempfile.gettempdir()) / f"labctl-{key}.lock", complaint):
+        yield
+
+
+@contextmanager
+def _wire_log(path: Path, clock: Clock) -> Iterator[WireLog]:
+    try:
+        file = path.open("a", encoding="utf-8", buffering=1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another wire log.") from error
+
+    def log(name: str, direction: str, data: bytes) -> None:
+        more = f" and {len(data) - _LOGGED_BYTES} more bytes" if len(data) > _LOGGED_BYTES else ""
+        file.write(f"{clock.now():.4f} {name} {direction} {repr(data[:_LOGGED_BYTES])[1:]}{more}\n")
+
+    with file:
+        yield log
+
+
+@contextmanager
+def serve_twins(
+    station: str | PathLike[str] | None = None, *, antenna: str | PathLike[str] = "quad-mode"
+) -> Iterator[dict[str, str]]:
+    """Serve a station's twins on 127.0.0.1, on the real clock, and yield their addresses by role.
+
+    The antenna is on calibrated analyser ports 1 to N.
+    """
+    loaded = load_station(station, simulate=True)
+    settings = loaded.station.simulation.model_copy(update={"real_time": True})
+    mounted = load_antenna(str(antenna))
+    simulator = Simulator(
+        loaded.station.model_copy(update={"simulation": settings}), lambda _: mounted, loaded.reference_gain
+    )
+    ports = range(1, min(mounted.ports, loaded.station.vna.ports) + 1)
+    simulator.chamber.connect(Hookup(AUT, leads=tuple((port, ("port", port)) for port in ports)), mounted)
+    with simulator.host:
+        yield {role: box.address for role, box in simulator.station.instruments.items()}

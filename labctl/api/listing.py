@@ -1,0 +1,64 @@
+"""The runs in a folder, and notes on them."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+
+from labctl.api.locks import held
+from labctl.campaign.store import Store
+from labctl.campaign.stored import FILE_NAME, StoredRun
+from labctl.errors import InputError
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    folder: str
+    status: str
+    """``finished``, ``unfinished``, or ``unreadable`` with the reason in ``notes``."""
+    name: str = ""
+    antenna: str = ""
+    started: str = ""
+    simulated: bool = False
+    share_done: float = 0.0
+    chamber_seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:
+    """Return the runs in ``folder`` and up to three levels below it, oldest first."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder. Check the name.")
+    stores = [path for depth in range(4) for path in Path(folder).glob("*/" * depth + FILE_NAME)]
+    return sorted((_summary(path.parent) for path in stores), key=lambda run: (run.started, run.folder))
+
+
+def _summary(folder: Path) -> RunSummary:
+    try:
+        with StoredRun(folder) as store:
+            about, goals = store.about(), store.goals()
+            return RunSummary(
+                folder=str(folder),
+                status="finished" if store.finished() else "unfinished",
+                name=about["name"],
+                antenna=", ".join(dict.fromkeys(goal.antenna for goal in goals)),
+                started=datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),
+                simulated=store.simulated(),
+                share_done=store.share_done(),
+                chamber_seconds=store.chamber_seconds(),
+                notes=tuple(store.notes()),
+            )
+    except InputError as error:
+        return RunSummary(str(folder), "unreadable", notes=(str(error),))
+
+
+def add_note(folder: str | PathLike[str], text: str) -> None:
+    """Keep ``text`` with a run. Results made from it afterwards carry the note."""
+    path = Path(folder)
+    StoredRun(path).close()
+    with (
+        held(path / ".lock", f"{path} is being measured, or is not yours to write. Add the note later."),
+        Store(path) as store,
+    ):
+        store.add_event(time.time(), "note", text=text)

@@ -1,0 +1,23 @@
+"""Locks that the operating system releases however a process ends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from labctl.errors import LabctlError
+
+
+@contextmanager
+def held(path: Path, complaint: str) -> Iterator[None]:
+    """Hold the lock file ``path``, or raise ``complaint`` at once if somebody else does."""
+    lock = FileLock(path, timeout=0, mode=0o666)
+    try:
+        lock.acquire()
+    except (Timeout, PermissionError):
+        raise LabctlError(complaint) from None
+    try:
+        yield
+    finally:
+        lock.release()

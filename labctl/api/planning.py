@@ -1,0 +1,179 @@
+"""A procedure and a station, checked as a whole and timed, before anything moves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+from typing import NoReturn
+
+from labctl.api.procedures import LoadedProcedure, WrittenStep, load_procedure
+from labctl.api.reuse import EarlierCalibration
+from labctl.api.stations import LoadedStation, load_station
+from labctl.campaign import advice
+from labctl.campaign.cabling import instructions
+from labctl.campaign.planner import Plan, Planner, StepError
+from labctl.campaign.procedure import Step
+from labctl.campaign.stored import VALUE_TYPE
+from labctl.settings import WrongKey
+
+_BYTES_PER_POINT = 150
+
+
+@dataclass(frozen=True)
+class Stage:
+    """All that happens between two things asked of the operator."""
+
+    action: str
+    measures: tuple[str, ...]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class PlanSummary:
+    procedure: str
+    station: str
+    chamber_seconds: float
+    points: int
+    data_bytes: int
+    travel: dict[str, float]
+    """Degrees, by axis."""
+    stages: tuple[Stage, ...]
+    warnings: tuple[str, ...]
+    faster: tuple[str, ...]
+    complete: bool
+    """False if a Python procedure has more steps, which depend on results."""
+
+
+class Planning:
+    """A planner whose complaints name the file and line, and which checks the recipe too."""
+
+    def __init__(
+        self,
+        loaded: LoadedProcedure,
+        station: LoadedStation,
+        earlier: EarlierCalibration | None,
+        *,
+        reuse: bool,
+    ) -> None:
+        self.loaded = loaded
+        self.station = station
+        self.written: list[WrittenStep] = []
+        self._earlier = earlier
+        self._reuse = reuse
+        self.planner = self._new_planner()
+        self.plan = self.planner.plan
+
+    def _new_planner(self) -> Planner:
+        antenna = self.loaded.procedure.antenna
+        return Planner(self.station.station, antenna, self.station.reference_band, reuse=self._reuse)
+
+    def add(self, batch: Sequence[WrittenStep]) -> None:
+        self.written += batch
+        try:
+            self.planner.add([written.step for written in batch])
+        except StepError as error:
+            self.refuse(error.index, error.place, str(error))
+        self._check_recipes()
+        if self._earlier:
+            self._earlier.check_covers(self.plan.reused)
+
+    def refuse(self, index: int, place: Sequence[str], problem: str) -> NoReturn:
+        written = self.written[index]
+        raise written.document.error(
+            (*written.place, *place), f"{problem}. This step has moved nothing."
+        ) from None
+
+    def _check_recipes(self) -> None:
+        recipe, document, place = self.loaded.procedure.process, self.loaded.document, ("process",)
+        for goal, written in zip(self.plan.goals, self.written, strict=True):
+            if change := written.step.configuration:
+                own = (change.process, written.document, (*written.place, "configuration", "process"))
+                recipe, document, place = (
+                    own
+                    if change.process
+                    else (self.loaded.procedure.process, self.loaded.document, ("process",))
+                )
+            if goal.kind in ("s_parameters", "pattern"):
+                try:
+                    recipe.check(goal.ports, goal.frequencies if goal.kind == "pattern" else ())
+                    self._check_corrections(recipe.corrections)
+                except WrongKey as wrong:
+                    raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
+
+    def _check_corrections(self, asked: str | Sequence[str]) -> None:
+        for name in () if isinstance(asked, str) else asked:
+            if name not in self.station.facts.corrections:
+                raise WrongKey(
+                    "corrections",
+                    f"the station measures nothing for {name}. Turn it on under its 'corrections'",
+                )
+
+    def preview(self) -> bool:
+        """Plan every step that can be known without measuring, and return whether that is all."""
+
+        def unknown() -> NoReturn:
+            raise _NeedsResults
+
+        try:
+            self.loaded.follow(self.add, unknown)
+        except _NeedsResults:
+            return False
+        if not any(block.purpose != "prompt" for block in self.plan.blocks):
+            raise self.loaded.document.error(
+                ("steps",), "no step measures anything. Add 's_parameters' or 'pattern'."
+            )
+        return True
+
+    def summary(self, *, complete: bool) -> PlanSummary:
+        station, plan, stopwatch = self.station.station, self.plan, self.planner.stopwatch
+        stages = []
+        for _, group in groupby(
+            enumerate(plan.blocks), key=lambda item: (item[1].hookup, item[1].text and item[0])
+        ):
+            indices, blocks = zip(*group, strict=True)
+            action = blocks[0].text or instructions(
+                station, blocks[0].hookup, plan.goals[blocks[0].step].antenna
+            )
+            measures = tuple(dict.fromkeys(block.purpose for block in blocks if not block.text))
+            stages.append(Stage(action, measures, sum(plan.seconds[at] for at in indices)))
+
+        def replan(steps: list[Step]) -> Plan:
+            planner = self._new_planner()
+            planner.add(steps)
+            return planner.plan
+
+        return PlanSummary(
+            procedure=self.loaded.procedure.name,
+            station=station.name,
+            chamber_seconds=sum(plan.seconds),
+            points=stopwatch.points,
+            data_bytes=stopwatch.values * VALUE_TYPE.itemsize + stopwatch.points * _BYTES_PER_POINT,
+            travel={name: round(degrees, 1) for name, degrees in stopwatch.travel.items()},
+            stages=tuple(stages),
+            warnings=tuple(advice.warnings(station, plan)),
+            faster=tuple(
+                advice.faster_ways(station, [written.step for written in self.written], plan, replan)
+            ),
+            complete=complete,
+        )
+
+
+class _NeedsResults(BaseException):
+    """Not an Exception, so that a script's own error handling cannot swallow it."""
+
+
+def plan(
+    procedure: str | PathLike[str],
+    *,
+    station: str | PathLike[str] | None = None,
+    calibration: str | PathLike[str] | None = None,
+) -> PlanSummary:
+    """Check a procedure against a station, and say what it will take. No instrument is touched.
+
+    ``calibration`` is an earlier run whose path calibration is to be reused.
+    """
+    loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
+    earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
+    planning = Planning(loaded, chamber, earlier, reuse=earlier is not None)
+    return planning.summary(complete=planning.preview())

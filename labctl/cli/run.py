@@ -1,0 +1,153 @@
+"""``labctl run`` and ``labctl resume``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from labctl.errors import LabctlError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Yes = Annotated[
+    bool, typer.Option("--yes", help="Do not ask before starting. Re-cabling is always asked for.")
+]
+KeepGoing = Annotated[bool, typer.Option("--keep-going", help="Measure on after a failed health check.")]
+WireLog = Annotated[
+    Path | None, typer.Option(help="Add every byte to and from the instruments to this file.")
+]
+FailOnLimits = Annotated[
+    bool, typer.Option("--fail-on-limits", help="Exit with 1 unless the recipe's limits are met.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+
+def run(
+    procedure: Annotated[
+        str,
+        typer.Argument(
+            help="A file, or quad-mode, dual-mode, single-port, principal-planes or s-parameters."
+        ),
+    ],
+    station: Annotated[
+        str | None,
+        typer.Option(help="A file, or default, switched or harsh. [default: ./station.yaml, else default]"),
+    ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Use twins, whatever the station's addresses.")
+    ] = False,
+    antenna: Annotated[
+        str | None, typer.Option(help="The simulated antenna: a built-in one, or an imported .nc.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder. [default: a new one under runs]")
+    ] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(help="Reuse this earlier run's path calibration.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Draw another simulated chamber, and other noise.")] = None,
+    note: Annotated[str | None, typer.Option(help="Text to keep with the run.")] = None,
+    yes: Yes = False,
+    keep_going: KeepGoing = False,
+    wire_log: WireLog = None,
+    fail_on_limits: FailOnLimits = False,
+    as_json: Json = False,
+) -> None:
+    """Measure an antenna, process the data and write the report.
+
+    Example: labctl run quad-mode --station switched --out runs/first
+    """
+    from labctl.api import running
+
+    folder = out or running.default_folder(procedure)
+
+    def start(**attendance: Any) -> "xr.Dataset":
+        return running.run(
+            procedure,
+            station=station,
+            simulate=simulate,
+            antenna=antenna,
+            out=folder,
+            calibration=calibration,
+            seed=seed,
+            note=note,
+            **attendance,
+        )
+
+    _attend(start, folder, as_json, fail_on_limits, confirm=not yes, keep_going=keep_going, wire_log=wire_log)
+
+
+def resume(
+    folder: Annotated[Path, typer.Argument(help="The run's folder.")],
+    yes: Yes = False,
+    keep_going: KeepGoing = False,
+    wire_log: WireLog = None,
+    fail_on_limits: FailOnLimits = False,
+    as_json: Json = False,
+) -> None:
+    """Finish an interrupted run.
+
+    Example: labctl resume runs/first
+    """
+    from functools import partial
+
+    from labctl.api import running
+
+    start = partial(running.resume, folder)
+    _attend(start, folder, as_json, fail_on_limits, confirm=not yes, keep_going=keep_going, wire_log=wire_log)
+
+
+def _attend(
+    start: Callable[..., "xr.Dataset"], folder: Path, as_json: bool, fail_on_limits: bool, **options: Any
+) -> None:
+    from labctl.cli.terminal import attended
+
+    with attended() as terminal:
+        try:
+            result = start(operator=terminal, progress=terminal.show, **options)
+        except KeyboardInterrupt:
+            raise LabctlError(
+                f"interrupted. The axes are stopped and every point is stored. Go on with: labctl resume {folder}"
+            ) from None
+    _summarise(result, folder, as_json, fail_on_limits)
+
+
+def _summarise(result: "xr.Dataset", folder: Path, as_json: bool, fail_on_limits: bool) -> None:
+    import json
+    from dataclasses import asdict
+
+    from labctl.layout import checks, record
+    from labctl.units import format_duration
+
+    health, limits, about = checks(result), checks(result, "limits"), result.attrs
+    files = sorted(str(path) for pattern in ("result*.nc", "report*.html") for path in folder.glob(pattern))
+    if as_json:
+        summary = {
+            "folder": str(folder),
+            "files": files,
+            "simulated": bool(about["simulated"]),
+            "chamber_seconds": float(about["chamber_seconds"]),
+            "points": int(about["points"]),
+            "health": [asdict(check) for check in health],
+            "limits": [asdict(check) for check in limits],
+            "notes": record(result, "notes"),
+        }
+        typer.echo(json.dumps(summary, indent=1))
+    else:
+        typer.echo(
+            f"{'Simulated' if about['simulated'] else 'Measured'} {about['antenna']}: {about['points']:,} points, "
+            f"{format_duration(about['chamber_seconds'])} in the chamber."
+        )
+        typer.echo(
+            f"{sum(check.verdict == 'pass' for check in health)} of {len(health)} health checks passed."
+        )
+        for check in (*(check for check in health if check.verdict != "pass"), *limits):
+            typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
+        for note in record(result, "notes"):
+            typer.echo(f"  note: {note}")
+        for file in files:
+            typer.echo(f"Wrote {file}")
+    if fail_on_limits and any(check.verdict != "pass" for check in limits):
+        raise typer.Exit(1)

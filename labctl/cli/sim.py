@@ -1,0 +1,24 @@
+"""``labctl sim``."""
+
+import time
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+
+def sim(
+    station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
+    antenna: Annotated[str, typer.Option(help="A built-in antenna or an imported data set.")] = "quad-mode",
+) -> None:
+    """Serve the instruments' twins to other programs, until Ctrl-C.
+
+    Example: labctl sim --station switched --antenna dual-mode
+    """
+    from labctl.api.benches import serve_twins
+
+    with serve_twins(station, antenna=antenna) as addresses, suppress(KeyboardInterrupt):
+        for role, address in addresses.items():
+            typer.echo(f"{role} {address}")
+        while True:
+            time.sleep(1)

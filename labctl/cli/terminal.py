@@ -1,0 +1,105 @@
+"""The operator's side of a run: prompts, and a progress bar with the time left."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import TYPE_CHECKING
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn
+from rich.progress import Progress as Bar
+
+from labctl.errors import LabctlError
+from labctl.units import format_duration
+
+if TYPE_CHECKING:
+    from labctl.bench.operator import Request
+    from labctl.campaign.runner import Progress
+
+_REDRAW_SECONDS = 0.1
+_GRACE_SECONDS = 10.0
+
+
+class Terminal:
+    """A ``labctl.bench.operator.Operator``. Where nobody watches, progress is a line for each tenth."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        columns = (
+            TextColumn("{task.description:<13}"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[left]}"),
+        )
+        self._bar = Bar(*columns, console=console, transient=True, auto_refresh=False)
+        self._task = self._bar.add_task("", total=1.0, left="")
+        self._live = console.is_terminal
+        self._drawn = 0.0
+        self._tenth = -1
+
+    def ask(self, request: "Request") -> None:
+        self.clear()
+        typer.echo(f"\n{request.text}\nPress Enter when it is done. ", nl=False, err=True)
+        _forget_typed_keys()
+        if not sys.stdin.readline():
+            raise LabctlError("this needs an operator, but there is no input to read. Run it in a terminal.")
+
+    def show(self, progress: "Progress") -> None:
+        share = progress.seconds_done / ((progress.seconds_done + progress.seconds_left) or 1)
+        if self._live and time.monotonic() - self._drawn > _REDRAW_SECONDS:
+            self._drawn = time.monotonic()
+            self._bar.start()
+            left = f"{format_duration(progress.seconds_left)} left in the chamber"
+            self._bar.update(
+                self._task, description=progress.activity, completed=share, left=left, refresh=True
+            )
+        elif not self._live and int(10 * share) > self._tenth:
+            self._tenth = int(10 * share)
+            typer.echo(
+                f"{share:4.0%} measured, {format_duration(progress.seconds_left)} left in the chamber",
+                err=True,
+            )
+
+    def clear(self) -> None:
+        if self._live:
+            self._bar.stop()
+
+
+def _forget_typed_keys() -> None:
+    """An Enter pressed an hour ago must not confirm a re-cabling that nobody has done."""
+    if not sys.stdin.isatty():
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+
+
+@contextmanager
+def attended() -> Iterator[Terminal]:
+    """Yield the terminal. A second Ctrl-C is ignored for a while, so that it cannot cut short the stopping."""
+    first = 0.0
+
+    def interrupt(_: int, __: FrameType | None) -> None:
+        nonlocal first
+        if not first or time.monotonic() - first > _GRACE_SECONDS:
+            first = time.monotonic()
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    terminal = Terminal()
+    try:
+        yield terminal
+    finally:
+        terminal.clear()
+        for number, handler in before.items():
+            signal.signal(number, handler)
