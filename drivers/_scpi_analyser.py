@@ -207,7 +207,9 @@ class ScpiAnalyser(ABC):
         return Reading(np.array(columns).view(complex).T, tuple(dict.fromkeys(faults)))
 
     def recover(self) -> None:
-        self._scpi.do(*self.abort, "OUTP ON")
+        # Any setting, even an unchanged one, can cost the next sweep extra time to prepare.
+        tripped = not self._scpi.number(self._scpi.ask("OUTP?")[0])
+        self._scpi.do(*self.abort, *(["OUTP ON"] if tripped else []))
 
     def _left_by_killed_run(self) -> dict[str, str]:
         """Return the settings in a note, unless somebody has used the analyser since it was written."""

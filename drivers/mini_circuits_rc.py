@@ -99,8 +99,5 @@ class MiniCircuitsRc:
         self._link.write("MN?")
         for _ in range(_LONGEST_GREETING):
             if "MN=" in (reply := self._link.read_line()):
-                self._link.write("MN?")
-                if self._link.read_line() == reply[reply.index("MN=") :]:
-                    return
-                break
+                return
         raise self._link.nonsense(reply, "a model name")

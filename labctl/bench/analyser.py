@@ -1,17 +1,16 @@
 """Any analyser, made safe: settings verified, bad sweeps repeated, the user's set-up put back."""
 
 import logging
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from statistics import median_low
 
 import numpy as np
 
 from labctl.arrays import ComplexArray
 from labctl.bench import analyser_checks as checks
 from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Analyser, Applied, Inspection, Sweep
+from labctl.bench.analyser_timing import TIMING_SWEEPS, SweepTimer
 from labctl.bench.connection import Network, make_link
 from labctl.bench.link import Link, WireLog
 from labctl.bench.station import Vna
@@ -23,7 +22,6 @@ __all__ = ["Inspection", "SafeAnalyser", "Sweep", "Trace", "open_analyser"]
 _BAD_SWEEPS = 3
 _LOST_SWEEPS = 6
 _PAUSE_SECONDS = 0.1
-_TIMING_SWEEPS = 5
 _LONGEST_TIMING_SWEEP = 1.0
 
 
@@ -61,8 +59,8 @@ class SafeAnalyser:
         self._sweep: Sweep | None = None
         self._pieces: list[Sweep] = []
         self._settings: dict[str, bool | int | float | str | None] = {}
-        self._points_seconds = self._timeout = 0.0
-        self._round_trips: deque[float] = deque(maxlen=8)
+        self._timeout = 0.0
+        self._timer = SweepTimer(0.0, 1)
 
     def inspect(self) -> Inspection:
         """Return the analyser's limits and the state of its correction. This changes nothing."""
@@ -129,9 +127,9 @@ class SafeAnalyser:
             "corrected": applied.corrected,
             "calibration": (self._vna.calibration or found.calibration) if applied.corrected else None,
         }
-        if not sweep.corrected and self._points_seconds < _LONGEST_TIMING_SWEEP:
+        if not sweep.corrected and self._timer.points_seconds < _LONGEST_TIMING_SWEEP:
             # A caller that is busy during its sweeps hides when they end, so they are timed now.
-            for _ in range(_TIMING_SWEEPS):
+            for _ in range(TIMING_SWEEPS):
                 self._good_sweep(None, keep=False)
 
     def _apply_all(self, sweep: Sweep) -> Applied:
@@ -155,11 +153,10 @@ class SafeAnalyser:
                 f"on ports {ports}, so its correction would be off"
             )
         ports_driven = self._vna.ports if sweep.corrected else len(sweep.sources)
-        self._points_seconds = applied.pass_seconds * ports_driven * sweep.averages
+        self._timer = SweepTimer(applied.pass_seconds * ports_driven * sweep.averages, sweep.averages)
         # Under a full calibration, some analysers sweep once for each ordered pair of their four ports.
         passes = (12 if sweep.corrected else self._vna.ports) * sweep.averages
         self._timeout = self._link.timeout + passes * (1.5 * applied.pass_seconds + 0.05)
-        self._round_trips.clear()
         return applied
 
     def _uncorrected(self, problem: str) -> InstrumentError:
@@ -198,8 +195,7 @@ class SafeAnalyser:
             raise
         try:
             self._driver.wait(self._timeout)
-            if not during or not self._round_trips:
-                self._round_trips.append(self._clock.now() - triggered)
+            self._timer.observe(self._clock.now() - triggered, caller_was_busy=during is not None)
             reading = self._driver.fetch()
         except InstrumentError as error:
             return error
@@ -208,13 +204,7 @@ class SafeAnalyser:
                 f"{self._link} keeps reporting {'; '.join(faults)}. Nothing of that sweep was kept. "
                 "Check the source power, the cables and the analyser's screen."
             )
-        return self._timed(reading.values, triggered)
-
-    def _timed(self, values: ComplexArray, triggered: float) -> Trace:
-        """Centre the points in a typical round trip, since this one's reply may have been held up."""
-        round_trip = median_low(self._round_trips)
-        seconds = min(self._points_seconds, round_trip) / self._pieces[0].averages
-        return Trace(values, triggered + (round_trip - seconds) / 2, seconds)
+        return Trace(reading.values, *self._timer.span(triggered))
 
 
 def _linear_pieces(sweep: Sweep) -> Iterator[Sweep]:

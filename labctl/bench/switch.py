@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Protocol
 
 from labctl.bench.connection import Network, make_link
@@ -71,14 +72,11 @@ class Router:
                 raise InputError(f"routes '{route}' and '{min(clash)}' share a port. Select one at a time.")
 
     def _make(self, changes: Sequence[str], routes: Sequence[str]) -> None:
-        def attempt() -> bool:
-            for route in changes:
-                self._driver.connect(route)
-            self._moved = self._link.clock.now()
-            return self._driver.connected(routes)
-
         for _ in range(_TRIES):
-            if self._link.retry(attempt):
+            for route in changes:
+                self._link.retry(partial(self._driver.connect, route))
+            self._moved = self._link.clock.now()
+            if self._link.retry(partial(self._driver.connected, routes)):
                 return
             self._link.note(LinkError(f"{self._link} does not read back {', '.join(routes)}."))
             changes = routes

@@ -1,0 +1,113 @@
+"""An analyser's driver wired to its twin, with a device on its ports whose every value is known."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.bench.analyser import SafeAnalyser, Sweep, Trace, open_analyser
+from labctl.bench.station import Options, Vna
+from labctl.plugins import load_plugin
+from labctl.sim.hosting import Host
+from labctl.sim.twin import Faults, Surroundings
+
+_UNCORRECTED = 0.5 * np.exp(1j)
+
+
+class KnownDevice:
+    """A non-reciprocal device: each parameter differs from every other, and with frequency.
+
+    ``gain`` scales it, so that a test can tell a fresh sweep from an old one.
+    """
+
+    def __init__(self, ports: int) -> None:
+        self.ports = ports
+        self.gain = 1.0
+        self.asked: deque[tuple[int, FloatArray]] = deque(maxlen=100)
+        """The source and the points' times of the latest passes."""
+
+    def matrix(self, frequencies: FloatArray, *, corrected: bool = True) -> ComplexArray:
+        """Return ``[frequency, receive, source]``."""
+        receive, source = np.indices((self.ports, self.ports)) + 1
+        delay = (receive + 4 * source) * 0.37e-9
+        s = (0.1 * receive + 0.02 * source) * np.exp(-2j * np.pi * frequencies[:, None, None] * delay)
+        return np.asarray(s * self.gain * (1 if corrected else _UNCORRECTED))
+
+    def response(
+        self, frequencies: FloatArray, times: FloatArray, source: int, corrected: bool
+    ) -> ComplexArray:
+        self.asked.append((source, times))
+        return self.matrix(frequencies, corrected=corrected)[:, :, source - 1]
+
+
+class AnalyserRig:
+    """``settings`` are those of the station's ``vna``. Set ``faults.rates`` at any time."""
+
+    def __init__(
+        self,
+        driver: str,
+        *,
+        seed: int = 0,
+        variants: Options | None = None,
+        real_time: bool = False,
+        **settings: Any,
+    ) -> None:
+        vna = Vna(driver=driver, **settings)
+        self.host = Host(real_time=real_time)
+        self.clock = self.host.clock
+        self.faults = Faults(random=Random(seed))
+        self.device = KnownDevice(vna.ports)
+        around = Surroundings(self.host.scheduler, Random(seed), self.faults, variants or {})
+        self.twin = load_plugin("twins", driver)(around, vna, self.device)
+        self.vna = vna.model_copy(update={"address": self.host.add(self.twin, around)})
+        self.wire: list[tuple[str, bytes]] = []
+
+    @contextmanager
+    def open(self) -> Iterator[SafeAnalyser]:
+        """Serve the twin, and yield the analyser."""
+        with self.host, open_analyser(self.vna, self.host, self.log) as analyser:
+            yield analyser
+
+    def log(self, name: str, direction: str, data: bytes) -> None:
+        self.wire.append((direction, data))
+
+    def pattern(self, *frequencies: float, **changes: Any) -> Sweep:
+        """Return an uncorrected sweep from port 1 to each of the others."""
+        parameters = tuple((port, 1) for port in range(2, self.vna.ports + 1))
+        usual = {"parameters": parameters, "power_dbm": 0.0, "if_bandwidth": 1e3, "averages": 1}
+        return Sweep(frequencies or (0.9e9, 1e9, 1.1e9), **(usual | {"corrected": False} | changes))
+
+    def matrix(self, *frequencies: float, **changes: Any) -> Sweep:
+        """Return a corrected sweep of every parameter."""
+        ports = range(1, self.vna.ports + 1)
+        everything = tuple((receive, source) for receive in ports for source in ports)
+        return self.pattern(*frequencies, **({"parameters": everything, "corrected": True} | changes))
+
+    def error(self, sweep: Sweep, trace: Trace, *, corrected: bool | None = None) -> ComplexArray:
+        """Return measured less true, ``[frequency, parameter]``."""
+        corrected = sweep.corrected if corrected is None else corrected
+        receive, source = np.transpose(sweep.parameters) - 1
+        truth = self.device.matrix(np.array(sweep.frequencies), corrected=corrected)[:, receive, source]
+        assert trace.values.shape == truth.shape
+        return trace.values - truth
+
+    def assert_measures(
+        self, analyser: SafeAnalyser, sweep: Sweep, *, corrected: bool | None = None
+    ) -> Trace:
+        """Change the device, so that old data cannot pass, then configure, measure and compare."""
+        analyser.configure(sweep)
+        self.device.gain = 1.9 - self.device.gain
+        trace = analyser.measure()
+        error = np.abs(self.error(sweep, trace, corrected=corrected)).max()
+        assert error < 3e-4, f"{sweep} is wrong by {error:.2g}"
+        return trace
+
+    def timing_error(self, trace: Trace) -> float:
+        """Return how far a one-source trace's times are from those of the latest pass, at worst."""
+        times = self.device.asked[-1][1]
+        estimated = trace.start + (np.arange(times.size) + 0.5) / times.size * trace.seconds
+        return float(np.abs(estimated - times).max())
