@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +34,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     health: tuple[Check, ...] = ()
     limits: tuple[Check, ...] = ()
-    withheld: tuple[str, ...] = ()
-    """The variables that are absent or partly NaN. The result holds the reasons."""
+    withheld: dict[str, str] = field(default_factory=dict)
+    """The variables that are absent or partly NaN, with the reasons."""
 
 
 def output_paths(sources: Sequence[Path], out: Path) -> list[Path]:
@@ -77,10 +77,9 @@ def process_each(
     lost: list[tuple[Path, Path]] = []
     yield from _in_processes(how, pairs, overwrite, jobs, lost)
     # A worker that dies takes the whole pool with it. Alone, only the input that killed it fails.
-    for pair in lost:
-        yield next(
-            iter(list(_in_processes(how, [pair], overwrite, 1, []))), Outcome(*pair, f"{pair[0]}: {_DIED}", 1)
-        )
+    for source, out in lost:
+        alone = list(_in_processes(how, [(source, out)], overwrite, 1, []))
+        yield alone[0] if alone else Outcome(source, out, f"{source}: {_DIED}", 1)
 
 
 def _in_processes(
@@ -123,12 +122,12 @@ def _summarise(source: Path, out: Path, made: Made) -> Outcome:
     return Outcome(
         source,
         out,
-        modes=made.network.modes.names,
-        sweep_frequencies=len(made.network.data.sweep),
-        pattern_frequencies=len(made.network.data.frequency),
+        modes=made.modes,
+        sweep_frequencies=len(made.data.sweep),
+        pattern_frequencies=len(made.data.frequency),
         peak_gain=None if peaks is None else float(np.nanmax(peaks)),
         notes=tuple(map(str, record("notes"))),
         health=tuple(Check(**entry) for entry in record("health")),
         limits=tuple(Check(**entry) for entry in record("limits")),
-        withheld=tuple(entry["variable"] for entry in record("withheld")),
+        withheld={entry["variable"]: entry["reason"] for entry in record("withheld")},
     )

@@ -10,19 +10,32 @@ from labctl.analysis.network import Network
 from labctl.analysis.pattern_figures import coverage
 from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.recipe import Recipe
 from labctl.analysis.recipe_parts import Figures
-from labctl.analysis.variables import BEAM_FIGURES
+from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
 from labctl.arrays import FloatArray
-from labctl.layout import Check
+from labctl.layout import Check, Verdict
 from labctl.physics import figures
 from labctl.physics.beams import Excitations, area_per_gain, best_beam, quadratic_form
 from labctl.physics.polarisation import ixr_from_contrast
 from labctl.physics.sphere import Grid
 
 BEAMFORMERS = ("max_gain", "max_snr")
-_MAPS = ("gain", "effective_area", "weights")
-_NOISE_MAPS = ("noise_temperature", "sensitivity", "ixr")
 _DELICATE = 0.01
+
+
+def beam_variables(recipe: Recipe, ports: int) -> list[str]:
+    """Return the names of all that the recipe asks of the beamformers."""
+    group = ["gain", "effective_area", "weights", "field_of_view", "gain_spread"]
+    if recipe.receiver:
+        group += ["noise_temperature", "sensitivity", "sensitivity_spread", "survey_speed"]
+    fixed = [f"beam_{name}" for name in ("field", *group)] if recipe.beams else []
+    if recipe.receiver and ports > 1:
+        group += ["ixr", "ixr_angle"]
+    if recipe.environment:
+        group.append("receiver_noise_temperature")
+    subsets = [f"subset_{name}" for name in group] if recipe.subsets else []
+    return group + subsets + fixed + list(POLARIMETER if recipe.polarimeter else ())
 
 
 def beam_figures(gain: FloatArray, sensitivity: FloatArray | None, grid: Grid, scan_angle: float) -> Values:
@@ -51,11 +64,11 @@ def _form_beams(
     pick = slice(None) if modes is None else list(modes)
     matrices = {
         key: chunk.values[key][:, pick][:, :, pick]
-        for key in ("accepted", "incident", "radiated_mm", "noise", "amplifier_noise")
+        for key in ("accepted", "incident", "least_radiated_mm", "noise", "amplifier_noise")
         if key in chunk.values
     }
     fields, accepted = chunk.values["fields_mm"][:, pick], matrices["accepted"]
-    excitations = Excitations.of(accepted, matrices["incident"], matrices["radiated_mm"])
+    excitations = Excitations.of(accepted, matrices["incident"], matrices["least_radiated_mm"])
     area = area_per_gain(chunk.frequency).astype(fields.real.dtype)[:, None]
     inner: Values = {"white_max_gain": excitations.whitener(accepted)}
     best = best_beam(inner["white_max_gain"], fields)
@@ -91,11 +104,11 @@ class Beamformers:
 
     network: Network
     grid: Grid
-    levels: Figures
+    recipe: Recipe
 
     def compute(self, chunk: Chunk) -> Values:
         """Return each beamformer's maps and figures."""
-        values, inner = _form_beams(chunk, None, self.grid, self.levels)
+        values, inner = _form_beams(chunk, None, self.grid, self.recipe.figures)
         whiteners = (inner[f"white_{name}"] for name in BEAMFORMERS if f"white_{name}" in inner)
         solved = np.stack([np.isfinite(white[:, 0, 0]) for white in whiteners], axis=-1)
         return values | inner | {"excitations_used": inner["_trusted"].sum(axis=-1), "_solved": solved}
@@ -103,7 +116,7 @@ class Beamformers:
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Name every frequency at which the beams are restricted, delicate or absent."""
         frequency, solved = self.network.data.frequency, gathered["_solved"]
-        maps = _MAPS + (_NOISE_MAPS if solved.shape[1] > 1 else ())
+        maps = beam_variables(self.recipe, self.network.data.ports)
         complete = (gathered["_measured"] == np.prod(self.grid.shape)).all(axis=(1, 2))
         self._check_excitations(gathered, findings)
         if (lost := ~solved[:, 0]).any():
@@ -132,14 +145,14 @@ class Beamformers:
             if not chosen.any():
                 continue
             names = ", ".join(self.network.modes.names[n] for n in np.unique(gathered["_mostly"][chosen]))
+            where = at_frequencies(self.network.data.frequency, chosen.any(axis=1))
             finding = (
-                f"The S-parameters are {fault} {at_frequencies(self.network.data.frequency, chosen.any(axis=1))}: "
-                f"an excitation that is mostly {names} seems to accept {accepted[chosen].min():.2g} of its "
-                f"power. {effect}"
+                f"The S-parameters are {fault} {where}: an excitation that is mostly {names} seems to "
+                f"accept {accepted[chosen].min():.2g} of its power. {effect}"
             )
             advice = "Calibrate the analyser again, or beamform a subset without that mode."
-            verdict = "fail" if (dropped.all(axis=1) & chosen.any(axis=1)).any() else "warn"
-            findings.health.append(Check("beamformer", verdict, finding, advice))  # type: ignore[arg-type]
+            verdict: Verdict = "fail" if (dropped.all(axis=1) & chosen.any(axis=1)).any() else "warn"
+            findings.health.append(Check("beamformer", verdict, finding, advice))
 
 
 @dataclass(frozen=True)
@@ -164,14 +177,11 @@ class Subsets:
         return stacked | {"_restricted": np.stack(restricted, axis=-1)}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """A subset has gaps only where the whole has them too."""
+        """Say where a subset is restricted."""
         for name, restricted in zip(self.groups, gathered["_restricted"].T, strict=True):
             if restricted.any():
                 findings.notes.append(
                     f"At {restricted.sum()} of the frequencies, subset '{name}' has an excitation whose "
                     "S-parameters are missing, not passive or nearly singular. It is left out."
                 )
-        for key in (*_MAPS, *_NOISE_MAPS):
-            if key in findings.withheld:
-                findings.withhold([f"subset_{key}"], findings.withheld[key])
         explain_beam_figures(gathered, "subset_", self.grid, findings)

@@ -42,7 +42,7 @@ class Findings:
         self.withhold((name for name in variables if name in values and np.isnan(values[name]).any()), reason)
 
 
-def at_frequencies(frequency: FloatArray, chosen: BoolArray) -> str:
+def at_frequencies(frequency: FloatArray, chosen: BoolArray | np.bool_) -> str:
     """Return, for example, ``at 900 MHz`` or ``at 12 frequencies from 700 MHz to 755 MHz``."""
     picked = [format_frequency(float(value)) for value in frequency[chosen]]
     if len(picked) <= 3:

@@ -44,13 +44,10 @@ class FixedBeams:
         """Return each beam's weights, field, gain, noise and figures."""
         rows = adjoint(np.stack([self._weights(beam, chunk) for beam in self.beams.values()]))
         accepted, incident, radiated = (
-            rows @ chunk.values[key] @ adjoint(rows) for key in ("accepted", "incident", "radiated_mm")
+            rows @ chunk.values[key] @ adjoint(rows) for key in ("accepted", "incident", "least_radiated_mm")
         )
-        rows = (
-            rows
-            * np.where(Excitations.of(accepted, incident, radiated).trusted[..., None], accepted.real, np.nan)
-            ** -0.5
-        )
+        trusted = Excitations.of(accepted, incident, radiated).trusted[..., None]
+        rows = rows / np.sqrt(np.where(trusted, accepted.real, np.nan))
         field = as_stored(combine(rows, chunk.values["fields_mm"])[:, :, 0], self.grid.shape)
         gain = (np.abs(field) ** 2).sum(axis=-1)
         area = area_per_gain(chunk.frequency).astype(gain.dtype)[:, None, None] * gain
@@ -80,7 +77,9 @@ class FixedBeams:
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Account for beams that could not be formed."""
         reason = "The beam lacks data there, or its S-parameters are not passive or nearly singular."
-        if np.isnan(gathered["beam_weights"]).any() or "gain" in findings.withheld:
+        if np.isnan(gathered["beam_weights"]).any():
             findings.withhold(["beam_field", "beam_gain", "beam_effective_area"], reason)
+        if np.isnan(gathered.get("beam_noise_temperature", 0)).any():
+            findings.withhold(["beam_sensitivity"], reason)
         findings.explain_gaps(gathered, ["beam_weights", "beam_noise_temperature"], reason)
         explain_beam_figures(gathered, "beam_", self.grid, findings)

@@ -50,7 +50,7 @@ class WorstDirections:
                 inside = maps[..., self.grid.rows_within(_scan_angle(limit, self.recipe)), :]
                 worst = np.fmin.reduce(_sign(limit) * inside, axis=(-2, -1), initial=np.nan)
                 values[f"_worst_{number}"] = _sign(limit) * worst
-                values[f"_whole_{number}"] = np.isfinite(inside).all(axis=(-2, -1))
+                values[f"_whole_{number}"] = np.asarray(np.isfinite(inside).all(axis=(-2, -1)))
         return values
 
     def _maps(self, limit: Limit, values: Values) -> FloatArray | None:
@@ -83,7 +83,7 @@ def _judge(
     start, stop = (limit.band.start, limit.band.stop) if limit.band else (0.0, np.inf)
     rows = np.flatnonzero(within(frequency, start, stop))
     per_mode = bool(limit.modes) or not limit.is_directional
-    columns = recipe.mode_indices(limit.modes, network.data.ports) if per_mode else [0]
+    columns = np.array(recipe.mode_indices(limit.modes, network.data.ports) if per_mode else [0])
     if found is None or np.isnan(found := found[np.ix_(rows, columns)]).all():
         advice = "Measure what it needs, inside its band."
         return Check(title, "not checked", f"The data gives no {_words(quantity)} there.", advice)
@@ -92,7 +92,8 @@ def _judge(
         found = 10 * np.log10(np.maximum(found, 1e-30))
     row, column = np.unravel_index(np.nanargmin(_sign(limit) * found), found.shape)
     mode = f" for {network.modes.names[columns[column]]}" if per_mode else ""
-    finding = f"The worst is {_amount(found[row, column], quantity)}{mode} at {format_frequency(frequency[rows[row]])}."
+    where = f"{mode} at {format_frequency(frequency[rows[row]])}"
+    finding = f"The worst is {_amount(found[row, column], quantity)}{where}."
     if _sign(limit) * (found[row, column] - getattr(limit, quantity)) < 0:
         return Check(title, "fail", finding)
 
@@ -105,6 +106,8 @@ def _judge(
         gap = "some values are missing"
     elif grid and limit.is_directional and not grid.reaches(_scan_angle(limit, recipe)):
         gap = "the directions do not span the scan angle"
+    elif grid and limit.needs_receiver and recipe.environment and not grid.covers(180):
+        gap = "the environment's noise is left out"
     if gap:
         return Check(title, "not checked", f"{finding} That passes, but {gap}.", "Measure the rest.")
     cuts = grid and limit.is_directional and not grid.is_surface
@@ -131,9 +134,8 @@ def _title(limit: Limit, recipe: Recipe) -> str:
     parts = [_words(limit.quantity)]
     if limit.modes:
         parts.append(f"of {', '.join(limit.modes)}")
-    parts.append(
-        f"at {'least' if _sign(limit) > 0 else 'most'} {_amount(getattr(limit, limit.quantity), limit.quantity)}"
-    )
+    bound = _amount(getattr(limit, limit.quantity), limit.quantity)
+    parts.append(f"at least {bound}" if _sign(limit) > 0 else f"at most {bound}")
     if limit.is_directional:
         parts.append(f"within {_scan_angle(limit, recipe):g}°")
     if limit.band:

@@ -17,6 +17,8 @@ from labctl.physics.sphere import Grid, overlap
 
 _INTEGRALS = ("directivity", "efficiency", "radiation_efficiency", "envelope_correlation")
 _POLARISATION = ("axial_ratio", "cross_polar_level")
+# How far the mean gain along a few cuts may exceed the mean over the sphere, for a small antenna.
+_CUTS_OVERSTATE = 2.0
 _ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
 
 
@@ -32,7 +34,11 @@ def coverage(grid: Grid) -> str:
 
 @dataclass(frozen=True)
 class PatternFigures:
-    """Returns each figure with ``kind`` as its suffix, and the overlap P of the patterns as ``radiated``."""
+    """Returns each figure with ``kind`` as its suffix.
+
+    It also leaves, with that suffix, ``radiated`` (the overlap P, if the directions fill a surface)
+    and ``least_radiated``, which is what P must be at least, on any directions.
+    """
 
     network: Network
     grid: Grid
@@ -48,7 +54,7 @@ class PatternFigures:
         parts *= parts
         if not chunk.values["_measured"].all():
             # With one polarisation measured, the figures are those of that polarisation.
-            absent = np.isnan(parts).all(axis=-1)
+            absent = np.asarray(np.isnan(parts).all(axis=-1))
             parts[absent & ~absent[..., ::-1]] = 0
         power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
         peak = figures.Peak.of(power)
@@ -67,17 +73,16 @@ class PatternFigures:
         }
 
     def _polarisation(self, fields: ComplexArray, power: FloatArray, peak: figures.Peak) -> Values:
-        e_theta, e_phi = (fields[:, :, part].reshape(power.shape) for part in (0, 1))
+        ratio = axial_ratio(*np.moveaxis(peak.pick(fields, self.grid), -1, 0))
         return {
-            "axial_ratio": np.where(
-                peak.value > 0, axial_ratio(peak.pick(e_theta), peak.pick(e_phi)), np.nan
-            ),
-            "cross_polar_level": figures.cross_polar_level(e_theta, e_phi, power, self.grid, peak),
+            "axial_ratio": np.where(peak.value > 0, ratio, np.nan),
+            "cross_polar_level": figures.cross_polar_level(fields, power, self.grid, peak),
         }
 
     def _integrals(self, fields: ComplexArray, peak: figures.Peak, rows: slice) -> Values:
         if not self.grid.is_surface:
-            return {"radiated": np.full((*fields.shape[:2], fields.shape[1]), np.nan, dtype=complex)}
+            evenly = np.full(fields.shape[-1], 4 * np.pi / fields.shape[-1] / _CUTS_OVERSTATE)
+            return {"least_radiated": overlap(np.nan_to_num(fields), evenly)}
         radiated = overlap(fields, self.grid.solid_angles.ravel())
         total = np.diagonal(radiated, axis1=-2, axis2=-1).real
         total = np.where(figures.resolves_beam(self.grid, peak, peak.value / total), total, np.nan)
@@ -89,10 +94,13 @@ class PatternFigures:
             accepted = np.ones_like(accepted)
         values: Values = {
             "radiated": radiated,
+            "least_radiated": radiated,
             "directivity": peak.value / total,
             "efficiency": total,
             "radiation_efficiency": np.where(accepted > LEAST_ACCEPTED, total / accepted, np.nan),
         }
+        if np.isnan(radiated).any():
+            values["least_radiated"] = overlap(np.nan_to_num(fields), self.grid.solid_angles.ravel())
         if fields.shape[1] > 1:
             resolved = np.isfinite(total[..., :, None] * total[..., None, :])
             values["envelope_correlation"] = np.where(
@@ -136,7 +144,7 @@ class PatternFigures:
                 ("peak_gain", "peak_theta", "peak_phi", *_POLARISATION), "There is no field there."
             ),
             **dict.fromkeys(_INTEGRALS, f"{coarse}."),
-            "radiation_efficiency": f"S is unknown there, or next to nothing is accepted. Or else: {coarse.lower()}.",
+            "radiation_efficiency": f"{coarse}, or the accepted power is unknown or next to nothing.",
         }
         for key, reason in reasons.items():
             cause = reason if complete or key in ("beamwidth", "front_to_back") else UNMEASURED

@@ -121,7 +121,8 @@ class ModePatterns:
         else:
             # A mode that takes nothing from a port must not take its NaN either.
             modal = combine(c, np.nan_to_num(fields))
-            modal[combine(np.abs(c) > _NEGLIGIBLE, np.isnan(fields).astype(np.float32)) > 0] = np.nan
+            spoilt = combine((np.abs(c) > _NEGLIGIBLE).astype(complex), np.isnan(fields).astype(fields.dtype))
+            modal[spoilt != 0] = np.nan
         shape = len(data.theta), len(data.phi)
         return {"fields_mm": modal, "field_mm": as_stored(modal, shape), "to_modes": c}
 

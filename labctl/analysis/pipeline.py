@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from labctl.analysis.findings import Findings
 from labctl.analysis.single_ended import SingleEnded
@@ -24,7 +25,7 @@ Store = Callable[[str, slice, NDArray[Any]], None]
 """Takes some frequencies of a variable that has directions. Called from several threads."""
 
 # Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
-_CHUNK_VALUES = 300_000
+_CHUNK_VALUES = 600_000
 # However many cores there are, the chunks in work hold no more than this, unless one alone does.
 _VALUES_IN_WORK = 2_000_000
 
@@ -64,7 +65,9 @@ def run_stages(data: SingleEnded, stages: Sequence[Stage], store: Store, threads
 
     pool = ThreadPoolExecutor(max(min(threads, _VALUES_IN_WORK // (step * per_frequency)), 1))
     try:
-        parts = list(pool.map(work, slices))
+        # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
+        with threadpool_limits(1, "blas"):
+            parts = list(pool.map(work, slices))
     finally:
         pool.shutdown(cancel_futures=True)
     return {key: _join(key, parts) for key in parts[0]}

@@ -44,9 +44,6 @@ class Polarimeter:
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Account for directions in which there is no corrected pair."""
-        if "ixr" in findings.withheld:
-            names = ["jones", "xpd", "xpi", "pair_weights", "pair_sensitivity", "correction_cost"]
-            findings.withhold(names, findings.withheld["ixr"])
         if gathered["_blind"].any():
             reason = "Where the antenna receives only one polarisation, there is no corrected pair."
             findings.withhold(["pair_weights"], reason)

@@ -57,7 +57,10 @@ def result_attributes(
     inherited: Mapping[str, Any], recipe: Recipe, findings: Findings, origins: Sequence[Origin]
 ) -> dict[str, Any]:
     """Return the attributes, without whatever an earlier recipe left in them."""
-    found = {"notes": findings.notes, "health": [asdict(check) for check in findings.health]}
+    found: dict[str, list[Any]] = {
+        "notes": findings.notes,
+        "health": [asdict(check) for check in findings.health],
+    }
     stale = stored_json(inherited, "found_in_processing", {}, findings.name)
     records: dict[str, Any] = {
         key: [e for e in stored_json(inherited, key, [], findings.name) if e not in stale.get(key, ())]

@@ -30,8 +30,8 @@ class Surroundings:
         """Return the correlation in kelvin; NaN at a frequency whose sphere has a gap."""
         weights = self.brightness(chunk.frequency) * self.grid.solid_angles
         received = overlap(chunk.values["fields_mm"], weights.reshape(len(weights), -1))
-        known = (np.nan_to_num(matrix) for matrix in (accepted, chunk.values["radiated_mm"]))
-        return received + noise.loss_noise(*known, temperature=self.antenna_temperature)
+        radiated = np.nan_to_num(chunk.values["radiated_mm"])
+        return received + noise.loss_noise(np.nan_to_num(accepted), radiated, self.antenna_temperature)
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,7 @@ class ReceiverModel:
         values: Values = {"incident": c @ adjoint(c), "accepted": accepted, "weights_to_ports": adjoint(c)}
         if self.amplifiers is None:
             return values
-        every, two_ports = self.amplifiers.noise, self.amplifiers.s[chunk.rows]
-        here = noise.NoiseParameters(
-            *(p[chunk.rows] for p in (every.t_min, every.r_n, every.gamma_opt)), every.z
-        )
+        here, two_ports = self.amplifiers.noise.at(chunk.rows), self.amplifiers.s[chunk.rows]
         values["noise"] = c @ noise.receiver_noise(s, here) @ adjoint(c)
         if self.surroundings:
             values["amplifier_noise"] = values["noise"]

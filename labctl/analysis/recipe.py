@@ -16,11 +16,12 @@ from labctl.analysis.recipe_parts import (
     Names,
     OwnModes,
 )
-from labctl.analysis.recipe_values import by_shape
+from labctl.analysis.recipe_values import OneOrMore, by_shape
 from labctl.errors import InputError, suggest
 from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
 from labctl.settings import AnyCase, Resistance, Settings, WrongKey
 
+Ohms = Annotated[Resistance, Field(gt=0)]
 Correction = Annotated[Literal["gating", "drift", "terminations", "polarisation", "leakage"], AnyCase]
 Corrections = Annotated[
     Annotated[Literal["auto", "none"], AnyCase, Tag("<word>")]
@@ -46,8 +47,10 @@ class Recipe(Settings):
 
     modes: Modes | None = None
     """``dual``, ``quad`` or your own. If left out, the ports are the modes."""
-    mode_impedances: tuple[Annotated[Resistance, Field(gt=0)], ...] | None = None
+    mode_impedances: tuple[Ohms, ...] | None = None
     """One for each mode. If left out, those of isolated lines."""
+    from_modes: Annotated[tuple[Ohms, ...], OneOrMore] | None = None
+    """The input's ports are really the modes, as a solver gives them. The true ports have this impedance."""
     receiver: Receiver | None = None
     """The amplifier on every port, or a list with one for each port."""
     environment: Environment | None = None
@@ -72,6 +75,8 @@ class Recipe(Settings):
         if self.receiver is None:
             for key in self._receiver_users():
                 raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
+        if self.from_modes is not None and self.modes is None:
+            raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
         if self.modes is not None:
             self._check_counts(len(self.mode_set(0).names))
         return self
@@ -120,6 +125,8 @@ class Recipe(Settings):
             raise WrongKey(
                 "mode_impedances", f"give {ports} mode_impedances, not {len(self.mode_impedances)}"
             )
+        if self.from_modes is not None and len(self.from_modes) not in (1, ports):
+            raise WrongKey("from_modes", f"give {ports} port impedances, or one for all")
         if isinstance(self.receiver, tuple) and len(self.receiver) != ports:
             raise WrongKey("receiver", f"list {ports} amplifiers, one for each port, or give one for all")
         for name, beam in (self.beams or {}).items():

@@ -12,6 +12,7 @@ from labctl.analysis.recipe_values import (
     Fraction,
     KelvinOrTable,
     OhmsOrTable,
+    OneOrMore,
     OptimumOrTable,
     by_shape,
 )
@@ -20,9 +21,7 @@ from labctl.settings import Angle, Decibels, Frequency, Settings, Temperature, W
 
 Kelvin = Annotated[Temperature, Field(ge=0)]
 Polar = Annotated[Angle, Field(ge=0, le=180)]
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
-]
+Names = Annotated[tuple[str, ...], Field(min_length=1), OneOrMore]
 Beamformer = Annotated[
     Literal["max_gain", "max_snr"], BeforeValidator(lambda v: str(v).strip().lower().replace("-", "_"))
 ]

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from labctl.analysis.findings import Findings
 from labctl.analysis.limits import judge_limits
+from labctl.analysis.modal_input import as_ports
 from labctl.analysis.network import Network
 from labctl.analysis.pipeline import Values, run_stages
 from labctl.analysis.provenance import Origin, result_attributes
@@ -53,7 +54,8 @@ class InMemory:
 class Made:
     """What is known of a result without reading it back."""
 
-    network: Network
+    data: SingleEnded
+    modes: tuple[str, ...]
     values: Values
     """The derived variables that have no directions."""
     attrs: dict[str, Any]
@@ -69,11 +71,16 @@ def make_result(
     threads: int,
 ) -> Made:
     """Put every variable into ``sink``. Raise WrongKey if the recipe does not suit the data."""
+    if not data.ports:
+        _copy_input(data, sink)
+        return Made(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
     recipe.check(data.ports, data.frequency.tolist())
     try:
+        data = as_ports(data, recipe, findings)
         network = Network.of(data, recipe)
         with np.errstate(all="ignore"):
             work = plan_work(network, recipe, findings)
+        _copy_input(data, sink)
         output = _Output(data, work, sink)
         values = dict(work.values)
         if work.stages:
@@ -93,7 +100,14 @@ def make_result(
     }
     for name, array in stored.items():
         output.add(name, array)
-    return Made(network, stored, result_attributes(data.attrs, recipe, findings, origins()))
+    return Made(data, network.modes.names, stored, result_attributes(data.attrs, recipe, findings, origins()))
+
+
+def _copy_input(data: SingleEnded, sink: Sink) -> None:
+    """Coordinates go first. Maps go later, a chunk at a time."""
+    for name, array in sorted(data.arrays.items(), key=lambda item: item[1].dims != (item[0],)):
+        if not (array.is_map and len(data.frequency)):
+            sink.add(name, array)
 
 
 class _Output:
@@ -104,9 +118,6 @@ class _Output:
         self._labelled = set(data.arrays)
         self._maps: dict[str, Any] = {}
         self._lock = Lock()
-        for name in sorted(data.arrays, key=lambda name: data.arrays[name].dims != (name,)):
-            if not data.arrays[name].is_map:
-                sink.add(name, data.arrays[name])
 
     def _dims(self, name: str) -> tuple[str, ...]:
         return (self._data.arrays.get(name) or VARIABLES[name]).dims

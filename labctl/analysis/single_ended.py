@@ -39,7 +39,7 @@ class SingleEnded:
 
     @property
     def ports(self) -> int:
-        """The number of ports."""
+        """The number of ports; 0 for a run that only measured the gain of its horns."""
         return len(self.z)
 
     @property
@@ -61,6 +61,11 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
         if key not in VARIABLES and not set(array.dims) & set(AXES)
     }
     if "s_se" not in arrays and "field_se" not in arrays:
+        if "antenna_gain" in arrays:
+            none = np.empty(0)
+            return SingleEnded(
+                arrays, contents.attrs, none, none, none + 0j, none, none, none, "relative", True
+            )
         raise InputError(f"{name} has neither s_se nor field_se. Make a data set with 'labctl import'.")
     for key, dims in _DIMS.items():
         if key in arrays and (arrays[key].dims != dims or arrays[key].values.dtype.kind not in "iufc"):

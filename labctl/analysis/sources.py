@@ -70,7 +70,7 @@ def open_source(source: Source, written: WrittenRecipe | None, configuration: st
         raise InputError(
             f"{name} is not a run's folder, so it has no configuration to choose. Leave that out."
         )
-    files = () if path is None else (path,)
+    files: tuple[Path, ...] = () if path is None else (path,)
     with ExitStack() as stack:
         if path is None:
             contents = _from_xarray(source, name)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from labctl.analysis.amplifiers import Amplifiers, amplifiers_at, check_physical, modal_amplifiers
-from labctl.analysis.beamforming import BEAMFORMERS, Beamformers, Subsets
+from labctl.analysis.beamforming import BEAMFORMERS, Beamformers, Subsets, beam_variables
 from labctl.analysis.brightness import brightness_map
 from labctl.analysis.findings import Findings
 from labctl.analysis.fixed_beams import FixedBeams
@@ -18,6 +18,7 @@ from labctl.analysis.pipeline import Stage, Values
 from labctl.analysis.polarimetry import PAIRS, Polarimeter
 from labctl.analysis.receiver import ReceiverModel, Surroundings
 from labctl.analysis.recipe import Recipe
+from labctl.analysis.variables import POLARIMETER
 from labctl.physics.figures import CUTS
 from labctl.physics.polarisation import BASES
 from labctl.physics.sphere import SAME_ANGLE, Grid
@@ -49,6 +50,8 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
         if not len(data.frequency):
             _amplifiers(network, recipe, findings)
     if not len(data.frequency):
+        if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
+            findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
         return work
 
     work.grid = grid = _grid(network, recipe, findings)
@@ -61,9 +64,8 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
         work.attrs["peak_gain_mm"] = {"scale": modes.scale}
         work.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
         if reason := _why_no_beams(network, modes.scale):
-            findings.withhold(
-                ["gain", "weights", *(["sensitivity", "ixr"] if recipe.receiver else [])], reason
-            )
+            findings.withhold(beam_variables(recipe, data.ports), reason)
+            findings.withhold(["weights_to_ports", "excitations_used"], reason)
         else:
             _add_beams(work, network, recipe, grid, findings)
     work.stages.append(WorstDirections(recipe, grid))
@@ -126,7 +128,7 @@ def _add_beams(work: Work, network: Network, recipe: Recipe, grid: Grid, finding
     ports = network.data.ports
     amplifiers = _amplifiers(network, recipe, findings) if recipe.receiver else None
     work.stages.append(ReceiverModel(network, amplifiers, _surroundings(recipe, grid, findings)))
-    work.stages.append(Beamformers(network, grid, recipe.figures))
+    work.stages.append(Beamformers(network, grid, recipe))
     if recipe.subsets:
         groups = {name: recipe.mode_indices(modes, ports) for name, modes in recipe.subsets.items()}
         work.values["subset_member"] = np.array([np.isin(range(ports), g) for g in groups.values()], np.int8)
@@ -136,7 +138,7 @@ def _add_beams(work: Work, network: Network, recipe: Recipe, grid: Grid, finding
         fixed.check_directions(findings)
         work.stages.append(fixed)
     if recipe.polarimeter and ports == 1:
-        findings.withhold(["jones"], "A polarimeter needs at least two modes.")
+        findings.withhold(POLARIMETER, "A polarimeter needs at least two modes.")
     elif recipe.polarimeter:
         work.attrs["jones"] = {"basis": recipe.polarimeter}
         work.stages.append(Polarimeter(recipe.polarimeter, grid))

@@ -65,6 +65,15 @@ _OF_EACH_GROUP = {
     "ixr_angle": Variable("frequency", "degree", "angle out to which IXR holds"),
 }
 
+POLARIMETER = {
+    "jones": Variable("frequency output polarisation theta phi", "1/K", "Jones matrix"),
+    "xpd": Variable("frequency polarisation theta phi", "1", "cross-polar discrimination"),
+    "xpi": Variable("frequency output theta phi", "1", "cross-polar isolation"),
+    "pair_weights": Variable("pair frequency mode output theta phi", "1", "weights"),
+    "pair_sensitivity": Variable("pair frequency output theta phi", "m2/K", "sensitivity"),
+    "correction_cost": Variable("frequency theta phi", "1", "share of sensitivity lost to the correction"),
+}
+
 VARIABLES: Mapping[str, Variable] = {
     "s_mm": Variable("sweep_frequency mode_out mode_in", "1", "modal S-parameters"),
     "z_mm": Variable("mode", "ohm", "mode impedance"),
@@ -86,12 +95,7 @@ VARIABLES: Mapping[str, Variable] = {
     "beam_weights": Variable("beam frequency mode", "1", "weights"),
     "beam_field": Variable("beam frequency theta phi component", "1", "far field"),
     "beam_noise_temperature": Variable("beam frequency", "K", "noise temperature"),
-    "jones": Variable("frequency output polarisation theta phi", "1/K", "Jones matrix"),
-    "xpd": Variable("frequency polarisation theta phi", "1", "cross-polar discrimination"),
-    "xpi": Variable("frequency output theta phi", "1", "cross-polar isolation"),
-    "pair_weights": Variable("pair frequency mode output theta phi", "1", "weights"),
-    "pair_sensitivity": Variable("pair frequency output theta phi", "m2/K", "sensitivity"),
-    "correction_cost": Variable("frequency theta phi", "1", "share of sensitivity lost to the correction"),
+    **POLARIMETER,
 }
 
 AXES = (

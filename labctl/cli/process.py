@@ -1,5 +1,6 @@
 """``labctl process``."""
 
+import gc
 import glob
 import json
 import math
@@ -33,6 +34,8 @@ def process(
 
     Example: labctl process antenna.nc --recipe quad.yaml --out result.nc
     """
+    # The collector would search the libraries for garbage again and again while they load.
+    gc.set_threshold(200_000)
     from labctl.api.processing import process_many
 
     sources = [path for pattern in inputs for path in _matches(pattern)]
@@ -59,6 +62,8 @@ def process(
             typer.echo(f"labctl: {'' if named else f'{outcome.source}: '}{outcome.error}", err=True)
     statuses = {outcome.exit_status for outcome in outcomes} - {0}
     unmet = fail_on_limits and any(check.verdict != "pass" for o in outcomes for check in o.limits)
+    # And once more on the way out.
+    gc.freeze()
     raise typer.Exit(min(statuses, default=int(unmet)))
 
 
@@ -87,7 +92,9 @@ def _peak(outcome: "Outcome") -> str:
 
 
 def _print_summary(outcome: "Outcome") -> None:
-    typer.echo(f"Wrote {outcome.out}: modes {', '.join(outcome.modes)}.")
+    typer.echo(f"Wrote {outcome.out}")
+    if outcome.modes:
+        typer.echo(f"  Modes: {', '.join(outcome.modes)}")
     if outcome.sweep_frequencies:
         typer.echo(f"  Frequencies with S-parameters: {outcome.sweep_frequencies}")
     if outcome.pattern_frequencies:
@@ -96,9 +103,10 @@ def _print_summary(outcome: "Outcome") -> None:
         typer.echo(f"  Highest gain of a mode: {_peak(outcome)}")
     for note in outcome.notes:
         typer.echo(f"Note: {note}")
-    if outcome.withheld:
-        figures = dict.fromkeys(name.removesuffix("_se").removesuffix("_mm") for name in outcome.withheld)
-        typer.echo(f"Withheld, wholly or in part (the attribute 'withheld' says why): {', '.join(figures)}")
+    for reason in dict.fromkeys(outcome.withheld.values()):
+        names = [name for name, why in outcome.withheld.items() if why == reason]
+        figures = list(dict.fromkeys(name.removesuffix("_se").removesuffix("_mm") for name in names))
+        typer.echo(f"Gaps in {', '.join(figures[:4])}{' and more' if figures[4:] else ''}: {reason}")
     for check in outcome.health:
         if check.verdict in ("warn", "fail"):
             typer.echo(f"{check.verdict.upper()} {check.name}: {check.finding} {check.advice}".rstrip())

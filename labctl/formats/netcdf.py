@@ -86,7 +86,7 @@ def to_xarray(contents: Contents) -> xr.Dataset:
 def from_xarray(data: xr.Dataset) -> Contents:
     """Return a data set as plain contents. Values that are on disk stay there."""
     variables: dict[Hashable, xr.Variable]
-    variables, attrs = xr.conventions.encode_dataset_coordinates(data)  # type: ignore[no-untyped-call]
+    variables, attrs = xr.conventions.encode_dataset_coordinates(data)
     arrays = {}
     for name, variable in variables.items():
         # netCDF has no truth values or dates of its own.

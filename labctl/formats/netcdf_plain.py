@@ -118,6 +118,8 @@ class Writer:
 
     def __init__(self, path: Path) -> None:
         self._file = h5netcdf.File(path, "w")
+        # h5netcdf looks a variable up afresh for every slab, which costs more than writing it.
+        self._values = h5py.File(path, "r+")
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned. Create coordinates first."""
@@ -127,7 +129,7 @@ class Writer:
         stored = h5py.string_dtype() if np.dtype(dtype).kind == "U" else dtype
         variable = self._file.create_variable(name, tuple(sizes), stored)
         variable.attrs.update(attrs)
-        return variable
+        return self._values[name]
 
     def add(self, name: str, array: Array) -> None:
         """Write a whole variable."""
@@ -143,4 +145,5 @@ class Writer:
 
     def close(self) -> None:
         """Finish the file."""
-        self._file.close()
+        with self._file:
+            self._values.close()

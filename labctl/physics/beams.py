@@ -69,11 +69,11 @@ class Excitations:
         """Return a :func:`whitener` of ``matrix`` that uses only the trusted excitations; NaN if none."""
         rows = np.where(self.trusted[..., None], self.rows, 0)
         inner = rows @ matrix @ adjoint(rows) + np.eye(rows.shape[-2]) * ~self.trusted[..., None]
-        return np.where(self.trusted.any(axis=-1)[..., None, None], whitener(inner) @ rows, np.nan)
+        return np.where(self.trusted[..., None].any(axis=-2, keepdims=True), whitener(inner) @ rows, np.nan)
 
 
 def _descending_eigh(matrix: ComplexArray) -> tuple[FloatArray, ComplexArray]:
-    known = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    known = np.asarray(np.isfinite(matrix).all(axis=(-2, -1)))[..., None, None]
     values, vectors = np.linalg.eigh(np.where(known, matrix, 0))
     return np.where(known[..., 0], values[..., ::-1], np.nan), vectors[..., ::-1]
 

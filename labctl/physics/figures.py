@@ -31,13 +31,15 @@ class Peak:
             place = np.argmax(np.nan_to_num(flat, nan=-1), axis=-1)
         return cls(_take(flat, place), *np.divmod(place, power.shape[-1]))
 
-    def pick(self, values: ComplexArray) -> ComplexArray:
-        """Return ``values[..., θ, φ]`` at the peaks."""
-        return _at(values, self.row, self.column)
+    def pick(self, field: ComplexArray, grid: Grid) -> ComplexArray:
+        """Return ``field[..., 2, direction]`` at the peaks, as ``[..., 2]``."""
+        return _take(field, (self.row * grid.shape[1] + self.column)[..., None])
 
 
 def _take(values: np.ndarray, place: IntArray) -> np.ndarray:
-    return np.take_along_axis(values, place[..., None], axis=-1)[..., 0]
+    """Return one value from each row. Like ``take_along_axis``, but several times quicker on small arrays."""
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(values.shape[:-1])
+    return np.asarray(np.take(values, starts + place))
 
 
 def _at(values: np.ndarray, row: IntArray, column: IntArray) -> np.ndarray:
@@ -64,7 +66,7 @@ def _on_axis(theta: FloatArray) -> BoolArray:
 def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return ``[..., cut]``: the half-power width in degrees of the strongest lobe in each of CUTS."""
     xz, yz = (grid.phi_places(np.array([phi, phi + 180])) for phi in (0.0, 90.0))
-    halves = [xz, yz, (peak.column, grid.opposite_phi[peak.column])]
+    halves = [xz, yz, np.stack([peak.column, grid.opposite_phi[peak.column]])]
     circles = np.stack([_meridian(power, grid, *columns) for columns in halves])
     around = np.concatenate([grid.theta, 360 - grid.theta[::-1]])
     widths = list(_half_power_width(circles, around, peak.value, grid.infinite_ground))
@@ -104,30 +106,31 @@ def _half_power_width(cut: FloatArray, angles: FloatArray, peak: FloatArray, gro
     return np.where(top > _NULL_PLANE * peak, width, np.nan)
 
 
-def cross_polar_level(
-    e_theta: ComplexArray, e_phi: ComplexArray, power: FloatArray, grid: Grid, peak: Peak
-) -> FloatArray:
+def cross_polar_level(field: ComplexArray, power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return the highest cross-polar power inside the half-power beam, over the peak.
 
-    The co-polarisation is that of the peak, whatever its ellipse. It is carried across the beam by
-    Ludwig's third definition, as suits a horn, or by θ and φ, as suits a monopole: whichever fits better.
+    ``field`` is ``[..., 2, direction]``. The co-polarisation is that of the peak, whatever its ellipse.
+    It is carried across the beam by θ and φ, as suits a monopole, or by Ludwig's third definition, as
+    suits a horn: whichever fits better.
     """
-    a, b = (peak.pick(part) / np.sqrt(peak.value) for part in (e_theta, e_phi))
-    sense = np.where(grid.theta[peak.row] > 90, -1, 1)[..., None]
-    turn = sense * np.radians(grid.phi - grid.phi[peak.column][..., None])
-    inside = power >= peak.value[..., None, None] / 2
-    # Most of the sphere is usually outside every beam.
-    used = np.flatnonzero(inside.any(axis=-1).reshape(-1, grid.shape[0]).any(axis=0))
-    rows = slice(used[0], used[-1] + 1) if len(used) else slice(None)
-    levels = []
-    for cos, sin in ((np.cos(turn), np.sin(turn)), (np.ones_like(turn), np.zeros_like(turn))):
-        co_theta, co_phi = a[..., None] * cos + b[..., None] * sin, b[..., None] * cos - a[..., None] * sin
-        cross = e_theta[..., rows, :] * co_phi[..., None, :].astype(e_theta.dtype)
-        cross -= e_phi[..., rows, :] * co_theta[..., None, :].astype(e_theta.dtype)
+    a, b = np.moveaxis(peak.pick(field, grid), -1, 0) / peak.value
+    parts = np.stack([np.stack([b, -a], axis=-1), np.stack([a, b], axis=-1)], axis=-2) @ field
+    cross, along = (parts[..., part, :].reshape(power.shape) for part in (0, 1))
+    inside = (power >= peak.value[..., None, None] / 2).astype(power.dtype)
+
+    def worst() -> FloatArray:
         level = np.abs(cross)
-        level *= inside[..., rows, :]
-        levels.append(np.fmax.reduce(level.reshape(*level.shape[:-2], -1), axis=-1))
-    return np.asarray(np.minimum(*levels) ** 2 / peak.value)
+        level *= inside
+        return np.asarray(np.fmax.reduce(level.reshape(*level.shape[:-2], -1), axis=-1) ** 2)
+
+    by_theta_phi = worst()
+    # Ludwig's axes turn against φ about the zenith, and with it about the nadir.
+    sense = np.where(grid.theta[peak.row] > 90, -1, 1)[..., None, None]
+    turn = (sense * np.radians(grid.phi - grid.phi[peak.column][..., None, None])).astype(power.dtype)
+    cross *= np.cos(turn).astype(field.dtype)
+    along *= np.sin(turn).astype(field.dtype)
+    cross -= along
+    return np.asarray(np.minimum(by_theta_phi, worst()))
 
 
 def envelope_correlation(radiated: ComplexArray) -> FloatArray:
@@ -143,7 +146,7 @@ def field_of_view(values: FloatArray, grid: Grid) -> FloatArray:
     """
     top = values.max(axis=(-2, -1))
     if not grid.covers(0):
-        return top * np.nan
+        return np.full(values.shape[:-2], np.nan)
     # Each cell counts by the share of it that is above the level, judged from the slope along θ.
     excess = values - top[..., None, None] / 2
     slope = np.abs(np.gradient(excess, axis=-2)) + np.finfo(values.dtype).tiny
@@ -176,4 +179,4 @@ def ixr_angle(ixr: FloatArray, grid: Grid, level: float) -> FloatArray:
     crossing = grid.theta[good] + (grid.theta[first] - grid.theta[good]) * before / (
         before - after + (first == 0)
     )
-    return np.where(fails.any(axis=-1), crossing, grid.theta[-1])
+    return np.asarray(np.where(fails.any(axis=-1), crossing, grid.theta[-1]))

@@ -67,7 +67,7 @@ def has_isolated_impedances(voltage: ArrayLike, z_se: ArrayLike) -> bool:
 
 def _impedance_matrix(voltage: ArrayLike, z_se: ArrayLike) -> FloatArray:
     kv = np.asarray(voltage, dtype=float)
-    return (kv * np.asarray(z_se, dtype=float)) @ kv.T
+    return np.asarray((kv * np.asarray(z_se, dtype=float)) @ kv.T)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ class NoiseParameters:
     gamma_opt: ComplexArray
     z: FloatArray
 
+    def at(self, rows: slice) -> "NoiseParameters":
+        """Return a part of the first axis."""
+        return NoiseParameters(self.t_min[rows], self.r_n[rows], self.gamma_opt[rows], self.z)
+
     @property
     def y_opt(self) -> ComplexArray:
         """The source admittance of least noise, in siemens."""
@@ -34,7 +38,7 @@ class NoiseParameters:
     @property
     def mismatch_temperature(self) -> FloatArray:
         """N = 4·R_n·T0 / (Z0·|1 + Γ_opt|²), the price in kelvin of a source away from Γ_opt."""
-        return 4 * self.r_n * T0 / (self.z * np.abs(1 + self.gamma_opt) ** 2)
+        return np.asarray(4 * self.r_n * T0 / (self.z * np.abs(1 + self.gamma_opt) ** 2))
 
     @property
     def impossible(self) -> BoolArray:
@@ -53,7 +57,7 @@ def receiver_noise(s: ComplexArray, amplifiers: NoiseParameters) -> ComplexArray
     alpha = (amplifiers.t_min + n * np.abs(gamma) ** 2)[..., None, :] * np.eye(s.shape[-1])
     beta = (s * (n - amplifiers.t_min)[..., None, :]) @ adjoint(s)
     cross = s * (n * np.conj(gamma))[..., None, :]
-    return alpha + beta - cross - adjoint(cross)
+    return np.asarray(alpha + beta - cross - adjoint(cross))
 
 
 def loss_noise(accepted: ComplexArray, radiated: ComplexArray, temperature: float) -> ComplexArray:
@@ -62,7 +66,7 @@ def loss_noise(accepted: ComplexArray, radiated: ComplexArray, temperature: floa
     Errors can make a beam seem to radiate more than it accepts; such a beam is taken as lossless.
     """
     loss, vectors = np.linalg.eigh(accepted - radiated)
-    return temperature * (vectors * np.maximum(loss, 0)[..., None, :]) @ adjoint(vectors)
+    return np.asarray(temperature * (vectors * np.maximum(loss, 0)[..., None, :]) @ adjoint(vectors))
 
 
 def amplifier_response(s: ComplexArray, s11: ComplexArray, s21: ComplexArray) -> ComplexArray:
@@ -96,4 +100,4 @@ def modal_two_ports(s: ComplexArray, transformation: Transformation) -> ComplexA
     apart = np.einsum("...pij,pq->...piqj", s, np.eye(ports)).reshape(*s.shape[:-3], 2 * ports, 2 * ports)
     both_sides = Transformation(*(np.kron(k, np.eye(2)) for k in (transformation.k_aa, transformation.k_ab)))
     modal = both_sides.s_matrix(apart).reshape(*s.shape[:-3], ports, 2, ports, 2)
-    return np.einsum("...mimj->...mij", modal).copy()
+    return np.array(np.einsum("...mimj->...mij", modal))

@@ -24,7 +24,7 @@ _SINGULAR = 1e-10
 def power_ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
     """Return ``top / bottom``, at most LARGEST_RATIO, and 1 where both are zero."""
     nothing = (top == 0) & (bottom == 0)
-    return (top + nothing) / (np.maximum(bottom, top / LARGEST_RATIO) + nothing)
+    return np.asarray((top + nothing) / (np.maximum(bottom, top / LARGEST_RATIO) + nothing))
 
 
 def in_basis(

@@ -68,7 +68,7 @@ class Grid:
     def solid_angles(self) -> FloatArray:
         """Weights ``[θ, φ]`` in steradians for an integral over what :attr:`is_surface` fills."""
         around = np.radians(self.phi_steps + np.roll(self.phi_steps, 1)) / 2
-        return np.outer(self._theta_weights(), around)
+        return np.asarray(np.outer(self._theta_weights(), around))
 
     def _theta_weights(self) -> FloatArray:
         theta = np.radians(self.theta)
@@ -77,10 +77,10 @@ class Grid:
             # Over a ground plane it is symmetric about the horizon, so the odd terms are absent.
             order = np.arange(len(theta)) * (2 if self.infinite_ground else 1)
             exact = np.where(order % 2, 0, self._end / 90 / (1 - order**2 + order % 2))
-            return np.linalg.solve(np.cos(np.outer(order, theta)), exact)
+            return np.asarray(np.linalg.solve(np.cos(np.outer(order, theta)), exact))
         first = 0 if self.reaches(0) else theta[0]
         last = np.radians(self._end) if self.reaches(180) else theta[-1]
-        return -np.diff(np.cos(np.concatenate([[first], (theta[1:] + theta[:-1]) / 2, [last]])))
+        return np.asarray(-np.diff(np.cos(np.concatenate([[first], (theta[1:] + theta[:-1]) / 2, [last]]))))
 
     @cached_property
     def opposite_phi(self) -> IntArray:

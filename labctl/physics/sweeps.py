@@ -21,7 +21,7 @@ def resample(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points: 
     neither a gap in the data nor a spike in it reach far.
     """
     nearest = np.rint(np.interp(frequency, sweep, np.arange(len(sweep)))).astype(int)
-    values = s[nearest]
+    values: ComplexArray = s[nearest]
     between = np.abs(sweep[nearest] - frequency) > SAME_FREQUENCY * frequency
     count, wanted = min(points, len(sweep)), frequency[between]
     first = np.clip(np.searchsorted(sweep, wanted) - count // 2, 0, len(sweep) - count)
