@@ -3,6 +3,7 @@
 Angles here are the range's degrees. Every move is absolute.
 """
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Protocol, runtime_checkable
@@ -16,7 +17,7 @@ from labctl.bench.motion_stop import stop_all
 from labctl.bench.operator import Operator
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
-from labctl.errors import InputError, InstrumentError, MotionError, suggest
+from labctl.errors import InputError, InstrumentError, LinkError, MotionError, suggest
 
 __all__ = [
     "Mount",
@@ -68,8 +69,12 @@ class Scan:
     def read(self) -> Reading:
         """Return the angle now. A garbled reply that still parses is returned as it came."""
         travel, previous = self._travel, self._travel.last
-        reading = travel.read()
-        travel.check_deadline()
+        try:
+            reading = travel.read()
+            if not travel.on_target(reading.degrees):
+                travel.check_deadline()
+        except LinkError as error:
+            raise MotionError(str(error)) from error
         # A garbled value must not end the scan, so the target must have been within reach.
         reach = 2 * self.speed * (reading.after - previous.before) + 1.0
         self.arrived = travel.on_target(reading.degrees) and abs(travel.target - previous.degrees) <= reach
@@ -145,7 +150,10 @@ class Mount:
         with self._guard():
             driven.set_speed(speed)
             (travel,) = self._start({driven: target})
+        # The analyser's errors pass through here too.
+        with self._guard(MotionError):
             yield Scan(travel, speed)
+        with self._guard():
             settled = motion_travel.finish([travel], self._clock)
             driven.taken_up = target >= origin
             driven.set_speed(driven.full_speed)
@@ -213,27 +221,23 @@ class Mount:
         return driven
 
     @contextmanager
-    def _guard(self) -> Iterator[None]:
-        """Stop every axis if anything at all goes wrong, and make a positioner's failure a MotionError."""
+    def _guard(self, ours: type[InstrumentError] = InstrumentError) -> Iterator[None]:
+        """Stop every axis if anything at all goes wrong, and make one of ``ours`` a MotionError."""
         if self._failure is not None:
             raise self._failure
         try:
             yield
-        except BaseException as error:
-            warning = self._halt()
-            if not self._is_ours(error):
-                if warning:
-                    error.add_note(warning)
-                raise
-            self._failure = MotionError(f"{error} {warning or 'Every axis has stopped.'}")
+        except ours as error:
+            self._failure = MotionError(f"{error} {self._halt() or 'Every axis has stopped.'}")
             raise self._failure from error
+        except BaseException:
+            self._abort()
+            raise
 
-    def _is_ours(self, error: BaseException) -> bool:
-        # The analyser's errors pass through a scan's block too, and they stay what they are.
-        links = (str(driven.link) for driven in self._driven.values())
-        return isinstance(error, MotionError) or (
-            isinstance(error, InstrumentError) and any(link in str(error) for link in links)
-        )
+    def _abort(self) -> None:
+        """Stop for somebody else's exception, which must stay what it is."""
+        if not self._stopped and (warning := self._halt()):
+            logging.getLogger(__name__).warning(warning)
 
     def _halt(self) -> str:
         """Stop every axis, and return a warning if one could not be seen to rest."""
@@ -312,7 +316,6 @@ def open_mount(
         mount._take_over()
         try:
             yield mount
-        except BaseException as error:
-            if not mount._stopped and (warning := mount._halt()):
-                error.add_note(warning)
+        except BaseException:
+            mount._abort()
             raise

@@ -11,6 +11,7 @@ _PATIENCE_SECONDS = 2.0
 _STRAY_DEGREES = 1.5
 # One garbled reply can hold any angle, so only this many in a row are believed.
 _STRAYS_BELIEVED = 3
+_LOOKS_AFTER_DEADLINE = 3
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class Travel:
         margin = max(_STRAY_DEGREES, 2 * axis.tolerance)
         self._lowest = max(min(origin, target) - margin, min(axis.limits[0], origin) - axis.tolerance)
         self._highest = min(max(origin, target) + margin, max(axis.limits[1], origin) + axis.tolerance)
-        self._strays = 0
+        self._strays = self._overdue = 0
         self._mark = self.last
         # Long enough to turn through a whole degree, which is all that some controllers resolve.
         crawl = seconds / max(abs(target - origin), 1.0)
@@ -145,8 +146,10 @@ class Travel:
         return reading
 
     def check_deadline(self) -> None:
-        if self.last.before > self._deadline:
-            raise self._failure("was still not at rest", "Check its speed, and the options that scale it.")
+        """Call this after each look that did not find it arrived. The time may have gone on the link."""
+        self._overdue += self.last.before > self._deadline
+        if self._overdue > _LOOKS_AFTER_DEADLINE:
+            raise self._failure("ran out of time", "Check its speed, and the options that scale it.")
 
     def _stalled(self, reading: Reading) -> bool:
         idle = reading.before - self._mark.after > self._patience

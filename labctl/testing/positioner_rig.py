@@ -30,13 +30,18 @@ class PositionerRig:
         *,
         seed: int = 0,
         variants: Options | None = None,
-        options: Options | None = None,
+        controller_options: Options | None = None,
+        axis_options: Options | None = None,
         play: float = 0.0,
         real_time: bool = False,
         **changes: Any,
     ) -> None:
         layout = usual_layout(driver)
-        axes = layout.axes | {"azimuth": Axis.model_validate(layout.axes["azimuth"].model_dump() | changes)}
+        axes = {
+            name: axis.model_copy(update={"options": axis.options | (axis_options or {})})
+            for name, axis in layout.axes.items()
+        }
+        axes["azimuth"] = Axis.model_validate(axes["azimuth"].model_dump() | changes)
         self.host = Host(real_time=real_time)
         self.clock = self.host.clock
         self.faults = Faults(random=Random(seed))
@@ -53,7 +58,7 @@ class PositionerRig:
         controllers = dict(layout.controllers)
         for name, box in layout.controllers.items():
             if box.driver != "manual":
-                box = box.model_copy(update={"options": box.options | (options or {})})
+                box = box.model_copy(update={"options": box.options | (controller_options or {})})
                 motors = [motor for motor in self.motors.values() if motor.axis.controller == name]
                 self.twins[name] = load_plugin("twins", driver)(around, box, motors)
                 controllers[name] = box.model_copy(
