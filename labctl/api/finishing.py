@@ -7,6 +7,7 @@ import xarray as xr
 
 from labctl.analysis.calibration.run import configurations
 from labctl.api.processing import process
+from labctl.api.reporting import write_report
 from labctl.campaign.stored import StoredRun
 from labctl.formats.netcdf import open_detached
 
@@ -27,4 +28,6 @@ def finish(folder: Path) -> xr.Dataset:
         if stale:
             report.unlink(missing_ok=True)
             process(folder, out=result, overwrite=True, configuration=name)
+        if not report.exists():
+            write_report(result, report)
     return open_detached(folder / "result.nc")
