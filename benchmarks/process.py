@@ -117,9 +117,8 @@ def main(folder):
         loops.append(aside(time_loop, result))
     (seconds, peak), loop = min(runs), min(loops)
     print(f"plain loop      {loop:6.1f} s")
-    print(
-        f"labctl process  {seconds:6.2f} s, {peak / 1e6:.0f} MB; it wrote {result.stat().st_size / 1e6:.0f} MB"
-    )
+    written = result.stat().st_size
+    print(f"labctl process  {seconds:6.2f} s, {peak / 1e6:.0f} MB of memory, {written / 1e6:.0f} MB written")
     print(f"{loop / seconds:.1f} times as fast (target {TARGET}), each at its best of {ROUNDS} rounds")
     met = loop / seconds >= TARGET and not peak >= MEMORY_LIMIT
 

@@ -57,7 +57,7 @@ class PatternFigures:
             absent = np.asarray(np.isnan(parts).all(axis=-1))
             parts[absent & ~absent[..., ::-1]] = 0
         power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
-        peak = figures.Peak.of(power)
+        peak = figures.Peak.of(power, grid)
         found = peak.value > 0
         values: Values = {
             "peak_gain": peak.value,

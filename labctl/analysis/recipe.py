@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe_parts import (
     Amplifier,
@@ -22,6 +22,7 @@ from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
 from labctl.settings import AnyCase, Resistance, Settings, WrongKey
 
 Ohms = Annotated[Resistance, Field(gt=0)]
+Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]
 Correction = Annotated[Literal["gating", "drift", "terminations", "polarisation", "leakage"], AnyCase]
 Corrections = Annotated[
     Annotated[Literal["auto", "none"], AnyCase, Tag("<word>")]
@@ -49,7 +50,7 @@ class Recipe(Settings):
     """``dual``, ``quad`` or your own. If left out, the ports are the modes."""
     mode_impedances: tuple[Ohms, ...] | None = None
     """One for each mode. If left out, those of isolated lines."""
-    from_modes: Annotated[tuple[Ohms, ...], OneOrMore] | None = None
+    from_modes: Impedances | None = None
     """The input's ports are really the modes, as a solver gives them. The true ports have this impedance."""
     receiver: Receiver | None = None
     """The amplifier on every port, or a list with one for each port."""

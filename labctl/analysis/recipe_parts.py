@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe_values import (
     Complex,
@@ -21,7 +21,9 @@ from labctl.settings import Angle, Decibels, Frequency, Settings, Temperature, W
 
 Kelvin = Annotated[Temperature, Field(ge=0)]
 Polar = Annotated[Angle, Field(ge=0, le=180)]
-Names = Annotated[tuple[str, ...], Field(min_length=1), OneOrMore]
+Names = Annotated[
+    tuple[str, ...], Field(min_length=1), OneOrMore, WithJsonSchema({"type": ["string", "array"]})
+]
 Beamformer = Annotated[
     Literal["max_gain", "max_snr"], BeforeValidator(lambda v: str(v).strip().lower().replace("-", "_"))
 ]
@@ -205,7 +207,7 @@ class Limit(Settings):
     """The least IXR inside the scan angle."""
     modes: Names | None = None
     """All modes if left out."""
-    band: Annotated[Band, BeforeValidator(_ends)] | None = None
+    band: Annotated[Band, BeforeValidator(_ends), WithJsonSchema({"type": ["array", "object"]})] | None = None
     """All frequencies if left out."""
     scan_angle: Polar | None = None
     """The scan angle of ``figures`` if left out."""

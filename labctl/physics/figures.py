@@ -23,13 +23,17 @@ class Peak:
     column: IntArray
 
     @classmethod
-    def of(cls, power: FloatArray) -> "Peak":
+    def of(cls, power: FloatArray, grid: Grid) -> "Peak":
         """Find the peaks. The value is NaN where nothing was measured."""
         flat = power.reshape(*power.shape[:-2], -1)
         place = np.argmax(flat, axis=-1)
         if np.isnan(_take(flat, place)).any():
             place = np.argmax(np.nan_to_num(flat, nan=-1), axis=-1)
-        return cls(_take(flat, place), *np.divmod(place, power.shape[-1]))
+        row, column = np.divmod(place, power.shape[-1])
+        # At a pole every φ is the same direction, and rounding must not choose among them.
+        first = _at(power, row, 0 * column)
+        column = np.where(_on_axis(grid.theta[row]) & (first > 0), 0, column)
+        return cls(_take(flat, place), row, column)
 
     def pick(self, field: ComplexArray, grid: Grid) -> ComplexArray:
         """Return ``field[..., 2, direction]`` at the peaks, as ``[..., 2]``."""
