@@ -57,6 +57,18 @@ def decode(data: bytes, name: object) -> str:
     return text
 
 
+def as_utf8(data: bytes, name: object) -> bytes:
+    """Return what :func:`decode` does, as UTF-8. Plain ASCII, which large files are, is not decoded at all."""
+    if not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
+        return decode(data, name).encode()
+    if b"\r" not in data:
+        return data
+    without_returns = data.replace(b"\r", b"")
+    if len(data) - len(without_returns) == data.count(b"\r\n"):
+        return without_returns
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def _characters(data: bytes, name: object) -> str:
     wide = _wide_encoding(data)
     try:

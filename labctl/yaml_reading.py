@@ -80,6 +80,10 @@ def _without_tabs(text: str, name: str) -> str:
     return text.replace("\t", " ")
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _scalar(event: Any) -> Any:
     text: str = event.value
     if event.style or event.tag:
@@ -114,7 +118,7 @@ class _Builder:
         return content
 
     def _error(self, event: Any, problem: str) -> InputError:
-        return InputError(f"{self._name}, line {event.start_mark.line + 1}: {problem}.")
+        return InputError(f"{self._name}, line {_line(event)}: {problem}.")
 
     def _node(self, event: Any, place: tuple[str | int, ...]) -> _Node:
         if isinstance(event, yaml.AliasEvent):
@@ -161,7 +165,7 @@ class _Builder:
     def _list(self, start: Any, place: tuple[str | int, ...]) -> tuple[Any, list[_Node]]:
         items: list[_Node] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self.lines[*place, len(items)] = event.start_mark.line + 1
+            self.lines[*place, len(items)] = _line(event)
             items.append(self._node(event, (*place, len(items))))
         if start.flow_style:
             self._refuse_decimal_commas(items)
@@ -180,7 +184,7 @@ class _Builder:
             if key.value in own:
                 raise self._error(event, f"'{event.value:.40}' is given twice. Keep one")
             inner = (*place, event.value.lower())
-            self.lines[inner] = event.start_mark.line + 1
+            self.lines[inner] = _line(event)
             values.append(self._node(next(self._events), inner))
             if event.value == "<<" and not event.style:
                 merged = self._merged(event, values[-1].value) | merged

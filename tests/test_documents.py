@@ -1,4 +1,4 @@
-import pickle
+import copy
 
 import pytest
 from hypothesis import given
@@ -39,8 +39,8 @@ def test_numbers_are_decimal_and_switches_take_yes_and_no():
     assert (found.count, found.angles, found.gating) == (10, (45, 100), False)
 
 
-def test_a_document_can_be_sent_to_another_process():
-    data = pickle.loads(pickle.dumps(parse_document("a: 010\nb: 1.10", "a.yaml"))).data
+def test_a_copy_of_a_document_keeps_its_numbers_and_their_spelling():
+    data = copy.deepcopy(parse_document("a: 010\nb: 1.10", "a.yaml")).data
     assert (data, str(data["a"]), str(data["b"])) == ({"a": 10, "b": 1.1}, "010", "1.10")
 
 

@@ -151,7 +151,8 @@ def _pattern_writers(field: xr.DataArray, path: Path, made_by: str) -> Writers:
     if suffix == ".ffd" and field.attrs["scale"] != "realised_gain":
         raise InputError(
             f"a .ffd file is read as realised gain and cannot say otherwise, and this pattern is "
-            f"{field.attrs['scale']}. Export it as .ffs, .cut or CSV."
+            f"{field.attrs['scale']}. Export it as .ffs, .cut or CSV; or, if the level does not "
+            "matter, import it with --scale realised_gain."
         )
     writers = {}
     for index, label in enumerate(field[axis].values):

@@ -93,7 +93,7 @@ def _packages(source: Source) -> list[_Package]:
     packages: list[_Package] = []
     at = 0
     while at < len(source.lines):
-        keyword, *words = source.lines[at].lower().split()
+        keyword, *words = source.lines[at].lower().split() or [""]
         if keyword == "citifile":
             packages.append(_Package())
         elif packages and keyword in ("var", "data"):
@@ -138,7 +138,7 @@ def _block(source: Source, at: int, package: _Package, keyword: str) -> int:
         package.blocks.append((at + 1, end - at - 1))
     elif keyword == "var_list_begin":
         rows = [line.replace(",", ".") for line in source.lines[at + 1 : end]]
-        package.lists.append(source.table(at + 1, len(rows), 1, rows)[:, 0])
+        package.lists.append(source.parse(at + 1, rows, 1)[:, 0])
     else:
         segments = [_segment(source, n) for n in range(at + 1, end)]
         source.count(at, sum(count for _, _, count in segments), "points")

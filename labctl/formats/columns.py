@@ -17,6 +17,7 @@ from labctl.units import parse_quantity
 _HOW = "Name the columns, as in --columns theta,db,phase or --columns frequency_ghz,re,im."
 _HIGHEST_GIGAHERTZ = 110
 _LOWEST_HERTZ = 1e6
+_AXIS_ROLES = ("frequency", *ANGLES)
 _PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
 
 
@@ -67,6 +68,7 @@ class Column:
 class Trace:
     """The columns that together give one complex value a row."""
 
+    title: str
     meaning: Meaning
     values: ComplexArray
     has_phase: bool
@@ -157,7 +159,9 @@ def _meanings(
     in_order = [entry for entry in options.columns if "=" not in entry]
     if len(in_order) > len(titles):
         raise table.source.error(None, f"--columns names {len(in_order)} columns, but it has {len(titles)}.")
-    if not any(titles) and not options.columns:
+    # Words above two columns, such as the horn's name, may be no titles at all.
+    is_prose = len(titles) == 2 and not any(meaning_of(title).role in _AXIS_ROLES for title in titles)
+    if (is_prose or not any(titles)) and not options.columns:
         titles = _guess_titles(table, sweep)
         notes.append(f"it has no titles; its columns are taken as {', '.join(titles)} (--columns).")
     meanings = [meaning_of(title) for title in titles]
@@ -174,13 +178,13 @@ def _meanings(
     for index, old in enumerate(meanings):
         if index in chosen:
             new = chosen[index]
-            if new.role == "db" and not any(titles) and holds_phase(table.source.path.stem):
+            if new.role == "db" and not any(table.titles) and holds_phase(table.source.path.stem):
                 new = new if "phase" in {m.role for m in chosen.values()} else replace(new, role="phase")
             factor = (
                 new.factor or hertz_factor(words_of(titles[index])) if new.role == "frequency" else new.factor
             )
             meanings[index] = replace(new, factor=factor or old.factor, scale=new.scale or old.scale)
-            titles[index] = (titles[index] or named[index]) if new.role else ""
+            titles[index] = f"{titles[index]} as {named[index]}".removeprefix(" as ") if new.role else ""
         elif (old.role, old.component, old.entry) in taken and not old.across:
             meanings[index] = Meaning()
     return titles, meanings, across
@@ -213,13 +217,17 @@ def _guess_titles(table: Table, sweep: bool) -> list[str]:
             return ["angle", reading]
         if along.min() > 0 and (sweep or along.max() > 360 or re.search(r"(?i)s21|s12|sweep|freq", name)):
             return ["frequency", reading]
-    raise table.source.error(None, f"its {len(table.columns)} columns have no titles. {_HOW}")
+    raise table.source.error(
+        None, f"its {len(table.columns)} columns have no titles that labctl knows. {_HOW}"
+    )
 
 
 def _trace(group: dict[str, Column], notes: list[str]) -> Trace:
     lead = next(group[part] for part in VALUE_PARTS if part in group)
     if "re" in group and "im" in group:
-        return Trace(lead.meaning, from_pairs(group["re"].numbers(), group["im"].numbers(), "ri"), True)
+        return Trace(
+            lead.title, lead.meaning, from_pairs(group["re"].numbers(), group["im"].numbers(), "ri"), True
+        )
     if "re" in group or "im" in group:
         raise lead.table.source.error(None, f"'{lead.title}' lacks its other part, real or imaginary. {_HOW}")
     if "phase" in group and lead.meaning.role == "phase" and not holds_phase(lead.table.source.path.stem):
@@ -234,4 +242,4 @@ def _trace(group: dict[str, Column], notes: list[str]) -> Trace:
             notes.append(
                 f"'{lead.title}' is taken to be {'in dB' if form == 'db' else 'linear'} (--columns)."
             )
-    return Trace(lead.meaning, from_pairs(level, degrees, form), "phase" in group)
+    return Trace(lead.title, lead.meaning, from_pairs(level, degrees, form), "phase" in group)

@@ -8,7 +8,14 @@ import numpy as np
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.formats.networks import from_pairs
 from labctl.formats.options import ImportOptions
-from labctl.formats.patterns import Pattern, distinct, from_circular, from_ludwig3, one_pattern, volts_to_gain
+from labctl.formats.patterns import (
+    Pattern,
+    from_circular,
+    from_ludwig3,
+    one_pattern,
+    short_of_a_turn,
+    volts_to_gain,
+)
 from labctl.formats.source import CUT_SHORT, Source, starts_with_number
 from labctl.layout import Scale
 
@@ -39,7 +46,7 @@ def read_cst_ascii(source: Source, options: ImportOptions) -> Pattern:
     start = next((n for n in range(at + 1, len(source.lines)) if starts_with_number(source.lines[n])), at + 1)
     table = source.table(start, len(source.lines) - start, len(titles))
     theta, phi = table[:, 0], table[:, 1]
-    if len(distinct(theta)[0]) * len(distinct(phi)[0]) > len(table):
+    if len(np.unique(theta)) * len(np.unique(phi)) > len(table):
         raise source.error(len(source.lines) - 1, f"its grid of angles is not complete. {CUT_SHORT}")
     hertz = options.one_frequency(source.path, notes)
 
@@ -52,16 +59,7 @@ def read_cst_ascii(source: Source, options: ImportOptions) -> Pattern:
     scale, factor = _scale(source, quantity, unit, hertz, options, notes)
     pattern = one_pattern(source.path, hertz, theta, phi, field * factor, scale)
     assumed = quantity not in _GAINS and not options.power
-    return replace(pattern, power_assumed=assumed).noting(*notes, *_extent(theta, phi))
-
-
-def _extent(theta: FloatArray, phi: FloatArray) -> list[str]:
-    """The format states no counts, so a file cut between two values of φ looks like a sector."""
-    cuts = len(distinct(phi)[0])
-    span = np.ptp(phi) * cuts / max(cuts - 1, 1) * (2 if theta.min() < 0 else 1)
-    return [f"φ runs only from {phi.min():g}° to {phi.max():g}°. Check that the file is whole."] * int(
-        0 < span < 359
-    )
+    return replace(pattern, power_assumed=assumed).noting(*notes, *short_of_a_turn(pattern))
 
 
 def _spherical(

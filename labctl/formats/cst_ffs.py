@@ -44,18 +44,18 @@ def read_ffs(source: Source, options: ImportOptions) -> Pattern:
         [source.numbers(next(places), 1, "a power or frequency")[0] for _ in range(4)] for _ in range(count)
     ]
 
-    parts = []
-    for *watts, hertz in heads:
+    spans = []
+    for _ in heads:
         sizes = source.numbers(at := next(places), 2, "the numbers of φ and θ samples")
-        rows = source.count(at, sizes[0], "φ samples") * source.count(at, sizes[1], "θ samples")
-        table = source.table(start := next(places), rows, 6)
-        places = _values_from(source, start + rows)
-        scale, factor = _scale(watts, options)
-        parts.append(
-            one_pattern(
-                source.path, hertz, table[:, 1], table[:, 0], table[:, 2:].view(complex) * factor, scale
-            )
+        spans.append(
+            (next(places), source.count(at, sizes[0], "φ samples") * source.count(at, sizes[1], "θ samples"))
         )
+        places = _values_from(source, sum(spans[-1]))
+    parts = []
+    for (*watts, hertz), table in zip(heads, source.tables(spans, 6), strict=True):
+        scale, factor = _scale(watts, options)
+        field = table[:, 2:].view(complex) * factor
+        parts.append(one_pattern(source.path, hertz, table[:, 1], table[:, 0], field, scale))
     if (extra := next(places)) < len(source.lines):
         raise source.error(extra, f"more rows follow than the header announces. {CUT_SHORT}")
     return replace(merge(parts, [[0]] * count, 1), origin=tuple(origin.tolist())).noting(*notes)

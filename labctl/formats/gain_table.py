@@ -21,13 +21,14 @@ def read_gain_table(path: Path) -> tuple[FloatArray, FloatArray]:
     Frequencies without a unit are GHz up to 110, Hz from a million, and MHz between.
     """
     source, _ = as_source(path, read_bytes(path))
-    sheet = interpret(read_table(source), ImportOptions(), sweep=True)
+    with np.errstate(all="ignore"):
+        sheet = interpret(read_table(source), ImportOptions(), sweep=True)
     if "frequency" not in sheet.axes or len(sheet.traces) != 1:
         raise source.error(
             None,
             "a gain table needs one frequency column and one gain column: 'Frequency (MHz)', 'Gain (dBi)'.",
         )
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):
         hertz, gain_dbi = sheet.hertz([]), 20 * np.log10(np.abs(sheet.traces[0].values))
     column = sheet.axes["frequency"]
     if (wrong := ~(np.abs(gain_dbi) < _PLAUSIBLE_DBI) | ~(hertz > 0) | np.isinf(hertz)).any():

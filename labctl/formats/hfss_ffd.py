@@ -15,37 +15,51 @@ from labctl.formats.source import CUT_SHORT, Source, numbers_in
 from labctl.input_limits import check_ports
 
 _DEFAULT_WATTS = 1.0
+_MOST_TITLE_LINES = 10
 _FREQUENCY = re.compile(r"\s*freq[a-z]*[\s;=:]+(\S+(?: [a-z]+)?)\s*", re.IGNORECASE)
 
 
 def is_ffd(source: Source) -> bool:
     """Know the format by its two lines of start, stop and count, followed by frequencies or rows of four."""
-    lines = list(filter(str.strip, source.head[:1000].split("\n")))[:3]
+    return _first_line(source) is not None
+
+
+def _first_line(source: Source) -> int | None:
+    lines = [line[:300].lower() for line in source.lines[:_MOST_TITLE_LINES]]
     shape = [None if (values := numbers_in(line)) is None else len(values) for line in lines]
-    return shape[:2] == [3, 3] and len(lines) == 3 and (shape[2] == 4 or "freq" in lines[2])
+    top = next((n for n, count in enumerate(shape) if count), len(lines))
+    fits = (
+        shape[top : top + 2] == [3, 3]
+        and len(lines) > top + 2
+        and (shape[top + 2] == 4 or "freq" in lines[top + 2])
+    )
+    return top if fits else None
 
 
 def read_ffd(source: Source, options: ImportOptions) -> Pattern:
     """Return realised gain for ``options.power``, or for the 1 W that HFSS drives a modal port with."""
     notes = source.check_ending()
-    axes = []
-    for at, name in enumerate(("θ", "φ")):
+    axes, top = [], _first_line(source) or 0
+    for at, name in enumerate(("θ", "φ"), top):
         start, stop, count = source.numbers(at, 3, f"the start, stop and count of {name}")
         axes.append(np.linspace(start, stop, source.count(at, count, f"{name} samples")))
-    rows = source.count(1, len(axes[0]) * len(axes[1]), "rows")
+    rows = source.count(top + 1, len(axes[0]) * len(axes[1]), "rows")
     theta, phi = np.repeat(axes[0], len(axes[1])), np.tile(axes[1], len(axes[0]))
-    stated = "freq" in source.lines[2].lower()
-    counted = stated and not re.match(r"\s*frequency\b", source.lines[2], re.IGNORECASE)
-    blocks = source.count(2, _frequency(source, 2), "frequencies") if counted else 1
+    stated = "freq" in source.lines[top + 2].lower()
+    counted = stated and not re.match(r"\s*frequency\b", source.lines[top + 2], re.IGNORECASE)
+    blocks = source.count(top + 2, _frequency(source, top + 2), "frequencies") if counted else 1
 
-    parts, at = [], 2 + counted
-    for _ in range(blocks):
-        hertz = _frequency(source, at) if stated else options.one_frequency(source.path, notes)
-        field = source.table(at + stated, rows, 4).view(complex) * volts_to_gain(
-            options.power or _DEFAULT_WATTS
-        )
-        parts.append(one_pattern(source.path, hertz, theta, phi, field, "realised_gain"))
-        at += stated + rows
+    at = top + 2 + counted + blocks * (stated + rows)
+    starts = range(top + 2 + counted, at, stated + rows)
+    hertz = [_frequency(source, n) if stated else options.one_frequency(source.path, notes) for n in starts]
+    tables, factor = (
+        source.tables([(n + stated, rows) for n in starts], 4),
+        volts_to_gain(options.power or _DEFAULT_WATTS),
+    )
+    parts = [
+        one_pattern(source.path, frequency, theta, phi, table.view(complex) * factor, "realised_gain")
+        for frequency, table in zip(hertz, tables, strict=True)
+    ]
     if at < len(source.lines):
         raise source.error(at, f"more rows follow than the header announces. {CUT_SHORT}")
     if not options.power:

@@ -105,16 +105,15 @@ def _without_archive(found: _Found, names: Sequence[Path], options: ImportOption
 
 
 def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
+    indexed: set[Path] = set()
     for path in paths:
+        if indexed and path.resolve() in indexed:
+            continue
         content = found.reader.read(path, options, sweep=options.reference is not None)
         if isinstance(content, list):
-            # The index fixes the order, so its files are read from it alone.
-            listed = {file.resolve() for file in content}
-            found.patterns[:] = [p for p in found.patterns if p.path.resolve() not in listed]
-            paths[paths.index(path) + 1 :] = [
-                *content,
-                *(p for p in paths[paths.index(path) + 1 :] if p.resolve() not in listed),
-            ]
+            indexed |= {file.resolve() for file in content}
+            found.patterns[:] = [p for p in found.patterns if p.path.resolve() not in indexed]
+            found.patterns += [_element(found.reader, file, options) for file in content]
             found.notes.append(f"{path.name} gives the port order; all phases are taken to share one origin.")
         elif isinstance(content, Sheet):
             _add_table(found, content, options)
@@ -122,6 +121,13 @@ def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
             found.patterns.append(content)
         else:
             found.networks.append(content)
+
+
+def _element(reader: Reader, path: Path, options: ImportOptions) -> Pattern:
+    content = reader.read(path, options)
+    if not isinstance(content, Pattern):
+        raise InputError(f"{path} is listed in the index, but holds no pattern. Export the array again.")
+    return content
 
 
 def _add_table(found: _Found, sheet: Sheet, options: ImportOptions) -> None:

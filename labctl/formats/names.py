@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ from labctl.errors import InputError, suggest
 from labctl.input_limits import MAX_FILES
 
 _ANGLE = r"(?:[-+mnp]|neg|minus)?\d+(?:[.,p]\d+)?"
+# After a wildcard, the last letter of "scan10" is no sign.
+_NO_LETTER_AS_SIGN = r"(?!(?<=[a-z])[a-z])"
 _FIELDS = {
     "theta": _ANGLE,
     "phi": _ANGLE,
@@ -18,7 +21,7 @@ _FIELDS = {
     "elevation": _ANGLE,
     "roll": _ANGLE,
     "port": r"\d+",
-    "polarisation": r"[a-z]+|\d+",
+    "polarisation": r"[a-z]+?|\d+",
     "frequency": r"\d+(?:[.,p]\d+)? ?[kmg]?hz",
 }
 _SHORT = {
@@ -79,32 +82,38 @@ class Template:
     """A file name with fields, such as ``port{port}/az{theta}_{pol}.s2p``, and ``*`` for anything."""
 
     text: str
+    depth: int
+    """How many parts of a path it describes."""
     pattern: re.Pattern[str]
 
     @classmethod
     def parse(cls, text: str) -> "Template":
         """Compile a user's template."""
         parts, seen = [], set()
-        for n, piece in enumerate(re.split(r"\{([^{}]*)\}", text.replace("\\", "/"))):
+        for n, piece in enumerate(
+            re.split(r"\{([^{}]*)\}", unicodedata.normalize("NFC", text).replace("\\", "/"))
+        ):
             if n % 2 == 0:
                 parts.append("[^/]*?".join(map(re.escape, re.split(r"\*+", piece))))
                 continue
             name = full_name(piece.partition(":")[0])
             if name not in _FIELDS:
                 raise InputError(f"the template has no field {{{piece}}}. {suggest(name, [*_FIELDS, 'pol'])}")
+            if _FIELDS[name] == _ANGLE and parts[-1].endswith("*?"):
+                parts.append(_NO_LETTER_AS_SIGN)
             parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>{_FIELDS[name]})")
             seen.add(name)
         if not seen or text.count("*") > _MOST_WILDCARDS:
             raise InputError(
                 f"the template '{text}' needs a field, and at most {_MOST_WILDCARDS} wildcards, as in 'az{{theta}}_{{pol}}.s2p'."
             )
-        return cls(text, re.compile(rf"(?:^|/){''.join(parts)}(?:\.[a-z]\w*)?$", re.IGNORECASE))
+        ending = "" if re.search(r"\.\w+$", text) else r"(?:\.[a-z]\w*)?"
+        depth = 1 + len(re.findall(r"[/\\]", text))
+        return cls(text, depth, re.compile("".join(parts) + ending, re.IGNORECASE))
 
     def fields(self, path: Path) -> dict[str, str] | None:
         """Return what the end of ``path`` says, with ``m22p5`` as ``-22.5``; None if it does not fit."""
-        match = self.pattern.search(
-            "/".join(path.parts[-1 - self.pattern.pattern.replace("[^/]", "").count("/") :])
-        )
+        match = self.pattern.fullmatch(unicodedata.normalize("NFC", "/".join(path.parts[-self.depth :])))
         return match and {name: _plain(name, text.lower()) for name, text in match.groupdict().items()}
 
 
@@ -112,8 +121,16 @@ def usual_template(paths: Sequence[Path]) -> Template | None:
     """Return a template in common use, if it fits several of the names."""
     if len(paths) < 2:
         return None
-    templates = map(Template.parse, _USUAL_TEMPLATES)
-    return next((t for t in templates if sum(t.fields(path) is not None for path in paths) > 1), None)
+    for template in map(Template.parse, _USUAL_TEMPLATES):
+        found = [tuple(fields.values()) for path in paths if (fields := template.fields(path))]
+        if len(set(found)) < len(found):
+            raise InputError(
+                f"several files beside {paths[0]} have the same angle in their names. Say what else the "
+                "names hold, as in --template 'port{port}_{pol}_{theta}deg.s2p'."
+            )
+        if len(found) > 1:
+            return template
+    return None
 
 
 def _plain(name: str, text: str) -> str:

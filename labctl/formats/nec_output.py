@@ -9,14 +9,14 @@ from labctl.arrays import FloatArray
 from labctl.formats.networks import from_pairs
 from labctl.formats.options import ImportOptions
 from labctl.formats.patterns import Pattern, merge_sources, one_pattern, volts_to_gain
-from labctl.formats.source import CUT_SHORT, NUMBER, Source, to_float
+from labctl.formats.source import CUT_SHORT, NUMBER, ROW, Source, to_float
 from labctl.layout import Scale
 
 _COLUMNS = 11
 _FREQUENCY = re.compile(rf"FREQUENCY\s*[:=]\s*({NUMBER})\s*MHZ")
 _POWER = re.compile(rf"INPUT POWER\s*=\s*({NUMBER})")
 _RANGE = re.compile(rf"EXP\(-JKR\)/R\s*[:=]\s*({NUMBER})\s*AT PHASE\s*[:=]?\s*({NUMBER})")
-_ROW = re.compile(r"\s*+-?[\d.,]")
+_SENSES = (b"LINEAR", b"RIGHT", b"LEFT")
 _TOUCHING = re.compile(r"(?<=\d)-")
 
 
@@ -38,14 +38,14 @@ def is_nec(source: Source) -> bool:
 
 def read_nec(source: Source, options: ImportOptions) -> Pattern:
     """Return gain, or realised gain for ``options.power`` incident. Each set of driven segments is a port."""
-    if not re.search(r"RUN TIME|CARD N[O0].{0,12} EN\b", source.text[-2000:].upper()):
+    if not re.search(r"RUN TIME|CARD N[O0].{0,12} EN\b", source.tail[-2000:].upper()):
         raise source.error(None, f"it stops before the end of the run. {CUT_SHORT}")
     run, parts, sources = _Run(), [], []
     at, heading = 0, ""
     while at < len(source.lines):
         line = source.lines[at].upper()
-        if heading and _ROW.match(line):
-            end = _end_of_rows(source, at)
+        if heading and ROW.match(line):
+            end = source.end_of_rows(at)
             if heading == "sources":
                 feeds = (" ".join(row.split()[:2]) for row in source.lines[at:end])
                 run.sources = f"tag and segment {', '.join(feeds)}"
@@ -75,11 +75,6 @@ def _note_line(line: str, run: _Run) -> str:
     return "sources" if "- ANTENNA INPUT PARAMETERS -" in line else ""
 
 
-def _end_of_rows(source: Source, start: int) -> int:
-    lines = source.lines
-    return next((n for n in range(start + 1, len(lines)) if not _ROW.match(lines[n])), len(lines))
-
-
 def _pattern(source: Source, start: int, end: int, run: _Run, options: ImportOptions) -> Pattern:
     if not (run.hertz > 0 and run.watts > 0 and run.spreading):
         raise source.error(
@@ -93,13 +88,9 @@ def _pattern(source: Source, start: int, end: int, run: _Run, options: ImportOpt
 
 
 def _rows(source: Source, start: int, end: int) -> FloatArray:
-    """Return the angles and the four field columns. The SENSE word is blank in nulls, and numbers may touch."""
-    try:
-        table = np.loadtxt(source.lines[start:end], usecols=(0, 1, 5, -4, -3, -2, -1), comments=None, ndmin=2)
-        # An axial ratio in its place shows that the row begins as it should.
-        if np.isfinite(table).all() and (np.abs(table[:, 2]) <= 1).all() and (table[:, [-4, -2]] >= 0).all():
-            return table
-    except (ValueError, IndexError):
-        pass
+    """Return the numbers. The SENSE word is blank in nulls, and numbers may touch."""
+    table = source.quickly([(start, end - start)], without=_SENSES)
+    if table is not None and table.shape[1] == _COLUMNS and np.isfinite(table).all():
+        return table
     text = re.sub("(?i)LINEAR|RIGHT|LEFT", " ", "\n".join(source.lines[start:end]))
-    return source.table(start, end - start, _COLUMNS, _TOUCHING.sub(" -", text).split("\n"))
+    return source.parse(start, _TOUCHING.sub(" -", text).split("\n"), _COLUMNS)

@@ -10,9 +10,8 @@ from labctl import layout
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
 from labctl.physics.modes import Transformation
+from labctl.physics.noise import T0
 
-NOISE_KELVIN = 290.0
-"""The temperature that noise figures refer to."""
 _USUAL_OHMS = 50.0
 
 
@@ -41,18 +40,21 @@ class SavedNetwork:
 
 def from_pairs(first: FloatArray, second: FloatArray, form: str) -> ComplexArray:
     """Return complex values from ``ri`` (real, imaginary), ``ma`` (magnitude, degrees) or ``db`` pairs."""
+    values = np.empty(first.shape, complex)
     if form == "ri":
-        return np.asarray(first + 1j * second)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray((10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second)))
+        values.real, values.imag = first, second
+    else:
+        magnitude, radians = np.exp(first * (np.log(10) / 20)) if form == "db" else first, np.radians(second)
+        values.real, values.imag = magnitude * np.cos(radians), magnitude * np.sin(radians)
+    return values
 
 
 def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list[str]]:
     """Return the rows that make a sweep ascend with no frequency twice, and a note if any is dropped."""
+    if frequency[0] >= 0 and frequency[-1] < np.inf and (frequency[1:] > frequency[:-1]).all():
+        return slice(None), []
     if not np.isfinite(frequency).all() or frequency.min() < 0:
         raise InputError(f"{path}: a frequency is negative or not a number. Check the file.")
-    if (frequency[1:] > frequency[:-1]).all():
-        return slice(None), []
     rows = np.unique(frequency, return_index=True)[1]
     dropped = len(frequency) - len(rows)
     return rows, [f"{path.name}: {dropped} rows repeat a frequency; the first of each is kept."] * bool(
@@ -62,8 +64,7 @@ def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list
 
 def to_hertz(values: FloatArray, factor: float) -> FloatArray:
     """Scale frequencies so that 1.1 GHz and 1100 MHz are the same number."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(np.round(values * factor, 3))
+    return np.asarray(np.rint(values * (factor * 1e3)) / 1e3)
 
 
 def to_data_set(saved: SavedNetwork) -> xr.Dataset:
@@ -128,6 +129,6 @@ def _keep_as_saved(data: xr.Dataset, saved: SavedNetwork, z: ComplexArray) -> No
 def _add_noise(data: xr.Dataset, noise: FloatArray) -> None:
     hertz, figure_db, magnitude, degrees, ohms = noise.T
     data.coords["noise_frequency"] = ("noise_frequency", hertz, {"units": "Hz"})
-    data["noise_t_min"] = ("noise_frequency", NOISE_KELVIN * (10 ** (figure_db / 10) - 1), {"units": "K"})
+    data["noise_t_min"] = ("noise_frequency", T0 * (10 ** (figure_db / 10) - 1), {"units": "K"})
     data["noise_r_n"] = ("noise_frequency", ohms, {"units": "ohm"})
     data["noise_gamma_opt"] = ("noise_frequency", from_pairs(magnitude, degrees, "ma"), {"units": "1"})

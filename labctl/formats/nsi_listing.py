@@ -7,7 +7,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.networks import from_pairs
 from labctl.formats.options import ImportOptions, frequency_in
-from labctl.formats.patterns import Pattern, distinct, from_ludwig3, one_pattern
+from labctl.formats.patterns import Pattern, from_ludwig3, one_pattern
 from labctl.formats.source import CUT_SHORT, NUMBER, Source, to_float
 
 _MARK = "data starts on next line"
@@ -74,7 +74,7 @@ def _basis(source: Source, header: str, titles: str) -> bool:
 
 def _continuous(theta: FloatArray, phi: FloatArray, field: ComplexArray) -> ComplexArray:
     """NSI2000 flips the sign just above θ = 0. Undo that wherever a row opposes the one beyond it."""
-    levels = distinct(theta)[0]
+    levels = np.unique(theta)
     if 0 not in levels or levels[-1] <= 0:
         return np.where(theta[:, None] < 0, -field, field)
     zero = int(np.searchsorted(levels, 0))

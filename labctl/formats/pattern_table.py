@@ -1,7 +1,7 @@
 """Patterns and sweeps in a table, long (one reading a row) or wide (one column per frequency or angle)."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -38,11 +38,7 @@ def table_readings(sheet: Sheet, options: ImportOptions) -> Readings:
         axes["frequency"] = np.full((1, 1), _unstated_frequency(sheet, options, notes))
     values = np.stack([trace.values for trace in traces], axis=1)
     theta, phi = directions(axes, options, notes)
-    component = _components(sheet, traces, options, notes)
-    if "elevation" in axes and not any("theta" in title.lower() for title in sheet.table.titles):
-        # With θ counted down from the zenith, it is the vertical probe that reads Eθ.
-        named = "polarisation" in sheet.axes or traces[0].meaning.component is not None
-        component = 1 - component if named else component
+    component = _components(sheet, traces, options, is_upright(axes, options), notes)
     port = _ports(sheet, traces, options)
     _check_whole(sheet, [axes["frequency"], theta, phi, port, component])
     has_phase = all(trace.has_phase for trace in traces)
@@ -60,7 +56,7 @@ def directions(
         if role in options.at
     }
     angles = fixed | axes
-    if "elevation" in angles and "theta" not in angles:
+    if is_upright(axes, options):
         notes.append("θ is taken as 90° less the elevation, and φ as the azimuth (--columns).")
         return 90 - angles["elevation"], angles.get("phi", angles.get("azimuth", np.zeros((1, 1))))
     theta, phi = angles.get("theta"), angles.get("phi", angles.get("roll"))
@@ -78,26 +74,41 @@ def directions(
     return theta, phi
 
 
-def fixed_component(options: ImportOptions, notes: list[str]) -> int:
+def is_upright(axes: Mapping[str, FloatArray], options: ImportOptions) -> bool:
+    """Whether θ counts down from the zenith, so that it is the vertical probe that reads Eθ."""
+    angles = {*axes, *options.at}
+    return "elevation" in angles and "theta" not in angles
+
+
+def fixed_component(at: Mapping[str, str], upright: bool, notes: list[str]) -> int:
     """Return the component of a file that holds one polarisation."""
-    if "polarisation" not in options.at:
+    if "polarisation" not in at:
         notes.append(ONE_POLARISATION)
         return 0
-    return _component(options.at["polarisation"], InputError)
+    return _component(upright, notes, at["polarisation"], InputError)
 
 
-def fixed_port(options: ImportOptions) -> int:
+def fixed_port(at: Mapping[str, str]) -> int:
     """Return the port that a file's name gave."""
-    return _port(options.at["port"], InputError) if "port" in options.at else UNSTATED_PORT
+    return _port(at["port"], InputError) if "port" in at else UNSTATED_PORT
 
 
-def _component(label: str, error: Callable[[str], InputError]) -> int:
+def _component(upright: bool, notes: list[str], label: str, error: Callable[[str], InputError]) -> int:
     component = component_of(label)
     if component is None:
         raise error(
             f"'{label:.30}' is no polarisation that labctl knows. Use theta, H or 0, and phi, V or 90."
         )
-    return component
+    return _as_mounted(component, label, upright, notes)
+
+
+def _as_mounted(component: int, label: str, upright: bool, notes: list[str]) -> int:
+    if not {"theta", "phi", "etheta", "ephi", "eth", "eph", "th"}.isdisjoint(words_of(label)):
+        return component
+    first, second = ("Eφ", "Eθ") if upright else ("Eθ", "Eφ")
+    note = f"the horizontal, co-polar or 0° polarisation is taken as {first}, and the other as {second}."
+    notes.extend({note} - set(notes))
+    return 1 - component if upright else component
 
 
 def _port(label: str, error: Callable[[str], InputError]) -> int:
@@ -165,26 +176,15 @@ def _unstated_frequency(sheet: Sheet, options: ImportOptions, notes: list[str]) 
     return above or options.one_frequency(path, notes)
 
 
-def _components(sheet: Sheet, traces: list[Trace], options: ImportOptions, notes: list[str]) -> IntArray:
-    if traces[0].meaning.component is not None:
-        component = np.array([[trace.meaning.component for trace in traces]])
-        labels = sheet.table.titles
-    elif column := sheet.axes.get("polarisation"):
-        component, labels = _coded(column, _component), column.labels()[:1]
-    else:
-        return np.full((1, 1), fixed_component(options, notes))
-    by_probe = not any(
-        re.search("(?i)theta|θ|phi|φ", label) and not _is_axis(label, sheet) for label in labels
-    )
-    if by_probe and "elevation" in sheet.axes:
-        notes.append("the vertical polarisation is taken as Eθ, and the horizontal as Eφ.")
-    elif by_probe:
-        notes.append("the horizontal, co-polar or 0° polarisation is taken as Eθ, and the other as Eφ.")
-    return component
-
-
-def _is_axis(title: str, sheet: Sheet) -> bool:
-    return any(column.title == title for column in sheet.axes.values())
+def _components(
+    sheet: Sheet, traces: list[Trace], options: ImportOptions, upright: bool, notes: list[str]
+) -> IntArray:
+    named = [(t.meaning.component, t.title) for t in traces if t.meaning.component is not None]
+    if named:
+        return np.array([[_as_mounted(component, title, upright, notes) for component, title in named]])
+    if column := sheet.axes.get("polarisation"):
+        return _coded(column, partial(_component, upright, notes))
+    return np.full((1, 1), fixed_component(options.at, upright, notes))
 
 
 def _ports(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> IntArray:
@@ -192,7 +192,7 @@ def _ports(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> IntArra
         return _coded(sheet.axes["port"], _port)
     if len(options.parameters) > 1 and traces[0].meaning.entry:
         return np.array([[options.parameters.index(t.meaning.entry) + 1 for t in traces]])
-    return np.full((1, 1), fixed_port(options))
+    return np.full((1, 1), fixed_port(options.at))
 
 
 def _scale(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> Scale:
@@ -218,5 +218,6 @@ def _check_whole(sheet: Sheet, axes: list[FloatArray | IntArray]) -> None:
     if rows % period and all(np.array_equal(axis[period:], axis[:-period]) for axis in inner):
         raise sheet.table.source.error(
             sheet.table.rows[-1],
-            f"its last pass has {rows % period} rows, and the others {period}. {CUT_SHORT}",
+            f"its last pass has {rows % period} rows, and the others {period}. {CUT_SHORT} "
+            "If it is whole, add the missing rows with empty readings.",
         )

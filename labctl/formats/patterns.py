@@ -106,6 +106,15 @@ def on_grid(
     return Pattern(path, frequency, theta_axis, phi_axis, grid)
 
 
+def short_of_a_turn(pattern: Pattern) -> list[str]:
+    """Return a note if φ has a gap. In a format without counts, a file cut between two cuts looks like a sector."""
+    gaps = np.diff(pattern.phi, append=pattern.phi[0] + 360)
+    if len(gaps) < 2 or gaps.max() < 1.5 * np.median(gaps[gaps < gaps.max()] if np.ptp(gaps) else gaps):
+        return []
+    start = pattern.phi[np.argmax(gaps)]
+    return [f"it has nothing for {gaps.max():g}° of φ after {start:g}°. Check that the file is whole."]
+
+
 def distinct(values: FloatArray | IntArray) -> tuple[FloatArray, IntArray]:
     """Return the sorted distinct values, and the place of each value among them."""
     ordered = np.sort(values, axis=None)

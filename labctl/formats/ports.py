@@ -83,8 +83,10 @@ def join_ports(patterns: Sequence[Pattern], places: Sequence[Sequence[int]], por
             files.setdefault(note, []).append(pattern.path.name)
     joined = merge(moved, [[port - 1 for port in place] for place in places], ports)
     notes = [f"{n[0]}{f' and {len(n) - 1} more' if len(n) > 1 else ''}: {note}" for note, n in files.items()]
-    if len({(len(p.theta), len(p.phi)) for p in patterns}) > 1:
-        notes.append("The files differ in their angles; what one lacks is NaN. Check that each is whole.")
+    if len({(len(p.frequency), len(p.theta), len(p.phi)) for p in patterns}) > 1:
+        notes.append(
+            "The files differ in their angles or frequencies; what one lacks is NaN. Check that each is whole."
+        )
     return replace(joined, notes=tuple(notes))
 
 

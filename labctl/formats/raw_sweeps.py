@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
-from labctl.formats.archive import read_sweep
+from labctl.formats.archive import read_sweeps
 from labctl.formats.gain_table import read_gain_table
 from labctl.formats.names import Template, find_files
 from labctl.formats.options import ImportOptions
@@ -39,7 +39,9 @@ def calibrate(
 ) -> Pattern:
     """Return realised gain by gain transfer, at the frequencies that the reference and the table cover."""
     if raw.scale != "relative":
-        raise InputError(f"{raw.path} holds {raw.scale} already. --reference is for raw transmission.")
+        raise InputError(
+            f"{raw.path} holds {raw.scale} already. If it is raw transmission, add --scale relative."
+        )
     table_hertz, table_dbi = read_gain_table(gain_table)
     reader.record(gain_table, read_bytes(gain_table))
     s21, has_phase, notes = _references(reader, raw, reference, options)
@@ -81,8 +83,7 @@ def _references(
     has_phase, paths = True, 0
     notes: list[str] = []
     for path, fields in reference_files(reference).items():
-        own = replace(options, at=fields)
-        sweep = gather(path, read_sweep(reader, path, own), None)
+        sweep = gather(path, read_sweeps(reader, {path: fields}, replace(options, at={})), None)
         values = _at(raw.frequency, sweep.frequency, _boresight(sweep, notes))
         has_phase &= sweep.has_phase
         named = component_of(fields["polarisation"]) if "polarisation" in fields else None

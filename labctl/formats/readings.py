@@ -38,18 +38,14 @@ class Readings:
 def stack(parts: Sequence[Readings]) -> Readings:
     """Return the readings of many files as one."""
     first = parts[0]
-    names = ("values", "frequency", "theta", "phi", "port", "component")
-    if all(len(p.values) == 1 and np.array_equal(p.frequency, first.frequency) for p in parts) and (
-        len({tuple(getattr(p, name).shape for name in names) for p in parts}) == 1
-    ):
-        joined = {name: np.vstack([getattr(p, name) for p in parts]) for name in names if name != "frequency"}
-    else:
-        joined = {
-            name: np.concatenate([np.broadcast_to(getattr(p, name), p.values.shape).ravel() for p in parts])[
-                :, None
-            ]
-            for name in names
-        }
+    if len(parts) == 1:
+        return first
+    joined = {
+        name: np.concatenate([np.broadcast_to(getattr(p, name), p.values.shape).ravel() for p in parts])[
+            :, None
+        ]
+        for name in ("values", "frequency", "theta", "phi", "port", "component")
+    }
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
     return replace(first, **joined, has_phase=all(p.has_phase for p in parts), notes=notes)  # type: ignore[arg-type]
 
@@ -58,8 +54,9 @@ def gather(path: Path, readings: Readings, step: float | None) -> Pattern:
     """Return the readings as a pattern. Repeats are averaged: as phasors, or without phase as powers."""
     notes = list(readings.notes)
     theta, phi = np.broadcast_arrays(readings.theta, readings.phi)
-    theta, phi = _tidy_angles(theta, phi, step, notes)
     theta_values, phi_values, direction = _directions(theta, phi)
+    if step or _filled(theta_values, phi_values) < _WELL_FILLED:
+        theta_values, phi_values, direction = _directions(*_tidy_angles(theta, phi, step, notes))
     frequency, frequency_code = frequency_axis(readings.frequency)
     ports, port_code = distinct(readings.port)
     check_ports(int(ports[-1]) or 1, path)
@@ -70,8 +67,10 @@ def gather(path: Path, readings: Readings, step: float | None) -> Pattern:
     known = ~np.isnan(readings.values)
     if not known.any() or np.isinf(readings.values).any():
         raise InputError(f"{path} holds no readings, or one that is too large to be one. Check the columns.")
-    place = np.broadcast_to(place, known.shape)[known]
-    field = _average(place, readings.values[known], int(np.prod(shape)), readings.has_phase, notes)
+    place, values = np.broadcast_to(place, known.shape).ravel(), readings.values.ravel()
+    if not known.all():
+        place, values = place[known.ravel()], values[known.ravel()]
+    field = _average(place, values, int(np.prod(shape)), readings.has_phase, notes)
     pattern = on_grid(path, frequency, theta_values, phi_values, field.reshape(shape))
     return replace(
         pattern,
@@ -85,8 +84,13 @@ def gather(path: Path, readings: Readings, step: float | None) -> Pattern:
 
 def _directions(theta: FloatArray, phi: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
     (thetas, row), (phis, column) = distinct(theta), distinct(phi)
-    used, direction = distinct(row * len(phis) + column)
-    rows, columns = np.divmod(used.astype(int), len(phis))
+    pair = row * len(phis) + column
+    if len(thetas) * len(phis) <= 4 * pair.size:
+        present = np.bincount(pair.ravel()) > 0
+        used, direction = np.flatnonzero(present), (np.cumsum(present) - 1)[pair]
+    else:
+        used, direction = np.unique(pair, return_inverse=True)
+    rows, columns = np.divmod(used, len(phis))
     return thetas[rows], phis[columns], direction
 
 
@@ -119,8 +123,6 @@ def _tidy_angles(
     tidy: list[FloatArray]
     if step:
         tidy = [np.round(angles / step) * step for angles in (theta, phi)]
-    elif _filled(theta, phi) >= _WELL_FILLED:
-        return theta, phi
     else:
         tidy = [_without_jitter(angles) for angles in (theta, phi)]
         scanned = int(len(distinct(tidy[1])[0]) > len(distinct(tidy[0])[0]))
@@ -135,8 +137,7 @@ def _tidy_angles(
 
 
 def _filled(theta: FloatArray, phi: FloatArray) -> float:
-    thetas, phis, _ = _directions(theta, phi)
-    return len(thetas) / (len(distinct(thetas)[0]) * len(distinct(phis)[0]))
+    return len(theta) / (len(np.unique(theta)) * len(np.unique(phi)))
 
 
 def _without_jitter(angles: FloatArray) -> FloatArray:

@@ -8,7 +8,8 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.errors import InputError
-from labctl.formats.networks import NOISE_KELVIN, SavedModes, SavedNetwork
+from labctl.formats.networks import SavedModes, SavedNetwork
+from labctl.physics.noise import T0
 from labctl.units import format_frequency
 
 _BEAM_FIGURES = {
@@ -42,7 +43,7 @@ def network_of(data: xr.Dataset, name: str, *, modal: bool) -> SavedNetwork:
     elif "noise_t_min" in data:
         gamma, figure_db = (
             data["noise_gamma_opt"].values,
-            10 * np.log10(1 + data["noise_t_min"].values / NOISE_KELVIN),
+            10 * np.log10(1 + data["noise_t_min"].values / T0),
         )
         noise = np.column_stack(
             [data["noise_frequency"], figure_db, np.abs(gamma), np.angle(gamma, deg=True), data["noise_r_n"]]

@@ -46,7 +46,7 @@ def read_table(source: Source) -> Table:
     width = len(titles)
     notes = source.check_ending()
     preamble = "\n".join(source.lines[:start])
-    numbers = _all_numbers(source.lines[start:], delimiter)
+    numbers = _all_numbers(source, start, delimiter)
     if numbers is not None and numbers.shape[1] == width:
         return Table(source, titles, list(numbers.T), range(start, len(source.lines)), preamble, tuple(notes))
     if re.search(r"^BEGIN CH", preamble, re.M) and not source.lines[-1].upper().startswith("END"):
@@ -144,9 +144,11 @@ def _titles(source: Source, start: int, delimiter: str | None, width: int) -> li
     ]
 
 
-def _all_numbers(lines: list[str], delimiter: str | None) -> FloatArray | None:
+def _all_numbers(source: Source, start: int, delimiter: str | None) -> FloatArray | None:
+    if (numbers := source.quickly([(start, len(source.lines) - start)], delimiter)) is not None:
+        return numbers
     try:
-        return np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        return np.loadtxt(source.lines[start:], delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
 
@@ -156,9 +158,9 @@ def _cell_rows(
 ) -> dict[int, list[str]]:
     rows: dict[int, list[str]] = {}
     width = len(titles)
-    for index in range(start, len(source.lines)):
-        cells = _split(source.lines[index], delimiter)
-        if any(cells) and cells[:width] != titles and not _is_comment(source.lines[index]):
+    for index, line in enumerate(source.lines[start:], start):
+        cells = _split(line, delimiter)
+        if any(cells) and cells[:width] != titles and not _is_comment(line):
             rows[index] = cells
     while _is_footer(rows[last := next(reversed(rows))], rows[start]):
         if (words := " ".join(rows.pop(last)).strip()).upper() != "END":

@@ -8,8 +8,9 @@ import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
+from labctl.formats.long_text import Span
 from labctl.formats.options import ImportOptions, frequency_in
-from labctl.formats.patterns import Pattern, from_circular, from_ludwig3, merge, one_pattern
+from labctl.formats.patterns import Pattern, from_circular, from_ludwig3, merge, one_pattern, short_of_a_turn
 from labctl.formats.solver_output import gapless, is_even, write_rows
 from labctl.formats.source import CUT_SHORT, Source, numbers_in
 from labctl.formats.titles import scale_of, words_of
@@ -23,10 +24,13 @@ _TITLE_MARK = "; labctl: "
 @dataclass(frozen=True)
 class _Cut:
     text: str
-    constant: tuple[int, float]
-    theta: FloatArray
-    phi: FloatArray
-    field: ComplexArray
+    start: float
+    step: float
+    span: Span
+    constant: float
+    basis: int
+    kind: int
+    components: int
 
 
 def is_cut(source: Source) -> bool:
@@ -45,10 +49,12 @@ def read_cut(source: Source, options: ImportOptions) -> Pattern:
     sets: list[dict[tuple[int, float], _Cut]] = [{}]
     at = 0
     while at < len(source.lines):
-        cut, at = _next_cut(source, at, notes)
-        if cut.constant in sets[-1]:
+        cut = _next_cut(source, at, notes)
+        if (cut.kind, cut.constant) in sets[-1]:
             sets.append({})
-        sets[-1][cut.constant] = cut
+        sets[-1][cut.kind, cut.constant], at = cut, sum(cut.span)
+    if at > len(source.lines):
+        raise source.error(None, f"its last cut lacks {at - len(source.lines)} rows. {CUT_SHORT}")
     if len(sets[-1]) < len(sets[0]):
         raise source.error(
             None, f"its last set has {len(sets[-1])} cuts, and its first {len(sets[0])}. {CUT_SHORT}"
@@ -59,11 +65,10 @@ def read_cut(source: Source, options: ImportOptions) -> Pattern:
         notes.append("the squared field is taken as gain, as TICRA's programs scale it (--scale).")
     parts = []
     for index, hertz in _frequencies(source, [found[0].text for found in cuts], options, notes).items():
-        theta, phi, field = (
-            np.concatenate([getattr(c, n) for c in cuts[index]]) for n in ("theta", "phi", "field")
-        )
+        theta, phi, field = _samples(source, cuts[index])
         parts.append(one_pattern(source.path, hertz, theta, phi, field, options.scale or stated or "gain"))
-    return merge(parts, [[0]] * len(parts), 1).noting(*notes)
+    pattern = merge(parts, [[0]] * len(parts), 1).noting(*notes)
+    return pattern.noting(*short_of_a_turn(pattern)) if len(sets) == 1 else pattern
 
 
 def _header(line: str) -> list[float] | None:
@@ -75,7 +80,7 @@ def _header(line: str) -> list[float] | None:
     return header if fits and header[2] % 1 == header[4] % 1 == 0 else None
 
 
-def _next_cut(source: Source, text_at: int, notes: list[str]) -> tuple[_Cut, int]:
+def _next_cut(source: Source, text_at: int, notes: list[str]) -> _Cut:
     # The text line may be empty, or look like anything, so the header is the last of the lines that could be it.
     near = range(text_at, min(text_at + (2 if text_at else 5), len(source.lines)))
     at = next((n for n in reversed(near) if _header(source.lines[n])), None)
@@ -91,17 +96,31 @@ def _next_cut(source: Source, text_at: int, notes: list[str]) -> tuple[_Cut, int
         notes.append("its cuts have five header numbers; they are taken as polar cuts of two components.")
     if components == 3:
         notes.append("it has a third, radial component, as a near field does; that is left out.")
-    rows = source.count(at, count, "rows")
-    field = source.table(at + 1, rows, 2 * int(components)).view(complex)[:, :2]
-    varying, fixed = start + step * np.arange(rows), np.full(rows, constant)
-    theta, phi = (varying, fixed) if kind == _POLAR else (fixed, varying)
-    if basis == _CIRCULAR:
-        field = from_circular(field[:, 0], field[:, 1])
-    if basis != _THETA_PHI:
-        field = from_ludwig3(field, phi)
+    text, span = " ".join(source.lines[text_at:at]), (at + 1, source.count(at, count, "rows"))
     return _Cut(
-        " ".join(source.lines[text_at:at]).partition(_TITLE_MARK)[0], (int(kind), constant), theta, phi, field
-    ), at + 1 + rows
+        text.partition(_TITLE_MARK)[0], start, step, span, constant, int(basis), int(kind), int(components)
+    )
+
+
+def _samples(source: Source, cuts: list[_Cut]) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """Return θ, φ and (Eθ, Eφ) of every row of a set."""
+    if len({(cut.basis, cut.components) for cut in cuts}) > 1:
+        raise source.error(
+            cuts[0].span[0], "the cuts of this set differ in their components. Export them alike."
+        )
+    field = np.concatenate(source.tables([cut.span for cut in cuts], 2 * cuts[0].components)).view(complex)[
+        :, :2
+    ]
+    rows = [cut.span[1] for cut in cuts]
+    varying = np.concatenate([cut.start + cut.step * np.arange(cut.span[1]) for cut in cuts])
+    fixed, polar = (
+        np.repeat([c.constant for c in cuts], rows),
+        np.repeat([c.kind == _POLAR for c in cuts], rows),
+    )
+    theta, phi = np.where(polar, varying, fixed), np.where(polar, fixed, varying)
+    if cuts[0].basis == _CIRCULAR:
+        field = from_circular(field[:, 0], field[:, 1])
+    return theta, phi, field if cuts[0].basis == _THETA_PHI else from_ludwig3(field, phi)
 
 
 def _frequencies(

@@ -6,6 +6,7 @@ balanced and cut-off ones, and is slow on thousands. Its conversions between par
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,8 @@ def read_touchstone(path: Path) -> xr.Dataset:
     Noise is ``noise_t_min`` (K), ``noise_r_n`` (ohm) and ``noise_gamma_opt`` (referred to port 1's
     impedance), along ``noise_frequency``. What had to be assumed is in the record ``notes``.
     """
-    return to_data_set(parse_touchstone(Source.read(path)))
+    with np.errstate(all="ignore"):
+        return to_data_set(parse_touchstone(Source.read(path)))
 
 
 def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
@@ -39,8 +41,11 @@ def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
         notes.append(f"{source.path.name} has no option line; the standard's '# GHz S MA R 50' is assumed.")
     values, counts = source.ragged(header.end, _data_lines(source, header))
     ports = stated_ports(source, header) or _count_ports(source, counts)
-    values, counts, noise = _split_noise(values, counts, ports)
-    rows = _records(source, header, values, counts, ports, notes)
+    if ports <= 2 and (counts == 1 + 2 * ports**2).all() and "matrix format" not in header.keywords:
+        rows, noise = values.reshape(len(counts), -1), values[:0]
+    else:
+        values, counts, noise = _split_noise(values, counts, ports)
+        rows = _records(source, header, values, counts, ports, notes)
     _check_count(source, header, "number of frequencies", len(rows))
     _check_count(source, header, "number of noise frequencies", len(noise))
 
@@ -62,7 +67,7 @@ def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
     )
 
 
-def _data_lines(source: Source, header: Header) -> list[str]:
+def _data_lines(source: Source, header: Header) -> Sequence[str]:
     """Comments and keywords become empty lines, so that the rest keep their places."""
     block = source.lines[header.end :]
     body = source.text[source.text.find(block[0]) :]
@@ -152,8 +157,7 @@ def _to_s(source: Source, header: Header, matrices: ComplexArray, z: FloatArray)
     # Version 1 holds values that are already divided by the reference.
     ohms = z if header.version_2 else np.ones(len(z))
     try:
-        with np.errstate(all="ignore"):
-            return np.asarray(getattr(skrf.network, f"{kind}2s")(matrices, np.tile(ohms, (len(matrices), 1))))
+        return np.asarray(getattr(skrf.network, f"{kind}2s")(matrices, np.tile(ohms, (len(matrices), 1))))
     except (np.linalg.LinAlgError, ValueError):
         raise source.error(None, f"its {kind.upper()}-matrix has no S-matrix. Export S-parameters.") from None
 
@@ -169,7 +173,7 @@ def _noise(source: Source, header: Header, rows: FloatArray, ohms: float) -> Flo
 
 def _solver_impedances(source: Source, header: Header, points: int, ports: int) -> ComplexArray | None:
     """HFSS overrides the option line by a comment after each frequency: a list, or a whole matrix."""
-    if source.text.count("!") <= len(header.comments):
+    if source.text.rfind("!") < source.text.find(source.lines[header.end]):
         return None
     found = [numbers_in(text.replace("!", " ")) for text in _PORT_IMPEDANCE.findall(source.text)]
     rows = [row for row in found if row is not None and len(row)]

@@ -43,9 +43,10 @@ def ports_by_name(source: Source) -> int | None:
 
 
 def is_touchstone(source: Source) -> bool:
-    """Know the format by its option line or version keyword, or failing both by its name."""
-    marked = _OPTION_LINE.search(source.head) or "[number of ports]" in source.head
-    return bool(marked) or ports_by_name(source) is not None
+    """Know the format by its name, since the option line may be left out, or else by that line or a keyword."""
+    if ports_by_name(source) is not None:
+        return True
+    return _OPTION_LINE.search(source.head) is not None or "[number of ports]" in source.head
 
 
 def read_header(source: Source) -> Header:

@@ -9,7 +9,7 @@ from typing import Any
 from labctl.errors import InputError, suggest
 from labctl.formats.source import Source
 from labctl.input_limits import MAX_WORKBOOK_BYTES
-from labctl.textfiles import decode
+from labctl.textfiles import as_utf8
 
 _ZIP = b"PK\x03\x04"
 _REFUSED = {
@@ -28,8 +28,8 @@ def as_source(path: Path, data: bytes, sheet: str | None = None) -> tuple[Source
         if data.startswith(mark):
             raise InputError(f"{path} {problem}")
     if not data.startswith(_ZIP):
-        source = Source(path, decode(data, path))
-        if not source.text or source.text.isspace():
+        source = Source(path, as_utf8(data, path))
+        if not source.lines:
             raise InputError(f"{path} is empty. Copy or export it again.")
         return source, []
     sheets = _sheets(path, data)
@@ -40,7 +40,7 @@ def as_source(path: Path, data: bytes, sheet: str | None = None) -> tuple[Source
         raise InputError(f"{path} has no sheet '{sheet}' with numbers. {suggest(sheet, names)}")
     name = next(iter(sheets)) if sheet is None else names[sheet.lower()]
     note = f"of the sheets {', '.join(sheets)}, only {name} is read (--at sheet=NAME)."
-    return Source(path, decode(sheets[name].encode(), path)), [note] * (sheet is None and len(sheets) > 1)
+    return Source(path, as_utf8(sheets[name].encode(), path)), [note] * (sheet is None and len(sheets) > 1)
 
 
 def _sheets(path: Path, data: bytes) -> dict[str, str]:
