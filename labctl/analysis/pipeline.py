@@ -25,7 +25,7 @@ Store = Callable[[str, slice, NDArray[Any]], None]
 """Takes some frequencies of a variable that has directions. Called from several threads."""
 
 # Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
-_CHUNK_VALUES = 600_000
+_CHUNK_VALUES = 400_000
 # However many cores there are, the chunks in work hold no more than this, unless one alone does.
 _VALUES_IN_WORK = 2_000_000
 

@@ -33,6 +33,9 @@ class Sink(Protocol):
     def add(self, name: str, array: Array) -> None:
         """Take a whole variable."""
 
+    def settle(self) -> None:
+        """Hear that the maps, which are nearly all of the bytes, are complete."""
+
 
 class InMemory:
     """The sink that keeps its variables."""
@@ -48,6 +51,9 @@ class InMemory:
     def add(self, name: str, array: Array) -> None:
         """Keep a copy of the values."""
         self.arrays[name] = Array(array.dims, array.read().copy(), array.attrs)
+
+    def settle(self) -> None:
+        """Memory needs no settling."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,7 @@ def make_result(
         values = dict(work.values)
         if work.stages:
             values |= run_stages(data, work.stages, output.store, threads, findings.name)
+            sink.settle()
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"{findings.name}: its S-parameters are not passive, and make the modes or the amplifiers "

@@ -3,8 +3,10 @@
 Importing xarray takes about as long as processing a large data set, so this module does without it.
 """
 
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -120,6 +122,8 @@ class Writer:
         self._file = h5netcdf.File(path, "w")
         # h5netcdf looks a variable up afresh for every slab, which costs more than writing it.
         self._values = h5py.File(path, "r+")
+        self._path, self._aside = path, ThreadPoolExecutor(1)
+        self._syncs: list[Future[None]] = []
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned. Create coordinates first."""
@@ -143,7 +147,19 @@ class Writer:
         """Set the file's attributes."""
         self._file.attrs.update({key: int(v) if isinstance(v, bool) else v for key, v in attrs.items()})
 
+    def settle(self) -> None:
+        """Start sending what is written so far to the disk, while the work goes on."""
+        self._syncs.append(self._aside.submit(_sync, self._path))
+
     def close(self) -> None:
         """Finish the file."""
-        with self._file:
+        with self._aside, self._file:
             self._values.close()
+        for sync in self._syncs:
+            sync.result()
+
+
+def _sync(path: Path) -> None:
+    # A system that will not open the file twice loses only time: the finished file is synced again.
+    with suppress(PermissionError), path.open("rb+") as file:
+        os.fsync(file.fileno())

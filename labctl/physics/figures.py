@@ -6,7 +6,7 @@ import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.physics.polarisation import power_ratio
-from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
 
 CUTS = ("xz", "yz", "xy", "peak")
 """The principal planes, and the plane through the z axis and the peak."""
@@ -114,27 +114,24 @@ def cross_polar_level(field: ComplexArray, power: FloatArray, grid: Grid, peak: 
     """Return the highest cross-polar power inside the half-power beam, over the peak.
 
     ``field`` is ``[..., 2, direction]``. The co-polarisation is that of the peak, whatever its ellipse.
-    It is carried across the beam by θ and φ, as suits a monopole, or by Ludwig's third definition, as
-    suits a horn: whichever fits better.
+    Ludwig's third definition carries it across a beam that contains a pole, and θ and φ across any other.
     """
-    a, b = np.moveaxis(peak.pick(field, grid), -1, 0) / peak.value
-    parts = np.stack([np.stack([b, -a], axis=-1), np.stack([a, b], axis=-1)], axis=-2) @ field
-    cross, along = (parts[..., part, :].reshape(power.shape) for part in (0, 1))
-    inside = (power >= peak.value[..., None, None] / 2).astype(power.dtype)
-
-    def worst() -> FloatArray:
-        level = np.abs(cross)
-        level *= inside
-        return np.asarray(np.fmax.reduce(level.reshape(*level.shape[:-2], -1), axis=-1) ** 2)
-
-    by_theta_phi = worst()
+    half = peak.value[..., None, None] / 2
+    south = grid.theta[peak.row] > 90
+    ends = np.where(south[..., None], power[..., -1, :], power[..., 0, :])
+    near_pole = np.where(south, 180 - grid.theta[-1], grid.theta[0]) <= min(
+        grid.theta_step, WIDEST_THETA_STEP
+    )
     # Ludwig's axes turn against φ about the zenith, and with it about the nadir.
-    sense = np.where(grid.theta[peak.row] > 90, -1, 1)[..., None, None]
-    turn = (sense * np.radians(grid.phi - grid.phi[peak.column][..., None, None])).astype(power.dtype)
-    cross *= np.cos(turn).astype(field.dtype)
-    along *= np.sin(turn).astype(field.dtype)
-    cross -= along
-    return np.asarray(np.minimum(by_theta_phi, worst()))
+    sense = np.where(south, -1, 1) * (near_pole & ~(ends < half[..., 0]).any(axis=-1))
+    turn = sense[..., None, None] * np.radians(grid.phi - grid.phi[peak.column][..., None, None])
+    a, b = (np.moveaxis(peak.pick(field, grid), -1, 0) / peak.value)[..., None, None]
+    e_theta, e_phi = (field[..., part, :].reshape(power.shape) for part in (0, 1))
+    cross = e_theta * (b * np.cos(turn) - a * np.sin(turn)).astype(field.dtype)
+    cross -= e_phi * (a * np.cos(turn) + b * np.sin(turn)).astype(field.dtype)
+    level = np.abs(cross)
+    level *= power >= half
+    return np.asarray(np.fmax.reduce(level.reshape(*level.shape[:-2], -1), axis=-1) ** 2)
 
 
 def envelope_correlation(radiated: ComplexArray) -> FloatArray:
