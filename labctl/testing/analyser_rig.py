@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from random import Random
 from typing import Any
 
@@ -78,8 +79,8 @@ class AnalyserRig:
     def pattern(self, *frequencies: float, **changes: Any) -> Sweep:
         """Return an uncorrected sweep from port 1 to each of the others."""
         parameters = tuple((port, 1) for port in range(2, self.vna.ports + 1))
-        usual = {"parameters": parameters, "power_dbm": 0.0, "if_bandwidth": 1e3, "averages": 1}
-        return Sweep(frequencies or (0.9e9, 1e9, 1.1e9), **(usual | {"corrected": False} | changes))
+        usual = Sweep(frequencies or (0.9e9, 1e9, 1.1e9), parameters, 0.0, 1e3, averages=1, corrected=False)
+        return replace(usual, **changes)
 
     def matrix(self, *frequencies: float, **changes: Any) -> Sweep:
         """Return a corrected sweep of every parameter."""

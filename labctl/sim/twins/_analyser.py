@@ -22,6 +22,8 @@ _POWER_RANGE_DBM = (-60.0, 20.0)
 _COMPRESSION = 0.7
 _OUT_OF_LOCK = 0.5j
 _UNLEVELLED = 4
+_SHORT_TEXT_BYTES = 2000
+_SECONDS_PER_PRINTED_BYTE = 4e-7
 
 
 class AnalyserTwin(ScpiTwin):
@@ -67,6 +69,10 @@ class AnalyserTwin(ScpiTwin):
             self.on("DISPlay:WINDow@:TITLe:DATA?", lambda: self.quoted(self.panel.title))
         self.on("*RST", self._preset)
         self.on("SYSTem:PRESet", self._preset)
+
+    def delay(self, size: int) -> float:
+        printed = 0 if self._binary() else max(size - _SHORT_TEXT_BYTES, 0)
+        return super().delay(size) + printed * _SECONDS_PER_PRINTED_BYTE
 
     def front_panel(self) -> Panel:
         """Return a copy of all that a user could see has changed."""
