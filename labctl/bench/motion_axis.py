@@ -87,8 +87,16 @@ class DrivenAxis:
     def check(self, *, thoroughly: bool = False) -> None:
         """Raise for a fault that the controller reports. ``thoroughly`` also finds an unreported reset."""
         self.link.retry(lambda: self.driver.check(self.axis))
-        if thoroughly and self.link.confirmed(lambda: self.driver.was_reset(self.axis)):
+        if thoroughly and self.link.confirmed(self._was_reset):
             raise self.driver.lost_angles()
+
+    def check_for_reset(self) -> None:
+        """Raise if the controller has restarted. It takes one exchange if it has not."""
+        if self.link.retry(self._was_reset):
+            self.check(thoroughly=True)
+
+    def _was_reset(self) -> bool:
+        return self.driver.was_reset(self.axis)
 
     def set_speed(self, speed: float) -> None:
         if speed != self.speed:

@@ -23,6 +23,9 @@ def start(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
         # Some controllers move their axes along one line, so that all take as long as the slowest.
         seconds = max(travel_seconds(d.axis, own[d] - origins[d], d.speed) for d in own)
         travels += [Travel(driven, origins[driven], target, seconds) for driven, target in own.items()]
+        # A reset just after the last reading would have sent them to relabelled angles.
+        for driven in own:
+            driven.check_for_reset()
     return travels
 
 

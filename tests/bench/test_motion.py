@@ -20,7 +20,7 @@ def test_a_five_degree_step_costs_little_more_than_its_travel_and_settling():
         for angle in range(5, 185, 5):
             mount.move_to({"roll": angle})
         assert 5 / 12 + 0.5 + 0.3 < (rig.clock.now() - began) / 36 < 1.28
-        assert len(rig.sent) - sent == 36 * 7
+        assert len(rig.sent) - sent == 36 * 8
 
 
 def test_axes_move_together_and_one_that_is_there_already_costs_nothing():
@@ -125,6 +125,24 @@ def test_a_reset_whose_report_is_lost_is_still_found_when_zero_is_the_target():
         later(rig, 0.4, reset_unreported)
         with pytest.raises(MotionError, match="was reset"):
             mount.move_to({"roll": 0})
+
+
+def test_a_reset_between_the_last_reading_and_the_command_is_found_at_once():
+    rig = PositionerRig("ets-ethernet")
+    twin = rig.twins["positioner"]
+    answer = twin.answer
+
+    def reset_before_seeking(command):
+        if ":SK" in command:
+            twin.reset()
+        return answer(command)
+
+    with rig.open() as mount:
+        mount.move_to({"roll": 150})
+        twin.answer = reset_before_seeking
+        with pytest.raises(MotionError, match="was reset"):
+            mount.move_to({"roll": 100})
+    assert rig.truth()["roll"] == pytest.approx(150, abs=0.1)
 
 
 def test_opening_stops_an_axis_that_was_left_turning():

@@ -65,3 +65,18 @@ def test_it_moves_stops_and_keeps_to_the_limits_of_the_real_rotctld(port):
         with pytest.raises(MotionError, match=r"own limits of 0° to 90°.*Every axis has stopped"):
             mount.move_to({"elevation": 120})
     assert plain_position(port) == [-2.25, 3]
+
+    def interrupt(seconds):
+        if seconds > 0.9:
+            time.sleep(0.3)
+            raise KeyboardInterrupt
+        time.sleep(max(seconds, 0))
+
+    laboratory = Laboratory()
+    laboratory.clock.sleep = interrupt
+    with pytest.raises(KeyboardInterrupt), open_mount(station, laboratory, operator=None) as mount:
+        mount.move_to({"azimuth": -170})
+    stopped_at = plain_position(port)
+    time.sleep(0.1)
+    assert plain_position(port) == stopped_at
+    assert -2 < stopped_at[0] < 30
