@@ -1,5 +1,6 @@
 """YAML files that remember their lines, so that every complaint can name one."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,13 +11,15 @@ from pydantic import BaseModel, ValidationError
 from labctl.errors import InputError
 from labctl.input_limits import MAX_YAML_BYTES
 from labctl.settings import WrongKey
-from labctl.textfiles import read_text
+from labctl.textfiles import decode, is_unicode, read_bytes
 from labctl.yaml_reading import parse_yaml
 
 Place = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
 
 _MOST_PROBLEMS = 20
+# Outside comments: Western words have hardly ever three accents in a row, and other scripts little else.
+_OTHER_SCRIPT = re.compile(r"^[^#\n]*?[^\x00-\x7f]{3}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,14 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read a YAML file."""
-    return parse_document(read_text(path, MAX_YAML_BYTES), str(path), path.resolve().parent)
+    data = read_bytes(path, MAX_YAML_BYTES)
+    text = decode(data, path)
+    if not is_unicode(data) and (garbled := _OTHER_SCRIPT.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: this text is in a code page that labctl cannot tell. Save it as UTF-8."
+        )
+    return parse_document(text, str(path), path.resolve().parent)
 
 
 def parse_document(text: str, name: str, folder: Path = Path()) -> Document:

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # What word processors and web pages put in place of a space or a minus sign, and what they hide in text.
 _LOOKALIKES = (
     *((space, " ") for space in "\u00a0\u2007\u2009\u202f\u3000"),
@@ -57,6 +58,11 @@ def decode(data: bytes, name: object) -> str:
     return text
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether the encoding of ``data`` is known. If not, :func:`decode` assumes the Western code page."""
+    return _wide_encoding(data) is not None or data.decode("utf-8", "replace").encode() == data
+
+
 def as_utf8(data: bytes, name: object) -> bytes:
     """Return what :func:`decode` does, as UTF-8. Plain ASCII, which large files are, is not decoded at all."""
     if not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
@@ -78,7 +84,8 @@ def _characters(data: bytes, name: object) -> str:
             raise InputError(
                 f"{name} is cut short or damaged: it is not whole {wide}. Copy it again."
             ) from None
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, because a UTF-8 file that was edited on Windows can hold both.
+        return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -59,6 +59,8 @@ def parse_yaml(text: str, name: str) -> tuple[Any, Lines]:
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in (error.context or "") else error.problem_mark
         cure = "Check the indentation, brackets and quotes, and that a space follows each colon."
+        if "`" in (error.problem or ""):
+            cure = "Delete the ``` lines that were copied with the text."
         if "escape" in (error.problem or ""):
             cure = "Put a Windows path in single quotes, or write it with /."
         raise InputError(f"{name}, line {mark.line + 1 if mark else 1}: {error.problem}. {cure}") from None

@@ -34,6 +34,14 @@ def test_a_name_stays_as_it_was_typed(name):
     assert sample(f"name: {name}").name == name
 
 
+def test_a_name_in_another_code_page_is_refused_but_a_comment_is_not(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("# Антенна\nname: a".encode("cp1251"))
+    assert read_document(tmp_path / "a.yaml").data == {"name": "a"}
+    (tmp_path / "a.yaml").write_bytes("count: 1\nname: Антенна".encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 2: .*UTF-8"):
+        read_document(tmp_path / "a.yaml")
+
+
 def test_numbers_are_decimal_and_switches_take_yes_and_no():
     found = sample("count: 010\nangles: [045, 1e2]\ngating: No")
     assert (found.count, found.angles, found.gating) == (10, (45, 100), False)

@@ -178,6 +178,7 @@ def _choose(
             choice.append(0)
             if len(values) > 1:
                 notes.append(
-                    f"{source.path.name}: of the sweeps for {name} = {listed}, only the first is read (--at {name}=VALUE)."
+                    f"{source.path.name}: of the sweeps for {name} = {listed}, only the first is read "
+                    f"(--at {name}=VALUE)."
                 )
     return to_hertz(variables[swept], 1.0), tuple(choice)

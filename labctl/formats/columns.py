@@ -17,6 +17,7 @@ from labctl.units import parse_quantity
 _HOW = "Name the columns, as in --columns theta,db,phase or --columns frequency_ghz,re,im."
 _HIGHEST_GIGAHERTZ = 110
 _LOWEST_HERTZ = 1e6
+_BARE_ANGLE = frozenset(("angle", "ang", "winkel", "deg", "degrees", "rad"))
 _AXIS_ROLES = ("frequency", *ANGLES)
 _PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
 
@@ -120,6 +121,7 @@ def interpret(table: Table, options: ImportOptions, *, sweep: bool = False) -> S
     notes = list(table.notes)
     titles, meanings, across = _meanings(table, options, sweep, notes)
     columns = [Column(table, *parts) for parts in zip(titles, table.columns, meanings, strict=True)]
+    columns = [_as_phase(columns, index, notes) or column for index, column in enumerate(columns)]
     axes: dict[str, Column] = {}
     groups: dict[object, dict[str, Column]] = {}
     for column in columns:
@@ -150,6 +152,25 @@ def interpret(table: Table, options: ImportOptions, *, sweep: bool = False) -> S
         if c.meaning.role == "impedance" and c.meaning.entry
     }
     return Sheet(table, axes, traces, impedances, across, tuple(notes))
+
+
+def _as_phase(columns: list[Column], index: int, notes: list[str]) -> Column | None:
+    """A bare "angle" after a magnitude is its phase, if the other axes already tell the rows apart."""
+    column = columns[index]
+    words, level = set(words_of(column.title)), columns[index - 1].meaning
+    if not (index and words and words <= _BARE_ANGLE and level.role in ("db", "magnitude")):
+        return None
+    axes = [
+        c.labels()
+        for c in columns
+        if c is not column and c.meaning.role in (*_AXIS_ROLES, "port", "polarisation")
+    ]
+    if len(set(zip(*axes, strict=True))) < len(column.cells) or any(
+        c.meaning.role == "phase" for c in columns
+    ):
+        return None
+    notes.append(f"'{column.title}' is taken as the phase (--columns).")
+    return replace(column, meaning=replace(level, role="phase", factor=column.meaning.factor))
 
 
 def _meanings(

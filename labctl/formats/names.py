@@ -105,7 +105,8 @@ class Template:
             seen.add(name)
         if not seen or text.count("*") > _MOST_WILDCARDS:
             raise InputError(
-                f"the template '{text}' needs a field, and at most {_MOST_WILDCARDS} wildcards, as in 'az{{theta}}_{{pol}}.s2p'."
+                f"the template '{text}' needs a field, and at most {_MOST_WILDCARDS} wildcards, "
+                "as in 'az{theta}_{pol}.s2p'."
             )
         ending = "" if re.search(r"\.\w+$", text) else r"(?:\.[a-z]\w*)?"
         depth = 1 + len(re.findall(r"[/\\]", text))

@@ -62,6 +62,7 @@ def directions(
     theta, phi = angles.get("theta"), angles.get("phi", angles.get("roll"))
     if "azimuth" in angles and theta is not None and phi is None:
         phi = angles["azimuth"]
+        notes.append("the azimuth is taken as φ (--columns).")
     elif theta is None and "azimuth" in angles:
         theta = angles["azimuth"]
         notes.append("the turntable's angle is taken as θ, and any roll as φ (--columns).")

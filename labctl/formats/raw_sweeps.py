@@ -106,7 +106,8 @@ def _boresight(sweep: Pattern, notes: list[str]) -> ComplexArray:
     row, column = np.unravel_index(np.argmax(power), power.shape)
     if power.size > 1:
         notes.append(
-            f"{sweep.path.name} is used where it is strongest, at θ = {sweep.theta[row]:g}°, φ = {sweep.phi[column]:g}°."
+            f"{sweep.path.name} is used where it is strongest, "
+            f"at θ = {sweep.theta[row]:g}°, φ = {sweep.phi[column]:g}°."
         )
     return sweep.field[:, :, row, column]
 

@@ -24,7 +24,7 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[-+]?\d)")
 _LAST_NUMBER = re.compile(r"(?:^|[\s;,])[-+]?\d+(?:[.,](\d*))?(?:[eE][-+]?(\d*))?$")
 _CELL = re.compile(r"[^\s;]+")
 _HEAD, _TAIL, _LONG = 100_000, 20_000, 1_000_000
-_ROWS_THAT_SHOW_A_FORMAT = 8
+_DIGITS_THAT_SHOW_A_FORMAT = 16
 _MANY_ROWS = 2000
 
 
@@ -98,7 +98,8 @@ class Source:
     def tables(self, spans: Sequence[Span], columns: int) -> list[FloatArray]:
         """Return several tables of one width, which is quicker than one at a time."""
         for start, rows in spans:
-            if not 0 < rows <= (there := max(len(self.lines) - start, 0)):
+            there = max(len(self.lines) - start, 0)
+            if not 0 < rows <= there:
                 raise self.error(None, f"{there} rows are there where {rows or 'some'} belong. {CUT_SHORT}")
         values = self.quickly(spans)
         if values is not None and values.shape[1] == columns and np.isfinite(values).all():
@@ -159,7 +160,7 @@ class Source:
         *earlier, last = [(len(match[1] or ""), len(match[2] or "")) for match in found if match]
         if not earlier or last >= min(earlier):
             return []
-        if len(set(earlier)) == 1 and len(earlier) >= _ROWS_THAT_SHOW_A_FORMAT:
+        if len(set(earlier)) == 1 and len(earlier) * sum(earlier[0]) >= _DIGITS_THAT_SHOW_A_FORMAT:
             raise self.error(
                 len(self.lines) - 1,
                 "the file ends inside a number, so it is cut short. Copy it again; "

@@ -16,6 +16,7 @@ Cells = FloatArray | NDArray[np.object_]
 
 _DELIMITERS = ("\t", ";", "|", ",", None)
 _COMMENT_MARKS = ("#", "!", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])(?!\w)")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[.,' ]\d{3})++(?:[.,]\d+)?"
 _NUMERIC = re.compile(
     rf"'?(?:(?:{_GROUPED}|{NUMBER})\s*(?:°|deg|[kmg]?hz|db[im]?)?|-?inf|nan)", re.IGNORECASE
@@ -74,7 +75,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT_MARKS)
+    return line.lstrip(' \t"').startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
@@ -116,10 +117,21 @@ def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> in
             continue
         pairs = zip(cells, numeric, typical, strict=False)
         if all(found or cell.lower() in _BLANK for cell, found, wanted in pairs if wanted):
+            while index and _is_damaged_row(source, index - 1, delimiter, len(cells), lead):
+                index -= 1
             return index
     raise source.error(
         None, f"no table begins in its first {MAX_TITLE_LINES} lines. Shorten the text above it."
     )
+
+
+def _is_damaged_row(source: Source, index: int, delimiter: str | None, width: int, lead: int) -> bool:
+    """A first row with a bad cell must not pass for the titles, which would drop it without a word."""
+    cells = _split(source.lines[index], delimiter)
+    numbers = [bool(re.fullmatch(NUMBER, cell)) for cell in cells]
+    if _is_comment(source.lines[index]) or len(cells) != width or not any(numbers):
+        return False
+    return numbers[lead] or (index > 0 and len(_trimmed(_split(source.lines[index - 1], delimiter))) == width)
 
 
 def _titles(source: Source, start: int, delimiter: str | None, width: int) -> list[str]:
@@ -175,7 +187,9 @@ def _cell_rows(
 
 
 def _is_footer(cells: list[str], first: list[str]) -> bool:
-    lead = next(n for n, cell in enumerate(first) if _NUMERIC.fullmatch(cell))
+    if cells is first:
+        return False
+    lead = next((n for n, cell in enumerate(first) if _NUMERIC.fullmatch(cell)), 0)
     if lead and cells[0] and first[0].startswith(cells[0]):
         return False
     return not any(re.match(r"'?[-+.,\d]", cell) for cell in cells[: lead + 1])
@@ -212,11 +226,11 @@ def _with_decimal_points(source: Source, text: str, rows: list[int]) -> str:
         )
         for mark, other in ((",", r"[. ']"), (r"\.", "[, ']"))
     )
-    doubtful = re.search(rf"^{unclear % ','}(?![.,])", text, re.M)
+    doubtful = re.search(rf"^{unclear % ('[.,]' if comma else ',')}(?![.,])", text, re.M)
     if doubtful and bool(comma) == bool(point):
         raise source.error(
             rows[text.count("\n", 0, doubtful.start()) % len(rows)],
-            f"the comma in '{doubtful[0]}' could mark decimals or thousands. Save the table with decimal points.",
+            f"the mark in '{doubtful[0]}' could stand for decimals or thousands. Save the table with decimal points.",
         )
     marks = "[. ']" if comma and not point else "[, ']"
     grouped = re.compile(

@@ -37,6 +37,8 @@ _COMPONENTS = (
     "theta etheta eth th h ph hh hor horiz horizontal hpol x co copol 0",
     "phi ephi eph v pv vv ver vert vertical vpol y cx cross crosspol xpol 90",
 )
+# As in the "dB(RealizedGainTheta)" of an HFSS report.
+_JOINED_WORDS = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
 _ENTRY = re.compile(r"\bs ?(?:(\d)(\d)|(\d{1,4}) (\d{1,4}))\b")
 _ACROSS = re.compile(
     rf"({NUMBER})\s*([kmg]?hz|deg|°)|^(?:(theta|phi|f|freq\w*)\s*[=: ]\s*)?({NUMBER})(?![\w.])"
@@ -95,7 +97,7 @@ def scale_of(words: list[str]) -> Scale | None:
 
 def meaning_of(title: str) -> Meaning:
     """Interpret one title."""
-    title = title[:200].strip().lower()
+    title = _JOINED_WORDS.sub(" ", title[:200].replace("(rE", "(E")).strip().lower()
     across = None
     if match := _ACROSS.search(title.replace("_", " ")):
         across = _across(match)

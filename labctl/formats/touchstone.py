@@ -44,7 +44,7 @@ def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
     if ports <= 2 and (counts == 1 + 2 * ports**2).all() and "matrix format" not in header.keywords:
         rows, noise = values.reshape(len(counts), -1), values[:0]
     else:
-        values, counts, noise = _split_noise(values, counts, ports)
+        values, counts, noise = _split_noise(header, values, counts, ports)
         rows = _records(source, header, values, counts, ports, notes)
     _check_count(source, header, "number of frequencies", len(rows))
     _check_count(source, header, "number of noise frequencies", len(noise))
@@ -93,13 +93,17 @@ def _count_ports(source: Source, counts: IntArray) -> int:
     return ports
 
 
-def _split_noise(values: FloatArray, counts: IntArray, ports: int) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Noise data is the rows of five numbers that end a two-port file."""
-    if ports != 2 or not len(other := np.flatnonzero((counts != _NOISE_COLUMNS) & (counts > 0))):
-        return values, counts, np.empty((0, _NOISE_COLUMNS))
-    network = counts[: other[-1] + 1]
+def _split_noise(
+    header: Header, values: FloatArray, counts: IntArray, ports: int
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Noise data is the last rows, of five numbers, if announced or begun by a step down in frequency."""
+    other = np.flatnonzero((counts != _NOISE_COLUMNS) & (counts > 0))
+    network = counts[: other[-1] + 1] if len(other) else counts
     size = int(network.sum())
-    return values[:size], network, values[size:].reshape(-1, _NOISE_COLUMNS)
+    announced = "number of noise frequencies" in header.keywords
+    if ports == 2 and 9 <= size < len(values) and (announced or values[size] <= values[size - 9]):
+        return values[:size], network, values[size:].reshape(-1, _NOISE_COLUMNS)
+    return values, counts, values[:0]
 
 
 def _records(

@@ -1,13 +1,14 @@
 """One sheet of an xlsx workbook, as the tab-separated text that a spreadsheet would save."""
 
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from labctl.errors import InputError, suggest
-from labctl.formats.source import Source
+from labctl.formats.source import NUMBER, Source
 from labctl.input_limits import MAX_WORKBOOK_BYTES
 from labctl.textfiles import as_utf8
 
@@ -19,6 +20,7 @@ _REFUSED = {
     b"\x1f\x8b": "is compressed. Unpack it first.",
     b"%PDF": "is a PDF document. Save its table as CSV.",
 }
+_TWO_NUMBERS = re.compile(rf"(?:^|\t)'?{NUMBER}\t(?:[^\t\n]*+\t){{0,9}}?'?{NUMBER}[\t\n]", re.MULTILINE)
 _MOST_ROWS = 1_048_576
 
 
@@ -60,7 +62,7 @@ def _sheets(path: Path, data: bytes) -> dict[str, str]:
         raise InputError(
             f"{path} is not a whole xlsx workbook. Save it again; if it is a zip archive, unpack it."
         ) from error
-    return {name: text for name, text in texts.items() if sum(map(str.isdigit, text[:10_000])) > 1}
+    return {name: text for name, text in texts.items() if _TWO_NUMBERS.search(text)}
 
 
 def _text(path: Path, sheet: Any) -> str:

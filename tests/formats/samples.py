@@ -59,7 +59,8 @@ def cst(quantity="V", unit="V", names=("Theta", "Phi"), cells=None, thetas=THETA
 
 
 def ffe(kind="Gain", blocks=(("A", 1e9),)):
-    titles = f'"Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "{kind}(Theta)""{kind}(Phi)""{kind}(Total)"'
+    titles = '"Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" '
+    titles += f'"{kind}(Theta)""{kind}(Phi)""{kind}(Total)"'
     table = rows(
         lambda t, p: (
             f"{t} {p} {ri(dipole(t, p) * 0.37)} 0 0 {20 * np.log10(np.linalg.norm(dipole(t, p))):.8E}"

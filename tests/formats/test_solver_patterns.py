@@ -128,7 +128,8 @@ def test_a_sector_stays_partial(imported):
 def test_a_half_wave_dipole_from_nec2c_has_2_15_dbi_at_any_range(tmp_path):
     fields = []
     for metres in (0, 7.3):
-        cards = f"CE\nGW 1 21 0 0 -.24 0 0 .24 .001\nGE 0\nFR 0 2 0 0 300 1\nEX 0 1 11 0 1\nRP 0 7 4 1000 0 0 30 90 {metres}\nEN\n"
+        cards = "CE\nGW 1 21 0 0 -.24 0 0 .24 .001\nGE 0\nFR 0 2 0 0 300 1\nEX 0 1 11 0 1\n"
+        cards += f"RP 0 7 4 1000 0 0 30 90 {metres}\nEN\n"
         (tmp_path / "in").write_text(cards)
         subprocess.run(["nec2c", "-i", "in", "-o", "out"], cwd=tmp_path, check=True)
         fields.append(labctl.import_files(tmp_path / "out").field_se.values)

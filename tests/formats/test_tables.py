@@ -43,9 +43,10 @@ def workbook(**sheets):
         "Freq,Theta,Phi,Pol,Gain,Phase\nMHz,deg,deg,,dBi,deg\n" + LONG.partition("\n")[2],
         LONG.replace("\n1000,", '\n"1,000",'),
         LONG.replace("\n1000,", "\n1 GHz,"),
+        LONG.replace("Phase (deg)", "Angle"),
         workbook(Data="Title\n\n" + LONG),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_long_table_reads_alike_however_it_was_saved(imported, content):
     data = imported({"a.csv": content})
@@ -117,6 +118,16 @@ def test_two_crossing_cuts_are_not_moved_or_filled_in(imported):
     assert "put on a grid" not in data.notes
 
 
+def test_the_titles_of_an_hfss_report_are_understood(imported):
+    titles = '"Freq [GHz]","Phi [deg]","Theta [deg]",'
+    gains = imported({"a.csv": titles + '"dB(RealizedGainPhi) []","dB(RealizedGainTheta) []"\n1,0,5,0,20\n'})
+    assert gains.field_se.scale == "realised_gain"
+    assert_allclose(gains.field_se.squeeze(), [10, 1])
+    fields = imported({"a.csv": titles + '"mag(rEPhi) [mV]","ang_deg(rEPhi) [deg]"\n1,0,5,3,90\n'})
+    assert fields.field_se.scale == "relative"
+    assert_allclose(fields.field_se.squeeze(), [np.nan, 3j], atol=1e-12)
+
+
 def test_a_sheet_is_chosen_by_name(imported):
     files = {"a.xlsx": workbook(First="theta,db\n0,0\n10,0", Second="theta,db\n0,20\n10,20")}
     assert "only First is read" in imported(files, frequency=1e9).notes
@@ -128,6 +139,10 @@ def test_a_sheet_is_chosen_by_name(imported):
     [
         ("theta;db\n0;1,234\n5;2,345\n", "line 2: .*decimals or thousands"),
         ("theta,db\n0,1,25\n5,2,5\n", "semicolons"),
+        ("theta;db\n0;1,25\n5;2.25\n10;1.000\n", "line 4: .*decimals or thousands"),
+        ("theta,db\n0,oops\n5,1\n10,1\n", "line 2: 'oops'"),
+        ("theta,1,2\n(5),1,2\n0,1,2\n5,1,2\n", "line 2: "),
+        ("theta,db\n0,1\n#REF!,1\n10,1\n", "line 3: "),
         ("0 1 2\n5 1 2\n", "--columns"),
         ("theta,db\n0,1\n5,oops\n10,1\n15,2\n", "line 3: 'oops'"),
         ("theta,db\n0,1\n,2\n10,1\n15,2\n", "line 3: 'theta' has no value"),
@@ -139,7 +154,7 @@ def test_a_sheet_is_chosen_by_name(imported):
         (b"\xd0\xcf\x11\xe0", "old-style"),
         (workbook(A=LONG)[:-99], "not a whole xlsx"),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_an_ambiguous_or_broken_table_names_its_cause(imported, text, message):
     with pytest.raises(InputError, match=message):
