@@ -13,7 +13,9 @@ def option(help_text: str, metavar: str) -> Any:
 
 
 def import_command(
-    files: Annotated[list[Path], typer.Argument(help="Files or folders.", show_default=False)],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILES...", help="Files or folders.", show_default=False)
+    ],
     out: Annotated[Path, option("The data set to write.", "X.nc")],
     frequency: Annotated[list[str] | None, option("For files that state none: 2.4GHz.", "F")] = None,
     power: Annotated[str | None, option("The incident power behind fields in volts: 1W.", "P")] = None,
@@ -91,7 +93,9 @@ def _summary(data: Any, out: Path) -> dict[str, Any]:
 def _lines(summary: dict[str, Any], data: Any) -> list[str]:
     lines = []
     if "s_se" in data:
-        ohms = ", ".join(dict.fromkeys(f"{z:g}" for z in data["z_se"].values))
+        ohms = ", ".join(
+            dict.fromkeys(f"{z:g}" if z > 0 else "not a real number of" for z in data["z_se"].values)
+        )
         lines.append(
             f"S-parameters: {data.sizes['port']}-port, {_sweep(data['sweep_frequency'].values)}, {ohms} ohm"
         )
