@@ -65,6 +65,7 @@ class Scan:
         self.arrived = False
         """Whether the last reading was at the target."""
         self._travel = travel
+        travel.expect_progress()
 
     def read(self) -> Reading:
         """Return the angle now. A garbled reply that still parses is returned as it came."""

@@ -130,10 +130,14 @@ class Travel:
         self._lowest = max(min(origin, target) - margin, min(axis.limits[0], origin) - axis.tolerance)
         self._highest = min(max(origin, target) + margin, max(axis.limits[1], origin) + axis.tolerance)
         self._strays = self._overdue = 0
-        self._mark = self.last
+        self._mark = Reading(now, self.due, origin) if driven.driver.may_hold_reading else self.last
         # Long enough to turn through a whole degree, which is all that some controllers resolve.
         crawl = seconds / max(abs(target - origin), 1.0)
         self._patience = _PATIENCE_SECONDS + axis.ramp + 1.5 * crawl
+
+    def expect_progress(self) -> None:
+        """From now on, take a reading that does not change for a stall, whatever the controller."""
+        self._mark = self.last
 
     def on_target(self, degrees: float) -> bool:
         return abs(degrees - self.target) <= self.driven.axis.tolerance + 1e-9

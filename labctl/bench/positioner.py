@@ -96,6 +96,8 @@ class Positioner(Driver, ABC):
 
     spacing: ClassVar[float] = 0.0
     """The seconds that the controller needs from one query to the next."""
+    may_hold_reading: ClassVar[bool] = False
+    """Whether it might report a move's origin until the move ends, which then is no stall."""
 
     def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
         self.link = link

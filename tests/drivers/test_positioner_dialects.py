@@ -90,6 +90,21 @@ def test_a_maturo_that_reads_only_whole_degrees_never_passes_off_a_fraction():
         mount.move_to({"azimuth": 2.5})
 
 
+@pytest.mark.parametrize("driver", ["innco", "maturo"])
+def test_a_table_whose_reading_wraps_round_is_stopped(driver):
+    rig = PositionerRig(driver, variants={"wraps": True})
+    with rig.open() as mount, pytest.raises(MotionError, match="wrap round"):
+        mount.move_to({"azimuth": -170})
+    assert rig.truth()["azimuth"] > -40
+
+
+def test_no_scan_is_made_with_a_maturo_that_holds_its_reading_in_motion():
+    rig = PositionerRig("maturo", variants={"holds_reading_in_motion": True})
+    with rig.open() as mount, pytest.raises(MotionError), mount.scan("azimuth", 90, 6) as scan:
+        while not scan.arrived:
+            scan.read()
+
+
 def test_the_vxm_is_never_sent_the_negative_zero_that_redefines_zero():
     rig = PositionerRig("velmex-vxm", sign=-1, axis_options={"degrees_per_step": 0.025})
     with rig.open() as mount:

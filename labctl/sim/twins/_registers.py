@@ -34,6 +34,7 @@ class RegisterTwin(PositionerTwin):
         self.pending = ""
         """The letter of an error that takes the place of the next reply."""
         self._targets: dict[int, float] = {}
+        self._origins: dict[int, float] = {}
         self._went: dict[int, tuple[float, bool]] = {}
         for drive in self.drives.values():
             drive.speed = drive.preset_speeds()[0]
@@ -60,6 +61,12 @@ class RegisterTwin(PositionerTwin):
         for value, unit, register, word in phrases:
             reply = self.name(word) if word else self.load(register, value, bool(unit))
         return reply
+
+    def angle(self, drive: Drive) -> float:
+        """The variant ``wraps`` reads 0 to 360, which no driver can make safe."""
+        held = self.variant("holds_reading_in_motion") and drive.motor.direction
+        reading = self._origins.get(id(drive), 0.0) if held else drive.motor.reading()
+        return reading % 360 if self.variant("wraps") else reading
 
     def busy(self, drive: Drive) -> bool:
         began, moved = self._went.get(id(drive), (-1.0, True))
@@ -88,6 +95,7 @@ class RegisterTwin(PositionerTwin):
     def name(self, word: str) -> str | None:
         drive = self.device()
         if word == "GO":
+            self._origins[id(drive)] = drive.motor.reading()
             self.go(drive, self._targets.get(id(drive), drive.motor.reading()))
             self._went[id(drive)] = self.now(), drive.motor.direction != 0
             return None

@@ -53,7 +53,7 @@ class InncoTwin(RegisterTwin):
         if word == "*OPT?":
             return ",".join(self._slots[slot][0] if slot in self._slots else "0" for slot in range(_SLOTS))
         if word in ("CP", "NSP"):
-            return fixed(self.device().motor.reading() if word == "CP" else self.device().speed)
+            return fixed(self.angle(self.device()) if word == "CP" else self.device().speed)
         if word in ("ST", "ES"):
             self.stop_all()
         elif word == "LO":
@@ -65,7 +65,7 @@ class InncoTwin(RegisterTwin):
     def _status(self, command: str) -> str | None:
         if found := re.fullmatch(r"STATUS (\w+) \?", command):
             name, drive = self._slots[self._slot(found[1])]
-            return f"{name}, {int(self.busy(drive))}, {fixed(drive.motor.reading())} DG"
+            return f"{name}, {int(self.busy(drive))}, {fixed(self.angle(drive))} DG"
         return None
 
     def _slot(self, word: str) -> int:

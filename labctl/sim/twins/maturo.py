@@ -24,6 +24,7 @@ class MaturoTwin(RegisterTwin):
         "gives_name": (True, False),
         "fine_register": (True, False),
         "whole_degrees": (True, False),
+        "holds_reading_in_motion": (False, True),
         "stop_stops_all": (False, True),
         "takes_degrees_per_second": (True, False),
         "banner": (False, True),
@@ -69,9 +70,9 @@ class MaturoTwin(RegisterTwin):
                 raise Rejected("S")
             return "Maturo,NCD_simulated"
         if word == "RP" and self.variant("fine_register"):
-            return fixed(self.device().motor.reading(), 2)
+            return fixed(self.angle(self.device()), 2)
         if word == "CP":
-            return fixed(self.device().motor.reading(), 0 if self.variant("whole_degrees") else 1)
+            return fixed(self.angle(self.device()), 0 if self.variant("whole_degrees") else 1)
         if word != "ST":
             return super().name(word)
         if self.variant("stop_stops_all"):

@@ -22,6 +22,7 @@ class VelmexVxmTwin(PositionerTwin):
         "error_mark": ("Ë", "E"),
         "reports_unknown_commands": (False, True),
         "left_echoing": (False, True),
+        "resets_on_open": (False, True),
         "banner": (False, True),
     }
 
@@ -42,6 +43,8 @@ class VelmexVxmTwin(PositionerTwin):
 
     def connect(self, line: Line) -> None:
         super().connect(line)
+        if self.variant("resets_on_open"):
+            self.reset()
         if self.variant("left_echoing") and not hasattr(self, "_line"):
             self._mode = "E"
         self._line = line
