@@ -27,6 +27,18 @@ _HOMES = {
     "load": "labctl.formats.netcdf",
     "process": "labctl.api.processing",
     "process_many": "labctl.api.processing",
+    "write_report": "labctl.api.reporting",
+    "compare": "labctl.api.comparing",
+    "watch": "labctl.api.watching",
+    "plot_reflection": "labctl.api.plotting",
+    "plot_coupling": "labctl.api.plotting",
+    "plot_smith": "labctl.api.plotting",
+    "plot_cut": "labctl.api.plotting",
+    "plot_pattern": "labctl.api.plotting",
+    "plot_sky": "labctl.api.plotting",
+    "plot_merit": "labctl.api.plotting",
+    "plot_budget": "labctl.api.plotting",
+    "plot_coverage": "labctl.api.plotting",
 }
 
 __all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_HOMES]

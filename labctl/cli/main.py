@@ -5,6 +5,7 @@ import sys
 import typer
 
 from labctl.cli.check import check
+from labctl.cli.compare import compare
 from labctl.cli.exporting import export_command
 from labctl.cli.importing import import_command
 from labctl.cli.init import init
@@ -12,9 +13,11 @@ from labctl.cli.listing import ls, note
 from labctl.cli.move import move
 from labctl.cli.plan import plan
 from labctl.cli.process import process
+from labctl.cli.report import report
 from labctl.cli.run import resume, run
 from labctl.cli.schemas import schemas
 from labctl.cli.sim import sim
+from labctl.cli.watch import watch
 from labctl.errors import LabctlError
 from labctl.version import VERSION
 
@@ -32,6 +35,9 @@ app.command()(schemas)
 app.command("import")(import_command)
 app.command("export")(export_command)
 app.command()(process)
+app.command()(report)
+app.command()(compare)
+app.command()(watch)
 
 
 def _show_version(asked: bool) -> None:

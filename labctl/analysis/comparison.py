@@ -1,0 +1,202 @@
+"""Two results on what they have in common, and the figures of their difference. The second is the reference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.errors import InputError
+from labctl.layout import add_to_record, stamp
+from labctl.physics.sphere import Grid
+from labctl.physics.sweeps import SAME_FREQUENCY, resample, within
+from labctl.units import format_frequency
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``first`` and ``second`` have the same coordinates, and hold either modes or ports."""
+
+    first: xr.Dataset
+    second: xr.Dataset
+    figures: xr.Dataset
+
+
+def same_modes(first: xr.Dataset, second: xr.Dataset) -> bool:
+    """Return whether two results define their modes alike."""
+    return all(
+        name in first and name in second and first[name].shape == second[name].shape
+        and np.allclose(first[name].values, second[name].values)
+        for name in ("mode_voltage", "z_mm")
+    )  # fmt: skip
+
+
+def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes: list[str]) -> Comparison:
+    """Compare the modes, or else the ports. ``notes`` says what was done to either result beforehand."""
+    ports = first.sizes.get("port", 0), second.sizes.get("port", 0)
+    if all(ports) and ports[0] != ports[1]:
+        raise InputError(f"A has {ports[0]} ports and B has {ports[1]}. Compare two results for one antenna.")
+    dim, kind = ("mode", "mm") if modal else ("port", "se")
+    if modal and list(first["mode"].values) != list(second["mode"].values):
+        notes.append("B's modes have other names, but the same definitions. A's names are used.")
+        second = second.assign_coords(
+            {d: first["mode"].values for d in ("mode", "mode_out", "mode_in") if d in second.dims}
+        )
+    if all(ports) and not np.allclose(first["z_se"].values, second["z_se"].values):
+        notes.append(
+            "The ports' reference impedances differ, and the differences include the effect of that."
+        )
+    parts = [
+        part
+        for part in (
+            _networks(first, second, kind, notes),
+            _patterns(first, second, kind, notes),
+            _boresight(first, second),
+        )
+        if part
+    ]
+    if not parts:
+        raise InputError(" ".join(["A and B have nothing in common to compare.", *notes]))
+    sides = [
+        xr.merge(
+            [whole[[f"z_{kind}"] if all(ports) else []], *(part[at] for part in parts)], compat="override"
+        )
+        for at, whole in enumerate((first, second))
+    ]
+    figures = xr.merge([part[2] for part in parts], compat="override")
+    if all(ports):
+        figures = figures.assign_coords({dim: first[dim].values})
+    for variable in figures.data_vars.values():
+        variable.attrs.setdefault("units", "1")
+    figures.attrs = stamp()
+    add_to_record(figures, "notes", notes)
+    return Comparison(sides[0], sides[1], figures)
+
+
+Part = tuple[xr.Dataset, xr.Dataset, xr.Dataset]
+
+
+def _in_both(first: xr.Dataset, second: xr.Dataset, name: str, words: str, notes: list[str]) -> bool:
+    if (name in first) != (name in second):
+        notes.append(f"Only {'A' if name in first else 'B'} has {words}.")
+    return name in first and name in second
+
+
+def _span(hertz: FloatArray) -> str:
+    return " to ".join(dict.fromkeys(map(format_frequency, hertz[[0, -1]])))
+
+
+def _shared(first: FloatArray, second: FloatArray) -> tuple[IntArray, IntArray]:
+    """Return the places in each of the frequencies that both have."""
+    nearest = np.rint(np.interp(first, second, np.arange(len(second)))).astype(int)
+    same = np.abs(second[nearest] - first) <= SAME_FREQUENCY * first
+    return np.flatnonzero(same), nearest[same]
+
+
+def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
+    name = f"s_{kind}"
+    if not _in_both(first, second, name, "S-parameters", notes):
+        return None
+    sweeps = [data["sweep_frequency"].values for data in (first, second)]
+    inside = [own[within(own, other[0], other[-1])] for own, other in (sweeps, sweeps[::-1])]
+    if not any(map(len, inside)):
+        notes.append(f"The sweeps do not overlap: A's is {_span(sweeps[0])}, and B's {_span(sweeps[1])}.")
+        return None
+    hertz = min(filter(len, inside), key=len)
+    sides = []
+    for letter, data, sweep in zip("AB", (first, second), sweeps, strict=True):
+        if len(_shared(hertz, sweep)[0]) < len(hertz):
+            notes.append(f"{letter}'s S-parameters are interpolated to the other's frequencies.")
+        side = data[[key for key in (name, f"{name}_uncertainty") if key in data]]
+        side = side.sel(sweep_frequency=hertz, method="nearest")
+        side[name] = side[name].copy(data=resample(sweep, data[name].values, hertz))
+        sides.append(side.assign_coords(sweep_frequency=("sweep_frequency", hertz, {"units": "Hz"})))
+    difference = abs(sides[0][name] - sides[1][name]) ** 2
+    if difference.isnull().all():
+        notes.append("No S-parameter was measured in both.")
+        return None
+    return sides[0], sides[1], difference.drop_attrs(deep=False).to_dataset(name="s_difference")
+
+
+def _boresight(first: xr.Dataset, second: xr.Dataset) -> Part | None:
+    if "antenna_gain" not in first or "antenna_gain" not in second:
+        return None
+    a, b = xr.align(first[["antenna_gain"]], second[["antenna_gain"]], join="inner")
+    ratio = (a / b).rename(antenna_gain="antenna_gain_difference").drop_attrs()
+    return (a, b, ratio) if a["antenna_gain"].size else None
+
+
+def _patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
+    name = f"field_{kind}"
+    if not _in_both(first, second, name, "patterns", notes):
+        return None
+    grid = Grid(second["theta"].values, second["phi"].values)
+    places = {"frequency": _shared(first["frequency"].values, second["frequency"].values)}
+    for dim, found in (
+        ("theta", grid.theta_places(first["theta"].values)),
+        ("phi", grid.phi_places(first["phi"].values)),
+    ):
+        places[dim] = np.flatnonzero(found >= 0), found[found >= 0]
+    if lacking := [dim for dim, (own, _) in places.items() if not own.size]:
+        notes.append(f"The patterns have no {lacking[0]} in common. Measure or simulate on the same values.")
+        return None
+    a, b = (
+        data[[key for key in (name, f"{name}_uncertainty") if key in data]].isel(
+            {d: p[at] for d, p in places.items()}
+        )
+        for at, data in enumerate((first, second))
+    )
+    b = b.assign_coords({dim: a[dim] for dim in places})
+    scales = [data[name].attrs.get("scale", "relative") for data in (a, b)]
+    absolute = scales[0] == scales[1] != "relative"
+    phased = all(data[name].attrs.get("phase") != "absent" for data in (a, b))
+    rows = [
+        dict(_figures(*(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased))
+        for row in range(a.sizes["frequency"])
+    ]
+    if not any(row["directions"] for row in rows):
+        notes.append("No direction has a pattern in both.")
+        return None
+    if not absolute:
+        notes.append(
+            f"The scales are '{scales[0]}' and '{scales[1]}', so the patterns' peaks are made equal."
+        )
+    if not phased:
+        notes.append("Phase is missing, so only the patterns' magnitudes are compared.")
+    dims = a[name].dims[:2]
+    figures = xr.Dataset(
+        {key: (dims[: 1 + np.ndim(value)], [row[key] for row in rows]) for key, value in rows[0].items()},
+        {"frequency": a["frequency"]},
+    )
+    if phased:
+        figures["common_phase"].attrs["units"] = "degree"
+    return a, b, figures
+
+
+def _largest(power: FloatArray, known: BoolArray) -> FloatArray:
+    """Return the largest of ``power[mode, θ, φ]`` for each mode; NaN for one with nothing known."""
+    return np.where(known.any(axis=(1, 2, 3)), power.max(axis=(1, 2)), np.nan)
+
+
+def _figures(
+    first: ComplexArray, second: ComplexArray, *, absolute: bool, phased: bool
+) -> Iterator[tuple[str, FloatArray | float]]:
+    """Yield the figures, as power ratios, for two ``field[mode, θ, φ, component]`` where both are known."""
+    known = np.isfinite(first) & np.isfinite(second)
+    a, b = (np.where(known, field, 0).astype(complex) for field in (first, second))
+    peaks = [_largest((np.abs(field) ** 2).sum(axis=-1), known) for field in (a, b)]
+    top = float(np.abs(b).max() ** 2) or np.nan
+    yield "directions", int(known.any(axis=(0, 3)).sum())
+    if absolute:
+        yield "peak_difference", peaks[0] / np.where(peaks[1] > 0, peaks[1], np.nan)
+    else:
+        a *= np.sqrt(np.fmax.reduce(peaks[1]) / (np.fmax.reduce(peaks[0]) or np.nan))
+    yield "magnitude_error", _largest(((np.abs(a) - np.abs(b)) ** 2).max(axis=-1), known) / top
+    if phased:
+        turn = np.angle(np.vdot(b, a)) if known.any() else np.nan
+        error = np.abs(a * np.exp(-1j * turn) - b) ** 2
+        yield "common_phase", float(np.degrees(turn))
+        yield "pattern_error", _largest(error.max(axis=-1), known) / top
+        counts = known.sum(axis=(1, 2, 3))
+        yield "rms_pattern_error", error.sum(axis=(1, 2, 3)) / np.where(counts, counts, np.nan) / top

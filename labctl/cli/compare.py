@@ -1,0 +1,53 @@
+"""``labctl compare``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl.cli.report import Overwrite
+from labctl.cli.run import Json
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="A", help="A result, a data set or a run's folder.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="Another, which is the reference.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="C.html", help="Write a page of overlaid plots.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Say how two results differ, on their common frequencies and directions.
+
+    Example: labctl compare runs/today solver.nc --out comparison.html
+    """
+    from labctl.api import comparing
+    from labctl.layout import record
+    from labctl.report.comparison_page import largest_differences
+    from labctl.report.quantities import DIFFERENCES, decibels
+
+    figures = comparing.compare(first, second, out, overwrite=overwrite)
+    worst = {name: (float(decibels(value)), where) for name, value, where in largest_differences(figures)}
+    counts = {
+        "sweep_frequencies": figures.sizes.get("sweep_frequency", 0),
+        "pattern_frequencies": figures.sizes.get("frequency", 0),
+        "directions": int(figures["directions"].max()) if "directions" in figures else 0,
+    }
+    notes = record(figures, "notes")
+    if as_json:
+        levels = {f"{name}_db": level for name, (level, _) in worst.items()}
+        typer.echo(json.dumps({**levels, **counts, "notes": notes, "file": out and str(out)}, indent=1))
+        return
+    typer.echo(f"A is {first}. B, the reference, is {second}.")
+    for name, count in counts.items():
+        if count:
+            typer.echo(f"  Common {name.replace('_', ' ')}: {count:,}")
+    for name, (level, where) in worst.items():
+        # Old Windows code pages have no Greek.
+        words = DIFFERENCES[name].name.replace("|ΔS|", "difference in S")
+        typer.echo(f"  {words}: {level:z.2f} dB, for {where}")
+    for note in notes:
+        typer.echo(f"Note: {note}")
+    typer.echo(f"Wrote {out}" if out else "Add --out comparison.html for overlaid plots.")

@@ -1,0 +1,38 @@
+"""``labctl report``."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl.cli.run import FailOnLimits, Json
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the page if it exists.")]
+
+
+def report(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A result, a data set or a run's folder.")],
+    out: Annotated[Path, typer.Option(metavar="R.html", help="The page to write.")],
+    configuration: Annotated[str | None, typer.Option(help="Which antenna of a campaign.")] = None,
+    overwrite: Overwrite = False,
+    fail_on_limits: FailOnLimits = False,
+    as_json: Json = False,
+) -> None:
+    """Write the report: one HTML file that needs no network.
+
+    Example: labctl report result.nc --out report.html
+    """
+    from labctl.api.reporting import report_and_checks
+
+    health, limits = report_and_checks(source, out, overwrite, configuration)
+    if as_json:
+        found = {"health": [asdict(c) for c in health], "limits": [asdict(c) for c in limits]}
+        typer.echo(json.dumps({"file": str(out), **found}, indent=1))
+    else:
+        for check in (*(check for check in health if check.verdict in ("warn", "fail")), *limits):
+            typer.echo(f"{check.verdict}: {check.name}. {check.finding}")
+        typer.echo(f"Wrote {out}")
+    if fail_on_limits and any(check.verdict != "pass" for check in limits):
+        raise typer.Exit(1)

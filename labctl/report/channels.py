@@ -1,0 +1,66 @@
+"""The modes and ports of a data set, and the levels that its recipe sets for them."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.report.drawings import Curve
+from labctl.report.quantities import Quantity, frequency_axis, in_words
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A mode, or a port."""
+
+    name: str
+    dimension: Literal["mode", "port"]
+    index: int
+
+    def variable(self, stem: str) -> str:
+        """Return, for example, ``field_mm`` for ``field``."""
+        return f"{stem}_{'mm' if self.dimension == 'mode' else 'se'}"
+
+    def of(self, data: xr.Dataset, stem: str, ending: str = "") -> Any:
+        """Return its part of a variable as an array, or None if the data set lacks that."""
+        variable = data.variables.get(self.variable(stem) + ending)
+        return None if variable is None else variable.isel({self.dimension: self.index}).values
+
+
+def channels_along(data: xr.Dataset, dimension: Literal["mode", "port"]) -> list[Channel]:
+    values = data[dimension].values if dimension in data.dims else ()
+    return [Channel(in_words(dimension, value), dimension, index) for index, value in enumerate(values)]
+
+
+def main_channels(data: xr.Dataset) -> list[Channel]:
+    """Return the modes; or the ports, where the modes are only the ports by other names."""
+    modes, ports = channels_along(data, "mode"), channels_along(data, "port")
+    plain = [mode.name for mode in modes] == [f"P{port.index + 1}" for port in ports]
+    renamed = plain and bool(ports) and "mode_impedances" not in recipe_of(data)
+    return ports if renamed else modes or ports
+
+
+def recipe_of(data: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(data.attrs.get("recipe", "{}")))
+
+
+def limit_lines(
+    data: xr.Dataset, key: str, channels: Sequence[Channel], hertz: FloatArray, scale: Quantity | None = None
+) -> Iterator[Curve]:
+    """Yield a line for each limit on ``key`` that holds for these channels, across its band."""
+    if not channels or channels[0].dimension != main_channels(data)[0].dimension:
+        return
+    modes = {str(data["mode"].values[channel.index]) for channel in channels} if "mode" in data else set()
+    for limit in recipe_of(data).get("limits", ()):
+        named = limit.get("modes", ())
+        if key not in limit or (named and not modes & set(named)):
+            continue
+        band = limit.get("band", {"start": 0, "stop": np.inf})
+        ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / frequency_axis(hertz)[2]
+        level = -limit[key] if scale is None else limit[key] * scale.factor
+        label = f"Limit for {', '.join(named)}" if named else "Limit"
+        yield Curve(label, ends, np.full(2, level), style="limit")

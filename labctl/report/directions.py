@@ -1,0 +1,96 @@
+"""Ways to lay a grid of directions out for the eye: as cuts, or as a map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray, IntArray
+from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+
+# A step this many times the usual one is a gap, which no line or colour may bridge.
+_GAP = 4.0
+
+
+def grid_of(data: xr.Dataset) -> Grid:
+    return Grid(data.variables["theta"].values, data.variables["phi"].values)
+
+
+def fills_an_area(grid: Grid) -> bool:
+    """Return whether a map makes sense, as it does for a sphere or a sector but not for a few cuts."""
+    return min(grid.shape) >= 3 and bool(np.median(grid.phi_steps) <= WIDEST_PHI_STEP + SAME_ANGLE)
+
+
+def _with_gaps(angles: FloatArray, places: IntArray) -> tuple[FloatArray, IntArray]:
+    """Put an angle whose place is -1 into each gap."""
+    steps = np.diff(angles)
+    if not steps.size:
+        return angles, places
+    gaps = np.flatnonzero(steps > max(_GAP * float(np.median(steps)), 30.0))
+    return np.insert(angles, gaps + 1, angles[gaps] + steps[gaps] / 2), np.insert(places, gaps + 1, -1)
+
+
+def around(grid: Grid) -> tuple[FloatArray, IntArray]:
+    """Return φ ascending and the place of each: round to the start again, or from one edge of a sector."""
+    steps, count = grid.phi_steps, len(grid.phi)
+    if count > 2 and steps.max() <= max(min(2 * float(np.median(steps)), 90), 30) + SAME_ANGLE:
+        return np.append(grid.phi, grid.phi[0] + 360), np.append(np.arange(count), 0)
+    first = (count - int(np.argmax(steps[::-1]))) % count
+    places = np.roll(np.arange(count), -first)
+    return _with_gaps(grid.phi[places] - 360 * ((places >= first) & (first > 0)), places)
+
+
+def take(values: FloatArray, places: IntArray) -> FloatArray:
+    """Return those places along the last axis, and NaN for -1."""
+    return np.where(places >= 0, values[..., places], np.nan)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A plane through the z axis, where negative θ is at φ + 180°; or a cone of one θ."""
+
+    name: str
+    is_cone: bool
+    angles: FloatArray
+    places: IntArray
+    """In the flattened grid."""
+
+    @property
+    def label(self) -> str:
+        return "φ (°)" if self.is_cone else "θ (°)"
+
+    def of(self, values: FloatArray) -> FloatArray:
+        """Return ``values[θ, φ]`` along the cut."""
+        return take(values.ravel(), self.places)
+
+
+def plane(grid: Grid, column: int) -> Cut:
+    rows, width = np.arange(len(grid.theta)), len(grid.phi)
+    angles, places = grid.theta, rows * width + column
+    if (opposite := grid.opposite_phi[column]) >= 0:
+        back = rows[grid.theta > SAME_ANGLE][::-1]
+        angles, places = np.append(-grid.theta[back], angles), np.append(back * width + opposite, places)
+    return Cut(f"φ = {grid.phi[column]:g}°", False, *_with_gaps(angles, places))
+
+
+def cone(grid: Grid, row: int) -> Cut:
+    angles, columns = around(grid)
+    places = np.where(columns >= 0, row * len(grid.phi) + columns, -1)
+    return Cut(f"θ = {grid.theta[row]:g}°", True, angles, places)
+
+
+def chosen_cuts(grid: Grid) -> list[list[Cut]]:
+    """Return the principal cuts, then the diagonal ones, or the nearest to them that the grid has."""
+    halves = [c for c, opposite in enumerate(grid.opposite_phi) if opposite < 0 or grid.phi[c] < 180]
+    has_cones = len(grid.phi) >= 8 or len(grid.theta) == 1
+    has_planes = len(grid.theta) >= 3 or not has_cones
+    groups: list[list[Cut]] = []
+    seen: set[str] = set()
+    for phis, theta in (((0, 90), 90), ((45, 135), 45), ((30, 120), 60), ((60, 150), 30)):
+        columns = [min(halves, key=lambda c: abs((grid.phi[c] - phi + 90) % 180 - 90)) for phi in phis]
+        cuts = [plane(grid, column) for column in columns] if has_planes else []
+        cuts += [cone(grid, int(np.argmin(np.abs(grid.theta - theta))))] if has_cones else []
+        if fresh := list({cut.name: cut for cut in cuts if cut.name not in seen}.values()):
+            groups.append(fresh)
+        seen |= {cut.name for cut in cuts}
+    return groups[:2] if fills_an_area(grid) else groups

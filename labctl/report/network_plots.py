@@ -1,0 +1,76 @@
+"""Reflection and coupling against frequency, and the Smith chart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from labctl.report.channels import Channel, channels_along, limit_lines
+from labctl.report.drawings import Chart, Curve, padded_range, told_apart
+from labctl.report.quantities import amplitude_band, decibels, frequency_axis
+from labctl.units import format_frequency
+
+_MOST_COUPLINGS = 8
+
+
+def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
+    """Return the magnitude in dB of one S-parameter."""
+    name, place = into.variable("s"), (slice(None), out.index, into.index)
+    size = np.abs(data.variables[name].values[place])
+    deviation = data.variables.get(f"{name}_uncertainty")
+    band = amplitude_band(size, None if deviation is None else deviation.values[place])
+    return Curve(label, frequency_axis(data["sweep_frequency"].values)[0], decibels(size**2), band, out.index)
+
+
+def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
+    hertz = data["sweep_frequency"].values
+    curves = (
+        *(s_curve(data, channel, channel, channel.name) for channel in channels),
+        *limit_lines(data, "return_loss", channels, hertz),
+    )
+    low, high = padded_range(curves, span=50, least=1)
+    subtitle = "with the others terminated" if data.sizes[channels[0].dimension] > 1 else ""
+    return told_apart(
+        Chart(
+            "Reflection", subtitle, frequency_axis(hertz)[1], "Reflection (dB)", curves, (low, max(high, 0))
+        )
+    )
+
+
+def strongest_coupled(data: xr.Dataset, driven: Channel, most: int) -> list[Channel]:
+    """Return the other modes, in their order; or the ``most`` of them that take the most from ``driven``."""
+    others = [channel for channel in channels_along(data, driven.dimension) if channel != driven]
+    strongest = np.nan_to_num(np.abs(data[driven.variable("s")].values[:, :, driven.index])).max(axis=0)
+    kept = sorted(others, key=lambda other: -strongest[other.index])[:most]
+    return [other for other in others if other in kept]
+
+
+def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
+    """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
+    hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
+    kept = outputs or strongest_coupled(data, driven, _MOST_COUPLINGS)
+    curves = (
+        *(s_curve(data, other, driven, f"to {other.name}") for other in kept),
+        *limit_lines(data, "isolation", [driven], hertz),
+    )
+    return told_apart(
+        Chart(
+            f"Coupling from {driven.name}",
+            f"the strongest {len(kept)} of {others}" if len(kept) < others else "",
+            frequency_axis(hertz)[1],
+            "Coupling (dB)",
+            curves,
+            padded_range(curves, span=60, least=1),
+        )
+    )
+
+
+def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
+    hertz, curves = data["sweep_frequency"].values, []
+    for channel in channels:
+        gamma = data[channel.variable("s")].values[:, channel.index, channel.index]
+        label = f"{channel.name}, {channel.of(data, 'z'):.4g} Ω"
+        curves.append(Curve(label, gamma.real, gamma.imag, colour=channel.index))
+    first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])
+    subtitle = f"from {first} (dot) to {last}" if len(hertz) > 1 else first
+    return told_apart(Chart("Smith chart", subtitle, "Re Γ", "Im Γ", tuple(curves), (-1, 1), "smith"))

@@ -1,0 +1,133 @@
+"""How each variable of a result is named, scaled and coloured for a reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from labctl.arrays import FloatArray
+from labctl.units import UNITS
+
+COVERAGE = 2.0
+"""Every band and every ± is this many standard deviations."""
+
+
+def decibels(power: ArrayLike) -> FloatArray:
+    """Return a power ratio in dB. A perfect null is -200 dB."""
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
+
+
+def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[FloatArray, FloatArray] | None:
+    """Return the edges in dB of the uncertainty band round an amplitude."""
+    if deviation is None:
+        return None
+    reach = COVERAGE * deviation
+    return decibels(np.maximum(size - reach, 0) ** 2), decibels((size + reach) ** 2)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    """Those that begin with dB are logarithmic."""
+    factor: float = 1.0
+    span: float = np.inf
+    """How far below the highest value a plot reaches."""
+    colours: Literal["viridis", "inferno", "cividis", "twilight"] = "viridis"
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})"
+
+    @property
+    def least(self) -> float:
+        """The narrowest axis, so that noise on a constant does not look like a trend."""
+        return 1.0 if self.unit.startswith("dB") or self.unit in ("°", "%", "K", "mm") else 0.0
+
+    def shown(self, values: ArrayLike) -> FloatArray:
+        """Return stored values in ``unit``."""
+        return decibels(values) if self.unit.startswith("dB") else np.asarray(values) * self.factor
+
+
+_PATTERNS = {
+    "realised_gain": Quantity("Realised gain", "dBi", span=40),
+    "gain": Quantity("Gain", "dBi", span=40),
+    "directivity": Quantity("Directivity", "dBi", span=40),
+}
+RELATIVE = Quantity("Relative level", "dB", span=40)
+
+
+def pattern_quantity(variable: xr.DataArray) -> Quantity:
+    """Return what the squared magnitude of a field, or a peak of it, is."""
+    return _PATTERNS.get(variable.attrs.get("scale", "relative"), RELATIVE)
+
+
+_GAIN = Quantity("Gain", "dBi", span=20)
+_SENSITIVITY = Quantity("Sensitivity", "m²/K")
+
+MAPS: Mapping[str, Quantity] = {
+    "gain": _GAIN,
+    "effective_area": Quantity("Effective area", "m²"),
+    "noise_temperature": Quantity("Noise temperature", "K", colours="inferno"),
+    "receiver_noise_temperature": Quantity("Receiver noise temperature", "K", colours="inferno"),
+    "sensitivity": _SENSITIVITY,
+    "ixr": Quantity("IXR", "dB", colours="cividis"),
+    "xpd": Quantity("XPD", "dB", colours="cividis"),
+    "xpi": Quantity("XPI", "dB", colours="cividis"),
+    "pair_sensitivity": _SENSITIVITY,
+    "correction_cost": Quantity("Sensitivity lost to the correction", "%", 100, colours="inferno"),
+    "beam_gain": _GAIN,
+    "beam_effective_area": Quantity("Effective area", "m²"),
+    "beam_sensitivity": _SENSITIVITY,
+}
+
+MERITS: Mapping[str, Quantity] = {
+    "peak_gain": Quantity("Peak gain", "dBi"),
+    "directivity": Quantity("Directivity", "dBi"),
+    "efficiency": Quantity("Total efficiency", "%", 100),
+    "radiation_efficiency": Quantity("Radiation efficiency", "%", 100),
+    "beamwidth": Quantity("Half-power beamwidth", "°"),
+    "front_to_back": Quantity("Front-to-back ratio", "dB"),
+    "axial_ratio": Quantity("Axial ratio at the peak", "dB"),
+    "cross_polar_level": Quantity("Cross-polar level", "dB"),
+    "envelope_correlation": Quantity("Worst envelope correlation", "dB"),
+    "mode_noise_temperature": Quantity("Receiver noise temperature", "K"),
+    "field_of_view": Quantity("Field of view", "sr"),
+    "gain_spread": Quantity("Spread of gain", "dB"),
+    "sensitivity_spread": Quantity("Spread of sensitivity", "dB"),
+    "survey_speed": Quantity("Survey speed", "m⁴·sr/K²"),
+    "ixr_angle": Quantity("Angle to which IXR holds", "°"),
+    "antenna_gain": Quantity("Boresight realised gain", "dBi"),
+}
+
+DIFFERENCES: Mapping[str, Quantity] = {
+    "pattern_error": Quantity("Pattern error", "dB"),
+    "rms_pattern_error": Quantity("Rms pattern error", "dB"),
+    "magnitude_error": Quantity("Error of magnitude alone", "dB"),
+    "peak_difference": Quantity("Peak of A over peak of B", "dB"),
+    "s_difference": Quantity("Largest |ΔS|", "dB", span=80),
+    "antenna_gain_difference": Quantity("Boresight gain of A over B", "dB"),
+}
+
+_WORDS = {"max_gain": "maximum gain", "max_snr": "maximum SNR", "opmn": "OPMN", "theta": "θ", "phi": "φ"}
+
+
+def in_words(dimension: str, value: Any) -> str:
+    """Return a coordinate's value for a title or a legend. Users' own names stay as typed."""
+    if dimension == "port":
+        return f"Port {value}"
+    if dimension in ("mode", "subset", "beam", "antenna"):
+        return str(value)
+    word = _WORDS.get(str(value), str(value))
+    return {"pair": "{} pair", "output": "beam {}", "cut": "{} cut"}.get(dimension, "{}").format(word)
+
+
+def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, str, float]:
+    """Return frequencies in a fitting unit, the axis's label, and that unit in hertz."""
+    top = float(np.max(hertz, initial=0))
+    unit = next((name for name in ("GHz", "MHz", "kHz") if top >= 3 * UNITS["frequency"][name]), "Hz")
+    factor = UNITS["frequency"][unit]
+    return hertz / factor, f"Frequency ({unit})", factor

@@ -1,0 +1,58 @@
+"""The report on one result."""
+
+import xarray as xr
+
+from labctl.layout import checks, record
+from labctl.report import tables, verdict
+from labctl.report.choices import draw_all
+from labctl.report.page import render_with_plots
+from labctl.report.sections import MOST_CHANNELS, Offer, report_sections
+
+_MOST_FILES = 40
+
+
+def result_page(result: xr.Dataset, name: str) -> str:
+    """Return the report as HTML. ``name`` is its title, unless the result names its antenna."""
+    offer = Offer(result)
+    plots, shortfalls = draw_all(list(report_sections(offer)), offer.choices, offer.hertz, offer.first)
+    formers = (
+        offer.selections("beamformer")
+        if "gain" in result and (offer.main[1:] or "sensitivity" in result)
+        else []
+    )
+    beams = [*formers, *offer.selections("beamformer", "subset"), *offer.selections("beam")]
+    by_frequency = {}
+    for row in plots.frequencies:
+        at = offer.at(row)
+        by_frequency[row] = {
+            "cards": tables.frequency_cards(at, offer.main),
+            "tables": tables.frequency_tables(at, offer.main, beams),
+            "uncertainty": tables.budget_tables(at, MOST_CHANNELS // 2),
+        }
+    files = verdict.source_files(result)
+    return render_with_plots(
+        "report.html",
+        plots,
+        offer.first,
+        title=str(result.attrs.get("antenna") or name),
+        configuration=result.attrs.get("configuration", ""),
+        tags=verdict.tags(result),
+        scope=verdict.scope(result),
+        judgement=verdict.judge(result),
+        health=checks(result),
+        limits=checks(result, "limits"),
+        cards=[]
+        if by_frequency
+        else [c for c in tables.sweep_cards(result, offer.main) if c.value != tables.MISSING],
+        tables=tables.sweep_tables(result, offer.main),
+        by_frequency=by_frequency,
+        has_uncertainty=any(str(key).endswith("_uncertainty") for key in result),
+        shortfalls=[*shortfalls, *offer.shortfalls()],
+        notes=record(result, "notes"),
+        corrections=record(result, "corrections") if "corrections" in result.attrs else None,
+        gaps=verdict.gaps(result),
+        provenance=verdict.provenance(result),
+        files=files[:_MOST_FILES],
+        more_files=len(files[_MOST_FILES:]),
+        documents=verdict.documents(result),
+    )

@@ -1,0 +1,66 @@
+// From a packed drawing to a figure with its caption, legend and read-out.
+
+const PLOTS = {
+  lines: linesPlot, polar: polarPlot, azimuth: polarPlot, smith: smithPlot,
+  disc: discPlot, rectangle: rectanglePlot, surface: surfacePlot,
+};
+// In the plots' own units, by the number of columns, so that text has one size all over the page.
+const WIDTHS = { 2: 580, 3: 385, 4: 285 };
+
+function halfFloat(bits) {
+  const exponent = (bits >> 10) & 31, fraction = (bits & 1023) / 1024;
+  const size = exponent === 31 ? NaN : exponent ? (1 + fraction) * 2 ** (exponent - 15) : fraction * 2 ** -14;
+  return bits >> 15 ? -size : size;
+}
+
+function unpack(drawing, shared) {
+  const array = (place) => {
+    const [text, middle, factor] = shared.arrays[place];
+    const { buffer } = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+    if (factor === undefined) return new Float32Array(buffer);
+    return Float64Array.from(new Uint16Array(buffer), (bits) => middle + factor * halfFloat(bits));
+  };
+  if (drawing.curves) {
+    const curves = drawing.curves.map((c) => ({ ...c, x: array(c.x), y: array(c.y), band: c.band?.map(array) }));
+    return { ...drawing, curves };
+  }
+  const [theta, phi, values] = [drawing.theta, drawing.phi, drawing.values].map(array);
+  return { ...drawing, theta, phi, values, colours: shared.colours[drawing.colours], wraps: drawing.colours === "twilight" };
+}
+
+function drawLegend(figure, curves) {
+  const legend = html(figure, "div", "", "legend");
+  for (const curve of new Map(curves.map((each) => [each.label, each])).values()) {
+    const entry = html(legend, "span"), swatch = svg(entry, "svg", { width: 20, height: 8 });
+    svg(swatch, "path", { d: curve.style === "dots" ? "M14 4h0" : "M1 4h18", ...strokeOf(curve) });
+    entry.append(curve.label);
+  }
+}
+
+function drawFigure(packed, shared, width) {
+  const figure = document.createElement("figure");
+  html(html(figure, "figcaption", packed.title), "span", packed.subtitle);
+  if (packed.blank) {
+    html(figure, "p", "No data here.", "aside");
+    return figure;
+  }
+  const drawing = unpack(packed, shared);
+  const root = svg(figure, "svg", { class: drawing.kind, role: "img", "aria-label": drawing.title });
+  const { height, probe } = PLOTS[drawing.kind](root, drawing, width);
+  root.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  if (drawing.curves) drawLegend(figure, drawing.curves);
+  const output = html(figure, "output");
+  root.onpointermove = (event) => {
+    const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(root.getScreenCTM().inverse());
+    output.textContent = probe(x, y);
+  };
+  root.onpointerleave = () => (output.textContent = "");
+  return figure;
+}
+
+// Puts figures in place of those in `holder`, and leaves whatever else it holds.
+function showFigures(holder, drawings, shared) {
+  const figures = drawings.map((drawing) => drawFigure(drawing, shared, WIDTHS[holder.dataset.columns]));
+  for (const old of holder.querySelectorAll("figure")) old.remove();
+  holder.prepend(...figures);
+}
