@@ -81,7 +81,11 @@ def begin(folder: Path, order: Order) -> StandIns:
         if earlier:
             earlier.copy_to(store)
         store.extend_plan(planning.plan.goals, planning.plan.blocks, planning.plan.seconds)
-        for text in [*filter(None, [order.note]), *advice.warnings(station, planning.plan)]:
+        for text in [
+            *filter(None, [order.note]),
+            *advice.warnings(station, planning.plan),
+            *stand_ins.assumptions(),
+        ]:
             store.add_event(began, "note", text=text)
     return stand_ins
 

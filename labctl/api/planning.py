@@ -15,6 +15,7 @@ from labctl.campaign.cabling import instructions
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.campaign.stored import VALUE_TYPE
+from labctl.documents import Place
 from labctl.settings import WrongKey
 
 _BYTES_PER_POINT = 150
@@ -85,15 +86,15 @@ class Planning:
         ) from None
 
     def _check_recipes(self) -> None:
-        recipe, document, place = self.loaded.procedure.process, self.loaded.document, ("process",)
+        top: Place = ["process"]
+        main = (self.loaded.procedure.process, self.loaded.document, top)
+        recipe, document, place = main
         for goal, written in zip(self.plan.goals, self.written, strict=True):
             if change := written.step.configuration:
-                own = (change.process, written.document, (*written.place, "configuration", "process"))
-                recipe, document, place = (
-                    own
-                    if change.process
-                    else (self.loaded.procedure.process, self.loaded.document, ("process",))
-                )
+                recipe, document, place = main
+                if change.process:
+                    recipe, document = change.process, written.document
+                    place = [*written.place, "configuration", "process"]
             if goal.kind in ("s_parameters", "pattern"):
                 try:
                     recipe.check(goal.ports, goal.frequencies if goal.kind == "pattern" else ())

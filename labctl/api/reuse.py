@@ -33,7 +33,8 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
 def _covered(blocks: Iterable[Block]) -> Iterator[tuple[Any, ...]]:
     for block in blocks:
         cables = {cable for state in block.states for cable in state.cables}
-        parts = [end for _, end in block.hookup.leads] or [(cable, len(block.poses) > 2) for cable in cables]
+        parts: list[object] = [end for _, end in block.hookup.leads]
+        parts = parts or [(cable, len(block.poses) > 2) for cable in cables]
         yield from ((block.purpose, block.stimulus.frequencies, part) for part in parts)
 
 
@@ -96,5 +97,6 @@ class EarlierCalibration:
         for index, (_, points) in enumerate(self._blocks):
             for point in points:
                 store.add_point(replace(point, block=index))
-        text = f"The path calibration is that of the run '{self._folder.resolve().name}', then {format_duration(self.age)} old."
+        name, age = self._folder.resolve().name, format_duration(self.age)
+        text = f"The path calibration is that of the run '{name}', which was then {age} old."
         store.add_event(time.time(), "note", text=text)

@@ -28,6 +28,10 @@ class StandIns:
             self._loaded[source] = load_antenna(source)
         return self._loaded[source]
 
+    def assumptions(self) -> list[str]:
+        """Return what had to be assumed of the antennas, in order to simulate them."""
+        return [f"Simulating {Path(a.name).name}: {note}" for a in self._loaded.values() for note in a.notes]
+
     def choose(self, planning: Planning) -> None:
         """Find one for each planned step, and refuse steps that ask for more than it has."""
         described, folder, first = planning.loaded.procedure.antenna, planning.loaded.document.folder, True

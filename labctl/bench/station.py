@@ -1,6 +1,6 @@
 """The station file: what the chamber has, how it is cabled, and how far it may move."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,7 +21,11 @@ from labctl.settings import (
 SIMULATED = "simulated"
 
 Geometry = Literal["roll-over-azimuth", "azimuth-over-elevation", "elevation-over-azimuth", "turntable"]
-AxisName = Literal["azimuth", "elevation", "roll", "probe"]
+if TYPE_CHECKING:
+    # Poses are keyed by plain strings. Only a station's file needs the names checked.
+    AxisName = str
+else:
+    AxisName = Literal["azimuth", "elevation", "roll", "probe"]
 GEOMETRY_AXES: dict[Geometry, tuple[AxisName, ...]] = {
     "roll-over-azimuth": ("azimuth", "roll"),
     "azimuth-over-elevation": ("azimuth", "elevation"),

@@ -35,7 +35,8 @@ def warnings(station: Station, plan: Plan) -> list[str]:
 def _far_field(station: Station, goal: Goal) -> Iterator[str]:
     longest, shortest = (SPEED_OF_LIGHT / goal.frequencies[at] for at in (0, -1))
     if station.distance < 3 * longest:
-        yield f"The range is under three wavelengths at {format_frequency(goal.frequencies[0])}: this is the near field."
+        lowest = format_frequency(goal.frequencies[0])
+        yield f"The range is under three wavelengths at {lowest}, which is the near field."
     if goal.radius is None:
         yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
     elif (needed := 2 * (2 * goal.radius) ** 2 / shortest) > station.distance:

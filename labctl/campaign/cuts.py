@@ -71,7 +71,7 @@ def _serpentine(station: Station, poses: list[Pose], fast: str, slow: str) -> Ro
     along: dict[float, dict[float, Pose]] = defaultdict(dict)
     for pose in poses:
         along[pose[slow] if slow != fast else 0.0][pose[fast]] = pose
-    one_way = station.axes[fast].backlash > 0  # type: ignore[index]
+    one_way = station.axes[fast].backlash > 0
     cuts = []
     for index, (_, cut) in enumerate(sorted(along.items())):
         cuts.append(tuple(cut[angle] for angle in sorted(cut, reverse=index % 2 == 1 and not one_way)))

@@ -80,7 +80,7 @@ class Measurer:
             rounds.append(bench.clock.now() - began)
         # One slow sweep, such as the first after a change, should not set the pace of a whole cut.
         cycle = sum(min(seconds, 1.5 * sorted(rounds)[len(rounds) // 2]) for seconds in rounds)
-        settings = bench.station.axes[axis]  # type: ignore[index]
+        settings = bench.station.axes[axis]
         speed = slowing * scan_speed(settings, block.scan_spacing, cycle)
         with bench.mount.scan(axis, block.poses[-1][axis], speed) as scan:
             for point in self._on_the_move(scan, axis, angles, speed):

@@ -17,11 +17,13 @@ from labctl.campaign.sampling import scan_spacing
 from labctl.campaign.timing import Stopwatch
 from labctl.hookups import Hookup
 from labctl.physics.geometry import spherical_axes
+from labctl.physics.spherical_waves import highest_order
 from labctl.settings import WrongKey
 
 # Off every plane of symmetry, so that each port of most antennas is strong in both polarisations at one.
 _REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
 _REVISIT_SWEEPS = 3
+_WIDE_BEAM_ORDER = 12
 
 
 class PatternBlocks:
@@ -127,7 +129,20 @@ class PatternBlocks:
         )
 
     def _revisited(self, visit: list[Direction], ways: list[list[Pose]]) -> tuple[Pose, ...]:
+        """Return poses to come back to: those of the pattern nearest the ideal ones, unless they are too few."""
+        order = highest_order(self._goal.radius or 0, self._goal.frequencies[-1])
+        # A large antenna may have a narrow beam, and little signal outside it.
+        ideal = [(round(theta * min(1, _WIDE_BEAM_ORDER / order)), phi) for theta, phi in _REVISITED]
+        ideal = ideal if self._station.corrections.drift else ideal[:2]
         towards = spherical_axes(*np.transpose(visit))[:, 2]
-        wanted = _REVISITED if self._station.corrections.drift else _REVISITED[:2]
-        nearest = [int(np.argmax(towards @ spherical_axes(*direction)[2])) for direction in wanted]
-        return tuple(ways[at][0] for at in dict.fromkeys(nearest))
+        nearest = dict.fromkeys(int(np.argmax(towards @ spherical_axes(*where)[2])) for where in ideal)
+        poses = [ways[at][0] for at in nearest]
+        if len(poses) < len(ideal):
+            spare = [
+                way
+                for theta, phi in ideal
+                for at in (phi, 0.0)
+                for way in reachable(self._station, (theta, at))[:1]
+            ]
+            poses += list({tuple(pose.values()): pose for pose in spare if pose not in poses}.values())
+        return tuple(poses[: len(ideal)])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -56,7 +56,7 @@ class Event:
 
 
 @cache
-def adapter(kind: type[T]) -> TypeAdapter[T]:
+def adapter(kind: type) -> TypeAdapter[Any]:
     """Return the converter between JSON and one of the plan's values."""
     return TypeAdapter(kind)
 
@@ -211,7 +211,7 @@ class StoredRun:
 
     def _parse(self, kind: type[T], text: str) -> T:
         try:
-            return adapter(kind).validate_json(text)  # type: ignore[arg-type]
+            return cast(T, adapter(cast(type, kind)).validate_json(text))
         except ValidationError as error:
             raise self._damaged(error) from error
 

@@ -8,10 +8,9 @@ from labctl.campaign.blocks import Block, Pose, State, Stimulus
 
 # Overheads typical of a LAN analyser and a positioner that answers in about 20 ms.
 _PER_POINT = 20e-6
-_PER_SWEEP = 0.0065
-_PER_FETCH = 0.005
+_PER_SWEEP = 0.0092
 _PER_CONFIGURE = 0.05
-_PER_SWITCH = 0.003
+_PER_SWITCH = 0.002
 _PER_READING = 0.022
 _PER_MOVE = 0.05
 _PER_SCAN = 0.15
@@ -23,8 +22,8 @@ PACE = 0.85
 
 def sweep_seconds(stimulus: Stimulus, state: State) -> float:
     sources = len({source for _, source in state.parameters})
-    one = len(stimulus.frequencies) * (1.1 / stimulus.if_bandwidth + _PER_POINT) + _PER_SWEEP
-    return sources * stimulus.averages * one + _PER_FETCH
+    one = len(stimulus.frequencies) * (1.1 / stimulus.if_bandwidth + _PER_POINT)
+    return sources * stimulus.averages * one + _PER_SWEEP
 
 
 def scan_speed(axis: Axis, spacing: float, cycle_seconds: float) -> float:
@@ -74,7 +73,7 @@ class Stopwatch:
         self.values += cycles * len(block.stimulus.frequencies) * sum(len(s.parameters) for s in block.states)
 
     def _scan(self, block: Block, name: str) -> float:
-        axis = self._station.axes[name]  # type: ignore[index]
+        axis = self._station.axes[name]
         seconds = self._move(block.poses[0])
         span = abs(block.poses[-1][name] - self.pose[name])
         cycle = self._cycle(block) + max(0.0, _PER_READING - sweep_seconds(block.stimulus, block.states[0]))

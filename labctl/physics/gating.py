@@ -18,7 +18,9 @@ _ROUNDS = 60
 _PROMINENCE = 4.0
 _FAINTEST = 10 ** (-55 / 10)
 # What arrives this soon belongs to the antenna, or can never be told from it.
-_PROMPT_SECONDS = 4e-9
+_PROMPT_SECONDS = 3e-9
+# Ringing this late is where the echoes of most chambers are.
+_LATE_SECONDS = 10e-9
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Gate:
     residual: FloatArray
     """The expected error at each wanted frequency."""
     ringing: float
-    """What passes the gate late: the antenna's ringing, or an echo that hides in it."""
+    """What passes the gate after the direct wave itself."""
+    doubtful: float
+    """The part of that which could as well be an echo: humps on the decay, and all that is very late."""
 
 
 def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[FloatArray, ComplexArray]:
@@ -57,6 +61,20 @@ def _valley(profile: FloatArray) -> int:
     lowest = np.minimum.accumulate(profile)
     risen = np.flatnonzero((profile > _PROMINENCE * lowest) & (profile > _FAINTEST))
     return int(np.argmin(profile[: risen[0]])) if len(risen) else len(profile)
+
+
+def _humps(profile: FloatArray) -> float:
+    """Return how far the profile rises over three times its lower convex hull in dB. A sum of decays is convex."""
+    if len(profile) < 3:
+        return 0.0
+    level = np.log(profile)
+    at = np.arange(len(level))
+    left, right = np.triu_indices(len(level), 1)
+    chords = level[left, None] + ((level[right] - level[left]) / (right - left))[:, None] * (
+        at - left[:, None]
+    )
+    hull = np.where((at >= left[:, None]) & (at <= right[:, None]), chords, np.inf).min(axis=0)
+    return float(np.max(np.where(profile > 3 * np.exp(hull), profile - np.exp(hull), 0)))
 
 
 def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray, longest_echo: float) -> Gate:
@@ -86,10 +104,14 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
     unexplained = np.maximum(echo - np.real(np.sum(estimator * echoes.conj(), axis=1)), 0)
     # Ringing that outlasts the gate is cut off with the echoes. It is at most as strong as in the valley.
     cut_off = smooth[last] * power.sum() if last < len(delays) else 0.0
+    ringing = ~outside & (delays > max(_PROMPT_SECONDS, 2 / span))
+    above_noise = np.maximum(power - 2 * np.median(power), 0)
+    hidden = _humps(smooth[ringing & (delays < 2 * _LATE_SECONDS)] + _FAINTEST) * power.sum()
     return Gate(
         filter=(np.eye(len(frequencies))[wanted] - estimator) * trend[wanted, None] / trend,
         closes=float(delays[last]) if last < len(delays) else None,
         echo=float(echo / kept),
         residual=(unexplained + cut_off) / kept,
-        ringing=float(power[~outside & (delays > max(_PROMPT_SECONDS, 1.5 / span))].sum() / kept),
+        ringing=float(power[ringing].sum() / kept),
+        doubtful=float((hidden + above_noise[ringing & (delays > _LATE_SECONDS)].sum()) / kept),
     )

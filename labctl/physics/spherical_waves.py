@@ -26,17 +26,19 @@ def _spans_sphere(theta: FloatArray, order: int) -> bool:
     return bool(theta[0] == 0 and theta[-1] == 180 and np.diff(theta).max() <= 180 / (order + 2))
 
 
-def rebuild(field: ComplexArray, theta: FloatArray, phi: FloatArray, order: int) -> ComplexArray:
+def rebuild(
+    field: ComplexArray, theta: FloatArray, phi: FloatArray, order: int, *, rings_only: bool = False
+) -> ComplexArray:
     """Return the waves up to ``order`` of ``field[..., θ, cut, component]``, at the azimuths ``phi``.
 
-    The cuts are evenly spaced round the circle from φ = 0. Where θ does not span the sphere closely
-    enough to fit the waves in θ, each ring keeps their azimuthal orders, which needs nothing of θ.
+    The cuts are evenly spaced round the circle from φ = 0. With ``rings_only``, or where θ does not span
+    the sphere closely enough to fit the waves in θ, each ring keeps their azimuthal orders, which needs nothing of θ.
     """
     cuts = field.shape[-2]
     top = min(order, (cuts - 1) // 2)
     orders = np.arange(-top, top + 1)
     rings = np.moveaxis(np.fft.fft(field, axis=-2)[..., orders, :] / cuts, -2, 0).copy()
-    if _spans_sphere(theta, order):
+    if not rings_only and _spans_sphere(theta, order):
         for ring, m in zip(rings, orders, strict=True):
             span, _ = np.linalg.qr(_basis(theta, int(m), order))
             flat = ring.reshape(-1, 2 * len(theta))

@@ -1,11 +1,11 @@
 """The ``simulation`` section of a station file. Only the simulator ever reads it."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labctl.bench.station import AxisName, Options, Station
-from labctl.settings import Angle, AnyCase, Decibels, Duration, Settings
+from labctl.settings import Angle, AnyCase, Decibels, Duration, Settings, WrongKey
 from labctl.sim.twin import Fault
 
 Below = Annotated[Decibels, Field(lt=0)]
@@ -79,3 +79,20 @@ class StationFile(Station):
     """A chamber, and how to simulate it."""
 
     simulation: Simulation = Simulation()
+
+    @model_validator(mode="after")
+    def _simulates_what_it_has(self) -> Self:
+        mistakes = self.simulation.mistakes
+        if mistakes.reversed_axis not in (None, *self.axes):
+            raise WrongKey(
+                "simulation", f"reversed_axis must be one of this station's: {', '.join(self.axes)}"
+            )
+        if (mistakes.loose_cable or 0) > len(self.cable_ports):
+            raise WrongKey(
+                "simulation", f"loose_cable must be one of the {len(self.cable_ports)} range cables"
+            )
+        if unknown := set(self.simulation.variants) - set(self.instruments):
+            raise WrongKey(
+                "simulation", f"variants names '{unknown.pop()}'. Use {', '.join(self.instruments)}"
+            )
+        return self

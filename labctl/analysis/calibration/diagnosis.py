@@ -1,16 +1,16 @@
 """Mistakes in the chamber that show in a run's first points: each is named, with the blocks that it spoils."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from labctl.analysis.calibration.budget import decibels
 from labctl.analysis.calibration.networks import s_at
 from labctl.analysis.calibration.paths import CO_POLAR, reference_polarisation
 from labctl.analysis.calibration.patterns import Context, mixing
 from labctl.analysis.calibration.raw import Raw, Sample, Taken, noise_power
+from labctl.analysis.calibration.verdicts import decibels
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray
 from labctl.hookups import Hookup
 from labctl.layout import Check
@@ -21,6 +21,7 @@ _CROSSED_DB = -12.0
 _UNREPEATABLE_DB = -27.0
 _OVERLAP_DB = -32.0
 _OPEN_REFLECTION = 0.5
+_POOR_FIT = 0.4
 _LEAST_TILT_PHASE = 0.15
 
 
@@ -194,7 +195,9 @@ def _contacts(raw: Raw, revisits: list[Taken]) -> Iterator[Finding]:
 
 
 def _missing_load(port: int, reflection: float, spoiled: tuple[int, ...]) -> Finding:
-    finding = f"The load for antenna port {port} is missing or broken: it reflects {min(reflection, 1):.0%} of the wave."
+    finding = (
+        f"The load for antenna port {port} is missing or broken: its reflection is {min(reflection, 1):.2f}."
+    )
     return Finding(
         Check("loads", "fail", finding, "Put a 50 ohm load there, or use a switch that terminates."), spoiled
     )
@@ -262,7 +265,7 @@ def _overlap(context: Context, before: Taken, after: Taken, kept: list[int]) -> 
         np.sqrt(max(_level(change) ** 2 - floor, 0)) / _level(np.array(list(by_port.values())))
     )
     ports = [dict(hookups[0].cables)[cable] for cable in kept]
-    finding = f"Ports measured in two hook-ups differ by {max(level_db, -99):.0f} dB of the signal."
+    finding = f"Ports measured in two hook-ups differ by {level_db:.0f} dB of the signal."
     if level_db <= _OVERLAP_DB:
         return Finding(Check(name, "pass", finding))
     loaded = [(side, port) for side, hookup in enumerate(hookups) for port in hookup.loads]
@@ -273,7 +276,7 @@ def _overlap(context: Context, before: Taken, after: Taken, kept: list[int]) -> 
             return _missing_load(port, float(sizes.max()), _blocks_in(context.raw, hookups[side]))
     suspects = " or ".join(str(port) for _, port in loaded)
     advice = (
-        f"Look for a missing load on port {suspects}, or a shifted antenna. If the loads are only imperfect, "
+        f"Look for a missing load on port {suspects}, a loose cable or a shifted antenna. If the loads are only imperfect, "
         "set 'corrections: {terminations: true}' in the station."
     )
     return Finding(Check(name, "warn", finding, advice))
@@ -284,15 +287,18 @@ def _implied_reflections(
     s: ComplexArray,
     ports: list[int],
     loaded: list[tuple[int, int]],
-    by_port: dict[int, ComplexArray],
+    by_port: Mapping[int, ComplexArray],
 ) -> ComplexArray:
     """Return the size of the reflection at each loaded port that would explain ``change[frequency, port, sample]``.
 
-    A reflection Γ at port k adds S[n, k]·F[k]·Γ/(1 − S[k, k]·Γ) to port n.
+    A reflection Γ at port k adds S[n, k]·F[k]·Γ/(1 − S[k, k]·Γ) to port n. All are zero if no reflections would.
     """
     rows = np.array(ports) - 1
     effects = [(1 - 2 * side) * s[:, rows, port - 1, None] * by_port[port][:, None] for side, port in loaded]
     design = np.stack([effect.reshape(len(s), -1) for effect in effects], axis=-1)
     loop = (np.linalg.pinv(design, rcond=0.03) @ change.reshape(len(s), -1, 1))[:, :, 0]
+    unexplained = change.reshape(len(s), -1) - (design @ loop[:, :, None])[:, :, 0]
+    if _level(unexplained) > _POOR_FIT * _level(change):
+        return np.zeros(len(loaded))
     own = np.stack([s[:, port - 1, port - 1] for _, port in loaded], axis=-1)
     return np.asarray(np.median(np.abs(loop / (1 + own * loop)), axis=0))

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
-from labctl.layout import Check
 from labctl.physics.gating import LEAST_FREQUENCIES, Gate, choose_gate
 
 _GROUP_HERTZ = 300e6
 _GUARD_HERTZ = 405e6
 _MOST_SWEEPS = 6000
-_DOUBTFUL = 10 ** (-38 / 10)
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def gate(
         )
         pieces.append(passed if form is forms[0] else form[group] @ passed)
         gates.append(best)
-    doubts = [found.residual + (found.ringing if found.ringing > _DOUBTFUL else 0) for found in gates]
+    doubts = [found.residual + found.doubtful for found in gates]
     return Gated(np.concatenate(pieces, axis=1), np.sqrt(np.concatenate(doubts)), gates)
 
 
@@ -73,23 +71,6 @@ def _groups(frequencies: FloatArray, wanted: IntArray) -> list[IntArray]:
 
 def describe(gated: Gated) -> str:
     if not (closing := [found.closes for found in gated.gates if found.closes is not None]):
-        return "no echo was found, so nothing was removed"
+        return "No echo stands apart from the direct wave, so nothing is removed."
     echo_db = 10 * np.log10(max(found.echo for found in gated.gates))
-    return f"closes {min(closing) * 1e9:.1f} ns after the direct wave, and removes echoes of {echo_db:.0f} dB"
-
-
-def verdict(gated: Gated | None) -> Check:
-    name = "echoes"
-    if gated is None:
-        advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
-        return Check(name, "warn", "The sweep is too narrow to gate, so the echoes remain.", advice)
-    worst = float(gated.residual.max()) ** 2
-    if worst <= _DOUBTFUL:
-        return Check(name, "pass", f"The gate {describe(gated)}.".replace("The gate no", "No"))
-    return Check(
-        name,
-        "warn",
-        f"An echo and the antenna's ringing cannot be told apart: {10 * np.log10(worst):.0f} dB of the signal "
-        "arrives late and could be either.",
-        "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector.",
-    )
+    return f"The gate closes {min(closing) * 1e9:.1f} ns after the direct wave, and removes echoes of {echo_db:.0f} dB."

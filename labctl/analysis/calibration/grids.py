@@ -10,6 +10,8 @@ from labctl.campaign.blocks import Goal
 from labctl.physics.geometry import room_axes, spherical_axes
 from labctl.physics.spherical_waves import highest_order, rebuild
 
+_LEAST_BEYOND = 10 ** (-45 / 20)
+
 
 @dataclass(frozen=True)
 class Gridded:
@@ -18,7 +20,7 @@ class Gridded:
     measured: BoolArray
     """``[θ, φ]``."""
     disagreement: FloatArray | None
-    """For each port, the rms difference of the poles' repeated measurements from their mean."""
+    """``[frequency, port]``: the rms difference of the poles' repeated measurements from their mean."""
     beyond: FloatArray | None = None
     """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
 
@@ -40,7 +42,7 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     departures = []
     for row in np.flatnonzero(theta % 180 == 0):
         # Every φ at a pole is one direction, so all the poses there measure one vector.
-        there = (rows == row) & np.isfinite(field).all(axis=-1).any(axis=(1, 2))
+        there = (rows == row) & np.isfinite(field.sum(axis=-1)).any(axis=(1, 2))
         vectors = field[there] @ room[there, None, :2]
         count = np.isfinite(vectors).sum(axis=0)
         mean = np.where(count, np.nansum(vectors, axis=0) / np.maximum(count, 1), np.nan)
@@ -48,7 +50,7 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
         grid[row] = np.where(np.isfinite(spread), spread, grid[row])
         if there.sum() > 1:
             departures.append(np.nan_to_num(np.sum(np.abs(vectors - mean) ** 2, axis=-1)) / 2)
-    disagreement = np.sqrt(np.concatenate(departures).mean(axis=(0, 1))) if departures else None
+    disagreement = np.sqrt(np.concatenate(departures).mean(axis=0)) if departures else None
     on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
     measured = np.isfinite(grid).any(axis=(2, 3, 4))
     return (
@@ -69,10 +71,11 @@ def _rebuilt(
     whole = np.isfinite(on_cuts).all(axis=(0, 2, 3, 4))
     if whole.any():
         known = on_cuts[:, whole]
-        # Two spare orders in θ, which is sampled closely anyway, forgive a radius that is a little small.
-        field[:, whole] = rebuild(known, theta, phi, len(cuts) // 2 + 1)
         for at, frequency in enumerate(goal.frequencies):
             likely = rebuild(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
             beyond[at, whole] = np.sqrt(np.mean(np.abs(known[at] - likely) ** 2, axis=(1, 2, 3)))
+        # Fitting in θ too lowers the noise, with two orders to spare. It must not smooth away what was seen.
+        too_large = beyond.max() > _LEAST_BEYOND * np.sqrt(np.mean(np.abs(known) ** 2))
+        field[:, whole] = rebuild(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
     direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
     return Gridded(field, direct, disagreement, beyond if whole.any() else None)

@@ -111,7 +111,8 @@ class Paths:
             mine = [(along, self._cleaned(sample)) for along, sample in seen if sample.channel == channel]
             if not mine or np.linalg.matrix_rank([along for along, _ in mine], tol=0.1) < 2:
                 return None
-            rows.append(np.linalg.lstsq(*(np.array(column) for column in zip(*mine, strict=True)))[0].T)
+            directions, readings = (np.array(column) for column in zip(*mine, strict=True))
+            rows.append(np.linalg.lstsq(directions, readings)[0].T)
         return np.stack(rows, axis=1)
 
     def _plain_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray:

@@ -79,11 +79,11 @@ def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
     gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
     done = {
         "gating": gated and echoes.describe(gated),
-        "drift": "drift" in context.corrections and "each path is followed through its revisits",
+        "drift": "drift" in context.corrections and "Each path is followed through its revisits.",
         "terminations": all(matched)
-        and "loads, idle switch ports and cable ends are replaced by matched ones",
-        "polarisation": paths.polarisation_corrected and "the probe's cross-polarisation is removed",
-        "leakage": paths.leakage_removed and "what bypasses the antennas is subtracted",
+        and "Loads, idle switch ports and cable ends are replaced by matched ones.",
+        "polarisation": paths.polarisation_corrected and "The probe's cross-polarisation is removed.",
+        "leakage": paths.leakage_removed and "What bypasses the antennas is subtracted.",
     }
     scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
     applied = {name: text for name, text in done.items() if isinstance(text, str)}

@@ -1,6 +1,6 @@
 """A run's folder as a single-ended data set, as far as the run has got."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from labctl.analysis.calibration.budget import Budget, decibels, grade
+from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.diagnosis import Finding, diagnose
 from labctl.analysis.calibration.gains import antenna_gains
 from labctl.analysis.calibration.networks import Sweep, Terminations, s_sweeps
 from labctl.analysis.calibration.patterns import Calibrated, Context, calibrate_pattern
 from labctl.analysis.calibration.raw import Raw
 from labctl.analysis.calibration.revisits import Drift
+from labctl.analysis.calibration.verdicts import pattern_checks, run_checks, worst
 from labctl.campaign.blocks import Goal
 from labctl.campaign.stored import StoredRun
 from labctl.errors import InputError, suggest
-from labctl.layout import ERROR_SOURCES, ERROR_TERMS, Check, add_to_record, network_data, pattern_data, stamp
+from labctl.layout import ERROR_SOURCES, ERROR_TERMS, add_to_record, network_data, pattern_data, stamp
 
 _MEASURING = ("s_parameters", "pattern", "gain")
-_SEVERITY = ("not checked", "pass", "warn", "fail")
 
 
 def configurations(goals: Iterable[Goal]) -> list[str]:
@@ -71,28 +71,16 @@ def calibrate(
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given."""
     with StoredRun(folder) as store:
         name, raw = _chosen(store, configuration), Raw(store, steps)
-        available = raw.facts.corrections
-        asked = {"auto": available, "none": ()}[corrections] if isinstance(corrections, str) else corrections
-        if missing := [correction for correction in asked if correction not in available]:
-            raise InputError(
-                f"{folder}: the recipe asks to correct {missing[0]}, but this run has no measurements for that. "
-                "Use 'corrections: auto', or turn it on under 'corrections' in the station and measure again."
-            )
-        context = _context(raw, asked, name)
+        context = _context(raw, _asked(corrections, raw), name)
         mine = [(step, goal.kind) for step, goal in enumerate(raw.goals) if goal.configuration == name]
-        patterns = [
-            done for step, kind in mine if kind == "pattern" and (done := calibrate_pattern(context, step))
-        ]
-        budgets = [Budget(context, done) for done in patterns]
-        gains = [found for step, kind in mine if kind == "gain" and (found := antenna_gains(raw, step))]
+        calibrated = (calibrate_pattern(context, step) for step, kind in mine if kind == "pattern")
+        patterns = [(done, Budget(context, done)) for done in calibrated if done]
         # An S-matrix that a correction needed is part of the result only if the procedure asked for none.
-        sweeps = [
-            sweep for sweep in context.sweeps if raw.goals[sweep.step].kind == "s_parameters"
-        ] or context.sweeps
+        sweeps = [s for s in context.sweeps if raw.goals[s.step].kind == "s_parameters"] or context.sweeps
         groups = [
             [_network(sweep, raw.facts.s_uncertainty) for sweep in sweeps],
-            [_pattern(done, budget) for done, budget in zip(patterns, budgets, strict=True)],
-            gains,
+            [_pattern(*pattern) for pattern in patterns],
+            [gains for step, kind in mine if kind == "gain" and (gains := antenna_gains(raw, step))],
         ]
         if not any(groups):
             raise InputError(
@@ -103,15 +91,29 @@ def calibrate(
         )
         data.attrs = stamp() | _provenance(store, raw, name)
         # Mistakes are looked for with every measurement that there is, whichever corrections are applied.
-        findings = diagnose(context if asked == available else _context(raw, available, name), name)
-        checks = [*(f.check for f in findings), *(check for budget in budgets for check in budget.checks())]
-        add_to_record(data, "health", _worst([*_run_checks(store, context, patterns, sweeps), *checks]))
-        applied = {key: text for done in patterns for key, text in done.applied.items()}
-        if any(sweep.loads_corrected for sweep in sweeps):
-            applied.setdefault("terminations", "the loads are replaced by matched ones")
-        add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in applied.items()])
+        findings = diagnose(_context(raw, raw.facts.corrections, name), name)
+        checks = [*run_checks(store, sweeps), *(finding.check for finding in findings)]
+        checks += [check for pattern in patterns for check in pattern_checks(context, *pattern)]
+        add_to_record(data, "health", worst(checks))
+        matched = any(sweep.loads_corrected for sweep in sweeps)
+        applied = {"terminations": "The loads are replaced by matched ones."} if matched else {}
+        applied |= {key: effect for done, _ in patterns for key, effect in done.applied.items()}
+        add_to_record(
+            data, "corrections", [{"name": key, "effect": effect} for key, effect in applied.items()]
+        )
         add_to_record(data, "notes", store.notes())
         return data
+
+
+def _asked(corrections: str | Sequence[str], raw: Raw) -> Sequence[str]:
+    if isinstance(corrections, str):
+        return raw.facts.corrections if corrections == "auto" else ()
+    if missing := [name for name in corrections if name not in raw.facts.corrections]:
+        raise InputError(
+            f"{raw.store.path.parent}: the recipe asks to correct {missing[0]}, but this run has no measurements "
+            "for that. Use 'corrections: auto', or turn it on in the station and measure again."
+        )
+    return corrections
 
 
 def _network(sweep: Sweep, calibration_error: float) -> xr.Dataset:
@@ -142,53 +144,6 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
         merged = values.max("step") if largest else (values.sum("step") / known.clip(1)).where(known > 0)
         joined[name] = merged.assign_attrs(values.attrs)
     return joined
-
-
-def _worst(checks: Iterable[Check]) -> list[Check]:
-    kept: dict[str, Check] = {}
-    for check in checks:
-        if check.name not in kept or _SEVERITY.index(check.verdict) > _SEVERITY.index(
-            kept[check.name].verdict
-        ):
-            kept[check.name] = check
-    return list(kept.values())
-
-
-def _run_checks(
-    store: StoredRun, context: Context, patterns: list[Calibrated], sweeps: list[Sweep]
-) -> Iterator[Check]:
-    if not store.finished():
-        yield Check(
-            "completeness",
-            "warn",
-            "The run is unfinished. What was not measured is NaN.",
-            "Run 'labctl resume'.",
-        )
-    for done in patterns:
-        if left := [name for name in context.raw.facts.corrections if name not in done.applied]:
-            finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
-            advice = "The uncertainty does not cover those faults. Finish the run, and process with 'corrections: auto'."
-            yield Check("corrections", "warn", finding, advice)
-    for sweep in sweeps:
-        if sweep.disagreement is not None:
-            finding = f"S-parameters measured in several hook-ups agree within {sweep.disagreement:.2g}."
-            advice = "Look for a missing load or a loose lead, or set 'corrections: {terminations: true}' in the station."
-            yield grade("S-parameter hook-ups", decibels(sweep.disagreement), (-38.0, -22.0), finding, advice)
-    for event in store.events("re-measured"):
-        finding = f"On resuming, a stored point repeated to {event.detail['change_db']:.0f} dB."
-        advice = "Something shifted during the pause. Measure again."
-        accepted = event.detail["shifted"] and event.detail["accepted"]
-        if accepted or not event.detail["shifted"]:
-            yield Check("resumption", "fail" if accepted else "pass", finding, advice if accepted else "")
-    uncorrected = any(
-        event.detail["corrected"] and not event.detail["analyser"].get("corrected")
-        for event in store.events("settings")
-    )
-    if uncorrected:
-        finding = "The S-parameters were measured with the analyser's correction off."
-        yield Check(
-            "analyser calibration", "warn", finding, "They include the leads. Calibrate, and measure again."
-        )
 
 
 def _provenance(store: StoredRun, raw: Raw, configuration: str) -> dict[str, Any]:
