@@ -5,7 +5,6 @@ import io
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import overload
 
 import numpy as np
@@ -67,22 +66,25 @@ class LongLines(Sequence[str]):
         self, spans: Sequence[Span], delimiter: str | None = None, without: Sequence[bytes] = ()
     ) -> FloatArray | None:
         """Return the rows of ``spans`` less the words ``without``; None unless they are clean and equally long."""
-        batches: list[list[Span]] = [[]]
-        rows = 0
-        for start, count in spans:
-            for first in range(start, start + count, _ROWS_AT_ONCE):
-                if rows >= _ROWS_AT_ONCE:
-                    batches.append([])
-                    rows = 0
-                batches[-1].append((first, min(_ROWS_AT_ONCE, start + count - first)))
-                rows += batches[-1][-1][1]
+        batches = _batches(spans)
+        ends = np.cumsum([sum(rows for _, rows in batch) for batch in batches])
+
+        def fill(part: FloatArray, batch: list[Span]) -> None:
+            values = self._parse(delimiter, without, batch)
+            if values.shape != part.shape:
+                raise ValueError("the rows differ in length")
+            part[:] = values
+
         try:
+            width = self._parse(delimiter, without, [(spans[0][0], 1)]).shape[1]
+            if ends[-1] * width > len(self._data):
+                return None
+            table = np.empty((ends[-1], width))
             with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-                parts = list(pool.map(partial(self._parse, delimiter, without), batches))
-            table = np.empty((sum(count for _, count in spans), parts[0].shape[1]))
-            return np.concatenate(parts, out=table)
+                list(pool.map(fill, np.split(table, ends[:-1]), batches))
         except ValueError:
             return None
+        return table
 
     def _parse(self, delimiter: str | None, without: Sequence[bytes], spans: list[Span]) -> FloatArray:
         """pandas parses up to three times as fast as NumPy, and lets other threads run meanwhile."""
@@ -107,3 +109,17 @@ class LongLines(Sequence[str]):
         if padded and (np.isnan(values[:, :-1]).any() or not np.isnan(values[:, -1]).all()):
             raise ValueError("the rows differ in length")
         return values[:, :-1] if padded else values
+
+
+def _batches(spans: Sequence[Span]) -> list[list[Span]]:
+    """Split long spans and group short ones, so that each batch is worth a call and fits the cache."""
+    batches: list[list[Span]] = []
+    rows = _ROWS_AT_ONCE
+    for start, count in spans:
+        for first in range(start, start + count, _ROWS_AT_ONCE):
+            if rows >= _ROWS_AT_ONCE:
+                batches.append([])
+                rows = 0
+            batches[-1].append((first, min(_ROWS_AT_ONCE, start + count - first)))
+            rows += batches[-1][-1][1]
+    return batches

@@ -17,7 +17,6 @@ from labctl.formats.readings import gather
 from labctl.formats.titles import component_of
 from labctl.layout import COMPONENTS
 from labctl.physics.transfer import path_response, transfer
-from labctl.textfiles import read_bytes
 from labctl.units import format_frequency
 
 
@@ -43,7 +42,7 @@ def calibrate(
             f"{raw.path} holds {raw.scale} already. If it is raw transmission, add --scale relative."
         )
     table_hertz, table_dbi = read_gain_table(gain_table)
-    reader.record(gain_table, read_bytes(gain_table))
+    reader.record(gain_table, "gain table")
     s21, has_phase, notes = _references(reader, raw, reference, options)
     measured = ~np.isnan(raw.field).all(axis=(0, 2, 3))
     for port, component in np.argwhere(measured & np.isnan(s21).all(axis=0)):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -27,6 +28,8 @@ from labctl.textfiles import read_bytes
 Content = SavedNetwork | Pattern | Sheet | list[Path]
 """A list is the files that an index names."""
 
+_WORTH_A_THREAD = 1_000_000
+
 # Formats with a signature come before those known only by their shape.
 _FORMATS: tuple[tuple[str, Callable[[Source], bool], Callable[[Source, ImportOptions], Content]], ...] = (
     ("Touchstone", is_touchstone, lambda source, options: parse_touchstone(source, options.pairs)),
@@ -50,23 +53,34 @@ class Reader:
 
     def read(self, path: Path, options: ImportOptions, *, sweep: bool = False) -> Content:
         """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
-        source, notes, entry = self._open(path, options)
-        for name, fits, read in _FORMATS:
-            if fits(source):
-                entry["format"] = name
-                return read(source, options)
-        if source.head.startswith("trxv"):
-            raise source.error(
-                None, "labctl does not read Satimo .trx files. Export a table of angles and fields."
-            )
-        sheet = interpret(read_table(source), options, sweep=sweep)
-        return replace(sheet, notes=(*notes, *sheet.notes))
-
-    def record(self, path: Path, data: bytes) -> dict[str, str]:
-        """Add a file to the record, and return its entry."""
-        self.inputs.append({"file": str(path), "sha256": hashlib.sha256(data).hexdigest(), "format": "table"})
-        return self.inputs[-1]
-
-    def _open(self, path: Path, options: ImportOptions) -> tuple[Source, list[str], dict[str, str]]:
         data = read_bytes(path)
-        return *as_source(path, data, options.at.get("sheet")), self.record(path, data)
+        if len(data) < _WORTH_A_THREAD:
+            digest, (name, content) = _sha256(data), _content(path, data, options, sweep)
+        else:
+            with ThreadPoolExecutor(1) as pool:
+                hashing = pool.submit(_sha256, data)
+                name, content = _content(path, data, options, sweep)
+            digest = hashing.result()
+        self.inputs.append({"file": str(path), "sha256": digest, "format": name})
+        return content
+
+    def record(self, path: Path, name: str) -> None:
+        """Add a file that was read elsewhere, in the format ``name``, to the record."""
+        self.inputs.append({"file": str(path), "sha256": _sha256(read_bytes(path)), "format": name})
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _content(path: Path, data: bytes, options: ImportOptions, sweep: bool) -> tuple[str, Content]:
+    source, notes = as_source(path, data, options.at.get("sheet"))
+    for name, fits, read in _FORMATS:
+        if fits(source):
+            return name, read(source, options)
+    if source.head.startswith("trxv"):
+        raise source.error(
+            None, "labctl does not read Satimo .trx files. Export a table of angles and fields."
+        )
+    sheet = interpret(read_table(source), options, sweep=sweep)
+    return "table", replace(sheet, notes=(*notes, *sheet.notes))

@@ -181,8 +181,10 @@ def to_float(word: str) -> float:
 
 def numbers_in(line: str) -> FloatArray | None:
     """Return the numbers of a line, or None if it holds anything else."""
-    words = _with_points(line).split()
-    return np.array(words, dtype=float) if all(map(_is_float, words)) else None
+    try:
+        return np.array(_with_points(line).split(), dtype=float)
+    except ValueError:
+        return None
 
 
 def _even_rows(block: Sequence[str]) -> FloatArray | None:

@@ -1,5 +1,6 @@
 """TICRA cuts (.cut): a text line, a line of seven numbers and the rows, cut after cut."""
 
+import math
 from dataclasses import dataclass
 from typing import TextIO
 
@@ -73,7 +74,7 @@ def read_cut(source: Source, options: ImportOptions) -> Pattern:
 
 def _header(line: str) -> list[float] | None:
     values = numbers_in(line[:300])
-    if values is None or len(values) not in (5, 7) or not np.isfinite(values).all():
+    if values is None or len(values) not in (5, 7) or not math.isfinite(values.sum()):
         return None
     header: list[float] = [*values.tolist(), _POLAR, 2][:7]
     fits = header[2] >= 1 and 1 <= abs(header[4]) <= 9 and header[5] in (1, 2) and header[6] in (2, 3)
@@ -83,9 +84,8 @@ def _header(line: str) -> list[float] | None:
 def _next_cut(source: Source, text_at: int, notes: list[str]) -> _Cut:
     # The text line may be empty, or look like anything, so the header is the last of the lines that could be it.
     near = range(text_at, min(text_at + (2 if text_at else 5), len(source.lines)))
-    at = next((n for n in reversed(near) if _header(source.lines[n])), None)
-    header = None if at is None else _header(source.lines[at])
-    if at is None or header is None:
+    at, header = next(((n, h) for n in reversed(near) if (h := _header(source.lines[n]))), (0, None))
+    if header is None:
         raise source.error(text_at, f"expected the text and the seven numbers that begin a cut. {CUT_SHORT}")
     start, step, count, constant, basis, kind, components = header
     if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
