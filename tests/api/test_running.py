@@ -189,7 +189,7 @@ def test_a_dry_run_refuses_what_its_antenna_does_not_have(tmp_path, step, antenn
 
 
 def test_s_parameters_without_correction_are_refused_unless_allowed_and_then_flagged(tmp_path):
-    bare = {"variants": {"vna": {"calibrated": False}}}
+    bare = {"variants": {"vna": {"calibration": "none"}}}
     with pytest.raises(labctl.InstrumentError, match="correction off"):
         dry_run(tmp_path, [S_PARAMETERS], write_station(tmp_path, simulation=bare))
     station = write_station(tmp_path, simulation=bare, vna={"allow_uncorrected": True})
