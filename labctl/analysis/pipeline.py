@@ -63,6 +63,9 @@ def run_stages(data: SingleEnded, stages: Sequence[Stage], store: Store, threads
             store(key, rows, values)
         return _compute(chunk, stages, store)
 
+    # Once glibc has seen a block this large freed, it reuses the chunks' memory instead of returning it
+    # to the system each time, which costs a fifth of the work.
+    np.empty(30 * 1024**2, np.uint8)
     pool = ThreadPoolExecutor(max(min(threads, _VALUES_IN_WORK // (step * per_frequency)), 1))
     try:
         # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
