@@ -19,7 +19,7 @@ from labctl.formats.patterns import (
 from labctl.formats.source import CUT_SHORT, Source, starts_with_number
 from labctl.layout import Scale
 
-_TITLE = re.compile(r"([a-z][\w.]*+) *+(?:\(([^)\n]*)\))? *+\[([^\]\n]*)\]")
+_TITLE = re.compile(r"([a-z][\w.]*+)\s*+(?:\(([^)\n]*)\))?\s*+\[([^\]\n]*)\]")
 _GAINS: dict[str, Scale] = {"dir.": "directivity", "gain": "gain", "grlz": "realised_gain"}
 _DEFAULT_WATTS = 0.5
 _DEFAULT_METRES = 1.0
@@ -28,7 +28,8 @@ _DEFAULT_METRES = 1.0
 def is_cst_ascii(source: Source) -> bool:
     """Know the format by its titles."""
     return (
-        re.search(r"\[deg\.\][\s;,]*abs\([^)\n]*\) *\[[^\]\n]*\][\s;,]*abs\(", source.head[:5000]) is not None
+        re.search(r"\[deg\.\][\s;,]*abs\([^)\n]*\)\s*\[[^\]\n]*\][\s;,]*abs\(", source.head[:5000])
+        is not None
     )
 
 
