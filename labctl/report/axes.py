@@ -69,8 +69,9 @@ def _draw_chart(chart: Chart, ax: Any, prefix: str) -> None:
         ax.set_xlabel(f"{chart.y_label} against {chart.x_label}")
     else:
         ax.set(xlabel=chart.x_label, ylabel=chart.y_label)
-        ax.set_ylim((-1.15, 1.15) if chart.kind == "smith" else (low, high))
-        ax.grid(chart.kind != "smith", alpha=0.4)
+    if chart.kind == "lines":
+        ax.set_ylim(low, high)
+        ax.grid(visible=True, alpha=0.4)
     _legend(ax, beside=chart.kind != "lines" or any(curve.style == "dots" for curve in chart.curves))
 
 
@@ -94,7 +95,7 @@ def _legend(ax: Any, *, beside: bool) -> None:
         for line in ax.get_lines()
         if line.get_gid() == _OURS or not line.get_label().startswith("_")
     }
-    place = {"loc": "upper left", "bbox_to_anchor": (1.04, 1)} if beside else {}
+    place = {"loc": "upper left", "bbox_to_anchor": (1.1, 1)} if beside else {}
     # The names go in afterwards, since a legend drops one that begins with an underscore.
     legend = ax.legend(list(lines.values()), [" "] * len(lines), fontsize="small", **place)
     for text, name in zip(legend.get_texts(), lines, strict=True):
@@ -122,7 +123,7 @@ def _smith_grid(ax: Any) -> None:
     marks |= {f"{n:g}j".replace("-", "−"): 1.08 * (1j * n - 1) / (1j * n + 1) for n in reactances}
     for text, where in marks.items():
         ax.text(where.real, where.imag, text, ha="center", va="center", fontsize="x-small", color="0.35")
-    ax.set(aspect="equal", xlim=(-1.15, 1.15))
+    ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
 
 
 def _draw_map(drawing: Map, ax: Any) -> None:

@@ -82,6 +82,7 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
                 "scope": verdict.scope(side.whole),
                 "judgement": verdict.judge(side.whole),
                 "provenance": verdict.provenance(side.whole),
+                "files": verdict.source_files(side.whole),
             }
             for letter, side in zip("AB", (first, second), strict=True)
         },
@@ -109,10 +110,16 @@ def _table(at: xr.Dataset, channels: Sequence[Channel]) -> list[Table]:
 
 
 def _overlaid(first: Chart, second: Chart) -> Chart:
-    """A is solid and B dashed, in one colour for each curve."""
+    """B has other colours than A, so that both show where they agree."""
     curves = (
-        *(replace(curve, label=f"A: {curve.label}", style="solid") for curve in first.curves),
-        *(replace(curve, label=f"B: {curve.label}", style="dashed") for curve in second.curves),
+        *(
+            replace(curve, label=f"A: {curve.label}", colour=at, style="solid")
+            for at, curve in enumerate(first.curves)
+        ),
+        *(
+            replace(curve, label=f"B: {curve.label}", colour=at, style="dashed")
+            for at, curve in enumerate(second.curves, len(first.curves))
+        ),
     )
     if first.kind == "lines":
         return replace(first, curves=curves, y_range=padded_range(curves, span=60, least=1))

@@ -8,6 +8,8 @@ import numpy as np
 from labctl.arrays import FloatArray
 
 Range = tuple[float, float]
+# All perceptually uniform.
+Colours = Literal["viridis", "inferno", "cividis", "twilight"]
 SMITH_GRID = (0.2, 0.5, 1.0, 2.0, 5.0)
 
 
@@ -57,7 +59,7 @@ class Map:
     range: Range
     """The ends of the colour bar."""
     kind: Literal["disc", "rectangle", "surface"]
-    colours: Literal["viridis", "inferno", "cividis", "twilight"] = "viridis"
+    colours: Colours = "viridis"
     ring: float | None = None
     """The θ of a scan angle to mark."""
 

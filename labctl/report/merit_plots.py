@@ -47,7 +47,8 @@ def _stored(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> xr.Data
             variable = variable.where(variable[f"{dim}_out"] != variable[f"{dim}_in"])
         variable = variable.max(f"{dim}_out").rename({f"{dim}_in": dim})
     if "cut" in variable.dims:
-        variable = variable.sel(cut="peak", drop=True)
+        planes = variable.sel(cut=["xz", "yz"])
+        variable = planes if planes.notnull().any() else variable.sel(cut=["xy", "peak"])
     own = {"mode", "port"} & set(map(str, variable.dims))
     return variable.isel({key: [channel.index for channel in channels] for key in own})
 
@@ -64,7 +65,6 @@ def _subtitle(data: xr.Dataset, name: str) -> str:
     levels = recipe_of(data).get("figures", {})
     within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
     return {
-        "beamwidth": "in the plane through the z axis and the peak",
         "cross_polar_level": "the worst inside the half-power beam",
         "mode_noise_temperature": "of each mode used alone",
         "gain_spread": within,
@@ -84,10 +84,13 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
     hertz = data[along].values
     x, x_label, _ = frequency_axis(hertz)
     is_own = bool({"mode", "port"} & set(variable.dims))
-    curves = [
-        Curve(label or "all modes", x, quantity.shown(values), None, channels[at].index if is_own else at)
-        for at, (label, values) in enumerate(_series(variable, along))
-    ]
+    curves = []
+    for at, (label, values) in enumerate(_series(variable, along)):
+        owner, cut = divmod(at, variable.sizes.get("cut", 1))
+        colour = channels[owner].index if is_own else at
+        curves.append(
+            Curve(label or "all modes", x, quantity.shown(values), None, colour, "dashed" if cut else "solid")
+        )
     for prefix in ("subset", "beam"):
         for label, values in _series(data[key], along) if (key := f"{prefix}_{name}") in data else ():
             curves.append(Curve(label, x, quantity.shown(values), None, len(curves)))

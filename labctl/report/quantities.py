@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
+from labctl.report.drawings import Colours
 from labctl.units import UNITS
 
+NULL_DB = -200.0
 COVERAGE = 2.0
 """Every band and every ± is this many standard deviations."""
 
 
 def decibels(power: ArrayLike) -> FloatArray:
-    """Return a power ratio in dB. A perfect null is -200 dB."""
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
+    """Return a power ratio in dB. A perfect null is ``NULL_DB``."""
+    return np.asarray(10 * np.log10(np.maximum(power, 10 ** (NULL_DB / 10))))
 
 
 def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[FloatArray, FloatArray] | None:
@@ -36,7 +38,9 @@ class Quantity:
     factor: float = 1.0
     span: float = np.inf
     """How far below the highest value a plot reaches."""
-    colours: Literal["viridis", "inferno", "cividis", "twilight"] = "viridis"
+    colours: Colours = "viridis"
+    decimals: int = 1
+    """In a table, for a value in dB, per cent, degrees or kelvin that has no uncertainty."""
 
     @property
     def label(self) -> str:
@@ -65,7 +69,7 @@ def pattern_quantity(variable: xr.DataArray) -> Quantity:
     return _PATTERNS.get(variable.attrs.get("scale", "relative"), RELATIVE)
 
 
-_GAIN = Quantity("Gain", "dBi", span=20)
+_GAIN = Quantity("Gain", "dBi", span=20, decimals=2)
 _SENSITIVITY = Quantity("Sensitivity", "m²/K")
 
 MAPS: Mapping[str, Quantity] = {
@@ -85,8 +89,8 @@ MAPS: Mapping[str, Quantity] = {
 }
 
 MERITS: Mapping[str, Quantity] = {
-    "peak_gain": Quantity("Peak gain", "dBi"),
-    "directivity": Quantity("Directivity", "dBi"),
+    "peak_gain": Quantity("Peak gain", "dBi", decimals=2),
+    "directivity": Quantity("Directivity", "dBi", decimals=2),
     "efficiency": Quantity("Total efficiency", "%", 100),
     "radiation_efficiency": Quantity("Radiation efficiency", "%", 100),
     "beamwidth": Quantity("Half-power beamwidth", "°"),
@@ -100,16 +104,16 @@ MERITS: Mapping[str, Quantity] = {
     "sensitivity_spread": Quantity("Spread of sensitivity", "dB"),
     "survey_speed": Quantity("Survey speed", "m⁴·sr/K²"),
     "ixr_angle": Quantity("Angle to which IXR holds", "°"),
-    "antenna_gain": Quantity("Boresight realised gain", "dBi"),
+    "antenna_gain": Quantity("Boresight realised gain", "dBi", decimals=2),
 }
 
 DIFFERENCES: Mapping[str, Quantity] = {
     "pattern_error": Quantity("Pattern error", "dB"),
-    "rms_pattern_error": Quantity("Rms pattern error", "dB"),
+    "rms_pattern_error": Quantity("RMS pattern error", "dB"),
     "magnitude_error": Quantity("Error of magnitude alone", "dB"),
-    "peak_difference": Quantity("Peak of A over peak of B", "dB"),
+    "peak_difference": Quantity("Peak of A over peak of B", "dB", decimals=2),
     "s_difference": Quantity("Largest |ΔS|", "dB", span=80),
-    "antenna_gain_difference": Quantity("Boresight gain of A over B", "dB"),
+    "antenna_gain_difference": Quantity("Boresight gain of A over B", "dB", decimals=2),
 }
 
 _WORDS = {"max_gain": "maximum gain", "max_snr": "maximum SNR", "opmn": "OPMN", "theta": "θ", "phi": "φ"}
@@ -122,7 +126,7 @@ def in_words(dimension: str, value: Any) -> str:
     if dimension in ("mode", "subset", "beam", "antenna"):
         return str(value)
     word = _WORDS.get(str(value), str(value))
-    return {"pair": "{} pair", "output": "beam {}", "cut": "{} cut"}.get(dimension, "{}").format(word)
+    return {"pair": "{} pair", "output": "beam {}"}.get(dimension, "{}").format(word)
 
 
 def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, str, float]:

@@ -8,19 +8,13 @@ from labctl.report.choices import draw_all
 from labctl.report.page import render_with_plots
 from labctl.report.sections import MOST_CHANNELS, Offer, report_sections
 
-_MOST_FILES = 40
-
 
 def result_page(result: xr.Dataset, name: str) -> str:
     """Return the report as HTML. ``name`` is its title, unless the result names its antenna."""
     offer = Offer(result)
     plots, shortfalls = draw_all(list(report_sections(offer)), offer.choices, offer.hertz, offer.first)
-    formers = (
-        offer.selections("beamformer")
-        if "gain" in result and (offer.main[1:] or "sensitivity" in result)
-        else []
-    )
-    beams = [*formers, *offer.selections("beamformer", "subset"), *offer.selections("beam")]
+    kinds = (("beamformer",), ("beamformer", "subset"), ("beam",)) if offer.has_beams else ()
+    beams = [beam for dims in kinds for beam in offer.selections(*dims)]
     by_frequency = {}
     for row in plots.frequencies:
         at = offer.at(row)
@@ -29,7 +23,6 @@ def result_page(result: xr.Dataset, name: str) -> str:
             "tables": tables.frequency_tables(at, offer.main, beams),
             "uncertainty": tables.budget_tables(at, MOST_CHANNELS // 2),
         }
-    files = verdict.source_files(result)
     return render_with_plots(
         "report.html",
         plots,
@@ -52,7 +45,6 @@ def result_page(result: xr.Dataset, name: str) -> str:
         corrections=record(result, "corrections") if "corrections" in result.attrs else None,
         gaps=verdict.gaps(result),
         provenance=verdict.provenance(result),
-        files=files[:_MOST_FILES],
-        more_files=len(files[_MOST_FILES:]),
+        files=verdict.source_files(result),
         documents=verdict.documents(result),
     )

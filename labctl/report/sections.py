@@ -43,6 +43,8 @@ class Offer:
                 "", [""] * max(len(self.groups), 1), ("mode", self.group_of) if self.groups else None
             ),
         }
+        # The only beam of one port without a receiver is its pattern.
+        self.has_beams = "gain" in data and (len(self.main) > 1 or "sensitivity" in data)
         self.first = self._first_row()
         if len(self.hertz):
             self._offer_directions()
@@ -95,7 +97,7 @@ def report_sections(offer: Offer) -> Iterator[Section]:
         yield _cuts(offer)
         if fills_an_area(grid_of(data)):
             yield _patterns(offer)
-        if "gain" in data:
+        if offer.has_beams:
             yield _beamformers(offer)
         if "weights" in data and len(offer.main) > 1:
             yield _weights(offer)
@@ -188,11 +190,10 @@ def _beamformers(offer: Offer) -> Section:
         ]
         for former in formers
     ]
-    text = (
-        "Gain is over accepted power, so it leaves out mismatch. A dashed line on a map marks the scan angle."
-    )
+    text = "Gain is over accepted power, so it leaves out mismatch."
+    text += " The dashed line marks the scan angle." if fills_an_area(grid_of(data)) else ""
     if len(offer.main) == 1:
-        return _layers_section(offer, ("gain", "Gain over the sky", text), panels, max(len(names), 2))
+        return _layers_section(offer, ("gain", "Gain and sensitivity", text), panels, max(len(names), 2))
     text = f"Each direction has the beam formed for it. {text}"
     text += " IXR is that of the maximum-SNR pair." if "ixr" in names else ""
     text += " The subsets of modes follow, on the same scales." if "subset" in data.dims else ""

@@ -10,7 +10,7 @@ from labctl.physics.sweeps import resample
 from labctl.report.channels import Channel, recipe_of
 from labctl.report.directions import grid_of
 from labctl.report.merit_plots import peak_deviation
-from labctl.report.quantities import COVERAGE, MAPS, MERITS, Quantity, decibels, pattern_quantity
+from labctl.report.quantities import COVERAGE, MAPS, MERITS, NULL_DB, Quantity, decibels, pattern_quantity
 from labctl.report.sky_plots import Selection, described
 from labctl.units import format_frequency
 
@@ -48,11 +48,13 @@ def stated(quantity: Quantity, value: float | None, deviation: float = np.nan) -
         return MISSING
     shown = float(quantity.shown(value))
     reach = abs(float(quantity.shown(value + COVERAGE * deviation)) - shown)
-    if np.isfinite(reach) and reach > 0:
+    if quantity.unit.startswith("dB") and abs(shown) >= -NULL_DB:
+        text = "∞" if shown > 0 else "-∞"
+    elif np.isfinite(reach) and reach > 0:
         digits = int(np.clip(1 - np.floor(np.log10(reach)), 0, 2 if quantity.unit.startswith("dB") else 9))
         text = f"{shown:z.{digits}f} ± {max(reach, 10.0**-digits):.{digits}f}"
     elif quantity.unit.startswith("dB") or quantity.unit in ("%", "°", "K"):
-        text = f"{shown:z.{2 if quantity.unit == 'dBi' else 1}f}"
+        text = f"{shown:z.{quantity.decimals}f}"
     else:
         text = f"{shown:.3g}" if abs(shown) < 100 else f"{shown:,.0f}"
     return text.replace("-", "−")
@@ -204,6 +206,9 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
     place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
     deviations = _pick(at, f"{name}_uncertainty", selection)
     value = stated(MAPS[name], values[place], np.nan if deviations is None else deviations[place])
+    is_whole = grid.covers(worst_within) and np.isfinite(values[rows]).all()
+    # What was not measured can only be lower still.
+    value = f"≤ {value}" if worst_within and not is_whole else value
     return value, _towards(grid.theta[place[0]], grid.phi[place[1]])
 
 
@@ -273,6 +278,6 @@ def budget_tables(at: xr.Dataset, most: int) -> list[Table]:
             for mode, value in zip(at["mode"].values, row, strict=False)
         }
         for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
-        if (decibels(row) > -200).any()
+        if (decibels(row) > NULL_DB).any()
     ]
-    return Table.of(f"Rms field error over the peak, at {format_frequency(float(at['frequency']))}", rows)
+    return Table.of(f"RMS field error over the peak, at {format_frequency(float(at['frequency']))}", rows)

@@ -37,12 +37,12 @@ def judge(result: xr.Dataset) -> Judgement:
     said = {
         "The run is unfinished.": unfinished,
         f"{counted(len(failed), 'health check')} failed.": failed,
+        f"{len(broken)} of {counted(len(limits), 'limit')} failed.": broken,
+        f"{counted(len(open_), 'limit')} could not be checked.": open_,
         f"{counted(len(warned), 'health check')} gave a warning.": warned,
         f"{counted(len(passed), 'health check')} passed.": passed,
         f"{counted(len(skipped), 'health check')} could not be made.": skipped,
         "No health check applies to this data.": not health,
-        f"{len(broken)} of {counted(len(limits), 'limit')} failed.": broken,
-        f"{counted(len(open_), 'limit')} could not be checked.": open_,
         "Every limit is met.": limits and not broken and not open_,
     }
     verdict: Verdict = "pass" if passed or limits else "not checked"

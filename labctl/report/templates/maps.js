@@ -135,7 +135,7 @@ function facets(map) {
   });
   for (let at = 0; at < points.length - width; at++) {
     const corners = [at, at + 1, at + width + 1, at + width];
-    const value = corners.reduce((sum, corner) => sum + map.values[corner], 0) / 4;
+    const value = corners.reduce((sum, corner) => sum + Math.max(map.values[corner], map.range[0]), 0) / 4;
     if ((at + 1) % width && !Number.isNaN(value)) found.push({ corners: corners.map((c) => points[c]), value });
   }
   return found;
