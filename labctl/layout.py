@@ -1,15 +1,20 @@
 """The data set's layout: its variables, and the records that it carries in attributes."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.version import VERSION
+
+# Imported late: `labctl process` needs no xarray, and would take half as long again with it.
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 1
 COMPONENTS = ("theta", "phi")
@@ -60,6 +65,8 @@ class Check:
 
 def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.Dataset:
     """Return a data set of ``s[frequency, port_out, port_in]`` with real reference impedances ``z``."""
+    import xarray as xr
+
     s = np.asarray(s, dtype=complex)
     ports = np.arange(1, s.shape[-1] + 1)
     return xr.Dataset(
@@ -83,6 +90,8 @@ def pattern_data(
     z: ArrayLike = 50.0,
 ) -> xr.Dataset:
     """Return a data set of ``field[frequency, port, theta, phi, component]``."""
+    import xarray as xr
+
     field = np.asarray(field, dtype=complex)
     ports = np.arange(1, field.shape[1] + 1)
     return xr.Dataset(
@@ -115,10 +124,14 @@ def checks(data: xr.Dataset, name: Literal["health", "limits"] = "health") -> li
 
 
 def _axis(name: str, values: ArrayLike, units: str) -> xr.Variable:
+    import xarray as xr
+
     return xr.Variable(name, np.atleast_1d(np.asarray(values, dtype=float)), {"units": units})
 
 
 def _impedances(z: ArrayLike, ports: int) -> xr.Variable:
+    import xarray as xr
+
     return xr.Variable("port", np.broadcast_to(np.asarray(z, dtype=float), ports).copy(), {"units": "ohm"})
 
 

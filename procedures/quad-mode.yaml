@@ -12,4 +12,5 @@ steps:
 process:
   modes: quad
   receiver: {t_min: 37 K, r_n: 3 ohm, gamma_opt: first-mode}
+  polarimeter: ludwig3
   subsets: {crossed dipoles: [MM1, MM2]}

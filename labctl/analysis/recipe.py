@@ -46,6 +46,7 @@ Basis = Annotated[
 class Recipe(Settings):
     """How single-ended data becomes a result."""
 
+    format_version: Literal[1] = 1
     modes: Modes | None = None
     """``dual``, ``quad`` or your own. If left out, the ports are the modes."""
     mode_impedances: tuple[Ohms, ...] | None = None
