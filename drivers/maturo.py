@@ -24,6 +24,7 @@ class Maturo(Registers):
     )
     # Over LAN it loses a command that comes within 100 ms of the one before.
     spacing = 0.115
+    overhead = 0.64
     may_hold_reading = True
 
     def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:

@@ -1,5 +1,6 @@
 """Drivers, twins and procedures, found through entry points: ours exactly as a third party's."""
 
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ def plugin_names(group: Group) -> list[str]:
     return sorted(entry_points(group=f"labctl.{group}").names)
 
 
+@cache
 def load_plugin(group: Group, name: str) -> Any:
     """Return the object that ``name`` stands for."""
     found = entry_points(group=f"labctl.{group}")

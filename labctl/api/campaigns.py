@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -24,7 +25,7 @@ from labctl.campaign import advice
 from labctl.campaign.resuming import check_instruments, take_up
 from labctl.campaign.runner import Runner
 from labctl.campaign.store import Store
-from labctl.campaign.stored import TWIN_MARK
+from labctl.campaign.stored import TWIN_MARK, StoredRun
 from labctl.documents import parse_document
 from labctl.errors import InputError, LabctlError
 from labctl.sim.horns import REFERENCE_GAIN
@@ -41,6 +42,25 @@ def _seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
         raise InputError("the seed cannot be negative. Give 0 or more.")
     simulation = loaded.station.simulation.model_copy(update={"seed": seed})
     return replace(loaded, station=loaded.station.model_copy(update={"simulation": simulation}))
+
+
+def _apart_from_links(settings: dict[str, Any]) -> dict[str, Any]:
+    kept = {
+        key: value
+        for key, value in settings.items()
+        if key not in ("address", "timeout", "baud", "visa_library")
+    }
+    return {
+        key: _apart_from_links(value) if isinstance(value, dict) else value for key, value in kept.items()
+    }
+
+
+def discard_if_unstarted(folder: Path) -> None:
+    """Remove a store that never reached its instruments, so that the same command can be tried again."""
+    with StoredRun(folder) as store:
+        started = bool(store.events("started"))
+    if not started:
+        store.path.unlink()
 
 
 def begin(folder: Path, order: Order) -> StandIns:
@@ -117,11 +137,17 @@ class _Campaign:
         path = Path(about["station_path"])
         if not about["simulated"] and path.is_file():
             # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
+            # How an instrument is reached may change, as a serial port's name does after a power cut.
             present = load_station(path)
-            if changed := [key for key, value in present.station if value != getattr(stored.station, key)]:
+            now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
+            changed = (
+                ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]
+            )
+            if changed:
                 raise InputError(
                     f"{path} has changed in '{changed[0]}' since this run began. Put it back, or start a new run."
                 )
+            return replace(present, reference_gain=gain)
         return _seeded(stored, about["seed"])
 
     def measure(self) -> None:
@@ -154,7 +180,7 @@ class _Campaign:
         if any(block.purpose == "reference" for block in self._store.blocks()) or self._about["script"]:
             raise InputError(
                 f"{self._about['station_path']}: the reference antenna's gain is still 'simulated'. Give its real "
-                "gain table under 'reference', and start a new run. Nothing has moved."
+                "gain table under 'reference'. Nothing has moved."
             )
 
     @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.api.locks import held
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlError
 from labctl.outputs import whole_file
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def _read_order(path: Path) -> Order:
 
 
 def _begin(folder: Path, order: Order, attendance: Attendance) -> "xr.Dataset":
-    from labctl.api.campaigns import begin, carry_on
+    from labctl.api.campaigns import begin, carry_on, discard_if_unstarted
 
     try:
         stand_ins = begin(folder, order)
@@ -150,7 +150,11 @@ def _begin(folder: Path, order: Order, attendance: Attendance) -> "xr.Dataset":
         (folder / _ORDER_FILE).unlink()
         raise
     (folder / _ORDER_FILE).unlink()
-    return carry_on(folder, attendance, stand_ins)
+    try:
+        return carry_on(folder, attendance, stand_ins)
+    except LabctlError:
+        discard_if_unstarted(folder)
+        raise
 
 
 @contextmanager

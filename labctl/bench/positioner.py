@@ -66,6 +66,8 @@ class Driver:
     together: ClassVar[bool] = True
     """Whether its axes can move at the same time."""
     homes: ClassVar[bool] = False
+    overhead: ClassVar[float] = 0.043
+    """The seconds that talking adds to a move, for the planner."""
 
     @classmethod
     def check_settings(cls, controller: Instrument, axes: Mapping[str, Axis]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, floor
 
+from labctl.bench.motion import run_up
 from labctl.bench.station import GEOMETRY_AXES, Axis, Station
 from labctl.campaign.blocks import Pose
 from labctl.physics.geometry import poses_towards
@@ -28,7 +29,7 @@ class Route:
 
 def usable(axis: Axis) -> tuple[float, float]:
     """Return the limits, less the room that an approach from below needs."""
-    return axis.limits[0] + (axis.backlash + 1 if axis.backlash else 0), axis.limits[1]
+    return axis.limits[0] + run_up(axis), axis.limits[1]
 
 
 def _turns(axis: Axis, degrees: float) -> list[float]:

@@ -1,6 +1,6 @@
 """Taking the points of one block, stopping at each or on the move."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from itertools import count, islice
 
@@ -38,7 +38,7 @@ class Measurer:
         ]
         self.settings = bench.analyser.configure(self._sweeps[0])
 
-    def stepped(self, take: int, first: int = 0) -> Iterator[Point]:
+    def stepped(self, take: int, first: int = 0) -> Generator[Point, None, None]:
         """Yield the points from number ``first`` on."""
         at, angles = None, {}
         for number, (pose, state) in islice(enumerate(self._block.stops()), first, None):
@@ -47,7 +47,7 @@ class Measurer:
             point = self._point(take, number, state, angles)
             yield replace(point, closes=True) if number == self._block.size - 1 else point
 
-    def scanned(self, axis: str, take: int, reached: float | None = None) -> Iterator[Point]:
+    def scanned(self, axis: str, take: int, reached: float | None = None) -> Generator[Point, None, None]:
         """Yield points along the cut, from a little before ``reached`` if part of it is stored already."""
         start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
         back = 2 * self._block.scan_spacing * (1 if end > start else -1)
@@ -80,10 +80,9 @@ class Measurer:
             rounds.append(bench.clock.now() - began)
         # One slow sweep, such as the first after a change, should not set the pace of a whole cut.
         cycle = sum(min(seconds, 1.5 * sorted(rounds)[len(rounds) // 2]) for seconds in rounds)
-        settings = bench.station.axes[axis]
-        speed = slowing * scan_speed(settings, block.scan_spacing, cycle)
+        speed = scan_speed(bench.station, axis, slowing * block.scan_spacing, cycle)
         with bench.mount.scan(axis, block.poses[-1][axis], speed) as scan:
-            for point in self._on_the_move(scan, axis, angles, speed):
+            for point in self._on_the_move(scan, axis, angles, scan.speed):
                 if point is None:
                     return
                 yield replace(point, take=take, number=next(numbers))

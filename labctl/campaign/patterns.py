@@ -15,6 +15,7 @@ from labctl.campaign.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.procedure import Pattern
 from labctl.campaign.sampling import scan_spacing
 from labctl.campaign.timing import Stopwatch
+from labctl.errors import InputError
 from labctl.hookups import Hookup
 from labctl.physics.geometry import spherical_axes
 from labctl.physics.spherical_waves import highest_order
@@ -24,6 +25,8 @@ from labctl.settings import WrongKey
 _REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
 _REVISIT_SWEEPS = 3
 _WIDE_BEAM_ORDER = 12
+# The cost of a route whose axis cannot turn slowly enough. If it is the only one, timing it says why.
+_UNSCANNABLE = 1e12
 
 
 class PatternBlocks:
@@ -108,7 +111,10 @@ class PatternBlocks:
             return np.inf
         template = replace(self._template, states=range_states(self._station, [1]))
         stopwatch = Stopwatch(self._station)
-        return sum(stopwatch.time(self._cut(template, cut, route)) for cut in route.cuts)
+        try:
+            return sum(stopwatch.time(self._cut(template, cut, route)) for cut in route.cuts)
+        except InputError:
+            return _UNSCANNABLE
 
     def _ways(self, direction: Direction) -> list[Pose]:
         if ways := reachable(self._station, direction):

@@ -7,6 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Station
 from labctl.campaign import cabling, calibrations, sampling
 from labctl.campaign.blocks import CALIBRATION, Block, Goal, State, Stimulus
@@ -16,7 +17,6 @@ from labctl.campaign.procedure import Antenna, Gain, Pattern, Step, Sweeping, va
 from labctl.campaign.timing import Stopwatch
 from labctl.errors import InputError
 from labctl.hookups import THROUGH, End, Hookup
-from labctl.plugins import load_plugin
 from labctl.settings import WrongKey
 from labctl.units import format_frequency
 
@@ -206,7 +206,7 @@ class Planner:
         cuts = PatternBlocks(self._station, task.index, step, goal, stimulus, visit)
         for name, axis in self._station.axes.items():
             driver = self._station.controllers[axis.controller].driver
-            if name == cuts.scan_axis and not load_plugin("drivers", driver).scans:
+            if name == cuts.scan_axis and not positioner_driver(driver).scans:
                 raise WrongKey(
                     "scan", f"'{driver}' cannot turn {name} at a steady speed. Use 'scan: stepped'"
                 )
@@ -281,3 +281,5 @@ def _blaming(task: _Task) -> Iterator[None]:
         yield
     except WrongKey as wrong:
         raise StepError(task.index, (task.step.kind, wrong.key), str(wrong)) from None
+    except InputError as error:
+        raise StepError(task.index, (task.step.kind,), str(error).rstrip(".")) from None

@@ -1,6 +1,7 @@
 """From the plan, less the stored points, to stored points."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,10 +49,12 @@ class Runner:
                 self.ask(Request(block.text))
                 self._store.add_event(self._bench.clock.now(), "done", block=index)
             else:
-                for point in self._points(index, block):
-                    self._store.add_point(point)
-                    so_far = behind + seconds[index] * _share(block, point)
-                    self._progress(Progress(block.purpose, so_far, total - so_far))
+                # Closed at once if storing fails, since a scan's axis is turning meanwhile.
+                with closing(self._points(index, block)) as points:
+                    for point in points:
+                        self._store.add_point(point)
+                        so_far = behind + seconds[index] * _share(block, point)
+                        self._progress(Progress(block.purpose, so_far, total - so_far))
             behind += seconds[index]
             if block.checkpoint:
                 self._checkpoint()
@@ -80,7 +83,7 @@ class Runner:
             )
         return measurer
 
-    def _points(self, index: int, block: Block) -> Iterator[Point]:
+    def _points(self, index: int, block: Block) -> Generator[Point, None, None]:
         measurer = self.prepare(index, block)
         take, last = self._store.first_valid_take(index), self._store.last_point(index)
         if last is None or last.take < take:

@@ -1,10 +1,13 @@
 """How long a block takes in the chamber."""
 
-from math import ceil, sqrt
+from math import ceil
 
+from labctl.bench.motion import run_up, travel_seconds
 from labctl.bench.operator import HAND_TURN_SECONDS
-from labctl.bench.station import Axis, Station
+from labctl.bench.positioner import Driver, positioner_driver
+from labctl.bench.station import Station
 from labctl.campaign.blocks import Block, Pose, State, Stimulus
+from labctl.errors import InputError
 
 # Overheads typical of a LAN analyser and a positioner that answers in about 20 ms.
 _PER_POINT = 20e-6
@@ -12,9 +15,6 @@ _PER_SWEEP = 0.0092
 _PER_CONFIGURE = 0.05
 _PER_SWITCH = 0.002
 _PER_READING = 0.022
-_PER_MOVE = 0.05
-_PER_SCAN = 0.15
-_OVERSHOOT = 1.0
 
 # A scan aims at this share of its greatest spacing, which leaves room for jitter.
 PACE = 0.85
@@ -26,16 +26,21 @@ def sweep_seconds(stimulus: Stimulus, state: State) -> float:
     return sources * stimulus.averages * one + _PER_SWEEP
 
 
-def scan_speed(axis: Axis, spacing: float, cycle_seconds: float) -> float:
-    """Return the fastest speed at which a round of all states keeps within the spacing."""
-    return min(axis.speed, PACE * spacing / cycle_seconds)
+def scan_speed(station: Station, name: str, spacing: float, cycle_seconds: float) -> float:
+    """Return the controller's fastest speed at which a round of all states keeps within the spacing."""
+    axis = station.axes[name]
+    wanted = min(axis.speed, PACE * spacing / cycle_seconds)
+    speed = _driver(station, name).nearest_speed(axis, wanted)
+    if speed > wanted / PACE:
+        raise InputError(
+            f"the {name} axis cannot turn as slowly as {wanted:.2g}°/s, which these sweeps need. "
+            "Use fewer frequencies, a wider IF bandwidth, or 'scan: stepped'."
+        )
+    return speed
 
 
-def _travel_seconds(axis: Axis, degrees: float, speed: float) -> float:
-    acceleration = axis.speed / max(axis.ramp, 1e-9)
-    if degrees * acceleration >= speed**2:
-        return degrees / speed + speed / acceleration
-    return 2 * sqrt(degrees / acceleration)
+def _driver(station: Station, name: str) -> type[Driver]:
+    return positioner_driver(station.controllers[station.axes[name].controller].driver)
 
 
 class Stopwatch:
@@ -49,6 +54,7 @@ class Stopwatch:
         self.points = 0
         self.values = 0
         self._last: Block | None = None
+        self._drivers = {name: _driver(station, name) for name in station.axes}
 
     def time(self, block: Block) -> float:
         """Return the seconds for ``block``, with the re-cabling and the move that lead to it."""
@@ -76,13 +82,15 @@ class Stopwatch:
         axis = self._station.axes[name]
         seconds = self._move(block.poses[0])
         span = abs(block.poses[-1][name] - self.pose[name])
-        cycle = self._cycle(block) + max(0.0, _PER_READING - sweep_seconds(block.stimulus, block.states[0]))
-        speed = scan_speed(axis, block.scan_spacing, cycle)
+        driver = self._drivers[name]
+        reading = max(_PER_READING, getattr(driver, "spacing", 0.0))
+        cycle = self._cycle(block) + max(0.0, reading - sweep_seconds(block.stimulus, block.states[0]))
+        speed = scan_speed(self._station, name, block.scan_spacing, cycle)
         self.pose[name] = block.poses[-1][name]
         self.travel[name] += span
         self._count(block, ceil(span / (PACE * block.scan_spacing)) + 3)
         # One round at rest at each end, and the part of a round that is left when the axis arrives.
-        return seconds + _travel_seconds(axis, span, speed) + axis.settle + _PER_SCAN + 2.5 * cycle
+        return seconds + travel_seconds(axis, span, speed) + axis.settle + 2 * driver.overhead + 2.5 * cycle
 
     def _move(self, pose: Pose) -> float:
         driven, by_hand = 0.0, 0.0
@@ -91,12 +99,14 @@ class Stopwatch:
             if not distance:
                 continue
             self.pose[name] = pose[name]
-            back = axis.backlash + _OVERSHOOT if axis.backlash and distance < 0 else 0.0
+            back = run_up(axis) if distance < 0 else 0.0
             self.travel[name] += abs(distance) + 2 * back
             if self._station.controllers[axis.controller].driver == "manual":
                 by_hand = HAND_TURN_SECONDS
                 continue
             legs = [abs(distance) + back, back] if back else [abs(distance)]
-            seconds = sum(_travel_seconds(axis, leg, axis.speed) + _PER_MOVE for leg in legs)
+            seconds = sum(
+                travel_seconds(axis, leg, axis.speed) + self._drivers[name].overhead for leg in legs
+            )
             driven = max(driven, seconds + axis.settle)
         return driven + by_hand

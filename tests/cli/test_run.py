@@ -60,6 +60,7 @@ def test_an_unreachable_instrument_gets_one_message_and_status_1(cli, tmp_path):
     assert "vna (keysight-pna)" in done.stderr
     assert "Nothing listens there" in done.stderr
     assert "Traceback" not in done.stderr
+    assert not (tmp_path / "runs").exists()
 
 
 def test_half_a_simulation_is_refused(tmp_path):
@@ -71,7 +72,7 @@ def test_half_a_simulation_is_refused(tmp_path):
         )
 
 
-def test_yes_never_skips_a_recabling_on_real_addresses(cli, tmp_path):
+def test_yes_never_skips_a_recabling_and_only_addresses_may_change_before_resuming(cli, tmp_path):
     with labctl.serve_twins("default") as addresses:
         station = at(tmp_path, addresses["vna"], addresses["positioner"])
         unattended = cli(
@@ -79,6 +80,12 @@ def test_yes_never_skips_a_recabling_on_real_addresses(cli, tmp_path):
         )
         assert unattended.returncode == 1
         assert "analyser port 4 to antenna port 4" in unattended.stderr
+    with labctl.serve_twins("default") as moved:
+        station = at(tmp_path, moved["vna"], moved["positioner"])
+        text = station.read_text()
+        station.write_text(text.replace("185", "100"))
+        assert "has changed in 'axes'" in cli("resume", "r", "--yes", input="\n").stderr
+        station.write_text(text)
         assert cli("resume", "r", "--yes", input="\n").returncode == 0
     assert labctl.load(tmp_path / "r").simulated == 1
 

@@ -11,7 +11,7 @@ from labctl.analysis.calibration.paths import CO_POLAR, reference_polarisation
 from labctl.analysis.calibration.patterns import Context, mixing
 from labctl.analysis.calibration.raw import Raw, Sample, Taken, noise_power
 from labctl.analysis.calibration.verdicts import decibels
-from labctl.arrays import SPEED_OF_LIGHT, ComplexArray
+from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.hookups import Hookup
 from labctl.layout import Check
 from labctl.physics.geometry import room_axes
@@ -288,7 +288,7 @@ def _implied_reflections(
     ports: list[int],
     loaded: list[tuple[int, int]],
     by_port: Mapping[int, ComplexArray],
-) -> ComplexArray:
+) -> FloatArray:
     """Return the size of the reflection at each loaded port that would explain ``change[frequency, port, sample]``.
 
     A reflection Γ at port k adds S[n, k]·F[k]·Γ/(1 − S[k, k]·Γ) to port n. All are zero if no reflections would.
