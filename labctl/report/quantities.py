@@ -9,9 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
-from labctl.report.drawings import Colours
+from labctl.report.drawings import Colours, Range
 from labctl.units import UNITS
 
+MISSING = "–"
+_LOPSIDED = 1.3
+# Only the decibels of a zero come this far.
+_ENDLESS_DB = 150.0
 NULL_DB = -200.0
 COVERAGE = 2.0
 """Every band and every ± is this many standard deviations."""
@@ -22,12 +26,18 @@ def decibels(power: ArrayLike) -> FloatArray:
     return np.asarray(10 * np.log10(np.maximum(power, 10 ** (NULL_DB / 10))))
 
 
+def power_interval(size: ArrayLike, deviation: ArrayLike) -> FloatArray:
+    """Return, along a new first axis, the least, the found and the greatest square of an uncertain amplitude."""
+    reach = np.multiply(COVERAGE, deviation)
+    return np.stack([np.maximum(np.subtract(size, reach), 0), np.asarray(size), np.add(size, reach)]) ** 2
+
+
 def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[FloatArray, FloatArray] | None:
     """Return the edges in dB of the uncertainty band round an amplitude."""
     if deviation is None:
         return None
-    reach = COVERAGE * deviation
-    return decibels(np.maximum(size - reach, 0) ** 2), decibels((size + reach) ** 2)
+    low, _, high = decibels(power_interval(size, deviation))
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,27 @@ class Quantity:
     def shown(self, values: ArrayLike) -> FloatArray:
         """Return stored values in ``unit``."""
         return decibels(values) if self.unit.startswith("dB") else np.asarray(values) * self.factor
+
+
+def stated(quantity: Quantity, value: float | None, ends: Range = (np.nan, np.nan)) -> str:
+    """Return a stored value in its unit. With the ``ends`` of its uncertainty, it has the digits that they support."""
+    if value is None or np.isnan(value):
+        return MISSING
+    low, shown, high = quantity.shown([ends[0], value, ends[1]]).tolist()
+    is_level = quantity.unit.startswith("dB")
+
+    def text(number: float, decimals: int) -> str:
+        size = "∞" if is_level and abs(number) >= _ENDLESS_DB else f"{abs(number):.{decimals}f}"
+        return f"−{size}" if round(number, decimals) < 0 else size
+
+    down, up = shown - low, high - shown
+    if not (down > 0 and up > 0):
+        return text(shown, quantity.decimals) if quantity.least else f"{shown:.3g}".replace("-", "−")
+    decimals = int(np.clip(1 - np.floor(np.log10(min(down, up))), 0, 2 if is_level else 9))
+    down, up = (max(reach, 10.0**-decimals) for reach in (down, up))
+    if max(down, up) <= _LOPSIDED * min(down, up):
+        return f"{text(shown, decimals)} ± {text(max(down, up), decimals)}"
+    return f"{text(shown, decimals)} +{text(up, decimals)}/−{text(down, decimals)}"
 
 
 _PATTERNS = {

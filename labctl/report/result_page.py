@@ -6,6 +6,7 @@ from labctl.layout import checks, record
 from labctl.report import tables, verdict
 from labctl.report.choices import draw_all
 from labctl.report.page import render_with_plots
+from labctl.report.quantities import MISSING
 from labctl.report.sections import MOST_CHANNELS, Offer, report_sections
 
 
@@ -36,7 +37,7 @@ def result_page(result: xr.Dataset, name: str) -> str:
         limits=checks(result, "limits"),
         cards=[]
         if by_frequency
-        else [c for c in tables.sweep_cards(result, offer.main) if c.value != tables.MISSING],
+        else [c for c in tables.sweep_cards(result, offer.main) if c.value != MISSING],
         tables=tables.sweep_tables(result, offer.main),
         by_frequency=by_frequency,
         has_uncertainty=any(str(key).endswith("_uncertainty") for key in result),

@@ -161,10 +161,11 @@ def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArr
 
 def coverage(data: xr.Dataset) -> Chart:
     """Return which directions were measured, which were rebuilt from others, and which have gaps."""
-    known = np.ones(grid_of(data).shape, bool)
-    for row in {0, data.sizes["frequency"] // 2, data.sizes["frequency"] - 1}:
-        found = np.isfinite(data["field_se"].isel(frequency=row).values)
-        known &= found[found.any(axis=(1, 2, 3))][..., found.any(axis=(0, 1, 2))].all(axis=(0, 3))
+    rows = sorted({0, data.sizes["frequency"] // 2, data.sizes["frequency"] - 1})
+    found = np.isfinite(data["field_se"].isel(frequency=rows).transpose(..., "theta", "phi").values)
+    # A port, polarisation or frequency that is missing everywhere says nothing about directions.
+    patterns = found[found.any(axis=(-2, -1))]
+    known = patterns.all(axis=0) & bool(len(patterns))
     measured = data["measured"].values.astype(bool) if "measured" in data else known
     kinds = {
         "not measured": (~measured & ~known, -1),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,21 @@ from labctl.physics.sweeps import resample
 from labctl.report.channels import Channel, recipe_of
 from labctl.report.directions import grid_of
 from labctl.report.merit_plots import peak_deviation
-from labctl.report.quantities import COVERAGE, MAPS, MERITS, NULL_DB, Quantity, decibels, pattern_quantity
+from labctl.report.quantities import (
+    COVERAGE,
+    MAPS,
+    MERITS,
+    MISSING,
+    NULL_DB,
+    Quantity,
+    decibels,
+    pattern_quantity,
+    power_interval,
+    stated,
+)
 from labctl.report.sky_plots import Selection, described
 from labctl.units import format_frequency
 
-MISSING = "–"
 _DB = Quantity("", "dB")
 _MOST_GAIN_ROWS = 11
 
@@ -42,36 +53,14 @@ class Table:
         return [cls(caption, head, [[row[key] for key in head] for row in rows])] if len(head) > 1 else []
 
 
-def stated(quantity: Quantity, value: float | None, deviation: float = np.nan) -> str:
-    """Return a stored value in its unit, ± its uncertainty, with no more digits than that supports."""
-    if value is None or not np.isfinite(value):
-        return MISSING
-    shown = float(quantity.shown(value))
-    reach = abs(float(quantity.shown(value + COVERAGE * deviation)) - shown)
-    if quantity.unit.startswith("dB") and abs(shown) >= -NULL_DB:
-        text = "∞" if shown > 0 else "-∞"
-    elif np.isfinite(reach) and reach > 0:
-        digits = int(np.clip(1 - np.floor(np.log10(reach)), 0, 2 if quantity.unit.startswith("dB") else 9))
-        text = f"{shown:z.{digits}f} ± {max(reach, 10.0**-digits):.{digits}f}"
-    elif quantity.unit.startswith("dB") or quantity.unit in ("%", "°", "K"):
-        text = f"{shown:z.{quantity.decimals}f}"
-    else:
-        text = f"{shown:.3g}" if abs(shown) < 100 else f"{shown:,.0f}"
-    return text.replace("-", "−")
-
-
-def _power_deviation(size: float, deviation: float) -> float:
-    """Return what, times COVERAGE, takes an amplitude's square to the top of its band."""
-    return ((size + COVERAGE * deviation) ** 2 - size**2) / COVERAGE
-
-
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
     sweep, name = data["sweep_frequency"].values, channel.variable("s")
     own = (slice(None), slice(channel.index, channel.index + 1), slice(channel.index, channel.index + 1))
-    size = max(abs(resample(sweep, data[name].values[own], np.array([hertz])).item()), 1e-10)
+    size = abs(resample(sweep, data[name].values[own], np.array([hertz])).item())
     errors = data.get(f"{name}_uncertainty")
     deviation = np.nan if errors is None else np.interp(hertz, sweep, errors.values[own].ravel())
-    return stated(_DB, size**-2, _power_deviation(size, deviation) / size**4)
+    low, power, high = np.reciprocal(power_interval(size, deviation))[::-1]
+    return stated(_DB, power, (low, high))
 
 
 def _best_match(data: xr.Dataset, channel: Channel) -> tuple[float, float]:
@@ -153,13 +142,19 @@ def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]
 def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     widest = max(channels, key=lambda channel: np.nan_to_num(channel.of(data, "bandwidth") or 0))
     if (width := float(widest.of(data, "bandwidth") or 0)) > 0:
-        yield Card(_band_name(data), *_four_digits(width).split(), f"{widest.name}, {_band(data, widest)}")  # type: ignore[call-arg]
+        value, unit = _four_digits(width).split()
+        yield Card(_band_name(data), value, unit, f"{widest.name}, {_band(data, widest)}")
 
 
 def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
-    gain = channel.of(at, "peak_gain")
-    deviation = np.nan if gain is None else _power_deviation(np.sqrt(gain), peak_deviation(at, channel))
-    return stated(MERITS["peak_gain"], gain, deviation)
+    if (gain := channel.of(at, "peak_gain")) is None:
+        return MISSING
+    low, _, high = power_interval(np.sqrt(gain), peak_deviation(at, channel))
+    return stated(MERITS["peak_gain"], gain, (low, high))
+
+
+def _scale(at: xr.Dataset, channel: Channel) -> str:
+    return pattern_quantity(at[channel.variable("field")]).name.lower()
 
 
 def _towards(theta: float | None, phi: float) -> str:
@@ -178,20 +173,19 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     return {
         channel.dimension.title(): channel.name,
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
-        f"Peak {pattern_quantity(at[channel.variable('field')]).label.lower()}".replace(
-            "dbi", "dBi"
-        ): _peak_gain(at, channel),
+        f"Peak {_scale(at, channel)} (dBi)": _peak_gain(at, channel),
         "Peak at": _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi")),
         **figure("directivity", "Directivity"),
         **figure("efficiency", "Total efficiency"),
-        **{f"Beam\xadwidth, {c} (°)": stated(MERITS["beamwidth"], cuts.get(c)) for c in ("xz", "yz")},
+        **{f"Beamwidth, {c} (°)": stated(MERITS["beamwidth"], cuts.get(c)) for c in ("xz", "yz")},
         **figure("front_to_back", "Front to back"),
         **figure("axial_ratio", "Axial ratio"),
         **figure("cross_polar_level", "Cross-polar level"),
     }
 
 
-def _pick(at: xr.Dataset, name: str, selection: Selection) -> np.ndarray | None:
+def _pick(at: xr.Dataset, name: str, selection: Selection) -> Any:
+    """Return a beam's part of a variable as an array, or None if the result lacks that."""
     prefix = next((f"{dim}_" for dim in ("subset", "beam") if dim in selection), "")
     variable = at.variables.get(prefix + name)
     return None if variable is None else variable.isel(selection, missing_dims="ignore").values
@@ -205,7 +199,8 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
         return MISSING, ""
     place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
     deviations = _pick(at, f"{name}_uncertainty", selection)
-    value = stated(MAPS[name], values[place], np.nan if deviations is None else deviations[place])
+    reach = COVERAGE * (np.nan if deviations is None else deviations[place])
+    value = stated(MAPS[name], values[place], (values[place] - reach, values[place] + reach))
     is_whole = grid.covers(worst_within) and np.isfinite(values[rows]).all()
     # What was not measured can only be lower still.
     value = f"≤ {value}" if worst_within and not is_whole else value
@@ -215,7 +210,9 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
 def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
     noise = _pick(at, "noise_temperature", selection)
     angle = recipe_of(at).get("figures", {}).get("scan_angle", 60)
-    is_pair = selection.get("beamformer") == 1
+    ixr = (
+        _extreme(at, "ixr", selection, worst_within=angle)[0] if selection.get("beamformer") == 1 else MISSING
+    )
     return {
         "Beam": described(at, selection),
         "Highest gain (dBi)": _extreme(at, "gain", selection)[0],
@@ -224,10 +221,8 @@ def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
         "Least noise (K)": stated(
             MAPS["noise_temperature"], None if noise is None else np.fmin.reduce(noise.ravel())
         ),
-        "Field of view (sr)": stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),  # type: ignore[arg-type]
-        f"Least IXR within {angle:g}° (dB)": _extreme(at, "ixr", selection, worst_within=angle)[0]
-        if is_pair
-        else MISSING,
+        "Field of view (sr)": stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),
+        f"Least IXR within {angle:g}° (dB)": ixr,
     }
 
 
@@ -244,7 +239,7 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     """Return the headline at one frequency."""
     hertz = format_frequency(float(at["frequency"]))
     best = max(channels, key=lambda channel: np.nan_to_num(channel.of(at, "peak_gain") or 0))
-    name, where = pattern_quantity(at[best.variable("field")]).name.lower(), f"{best.name} at {hertz}"
+    name, where = _scale(at, best), f"{best.name} at {hertz}"
     cards = [Card(f"Peak {name}", _peak_gain(at, best), "dBi", where)]
     if "sweep_frequency" in at.dims:
         cards += _band_card(at, channels)
