@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.formats.netcdf_plain import Array
 from labctl.physics.modes import Transformation, combine_patterns
 
-_DONE = "converted_from_modes"
+CONVERTED = "converted_from_modes"
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class _PortFields:
 
 def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
     """Return true single-ended data. A result that is processed again is so already."""
-    if recipe.from_modes is None or data.attrs.get(_DONE):
+    if recipe.from_modes is None or data.attrs.get(CONVERTED):
         return data
     z_se = np.broadcast_to(recipe.from_modes, data.ports).astype(float)
     z_mm = np.array(recipe.mode_impedances or data.z)
@@ -56,4 +56,4 @@ def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnd
         f"on {', '.join(f'{z:g}' for z in z_mm)} ohm."
     )
     arrays = {key: replace(a, values=values[key]) if key in values else a for key, a in data.arrays.items()}
-    return replace(data, arrays=arrays, attrs={**data.attrs, _DONE: 1}, z=z_se, s=s)
+    return replace(data, arrays=arrays, attrs={**data.attrs, CONVERTED: 1}, z=z_se, s=s)

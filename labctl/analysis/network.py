@@ -12,13 +12,10 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.layout import Check
 from labctl.physics import sweeps
-from labctl.physics.beams import LEAST_ACCEPTED, Excitations
 from labctl.physics.modes import ModeSet, Transformation, has_isolated_impedances, isolated_impedances
-from labctl.physics.noise import accepted_power
 from labctl.settings import WrongKey
 
 _ROUGH_INTERPOLATION = 3e-3
-_CLEARLY_ACTIVE = -0.02
 
 
 @dataclass(frozen=True)
@@ -58,13 +55,10 @@ class Network:
         """``[sweep_frequency, mode, mode]``."""
         return self.data.s if self.is_identity else self.transformation.s_matrix(self.data.s)
 
-    @cached_property
+    @property
     def s(self) -> ComplexArray:
         """The single-ended S-matrix at each pattern frequency; NaN where the sweep does not give it."""
-        data = self.data
-        if not len(data.sweep):
-            return np.full((len(data.frequency), data.ports, data.ports), np.nan, dtype=complex)
-        return sweeps.resample(data.sweep, data.s, data.frequency)
+        return self.data.s_at_patterns
 
     def field_matrix(self, s: ComplexArray) -> ComplexArray:
         """Return C, with F_mm = C·F_se. On isolated lines it is known even where ``s`` is not."""
@@ -83,32 +77,8 @@ class Network:
             for kind, s in (("se", self.data.s), ("mm", self.s_mm)):
                 values |= _sweep_figures(self.data.sweep, s, kind, return_loss_db, findings)
             findings.explain_gaps(values, values, "Some S-parameters were not measured.")
-            self._check_passivity(findings)
             self._check_interpolation(findings)
         return values
-
-    def _check_passivity(self, findings: Findings) -> None:
-        s, sweep = self.s_mm, self.data.sweep
-        unit = np.broadcast_to(np.eye(self.data.ports, dtype=complex), s.shape)
-        excitations = Excitations.of(accepted_power(s), unit, 0 * unit)
-        least = excitations.accepted[:, -1]
-        if np.isnan(least).all():
-            return
-        worst = int(np.nanargmin(least))
-        mode = self.modes.names[np.abs(excitations.rows[worst, -1]).argmax()]
-        active = least < -LEAST_ACCEPTED
-        if not active.any():
-            findings.health.append(Check("passivity", "pass", "No excitation returns more than it is given."))
-            return
-        findings.health.append(
-            Check(
-                "passivity",
-                "fail" if least[worst] < _CLEARLY_ACTIVE else "warn",
-                f"The S-parameters are not passive {at_frequencies(sweep, active)}: an excitation that is "
-                f"mostly {mode} returns up to {1 - least[worst]:.3f} times the power that it is given.",
-                "Check the analyser's calibration and the connectors.",
-            )
-        )
 
     def _check_interpolation(self, findings: Findings) -> None:
         data = self.data

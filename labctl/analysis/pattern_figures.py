@@ -36,8 +36,9 @@ def coverage(grid: Grid) -> str:
 class PatternFigures:
     """Returns each figure with ``kind`` as its suffix.
 
-    It also leaves, with that suffix, ``radiated`` (the overlap P, if the directions fill a surface)
-    and ``least_radiated``, which is what P must be at least, on any directions.
+    It also leaves, with that suffix, ``radiated`` (the overlap P, if the directions fill a surface),
+    ``_resolved`` (where P can be trusted) and ``least_radiated``, which is what P must be at least, on any
+    directions.
     """
 
     network: Network
@@ -85,7 +86,8 @@ class PatternFigures:
             return {"least_radiated": overlap(np.nan_to_num(fields), evenly)}
         radiated = overlap(fields, self.grid.solid_angles.ravel())
         total = np.diagonal(radiated, axis1=-2, axis2=-1).real
-        total = np.where(figures.resolves_beam(self.grid, peak, peak.value / total), total, np.nan)
+        fine = figures.resolves_beam(self.grid, peak, peak.value / total)
+        silent, total = total == 0, np.where(fine, total, np.nan)
         s = self.network.s[rows]
         if self.kind == "mm":
             s = self.network.transformation.s_matrix(s)
@@ -94,6 +96,7 @@ class PatternFigures:
             accepted = np.ones_like(accepted)
         values: Values = {
             "radiated": radiated,
+            "_resolved": fine | silent,
             "least_radiated": radiated,
             "directivity": peak.value / total,
             "efficiency": total,

@@ -53,6 +53,12 @@ def stored_json(attrs: Mapping[str, Any], key: str, empty: Any, name: str) -> An
     return value
 
 
+def inherited_entries(attrs: Mapping[str, Any], key: str, name: str) -> list[Any]:
+    """Return the input's own notes or health checks, without those that an earlier recipe left."""
+    stale = stored_json(attrs, "found_in_processing", {}, name).get(key, ())
+    return [entry for entry in stored_json(attrs, key, [], name) if entry not in stale]
+
+
 def result_attributes(
     inherited: Mapping[str, Any], recipe: Recipe, findings: Findings, origins: Sequence[Origin]
 ) -> dict[str, Any]:
@@ -61,11 +67,8 @@ def result_attributes(
         "notes": findings.notes,
         "health": [asdict(check) for check in findings.health],
     }
-    stale = stored_json(inherited, "found_in_processing", {}, findings.name)
     records: dict[str, Any] = {
-        key: [e for e in stored_json(inherited, key, [], findings.name) if e not in stale.get(key, ())]
-        + fresh
-        for key, fresh in found.items()
+        key: inherited_entries(inherited, key, findings.name) + fresh for key, fresh in found.items()
     }
     records |= {
         "found_in_processing": found,

@@ -16,6 +16,7 @@ from labctl.analysis.recipe_parts import (
     Names,
     OwnModes,
 )
+from labctl.analysis.recipe_planes import Extensions, Fixtures, PhaseReference, Symmetry
 from labctl.analysis.recipe_values import OneOrMore, by_shape
 from labctl.errors import InputError, suggest
 from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
@@ -53,6 +54,14 @@ class Recipe(Settings):
     """One for each mode. If left out, those of isolated lines."""
     from_modes: Impedances | None = None
     """The input's ports are really the modes, as a solver gives them. The true ports have this impedance."""
+    port_extension: Extensions | None = None
+    """A line to remove from every port, or a list with one for each port."""
+    fixtures: Fixtures | None = None
+    """A two-port Touchstone file to remove from every port, or a list. Its port 2 faces the antenna."""
+    phase_reference: PhaseReference | None = None
+    """The point [x, y, z] that the patterns' phase is to refer to, or ``fitted`` for the phase centre."""
+    symmetry: Symmetry | None = None
+    """The symmetry that the antenna should have, for a health check."""
     receiver: Receiver | None = None
     """The amplifier on every port, or a list with one for each port."""
     environment: Environment | None = None
@@ -105,10 +114,15 @@ class Recipe(Settings):
         parts = (self.environment.sky, self.environment.ground) if self.environment else ()
         return [part for part in parts if isinstance(part, Brightness)]
 
+    def fixture_files(self) -> list[str]:
+        """Return each of the fixtures' files once."""
+        names = self.fixtures if isinstance(self.fixtures, tuple) else (self.fixtures,)
+        return [name for name in dict.fromkeys(names) if name]
+
     def files(self) -> list[Path]:
         """Return the files that the recipe names."""
         names = [a.file for a in self.amplifiers(1)] + [b.file for b in self.brightnesses()]
-        return [Path(name) for name in dict.fromkeys(names) if name]
+        return [Path(name) for name in dict.fromkeys(names + self.fixture_files()) if name]
 
     def check(self, ports: int, frequencies: Sequence[float] = ()) -> None:
         """Raise WrongKey if the recipe cannot work for ``ports`` ports at these pattern frequencies."""
@@ -121,6 +135,10 @@ class Recipe(Settings):
         self._check_counts(ports)
         if self.receiver is not None:
             self._check_band(ports, frequencies)
+        if self.fixtures is not None:
+            from labctl.analysis.planes import check_fixtures
+
+            check_fixtures(self, frequencies)
 
     def _check_counts(self, ports: int) -> None:
         if self.mode_impedances is not None and len(self.mode_impedances) != ports:
@@ -131,6 +149,11 @@ class Recipe(Settings):
             raise WrongKey("from_modes", f"give {ports} port impedances, or one for all")
         if isinstance(self.receiver, tuple) and len(self.receiver) != ports:
             raise WrongKey("receiver", f"list {ports} amplifiers, one for each port, or give one for all")
+        for key in ("port_extension", "fixtures"):
+            if isinstance(given := getattr(self, key), tuple) and len(given) != ports:
+                raise WrongKey(key, f"list {ports}, with null for a port that has none, or give one for all")
+        if self.symmetry is not None:
+            self.symmetry.check(ports)
         for name, beam in (self.beams or {}).items():
             if beam.weights is not None and len(beam.weights) != ports:
                 raise WrongKey("beams", f"beam '{name}' needs {ports} weights, one for each mode")

@@ -13,6 +13,7 @@ from labctl.analysis.limits import judge_limits
 from labctl.analysis.modal_input import as_ports
 from labctl.analysis.network import Network
 from labctl.analysis.pipeline import Values, run_stages
+from labctl.analysis.planes import move_references
 from labctl.analysis.provenance import Origin, result_attributes
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.single_ended import SingleEnded
@@ -82,14 +83,14 @@ def make_result(
         return Made(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
     recipe.check(data.ports, data.frequency.tolist())
     try:
-        data = as_ports(data, recipe, findings)
+        data = move_references(as_ports(data, recipe, findings), recipe, findings)
         network = Network.of(data, recipe)
         with np.errstate(all="ignore"):
             work = plan_work(network, recipe, findings)
         _copy_input(data, sink)
         output = _Output(data, work, sink)
         values = dict(work.values)
-        if work.stages:
+        if work.grid:
             values |= run_stages(data, work.stages, output.store, threads, findings.name)
             sink.settle()
     except np.linalg.LinAlgError as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -11,6 +12,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.formats.netcdf_plain import Array, Contents
 from labctl.layout import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
+from labctl.physics.sweeps import resample
 
 _DIMS = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
 _RANGES = {
@@ -41,6 +43,13 @@ class SingleEnded:
     def ports(self) -> int:
         """The number of ports; 0 for a run that only measured the gain of its horns."""
         return len(self.z)
+
+    @cached_property
+    def s_at_patterns(self) -> ComplexArray:
+        """The S-matrix at each pattern frequency; NaN where the sweep does not give it."""
+        if not len(self.sweep):
+            return np.full((len(self.frequency), self.ports, self.ports), np.nan, dtype=complex)
+        return resample(self.sweep, self.s, self.frequency)
 
     @property
     def finished(self) -> bool:

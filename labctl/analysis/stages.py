@@ -10,6 +10,7 @@ from labctl.analysis.beamforming import BEAMFORMERS, Beamformers, Subsets, beam_
 from labctl.analysis.brightness import brightness_map
 from labctl.analysis.findings import Findings
 from labctl.analysis.fixed_beams import FixedBeams
+from labctl.analysis.health.stage import Health
 from labctl.analysis.limits import WorstDirections
 from labctl.analysis.network import Network
 from labctl.analysis.pattern_figures import PatternFigures, coverage
@@ -18,6 +19,8 @@ from labctl.analysis.pipeline import Stage, Values
 from labctl.analysis.polarimetry import PAIRS, Polarimeter
 from labctl.analysis.receiver import ReceiverModel, Surroundings
 from labctl.analysis.recipe import Recipe
+from labctl.analysis.stated_errors import StatedErrors
+from labctl.analysis.uncertainty import Uncertainty, s_uncertainties
 from labctl.analysis.variables import POLARIMETER
 from labctl.physics.figures import CUTS
 from labctl.physics.polarisation import BASES
@@ -45,6 +48,9 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
     work = Work(
         network.sweep_values(recipe.figures.return_loss, findings), labels | _labels(recipe, data.ports)
     )
+    errors = StatedErrors.of(data, findings.name)
+    if errors.of_s:
+        work.values |= s_uncertainties(network, errors)
     if recipe.receiver and len(data.sweep):
         work.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
         if not len(data.frequency):
@@ -52,8 +58,16 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
     if not len(data.frequency):
         if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
             findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
+        work.stages.append(Health(network, errors, recipe.symmetry))
         return work
+    _add_patterns(work, network, errors, recipe, findings)
+    return work
 
+
+def _add_patterns(
+    work: Work, network: Network, errors: StatedErrors, recipe: Recipe, findings: Findings
+) -> None:
+    data, amplifiers = network.data, None
     work.grid = grid = _grid(network, recipe, findings)
     ports = PortPatterns(network)
     modes = ModePatterns(network, ports.scale)
@@ -67,9 +81,16 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
             findings.withhold(beam_variables(recipe, data.ports), reason)
             findings.withhold(["weights_to_ports", "excitations_used"], reason)
         else:
-            _add_beams(work, network, recipe, grid, findings)
-    work.stages.append(WorstDirections(recipe, grid))
-    return work
+            amplifiers = _add_beams(work, network, recipe, grid, findings)
+    if errors.of_patterns and ports.scale == data.scale:
+        warmth = recipe.environment.antenna if recipe.environment else None
+        work.stages.append(Uncertainty(network, errors, grid, amplifiers, warmth or 0.0))
+    elif errors.of_patterns:
+        findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
+    work.stages += [
+        Health(network, errors, recipe.symmetry, grid, ports.scale),
+        WorstDirections(recipe, grid),
+    ]
 
 
 def _labels(recipe: Recipe, ports: int) -> dict[str, Any]:
@@ -124,7 +145,10 @@ def _surroundings(recipe: Recipe, grid: Grid, findings: Findings) -> Surrounding
     return Surroundings(grid, brightness_map(recipe.environment, grid), recipe.environment.antenna or 0.0)
 
 
-def _add_beams(work: Work, network: Network, recipe: Recipe, grid: Grid, findings: Findings) -> None:
+def _add_beams(
+    work: Work, network: Network, recipe: Recipe, grid: Grid, findings: Findings
+) -> Amplifiers | None:
+    """Add the stages of the beams, and return the amplifiers that they use."""
     ports = network.data.ports
     amplifiers = _amplifiers(network, recipe, findings) if recipe.receiver else None
     work.stages.append(ReceiverModel(network, amplifiers, _surroundings(recipe, grid, findings)))
@@ -142,3 +166,4 @@ def _add_beams(work: Work, network: Network, recipe: Recipe, grid: Grid, finding
     elif recipe.polarimeter:
         work.attrs["jones"] = {"basis": recipe.polarimeter}
         work.stages.append(Polarimeter(recipe.polarimeter, grid))
+    return amplifiers

@@ -74,6 +74,21 @@ POLARIMETER = {
     "correction_cost": Variable("frequency theta phi", "1", "share of sensitivity lost to the correction"),
 }
 
+_UNCERTAINTY = {
+    "s_se_uncertainty": Variable("sweep_frequency port_out port_in", "1", "rms error of the S-parameters"),
+    "s_mm_uncertainty": Variable("sweep_frequency mode_out mode_in", "1", "rms error of the S-parameters"),
+    "field_se_uncertainty": Variable("frequency port theta phi component", "1", "rms error of the field"),
+    "field_mm_uncertainty": Variable("frequency mode theta phi component", "1", "rms error of the field"),
+    **{
+        f"{name}_uncertainty": replace(own, long_name=f"standard deviation of {own.long_name}")
+        for name, own in _OF_EACH_GROUP.items()
+        if name in ("gain", "sensitivity", "ixr")
+    },
+    "uncertainty_budget": Variable("source frequency mode", "1", "rms field error over the peak field"),
+    "isolation_floor": Variable("frequency", "1", "least credible leakage between modal patterns"),
+    "s_isolation_floor": Variable("sweep_frequency", "1", "least credible coupling between modes"),
+}
+
 VARIABLES: Mapping[str, Variable] = {
     "s_mm": Variable("sweep_frequency mode_out mode_in", "1", "modal S-parameters"),
     "z_mm": Variable("mode", "ohm", "mode impedance"),
@@ -96,6 +111,7 @@ VARIABLES: Mapping[str, Variable] = {
     "beam_field": Variable("beam frequency theta phi component", "1", "far field"),
     "beam_noise_temperature": Variable("beam frequency", "K", "noise temperature"),
     **POLARIMETER,
+    **_UNCERTAINTY,
 }
 
 AXES = (

@@ -60,6 +60,13 @@ def receiver_noise(s: ComplexArray, amplifiers: NoiseParameters) -> ComplexArray
     return np.asarray(alpha + beta - cross - adjoint(cross))
 
 
+def receiver_noise_slope(s: ComplexArray, amplifiers: NoiseParameters) -> ComplexArray:
+    """Return K, for which a small change dS changes :func:`receiver_noise` by dS·K + (dS·K)ᴴ."""
+    n = amplifiers.mismatch_temperature
+    cross = (n * np.conj(amplifiers.gamma_opt))[..., None] * np.eye(s.shape[-1])
+    return np.asarray((n - amplifiers.t_min)[..., None] * adjoint(s) - cross)
+
+
 def loss_noise(accepted: ComplexArray, radiated: ComplexArray, temperature: float) -> ComplexArray:
     """Return T·(B − P) in kelvin, for finite matrices ``[..., n, n]``.
 

@@ -1,0 +1,1 @@
+"""The health checks that need only the data, and so serve runs and imported files alike."""

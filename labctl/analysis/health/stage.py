@@ -1,0 +1,105 @@
+"""Makes every check on a data set, from what the other stages have already worked out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labctl.analysis.findings import Findings
+from labctl.analysis.health import poles, s_matrix, symmetry
+from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
+from labctl.analysis.network import Network
+from labctl.analysis.pattern_figures import coverage
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.provenance import inherited_entries
+from labctl.analysis.recipe_planes import Symmetry
+from labctl.analysis.stated_errors import StatedErrors
+from labctl.layout import Check
+from labctl.physics.sphere import Grid
+from labctl.physics.symmetry import Operation
+
+_NO_PATTERNS = "There are no patterns."
+
+
+@dataclass(frozen=True)
+class Health:
+    """A stage that follows the ports' figures. With no patterns, it has no grid and only concludes."""
+
+    network: Network
+    errors: StatedErrors
+    declared: Symmetry | None
+    grid: Grid | None = None
+    scale: str = "relative"
+
+    @cached_property
+    def _operations(self) -> dict[str, Operation]:
+        if self.declared is None or self.grid is None:
+            return {}
+        return symmetry.operations(self.declared, self.network.data.ports)
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the few numbers at each frequency that the checks need."""
+        if self.grid is None:
+            return {}
+        fields, has_phase = chunk.values["fields_se"], self.network.data.has_phase
+        values: Values = {
+            "_radiated": chunk.values.get("radiated_se", chunk.values["least_radiated_se"]),
+            "_mean_power": np.diagonal(chunk.values["least_radiated_se"], axis1=-2, axis2=-1).real,
+        }
+        at_poles = poles.pole_fields(fields, self.grid)
+        values["_pole_variance"], values["_pole_power"] = poles.pole_scatter(
+            at_poles, self.grid, has_phase=has_phase
+        )
+        for name, operation in self._operations.items():
+            values[f"_{name}"] = operation.products(fields, self.grid, has_phase=has_phase)
+        return values
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Add the checks."""
+        network, errors = self.network, self.errors
+        checks = [s_matrix.passivity(network, errors), s_matrix.reciprocity(network, errors)]
+        with np.errstate(all="ignore"):
+            checks += self._power(gathered)
+        # A run's patterns hold the mean at each pole, and its calibration has judged the points behind that.
+        inherited = inherited_entries(network.data.attrs, "health", findings.name)
+        if not any(isinstance(entry, dict) and entry.get("name") == poles.NAME for entry in inherited):
+            checks.append(self._poles(gathered))
+        findings.health += [*checks, self._symmetry(gathered)]
+
+    def _power(self, gathered: Values) -> list[Check]:
+        reason = self._why_no_power()
+        one_port = (
+            Check(ORDER, "not checked", "It takes two ports.") if self.network.data.ports == 1 else None
+        )
+        if reason or self.grid is None:
+            return [Check(BALANCE, "not checked", reason), one_port or Check(ORDER, "not checked", reason)]
+        power = PowerBalance(
+            self.network, self.errors, self.grid, gathered["_radiated"], gathered["_resolved_se"]
+        )
+        if self.network.data.scale == "directivity":
+            balance = Check(
+                BALANCE, "not checked", "The patterns give directivity, which says nothing of loss."
+            )
+        else:
+            balance = power.balance()
+        return [balance, one_port or power.order()]
+
+    def _why_no_power(self) -> str:
+        if self.grid is None:
+            return _NO_PATTERNS
+        if self.scale != "realised_gain":
+            return f"The patterns' scale is '{self.scale}', not realised gain."
+        return "" if self.grid.is_surface else f"It needs the whole sphere, but {coverage(self.grid)}."
+
+    def _poles(self, gathered: Values) -> Check:
+        if self.grid is None:
+            return Check(poles.NAME, "not checked", _NO_PATTERNS)
+        return poles.check_poles(gathered["_pole_variance"], gathered["_pole_power"], gathered["_mean_power"])
+
+    def _symmetry(self, gathered: Values) -> Check:
+        if self.declared is None:
+            advice = "If the antenna has one, add 'symmetry' to the recipe."
+            return Check(symmetry.NAME, "not checked", "The recipe declares no symmetry.", advice)
+        products = {name: gathered[f"_{name}"] for name in self._operations}
+        deviation = gathered.get("_error_share", np.zeros(len(self.network.data.frequency)))
+        return symmetry.SymmetryCheck(self.declared, self.errors, products, deviation).check()

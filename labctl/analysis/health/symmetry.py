@@ -1,0 +1,123 @@
+"""Whether the S-parameters and the patterns have the symmetry that the recipe declares."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from labctl.analysis.health.grading import DEVIATIONS, either_pair, graded, in_decibels, worst_place
+from labctl.analysis.recipe_planes import Symmetry
+from labctl.analysis.stated_errors import StatedErrors
+from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.layout import Check
+from labctl.physics.symmetry import Operation, exchanges
+
+NAME = "symmetry"
+_FAILS = 10 ** (10 / 20)
+# An rms over a whole pattern scatters little, unlike the worst entry of a sweep.
+_PATTERN_DEVIATIONS = 2.0
+
+
+def operations(symmetry: Symmetry, ports: int) -> dict[str, Operation]:
+    """Return the declared operations, by what messages call them."""
+    found = {}
+    if symmetry.rotation:
+        angle = (-360 if symmetry.rotation == "clockwise" else 360) / ports
+        found[f"the turn by {abs(angle):.4g}°"] = Operation(angle, False, np.roll(np.arange(ports), -1))
+    for mirror in symmetry.mirrors:
+        images = np.arange(ports)
+        for first, second in mirror.swaps:
+            images[[first - 1, second - 1]] = second - 1, first - 1
+        found[f"the mirror at phi = {mirror.phi:g}°"] = Operation(2 * mirror.phi, True, images)
+    return found
+
+
+@dataclass(frozen=True)
+class _Departure:
+    what: str
+    level: float
+    allowed: float
+
+    @property
+    def excess(self) -> float:
+        return self.level / self.allowed
+
+
+@dataclass(frozen=True)
+class SymmetryCheck:
+    """The check for one data set."""
+
+    symmetry: Symmetry
+    errors: StatedErrors
+    products: Mapping[str, ComplexArray]
+    """:meth:`Operation.products` of each operation; empty if there are no patterns."""
+    deviation: FloatArray
+    """``[frequency]``: the stated rms error of the patterns, over their rms."""
+
+    @cached_property
+    def _operations(self) -> dict[str, Operation]:
+        return operations(self.symmetry, self.errors.data.ports)
+
+    @property
+    def _tolerance(self) -> float:
+        return float(10 ** (self.symmetry.tolerance / 20))
+
+    def _in_s(self) -> Iterator[_Departure]:
+        allowed = self._tolerance + DEVIATIONS * np.sqrt(2) * self.errors.s_deviation
+        for name, operation in self._operations.items():
+            level = operation.s_asymmetry(self.errors.data.s)
+            if np.isfinite(level).any() and (operation.images != np.arange(len(operation.images))).any():
+                at, out, into = worst = worst_place(level / allowed[:, None, None])
+                yield _Departure(f"S({out + 1},{into + 1}) under {name}", level[worst], allowed[at])
+
+    def _in_patterns(self, order: IntArray) -> Iterator[_Departure]:
+        allowed = self._tolerance + _PATTERN_DEVIATIONS * np.sqrt(2) * np.nan_to_num(self.deviation)
+        for name, products in self.products.items():
+            level = self._operations[name].pattern_asymmetry(products, order)
+            if np.isfinite(level).any():
+                at, port = worst = worst_place(level / allowed[:, None])
+                yield _Departure(f"port {port + 1}'s pattern under {name}", level[worst], allowed[at])
+
+    def check(self) -> Check:
+        """Return the verdict on the worst departure."""
+        ports = self.errors.data.ports
+        patterns = list(self._in_patterns(np.arange(ports)))
+        departures = patterns + list(self._in_s())
+        gap = len(patterns) < len(self.products)
+        unseen = "The patterns could not all be compared: the images of their directions were not measured."
+        if not departures:
+            return Check(NAME, "not checked", unseen if gap else "The data holds no pair of images.")
+        worst = max(departures, key=lambda departure: departure.excess)
+        finding = (
+            f"The largest asymmetry is {in_decibels(worst.level)}, in {worst.what}; "
+            f"{in_decibels(worst.allowed)} is allowed."
+        )
+        if any(departure.excess > 1 for departure in patterns):
+            finding += self._cure()
+        advice = (
+            "Check the order of the ports, their cables' delays, and that the antenna stands on the z axis "
+            "(see 'phase_reference'). If all that is right, the antenna is not symmetric."
+        )
+        check = graded(
+            NAME, warns=worst.excess > 1, fails=worst.excess > _FAILS, finding=finding, advice=advice
+        )
+        if gap and check.verdict == "pass":
+            return replace(
+                check, verdict="not checked", finding=f"{finding} {unseen}", advice="Measure those too."
+            )
+        return check
+
+    def _cure(self) -> str:
+        """Return a sentence on the order of the ports that would make the patterns symmetric, if one does."""
+        ports = self.errors.data.ports
+
+        def mends(order: IntArray) -> bool:
+            return all(departure.excess <= 1 for departure in self._in_patterns(order))
+
+        cures = []
+        if pairs := [pair for pair, order in exchanges(ports).items() if mends(order)]:
+            cures.append(f"with {either_pair(pairs)} exchanged")
+        if self.symmetry.rotation and ports > 2 and mends(-np.arange(ports) % ports):
+            cures.append("if the ports are numbered the other way round")
+        return f" The patterns are symmetric {', or '.join(cures)}." if cures else ""
