@@ -162,6 +162,8 @@ def _patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
         notes.append(
             f"The scales are '{scales[0]}' and '{scales[1]}', so the patterns' peaks are made equal."
         )
+    if phased and ("phase_centre" in first or "phase_centre" in second):
+        notes.append("A phase reference has been moved. Pattern error needs both to refer to the same point.")
     if not phased:
         notes.append("Phase is missing, so only the patterns' magnitudes are compared.")
     dims = a[name].dims[:2]

@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from labctl.analysis.sources import Source
-from labctl.api.reporting import as_result, whole_dimensions
+from labctl.api.reporting import as_result, in_layout
 from labctl.errors import InputError, suggest
 from labctl.layout import record
 from labctl.physics.sweeps import SAME_FREQUENCY
@@ -176,7 +176,7 @@ def _opened(result: Source, needs: str = "") -> Iterator[xr.Dataset]:
     is_ready = isinstance(result, xr.Dataset) and (needs in result or set(DIFFERENCES) & set(result))
     with np.errstate(all="ignore"):
         if isinstance(result, xr.Dataset) and is_ready:
-            yield _having(whole_dimensions(result), needs)
+            yield _having(in_layout(result), needs)
         else:
             with as_result(result) as data:
                 yield _having(data, needs)

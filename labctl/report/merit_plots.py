@@ -66,6 +66,7 @@ def _subtitle(data: xr.Dataset, name: str) -> str:
     within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
     return {
         "cross_polar_level": "the worst inside the half-power beam",
+        "phase_centre": "from the origin of the measurement",
         "mode_noise_temperature": "of each mode used alone",
         "gain_spread": within,
         "sensitivity_spread": within,
@@ -134,4 +135,4 @@ def budget(data: xr.Dataset, mode: int) -> Chart:
         ),
     )
     title, label = f"Uncertainty of {data['mode'].values[mode]}", "Field error over the peak (dB)"
-    return Chart(title, "rms, by source", x_label, label, curves, padded_range(curves, span=60, least=1))
+    return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, least=1))

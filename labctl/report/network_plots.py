@@ -1,11 +1,11 @@
 """Reflection and coupling against frequency, and the Smith chart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
-from labctl.report.channels import Channel, channels_along, limit_lines
+from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
 from labctl.report.drawings import Chart, Curve, padded_range, told_apart
 from labctl.report.quantities import amplitude_band, decibels, frequency_axis
 from labctl.units import format_frequency
@@ -45,12 +45,19 @@ def strongest_coupled(data: xr.Dataset, driven: Channel, most: int) -> list[Chan
     return [other for other in others if other in kept]
 
 
+def _floor(data: xr.Dataset, driven: Channel) -> Iterator[Curve]:
+    if "s_isolation_floor" in data and driven in main_channels(data):
+        x = frequency_axis(data["sweep_frequency"].values)[0]
+        yield Curve("not credible below", x, decibels(data["s_isolation_floor"].values), None, -1, "dashed")
+
+
 def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
     """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
     hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
     kept = outputs or strongest_coupled(data, driven, _MOST_COUPLINGS)
     curves = (
         *(s_curve(data, other, driven, f"to {other.name}") for other in kept),
+        *_floor(data, driven),
         *limit_lines(data, "isolation", [driven], hertz),
     )
     return told_apart(

@@ -29,7 +29,8 @@ def decibels(power: ArrayLike) -> FloatArray:
 def power_interval(size: ArrayLike, deviation: ArrayLike) -> FloatArray:
     """Return, along a new first axis, the least, the found and the greatest square of an uncertain amplitude."""
     reach = np.multiply(COVERAGE, deviation)
-    return np.stack([np.maximum(np.subtract(size, reach), 0), np.asarray(size), np.add(size, reach)]) ** 2
+    edges = np.maximum(np.subtract(size, reach), 0), np.asarray(size), np.add(size, reach)
+    return np.asarray(np.stack(edges) ** 2)
 
 
 def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[FloatArray, FloatArray] | None:
@@ -135,6 +136,8 @@ MERITS: Mapping[str, Quantity] = {
     "sensitivity_spread": Quantity("Spread of sensitivity", "dB"),
     "survey_speed": Quantity("Survey speed", "m⁴·sr/K²"),
     "ixr_angle": Quantity("Angle to which IXR holds", "°"),
+    "isolation_floor": Quantity("Floor of leakage between patterns", "dB"),
+    "phase_centre": Quantity("Phase reference", "mm", 1e3),
     "antenna_gain": Quantity("Boresight realised gain", "dBi", decimals=2),
 }
 

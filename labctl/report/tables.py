@@ -53,14 +53,19 @@ class Table:
         return [cls(caption, head, [[row[key] for key in head] for row in rows])] if len(head) > 1 else []
 
 
+def _loss(size: float, deviation: float) -> str:
+    """Return the magnitude of an S-parameter as a positive number of dB."""
+    high, power, low = 1 / np.maximum(power_interval(size, deviation), 1e-30)
+    return stated(_DB, power, (low, high))
+
+
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
     sweep, name = data["sweep_frequency"].values, channel.variable("s")
     own = (slice(None), slice(channel.index, channel.index + 1), slice(channel.index, channel.index + 1))
     size = abs(resample(sweep, data[name].values[own], np.array([hertz])).item())
     errors = data.get(f"{name}_uncertainty")
     deviation = np.nan if errors is None else np.interp(hertz, sweep, errors.values[own].ravel())
-    low, power, high = np.reciprocal(power_interval(size, deviation))[::-1]
-    return stated(_DB, power, (low, high))
+    return _loss(size, deviation)
 
 
 def _best_match(data: xr.Dataset, channel: Channel) -> tuple[float, float]:
@@ -85,9 +90,15 @@ def _band(data: xr.Dataset, channel: Channel) -> str:
     return f"{low}{name(float(start))} to {high}{name(float(stop))}"
 
 
-def _least_isolation(data: xr.Dataset, channel: Channel) -> str:
-    values = channel.of(data, "isolation")
-    return MISSING if values is None else stated(_DB, np.fmin.reduce(values))
+def _least_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
+    """Return the strongest coupling from any of these to any other, as a loss."""
+    name, columns = channels[0].variable("s"), [channel.index for channel in channels]
+    sizes = np.abs(data[name].values[:, :, columns])
+    sizes[:, columns, range(len(columns))] = np.nan
+    if np.isnan(sizes).all():
+        return MISSING
+    place, errors = np.nanargmax(sizes), data.get(f"{name}_uncertainty")
+    return _loss(sizes.flat[place], np.nan if errors is None else errors.values[:, :, columns].flat[place])
 
 
 def _band_name(data: xr.Dataset) -> str:
@@ -105,7 +116,7 @@ def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[Table]:
                 "Best return loss (dB)": _return_loss(data, channel, hertz := _best_match(data, channel)[1]),
                 "At": format_frequency(hertz),
                 _band_name(data): _band(data, channel),
-                "Least isolation (dB)": _least_isolation(data, channel),
+                "Least isolation (dB)": _least_isolation(data, [channel]),
             }
             for channel in channels
         ]
@@ -130,8 +141,7 @@ def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]
         where = f"{best.name} at {format_frequency(hertz)}"
         yield Card("Best return loss", _return_loss(data, best, hertz), "dB", where)
         yield from _band_card(data, channels)
-        if (isolation := data.get(best.variable("isolation"))) is not None:
-            yield Card("Least isolation", stated(_DB, float(isolation.min())), "dB", "over the sweep")
+        yield Card("Least isolation", _least_isolation(data, channels), "dB", "over the sweep")
     if "antenna_gain" in data:
         middle = data["antenna_gain"].isel(gain_frequency=data.sizes["gain_frequency"] // 2)
         for one in middle:
@@ -275,4 +285,8 @@ def budget_tables(at: xr.Dataset, most: int) -> list[Table]:
         for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
         if (decibels(row) > NULL_DB).any()
     ]
-    return Table.of(f"RMS field error over the peak, at {format_frequency(float(at['frequency']))}", rows)
+    caption = f"RMS field error over the peak of all modes, at {format_frequency(float(at['frequency']))}."
+    if "isolation_floor" in at:
+        floor = stated(_DB, 1 / at["isolation_floor"].values)
+        caption += f" Isolation between patterns is credible up to {floor} dB."
+    return Table.of(caption, rows)

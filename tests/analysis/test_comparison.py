@@ -2,9 +2,11 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import labctl
 from labctl import layout
+from labctl.cli.main import app
 from labctl.formats.netcdf import save
 from tests.analysis.antennas import notes, reference, short_dipoles
 
@@ -43,6 +45,15 @@ def test_five_degrees_in_one_cable_leak_between_the_modes_and_imported_data_take
     assert figures["mode"].values.tolist() == ["DM", "CM"]
     assert decibels(figures.pattern_error) == pytest.approx(20 * np.log10(np.sin(np.radians(2.5))), abs=0.01)
     assert "B is taken into A's modes" in notes(figures)
+
+
+def test_a_result_keeps_its_moved_references_when_it_is_taken_into_the_others_modes():
+    data, moves = (
+        reference("dual"),
+        {"port_extension": {"delay": "0.2 ns"}, "phase_reference": [0, 0, "50 mm"]},
+    )
+    figures = labctl.compare(labctl.process(data, moves | {"modes": "dual"}), labctl.process(data, moves))
+    assert max(figures.pattern_error.max(), figures.s_difference.max()) < 1e-20
 
 
 def test_only_common_frequencies_and_directions_count():
@@ -87,9 +98,10 @@ def test_results_with_nothing_in_common_are_refused(other, complaint):
         labctl.compare(short_dipoles(CROSSED, step=45), other)
 
 
-def test_the_command_gives_the_worst_figures_in_db(cli, tmp_path):
+def test_the_command_gives_the_worst_figures_in_db(tmp_path):
     true = short_dipoles(CROSSED, step=15)
     save(true, tmp_path / "b.nc")
     save(scaled(true, 0.9), tmp_path / "a.nc")
-    summary = json.loads(cli("compare", "a.nc", "b.nc", "--json").stdout)
+    files = [str(tmp_path / name) for name in ("a.nc", "b.nc")]
+    summary = json.loads(CliRunner().invoke(app, ["compare", *files, "--json"]).stdout)
     assert (summary["pattern_error_db"], summary["directions"]) == (pytest.approx(-20), 13 * 24)

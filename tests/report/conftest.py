@@ -1,0 +1,85 @@
+import shutil
+from contextlib import suppress
+
+import pytest
+import yaml
+
+import labctl
+from labctl.report.live import LiveRun
+from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, sphere
+from tests.report.pages import AWKWARD, lopsided
+
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+
+
+@pytest.fixture(scope="session")
+def result():
+    return lopsided()
+
+
+@pytest.fixture(scope="session")
+def procedure(tmp_path_factory):
+    path = tmp_path_factory.mktemp("procedure") / "awkward.yaml"
+    content = {
+        "antenna": {"name": AWKWARD, "ports": 2},
+        "steps": [S_PARAMETERS, sphere(45)],
+        "process": {"modes": "dual", "receiver": RECEIVER},
+    }
+    path.write_text(yaml.safe_dump(content), encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def interrupted(procedure):
+    """A run's folder, stopped part of the way through its cuts. Copy it before changing it."""
+    folder = procedure.with_name("interrupted")
+    with suppress(KeyboardInterrupt):
+        labctl.run(procedure, station="switched", out=folder, note=AWKWARD, progress=Interrupt(90))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def watched(procedure):
+    """A finished run's folder, and twenty looks at it while it ran, each with the runner's own progress."""
+    folder, seen = procedure.with_name("watched"), []
+    live = LiveRun(folder)
+
+    def look(progress):
+        if len(seen) < 20 * progress.seconds_done / (progress.seconds_done + progress.seconds_left):
+            seen.append((live.look(), progress))
+
+    labctl.run(procedure, station="switched", out=folder, progress=look)
+    return folder, seen
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as driver:
+        flags = [*QUIET, "--disable-component-update", "--disable-sync"]
+        chromium = driver.chromium.launch(executable_path=path, args=flags)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open an address. The test fails if the console says anything, or anything is fetched from elsewhere."""
+    page, complaints, requests, allowed = browser.new_page(), [], [], ["data:"]
+    page.set_default_timeout(30_000)
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("dialog", complaints.append)
+    page.on("request", lambda request: requests.append(request.url))
+
+    def go(address):
+        allowed.append(address)
+        page.goto(address)
+        return page
+
+    yield go
+    page.close()
+    assert not complaints
+    assert [url for url in requests if not url.startswith(tuple(allowed))] == []

@@ -1,0 +1,129 @@
+"""The plot functions, by what they leave on matplotlib's axes."""
+
+import io
+from html import unescape
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+import labctl
+from tests.analysis.antennas import expected, reference, short_dipoles
+from tests.report.pages import AWKWARD
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def curves(ax):
+    return {line.get_label(): line.get_xydata().T for line in ax.get_lines()}
+
+
+def test_reflection_coupling_and_smith_chart_show_the_solvers_modes(result):
+    arrays = expected("skewed")
+    rows, true = np.isin(arrays["sweep_frequency"], arrays["frequency"]), arrays["s_mm_isolated"]
+    first, second, third = Figure().subplots(3)
+    lines = curves(labctl.plot_reflection(result, first))
+    assert lines["MM3"][:, rows] == pytest.approx(
+        np.array([[900, 1000, 1100], 20 * np.log10(abs(true[:, 2, 2]))]), abs=0.05
+    )
+    assert lines["Limit for MM1"].tolist() == [[950, 1050], [-10, -10]]
+    assert (first.get_xlabel(), first.get_ylabel()) == ("Frequency (MHz)", "Reflection (dB)")
+    coupled = curves(labctl.plot_coupling(result, second, mode="MM2"))["to MM1"][1, rows]
+    assert coupled == pytest.approx(20 * np.log10(abs(true[:, 0, 1])), abs=0.05)
+    x, y = curves(labctl.plot_smith(result, third, modes=["MM3"]))["MM3, 12.5 Ω"][:, rows]
+    assert x + 1j * y == pytest.approx(true[:, 2, 2], abs=1e-3)
+
+
+def test_negative_theta_of_a_cut_lies_half_a_turn_round_in_phi(ax):
+    tilted = short_dipoles([[0.6, 0, 0.8]])
+    angle, level = curves(labctl.plot_cut(tilted, ax, phi=0, polarisation="theta-phi"))["Eθ"]
+    true = 10 * np.log10(1.5 * (0.6 * np.cos(angle) - 0.8 * np.sin(angle)) ** 2)
+    assert angle[[0, -1]] == pytest.approx([-np.pi, np.pi])
+    assert level == pytest.approx(np.maximum(true, -35))
+
+
+@pytest.mark.parametrize(
+    ("axis", "name"),
+    [
+        ([0, 0, 1], "Eθ"),
+        ([np.cos(0.5236), np.sin(0.5236), 0], "Ludwig 3, 30°"),
+        ([0.707, -0.707j, 0], "right hand"),
+    ],
+)
+def test_co_polar_is_the_antennas_own_polarisation(ax, axis, name):
+    lines = curves(labctl.plot_cut(short_dipoles([axis]).sel(theta=slice(0, 90)), ax))
+    assert lines[f"co ({name})"][1].max() == pytest.approx(1.76, abs=0.01)
+
+
+def test_a_band_is_two_standard_deviations_wide_on_each_side(ax):
+    data = short_dipoles([[0, 0, 1]])
+    data["field_se_uncertainty"] = xr.full_like(abs(data.field_se), 0.05)
+    edges = labctl.plot_cut(data, ax, theta=90).collections[0].get_paths()[0].vertices[:, 1]
+    assert [edges.min(), edges.max()] == pytest.approx(20 * np.log10(np.sqrt(1.5) + np.array([-0.1, 0.1])))
+
+
+def test_a_sky_map_holds_the_solvers_values_with_a_labelled_uniform_colour_bar(result, ax):
+    ax = labctl.plot_sky(result, ax, quantity="sensitivity", beamformer="max_snr", frequency="1.1 GHz")
+    mesh, true = ax.collections[0], expected("skewed")["max_sensitivity"][2]
+    assert np.asarray(mesh.get_array())[:, :-1] == pytest.approx(true[:7], rel=5e-3)
+    assert (mesh.cmap.name, ax.figure.axes[-1].get_ylabel()) == ("viridis", "Sensitivity (m²/K)")
+
+
+def test_no_line_or_colour_bridges_directions_that_were_not_measured():
+    sectors = short_dipoles([[0, 0, 1]]).sel(phi=[0, 5, 10, 15, 100, 105, 110, 350, 355])
+    first, second = Figure().subplots(2)
+    angle, level = curves(labctl.plot_cut(sectors, first, theta=90))["co (Eθ)"]
+    assert np.degrees(angle[[0, -1]]) == pytest.approx([-10, 110])
+    assert np.degrees(angle[np.isnan(level)]) == pytest.approx([57.5])
+    values = labctl.plot_sky(sectors, second, quantity="pattern", hemisphere=False).collections[0].get_array()
+    assert values.mask.all(axis=0).sum() == 1
+
+
+def test_a_second_result_is_laid_over_the_first(result, ax):
+    ax = labctl.plot_merit(result, ax, modes=["MM1"], label="today")
+    labctl.plot_merit(short_dipoles([[0, 0, 1]]), ax, label="_dipole")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "today: MM1",
+        "today: Limit",
+        "_dipole: Port 1",
+    ]
+    assert ax.get_ylim()[0] < 1.76 < 20 < ax.get_ylim()[1]
+
+
+def test_every_plot_shows_an_awkward_name_as_typed(interrupted):
+    run = labctl.process(interrupted)
+    plots = [getattr(labctl, name) for name in labctl.__all__ if name.startswith("plot_")]
+    figure, picture = Figure(), io.StringIO()
+    for plot, ax in zip(plots, figure.subplots(len(plots)), strict=True):
+        plot(run, ax)
+    with rc_context({"svg.fonttype": "none"}):
+        figure.savefig(picture, format="svg")
+    assert unescape(picture.getvalue()).count(f">{AWKWARD} (simulated)<") == len(plots)
+
+
+@pytest.mark.parametrize(
+    ("plot", "options", "complaint"),
+    [
+        ("cut", {"frequency": "1.02 GHz"}, "The nearest is at 1 GHz"),
+        ("cut", {"phi": 44}, "The nearest is at 45°"),
+        ("cut", {"mode": "XY"}, "no mode 'XY'"),
+        ("coupling", {"mode": 5}, "no port 'Port 5'"),
+        ("sky", {"quantity": "ixr", "beamformer": "max_snr"}, "no choice of 'beamformer'"),
+        ("sky", {"quantity": "sensitivty"}, "Did you mean 'sensitivity'"),
+        ("sky", {"mode": "MM1"}, "belongs to a beam"),
+        ("budget", {}, "has no 'uncertainty_budget'"),
+    ],
+)
+def test_what_was_not_measured_is_refused_rather_than_replaced(result, ax, plot, options, complaint):
+    with pytest.raises(labctl.InputError, match=complaint):
+        getattr(labctl, f"plot_{plot}")(result, ax, **options)
+
+
+def test_a_withheld_figure_is_refused_with_its_reason(ax):
+    with pytest.raises(labctl.InputError, match="needs the whole sphere"):
+        labctl.plot_merit(reference("dual"), ax, quantity="efficiency")
