@@ -63,7 +63,7 @@ class StatedErrors:
         if not self.of_s:
             return self.measured_s
         slopes = fixtures.s_slopes(self.data.s, removed_fixture(self.data, "sweep_frequency"))
-        return np.sqrt(self.measured_s * np.nan_to_num(s_variance(*slopes)).max(axis=(-2, -1)))
+        return np.asarray(np.sqrt(self.measured_s * np.nan_to_num(s_variance(*slopes)).max(axis=(-2, -1))))
 
     def at_patterns(self, along_sweep: FloatArray) -> FloatArray:
         """Return values along the sweep at the patterns' frequencies; zero if there is no sweep."""

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.analysis.amplifiers import Amplifiers
 from labctl.analysis.findings import Findings
 from labctl.analysis.network import Network
-from labctl.analysis.patterns import UNMEASURED, as_stored
+from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.planes import origin, removed_fixture
 from labctl.analysis.stated_errors import StatedErrors
@@ -16,6 +16,7 @@ from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics import fixtures, noise
 from labctl.physics.beams import area_per_gain, quadratic_form
 from labctl.physics.phase_centre import shift_factors
+from labctl.physics.pointing import turns
 from labctl.physics.sphere import Grid
 from labctl.physics.uncertainty import (
     Denominator,
@@ -23,7 +24,6 @@ from labctl.physics.uncertainty import (
     contrast_gradient,
     received,
     s_variance,
-    turns,
 )
 
 # An isolation is believed if what leaks is more than this many standard deviations of its error.
@@ -109,11 +109,11 @@ class Uncertainty:
 
     def _stored(self, variance: FloatArray, fields: ComplexArray) -> FloatArray:
         deviation = np.where(np.isfinite(fields), np.sqrt(variance), np.nan).astype(fields.real.dtype)
-        return as_stored(deviation, self.grid.shape).real
+        return np.moveaxis(deviation, 2, -1).reshape(*fields.shape[:2], *self.grid.shape, 2)
 
     def _modes(self, chunk: Chunk, model: Propagation) -> Values:
         c, fields = chunk.values["to_modes"], chunk.values["fields_mm"]
-        errors = model.field_errors(c, self.network.transformation.k_ab.T @ c)
+        errors = model.field_errors(c, self.network.transformation.k_ab.T.astype(complex) @ c)
         total, known = self.errors.total(chunk.rows), np.isfinite(fields)
         mean = errors.averaged(known.any(axis=1, keepdims=True).astype(float))
         budget = np.sqrt(mean.variance(self.errors.by_source(chunk.rows)))[..., 0, 0]
@@ -167,5 +167,5 @@ class Uncertainty:
 
 
 def _at_ports(chunk: Chunk, key: str) -> ComplexArray:
-    back = np.linalg.inv(chunk.values["to_modes"])
+    back: ComplexArray = np.linalg.inv(chunk.values["to_modes"]).astype(complex)
     return np.asarray(back @ chunk.values[key] @ adjoint(back))

@@ -11,7 +11,7 @@ from labctl.physics.sphere import Grid
 
 def exchanges(ports: int) -> dict[tuple[int, int], IntArray]:
     """Return, for each pair of ports counted from 1, the order of all ports with those two exchanged."""
-    orders = {}
+    orders: dict[tuple[int, int], IntArray] = {}
     for first, second in combinations(range(ports), 2):
         order = np.arange(ports)
         order[[first, second]] = second, first

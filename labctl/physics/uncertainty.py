@@ -11,8 +11,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics.beams import combine, quadratic_form
-from labctl.physics.phase_centre import grid_axes
-from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid, overlap
+from labctl.physics.sphere import overlap
 
 
 def _power(values: ComplexArray) -> FloatArray:
@@ -22,43 +21,6 @@ def _power(values: ComplexArray) -> FloatArray:
 def s_variance(left: ComplexArray, right: ComplexArray) -> FloatArray:
     """Return the variances ``[..., n, n]`` of L·E·R, where E has independent entries of unit variance."""
     return np.asarray(_power(left).sum(axis=-1)[..., :, None] * _power(right).sum(axis=-2)[..., None, :])
-
-
-def turns(field: ComplexArray, grid: Grid) -> ComplexArray:
-    """Return ``[3, frequency, n, 2, d]``: the change per radian as the antenna turns about three axes.
-
-    The axes are each direction's own φ, θ and r. Slopes are differences between neighbours. Where one of
-    the two has no neighbours, as across a cut, the other stands in for it.
-    """
-    tangents = grid_axes(grid)[:, :, :2]
-    shaped = field.reshape(*field.shape[:-1], *grid.shape)
-    vectors = np.einsum("fnctp,tpcx->fnxtp", shaped, tangents.astype(field.dtype), optimize=True)
-    down, across = np.full((2, *vectors.shape), np.nan, field.dtype)
-    if len(grid.theta) > 1:
-        down[...] = np.gradient(vectors, np.radians(grid.theta), axis=-2)
-    off_pole = np.flatnonzero(np.abs(grid.theta - 90) < 90 - SAME_ANGLE)
-    if len(off_pole) and grid.phi_steps.min() <= WIDEST_PHI_STEP + SAME_ANGLE:
-        rows = np.clip(np.arange(len(grid.theta)), off_pole[0], off_pole[-1])
-        across[...] = _round_the_axis(vectors, grid)[..., rows, :] / np.sin(
-            np.radians(grid.theta[rows, None])
-        )
-    first, second = (
-        np.einsum("fnxtp,tpcx->fnctp", slope, tangents.astype(field.dtype), optimize=True).reshape(
-            field.shape
-        )
-        for slope in (down, across)
-    )
-    spin = np.stack([-field[:, :, 1], field[:, :, 0]], axis=2)
-    slopes = [np.where(np.isnan(first), second, first), np.where(np.isnan(second), first, second), spin]
-    return np.nan_to_num(np.stack(slopes), copy=False)
-
-
-def _round_the_axis(values: ComplexArray, grid: Grid) -> ComplexArray:
-    """Return the slope in φ: the mean of those to each neighbour that is near enough."""
-    near = grid.phi_steps <= WIDEST_PHI_STEP + SAME_ANGLE
-    ahead = (np.roll(values, -1, axis=-1) - values) * (near / np.radians(grid.phi_steps))
-    count = near.astype(int) + np.roll(near, 1)
-    return np.asarray((ahead + np.roll(ahead, 1, axis=-1)) / np.where(count, count, np.nan))
 
 
 @dataclass(frozen=True)
@@ -151,7 +113,7 @@ class Propagation:
     field: ComplexArray
     """With zero for what was not measured."""
     turned: ComplexArray
-    """The field's :func:`turns`."""
+    """The field's :func:`labctl.physics.pointing.turns`."""
     weights: FloatArray
     """``[frequency, d]``: each direction's share of a mean over the measured ones."""
     to_ports: ComplexArray

@@ -47,8 +47,8 @@ def check_poles(variance: FloatArray, power: FloatArray, mean_power: FloatArray)
         f"port {worst[1] + 1} is the worst."
     )
     advice = (
-        "Check that the file's components are theta and phi, with their signs. In a measurement, look for "
-        "drift, echoes, or a misaligned or reversed axis."
+        "Check that the file's components are theta and phi, with their signs, and that they turn with phi "
+        "at the pole too. In a measurement, look for drift, echoes, or a misaligned or reversed axis."
     )
     warns, fails = (bool(share[worst] > limit) for limit in _SCATTER)
     return graded(NAME, warns=warns, fails=fails, finding=finding, advice=advice)

@@ -14,7 +14,7 @@ from labctl.analysis.health.grading import DEVIATIONS, either_pair, worst_place
 from labctl.analysis.network import Network
 from labctl.analysis.pattern_figures import coverage
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.layout import Check
 from labctl.physics.noise import accepted_power
 from labctl.physics.sphere import Grid
@@ -112,9 +112,7 @@ class PowerBalance:
         )
         return Check(BALANCE, "fail", finding, advice)
 
-    def _too_little(
-        self, ports: FloatArray, out: FloatArray, accepted: FloatArray, slack: FloatArray
-    ) -> Check:
+    def _too_little(self, ports: IntArray, out: FloatArray, accepted: FloatArray, slack: FloatArray) -> Check:
         if (shut := accepted < _OPEN).any():
             finding = (
                 f"Port {', '.join(map(str, ports[shut]))} accepts under {100 * _OPEN:g} % of the incident power "
@@ -150,7 +148,7 @@ class PowerBalance:
         """Set P against B, as they are and with each pair of patterns exchanged."""
         accepted = accepted_power(self.network.s)
         usable = self.resolved.all(axis=1) & np.isfinite(self.radiated + accepted).all(axis=(1, 2))
-        usable &= _diagonal(accepted).mean(axis=1) > _OPEN
+        usable &= (_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
         if not (usable.any() and self.grid.covers(180) and self.network.data.has_phase):
             finding = (
                 "It needs every port's pattern with phase over the whole sphere, and the whole S-matrix."

@@ -13,6 +13,7 @@ from labctl.physics.noise import accepted_power
 _CLEARLY_ACTIVE = 0.02
 # (warn, fail): differences between S_mn and S_nm, beyond the stated uncertainty.
 _NOT_RECIPROCAL = (0.01, 0.05)
+_RESOLUTION = 1e-6
 _MEASURE = "Measure or import the whole S-matrix."
 
 
@@ -20,7 +21,7 @@ def passivity(network: Network, errors: StatedErrors) -> Check:
     """Check that no excitation comes back stronger, at any frequency of the sweep."""
     s, sweep = network.s_mm, network.data.sweep
     # What was not measured counts as zero, and each column of S is then judged alone.
-    whole = np.isfinite(s).all(axis=(-2, -1))
+    whole = np.asarray(np.isfinite(s).all(axis=(-2, -1)))
     columns = (np.abs(np.nan_to_num(network.data.s)) ** 2).sum(axis=-2)
     if not np.isfinite(network.data.s).any():
         return Check("passivity", "not checked", "There are no S-parameters.", _MEASURE)
@@ -61,7 +62,7 @@ def reciprocity(network: Network, errors: StatedErrors) -> Check:
     excess = difference - DEVIATIONS * np.sqrt(2) * errors.s_deviation[:, None, None]
     worst = worst_place(excess)
     warns, fails = (bool(excess[worst] > limit) for limit in _NOT_RECIPROCAL)
-    finding = f"S and its transpose agree within {np.nanmax(difference):.2g}."
+    finding = f"S and its transpose agree within {max(np.nanmax(difference), _RESOLUTION):.2g}."
     if warns:
         where = at_frequencies(data.sweep, (excess > _NOT_RECIPROCAL[0]).any(axis=(1, 2)))
         finding = (

@@ -72,7 +72,7 @@ class Health:
             Check(ORDER, "not checked", "It takes two ports.") if self.network.data.ports == 1 else None
         )
         if reason or self.grid is None:
-            return [Check(BALANCE, "not checked", reason), one_port or Check(ORDER, "not checked", reason)]
+            return [one_port or Check(ORDER, "not checked", reason), Check(BALANCE, "not checked", reason)]
         power = PowerBalance(
             self.network, self.errors, self.grid, gathered["_radiated"], gathered["_resolved_se"]
         )
@@ -82,7 +82,7 @@ class Health:
             )
         else:
             balance = power.balance()
-        return [balance, one_port or power.order()]
+        return [one_port or power.order(), balance]
 
     def _why_no_power(self) -> str:
         if self.grid is None:

@@ -72,7 +72,7 @@ class SymmetryCheck:
                 yield _Departure(f"S({out + 1},{into + 1}) under {name}", level[worst], allowed[at])
 
     def _in_patterns(self, order: IntArray) -> Iterator[_Departure]:
-        allowed = self._tolerance + _PATTERN_DEVIATIONS * np.sqrt(2) * np.nan_to_num(self.deviation)
+        allowed = self._tolerance + _PATTERN_DEVIATIONS * np.sqrt(2) * np.nan_to_num(self.deviation, posinf=0)
         for name, products in self.products.items():
             level = self._operations[name].pattern_asymmetry(products, order)
             if np.isfinite(level).any():
@@ -93,8 +93,8 @@ class SymmetryCheck:
             f"The largest asymmetry is {in_decibels(worst.level)}, in {worst.what}; "
             f"{in_decibels(worst.allowed)} is allowed."
         )
-        if any(departure.excess > 1 for departure in patterns):
-            finding += self._cure()
+        if (in_patterns := max((departure.excess for departure in patterns), default=0)) > 1:
+            finding += self._cure(max(1, in_patterns / _FAILS))
         advice = (
             "Check the order of the ports, their cables' delays, and that the antenna stands on the z axis "
             "(see 'phase_reference'). If all that is right, the antenna is not symmetric."
@@ -108,16 +108,16 @@ class SymmetryCheck:
             )
         return check
 
-    def _cure(self) -> str:
-        """Return a sentence on the order of the ports that would make the patterns symmetric, if one does."""
+    def _cure(self, excess: float) -> str:
+        """Return a sentence on the order of the ports that leaves the patterns no more than this excess, if any."""
         ports = self.errors.data.ports
 
         def mends(order: IntArray) -> bool:
-            return all(departure.excess <= 1 for departure in self._in_patterns(order))
+            return all(departure.excess <= excess for departure in self._in_patterns(order))
 
         cures = []
         if pairs := [pair for pair, order in exchanges(ports).items() if mends(order)]:
             cures.append(f"with {either_pair(pairs)} exchanged")
         if self.symmetry.rotation and ports > 2 and mends(-np.arange(ports) % ports):
             cures.append("if the ports are numbered the other way round")
-        return f" The patterns are symmetric {', or '.join(cures)}." if cures else ""
+        return f" The patterns fit {', or '.join(cures)}." if cures else ""
