@@ -1,20 +1,27 @@
 """Taking the points of one block, stopping at each or on the move."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count, groupby, islice
+
+import numpy as np
 
 from labctl.bench.analyser import Sweep, Trace
 from labctl.bench.bench import Bench
 from labctl.bench.motion import Scan
 from labctl.campaign.blocks import Block, Pose
-from labctl.campaign.stored import Point
-from labctl.campaign.timing import PACE, scan_speed
+from labctl.campaign.stored import LEAST_READINGS, Point, well_tracked
+from labctl.campaign.timing import PACE, scan_speed, sweep_seconds
 from labctl.errors import InstrumentError
+from labctl.physics.tracks import while_turning
 
 # A scan whose samples fall this much further apart than planned has a hole, and is taken up again.
 _HOLE = 1.5
-_FRUITLESS_PASSES = 5
+_OVERLAP = 4
+_FRUITLESS_PASSES = 6
+# A sweep that takes this many times its planned time has met a mishap, and says nothing of the next.
+_SLOWEST = 5
+_SWITCHING = 0.05
 
 
 class Measurer:
@@ -36,6 +43,7 @@ class Measurer:
             )
             for state in block.states
         ]
+        self._quickest = _SLOWEST * (sweep_seconds(stimulus, block.states[0]) + _SWITCHING)
         self.settings = bench.analyser.configure(self._sweeps[0])
 
     def stepped(self, take: int, first: int = 0) -> Generator[Point, None, None]:
@@ -47,26 +55,36 @@ class Measurer:
             point = self._point(take, number, state, angles)
             yield replace(point, closes=True) if number == self._block.size - 1 else point
 
-    def scanned(self, axis: str, take: int, reached: float | None = None) -> Generator[Point, None, None]:
-        """Yield points along the cut, from a little before ``reached`` if part of it is stored already."""
-        start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
-        back = 2 * self._block.scan_spacing * (1 if end > start else -1)
-        slowing, fruitless = 1.0, 0
+    def scanned(self, axis: str, take: int, stored: Sequence[Point] = ()) -> Generator[Point, None, None]:
+        """Yield points along the cut, from a little before where the ``stored`` ones reach."""
+        taken, slowing, fruitless = list(stored), 1.0, 0
         while fruitless < _FRUITLESS_PASSES:
-            origin = start if reached is None else sorted([start, round(reached - back), end])[1]
-            before = reached
+            origin = self._origin(axis, taken)
             for point in self._pass(axis, take, origin, slowing):
                 yield point
-                reached = point.angles[axis]
                 if point.closes:
                     return
+                taken.append(point)
             take += 1
-            if before is None or reached is None or (reached - before) / back < 1:
-                slowing, fruitless = slowing * 0.7, fruitless + 1
+            fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
+            slowing *= 0.6 if fruitless else 1
         raise InstrumentError(
-            f"the analyser cannot keep pace with the {axis} axis, even slowly. Check the link with "
+            f"slow or lost replies keep leaving holes in the scan of {axis}. Check the links with "
             "'labctl check', or use 'scan: stepped'."
         )
+
+    def _origin(self, axis: str, taken: Sequence[Point]) -> float:
+        """Return where to take a cut up: with some overlap, and far enough from its end to track the axis."""
+        start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
+        sense, spacing = (1 if end > start else -1), self._block.scan_spacing
+        takes = [list(points) for _, points in groupby(taken, key=lambda point: point.take)]
+        tracks = (
+            np.array([r for point in take for r in point.readings]) for take in takes if well_tracked(take)
+        )
+        ends = (while_turning(track, sense)[-1:, 2] for track in tracks)
+        reached = max((sense * (float(angle) - start) for last in ends for angle in last), default=0.0)
+        whole_degrees = min(reached - _OVERLAP * spacing, abs(end - start) - LEAST_READINGS * spacing) // 1
+        return start + sense * max(whole_degrees, 0)
 
     def _pass(self, axis: str, take: int, origin: float, slowing: float) -> Iterator[Point]:
         """Yield a round at rest, rounds on the move, and a round at rest; or end early at a hole."""
@@ -78,9 +96,10 @@ class Measurer:
             began = bench.clock.now()
             yield self._point(take, next(numbers), state, angles)
             rounds.append(bench.clock.now() - began)
-        # One slow sweep, such as the first after a change, should not set the pace of a whole cut.
-        cycle = sum(min(seconds, 1.5 * sorted(rounds)[len(rounds) // 2]) for seconds in rounds)
-        speed = scan_speed(bench.station, axis, slowing * block.scan_spacing, cycle)
+        # One slow sweep, such as one that had to be repeated, should not set the pace of a whole cut.
+        self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
+        cycle = 1.05 * len(rounds) * self._quickest
+        speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
         with bench.mount.scan(axis, block.poses[-1][axis], speed) as scan:
             for point in self._on_the_move(scan, axis, angles, scan.speed):
                 if point is None:
@@ -102,18 +121,23 @@ class Measurer:
             recent.append(reading.degrees)
 
         while not scan.arrived:
-            began = clock.now()
+            began, first = clock.now(), len(recent) == 3
             for state in previous:
                 point = self._point(0, 0, state, angles, read if state == 0 else None)
-                if (point.start - previous[state]) * speed > _HOLE * spacing:
+                # The axis may have had a long start, if the command's own reply was slow.
+                gap = (point.start - previous[state]) * speed + (abs(recent[3] - recent[0]) if first else 0)
+                if gap > _HOLE * spacing:
                     yield None
                 previous[state] = point.start
-                # The middle of three readings, since a scan is taken up again from here and one may be garbled.
+                # The middle of three readings, since one may be garbled.
                 where = angles | {axis: sorted(recent[-3:])[1]}
                 yield replace(point, angles=where, moving=True, readings=tuple(readings))
                 readings.clear()
             if not scan.arrived:
                 clock.sleep(began + PACE * spacing / speed - clock.now())
+        # The reading that showed the arrival may have been held up while the axis ran on.
+        if abs(recent[-1] - recent[-2]) > _HOLE * spacing:
+            yield None
 
     def _point(
         self, take: int, number: int, state: int, angles: Pose, during: Callable[[], None] | None = None

@@ -14,6 +14,7 @@ from labctl.campaign.calibrations import vertical
 from labctl.campaign.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.procedure import Pattern
 from labctl.campaign.sampling import scan_spacing
+from labctl.campaign.stored import LEAST_READINGS
 from labctl.campaign.timing import Stopwatch
 from labctl.errors import InputError
 from labctl.hookups import Hookup
@@ -104,6 +105,8 @@ class PatternBlocks:
             return replace(template, poses=poses)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
         spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
+        # However short the cut, it needs enough position readings to show the axis's motion.
+        spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / LEAST_READINGS)
         return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
 
     def _cost(self, route: Route) -> float:

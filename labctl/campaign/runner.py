@@ -89,7 +89,7 @@ class Runner:
         if last is None or last.take < take:
             return measurer.scanned(block.scan_axis, take) if block.scan_axis else measurer.stepped(take)
         if block.scan_axis:
-            return measurer.scanned(block.scan_axis, last.take + 1, last.angles[block.scan_axis])
+            return measurer.scanned(block.scan_axis, last.take + 1, self._store.points(index))
         return measurer.stepped(last.take, last.number + 1)
 
 

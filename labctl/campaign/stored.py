@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 # "labc", so that another program's database is never taken for a run.
 APPLICATION_ID = 0x6C616263
 VALUE_TYPE = np.dtype("<c8")
+LEAST_READINGS = 16
 # Part of every twin's serial number.
 TWIN_MARK = "TWIN"
 
@@ -46,6 +47,11 @@ class Point:
     """Of a scan's axis, since the previous point: (time asked, time answered, degrees)."""
     closes: bool = False
     """Whether it completes its block."""
+
+
+def well_tracked(take: Sequence[Point]) -> bool:
+    """Whether one take of a scan has readings enough to give its moving points their angles."""
+    return take[-1].closes or sum(len(point.readings) for point in take) >= LEAST_READINGS
 
 
 @dataclass(frozen=True)

@@ -26,11 +26,13 @@ def sweep_seconds(stimulus: Stimulus, state: State) -> float:
     return sources * stimulus.averages * one + _PER_SWEEP
 
 
-def scan_speed(station: Station, name: str, spacing: float, cycle_seconds: float) -> float:
+def scan_speed(
+    station: Station, name: str, spacing: float, cycle_seconds: float, slowing: float = 1.0
+) -> float:
     """Return the controller's fastest speed at which a round of all states keeps within the spacing."""
     axis = station.axes[name]
     wanted = min(axis.speed, PACE * spacing / cycle_seconds)
-    speed = _driver(station, name).nearest_speed(axis, wanted)
+    speed = _driver(station, name).nearest_speed(axis, slowing * wanted)
     if speed > wanted / PACE:
         raise InputError(
             f"the {name} axis cannot turn as slowly as {wanted:.2g}°/s, which these sweeps need. "

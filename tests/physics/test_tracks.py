@@ -23,6 +23,16 @@ def test_jittered_rounded_and_garbled_readings_give_the_true_angle():
     assert 0.002 < doubt < 0.05
 
 
+def test_no_angle_is_given_after_a_stall():
+    asked = np.arange(100, 110, 0.3)
+    readings = np.c_[asked, asked + 0.01, np.maximum(s_curve(asked + 0.005), -50).round(1)]
+    angle, _ = fit_track(readings, 10, -110, arrived=False)
+    moments = np.linspace(102, 110, 200)
+    known = np.isfinite(angle(moments))
+    assert np.abs(angle(moments) - s_curve(moments))[known].max() < 0.15
+    assert -50 < s_curve(moments[known]).min() < -40
+
+
 def test_each_frequency_is_resampled_from_its_own_angles():
     angles = np.r_[0, 0.01, 0.5, np.arange(2, 90, 4.0), 90][:, None] + [0, 1.0]
     wave = np.exp(5j * np.radians(angles))[:, :, None]

@@ -11,8 +11,9 @@ from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.raw import Raw, Taken, channel_of
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.blocks import Pose
+from labctl.campaign.stored import well_tracked
 from labctl.hookups import Hookup
-from labctl.physics.tracks import LEAST_READINGS, fit_track, resample
+from labctl.physics.tracks import fit_track, resample
 
 # (cable, channel, poses, values[pose, frequency])
 Piece = tuple[int, int, list[Pose], ComplexArray]
@@ -103,12 +104,15 @@ def _true_angles(taken: Taken, axis: str, readings: Readings) -> FloatArray:
         moving = np.array([point.moving for point in points])
         angles = np.repeat([[point.angles[axis]] for point in points], count, axis=1).astype(float)
         angles[moving] = np.nan
-        track = np.array([reading for point in points for reading in point.readings])
-        if len(track) >= LEAST_READINGS:
-            end = points[-1].angles[axis] if points[-1].closes else taken.block.poses[-1][axis]
-            angle, doubt = fit_track(track, points[0].angles[axis], end)
+        start, arrived = points[0].angles[axis], not points[-1].moving
+        end = (points[-1].angles if points[-1].closes else taken.block.poses[-1])[axis]
+        timed = np.array([reading for point in points for reading in point.readings])
+        if well_tracked(points) and (track := fit_track(timed, start, end, arrived=arrived)):
             moments = np.array([point.start + point.seconds * through_sweep for point in points])
-            angles[moving] = angle(moments[moving])
-            readings.angle_errors.append(doubt)
+            angles[moving] = track.angle(moments[moving])
+            # Few readings fall in the ramps, and the points taken at rest cover their ends better.
+            from_rest = np.minimum(np.abs(angles - start), np.abs(angles - end)).mean(axis=1)
+            angles[moving & ~(from_rest >= 0.4 * taken.block.scan_spacing)] = np.nan
+            readings.angle_errors.append(track.uncertainty)
         parts.append(angles)
     return np.concatenate(parts)

@@ -51,6 +51,11 @@ def pattern_checks(context: Context, done: Calibrated, budget: Budget) -> Iterat
         finding,
         "Raise the power, narrow the IF bandwidth, or average.",
     )
+    if context.raw.store.finished() and any(np.isnan(cut).any() for cut in done.readings.values.values()):
+        finding = "A continuous scan left a hole, so some directions are NaN."
+        yield Check(
+            "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
+        )
     yield _drift(done, budget)
     yield _poles(done, budget)
     if "gating" in context.corrections:
