@@ -161,7 +161,7 @@ def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = N
     with _opened(result, "uncertainty_budget") as data:
         if (channel := _channel(data, mode)) not in main_channels(data):
             raise InputError("The budget is that of the modes. Name a mode.")
-        return _draw(data, merit_plots.budget(data, channel.index), ax)
+        return _draw(data, merit_plots.budget(data, channel), ax)
 
 
 def plot_coverage(result: Source, ax: Axes | None = None) -> Axes:

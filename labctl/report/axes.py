@@ -1,5 +1,6 @@
 """Drawings on matplotlib axes. A second drawing on the same axes is laid over the first."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,17 @@ _OURS = "labctl"
 def draw(drawing: Drawing, ax: Axes | None, *, heading: str = "", label: str = "") -> Axes:
     """Draw on ``ax``, or on a new figure, and return the axes that were used."""
     ax = _suitable(ax, _PROJECTIONS.get(drawing.kind, "rectilinear"))
+    earlier = ax.get_title() if ax.has_data() else ""
     if isinstance(drawing, Map):
         _draw_map(drawing, ax)
     else:
         _draw_chart(drawing, ax, label)
-    title = ", ".join(filter(None, [drawing.title, drawing.subtitle]))
-    ax.set_title("\n".join(filter(None, [heading, title])), fontsize="medium", **_AS_TYPED)
+    lines = [heading, ", ".join(filter(None, [drawing.title, drawing.subtitle]))]
+    if earlier:
+        # The title of an overlay keeps only what holds for both.
+        said = set(re.split(r"\n|, ", earlier))
+        lines = [", ".join(part for part in line.split(", ") if part in said) for line in lines]
+    ax.set_title("\n".join(filter(None, lines)), fontsize="medium", **_AS_TYPED)
     return ax
 
 

@@ -122,9 +122,9 @@ def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[C
     ]
 
 
-def budget(data: xr.Dataset, mode: int) -> Chart:
+def budget(data: xr.Dataset, mode: Channel) -> Chart:
     """Return the rms error of one mode's field by source, against frequency."""
-    shares = data["uncertainty_budget"].isel(mode=mode).transpose("source", "frequency").values
+    shares = data["uncertainty_budget"].isel(mode=mode.index).transpose("source", "frequency").values
     x, x_label, _ = frequency_axis(data["frequency"].values)
     curves = (
         Curve("all together", x, decibels((shares**2).sum(axis=0)), None, -1, "dashed"),
@@ -134,5 +134,5 @@ def budget(data: xr.Dataset, mode: int) -> Chart:
             if (share > 0).any()
         ),
     )
-    title, label = f"Uncertainty of {data['mode'].values[mode]}", "Field error over the peak (dB)"
+    title, label = f"Uncertainty of {mode.name}", "Field error over the peak (dB)"
     return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, least=1))

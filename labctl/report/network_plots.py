@@ -1,6 +1,7 @@
 """Reflection and coupling against frequency, and the Smith chart."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -45,10 +46,16 @@ def strongest_coupled(data: xr.Dataset, driven: Channel, most: int) -> list[Chan
     return [other for other in others if other in kept]
 
 
-def _floor(data: xr.Dataset, driven: Channel) -> Iterator[Curve]:
-    if "s_isolation_floor" in data and driven in main_channels(data):
-        x = frequency_axis(data["sweep_frequency"].values)[0]
-        yield Curve("not credible below", x, decibels(data["s_isolation_floor"].values), None, -1, "dashed")
+def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[Curve]:
+    """Below the floor a band has no lower edge and would fill the plot, so the floor stands in for it."""
+    if "s_isolation_floor" not in data or driven not in main_channels(data):
+        return curves
+    floor = decibels(data["s_isolation_floor"].values)
+    above = [
+        replace(curve, band=curve.band and (np.where(curve.y > floor, curve.band[0], np.nan), curve.band[1]))
+        for curve in curves
+    ]
+    return [*above, Curve("not credible below", curves[0].x, floor, None, -1, "dashed")]
 
 
 def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
@@ -56,8 +63,7 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
     hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
     kept = outputs or strongest_coupled(data, driven, _MOST_COUPLINGS)
     curves = (
-        *(s_curve(data, other, driven, f"to {other.name}") for other in kept),
-        *_floor(data, driven),
+        *_with_floor(data, driven, [s_curve(data, other, driven, f"to {other.name}") for other in kept]),
         *limit_lines(data, "isolation", [driven], hertz),
     )
     return told_apart(
@@ -76,6 +82,7 @@ def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     hertz, curves = data["sweep_frequency"].values, []
     for channel in channels:
         gamma = data[channel.variable("s")].values[:, channel.index, channel.index]
+        gamma = np.where(np.isfinite(gamma), gamma, complex(np.nan, np.nan))
         label = f"{channel.name}, {channel.of(data, 'z'):.4g} Ω"
         curves.append(Curve(label, gamma.real, gamma.imag, colour=channel.index))
     first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])

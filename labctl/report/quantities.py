@@ -81,7 +81,8 @@ def stated(quantity: Quantity, value: float | None, ends: Range = (np.nan, np.na
     down, up = shown - low, high - shown
     if not (down > 0 and up > 0):
         return text(shown, quantity.decimals) if quantity.least else f"{shown:.3g}".replace("-", "−")
-    decimals = int(np.clip(1 - np.floor(np.log10(min(down, up))), 0, 2 if is_level else 9))
+    # Two digits of the uncertainty if it begins with 1 or 2, and else one.
+    decimals = int(np.clip(-np.floor(np.log10(min(down, up) / 3)), 0, 2 if is_level else 9))
     down, up = (max(reach, 10.0**-decimals) for reach in (down, up))
     if max(down, up) <= _LOPSIDED * min(down, up):
         return f"{text(shown, decimals)} ± {text(max(down, up), decimals)}"

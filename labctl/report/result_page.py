@@ -7,7 +7,7 @@ from labctl.report import tables, verdict
 from labctl.report.choices import draw_all
 from labctl.report.page import render_with_plots
 from labctl.report.quantities import MISSING
-from labctl.report.sections import MOST_CHANNELS, Offer, report_sections
+from labctl.report.sections import Offer, report_sections
 
 
 def result_page(result: xr.Dataset, name: str) -> str:
@@ -22,7 +22,7 @@ def result_page(result: xr.Dataset, name: str) -> str:
         by_frequency[row] = {
             "cards": tables.frequency_cards(at, offer.main),
             "tables": tables.frequency_tables(at, offer.main, beams),
-            "uncertainty": tables.budget_tables(at, MOST_CHANNELS // 2),
+            "uncertainty": tables.budget_tables(at, offer.main),
         }
     return render_with_plots(
         "report.html",

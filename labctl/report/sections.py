@@ -15,7 +15,7 @@ from labctl.report.drawings import Chart, Drawing, is_blank
 from labctl.report.quantities import MERITS
 from labctl.report.sky_plots import Selection, View, sky_drawings, variable_layer
 
-MOST_CHANNELS = 16
+_MOST_CHANNELS = 16
 _SIDE_BY_SIDE = 8
 _MOST = {"subset": 4, "beam": 8}
 _VIEWS: dict[View, str] = {"disc": "upper hemisphere", "rectangle": "all directions"}
@@ -30,7 +30,7 @@ class Offer:
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
         self.main = main_channels(data)
         ports = [port for port in channels_along(data, "port") if port not in self.main]
-        kinds = [self.main[:MOST_CHANNELS], ports if len(self.main) <= _SIDE_BY_SIDE else []]
+        kinds = [self.main[:_MOST_CHANNELS], ports if len(self.main) <= _SIDE_BY_SIDE else []]
         self.groups = [k[at : at + _SIDE_BY_SIDE] for k in kinds for at in range(0, len(k), _SIDE_BY_SIDE)]
         self.channels = [channel for group in self.groups for channel in group]
         self.group_of = [place for place, group in enumerate(self.groups) for _ in group]
@@ -79,7 +79,7 @@ class Offer:
 
     def shortfalls(self) -> list[str]:
         counts = {
-            f"{self.choices['mode'].label.lower()}s": (MOST_CHANNELS, len(self.main)),
+            f"{self.choices['mode'].label.lower()}s": (_MOST_CHANNELS, len(self.main)),
             "subsets": (_MOST["subset"], self.data.sizes.get("subset", 0)),
             "fixed beams": (_MOST["beam"], self.data.sizes.get("beam", 0)),
         }
@@ -235,7 +235,7 @@ def _weights(offer: Offer) -> Section:
 
     def draw(row: int, view: int, beam: int) -> list[Drawing]:
         at = offer.at(row)
-        pairs = list(sky_plots.weight_layers(at, beams[beam]).values())[:MOST_CHANNELS]
+        pairs = list(sky_plots.weight_layers(at, beams[beam]).values())[:_MOST_CHANNELS]
         layers = [*(share for share, _ in pairs), *(phase for _, phase in pairs[1:])]
         return sky_drawings(at, layers, offer.views[view])
 
@@ -266,7 +266,7 @@ def _merits(offer: Offer) -> Section:
 def _budget(offer: Offer) -> Section:
     def draw(mode: int) -> list[Chart]:
         channel = offer.channels[mode]
-        return [merit_plots.budget(offer.data, channel.index if channel in offer.main else 0)]
+        return [merit_plots.budget(offer.data, channel if channel in offer.main else offer.main[0])]
 
     text = "One standard deviation. Bands and ± elsewhere in this report are two."
     return Section("uncertainty", "Uncertainty", text, ("mode",), draw, 2)

@@ -169,7 +169,7 @@ def coverage(data: xr.Dataset) -> Chart:
     measured = data["measured"].values.astype(bool) if "measured" in data else known
     kinds = {
         "not measured": (~measured & ~known, -1),
-        "rebuilt from the others": (~measured & known, 2),
+        "rebuilt from the others": (~measured & known, 4),
         "partly measured": (measured & ~known, 1),
         "measured": (measured & known, 0),
     }

@@ -28,6 +28,7 @@ from labctl.units import format_frequency
 
 _DB = Quantity("", "dB")
 _MOST_GAIN_ROWS = 11
+_MOST_BUDGETS = 8
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,9 @@ def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     widest = max(channels, key=lambda channel: np.nan_to_num(channel.of(data, "bandwidth") or 0))
     if (width := float(widest.of(data, "bandwidth") or 0)) > 0:
         value, unit = _four_digits(width).split()
-        yield Card(_band_name(data), value, unit, f"{widest.name}, {_band(data, widest)}")
+        ends = _band(data, widest)
+        bound = "≥\N{NO-BREAK SPACE}" if {"≤", "≥"} & set(ends) else ""
+        yield Card(_band_name(data), bound + value, unit, f"{widest.name}, {ends}")
 
 
 def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
@@ -213,7 +216,7 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
     value = stated(MAPS[name], values[place], (values[place] - reach, values[place] + reach))
     is_whole = grid.covers(worst_within) and np.isfinite(values[rows]).all()
     # What was not measured can only be lower still.
-    value = f"≤ {value}" if worst_within and not is_whole else value
+    value = f"≤\N{NO-BREAK SPACE}{value}" if worst_within and not is_whole else value
     return value, _towards(grid.theta[place[0]], grid.phi[place[1]])
 
 
@@ -270,17 +273,17 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     return [card for card in cards if card.value != MISSING]
 
 
-def budget_tables(at: xr.Dataset, most: int) -> list[Table]:
-    """Return each source's part in the first ``most`` modes' uncertainty at one frequency."""
+def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[Table]:
+    """Return each source's part in the first few modes' uncertainty at one frequency."""
     if "uncertainty_budget" not in at:
         return []
-    shares = at["uncertainty_budget"].transpose("source", "mode").values[:, :most]
+    shares = at["uncertainty_budget"].transpose("source", "mode").values[:, :_MOST_BUDGETS]
     powers = np.vstack([shares**2, (shares**2).sum(axis=0)])
     rows = [
         {"Source": str(source)}
         | {
-            f"{mode} (dB)": stated(_DB, value or None)
-            for mode, value in zip(at["mode"].values, row, strict=False)
+            f"{mode.name} (dB)": stated(_DB, value or None)
+            for mode, value in zip(channels, row, strict=False)
         }
         for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
         if (decibels(row) > NULL_DB).any()

@@ -92,6 +92,7 @@ def test_a_second_result_is_laid_over_the_first(result, ax):
         "today: Limit",
         "_dipole: Port 1",
     ]
+    assert ax.get_title() == "Peak realised gain"
     assert ax.get_ylim()[0] < 1.76 < 20 < ax.get_ylim()[1]
 
 

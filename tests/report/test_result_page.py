@@ -45,6 +45,7 @@ KINDS = {
     "one frequency": (lambda d: d.isel(frequency=[0]), "network cuts patterns beams weights"),
     "no phase or scale": (without_phase, "network cuts patterns merits"),
     "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "network coverage"),
+    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "cuts patterns merits"),
     "boresight gains": (boresight_gains, "merits"),
 }
 
@@ -88,7 +89,8 @@ def test_the_headline_of_a_mismatched_short_dipole_has_its_closed_forms(tmp_path
     ("value", "ends", "text"),
     [
         (10, (5, 12.6), "10.0 +1.0/−3.0"),
-        (10, (-1, 20), "10.0 +3.0/−∞"),
+        (10, (8.9, 11.2), "10.0 ± 0.5"),
+        (10, (-1, 16), "10.0 +2.0/−∞"),
         (0.5, (0.49999, 0.50001), "−3.01 ± 0.01"),
         (0, (np.nan, np.nan), "−∞"),
         (np.nan, (1, 2), "–"),
