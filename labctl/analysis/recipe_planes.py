@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe_values import File, by_shape
 from labctl.settings import Angle, AnyCase, Decibels, Duration, Frequency, Length, Settings, WrongKey
@@ -72,6 +72,12 @@ class Symmetry(Settings):
             raise WrongKey("symmetry", f"a mirror names port {last}, but the antenna has {ports}. Correct it")
 
 
+def _point(coordinates: tuple[float, ...]) -> tuple[float, ...]:
+    if len(coordinates) != 3:
+        raise ValueError("a point has x, y and z. Give three lengths, as in [0, 0, 25 mm]")
+    return coordinates
+
+
 Extensions = Annotated[
     Annotated[Extension, Tag("<mapping>")] | Annotated[tuple[Extension | None, ...], Tag("<list>")],
     by_shape("a line such as {delay: 120 ps, loss: 0.1 dB}, or a list with one for each port"),
@@ -82,6 +88,6 @@ Fixtures = Annotated[
 ]
 PhaseReference = Annotated[
     Annotated[Literal["fitted"], AnyCase, Tag("<word>")]
-    | Annotated[tuple[Coordinate, Coordinate, Coordinate], Tag("<list>")],
+    | Annotated[tuple[Coordinate, ...], AfterValidator(_point), Tag("<list>")],
     by_shape("fitted, or a point such as [0, 0, 25 mm]"),
 ]

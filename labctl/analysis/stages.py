@@ -20,7 +20,6 @@ from labctl.analysis.polarimetry import PAIRS, Polarimeter
 from labctl.analysis.receiver import ReceiverModel, Surroundings
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.analysis.uncertainty import Uncertainty, s_uncertainties
 from labctl.analysis.variables import POLARIMETER
 from labctl.physics.figures import CUTS
 from labctl.physics.polarisation import BASES
@@ -50,6 +49,9 @@ def plan_work(network: Network, recipe: Recipe, findings: Findings) -> Work:
     )
     errors = StatedErrors.of(data, findings.name)
     if errors.of_s:
+        # Imported late, here and below, because most imported data states no errors.
+        from labctl.analysis.uncertainty import s_uncertainties
+
         work.values |= s_uncertainties(network, errors)
     if recipe.receiver and len(data.sweep):
         work.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
@@ -83,6 +85,8 @@ def _add_patterns(
         else:
             amplifiers = _add_beams(work, network, recipe, grid, findings)
     if errors.of_patterns and ports.scale == data.scale:
+        from labctl.analysis.uncertainty import Uncertainty
+
         warmth = recipe.environment.antenna if recipe.environment else None
         work.stages.append(Uncertainty(network, errors, grid, amplifiers, warmth or 0.0))
     elif errors.of_patterns:

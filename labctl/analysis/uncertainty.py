@@ -17,14 +17,9 @@ from labctl.physics import fixtures, noise
 from labctl.physics.beams import area_per_gain, quadratic_form
 from labctl.physics.phase_centre import shift_factors
 from labctl.physics.pointing import turns
+from labctl.physics.propagation import Denominator, Propagation, contrast_gradient, received
 from labctl.physics.sphere import Grid
-from labctl.physics.uncertainty import (
-    Denominator,
-    Propagation,
-    contrast_gradient,
-    received,
-    s_variance,
-)
+from labctl.physics.uncertainty import s_variance
 
 # An isolation is believed if what leaks is more than this many standard deviations of its error.
 _FLOOR_DEVIATIONS = 2.0

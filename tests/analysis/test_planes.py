@@ -137,6 +137,7 @@ def test_an_unusable_fixture_is_refused(tmp_path, frequency, factors, message):
     [
         ({"port_extension": [{"delay": "1 ns"}]}, "list 2"),
         ({"phase_reference": "middle"}, "fitted"),
+        ({"phase_reference": [0, 0.1]}, "Give three lengths"),
         ({"symmetry": {"mirrors": [{"phi": 0, "swaps": [[1, 3]]}]}}, "names port 3"),
     ],
 )

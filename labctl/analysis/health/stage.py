@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.analysis.findings import Findings
-from labctl.analysis.health import poles, s_matrix, symmetry
+from labctl.analysis.health import poles, s_matrix
 from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
 from labctl.analysis.network import Network
 from labctl.analysis.pattern_figures import coverage
@@ -35,7 +35,10 @@ class Health:
     def _operations(self) -> dict[str, Operation]:
         if self.declared is None or self.grid is None:
             return {}
-        return symmetry.operations(self.declared, self.network.data.ports)
+        # Imported late, here and below, because most recipes declare no symmetry.
+        from labctl.analysis.health.symmetry import operations
+
+        return operations(self.declared, self.network.data.ports)
 
     def compute(self, chunk: Chunk) -> Values:
         """Return the few numbers at each frequency that the checks need."""
@@ -99,7 +102,9 @@ class Health:
     def _symmetry(self, gathered: Values) -> Check:
         if self.declared is None:
             advice = "If the antenna has one, add 'symmetry' to the recipe."
-            return Check(symmetry.NAME, "not checked", "The recipe declares no symmetry.", advice)
+            return Check("symmetry", "not checked", "The recipe declares no symmetry.", advice)
+        from labctl.analysis.health.symmetry import SymmetryCheck
+
         products = {name: gathered[f"_{name}"] for name in self._operations}
         deviation = gathered.get("_error_share", np.zeros(len(self.network.data.frequency)))
-        return symmetry.SymmetryCheck(self.declared, self.errors, products, deviation).check()
+        return SymmetryCheck(self.declared, self.errors, products, deviation).check()
