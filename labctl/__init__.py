@@ -5,50 +5,103 @@ The names in ``__all__`` are the public API. Each is imported on first use, so t
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.version import VERSION as __version__
 
+if TYPE_CHECKING:
+    from labctl.api.benches import serve_twins
+    from labctl.api.checking import check
+    from labctl.api.comparing import compare
+    from labctl.api.exporting import export, to_network
+    from labctl.api.importing import import_files
+    from labctl.api.initialising import init
+    from labctl.api.listing import add_note, list_runs
+    from labctl.api.moving import move
+    from labctl.api.planning import plan
+    from labctl.api.plotting import (
+        plot_budget,
+        plot_coupling,
+        plot_coverage,
+        plot_cut,
+        plot_merit,
+        plot_pattern,
+        plot_reflection,
+        plot_sky,
+        plot_smith,
+    )
+    from labctl.api.processing import process, process_many
+    from labctl.api.reporting import write_report
+    from labctl.api.running import resume, run
+    from labctl.api.schemas import write_schemas
+    from labctl.api.watching import watch
+    from labctl.formats.netcdf import load
+
 _HOMES = {
-    "check": "labctl.api.checking",
-    "init": "labctl.api.initialising",
-    "move": "labctl.api.moving",
-    "run": "labctl.api.running",
-    "resume": "labctl.api.running",
-    "plan": "labctl.api.planning",
-    "list_runs": "labctl.api.listing",
-    "add_note": "labctl.api.listing",
-    "serve_twins": "labctl.api.benches",
-    "write_schemas": "labctl.api.schemas",
-    "export": "labctl.api.exporting",
-    "to_network": "labctl.api.exporting",
-    "import_files": "labctl.api.importing",
-    "load": "labctl.formats.netcdf",
-    "process": "labctl.api.processing",
-    "process_many": "labctl.api.processing",
-    "write_report": "labctl.api.reporting",
-    "compare": "labctl.api.comparing",
-    "watch": "labctl.api.watching",
-    "plot_reflection": "labctl.api.plotting",
-    "plot_coupling": "labctl.api.plotting",
-    "plot_smith": "labctl.api.plotting",
-    "plot_cut": "labctl.api.plotting",
-    "plot_pattern": "labctl.api.plotting",
-    "plot_sky": "labctl.api.plotting",
-    "plot_merit": "labctl.api.plotting",
-    "plot_budget": "labctl.api.plotting",
-    "plot_coverage": "labctl.api.plotting",
+    "labctl.api.benches": "serve_twins",
+    "labctl.api.checking": "check",
+    "labctl.api.comparing": "compare",
+    "labctl.api.exporting": "export to_network",
+    "labctl.api.importing": "import_files",
+    "labctl.api.initialising": "init",
+    "labctl.api.listing": "add_note list_runs",
+    "labctl.api.moving": "move",
+    "labctl.api.planning": "plan",
+    "labctl.api.plotting": (
+        "plot_budget plot_coupling plot_coverage plot_cut plot_merit "
+        "plot_pattern plot_reflection plot_sky plot_smith"
+    ),
+    "labctl.api.processing": "process process_many",
+    "labctl.api.reporting": "write_report",
+    "labctl.api.running": "resume run",
+    "labctl.api.schemas": "write_schemas",
+    "labctl.api.watching": "watch",
+    "labctl.formats.netcdf": "load",
 }
 
-__all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_HOMES]
+__all__ = [
+    "InputError",
+    "InstrumentError",
+    "LabctlError",
+    "__version__",
+    "add_note",
+    "check",
+    "compare",
+    "export",
+    "import_files",
+    "init",
+    "list_runs",
+    "load",
+    "move",
+    "plan",
+    "plot_budget",
+    "plot_coupling",
+    "plot_coverage",
+    "plot_cut",
+    "plot_merit",
+    "plot_pattern",
+    "plot_reflection",
+    "plot_sky",
+    "plot_smith",
+    "process",
+    "process_many",
+    "resume",
+    "run",
+    "serve_twins",
+    "to_network",
+    "watch",
+    "write_report",
+    "write_schemas",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'labctl' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'labctl' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return __all__

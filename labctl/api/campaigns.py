@@ -23,7 +23,7 @@ from labctl.bench.bench import Bench, open_bench
 from labctl.bench.operator import Request
 from labctl.campaign import advice
 from labctl.campaign.resuming import check_instruments, take_up
-from labctl.campaign.runner import Runner
+from labctl.campaign.runner import RecordedOperator, Runner
 from labctl.campaign.store import Store
 from labctl.campaign.stored import TWIN_MARK, StoredRun
 from labctl.documents import parse_document
@@ -157,10 +157,10 @@ class _Campaign:
             check_instruments(bench, store)
             if self._chamber.reference_gain == REFERENCE_GAIN and TWIN_MARK not in bench.analyser.identity:
                 self._refuse_made_up_gain()
-            if attendance.confirm and not self._about["simulated"]:
+            if attendance.confirm and attendance.operator and not self._about["simulated"]:
                 left = (1 - store.share_done()) * sum(store.planned_seconds())
                 text = f"'{self._about['name']}' needs about {format_duration(left)}. See that the positioner is clear."
-                bench.operator.ask(Request(text))
+                attendance.operator.ask(Request(text))
             store.add_event(
                 bench.clock.now(), "started", instruments=bench.identities, labctl_version=VERSION
             )
@@ -202,7 +202,8 @@ class _Campaign:
             where = stack.enter_context(
                 surroundings(chamber, simulator, self._attendance.operator, self._attendance.wire_log)
             )
-            yield stack.enter_context(open_bench(where.station, where.network, where.operator, where.log))
+            operator = RecordedOperator(where.operator, self._store, where.network.clock)
+            yield stack.enter_context(open_bench(where.station, where.network, operator, where.log))
 
     @contextmanager
     def _noting_the_stop(self, bench: Bench) -> Iterator[None]:

@@ -38,7 +38,7 @@ def take_up(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> 
     waiting = [index for index, block in enumerate(blocks) if index not in done and block.purpose != "prompt"]
     if last is None or not waiting:
         return
-    _check_position(bench, runner, last, blocks[waiting[0]])
+    _check_position(bench, last, blocks[waiting[0]])
     if (witness := _witness(store, blocks, waiting[0])) is None:
         return
     block, stored = blocks[witness], store.points(witness)
@@ -89,7 +89,7 @@ def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tu
     return float(10 * np.log10(change / level + 1e-12)), float(10 * np.log10(noise / level + 1e-12))
 
 
-def _check_position(bench: Bench, runner: Runner, last: Point, following: Block) -> None:
+def _check_position(bench: Bench, last: Point, following: Block) -> None:
     """Have the operator look, if an axis reads an angle that it cannot have been left at.
 
     A controller that counts steps forgets its zero with the power, and its limits would then be wrong.
@@ -104,7 +104,7 @@ def _check_position(bench: Bench, runner: Runner, last: Point, following: Block)
         margin = _POSITION_MARGIN + axis.backlash
         zeroed = abs(axis.to_controller(now[name])) < 1e-9 and abs(now[name] - last.angles[name]) > margin
         if zeroed or not min(span) - margin <= now[name] <= max(span) + margin:
-            runner.ask(
+            bench.operator.ask(
                 Request(
                     f"The {name} axis reads {now[name]:.1f}°, but was last seen at {last.angles[name]:.1f}°.\n"
                     "If its controller lost power or was reset, home it, so that it reads its true angle."

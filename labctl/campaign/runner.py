@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from labctl.bench.bench import Bench
-from labctl.bench.operator import Request
+from labctl.bench.clock import Clock
+from labctl.bench.operator import Operator, Request
 from labctl.campaign.blocks import Block
 from labctl.campaign.cabling import instructions
 from labctl.campaign.measuring import Measurer
@@ -22,6 +23,20 @@ class Progress:
     activity: str
     seconds_done: float
     seconds_left: float
+
+
+@dataclass(frozen=True)
+class RecordedOperator:
+    """Keeps every question in the store, where a live view can see it."""
+
+    operator: Operator
+    store: Store
+    clock: Clock
+
+    def ask(self, request: Request) -> None:
+        self.store.add_event(self.clock.now(), "asked", text=request.text)
+        self.operator.ask(request)
+        self.store.add_event(self.clock.now(), "answered")
 
 
 class Runner:
@@ -46,30 +61,26 @@ class Runner:
                 continue
             self._progress(Progress(block.purpose, behind, total - behind))
             if block.purpose == "prompt":
-                self.ask(Request(block.text))
+                self._bench.operator.ask(Request(block.text))
                 self._store.add_event(self._bench.clock.now(), "done", block=index)
             else:
                 # Closed at once if storing fails, since a scan's axis is turning meanwhile.
                 with closing(self._points(index, block)) as points:
                     for point in points:
                         self._store.add_point(point)
-                        so_far = behind + seconds[index] * _share(block, point)
+                        so_far = behind + seconds[index] * point.share_of(block)
                         self._progress(Progress(block.purpose, so_far, total - so_far))
             behind += seconds[index]
             if block.checkpoint:
                 self._checkpoint()
 
-    def ask(self, request: Request) -> None:
-        """Ask the operator, and keep the question where a live view can see it."""
-        self._store.add_event(self._bench.clock.now(), "asked", text=request.text)
-        self._bench.operator.ask(request)
-        self._store.add_event(self._bench.clock.now(), "answered")
-
     def prepare(self, index: int, block: Block) -> Measurer:
         """Have the block's hook-up made and the analyser set."""
         if block.hookup != self._hookup:
             antenna = self._store.goals()[block.step].antenna
-            self.ask(Request(instructions(self._bench.station, block.hookup, antenna), block.hookup))
+            self._bench.operator.ask(
+                Request(instructions(self._bench.station, block.hookup, antenna), block.hookup)
+            )
             self._hookup = block.hookup
         measurer = Measurer(self._bench, index, block)
         if measurer.settings != self._settings:
@@ -91,10 +102,3 @@ class Runner:
         if block.scan_axis:
             return measurer.scanned(block.scan_axis, last.take + 1, self._store.points(index))
         return measurer.stepped(last.take, last.number + 1)
-
-
-def _share(block: Block, point: Point) -> float:
-    if axis := block.scan_axis:
-        start, end = block.poses[0][axis], block.poses[-1][axis]
-        return min(max((point.angles[axis] - start) / (end - start), 0.0), 1.0)
-    return (point.number + 1) / block.size

@@ -48,6 +48,13 @@ class Point:
     closes: bool = False
     """Whether it completes its block."""
 
+    def share_of(self, block: Block) -> float:
+        """Return how much of its block is done with it."""
+        if axis := block.scan_axis:
+            start, end = block.poses[0][axis], block.poses[-1][axis]
+            return min(max((self.angles[axis] - start) / (end - start), 0.0), 1.0)
+        return (self.number + 1) / block.size
+
 
 def well_tracked(take: Sequence[Point]) -> bool:
     """Whether one take of a scan has readings enough to give its moving points their angles."""

@@ -1,5 +1,7 @@
 """The ``labctl`` command. Command modules import only typer at the top, so that help is instant."""
 
+import io
+import os
 import sys
 
 import typer
@@ -61,8 +63,17 @@ def _top(
 
 def main() -> None:
     """Run a command, and turn what labctl can explain into one message and an exit status."""
+    # Our matrices are tiny, and a BLAS that starts threads for them only gets in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe has a code page with no θ in it.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="labctl")
     except LabctlError as error:
         typer.echo(f"labctl: {error}", err=True)
         sys.exit(error.exit_status)
+    except OSError as error:
+        typer.echo(f"labctl: {error}. Check the free space and the permissions.", err=True)
+        sys.exit(1)

@@ -83,7 +83,7 @@ class LiveRun:
         key = (about["began"], len(seconds), len(store.goals()))
         plan = self._plan = self._plan if self._plan and self._plan.key == key else _Plan.read(store, key)
         last = last if last and last.take >= store.first_valid_take(last.block) else None
-        passed = {last.block: _share(plan.blocks[last.block], last)} if last else {}
+        passed = {last.block: last.share_of(plan.blocks[last.block])} if last else {}
         passed |= dict.fromkeys(done, 1.0)
         behind, total = sum(seconds[at] * share for at, share in passed.items()), sum(seconds)
         tone, state, text = _state(events, self._quiet_seconds((count, len(events))))
@@ -136,13 +136,6 @@ def _of(total: float, about: dict[str, Any]) -> str:
     return f"of {format_duration(total)}" + (
         ", as far as the script has planned" if about.get("script") else ""
     )
-
-
-def _share(block: Block, point: Point) -> float:
-    if axis := block.scan_axis:
-        start, end = block.poses[0][axis], block.poses[-1][axis]
-        return float(np.clip((point.angles[axis] - start) / (end - start), 0, 1))
-    return (point.number + 1) / block.size
 
 
 def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str, str]:
