@@ -42,16 +42,16 @@ def bare(folder):
 
 
 @contextmanager
-def qcodes(folder):
+def qcodes(folder, **options):
     """As one array parameter, which is the quickest form that QCoDeS has."""
     from qcodes import dataset
 
-    dataset.initialise_or_create_database_at(folder / "qcodes.db")
+    dataset.initialise_or_create_database_at(folder / f"qcodes{len(options)}.db")
     measurement = dataset.Measurement(dataset.load_or_create_experiment("store", "antenna"))
     for name in ("azimuth", "roll"):
         measurement.register_custom_parameter(name)
     measurement.register_custom_parameter("s", paramtype="array", setpoints=("azimuth", "roll"))
-    with redirect_stdout(StringIO()), measurement.run() as saver:
+    with redirect_stdout(StringIO()), measurement.run(**options) as saver:
 
         def add(_):
             saver.add_result(("azimuth", 35.0), ("roll", 120.0), ("s", VALUES))
@@ -68,13 +68,23 @@ def seconds_each(add, first, count):
 
 
 def side_by_side(folder):
-    with ours(folder) as a, bare(folder) as b, qcodes(folder) as c:
-        times = [[seconds_each(add, turn * POINTS, POINTS) for add in (a, b, c)] for turn in range(ROUNDS)]
-    own, plain, theirs = np.median(times, axis=0)
-    print(
-        f"labctl {own * 1e3:.2f} ms, bare write and sync {plain * 1e3:.2f} ms, QCoDeS {theirs * 1e3:.2f} ms"
-    )
-    print(f"{own / theirs:.2f} of QCoDeS (at most 0.5); {own / plain:.2f} times the bare write (at most 3)")
+    with (
+        ours(folder) as a,
+        bare(folder) as b,
+        qcodes(folder) as c,
+        qcodes(folder, in_memory_cache=False) as d,
+    ):
+        times = [[seconds_each(add, turn * POINTS, POINTS) for add in (a, b, d, c)] for turn in range(ROUNDS)]
+    own, plain, uncached, default = np.median(times, axis=0)
+    print(f"labctl {own * 1e3:.2f} ms a point")
+    print(f"bare write and sync {plain * 1e3:.2f} ms: labctl takes {own / plain:.2f} times that (at most 3)")
+    # Its cache makes each point dearer than the last, so its first hundreds flatter it.
+    for name, theirs in (
+        ("as it comes, first 200 points", times[0][3]),
+        ("as it comes, median", default),
+        ("with its cache off", uncached),
+    ):
+        print(f"QCoDeS {name} {theirs * 1e3:.2f} ms: labctl takes {own / theirs:.2f} of that (at most 0.5)")
 
 
 def growth(folder):

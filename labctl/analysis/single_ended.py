@@ -114,7 +114,10 @@ def _labels(arrays: Mapping[str, Array], dim: str) -> tuple[str, ...]:
 def _impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
     z = arrays["z_se"].read() if "z_se" in arrays else np.empty(0)
     if not z.size or not (np.isfinite(z) & (z.real > 0) & (z.imag == 0)).all():
-        raise InputError(f"{name}: z_se must give each port a real reference impedance. Import it again.")
+        raise InputError(
+            f"{name}: z_se must give each port a real reference impedance. Export the S-parameters "
+            "again, renormalised to 50 ohm, and import those."
+        )
     return np.asarray(z.real, dtype=float)
 
 

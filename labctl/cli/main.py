@@ -61,6 +61,14 @@ def _top(
         typer.echo(context.get_help())
 
 
+def _print_help(name: str) -> bool:
+    """Print a command's help directly: typer's parser would first load pydantic, which doubles the wait."""
+    command = getattr(typer.main.get_command(app), "commands", {}).get(name)
+    if command is not None:
+        typer.echo(command.get_help(typer.Context(command, info_name=f"labctl {name}")))
+    return command is not None
+
+
 def main() -> None:
     """Run a command, and turn what labctl can explain into one message and an exit status."""
     # Our matrices are tiny, and a BLAS that starts threads for them only gets in the way.
@@ -69,6 +77,8 @@ def main() -> None:
         # A Windows pipe has a code page with no θ in it.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if sys.argv[2:] == ["--help"] and _print_help(sys.argv[1]):
+        return
     try:
         app(prog_name="labctl")
     except LabctlError as error:

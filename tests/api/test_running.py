@@ -157,23 +157,23 @@ def test_a_calibration_that_is_too_old_is_refused(tmp_path, monkeypatch):
 
 
 def test_a_short_scan_works_on_the_real_clock(tmp_path):
-    quick = {"speed": "60 deg/s", "ramp": "0.1 s", "settle": "0.05 s"}
+    quick = {"ramp": "0.1 s", "settle": "0.05 s"}
     station = write_station(
         tmp_path,
         recabling=0,
         geometry="turntable",
         axes={
-            "azimuth": quick | {"speed": "15 deg/s"},
+            "azimuth": quick | {"speed": "40 deg/s"},
             "roll": None,
             "probe": quick | {"speed": "300 deg/s"},
         },
         reference={"offset": None},
         simulation={"real_time": True},
     )
-    step = sphere(theta={"start": 0, "stop": 20, "step": 2}, phi=[0], scan="continuous")
+    step = sphere(theta={"start": 0, "stop": 50, "step": 5}, phi=[0], scan="continuous")
     result = dry_run(tmp_path, [step], station, "single-port", procedure={"ports": 1})
     assert pattern_error(result, "single-port") < -40
-    assert result.chamber_seconds > 2 * 20 / 15
+    assert result.chamber_seconds > 2 * 50 / 40
 
 
 @pytest.mark.parametrize(

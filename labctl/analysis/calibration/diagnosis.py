@@ -276,8 +276,8 @@ def _overlap(context: Context, before: Taken, after: Taken, kept: list[int]) -> 
             return _missing_load(port, float(sizes.max()), _blocks_in(context.raw, hookups[side]))
     suspects = " or ".join(str(port) for _, port in loaded)
     advice = (
-        f"Look for a missing load on port {suspects}, a loose cable or a shifted antenna. If the loads are only imperfect, "
-        "set 'corrections: {terminations: true}' in the station."
+        f"Look for a missing load on port {suspects}, a loose cable or a shifted antenna. If the loads are "
+        "only imperfect, set 'corrections: {terminations: true}' in the station."
     )
     return Finding(Check(name, "warn", finding, advice))
 

@@ -8,6 +8,7 @@ from labctl.analysis.calibration import echoes
 from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.networks import Sweep
 from labctl.analysis.calibration.patterns import Calibrated, Context
+from labctl.analysis.health.grading import graded
 from labctl.campaign.stored import StoredRun
 from labctl.layout import Check, Verdict
 
@@ -26,8 +27,9 @@ def decibels(amplitude: float) -> float:
 
 
 def _graded(name: str, level_db: float, limits: tuple[float, float], finding: str, advice: str) -> Check:
-    verdict = _SEVERITY[1 + sum(level_db > limit for limit in limits)]
-    return Check(name, verdict, finding, "" if verdict == "pass" else advice)
+    return graded(
+        name, warns=level_db > limits[0], fails=level_db > limits[1], finding=finding, advice=advice
+    )
 
 
 def worst(checks: Iterable[Check]) -> list[Check]:
