@@ -16,3 +16,8 @@ SPEED_OF_LIGHT = 299_792_458.0
 def adjoint(matrix: ComplexArray) -> ComplexArray:
     """Return the conjugate transpose over the last two axes."""
     return np.conj(np.swapaxes(matrix, -1, -2))
+
+
+def real_diagonal(matrix: ComplexArray) -> FloatArray:
+    """Return ``[..., n]``, the diagonal of Hermitian matrices ``[..., n, n]``."""
+    return np.diagonal(matrix, axis1=-2, axis2=-1).real

@@ -12,12 +12,12 @@ from labctl.analysis.network import Network
 from labctl.analysis.pipeline import Values
 from labctl.analysis.recipe_parts import Amplifier
 from labctl.analysis.recipe_values import FIRST_MODE, Table
-from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.errors import InputError
 from labctl.layout import Check
 from labctl.physics import noise
 from labctl.physics.beams import LEAST_ACCEPTED
-from labctl.physics.modes import Transformation
+from labctl.physics.modes import renormalised
 from labctl.physics.sweeps import within
 from labctl.units import format_frequency
 
@@ -72,7 +72,7 @@ def _evaluate(amplifier: Amplifier, z: float, frequency: FloatArray, first_mode:
         else:
             values[key] = first_mode if value == FIRST_MODE else np.full(len(frequency), value, dtype=complex)
     if "nf_min" in values:
-        values["t_min"] = noise.T0 * (10 ** (values["nf_min"].real / 10) - 1)
+        values["t_min"] = noise.noise_temperature(values["nf_min"].real)
     return values
 
 
@@ -107,7 +107,7 @@ def _read_file(path: Path, z: float) -> dict[str, Table]:
     data = read_touchstone(path)
     if data.sizes["port"] != 2:
         raise InputError(f"{path} has {data.sizes['port']} ports. Name the two-port file of one amplifier.")
-    s = Transformation.between(np.eye(2), data["z_se"].values, z).s_matrix(data["s_se"].values)
+    s = renormalised(data["s_se"].values, data["z_se"].values, z)
     sweep = tuple(data["sweep_frequency"].values.tolist())
     tables = {key: Table(sweep, tuple(row)) for key, row in zip(_MATCHED, s.reshape(-1, 4).T, strict=True)}
     if "noise_t_min" not in data:
@@ -119,7 +119,7 @@ def _read_file(path: Path, z: float) -> dict[str, Table]:
             f"{path} has impossible noise parameters {at_frequencies(frequency, impossible)}: the noise "
             "figure and R_n must be above zero, and |Γ_opt| below 1. Check the file."
         )
-    gamma = Transformation.between([[1]], data["z_se"].values[0], z).s_matrix(gamma[:, None, None])[:, 0, 0]
+    gamma = renormalised(gamma[:, None, None], data["z_se"].values[0], z)[:, 0, 0]
     rows = {"t_min": t_min, "r_n": r_n, "gamma_opt": gamma}
     return tables | {key: Table(tuple(frequency.tolist()), tuple(row)) for key, row in rows.items()}
 
@@ -131,7 +131,7 @@ def modal_amplifiers(recipe_amplifiers: Sequence[Amplifier], network: Network, f
     modal = noise.modal_noise(amplifiers.noise, network.modes.voltage, network.z_mm)
     c = network.field_matrix(s)
     received, accepted, incident = (
-        np.diagonal(c @ matrix @ adjoint(c), axis1=-2, axis2=-1).real
+        real_diagonal(c @ matrix @ adjoint(c))
         for matrix in (noise.receiver_noise(s, amplifiers.noise), noise.accepted_power(s), np.eye(len(c.T)))
     )
     usable = (accepted > LEAST_ACCEPTED * incident) & (received > 0)

@@ -9,9 +9,10 @@ from labctl.analysis.findings import Findings
 from labctl.analysis.network import Network
 from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, real_diagonal
 from labctl.physics import figures
 from labctl.physics.beams import LEAST_ACCEPTED
+from labctl.physics.noise import accepted_share
 from labctl.physics.polarisation import axial_ratio
 from labctl.physics.sphere import Grid, overlap
 
@@ -85,13 +86,13 @@ class PatternFigures:
             evenly = np.full(fields.shape[-1], 4 * np.pi / fields.shape[-1] / _CUTS_OVERSTATE)
             return {"least_radiated": overlap(np.nan_to_num(fields), evenly)}
         radiated = overlap(fields, self.grid.solid_angles.ravel())
-        total = np.diagonal(radiated, axis1=-2, axis2=-1).real
+        total = real_diagonal(radiated)
         fine = figures.resolves_beam(self.grid, peak, peak.value / total)
         silent, total = total == 0, np.where(fine, total, np.nan)
         s = self.network.s[rows]
         if self.kind == "mm":
             s = self.network.transformation.s_matrix(s)
-        accepted = 1 - (np.abs(s) ** 2).sum(axis=-2)
+        accepted = accepted_share(s)
         if self.scale == "gain":
             accepted = np.ones_like(accepted)
         values: Values = {

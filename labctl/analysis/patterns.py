@@ -14,6 +14,7 @@ from labctl.analysis.pipeline import Chunk, Values
 from labctl.arrays import ComplexArray
 from labctl.layout import Check
 from labctl.physics.beams import combine
+from labctl.physics.noise import accepted_share
 
 # Above this many field values, single precision halves the time and the file. It errs by about 1e-6.
 _MANY_VALUES = 2_000_000
@@ -51,8 +52,7 @@ class PortPatterns:
             known = np.isfinite(fields)
             fields[~known], measured = np.nan, known.sum(axis=-1)
         if self.scale != data.scale:
-            accepted = 1 - (np.abs(self.network.s[chunk.rows]) ** 2).sum(axis=-2)
-            fields *= np.sqrt(accepted)[..., None, None]
+            fields *= np.sqrt(accepted_share(self.network.s[chunk.rows]))[..., None, None]
         return {"fields_se": fields, "_measured": measured}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:

@@ -19,7 +19,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.formats.netcdf_plain import Array
 from labctl.physics import fixtures, sweeps
-from labctl.physics.modes import Transformation, combine_patterns
+from labctl.physics.modes import combine_patterns, renormalised
 from labctl.physics.phase_centre import CentreFit, shift_factors
 from labctl.physics.sphere import Grid
 from labctl.settings import WrongKey
@@ -160,7 +160,7 @@ class _FixtureFile:
         data = read_touchstone(Path(name))
         if data.sizes["port"] != 2:
             raise InputError(f"{name} has {data.sizes['port']} ports. Name a two-port file for each port.")
-        s = Transformation.between(np.eye(2), data["z_se"].values, z).s_matrix(data["s_se"].values)
+        s = renormalised(data["s_se"].values, data["z_se"].values, z)
         return cls(name, data["sweep_frequency"].values, s)
 
     def at(self, frequency: FloatArray) -> ComplexArray:

@@ -13,6 +13,7 @@ from labctl.arrays import FloatArray
 from labctl.errors import InputError
 from labctl.formats.mixed_mode import Pairs
 from labctl.input_limits import check_ports, check_values
+from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 
 _PAIR = re.compile(
@@ -49,7 +50,7 @@ def assemble(paths: Sequence[Path], networks: Sequence[xr.Dataset], pairs: Pairs
     blocks = [np.ix_([i - 1, j - 1], [i - 1, j - 1]) for i, j in pairs]
     for path, network, pair, block in zip(paths, networks, pairs, blocks, strict=True):
         own = network["sweep_frequency"].values
-        if own.shape != frequency.shape or not np.allclose(own, frequency, rtol=1e-7):
+        if own.shape != frequency.shape or not np.allclose(own, frequency, rtol=SAME_FREQUENCY):
             raise InputError(f"{path} and {paths[0]} have different frequencies. Save them with one sweep.")
         for port, ohms in zip(pair, network["z_se"].values, strict=True):
             if z.setdefault(port, ohms) != ohms:

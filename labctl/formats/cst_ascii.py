@@ -8,16 +8,10 @@ import numpy as np
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.formats.networks import from_pairs
 from labctl.formats.options import ImportOptions
-from labctl.formats.patterns import (
-    Pattern,
-    from_circular,
-    from_ludwig3,
-    one_pattern,
-    short_of_a_turn,
-    volts_to_gain,
-)
+from labctl.formats.patterns import Pattern, one_pattern, short_of_a_turn, volts_to_gain
 from labctl.formats.source import CUT_SHORT, Source, starts_with_number
 from labctl.layout import Scale
+from labctl.physics.polarisation import from_circular, from_ludwig3
 
 _TITLE = re.compile(r"([a-z][\w.]*+)\s*+(?:\(([^)\n]*)\))?\s*+\[([^\]\n]*)\]")
 _GAINS: dict[str, Scale] = {"dir.": "directivity", "gain": "gain", "grlz": "realised_gain"}

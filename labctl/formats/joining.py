@@ -23,6 +23,7 @@ from labctl.formats.raw_sweeps import calibrate, reference_files
 from labctl.formats.reading import Reader
 from labctl.formats.readings import gather
 from labctl.formats.scales import settle_scale
+from labctl.physics.sweeps import within
 from labctl.units import format_frequency
 
 # What else a folder of results tends to hold, labctl's own outputs included.
@@ -194,7 +195,7 @@ def _cautions(
         notes.append("--frequency is not used for files that state their own.")
     if network is not None:
         low, high = network["sweep_frequency"].values[[0, -1]]
-        if pattern.frequency[0] < low * (1 - 1e-7) or pattern.frequency[-1] > high * (1 + 1e-7):
+        if not within(pattern.frequency, low, high).all():
             span = f"{format_frequency(low)} to {format_frequency(high)}"
             notes.append(f"The S-matrix covers {span}, which leaves out frequencies of the patterns.")
     return notes

@@ -10,7 +10,7 @@ from labctl import layout
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
 from labctl.physics.modes import Transformation
-from labctl.physics.noise import T0
+from labctl.physics.noise import noise_temperature
 
 _USUAL_OHMS = 50.0
 
@@ -129,6 +129,6 @@ def _keep_as_saved(data: xr.Dataset, saved: SavedNetwork, z: ComplexArray) -> No
 def _add_noise(data: xr.Dataset, noise: FloatArray) -> None:
     hertz, figure_db, magnitude, degrees, ohms = noise.T
     data.coords["noise_frequency"] = ("noise_frequency", hertz, {"units": "Hz"})
-    data["noise_t_min"] = ("noise_frequency", T0 * (10 ** (figure_db / 10) - 1), {"units": "K"})
+    data["noise_t_min"] = ("noise_frequency", noise_temperature(figure_db), {"units": "K"})
     data["noise_r_n"] = ("noise_frequency", ohms, {"units": "ohm"})
     data["noise_gamma_opt"] = ("noise_frequency", from_pairs(magnitude, degrees, "ma"), {"units": "1"})

@@ -7,8 +7,9 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.networks import from_pairs
 from labctl.formats.options import ImportOptions, frequency_in
-from labctl.formats.patterns import Pattern, from_ludwig3, one_pattern
+from labctl.formats.patterns import Pattern, one_pattern
 from labctl.formats.source import CUT_SHORT, NUMBER, Source, to_float
+from labctl.physics.polarisation import from_ludwig3
 
 _MARK = "data starts on next line"
 

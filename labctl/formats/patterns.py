@@ -14,12 +14,12 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
 from labctl.input_limits import check_ports, check_values
 from labctl.layout import Scale
+from labctl.physics.sweeps import SAME_FREQUENCY
 
 FREE_SPACE_OHMS = 376.730313668
 MISSING = complex(np.nan, np.nan)
 
 _SAME_ANGLE = 1e-4
-_SAME_FREQUENCY = 1e-7
 # Two signs of θ, at both ends of both axes.
 _MOST_COPIES = 8
 
@@ -50,18 +50,6 @@ class Pattern:
 def volts_to_gain(watts: float) -> float:
     """Return the factor on r·E in peak volts that makes its square 4πU/``watts``, with U = |E|²/(2·Z0)."""
     return float(np.sqrt(2 * np.pi / FREE_SPACE_OHMS) / np.sqrt(watts))
-
-
-def from_ludwig3(field: ComplexArray, phi: FloatArray) -> ComplexArray:
-    """Return (Eθ, Eφ) from ``field[n, (x, y)]`` at ``phi[n]``."""
-    cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
-    x, y = field.T
-    return np.stack([x * cos + y * sin, y * cos - x * sin], axis=-1)
-
-
-def from_circular(right: ComplexArray, left: ComplexArray) -> ComplexArray:
-    """Return ``[n, (u, v)]`` from right, left = (u ± jv)/√2."""
-    return np.asarray(np.stack([right + left, -1j * (right - left)], axis=-1) / np.sqrt(2))
 
 
 def one_pattern(
@@ -125,7 +113,7 @@ def distinct(values: FloatArray | IntArray) -> tuple[FloatArray, IntArray]:
 def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, IntArray]:
     """Return the frequencies that differ by more than rounding, and the place of each given one."""
     levels, code = distinct(hertz)
-    first = np.concatenate([[True], np.diff(levels) > _SAME_FREQUENCY * levels[1:]])
+    first = np.concatenate([[True], np.diff(levels) > SAME_FREQUENCY * levels[1:]])
     return levels[first], (np.cumsum(first) - 1)[code]
 
 

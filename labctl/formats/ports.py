@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl.arrays import SPEED_OF_LIGHT
 from labctl.errors import InputError
 from labctl.formats.options import FREQUENCY_IN_NAME, ImportOptions
 from labctl.formats.patterns import Pattern, merge
+from labctl.physics.phase_centre import shift_factors
+from labctl.physics.sphere import Grid
 
 _PART_WORD = re.compile(
     r"(?<![a-z])(?:phases?|pha|arg|magnitude|mag|amplitude|amp|abs|db|gain)(?![a-z])", re.I
@@ -93,9 +94,7 @@ def join_ports(patterns: Sequence[Pattern], places: Sequence[Sequence[int]], por
 def _about(pattern: Pattern, origin: tuple[float, ...] | None) -> Pattern:
     if origin is None or pattern.origin is None or np.allclose(pattern.origin, origin, rtol=0, atol=1e-9):
         return pattern
-    theta, phi = np.radians(pattern.theta)[:, None], np.radians(pattern.phi)
-    x, y, z = np.subtract(pattern.origin, origin)
-    nearer = np.sin(theta) * (x * np.cos(phi) + y * np.sin(phi)) + z * np.cos(theta)
-    turn = np.exp(2j * np.pi / SPEED_OF_LIGHT * pattern.frequency[:, None, None] * nearer)
+    shift = np.tile(np.subtract(origin, pattern.origin), (len(pattern.frequency), 1))
+    turn = shift_factors(pattern.frequency, shift, Grid(pattern.theta, pattern.phi))
     moved = replace(pattern, field=pattern.field * turn[:, None, :, :, None])
     return moved.noting(f"its phase origin is moved to that of the first port, {origin} m.")

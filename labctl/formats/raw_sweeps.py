@@ -16,6 +16,7 @@ from labctl.formats.reading import Reader
 from labctl.formats.readings import gather
 from labctl.formats.titles import component_of
 from labctl.layout import COMPONENTS
+from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.physics.transfer import path_response, transfer
 from labctl.units import format_frequency
 
@@ -114,7 +115,7 @@ def _boresight(sweep: Pattern, notes: list[str]) -> ComplexArray:
 def _at(wanted: FloatArray, swept: FloatArray, values: ComplexArray) -> ComplexArray:
     """A cable turns the phase too fast to interpolate, so only frequencies that were swept are used."""
     nearest = np.searchsorted((swept[1:] + swept[:-1]) / 2, wanted)
-    same = np.isclose(swept[nearest], wanted, rtol=1e-7)
+    same = np.isclose(swept[nearest], wanted, rtol=SAME_FREQUENCY)
     return np.where(same[:, None, None], values[nearest], MISSING)
 
 

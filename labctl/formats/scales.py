@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from labctl.formats.patterns import Pattern
+from labctl.physics.noise import accepted_share
+from labctl.physics.sweeps import within
 
 _LEAST_RADIATED, _MOST_RADIATED = 0.02, 1.25
 
@@ -42,9 +44,9 @@ def _if_plausible(pattern: Pattern) -> Pattern:
 
 def _realised(pattern: Pattern, network: xr.Dataset) -> Pattern:
     sweep, s = network["sweep_frequency"].values, network["s_se"].values
-    if pattern.frequency[0] < sweep[0] * (1 - 1e-7) or pattern.frequency[-1] > sweep[-1] * (1 + 1e-7):
+    if not within(pattern.frequency, sweep[0], sweep[-1]).all():
         return pattern
-    accepted = 1 - (np.abs(s) ** 2).sum(axis=1)
+    accepted = accepted_share(s)
     share = np.stack([np.interp(pattern.frequency, sweep, column) for column in accepted.T], axis=1)
     if share.min() <= 0:
         return pattern

@@ -9,7 +9,8 @@ import xarray as xr
 from labctl.arrays import FloatArray
 from labctl.errors import InputError
 from labctl.formats.networks import SavedModes, SavedNetwork
-from labctl.physics.noise import T0
+from labctl.physics.noise import noise_figure_db
+from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 
 _BEAM_FIGURES = {
@@ -41,10 +42,7 @@ def network_of(data: xr.Dataset, name: str, *, modal: bool) -> SavedNetwork:
         names = tuple(map(str, data["mode"].values))
         modes = SavedModes(names, needed(data, "mode_voltage", name).values, data["z_se"].values)
     elif "noise_t_min" in data:
-        gamma, figure_db = (
-            data["noise_gamma_opt"].values,
-            10 * np.log10(1 + data["noise_t_min"].values / T0),
-        )
+        gamma, figure_db = data["noise_gamma_opt"].values, noise_figure_db(data["noise_t_min"].values)
         noise = np.column_stack(
             [data["noise_frequency"], figure_db, np.abs(gamma), np.angle(gamma, deg=True), data["noise_r_n"]]
         )
@@ -88,7 +86,7 @@ def narrowed(data: xr.Dataset, name: str, wanted: Mapping[str, Sequence[float]])
 def _place(held: FloatArray, value: float, axis: str, name: str) -> int:
     value = value % 360 if axis == "phi" else value
     nearest = int(np.argmin(np.abs(held - value)))
-    if not np.isclose(held[nearest], value, rtol=1e-7, atol=1e-3):
+    if not np.isclose(held[nearest], value, rtol=SAME_FREQUENCY, atol=1e-3):
         show = format_frequency if axis == "frequency" else "{:g}°".format
         raise InputError(f"{name} has no {axis} {show(value)}. The nearest is {show(held[nearest])}.")
     return nearest

@@ -11,10 +11,11 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.formats.long_text import Span
 from labctl.formats.options import ImportOptions, frequency_in
-from labctl.formats.patterns import Pattern, from_circular, from_ludwig3, merge, one_pattern, short_of_a_turn
+from labctl.formats.patterns import Pattern, merge, one_pattern, short_of_a_turn
 from labctl.formats.solver_output import gapless, is_even, write_rows
 from labctl.formats.source import CUT_SHORT, Source, numbers_in
 from labctl.formats.titles import scale_of, words_of
+from labctl.physics.polarisation import from_circular, from_ludwig3
 
 _THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
 _POLAR = 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, adjoint
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, adjoint, real_diagonal
 
 LEAST_ACCEPTED = 1e-3
 """An excitation that accepts a smaller share of its power than this is lost in any error of S."""
@@ -61,7 +61,7 @@ class Excitations:
         unit = whitener(incident)
         share, vectors = _descending_eigh(unit @ accepted @ adjoint(unit))
         rows = adjoint(vectors) @ unit
-        out = np.diagonal(rows @ radiated @ adjoint(rows), axis1=-2, axis2=-1).real
+        out = real_diagonal(rows @ radiated @ adjoint(rows))
         absurd = (share < _POORLY_MATCHED) & (out > _MOST_EFFICIENT * share)
         return cls(rows, share, (share > LEAST_ACCEPTED) & ~absurd)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from labctl.physics.polarisation import power_ratio
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
+from labctl.physics.ratios import power_ratio
 from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
 
 CUTS = ("xz", "yz", "xy", "peak")
@@ -71,7 +71,7 @@ def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return ``[..., cut]``: the half-power width in degrees of the strongest lobe in each of CUTS."""
     xz, yz = (grid.phi_places(np.array([phi, phi + 180])) for phi in (0.0, 90.0))
     halves = [xz, yz, np.stack([peak.column, grid.opposite_phi[peak.column]])]
-    circles = np.stack([_meridian(power, grid, *columns) for columns in halves])
+    circles = np.stack([_meridian(power, *columns) for columns in halves])
     around = np.concatenate([grid.theta, 360 - grid.theta[::-1]])
     widths = list(_half_power_width(circles, around, peak.value, grid.infinite_ground))
     horizon = int(grid.theta_places(np.array(90.0)))
@@ -80,7 +80,7 @@ def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     return np.stack(widths, axis=-1)
 
 
-def _meridian(power: FloatArray, grid: Grid, near: IntArray, far: IntArray) -> FloatArray:
+def _meridian(power: FloatArray, near: IntArray, far: IntArray) -> FloatArray:
     """Return the power down one side of a great circle through the poles, and up the other."""
     sides = []
     for column in (near, far):
@@ -136,7 +136,7 @@ def cross_polar_level(field: ComplexArray, power: FloatArray, grid: Grid, peak: 
 
 def envelope_correlation(radiated: ComplexArray) -> FloatArray:
     """Return |P_mn|² / (P_mm·P_nn) from the overlap P ``[..., n, n]`` of whole patterns."""
-    own = np.diagonal(radiated, axis1=-2, axis2=-1).real
+    own = real_diagonal(radiated)
     return np.asarray(np.abs(radiated) ** 2 / (own[..., :, None] * own[..., None, :]))
 
 

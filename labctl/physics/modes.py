@@ -111,6 +111,11 @@ class Transformation:
         return bool(np.abs(self.k_ab).max() > _UNCOUPLED)
 
 
+def renormalised(s: ComplexArray, z_old: ArrayLike, z_new: ArrayLike) -> ComplexArray:
+    """Return ``s[..., n, n]`` referred to other real impedances, in ohms."""
+    return Transformation.between(np.eye(s.shape[-1]), z_old, z_new).s_matrix(s)
+
+
 def combine_patterns(matrix: ComplexArray, field: ComplexArray) -> ComplexArray:
     """Return ``matrix[f, m, n]`` times ``field[f, n, ...]``, with shape ``[f, m, ...]``."""
     flat = matrix @ field.reshape(*field.shape[:2], -1)

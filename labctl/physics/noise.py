@@ -14,6 +14,16 @@ from labctl.physics.modes import Transformation, current_matrix
 T0 = 290.0
 
 
+def noise_temperature(figure_db: FloatArray) -> FloatArray:
+    """Return the temperature in kelvin of a noise figure."""
+    return T0 * (10 ** (figure_db / 10) - 1)
+
+
+def noise_figure_db(temperature: FloatArray) -> FloatArray:
+    """Return the noise figure of a temperature in kelvin."""
+    return np.asarray(10 * np.log10(1 + temperature / T0))
+
+
 @dataclass(frozen=True)
 class NoiseParameters:
     """One amplifier for each port or mode, as arrays ``[..., n]`` in kelvin and ohms.
@@ -49,6 +59,11 @@ class NoiseParameters:
 def accepted_power(s: ComplexArray) -> ComplexArray:
     """Return B = I − S·Sᴴ for ``s[..., n, n]``; a beam with weights w accepts wᴴ·B·w."""
     return np.eye(s.shape[-1]) - s @ adjoint(s)
+
+
+def accepted_share(s: ComplexArray) -> FloatArray:
+    """Return ``[..., n]``: 1 − Σ|S_kn|², the share that each port accepts when it alone is driven."""
+    return np.asarray(1 - (np.abs(s) ** 2).sum(axis=-2))
 
 
 def receiver_noise(s: ComplexArray, amplifiers: NoiseParameters) -> ComplexArray:

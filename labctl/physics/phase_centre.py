@@ -6,18 +6,12 @@ Fields are ``[..., θ, φ, component]``. A source at d has the phase exp(+jk·r�
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from labctl.physics.geometry import spherical_axes
-from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
+from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid, grid_axes
 
 _ROUNDS = 200
 _SETTLED_RADIANS = 1e-9
 # Along an axis that the directions constrain this much less than the best one, the origin stays put.
 _UNSEEN = 1e-6
-
-
-def grid_axes(grid: Grid) -> FloatArray:
-    """Return ``[θ, φ, 3, 3]``, whose rows are the unit vectors θ, φ and r."""
-    return spherical_axes(*np.meshgrid(grid.theta, grid.phi, indexing="ij"))
 
 
 def shift_factors(frequency: FloatArray, origin: FloatArray, grid: Grid) -> ComplexArray:

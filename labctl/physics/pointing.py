@@ -3,8 +3,7 @@
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.physics.phase_centre import grid_axes
-from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid, grid_axes
 
 _STENCIL = 5
 _NEAR = WIDEST_PHI_STEP + SAME_ANGLE

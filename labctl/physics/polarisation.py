@@ -10,21 +10,14 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics.beams import combine
+from labctl.physics.ratios import LARGEST_RATIO, power_ratio
 
 BASES: Mapping[str, tuple[str, str]] = {
     "ludwig3": ("x", "y"),
     "theta-phi": ("theta", "phi"),
     "circular": ("right", "left"),
 }
-LARGEST_RATIO = 1e10
-"""Power ratios stop at 100 dB, so that a perfect null gives a number that can be plotted."""
 _SINGULAR = 1e-10
-
-
-def power_ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
-    """Return ``top / bottom``, at most LARGEST_RATIO, and 1 where both are zero."""
-    nothing = (top == 0) & (bottom == 0)
-    return np.asarray((top + nothing) / (np.maximum(bottom, top / LARGEST_RATIO) + nothing))
 
 
 def in_basis(
@@ -36,6 +29,16 @@ def in_basis(
     cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
     x, y = e_theta * cos - e_phi * sin, e_theta * sin + e_phi * cos
     return (x, y) if basis == "ludwig3" else ((x + 1j * y) / np.sqrt(2), (x - 1j * y) / np.sqrt(2))
+
+
+def from_ludwig3(field: ComplexArray, phi: FloatArray) -> ComplexArray:
+    """Return (Eθ, Eφ) from ``field[n, (x, y)]`` at ``phi[n]``."""
+    return np.stack(in_basis(field[:, 0], field[:, 1], -phi, "ludwig3"), axis=-1)
+
+
+def from_circular(right: ComplexArray, left: ComplexArray) -> ComplexArray:
+    """Return ``[n, (u, v)]`` from right, left = (u ± jv)/√2."""
+    return np.asarray(np.stack([right + left, -1j * (right - left)], axis=-1) / np.sqrt(2))
 
 
 def axial_ratio(e_theta: ComplexArray, e_phi: ComplexArray) -> FloatArray:

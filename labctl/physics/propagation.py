@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.physics.beams import combine, quadratic_form
 from labctl.physics.sphere import overlap
 from labctl.physics.uncertainty import Variances, squared
@@ -117,7 +117,7 @@ class Propagation:
             squared(self._measured),
             squared(combine(matrix, self.field)),
             squared(combine(matrix, self.turned)).sum(axis=0),
-            np.diagonal(matrix @ self._stray @ adjoint(matrix), axis1=-2, axis2=-1).real[..., None, None],
+            real_diagonal(matrix @ self._stray @ adjoint(matrix))[..., None, None],
             reach[..., None, None] * squared(driven).sum(axis=1, keepdims=True),
         )
 

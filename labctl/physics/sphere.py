@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.physics.geometry import spherical_axes
 
 WIDEST_THETA_STEP = 30.0
 WIDEST_PHI_STEP = 45.0
@@ -118,3 +119,8 @@ def overlap(field: ComplexArray, weights: FloatArray) -> ComplexArray:
     weighted = np.conj(flat)
     weighted *= (np.tile(weights, 2)[..., None, :] / (4 * np.pi)).astype(field.dtype)
     return (flat @ np.swapaxes(weighted, -1, -2)).astype(complex)
+
+
+def grid_axes(grid: Grid) -> FloatArray:
+    """Return ``[θ, φ, 3, 3]``, whose rows are the unit vectors θ, φ and r."""
+    return spherical_axes(*np.meshgrid(grid.theta, grid.phi, indexing="ij"))

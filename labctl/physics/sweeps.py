@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
-from labctl.physics.polarisation import power_ratio
+from labctl.physics.ratios import power_ratio
 
 SAME_FREQUENCY = 1e-7
 """Relative. Files print one frequency with different numbers of digits."""

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint
+from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint, real_diagonal
 from labctl.physics.sphere import Grid
 
 
@@ -57,7 +57,7 @@ class Operation:
         Port n's pattern is taken to be the one that was stored as ``order[n]``.
         """
         own, image = order, len(order) + order[self.images]
-        power = np.diagonal(products, axis1=-2, axis2=-1).real
+        power = real_diagonal(products)
         shared = products[:, own, image].real
         shared = np.where(self.images == np.arange(len(order)), np.abs(shared), shared)
         difference = np.maximum(power[:, own] + power[:, image] - 2 * shared, 0)

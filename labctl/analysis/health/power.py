@@ -14,9 +14,9 @@ from labctl.analysis.health.grading import DEVIATIONS, either_pair, worst_place
 from labctl.analysis.network import Network
 from labctl.analysis.pattern_figures import coverage
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.layout import Check
-from labctl.physics.noise import accepted_power
+from labctl.physics.noise import accepted_power, accepted_share
 from labctl.physics.sphere import Grid
 from labctl.physics.symmetry import exchanges
 
@@ -34,10 +34,6 @@ _LEAST_MISFIT = 0.02
 _MOST_NAMED = 3
 
 
-def _diagonal(matrix: ComplexArray) -> FloatArray:
-    return np.asarray(np.diagonal(matrix, axis1=-2, axis2=-1).real)
-
-
 @dataclass(frozen=True)
 class PowerBalance:
     """Both checks, for patterns in realised gain that fill a surface."""
@@ -52,7 +48,7 @@ class PowerBalance:
 
     @cached_property
     def _accepted(self) -> FloatArray:
-        return np.asarray(1 - (np.abs(self.network.s) ** 2).sum(axis=-2))
+        return accepted_share(self.network.s)
 
     @cached_property
     def _coarseness(self) -> float:
@@ -73,7 +69,7 @@ class PowerBalance:
 
     def balance(self) -> Check:
         """Set each port's radiated power against its accepted power."""
-        out = np.where(self.resolved, _diagonal(self.radiated), np.nan)
+        out = np.where(self.resolved, real_diagonal(self.radiated), np.nan)
         if np.isnan(out).all():
             finding = "The patterns have gaps, or the beam is too narrow for the steps in angle."
             return Check(BALANCE, "not checked", finding, "Measure the whole sphere in finer steps.")
@@ -94,7 +90,7 @@ class PowerBalance:
         return self._too_little(ports + 1, out, accepted, slack)
 
     def _too_much(self, out: FloatArray) -> Check | None:
-        most = 1 - (np.abs(np.nan_to_num(self.network.s)) ** 2).sum(axis=-2)
+        most = accepted_share(np.nan_to_num(self.network.s))
         scale = 2 * _SCALE_DEVIATIONS * np.sqrt(self.errors.total().scale)[:, None]
         excess = out - np.maximum(most, 0) * (1 + self._port_share + scale) - self._slack
         if not (over := excess > 0).any():
@@ -148,14 +144,16 @@ class PowerBalance:
         """Set P against B, as they are and with each pair of patterns exchanged."""
         accepted = accepted_power(self.network.s)
         usable = self.resolved.all(axis=1) & np.isfinite(self.radiated + accepted).all(axis=(1, 2))
-        usable &= (_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
+        usable &= (real_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
         if not (usable.any() and self.grid.covers(180) and self.network.data.has_phase):
             finding = (
                 "It needs every port's pattern with phase over the whole sphere, and the whole S-matrix."
             )
             return Check(ORDER, "not checked", finding)
         accepted, radiated = accepted[usable], self.radiated[usable]
-        efficiency = (_diagonal(radiated).sum(axis=1) / _diagonal(accepted).sum(axis=1))[:, None, None]
+        efficiency = (real_diagonal(radiated).sum(axis=1) / real_diagonal(accepted).sum(axis=1))[
+            :, None, None
+        ]
         lossless, size = radiated / efficiency, np.linalg.norm(accepted)
         misfit = float(np.linalg.norm(lossless - accepted) / size)
         # Only a combination that radiates more than it accepts is beyond what loss could explain.

@@ -14,6 +14,7 @@ from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.provenance import inherited_entries
 from labctl.analysis.recipe_planes import Symmetry
 from labctl.analysis.stated_errors import StatedErrors
+from labctl.arrays import real_diagonal
 from labctl.layout import Check
 from labctl.physics.sphere import Grid
 from labctl.physics.symmetry import Operation
@@ -47,7 +48,7 @@ class Health:
         fields, has_phase = chunk.values["fields_se"], self.network.data.has_phase
         values: Values = {
             "_radiated": chunk.values.get("radiated_se", chunk.values["least_radiated_se"]),
-            "_mean_power": np.diagonal(chunk.values["least_radiated_se"], axis1=-2, axis2=-1).real,
+            "_mean_power": real_diagonal(chunk.values["least_radiated_se"]),
         }
         at_poles = poles.pole_fields(fields, self.grid)
         values["_pole_variance"], values["_pole_power"] = poles.pole_scatter(
