@@ -9,7 +9,7 @@ from functools import partial
 
 from labctl.bench.link import Framing, Link
 from labctl.bench.station import Switch
-from labctl.bench.switch import all_routes
+from labctl.bench.switch import all_routes, refuse_options, route_groups
 from labctl.errors import InstrumentError
 
 _GREETING_SECONDS = 1.0
@@ -39,9 +39,8 @@ class MiniCircuitsRc:
     @classmethod
     def check_settings(cls, settings: Switch) -> None:
         """Raise ValueError for a station's entry that this driver cannot work with."""
-        if settings.options:
-            raise ValueError(f"{settings.driver} has no options. Remove '{next(iter(settings.options))}'")
-        groups = [group for group in (settings.antenna_routes, settings.probe_routes) if group]
+        refuse_options(settings)
+        groups = route_groups(settings)
         relays = [{_parse(route)[0] for route in group} for group in groups]
         if any(len(used) > 1 for used in relays) or len(set().union(*relays)) < len(groups):
             raise ValueError("put all antenna routes on one relay, and both probe routes on another")

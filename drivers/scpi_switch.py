@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from labctl.bench.link import Framing, Link
 from labctl.bench.station import Switch
-from labctl.bench.switch import all_routes, rivals
+from labctl.bench.switch import all_routes, refuse_options, rivals
 
 from ._scpi import Refused, Scpi
 
@@ -29,8 +29,7 @@ class ScpiSwitch:
     @classmethod
     def check_settings(cls, settings: Switch) -> None:
         """Raise ValueError for a station's entry that this driver cannot work with."""
-        if settings.options:
-            raise ValueError(f"{settings.driver} has no options. Remove '{next(iter(settings.options))}'")
+        refuse_options(settings)
         for route in all_routes(settings):
             if not re.fullmatch(r"-?[1-9][0-9]{0,5}", route):
                 raise ValueError(f"'{route}' is no route of this switch. Give a channel's number: 1101")

@@ -5,9 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
 from labctl.errors import suggest
-from labctl.units import UNITS, parse_quantity
-
-_LOWEST_FREQUENCY = 1e3
+from labctl.units import LOWEST_FREQUENCY, UNITS, parse_quantity
 
 
 class WrongKey(ValueError):
@@ -56,7 +54,7 @@ def _schema(kind: str) -> WithJsonSchema:
 
 
 def _radio(hertz: float) -> float:
-    if hertz < _LOWEST_FREQUENCY:
+    if hertz < LOWEST_FREQUENCY:
         raise ValueError(
             f"{hertz:g} Hz is no radio frequency. Give the unit and use a decimal point: 1.1 GHz"
         )

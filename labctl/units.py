@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 # The first unit of each kind is the one used inside the code, and the one that a bare number has.
 UNITS: Mapping[str, Mapping[str, float]] = {
@@ -16,6 +16,9 @@ UNITS: Mapping[str, Mapping[str, float]] = {
     "power": {"dBm": 1},
     "level": {"dB": 1, "dBi": 1},
 }  # fmt: skip
+
+LOWEST_FREQUENCY = 1e3
+"""A lower one is taken for a number that lacks its unit."""
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
 
@@ -43,6 +46,12 @@ def format_frequency(hertz: float) -> str:
     """Return, for example, ``1.1 GHz``."""
     name = next((n for n in ("GHz", "MHz", "kHz") if abs(hertz) >= UNITS["frequency"][n]), "Hz")
     return f"{hertz / UNITS['frequency'][name]:.7g} {name}"
+
+
+def format_span(hertz: Iterable[float]) -> str:
+    """Return the first and the last frequency, as in ``700 MHz to 1.4 GHz``; if they are one, only that."""
+    values = list(hertz)
+    return " to ".join(dict.fromkeys(map(format_frequency, (values[0], values[-1]))))
 
 
 def format_duration(seconds: float) -> str:

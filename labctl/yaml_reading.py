@@ -22,8 +22,8 @@ _DECIMAL = re.compile(r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 
 
-class _SpelledInt(int):
-    """A number that is its spelling again where text is wanted, so that a name such as 007 survives."""
+class _Spelled:
+    """A number that is its spelling again where text is wanted, so that a name such as 007 or 1.10 survives."""
 
     spelling = ""
 
@@ -31,13 +31,10 @@ class _SpelledInt(int):
         return self.spelling
 
 
-class _SpelledFloat(float):
-    """The same for 1.10."""
+class _SpelledInt(_Spelled, int): ...
 
-    spelling = ""
 
-    def __str__(self) -> str:
-        return self.spelling
+class _SpelledFloat(_Spelled, float): ...
 
 
 @dataclass(frozen=True)

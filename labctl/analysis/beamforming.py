@@ -7,9 +7,8 @@ import numpy as np
 
 from labctl.analysis.findings import Findings, at_frequencies
 from labctl.analysis.network import Network
-from labctl.analysis.pattern_figures import coverage
-from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.reasons import UNMEASURED, coverage
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.recipe_parts import Figures
 from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER

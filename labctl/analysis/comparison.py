@@ -11,7 +11,7 @@ from labctl.errors import InputError
 from labctl.layout import add_to_record, stamp
 from labctl.physics.sphere import Grid
 from labctl.physics.sweeps import SAME_FREQUENCY, resample, within
-from labctl.units import format_frequency
+from labctl.units import format_span
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,6 @@ def _in_both(first: xr.Dataset, second: xr.Dataset, name: str, words: str, notes
     return name in first and name in second
 
 
-def _span(hertz: FloatArray) -> str:
-    return " to ".join(dict.fromkeys(map(format_frequency, hertz[[0, -1]])))
-
-
 def _shared(first: FloatArray, second: FloatArray) -> tuple[IntArray, IntArray]:
     """Return the places in each of the frequencies that both have."""
     nearest = np.rint(np.interp(first, second, np.arange(len(second)))).astype(int)
@@ -101,7 +97,9 @@ def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
     sweeps = [data["sweep_frequency"].values for data in (first, second)]
     inside = [own[within(own, other[0], other[-1])] for own, other in (sweeps, sweeps[::-1])]
     if not any(map(len, inside)):
-        notes.append(f"The sweeps do not overlap: A's is {_span(sweeps[0])}, and B's {_span(sweeps[1])}.")
+        notes.append(
+            f"The sweeps do not overlap: A's is {format_span(sweeps[0])}, and B's {format_span(sweeps[1])}."
+        )
         return None
     hertz = min(filter(len, inside), key=len)
     sides = []

@@ -7,8 +7,8 @@ import numpy as np
 
 from labctl.analysis.findings import Findings
 from labctl.analysis.network import Network
-from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.reasons import UNMEASURED, needs_realised_gain, needs_sphere
 from labctl.arrays import ComplexArray, FloatArray, real_diagonal
 from labctl.physics import figures
 from labctl.physics.beams import LEAST_ACCEPTED
@@ -21,16 +21,6 @@ _POLARISATION = ("axial_ratio", "cross_polar_level")
 # How far the mean gain along a few cuts may exceed the mean over the sphere, for a small antenna.
 _CUTS_OVERSTATE = 2.0
 _ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
-
-
-def coverage(grid: Grid) -> str:
-    """Return what is wrong with a grid that does not fill the sphere, and the cure."""
-    if not grid.is_surface:
-        return "the directions are cuts or a sector, or more than 30° apart in theta or 45° in phi"
-    hint = grid.covers(90) and grid.theta[-1] < 91
-    return f"theta runs only from {grid.theta[0]:g}° to {grid.theta[-1]:g}°" + (
-        ". If nothing radiates below the horizon, add 'infinite_ground: true' to the recipe" if hint else ""
-    )
 
 
 @dataclass(frozen=True)
@@ -116,12 +106,12 @@ class PatternFigures:
         """Return the figures that no frequency can have, with the reasons."""
         reasons: dict[str, str] = {}
         if not self.grid.covers(180):
-            reasons |= dict.fromkeys(_INTEGRALS, f"It needs the whole sphere, but {coverage(self.grid)}.")
+            reasons |= dict.fromkeys(_INTEGRALS, needs_sphere(self.grid))
         if not self.network.data.has_phase:
             reasons |= dict.fromkeys((*_POLARISATION, "envelope_correlation"), "The patterns have no phase.")
         if self.scale != "realised_gain":
             lost = ("efficiency",) if self.scale == "gain" else _ABSOLUTE
-            reasons |= dict.fromkeys(lost, f"The patterns' scale is '{self.scale}', not realised gain.")
+            reasons |= dict.fromkeys(lost, needs_realised_gain(self.scale))
         if self.network.data.ports == 1:
             reasons.pop("envelope_correlation", None)
         return reasons

@@ -11,6 +11,7 @@ import numpy as np
 from labctl.analysis.findings import Findings, at_frequencies
 from labctl.analysis.network import Network
 from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.reasons import UNMEASURED
 from labctl.arrays import ComplexArray
 from labctl.layout import Check
 from labctl.physics.beams import combine
@@ -19,7 +20,6 @@ from labctl.physics.noise import accepted_share
 # Above this many field values, single precision halves the time and the file. It errs by about 1e-6.
 _MANY_VALUES = 2_000_000
 _NEGLIGIBLE = 1e-12
-UNMEASURED = "Some of the patterns or S-parameters that it needs were not measured."
 
 
 def as_stored(fields: ComplexArray, shape: tuple[int, int]) -> ComplexArray:

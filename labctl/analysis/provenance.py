@@ -13,8 +13,7 @@ from labctl.analysis.findings import Findings
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.single_ended import SingleEnded
 from labctl.errors import InputError
-from labctl.layout import FORMAT_VERSION
-from labctl.version import VERSION
+from labctl.layout import stamp
 
 Origin = dict[str, str]
 _BLOCK = 4 * 1024**2
@@ -77,5 +76,4 @@ def result_attributes(
         "recipe": recipe.model_dump(mode="json", by_alias=True, exclude_none=True),
         "processed_from": list(origins),
     }
-    stamp = {"format_version": FORMAT_VERSION, "labctl_version": VERSION}
-    return {**inherited, **stamp, **{key: json.dumps(v, ensure_ascii=False) for key, v in records.items()}}
+    return {**inherited, **stamp(), **{key: json.dumps(v, ensure_ascii=False) for key, v in records.items()}}

@@ -13,10 +13,11 @@ from labctl.analysis.fixed_beams import FixedBeams
 from labctl.analysis.health.stage import Health
 from labctl.analysis.limits import WorstDirections
 from labctl.analysis.network import Network
-from labctl.analysis.pattern_figures import PatternFigures, coverage
+from labctl.analysis.pattern_figures import PatternFigures
 from labctl.analysis.patterns import ModePatterns, PortPatterns
 from labctl.analysis.pipeline import Stage, Values
 from labctl.analysis.polarimetry import PAIRS, Polarimeter
+from labctl.analysis.reasons import coverage, needs_realised_gain
 from labctl.analysis.receiver import ReceiverModel, Surroundings
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.stated_errors import StatedErrors
@@ -120,7 +121,7 @@ def _grid(network: Network, recipe: Recipe, findings: Findings) -> Grid:
 
 def _why_no_beams(network: Network, scale: str) -> str:
     if scale != "realised_gain":
-        return f"The patterns' scale is '{scale}', not realised gain."
+        return needs_realised_gain(scale)
     if not np.isfinite(network.s).all(axis=(-2, -1)).any():
         return "A beam needs the whole S-matrix at the patterns' frequencies."
     if not network.data.has_phase and network.data.ports > 1:

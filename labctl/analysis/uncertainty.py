@@ -8,9 +8,9 @@ import numpy as np
 from labctl.analysis.amplifiers import Amplifiers
 from labctl.analysis.findings import Findings
 from labctl.analysis.network import Network
-from labctl.analysis.patterns import UNMEASURED
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.planes import origin, removed_fixture
+from labctl.analysis.reasons import UNMEASURED
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics import fixtures, noise

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from labctl.analysis.sources import Source
 from labctl.api.reporting import as_result, in_layout
 from labctl.errors import InputError, suggest
+from labctl.formats import options
 from labctl.layout import record
 from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.report import merit_plots, network_plots, pattern_plots, sky_plots
@@ -24,7 +25,7 @@ from labctl.report.channels import Channel, channels_along, main_channels
 from labctl.report.directions import chosen_cuts, cone, fills_an_area, grid_of, plane
 from labctl.report.drawings import Drawing
 from labctl.report.quantities import DIFFERENCES, MAPS, MERITS
-from labctl.units import format_frequency, parse_quantity
+from labctl.units import format_frequency
 
 Mode = str | int
 Frequency = float | str | None
@@ -230,10 +231,7 @@ def _at(data: xr.Dataset, frequency: Frequency) -> xr.Dataset:
     hertz = data["frequency"].values
     if frequency is None:
         return data.isel(frequency=(len(hertz) - 1) // 2)
-    try:
-        wanted = parse_quantity(frequency, "frequency")
-    except ValueError as error:
-        raise InputError(f"frequency: {error}.") from None
+    wanted = options.quantity(frequency, "frequency", "frequency")
     row = int(np.argmin(np.abs(hertz - wanted)))
     if abs(hertz[row] - wanted) > 10 * SAME_FREQUENCY * wanted:
         raise InputError(

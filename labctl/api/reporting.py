@@ -15,7 +15,7 @@ from labctl.analysis.variables import VARIABLES
 from labctl.api.processing import process
 from labctl.campaign.stored import FILE_NAME
 from labctl.errors import InputError
-from labctl.formats.netcdf import open_detached
+from labctl.formats.netcdf import data_file, open_detached
 from labctl.layout import FIELD_DIMS, S_DIMS, Check, checks
 from labctl.outputs import refuse_existing, whole_file
 from labctl.report.channels import main_channels
@@ -87,7 +87,7 @@ def _stored(source: Source) -> xr.Dataset | None:
     if not isinstance(source, str | PathLike):
         return source if isinstance(source, xr.Dataset) else None
     path = Path(source)
-    file = path / "result.nc" if path.is_dir() else path
+    file = data_file(path)
     data = open_detached(file) if file.is_file() else None
     outdated = data is not None and (path / FILE_NAME).is_file() and not data.attrs.get("finished", 1)
     return None if outdated else data

@@ -16,6 +16,7 @@ from labctl.bench.link import Link, WireLog
 from labctl.bench.station import Vna
 from labctl.errors import InstrumentError, LinkError
 from labctl.plugins import load_plugin
+from labctl.units import format_span
 
 __all__ = ["Inspection", "SafeAnalyser", "Sweep", "Trace", "open_analyser"]
 
@@ -149,7 +150,7 @@ class SafeAnalyser:
         if sweep.corrected and not applied.corrected:
             ports = ", ".join(map(str, sorted({port for pair in sweep.parameters for port in pair})))
             raise self._uncorrected(
-                f"has no calibration known to cover a linear sweep of {checks.span(sweep.frequencies)} "
+                f"has no calibration known to cover a linear sweep of {format_span(sweep.frequencies)} "
                 f"on ports {ports}, so its correction would be off"
             )
         ports_driven = self._vna.ports if sweep.corrected else len(sweep.sources)

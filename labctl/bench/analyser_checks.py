@@ -5,7 +5,7 @@ import numpy as np
 from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Applied, Inspection, Reading, Sweep
 from labctl.bench.station import Vna
 from labctl.errors import InputError
-from labctl.units import format_frequency
+from labctl.units import format_span
 
 _POWER_TOLERANCE_DB = 0.051
 # SCPI marks missing data with 9.91e37. No ratio of two waves comes near this.
@@ -23,7 +23,8 @@ def check_request(sweep: Sweep, vna: Vna) -> None:
         raise InputError("a sweep needs at least one frequency, in ascending order and each once.")
     if not vna.band[0] <= frequencies[0] <= frequencies[-1] <= vna.band[1]:
         raise InputError(
-            f"the sweep, {span(sweep.frequencies)}, leaves the station's band, {span(vna.band)}. Narrow it."
+            f"the sweep, {format_span(sweep.frequencies)}, leaves the station's band, "
+            f"{format_span(vna.band)}. Narrow it."
         )
     ports = {port for parameter in sweep.parameters for port in parameter}
     if not ports or not ports <= set(range(1, vna.ports + 1)):
@@ -39,7 +40,7 @@ def beyond_the_instrument(sweep: Sweep, found: Inspection) -> str | None:
     if (port := max(map(max, sweep.parameters))) > found.ports:
         return f"has {found.ports} ports, but the sweep needs port {port}. Correct 'ports' in the station"
     if sweep.frequencies[0] < found.band[0] or sweep.frequencies[-1] > found.band[1]:
-        return f"covers {span(found.band)}, but the sweep needs {span(sweep.frequencies)}. Narrow it"
+        return f"covers {format_span(found.band)}, but the sweep needs {format_span(sweep.frequencies)}. Narrow it"
     if found.max_points and len(sweep.frequencies) > found.max_points:
         return f"takes at most {found.max_points} points, not {len(sweep.frequencies)}. Ask for fewer"
     return None
@@ -79,7 +80,7 @@ def mismatches(found: Inspection, vna: Vna) -> list[str]:
         sentences.append(f"It has {found.ports} ports, but the station says {vna.ports}. Correct 'ports'.")
     if vna.band[0] < found.band[0] or vna.band[1] > found.band[1]:
         sentences.append(
-            f"It covers {span(found.band)}, but the station says {span(vna.band)}. Correct 'band'."
+            f"It covers {format_span(found.band)}, but the station says {format_span(vna.band)}. Correct 'band'."
         )
     if not (found.corrected or vna.calibration or vna.allow_uncorrected):
         sentences.append(
@@ -89,6 +90,4 @@ def mismatches(found: Inspection, vna: Vna) -> list[str]:
     return sentences
 
 
-def span(frequencies: tuple[float, ...]) -> str:
-    """Return, for example, ``700 MHz to 1.4 GHz``."""
-    return " to ".join(dict.fromkeys(map(format_frequency, (frequencies[0], frequencies[-1]))))
+span = format_span

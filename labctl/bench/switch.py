@@ -32,6 +32,17 @@ def all_routes(switch: Switch) -> tuple[str, ...]:
     return (*switch.antenna_routes, *(switch.probe_routes or ()))
 
 
+def route_groups(switch: Switch) -> list[tuple[str, ...]]:
+    """Return the routes of each analyser port that has any."""
+    return [group for group in (switch.antenna_routes, switch.probe_routes) if group]
+
+
+def refuse_options(switch: Switch) -> None:
+    """Raise ValueError if the station gives options. For ``check_settings`` of a driver that has none."""
+    if switch.options:
+        raise ValueError(f"{switch.driver} has no options. Remove '{next(iter(switch.options))}'")
+
+
 def rivals(switch: Switch, route: str) -> tuple[str, ...]:
     """Return the routes that share an analyser port with ``route``, and so cannot be made with it."""
     group = switch.antenna_routes if route in switch.antenna_routes else switch.probe_routes or ()

@@ -24,27 +24,11 @@ from labctl.formats.reading import Reader
 from labctl.formats.readings import gather
 from labctl.formats.scales import settle_scale
 from labctl.physics.sweeps import within
-from labctl.units import format_frequency
+from labctl.units import format_span
 
 # What else a folder of results tends to hold, labctl's own outputs included.
-_NOT_DATA = frozenset(
-    (
-        ".nc",
-        ".html",
-        ".png",
-        ".jpg",
-        ".pdf",
-        ".yaml",
-        ".yml",
-        ".json",
-        ".md",
-        ".npz",
-        ".mat",
-        ".zip",
-        ".log",
-        ".py",
-    )
-)
+_NOT_DATA = (".nc", ".html", ".png", ".jpg", ".pdf", ".yaml", ".yml", ".json", ".md", ".npz", ".mat", ".zip",
+             ".log", ".py")  # fmt: skip
 
 
 @dataclass
@@ -196,6 +180,8 @@ def _cautions(
     if network is not None:
         low, high = network["sweep_frequency"].values[[0, -1]]
         if not within(pattern.frequency, low, high).all():
-            span = f"{format_frequency(low)} to {format_frequency(high)}"
-            notes.append(f"The S-matrix covers {span}, which leaves out frequencies of the patterns.")
+            notes.append(
+                f"The S-matrix covers {format_span((low, high))}, "
+                "which leaves out frequencies of the patterns."
+            )
     return notes

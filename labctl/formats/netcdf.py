@@ -28,10 +28,14 @@ def open_lazily(path: Path) -> xr.Dataset:
     return data
 
 
+def data_file(path: Path) -> Path:
+    """Return the result in a run's folder, or else ``path`` itself."""
+    return path / "result.nc" if path.is_dir() else path
+
+
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read a data set, or the result in a run's folder, into memory."""
-    file = Path(path)
-    file = file / "result.nc" if file.is_dir() else file
+    file = data_file(Path(path))
     with open_lazily(file) as data, reading(file):
         return data.load()
 

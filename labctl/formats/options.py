@@ -8,7 +8,7 @@ from pathlib import Path
 from labctl.errors import InputError
 from labctl.formats.source import NUMBER
 from labctl.layout import Scale
-from labctl.units import format_frequency, parse_quantity
+from labctl.units import LOWEST_FREQUENCY, format_frequency, parse_quantity
 
 # CST names its exports "farfield (f=2.4) [1]", in the project's unit, which is nearly always GHz.
 FREQUENCY_IN_NAME = re.compile(
@@ -18,7 +18,6 @@ FIXED_NAMES = frozenset(
     ("theta", "phi", "azimuth", "elevation", "roll", "polarisation", "port", "frequency", "set", "sheet")
 )
 """What ``at`` can fix, besides the variables of a CITIfile."""
-_LOWEST_FREQUENCY = 1e3
 _FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,]){NUMBER}\s*[kmg]?hz\b", re.IGNORECASE)
 
 
@@ -73,7 +72,7 @@ def frequencies(given: str | float | Iterable[str | float] | None) -> tuple[floa
         word for value in values for word in re.split(r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]", str(value))
     ]
     hertz = tuple(quantity(word, "frequency", "--frequency") for word in words)
-    if any(value < _LOWEST_FREQUENCY for value in hertz):
+    if any(value < LOWEST_FREQUENCY for value in hertz):
         raise InputError(
             f"--frequency: {min(hertz):g} Hz is no radio frequency. Give the unit, as in 2.4GHz."
         )

@@ -18,7 +18,7 @@ from labctl.formats.titles import component_of
 from labctl.layout import COMPONENTS
 from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.physics.transfer import path_response, transfer
-from labctl.units import format_frequency
+from labctl.units import format_span
 
 
 def reference_files(reference: Path) -> dict[Path, dict[str, str]]:
@@ -49,13 +49,15 @@ def calibrate(
     for port, component in np.argwhere(measured & np.isnan(s21).all(axis=0)):
         raise InputError(
             f"{reference} has no sweep for port {port + 1}, polarisation {COMPONENTS[component]}, at the "
-            f"frequencies of {raw.path} ({_span(raw.frequency)}). Each path needs its own, or give one file for all."
+            f"frequencies of {raw.path} ({format_span(raw.frequency)}). "
+            "Each path needs its own, or give one file for all."
         )
     covered = (raw.frequency >= table_hertz[0] * (1 - 1e-9)) & (raw.frequency <= table_hertz[-1] * (1 + 1e-9))
     usable = covered & (np.abs(s21[:, measured]) > 0).all(axis=1)
     if not usable.any():
         raise InputError(
-            f"{gain_table} covers {_span(table_hertz)}, and the sweeps {_span(raw.frequency)}. Check the table's unit."
+            f"{gain_table} covers {format_span(table_hertz)}, and the sweeps {format_span(raw.frequency)}. "
+            "Check the table's unit."
         )
     if not usable.all():
         notes.append(
@@ -117,7 +119,3 @@ def _at(wanted: FloatArray, swept: FloatArray, values: ComplexArray) -> ComplexA
     nearest = np.searchsorted((swept[1:] + swept[:-1]) / 2, wanted)
     same = np.isclose(swept[nearest], wanted, rtol=SAME_FREQUENCY)
     return np.where(same[:, None, None], values[nearest], MISSING)
-
-
-def _span(hertz: FloatArray) -> str:
-    return f"{format_frequency(hertz[0])} to {format_frequency(hertz[-1])}"

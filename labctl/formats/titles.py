@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from labctl.formats.source import NUMBER, to_float
 from labctl.layout import Scale
+from labctl.units import UNITS
 
 VALUE_PARTS = ("re", "im", "db", "magnitude", "power", "phase")
 ANGLES = ("theta", "phi", "azimuth", "elevation", "roll")
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_HERTZ = {unit.lower(): float(factor) for unit, factor in UNITS["frequency"].items()}
 _IGNORED = "return vswr axial ratio ar time zeit date uncertainty temperature efficiency factor"
 _PARTS = {
     "re": "re real realteil",

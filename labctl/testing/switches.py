@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 
 from labctl.bench.station import Options, Switch
-from labctl.bench.switch import Router, open_router
+from labctl.bench.switch import Router, open_router, route_groups
 from labctl.errors import InputError, InstrumentError
 from labctl.plugins import load_plugin
 from labctl.sim.hosting import Host
@@ -64,7 +64,7 @@ def select_with_faults(switch: Switch, seed: int, variants: Options | None = Non
     random = Random(seed)
     rig = SwitchRig(switch, seed=seed, variants=variants)
     rig.faults.rates = dict.fromkeys(LINK_FAULTS, random.choice((0.005, 0.02, 0.06)))
-    groups = [group for group in (switch.antenna_routes, switch.probe_routes) if group]
+    groups = route_groups(switch)
     try:
         with rig.open() as router:
             for _ in range(20):

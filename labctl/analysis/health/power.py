@@ -12,7 +12,7 @@ import numpy as np
 from labctl.analysis.findings import at_frequencies
 from labctl.analysis.health.grading import DEVIATIONS, either_pair, worst_place
 from labctl.analysis.network import Network
-from labctl.analysis.pattern_figures import coverage
+from labctl.analysis.reasons import needs_sphere
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.layout import Check
@@ -76,7 +76,7 @@ class PowerBalance:
         if failure := self._too_much(out):
             return failure
         if not self.grid.covers(180):
-            return Check(BALANCE, "not checked", f"It needs the whole sphere, but {coverage(self.grid)}.")
+            return Check(BALANCE, "not checked", needs_sphere(self.grid))
         both = np.isfinite(out + self._accepted)
         if not both.any():
             finding = "No port radiates more than it is given, but what it accepts is not known."

@@ -9,9 +9,9 @@ from labctl.analysis.findings import Findings
 from labctl.analysis.health import poles, s_matrix
 from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
 from labctl.analysis.network import Network
-from labctl.analysis.pattern_figures import coverage
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.provenance import inherited_entries
+from labctl.analysis.reasons import needs_realised_gain, needs_sphere
 from labctl.analysis.recipe_planes import Symmetry
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import real_diagonal
@@ -92,8 +92,8 @@ class Health:
         if self.grid is None:
             return _NO_PATTERNS
         if self.scale != "realised_gain":
-            return f"The patterns' scale is '{self.scale}', not realised gain."
-        return "" if self.grid.is_surface else f"It needs the whole sphere, but {coverage(self.grid)}."
+            return needs_realised_gain(self.scale)
+        return "" if self.grid.is_surface else needs_sphere(self.grid)
 
     def _poles(self, gathered: Values) -> Check:
         if self.grid is None:
