@@ -31,7 +31,7 @@ class Framing:
 
 
 class Link:
-    """Lines and blocks over a transport. It connects on first use.
+    """Lines and bytes over a transport. It connects on first use.
 
     After a timeout or a reply that made no sense, the link is out of step, and the next write first
     puts that right. A network link reconnects, so a late reply is lost with the old connection. A serial
@@ -116,20 +116,6 @@ class Link:
         while (missing := count - len(self._unread)) > 0:
             self._fill(b"", min(missing, _CHUNK), self._left(deadline) if self._unread else timeout)
         return self._take(count)
-
-    def query_block(self, command: str, timeout: float | None = None) -> bytes:
-        """Send a command and return the payload of the IEEE 488.2 block that answers it."""
-        self.write(command)
-        head = self.read_exactly(2, timeout)
-        if head[:1] != b"#" or head[1:] not in b"123456789":
-            raise self.nonsense(head, "a block header")
-        size = self.read_exactly(int(head[1:]), timeout)
-        if not size.isdigit() or int(size) > _LONGEST_REPLY:
-            raise self.nonsense(head + size, "a block header")
-        payload = self.read_exactly(int(size) + 1, timeout)
-        if payload[-1:] != b"\n":
-            raise self.nonsense(payload[-20:], "the end of a block")
-        return payload[:-1]
 
     def nonsense(self, reply: str | bytes, expected: str) -> LinkError:
         """Return the error to raise for a reply that cannot be right, and mark the link out of step."""

@@ -79,8 +79,7 @@ def _agreement(errors: FloatArray, paths: Sequence[Path], pairs: Pairs, frequenc
     return (
         f"Repeated entries are averaged, and agree with their means within {errors.max():.2g}; the worst is "
         f"S({pairs[file][out]},{pairs[file][into]}) of {paths[file].name} at {format_frequency(frequency[point])}."
-        + advice
-        * bool(errors.max() > _POOR_AGREEMENT)
+        + (advice if errors.max() > _POOR_AGREEMENT else "")
     )
 
 

@@ -43,9 +43,9 @@ def parse_citi(source: Source, options: ImportOptions) -> SavedNetwork:
     if not packages:
         raise source.error(None, "it holds no block of single-ended S-parameters, such as DATA S[1,1] RI.")
     package, name = packages[0], source.path.name
-    notes = [f"{name}: only the first of {len(packages)} packages of S-parameters is read."] * (
-        len(packages) > 1
-    )
+    notes = []
+    if len(packages) > 1:
+        notes.append(f"{name}: only the first of {len(packages)} packages of S-parameters is read.")
     frequency, choice = _choose(source, package, options, notes)
     blocks = dict(
         zip((n for n, _ in package.forms), zip(package.forms, package.blocks, strict=True), strict=True)
@@ -165,7 +165,7 @@ def _choose(
         raise source.error(None, f"it has no variable '{name}'. {suggest(name, variables)}")
     choice: list[int | slice] = []
     for name, values in variables.items():
-        listed = f"{', '.join(f'{value:g}' for value in values[:20])}"
+        listed = ", ".join(f"{value:g}" for value in values[:20])
         if name == swept:
             choice.append(slice(None))
         elif name in options.at:

@@ -83,10 +83,9 @@ def _block(source: Source, at: int, keys: dict[str, str], options: ImportOptions
     if "u-vector" in keys or "v-vector" in keys:
         pattern = pattern.noting("the angles are in the far-field request's own frame.")
     origin = numbers_in(keys.get("origin", "0 0 0").strip("()").replace(", ", " "))
-    known = origin is not None and len(origin) == 3 and np.isfinite(origin).all()
-    return replace(
-        pattern, origin=tuple(origin.tolist()) if known and origin is not None else None
-    ), at + len(table)
+    if origin is not None and len(origin) == 3 and np.isfinite(origin).all():
+        pattern = replace(pattern, origin=tuple(origin.tolist()))
+    return pattern, at + len(table)
 
 
 def _for_power(options: ImportOptions) -> tuple[Scale, float]:
@@ -101,7 +100,7 @@ def _factor_for(field: ComplexArray, total_db: FloatArray) -> float:
 
 
 def _number(source: Source, at: int, keys: dict[str, str], name: str) -> float:
-    values = numbers_in(f"{keys.get(name, '').replace(',', '.')}")
+    values = numbers_in(keys.get(name, "").replace(",", "."))
     if values is None or len(values) != 1:
         raise source.error(at, f"the rows from here on have no header line '#{name}'. {CUT_SHORT}")
     return float(values[0])

@@ -57,9 +57,8 @@ def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list
         raise InputError(f"{path}: a frequency is negative or not a number. Check the file.")
     rows = np.unique(frequency, return_index=True)[1]
     dropped = len(frequency) - len(rows)
-    return rows, [f"{path.name}: {dropped} rows repeat a frequency; the first of each is kept."] * bool(
-        dropped
-    )
+    note = f"{path.name}: {dropped} rows repeat a frequency; the first of each is kept."
+    return rows, [note] if dropped else []
 
 
 def to_hertz(values: FloatArray, factor: float) -> FloatArray:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,14 +41,15 @@ def stack(parts: Sequence[Readings]) -> Readings:
     first = parts[0]
     if len(parts) == 1:
         return first
-    joined = {
-        name: np.concatenate([np.broadcast_to(getattr(p, name), p.values.shape).ravel() for p in parts])[
-            :, None
-        ]
-        for name in ("values", "frequency", "theta", "phi", "port", "component")
-    }
+
+    def column(name: str) -> np.ndarray:
+        flat = [np.broadcast_to(getattr(part, name), part.values.shape).ravel() for part in parts]
+        return np.concatenate(flat)[:, None]
+
+    names = ("values", "frequency", "theta", "phi", "port", "component")
+    joined: dict[str, Any] = {name: column(name) for name in names}
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return replace(first, **joined, has_phase=all(p.has_phase for p in parts), notes=notes)  # type: ignore[arg-type]
+    return replace(first, **joined, has_phase=all(p.has_phase for p in parts), notes=notes)
 
 
 def gather(path: Path, readings: Readings, step: float | None) -> Pattern:

@@ -63,8 +63,8 @@ def weights_of(data: xr.Dataset, name: str, *, modal: bool, fixed: bool) -> xr.D
     weights = needed(data, "beam_weights" if fixed else "weights", name)
     if modal:
         return weights
-    on_ports = xr.dot(needed(data, "weights_to_ports", name), weights, dim="mode")
-    return on_ports.transpose(*("port" if dim == "mode" else dim for dim in weights.dims))  # type: ignore[no-any-return]
+    on_ports: xr.DataArray = xr.dot(needed(data, "weights_to_ports", name), weights, dim="mode")
+    return on_ports.transpose(*("port" if dim == "mode" else dim for dim in weights.dims))
 
 
 def beam_figures(data: xr.Dataset, name: str) -> dict[str, xr.DataArray]:

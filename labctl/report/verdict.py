@@ -21,8 +21,8 @@ class Judgement:
     """The health checks that failed or warned, worst first."""
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun if count == 1 else noun + 's'}"
 
 
 def judge(result: xr.Dataset) -> Judgement:
@@ -36,12 +36,12 @@ def judge(result: xr.Dataset) -> Judgement:
     unfinished = not result.attrs.get("finished", 1)
     said = {
         "The run is unfinished.": unfinished,
-        f"{counted(len(failed), 'health check')} failed.": failed,
-        f"{len(broken)} of {counted(len(limits), 'limit')} failed.": broken,
-        f"{counted(len(open_), 'limit')} could not be checked.": open_,
-        f"{counted(len(warned), 'health check')} gave a warning.": warned,
-        f"{counted(len(passed), 'health check')} passed.": passed,
-        f"{counted(len(skipped), 'health check')} could not be made.": skipped,
+        f"{_counted(len(failed), 'health check')} failed.": failed,
+        f"{len(broken)} of {_counted(len(limits), 'limit')} failed.": broken,
+        f"{_counted(len(open_), 'limit')} could not be checked.": open_,
+        f"{_counted(len(warned), 'health check')} gave a warning.": warned,
+        f"{_counted(len(passed), 'health check')} passed.": passed,
+        f"{_counted(len(skipped), 'health check')} could not be made.": skipped,
         "No health check applies to this data.": not health,
         "Every limit is met.": limits and not broken and not open_,
     }
@@ -62,7 +62,7 @@ def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
     ]
 
 
-def frequency_span(hertz: FloatArray) -> str:
+def _frequency_span(hertz: FloatArray) -> str:
     if len(hertz) == 1:
         return f"at {format_frequency(hertz[0])}"
     return f"at {len(hertz):,} frequencies from {format_frequency(hertz[0])} to {format_frequency(hertz[-1])}"
@@ -82,15 +82,15 @@ def scope(result: xr.Dataset) -> str:
     if channels:
         names = ", ".join(channel.name for channel in channels[:8]) + (" and more" if channels[8:] else "")
         modes = f", as the modes {names}" if channels[0].dimension == "mode" else ""
-        said.append(f"{counted(len(channels), 'port')}{modes}.")
+        said.append(f"{_counted(len(channels), 'port')}{modes}.")
     if "sweep_frequency" in result.dims:
-        said.append(f"S-parameters {frequency_span(result['sweep_frequency'].values)}.")
+        said.append(f"S-parameters {_frequency_span(result['sweep_frequency'].values)}.")
     if "frequency" in result.dims:
         grid = f"{_angles('θ', result['theta'].values)} and {_angles('φ', result['phi'].values)}"
-        said.append(f"Patterns {frequency_span(result['frequency'].values)}, for {grid}.")
+        said.append(f"Patterns {_frequency_span(result['frequency'].values)}, for {grid}.")
     if "gain_frequency" in result.dims:
-        span = frequency_span(result["gain_frequency"].values)
-        said.append(f"Boresight gain of {counted(result.sizes['antenna'], 'antenna')} {span}.")
+        span = _frequency_span(result["gain_frequency"].values)
+        said.append(f"Boresight gain of {_counted(result.sizes['antenna'], 'antenna')} {span}.")
     return " ".join(said)
 
 

@@ -26,7 +26,7 @@ class Parrot:
 
     def receive(self, line, data):
         for word in data.split():
-            reply = b"#6%06d%b" % (len(BLOCK), BLOCK) if word == b"block" else word
+            reply = BLOCK if word == b"block" else word
             self.free = max(self.free, self.scheduler.now()) + (5 if word == b"slow" else 0)
             self.scheduler.at(self.free, lambda reply=reply: line.send(reply + self.end))
 
@@ -67,7 +67,8 @@ def test_replies_may_end_in_any_of_the_dialects_terminators(end):
 @pytest.mark.parametrize("real_time", [False, True])
 def test_a_large_block_full_of_line_feeds_arrives_whole(real_time):
     with parrot(real_time=real_time) as link:
-        assert link.query_block("block") == BLOCK
+        link.write("block")
+        assert link.read_exactly(len(BLOCK)) == BLOCK
         assert link.query("next") == "next"
 
 

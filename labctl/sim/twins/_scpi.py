@@ -12,7 +12,6 @@ from labctl.sim.twins import _scpi_syntax as syntax
 from labctl.sim.twins._lan import LanTwin, Variants
 from labctl.sim.twins._scpi_syntax import ScpiError
 
-Answer = str | bytes | bool | int | float
 # Called with the header's numeric suffixes, then the arguments as text.
 Handler = Callable[..., object]
 Step = Callable[[], object]
