@@ -123,6 +123,11 @@ def checks(data: xr.Dataset, name: Literal["health", "limits"] = "health") -> li
     return [Check(**entry) for entry in record(data, name)]
 
 
+def recipe_of(data: xr.Dataset) -> dict[str, Any]:
+    """Return the recipe that made a result, in base units; empty for any other data set."""
+    return dict(json.loads(data.attrs.get("recipe", "{}")))
+
+
 def _axis(name: str, values: ArrayLike, units: str) -> xr.Variable:
     import xarray as xr
 

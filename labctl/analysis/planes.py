@@ -4,22 +4,22 @@ The result keeps what was removed. So when it is processed again, a recipe that 
 origin counts them from the data as measured, and one that asks for none leaves them where they are.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from labctl.analysis.findings import Findings, at_frequencies
+from labctl.analysis.fixture_files import FixtureFile
 from labctl.analysis.recipe import Recipe
 from labctl.analysis.recipe_planes import Extension
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.formats.netcdf_plain import Array
-from labctl.physics import fixtures, sweeps
-from labctl.physics.modes import combine_patterns, renormalised
+from labctl.physics import fixtures
+from labctl.physics.modes import combine_patterns
 from labctl.physics.phase_centre import CentreFit, shift_factors
 from labctl.physics.sphere import Grid
 from labctl.settings import WrongKey
@@ -27,7 +27,6 @@ from labctl.settings import WrongKey
 _REMOVED = {"sweep_frequency": "fixture_s", "frequency": "fixture_s_at_patterns"}
 _SIDES = ("fixture_out", "fixture_in")
 _CENTRE_DIMS = ("frequency", "xyz")
-_LEAST_THROUGH = 1e-3
 _MOST_NON_RECIPROCAL = 0.1
 _NEGLIGIBLE = 1e-12
 
@@ -147,64 +146,17 @@ def _moved_field(data: SingleEnded, **change: Any) -> Array:
     return replace(before, values=_MovedFields(before, data.frequency, Grid(data.theta, data.phi), **change))
 
 
-@dataclass(frozen=True)
-class _FixtureFile:
-    name: str
-    sweep: FloatArray
-    s: ComplexArray
-
-    @classmethod
-    def read(cls, name: str, z: float) -> "_FixtureFile":
-        from labctl.formats.touchstone import read_touchstone
-
-        data = read_touchstone(Path(name))
-        if data.sizes["port"] != 2:
-            raise InputError(f"{name} has {data.sizes['port']} ports. Name a two-port file for each port.")
-        s = renormalised(data["s_se"].values, data["z_se"].values, z)
-        return cls(name, data["sweep_frequency"].values, s)
-
-    def at(self, frequency: FloatArray) -> ComplexArray:
-        """Interpolate with the delay taken out, because a long fixture turns far between its points."""
-        if (outside := ~sweeps.within(frequency, self.sweep[0], self.sweep[-1])).any():
-            raise InputError(
-                f"{self.name} has no data {at_frequencies(frequency, outside)}. Give a file that covers those."
-            )
-        phase = np.unwrap(np.angle(np.nan_to_num(self.s[:, 1, 0])))
-        crossings = np.array([[0, 1], [1, 0]])
-        still = self.s * np.exp(-1j * phase[:, None, None] * crossings)
-        turn = np.exp(1j * np.interp(frequency, self.sweep, phase)[:, None, None] * crossings)
-        s = sweeps.resample(self.sweep, still, frequency) * turn
-        passes = (np.abs(s[:, [0, 1], [1, 0]]) >= _LEAST_THROUGH).all(axis=1) & np.isfinite(s).all(
-            axis=(1, 2)
-        )
-        if not passes.all():
-            raise InputError(
-                f"{self.name} passes next to nothing {at_frequencies(frequency, ~passes)}, so what lies "
-                "behind it cannot be recovered. Check the file."
-            )
-        return np.asarray(s)
-
-
-def _read_fixtures(recipe: Recipe, data: SingleEnded) -> list[_FixtureFile | None]:
+def _read_fixtures(recipe: Recipe, data: SingleEnded) -> list[FixtureFile | None]:
     names = recipe.fixtures if isinstance(recipe.fixtures, tuple) else (recipe.fixtures,) * data.ports
     ports = list(zip(names, data.z.tolist(), strict=True))
     try:
-        files: Mapping[Any, _FixtureFile] = {(n, z): _FixtureFile.read(n, z) for n, z in set(ports) if n}
+        files: Mapping[Any, FixtureFile] = {(n, z): FixtureFile.read(n, z) for n, z in set(ports) if n}
     except InputError as error:
         raise WrongKey("fixtures", str(error)) from None
     return [files.get(port) for port in ports]
 
 
-def check_fixtures(recipe: Recipe, frequencies: Sequence[float]) -> None:
-    """Raise WrongKey if a fixture's file is unusable, or misses one of the frequencies."""
-    try:
-        for name in recipe.fixture_files():
-            _FixtureFile.read(name, 50.0).at(np.array(frequencies, dtype=float))
-    except InputError as error:
-        raise WrongKey("fixtures", str(error)) from None
-
-
-def _wanted_fixture(recipe: Recipe, files: list[_FixtureFile | None], frequency: FloatArray) -> ComplexArray:
+def _wanted_fixture(recipe: Recipe, files: list[FixtureFile | None], frequency: FloatArray) -> ComplexArray:
     given = recipe.port_extension
     ports = []
     for extension, file in zip(

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
+from labctl.analysis.fixture_files import check_fixtures
 from labctl.analysis.recipe_parts import (
     Amplifier,
     Beam,
@@ -136,9 +137,7 @@ class Recipe(Settings):
         if self.receiver is not None:
             self._check_band(ports, frequencies)
         if self.fixtures is not None:
-            from labctl.analysis.planes import check_fixtures
-
-            check_fixtures(self, frequencies)
+            check_fixtures(self.fixture_files(), frequencies)
 
     def _check_counts(self, ports: int) -> None:
         if self.mode_impedances is not None and len(self.mode_impedances) != ports:

@@ -10,9 +10,10 @@ import xarray as xr
 from labctl.analysis.comparison import compare_results, same_modes
 from labctl.analysis.sources import Source
 from labctl.api.processing import process
-from labctl.api.reporting import as_result, check_page_name, name_of, write_page
+from labctl.api.reporting import check_page_name, write_page
+from labctl.api.results import as_result, name_of
 from labctl.errors import InputError
-from labctl.report.channels import recipe_of
+from labctl.layout import recipe_of
 from labctl.report.comparison_page import Side, comparison_page
 
 _MODE_KEYS = ("modes", "mode_impedances")

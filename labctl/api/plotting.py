@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from labctl.analysis.sources import Source
-from labctl.api.reporting import as_result, in_layout
+from labctl.api.results import as_result, in_layout
 from labctl.errors import InputError, suggest
 from labctl.formats import options
 from labctl.layout import record

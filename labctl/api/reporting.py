@@ -1,28 +1,16 @@
 """The report on a result, a data set or a run."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-import xarray as xr
 
-from labctl.analysis.provenance import stored_json
 from labctl.analysis.sources import Source
-from labctl.analysis.variables import VARIABLES
-from labctl.api.processing import process
-from labctl.campaign.stored import FILE_NAME
+from labctl.api.results import as_result, name_of
 from labctl.errors import InputError
-from labctl.formats.netcdf import data_file, open_detached
-from labctl.layout import FIELD_DIMS, S_DIMS, Check, checks
+from labctl.layout import Check, checks
 from labctl.outputs import refuse_existing, whole_file
-from labctl.report.channels import main_channels
 from labctl.report.result_page import result_page
-
-_ASCENDING = ("frequency", "sweep_frequency", "theta", "phi")
-_RECORDS = ("recipe", "health", "limits", "notes", "corrections", "withheld", "processed_from", "inputs")
 
 
 def write_report(
@@ -60,63 +48,3 @@ def write_page(page: str, out: Path, *, overwrite: bool) -> None:
     with whole_file(out, overwrite=overwrite) as scratch:
         # A file name in an old code page can hold bytes that are no text.
         scratch.write_bytes(page.encode("utf-8", "replace"))
-
-
-def name_of(source: Source, otherwise: str) -> str:
-    if isinstance(source, xr.Dataset):
-        return otherwise
-    path = Path(source).resolve()
-    return path.name if path.is_dir() else path.parent.name if path.stem == "result" else path.stem
-
-
-@contextmanager
-def as_result(source: Source, configuration: str | None = None) -> Iterator[xr.Dataset]:
-    """Yield ``source`` if it is a result, a finished run's own result, or else what processing makes of it."""
-    stored = None if configuration is not None else _stored(source)
-    if stored is not None and "recipe" in stored.attrs:
-        name = "The data set" if isinstance(source, xr.Dataset) else str(source)
-        result = in_layout(stored, name)
-        _check_whole(result, name)
-        yield result
-        return
-    with TemporaryDirectory() as scratch:
-        yield process(source, out=Path(scratch, "result.nc"), configuration=configuration, lenient=True)
-
-
-def _stored(source: Source) -> xr.Dataset | None:
-    if not isinstance(source, str | PathLike):
-        return source if isinstance(source, xr.Dataset) else None
-    path = Path(source)
-    file = data_file(path)
-    data = open_detached(file) if file.is_file() else None
-    outdated = data is not None and (path / FILE_NAME).is_file() and not data.attrs.get("finished", 1)
-    return None if outdated else data
-
-
-def in_layout(data: xr.Dataset, name: str = "The data set") -> xr.Dataset:
-    """Return a data set with its dimensions in the stored order, unless its user has changed it beyond that."""
-    for key in _RECORDS:
-        stored_json(data.attrs, key, {} if key == "recipe" else [], name)
-    for dim in (*_ASCENDING, "component", "port", "mode"):
-        if dim in data.coords and not data.sizes.get(dim):
-            raise InputError(f"{name} has lost its dimension '{dim}'. Select with a list: sel({dim}=[...]).")
-        if dim in _ASCENDING and dim in data.dims and (np.diff(data[dim].values) <= 0).any():
-            raise InputError(f"{name}: {dim} does not ascend. Use sortby('{dim}').")
-    for dim in ("port", "mode"):
-        if len({tuple(data[key].values) for key in (dim, f"{dim}_out", f"{dim}_in") if key in data.dims}) > 1:
-            raise InputError(f"{name}: {dim}, {dim}_out and {dim}_in differ. Select the same in each.")
-    orders = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "measured": ("theta", "phi")}
-    orders |= {key: variable.dims for key, variable in VARIABLES.items()}
-    shuffled = {key: dims for key, dims in orders.items() if key in data and data[key].dims != dims}
-    return data.assign(
-        {key: data[key].transpose(*dims, ..., missing_dims="ignore") for key, dims in shuffled.items()}
-    )
-
-
-def _check_whole(result: xr.Dataset, name: str) -> None:
-    needs = {"sweep_frequency": ("s", "z"), "frequency": ("field",)}
-    for channel in main_channels(result)[:1]:
-        stems = [stem for dim, own in needs.items() if dim in result.dims for stem in own]
-        keys = [key for stem in stems for key in (f"{stem}_se", channel.variable(stem))]
-        if lost := [key for key in keys if key not in result]:
-            raise InputError(f"{name} is a result, but lacks '{lost[0]}'. Process it again.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError, suggest
-from labctl.formats.networks import from_pairs, to_hertz
+from labctl.formats.conversions import from_pairs, to_hertz
 from labctl.formats.options import ImportOptions
 from labctl.formats.source import CUT_SHORT
 from labctl.formats.tables import Cells, Table

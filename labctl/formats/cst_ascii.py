@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from labctl.formats.networks import from_pairs
+from labctl.formats.conversions import from_pairs
 from labctl.formats.options import ImportOptions
 from labctl.formats.patterns import Pattern, one_pattern, short_of_a_turn, volts_to_gain
 from labctl.formats.source import CUT_SHORT, Source, starts_with_number

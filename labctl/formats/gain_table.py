@@ -6,9 +6,9 @@ import numpy as np
 
 from labctl.arrays import FloatArray
 from labctl.formats.columns import interpret
+from labctl.formats.opening import as_source
 from labctl.formats.options import ImportOptions
 from labctl.formats.tables import read_table
-from labctl.formats.workbook import as_source
 from labctl.textfiles import read_bytes
 
 _PLAUSIBLE_DBI = 100

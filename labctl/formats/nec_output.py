@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import FloatArray
-from labctl.formats.networks import from_pairs
+from labctl.formats.conversions import from_pairs
 from labctl.formats.options import ImportOptions
 from labctl.formats.patterns import Pattern, merge_sources, one_pattern, volts_to_gain
 from labctl.formats.source import CUT_SHORT, NUMBER, ROW, Source, to_float

@@ -9,6 +9,7 @@ import xarray as xr
 from labctl import layout
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
+from labctl.formats.conversions import from_pairs
 from labctl.physics.modes import Transformation
 from labctl.physics.noise import noise_temperature
 
@@ -38,17 +39,6 @@ class SavedNetwork:
     """Rows of hertz, minimum noise figure in dB, magnitude and degrees of Γ_opt, and R_n in ohms."""
 
 
-def from_pairs(first: FloatArray, second: FloatArray, form: str) -> ComplexArray:
-    """Return complex values from ``ri`` (real, imaginary), ``ma`` (magnitude, degrees) or ``db`` pairs."""
-    values = np.empty(first.shape, complex)
-    if form == "ri":
-        values.real, values.imag = first, second
-    else:
-        magnitude, radians = np.exp(first * (np.log(10) / 20)) if form == "db" else first, np.radians(second)
-        values.real, values.imag = magnitude * np.cos(radians), magnitude * np.sin(radians)
-    return values
-
-
 def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list[str]]:
     """Return the rows that make a sweep ascend with no frequency twice, and a note if any is dropped."""
     if frequency[0] >= 0 and frequency[-1] < np.inf and (frequency[1:] > frequency[:-1]).all():
@@ -59,11 +49,6 @@ def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list
     dropped = len(frequency) - len(rows)
     note = f"{path.name}: {dropped} rows repeat a frequency; the first of each is kept."
     return rows, [note] if dropped else []
-
-
-def to_hertz(values: FloatArray, factor: float) -> FloatArray:
-    """Scale frequencies so that 1.1 GHz and 1100 MHz are the same number."""
-    return np.asarray(np.rint(values * (factor * 1e3)) / 1e3)
 
 
 def to_data_set(saved: SavedNetwork) -> xr.Dataset:

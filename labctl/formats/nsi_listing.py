@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.formats.networks import from_pairs
+from labctl.formats.conversions import from_pairs
 from labctl.formats.options import ImportOptions, frequency_in
 from labctl.formats.patterns import Pattern, one_pattern
 from labctl.formats.source import CUT_SHORT, NUMBER, Source, to_float

@@ -10,7 +10,7 @@ import numpy as np
 from labctl.arrays import FloatArray, IntArray
 from labctl.errors import InputError
 from labctl.formats.columns import Column, Sheet, Trace, guess_hertz
-from labctl.formats.networks import to_hertz
+from labctl.formats.conversions import to_hertz
 from labctl.formats.options import ImportOptions, frequency_in, quantity
 from labctl.formats.readings import UNSTATED_PORT, Readings
 from labctl.formats.source import CUT_SHORT

@@ -15,6 +15,7 @@ from labctl.formats.hfss_ffd import indexed_files, is_ffd, is_index, read_ffd
 from labctl.formats.nec_output import is_nec, read_nec
 from labctl.formats.networks import SavedNetwork
 from labctl.formats.nsi_listing import is_nsi, read_nsi
+from labctl.formats.opening import as_source
 from labctl.formats.options import ImportOptions
 from labctl.formats.patterns import Pattern
 from labctl.formats.source import Source
@@ -22,7 +23,6 @@ from labctl.formats.tables import read_table
 from labctl.formats.ticra_cut import is_cut, read_cut
 from labctl.formats.touchstone import parse_touchstone
 from labctl.formats.touchstone_header import is_touchstone
-from labctl.formats.workbook import as_source
 from labctl.textfiles import read_bytes
 
 Content = SavedNetwork | Pattern | Sheet | list[Path]

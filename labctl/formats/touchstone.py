@@ -13,8 +13,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.formats.conversions import from_pairs, to_hertz
 from labctl.formats.mixed_mode import Pairs, saved_modes
-from labctl.formats.networks import SavedNetwork, ascending, from_pairs, to_data_set, to_hertz
+from labctl.formats.networks import SavedNetwork, ascending, to_data_set
 from labctl.formats.source import CUT_SHORT, Source, numbers_in
 from labctl.formats.touchstone_header import Header, read_header, references, stated_count, stated_ports
 from labctl.input_limits import check_ports

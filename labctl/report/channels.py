@@ -1,6 +1,5 @@
 """The modes and ports of a data set, and the levels that its recipe sets for them."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
+from labctl.layout import recipe_of
 from labctl.report.drawings import Curve
 from labctl.report.quantities import Quantity, frequency_axis, in_words
 
@@ -42,10 +42,6 @@ def main_channels(data: xr.Dataset) -> list[Channel]:
     plain = [mode.name for mode in modes] == [f"P{port.index + 1}" for port in ports]
     renamed = plain and bool(ports) and "mode_impedances" not in recipe_of(data)
     return ports if renamed else modes or ports
-
-
-def recipe_of(data: xr.Dataset) -> dict[str, Any]:
-    return dict(json.loads(data.attrs.get("recipe", "{}")))
 
 
 def limit_lines(

@@ -11,9 +11,9 @@ from labctl.report import merit_plots, network_plots, pattern_plots, sky_plots, 
 from labctl.report.channels import Channel
 from labctl.report.choices import FREQUENCY, Section, draw_all
 from labctl.report.drawings import Chart, Drawing, padded_range
+from labctl.report.offer import Offer
 from labctl.report.page import render_with_plots
 from labctl.report.quantities import DIFFERENCES, MISSING, Quantity, stated
-from labctl.report.sections import Offer
 from labctl.report.tables import Card, Table
 from labctl.units import format_frequency
 

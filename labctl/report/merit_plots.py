@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
-from labctl.report.channels import Channel, limit_lines, recipe_of
+from labctl.layout import recipe_of
+from labctl.report.channels import Channel, limit_lines
 from labctl.report.drawings import Chart, Curve, padded_range, told_apart
 from labctl.report.pattern_plots import total_power
 from labctl.report.quantities import (

@@ -5,9 +5,10 @@ import xarray as xr
 from labctl.layout import checks, record
 from labctl.report import tables, verdict
 from labctl.report.choices import draw_all
+from labctl.report.offer import Offer
 from labctl.report.page import render_with_plots
 from labctl.report.quantities import MISSING
-from labctl.report.sections import Offer, report_sections
+from labctl.report.sections import report_sections
 
 
 def result_page(result: xr.Dataset, name: str) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
+from labctl.layout import recipe_of
 from labctl.physics.sphere import Grid
-from labctl.report.channels import Channel, recipe_of
+from labctl.report.channels import Channel
 from labctl.report.directions import around, chosen_cuts, fills_an_area, grid_of, take
 from labctl.report.drawings import (
     Chart,

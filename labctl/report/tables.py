@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from labctl.layout import recipe_of
 from labctl.physics.sweeps import resample
-from labctl.report.channels import Channel, recipe_of
+from labctl.report.channels import Channel
 from labctl.report.directions import grid_of
 from labctl.report.merit_plots import peak_deviation
 from labctl.report.quantities import (

@@ -8,8 +8,8 @@ import xarray as xr
 import yaml
 
 from labctl.arrays import FloatArray
-from labctl.layout import Check, Verdict, checks, record
-from labctl.report.channels import main_channels, recipe_of
+from labctl.layout import Check, Verdict, checks, recipe_of, record
+from labctl.report.channels import main_channels
 from labctl.units import format_duration, format_frequency
 
 
