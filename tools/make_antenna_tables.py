@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.sim.antenna_tables import write_table
+from labctl.sim.antenna.tables import write_table
 
 from .antenna_designs import DESIGNS
 

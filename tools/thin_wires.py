@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from labctl.sim.antenna_sphere import unit_vectors
+from labctl.sim.antenna.sphere import unit_vectors
 
 FREE_SPACE_IMPEDANCE = 376.730313
 PORT_IMPEDANCE = 50.0

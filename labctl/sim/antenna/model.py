@@ -1,4 +1,4 @@
-"""The antenna in the simulated chamber: a built-in one, or any imported data set."""
+"""An antenna at any frequency and direction: a built-in one, or any imported data set."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -13,12 +13,10 @@ from labctl.arrays import BoolArray, ComplexArray, FloatArray
 from labctl.errors import InputError, suggest
 from labctl.formats.netcdf import load
 from labctl.layout import network_data, pattern_data
-from labctl.sim.antenna_data import AntennaData, PatternTable, from_data_set
-from labctl.sim.antenna_spectrum import Mixing
-from labctl.sim.antenna_sphere import Pattern, unit_vectors
-from labctl.sim.antenna_tables import read_table
-
-__all__ = ["BUILT_IN", "Antenna", "Pattern", "load_antenna"]
+from labctl.sim.antenna.data import AntennaData, PatternTable, from_data_set
+from labctl.sim.antenna.spectrum import Mixing
+from labctl.sim.antenna.sphere import Pattern, unit_vectors
+from labctl.sim.antenna.tables import read_table
 
 BUILT_IN: Mapping[str, int] = MappingProxyType(
     {"single-port": 1, "dual-mode": 2, "quad-mode": 4, "lopsided": 4}

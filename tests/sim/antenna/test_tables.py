@@ -92,5 +92,5 @@ def test_the_quad_mode_antenna_keeps_its_ixr_twice_as_far_out_as_its_crossed_dip
 
 def test_the_manual_shows_the_figures_that_its_command_prints(capsys):
     published_figures.main()
-    manual = (Path(__file__).parents[2] / "docs" / "published-figures.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "published-figures.md").read_text(encoding="utf-8")
     assert f"## Figures\n\n{capsys.readouterr().out}## " in manual

@@ -8,8 +8,8 @@ import xarray as xr
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.layout import COMPONENTS, FIELD_DIMS, S_DIMS
-from labctl.sim.antenna_spectrum import Scattering, accepted
-from labctl.sim.antenna_sphere import Grid, cartesian, fill_holes
+from labctl.sim.antenna.spectrum import Scattering, accepted
+from labctl.sim.antenna.sphere import Grid, cartesian, fill_holes
 
 IMPEDANCE = 50.0
 _IMPORT_AGAIN = "Make the data set again with 'labctl import'."

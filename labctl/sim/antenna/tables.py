@@ -12,9 +12,9 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import LabctlError
-from labctl.sim.antenna_data import AntennaData, PatternTable
-from labctl.sim.antenna_spectrum import Scattering
-from labctl.sim.antenna_sphere import Grid, cartesian
+from labctl.sim.antenna.data import AntennaData, PatternTable
+from labctl.sim.antenna.spectrum import Scattering
+from labctl.sim.antenna.sphere import Grid, cartesian
 
 TABLE_VERSION = 1
 _S_STEP = 1e-7

@@ -9,7 +9,7 @@ points left out of it, and converted back with S at the wanted frequency.
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.sim.antenna_stencils import stencils, weight_matrix
+from labctl.sim.antenna.stencils import stencils, weight_matrix
 
 # Just short of open and shorted, so that I − ΓS is invertible for every passive S.
 _LOADS = (0.999, -0.999, 0.0)

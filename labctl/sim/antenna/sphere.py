@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from labctl.sim.antenna_stencils import WIDTH, Stencils, stencils, weight_matrix
+from labctl.sim.antenna.stencils import WIDTH, Stencils, stencils, weight_matrix
 
 # Degrees. Nodes further apart than this are separate cuts, with nothing known between them.
 WIDEST_CELL = 30.0
