@@ -12,9 +12,9 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.station import Vna
 from labctl.sim.twin import Device, Surroundings
 from labctl.sim.twins._channel import Calibration, Measurement, Panel, Parameter, Receivers, Segment, driven
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._scpi import ScpiTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
+from labctl.sim.twins.variants import Variants
 
 _OVERHEAD_SECONDS = (0.005, 0.008)
 _SHARE_BEFORE_THE_POINTS = (0.4, 0.7)

@@ -23,6 +23,7 @@ class EtsTwin(PositionerTwin):
     anticlockwise: ClassVar[str] = "CC"
 
     def power_on(self) -> None:
+        self.reply_end = str(self.variant("reply_end")).encode()
         self.continuous = {id(drive): bool(self.variant("continuous")) for drive in self.drives.values()}
         self._started: dict[int, float] = {}
 

@@ -1,14 +1,11 @@
 """What the analysers' and switches' twins share: a network port, lines of text, and variants."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import ClassVar
 from weakref import WeakKeyDictionary
 
-from labctl.errors import InputError
 from labctl.sim.twin import Line, Surroundings
-
-Variants = Mapping[str, tuple[bool | int | float | str, ...]]
+from labctl.sim.twins.variants import Variants, ways_to_play
 
 _LATENCY_SECONDS = (0.0003, 0.001)
 _BYTES_PER_SECOND = 10e6
@@ -19,16 +16,12 @@ class LanTwin(ABC):
 
     serial = False
     variants: ClassVar[Variants] = {}
-    """The ways to play each behaviour that is uncertain or differs by model. The first is the default."""
 
     def __init__(self, surroundings: Surroundings) -> None:
         self._scheduler = surroundings.scheduler
         self._random = surroundings.random
         self._faults = surroundings.faults
-        self._plays = {name: surroundings.variants.get(name, ways[0]) for name, ways in self.variants.items()}
-        for name, way in self._plays.items():
-            if way not in self.variants[name]:
-                raise InputError(f"the variant '{name}' is one of {self.variants[name]}, not {way!r}.")
+        self._plays = ways_to_play(self.variants, surroundings.variants)
         self._unread: WeakKeyDictionary[Line, bytes] = WeakKeyDictionary()
 
     def delay(self, size: int) -> float:

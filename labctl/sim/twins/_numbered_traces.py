@@ -8,8 +8,8 @@ import numpy as np
 
 from labctl.sim.twins._analyser import AnalyserTwin
 from labctl.sim.twins._channel import Measurement, Panel, Segment
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
+from labctl.sim.twins.variants import Variants
 
 _FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
 

@@ -1,10 +1,10 @@
 """The register language of maturo's and innco's controllers."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins.positioner import Drive, PositionerTwin, decimal, fixed
+from labctl.sim.twins.variants import Variants
 
 _WORDS = re.compile(r"LD (\S+)( DG)? ([A-Z]+)(?: |$)|(\S+)(?: |$)")
 _BUSY_LAG_SECONDS = 0.2
@@ -22,7 +22,7 @@ class RegisterTwin(PositionerTwin):
     """A line loads registers of the selected device, and names others to read them or to act."""
 
     longest_line: ClassVar[int]
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "error_form": ("E - {}", "E-{}"),
         "one_line_moves": (True, False),
         "whole_targets": (False, True),
@@ -30,6 +30,7 @@ class RegisterTwin(PositionerTwin):
     }
 
     def power_on(self) -> None:
+        self.reply_end = str(self.variant("reply_end")).encode()
         self.selected: Drive | None = None
         self.pending = ""
         """The letter of an error that takes the place of the next reply."""

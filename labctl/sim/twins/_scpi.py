@@ -9,8 +9,9 @@ from typing import ClassVar
 
 from labctl.sim.twin import Line, Surroundings
 from labctl.sim.twins import _scpi_syntax as syntax
-from labctl.sim.twins._lan import LanTwin, Variants
+from labctl.sim.twins._lan import LanTwin
 from labctl.sim.twins._scpi_syntax import ScpiError
+from labctl.sim.twins.variants import Variants
 
 # Called with the header's numeric suffixes, then the arguments as text.
 Handler = Callable[..., object]

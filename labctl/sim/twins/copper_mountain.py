@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._numbered_traces import NumberedTraceTwin
 from labctl.sim.twins._scpi import Step
 from labctl.sim.twins._scpi_syntax import number
+from labctl.sim.twins.variants import Variants
 
 
 class CopperMountainTwin(NumberedTraceTwin):

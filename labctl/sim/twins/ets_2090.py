@@ -1,11 +1,11 @@
 """One GPIB address of an ETS-Lindgren model 2090, served on a socket."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins._ets import EtsTwin, Refusal
 from labctl.sim.twins.positioner import Drive
+from labctl.sim.twins.variants import Variants
 
 _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 
@@ -13,7 +13,7 @@ _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 class Ets2090Twin(EtsTwin):
     """The variant ``old_firmware`` has no DIR? and only four speeds."""
 
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "starts_in": ("N1", "N2"),
         "reply_end": ("\n", "\r\n"),
         "type_name": ("TT", "TURNTABLE"),
@@ -21,7 +21,6 @@ class Ets2090Twin(EtsTwin):
 
     def power_on(self) -> None:
         super().power_on()
-        self.reply_end = str(self.variant("reply_end")).encode()
         self._tenths = self.variant("starts_in") == "N2"
         self._events, self._mask = _POWER_ON, 0
         for drive in self.drives.values():

@@ -1,11 +1,11 @@
 """An ETS-Lindgren EMCenter chassis with EMControl 7006-001 cards."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins._ets import SETTINGS_LOST, EtsTwin, Refusal
 from labctl.sim.twins.positioner import Drive, fixed
+from labctl.sim.twins.variants import Variants
 
 _ADDRESSED = re.compile(r"([1-7][AB]):?(\S+) ?(.*)")
 _ERRORS = {"command": 1, "too high": 2, "too low": 3, "argument": 11, "fault": 352}
@@ -14,7 +14,7 @@ _FACTORY_PERCENT = 37.0
 
 class EtsEmcenterTwin(EtsTwin):
     line_ends = b"\r\n"
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "reply_end": ("\r", "\n", "\r\n"),
         "usb": (False, True),
         "banner": (False, True),
@@ -24,7 +24,6 @@ class EtsEmcenterTwin(EtsTwin):
     def power_on(self) -> None:
         super().power_on()
         self.serial = bool(self.variant("usb"))
-        self.reply_end = str(self.variant("reply_end")).encode()
         for drive in self.drives.values():
             drive.speed = _top_speed(drive) * _FACTORY_PERCENT / 100
 

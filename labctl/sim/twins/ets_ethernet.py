@@ -1,11 +1,11 @@
 """An ETS-Lindgren positioner with built-in Ethernet."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins._ets import EtsTwin, Refusal
 from labctl.sim.twins.positioner import Drive, fixed
+from labctl.sim.twins.variants import Variants
 
 _COMMAND = re.compile(r"(?:AXIS(\d):)?(\S+) ?(.*)")
 _CODES = {"command": 100, "argument": 101, "too high": 13, "too low": 13, "fault": 14}
@@ -16,7 +16,7 @@ class EtsEthernetTwin(EtsTwin):
 
     limit_words = ("LL", "UL")
     anticlockwise = "CCW"
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "reply_end": ("\n", "\r\n"),
         "two_decimals": (False, True),
         "plus_sign": (True, False),
@@ -24,7 +24,6 @@ class EtsEthernetTwin(EtsTwin):
 
     def power_on(self) -> None:
         super().power_on()
-        self.reply_end = str(self.variant("reply_end")).encode()
         self._homed = {id(drive): not self.variant("not_homed") for drive in self.drives.values()}
         self._presets = {id(drive): [32 * n - 1 for n in range(1, 9)] for drive in self.drives.values()}
         for drive in self.drives.values():

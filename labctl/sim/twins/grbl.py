@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 from labctl.bench.station import Instrument
 from labctl.sim.motor import Motor
 from labctl.sim.twin import Line, Surroundings
 from labctl.sim.twins.positioner import Drive, PositionerTwin, fixed
+from labctl.sim.twins.variants import Variants
 
 _STATUS, _HOLD, _RESET, _JOG_CANCEL = b"?!\x18\x85"
 _BANNERS = {
@@ -27,7 +28,7 @@ class GrblTwin(PositionerTwin):
 
     serial = True
     latency = (0.0025, 0.01)
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "firmware": ("grbl", "grblhal", "fluidnc"),
         "reports": ("MPos", "WPos"),
         "work_offset": (False, True),

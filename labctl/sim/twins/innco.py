@@ -1,18 +1,18 @@
 """An innco CO3000."""
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins._registers import RegisterTwin, Rejected
 from labctl.sim.twins.positioner import Drive, decimal, fixed
+from labctl.sim.twins.variants import Variants
 
 _SLOTS = 16
 
 
 class InncoTwin(RegisterTwin):
     longest_line = 64
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         **RegisterTwin.variants,
         "reply_end": ("\n", "\r\n"),
         "selection_gives_name": (False, True),
@@ -21,7 +21,6 @@ class InncoTwin(RegisterTwin):
 
     def power_on(self) -> None:
         super().power_on()
-        self.reply_end = str(self.variant("reply_end")).encode()
         numbered = {int(key): (f"DS{key}", drive) for key, drive in self.drives.items() if key.isdigit()}
         named = [(key, drive) for key, drive in self.drives.items() if not key.isdigit()]
         free = (slot for slot in range(1, _SLOTS) if slot not in numbered)

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._numbered_traces import NumberedTraceTwin
+from labctl.sim.twins.variants import Variants
 
 
 class KeysightEnaTwin(NumberedTraceTwin):

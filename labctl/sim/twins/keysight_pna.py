@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from labctl.sim.twins._channel import Measurement
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._named_traces import NamedTraceTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, choice, number, string
+from labctl.sim.twins.variants import Variants
 
 
 class KeysightPnaTwin(NamedTraceTwin):

@@ -1,12 +1,12 @@
 """A maturo NCD."""
 
 import math
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twin import Line
 from labctl.sim.twins._registers import RegisterTwin, Rejected
 from labctl.sim.twins.positioner import decimal, fixed
+from labctl.sim.twins.variants import Variants
 
 _PAUSE_SECONDS = 0.1
 _READS = ("*IDN?", "CP", "RP", "BU", "SP", "CL", "WL")
@@ -14,7 +14,7 @@ _READS = ("*IDN?", "CP", "RP", "BU", "SP", "CL", "WL")
 
 class MaturoTwin(RegisterTwin):
     longest_line = 32
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         **RegisterTwin.variants,
         "reply_end": ("\n", "\0", "\n\0"),
         "needs_terminator": (True, False),
@@ -32,7 +32,6 @@ class MaturoTwin(RegisterTwin):
 
     def power_on(self) -> None:
         super().power_on()
-        self.reply_end = str(self.variant("reply_end")).encode()
         self._heard = -math.inf
 
     def receive(self, line: Line, data: bytes) -> None:

@@ -6,7 +6,8 @@ from typing import ClassVar
 from labctl.bench.station import Switch
 from labctl.sim.relays import TRAVEL_SECONDS, Relays
 from labctl.sim.twin import Line, Surroundings
-from labctl.sim.twins._lan import LanTwin, Variants
+from labctl.sim.twins._lan import LanTwin
+from labctl.sim.twins.variants import Variants
 
 
 class MiniCircuitsRcTwin(LanTwin):

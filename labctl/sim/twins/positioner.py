@@ -1,13 +1,14 @@
 """What every positioner's twin shares: its drives, its lines of text, and the faults of a move."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from labctl.bench.station import Instrument
 from labctl.sim.motor import Motor
 from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twins.variants import Variants
 from labctl.units import parse_quantity
 
 _SPARE_DEGREES = 15.0
@@ -52,7 +53,7 @@ class PositionerTwin:
     reply_end: bytes = b"\n"
     latency: ClassVar[tuple[float, float]] = (0.002, 0.006)
     """The least and the greatest delay, one way."""
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {}
+    variants: ClassVar[Variants] = {}
     """The behaviours that a driver must accept, each with its default first."""
 
     def __init__(self, surroundings: Surroundings, controller: Instrument, motors: Sequence[Motor]) -> None:

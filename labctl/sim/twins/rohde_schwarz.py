@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import ClassVar
 
 from labctl.sim.twins._channel import Segment, driven
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._named_traces import NamedTraceTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
+from labctl.sim.twins.variants import Variants
 
 _OVERLOAD = 8
 _PREPARATION_SECONDS = 0.03

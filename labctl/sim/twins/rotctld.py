@@ -1,9 +1,9 @@
 """Hamlib's rotctld in front of a rotator that senses its angles with potentiometers."""
 
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twins.positioner import PositionerTwin, decimal, fixed
+from labctl.sim.twins.variants import Variants
 
 _UNUSED_LIMITS = {"AZ": (-180.0, 450.0), "EL": (0.0, 90.0)}
 
@@ -12,7 +12,7 @@ class RotctldTwin(PositionerTwin):
     """Nothing reports a stall or a limit switch. As ``gs232`` it has whole degrees, and wraps below 0."""
 
     latency = (0.001, 0.01)
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {"gs232": (False, True)}
+    variants: ClassVar[Variants] = {"gs232": (False, True)}
 
     def power_on(self) -> None:
         self._unfinished = ""

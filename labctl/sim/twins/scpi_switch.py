@@ -6,9 +6,9 @@ from typing import ClassVar
 from labctl.bench.station import Switch
 from labctl.sim.relays import TRAVEL_SECONDS, Relays
 from labctl.sim.twin import Surroundings
-from labctl.sim.twins._lan import Variants
 from labctl.sim.twins._scpi import ScpiTwin
 from labctl.sim.twins._scpi_syntax import ScpiError
+from labctl.sim.twins.variants import Variants
 
 
 class ScpiSwitchTwin(ScpiTwin):

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 from labctl.sim.twin import Line
 from labctl.sim.twins.positioner import Drive, PositionerTwin
+from labctl.sim.twins.variants import Variants
 
 _SECONDS_PER_BYTE = 10 / 9600
 _STORED = re.compile(r"(IA|I|S|A)([1-4])M(-?\d+)")
@@ -17,7 +17,7 @@ class VelmexVxmTwin(PositionerTwin):
     """A byte that arrives while it transmits a reply hangs it for good."""
 
     serial = True
-    variants: ClassVar[Mapping[str, tuple[bool | str, ...]]] = {
+    variants: ClassVar[Variants] = {
         "reply_end": ("\r", ""),
         "error_mark": ("Ë", "E"),
         "reports_unknown_commands": (False, True),
