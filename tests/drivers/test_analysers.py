@@ -154,7 +154,7 @@ def test_a_power_that_the_analyser_does_not_have_is_never_passed_over(driver):
 
 @every_driver
 def test_patterns_are_stepped_and_the_bandwidth_is_reported_as_rounded(driver):
-    rig = AnalyserRig(driver, variants={"generation": "ANAL"})
+    rig = AnalyserRig(driver, variants={"generation": "ANAL"} if driver == "rohde-schwarz" else {})
     with rig.open() as analyser:
         assert analyser.configure(rig.pattern(if_bandwidth=1100))["if_bandwidth"] == 1500
         assert rig.twin.panel.others.get("generation", "STEP") == "STEP"
@@ -175,7 +175,7 @@ def test_a_long_matrix_arrives_whole_in_either_format(driver, binary):
     [("copper-mountain", "TCPIP0::127.0.0.1::hislip0::INSTR"), ("keysight-pna", "ASRL1::INSTR")],
 )
 def test_the_format_follows_the_kind_of_link(driver, address):
-    rig = AnalyserRig(driver, variants={"link": "hislip"})
+    rig = AnalyserRig(driver, variants={"link": "hislip"} if "hislip" in address else {})
 
     class Relabelled:
         clock = rig.clock

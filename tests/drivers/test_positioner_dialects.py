@@ -46,9 +46,9 @@ def test_an_axis_that_cannot_be_trusted_is_refused_on_opening(driver, variant, c
         pass
 
 
-@pytest.mark.parametrize("driver", ["ets-ethernet", "grbl"])
-def test_homing_recovers_the_true_angles(driver):
-    rig = PositionerRig(driver, variants={"not_homed": True, "continuous": True})
+@pytest.mark.parametrize(("driver", "others"), [("ets-ethernet", {"continuous": True}), ("grbl", {})])
+def test_homing_recovers_the_true_angles(driver, others):
+    rig = PositionerRig(driver, variants={"not_homed": True, **others})
     rig.motors["azimuth"].place(70)
     rig.motors["azimuth"].relabel(0)
     with rig.host:

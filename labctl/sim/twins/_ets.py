@@ -21,6 +21,7 @@ class EtsTwin(PositionerTwin):
 
     limit_words: ClassVar[tuple[str, str]] = ("CL", "WL")
     anticlockwise: ClassVar[str] = "CC"
+    troubles: ClassVar[tuple[str, ...]] = ("continuous",)
 
     def power_on(self) -> None:
         self.reply_end = str(self.variant("reply_end")).encode()

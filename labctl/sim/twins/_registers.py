@@ -22,6 +22,7 @@ class RegisterTwin(PositionerTwin):
     """A line loads registers of the selected device, and names others to read them or to act."""
 
     longest_line: ClassVar[int]
+    troubles: ClassVar[tuple[str, ...]] = ("wraps",)
     variants: ClassVar[Variants] = {
         "error_form": ("E - {}", "E-{}"),
         "one_line_moves": (True, False),

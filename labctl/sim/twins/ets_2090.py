@@ -13,6 +13,7 @@ _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 class Ets2090Twin(EtsTwin):
     """The variant ``old_firmware`` has no DIR? and only four speeds."""
 
+    troubles = ("continuous", "old_firmware")
     variants: ClassVar[Variants] = {
         "starts_in": ("N1", "N2"),
         "reply_end": ("\n", "\r\n"),

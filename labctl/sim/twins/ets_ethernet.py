@@ -16,6 +16,7 @@ class EtsEthernetTwin(EtsTwin):
 
     limit_words = ("LL", "UL")
     anticlockwise = "CCW"
+    troubles = ("continuous", "not_homed")
     variants: ClassVar[Variants] = {
         "reply_end": ("\n", "\r\n"),
         "two_decimals": (False, True),

@@ -28,6 +28,7 @@ class GrblTwin(PositionerTwin):
 
     serial = True
     latency = (0.0025, 0.01)
+    troubles = ("not_homed", "resets_on_open")
     variants: ClassVar[Variants] = {
         "firmware": ("grbl", "grblhal", "fluidnc"),
         "reports": ("MPos", "WPos"),

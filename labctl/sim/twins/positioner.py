@@ -8,7 +8,7 @@ from typing import ClassVar
 from labctl.bench.station import Instrument
 from labctl.sim.motor import Motor
 from labctl.sim.twin import Line, Surroundings
-from labctl.sim.twins.variants import Variants
+from labctl.sim.twins.variants import Variants, ways_to_play
 from labctl.units import parse_quantity
 
 _SPARE_DEGREES = 15.0
@@ -55,6 +55,8 @@ class PositionerTwin:
     """The least and the greatest delay, one way."""
     variants: ClassVar[Variants] = {}
     """The behaviours that a driver must accept, each with its default first."""
+    troubles: ClassVar[tuple[str, ...]] = ()
+    """More variants, each false by default, that a driver may refuse."""
 
     def __init__(self, surroundings: Surroundings, controller: Instrument, motors: Sequence[Motor]) -> None:
         self.surroundings = surroundings
@@ -62,12 +64,13 @@ class PositionerTwin:
         self.now = surroundings.scheduler.now
         self.drives = {motor.axis.channel.upper(): _drive(motor) for motor in motors}
         self._partial: dict[Line, bytes] = {}
+        known = {**self.variants, **dict.fromkeys(self.troubles, (False, True))}
+        self._plays = ways_to_play(known, surroundings.variants)
         self.power_on()
 
-    def variant(self, name: str) -> bool | str:
-        default = self.variants[name][0] if name in self.variants else False
-        chosen = self.surroundings.variants.get(name, default)
-        return chosen if isinstance(chosen, str) else bool(chosen)
+    def variant(self, name: str) -> bool | int | float | str:
+        """Return the way to play a variant or a trouble; False for one that this twin does not have."""
+        return self._plays.get(name, False)
 
     def delay(self, size: int) -> float:
         return self.surroundings.random.uniform(*self.latency)

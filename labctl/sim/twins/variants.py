@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from labctl.bench.station import Options
-from labctl.errors import InputError
+from labctl.errors import InputError, suggest
 
 Variants = Mapping[str, tuple[bool | int | float | str, ...]]
 """The ways of each behaviour. The first is the default."""
@@ -11,8 +11,10 @@ Variants = Mapping[str, tuple[bool | int | float | str, ...]]
 
 def ways_to_play(variants: Variants, chosen: Options) -> Options:
     """Return the way of every variant: the chosen one, or else its default."""
-    ways = {name: chosen.get(name, known[0]) for name, known in variants.items()}
-    for name, way in ways.items():
+    for name, way in chosen.items():
+        if name not in variants:
+            cure = suggest(name, variants) if variants else "Remove it."
+            raise InputError(f"the twin has no variant '{name}'. {cure}")
         if way not in variants[name]:
             raise InputError(f"the variant '{name}' is one of {variants[name]}, not {way!r}.")
-    return ways
+    return {name: chosen.get(name, ways[0]) for name, ways in variants.items()}

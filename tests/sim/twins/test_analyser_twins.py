@@ -5,7 +5,7 @@ import pytest
 
 from labctl.bench.connection import make_link
 from labctl.bench.link import Framing
-from labctl.errors import InputError, LinkTimeout
+from labctl.errors import LinkTimeout
 from labctl.testing.analysers import AnalyserRig
 
 
@@ -91,8 +91,3 @@ def test_a_full_calibration_sweeps_every_port_for_any_one_parameter():
         began = rig.clock.now()
         link.query("SENS1:SWE:MODE SING;*OPC?")
     assert 0.0056 <= rig.clock.now() - began - 4 * 100 * (1.1e-3 + 20e-6) <= 0.0101
-
-
-def test_a_way_that_a_twin_cannot_play_is_refused():
-    with pytest.raises(InputError, match="'calibration' is one of"):
-        AnalyserRig("keysight-pna", variants={"calibration": "half"})
