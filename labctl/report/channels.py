@@ -50,10 +50,11 @@ def limit_lines(
     """Yield a line for each limit on ``key`` that holds for these channels, across its band."""
     if not channels or channels[0].dimension != main_channels(data)[0].dimension:
         return
-    modes = {str(data["mode"].values[channel.index]) for channel in channels} if "mode" in data else set()
+    names = data["mode"].values[[channel.index for channel in channels]] if "mode" in data else ()
+    modes = {str(name).casefold() for name in names}
     for limit in recipe_of(data).get("limits", ()):
         named = limit.get("modes", ())
-        if key not in limit or (named and not modes & set(named)):
+        if key not in limit or (named and modes.isdisjoint(name.casefold() for name in named)):
             continue
         band = limit.get("band", {"start": 0, "stop": np.inf})
         ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / frequency_axis(hertz)[2]

@@ -39,6 +39,13 @@ def test_reflection_coupling_and_smith_chart_show_the_solvers_modes(result):
     assert x + 1j * y == pytest.approx(true[:, 2, 2], abs=1e-3)
 
 
+def test_a_limit_is_drawn_whatever_the_letter_case_of_its_modes(ax):
+    result = labctl.process(
+        reference("dual"), {"modes": "dual", "limits": [{"return_loss": 10, "modes": "dm"}]}
+    )
+    assert curves(labctl.plot_reflection(result, ax))["Limit for dm"][1].tolist() == [-10, -10]
+
+
 def test_negative_theta_of_a_cut_lies_half_a_turn_round_in_phi(ax):
     tilted = short_dipoles([[0.6, 0, 0.8]])
     angle, level = curves(labctl.plot_cut(tilted, ax, phi=0, polarisation="theta-phi"))["Eθ"]
