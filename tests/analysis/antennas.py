@@ -28,12 +28,18 @@ def reference(name):
     return joined(*(arrays[key] for key in keys))
 
 
+def tangents(theta, phi):
+    """Return the unit vectors ``[(θ, φ), xyz, theta, phi]``."""
+    t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
+    return np.array(
+        [[np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], [-np.sin(p), np.cos(p), 0 * p]]
+    )
+
+
 def short_dipoles(axes, step=5, s=None, efficiency=1.0):
     """Lossless short dipoles at the origin, along the (perhaps complex) unit vectors ``axes``, at 1 GHz."""
     theta, phi = np.arange(0, 181, step), np.arange(0, 360, step)
-    t, p = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
-    along = [[np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], [-np.sin(p), np.cos(p), 0 * p]]
-    field = np.sqrt(1.5 * efficiency) * np.einsum("nx,cxtp->ntpc", np.array(axes), np.array(along))
+    field = np.sqrt(1.5 * efficiency) * np.einsum("nx,cxtp->ntpc", np.array(axes), tangents(theta, phi))
     s = np.zeros((len(axes),) * 2) if s is None else np.array(s)
     field = field * np.sqrt(1 - (np.abs(s) ** 2).sum(axis=0))[:, None, None, None]
     return joined([1e9], [s], [1e9], theta, phi, [field])

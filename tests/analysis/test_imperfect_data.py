@@ -130,7 +130,7 @@ def test_an_unfinished_run_has_a_reason_for_every_nan_and_no_false_number(variab
     ):
         if name in result:
             assert_allclose(result[name].fillna(whole[name]), whole[name], rtol=1e-6, atol=1e-12)
-    assert "not checked" in {check.verdict for check in layout.checks(result, "limits")} or variable == "s_se"
+    assert "not checked" in {check.verdict for check in layout.checks(result, "limits")}
 
 
 def test_patterns_alone_give_modes_on_isolated_lines_only():

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import labctl
 from labctl.layout import ERROR_TERMS
-from tests.analysis.antennas import QUAD, gain_of, joined, reference, short_dipoles
+from tests.analysis.antennas import QUAD, gain_of, joined, reference, short_dipoles, tangents
 from tests.analysis.fixtures import mismatched, write_files
 from tests.dry_runs import S_PARAMETERS, dry_run, field_errors, sphere, true_fields, verdicts
 
@@ -30,11 +30,8 @@ def circular(random, *shape):
 
 def dipoles(turns):
     """Return the patterns of four displaced dipoles, turned by each of the rotation vectors in degrees."""
-    t, p = np.meshgrid(np.radians(THETA), np.radians(PHI), indexing="ij")
-    towards = np.array([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)])
-    along = np.array(
-        [[np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], [-np.sin(p), np.cos(p), 0 * p]]
-    )
+    along = tangents(THETA, PHI)
+    towards = np.cross(*along, axis=0)
     axes, places = (v @ Rotation.from_rotvec(turns, degrees=True).as_matrix() for v in (AXES, PLACES))
     return (
         np.einsum("fnx,cxtp->fntpc", axes, along) * np.exp(1j * np.tensordot(places, towards, 1))[..., None]

@@ -100,7 +100,11 @@ def test_a_table_whose_reading_wraps_round_is_stopped(driver):
 
 def test_no_scan_is_made_with_a_maturo_that_holds_its_reading_in_motion():
     rig = PositionerRig("maturo", variants={"holds_reading_in_motion": True})
-    with rig.open() as mount, pytest.raises(MotionError), mount.scan("azimuth", 90, 6) as scan:
+    with (
+        rig.open() as mount,
+        pytest.raises(MotionError, match="stalled"),
+        mount.scan("azimuth", 90, 6) as scan,
+    ):
         while not scan.arrived:
             scan.read()
 

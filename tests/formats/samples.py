@@ -1,6 +1,9 @@
 """Small files of every format, all describing one short dipole with a closed-form field."""
 
+import io
+
 import numpy as np
+import openpyxl
 
 MOMENT = np.array([0.8, 0.3j, 0.5 - 0.2j])
 THETA, PHI = np.arange(0, 181, 30), np.arange(0, 361, 60)
@@ -152,3 +155,21 @@ PATTERNS = {
 }
 NETWORKS = {"a.s2p": TOUCHSTONE, "a.ts": TOUCHSTONE_2, "a.cti": CITI}
 EVERY = {name: text for name, (text, _) in PATTERNS.items()} | NETWORKS
+
+
+LONG = "Freq (MHz),Theta (deg),Phi (deg),Pol,Gain (dBi),Phase (deg)\n" + "".join(
+    rows(
+        lambda t, p, n=n, pol=pol: f"1000 {t} {p} {pol} {ma(dipole(t, p)[n : n + 1], True)}".replace(" ", ",")
+    )
+    for n, pol in enumerate("HV")
+)
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, text in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in text.splitlines():
+            sheet.append([float(c) if c[-1:].isdigit() else c or None for c in line.split(",")])
+    book.save(saved)
+    return saved.getvalue()

@@ -7,8 +7,7 @@ import pytest
 import xarray as xr
 
 from labctl import InputError
-from tests.formats.samples import EVERY
-from tests.formats.test_tables import LONG, workbook
+from tests.formats.samples import EVERY, LONG, workbook
 
 SAVINGS = {
     "bom": lambda text: text.encode("utf-8-sig"),

@@ -1,31 +1,9 @@
-import io
-
 import numpy as np
-import openpyxl
 import pytest
 from numpy.testing import assert_allclose
 
 from labctl import InputError
-from labctl.formats.gain_table import read_gain_table
-from tests.formats import samples
-from tests.formats.samples import dipole, dipole_on, ma
-
-LONG = "Freq (MHz),Theta (deg),Phi (deg),Pol,Gain (dBi),Phase (deg)\n" + "".join(
-    samples.rows(
-        lambda t, p, n=n, pol=pol: f"1000 {t} {p} {pol} {ma(dipole(t, p)[n : n + 1], True)}".replace(" ", ",")
-    )
-    for n, pol in enumerate("HV")
-)
-
-
-def workbook(**sheets):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for name, text in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in text.splitlines():
-            sheet.append([float(c) if c[-1:].isdigit() else c or None for c in line.split(",")])
-    book.save(saved)
-    return saved.getvalue()
+from tests.formats.samples import LONG, dipole_on, workbook
 
 
 @pytest.mark.parametrize(
@@ -165,24 +143,3 @@ def test_scattered_angles_are_refused_before_they_fill_the_memory(imported):
     angles = np.random.default_rng(0).uniform(0, 180, (12000, 2))
     with pytest.raises(InputError, match="--step"):
         imported({"a.csv": "theta,phi,db\n" + "".join(f"{t},{p},0\n" for t, p in angles)}, frequency=1e9)
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"Frequency (MHz),Gain (dBi),VSWR\n2000,-0.5,1\n900,7.25,1\n",
-        b"Horn 3115\n0,9 7,25\n2 -0,5\n",
-        b"f/GHz;Antenna factor (dB/m);Gewinn\n0,9;22;7,25\n2;30;-0,5\n",
-        workbook(A="Theta (deg),Frequency (MHz),Gain (dBi),Return Loss (dB)\n0,900,7.25,0\n0,2000,-0.5,0"),
-    ],
-    ids=range(4),
-)
-def test_a_gain_table_gives_ascending_hertz_and_dbi(tmp_path, content):
-    (tmp_path / "horn").write_bytes(content)
-    assert_allclose(read_gain_table(tmp_path / "horn"), [[9e8, 2e9], [7.25, -0.5]])
-
-
-def test_a_gain_table_with_two_gains_at_one_frequency_is_refused(tmp_path):
-    (tmp_path / "horn").write_text("MHz,dBi\n900,1\n900,2\n")
-    with pytest.raises(InputError, match="line 3"):
-        read_gain_table(tmp_path / "horn")

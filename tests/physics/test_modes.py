@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose
 
 from labctl.physics import modes
 from labctl.physics.modes import DUAL, QUAD, Transformation
+from tests.physics.random_antennas import passive_s, seeds
 
-seeds, sizes = st.integers(0, 10_000), st.integers(1, 6)
+sizes = st.integers(1, 6)
 
 
 def random_case(seed, n):
     random = np.random.default_rng(seed)
-    s = random.normal(size=(n, n, 2)) @ [1, 1j]
-    s = 0.9 * (s + s.T) / np.linalg.norm(s + s.T, 2)
+    s = passive_s(random, n)
     voltage = np.linalg.qr(random.normal(size=(n, n)))[0] + 0.1 * random.normal(size=(n, n))
     return s, voltage, random.uniform(20, 90, n), random.uniform(10, 120, n)
 
