@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,12 +11,13 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
+from labctl.campaign.stored import FILE_NAME
 from labctl.errors import InputError, suggest
 from labctl.formats import csv_output, selections
 from labctl.formats.cst_ffs import write_ffs
 from labctl.formats.hfss_ffd import write_ffd
 from labctl.formats.matlab import write_matlab
-from labctl.formats.netcdf import open_lazily
+from labctl.formats.netcdf import data_file, open_lazily
 from labctl.formats.options import frequencies, quantity
 from labctl.formats.ticra_cut import write_cut
 from labctl.formats.touchstone_output import write_touchstone
@@ -68,7 +69,19 @@ def export(
         frequency: Only these of the patterns' frequencies; ``theta`` and ``phi`` likewise.
         overwrite: Whether existing files may be replaced.
     """
-    path = Path(out)
+    return export_and_cautions(source, Path(out), modal, table, (frequency, theta, phi), overwrite)[0]
+
+
+def export_and_cautions(
+    source: Source,
+    path: Path,
+    modal: bool,
+    table: str | None,
+    selection: tuple[Values, Values, Values],
+    overwrite: bool,
+) -> tuple[list[Path], list[str]]:
+    """Export the selected frequencies, θ and φ. Return the files, and what not every format can say of them."""
+    frequency, theta, phi = selection
     if table is not None and path.suffix.lower() != ".csv":
         raise InputError(f"--table is for CSV files, and {path} is none. End the name in .csv.")
     wanted = {
@@ -81,10 +94,15 @@ def export(
         if path.suffix.lower() == ".mat":
             with whole_file(path, overwrite=overwrite) as scratch:
                 write_matlab(scratch, data)
-            return [path]
+            return [path], _cautions(data)
         writers = _writers(data, name, path, modal, table)
         _write_all(writers, overwrite)
-    return list(writers)
+    return list(writers), _cautions(data)
+
+
+def _cautions(data: xr.Dataset) -> list[str]:
+    holds = {"unfinished": not data.attrs.get("finished", 1), "simulated": data.attrs.get("simulated")}
+    return [name for name, true in holds.items() if true]
 
 
 @contextmanager
@@ -93,8 +111,15 @@ def _opened(source: Source) -> Iterator[tuple[xr.Dataset, str]]:
         yield source, "the data set"
         return
     path = Path(source)
-    with open_lazily(path / "result.nc" if path.is_dir() else path) as data:
+    with _run_result(path) if (path / FILE_NAME).is_file() else open_lazily(data_file(path)) as data:
         yield data, str(path)
+
+
+def _run_result(folder: Path) -> AbstractContextManager[xr.Dataset]:
+    """An unfinished run has no result yet, or an outdated one, and is processed as far as it goes."""
+    from labctl.api.results import as_result
+
+    return as_result(folder)
 
 
 def _angles(given: Values, option: str) -> list[float]:
@@ -110,7 +135,9 @@ def _angles(given: Values, option: str) -> list[float]:
 
 def _writers(data: xr.Dataset, name: str, path: Path, modal: bool, table: str | None) -> Writers:
     suffix = path.suffix.lower()
-    made_by = f"Written by labctl {VERSION}" + " from a simulated run" * bool(data.attrs.get("simulated"))
+    made_by = f"Written by labctl {VERSION}"
+    if kind := " ".join(_cautions(data)):
+        made_by += f" from {'a' if kind == 'simulated' else 'an'} {kind} run"
     if suffix == ".csv":
         return {path: _table_writer(data, name, modal, table or ("patterns" if "field_se" in data else "s"))}
     if suffix in _PATTERN_WRITERS:

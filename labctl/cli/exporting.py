@@ -8,6 +8,11 @@ import typer
 
 from labctl.cli.importing import option
 
+_CAUTIONS = {
+    "simulated": "These data are simulated, not measured.",
+    "unfinished": "The run is unfinished. What it has not measured is left empty.",
+}
+
 
 def export_command(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A data set, a result or a run's folder.")],
@@ -26,14 +31,15 @@ def export_command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
 ) -> None:
-    """Write S-parameters, patterns or beamformer weights for other programs.
+    """Write S-parameters, patterns or weights for other programs.
 
     Example: labctl export result.nc --modal --out modes.s4p
     """
-    from labctl.api.exporting import export
+    from labctl.api.exporting import export_and_cautions
 
-    files = export(
-        source, out, modal=modal, table=table, frequency=frequency, theta=theta, phi=phi, overwrite=overwrite
-    )
-    names = [str(file) for file in files]
-    typer.echo(json.dumps({"files": names}) if as_json else "\n".join(f"Wrote {name}" for name in names))
+    files, cautions = export_and_cautions(source, out, modal, table, (frequency, theta, phi), overwrite)
+    if as_json:
+        typer.echo(json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True)}))
+        return
+    for line in (*(_CAUTIONS[name] for name in cautions), *(f"Wrote {file}" for file in files)):
+        typer.echo(line)
