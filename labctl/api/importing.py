@@ -12,6 +12,7 @@ from typing import cast, get_args
 import xarray as xr
 
 from labctl import layout
+from labctl.api.data_set_names import check_data_set_name
 from labctl.errors import InputError, suggest
 from labctl.formats.joining import join_files
 from labctl.formats.names import full_name
@@ -95,6 +96,7 @@ def import_files(
     if out is not None:
         if Path(out).exists() and any(Path(out).samefile(e["file"]) for e in layout.record(data, "inputs")):
             raise InputError(f"{out} is one of the files to import. Choose another name for --out.")
+        check_data_set_name(Path(out))
         save(data, Path(out), overwrite=overwrite)
     return data
 

@@ -19,7 +19,9 @@ def compare(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Say how two results differ, on their common frequencies and directions.
+    """Say how two results differ.
+
+    Patterns are compared on their common frequencies and directions.
 
     Example: labctl compare runs/today solver.nc --out comparison.html
     """

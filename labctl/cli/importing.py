@@ -45,7 +45,7 @@ def import_command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
-    """Join S-parameters and patterns from other programs into a data set.
+    """Join other programs' S-parameters and patterns into a data set.
 
     Reads Touchstone, CITIfile, CST (.ffs and ASCII), FEKO, HFSS, TICRA, NEC-2, NSI2000, tables in CSV, text
     or xlsx, and folders with one sweep per angle. Pattern files go to ports in the natural order of their names.

@@ -23,6 +23,8 @@ from labctl.cli.watch import watch
 from labctl.errors import LabctlError
 from labctl.version import VERSION
 
+_TYPER_INTERRUPTED = 130
+
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run)
 app.command()(plan)
@@ -84,6 +86,11 @@ def main() -> None:
     except LabctlError as error:
         typer.echo(f"labctl: {error}", err=True)
         sys.exit(error.exit_status)
+    except SystemExit as ending:
+        if ending.code != _TYPER_INTERRUPTED:
+            raise
+        typer.echo("labctl: interrupted.", err=True)
+        sys.exit(1)
     except OSError as error:
         typer.echo(f"labctl: {error}. Check the free space and the permissions.", err=True)
         sys.exit(1)

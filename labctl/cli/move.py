@@ -19,7 +19,9 @@ def move(
     wire_log: Annotated[Path | None, typer.Option(help="Append every byte exchanged to this file.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the angles as JSON.")] = False,
 ) -> None:
-    """Turn the positioner within the station's limits, and print where it is. Ctrl-C stops it.
+    """Turn the positioner, and print where it is.
+
+    It keeps within the station's limits. Ctrl-C stops it.
 
     Example: labctl move azimuth=30 roll=-45
     """

@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labctl.cli.limits import limits_status
+from labctl.errors import InputError
+
 if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome
 
@@ -36,9 +39,15 @@ def process(
     """
     # The collector would search the libraries for garbage again and again while they load.
     gc.set_threshold(200_000)
+    from labctl.api.data_set_names import check_data_set_name
     from labctl.api.processing import process_many
 
     sources = [path for pattern in inputs for path in _matches(pattern)]
+    for path in sources:
+        if path.suffix.lower() in (".yaml", ".yml"):
+            raise InputError(f"{path} is no data set. If it is the recipe, put --recipe before it.")
+    if len(sources) == 1:
+        check_data_set_name(out)
     with _progress_bar(len(sources)) as advance:
         outcomes = process_many(
             sources,
@@ -61,7 +70,7 @@ def process(
             named = len(outcomes) == 1 or str(outcome.source) in outcome.error
             typer.echo(f"labctl: {'' if named else f'{outcome.source}: '}{outcome.error}", err=True)
     statuses = {outcome.exit_status for outcome in outcomes} - {0}
-    unmet = fail_on_limits and any(check.verdict != "pass" for o in outcomes for check in o.limits)
+    unmet = fail_on_limits and not statuses and limits_status([c for o in outcomes for c in o.limits])
     # And once more on the way out.
     gc.freeze()
     raise typer.Exit(min(statuses, default=int(unmet)))

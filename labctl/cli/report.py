@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from labctl.cli.limits import limits_status
 from labctl.cli.run import FailOnLimits, Json
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the page if it exists.")]
@@ -34,5 +35,5 @@ def report(
         for check in (*(check for check in health if check.verdict in ("warn", "fail")), *limits):
             typer.echo(f"{check.verdict}: {check.name}. {check.finding}")
         typer.echo(f"Wrote {out}")
-    if fail_on_limits and any(check.verdict != "pass" for check in limits):
-        raise typer.Exit(1)
+    if fail_on_limits:
+        raise typer.Exit(limits_status(limits))

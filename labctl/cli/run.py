@@ -1,12 +1,13 @@
 """``labctl run`` and ``labctl resume``."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from labctl.errors import LabctlError
+from labctl.cli.limits import limits_status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -100,54 +101,15 @@ def resume(
 
 
 def _attend(
-    start: Callable[..., "xr.Dataset"], folder: Path, as_json: bool, fail_on_limits: bool, **options: Any
+    start: Callable[..., object], folder: Path, as_json: bool, fail_on_limits: bool, **options: Any
 ) -> None:
+    from labctl.cli.run_summary import summarise
     from labctl.cli.terminal import attended
 
-    with attended() as terminal:
-        try:
-            result = start(operator=terminal, progress=terminal.show, **options)
-        except KeyboardInterrupt:
-            raise LabctlError(
-                f"interrupted. The axes are stopped and every point is stored. Go on with: labctl resume {folder}"
-            ) from None
-    _summarise(result, folder, as_json, fail_on_limits)
-
-
-def _summarise(result: "xr.Dataset", folder: Path, as_json: bool, fail_on_limits: bool) -> None:
-    import json
-    from dataclasses import asdict
-
-    from labctl.layout import checks, record
-    from labctl.units import format_duration
-
-    health, limits, about = checks(result), checks(result, "limits"), result.attrs
-    files = sorted(str(path) for pattern in ("result*.nc", "report*.html") for path in folder.glob(pattern))
-    if as_json:
-        summary = {
-            "folder": str(folder),
-            "files": files,
-            "simulated": bool(about["simulated"]),
-            "chamber_seconds": float(about["chamber_seconds"]),
-            "points": int(about["points"]),
-            "health": [asdict(check) for check in health],
-            "limits": [asdict(check) for check in limits],
-            "notes": record(result, "notes"),
-        }
-        typer.echo(json.dumps(summary, indent=1))
-    else:
-        typer.echo(
-            f"{'Simulated' if about['simulated'] else 'Measured'} {about['antenna']}: {about['points']:,} points, "
-            f"{format_duration(about['chamber_seconds'])} in the chamber."
-        )
-        typer.echo(
-            f"{sum(check.verdict == 'pass' for check in health)} of {len(health)} health checks passed."
-        )
-        for check in (*(check for check in health if check.verdict != "pass"), *limits):
-            typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
-        for note in record(result, "notes"):
-            typer.echo(f"  note: {note}")
-        for file in files:
-            typer.echo(f"Wrote {file}")
-    if fail_on_limits and any(check.verdict != "pass" for check in limits):
-        raise typer.Exit(1)
+    # Double quotes are the ones that cmd.exe, PowerShell and POSIX shells share.
+    typed = str(folder) if re.fullmatch(r"[\w./\\:-]+", str(folder)) else f'"{folder}"'
+    with attended(f"Every point is stored. Go on with: labctl resume {typed}") as terminal:
+        start(operator=terminal, progress=terminal.show, **options)
+    limits = summarise(folder, as_json)
+    if fail_on_limits:
+        raise typer.Exit(limits_status(limits))

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _REDRAW_SECONDS = 0.1
 _GRACE_SECONDS = 10.0
+_CONSENT = ("", "y", "yes", "ok", "done")
 
 
 class Terminal:
@@ -45,8 +46,9 @@ class Terminal:
         self.clear()
         typer.echo(f"\n{request.text}\nPress Enter when it is done. ", nl=False, err=True)
         _forget_typed_keys()
-        if not sys.stdin.readline():
-            raise LabctlError("this needs an operator, but there is no input to read. Run it in a terminal.")
+        # Somebody who types "no" or "wait" must not set the positioner off.
+        while _answer() not in _CONSENT:
+            typer.echo("Press Enter alone to go on, or Ctrl-C to stop. ", nl=False, err=True)
 
     def show(self, progress: "Progress") -> None:
         share = progress.seconds_done / ((progress.seconds_done + progress.seconds_left) or 1)
@@ -69,6 +71,15 @@ class Terminal:
             self._bar.stop()
 
 
+def _answer() -> str:
+    line = sys.stdin.readline()
+    if not line:
+        typer.echo(err=True)
+        raise LabctlError("this needs an operator, but there is no input to read. Run it in a terminal.")
+    # PowerShell starts what it pipes with a byte-order mark.
+    return line.lstrip("\ufeff").strip().lower()
+
+
 def _forget_typed_keys() -> None:
     """An Enter pressed an hour ago must not confirm a re-cabling that nobody has done."""
     if not sys.stdin.isatty():
@@ -85,7 +96,7 @@ def _forget_typed_keys() -> None:
 
 
 @contextmanager
-def attended() -> Iterator[Terminal]:
+def attended(after_interrupt: str = "") -> Iterator[Terminal]:
     """Yield the terminal. A second Ctrl-C is ignored for a while, so that it cannot cut short the stopping."""
     first = 0.0
 
@@ -99,6 +110,8 @@ def attended() -> Iterator[Terminal]:
     terminal = Terminal()
     try:
         yield terminal
+    except KeyboardInterrupt:
+        raise LabctlError(f"interrupted. The axes are stopped. {after_interrupt}".rstrip()) from None
     finally:
         terminal.clear()
         for number, handler in before.items():

@@ -1,0 +1,95 @@
+"""What is printed at the end of a run, for each of its configurations."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import typer
+import xarray as xr
+
+from labctl.analysis.calibration.run import configurations
+from labctl.campaign.stored import StoredRun
+from labctl.formats.netcdf import open_lazily
+from labctl.layout import Check, Verdict, checks, record
+from labctl.units import format_duration
+
+_GRAVEST_FIRST: dict[Verdict, str] = {
+    "fail": "failed",
+    "warn": "gave a warning",
+    "not checked": "could not be made",
+}
+
+
+def summarise(folder: Path, as_json: bool) -> list[Check]:
+    """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
+    paths = _results(folder)
+    results = [_attributes(path) for path in paths]
+    about = results[0].attrs
+    reports = (path.with_name(path.stem.replace("result", "report", 1) + ".html") for path in paths)
+    files = sorted(str(path) for path in (*paths, *reports))
+    if as_json:
+        summary = {
+            "folder": str(folder),
+            "files": files,
+            "simulated": bool(about["simulated"]),
+            "chamber_seconds": float(about["chamber_seconds"]),
+            "points": int(about["points"]),
+            "health": _entries(results, "health"),
+            "limits": _entries(results, "limits"),
+            "notes": _notes(results),
+        }
+        typer.echo(json.dumps(summary, indent=1))
+    else:
+        typer.echo(
+            f"{'Simulated' if about['simulated'] else 'Measured'} {about['antenna']}: {about['points']:,} points, "
+            f"{format_duration(about['chamber_seconds'])} in the chamber."
+        )
+        for result in results:
+            name = result.attrs["configuration"] or result.attrs["antenna"]
+            _print_checks(result, f"{name}: " if results[1:] else "")
+        for line in (*(f"  note: {note}" for note in _notes(results)), *(f"Wrote {file}" for file in files)):
+            typer.echo(line)
+    return [check for result in results for check in checks(result, "limits")]
+
+
+def _results(folder: Path) -> list[Path]:
+    """Return the configurations' results in order, without any that the user has saved beside them."""
+    with StoredRun(folder) as store:
+        count = len(configurations(store.goals()))
+    # A copy's name is the original's with something added.
+    later = (
+        min(
+            (*folder.glob(f"result-{number}.nc"), *folder.glob(f"result-{number}-*.nc")),
+            key=lambda path: len(path.name),
+        )
+        for number in range(2, count + 1)
+    )
+    return [folder / "result.nc", *later]
+
+
+def _attributes(path: Path) -> xr.Dataset:
+    with open_lazily(path) as result:
+        return xr.Dataset(attrs=result.attrs)
+
+
+def _entries(results: list[xr.Dataset], name: str) -> list[dict[str, Any]]:
+    return [
+        entry | {"configuration": result.attrs["configuration"]}
+        for result in results
+        for entry in record(result, name)
+    ]
+
+
+def _notes(results: list[xr.Dataset]) -> list[str]:
+    return list(dict.fromkeys(note for result in results for note in record(result, "notes")))
+
+
+def _print_checks(result: xr.Dataset, heading: str) -> None:
+    health = checks(result)
+    counts = Counter(check.verdict for check in health)
+    others = "".join(f", {counts[kind]} {words}" for kind, words in _GRAVEST_FIRST.items() if counts[kind])
+    typer.echo(f"{heading}{counts['pass']} of {len(health)} health checks passed{others}.")
+    doubtful = [check for kind in _GRAVEST_FIRST for check in health if check.verdict == kind]
+    for check in (*doubtful, *checks(result, "limits")):
+        typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
