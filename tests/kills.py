@@ -63,9 +63,12 @@ def killed_and_resumed(scratch, phase, seed):
     with StoredRun(folder) as store:
         for index, block in enumerate(store.blocks()):
             if not block.scan_axis:
-                assert [point.number for point in store.points(index) if point.take == 0] == list(
-                    range(block.size)
+                points = store.points(index)
+                # Only a revisit is begun afresh.
+                take = (
+                    next(point.take for point in points if point.closes) if block.purpose == "revisit" else 0
                 )
+                assert [point.number for point in points if point.take == take] == list(range(block.size))
     assert (folder / "report.html").exists()
     result = labctl.load(folder)
     parts = [result.sel(theta=[0, 60, 120, 180]), result.sel(theta=slice(0, 90), phi=[0])]

@@ -4,7 +4,7 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -78,10 +78,16 @@ def _wire_log(path: Path, clock: Clock) -> Iterator[WireLog]:
 
     def log(name: str, direction: str, data: bytes) -> None:
         more = f" and {len(data) - _LOGGED_BYTES} more bytes" if len(data) > _LOGGED_BYTES else ""
-        file.write(f"{clock.now():.4f} {name} {direction} {repr(data[:_LOGGED_BYTES])[1:]}{more}\n")
+        line = f"{clock.now():.4f} {name} {direction} {repr(data[:_LOGGED_BYTES])[1:]}{more}\n"
+        # A log that cannot be written must not keep a command, least of all a stop, from an instrument.
+        with suppress(OSError):
+            file.write(line)
 
-    with file:
+    try:
         yield log
+    finally:
+        with suppress(OSError):
+            file.close()
 
 
 @contextmanager

@@ -17,6 +17,8 @@ def held(path: Path, complaint: str) -> Iterator[None]:
         lock.acquire()
     except (Timeout, PermissionError):
         raise LabctlError(complaint) from None
+    except OSError as error:
+        raise LabctlError(f"{path} could not be written: {error.strerror}. Check the free space.") from error
     try:
         yield
     finally:

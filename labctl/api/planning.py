@@ -1,16 +1,18 @@
 """A procedure and a station, checked as a whole and timed, before anything moves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import NoReturn
 
+from labctl.analysis.fixture_files import check_fixtures
 from labctl.api.procedures import LoadedProcedure, WrittenStep, load_procedure
 from labctl.api.reuse import EarlierCalibration
 from labctl.api.stations import LoadedStation, load_station
 from labctl.campaign import advice
+from labctl.campaign.blocks import Block
 from labctl.campaign.cabling import instructions
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
@@ -50,24 +52,18 @@ class Planning:
     """A planner whose complaints name the file and line, and which checks the recipe too."""
 
     def __init__(
-        self,
-        loaded: LoadedProcedure,
-        station: LoadedStation,
-        earlier: EarlierCalibration | None,
-        *,
-        reuse: bool,
+        self, loaded: LoadedProcedure, station: LoadedStation, earlier: Sequence[Block] = ()
     ) -> None:
         self.loaded = loaded
         self.station = station
         self.written: list[WrittenStep] = []
         self._earlier = earlier
-        self._reuse = reuse
         self.planner = self._new_planner()
         self.plan = self.planner.plan
 
     def _new_planner(self) -> Planner:
         antenna = self.loaded.procedure.antenna
-        return Planner(self.station.station, antenna, self.station.reference_band, reuse=self._reuse)
+        return Planner(self.station.station, antenna, self.station.reference_band, self._earlier)
 
     def add(self, batch: Sequence[WrittenStep]) -> None:
         self.written += batch
@@ -76,8 +72,6 @@ class Planning:
         except StepError as error:
             self.refuse(error.index, error.place, str(error))
         self._check_recipes()
-        if self._earlier:
-            self._earlier.check_covers(self.plan.reused)
 
     def refuse(self, index: int, place: Sequence[str], problem: str) -> NoReturn:
         written = self.written[index]
@@ -98,6 +92,7 @@ class Planning:
             if goal.kind in ("s_parameters", "pattern"):
                 try:
                     recipe.check(goal.ports, goal.frequencies if goal.kind == "pattern" else ())
+                    check_fixtures(recipe.fixture_files(), goal.frequencies)
                     self._check_corrections(recipe.corrections)
                 except WrongKey as wrong:
                     raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
@@ -126,18 +121,19 @@ class Planning:
             )
         return True
 
-    def summary(self, *, complete: bool) -> PlanSummary:
-        station, plan, stopwatch = self.station.station, self.plan, self.planner.stopwatch
-        stages = []
-        for _, group in groupby(
-            enumerate(plan.blocks), key=lambda item: (item[1].hookup, item[1].text and item[0])
-        ):
+    def _stages(self) -> Iterator[Stage]:
+        plan = self.plan
+        for _, group in groupby(enumerate(plan.blocks), key=lambda item: _occasion(*item)):
             indices, blocks = zip(*group, strict=True)
-            action = blocks[0].text or instructions(
-                station, blocks[0].hookup, plan.goals[blocks[0].step].antenna
+            first = blocks[0]
+            action = first.text or instructions(
+                self.station.station, first.hookup, plan.goals[first.step].antenna
             )
             measures = tuple(dict.fromkeys(block.purpose for block in blocks if not block.text))
-            stages.append(Stage(action, measures, sum(plan.seconds[at] for at in indices)))
+            yield Stage(action, measures, sum(plan.seconds[at] for at in indices))
+
+    def summary(self, *, complete: bool) -> PlanSummary:
+        station, plan, stopwatch = self.station.station, self.plan, self.planner.stopwatch
 
         def replan(steps: list[Step]) -> Plan:
             planner = self._new_planner()
@@ -151,13 +147,18 @@ class Planning:
             points=stopwatch.points,
             data_bytes=stopwatch.values * VALUE_TYPE.itemsize + stopwatch.points * _BYTES_PER_POINT,
             travel={name: round(degrees, 1) for name, degrees in stopwatch.travel.items()},
-            stages=tuple(stages),
+            stages=tuple(self._stages()),
             warnings=tuple(advice.warnings(station, plan)),
             faster=tuple(
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
             ),
             complete=complete,
         )
+
+
+def _occasion(index: int, block: Block) -> object:
+    """Blocks in one hook-up are one occasion for the operator, and each prompt is one."""
+    return index if block.purpose == "prompt" else block.hookup
 
 
 class _NeedsResults(BaseException):
@@ -176,5 +177,8 @@ def plan(
     """
     loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
     earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
-    planning = Planning(loaded, chamber, earlier, reuse=earlier is not None)
-    return planning.summary(complete=planning.preview())
+    planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
+    complete = planning.preview()
+    if earlier:
+        earlier.check_covers(planning.plan.blocks)
+    return planning.summary(complete=complete)

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,15 +71,23 @@ class LoadedProcedure:
             take([WrittenStep(s, self.document, ("steps", n)) for n, s in enumerate(self.procedure.steps)])
             return
         waiting: list[WrittenStep] = []
+        failures: list[BaseException] = []
 
         def so_far() -> "xr.Dataset":
-            take(waiting.copy())
+            if failures:
+                raise failures[0]
+            try:
+                take(waiting.copy())
+            except BaseException as error:
+                # A script that catches this must not carry on as if its steps had been taken.
+                failures.append(error)
+                raise
             waiting.clear()
             return result()
 
         with _blaming(self.script):
             steps: Any = self.generator(*[SoFar(so_far)][: len(inspect.signature(self.generator).parameters)])
-            for number, written in enumerate(steps):
+            for number, written in enumerate(takewhile(lambda _: not failures, steps)):
                 document = Document(
                     f"{self.script}, line {steps.gi_frame.f_lineno}", written, folder=self.script.parent
                 )
@@ -87,6 +96,8 @@ class LoadedProcedure:
                         (), f"it yields more than {_MOST_STEPS:,} steps. Give its loop an end."
                     )
                 waiting.append(WrittenStep(document.validate(StepWithRecipe), document, ()))
+        if failures:
+            raise failures[0]
         take(waiting)
 
 

@@ -1,17 +1,20 @@
 """An earlier run's path calibration, for a new run on the same station."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from labctl.api.stations import LoadedStation
 from labctl.campaign.blocks import CALIBRATION, Block
+from labctl.campaign.calibrations import first_lacking
 from labctl.campaign.store import Store
-from labctl.campaign.stored import StoredRun
+from labctl.campaign.stored import Point, StoredRun
 from labctl.errors import InputError
 from labctl.units import format_duration, format_frequency
+
+_Measured = tuple[Block, list[Point]]
 
 
 def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
@@ -30,26 +33,14 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
     }
 
 
-def _covered(blocks: Iterable[Block]) -> Iterator[tuple[Any, ...]]:
-    for block in blocks:
-        cables = {cable for state in block.states for cable in state.cables}
-        parts: list[object] = [end for _, end in block.hookup.leads]
-        parts = parts or [(cable, len(block.poses) > 2) for cable in cables]
-        yield from ((block.purpose, block.stimulus.frequencies, part) for part in parts)
-
-
 def _refusal(folder: Path, reason: str) -> InputError:
     return InputError(f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration.")
 
 
-def check_covered(stored: Iterable[Block], needed: Iterable[Block], folder: Path) -> None:
-    """Raise unless the blocks stored in ``folder`` hold every calibration that is needed."""
-    have = set(_covered(stored))
-    for purpose, frequencies, _ in (item for item in _covered(needed) if item not in have):
-        low, high = format_frequency(frequencies[0]), format_frequency(frequencies[-1])
-        swept = f"these {len(frequencies)} frequencies from {low} to {high}"
-        if purpose != "sense":
-            raise _refusal(folder, f"it lacks the {purpose} measurement of a cable or load at {swept}")
+def reused_blocks(store: StoredRun) -> list[Block]:
+    """Return the calibration that a run copied from an earlier one. It alone takes none of the run's time."""
+    timed = zip(store.blocks(), store.planned_seconds(), strict=True)
+    return [block for block, seconds in timed if block.purpose in CALIBRATION and not seconds]
 
 
 class EarlierCalibration:
@@ -58,45 +49,64 @@ class EarlierCalibration:
     def __init__(self, folder: Path, loaded: LoadedStation, *, compare_addresses: bool = True) -> None:
         self._folder = folder
         with StoredRun(folder) as store:
-            about, done = store.about(), store.done()
-            wanted = [(at, block) for at, block in enumerate(store.blocks()) if block.purpose in CALIBRATION]
-            if not any(block.purpose == "reference" for _, block in wanted) or any(
-                at not in done for at, _ in wanted
-            ):
-                raise _refusal(folder, "it has no finished path calibration")
-            if any(
-                set(e.detail["blocks"]) & {at for at, _ in wanted} or not e.detail["blocks"]
-                for e in store.open_failures()
-            ):
-                raise _refusal(folder, "its calibration failed a health check")
-            self._blocks = [(block, store.points(at)) for at, block in wanted]
-            self.instruments: dict[str, str] = store.events("started")[0].detail["instruments"]
+            about = store.about()
+            self._calibration = self._read_calibration(store)
+            self._revisits = _sound_revisits(store)
+            self.instruments = store.instruments()
             self.ended = store.last_time()
         self.epoch: float = about["epoch"]
+        self.blocks = [block for block, _ in self._calibration]
         ignored = () if compare_addresses else ("addresses", "simulation")
         for key, value in signal_paths(loaded).items():
             if key not in ignored and about["signal_paths"].get(key) != value:
                 raise _refusal(folder, f"its station differs from this one in '{key}'")
-        self.age = max(time.time() - min(points[0].start for _, points in self._blocks), 0.0)
-        if self.age > (limit := loaded.station.calibration_valid_for):
-            raise _refusal(
-                folder,
-                f"it is {format_duration(self.age)} old, and 'calibration_valid_for' is {format_duration(limit)}",
-            )
+        self._age = max(time.time() - min(points[0].start for _, points in self._calibration), 0.0)
+        if self._age > (limit := loaded.station.calibration_valid_for):
+            age, valid = format_duration(self._age), format_duration(limit)
+            raise _refusal(folder, f"it is {age} old, and 'calibration_valid_for' is {valid}")
 
-    def check_covers(self, needed: Iterable[Block]) -> None:
-        check_covered((block for block, _ in self._blocks), needed, self._folder)
+    def _read_calibration(self, store: StoredRun) -> list[_Measured]:
+        wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose in CALIBRATION}
+        if wanted.keys() - store.done() or not any(block.purpose == "reference" for block in wanted.values()):
+            raise _refusal(self._folder, "it has no finished path calibration")
+        # A failure that names no blocks is one that measuring again would not mend.
+        if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in store.open_failures()):
+            raise _refusal(self._folder, "its calibration failed a health check")
+        return [(block, store.points(at)) for at, block in wanted.items()]
+
+    def check_covers(self, planned: Iterable[Block]) -> None:
+        """Raise if a plan that was to reuse it has to calibrate after all."""
+        if block := first_lacking(self.blocks, (b for b in planned if b.purpose in CALIBRATION)):
+            frequencies = block.stimulus.frequencies
+            low, high = format_frequency(frequencies[0]), format_frequency(frequencies[-1])
+            raise _refusal(
+                self._folder,
+                f"it lacks the {block.purpose} measurement of a cable or load at these {len(frequencies)} "
+                f"frequencies from {low} to {high}",
+            )
 
     def copy_to(self, store: Store) -> None:
         """Make it the first blocks of a new run, which then needs no other folder."""
-        store.extend_plan(
-            [],
-            [replace(block, step=0, checkpoint=False) for block, _ in self._blocks],
-            [0.0] * len(self._blocks),
-        )
-        for index, (_, points) in enumerate(self._blocks):
+        measured = self._calibration + self._revisits
+        blocks = [replace(block, step=0, checkpoint=False) for block, _ in measured]
+        store.extend_plan([], blocks, [0.0] * len(blocks))
+        for index, (_, points) in enumerate(measured):
             for point in points:
                 store.add_point(replace(point, block=index))
-        name, age = self._folder.resolve().name, format_duration(self.age)
+        name, age = self._folder.resolve().name, format_duration(self._age)
         text = f"The path calibration is that of the run '{name}', which was then {age} old."
         store.add_event(time.time(), "note", text=text)
+
+
+def _sound_revisits(store: StoredRun) -> list[_Measured]:
+    """Return the revisits, which follow each path's drift from the calibration to the run's end."""
+    sound = store.done() - {at for event in store.open_failures() for at in event.detail["blocks"]}
+    began = store.about()["began"]
+    return [
+        (
+            replace(block, purpose="earlier revisit", origin=block.origin or f"{began} {block.step}"),
+            store.points(at),
+        )
+        for at, block in enumerate(store.blocks())
+        if at in sound and block.purpose in ("revisit", "earlier revisit")
+    ]

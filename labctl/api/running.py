@@ -142,7 +142,8 @@ def _read_order(path: Path) -> Order:
 
 
 def _begin(folder: Path, order: Order, attendance: Attendance) -> "xr.Dataset":
-    from labctl.api.campaigns import begin, carry_on, discard_if_unstarted
+    from labctl.api.beginning import begin, discard_if_unstarted
+    from labctl.api.campaigns import carry_on
 
     try:
         stand_ins = begin(folder, order)

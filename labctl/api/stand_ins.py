@@ -8,6 +8,7 @@ from labctl.api.planning import Planning
 from labctl.campaign.blocks import Goal
 from labctl.campaign.procedure import values
 from labctl.campaign.sampling import directions
+from labctl.campaign.stored import StoredRun
 from labctl.errors import InputError
 from labctl.sim.antenna import BUILT_IN, Antenna, load_antenna
 from labctl.units import format_frequency
@@ -20,6 +21,12 @@ class StandIns:
         self.sources = sources
         self._chosen = chosen
         self._loaded: dict[str, Antenna] = {}
+
+    @classmethod
+    def of_run(cls, store: StoredRun) -> "StandIns":
+        """Return those that a run has chosen so far: at its start, or since for a script's later steps."""
+        about, later = store.about(), store.events("stand-ins")
+        return cls(later[-1].detail["sources"] if later else about["stand_ins"], about["antenna"])
 
     def __call__(self, configuration: str) -> Antenna:
         # Calibration hook-ups belong to no configuration, and any antenna will do for them.
@@ -40,27 +47,41 @@ class StandIns:
                 described, first = change.antenna, first and not self.sources.keys() - {goal.configuration}
             if goal.kind not in ("s_parameters", "pattern"):
                 continue
-            if first and self._chosen:
-                source = self._chosen
-            elif described.simulated_as:
-                source = locate(described.simulated_as, folder)
-            else:
-                source = _built_in(goal.ports)
-            self.sources.setdefault(goal.configuration, source)
-            antenna = self(goal.configuration)
-            if antenna.ports != goal.ports:
-                raise InputError(
-                    f"{antenna.name} has {antenna.ports} ports, but {planning.loaded.document.name} measures "
-                    f"{goal.ports}. Choose another antenna or procedure."
-                )
-            if problem := _band_problem(antenna, goal):
-                planning.refuse(index, (goal.kind, "frequencies"), problem)
-            if pattern := written.step.pattern:
-                theta, phi = np.transpose(directions(values(pattern.theta), values(pattern.phi)))
-                if not (covered := antenna.covers(theta, phi)).all():
-                    at = int(np.argmin(covered))
-                    problem = f"{antenna.name} has no pattern at theta {theta[at]:g}°, phi {phi[at]:g}°. Ask for less"
-                    planning.refuse(index, ("pattern", "theta"), problem)
+            if goal.configuration not in self.sources:
+                named = described.simulated_as and locate(described.simulated_as, folder)
+                self.sources[goal.configuration] = (first and self._chosen) or named or _built_in(goal.ports)
+            _check_step(planning, index, self(goal.configuration))
+        _check_mistakes(planning)
+
+
+def _check_step(planning: Planning, index: int, antenna: Antenna) -> None:
+    goal = planning.plan.goals[index]
+    if antenna.ports != goal.ports:
+        raise InputError(
+            f"{antenna.name} has {antenna.ports} ports, but {planning.loaded.document.name} measures "
+            f"{goal.ports}. Choose another antenna or procedure."
+        )
+    if problem := _band_problem(antenna, goal):
+        planning.refuse(index, (goal.kind, "frequencies"), problem)
+    if pattern := planning.written[index].step.pattern:
+        theta, phi = np.transpose(directions(values(pattern.theta), values(pattern.phi)))
+        if not (covered := antenna.covers(theta, phi)).all():
+            at = int(np.argmin(covered))
+            problem = f"{antenna.name} has no pattern at theta {theta[at]:g}°, phi {phi[at]:g}°. Ask for less"
+            planning.refuse(index, ("pattern", "theta"), problem)
+
+
+def _check_mistakes(planning: Planning) -> None:
+    """A mistake on a port that no antenna has would never happen, and so would seem to go unnoticed."""
+    mistakes = planning.station.station.simulation.mistakes
+    ports = max([planning.loaded.procedure.antenna.ports, *(goal.ports for goal in planning.plan.goals)])
+    named = {"missing_load": mistakes.missing_load or 0, "swapped_ports": max(mistakes.swapped_ports or [0])}
+    for key, port in named.items():
+        if port > ports:
+            raise planning.station.document.error(
+                ("simulation", "mistakes", key),
+                f"{key} names port {port}, but the antenna has {ports}. Correct it.",
+            )
 
 
 def locate(antenna: str, folder: Path = Path()) -> str:

@@ -1,13 +1,15 @@
 """Finding, reading and checking a station."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import labctl.bench
 from labctl.bench.station import SIMULATED, Instrument
 from labctl.campaign.blocks import Facts
-from labctl.documents import Document, Place, read_document
+from labctl.campaign.stored import StoredRun
+from labctl.documents import Document, Place, parse_document, read_document
 from labctl.errors import InputError, suggest
 from labctl.plugins import load_plugin
 from labctl.sim.horns import REFERENCE_GAIN, GainTable
@@ -15,6 +17,8 @@ from labctl.sim.settings import StationFile
 
 BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
 _CORRECTIONS = ("gating", "drift", "terminations", "polarisation", "leakage")
+# How an instrument is reached may change during a run, as a serial port's name does after a power cut.
+_LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,42 @@ def validate_station(
             "address, or add --simulate.",
         )
     return LoadedStation(station, document, reference_gain or _reference_gain(station, document))
+
+
+def seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
+    """Return the station with another simulated chamber, if there is a ``seed``."""
+    if seed is None:
+        return loaded
+    if seed < 0:
+        raise InputError("the seed cannot be negative. Give 0 or more.")
+    simulation = loaded.station.simulation.model_copy(update={"seed": seed})
+    return replace(loaded, station=loaded.station.model_copy(update={"simulation": simulation}))
+
+
+def station_of_run(store: StoredRun) -> LoadedStation:
+    """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
+    about, gain = store.about(), store.facts().reference_gain
+    document = parse_document(about["station"], f"the station stored in {store.path.parent}")
+    stored = validate_station(document, simulate=about["simulated"], reference_gain=gain)
+    path = Path(about["station_path"])
+    if about["simulated"] or not path.is_file():
+        return seeded(stored, about["seed"])
+    # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
+    present = validate_station(read_document(path), reference_gain=gain)
+    now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
+    if changed := ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]:
+        raise InputError(
+            f"{path} has changed in '{changed[0]}' since this run began. Put it back, or start a new run."
+        )
+    return present
+
+
+def _apart_from_links(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _apart_from_links(value) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if key not in _LINK_SETTINGS
+    }
 
 
 def _find(source: str | PathLike[str] | None) -> Path:

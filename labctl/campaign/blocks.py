@@ -16,6 +16,7 @@ Purpose = Literal[
     "reference",  # The reference antenna at boresight.
     "sense",  # The reference antenna tilted either way.
     "revisit",  # The same few directions, again and again.
+    "earlier revisit",  # Of the run whose calibration is reused. It shows the drift since.
     "pattern",
     "gain",  # A pair of antennas, or the two cables joined.
     "prompt",
@@ -67,6 +68,8 @@ class Block:
     checkpoint: bool = False
     """Whether the health checks that can fail early are due after it."""
     text: str = ""
+    origin: str = ""
+    """Of an earlier revisit: tells apart the runs and steps that such blocks came from."""
 
     def stops(self) -> Iterator[tuple[int, int]]:
         """Yield the index of the pose and of the state for each point of a stepped block, in order."""

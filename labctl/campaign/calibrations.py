@@ -1,7 +1,8 @@
 """The blocks that calibrate the paths, and those that the station's corrections need."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from math import asin, degrees, hypot
 
 import numpy as np
@@ -21,14 +22,39 @@ _REFLECTION_STEP = 2e6
 _MOST_REFLECTION_POINTS = 1601
 
 
-def pose(station: Station, **angles: float) -> Pose | None:
+def boresight(station: Station, **angles: float) -> Pose | None:
     """Return boresight, changed by those of ``angles`` that the station has; None if it is out of reach."""
     return within_limits(station, {name: angles.get(name, 0.0) for name in station.axes})
 
 
 def vertical(station: Station) -> float:
     """Return the angle at which a rotating probe is vertical."""
-    return 90.0 if pose(station, probe=90) else -90.0
+    return 90.0 if boresight(station, probe=90) else -90.0
+
+
+def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
+    """Return the first of the ``needed`` calibrations that the ``earlier`` ones do not hold."""
+    held = {part for block in earlier for part in _parts(block)}
+    return next((b for b in needed if b.purpose != "sense" and not held.issuperset(_parts(b))), None)
+
+
+def _parts(block: Block) -> Iterator[tuple[object, ...]]:
+    cables = {cable for state in block.states for cable in state.cables}
+    ends = [end for _, end in block.hookup.leads] or [("cable", cable) for cable in cables]
+    for end, pose in product(ends, block.poses):
+        yield block.purpose, block.stimulus.frequencies, block.hookup.turn, end, *sorted(pose.items())
+
+
+def quietest(stimuli: Iterable[Stimulus]) -> list[Stimulus]:
+    """Return, for each set of frequencies, the stimulus with the least noise. All steps there share it."""
+    best: dict[tuple[float, ...], Stimulus] = {}
+    for stimulus in stimuli:
+        best[stimulus.frequencies] = min(best.get(stimulus.frequencies, stimulus), stimulus, key=_noise)
+    return list(best.values())
+
+
+def _noise(stimulus: Stimulus) -> float:
+    return float(stimulus.if_bandwidth / stimulus.averages / 10 ** (stimulus.power_dbm / 10))
 
 
 def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
@@ -48,9 +74,9 @@ def _reference_poses(station: Station, cables: int) -> Iterator[tuple[Hookup, tu
     full = station.corrections.polarisation
     roll = _quarter_roll(station)
     hookup = Hookup(REFERENCE, cables=((1, 1),))
-    straight = [pose(station), pose(station, probe=upright)]
+    straight = [boresight(station), boresight(station, probe=upright)]
     if roll is not None:
-        rolled = [pose(station, roll=roll, probe=upright), pose(station, roll=roll)]
+        rolled = [boresight(station, roll=roll, probe=upright), boresight(station, roll=roll)]
         yield hookup, _distinct([*straight, *rolled] if full else [straight[0], rolled[0]])
     else:
         yield hookup, _distinct(straight)
@@ -61,7 +87,9 @@ def _reference_poses(station: Station, cables: int) -> Iterator[tuple[Hookup, tu
 
 
 def _quarter_roll(station: Station) -> float | None:
-    return next((roll for roll in (90.0, -90.0) if "roll" in station.axes and pose(station, roll=roll)), None)
+    return next(
+        (roll for roll in (90.0, -90.0) if "roll" in station.axes and boresight(station, roll=roll)), None
+    )
 
 
 def _distinct(poses: Sequence[Pose | None]) -> tuple[Pose, ...]:
@@ -80,14 +108,14 @@ def _tilts(station: Station, stimulus: Stimulus) -> tuple[Pose, ...]:
         bases.insert(0, ("azimuth", {"roll": roll, "probe": vertical(station)}))
     if "elevation" in GEOMETRY_AXES[station.geometry]:
         bases.append(("elevation", {}))
-    pairs = [[pose(station, **base, **{axis: sign * tilt}) for sign in (-1, 1)] for axis, base in bases]
+    pairs = [[boresight(station, **base, **{axis: sign * tilt}) for sign in (-1, 1)] for axis, base in bases]
     return tuple(found for pair in pairs if all(pair) for found in pair if found)
 
 
 def leakage_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
     """Return sweeps with a load on every range cable, so that only what bypasses the antennas arrives."""
     states = range_states(station, list(range(1, cables + 1)))
-    poses = _distinct([pose(station), pose(station, probe=vertical(station))])
+    poses = _distinct([boresight(station), boresight(station, probe=vertical(station))])
     return [Block("leakage", step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
 
 

@@ -9,11 +9,10 @@ import numpy as np
 from labctl.bench.station import Station
 from labctl.campaign.blocks import Block, Goal, Pose, State, Stimulus
 from labctl.campaign.cabling import range_states
-from labctl.campaign.calibrations import pose as boresight
-from labctl.campaign.calibrations import vertical
+from labctl.campaign.calibrations import boresight, vertical
 from labctl.campaign.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.procedure import Pattern
-from labctl.campaign.sampling import scan_spacing
+from labctl.campaign.sampling import FINEST_SPACING, scan_spacing
 from labctl.campaign.stored import LEAST_READINGS
 from labctl.campaign.timing import Stopwatch
 from labctl.errors import InputError
@@ -26,6 +25,7 @@ from labctl.settings import WrongKey
 _REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
 _REVISIT_SWEEPS = 3
 _WIDE_BEAM_ORDER = 12
+_SHORTEST_SCAN = LEAST_READINGS * FINEST_SPACING
 # The cost of a route whose axis cannot turn slowly enough. If it is the only one, timing it says why.
 _UNSCANNABLE = 1e12
 
@@ -49,11 +49,11 @@ class PatternBlocks:
         ways = [self._ways(direction) for direction in visit]
         self._anchors = self._revisited(visit, ways)
         self._route = quickest_route(station, ways, self._cost)
-        if step.scan == "continuous" and not all(self._scanned(cut, self._route) for cut in self._route.cuts):
+        if not self._possible(self._route):
             raise WrongKey(
                 "scan",
-                "a continuous scan needs cuts of at least three directions that one axis makes alone, "
-                f"and {station.geometry} has none for these angles. Use 'scan: stepped'",
+                f"a continuous scan needs cuts of at least three directions over {_SHORTEST_SCAN:g}° that one "
+                f"axis makes alone, and {station.geometry} has none for these angles. Use 'scan: stepped'",
             )
 
     @property
@@ -83,7 +83,9 @@ class PatternBlocks:
 
     def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
         anchors = tuple(pose | held for pose in self._anchors)
-        revisit = replace(template, purpose="revisit", poses=anchors, sweeps=_REVISIT_SWEEPS)
+        # Every connected cable is revisited, since one that waits for its turn drifts too.
+        states = range_states(self._station, [cable for cable, _ in template.hookup.cables])
+        revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
         # Coming back to the first direction at once shows up a loose connector before the first cut.
         yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
         stopwatch, since = Stopwatch(self._station, anchors[0]), 0.0
@@ -97,11 +99,16 @@ class PatternBlocks:
                 yield revisit
                 since = 0.0
 
-    def _scanned(self, cut: Sequence[Pose], route: Route) -> bool:
-        return self._step.scan == "continuous" and route.axis is not None and len(cut) >= 3
+    def _possible(self, route: Route) -> bool:
+        if self._step.scan == "stepped":
+            return True
+        axis = route.axis
+        return axis is not None and all(
+            len(cut) >= 3 and abs(cut[-1][axis] - cut[0][axis]) >= _SHORTEST_SCAN for cut in route.cuts
+        )
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
-        if route.axis is None or not self._scanned(poses, route):
+        if route.axis is None or self._step.scan == "stepped":
             return replace(template, poses=poses)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
         spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
@@ -110,7 +117,7 @@ class PatternBlocks:
         return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
 
     def _cost(self, route: Route) -> float:
-        if self._step.scan == "continuous" and not all(self._scanned(cut, route) for cut in route.cuts):
+        if not self._possible(route):
             return np.inf
         template = replace(self._template, states=range_states(self._station, [1]))
         stopwatch = Stopwatch(self._station)

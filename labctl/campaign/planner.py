@@ -41,8 +41,6 @@ class Plan:
     goals: list[Goal] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
-    reused: list[Block] = field(default_factory=list)
-    """Calibration that is left out, since an earlier run is to supply it."""
 
 
 @dataclass(frozen=True)
@@ -54,16 +52,19 @@ class _Task:
 
 
 class Planner:
-    """Builds a plan, batch by batch: a scripted procedure may not know its later steps at first."""
+    """Builds a plan, batch by batch: a scripted procedure may not know its later steps at first.
+
+    A calibration that the ``earlier`` blocks hold is left out.
+    """
 
     def __init__(
-        self, station: Station, antenna: Antenna, reference_band: Band, *, reuse: bool = False
+        self, station: Station, antenna: Antenna, reference_band: Band, earlier: Sequence[Block] = ()
     ) -> None:
         self.plan = Plan()
         self.stopwatch = Stopwatch(station)
         self._station = station
         self._reference_band = reference_band
-        self._reuse = reuse
+        self._earlier = earlier
         self._start = _Task(-1, Step(note=""), antenna, "")
         self._tasks: list[_Task] = []
         self._calibrated: set[tuple[tuple[float, ...], End]] = set()
@@ -79,12 +80,15 @@ class Planner:
                 self.plan.goals.append(self._goal(task))
         for task in batch:
             with _blaming(task):
-                for block in self._blocks(task):
-                    if self._reuse and block.purpose in CALIBRATION:
-                        self.plan.reused.append(block)
-                        continue
+                for block in self._less_earlier(list(self._blocks(task))):
                     self.plan.blocks.append(block)
                     self.plan.seconds.append(self.stopwatch.time(block))
+
+    def _less_earlier(self, blocks: list[Block]) -> list[Block]:
+        needed = [block for block in blocks if block.purpose in CALIBRATION]
+        if calibrations.first_lacking(self._earlier, needed):
+            return blocks
+        return [block for block in blocks if block.purpose not in CALIBRATION]
 
     def _task(self, step: Step) -> _Task:
         task = replace(self._tasks[-1] if self._tasks else self._start, index=len(self._tasks), step=step)
@@ -183,16 +187,14 @@ class Planner:
     def _gain(self, task: _Task, step: Gain) -> Iterator[Block]:
         self._check_boresight()
         states = cabling.range_states(self._station, [1])[:1]
-        poses = (calibrations.pose(self._station) or {},)
+        poses = (calibrations.boresight(self._station) or {},)
         pairs = [Hookup(b, source=a, cables=((1, 1),)) for a, b in combinations(step.antennas, 2)]
         for hookup in [Hookup(source=THROUGH, pad_db=step.pad), *pairs]:
             yield Block("gain", task.index, hookup, self._stimulus(step), states, poses, 4 * step.repeats)
 
     def _check_boresight(self) -> None:
         station = self._station
-        if not calibrations.pose(station, probe=calibrations.vertical(station)) or not calibrations.pose(
-            station
-        ):
+        if not all(calibrations.boresight(station, probe=at) for at in (0, calibrations.vertical(station))):
             raise WrongKey(
                 "frequencies",
                 f"calibration needs every axis at 0°, and the probe at 90° too, but the limits of station "
@@ -238,27 +240,27 @@ class Planner:
         stimulus = self._stimulus(step)
         if not self._station.corrections.gating:
             return stimulus
-        known = [f for swept in (stimulus.frequencies, *self._s_sweeps(task)) for f in swept]
-        lows, highs = zip(
-            task.antenna.band or (min(known), max(known)), *self._bands(step).values(), strict=True
-        )
-        widened = sampling.gating_frequencies(self._station, stimulus.frequencies, (max(lows), min(highs)))
+        wanted, sweeps = stimulus.frequencies, self._s_sweeps(task)
+        known = [f for swept in (wanted, *sweeps) for f in swept]
+        band = task.antenna.band or ((min(known), max(known)) if sweeps else sampling.likely_band(wanted))
+        lows, highs = zip(band, *self._bands(step).values(), strict=True)
+        widened = sampling.gating_frequencies(self._station, wanted, (max(lows), min(highs)))
         return replace(stimulus, frequencies=widened)
 
     def _calibration(self, task: _Task) -> Iterator[Block]:
         """Yield what this and the later known pattern steps need and do not yet have."""
-        stimuli: dict[tuple[float, ...], Stimulus] = {}
+        stimuli: list[Stimulus] = []
         ends: dict[End, None] = {}
         for later in self._tasks[task.index :]:
             if step := later.step.pattern:
                 stimulus, needs = self._swept(later, step), _ends(self._hookups(later, step))
                 if any((stimulus.frequencies, end) not in self._calibrated for end in needs):
-                    stimuli.setdefault(stimulus.frequencies, stimulus)
+                    stimuli.append(stimulus)
                     ends |= dict.fromkeys(needs)
         if not stimuli:
             return
-        self._calibrated |= set(product(stimuli, ends))
-        station, sweeps = self._station, list(stimuli.values())
+        station, sweeps = self._station, calibrations.quietest(stimuli)
+        self._calibrated |= set(product((sweep.frequencies for sweep in sweeps), ends))
         cables = max(number for kind, number in ends if kind == "cable")
         if station.corrections.terminations:
             stimulus = calibrations.reflection_stimulus(sweeps)

@@ -90,7 +90,7 @@ class Antenna(Settings):
     radius: Annotated[Length, Field(gt=0, le=100)] | None = None
     """Of the smallest sphere about the positioner's centre that holds the antenna."""
     band: tuple[Frequency, Frequency] | None = None
-    """Where it radiates. Time gating sweeps inside this; the default is the span of the S-parameter steps."""
+    """Where it radiates. Time gating sweeps inside this: by default the S-parameter steps' span, or else ±30 %."""
     simulated_as: str | None = None
     """The built-in antenna or data set that stands in for it in a dry run."""
 
@@ -154,7 +154,7 @@ class Step(Settings):
     pattern: Pattern | None = None
     gain: Gain | None = None
     configuration: Configuration | None = None
-    prompt: str | None = None
+    prompt: Annotated[str, Field(min_length=1)] | None = None
     """Wait until the operator has done this."""
     note: str | None = None
     """Keep this text with the run."""

@@ -1,6 +1,7 @@
 """What must hold before an interrupted run goes on."""
 
 from collections.abc import Sequence
+from itertools import groupby, islice, takewhile
 
 import numpy as np
 
@@ -11,20 +12,18 @@ from labctl.campaign.runner import Runner
 from labctl.campaign.store import Store
 from labctl.campaign.stored import Point
 from labctl.errors import InstrumentError, LabctlError
+from labctl.physics.significance import noise_margin
 
 # Change between two takes of the same points, relative to the strongest. Drift that is tracked may be larger.
 _ALLOWED_DB = -30.0
 _ALLOWED_WITH_DRIFT_DB = -15.0
 _POSITION_MARGIN = 2.0
+_SHORT = ("revisit", "reference", "s-parameters", "gain")
 
 
 def check_instruments(bench: Bench, store: Store) -> None:
     """Raise unless every instrument calls itself what it did when the run began."""
-    known = [
-        store.about()["calibrated_with"],
-        *(event.detail["instruments"] for event in store.events("started")),
-    ]
-    for role, before in next(filter(None, known), {}).items():
+    for role, before in store.instruments().items():
         if (identity := bench.identities.get(role)) != before:
             raise InstrumentError(
                 f"the {role} is now '{identity}', but this run was calibrated with '{before}'. Put that one "
@@ -41,51 +40,58 @@ def take_up(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> 
     _check_position(bench, last, blocks[waiting[0]])
     if (witness := _witness(store, blocks, waiting[0])) is None:
         return
-    block, stored = blocks[witness], store.points(witness)
-    stored = [point for point in stored if point.take == stored[-1].take]
-    newest = store.last_point(witness) or stored[-1]
-    taking = runner.prepare(witness, block).stepped(newest.take + 1)
-    again = [point for _, point in zip(stored, taking, strict=False)]
-    change_db, noise_db = _change(block, stored, again)
+    block, again = blocks[witness], _take_again(store, runner, witness, blocks[witness])
+    _check_repeats(bench, store, block, again, keep_going=keep_going)
+    # Drift tracking needs a revisit on this side of the pause too, unless the plan has one next.
+    if (block.purpose, blocks[waiting[0]].purpose) == ("revisit", "pattern"):
+        for point in again:
+            store.add_point(point)
+
+
+def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
+    """Return the latest short block with points, if possible a whole one, in the hook-up that comes next."""
+    unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
+    short = (at for at in unmoved if blocks[at].purpose in _SHORT and store.points(at))
+    candidates, done = list(islice(short, 2)), store.done()
+    return min(candidates, key=lambda at: at not in done, default=None)
+
+
+def _fullest_take(store: Store, index: int) -> list[Point]:
+    """Of equals, the latest."""
+    takes = [list(points) for _, points in groupby(store.points(index), key=lambda point: point.take)]
+    return max(reversed(takes), key=len)
+
+
+def _take_again(store: Store, runner: Runner, index: int, block: Block) -> list[Point]:
+    """Return as many points as are stored, and at least one whole stop, which shows the noise."""
+    count = max(len(_fullest_take(store, index)), block.sweeps)
+    return list(islice(runner.prepare(index, block).stepped(store.points(index)[-1].take + 1), count))
+
+
+def _check_repeats(
+    bench: Bench, store: Store, block: Block, again: Sequence[Point], *, keep_going: bool
+) -> None:
+    index = again[0].block
+    change_db, noise_db = _change(block, _fullest_take(store, index), again)
     allowed = _ALLOWED_WITH_DRIFT_DB if bench.station.corrections.drift else _ALLOWED_DB
-    shifted = bool(change_db > max(allowed, noise_db + 6))
-    store.add_event(
-        bench.clock.now(),
-        "re-measured",
-        block=witness,
-        change_db=change_db,
-        shifted=shifted,
-        accepted=keep_going,
-    )
+    shifted = change_db > max(allowed, noise_db)
+    detail = {"block": index, "change_db": change_db, "shifted": shifted, "accepted": keep_going}
+    store.add_event(bench.clock.now(), "re-measured", **detail)
     if shifted and not keep_going:
         raise LabctlError(
             f"a stored point now differs by {change_db:.0f} dB of its level, and {allowed:.0f} dB is allowed: "
             "the antenna, a cable or an axis's zero has shifted. Put it back and resume again, or add "
             "--keep-going to go on and have the result say so."
         )
-    if block.purpose == "revisit" and witness in done:
-        # Drift tracking needs a revisit on this side of the pause too.
-        for point in again:
-            store.add_point(point)
-
-
-def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
-    """Return the latest short block with points in the hook-up that the run goes on in."""
-    for index in range(following, -1, -1):
-        if blocks[index].hookup != blocks[following].hookup:
-            break
-        if blocks[index].purpose in ("revisit", "reference", "s-parameters", "gain") and store.points(index):
-            return index
-    return None
 
 
 def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tuple[float, float]:
-    """Return the rms change between takes, and that between successive sweeps, in dB of the rms level."""
-    before, after = (np.array([point.values for point in points]) for points in (stored, again))
-    level = np.mean(np.abs(before) ** 2)
-    change = np.mean(np.abs(after - before) ** 2)
-    repeated = np.arange(1, len(before)) % block.sweeps != 0
-    noise = np.mean(np.abs(np.diff(before, axis=0)[repeated]) ** 2) if repeated.any() else 0.0
+    """Return the rms change between takes, and the most that noise would make it, in dB of the rms level."""
+    before, after = (np.array([point.values for point in points], complex) for points in (stored, again))
+    level = np.mean(np.abs(before) ** 2) + 1e-30
+    change = np.mean(np.abs(after[: len(before)] - before) ** 2)
+    successive = np.diff(after, axis=0)[np.arange(1, len(after)) % block.sweeps != 0]
+    noise = np.mean(np.abs(successive) ** 2) * noise_margin(before.size, (successive.size + 1) // 2)
     return float(10 * np.log10(change / level + 1e-12)), float(10 * np.log10(noise / level + 1e-12))
 
 

@@ -101,4 +101,7 @@ class Runner:
             return measurer.scanned(block.scan_axis, take) if block.scan_axis else measurer.stepped(take)
         if block.scan_axis:
             return measurer.scanned(block.scan_axis, last.take + 1, self._store.points(index))
+        if block.purpose == "revisit":
+            # It stands for one moment, so it cannot straddle a pause.
+            return measurer.stepped(last.take + 1)
         return measurer.stepped(last.take, last.number + 1)

@@ -11,6 +11,10 @@ from labctl.physics.spherical_waves import highest_order
 # Sweeping this far to either side of a frequency tells echoes about 1.3 ns apart.
 _GUARD_BAND = 400e6
 _WIDEST_SPACING = 5.0
+# Controllers report tenths of a degree, which cannot place samples that are closer than this.
+FINEST_SPACING = 0.25
+# An antenna whose band is not known is taken to radiate this share of its centre frequency to either side.
+_LIKELY_BAND = 0.3
 
 
 def directions(theta: tuple[float, ...], phi: tuple[float, ...]) -> list[Direction]:
@@ -32,7 +36,15 @@ def fewest_cuts(radius: float, frequency: float, phi: tuple[float, ...]) -> tupl
 def scan_spacing(step: float, radius: float | None, frequency: float) -> float:
     """Return how far apart a continuous scan's samples may be, for a grid with that step."""
     sampled_well = 360 / (2 * highest_order(radius, frequency) + 1) / 3 if radius else step
-    return min(step, sampled_well, _WIDEST_SPACING)
+    return max(min(step, sampled_well, _WIDEST_SPACING), FINEST_SPACING)
+
+
+def likely_band(wanted: tuple[float, ...]) -> tuple[float, float]:
+    """Return where to sweep an antenna of which only the frequencies of its pattern are known."""
+    centre = (wanted[0] + wanted[-1]) / 2
+    return min(wanted[0], round(centre * (1 - _LIKELY_BAND))), max(
+        wanted[-1], round(centre * (1 + _LIKELY_BAND))
+    )
 
 
 def gating_frequencies(
@@ -44,7 +56,7 @@ def gating_frequencies(
     centres = np.unique(np.round((np.array(wanted) - wanted[0]) / step))
     grid = wanted[0] + step * np.unique(centres[:, None] + np.arange(-reach, reach + 1))
     grid = grid[(grid >= band[0]) & (grid <= band[1])]
-    nearest = (
-        np.abs(grid[:, None] - np.array(wanted)).min(axis=1) if len(wanted) < 2000 else np.zeros(len(grid))
-    )
-    return tuple(sorted({*wanted, *grid[nearest > step / 10].tolist()}))
+    above = np.searchsorted(wanted, grid)
+    padded = np.array([-np.inf, *wanted, np.inf])
+    apart = np.minimum(grid - padded[above], padded[above + 1] - grid)
+    return tuple(sorted({*wanted, *grid[apart > step / 10].tolist()}))

@@ -173,6 +173,11 @@ class StoredRun:
         ]
         return bool(self.about()["simulated"]) or any(TWIN_MARK in name for name in identities)
 
+    def instruments(self) -> dict[str, str]:
+        """Return what each instrument called itself when the paths were calibrated; nothing before the start."""
+        first = [event.detail["instruments"] for event in self.events("started")[:1]]
+        return dict(self.about()["calibrated_with"] or next(iter(first), {}))
+
     def notes(self) -> list[str]:
         written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
         return [*written, *(event.detail["text"] for event in self.events("note"))]

@@ -60,9 +60,9 @@ class Stopwatch:
 
     def time(self, block: Block) -> float:
         """Return the seconds for ``block``, with the re-cabling and the move that lead to it."""
-        last, self._last = self._last, block
         if block.purpose == "prompt":
             return self._station.recabling
+        last, self._last = self._last, block
         seconds = 0.0 if last and last.hookup == block.hookup else self._station.recabling
         seconds += 0.0 if last and last.stimulus == block.stimulus else _PER_CONFIGURE
         if block.scan_axis:

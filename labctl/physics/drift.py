@@ -10,12 +10,33 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 _SECONDS = 5400.0
 _FURTHEST_GUESS = 900.0
 _UNKNOWN_LEVEL = 10.0
+_SIZES = np.geomspace(1e-4, 3, 46)
+# Revisits can scatter by more than the receiver's noise, as when an axis does not repeat exactly.
+_SCATTERS = np.geomspace(1, 100, 9)
+# The log-likelihood that drift must gain to be believed. Noise alone does so about once in 400 times.
+_EVIDENCE = 4.0
 
 
 def _correlation(first: FloatArray, second: FloatArray) -> FloatArray:
     """Matérn 5/2: smooth enough to carry a slope a few minutes beyond the revisits."""
     apart = np.sqrt(5) * np.abs(first[:, None] - second) / _SECONDS
     return np.asarray((1 + apart + apart**2 / 3) * np.exp(-apart))
+
+
+def _likeliest(
+    times: FloatArray, logs: ComplexArray, series: IntArray, noise: FloatArray
+) -> tuple[float, float]:
+    """Return the drift's rms size, and the factor on ``noise``, that best explain the changes within series."""
+    levels = (series[:, None] == np.unique(series)) / noise[:, None]
+    changes = np.linalg.svd(levels)[0][:, levels.shape[1] :].T / noise
+    strengths, shapes = np.linalg.eigh(changes @ _correlation(times, times) @ changes.T)
+    seen = np.abs(shapes.T @ changes @ logs) ** 2
+    variance = _SIZES[:, None, None] ** 2 * np.maximum(strengths, 0) + _SCATTERS[:, None] ** 2
+    # Where drift and scatter explain a change equally well, the last term takes it for drift.
+    likelihood = -np.sum(np.log(variance) + seen / variance, axis=-1) - 4 * np.log(_SCATTERS)
+    likelihood[0] += _EVIDENCE
+    size, scatter = np.unravel_index(np.argmax(likelihood), likelihood.shape)
+    return float(_SIZES[size]), float(_SCATTERS[scatter])
 
 
 @dataclass(frozen=True)
@@ -29,23 +50,20 @@ class DriftCurve:
 
     @classmethod
     def fit(cls, times: FloatArray, logs: ComplexArray, series: IntArray, noise: FloatArray) -> "DriftCurve":
-        """Fit ``logs[visit, k]`` with rms errors ``noise[visit]``.
+        """Fit ``logs[visit]``, whose rms errors are at least ``noise[visit]``.
 
         Only visits of one ``series`` see the same signal, so each series has a level of its own, and the
         curve's smoothness joins them.
         """
-        same = series[:, None] == series
-        earlier, later = np.nonzero(np.triu(same, 1) & (np.abs(times[:, None] - times) < _SECONDS))
-        change = np.sum(np.abs(logs[later, 0] - logs[earlier, 0]) ** 2)
-        span = np.sum(2 - 2 * _correlation(times, times)[earlier, later])
-        size = max(float(np.sqrt(change / span)) if span > 0 else 0.0, 1e-4)
+        size, scatter = _likeliest(times, logs, series, noise)
+        levels = _UNKNOWN_LEVEL * (series[:, None] == series)
         inverse = np.linalg.inv(
-            size**2 * _correlation(times, times) + _UNKNOWN_LEVEL * same + np.diag(noise**2)
+            size**2 * _correlation(times, times) + levels + np.diag((scatter * noise) ** 2)
         )
         return cls(times, size, inverse, size**2 * inverse @ logs)
 
     def __call__(self, times: FloatArray) -> ComplexArray:
-        """Return ``[time, k]``. Long before or after the revisits, it holds its last value."""
+        """Return its value at each time. Long before or after the revisits, it holds its last value."""
         held = np.clip(times, self.times.min() - _FURTHEST_GUESS, self.times.max() + _FURTHEST_GUESS)
         return np.asarray(_correlation(held, self.times) @ self.weights)
 

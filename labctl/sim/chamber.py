@@ -118,9 +118,9 @@ class Chamber:
         elapsed = time - self._epoch
         loose = cable == self._settings.mistakes.loose_cable and self._hookup.antenna == AUT
         contact = self._parts.contact(elapsed) if loose else 1.0
-        if not self._varies or self._antenna is None:
+        if not self._varies:
             return contact
-        relative = circuit.frequencies / np.mean(self._antenna.pattern_band or circuit.frequencies)
+        relative = circuit.frequencies / self._parts.centre_frequency
         wire = self._parts.cable(cable)
         wound = sum(
             s * pose[n] / t for s, n, t in zip(wire.flex, self._rays.axes, self._travel, strict=False)

@@ -27,7 +27,8 @@ class Circuit:
         self._hookup = hookup
         self.frequencies = frequencies
         swapped = station.simulation.mistakes.swapped_ports or ()
-        exchange = dict(zip(swapped, swapped[::-1], strict=True)) if hookup.antenna == AUT else {}
+        possible = hookup.antenna == AUT and all(port <= antenna.ports for port in swapped)
+        exchange = dict(zip(swapped, swapped[::-1], strict=True)) if possible else {}
         self.port_of = {cable: exchange.get(port, port) for cable, port in hookup.cables}
         self.outgoing = cache(self._outgoing)
         self.path = cache(self._path)
@@ -78,16 +79,8 @@ class Circuit:
             cables[0].transmission(self.frequencies) * cables[1].transmission(self.frequencies) * self.across
         )
 
-    @cached_property
-    def _peak(self) -> float:
-        directions = np.random.default_rng(0).normal(size=(400, 3))
-        middle = np.array([np.mean(self._antenna.pattern_band or self.frequencies)])
-        field = self._antenna.pattern(middle)(directions / np.linalg.norm(directions, axis=1, keepdims=True))
-        return float(np.linalg.norm(field, axis=-1).max())
-
     def _leak(self, cable: int, channel: int) -> ComplexArray:
-        leaks = self._station.simulation.leakage is not None and self._hookup.source != THROUGH
-        size = self._peak if leaks and self._antenna.pattern_band else 0.0
+        size = 0.0 if self._hookup.source == THROUGH else self._parts.peak_field
         return size * self._parts.leak(cable, channel, self.frequencies)
 
     def _cable_end(self, cable: int, selected: int | None) -> ComplexArray:
@@ -130,10 +123,6 @@ class Circuit:
         for lead in ends:
             column[:, lead - 1] += self._parts.residual(lead, source, f)
             if not corrected:
-                there_and_back = self._parts.cable(lead).transmission(f) * self._parts.cable(
-                    source
-                ).transmission(f)
-                column[:, lead - 1] = column[:, lead - 1] * there_and_back + _LEAD_DIRECTIVITY * (
-                    lead == source
-                )
+                out, back = (self._parts.cable(port).transmission(f) for port in (source, lead))
+                column[:, lead - 1] = column[:, lead - 1] * back * out + _LEAD_DIRECTIVITY * (lead == source)
         return column

@@ -1,26 +1,52 @@
 """The chamber's fixed parts, drawn from the seed: the same in every process that resumes a run."""
 
 import zlib
-from functools import cache
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.sim.antenna import Antenna
 from labctl.sim.cables import Cable, Echoing
 from labctl.sim.horns import GainTable, Horn
 from labctl.sim.settings import Change, Simulation
 
 _SHORT = (0.3e-9, 2e-9)
 _OPEN_DB = 0.2
+_USUAL_FREQUENCY = 1e9
 
 
 class Parts:
-    def __init__(self, settings: Simulation, reference_gain: GainTable, offset: tuple[float, float]) -> None:
+    """Leakage and drift are scaled for the run's ``first_antenna``, and stay so when another is mounted."""
+
+    def __init__(
+        self,
+        settings: Simulation,
+        reference_gain: GainTable,
+        offset: tuple[float, float],
+        first_antenna: Callable[[], Antenna],
+    ) -> None:
         self._settings = settings
+        self._first_antenna = first_antenna
         error = self.random("reference").normal(0, settings.reference_gain_error)
         self.reference = Horn(reference_gain, error, offset=offset)
         self.cable = cache(self._cable)
         self.probe_cable = cache(self._probe_cable)
+
+    @cached_property
+    def centre_frequency(self) -> float:
+        """Where the cables' phase changes by what the settings say."""
+        return float(np.mean(self._first_antenna().pattern_band or _USUAL_FREQUENCY))
+
+    @cached_property
+    def peak_field(self) -> float:
+        """What leakage is relative to."""
+        if self._settings.leakage is None or not (antenna := self._first_antenna()).pattern_band:
+            return 1.0
+        directions = np.random.default_rng(0).normal(size=(400, 3))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return float(np.linalg.norm(antenna.pattern(self.centre_frequency)(directions), axis=-1).max())
 
     def random(self, part: str, *numbers: int) -> np.random.Generator:
         return np.random.default_rng([self._settings.seed, zlib.crc32(part.encode()), *numbers])

@@ -8,9 +8,7 @@ from tests.dry_runs import S_PARAMETERS, sphere, write_procedure, write_station
 
 
 def blocks(folder, steps, station="default"):
-    planning = Planning(
-        load_procedure(write_procedure(folder, steps)), load_station(station), None, reuse=False
-    )
+    planning = Planning(load_procedure(write_procedure(folder, steps)), load_station(station))
     planning.preview()
     return planning.plan.blocks
 

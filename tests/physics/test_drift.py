@@ -9,9 +9,9 @@ def test_drift_is_followed_across_a_change_of_signal_and_back_to_the_calibration
 
     times = np.r_[np.arange(0, 3001, 600.0), np.arange(3100, 6101, 600.0)]
     series = (times > 3050).astype(int)
-    logs = (true(times) + (2 - 1j) * series)[:, None]
+    logs = true(times) + (2 - 1j) * series
     curve = DriftCurve.fit(times, logs, series, np.full(len(times), 1e-4))
     moments = np.linspace(0, 6100, 50)
-    error = np.abs(curve(moments)[:, 0] - curve(np.array([-200.0]))[0, 0] - (true(moments) - true(-200)))
+    error = np.abs(curve(moments) - curve(np.array([-200.0])) - (true(moments) - true(-200)))
     assert error.max() < 2e-3
     assert (error < 3 * curve.doubt(moments, -200)).all()

@@ -49,7 +49,7 @@ class Budget:
         )
         for port, cables in self._cables.items():
             gain = np.sqrt(sum(done.paths.noise_gain(cable) ** 2 for cable in cables)) / len(cables)
-            additive[:, port] = (np.sqrt(0 if variance is None else variance) * gain)[done.wanted]
+            additive[:, port] = (np.sqrt(variance) * gain)[done.wanted]
             relative[:, port] = done.paths.cables[cables[0]].relative_noise[done.wanted]
         return additive / np.sqrt(len({repeat for repeat, _, _ in done.readings.values})), relative
 

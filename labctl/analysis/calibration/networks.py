@@ -1,6 +1,7 @@
 """What was measured on the calibrated leads: the antenna's S-matrix, and the terminations."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -12,14 +13,24 @@ from labctl.hookups import End, Hookup
 _ROUNDS = 20
 
 
-def _spline(known: FloatArray, values: ComplexArray, wanted: FloatArray) -> ComplexArray | None:
+def _interpolated(
+    sweeps: Iterable[tuple[FloatArray, ComplexArray]], wanted: FloatArray
+) -> ComplexArray | None:
+    """Return values from whichever whole (frequencies, values) has points nearest ``wanted``; of equals, the last."""
     from scipy.interpolate import CubicSpline
 
-    if wanted[0] < known[0] or wanted[-1] > known[-1] or not np.isfinite(values).all():
+    def furthest(sweep: tuple[FloatArray, ComplexArray]) -> float:
+        known = sweep[0]
+        above = np.searchsorted(known, wanted)
+        return float(np.minimum(known[above] - wanted, np.abs(wanted - known[above - 1])).max())
+
+    covering = [
+        (f, v) for f, v in sweeps if f[0] <= wanted[0] and wanted[-1] <= f[-1] and np.isfinite(v).all()
+    ]
+    if not covering:
         return None
-    if len(known) == 1:
-        return values
-    return np.asarray(CubicSpline(known, values, axis=0)(wanted))
+    known, values = min(reversed(covering), key=furthest)
+    return values if len(known) == 1 else np.asarray(CubicSpline(known, values, axis=0)(wanted))
 
 
 class Terminations:
@@ -35,15 +46,9 @@ class Terminations:
                     self.measured.setdefault(key, []).append((taken, point.values[:, column]))
 
     def of(self, end: End, frequencies: FloatArray, selected: int | None = None) -> ComplexArray | None:
-        """Return the latest measurement that covers ``frequencies``, with the switch on cable ``selected``."""
-        for taken, values in reversed(
-            self.measured.get((end, selected)) or self.measured.get((end, None), [])
-        ):
-            if (
-                found := _spline(np.array(taken.block.stimulus.frequencies), values, frequencies)
-            ) is not None:
-                return found
-        return None
+        """Return its reflection, with the switch on cable ``selected``; None if no sweep covers ``frequencies``."""
+        found = self.measured.get((end, selected)) or self.measured.get((end, None), [])
+        return _interpolated(((np.array(t.block.stimulus.frequencies), v) for t, v in found), frequencies)
 
     def seen_by(
         self, hookup: Hookup, ports: int, frequencies: FloatArray, selected: int | None
@@ -72,8 +77,13 @@ class Sweep:
     """The largest difference between hook-ups that hold the same entry."""
     loads_corrected: bool
 
-    def at(self, frequencies: FloatArray) -> ComplexArray | None:
-        return _spline(self.frequencies, self.s, frequencies)
+    def only_at(self, frequencies: FloatArray) -> "Sweep":
+        """Return it at frequencies within its own; as it is, if it is unfinished."""
+        if (s := _interpolated([(self.frequencies, self.s)], frequencies)) is None:
+            return self
+        return replace(
+            self, frequencies=frequencies, s=s, noise=np.interp(frequencies, self.frequencies, self.noise)
+        )
 
 
 def s_sweeps(raw: Raw, configuration: str, terminations: Terminations | None) -> list[Sweep]:
@@ -115,8 +125,5 @@ def mean_of_known(values: ComplexArray) -> ComplexArray:
 
 
 def s_at(sweeps: list[Sweep], frequencies: FloatArray) -> ComplexArray | None:
-    """Return the S-matrix at ``frequencies`` from the finest sweep that covers them."""
-    for sweep in sorted(sweeps, key=lambda sweep: np.ptp(sweep.frequencies) / len(sweep.frequencies)):
-        if (s := sweep.at(frequencies)) is not None:
-            return s
-    return None
+    """Return the S-matrix at ``frequencies``, from the sweep that needs the least interpolation."""
+    return _interpolated(((sweep.frequencies, sweep.s) for sweep in sweeps), frequencies)

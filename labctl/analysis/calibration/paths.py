@@ -59,15 +59,11 @@ class Paths:
             for sample in taken.samples
         ]
         gain = 10 ** (np.interp(self.frequencies, *np.transpose(raw.facts.reference_gain)) / 10)
-        self.cables: dict[int, Cable] = {}
-        for along, sample in seen:
-            if sample.channel == 0 and abs(along[0]) > CO_POLAR:
-                reading = self._cleaned(sample) / along[0] * self._mismatch(sample.cable, terminations)
-                variance = noise_power([sample])
-                spread = np.sqrt(0 if variance is None else variance.mean() / len(sample.sweeps)) / np.abs(
-                    reading
-                )
-                self.cables[sample.cable] = Cable(path_response(reading, gain), spread, sample.time)
+        self.cables = {
+            sample.cable: self._cable(sample, along[0], gain, terminations)
+            for along, sample in seen
+            if sample.channel == 0 and abs(along[0]) > CO_POLAR and sample.mean.all()
+        }
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
         probe = self._full_probe(first) if polarisation else None
         self.polarisation_corrected = probe is not None
@@ -90,6 +86,13 @@ class Paths:
         """Return the rms field that unit noise at the analyser gives, at each frequency."""
         unmixing = np.sqrt(np.sum(np.abs(self._unmix) ** 2, axis=(1, 2)) / 2)
         return np.asarray(unmixing / np.abs(self.cables[cable].response))
+
+    def _cable(
+        self, sample: Sample, along: float, gain: FloatArray, terminations: Terminations | None
+    ) -> Cable:
+        reading = self._cleaned(sample) / along * self._mismatch(sample.cable, terminations)
+        noise = np.sqrt(noise_power([sample]).mean() / len(sample.sweeps))
+        return Cable(path_response(reading, gain), noise / np.abs(reading), sample.time)
 
     def _cleaned(self, sample: Sample) -> ComplexArray:
         return np.asarray(

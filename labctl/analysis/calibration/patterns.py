@@ -8,7 +8,7 @@ import numpy as np
 from labctl.analysis.calibration import echoes
 from labctl.analysis.calibration.cuts import Readings, read_cuts
 from labctl.analysis.calibration.grids import Gridded, to_grid
-from labctl.analysis.calibration.networks import Sweep, Terminations, mean_of_known, s_at
+from labctl.analysis.calibration.networks import Sweep, Terminations, mean_of_known, s_at, s_sweeps
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.raw import Raw
 from labctl.analysis.calibration.revisits import Drift
@@ -26,6 +26,11 @@ class Context:
     drift: Drift
     terminations: Terminations | None
     sweeps: list[Sweep]
+
+    @classmethod
+    def of(cls, raw: Raw, corrections: Collection[str], configuration: str) -> "Context":
+        terminations = Terminations(raw) if "terminations" in corrections else None
+        return cls(raw, corrections, Drift(raw), terminations, s_sweeps(raw, configuration, terminations))
 
     def paths(self, swept: tuple[float, ...]) -> Paths:
         return Paths(
@@ -55,7 +60,7 @@ class Calibrated:
 
 
 def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
-    """Return None if the step has no points yet."""
+    """Return None if the step's points give no direction yet."""
     raw, goal = context.raw, context.raw.goals[step]
     swept = next(
         block.stimulus.frequencies
@@ -77,17 +82,22 @@ def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
     if "gating" in context.corrections:
         gated = echoes.gate(mean, paths.frequencies, wanted, s, raw.facts.longest_echo)
     gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
-    done = {
+    if not np.isfinite(gridded.field).any():
+        return None
+    scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
+    applied = _applied(context, paths, gated, matched=all(matched))
+    return Calibrated(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
+
+
+def _applied(context: Context, paths: Paths, gated: echoes.Gated | None, *, matched: bool) -> dict[str, str]:
+    effects = {
         "gating": gated and echoes.describe(gated),
         "drift": "drift" in context.corrections and "Each path is followed through its revisits.",
-        "terminations": all(matched)
-        and "Loads, idle switch ports and cable ends are replaced by matched ones.",
+        "terminations": matched and "Loads, idle switch ports and cable ends are replaced by matched ones.",
         "polarisation": paths.polarisation_corrected and "The probe's cross-polarisation is removed.",
         "leakage": paths.leakage_removed and "What bypasses the antennas is subtracted.",
     }
-    scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
-    applied = {name: text for name, text in done.items() if isinstance(text, str)}
-    return Calibrated(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
+    return {name: text for name, text in effects.items() if isinstance(text, str)}
 
 
 def _scatter(fields: ComplexArray) -> FloatArray:

@@ -88,7 +88,7 @@ class Raw:
         return [taken for taken in matching if taken.index in self.done]
 
 
-def noise_power(samples: list[Sample]) -> FloatArray | None:
-    """Return the variance of one sweep at each frequency, from those that were repeated."""
+def noise_power(samples: list[Sample]) -> FloatArray:
+    """Return the variance of one sweep at each frequency, from those that were repeated; else a lone zero."""
     repeated = [np.var(sample.sweeps, axis=0, ddof=1) for sample in samples if len(sample.sweeps) > 1]
-    return np.asarray(np.mean(repeated, axis=0)) if repeated else None
+    return np.asarray(np.mean(repeated, axis=0)) if repeated else np.zeros(1)

@@ -1,6 +1,6 @@
 """A run's folder as a single-ended data set, as far as the run has got."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from labctl.analysis.calibration.budget import Budget
-from labctl.analysis.calibration.diagnosis import Finding, diagnose
+from labctl.analysis.calibration.diagnosis import diagnose
 from labctl.analysis.calibration.gains import antenna_gains
-from labctl.analysis.calibration.networks import Sweep, Terminations, s_sweeps
+from labctl.analysis.calibration.joining import disagreements, joined
+from labctl.analysis.calibration.networks import Sweep
 from labctl.analysis.calibration.patterns import Calibrated, Context, calibrate_pattern
 from labctl.analysis.calibration.raw import Raw
-from labctl.analysis.calibration.revisits import Drift
 from labctl.analysis.calibration.verdicts import pattern_checks, run_checks, worst
 from labctl.campaign.blocks import Goal
 from labctl.campaign.stored import StoredRun
@@ -49,19 +49,6 @@ def stored_recipe(folder: Path, configuration: str | None = None) -> dict[str, A
         return dict(own[0]["process"] if own and "process" in own[0] else store.about()["recipe"])
 
 
-def _context(raw: Raw, corrections: Collection[str], configuration: str) -> Context:
-    terminations = Terminations(raw) if "terminations" in corrections else None
-    return Context(raw, corrections, Drift(raw), terminations, s_sweeps(raw, configuration, terminations))
-
-
-def early_failures(store: StoredRun) -> list[Finding]:
-    """Return the failed checks among those that need no cuts, for the antenna being measured."""
-    raw, last = Raw(store), store.last_point()
-    configuration = raw.goals[raw.blocks[last.block].step].configuration if last else ""
-    findings = diagnose(_context(raw, raw.facts.corrections, configuration), configuration)
-    return [finding for finding in findings if finding.check.verdict == "fail"]
-
-
 def calibrate(
     folder: Path,
     corrections: str | Sequence[str] = "auto",
@@ -71,12 +58,11 @@ def calibrate(
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given."""
     with StoredRun(folder) as store:
         name, raw = _chosen(store, configuration), Raw(store, steps)
-        context = _context(raw, _asked(corrections, raw), name)
+        context = Context.of(raw, _asked(corrections, raw), name)
         mine = [(step, goal.kind) for step, goal in enumerate(raw.goals) if goal.configuration == name]
         calibrated = (calibrate_pattern(context, step) for step, kind in mine if kind == "pattern")
         patterns = [(done, Budget(context, done)) for done in calibrated if done]
-        # An S-matrix that a correction needed is part of the result only if the procedure asked for none.
-        sweeps = [s for s in context.sweeps if raw.goals[s.step].kind == "s_parameters"] or context.sweeps
+        sweeps = _reported_sweeps(context)
         groups = [
             [_network(sweep, raw.facts.s_uncertainty) for sweep in sweeps],
             [_pattern(*pattern) for pattern in patterns],
@@ -86,23 +72,29 @@ def calibrate(
             raise InputError(
                 f"{folder} holds no measurement of the antenna yet. Go on with 'labctl resume {folder}'."
             )
-        data = xr.merge(
-            [_joined(group) for group in groups if group], compat="override", combine_attrs="override"
-        )
+        data = xr.merge([joined(group) for group in groups if group], compat="override")
         data.attrs = stamp() | _provenance(store, raw, name)
-        # Mistakes are looked for with every measurement that there is, whichever corrections are applied.
-        findings = diagnose(_context(raw, raw.facts.corrections, name), name)
-        checks = [*run_checks(store, sweeps), *(finding.check for finding in findings)]
+        checks = [*run_checks(store, sweeps), *(finding.check for finding in diagnose(raw, name))]
         checks += [check for pattern in patterns for check in pattern_checks(context, *pattern)]
+        checks += [check for group in groups for check in disagreements(group)]
         add_to_record(data, "health", worst(checks))
-        matched = any(sweep.loads_corrected for sweep in sweeps)
-        applied = {"terminations": "The loads are replaced by matched ones."} if matched else {}
-        applied |= {key: effect for done, _ in patterns for key, effect in done.applied.items()}
-        add_to_record(
-            data, "corrections", [{"name": key, "effect": effect} for key, effect in applied.items()]
-        )
+        add_to_record(data, "corrections", _applied(sweeps, (done for done, _ in patterns)))
         add_to_record(data, "notes", store.notes())
         return data
+
+
+def _reported_sweeps(context: Context) -> list[Sweep]:
+    """Return the S-parameter steps; failing those, what a correction measured, at the patterns' frequencies."""
+    goals = context.raw.goals
+    asked = [sweep for sweep in context.sweeps if goals[sweep.step].kind == "s_parameters"]
+    return asked or [sweep.only_at(np.array(goals[sweep.step].frequencies)) for sweep in context.sweeps]
+
+
+def _applied(sweeps: Iterable[Sweep], patterns: Iterable[Calibrated]) -> list[dict[str, str]]:
+    matched = any(sweep.loads_corrected for sweep in sweeps)
+    effects = {"terminations": "The loads are replaced by matched ones."} if matched else {}
+    effects |= {name: effect for done in patterns for name, effect in done.applied.items()}
+    return [{"name": name, "effect": effect} for name, effect in effects.items()]
 
 
 def _asked(corrections: str | Sequence[str], raw: Raw) -> Sequence[str]:
@@ -132,23 +124,8 @@ def _pattern(done: Calibrated, budget: Budget) -> xr.Dataset:
     )
 
 
-def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
-    """Return several steps on the union of their grids: the mean of values, and the largest of errors."""
-    if len(parts) == 1:
-        return parts[0]
-    stacked = xr.concat(parts, "step", join="outer", data_vars="all", fill_value={"measured": False})
-    joined = stacked.isel(step=0)
-    for name, values in stacked.data_vars.items():
-        largest = name == "measured" or name in ERROR_TERMS
-        known = values.notnull().sum("step")
-        merged = values.max("step") if largest else (values.sum("step") / known.clip(1)).where(known > 0)
-        joined[name] = merged.assign_attrs(values.attrs)
-    return joined
-
-
 def _provenance(store: StoredRun, raw: Raw, configuration: str) -> dict[str, Any]:
-    about, starts = store.about(), store.events("started")
-    instruments = starts[0].detail["instruments"] if starts else {}
+    about = store.about()
     return {
         "name": about["name"],
         "antenna": next(goal.antenna for goal in raw.goals if goal.configuration == configuration),
@@ -159,7 +136,7 @@ def _provenance(store: StoredRun, raw: Raw, configuration: str) -> dict[str, Any
         "started": datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),
         "chamber_seconds": store.chamber_seconds(),
         "points": store.point_count(),
-        "instruments": "\n".join(f"{role}: {identity}" for role, identity in instruments.items()),
+        "instruments": "\n".join(f"{role}: {identity}" for role, identity in store.instruments().items()),
         "station_file": about["station"],
         "procedure_file": about["procedure"],
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl.analysis.calibration import echoes
 from labctl.analysis.calibration.budget import Budget
+from labctl.analysis.calibration.findings import decibels
 from labctl.analysis.calibration.networks import Sweep
 from labctl.analysis.calibration.patterns import Calibrated, Context
 from labctl.analysis.health.grading import graded
@@ -20,10 +21,6 @@ _HOOKUPS_DB = (-38.0, -22.0)
 _SAMPLING_DB = (-40.0, np.inf)
 _ECHO_DB = (-38.0, np.inf)
 _SEVERITY: tuple[Verdict, ...] = ("not checked", "pass", "warn", "fail")
-
-
-def decibels(amplitude: float) -> float:
-    return float(20 * np.log10(max(amplitude, 1e-5)))
 
 
 def _graded(name: str, level_db: float, limits: tuple[float, float], finding: str, advice: str) -> Check:

@@ -1,0 +1,76 @@
+"""Measuring a Python procedure, whose later steps may depend on its earlier results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from labctl.analysis.calibration.run import calibrate, stored_recipe
+from labctl.api.planning import Planning
+from labctl.api.procedures import WrittenStep, load_procedure
+from labctl.api.processing import process
+from labctl.api.reuse import reused_blocks
+from labctl.api.stand_ins import StandIns
+from labctl.api.stations import LoadedStation
+from labctl.campaign import advice
+from labctl.campaign.runner import Runner
+from labctl.campaign.store import Store
+from labctl.errors import InputError
+from labctl.textfiles import read_text
+
+
+class Script:
+    """A run's script, which starts from its top each time. Steps that are stored already must come out the same."""
+
+    def __init__(self, store: Store, chamber: LoadedStation, stand_ins: StandIns) -> None:
+        about = store.about()
+        self._path = Path(about["script"])
+        if read_text(self._path) != about["procedure"]:
+            raise InputError(
+                f"{self._path} has changed since this run began. Put it back, or start a new run."
+            )
+        self._store = store
+        self._stand_ins = stand_ins
+        self._planning = Planning(load_procedure(self._path), chamber, reused_blocks(store))
+
+    def follow(self, runner: Runner) -> None:
+        def take(batch: Sequence[WrittenStep]) -> None:
+            self._plan(batch)
+            runner.run()
+
+        self._planning.loaded.follow(take, self._result)
+
+    def _plan(self, batch: Sequence[WrittenStep]) -> None:
+        plan, store = self._planning.plan, self._store
+        goals, blocks = len(plan.goals), len(plan.blocks)
+        self._planning.add(batch)
+        stored = [goal.written for goal in store.goals()]
+        if len(stored) == goals:
+            self._note_new_steps()
+            store.extend_plan(plan.goals[goals:], plan.blocks[blocks:], plan.seconds[blocks:])
+        elif stored[: len(plan.goals)] != [goal.written for goal in plan.goals]:
+            raise InputError(
+                f"{self._path} yields other steps than it did before. Let them depend only on results."
+            )
+
+    def _note_new_steps(self) -> None:
+        store, station = self._store, self._planning.station.station
+        now, known = store.last_time(), store.notes()
+        if station.simulated:
+            self._stand_ins.choose(self._planning)
+            store.add_event(now, "stand-ins", sources=self._stand_ins.sources)
+        for text in [*advice.warnings(station, self._planning.plan), *self._stand_ins.assumptions()]:
+            if text not in known:
+                store.add_event(now, "note", text=text)
+
+    def _result(self) -> xr.Dataset:
+        folder, goals = self._store.path.parent, self._planning.plan.goals
+        name = goals[-1].configuration if goals else ""
+        if not any(goal.frequencies for goal in goals if goal.configuration == name):
+            raise InputError(
+                f"{self._path} asks for a result before it has measured this antenna. Yield a step first."
+            )
+        recipe = stored_recipe(folder, name)
+        return process(
+            calibrate(folder, recipe.get("corrections", "auto"), name, len(goals)), recipe, lenient=True
+        )
