@@ -36,7 +36,9 @@ def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes
     """Compare the modes, or else the ports. ``notes`` says what was done to either result beforehand."""
     ports = first.sizes.get("port", 0), second.sizes.get("port", 0)
     if all(ports) and ports[0] != ports[1]:
-        raise InputError(f"A has {ports[0]} ports and B has {ports[1]}. Compare two results for one antenna.")
+        raise InputError(
+            f"A is a {ports[0]}-port and B a {ports[1]}-port. Compare two results for one antenna."
+        )
     dim, kind = ("mode", "mm") if modal else ("port", "se")
     if modal and list(first["mode"].values) != list(second["mode"].values):
         notes.append("B's modes have other names, but the same definitions. A's names are used.")

@@ -10,13 +10,13 @@ import numpy as np
 from labctl.api.benches import Surroundings, surroundings
 from labctl.api.stations import load_station
 from labctl.bench.analyser import open_analyser
-from labctl.bench.analyser_checks import span
 from labctl.bench.motion import Mount, open_controller, open_mount, run_up
 from labctl.bench.motion_axis import DrivenAxis
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import SIMULATED, Axis
 from labctl.bench.switch import open_router
 from labctl.errors import LabctlError
+from labctl.units import format_span
 
 _SHORTEST_TRIAL_DEGREES = 10.0
 _SPEED_RATIOS = (0.8, 1.1)
@@ -95,7 +95,7 @@ def _analyser(around: Surroundings, notes: _Notes) -> None:
         found = analyser.inspect()
         calibration = f" with '{found.calibration}'" if found.calibration else ""
         correction = f"correction on{calibration}" if found.corrected else "correction off"
-        notes.facts.append(f"{found.ports} ports, {span(found.band)}, {correction}")
+        notes.facts.append(f"{found.ports} ports, {format_span(found.band)}, {correction}")
         notes.problems += analyser.mismatches()
 
 

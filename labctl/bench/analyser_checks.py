@@ -88,6 +88,3 @@ def mismatches(found: Inspection, vna: Vna) -> list[str]:
             "calibration under 'calibration'."
         )
     return sentences
-
-
-span = format_span

@@ -58,6 +58,8 @@ def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
     if all(entry["format"] != "CITIfile" for entry in found.reader.inputs):
         for name in options.at.keys() - FIXED_NAMES:
             raise InputError(f"--at cannot fix '{name}'. {suggest(name, sorted(FIXED_NAMES))}")
+    if found.reader.simulated:
+        data.attrs["simulated"] = 1
     layout.add_to_record(data, "inputs", found.reader.inputs)
     layout.add_to_record(data, "notes", found.notes)
     return data

@@ -50,6 +50,8 @@ class Reader:
     """Reads files, and keeps the record of them."""
 
     inputs: list[dict[str, str]] = field(default_factory=list)
+    simulated: bool = False
+    """Whether a file says that labctl exported it from a dry run."""
 
     def read(self, path: Path, options: ImportOptions, *, sweep: bool = False) -> Content:
         """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
@@ -61,6 +63,7 @@ class Reader:
                 hashing = pool.submit(_sha256, data)
                 name, content = _content(path, data, options, sweep)
             digest = hashing.result()
+        self.simulated |= b" simulated run" in data[:300] and b"Written by labctl" in data[:300]
         self.inputs.append({"file": str(path), "sha256": digest, "format": name})
         return content
 

@@ -165,5 +165,12 @@ def _binned(scanned: FloatArray, stepped: FloatArray) -> FloatArray:
     if len(fullest) < 10 or len(fullest) > len(distinct(scanned)[0]) * 0.6:
         return scanned
     spacing = np.ptp(fullest) / (len(fullest) - 1)
-    step = _STEPS[min(np.searchsorted(_STEPS, 0.98 * spacing), len(_STEPS) - 1)]
+    finest = min(int(np.searchsorted(_STEPS, 0.98 * spacing)), len(_STEPS) - 1)
+    for step in _STEPS[finest : finest + 4]:
+        # Readings come in bursts, so the mean spacing can leave holes.
+        bins = np.unique(np.round(fullest / step))
+        if len(bins) >= 0.98 * (np.ptp(bins) + 1):
+            break
+    else:
+        step = _STEPS[finest]
     return np.asarray(np.round(scanned / step) * step)

@@ -30,7 +30,9 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
         *limit_lines(data, "return_loss", channels, hertz),
     )
     low, high = padded_range(curves, span=50, least=1)
-    subtitle = "with the others terminated" if data.sizes[channels[0].dimension] > 1 else ""
+    count = data.sizes[channels[0].dimension]
+    subtitle = f"{len(channels)} of {count}, " if 1 < len(channels) < count else ""
+    subtitle += "with the others terminated" if count > 1 else ""
     return told_apart(
         Chart(
             "Reflection", subtitle, frequency_axis(hertz)[1], "Reflection (dB)", curves, (low, max(high, 0))

@@ -89,7 +89,7 @@ def test_patterns_without_scale_or_phase_are_compared_by_shape_alone(tmp_path):
 @pytest.mark.parametrize(
     ("other", "complaint"),
     [
-        (layout.network_data([1e9], [[[0.1]]]), "A has 2 ports and B has 1"),
+        (layout.network_data([1e9], [[[0.1]]]), "A is a 2-port and B a 1-port"),
         (layout.network_data([3e9], [np.eye(2) / 10]), "nothing in common.*do not overlap"),
     ],
 )

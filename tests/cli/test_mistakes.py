@@ -105,3 +105,4 @@ def test_an_export_says_that_its_run_is_simulated_and_unfinished(typed, tmp_path
     summary = json.loads(typed("export", "r", "--out", "a.s1p", "--json")[1])
     assert summary == {"files": ["a.s1p"], "simulated": True, "unfinished": True}
     assert "from an unfinished simulated run" in (tmp_path / "a.s1p").read_text()
+    assert labctl.import_files(tmp_path / "a.s1p").simulated == 1

@@ -143,3 +143,12 @@ def test_scattered_angles_are_refused_before_they_fill_the_memory(imported):
     angles = np.random.default_rng(0).uniform(0, 180, (12000, 2))
     with pytest.raises(InputError, match="--step"):
         imported({"a.csv": "theta,phi,db\n" + "".join(f"{t},{p},0\n" for t, p in angles)}, frequency=1e9)
+
+
+def test_readings_that_come_in_bursts_are_binned_without_holes(tmp_path):
+    bursts = np.add.outer(np.arange(0, 90, 1.7), [0, 0.1])
+    rows = [f"{theta + 0.013 * cut:.3f},{10 * cut},-3" for cut in range(5) for theta in bursts.ravel()]
+    (tmp_path / "scan.csv").write_text("\n".join(["theta,phi,gain (dBi)", *rows]))
+    field = labctl.import_files(tmp_path / "scan.csv", frequency="1 GHz").field_se
+    assert field.sel(component="theta").notnull().all()
+    assert np.diff(field.theta).tolist() == [2] * (len(field.theta) - 1)
