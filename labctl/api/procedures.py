@@ -78,12 +78,12 @@ class LoadedProcedure:
                 raise failures[0]
             try:
                 take(waiting.copy())
+                waiting.clear()
+                return result()
             except BaseException as error:
                 # A script that catches this must not carry on as if its steps had been taken.
                 failures.append(error)
                 raise
-            waiting.clear()
-            return result()
 
         with _blaming(self.script):
             steps: Any = self.generator(*[SoFar(so_far)][: len(inspect.signature(self.generator).parameters)])

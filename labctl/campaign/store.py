@@ -55,7 +55,7 @@ class Store(StoredRun):
         """Yield a new store to fill with its plan. It appears in ``folder`` whole, or not at all."""
         with whole_file(folder / FILE_NAME) as scratch:
             store = cls.__new__(cls)
-            store.path = scratch
+            store.path = folder / FILE_NAME
             scratch.unlink(missing_ok=True)
             with store._writing(), closing(sqlite3.connect(scratch, isolation_level=None)) as store._db:
                 store._db.executescript(f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; {_SCHEMA}")

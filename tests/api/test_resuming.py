@@ -25,6 +25,20 @@ def steps(run):
     yield {"pattern": {"frequencies": float(best), "theta": [0, 30, 60], "phi": [0, 90, 180]}}
 """
 
+TWO_ANTENNAS = """
+antenna = {"ports": 1}
+
+def steps(run):
+    cut = {"theta": [20, 40], "phi": [0, 90]}
+    yield {"pattern": {"frequencies": "1 GHz", **cut}}
+    try:
+        run.result()
+    except:
+        pass
+    yield {"configuration": {"name": "dual", "antenna": {"ports": 2}, "process": {"modes": "dual"}}}
+    yield {"pattern": {"frequencies": "1.1 GHz", **cut}}
+"""
+
 
 @pytest.fixture(scope="module")
 def interrupted_once(tmp_path_factory):
@@ -144,3 +158,32 @@ def test_a_scripts_mistake_names_its_line(tmp_path, old, new, message):
 @pytest.mark.parametrize("phase", ["start-up", "measuring", "processing"])
 def test_a_killed_run_resumes_to_the_right_result(tmp_path, phase):
     assert killed_and_resumed(tmp_path, phase, seed=1).error_db < -45
+
+
+def test_a_run_that_stopped_at_its_first_scanned_point_has_no_pattern_yet(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        dry_run(tmp_path, [sphere(5, phi=[0], scan="continuous")], "harsh", progress=Interrupt(2))
+    assert "field_se" not in labctl.process(tmp_path / "run")
+
+
+def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallowed(tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.api.finishing.write_report", lambda *_: None)
+    (tmp_path / "two.py").write_text(TWO_ANTENNAS)
+    dry_run(
+        tmp_path,
+        [sphere(180, frequencies="1 GHz")],
+        "switched",
+        "single-port",
+        "first",
+        procedure={"ports": 1},
+    )
+    options = {"station": "switched", "out": tmp_path / "run", "calibration": tmp_path / "first"}
+    with pytest.raises(KeyboardInterrupt):
+        labctl.run(tmp_path / "two.py", progress=Interrupt(5, "revisit"), **options)
+    with pytest.raises(KeyboardInterrupt):
+        labctl.resume(tmp_path / "run", progress=Interrupt(14))
+    assert pattern_error(labctl.resume(tmp_path / "run"), "single-port") < -45
+    assert pattern_error(labctl.load(tmp_path / "run" / "result-2-dual.nc"), "dual-mode") < -45
+    finished = (tmp_path / "run" / "raw.sqlite").read_bytes()
+    labctl.resume(tmp_path / "run")
+    assert (tmp_path / "run" / "raw.sqlite").read_bytes() == finished

@@ -7,8 +7,8 @@ from labctl.api.stations import load_station
 from tests.dry_runs import S_PARAMETERS, sphere, write_procedure, write_station
 
 
-def blocks(folder, steps, station="default"):
-    planning = Planning(load_procedure(write_procedure(folder, steps)), load_station(station))
+def blocks(folder, steps, station="default", **process):
+    planning = Planning(load_procedure(write_procedure(folder, steps, **process)), load_station(station))
     planning.preview()
     return planning.plan.blocks
 
@@ -86,6 +86,7 @@ def test_the_plan_warns_of_the_near_field_and_of_coarse_steps_and_offers_faster_
         ({"frequencies": 900}, "Give the unit"),
         ({"theta": {"start": 0, "stop": 100, "step": 7}}, "does not divide"),
         ({"theta": [0], "phi": [0], "scan": "continuous"}, "scan: stepped"),
+        ({"theta": [10, 10.1, 10.2], "phi": [0], "scan": "continuous"}, "over 4°"),
     ],
 )
 def test_a_step_that_cannot_be_taken_is_refused_with_its_line(tmp_path, keys, message):
@@ -102,3 +103,34 @@ def test_a_direction_beyond_the_limits_is_refused(tmp_path):
 def test_a_recipe_for_another_number_of_ports_is_refused_before_the_run(tmp_path):
     with pytest.raises(labctl.InputError, match=r"line \d+: these modes are for 2 ports"):
         labctl.plan(write_procedure(tmp_path, [sphere()], modes="dual"), station="default")
+
+
+def test_an_antenna_of_unknown_band_is_gated_over_30_percent_to_either_side(tmp_path):
+    swept = blocks(tmp_path, [sphere(90)], "harsh")[-1].stimulus.frequencies
+    assert (swept[0], swept[-1]) == (700e6, 1300e6)
+
+
+def test_steps_that_share_a_calibration_have_it_taken_with_the_least_noise(tmp_path):
+    planned = blocks(tmp_path, [sphere(90, power="-40 dBm"), sphere(90)], "switched")
+    assert {block.stimulus.power_dbm for block in planned if block.purpose == "reference"} == {0}
+
+
+def test_cables_that_wait_for_their_turn_are_revisited_too(tmp_path):
+    planned = blocks(tmp_path, [sphere(90, ports="one-at-a-time")], "harsh")
+    first = next(block for block in planned if block.purpose == "revisit")
+    assert {state.cables for state in first.states} == {(1,), (2,), (3,), (4,)}
+
+
+def test_a_prompt_costs_one_visit_to_the_chamber(tmp_path):
+    without, prompted = (
+        labctl.plan(write_procedure(tmp_path, [S_PARAMETERS, *between, S_PARAMETERS]), station="default")
+        for between in ([], [{"prompt": "Close the door"}])
+    )
+    assert prompted.chamber_seconds - without.chamber_seconds == pytest.approx(60)
+
+
+def test_a_fixture_that_misses_part_of_the_s_sweep_is_refused_before_the_run(tmp_path):
+    rows = [f"{gigahertz} 0 0 1 0 1 0 0 0" for gigahertz in (0.8, 1.2)]
+    (tmp_path / "line.s2p").write_text("\n".join(["# GHz S RI R 50", *rows, ""]))
+    with pytest.raises(labctl.InputError, match=r"line \d+: .*has no data"):
+        blocks(tmp_path, [S_PARAMETERS, sphere(90)], fixtures="line.s2p")

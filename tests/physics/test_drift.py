@@ -15,3 +15,10 @@ def test_drift_is_followed_across_a_change_of_signal_and_back_to_the_calibration
     error = np.abs(curve(moments) - curve(np.array([-200.0])) - (true(moments) - true(-200)))
     assert error.max() < 2e-3
     assert (error < 3 * curve.doubt(moments, -200)).all()
+
+
+def test_noise_is_not_taken_for_drift():
+    times, series, noise = np.array([0.0, 100, 130, 240]), np.zeros(4, int), np.full(4, 0.01)
+    draws = np.random.default_rng(0).normal(0, 0.01 / np.sqrt(2), (40, 4, 2)) @ [1, 1j]
+    for logs in draws:
+        assert abs(np.diff(DriftCurve.fit(times, logs, series, noise)(np.array([-400.0, 240])))) < 0.01

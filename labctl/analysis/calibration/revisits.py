@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Drift:
                 signal = _Signal(block.origin or str(block.step), block.hookup, block.stimulus, channel)
                 paths[self._path(cable, channel)][signal].append(visit)
         self._noises = _noises(revisits)
-        self._centre = float(np.mean([np.mean(stimulus.frequencies) for stimulus in self._noises] or [1]))
+        self._centre = fmean([fmean(stimulus.frequencies) for stimulus in self._noises] or [1.0])
         # Only cable 1 calibrates the probe's second channel, so all paths must refer to one moment.
         self._origin = np.array([min((taken.points[0].start for taken in revisits), default=0.0)])
         self._curves = {path: curves for path, series in paths.items() if (curves := self._fit(series))}
