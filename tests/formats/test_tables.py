@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from labctl import InputError
+from labctl import InputError, import_files
 from tests.formats.samples import LONG, dipole_on, workbook
 
 
@@ -149,6 +149,6 @@ def test_readings_that_come_in_bursts_are_binned_without_holes(tmp_path):
     bursts = np.add.outer(np.arange(0, 90, 1.7), [0, 0.1])
     rows = [f"{theta + 0.013 * cut:.3f},{10 * cut},-3" for cut in range(5) for theta in bursts.ravel()]
     (tmp_path / "scan.csv").write_text("\n".join(["theta,phi,gain (dBi)", *rows]))
-    field = labctl.import_files(tmp_path / "scan.csv", frequency="1 GHz").field_se
+    field = import_files(tmp_path / "scan.csv", frequency="1 GHz").field_se
     assert field.sel(component="theta").notnull().all()
     assert np.diff(field.theta).tolist() == [2] * (len(field.theta) - 1)
