@@ -43,25 +43,17 @@ class Circuit:
             return Horn(((1.0, self._station.simulation.gains[name]),))
         return Horn(PROBE_GAIN if name == PROBE else self._parts.reference.gain)
 
-    def _in_band(self, band: tuple[float, float] | None) -> FloatArray:
-        # A run never sweeps outside the band, but another program may ask 'labctl sim' for anything.
-        return np.clip(self.frequencies, *band) if band else self.frequencies
-
     @cached_property
     def _s(self) -> ComplexArray:
         if self._hookup.antenna == AUT:
-            return self._antenna.s(self._in_band(self._antenna.s_band))
+            return self._antenna.s(self.frequencies)
         return self._horn(self._hookup.antenna or REFERENCE).s(self.frequencies)
-
-    @cached_property
-    def _pattern(self) -> Callable[[FloatArray], ComplexArray]:
-        return self._antenna.pattern(self._in_band(self._antenna.s_band or self._antenna.pattern_band))
 
     @cached_property
     def field(self) -> Callable[[FloatArray], ComplexArray]:
         """From directions ``[k, 3]`` to the mounted antenna's field ``[frequency, port, k, 3]``."""
         if self._hookup.antenna == AUT:
-            return self._pattern
+            return self._antenna.pattern(self.frequencies)
         return partial(self._horn(self._hookup.antenna or REFERENCE).field, self.frequencies)
 
     @cached_property
