@@ -72,6 +72,8 @@ class Document:
             return f"{self.where([*place, cause.key])}: {sentence}"
         if problem["type"] == "missing" and keys:
             return f"{self.where(place)}: '{keys[-1]}' is missing. Add it."
+        if problem["input"] is None and keys and not cause:
+            return f"{self.where(place)}: '{keys[-1]}' has no value. Give it one, or remove the line."
         text = str(cause) if cause else f"{problem['msg']}, not {problem['input']!r:.60}"
         return f"{self.where(place)}: {keys[-1] + ': ' if keys else ''}{text.rstrip('.')}."
 

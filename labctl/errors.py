@@ -1,7 +1,9 @@
 """The errors that a user is meant to read. Each says where, what, and what to do."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import PurePath
 
 
 class LabctlError(Exception):
@@ -30,6 +32,12 @@ class LinkTimeout(LinkError):
 
 class MotionError(InstrumentError):
     """An axis did not do what it was told. Every axis has been told to stop."""
+
+
+def resume_command(folder: PurePath) -> str:
+    """Return what to type to resume a run. Double quotes are the ones that all shells share."""
+    plain = re.fullmatch(r"[\w./\\:-]+", str(folder))
+    return f"labctl resume {folder}" if plain else f'labctl resume "{folder}"'
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

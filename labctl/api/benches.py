@@ -72,6 +72,10 @@ def _instrument_lock(role: str, address: str) -> Iterator[None]:
 @contextmanager
 def _wire_log(path: Path, clock: Clock) -> Iterator[WireLog]:
     try:
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as earlier:
+                if not re.match(rb"\d+\.\d{4} ", earlier.read(32)):
+                    raise InputError(f"{path} exists, and is not a wire log. Choose another name.")
         file = path.open("a", encoding="utf-8", buffering=1)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another wire log.") from error

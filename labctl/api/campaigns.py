@@ -19,7 +19,7 @@ from labctl.campaign.resuming import check_instruments, take_up
 from labctl.campaign.runner import RecordedOperator, Runner
 from labctl.campaign.store import Store
 from labctl.campaign.stored import TWIN_MARK, StoredRun
-from labctl.errors import InputError, LabctlError
+from labctl.errors import InputError, LabctlError, resume_command
 from labctl.sim.horns import REFERENCE_GAIN
 from labctl.sim.simulator import Simulator
 from labctl.units import format_duration
@@ -119,8 +119,8 @@ class _Campaign:
             with suppress(LabctlError):
                 self._store.add_event(bench.clock.now(), "stopped", reason=reason)
             if isinstance(error, LabctlError):
-                folder = self._store.path.parent
-                error.args = (f"{reason}\nEvery point so far is stored. Go on with: labctl resume {folder}",)
+                command = resume_command(self._store.path.parent)
+                error.args = (f"{reason}\nEvery point so far is stored. Go on with: {command}",)
             raise
 
     def _checkpoint(self, bench: Bench) -> None:

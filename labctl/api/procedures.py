@@ -10,6 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from labctl.analysis.recipe import Recipe
 from labctl.campaign.procedure import Configuration, Procedure, Step
 from labctl.documents import Document, Place, read_document
@@ -89,7 +91,9 @@ class LoadedProcedure:
             steps: Any = self.generator(*[SoFar(so_far)][: len(inspect.signature(self.generator).parameters)])
             for number, written in enumerate(takewhile(lambda _: not failures, steps)):
                 document = Document(
-                    f"{self.script}, line {steps.gi_frame.f_lineno}", written, folder=self.script.parent
+                    f"{self.script}, line {steps.gi_frame.f_lineno}",
+                    _plain(written),
+                    folder=self.script.parent,
                 )
                 if number == _MOST_STEPS:
                     raise document.error(
@@ -99,6 +103,15 @@ class LoadedProcedure:
         if failures:
             raise failures[0]
         take(waiting)
+
+
+def _plain(value: Any) -> Any:
+    """Return a yielded step with the numbers and arrays of NumPy and xarray as Python's own."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
 def load_procedure(source: str | PathLike[str]) -> LoadedProcedure:
@@ -113,7 +126,15 @@ def load_procedure(source: str | PathLike[str]) -> LoadedProcedure:
     if path.suffix.lower() == ".py":
         return _load_script(path.resolve())
     document = read_document(path)
-    return LoadedProcedure(document.validate(ProcedureFile), document)
+    if isinstance(document.data, dict) and "vna" in document.data:
+        raise InputError(f"{path} is a station. Name a procedure first, and this after --station.")
+    procedure = document.validate(ProcedureFile)
+    named = (
+        procedure
+        if "name" in procedure.model_fields_set
+        else procedure.model_copy(update={"name": path.stem})
+    )
+    return LoadedProcedure(named, document)
 
 
 def _load_script(path: Path) -> LoadedProcedure:

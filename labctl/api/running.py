@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.api.locks import held
-from labctl.errors import InputError, LabctlError
+from labctl.errors import InputError, LabctlError, resume_command
 from labctl.outputs import whole_file
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def run(
     with _claimed(folder):
         if taken := [name for name in _RUN_FILES if (folder / name).exists()]:
             raise InputError(
-                f"{folder} already holds {taken[0]}. Choose another --out, or use 'labctl resume {folder}'."
+                f"{folder} already holds {taken[0]}. Choose another --out, or use: {resume_command(folder)}"
             )
         with whole_file(folder / _ORDER_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(order)), encoding="utf-8")
@@ -113,6 +113,7 @@ def resume(
     Points that a failed health check spoiled are taken again, unless ``keep_going``.
     """
     path, attendance = Path(folder), Attendance(operator, progress, confirm, keep_going, wire_log)
+    path = path.parent if path.name in _RUN_FILES and path.is_file() else path
     if not any((path / name).is_file() for name in (_RUN_FILES[0], _ORDER_FILE)):
         raise InputError(f"{path} holds no run, so nothing was measured there. Start one with 'labctl run'.")
     with _claimed(path):

@@ -16,7 +16,6 @@ from labctl.campaign import advice
 from labctl.campaign.runner import Runner
 from labctl.campaign.store import Store
 from labctl.errors import InputError
-from labctl.textfiles import read_text
 
 
 class Script:
@@ -25,17 +24,27 @@ class Script:
     def __init__(self, store: Store, chamber: LoadedStation, stand_ins: StandIns) -> None:
         about = store.about()
         self._path = Path(about["script"])
-        if read_text(self._path) != about["procedure"]:
-            raise InputError(
-                f"{self._path} has changed since this run began. Put it back, or start a new run."
-            )
         self._store = store
         self._stand_ins = stand_ins
         self._planning = Planning(load_procedure(self._path), chamber, reused_blocks(store))
+        # A mistake in a late step must not cost the hours before it, so the file may have been mended.
+        self._earlier_text = [
+            about["procedure"],
+            *(event.detail["text"] for event in store.events("script")),
+        ][-1]
 
     def follow(self, runner: Runner) -> None:
+        if (text := self._planning.loaded.document.text) != self._earlier_text:
+            self._store.add_event(self._store.last_time(), "script", text=text)
+            self._store.add_event(
+                self._store.last_time(), "note", text="The script was changed before a resumption."
+            )
+
         def take(batch: Sequence[WrittenStep]) -> None:
-            self._plan(batch)
+            # Steps added since the batch was stored are planned on their own, with their own calibration.
+            known = max(len(self._store.goals()) - len(self._planning.plan.goals), 0)
+            for part in filter(None, (batch[:known], batch[known:])):
+                self._plan(part)
             runner.run()
 
         self._planning.loaded.follow(take, self._result)
@@ -44,13 +53,14 @@ class Script:
         plan, store = self._planning.plan, self._store
         goals, blocks = len(plan.goals), len(plan.blocks)
         self._planning.add(batch)
-        stored = [goal.written for goal in store.goals()]
+        stored = store.goals()
         if len(stored) == goals:
             self._note_new_steps()
             store.extend_plan(plan.goals[goals:], plan.blocks[blocks:], plan.seconds[blocks:])
-        elif stored[: len(plan.goals)] != [goal.written for goal in plan.goals]:
+        elif stored[: len(plan.goals)] != plan.goals:
             raise InputError(
-                f"{self._path} yields other steps than it did before. Let them depend only on results."
+                f"{self._path} yields other steps than those that this run has stored. Put those back, "
+                "and let them depend only on results."
             )
 
     def _note_new_steps(self) -> None:

@@ -162,6 +162,11 @@ def _reference_gain(station: StationFile, document: Document) -> GainTable:
         return tuple(sorted(gain))
     if gain.lower() == SIMULATED:
         return REFERENCE_GAIN
+    if not (document.folder / gain).is_file():
+        problem = (
+            f"there is no file '{gain}'. Name a gain table, or list pairs: [[1 GHz, 7.2], [2 GHz, 9.1]]."
+        )
+        raise document.error(("reference", "gain"), problem)
     from labctl.formats.gain_table import read_gain_table
 
     frequencies, gains = read_gain_table(document.folder / gain)

@@ -18,6 +18,7 @@ _FASTER = {
     "'sampling: band-limited'": {"sampling": "band-limited"},
     "all of these together": {"ports": "together", "scan": "continuous", "sampling": "band-limited"},
 }
+_LONGEST_CHAMBER = 50.0
 _LEAST_GATING_SPAN = 200e6
 
 
@@ -37,6 +38,8 @@ def _far_field(station: Station, goal: Goal) -> Iterator[str]:
     if station.distance < 3 * longest:
         lowest = format_frequency(goal.frequencies[0])
         yield f"The range is under three wavelengths at {lowest}, which is the near field."
+    if station.distance > _LONGEST_CHAMBER:
+        yield f"The range is {station.distance:g} m long. A 'distance' with no unit is in metres."
     if goal.radius is None:
         yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
     elif (needed := 2 * (2 * goal.radius) ** 2 / shortest) > station.distance:

@@ -29,7 +29,7 @@ def ls(
         typer.echo(f"There are no runs in {folder.resolve()}.")
     width = max((len(run.folder) for run in runs), default=0)
     for run in runs:
-        status = f"unfinished, {run.share_done:.0%}" if run.status == "unfinished" else run.status
+        status = f"unfinished, {min(run.share_done, 0.99):.0%}" if run.status == "unfinished" else run.status
         details = ""
         if run.started:
             when = f"{datetime.fromisoformat(run.started).astimezone():%Y-%m-%d %H:%M}"

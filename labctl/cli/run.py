@@ -1,6 +1,5 @@
 """``labctl run`` and ``labctl resume``."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.cli.limits import limits_status
+from labctl.errors import resume_command
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,9 +106,7 @@ def _attend(
     from labctl.cli.run_summary import summarise
     from labctl.cli.terminal import attended
 
-    # Double quotes are the ones that cmd.exe, PowerShell and POSIX shells share.
-    typed = str(folder) if re.fullmatch(r"[\w./\\:-]+", str(folder)) else f'"{folder}"'
-    with attended(f"Every point is stored. Go on with: labctl resume {typed}") as terminal:
+    with attended(f"Every point is stored. Go on with: {resume_command(folder)}") as terminal:
         start(operator=terminal, progress=terminal.show, **options)
     limits = summarise(folder, as_json)
     if fail_on_limits:

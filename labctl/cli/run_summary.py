@@ -8,8 +8,7 @@ from typing import Any
 import typer
 import xarray as xr
 
-from labctl.analysis.calibration.run import configurations
-from labctl.campaign.stored import StoredRun
+from labctl.api.finishing import outputs
 from labctl.formats.netcdf import open_lazily
 from labctl.layout import Check, Verdict, checks, record
 from labctl.units import format_duration
@@ -23,11 +22,11 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 
 def summarise(folder: Path, as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
-    paths = _results(folder)
-    results = [_attributes(path) for path in paths]
+    folder = folder.parent if folder.is_file() else folder
+    written = outputs(folder).values()
+    results = [_attributes(result) for result, _ in written]
     about = results[0].attrs
-    reports = (path.with_name(path.stem.replace("result", "report", 1) + ".html") for path in paths)
-    files = sorted(str(path) for path in (*paths, *reports))
+    files = sorted(str(path) for pair in written for path in pair)
     if as_json:
         summary = {
             "folder": str(folder),
@@ -51,21 +50,6 @@ def summarise(folder: Path, as_json: bool) -> list[Check]:
         for line in (*(f"  note: {note}" for note in _notes(results)), *(f"Wrote {file}" for file in files)):
             typer.echo(line)
     return [check for result in results for check in checks(result, "limits")]
-
-
-def _results(folder: Path) -> list[Path]:
-    """Return the configurations' results in order, without any that the user has saved beside them."""
-    with StoredRun(folder) as store:
-        count = len(configurations(store.goals()))
-    # A copy's name is the original's with something added.
-    later = (
-        min(
-            (*folder.glob(f"result-{number}.nc"), *folder.glob(f"result-{number}-*.nc")),
-            key=lambda path: len(path.name),
-        )
-        for number in range(2, count + 1)
-    )
-    return [folder / "result.nc", *later]
 
 
 def _attributes(path: Path) -> xr.Dataset:

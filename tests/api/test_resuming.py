@@ -22,7 +22,7 @@ antenna = {"name": "Scripted", "ports": 1}
 def steps(run):
     yield {"s_parameters": {"frequencies": {"start": "800 MHz", "stop": "1200 MHz", "points": 9}}}
     best = abs(run.result().s_se).squeeze().idxmin()
-    yield {"pattern": {"frequencies": float(best), "theta": [0, 30, 60], "phi": [0, 90, 180]}}
+    yield {"pattern": {"frequencies": best, "theta": [0, 30, 60], "phi": [0, 90, 180]}}
 """
 
 TWO_ANTENNAS = """
@@ -127,17 +127,18 @@ def test_two_runs_share_neither_a_folder_nor_a_station(interrupted, tmp_path):
             labctl.run("s-parameters", station=station, out=tmp_path / "second")
 
 
-def test_a_script_sees_earlier_results_and_is_resumed_only_unchanged(tmp_path):
+def test_a_script_sees_earlier_results_and_may_be_mended_beyond_its_stored_steps(tmp_path):
     script = tmp_path / "tuned.py"
     script.write_text(SCRIPT)
     assert not labctl.plan(script, station="default").complete
     with pytest.raises(KeyboardInterrupt):
         labctl.run(script, station="default", out=tmp_path / "run", progress=Interrupt(5))
-    script.write_text(SCRIPT + "# changed")
-    with pytest.raises(labctl.InputError, match="has changed"):
+    script.write_text(SCRIPT.replace("[0, 30, 60]", "[0, 30]"))
+    with pytest.raises(labctl.InputError, match="yields other steps"):
         labctl.resume(tmp_path / "run")
-    script.write_text(SCRIPT)
-    result = labctl.resume(tmp_path / "run")
+    script.write_text(SCRIPT + '    yield {"note": "Mended"}')
+    result = labctl.resume(tmp_path / "run" / "raw.sqlite")
+    assert "Mended" in result.notes
     assert result.frequency.values == [abs(result.s_se).squeeze().idxmin()]
     assert pattern_error(result, "single-port") < -45
 

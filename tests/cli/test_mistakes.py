@@ -106,3 +106,19 @@ def test_an_export_says_that_its_run_is_simulated_and_unfinished(typed, tmp_path
     assert summary == {"files": ["a.s1p"], "simulated": True, "unfinished": True}
     assert "from an unfinished simulated run" in (tmp_path / "a.s1p").read_text()
     assert labctl.import_files(tmp_path / "a.s1p").simulated == 1
+
+
+def test_a_wire_log_is_never_added_to_another_kind_of_file(typed, tmp_path):
+    (tmp_path / "notes.txt").write_text("Mine")
+    assert [typed("check", "--wire-log", name)[0] for name in ("notes.txt", "wire.txt", "wire.txt")] == [
+        2,
+        0,
+        0,
+    ]
+    assert (tmp_path / "notes.txt").read_text() == "Mine"
+
+
+def test_a_station_in_the_procedures_place_is_named_as_one(typed):
+    typed("init")
+    status, text = typed("plan", "station.yaml")
+    assert (status, "is a station" in text) == (2, True)

@@ -18,7 +18,7 @@ from labctl.analysis.calibration.raw import Raw
 from labctl.analysis.calibration.verdicts import pattern_checks, run_checks, worst
 from labctl.campaign.blocks import Goal
 from labctl.campaign.stored import StoredRun
-from labctl.errors import InputError, suggest
+from labctl.errors import InputError, resume_command, suggest
 from labctl.layout import ERROR_SOURCES, ERROR_TERMS, add_to_record, network_data, pattern_data, stamp
 
 _MEASURING = ("s_parameters", "pattern", "gain")
@@ -70,7 +70,7 @@ def calibrate(
         ]
         if not any(groups):
             raise InputError(
-                f"{folder} holds no measurement of the antenna yet. Go on with 'labctl resume {folder}'."
+                f"{folder} holds no measurement of the antenna yet. Go on with: {resume_command(folder)}"
             )
         data = xr.merge([joined(group) for group in groups if group], compat="override")
         data.attrs = stamp() | _provenance(store, raw, name)
@@ -80,6 +80,8 @@ def calibrate(
         add_to_record(data, "health", worst(checks))
         add_to_record(data, "corrections", _applied(sweeps, (done for done, _ in patterns)))
         add_to_record(data, "notes", store.notes())
+        if configuration is None and (others := configurations(raw.goals)[1:]):
+            add_to_record(data, "notes", [f"The run also holds these configurations: {', '.join(others)}."])
         return data
 
 
