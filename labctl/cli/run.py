@@ -103,11 +103,13 @@ def resume(
 def _attend(
     start: Callable[..., object], folder: Path, as_json: bool, fail_on_limits: bool, **options: Any
 ) -> None:
-    from labctl.cli.run_summary import summarise
     from labctl.cli.terminal import attended
 
     with attended(f"Every point is stored. Go on with: {resume_command(folder)}") as terminal:
         start(operator=terminal, progress=terminal.show, **options)
+    # Only now, since it loads xarray, and a run must claim its folder in its first moment.
+    from labctl.cli.run_summary import summarise
+
     limits = summarise(folder, as_json)
     if fail_on_limits:
         raise typer.Exit(limits_status(limits))

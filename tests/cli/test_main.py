@@ -29,3 +29,18 @@ def test_every_commands_help_has_an_example_and_loads_no_heavy_library():
 @pytest.mark.parametrize("arguments", [["fly"], ["run"], ["plan", "quad-mode", "--fast"]])
 def test_wrong_words_give_status_2(cli, arguments):
     assert cli(*arguments).returncode == 2
+
+
+def test_a_run_claims_its_folder_before_it_loads_any_heavy_library(tmp_path):
+    watch = """
+import os, sys
+from pathlib import Path
+from labctl.cli.main import main
+def look(event, what):
+    if event == "import" and what[0] == "numpy":
+        os._exit(10 + Path("r/order.json").exists())
+sys.addaudithook(look)
+sys.argv = ["labctl", "run", "quad-mode", "--out", "r"]
+main()
+"""
+    assert subprocess.run([sys.executable, "-c", watch], cwd=tmp_path).returncode == 11
