@@ -67,7 +67,7 @@ class Ets(Positioner):
         return MotionError(f"{self.link} reports {what} on channel {axis.channel}.")
 
     def clear_faults(self, axis: Axis) -> None:
-        """Forget an earlier session's faults, all but the one that makes the angles wrong."""
+        """Forget an earlier connection's faults, all but the one that makes the angles wrong."""
         self._report(axis, self.whole(axis, "ERR?") & _SETTINGS_LOST)
 
     def require_bounded_turntable(self, axis: Axis) -> None:

@@ -60,7 +60,7 @@ class Registers(Positioner):
         return float(self.match(self.ask(register), NUMBER, "a number")[0])
 
     def name(self) -> str:
-        """Return the reply to *IDN?, after any error that is left from power-on or an earlier session."""
+        """Return the reply to *IDN?, after any error that is left from power-on or an earlier user."""
         reply = self.exchange("*IDN?")
         if error_letter(reply):
             self.link.abandon()

@@ -54,19 +54,23 @@ def surroundings(
             )
             network, operator, station = stack.enter_context(simulator.host), simulator, simulator.station
         else:
-            for role, box in station.instruments.items():
-                stack.enter_context(_instrument_lock(role, box.address))
+            boxes = {
+                _lock_file(box.address): (role, box.address)
+                for role, box in reversed(station.instruments.items())
+            }
+            for lock, (role, address) in reversed(boxes.items()):
+                complaint = (
+                    f"the {role} at {address} is in use by another labctl. Wait for that to end, or stop it."
+                )
+                stack.enter_context(held(lock, complaint))
         log = stack.enter_context(_wire_log(Path(wire_log), network.clock)) if wire_log else None
         yield Surroundings(network, operator or _Nobody(), log, station)
 
 
-@contextmanager
-def _instrument_lock(role: str, address: str) -> Iterator[None]:
+def _lock_file(address: str) -> Path:
     # The board number and the resource class do not tell two addresses apart.
     key = hashlib.sha256(re.sub(r"^([a-z]+)0?::|::instr$", r"\1", address.lower()).encode()).hexdigest()[:16]
-    complaint = f"the {role} at {address} is in use by another labctl. Wait for that to end, or stop it."
-    with held(Path(tempfile.gettempdir()) / f"labctl-{key}.lock", complaint):
-        yield
+    return Path(tempfile.gettempdir()) / f"labctl-{key}.lock"
 
 
 @contextmanager

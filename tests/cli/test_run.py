@@ -53,9 +53,7 @@ def test_an_unreachable_instrument_gets_one_message_and_status_1(cli, tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"TCPIP0::127.0.0.1::{closed.getsockname()[1]}::SOCKET"
-        done = cli(
-            "run", "s-parameters", "--station", at(tmp_path, address, address.replace("TCPIP0", "TCPIP1"))
-        )
+        done = cli("run", "s-parameters", "--station", at(tmp_path, address, address))
     assert done.returncode == 1
     assert "vna (keysight-pna)" in done.stderr
     assert "Nothing listens there" in done.stderr
