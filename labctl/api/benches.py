@@ -54,23 +54,24 @@ def surroundings(
             )
             network, operator, station = stack.enter_context(simulator.host), simulator, simulator.station
         else:
-            boxes = {
-                _lock_file(box.address): (role, box.address)
-                for role, box in reversed(station.instruments.items())
-            }
-            for lock, (role, address) in reversed(boxes.items()):
-                complaint = (
-                    f"the {role} at {address} is in use by another labctl. Wait for that to end, or stop it."
-                )
+            for lock, complaint in _locks(station).items():
                 stack.enter_context(held(lock, complaint))
         log = stack.enter_context(_wire_log(Path(wire_log), network.clock)) if wire_log else None
         yield Surroundings(network, operator or _Nobody(), log, station)
 
 
-def _lock_file(address: str) -> Path:
-    # The board number and the resource class do not tell two addresses apart.
-    key = hashlib.sha256(re.sub(r"^([a-z]+)0?::|::instr$", r"\1", address.lower()).encode()).hexdigest()[:16]
-    return Path(tempfile.gettempdir()) / f"labctl-{key}.lock"
+def _locks(station: Station) -> dict[Path, str]:
+    """Return a lock file for each distinct address, and what to say if somebody else holds it."""
+    locks: dict[Path, str] = {}
+    for role, box in station.instruments.items():
+        # The board number and the resource class do not tell two addresses apart.
+        name = re.sub(r"^([a-z]+)0?::|::instr$", r"\1", box.address.lower())
+        key = hashlib.sha256(name.encode()).hexdigest()[:16]
+        complaint = (
+            f"the {role} at {box.address} is in use by another labctl. Wait for that to end, or stop it."
+        )
+        locks.setdefault(Path(tempfile.gettempdir()) / f"labctl-{key}.lock", complaint)
+    return locks
 
 
 @contextmanager

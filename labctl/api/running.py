@@ -55,6 +55,12 @@ def default_folder(procedure: str | PathLike[str]) -> Path:
     return next(name for name in names if not name.exists())
 
 
+def run_folder(name: str | PathLike[str]) -> Path:
+    """Return a run's folder, given either that or one of the run's files."""
+    path = Path(name)
+    return path.parent if path.name in _RUN_FILES and path.is_file() else path
+
+
 def run(
     procedure: str | PathLike[str],
     *,
@@ -112,8 +118,7 @@ def resume(
 
     Points that a failed health check spoiled are taken again, unless ``keep_going``.
     """
-    path, attendance = Path(folder), Attendance(operator, progress, confirm, keep_going, wire_log)
-    path = path.parent if path.name in _RUN_FILES and path.is_file() else path
+    path, attendance = run_folder(folder), Attendance(operator, progress, confirm, keep_going, wire_log)
     if not any((path / name).is_file() for name in (_RUN_FILES[0], _ORDER_FILE)):
         raise InputError(f"{path} holds no run, so nothing was measured there. Start one with 'labctl run'.")
     with _claimed(path):

@@ -22,23 +22,13 @@ class Script:
     """A run's script, which starts from its top each time. Steps that are stored already must come out the same."""
 
     def __init__(self, store: Store, chamber: LoadedStation, stand_ins: StandIns) -> None:
-        about = store.about()
-        self._path = Path(about["script"])
+        self._path = Path(store.about()["script"])
         self._store = store
         self._stand_ins = stand_ins
         self._planning = Planning(load_procedure(self._path), chamber, reused_blocks(store))
-        # A mistake in a late step must not cost the hours before it, so the file may have been mended.
-        self._earlier_text = [
-            about["procedure"],
-            *(event.detail["text"] for event in store.events("script")),
-        ][-1]
 
     def follow(self, runner: Runner) -> None:
-        if (text := self._planning.loaded.document.text) != self._earlier_text:
-            self._store.add_event(self._store.last_time(), "script", text=text)
-            self._store.add_event(
-                self._store.last_time(), "note", text="The script was changed before a resumption."
-            )
+        self._record_any_change()
 
         def take(batch: Sequence[WrittenStep]) -> None:
             # Steps added since the batch was stored are planned on their own, with their own calibration.
@@ -48,6 +38,14 @@ class Script:
             runner.run()
 
         self._planning.loaded.follow(take, self._result)
+
+    def _record_any_change(self) -> None:
+        """A mistake in a late step must not cost the hours before it, so the file may have been mended."""
+        store, text = self._store, self._planning.loaded.document.text
+        changes = store.events("script")
+        if text != (changes[-1].detail["text"] if changes else store.about()["procedure"]):
+            store.add_event(store.last_time(), "script", text=text)
+            store.add_event(store.last_time(), "note", text="The script was changed before a resumption.")
 
     def _plan(self, batch: Sequence[WrittenStep]) -> None:
         plan, store = self._planning.plan, self._store

@@ -1,7 +1,6 @@
 """``labctl process``."""
 
 import gc
-import glob
 import json
 import math
 import sys
@@ -15,6 +14,7 @@ import typer
 
 from labctl.cli.limits import limits_status
 from labctl.errors import InputError
+from labctl.wildcards import expand
 
 if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome
@@ -42,7 +42,7 @@ def process(
     from labctl.api.data_set_names import check_data_set_name
     from labctl.api.processing import process_many
 
-    sources = [path for pattern in inputs for path in _matches(pattern)]
+    sources = [path for pattern in inputs for path in expand(pattern)]
     for path in sources:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path} is no data set. If it is the recipe, put --recipe before it.")
@@ -74,12 +74,6 @@ def process(
     # And once more on the way out.
     gc.freeze()
     raise typer.Exit(min(statuses, default=int(unmet)))
-
-
-def _matches(pattern: Path) -> list[Path]:
-    """Windows leaves wildcards to the program."""
-    found = [] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
-    return [Path(name) for name in found] or [pattern]
 
 
 @contextmanager

@@ -96,6 +96,7 @@ def resume(
 
     from labctl.api import running
 
+    folder = running.run_folder(folder)
     start = partial(running.resume, folder)
     _attend(start, folder, as_json, fail_on_limits, confirm=not yes, keep_going=keep_going, wire_log=wire_log)
 

@@ -22,7 +22,6 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 
 def summarise(folder: Path, as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
-    folder = folder.parent if folder.is_file() else folder
     written = outputs(folder).values()
     results = [_attributes(result) for result, _ in written]
     about = results[0].attrs

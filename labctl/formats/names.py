@@ -1,6 +1,5 @@
 """The files that an import is given, in natural order, and what a template reads from their names."""
 
-import glob
 import os
 import re
 import unicodedata
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from labctl.errors import InputError, suggest
 from labctl.input_limits import MAX_FILES
+from labctl.wildcards import expand
 
 _ANGLE = r"(?:[-+mnp]|neg|minus)?\d+(?:[.,p]\d+)?"
 # After a wildcard, the last letter of "scan10" is no sign.
@@ -52,9 +52,7 @@ def find_files(names: Iterable[Path], *, deep: bool) -> tuple[list[Path], set[Pa
     named: list[Path] = []
     found: list[Path] = []
     for name in names:
-        # Windows shells leave wildcards to the program.
-        matches = [] if os.path.lexists(name) else [Path(match) for match in glob.glob(str(name))]  # noqa: PTH207
-        for path in matches or [name]:
+        for path in expand(name):
             if not os.path.isdir(path):  # noqa: PTH112
                 named.append(path)
                 continue
