@@ -33,7 +33,7 @@ def write_input(path, count):
     """Four tilted short dipoles round the axis, with a passive S-matrix that turns with frequency."""
     import xarray as xr
 
-    from labctl import layout
+    from labctl import dataset
 
     frequency, theta, phi = np.linspace(8e8, 1.2e9, count), np.arange(0, 181, 5), np.arange(0, 360, 5)
     t, p = np.radians(theta)[:, None], np.radians(phi) - np.radians([0, 90, 185, 270])[:, None, None]
@@ -44,8 +44,8 @@ def write_input(path, count):
     coupling = np.random.default_rng(1).normal(size=(4, 4, 2)) @ [0.06, 0.06j]
     s = (coupling + coupling.T) * np.exp(-4j * frequency / 1e9)[:, None, None]
     parts = (
-        layout.network_data(frequency, s),
-        layout.pattern_data(frequency, theta, phi, field, "realised_gain"),
+        dataset.network_data(frequency, s),
+        dataset.pattern_data(frequency, theta, phi, field, "realised_gain"),
     )
     xr.merge(parts, compat="override").to_netcdf(path, engine="h5netcdf")
 

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 import labctl
-from labctl.layout import network_data, pattern_data
+from labctl.dataset import network_data, pattern_data
 from labctl.sim.antenna import load_antenna
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

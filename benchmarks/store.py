@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.campaign.store import Store
-from labctl.campaign.stored import VALUE_TYPE, Point
+from labctl.campaign.store import VALUE_TYPE, Point
+from labctl.campaign.store_writer import Store
 
 VALUES = (np.random.default_rng(0).normal(size=(201, 16, 2)) @ [1, 1j]).astype(VALUE_TYPE)
 ROUNDS, POINTS = 10, 200

@@ -16,7 +16,7 @@ class Refused(InstrumentError):
     """The instrument put an error in its queue instead of doing as it was told."""
 
 
-class Block(bytes):
+class BinaryBlock(bytes):
     """The payload of a binary answer."""
 
 
@@ -103,8 +103,8 @@ class Scpi:
                     data += self.link.read_exactly(last - len(data), timeout)
                     data += self.link.read_until(b"\n", timeout)
                 if data[last] not in b";\n":
-                    raise self.link.nonsense(data[last : last + 20], "the end of a block")
-                answers.append(Block(data[first:last]))
+                    raise self.link.bad_reply(data[last : last + 20], "the end of a block")
+                answers.append(BinaryBlock(data[first:last]))
                 at = last + 1
             elif text := _TEXT_ANSWER.match(data, at):
                 answers.append(text[1].strip())
@@ -112,7 +112,7 @@ class Scpi:
             else:
                 data += self.link.read_until(b"\n", timeout)
         if at < len(data):
-            raise self.link.nonsense(data[at:], "the end of the reply")
+            raise self.link.bad_reply(data[at:], "the end of the reply")
         return answers
 
     def agreed(self, answers: list[bytes]) -> list[bytes]:
@@ -120,16 +120,16 @@ class Scpi:
         half = len(answers) // 2
         for first, second in zip(answers[:half], answers[half:], strict=True):
             if first != second:
-                raise self.link.nonsense(second, "the same answer as just before")
+                raise self.link.bad_reply(second, "the same answer as just before")
         return answers[:half]
 
     def number(self, answer: str | bytes) -> float:
         try:
             value = float(answer)
         except ValueError:
-            raise self.link.nonsense(answer, "a number") from None
+            raise self.link.bad_reply(answer, "a number") from None
         if not abs(value) < 1e30:
-            raise self.link.nonsense(answer, "a finite number")
+            raise self.link.bad_reply(answer, "a finite number")
         return value
 
     def error(self, answer: bytes) -> str | None:
@@ -139,7 +139,7 @@ class Scpi:
             return None
         # A garbled code must not turn an empty queue into an error.
         if entry is None or b"no error" in answer.lower() or not re.search(b"[A-Za-z]", answer):
-            raise self.link.nonsense(answer, "an entry of the error queue")
+            raise self.link.bad_reply(answer, "an entry of the error queue")
         return "error " + " ".join(entry[0].split())
 
     def _next_error(self, timeout: float | None = None) -> str | None:
@@ -149,7 +149,7 @@ class Scpi:
     def _block_bounds(self, data: bytes, at: int) -> tuple[int, int]:
         head = _BLOCK_HEAD.match(data, at, at + 11)
         if head is None or len(head[2]) < int(head[1]):
-            raise self.link.nonsense(data[at : at + 11], "a block header")
+            raise self.link.bad_reply(data[at : at + 11], "a block header")
         first = at + 2 + int(head[1])
         return first, first + int(data[at + 2 : first])
 
@@ -164,4 +164,4 @@ class Scpi:
         for _ in range(20):
             if self.link.read_line().replace("+", "") == "1;1;1":
                 return
-        raise self.link.nonsense("other replies", "1;1;1")
+        raise self.link.bad_reply("other replies", "1;1;1")

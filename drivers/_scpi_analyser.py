@@ -16,7 +16,7 @@ from labctl.bench.station import Vna
 from labctl.errors import suggest
 
 from ._note import TITLE, read_note, write_note
-from ._scpi import Block, Refused, Scpi, compound, quote, unquote
+from ._scpi import BinaryBlock, Refused, Scpi, compound, quote, unquote
 
 CORRECTION = "SENS1:CORR:STAT"
 # In the order in which they are put back.
@@ -192,7 +192,7 @@ class ScpiAnalyser(ABC):
     def wait(self, timeout: float) -> None:
         (answer,) = self._scpi.answers(1, timeout)
         if self._scpi.number(answer) != 1:
-            raise self._link.nonsense(answer, "1")
+            raise self._link.bad_reply(answer, "1")
 
     def fetch(self) -> Reading:
         faults: list[str] = []
@@ -274,15 +274,15 @@ class ScpiAnalyser(ABC):
 
     def _numbers(self, answer: bytes, count: int | None = None) -> FloatArray:
         try:
-            if isinstance(answer, Block):
+            if isinstance(answer, BinaryBlock):
                 numbers: FloatArray = np.frombuffer(answer, "<f8")
             else:
                 # Windows prints a NaN as 1.#QNB or the like.
                 numbers = np.array([np.nan if b"#" in n else float(n) for n in answer.split(b",")])
         except ValueError:
-            raise self._link.nonsense(answer, "numbers") from None
+            raise self._link.bad_reply(answer, "numbers") from None
         if count is not None and numbers.size != count:
-            raise self._link.nonsense(f"{numbers.size} numbers", f"a trace of {count}")
+            raise self._link.bad_reply(f"{numbers.size} numbers", f"a trace of {count}")
         return numbers
 
     def _transfer_timeout(self) -> float:

@@ -71,7 +71,7 @@ class Grbl(Positioner):
             self.link.send(_JOG_CANCEL)
         fields = dict(re.findall(r"\[(VER|FIRMWARE):([^\]]*)\]", "".join(self._command("$I"))))
         if "VER" not in fields:
-            raise self.link.nonsense(str(fields), "Grbl's version")
+            raise self.link.bad_reply(str(fields), "Grbl's version")
         return f"{fields.get('FIRMWARE', 'Grbl')} {fields['VER'].rstrip(':')}"
 
     def prepare(self) -> None:
@@ -105,7 +105,7 @@ class Grbl(Positioner):
         report = self._healthy_report()
         values = _floats(report[3])
         if len(values) != len(self._offsets):
-            raise self.link.nonsense(report[0], "every axis's position")
+            raise self.link.bad_reply(report[0], "every axis's position")
         offset = self._offsets[_index(axis)] if report[2] == "M" else 0.0
         self._last[axis.channel] = degrees = round(values[_index(axis)] - offset, 3)
         return degrees
@@ -184,7 +184,7 @@ class Grbl(Positioner):
                 return _floats(offsets)
             if offsets:
                 seen.add(offsets)
-        raise self.link.nonsense("no WCO", "its work offset")
+        raise self.link.bad_reply("no WCO", "its work offset")
 
     def _healthy_report(self) -> re.Match[str]:
         report = self._report()
@@ -211,7 +211,7 @@ class Grbl(Positioner):
                 reason = _ERRORS.get(error[1], "see its list of errors")
                 raise MotionError(f"{self.link} refused '{command}' with {line}: {reason}.")
             if not line.startswith(("[", "$", "<")) or len(lines) > _MOST_LINES:
-                raise self.link.nonsense(line, "ok")
+                raise self.link.bad_reply(line, "ok")
             lines.append(line)
         return lines
 
@@ -223,7 +223,7 @@ class Grbl(Positioner):
             self._alarm = MotionError(f"{self.link} raised {line}: {cause}. {_RECOVER}")
             raise self._alarm
         if line.startswith("Grbl"):
-            raise self.lost_angles() if self._offsets else self.link.nonsense(line, "no second banner")
+            raise self.lost_angles() if self._offsets else self.link.bad_reply(line, "no second banner")
         return line
 
 

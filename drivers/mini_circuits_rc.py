@@ -73,7 +73,7 @@ class MiniCircuitsRc:
         else:
             command = f"SP4T{letter}:STATE:{position}"
         if (reply := self._link.query(command)) != "1":
-            raise self._link.nonsense(reply, "1, for done (0 can mean that the relays have no power),")
+            raise self._link.bad_reply(reply, "1, for done (0 can mean that the relays have no power),")
 
     def connected(self, routes: Sequence[str]) -> bool:
         mask = self._mask()
@@ -89,7 +89,7 @@ class MiniCircuitsRc:
     def _mask(self) -> int:
         reply = self._link.query("SWPORT?")
         if not re.fullmatch(r"[0-9]{1,3}", reply):
-            raise self._link.nonsense(reply, "a number")
+            raise self._link.bad_reply(reply, "a number")
         return int(reply)
 
     def _greet(self) -> None:
@@ -99,4 +99,4 @@ class MiniCircuitsRc:
         for _ in range(_LONGEST_GREETING):
             if "MN=" in (reply := self._link.read_line()):
                 return
-        raise self._link.nonsense(reply, "a model name")
+        raise self._link.bad_reply(reply, "a model name")

@@ -92,12 +92,12 @@ class Rotctld(Positioner):
         limits = [float(self.match(line, rf"(?:m.._..=)?{_NUMBER}", "a limit")[1]) for line in lines]
         # Older versions give the limits without names, and nothing after them.
         if "=" in lines[0] and not any(self.link.read_line() == "done" for _ in range(_MOST_LINES)):
-            raise self.link.nonsense("many lines", "done")
+            raise self.link.bad_reply("many lines", "done")
         return model, limits
 
     def _expect_success(self, reply: str) -> None:
         code = -int(self.match(reply, r"RPRT (0|-\d+)", "RPRT 0")[1])
         if code in _PASSING_ERRORS:
-            raise self.link.nonsense(f"{reply} (no proper answer from the rotator)", "RPRT 0")
+            raise self.link.bad_reply(f"{reply} (no proper answer from the rotator)", "RPRT 0")
         if code:
             raise MotionError(f"{self.link} reports {reply}: {_ERRORS.get(code, 'an error of Hamlib')}.")

@@ -11,16 +11,11 @@ from labctl.errors import InputError, InstrumentError, LabctlError
 from labctl.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from labctl.api.benches import serve_twins
-    from labctl.api.checking import check
-    from labctl.api.comparing import compare
     from labctl.api.exporting import export, to_network
     from labctl.api.importing import import_files
-    from labctl.api.initialising import init
-    from labctl.api.listing import add_note, list_runs
-    from labctl.api.moving import move
-    from labctl.api.planning import plan
-    from labctl.api.plotting import (
+    from labctl.api.init import init, write_schemas
+    from labctl.api.instruments import check, move, serve_twins
+    from labctl.api.plot import (
         plot_budget,
         plot_coupling,
         plot_coverage,
@@ -31,32 +26,23 @@ if TYPE_CHECKING:
         plot_sky,
         plot_smith,
     )
-    from labctl.api.processing import process, process_many
-    from labctl.api.reporting import write_report
-    from labctl.api.running import resume, run
-    from labctl.api.schemas import write_schemas
-    from labctl.api.watching import watch
+    from labctl.api.process import process, process_many
+    from labctl.api.report import compare, watch, write_report
+    from labctl.api.run import add_note, list_runs, plan, resume, run
     from labctl.formats.netcdf import load
 
 _HOMES = {
-    "labctl.api.benches": "serve_twins",
-    "labctl.api.checking": "check",
-    "labctl.api.comparing": "compare",
+    "labctl.api.instruments": "check move serve_twins",
+    "labctl.api.report": "compare watch write_report",
     "labctl.api.exporting": "export to_network",
     "labctl.api.importing": "import_files",
-    "labctl.api.initialising": "init",
-    "labctl.api.listing": "add_note list_runs",
-    "labctl.api.moving": "move",
-    "labctl.api.planning": "plan",
-    "labctl.api.plotting": (
+    "labctl.api.init": "init write_schemas",
+    "labctl.api.run": "add_note list_runs plan resume run",
+    "labctl.api.plot": (
         "plot_budget plot_coupling plot_coverage plot_cut plot_merit "
         "plot_pattern plot_reflection plot_sky plot_smith"
     ),
-    "labctl.api.processing": "process process_many",
-    "labctl.api.reporting": "write_report",
-    "labctl.api.running": "resume run",
-    "labctl.api.schemas": "write_schemas",
-    "labctl.api.watching": "watch",
+    "labctl.api.process": "process process_many",
     "labctl.formats.netcdf": "load",
 }
 

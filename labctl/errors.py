@@ -34,7 +34,7 @@ class MotionError(InstrumentError):
     """An axis did not do what it was told. Every axis has been told to stop."""
 
 
-def resume_command(folder: PurePath) -> str:
+def resume_hint(folder: PurePath) -> str:
     """Return what to type to resume a run. Double quotes are the ones that all shells share."""
     plain = re.fullmatch(r"[\w./\\:-]+", str(folder))
     return f"labctl resume {folder}" if plain else f'labctl resume "{folder}"'

@@ -6,8 +6,8 @@ import numpy as np
 import yaml
 
 import labctl
-from labctl.api.stations import BUILT_IN
-from labctl.layout import checks
+from labctl.dataset import checks
+from labctl.engine.station_file import BUILT_IN
 from labctl.sim.antenna import load_antenna
 
 S_PARAMETERS = {"s_parameters": {"frequencies": {"start": "700 MHz", "stop": "1400 MHz", "points": 141}}}

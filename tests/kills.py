@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 import labctl
-from labctl.campaign.stored import StoredRun
+from labctl.campaign.store import StoredRun
 from tests.dry_runs import S_PARAMETERS, pattern_error, sphere, write_procedure
 
 LABCTL = [sys.executable, "-m", "labctl"]

@@ -8,8 +8,8 @@ import numpy as np
 import yaml
 
 import labctl
-from labctl.api import campaigns
-from labctl.campaign.stored import StoredRun
+from labctl.campaign.store import StoredRun
+from labctl.engine import execute
 from labctl.sim.antenna import load_antenna
 from labctl.sim.twin import Fault
 from tests.dry_runs import S_PARAMETERS, dry_run, field_errors, merged, sphere, true_fields
@@ -48,15 +48,15 @@ def run_with_mishaps(folder, seed):
         else sphere(theta=[30, 120], phi=[0, 100])
     )
 
-    simulators, make = [], campaigns.Simulator
-    campaigns.Simulator = lambda *given, **named: simulators.append(make(*given, **named)) or simulators[0]
+    simulators, make = [], execute.Simulator
+    execute.Simulator = lambda *given, **named: simulators.append(make(*given, **named)) or simulators[0]
     try:
         dry_run(folder, [S_PARAMETERS, step], path)
         stopped_by = None
     except labctl.InstrumentError as error:
         stopped_by = str(error).splitlines()[0]
     finally:
-        campaigns.Simulator = make
+        execute.Simulator = make
     (simulator,) = simulators
     simulator.host.clock.sleep(3)
     for motor in simulator.motors.values():

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.processing import Processing
+from labctl.analysis.process import Processing
 from labctl.analysis.provenance import stored_json
-from labctl.analysis.result import Made
+from labctl.analysis.result import ResultSummary
+from labctl.dataset import Check
 from labctl.errors import InputError, LabctlError
-from labctl.layout import Check
 
 _DIED = "its worker process died. Process it alone, to see why."
 
@@ -114,7 +114,7 @@ def _process_one(how: Processing, source: Path, out: Path, overwrite: bool) -> O
         return Outcome(source, out, f"{source} could not be processed: {type(error).__name__}: {error}", 1)
 
 
-def _summarise(source: Path, out: Path, made: Made) -> Outcome:
+def _summarise(source: Path, out: Path, made: ResultSummary) -> Outcome:
     def record(key: str) -> list[Any]:
         return list(stored_json(made.attrs, key, [], str(out)))
 

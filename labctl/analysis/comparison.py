@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError
-from labctl.layout import add_to_record, stamp
 from labctl.physics.sphere import Grid
-from labctl.physics.sweeps import SAME_FREQUENCY, resample, within
+from labctl.physics.sweeps import SAME_FREQUENCY, resample_s, within
 from labctl.units import format_span
 
 
@@ -110,7 +110,7 @@ def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
             notes.append(f"{letter}'s S-parameters are interpolated to the other's frequencies.")
         side = data[[key for key in (name, f"{name}_uncertainty") if key in data]]
         side = side.sel(sweep_frequency=hertz, method="nearest")
-        side[name] = side[name].copy(data=resample(sweep, data[name].values, hertz))
+        side[name] = side[name].copy(data=resample_s(sweep, data[name].values, hertz))
         sides.append(side.assign_coords(sweep_frequency=("sweep_frequency", hertz, {"units": "Hz"})))
     difference = abs(sides[0][name] - sides[1][name]) ** 2
     if difference.isnull().all():
@@ -135,7 +135,7 @@ def _patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
     places = {"frequency": _shared(first["frequency"].values, second["frequency"].values)}
     for dim, found in (
         ("theta", grid.theta_places(first["theta"].values)),
-        ("phi", grid.phi_places(first["phi"].values)),
+        ("phi", grid.phi_indices(first["phi"].values)),
     ):
         places[dim] = np.flatnonzero(found >= 0), found[found >= 0]
     if lacking := [dim for dim, (own, _) in places.items() if not own.size]:

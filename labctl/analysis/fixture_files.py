@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.analysis.findings import at_frequencies
+from labctl.analysis.diagnostics import at_frequencies
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.physics import sweeps
 from labctl.physics.modes import renormalised
-from labctl.settings import WrongKey
 
 _LEAST_THROUGH = 1e-3
 
@@ -26,7 +26,7 @@ class FixtureFile:
 
     @classmethod
     def read(cls, name: str, z: float) -> "FixtureFile":
-        from labctl.formats.touchstone import read_touchstone
+        from labctl.formats.touchstone.read import read_touchstone
 
         data = read_touchstone(Path(name))
         if data.sizes["port"] != 2:
@@ -44,7 +44,7 @@ class FixtureFile:
         crossings = np.array([[0, 1], [1, 0]])
         still = self.s * np.exp(-1j * phase[:, None, None] * crossings)
         turn = np.exp(1j * np.interp(frequency, self.sweep, phase)[:, None, None] * crossings)
-        s = sweeps.resample(self.sweep, still, frequency) * turn
+        s = sweeps.resample_s(self.sweep, still, frequency) * turn
         passes = (np.abs(s[:, [0, 1], [1, 0]]) >= _LEAST_THROUGH).all(axis=1) & np.isfinite(s).all(
             axis=(1, 2)
         )

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.findings import Findings
-from labctl.analysis.network import Network
-from labctl.analysis.recipe import Recipe
+from labctl.analysis.diagnostics import Findings
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray
 from labctl.errors import InputError
-from labctl.formats.netcdf_plain import Array
+from labctl.formats.netcdf_stream import Array
 from labctl.physics.modes import Transformation, combine_patterns
 
 CONVERTED = "converted_from_modes"
@@ -44,7 +44,7 @@ def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnd
     s = back.s_matrix(data.s)
     values: dict[str, Any] = {"z_se": z_se, "s_se": s}
     if len(data.frequency):
-        modal_s = Network(data, modes, z_mm).s
+        modal_s = ModalNetwork(data, modes, z_mm).s
         if not data.has_phase or data.scale != "realised_gain" or (back.needs_s and np.isnan(modal_s).any()):
             raise InputError(
                 f"{findings.name}: 'from_modes' needs patterns in realised gain with phase, and on a coupled "

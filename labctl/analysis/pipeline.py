@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
-from labctl.analysis.findings import Findings
+from labctl.analysis.diagnostics import Findings
 from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.variables import VARIABLES
 from labctl.arrays import FloatArray
@@ -40,7 +40,7 @@ class Chunk:
     """The input's maps, such as ``field_se``, and everything that earlier stages returned."""
 
 
-class Stage(Protocol):
+class ProcessingStage(Protocol):
     """One step of the work. It keeps no state, because chunks run side by side."""
 
     def compute(self, chunk: Chunk) -> Values:
@@ -50,7 +50,9 @@ class Stage(Protocol):
         """Say what the user must know, given all that has no directions, at all frequencies."""
 
 
-def run_stages(data: SingleEnded, stages: Sequence[Stage], store: Store, threads: int, name: str) -> Values:
+def run_stages(
+    data: SingleEnded, stages: Sequence[ProcessingStage], store: Store, threads: int, name: str
+) -> Values:
     """Pass every map to ``store``, the input's too, and return the other values at all frequencies."""
     per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
     step = max(_CHUNK_VALUES // per_frequency, 1)
@@ -83,7 +85,7 @@ def _read_maps(data: SingleEnded, rows: slice, name: str) -> Values:
         raise InputError(f"{name} is damaged: its patterns cannot be read. Import them again.") from error
 
 
-def _compute(chunk: Chunk, stages: Sequence[Stage], store: Store) -> Values:
+def _compute(chunk: Chunk, stages: Sequence[ProcessingStage], store: Store) -> Values:
     kept: Values = {}
     # NaN stands for what was not measured, and each stage accounts for it when it concludes.
     with np.errstate(all="ignore"):

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.findings import Findings
-from labctl.analysis.recipe import Recipe
+from labctl.analysis.diagnostics import Findings
+from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
+from labctl.dataset import stamp
 from labctl.errors import InputError
-from labctl.layout import stamp
 
 Origin = dict[str, str]
 _BLOCK = 4 * 1024**2

@@ -8,25 +8,25 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from labctl.analysis.findings import Findings
-from labctl.analysis.limits import judge_limits
+from labctl.analysis.diagnostics import Findings
 from labctl.analysis.modal_input import as_ports
-from labctl.analysis.network import Network
+from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Values, run_stages
-from labctl.analysis.planes import move_references
 from labctl.analysis.provenance import Origin, result_attributes
-from labctl.analysis.recipe import Recipe
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.reference_planes import move_references
 from labctl.analysis.single_ended import SingleEnded
-from labctl.analysis.stages import Work, plan_work
+from labctl.analysis.stages.limits import judge_limits
+from labctl.analysis.stages.select import ProcessingPlan, plan_processing
 from labctl.analysis.variables import VARIABLES
 from labctl.errors import InputError
-from labctl.formats.netcdf_plain import Array, slab
+from labctl.formats.netcdf_stream import Array, slab
 
 _ALWAYS_STORED = ("s_mm",)
 
 
 class Sink(Protocol):
-    """Where a result goes. :class:`labctl.formats.netcdf_plain.Writer` is one."""
+    """Where a result goes. :class:`labctl.formats.netcdf_stream.Writer` is one."""
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned."""
@@ -58,7 +58,7 @@ class InMemory:
 
 
 @dataclass(frozen=True)
-class Made:
+class ResultSummary:
     """What is known of a result without reading it back."""
 
     data: SingleEnded
@@ -76,17 +76,17 @@ def make_result(
     *,
     origins: Callable[[], Sequence[Origin]],
     threads: int,
-) -> Made:
+) -> ResultSummary:
     """Put every variable into ``sink``. Raise WrongKey if the recipe does not suit the data."""
     if not data.ports:
         _copy_input(data, sink)
-        return Made(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
+        return ResultSummary(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
     recipe.check(data.ports, data.frequency.tolist())
     try:
         data = move_references(as_ports(data, recipe, findings), recipe, findings)
-        network = Network.of(data, recipe)
+        network = ModalNetwork.of(data, recipe)
         with np.errstate(all="ignore"):
-            work = plan_work(network, recipe, findings)
+            work = plan_processing(network, recipe, findings)
         _copy_input(data, sink)
         output = _Output(data, work, sink)
         values = dict(work.values)
@@ -108,7 +108,9 @@ def make_result(
     }
     for name, array in stored.items():
         output.add(name, array)
-    return Made(data, network.modes.names, stored, result_attributes(data.attrs, recipe, findings, origins()))
+    return ResultSummary(
+        data, network.modes.names, stored, result_attributes(data.attrs, recipe, findings, origins())
+    )
 
 
 def _copy_input(data: SingleEnded, sink: Sink) -> None:
@@ -121,7 +123,7 @@ def _copy_input(data: SingleEnded, sink: Sink) -> None:
 class _Output:
     """Gives each variable its dimensions and attributes, and each dimension its coordinate."""
 
-    def __init__(self, data: SingleEnded, work: Work, sink: Sink) -> None:
+    def __init__(self, data: SingleEnded, work: ProcessingPlan, sink: Sink) -> None:
         self._data, self._work, self._sink = data, work, sink
         self._labelled = set(data.arrays)
         self._maps: dict[str, Any] = {}

@@ -9,10 +9,10 @@ import numpy as np
 
 from labctl.analysis.variables import AXES, VARIABLES
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.dataset import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
 from labctl.errors import InputError
-from labctl.formats.netcdf_plain import Array, Contents
-from labctl.layout import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
-from labctl.physics.sweeps import resample
+from labctl.formats.netcdf_stream import Array, Contents
+from labctl.physics.sweeps import resample_s
 
 _DIMS = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
 _RANGES = {
@@ -49,7 +49,7 @@ class SingleEnded:
         """The S-matrix at each pattern frequency; NaN where the sweep does not give it."""
         if not len(self.sweep):
             return np.full((len(self.frequency), self.ports, self.ports), np.nan, dtype=complex)
-        return resample(self.sweep, self.s, self.frequency)
+        return resample_s(self.sweep, self.s, self.frequency)
 
     @property
     def finished(self) -> bool:

@@ -11,17 +11,18 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
-from labctl.campaign.stored import FILE_NAME
+from labctl.campaign.store import FILE_NAME
 from labctl.errors import InputError, suggest
-from labctl.formats import csv_output, selections
-from labctl.formats.cst_ffs import write_ffs
-from labctl.formats.hfss_ffd import write_ffd
+from labctl.files import atomic_write, refuse_existing
+from labctl.formats import export as selections
+from labctl.formats.common.options import frequencies, quantity
+from labctl.formats.farfield.cst_ffs import write_ffs
+from labctl.formats.farfield.hfss_ffd import write_ffd
+from labctl.formats.farfield.ticra_cut import write_cut
 from labctl.formats.matlab import write_matlab
 from labctl.formats.netcdf import data_file, open_lazily
-from labctl.formats.options import frequencies, quantity
-from labctl.formats.ticra_cut import write_cut
-from labctl.formats.touchstone_output import write_touchstone
-from labctl.outputs import refuse_existing, whole_file
+from labctl.formats.table import write as csv_output
+from labctl.formats.touchstone.write import write_touchstone
 from labctl.version import VERSION
 
 Source = str | PathLike[str] | xr.Dataset
@@ -92,7 +93,7 @@ def export_and_cautions(
     with _opened(source) as (whole, name):
         data = selections.narrowed(whole, name, wanted)
         if path.suffix.lower() == ".mat":
-            with whole_file(path, overwrite=overwrite) as scratch:
+            with atomic_write(path, overwrite=overwrite) as scratch:
                 write_matlab(scratch, data)
             return [path], _cautions(data)
         writers = _writers(data, name, path, modal, table)
@@ -117,7 +118,7 @@ def _opened(source: Source) -> Iterator[tuple[xr.Dataset, str]]:
 
 def _run_result(folder: Path) -> AbstractContextManager[xr.Dataset]:
     """An unfinished run has no result yet, or an outdated one, and is processed as far as it goes."""
-    from labctl.api.results import as_result
+    from labctl.engine.results import as_result
 
     return as_result(folder)
 
@@ -167,7 +168,7 @@ def _table_writer(data: xr.Dataset, name: str, modal: bool, table: str) -> Calla
     if table == "patterns":
         return partial(csv_output.write_patterns, field=selections.field_of(data, name, modal=modal))
     if table == "beams":
-        variables = selections.beam_figures(data, name)
+        variables = selections.beam_maps(data, name)
     else:
         variables = {"weight": selections.weights_of(data, name, modal=modal, fixed=table != "weights")}
     return partial(csv_output.write_long, variables=variables, constants={})
@@ -202,7 +203,7 @@ def _write_all(writers: Writers, overwrite: bool) -> None:
         refuse_existing(path, overwrite=overwrite)
     with ExitStack() as pending:
         for path, write in writers.items():
-            scratch = pending.enter_context(whole_file(path, overwrite=overwrite))
+            scratch = pending.enter_context(atomic_write(path, overwrite=overwrite))
             with scratch.open("w", encoding="utf-8") as file:
                 try:
                     write(file)

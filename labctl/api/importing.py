@@ -11,15 +11,15 @@ from typing import cast, get_args
 
 import xarray as xr
 
-from labctl import layout
+from labctl import dataset
 from labctl.api.data_set_names import check_data_set_name
 from labctl.errors import InputError, suggest
-from labctl.formats.joining import join_files
-from labctl.formats.names import full_name
+from labctl.files import refuse_existing
+from labctl.formats.common.options import ImportOptions, frequencies, quantity
+from labctl.formats.importer.filenames import full_name
+from labctl.formats.importer.merge import join_files
 from labctl.formats.netcdf import save
-from labctl.formats.options import ImportOptions, frequencies, quantity
 from labctl.input_limits import check_ports
-from labctl.outputs import refuse_existing
 
 FileName = str | PathLike[str]
 
@@ -94,7 +94,7 @@ def import_files(
     data = join_files(names, options)
     data.attrs["import_options"] = json.dumps({k: v for k, v in asdict(options).items() if v}, default=str)
     if out is not None:
-        if Path(out).exists() and any(Path(out).samefile(e["file"]) for e in layout.record(data, "inputs")):
+        if Path(out).exists() and any(Path(out).samefile(e["file"]) for e in dataset.record(data, "inputs")):
             raise InputError(f"{out} is one of the files to import. Choose another name for --out.")
         check_data_set_name(Path(out))
         save(data, Path(out), overwrite=overwrite)
@@ -121,11 +121,11 @@ def _watts(power: str | float) -> float:
     return watts
 
 
-def _scale(name: str) -> layout.Scale:
+def _scale(name: str) -> dataset.Scale:
     plain = re.sub(r"[- ]", "_", name.strip().lower()).replace("realized", "realised")
-    if plain not in get_args(layout.Scale):
-        raise InputError(f"--scale cannot be '{name}'. {suggest(plain, get_args(layout.Scale))}")
-    return cast(layout.Scale, plain)
+    if plain not in get_args(dataset.Scale):
+        raise InputError(f"--scale cannot be '{name}'. {suggest(plain, get_args(dataset.Scale))}")
+    return cast(dataset.Scale, plain)
 
 
 def _ports(given: str | Iterable[int], option: str) -> tuple[int, ...]:

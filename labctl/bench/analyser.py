@@ -11,7 +11,7 @@ from labctl.arrays import ComplexArray
 from labctl.bench import analyser_checks as checks
 from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Analyser, Applied, Inspection, Sweep
 from labctl.bench.analyser_timing import TIMING_SWEEPS, SweepTimer
-from labctl.bench.connection import Network, make_link
+from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import Link, WireLog
 from labctl.bench.station import Vna
 from labctl.errors import InstrumentError, LinkError
@@ -222,7 +222,7 @@ def _linear_pieces(sweep: Sweep) -> Iterator[Sweep]:
 
 
 @contextmanager
-def open_analyser(vna: Vna, network: Network, log: WireLog | None = None) -> Iterator[SafeAnalyser]:
+def open_analyser(vna: Vna, network: Connector, log: WireLog | None = None) -> Iterator[SafeAnalyser]:
     """Connect and identify. On leaving, however that comes about, put the user's settings back."""
     driver = load_plugin("drivers", vna.driver)
     with closing(make_link("vna", vna, driver.framing, network, log)) as link:

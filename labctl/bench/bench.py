@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from labctl.bench.analyser import SafeAnalyser, open_analyser
 from labctl.bench.clock import Clock
-from labctl.bench.connection import Network
+from labctl.bench.connection import Connector
 from labctl.bench.link import WireLog
-from labctl.bench.motion import Mount, open_mount
+from labctl.bench.motion.mount import Mount, open_mount
 from labctl.bench.operator import Operator
 from labctl.bench.station import Station
 from labctl.bench.switch import Router, open_router
@@ -32,7 +32,7 @@ class Bench:
 
 @contextmanager
 def open_bench(
-    station: Station, network: Network, operator: Operator, log: WireLog | None
+    station: Station, network: Connector, operator: Operator, log: WireLog | None
 ) -> Iterator[Bench]:
     """Connect to everything. On the way out the axes are stopped first, and the analyser restored last."""
     with ExitStack() as stack:

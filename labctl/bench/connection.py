@@ -9,7 +9,7 @@ from labctl.bench.station import Instrument
 from labctl.bench.transport import Transport, open_transport
 
 
-class Network(Protocol):
+class Connector(Protocol):
     """Where the instruments are, and the clock that they share: the laboratory, or a simulation."""
 
     clock: Clock
@@ -28,7 +28,7 @@ class Laboratory:
 
 
 def make_link(
-    role: str, instrument: Instrument, framing: Framing, network: Network, log: WireLog | None = None
+    role: str, instrument: Instrument, framing: Framing, network: Connector, log: WireLog | None = None
 ) -> Link:
     """Return a link that connects on first use."""
     framing = replace(framing, baud=instrument.baud or framing.baud)

@@ -117,12 +117,14 @@ class Link:
             self._fill(b"", min(missing, _CHUNK), self._left(deadline) if self._unread else timeout)
         return self._take(count)
 
-    def nonsense(self, reply: str | bytes, expected: str) -> LinkError:
+    def bad_reply(self, reply: str | bytes, expected: str) -> LinkError:
         """Return the error to raise for a reply that cannot be right, and mark the link out of step."""
         self._in_step = False
         return LinkError(
             f"{self} answered {self._asked()} with {reply!r:.80}, where {expected} was expected."
         )
+
+    nonsense = bad_reply  # Released drivers may call it by this name.
 
     def retry(self, action: Callable[[], T]) -> T:
         """Return ``action()``, trying again after link trouble. Only for actions that are safe to repeat."""
@@ -143,7 +145,7 @@ class Link:
                 return answer
             # A byte garbled into a line end leaves the rest of its reply to answer the next query.
             self._in_step = False
-        raise self.nonsense(str(answer), "the same answer as just before")
+        raise self.bad_reply(str(answer), "the same answer as just before")
 
     def note(self, trouble: Exception) -> None:
         """Log trouble that will be met by trying again, and start that try in step."""
@@ -205,7 +207,7 @@ class Link:
     def _fill(self, stops: bytes, count: int, timeout: float) -> None:
         transport = self._transport or self._ready()
         if len(self._unread) > _LONGEST_REPLY:
-            raise self.nonsense(bytes(self._unread[:20]), "a reply with an end")
+            raise self.bad_reply(bytes(self._unread[:20]), "a reply with an end")
         try:
             data = transport.read(stops, count, timeout)
         except LinkTimeout:

@@ -1,6 +1,6 @@
 """What a positioner's driver is: one controller's dialect, in the controller's own degrees.
 
-Waiting, retrying, limits and arrival checks are in ``labctl.bench.motion``, above all drivers.
+Waiting, retrying, limits and arrival checks are in ``labctl.bench.motion.mount``, above all drivers.
 """
 
 import math
@@ -92,7 +92,7 @@ class Driver:
 class Positioner(Driver, ABC):
     """A controller on a link.
 
-    A method makes its exchanges once. It raises ``link.nonsense(...)`` for a reply that cannot be right,
+    A method makes its exchanges once. It raises ``link.bad_reply(...)`` for a reply that cannot be right,
     and is then called again. It raises MotionError for what the controller refuses or reports.
     """
 
@@ -175,7 +175,7 @@ class Positioner(Driver, ABC):
         """Return the match of a whole reply, or raise the error for one that cannot be right."""
         found = re.fullmatch(pattern, reply, re.ASCII)
         if found is None:
-            raise self.link.nonsense(reply, expected)
+            raise self.link.bad_reply(reply, expected)
         return found
 
     def lost_angles(self) -> MotionError:
@@ -185,7 +185,7 @@ class Positioner(Driver, ABC):
     def read_on_to(self, marker: str) -> None:
         """Drop late replies, up to the line that holds ``marker``. For a serial port's ``synchronise``."""
         if not any(marker in self.link.read_line() for _ in range(_MOST_LATE_LINES)):
-            raise self.link.nonsense("many other lines", repr(marker))
+            raise self.link.bad_reply("many other lines", repr(marker))
         # The marker may itself be the late answer to an earlier try, with more behind it.
         self.drop_until_quiet()
 
@@ -194,7 +194,7 @@ class Positioner(Driver, ABC):
         for count in range(_MOST_LATE_BYTES):
             if self.link.listen(_ANY_BYTE, _QUIET_SECONDS) is None:
                 return count > 0
-        raise self.link.nonsense("endless text", "silence")
+        raise self.link.bad_reply("endless text", "silence")
 
     def _drop_banner(self) -> None:
         if not self.drop_until_quiet():

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from labctl.settings import (
+from labctl.config.model import (
     Angle,
     AnyCase,
     Bandwidth,

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import Protocol
 
-from labctl.bench.connection import Network, make_link
+from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import Link, WireLog
 from labctl.bench.station import Switch
 from labctl.errors import InputError, InstrumentError, LinkError
@@ -98,7 +98,7 @@ class Router:
 
 
 @contextmanager
-def open_router(switch: Switch, network: Network, log: WireLog | None = None) -> Iterator[Router]:
+def open_router(switch: Switch, network: Connector, log: WireLog | None = None) -> Iterator[Router]:
     """Connect and identify. No relay moves until a route is selected."""
     driver = load_plugin("drivers", switch.driver)
     with closing(make_link("switch", switch, driver.framing, network, log)) as link:

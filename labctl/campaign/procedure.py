@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from labctl.settings import (
+from labctl.config.model import (
     Angle,
     AnyCase,
     Bandwidth,
@@ -82,7 +82,7 @@ def values(given: _Span | list[float]) -> tuple[float, ...]:
     return tuple(sorted(set(given.values() if isinstance(given, _Span) else given)))
 
 
-class Antenna(Settings):
+class AntennaUnderTest(Settings):
     """The antenna under test."""
 
     name: str = "antenna"
@@ -143,7 +143,7 @@ class Configuration(Settings):
     """From here on, measure another antenna, or the same one changed. It gets a result of its own."""
 
     name: Annotated[str, Field(min_length=1)]
-    antenna: Antenna | None = None
+    antenna: AntennaUnderTest | None = None
     """By default, the one before."""
 
 
@@ -178,5 +178,5 @@ class Procedure(Settings):
 
     format_version: Literal[1] = 1
     name: str = "procedure"
-    antenna: Antenna
+    antenna: AntennaUnderTest
     steps: Sequence[Step]

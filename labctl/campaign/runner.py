@@ -8,11 +8,11 @@ from typing import Any
 from labctl.bench.bench import Bench
 from labctl.bench.clock import Clock
 from labctl.bench.operator import Operator, Request
-from labctl.campaign.blocks import Block
-from labctl.campaign.cabling import instructions
-from labctl.campaign.measuring import Measurer
-from labctl.campaign.store import Store
-from labctl.campaign.stored import Point
+from labctl.campaign.acquire import Measurer
+from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.cabling import instructions
+from labctl.campaign.store import Point
+from labctl.campaign.store_writer import Store
 from labctl.hookups import Hookup
 
 

@@ -1,126 +1,242 @@
-"""Writing a run's raw.sqlite. Rows are only ever added, and each is on the disk before the call returns."""
+"""Reading a run's raw.sqlite. Nothing here writes, so it is safe beside a run that is going on."""
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar, cast
 
-from labctl.campaign.blocks import Block, Goal
-from labctl.campaign.stored import (
-    APPLICATION_ID,
-    FILE_NAME,
-    FORMAT_VERSION,
-    VALUE_TYPE,
-    Point,
-    StoredRun,
-    adapter,
-)
-from labctl.errors import LabctlError
-from labctl.outputs import whole_file
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
-_SCHEMA = f"""
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE steps (id INTEGER PRIMARY KEY, goal TEXT NOT NULL);
-CREATE TABLE blocks (id INTEGER PRIMARY KEY, block TEXT NOT NULL, seconds REAL NOT NULL);
-CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, detail TEXT NOT NULL);
-CREATE TABLE set_aside (block INTEGER NOT NULL, before_take INTEGER NOT NULL);
-CREATE TABLE points (
-    id INTEGER PRIMARY KEY, block INTEGER NOT NULL, take INTEGER NOT NULL, number INTEGER NOT NULL,
-    state INTEGER NOT NULL, start REAL NOT NULL, seconds REAL NOT NULL, angles TEXT NOT NULL,
-    moving INTEGER NOT NULL, readings TEXT, closes INTEGER NOT NULL, width INTEGER NOT NULL,
-    data BLOB NOT NULL, UNIQUE (block, take, number)
-);
-CREATE INDEX closing_points ON points (block, take) WHERE closes;
-"""
+from labctl.arrays import ComplexArray
+from labctl.campaign.plan.blocks import Block, PlannedStep, Pose, RangeParameters
+from labctl.errors import InputError
+
+T = TypeVar("T")
+
+FILE_NAME = "raw.sqlite"
+FORMAT_VERSION = 1
+# "labc", so that another program's database is never taken for a run.
+APPLICATION_ID = 0x6C616263
+VALUE_TYPE = np.dtype("<c8")
+LEAST_READINGS = 16
+# Part of every twin's serial number.
+TWIN_MARK = "TWIN"
 
 
-class Store(StoredRun):
-    """A run's store, open for adding to."""
+@dataclass(frozen=True)
+class Point:
+    """One sweep, as it was taken."""
 
-    def __init__(self, folder: Path) -> None:
-        StoredRun(folder).close()
-        super().__init__(folder, sqlite3.connect(folder / FILE_NAME, isolation_level=None))
-        with self._writing():
-            self._db.execute("PRAGMA journal_mode = WAL")
-            self._db.execute("PRAGMA synchronous = FULL")
-            self._db.execute("PRAGMA fullfsync = ON")
+    block: int
+    take: int
+    """Counts from 0, and goes up each time that a block is begun afresh or a scan is taken up again."""
+    number: int
+    state: int
+    start: float
+    seconds: float
+    angles: Pose
+    """As the positioner last reported them."""
+    values: ComplexArray
+    """``[frequency, parameter]``."""
+    moving: bool = False
+    readings: tuple[tuple[float, float, float], ...] = ()
+    """Of a scan's axis, since the previous point: (time asked, time answered, degrees)."""
+    closes: bool = False
+    """Whether it completes its block."""
 
-    @classmethod
-    @contextmanager
-    def creating(cls, folder: Path, about: Mapping[str, Any]) -> Iterator["Store"]:
-        """Yield a new store to fill with its plan. It appears in ``folder`` whole, or not at all."""
-        with whole_file(folder / FILE_NAME) as scratch:
-            store = cls.__new__(cls)
-            store.path = folder / FILE_NAME
-            scratch.unlink(missing_ok=True)
-            with store._writing(), closing(sqlite3.connect(scratch, isolation_level=None)) as store._db:
-                store._db.executescript(f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; {_SCHEMA}")
-                rows = [(key, json.dumps(value)) for key, value in about.items()]
-                store._db.executemany("INSERT INTO about VALUES (?, ?)", rows)
-                yield store
+    def share_of(self, block: Block) -> float:
+        """Return how much of its block is done with it."""
+        if axis := block.scan_axis:
+            start, end = block.poses[0][axis], block.poses[-1][axis]
+            return min(max((self.angles[axis] - start) / (end - start), 0.0), 1.0)
+        return (self.number + 1) / block.size
+
+
+def well_tracked(take: Sequence[Point]) -> bool:
+    """Whether one take of a scan has readings enough to give its moving points their angles."""
+    return take[-1].closes or sum(len(point.readings) for point in take) >= LEAST_READINGS
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    detail: dict[str, Any] = field(default_factory=dict)
+
+
+@cache
+def adapter(kind: type) -> TypeAdapter[Any]:
+    """Return the converter between JSON and one of the plan's values."""
+    return TypeAdapter(kind)
+
+
+class StoredRun:
+    """A run's store, open for reading. Use it in a ``with``."""
+
+    def __init__(self, folder: Path, connection: sqlite3.Connection | None = None) -> None:
+        self.path = folder / FILE_NAME
+        if not self.path.is_file():
+            raise InputError(f"{folder} holds no run: there is no {FILE_NAME} in it. Check the name.")
+        try:
+            self._db = connection or sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+        try:
+            self._check_version()
+        except InputError:
+            self.close()
+            raise
+
+    def _check_version(self) -> None:
+        if self._one("PRAGMA application_id") != APPLICATION_ID:
+            raise InputError(f"{self.path} is not a labctl run. Check the name.")
+        if (version := self._one("PRAGMA user_version")) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, from a newer labctl. Upgrade labctl."
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def close(self) -> None:
-        # Out of WAL mode the run is one file, which opens from a read-only archive. A live view may forbid it.
-        with suppress(sqlite3.Error):
-            self._db.execute("PRAGMA busy_timeout = 0")
-            self._db.execute("PRAGMA journal_mode = DELETE")
-        super().close()
+        self._db.close()
 
-    def extend_plan(self, goals: Sequence[Goal], blocks: Sequence[Block], seconds: Sequence[float]) -> None:
-        """Append steps and their blocks, all or none."""
-        with self._transaction():
-            for goal in goals:
-                text = adapter(Goal).dump_json(goal).decode()
-                self._db.execute("INSERT INTO steps VALUES ((SELECT count(*) FROM steps), ?)", (text,))
-            for block, planned in zip(blocks, seconds, strict=True):
-                row = (adapter(Block).dump_json(block).decode(), planned)
-                self._db.execute("INSERT INTO blocks VALUES ((SELECT count(*) FROM blocks), ?, ?)", row)
+    def about(self) -> dict[str, Any]:
+        """Return what was fixed when the run began: its name, station, procedure and so on."""
+        return {key: json.loads(value) for key, value in self._rows("SELECT key, value FROM about")}
 
-    def add_point(self, point: Point) -> None:
-        row = (
-            point.block,
-            point.take,
-            point.number,
-            point.state,
-            point.start,
-            point.seconds,
-            json.dumps(point.angles),
-            point.moving,
-            json.dumps(point.readings) if point.readings else None,
-            point.closes,
-            point.values.shape[1],
-            point.values.astype(VALUE_TYPE).tobytes(),
+    def facts(self) -> RangeParameters:
+        return self._parse(RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'"))
+
+    def goals(self) -> list[PlannedStep]:
+        return [
+            self._parse(PlannedStep, text) for (text,) in self._rows("SELECT goal FROM steps ORDER BY id")
+        ]
+
+    def blocks(self) -> list[Block]:
+        return [self._parse(Block, text) for (text,) in self._rows("SELECT block FROM blocks ORDER BY id")]
+
+    def planned_seconds(self) -> list[float]:
+        return [seconds for (seconds,) in self._rows("SELECT seconds FROM blocks ORDER BY id")]
+
+    def events(self, *kinds: str) -> list[Event]:
+        """Return the events of these kinds, or all, oldest first."""
+        rows = self._rows("SELECT time, kind, detail FROM events ORDER BY id")
+        return [
+            Event(time, kind, json.loads(detail)) for time, kind, detail in rows if kind in kinds or not kinds
+        ]
+
+    def first_valid_take(self, block: int) -> int:
+        """Takes before this one failed a check and were set aside. They stay in the store."""
+        return int(self._one("SELECT coalesce(max(before_take), 0) FROM set_aside WHERE block = ?", block))
+
+    def done(self) -> set[int]:
+        """Return the blocks that need no more points."""
+        closed = self._rows(
+            "SELECT block FROM points p WHERE closes AND take >= "
+            "(SELECT coalesce(max(before_take), 0) FROM set_aside s WHERE s.block = p.block)"
         )
-        with self._writing():
-            self._db.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        return {block for (block,) in closed} | {event.detail["block"] for event in self.events("done")}
 
-    def add_event(self, time: float, kind: str, **detail: Any) -> None:
-        with self._writing():
-            self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (time, kind, json.dumps(detail)))
+    def points(self, block: int) -> list[Point]:
+        """Return a block's valid points in the order taken."""
+        first = self.first_valid_take(block)
+        return list(self._points("WHERE block = ? AND take >= ? ORDER BY take, number", block, first))
 
-    def set_aside(self, time: float, blocks: Sequence[int]) -> None:
-        """Mark what these blocks hold as not to be used, so that they are measured again."""
-        with self._transaction():
-            for block in blocks:
-                if last := self.last_point(block):
-                    self._db.execute("INSERT INTO set_aside VALUES (?, ?)", (block, last.take + 1))
-            self.add_event(time, "set aside", blocks=list(blocks))
+    def last_point(self, block: int | None = None) -> Point | None:
+        """Return the newest point, of the run or of one block, valid or not."""
+        if block is None:
+            return next(self._points("ORDER BY id DESC LIMIT 1"), None)
+        return next(self._points("WHERE block = ? ORDER BY take DESC, number DESC LIMIT 1", block), None)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        with self._writing(), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            yield
+    def share_done(self) -> float:
+        """Return the share of the planned time that lies in finished blocks."""
+        seconds = self.planned_seconds()
+        return sum(seconds[at] for at in self.done()) / (sum(seconds) or 1)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def point_count(self) -> int:
+        return int(self._one("SELECT coalesce(max(id), 0) FROM points"))
+
+    def finished(self) -> bool:
+        """Whether every step has been planned and measured."""
+        return bool(self.events("finished"))
+
+    def simulated(self) -> bool:
+        """Whether it was a dry run, or was pointed at the twins of 'labctl sim'."""
+        identities = [
+            name for event in self.events("started") for name in event.detail["instruments"].values()
+        ]
+        return bool(self.about()["simulated"]) or any(TWIN_MARK in name for name in identities)
+
+    def instruments(self) -> dict[str, str]:
+        """Return what each instrument called itself when the paths were calibrated; nothing before the start."""
+        first = [event.detail["instruments"] for event in self.events("started")[:1]]
+        return dict(self.about()["calibrated_with"] or next(iter(first), {}))
+
+    def notes(self) -> list[str]:
+        written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
+        return [*written, *(event.detail["text"] for event in self.events("note"))]
+
+    def open_failures(self) -> list[Event]:
+        """Return the failed health checks whose points have not been set aside."""
+        failures: list[Event] = []
+        for event in self.events("failed", "set aside"):
+            failures = [*failures, event] if event.kind == "failed" else []
+        return failures
+
+    def last_time(self) -> float:
+        point = self.last_point()
+        latest = self._one("SELECT coalesce(max(time), 0) FROM events WHERE kind != 'note'")
+        return float(max(latest, point.start + point.seconds if point else 0))
+
+    def chamber_seconds(self) -> float:
+        """Return the time from each start or resumption to the last thing done before the next."""
+        starts = [event.time for event in self.events("started")]
+        total = 0.0
+        for start, end in zip(starts, [*starts[1:], np.inf], strict=False):
+            last = self._one(
+                "SELECT max(time) FROM (SELECT time FROM events WHERE kind != 'note' UNION ALL "
+                "SELECT start + seconds FROM points) WHERE time < ?",
+                end,
+            )
+            total += max((last or start) - start, 0.0)
+        return total
+
+    def _points(self, clause: str, *arguments: int) -> Iterator[Point]:
+        columns = "block, take, number, state, start, seconds, angles, moving, readings, closes, width, data"
+        rows = self._rows(f"SELECT {columns} FROM points {clause}", *arguments)
+        for block, take, number, state, start, seconds, angles, moving, readings, closes, width, data in rows:
+            values = np.frombuffer(data, VALUE_TYPE).reshape(-1, width)
+            track = tuple(map(tuple, json.loads(readings))) if readings else ()
+            pose = json.loads(angles)
+            yield Point(
+                block, take, number, state, start, seconds, pose, values, bool(moving), track, bool(closes)
+            )
+
+    def _rows(self, query: str, *arguments: float) -> list[Any]:
         try:
-            yield
-        except sqlite3.OperationalError as error:
-            raise LabctlError(
-                f"{self.path} could not be written: {error}. Every earlier point is safe. Make room on the disk."
-            ) from error
+            return self._db.execute(query, arguments).fetchall()
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+
+    def _one(self, query: str, *arguments: float) -> Any:
+        return self._rows(query, *arguments)[0][0]
+
+    def _parse(self, kind: type[T], text: str) -> T:
+        try:
+            return cast(T, adapter(cast(type, kind)).validate_json(text))
+        except ValidationError as error:
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.path} cannot be read: {str(error).splitlines()[0]}. If it is a copy, copy the whole "
+            "folder again, to a place where you may write."
+        )

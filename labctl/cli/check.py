@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 
-def check(
+def check_command(
     station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
     move: Annotated[
         bool, typer.Option("--move", help="Also turn each axis a short way and back, and time it.")
@@ -21,11 +21,11 @@ def check(
 
     Example: labctl check --station station.yaml --wire-log wire.txt
     """
-    from labctl.api import checking
-    from labctl.cli.terminal import attended
+    from labctl.api.instruments import check
+    from labctl.cli.terminal import operator_terminal
 
-    with attended():
-        found = checking.check(station, move=move, simulate=simulate, wire_log=wire_log)
+    with operator_terminal():
+        found = check(station, move=move, simulate=simulate, wire_log=wire_log)
     unfit = [one.role for one in found if one.problems]
     if as_json:
         typer.echo(json.dumps({"ok": not unfit, "instruments": [asdict(one) for one in found]}, indent=2))

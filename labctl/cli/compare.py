@@ -10,7 +10,7 @@ from labctl.cli.report import Overwrite
 from labctl.cli.run import Json
 
 
-def compare(
+def compare_command(
     first: Annotated[Path, typer.Argument(metavar="A", help="A result, a data set or a run's folder.")],
     second: Annotated[Path, typer.Argument(metavar="B", help="Another, which is the reference.")],
     out: Annotated[
@@ -25,13 +25,13 @@ def compare(
 
     Example: labctl compare runs/today solver.nc --out comparison.html
     """
-    from labctl.api import comparing
-    from labctl.layout import record
-    from labctl.report.comparison_page import largest_differences
-    from labctl.report.quantities import DIFFERENCES, decibels
+    from labctl.api import report
+    from labctl.dataset import record
+    from labctl.report.html.comparison import largest_differences
+    from labctl.report.quantities import DIFFERENCES, power_db
 
-    figures = comparing.compare(first, second, out, overwrite=overwrite)
-    worst = {name: (float(decibels(value)), where) for name, value, where in largest_differences(figures)}
+    figures = report.compare(first, second, out, overwrite=overwrite)
+    worst = {name: (float(power_db(value)), where) for name, value, where in largest_differences(figures)}
     counts = {
         "sweep_frequencies": figures.sizes.get("sweep_frequency", 0),
         "pattern_frequencies": figures.sizes.get("frequency", 0),

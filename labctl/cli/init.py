@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 
-def init(
+def init_command(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
     vna: Annotated[
         str,
@@ -25,9 +25,9 @@ def init(
 
     Example: labctl init chamber --vna rohde-schwarz --positioner grbl
     """
-    from labctl.api import initialising
+    from labctl.api.init import init
 
-    station, procedure = initialising.init(folder, vna=vna, positioner=positioner, overwrite=overwrite)
+    station, procedure = init(folder, vna=vna, positioner=positioner, overwrite=overwrite)
     place = "" if folder.resolve() == Path.cwd().resolve() else f"In {folder}, try"
     typer.echo(f"Wrote {station} and {procedure}. The station is simulated until you fill in its addresses.")
     typer.echo(f"{place or 'Try'}: labctl check, then labctl run {procedure.name}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from labctl.layout import Check
+    from labctl.dataset import Check
 
 
 def limits_status(limits: "Sequence[Check]") -> int:

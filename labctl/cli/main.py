@@ -6,42 +6,32 @@ import sys
 
 import typer
 
-from labctl.cli.check import check
-from labctl.cli.compare import compare
-from labctl.cli.exporting import export_command
-from labctl.cli.importing import import_command
-from labctl.cli.init import init
-from labctl.cli.listing import ls, note
-from labctl.cli.move import move
-from labctl.cli.plan import plan
-from labctl.cli.process import process
-from labctl.cli.report import report
-from labctl.cli.run import resume, run
-from labctl.cli.schemas import schemas
-from labctl.cli.sim import sim
-from labctl.cli.watch import watch
+from labctl.cli.check import check_command
+from labctl.cli.compare import compare_command
+from labctl.cli.export import export_command
+from labctl.cli.import_ import import_command
+from labctl.cli.init import init_command
+from labctl.cli.ls import ls_command, note_command
+from labctl.cli.move import move_command
+from labctl.cli.plan import plan_command
+from labctl.cli.process import process_command
+from labctl.cli.report import report_command
+from labctl.cli.run import resume_command, run_command
+from labctl.cli.schemas import schemas_command
+from labctl.cli.sim import sim_command
+from labctl.cli.watch import watch_command
 from labctl.errors import LabctlError
 from labctl.version import VERSION
 
 _TYPER_INTERRUPTED = 130
 
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
-app.command()(run)
-app.command()(plan)
-app.command()(resume)
-app.command()(ls)
-app.command()(note)
-app.command()(init)
-app.command()(check)
-app.command()(move)
-app.command()(sim)
-app.command()(schemas)
-app.command("import")(import_command)
-app.command("export")(export_command)
-app.command()(process)
-app.command()(report)
-app.command()(compare)
-app.command()(watch)
+for command in (
+    run_command, plan_command, resume_command, ls_command, note_command, init_command, check_command,
+    move_command, sim_command, schemas_command, import_command, export_command,
+    process_command, report_command, compare_command, watch_command
+):  # fmt: skip
+    app.command(command.__name__.removesuffix("_command"))(command)
 
 
 def _show_version(asked: bool) -> None:

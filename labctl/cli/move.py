@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 
-def move(
+def move_command(
     angles: Annotated[
         list[str] | None, typer.Argument(metavar="[AXIS=ANGLE]...", help="With none, it only reads.")
     ] = None,
@@ -25,17 +25,17 @@ def move(
 
     Example: labctl move azimuth=30 roll=-45
     """
-    from labctl.api import moving
-    from labctl.api.stations import load_station
+    from labctl.api import instruments
     from labctl.bench.operator import Request
-    from labctl.cli.terminal import attended
+    from labctl.cli.terminal import operator_terminal
+    from labctl.engine.station_file import load_station
 
     pose = _pose(angles or [])
     simulated = load_station(station, simulate=simulate).station.simulated
-    with attended() as terminal:
+    with operator_terminal() as terminal:
         if home and not (yes or simulated):
             terminal.ask(Request("Homing ignores the station's limits. Make sure that the cables are free."))
-        reached = moving.move(
+        reached = instruments.move(
             pose,
             station=station,
             relative=by,

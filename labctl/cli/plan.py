@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 
-def plan(
+def plan_command(
     procedure: Annotated[str, typer.Argument(help="A file, or a built-in procedure.")],
     station: Annotated[str | None, typer.Option(help="A file, or default, switched or harsh.")] = None,
     calibration: Annotated[
@@ -22,10 +22,10 @@ def plan(
     from dataclasses import asdict
     from textwrap import indent
 
-    from labctl.api import planning
+    from labctl.api.run import plan
     from labctl.units import format_duration
 
-    found = planning.plan(procedure, station=station, calibration=calibration)
+    found = plan(procedure, station=station, calibration=calibration)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=1))
         return

@@ -14,13 +14,13 @@ import typer
 
 from labctl.cli.limits import limits_status
 from labctl.errors import InputError
-from labctl.wildcards import expand
+from labctl.files import expand_wildcards
 
 if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome
 
 
-def process(
+def process_command(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Runs' folders or data sets.")],
     out: Annotated[Path, typer.Option(help="The result's file, or a folder for several results.")],
     recipe: Annotated[Path | None, typer.Option(help="Default: the one stored in the input, if any.")] = None,
@@ -40,9 +40,9 @@ def process(
     # The collector would search the libraries for garbage again and again while they load.
     gc.set_threshold(200_000)
     from labctl.api.data_set_names import check_data_set_name
-    from labctl.api.processing import process_many
+    from labctl.api.process import process_many
 
-    sources = [path for pattern in inputs for path in expand(pattern)]
+    sources = [path for pattern in inputs for path in expand_wildcards(pattern)]
     for path in sources:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path} is no data set. If it is the recipe, put --recipe before it.")

@@ -13,7 +13,7 @@ from labctl.cli.run import FailOnLimits, Json
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the page if it exists.")]
 
 
-def report(
+def report_command(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A result, a data set or a run's folder.")],
     out: Annotated[Path, typer.Option(metavar="R.html", help="The page to write.")],
     configuration: Annotated[str | None, typer.Option(help="Which antenna of a campaign.")] = None,
@@ -25,9 +25,9 @@ def report(
 
     Example: labctl report result.nc --out report.html
     """
-    from labctl.api.reporting import report_and_checks
+    from labctl.engine.pages import render_report
 
-    health, limits = report_and_checks(source, out, overwrite, configuration)
+    health, limits = render_report(source, out, overwrite, configuration)
     if as_json:
         found = {"health": [asdict(c) for c in health], "limits": [asdict(c) for c in limits]}
         typer.echo(json.dumps({"file": str(out), **found}, indent=1))

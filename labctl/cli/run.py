@@ -1,16 +1,14 @@
 """``labctl run`` and ``labctl resume``."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from labctl.cli.limits import limits_status
-from labctl.errors import resume_command
-
-if TYPE_CHECKING:
-    import xarray as xr
+from labctl.errors import resume_hint
 
 Yes = Annotated[
     bool, typer.Option("--yes", help="Do not ask before starting. Re-cabling is always asked for.")
@@ -25,7 +23,7 @@ FailOnLimits = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 
-def run(
+def run_command(
     procedure: Annotated[
         str,
         typer.Argument(
@@ -60,27 +58,15 @@ def run(
 
     Example: labctl run quad-mode --station switched --out runs/first
     """
-    from labctl.api import running
+    from labctl.engine.request import RunRequest
+    from labctl.engine.start import default_folder, start_run
 
-    folder = out or running.default_folder(procedure)
-
-    def start(**attendance: Any) -> "xr.Dataset":
-        return running.run(
-            procedure,
-            station=station,
-            simulate=simulate,
-            antenna=antenna,
-            out=folder,
-            calibration=calibration,
-            seed=seed,
-            note=note,
-            **attendance,
-        )
-
-    _attend(start, folder, as_json, fail_on_limits, confirm=not yes, keep_going=keep_going, wire_log=wire_log)
+    folder = out or default_folder(procedure)
+    request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
+    _attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 
-def resume(
+def resume_command(
     folder: Annotated[Path, typer.Argument(help="The run's folder.")],
     yes: Yes = False,
     keep_going: KeepGoing = False,
@@ -92,22 +78,26 @@ def resume(
 
     Example: labctl resume runs/first
     """
-    from functools import partial
+    from labctl.engine.start import resume_run, run_folder
 
-    from labctl.api import running
-
-    folder = running.run_folder(folder)
-    start = partial(running.resume, folder)
-    _attend(start, folder, as_json, fail_on_limits, confirm=not yes, keep_going=keep_going, wire_log=wire_log)
+    folder = run_folder(folder)
+    _attend(partial(resume_run, folder), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 
 def _attend(
-    start: Callable[..., object], folder: Path, as_json: bool, fail_on_limits: bool, **options: Any
+    start: Callable[..., None],
+    folder: Path,
+    yes: bool,
+    keep_going: bool,
+    wire_log: Path | None,
+    fail_on_limits: bool,
+    as_json: bool,
 ) -> None:
-    from labctl.cli.terminal import attended
+    from labctl.cli.terminal import operator_terminal
+    from labctl.engine.request import RunOptions
 
-    with attended(f"Every point is stored. Go on with: {resume_command(folder)}") as terminal:
-        start(operator=terminal, progress=terminal.show, **options)
+    with operator_terminal(f"Every point is stored. Go on with: {resume_hint(folder)}") as terminal:
+        start(RunOptions(terminal, terminal.show, not yes, keep_going, wire_log))
     # Only now, since it loads xarray, and a run must claim its folder in its first moment.
     from labctl.cli.run_summary import summarise
 

@@ -8,9 +8,9 @@ from typing import Any
 import typer
 import xarray as xr
 
-from labctl.api.finishing import outputs
+from labctl.dataset import Check, Verdict, checks, record
+from labctl.engine.outputs import result_paths
 from labctl.formats.netcdf import open_lazily
-from labctl.layout import Check, Verdict, checks, record
 from labctl.units import format_duration
 
 _GRAVEST_FIRST: dict[Verdict, str] = {
@@ -22,7 +22,7 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 
 def summarise(folder: Path, as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
-    written = outputs(folder).values()
+    written = result_paths(folder).values()
     results = [_attributes(result) for result, _ in written]
     about = results[0].attrs
     files = sorted(str(path) for pair in written for path in pair)

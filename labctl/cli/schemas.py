@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 
-def schemas(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path()) -> None:
+def schemas_command(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path()) -> None:
     """Write JSON Schemas, with which editors complete YAML files.
 
     Example: labctl schemas
     """
-    from labctl.api.schemas import write_schemas
+    from labctl.api.init import write_schemas
 
     for path in write_schemas(folder):
         typer.echo(f"Wrote {path}")

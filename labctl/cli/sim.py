@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 
-def sim(
+def sim_command(
     station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
     antenna: Annotated[str, typer.Option(help="A built-in antenna or an imported data set.")] = "quad-mode",
 ) -> None:
@@ -15,7 +15,7 @@ def sim(
 
     Example: labctl sim --station switched --antenna dual-mode
     """
-    from labctl.api.benches import serve_twins
+    from labctl.api.instruments import serve_twins
 
     with serve_twins(station, antenna=antenna) as addresses, suppress(KeyboardInterrupt):
         for role, address in addresses.items():

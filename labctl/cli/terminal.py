@@ -96,7 +96,7 @@ def _forget_typed_keys() -> None:
 
 
 @contextmanager
-def attended(after_interrupt: str = "") -> Iterator[Terminal]:
+def operator_terminal(after_interrupt: str = "") -> Iterator[Terminal]:
     """Yield the terminal. A second Ctrl-C is ignored for a while, so that it cannot cut short the stopping."""
     first = 0.0
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 
-def watch(
+def watch_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder. It need not exist yet.")],
     port: Annotated[int, typer.Option(metavar="N", show_default=False, help="[default: any free one]")] = 0,
 ) -> None:
@@ -16,10 +16,10 @@ def watch(
 
     Example: labctl watch runs/first
     """
-    from labctl.api import watching
-    from labctl.campaign.stored import FILE_NAME
+    from labctl.api import report
+    from labctl.campaign.store import FILE_NAME
 
-    with watching.watch(folder, port=port) as address, suppress(KeyboardInterrupt):
+    with report.watch(folder, port=port) as address, suppress(KeyboardInterrupt):
         typer.echo(address)
         waiting = (
             "" if (folder / FILE_NAME).is_file() else f"{folder} holds no run yet; the page waits for one. "

@@ -11,10 +11,9 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import suggest
-from labctl.formats.conversions import from_pairs, to_hertz
-from labctl.formats.networks import SavedNetwork, ascending
-from labctl.formats.options import FIXED_NAMES, ImportOptions
-from labctl.formats.source import CUT_SHORT, Source, numbers_in
+from labctl.formats.common.network import SavedNetwork, ascending, from_pairs, to_hertz
+from labctl.formats.common.options import FIXED_NAMES, ImportOptions
+from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
 from labctl.input_limits import check_ports
 
 _FORMS = {"ri": "ri", "ma": "ma", "magangle": "ma", "db": "db", "dbangle": "db"}

@@ -10,8 +10,8 @@ import xarray as xr
 from xarray.core import indexing
 
 from labctl.errors import InputError
-from labctl.formats.netcdf_plain import Array, Contents, check_version, open_contents, reading
-from labctl.outputs import whole_file
+from labctl.files import atomic_write
+from labctl.formats.netcdf_stream import Array, Contents, check_version, open_contents, reading
 
 _WORTH_LEAVING_ON_DISK = 64 * 1024**2
 
@@ -42,7 +42,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
 
 def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:
     """Write a data set, whole or not at all."""
-    with whole_file(path, overwrite=overwrite) as scratch:
+    with atomic_write(path, overwrite=overwrite) as scratch:
         data.to_netcdf(scratch, engine="h5netcdf")
 
 

@@ -67,7 +67,7 @@ class DriftCurve:
         held = np.clip(times, self.times.min() - _FURTHEST_GUESS, self.times.max() + _FURTHEST_GUESS)
         return np.asarray(_correlation(held, self.times) @ self.weights)
 
-    def doubt(self, times: FloatArray, since: float) -> FloatArray:
+    def uncertainty(self, times: FloatArray, since: float) -> FloatArray:
         """Return the rms uncertainty of the change from ``since`` to each of ``times``."""
         then = np.array([since])
         seen = self.size**2 * (_correlation(times, self.times) - _correlation(then, self.times))

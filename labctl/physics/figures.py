@@ -69,7 +69,7 @@ def _on_axis(theta: FloatArray) -> BoolArray:
 
 def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return ``[..., cut]``: the half-power width in degrees of the strongest lobe in each of CUTS."""
-    xz, yz = (grid.phi_places(np.array([phi, phi + 180])) for phi in (0.0, 90.0))
+    xz, yz = (grid.phi_indices(np.array([phi, phi + 180])) for phi in (0.0, 90.0))
     halves = [xz, yz, np.stack([peak.column, grid.opposite_phi[peak.column]])]
     circles = np.stack([_meridian(power, *columns) for columns in halves])
     around = np.concatenate([grid.theta, 360 - grid.theta[::-1]])

@@ -86,9 +86,9 @@ class Grid:
     @cached_property
     def opposite_phi(self) -> IntArray:
         """For each φ, the place of φ + 180°; −1 where that was not measured."""
-        return self.phi_places(self.phi + 180)
+        return self.phi_indices(self.phi + 180)
 
-    def phi_places(self, phi: FloatArray) -> IntArray:
+    def phi_indices(self, phi: FloatArray) -> IntArray:
         """Return the place of each of these φ values, or −1."""
         return _places(np.abs((self.phi - phi[..., None] + 180) % 360 - 180))
 

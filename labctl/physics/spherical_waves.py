@@ -26,7 +26,7 @@ def _spans_sphere(theta: FloatArray, order: int) -> bool:
     return bool(theta[0] == 0 and theta[-1] == 180 and np.diff(theta).max() <= 180 / (order + 2))
 
 
-def rebuild(
+def interpolate_phi(
     field: ComplexArray, theta: FloatArray, phi: FloatArray, order: int, *, rings_only: bool = False
 ) -> ComplexArray:
     """Return the waves up to ``order`` of ``field[..., θ, cut, component]``, at the azimuths ``phi``.

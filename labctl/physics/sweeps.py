@@ -14,7 +14,7 @@ def within(frequency: FloatArray, start: float, stop: float) -> BoolArray:
     return (frequency >= start * (1 - SAME_FREQUENCY)) & (frequency <= stop * (1 + SAME_FREQUENCY))
 
 
-def resample(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points: int = 6) -> ComplexArray:
+def resample_s(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points: int = 6) -> ComplexArray:
     """Return ``s[sweep, n, n]`` at ``frequency``, by a polynomial through the nearest ``points``.
 
     The result is NaN outside the sweep and beside a NaN. Unlike a spline, a local polynomial lets

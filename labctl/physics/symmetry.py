@@ -32,7 +32,7 @@ class Operation:
 
     def places(self, grid: Grid) -> IntArray:
         """Return the place of each φ's image, or −1."""
-        return grid.phi_places(self.angle + (-grid.phi if self.mirror else grid.phi))
+        return grid.phi_indices(self.angle + (-grid.phi if self.mirror else grid.phi))
 
     def products(self, field: ComplexArray, grid: Grid, *, has_phase: bool) -> ComplexArray:
         """Return ``[frequency, 2n, 2n]``: the inner products among the n patterns and then their n images.

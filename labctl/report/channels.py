@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
-from labctl.layout import recipe_of
-from labctl.report.drawings import Curve
-from labctl.report.quantities import Quantity, frequency_axis, in_words
+from labctl.dataset import recipe_of
+from labctl.report.plots.spec import Curve
+from labctl.report.quantities import Quantity, in_words, scaled_frequencies
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def limit_lines(
         if key not in limit or (named and modes.isdisjoint(name.casefold() for name in named)):
             continue
         band = limit.get("band", {"start": 0, "stop": np.inf})
-        ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / frequency_axis(hertz)[2]
+        ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / scaled_frequencies(hertz)[2]
         level = -limit[key] if scale is None else limit[key] * scale.factor
         label = f"Limit for {', '.join(named)}" if named else "Limit"
         yield Curve(label, ends, np.full(2, level), style="limit")

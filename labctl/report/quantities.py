@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
-from labctl.report.drawings import Colours, Range
+from labctl.report.plots.spec import Colours, Range
 from labctl.units import UNITS
 
 MISSING = "–"
@@ -21,7 +21,7 @@ COVERAGE = 2.0
 """Every band and every ± is this many standard deviations."""
 
 
-def decibels(power: ArrayLike) -> FloatArray:
+def power_db(power: ArrayLike) -> FloatArray:
     """Return a power ratio in dB. A perfect null is ``NULL_DB``."""
     return np.asarray(10 * np.log10(np.maximum(power, 10 ** (NULL_DB / 10))))
 
@@ -37,7 +37,7 @@ def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[Floa
     """Return the edges in dB of the uncertainty band round an amplitude."""
     if deviation is None:
         return None
-    low, _, high = decibels(power_interval(size, deviation))
+    low, _, high = power_db(power_interval(size, deviation))
     return low, high
 
 
@@ -64,7 +64,7 @@ class Quantity:
 
     def shown(self, values: ArrayLike) -> FloatArray:
         """Return stored values in ``unit``."""
-        return decibels(values) if self.unit.startswith("dB") else np.asarray(values) * self.factor
+        return power_db(values) if self.unit.startswith("dB") else np.asarray(values) * self.factor
 
 
 def stated(quantity: Quantity, value: float | None, ends: Range = (np.nan, np.nan)) -> str:
@@ -164,7 +164,7 @@ def in_words(dimension: str, value: Any) -> str:
     return {"pair": "{} pair", "output": "beam {}"}.get(dimension, "{}").format(word)
 
 
-def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, str, float]:
+def scaled_frequencies(hertz: FloatArray) -> tuple[FloatArray, str, float]:
     """Return frequencies in a fitting unit, the axis's label, and that unit in hertz."""
     top = float(np.max(hertz, initial=0))
     unit = next((name for name in ("GHz", "MHz", "kHz") if top >= 3 * UNITS["frequency"][name]), "Hz")

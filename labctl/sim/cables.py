@@ -30,7 +30,7 @@ class Echoing:
 
 
 @dataclass(frozen=True)
-class Drift:
+class CableDrift:
     """Slow waves, as of a room's temperature, whose steepest joint slope is the stated change per hour."""
 
     rates: FloatArray
@@ -39,7 +39,7 @@ class Drift:
     radians: FloatArray
 
     @classmethod
-    def draw(cls, random: np.random.Generator, hourly: Change) -> "Drift":
+    def draw(cls, random: np.random.Generator, hourly: Change) -> "CableDrift":
         rates = 2 * np.pi / (_HOUR * np.array([random.uniform(1.2, 2.5), random.uniform(5, 12)]))
         shares = np.array([0.4, 0.6]) / (rates * _HOUR)
         nepers, radians = (shares * random.choice([-1, 1], 2) for _ in range(2))
@@ -56,7 +56,7 @@ class Drift:
 class Cable:
     loss_db_at_1_ghz: float
     delay: float
-    drift: Drift
+    drift: CableDrift
     flex: FloatArray
     """The share of its change of phase that each of the antenna's two axes brings."""
 
@@ -65,7 +65,7 @@ class Cable:
         length = 1 + number % 4 + random.uniform(0, 0.7)
         share = random.uniform(0.2, 0.8)
         flex = np.array([share, 1 - share]) * random.choice([-1, 1], 2)
-        return cls(0.9 * length, 8e-9 * length, Drift.draw(random, hourly), flex)
+        return cls(0.9 * length, 8e-9 * length, CableDrift.draw(random, hourly), flex)
 
     def transmission(self, frequencies: FloatArray) -> ComplexArray:
         loss = 10 ** (-self.loss_db_at_1_ghz * np.sqrt(frequencies / 1e9) / 20)

@@ -4,11 +4,11 @@ from labctl.bench.clock import Clock, RealClock
 from labctl.bench.transport import Transport, open_transport
 from labctl.sim.scheduler import Scheduler, VirtualClock
 from labctl.sim.server import PacedTransport, RealTimeHost, Server
-from labctl.sim.twin import Surroundings, Twin
+from labctl.sim.twin import Twin, TwinContext
 
 
 class Host:
-    """Add the twins, then enter it to serve them. It is a ``labctl.bench.connection.Network``."""
+    """Add the twins, then enter it to serve them. It is a ``labctl.bench.connection.Connector``."""
 
     def __init__(self, *, real_time: bool = False, start: float = 0.0) -> None:
         self._virtual = None if real_time else VirtualClock(start)
@@ -17,7 +17,7 @@ class Host:
         self._servers: dict[str, Server] = {}
         self._thread: RealTimeHost | None = None
 
-    def add(self, twin: Twin, surroundings: Surroundings) -> str:
+    def add(self, twin: Twin, surroundings: TwinContext) -> str:
         """Give a twin a socket, and return its address."""
         server = Server(twin, surroundings)
         self._servers[server.address] = server

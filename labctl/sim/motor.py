@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.arrays import FloatArray
 from labctl.bench.station import Axis
-from labctl.sim.twin import Surroundings
+from labctl.sim.twin import TwinContext
 
 _HISTORY = 32
 _RINGING_DEGREES = 0.05
@@ -66,7 +66,7 @@ class Motor:
     ``still_since``, which speak the range's.
     """
 
-    def __init__(self, axis: Axis, surroundings: Surroundings, *, backlash: float = 0.0) -> None:
+    def __init__(self, axis: Axis, surroundings: TwinContext, *, backlash: float = 0.0) -> None:
         self.axis = axis
         self.acceleration = axis.speed / axis.ramp if axis.ramp else _ABRUPT
         self._now = surroundings.scheduler.now

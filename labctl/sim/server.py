@@ -9,7 +9,7 @@ from contextlib import suppress
 from labctl.bench.transport import Transport
 from labctl.errors import LinkTimeout
 from labctl.sim.scheduler import Scheduler, VirtualClock
-from labctl.sim.twin import Surroundings, Twin
+from labctl.sim.twin import Twin, TwinContext
 
 HOST = "127.0.0.1"
 _LATE_SECONDS = (2.0, 8.0)
@@ -21,7 +21,7 @@ _IDLE_SECONDS = 0.05
 class Connection:
     """One accepted socket, with the link's delay and mishaps between it and the twin."""
 
-    def __init__(self, peer: socket.socket, twin: Twin, surroundings: Surroundings) -> None:
+    def __init__(self, peer: socket.socket, twin: Twin, surroundings: TwinContext) -> None:
         self.peer = peer
         self.open = True
         self.outbox = bytearray()
@@ -69,7 +69,7 @@ class Connection:
 class Server:
     """A listening socket for one twin."""
 
-    def __init__(self, twin: Twin, surroundings: Surroundings) -> None:
+    def __init__(self, twin: Twin, surroundings: TwinContext) -> None:
         self.listener = socket.create_server((HOST, 0))
         self.listener.settimeout(_REAL_TIMEOUT)
         port = self.listener.getsockname()[1]

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from labctl.bench.station import AxisName, Options, Station
-from labctl.settings import Angle, AnyCase, Decibels, Duration, Settings, WrongKey
+from labctl.config.model import Angle, AnyCase, Decibels, Duration, Settings, WrongKey
 from labctl.sim.twin import Fault
 
 Below = Annotated[Decibels, Field(lt=0)]

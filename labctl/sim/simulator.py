@@ -16,7 +16,7 @@ from labctl.sim.motor import Motor
 from labctl.sim.parts import Parts
 from labctl.sim.relays import Relays
 from labctl.sim.settings import StationFile
-from labctl.sim.twin import Faults, Surroundings
+from labctl.sim.twin import Faults, TwinContext
 
 
 class Simulator:
@@ -64,9 +64,9 @@ class Simulator:
             self.chamber.connect(request.hookup, self._antennas(request.hookup.configuration))
         self.host.clock.sleep(HAND_TURN_SECONDS if request.angles else self.station.recabling)
 
-    def _surroundings(self, role: str, part: str = "") -> Surroundings:
+    def _surroundings(self, role: str, part: str = "") -> TwinContext:
         random = Random(f"{self._seed} {role} {part}")
-        return Surroundings(self.host.scheduler, random, self.faults, self._settings.variants.get(role, {}))
+        return TwinContext(self.host.scheduler, random, self.faults, self._settings.variants.get(role, {}))
 
     def _serve(self, role: str, box: Instrument, behind: object) -> Instrument:
         if box.driver == "manual":

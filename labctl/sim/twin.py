@@ -41,7 +41,7 @@ class Faults:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class TwinContext:
     """The first argument of every twin."""
 
     scheduler: Scheduler

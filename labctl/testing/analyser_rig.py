@@ -14,7 +14,7 @@ from labctl.bench.analyser import SafeAnalyser, Sweep, Trace, open_analyser
 from labctl.bench.station import Options, Vna
 from labctl.plugins import load_plugin
 from labctl.sim.hosting import Host
-from labctl.sim.twin import Faults, Surroundings
+from labctl.sim.twin import Faults, TwinContext
 
 _UNCORRECTED = 0.5 * np.exp(1j)
 
@@ -62,7 +62,7 @@ class AnalyserRig:
         self.clock = self.host.clock
         self.faults = Faults(random=Random(seed))
         self.device = KnownDevice(vna.ports)
-        around = Surroundings(self.host.scheduler, Random(seed), self.faults, variants or {})
+        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
         self.twin = load_plugin("twins", driver)(around, vna, self.device)
         self.vna = vna.model_copy(update={"address": self.host.add(self.twin, around)})
         self.wire: list[tuple[str, bytes]] = []

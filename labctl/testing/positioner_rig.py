@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from labctl.bench.motion import Mount, open_mount
+from labctl.bench.motion.mount import Mount, open_mount
 from labctl.bench.operator import Request
 from labctl.bench.positioner_layout import usual_layout
 from labctl.bench.station import Axis, Options, Station, Vna
 from labctl.plugins import load_plugin
 from labctl.sim.hosting import Host
 from labctl.sim.motor import Motor
-from labctl.sim.twin import Faults, Surroundings
+from labctl.sim.twin import Faults, TwinContext
 
 
 class PositionerRig:
@@ -45,7 +45,7 @@ class PositionerRig:
         self.host = Host(real_time=real_time)
         self.clock = self.host.clock
         self.faults = Faults(random=Random(seed))
-        around = Surroundings(self.host.scheduler, Random(seed), self.faults, variants or {})
+        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
         self.motors: dict[str, Motor] = {
             name: Motor(axis, around, backlash=play if name == "azimuth" else 0.0)
             for name, axis in axes.items()

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from labctl.bench.motion import Mount
+from labctl.bench.motion.mount import Mount
 from labctl.bench.positioner import positioner_driver
 from labctl.bench.positioner_layout import usual_layout
 from labctl.errors import InputError, MotionError

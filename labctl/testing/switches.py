@@ -22,7 +22,7 @@ from labctl.errors import InputError, InstrumentError
 from labctl.plugins import load_plugin
 from labctl.sim.hosting import Host
 from labctl.sim.relays import Relays
-from labctl.sim.twin import Faults, Surroundings
+from labctl.sim.twin import Faults, TwinContext
 from labctl.testing.expecting import LINK_FAULTS, raises
 
 __all__ = ["SwitchRig", "SwitchSuite", "select_with_faults"]
@@ -35,7 +35,7 @@ class SwitchRig:
         self.host = Host()
         self.faults = Faults(random=Random(seed))
         self.relays = Relays(switch, self.host.scheduler)
-        around = Surroundings(self.host.scheduler, Random(seed), self.faults, variants or {})
+        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
         twin = load_plugin("twins", switch.driver)(around, switch, self.relays)
         self.switch = switch.model_copy(update={"address": self.host.add(twin, around)})
         self.wire: list[bytes] = []

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from labctl import layout
+from labctl import dataset
 
 RECEIVER = {"t_min": "37 K", "r_n": "3 ohm", "gamma_opt": "first-mode"}
 QUAD = {"modes": "quad", "receiver": RECEIVER}
@@ -18,8 +18,8 @@ def expected(name):
 
 
 def joined(sweep, s, frequency, theta, phi, field, z=50):
-    patterns = layout.pattern_data(frequency, theta, phi, field, "realised_gain", z)
-    return xr.merge([layout.network_data(sweep, s, z), patterns], compat="override")
+    patterns = dataset.pattern_data(frequency, theta, phi, field, "realised_gain", z)
+    return xr.merge([dataset.network_data(sweep, s, z), patterns], compat="override")
 
 
 def reference(name):
@@ -46,15 +46,15 @@ def short_dipoles(axes, step=5, s=None, efficiency=1.0):
 
 
 def health(result):
-    return {check.name: check for check in layout.checks(result) if check.verdict != "pass"}
+    return {check.name: check for check in dataset.checks(result) if check.verdict != "pass"}
 
 
 def withheld(result):
-    return {entry["variable"]: entry["reason"] for entry in layout.record(result, "withheld")}
+    return {entry["variable"]: entry["reason"] for entry in dataset.record(result, "withheld")}
 
 
 def notes(result):
-    return " ".join(layout.record(result, "notes"))
+    return " ".join(dataset.record(result, "notes"))
 
 
 def gain_of(weights, field, s):

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import labctl
-from labctl import layout
+from labctl import dataset
 from labctl.cli.main import app
 from labctl.formats.netcdf import save
 from tests.analysis.antennas import notes, reference, short_dipoles
@@ -69,7 +69,7 @@ def test_only_common_frequencies_and_directions_count():
 
 def test_the_finer_sweep_is_interpolated_to_the_coarser_where_they_overlap():
     def line(hertz, offset):
-        return layout.network_data(hertz, 0.5 * np.exp(-1e-8j * hertz)[:, None, None] + offset)
+        return dataset.network_data(hertz, 0.5 * np.exp(-1e-8j * hertz)[:, None, None] + offset)
 
     figures = labctl.compare(line(np.linspace(1e9, 2e9, 101), 0.01), line(np.arange(0.503e9, 1.6e9, 1e8), 0))
     assert figures.sweep_frequency.values == pytest.approx(np.arange(1.003e9, 1.6e9, 1e8))
@@ -89,8 +89,8 @@ def test_patterns_without_scale_or_phase_are_compared_by_shape_alone(tmp_path):
 @pytest.mark.parametrize(
     ("other", "complaint"),
     [
-        (layout.network_data([1e9], [[[0.1]]]), "A is a 2-port and B a 1-port"),
-        (layout.network_data([3e9], [np.eye(2) / 10]), "nothing in common.*do not overlap"),
+        (dataset.network_data([1e9], [[[0.1]]]), "A is a 2-port and B a 1-port"),
+        (dataset.network_data([3e9], [np.eye(2) / 10]), "nothing in common.*do not overlap"),
     ],
 )
 def test_results_with_nothing_in_common_are_refused(other, complaint):

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import labctl
-from labctl import layout
+from labctl import dataset
 from labctl.physics.modes import QUAD as QUAD_MODES
 from tests.analysis.antennas import QUAD, expected, health, notes, reference, withheld
 
@@ -130,7 +130,7 @@ def test_an_unfinished_run_has_a_reason_for_every_nan_and_no_false_number(variab
     ):
         if name in result:
             assert_allclose(result[name].fillna(whole[name]), whole[name], rtol=1e-6, atol=1e-12)
-    assert "not checked" in {check.verdict for check in layout.checks(result, "limits")}
+    assert "not checked" in {check.verdict for check in dataset.checks(result, "limits")}
 
 
 def test_patterns_alone_give_modes_on_isolated_lines_only():

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import labctl
-from labctl.formats.touchstone import read_touchstone
+from labctl.formats.touchstone.read import read_touchstone
 from tests.analysis.antennas import COUPLED, QUAD, RECEIVER, expected, gain_of, joined, reference
 
 

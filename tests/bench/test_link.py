@@ -7,7 +7,7 @@ from labctl.bench.link import Framing
 from labctl.bench.station import Instrument
 from labctl.errors import LinkError, LinkTimeout
 from labctl.sim.hosting import Host
-from labctl.sim.twin import Faults, Surroundings
+from labctl.sim.twin import Faults, TwinContext
 
 BLOCK = bytes(range(256)) * 500
 
@@ -34,9 +34,7 @@ class Parrot:
 @contextmanager
 def parrot(serial=False, end=b"\n", real_time=False, **rates):
     host = Host(real_time=real_time)
-    address = host.add(
-        Parrot(host.scheduler, serial, end), Surroundings(host.scheduler, faults=Faults(rates))
-    )
+    address = host.add(Parrot(host.scheduler, serial, end), TwinContext(host.scheduler, faults=Faults(rates)))
     link = make_link("vna", Instrument(driver="parrot", address=address), Framing(read_ends=b"\r\n"), host)
 
     def synchronise():

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from labctl import InputError, LabctlError
-from labctl.campaign.store import Store
-from labctl.campaign.stored import Point, StoredRun
+from labctl.campaign.store import Point, StoredRun
+from labctl.campaign.store_writer import Store
 
 POINT = Point(0, 0, 0, 0, 1.5, 0.1, {"azimuth": 5.1}, np.full((201, 16), 1 - 2j), readings=((1.0, 1.1, 5.0),))
 

@@ -51,13 +51,13 @@ def test_no_at_a_prompt_does_not_go_on(monkeypatch):
 @pytest.mark.parametrize(
     ("work", "words", "message"),
     [
-        ("running.run", ["run", "quad-mode", "--out", "my run"], 'labctl resume "my run"'),
-        ("moving.move", ["move", "azimuth=30"], "The axes are stopped."),
-        ("listing.list_runs", ["ls"], "interrupted"),
+        ("engine.start.start_run", ["run", "quad-mode", "--out", "my run"], 'labctl resume "my run"'),
+        ("api.instruments.move", ["move", "azimuth=30"], "The axes are stopped."),
+        ("api.run.list_runs", ["ls"], "interrupted"),
     ],
 )
 def test_ctrl_c_gets_a_message_and_status_1(typed, monkeypatch, work, words, message):
-    monkeypatch.setattr(f"labctl.api.{work}", press_ctrl_c)
+    monkeypatch.setattr(f"labctl.{work}", press_ctrl_c)
     status, text = typed(*words)
     assert status == 1
     assert message in text

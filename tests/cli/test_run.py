@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import labctl
-from labctl.api.stations import BUILT_IN
+from labctl.engine.station_file import BUILT_IN
 from tests.dry_runs import write_station
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import labctl
 from labctl import InputError
-from labctl.formats.gain_table import read_gain_table
+from labctl.formats.table.gain import read_gain_table
 from tests.formats.samples import VOLTS
 
 

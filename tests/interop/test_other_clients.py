@@ -11,7 +11,7 @@ from labctl.bench.station import Switch
 from labctl.plugins import load_plugin
 from labctl.sim.hosting import Host
 from labctl.sim.relays import Relays
-from labctl.sim.twin import Surroundings
+from labctl.sim.twin import TwinContext
 
 FREQUENCIES = np.linspace(700e6, 1400e6, 201)
 LINES = {"read_termination": "\n", "write_termination": "\n"}
@@ -63,7 +63,7 @@ def test_qcodes_moves_a_mini_circuits_relay(monkeypatch):
 
     host = Host(real_time=True)
     switch = Switch(driver="mini-circuits-rc", antenna_routes=["B1", "B2", "B3", "B4"])
-    relays, around = Relays(switch, host.scheduler), Surroundings(host.scheduler)
+    relays, around = Relays(switch, host.scheduler), TwinContext(host.scheduler)
     _, address, port, _ = host.add(load_plugin("twins", switch.driver)(around, switch, relays), around).split(
         "::"
     )

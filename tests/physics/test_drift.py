@@ -14,7 +14,7 @@ def test_drift_is_followed_across_a_change_of_signal_and_back_to_the_calibration
     moments = np.linspace(0, 6100, 50)
     error = np.abs(curve(moments) - curve(np.array([-200.0])) - (true(moments) - true(-200)))
     assert error.max() < 2e-3
-    assert (error < 3 * curve.doubt(moments, -200)).all()
+    assert (error < 3 * curve.uncertainty(moments, -200)).all()
 
 
 def test_noise_is_not_taken_for_drift():

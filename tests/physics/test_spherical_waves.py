@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labctl.physics.spherical_waves import highest_order, rebuild
+from labctl.physics.spherical_waves import highest_order, interpolate_phi
 
 THETA = np.arange(0, 181, 5.0)
 
@@ -20,11 +20,11 @@ def test_the_order_is_kr_plus_five():
 @pytest.mark.parametrize("theta", [THETA, THETA[:19]], ids=["sphere", "hemisphere"])
 def test_cuts_15_degrees_apart_give_every_azimuth(theta):
     phi = np.arange(0, 360, 7.0)
-    rebuilt = rebuild(displaced_dipole(theta, np.arange(0, 360, 15.0)), theta, phi, 12)
+    rebuilt = interpolate_phi(displaced_dipole(theta, np.arange(0, 360, 15.0)), theta, phi, 12)
     assert np.abs(rebuilt - displaced_dipole(theta, phi)).max() < 1e-3
 
 
 def test_too_few_cuts_do_not():
     phi = np.arange(0, 360, 7.0)
-    rebuilt = rebuild(displaced_dipole(THETA, np.arange(0, 360, 45.0)), THETA, phi, 12)
+    rebuilt = interpolate_phi(displaced_dipole(THETA, np.arange(0, 360, 45.0)), THETA, phi, 12)
     assert np.abs(rebuilt - displaced_dipole(THETA, phi)).max() > 0.1

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import labctl
-from labctl.report.live import LiveRun
+from labctl.report.live.state import LiveRun
 from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, sphere
 from tests.report.pages import AWKWARD, lopsided
 

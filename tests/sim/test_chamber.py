@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labctl.api.stations import load_station
+from labctl.engine.station_file import load_station
 from labctl.hookups import AUT, REFERENCE, THROUGH, Hookup
 from labctl.sim.antenna import load_antenna
 from labctl.sim.simulator import Simulator

@@ -4,13 +4,13 @@ import pytest
 from labctl.bench.station import Axis
 from labctl.sim.motor import Motor
 from labctl.sim.scheduler import VirtualClock
-from labctl.sim.twin import Surroundings
+from labctl.sim.twin import TwinContext
 
 
 def motor_and_clock(backlash=0.0, **settings):
     clock = VirtualClock()
     axis = Axis(**{"limits": (-185, 185)} | settings)
-    return Motor(axis, Surroundings(clock.scheduler), backlash=backlash), clock
+    return Motor(axis, TwinContext(clock.scheduler), backlash=backlash), clock
 
 
 def test_a_move_is_a_trapezoid():

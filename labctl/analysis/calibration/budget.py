@@ -1,12 +1,12 @@
-"""The errors of a calibrated pattern step, in the terms of ``labctl.layout.ERROR_TERMS``."""
+"""The errors of a calibrated pattern step, in the terms of ``labctl.dataset.ERROR_TERMS``."""
 
 import numpy as np
 import xarray as xr
 
-from labctl.analysis.calibration.patterns import Calibrated, Context
+from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext
 from labctl.analysis.calibration.raw import noise_power
 from labctl.arrays import FloatArray
-from labctl.layout import ERROR_SOURCES, ERROR_TERMS
+from labctl.dataset import ERROR_SOURCES, ERROR_TERMS
 
 
 def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
@@ -16,7 +16,7 @@ def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
 class Budget:
     """Arrays are rms values, ``[frequency, port]`` unless said otherwise."""
 
-    def __init__(self, context: Context, done: Calibrated) -> None:
+    def __init__(self, context: CalibrationContext, done: CalibratedPattern) -> None:
         self._context = context
         self._done = done
         self._shape = done.gridded.field.shape[:2]

@@ -8,19 +8,19 @@ from itertools import groupby
 import numpy as np
 
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.raw import Raw, Taken, channel_of
+from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, channel_of
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.campaign.blocks import Pose
-from labctl.campaign.stored import well_tracked
+from labctl.campaign.plan.blocks import Pose
+from labctl.campaign.store import well_tracked
 from labctl.hookups import Hookup
-from labctl.physics.tracks import fit_track, resample
+from labctl.physics.continuous_scan import fit_track, resample_scan
 
 # (cable, channel, poses, values[pose, frequency])
 Piece = tuple[int, int, list[Pose], ComplexArray]
 
 
 @dataclass
-class Readings:
+class CutReadings:
     poses: dict[str, FloatArray]
     """The angle of each of the antenna's axes at each distinct pose."""
     values: dict[tuple[int, Hookup, int], ComplexArray] = field(default_factory=dict)
@@ -35,11 +35,11 @@ def _place(pose: Pose) -> tuple[tuple[str, float], ...]:
     return tuple(sorted((name, angle) for name, angle in pose.items() if name != "probe"))
 
 
-def read_cuts(raw: Raw, step: int, paths: Paths) -> Readings:
+def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
     planned = [block for block in raw.blocks if block.purpose == "pattern" and block.step == step]
     places = dict.fromkeys(_place(pose) for block in planned for pose in block.poses)
     index = {place: at for at, place in enumerate(places)}
-    readings = Readings(
+    readings = CutReadings(
         {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
     )
     shape = (len(places), len(paths.frequencies), 2)
@@ -59,7 +59,7 @@ def read_cuts(raw: Raw, step: int, paths: Paths) -> Readings:
     return readings
 
 
-def _stepped(taken: Taken, paths: Paths, readings: Readings) -> Iterator[Piece]:
+def _stepped(taken: MeasuredBlock, paths: Paths, readings: CutReadings) -> Iterator[Piece]:
     misses = [
         sample.reported[name] - angle for sample in taken.samples for name, angle in sample.pose.items()
     ]
@@ -71,7 +71,7 @@ def _stepped(taken: Taken, paths: Paths, readings: Readings) -> Iterator[Piece]:
         yield cable, channel, [sample.pose for sample in samples], paths.clean(cable, channel, times, values)
 
 
-def _scanned(taken: Taken, axis: str, paths: Paths, readings: Readings) -> Iterator[Piece]:
+def _scanned(taken: MeasuredBlock, axis: str, paths: Paths, readings: CutReadings) -> Iterator[Piece]:
     block = taken.block
     angles = _true_angles(taken, axis, readings)
     targets = np.array([pose[axis] for pose in block.poses])
@@ -89,12 +89,12 @@ def _scanned(taken: Taken, axis: str, paths: Paths, readings: Readings) -> Itera
         cleaned = [
             paths.clean(cable, channel, times, values[:, :, n]) for n, cable in enumerate(state.cables)
         ]
-        on_grid = resample(angles[mine], np.stack(cleaned, axis=-1), targets, block.scan_spacing)
+        on_grid = resample_scan(angles[mine], np.stack(cleaned, axis=-1), targets, block.scan_spacing)
         for column, cable in enumerate(state.cables):
             yield cable, channel, list(block.poses), on_grid[:, :, column]
 
 
-def _true_angles(taken: Taken, axis: str, readings: Readings) -> FloatArray:
+def _true_angles(taken: MeasuredBlock, axis: str, readings: CutReadings) -> FloatArray:
     """Return ``[point, frequency]``: where the axis was as each frequency of each sweep was measured."""
     count = len(taken.block.stimulus.frequencies)
     through_sweep = (np.arange(count) + 0.5) / count

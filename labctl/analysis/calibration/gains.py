@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from labctl.analysis.calibration.raw import Raw
-from labctl.physics.transfer import gain_product, three_antenna_gains
+from labctl.analysis.calibration.raw import RawSweeps
+from labctl.physics.gain_transfer import gain_product, three_antenna_gains
 
 
-def antenna_gains(raw: Raw, step: int) -> xr.Dataset | None:
+def antenna_gains(raw: RawSweeps, step: int) -> xr.Dataset | None:
     """Return ``antenna_gain[antenna, gain_frequency]``, or None until the step is whole."""
     goal = raw.goals[step]
     names = goal.written["gain"]["antennas"]

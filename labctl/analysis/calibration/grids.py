@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.analysis.calibration.paths import combine
+from labctl.analysis.calibration.paths import apply_matrix
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from labctl.campaign.blocks import Goal
+from labctl.campaign.plan.blocks import PlannedStep
 from labctl.physics.geometry import room_axes, spherical_axes
-from labctl.physics.spherical_waves import highest_order, rebuild
+from labctl.physics.spherical_waves import highest_order, interpolate_phi
 
 _LEAST_BEYOND = 10 ** (-45 / 20)
 
@@ -29,7 +29,7 @@ def _nearest(grid: FloatArray, angles: FloatArray) -> IntArray:
     return np.asarray(np.abs((angles[:, None] - grid + 180) % 360 - 180).argmin(axis=1))
 
 
-def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, goal: Goal) -> Gridded:
+def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, goal: PlannedStep) -> Gridded:
     """Place ``field[pose, frequency, port, (X, Y)]``, and rebuild the grid if only some cuts were taken."""
     theta, phi = np.array(goal.theta), np.array(goal.cuts or goal.phi)
     room = room_axes(geometry, poses)
@@ -38,7 +38,7 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     columns = _nearest(phi, np.degrees(np.arctan2(y, x)))
     turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
     grid = np.full((len(theta), len(phi), *field.shape[1:]), np.nan, dtype=complex)
-    grid[rows, columns] = combine(turning[:, None, None], field)
+    grid[rows, columns] = apply_matrix(turning[:, None, None], field)
     departures = []
     for row in np.flatnonzero(theta % 180 == 0):
         # Every φ at a pole is one direction, so all the poses there measure one vector.
@@ -61,7 +61,7 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
 
 
 def _rebuilt(
-    on_cuts: ComplexArray, measured: BoolArray, goal: Goal, disagreement: FloatArray | None
+    on_cuts: ComplexArray, measured: BoolArray, goal: PlannedStep, disagreement: FloatArray | None
 ) -> Gridded:
     theta, phi, cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
     nearest = _nearest(cuts, phi)
@@ -72,10 +72,10 @@ def _rebuilt(
     if whole.any():
         known = on_cuts[:, whole]
         for at, frequency in enumerate(goal.frequencies):
-            likely = rebuild(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
+            likely = interpolate_phi(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
             beyond[at, whole] = np.sqrt(np.mean(np.abs(known[at] - likely) ** 2, axis=(1, 2, 3)))
         # Fitting in θ too lowers the noise, with two orders to spare. It must not smooth away what was seen.
         too_large = beyond.max() > _LEAST_BEYOND * np.sqrt(np.mean(np.abs(known) ** 2))
-        field[:, whole] = rebuild(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
+        field[:, whole] = interpolate_phi(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
     direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
     return Gridded(field, direct, disagreement, beyond if whole.any() else None)

@@ -4,30 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.analysis.calibration.networks import Terminations
-from labctl.analysis.calibration.raw import Raw, Sample, Taken, noise_power
-from labctl.analysis.calibration.revisits import Drift
+from labctl.analysis.calibration.drift import PathDrift
+from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, Sample, noise_power
+from labctl.analysis.calibration.s_parameters import Terminations
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.physics.gain_transfer import path_response, transfer
 from labctl.physics.geometry import room_axes
-from labctl.physics.transfer import path_response, transfer
 
 CO_POLAR = 0.9
 
 
-def reference_polarisation(geometry: str, taken: Taken, sample: Sample) -> FloatArray:
+def reference_polarisation(geometry: str, taken: MeasuredBlock, sample: Sample) -> FloatArray:
     """Return the reference antenna's polarisation in the room's X and Y."""
     turn = np.radians(taken.block.hookup.turn)
     return np.asarray(room_axes(geometry, sample.pose)[:2] @ [np.cos(turn), np.sin(turn), 0])
 
 
-def combine(matrix: ComplexArray | FloatArray, vectors: ComplexArray) -> ComplexArray:
+def apply_matrix(matrix: ComplexArray | FloatArray, vectors: ComplexArray) -> ComplexArray:
     """Return ``matrix[..., i, j]·vectors[..., j]``, in which a NaN spoils only what depends on it."""
     needed = np.abs(matrix) > 1e-9 * np.abs(matrix).max(axis=-1, keepdims=True)
     return np.asarray(np.where(needed, matrix * vectors[..., None, :], 0).sum(axis=-1))
 
 
 @dataclass(frozen=True)
-class Cable:
+class CableResponse:
     response: ComplexArray
     """To a unit horizontal field, at each frequency."""
     relative_noise: FloatArray
@@ -39,9 +39,9 @@ class Paths:
 
     def __init__(
         self,
-        raw: Raw,
+        raw: RawSweeps,
         swept: tuple[float, ...],
-        drift: Drift | None,
+        drift: PathDrift | None,
         terminations: Terminations | None,
         *,
         leakage: bool,
@@ -80,7 +80,7 @@ class Paths:
         """Return ``[pose, frequency, (X, Y)]`` from cleaned ``readings[pose, frequency, channel]``."""
         if cable not in self.cables:
             return np.full_like(readings, np.nan)
-        return combine(self._unmix, transfer(readings, self.cables[cable].response[:, None]))
+        return apply_matrix(self._unmix, transfer(readings, self.cables[cable].response[:, None]))
 
     def noise_gain(self, cable: int) -> FloatArray:
         """Return the rms field that unit noise at the analyser gives, at each frequency."""
@@ -89,10 +89,10 @@ class Paths:
 
     def _cable(
         self, sample: Sample, along: float, gain: FloatArray, terminations: Terminations | None
-    ) -> Cable:
+    ) -> CableResponse:
         reading = self._cleaned(sample) / along * self._mismatch(sample.cable, terminations)
         noise = np.sqrt(noise_power([sample]).mean() / len(sample.sweeps))
-        return Cable(path_response(reading, gain), noise / np.abs(reading), sample.time)
+        return CableResponse(path_response(reading, gain), noise / np.abs(reading), sample.time)
 
     def _cleaned(self, sample: Sample) -> ComplexArray:
         return np.asarray(

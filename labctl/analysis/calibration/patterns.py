@@ -5,32 +5,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from labctl.analysis.calibration import echoes
-from labctl.analysis.calibration.cuts import Readings, read_cuts
+from labctl.analysis.calibration import gating
+from labctl.analysis.calibration.cuts import CutReadings, read_cuts
+from labctl.analysis.calibration.drift import PathDrift
 from labctl.analysis.calibration.grids import Gridded, to_grid
-from labctl.analysis.calibration.networks import Sweep, Terminations, mean_of_known, s_at, s_sweeps
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.raw import Raw
-from labctl.analysis.calibration.revisits import Drift
+from labctl.analysis.calibration.raw import RawSweeps
+from labctl.analysis.calibration.s_parameters import SMatrixSweep, Terminations, mean_of_known, s_at, s_sweeps
 from labctl.arrays import ComplexArray, FloatArray, IntArray
-from labctl.campaign.blocks import Goal
+from labctl.campaign.plan.blocks import PlannedStep
 from labctl.hookups import Hookup
 
 
 @dataclass(frozen=True)
-class Context:
+class CalibrationContext:
     """What all the steps of one antenna share."""
 
-    raw: Raw
+    raw: RawSweeps
     corrections: Collection[str]
-    drift: Drift
+    drift: PathDrift
     terminations: Terminations | None
-    sweeps: list[Sweep]
+    sweeps: list[SMatrixSweep]
 
     @classmethod
-    def of(cls, raw: Raw, corrections: Collection[str], configuration: str) -> "Context":
+    def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":
         terminations = Terminations(raw) if "terminations" in corrections else None
-        return cls(raw, corrections, Drift(raw), terminations, s_sweeps(raw, configuration, terminations))
+        return cls(raw, corrections, PathDrift(raw), terminations, s_sweeps(raw, configuration, terminations))
 
     def paths(self, swept: tuple[float, ...]) -> Paths:
         return Paths(
@@ -44,22 +44,22 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class CalibratedPattern:
     step: int
-    goal: Goal
+    goal: PlannedStep
     wanted: IntArray
     """Where the result's frequencies are among those swept."""
     gridded: Gridded
     paths: Paths
-    readings: Readings
-    gated: echoes.Gated | None
+    readings: CutReadings
+    gated: gating.Gated | None
     scatter: FloatArray | None
     """``[frequency, port]``: the standard error of the mean of the repeats."""
     applied: dict[str, str] = field(default_factory=dict)
     """What each correction did."""
 
 
-def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
+def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:
     """Return None if the step's points give no direction yet."""
     raw, goal = context.raw, context.raw.goals[step]
     swept = next(
@@ -80,18 +80,20 @@ def calibrate_pattern(context: Context, step: int) -> Calibrated | None:
     mean = mean_of_known(np.array(fields)) if len(fields) > 1 else fields[0]
     gated = None
     if "gating" in context.corrections:
-        gated = echoes.gate(mean, paths.frequencies, wanted, s, raw.facts.longest_echo)
+        gated = gating.gate(mean, paths.frequencies, wanted, s, raw.facts.longest_echo)
     gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
     if not np.isfinite(gridded.field).any():
         return None
     scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
     applied = _applied(context, paths, gated, matched=all(matched))
-    return Calibrated(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
+    return CalibratedPattern(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
 
 
-def _applied(context: Context, paths: Paths, gated: echoes.Gated | None, *, matched: bool) -> dict[str, str]:
+def _applied(
+    context: CalibrationContext, paths: Paths, gated: gating.Gated | None, *, matched: bool
+) -> dict[str, str]:
     effects = {
-        "gating": gated and echoes.describe(gated),
+        "gating": gated and gating.describe(gated),
         "drift": "drift" in context.corrections and "Each path is followed through its revisits.",
         "terminations": matched and "Loads, idle switch ports and cable ends are replaced by matched ones.",
         "polarisation": paths.polarisation_corrected and "The probe's cross-polarisation is removed.",
@@ -107,7 +109,12 @@ def _scatter(fields: ComplexArray) -> FloatArray:
 
 
 def _port_fields(
-    context: Context, ports: int, readings: Readings, paths: Paths, repeat: int, s: ComplexArray | None
+    context: CalibrationContext,
+    ports: int,
+    readings: CutReadings,
+    paths: Paths,
+    repeat: int,
+    s: ComplexArray | None,
 ) -> tuple[ComplexArray, bool]:
     """Return ``[pose, frequency, port, (X, Y)]``, and whether the terminations were corrected everywhere."""
     keys = [(hookup, cable) for number, hookup, cable in readings.values if number == repeat]

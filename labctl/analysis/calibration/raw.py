@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.campaign.blocks import Block, Pose, Purpose
-from labctl.campaign.stored import Point, StoredRun
+from labctl.campaign.plan.blocks import Block, Pose, Purpose
+from labctl.campaign.store import Point, StoredRun
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def channel_of(block: Block, state: int, pose: Pose) -> int:
 
 
 @dataclass(frozen=True)
-class Taken:
+class MeasuredBlock:
     """A block that has points."""
 
     index: int
@@ -62,7 +62,7 @@ class Taken:
         return samples
 
 
-class Raw:
+class RawSweeps:
     """Reads points on demand. Those of cuts, which are nearly all, are never kept."""
 
     def __init__(self, store: StoredRun, steps: int | None = None) -> None:
@@ -71,18 +71,18 @@ class Raw:
         self.goals = store.goals()[:steps]
         self.blocks = [block for block in store.blocks() if block.step < len(self.goals)]
         self.done = store.done()
-        self._kept: dict[int, Taken] = {}
+        self._kept: dict[int, MeasuredBlock] = {}
 
-    def taken(self, purpose: Purpose, step: int | None = None) -> Iterator[Taken]:
+    def taken(self, purpose: Purpose, step: int | None = None) -> Iterator[MeasuredBlock]:
         for index, block in enumerate(self.blocks):
             if block.purpose == purpose and step in (None, block.step):
-                taken = self._kept.get(index) or Taken(index, block, self.store.points(index))
+                taken = self._kept.get(index) or MeasuredBlock(index, block, self.store.points(index))
                 if purpose != "pattern":
                     self._kept[index] = taken
                 if taken.points:
                     yield taken
 
-    def at(self, purpose: Purpose, frequencies: tuple[float, ...]) -> list[Taken]:
+    def at(self, purpose: Purpose, frequencies: tuple[float, ...]) -> list[MeasuredBlock]:
         """Return the finished blocks of one purpose that swept these frequencies."""
         matching = (t for t in self.taken(purpose) if t.block.stimulus.frequencies == frequencies)
         return [taken for taken in matching if taken.index in self.done]

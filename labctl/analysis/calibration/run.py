@@ -9,22 +9,22 @@ import numpy as np
 import xarray as xr
 
 from labctl.analysis.calibration.budget import Budget
-from labctl.analysis.calibration.diagnosis import diagnose
+from labctl.analysis.calibration.checks.early import diagnose
+from labctl.analysis.calibration.checks.summary import pattern_checks, run_checks, worst
 from labctl.analysis.calibration.gains import antenna_gains
-from labctl.analysis.calibration.joining import disagreements, joined
-from labctl.analysis.calibration.networks import Sweep
-from labctl.analysis.calibration.patterns import Calibrated, Context, calibrate_pattern
-from labctl.analysis.calibration.raw import Raw
-from labctl.analysis.calibration.verdicts import pattern_checks, run_checks, worst
-from labctl.campaign.blocks import Goal
-from labctl.campaign.stored import StoredRun
-from labctl.errors import InputError, resume_command, suggest
-from labctl.layout import ERROR_SOURCES, ERROR_TERMS, add_to_record, network_data, pattern_data, stamp
+from labctl.analysis.calibration.merge import disagreements, joined
+from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext, calibrate_pattern
+from labctl.analysis.calibration.raw import RawSweeps
+from labctl.analysis.calibration.s_parameters import SMatrixSweep
+from labctl.campaign.plan.blocks import PlannedStep
+from labctl.campaign.store import StoredRun
+from labctl.dataset import ERROR_SOURCES, ERROR_TERMS, add_to_record, network_data, pattern_data, stamp
+from labctl.errors import InputError, resume_hint, suggest
 
 _MEASURING = ("s_parameters", "pattern", "gain")
 
 
-def configurations(goals: Iterable[Goal]) -> list[str]:
+def configurations(goals: Iterable[PlannedStep]) -> list[str]:
     """Return the names of the configurations that measure something. The first is a run's main one."""
     return list(dict.fromkeys(goal.configuration for goal in goals if goal.kind in _MEASURING))
 
@@ -49,7 +49,7 @@ def stored_recipe(folder: Path, configuration: str | None = None) -> dict[str, A
         return dict(own[0]["process"] if own and "process" in own[0] else store.about()["recipe"])
 
 
-def calibrate(
+def calibrate_run(
     folder: Path,
     corrections: str | Sequence[str] = "auto",
     configuration: str | None = None,
@@ -57,8 +57,8 @@ def calibrate(
 ) -> xr.Dataset:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given."""
     with StoredRun(folder) as store:
-        name, raw = _chosen(store, configuration), Raw(store, steps)
-        context = Context.of(raw, _asked(corrections, raw), name)
+        name, raw = _chosen(store, configuration), RawSweeps(store, steps)
+        context = CalibrationContext.of(raw, _asked(corrections, raw), name)
         mine = [(step, goal.kind) for step, goal in enumerate(raw.goals) if goal.configuration == name]
         calibrated = (calibrate_pattern(context, step) for step, kind in mine if kind == "pattern")
         patterns = [(done, Budget(context, done)) for done in calibrated if done]
@@ -70,7 +70,7 @@ def calibrate(
         ]
         if not any(groups):
             raise InputError(
-                f"{folder} holds no measurement of the antenna yet. Go on with: {resume_command(folder)}"
+                f"{folder} holds no measurement of the antenna yet. Go on with: {resume_hint(folder)}"
             )
         data = xr.merge([joined(group) for group in groups if group], compat="override")
         data.attrs = stamp() | _provenance(store, raw, name)
@@ -85,21 +85,21 @@ def calibrate(
         return data
 
 
-def _reported_sweeps(context: Context) -> list[Sweep]:
+def _reported_sweeps(context: CalibrationContext) -> list[SMatrixSweep]:
     """Return the S-parameter steps; failing those, what a correction measured, at the patterns' frequencies."""
     goals = context.raw.goals
     asked = [sweep for sweep in context.sweeps if goals[sweep.step].kind == "s_parameters"]
     return asked or [sweep.only_at(np.array(goals[sweep.step].frequencies)) for sweep in context.sweeps]
 
 
-def _applied(sweeps: Iterable[Sweep], patterns: Iterable[Calibrated]) -> list[dict[str, str]]:
+def _applied(sweeps: Iterable[SMatrixSweep], patterns: Iterable[CalibratedPattern]) -> list[dict[str, str]]:
     matched = any(sweep.loads_corrected for sweep in sweeps)
     effects = {"terminations": "The loads are replaced by matched ones."} if matched else {}
     effects |= {name: effect for done in patterns for name, effect in done.applied.items()}
     return [{"name": name, "effect": effect} for name, effect in effects.items()]
 
 
-def _asked(corrections: str | Sequence[str], raw: Raw) -> Sequence[str]:
+def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
     if isinstance(corrections, str):
         return raw.facts.corrections if corrections == "auto" else ()
     if missing := [name for name in corrections if name not in raw.facts.corrections]:
@@ -110,7 +110,7 @@ def _asked(corrections: str | Sequence[str], raw: Raw) -> Sequence[str]:
     return corrections
 
 
-def _network(sweep: Sweep, calibration_error: float) -> xr.Dataset:
+def _network(sweep: SMatrixSweep, calibration_error: float) -> xr.Dataset:
     errors = np.zeros((len(ERROR_SOURCES), len(sweep.frequencies)))
     errors[ERROR_SOURCES.index("noise")] = sweep.noise
     errors[ERROR_SOURCES.index("analyser calibration")] = calibration_error
@@ -118,7 +118,7 @@ def _network(sweep: Sweep, calibration_error: float) -> xr.Dataset:
     return data.assign(error_s=(ERROR_TERMS["error_s"], errors, {"units": "1"}))
 
 
-def _pattern(done: Calibrated, budget: Budget) -> xr.Dataset:
+def _pattern(done: CalibratedPattern, budget: Budget) -> xr.Dataset:
     goal = done.goal
     data = pattern_data(goal.frequencies, goal.theta, goal.phi, done.gridded.field, "realised_gain")
     return data.assign(budget.terms()).assign(
@@ -126,7 +126,7 @@ def _pattern(done: Calibrated, budget: Budget) -> xr.Dataset:
     )
 
 
-def _provenance(store: StoredRun, raw: Raw, configuration: str) -> dict[str, Any]:
+def _provenance(store: StoredRun, raw: RawSweeps, configuration: str) -> dict[str, Any]:
     about = store.about()
     return {
         "name": about["name"],

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from labctl.arrays import FloatArray
-from labctl.layout import Check
+from labctl.dataset import Check
 
 DEVIATIONS = 4.0
 """A check looks at hundreds of values, so the worst of them may lie this many standard deviations out."""

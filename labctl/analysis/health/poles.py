@@ -4,7 +4,7 @@ import numpy as np
 
 from labctl.analysis.health.grading import graded, in_decibels, worst_place
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.layout import Check
+from labctl.dataset import Check
 from labctl.physics.polarisation import in_basis
 from labctl.physics.sphere import Grid
 

@@ -9,13 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.findings import at_frequencies
+from labctl.analysis.diagnostics import at_frequencies, needs_sphere
 from labctl.analysis.health.grading import DEVIATIONS, either_pair, worst_place
-from labctl.analysis.network import Network
-from labctl.analysis.reasons import needs_sphere
-from labctl.analysis.stated_errors import StatedErrors
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.stages.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
-from labctl.layout import Check
+from labctl.dataset import Check
 from labctl.physics.noise import accepted_power, accepted_share
 from labctl.physics.sphere import Grid
 from labctl.physics.symmetry import exchanges
@@ -38,7 +37,7 @@ _MOST_NAMED = 3
 class PowerBalance:
     """Both checks, for patterns in realised gain that fill a surface."""
 
-    network: Network
+    network: ModalNetwork
     errors: StatedErrors
     grid: Grid
     radiated: ComplexArray

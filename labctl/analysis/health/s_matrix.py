@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from labctl.analysis.findings import at_frequencies
+from labctl.analysis.diagnostics import at_frequencies
 from labctl.analysis.health.grading import DEVIATIONS, graded, worst_place
-from labctl.analysis.network import Network
-from labctl.analysis.stated_errors import StatedErrors
-from labctl.layout import Check
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.dataset import Check
 from labctl.physics.beams import LEAST_ACCEPTED, Excitations
 from labctl.physics.noise import accepted_power
 
@@ -17,7 +17,7 @@ _RESOLUTION = 1e-6
 _MEASURE = "Measure or import the whole S-matrix."
 
 
-def passivity(network: Network, errors: StatedErrors) -> Check:
+def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
     """Check that no excitation comes back stronger, at any frequency of the sweep."""
     s, sweep = network.s_mm, network.data.sweep
     # What was not measured counts as zero, and each column of S is then judged alone.
@@ -50,7 +50,7 @@ def passivity(network: Network, errors: StatedErrors) -> Check:
     )
 
 
-def reciprocity(network: Network, errors: StatedErrors) -> Check:
+def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
     """Check that S is its own transpose."""
     data = network.data
     if data.ports == 1:

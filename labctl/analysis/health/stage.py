@@ -5,17 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.findings import Findings
+from labctl.analysis.diagnostics import Findings, needs_realised_gain, needs_sphere
 from labctl.analysis.health import poles, s_matrix
 from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
-from labctl.analysis.network import Network
+from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.provenance import inherited_entries
-from labctl.analysis.reasons import needs_realised_gain, needs_sphere
-from labctl.analysis.recipe_planes import Symmetry
-from labctl.analysis.stated_errors import StatedErrors
+from labctl.analysis.recipe.mounting import Symmetry
+from labctl.analysis.stages.stated_errors import StatedErrors
 from labctl.arrays import real_diagonal
-from labctl.layout import Check
+from labctl.dataset import Check
 from labctl.physics.sphere import Grid
 from labctl.physics.symmetry import Operation
 
@@ -26,7 +25,7 @@ _NO_PATTERNS = "There are no patterns."
 class Health:
     """A stage that follows the ports' figures. With no patterns, it has no grid and only concludes."""
 
-    network: Network
+    network: ModalNetwork
     errors: StatedErrors
     declared: Symmetry | None
     grid: Grid | None = None

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.dataset import COMPONENTS, FIELD_DIMS, S_DIMS
 from labctl.errors import InputError
-from labctl.layout import COMPONENTS, FIELD_DIMS, S_DIMS
 from labctl.sim.antenna.spectrum import Scattering, accepted
-from labctl.sim.antenna.sphere import Grid, cartesian, fill_holes
+from labctl.sim.antenna.sphere import TableGrid, cartesian, fill_holes
 
 IMPEDANCE = 50.0
 _IMPORT_AGAIN = "Make the data set again with 'labctl import'."
@@ -22,7 +22,7 @@ class PatternTable:
     """Patterns as ``mix[frequency, port, shape]`` times ``shapes[theta, phi, shape, xyz]``."""
 
     frequencies: FloatArray
-    grid: Grid
+    grid: TableGrid
     shapes: ComplexArray
     mix: ComplexArray
 
@@ -139,7 +139,7 @@ def _patterns(data: xr.Dataset, ports: int, name: str) -> PatternTable:
         )
     rows, columns = known.any(axis=1), known.any(axis=0)
     field = field.isel(frequency=frequencies, theta=rows, phi=columns)
-    grid = Grid(
+    grid = TableGrid(
         field["theta"].values.astype(float), field["phi"].values.astype(float), known[rows][:, columns]
     )
     values = field.values.transpose(2, 3, 0, 1, 4).reshape(*grid.known.shape, -1, 2)
@@ -151,7 +151,7 @@ def _patterns(data: xr.Dataset, ports: int, name: str) -> PatternTable:
     return PatternTable(field["frequency"].values.astype(float), grid, shapes, mix)
 
 
-def _stands_on_ground(grid: Grid, field: ComplexArray) -> bool:
+def _stands_on_ground(grid: TableGrid, field: ComplexArray) -> bool:
     along_ground = np.abs(field[-1, ..., 1]).max()
     ends_at_horizon = len(grid.theta) > 1 and np.isclose(grid.theta[-1], 90)
     return bool(ends_at_horizon and along_ground <= _HORIZONTAL_FIELD_ON_GROUND * np.abs(field).max())

@@ -10,13 +10,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.dataset import network_data, pattern_data
 from labctl.errors import InputError, suggest
 from labctl.formats.netcdf import load
-from labctl.layout import network_data, pattern_data
 from labctl.sim.antenna.data import AntennaData, PatternTable, from_data_set
 from labctl.sim.antenna.spectrum import Mixing
-from labctl.sim.antenna.sphere import Pattern, unit_vectors
-from labctl.sim.antenna.tables import read_table
+from labctl.sim.antenna.sphere import PatternInterpolator, unit_vectors
+from labctl.sim.antenna.tables import read_antenna_table
 
 BUILT_IN: Mapping[str, int] = MappingProxyType(
     {"single-port": 1, "dual-mode": 2, "quad-mode": 4, "lopsided": 4}
@@ -45,7 +45,7 @@ class Antenna:
         """Return ``[frequency, port_out, port_in]``. Outside ``s_band`` the value at its edge holds."""
         return self._s(_hertz(frequencies))
 
-    def pattern(self, frequencies: ArrayLike) -> Pattern:
+    def pattern(self, frequencies: ArrayLike) -> PatternInterpolator:
         """Return the patterns at these frequencies.
 
         Outside ``pattern_band`` they are a smooth continuation: fit for guard bands, not for results.
@@ -55,7 +55,7 @@ class Antenna:
                 f"{self.name} has S-parameters but no patterns, so no pattern of it can be simulated. "
                 "Give 'labctl import' the pattern of each port as well, or measure S-parameters only."
             )
-        return Pattern(self._table.grid, self._table.shapes, self._mixing(_hertz(frequencies)))
+        return PatternInterpolator(self._table.grid, self._table.shapes, self._mixing(_hertz(frequencies)))
 
     def covers(self, theta: ArrayLike, phi: ArrayLike) -> BoolArray:
         """Return the directions for which there is an answer. The angles are in degrees, and broadcast."""
@@ -80,7 +80,7 @@ def load_antenna(source: str | PathLike[str] | xr.Dataset) -> Antenna:
         name = str(source.attrs.get("antenna", "the data set"))
         return Antenna(name, from_data_set(source, name))
     if isinstance(source, str) and source in BUILT_IN:
-        return Antenna(source, read_table(source))
+        return Antenna(source, read_antenna_table(source))
     path = Path(source)
     if not path.exists() and not path.suffix:
         raise InputError(

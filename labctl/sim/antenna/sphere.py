@@ -25,7 +25,7 @@ _PHI_SHIFT = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class TableGrid:
     """The directions of a table, in degrees: θ ascends within 0..180 and φ within 0..<360."""
 
     theta: FloatArray
@@ -101,14 +101,14 @@ class Grid:
         return np.concatenate([-self.theta[before], self.theta, 360 - self.theta[after]])
 
 
-class Pattern:
+class PatternInterpolator:
     """The patterns of every port at chosen frequencies, ready to be asked for any direction.
 
     They are ``mix[frequency, port, shape]`` times ``shapes[theta, phi, shape, xyz]``. A direction that
     the table does not cover gets a finite guess from its neighbours, good enough for a stray wave.
     """
 
-    def __init__(self, grid: Grid, shapes: ComplexArray, mix: ComplexArray) -> None:
+    def __init__(self, grid: TableGrid, shapes: ComplexArray, mix: ComplexArray) -> None:
         self._leading = mix.shape[:2]
         used = np.flatnonzero(mix.any(axis=(0, 1)))
         shapes, flat = shapes[:, :, used], mix[..., used].reshape(mix.shape[0] * mix.shape[1], len(used))
@@ -166,14 +166,14 @@ def cartesian(theta: FloatArray, phi: FloatArray, field: ComplexArray) -> Comple
     return np.asarray(field @ unit_vectors(theta, phi)[:, :, 1:])
 
 
-def fill_holes(grid: Grid, shapes: ComplexArray) -> None:
+def fill_holes(grid: TableGrid, shapes: ComplexArray) -> None:
     """Guess ``shapes[theta, phi, ...]`` where it is unknown, so that a hole does not spoil its neighbours.
 
     Every row and column of the grid must hold a known point.
     """
     for row in np.flatnonzero(~grid.known.all(axis=1)):
         known = grid.known[row]
-        ring = Grid(grid.theta[row : row + 1], grid.phi[known], known[None, known])
+        ring = TableGrid(grid.theta[row : row + 1], grid.phi[known], known[None, known])
         weights = weight_matrix(ring._phi_stencils, grid.phi[~known])
         shapes[row, ~known] = np.tensordot(weights, shapes[row, known], axes=1)
     # Between two cuts a ring knows nothing, but the cut itself may run on past the hole.

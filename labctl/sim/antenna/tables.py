@@ -14,7 +14,7 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import LabctlError
 from labctl.sim.antenna.data import AntennaData, PatternTable
 from labctl.sim.antenna.spectrum import Scattering
-from labctl.sim.antenna.sphere import Grid, cartesian
+from labctl.sim.antenna.sphere import TableGrid, cartesian
 
 TABLE_VERSION = 1
 _S_STEP = 1e-7
@@ -25,7 +25,7 @@ _WEAKEST_SHAPE = 3e-4
 _POINTS_ROUND = 72
 
 
-def read_table(name: str) -> AntennaData:
+def read_antenna_table(name: str) -> AntennaData:
     """Return a built-in antenna."""
     with (files("labctl.sim") / "tables" / f"{name}.npz").open("rb") as file, np.load(file) as table:
         if table["version"] != TABLE_VERSION:
@@ -41,7 +41,7 @@ def read_table(name: str) -> AntennaData:
     orders = np.fft.fftfreq(len(terms), 1 / len(terms))
     waves = np.exp(1j * np.outer(np.radians(phi), orders))
     shapes = np.einsum("tn,pm,nmsc->tpsc", waves[: len(theta)], waves, terms, optimize=True)
-    grid = Grid(theta, phi, np.ones(shapes.shape[:2], dtype=bool))
+    grid = TableGrid(theta, phi, np.ones(shapes.shape[:2], dtype=bool))
     patterns = PatternTable(frequencies, grid, cartesian(theta, phi, shapes), mix)
     return AntennaData(Scattering(frequencies, s), True, patterns)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.station import Vna
-from labctl.sim.twin import Device, Surroundings
+from labctl.sim.twin import Device, TwinContext
 from labctl.sim.twins._channel import Calibration, Measurement, Panel, Parameter, Receivers, Segment, driven
 from labctl.sim.twins._scpi import ScpiTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
@@ -49,7 +49,7 @@ class AnalyserTwin(ScpiTwin):
     """The fixed width of a block's byte count, if it has one."""
     first_trace: str
 
-    def __init__(self, surroundings: Surroundings, vna: Vna, device: Device) -> None:
+    def __init__(self, surroundings: TwinContext, vna: Vna, device: Device) -> None:
         super().__init__(surroundings)
         self.ports: int = vna.ports
         self.band = vna.band

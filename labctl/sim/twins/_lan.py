@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 from weakref import WeakKeyDictionary
 
-from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins.variants import Variants, ways_to_play
 
 _LATENCY_SECONDS = (0.0003, 0.001)
@@ -17,7 +17,7 @@ class LanTwin(ABC):
     serial = False
     variants: ClassVar[Variants] = {}
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: TwinContext) -> None:
         self._scheduler = surroundings.scheduler
         self._random = surroundings.random
         self._faults = surroundings.faults

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import ClassVar
 
-from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins import _scpi_syntax as syntax
 from labctl.sim.twins._lan import LanTwin
 from labctl.sim.twins._scpi_syntax import ScpiError
@@ -40,7 +40,7 @@ class ScpiTwin(LanTwin):
     """Whether whole numbers are answered with a plus sign."""
     joiner = b";"
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: TwinContext) -> None:
         super().__init__(surroundings)
         self.busy = False
         self.errors: deque[str] = deque()

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from labctl.bench.station import Instrument
 from labctl.sim.motor import Motor
-from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins.positioner import Drive, PositionerTwin, fixed
 from labctl.sim.twins.variants import Variants
 
@@ -35,7 +35,7 @@ class GrblTwin(PositionerTwin):
         "work_offset": (False, True),
     }
 
-    def __init__(self, surroundings: Surroundings, controller: Instrument, motors: Sequence[Motor]) -> None:
+    def __init__(self, surroundings: TwinContext, controller: Instrument, motors: Sequence[Motor]) -> None:
         self._line: Line | None = None
         self._deaf_until = -math.inf
         super().__init__(surroundings, controller, motors)

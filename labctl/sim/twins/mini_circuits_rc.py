@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from labctl.bench.station import Switch
 from labctl.sim.relays import TRAVEL_SECONDS, Relays
-from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins._lan import LanTwin
 from labctl.sim.twins.variants import Variants
 
@@ -20,7 +20,7 @@ class MiniCircuitsRcTwin(LanTwin):
         "defect": ("none", "stuck", "unpowered"),
     }
 
-    def __init__(self, surroundings: Surroundings, switch: Switch, relays: Relays) -> None:
+    def __init__(self, surroundings: TwinContext, switch: Switch, relays: Relays) -> None:
         super().__init__(surroundings)
         self._relays = relays
         self._four_way = all(route[0].upper() in "AB" for route in relays.routes)

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from labctl.bench.station import Instrument
 from labctl.sim.motor import Motor
-from labctl.sim.twin import Line, Surroundings
+from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins.variants import Variants, ways_to_play
 from labctl.units import parse_quantity
 
@@ -58,7 +58,7 @@ class PositionerTwin:
     troubles: ClassVar[tuple[str, ...]] = ()
     """More variants, each false by default, that a driver may refuse."""
 
-    def __init__(self, surroundings: Surroundings, controller: Instrument, motors: Sequence[Motor]) -> None:
+    def __init__(self, surroundings: TwinContext, controller: Instrument, motors: Sequence[Motor]) -> None:
         self.surroundings = surroundings
         self.controller = controller
         self.now = surroundings.scheduler.now

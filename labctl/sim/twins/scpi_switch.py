@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from labctl.bench.station import Switch
 from labctl.sim.relays import TRAVEL_SECONDS, Relays
-from labctl.sim.twin import Surroundings
+from labctl.sim.twin import TwinContext
 from labctl.sim.twins._scpi import ScpiTwin
 from labctl.sim.twins._scpi_syntax import ScpiError
 from labctl.sim.twins.variants import Variants
@@ -21,7 +21,7 @@ class ScpiSwitchTwin(ScpiTwin):
         "defect": ("none", "stuck"),
     }
 
-    def __init__(self, surroundings: Surroundings, switch: Switch, relays: Relays) -> None:
+    def __init__(self, surroundings: TwinContext, switch: Switch, relays: Relays) -> None:
         super().__init__(surroundings)
         self.identity = f"Agilent Technologies,{self._plays['model']},TWIN000001,2.49"
         self._relays = relays

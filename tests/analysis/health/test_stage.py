@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.layout import checks
+from labctl.dataset import checks
 from tests.analysis.antennas import reference, short_dipoles
 from tests.dry_runs import S_PARAMETERS, dry_run, sphere, verdicts, write_station
 

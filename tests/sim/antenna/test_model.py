@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from labctl.dataset import network_data, pattern_data
 from labctl.errors import InputError
 from labctl.formats.netcdf import save
-from labctl.layout import network_data, pattern_data
 from labctl.sim.antenna import load_antenna
 
 THETA, PHI = np.arange(0, 181, 5.0), np.arange(0, 360, 5.0)

@@ -6,13 +6,13 @@ from labctl.bench.station import Axis, Instrument
 from labctl.plugins import load_plugin
 from labctl.sim.motor import Motor
 from labctl.sim.scheduler import VirtualClock
-from labctl.sim.twin import Surroundings
+from labctl.sim.twin import TwinContext
 
 
 class Wire:
     def __init__(self, twin, channel, **variants):
         self.clock, self.heard = VirtualClock(), b""
-        around = Surroundings(self.clock.scheduler, variants=variants)
+        around = TwinContext(self.clock.scheduler, variants=variants)
         self.motor = Motor(Axis(channel=channel, limits=(-185, 185)), around)
         self.twin = load_plugin("twins", twin)(around, Instrument(driver=twin), [self.motor])
         self.twin.connect(self)

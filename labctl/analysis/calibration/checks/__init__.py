@@ -1,0 +1,1 @@
+"""The health checks that need a run's raw sweeps."""

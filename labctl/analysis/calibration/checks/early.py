@@ -1,0 +1,21 @@
+"""Mistakes in the chamber that show in a run's first points: each is named, with the blocks that it spoils."""
+
+from labctl.analysis.calibration.checks.cabling import cabling_findings
+from labctl.analysis.calibration.checks.common import Finding
+from labctl.analysis.calibration.checks.reference import reference_findings
+from labctl.analysis.calibration.patterns import CalibrationContext
+from labctl.analysis.calibration.raw import RawSweeps
+from labctl.campaign.store import StoredRun
+
+
+def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
+    """Look with every measurement that there is, whichever corrections the recipe applies."""
+    context = CalibrationContext.of(raw, raw.facts.corrections, configuration)
+    return [*reference_findings(raw), *cabling_findings(context, configuration)]
+
+
+def early_failures(store: StoredRun) -> list[Finding]:
+    """Return the failed checks among those that need no cuts, for the antenna being measured."""
+    raw, last = RawSweeps(store), store.last_point()
+    configuration = raw.goals[raw.blocks[last.block].step].configuration if last and raw.goals else ""
+    return [finding for finding in diagnose(raw, configuration) if finding.check.verdict == "fail"]

@@ -1,0 +1,148 @@
+"""The health checks of a calibrated run: on each pattern step, and on the run as a whole."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from labctl.analysis.calibration import gating
+from labctl.analysis.calibration.budget import Budget
+from labctl.analysis.calibration.checks.common import amplitude_db
+from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext
+from labctl.analysis.calibration.s_parameters import SMatrixSweep
+from labctl.analysis.health.grading import graded
+from labctl.campaign.store import StoredRun
+from labctl.dataset import Check, Verdict
+
+# (warn, fail): errors in dB of the signal.
+_NOISE_DB = (-40.0, -20.0)
+_DRIFT_DB = (-35.0, -20.0)
+_POLES_DB = (-35.0, -20.0)
+_HOOKUPS_DB = (-38.0, -22.0)
+_SAMPLING_DB = (-40.0, np.inf)
+_ECHO_DB = (-38.0, np.inf)
+_SEVERITY: tuple[Verdict, ...] = ("not checked", "pass", "warn", "fail")
+
+
+def _graded(name: str, level_db: float, limits: tuple[float, float], finding: str, advice: str) -> Check:
+    return graded(
+        name, warns=level_db > limits[0], fails=level_db > limits[1], finding=finding, advice=advice
+    )
+
+
+def worst(checks: Iterable[Check]) -> list[Check]:
+    """Return, of the checks with each name, the one with the worst verdict."""
+    kept: dict[str, Check] = {}
+    for check in checks:
+        if check.name not in kept or _SEVERITY.index(check.verdict) > _SEVERITY.index(
+            kept[check.name].verdict
+        ):
+            kept[check.name] = check
+    return list(kept.values())
+
+
+def pattern_checks(context: CalibrationContext, done: CalibratedPattern, budget: Budget) -> Iterator[Check]:
+    noise_db = amplitude_db(np.max(budget.noise.max(axis=1) / budget.peak))
+    finding = f"The noise is {-noise_db:.0f} dB below the peak."
+    yield _graded(
+        "signal to noise",
+        noise_db,
+        _NOISE_DB,
+        finding,
+        "Raise the power, narrow the IF bandwidth, or average.",
+    )
+    if context.raw.store.finished() and any(np.isnan(cut).any() for cut in done.readings.values.values()):
+        finding = "A continuous scan left a hole, so some directions are NaN."
+        yield Check(
+            "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
+        )
+    yield _drift(done, budget)
+    yield _poles(done, budget)
+    if "gating" in context.corrections:
+        yield _echoes(done, budget)
+    if done.gridded.beyond is not None:
+        yield _sampling(done, budget)
+    if left := [name for name in context.raw.facts.corrections if name not in done.applied]:
+        finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
+        advice = (
+            "The uncertainty does not cover those faults. Process the finished run with 'corrections: auto'."
+        )
+        yield Check("corrections", "warn", finding, advice)
+
+
+def _drift(done: CalibratedPattern, budget: Budget) -> Check:
+    if budget.drifted is None:
+        return Check("drift", "not checked", "No direction has been revisited yet.")
+    left_db = amplitude_db(budget.drift_left.max())
+    finding = f"Since calibration the paths moved by up to {amplitude_db(budget.drifted.max()):.0f} dB of the signal"
+    if "drift" in done.applied:
+        finding += f"; after tracking, {left_db:.0f} dB is left."
+        return _graded("drift", left_db, _DRIFT_DB, finding, "Calibrate afresh, and shorten 'revisit_every'.")
+    advice = "Calibrate afresh, and set 'corrections: {drift: true}' in the station."
+    return _graded("drift", left_db, _DRIFT_DB, f"{finding}, which is not tracked.", advice)
+
+
+def _poles(done: CalibratedPattern, budget: Budget) -> Check:
+    name, disagreement = "points measured twice", done.gridded.disagreement
+    if disagreement is None:
+        return Check(name, "not checked", "No pole was crossed more than once.")
+    by_port = (disagreement / budget.peak[:, None]).max(axis=0)
+    level_db = amplitude_db(by_port.max())
+    finding = (
+        f"Where cuts cross and close, at the poles, they agree to {level_db:.0f} dB of the peak; "
+        f"port {by_port.argmax() + 1} is the worst."
+    )
+    advice = (
+        "Look for echoes, a misaligned or reversed axis, the probe's cross-polarisation, or a loose cable."
+    )
+    return _graded(name, level_db, _POLES_DB, finding, advice)
+
+
+def _echoes(done: CalibratedPattern, budget: Budget) -> Check:
+    if done.gated is None:
+        advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
+        return Check("echoes", "warn", "The sweep is too narrow to gate, so the echoes remain.", advice)
+    # An echo that comes too soon to show in the delays still makes the poles disagree.
+    level_db = amplitude_db(max(done.gated.residual.max(), np.max(budget.unexplained / budget.peak[:, None])))
+    finding = gating.describe(done.gated)
+    if level_db > _ECHO_DB[0]:
+        finding = (
+            f"An echo and the antenna's ringing cannot be told apart, at {level_db:.0f} dB of the signal."
+        )
+    advice = "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector."
+    return _graded("echoes", level_db, _ECHO_DB, finding, advice)
+
+
+def _sampling(done: CalibratedPattern, budget: Budget) -> Check:
+    level_db = amplitude_db(np.max(budget.undersampling / np.maximum(budget.field, 1e-12)))
+    radius = f"{(done.goal.radius or 0) * 1e3:g} mm"
+    finding = f"The highest spherical orders for a radius of {radius} hold {level_db:.0f} dB of the field."
+    advice = (
+        "The stated radius is too small, or echoes are strong, so directions between the cuts may be "
+        "wrong. Give a larger 'radius', or use 'sampling: grid'."
+    )
+    return _graded("sampling", level_db, _SAMPLING_DB, finding, advice)
+
+
+def run_checks(store: StoredRun, sweeps: Iterable[SMatrixSweep]) -> Iterator[Check]:
+    if not store.finished():
+        yield Check(
+            "completeness",
+            "warn",
+            "The run is unfinished. What was not measured is NaN.",
+            "Run 'labctl resume'.",
+        )
+    for disagreement in (sweep.disagreement for sweep in sweeps if sweep.disagreement is not None):
+        finding = f"S-parameters measured in several hook-ups agree within {disagreement:.2g}."
+        advice = "Look for a missing load or a loose lead, or set 'corrections: {terminations: true}' in the station."
+        yield _graded("S-parameter hook-ups", amplitude_db(disagreement), _HOOKUPS_DB, finding, advice)
+    for again in (event.detail for event in store.events("re-measured")):
+        finding = f"On resuming, a stored point repeated to {again['change_db']:.0f} dB."
+        if not again["shifted"]:
+            yield Check("resumption", "pass", finding)
+        elif again["accepted"]:
+            yield Check("resumption", "fail", finding, "Something shifted during the pause. Measure again.")
+    if any(e.detail["corrected"] and not e.detail["analyser"]["corrected"] for e in store.events("settings")):
+        finding = "The S-parameters were measured with the analyser's correction off."
+        yield Check(
+            "analyser calibration", "warn", finding, "They include the leads. Calibrate, and measure again."
+        )

@@ -1,0 +1,129 @@
+"""What was measured on the calibrated leads: the antenna's S-matrix, and the terminations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.hookups import End, Hookup
+
+_ROUNDS = 20
+
+
+def _interpolated(
+    sweeps: Iterable[tuple[FloatArray, ComplexArray]], wanted: FloatArray
+) -> ComplexArray | None:
+    """Return values from whichever whole (frequencies, values) has points nearest ``wanted``; of equals, the last."""
+    from scipy.interpolate import CubicSpline
+
+    def furthest(sweep: tuple[FloatArray, ComplexArray]) -> float:
+        known = sweep[0]
+        above = np.searchsorted(known, wanted)
+        return float(np.minimum(known[above] - wanted, np.abs(wanted - known[above - 1])).max())
+
+    covering = [
+        (f, v) for f, v in sweeps if f[0] <= wanted[0] and wanted[-1] <= f[-1] and np.isfinite(v).all()
+    ]
+    if not covering:
+        return None
+    known, values = min(reversed(covering), key=furthest)
+    return values if len(known) == 1 else np.asarray(CubicSpline(known, values, axis=0)(wanted))
+
+
+class Terminations:
+    """The reflection of each load and cable end."""
+
+    def __init__(self, raw: RawSweeps) -> None:
+        self.measured: dict[tuple[End, int | None], list[tuple[MeasuredBlock, ComplexArray]]] = {}
+        for taken in raw.taken("terminations"):
+            for point in taken.points:
+                selected = next(iter(taken.block.states[point.state].cables), None)
+                for column, (_, end) in enumerate(taken.block.hookup.leads):
+                    key = (end, selected if end[0] == "cable" else None)
+                    self.measured.setdefault(key, []).append((taken, point.values[:, column]))
+
+    def of(self, end: End, frequencies: FloatArray, selected: int | None = None) -> ComplexArray | None:
+        """Return its reflection, with the switch on cable ``selected``; None if no sweep covers ``frequencies``."""
+        found = self.measured.get((end, selected)) or self.measured.get((end, None), [])
+        return _interpolated(((np.array(t.block.stimulus.frequencies), v) for t, v in found), frequencies)
+
+    def seen_by(
+        self, hookup: Hookup, ports: int, frequencies: FloatArray, selected: int | None
+    ) -> ComplexArray | None:
+        """Return ``[frequency, port]``, what terminates each antenna port; None if any is unknown."""
+        ends: dict[int, End] = {port: ("cable", cable) for cable, port in hookup.cables}
+        ends |= {port: ("load", port) for port in hookup.loads}
+        reflections = np.zeros((len(frequencies), ports), dtype=complex)
+        for port, end in ends.items():
+            if (reflection := self.of(end, frequencies, selected)) is None:
+                return None
+            reflections[:, port - 1] = reflection
+        return reflections
+
+
+@dataclass(frozen=True)
+class SMatrixSweep:
+    """One S-matrix against frequency."""
+
+    step: int
+    frequencies: FloatArray
+    s: ComplexArray
+    noise: FloatArray
+    """The rms error of one entry at each frequency, from repeated sweeps."""
+    disagreement: float | None
+    """The largest difference between hook-ups that hold the same entry."""
+    loads_corrected: bool
+
+    def only_at(self, frequencies: FloatArray) -> "SMatrixSweep":
+        """Return it at frequencies within its own; as it is, if it is unfinished."""
+        if (s := _interpolated([(self.frequencies, self.s)], frequencies)) is None:
+            return self
+        return replace(
+            self, frequencies=frequencies, s=s, noise=np.interp(frequencies, self.frequencies, self.noise)
+        )
+
+
+def s_sweeps(raw: RawSweeps, configuration: str, terminations: Terminations | None) -> list[SMatrixSweep]:
+    """Return each S-matrix of one antenna, assembled from its hook-ups. Entries not yet measured are NaN."""
+    mine = (taken for taken in raw.taken("s-parameters") if taken.block.hookup.configuration == configuration)
+    return [
+        _assemble(list(group), raw.goals[step].ports, terminations)
+        for step, group in groupby(mine, key=lambda taken: taken.block.step)
+    ]
+
+
+def _assemble(group: list[MeasuredBlock], ports: int, terminations: Terminations | None) -> SMatrixSweep:
+    frequencies = np.array(group[0].block.stimulus.frequencies)
+    seen = np.full((len(group), len(frequencies), ports, ports), np.nan, dtype=complex)
+    variances = []
+    for layer, taken in zip(seen, group, strict=True):
+        held = np.array([port - 1 for _, (_, port) in taken.block.hookup.leads])
+        sweeps = np.array([point.values for point in taken.points], dtype=complex)
+        layer[:, held[:, None], held] = sweeps.mean(axis=0).reshape(-1, len(held), len(held))
+        if len(sweeps) > 1:
+            variances.append(np.var(sweeps, axis=0, ddof=1).mean(axis=1) / len(sweeps))
+    matched, s = seen, mean_of_known(seen)
+    loads = [terminations and terminations.seen_by(t.block.hookup, ports, frequencies, None) for t in group]
+    correctable = len(group) > 1 and np.isfinite(s).all() and all(load is not None for load in loads)
+    if correctable:
+        reflections = np.array(loads)[:, :, None, :]
+        for _ in range(_ROUNDS):
+            matched = seen - (np.linalg.solve(np.eye(ports) - s * reflections, s) - s)
+            s = mean_of_known(matched)
+    noise = np.sqrt(np.mean(variances, axis=0)) if variances else np.zeros(len(frequencies))
+    disagreement = float(np.nanmax(np.abs(matched - s))) if len(group) > 1 else None
+    return SMatrixSweep(group[0].block.step, frequencies, s, noise, disagreement, bool(correctable))
+
+
+def mean_of_known(values: ComplexArray) -> ComplexArray:
+    """Return the mean over the first axis of what is not NaN, and NaN where nothing is."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.asarray(np.where(count, np.nansum(values, axis=0) / np.maximum(count, 1), np.nan))
+
+
+def s_at(sweeps: list[SMatrixSweep], frequencies: FloatArray) -> ComplexArray | None:
+    """Return the S-matrix at ``frequencies``, from the sweep that needs the least interpolation."""
+    return _interpolated(((sweep.frequencies, sweep.s) for sweep in sweeps), frequencies)

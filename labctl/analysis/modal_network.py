@@ -1,0 +1,116 @@
+"""The antenna as a network of modes: its modal S-parameters, and the figures that they give."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labctl.analysis.diagnostics import Findings, at_frequencies
+from labctl.analysis.pipeline import Values
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.single_ended import SingleEnded
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.config.model import WrongKey
+from labctl.dataset import Check
+from labctl.physics import sweeps
+from labctl.physics.modes import ModeSet, Transformation, has_isolated_impedances, isolated_impedances
+
+_ROUGH_INTERPOLATION = 3e-3
+
+
+@dataclass(frozen=True)
+class ModalNetwork:
+    """Single-ended data with its modes."""
+
+    data: SingleEnded
+    modes: ModeSet
+    z_mm: FloatArray
+
+    @classmethod
+    def of(cls, data: SingleEnded, recipe: Recipe) -> "ModalNetwork":
+        """Apply a recipe that has passed its check, or raise WrongKey."""
+        modes = recipe.mode_set(data.ports)
+        if recipe.mode_impedances is not None:
+            return cls(data, modes, np.array(recipe.mode_impedances))
+        if not has_isolated_impedances(modes.voltage, data.z):
+            raise WrongKey(
+                "modes",
+                f"on ports of {', '.join(f'{z:g}' for z in data.z)} ohm these modes couple, so they have no "
+                "impedances of their own. Add 'mode_impedances', one for each mode",
+            )
+        return cls(data, modes, isolated_impedances(modes.voltage, data.z))
+
+    @cached_property
+    def transformation(self) -> Transformation:
+        """From ports to modes."""
+        return Transformation.between(self.modes.voltage, self.data.z, self.z_mm)
+
+    @cached_property
+    def is_identity(self) -> bool:
+        """Whether the modes are just the ports."""
+        return bool(np.abs(self.transformation.k_aa - np.eye(self.data.ports)).max() < 1e-14)
+
+    @cached_property
+    def s_mm(self) -> ComplexArray:
+        """``[sweep_frequency, mode, mode]``."""
+        return self.data.s if self.is_identity else self.transformation.s_matrix(self.data.s)
+
+    @property
+    def s(self) -> ComplexArray:
+        """The single-ended S-matrix at each pattern frequency; NaN where the sweep does not give it."""
+        return self.data.s_at_patterns
+
+    def field_matrix(self, s: ComplexArray) -> ComplexArray:
+        """Return C, with F_mm = C·F_se. On isolated lines it is known even where ``s`` is not."""
+        return self.transformation.field_matrix(s if self.transformation.needs_s else np.nan_to_num(s))
+
+    def first_mode_reflection(self, s: ComplexArray) -> ComplexArray:
+        """Return the first mode's reflection with isolated mode impedances, whatever the recipe's are."""
+        voltage, z = self.modes.voltage, self.data.z
+        return Transformation.between(voltage, z, isolated_impedances(voltage, z)).s_matrix(s)[..., 0, 0]
+
+    def sweep_values(self, return_loss_db: float, findings: Findings) -> Values:
+        """Return the modes, and whatever follows from the sweep alone."""
+        values: Values = {"z_mm": self.z_mm, "mode_voltage": np.array(self.modes.voltage, dtype=float)}
+        if len(self.data.sweep):
+            values["s_mm"] = self.s_mm
+            for kind, s in (("se", self.data.s), ("mm", self.s_mm)):
+                values |= _sweep_figures(self.data.sweep, s, kind, return_loss_db, findings)
+            findings.explain_gaps(values, values, "Some S-parameters were not measured.")
+            self._check_interpolation(findings)
+        return values
+
+    def _check_interpolation(self, findings: Findings) -> None:
+        data = self.data
+        inside = sweeps.within(data.frequency, data.sweep[0], data.sweep[-1])
+        if not inside.all():
+            findings.notes.append(
+                f"The patterns {at_frequencies(data.frequency, ~inside)} lie outside the sweep of "
+                "S-parameters, so whatever needs both is NaN there. Widen the sweep."
+            )
+        rougher = sweeps.resample_s(data.sweep, data.s, data.frequency, max(min(len(data.sweep) - 1, 4), 1))
+        doubt = np.nan_to_num(np.abs(self.s - rougher)).max(axis=(-2, -1))
+        if (rough := doubt > _ROUGH_INTERPOLATION).any():
+            finding = (
+                f"The S-parameters {at_frequencies(data.frequency, rough)} are interpolated from a coarse "
+                f"sweep, and may be wrong by {doubt.max():.2g}."
+            )
+            advice = "Sweep more points, or include the patterns' frequencies."
+            findings.health.append(Check("interpolation", "warn", finding, advice))
+
+
+def _sweep_figures(sweep: FloatArray, s: ComplexArray, kind: str, level: float, findings: Findings) -> Values:
+    values: Values = {f"isolation_{kind}": sweeps.isolation(s)} if s.shape[-1] > 1 else {}
+    names = [f"{figure}_{kind}" for figure in ("band_start", "band_stop", "bandwidth")]
+    if len(sweep) < 2:
+        findings.withhold(names, "A band needs a sweep of more than one frequency.")
+        return values
+    reflections = np.diagonal(s, axis1=-2, axis2=-1).T
+    start, stop = np.array([sweeps.matched_band(sweep, one, level) for one in reflections]).T
+    measured = np.isfinite(reflections).any(axis=-1)
+    width = np.where(measured, np.nan_to_num(stop - start), np.nan)
+    if (width == 0).any():
+        findings.withhold(names[:2], f"Where the return loss never reaches {level:g} dB, there is no band.")
+    if kind == "mm" and ((start == sweep[0]) | (stop == sweep[-1])).any():
+        findings.notes.append("A matched band reaches the end of the sweep, and may be wider than stated.")
+    return values | dict(zip(names, (start, stop, width), strict=True))

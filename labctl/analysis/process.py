@@ -1,0 +1,202 @@
+"""Processing one input: opening a data set or a run, finding its recipe, and writing the result atomically."""
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from labctl.analysis.diagnostics import Findings
+from labctl.analysis.provenance import Origin, file_origin, memory_origin, stored_json
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.result import InMemory, ResultSummary, Sink, make_result
+from labctl.analysis.single_ended import SingleEnded, is_in_layout_order, read_single_ended
+from labctl.config.document import Document, read_document
+from labctl.config.model import WrongKey
+from labctl.dataset import FIELD_DIMS, S_DIMS
+from labctl.errors import InputError
+from labctl.files import atomic_write
+from labctl.formats.netcdf_stream import Contents, Writer, check_version, open_contents
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source: TypeAlias = "str | PathLike[str] | xr.Dataset"
+RecipeSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Recipe
+
+RAW_FILES = ("raw.sqlite", "raw.sqlite-wal")
+
+
+@dataclass(frozen=True)
+class WrittenRecipe:
+    """A valid recipe, with the document that can name the line of a later complaint."""
+
+    recipe: Recipe
+    document: Document
+
+    @classmethod
+    def read(cls, source: RecipeSource, name: str = "the recipe") -> "WrittenRecipe":
+        """Return the recipe in a file, a mapping or a model."""
+        if isinstance(source, Recipe):
+            return cls(source, Document(name, None))
+        document = (
+            Document(name, dict(source)) if isinstance(source, Mapping) else read_document(Path(source))
+        )
+        if document.data is None:
+            return cls(Recipe(), document)
+        if not isinstance(document.data, dict):
+            raise InputError(
+                f"{document.name} is not a recipe. Write keys and values, such as 'modes: quad'."
+            )
+        return cls(document.validate(Recipe), document)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """An input whose patterns can be read."""
+
+    name: str
+    data: SingleEnded
+    written: WrittenRecipe
+    files: tuple[Path, ...]
+    """What it was read from; nothing for a data set in memory."""
+    is_run: bool
+
+
+@contextmanager
+def open_source(source: Source, written: WrittenRecipe | None, configuration: str | None) -> Iterator[Opened]:
+    """Yield a data set or a run's calibrated data. With no recipe, it brings the one that it stores."""
+    path = Path(source) if isinstance(source, str | PathLike) else None
+    name = "the data set" if path is None else str(path)
+    is_run = path is not None and path.is_dir()
+    if configuration is not None and not is_run:
+        raise InputError(
+            f"{name} is not a run's folder, so it has no configuration to choose. Leave that out."
+        )
+    files: tuple[Path, ...] = () if path is None else (path,)
+    with ExitStack() as stack:
+        if path is None:
+            contents = _from_xarray(source, name)
+        elif is_run:
+            written, contents = _calibrate(path, written, configuration)
+            files = tuple(
+                path / file for file in RAW_FILES if (path / file).is_file() and (path / file).stat().st_size
+            )
+        else:
+            contents = _open_file(path, stack)
+        if written is None:
+            written = WrittenRecipe.read(
+                stored_json(contents.attrs, "recipe", {}, name), f"the recipe in {name}"
+            )
+        yield Opened(name, read_single_ended(contents, name), written, files, is_run)
+
+
+def _open_file(path: Path, stack: ExitStack) -> Contents:
+    contents = stack.enter_context(open_contents(path))
+    if is_in_layout_order(contents) and not contents.is_packed:
+        return contents
+    from labctl.formats.netcdf import open_lazily
+
+    return _from_xarray(stack.enter_context(open_lazily(path)), str(path))
+
+
+def _from_xarray(data: object, name: str) -> Contents:
+    import xarray as xr
+
+    from labctl.formats.netcdf import from_xarray
+
+    if not isinstance(data, xr.Dataset):
+        raise InputError(f"A {type(data).__name__} cannot be processed. Give a path or an xarray Dataset.")
+    check_version(data.attrs, name)
+    ordered = {
+        key: data[key].transpose(*dims)
+        for key, dims in (("s_se", S_DIMS), ("field_se", FIELD_DIMS))
+        if key in data and set(data[key].dims) == set(dims) and data[key].dims != dims
+    }
+    return from_xarray(data.assign(ordered))
+
+
+def _calibrate(
+    folder: Path, written: WrittenRecipe | None, configuration: str | None
+) -> tuple[WrittenRecipe, Contents]:
+    if not (folder / RAW_FILES[0]).is_file():
+        raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
+    from labctl.analysis.calibration.run import calibrate_run, stored_recipe
+
+    if written is None:
+        written = WrittenRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
+    return written, _from_xarray(
+        calibrate_run(folder, written.recipe.corrections, configuration), str(folder)
+    )
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Processing:
+    """How to process an input."""
+
+    written: WrittenRecipe | None = None
+    configuration: str | None = None
+    lenient: bool = False
+    threads: int = 1
+
+    @classmethod
+    def of(
+        cls, recipe: RecipeSource | None = None, configuration: str | None = None, lenient: bool = False
+    ) -> "Processing":
+        """Read and check the recipe, and use every core."""
+        return cls(
+            None if recipe is None else WrittenRecipe.read(recipe), configuration, lenient, usable_cores()
+        )
+
+    def result(
+        self, source: Source, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+    ) -> "xr.Dataset":
+        """Return the result: in memory, or streamed to the file ``out`` and opened from there."""
+        from labctl.formats.netcdf import open_detached, to_xarray
+
+        if out is None:
+            sink = InMemory()
+            return to_xarray(Contents(sink.arrays, self._make(source, sink).attrs))
+        self.to_file(source, Path(out), overwrite=overwrite)
+        return open_detached(Path(out))
+
+    def to_file(self, source: Source, out: Path, *, overwrite: bool) -> ResultSummary:
+        """Write the result. The input is closed first, so ``out`` may be the input itself."""
+        if out.name.lower() in RAW_FILES:
+            raise InputError(
+                f"{out} is the name of a run's raw data, which is never replaced. Name a .nc file."
+            )
+        with atomic_write(out, overwrite=overwrite) as scratch, closing(Writer(scratch)) as writer:
+            made = self._make(source, writer)
+            writer.describe(made.attrs)
+        return made
+
+    def _make(self, source: Source, sink: Sink) -> ResultSummary:
+        with open_source(source, self.written, self.configuration) as opened, ThreadPoolExecutor(1) as aside:
+            origins = aside.submit(_origins, opened)
+            findings = Findings(opened.name, self.lenient or opened.is_run)
+            try:
+                return make_result(
+                    opened.data,
+                    opened.written.recipe,
+                    sink,
+                    findings,
+                    origins=origins.result,
+                    threads=self.threads,
+                )
+            except WrongKey as wrong:
+                ending = "" if str(wrong).endswith((".", "?")) else "."
+                raise opened.written.document.error([wrong.key], f"{wrong}{ending}") from None
+
+
+def _origins(opened: Opened) -> list[Origin]:
+    own = [file_origin(path) for path in opened.files] or [memory_origin(opened.data)]
+    return own + [file_origin(path) for path in opened.written.recipe.files()]

@@ -1,0 +1,189 @@
+"""The recipe: what to make of single-ended data. Every key is optional."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
+
+from labctl.analysis.fixture_files import check_fixtures
+from labctl.analysis.recipe.mounting import Extensions, Fixtures, PhaseReference, Symmetry
+from labctl.analysis.recipe.sections import (
+    Amplifier,
+    Beam,
+    Brightness,
+    Environment,
+    Figures,
+    Limit,
+    Names,
+    OwnModes,
+)
+from labctl.analysis.recipe.values import OneOrMore, by_shape
+from labctl.config.model import AnyCase, Resistance, Settings, WrongKey
+from labctl.errors import InputError, suggest
+from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
+
+Ohms = Annotated[Resistance, Field(gt=0)]
+Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]
+Correction = Annotated[Literal["gating", "drift", "terminations", "polarisation", "leakage"], AnyCase]
+Corrections = Annotated[
+    Annotated[Literal["auto", "none"], AnyCase, Tag("<word>")]
+    | Annotated[tuple[Correction, ...], Tag("<list>")],
+    by_shape("auto, none or a list of corrections"),
+]
+Modes = Annotated[
+    Annotated[Literal["dual", "quad"], AnyCase, Tag("<word>")] | Annotated[OwnModes, Tag("<mapping>")],
+    by_shape("dual, quad, or a mapping with 'names' and 'voltage'"),
+]
+Receiver = Annotated[
+    Annotated[Amplifier, Tag("<mapping>")] | Annotated[tuple[Amplifier, ...], Tag("<list>")],
+    by_shape("an amplifier such as {file: lna.s2p}, or a list with one for each port"),
+]
+Basis = Annotated[
+    Literal["ludwig3", "theta-phi", "circular"],
+    BeforeValidator(lambda v: "ludwig3" if v is True else str(v).lower().replace(" ", "").replace("_", "-")),
+]
+
+
+class Recipe(Settings):
+    """How single-ended data becomes a result."""
+
+    format_version: Literal[1] = 1
+    modes: Modes | None = None
+    """``dual``, ``quad`` or your own. If left out, the ports are the modes."""
+    mode_impedances: tuple[Ohms, ...] | None = None
+    """One for each mode. If left out, those of isolated lines."""
+    from_modes: Impedances | None = None
+    """The input's ports are really the modes, as a solver gives them. The true ports have this impedance."""
+    port_extension: Extensions | None = None
+    """A line to remove from every port, or a list with one for each port."""
+    fixtures: Fixtures | None = None
+    """A two-port Touchstone file to remove from every port, or a list. Its port 2 faces the antenna."""
+    phase_reference: PhaseReference | None = None
+    """The point [x, y, z] that the patterns' phase is to refer to, or ``fitted`` for the phase centre."""
+    symmetry: Symmetry | None = None
+    """The symmetry that the antenna should have, for a health check."""
+    receiver: Receiver | None = None
+    """The amplifier on every port, or a list with one for each port."""
+    environment: Environment | None = None
+    """Sky, ground and ohmic-loss noise."""
+    infinite_ground: bool = False
+    """The patterns end at theta = 90° because nothing radiates below."""
+    polarimeter: Basis | None = None
+    """Store the beam pairs, Jones matrices, XPD and XPI in this polarisation basis."""
+    subsets: dict[str, Names] | None = None
+    """Named groups of modes, each beamformed on its own."""
+    beams: dict[str, Beam] | None = None
+    """Named beams with fixed weights."""
+    figures: Figures = Figures.model_construct()
+    """The levels at which figures of merit are read."""
+    limits: tuple[Limit, ...] | None = None
+    """Requirements, each of which passes or fails."""
+    corrections: Corrections = "auto"
+    """Which of the chamber's faults to correct in a run's raw data."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.receiver is None:
+            for key in self._receiver_users():
+                raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
+        if self.from_modes is not None and self.modes is None:
+            raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
+        if self.modes is not None:
+            self._check_counts(len(self.mode_set(0).names))
+        return self
+
+    def _receiver_users(self) -> Iterator[str]:
+        yield from (key for key in ("environment", "polarimeter") if getattr(self, key))
+        if any(beam.steer and beam.beamformer == "max_snr" for beam in (self.beams or {}).values()):
+            yield "beams"
+        if any(limit.needs_receiver for limit in self.limits or ()):
+            yield "limits"
+
+    def mode_set(self, ports: int) -> ModeSet:
+        """Return the modes; ``ports`` matters only if the recipe names none."""
+        if self.modes is None:
+            return ports_as_modes(ports)
+        return MODE_SETS[self.modes] if isinstance(self.modes, str) else self.modes.mode_set
+
+    def amplifiers(self, ports: int) -> tuple[Amplifier, ...]:
+        """Return the amplifier of each port; none without a receiver."""
+        return (self.receiver,) * ports if isinstance(self.receiver, Amplifier) else self.receiver or ()
+
+    def brightnesses(self) -> list[Brightness]:
+        """Return the parts of the environment that are more than one temperature."""
+        parts = (self.environment.sky, self.environment.ground) if self.environment else ()
+        return [part for part in parts if isinstance(part, Brightness)]
+
+    def fixture_files(self) -> list[str]:
+        """Return each of the fixtures' files once."""
+        names = self.fixtures if isinstance(self.fixtures, tuple) else (self.fixtures,)
+        return [name for name in dict.fromkeys(names) if name]
+
+    def files(self) -> list[Path]:
+        """Return the files that the recipe names."""
+        names = [a.file for a in self.amplifiers(1)] + [b.file for b in self.brightnesses()]
+        return [Path(name) for name in dict.fromkeys(names + self.fixture_files()) if name]
+
+    def check(self, ports: int, frequencies: Sequence[float] = ()) -> None:
+        """Raise WrongKey if the recipe cannot work for ``ports`` ports at these pattern frequencies."""
+        count = len(self.mode_set(ports).names)
+        if count != ports:
+            raise WrongKey(
+                "modes",
+                f"these modes are for {count} ports, but the antenna has {ports}. Give modes for {ports}",
+            )
+        self._check_counts(ports)
+        if self.receiver is not None:
+            self._check_band(ports, frequencies)
+        if self.fixtures is not None:
+            check_fixtures(self.fixture_files(), frequencies)
+
+    def _check_counts(self, ports: int) -> None:
+        if self.mode_impedances is not None and len(self.mode_impedances) != ports:
+            raise WrongKey(
+                "mode_impedances", f"give {ports} mode_impedances, not {len(self.mode_impedances)}"
+            )
+        if self.from_modes is not None and len(self.from_modes) not in (1, ports):
+            raise WrongKey("from_modes", f"give {ports} port impedances, or one for all")
+        if isinstance(self.receiver, tuple) and len(self.receiver) != ports:
+            raise WrongKey("receiver", f"list {ports} amplifiers, one for each port, or give one for all")
+        for key in ("port_extension", "fixtures"):
+            if isinstance(given := getattr(self, key), tuple) and len(given) != ports:
+                raise WrongKey(key, f"list {ports}, with null for a port that has none, or give one for all")
+        if self.symmetry is not None:
+            self.symmetry.check(ports)
+        for name, beam in (self.beams or {}).items():
+            if beam.weights is not None and len(beam.weights) != ports:
+                raise WrongKey("beams", f"beam '{name}' needs {ports} weights, one for each mode")
+        named = [("subsets", names) for names in (self.subsets or {}).values()]
+        named += [("limits", limit.modes) for limit in self.limits or () if limit.modes]
+        for key, names in named:
+            try:
+                self.mode_indices(names, ports)
+            except ValueError as error:
+                raise WrongKey(key, str(error)) from None
+
+    def mode_indices(self, names: Sequence[str] | None, ports: int) -> list[int]:
+        """Return the places of the named modes, in any letter case; of all modes for None."""
+        known = self.mode_set(ports).names
+        places = {name.casefold(): place for place, name in enumerate(known)}
+        for name in names or ():
+            if name.casefold() not in places:
+                raise ValueError(f"there is no mode '{name}'. {suggest(name, known)}")
+        return sorted({places[name.casefold()] for name in names or known})
+
+    def _check_band(self, ports: int, frequencies: Sequence[float]) -> None:
+        # Imported here because they bring in the file readers, which most recipes never need.
+        from labctl.analysis.stages.amplifiers import check_amplifiers
+        from labctl.analysis.stages.brightness import check_brightness
+
+        try:
+            check_amplifiers(self.amplifiers(ports), frequencies)
+        except InputError as error:
+            raise WrongKey("receiver", str(error)) from None
+        try:
+            for brightness in self.brightnesses():
+                check_brightness(brightness, frequencies)
+        except InputError as error:
+            raise WrongKey("environment", str(error)) from None

@@ -1,0 +1,238 @@
+"""The sections of a recipe: modes, amplifiers, surroundings, fixed beams, figures and limits."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
+
+from labctl.analysis.recipe.values import (
+    Complex,
+    ComplexOrTable,
+    DecibelsOrTable,
+    File,
+    Fraction,
+    KelvinOrTable,
+    OhmsOrTable,
+    OneOrMore,
+    OptimumOrTable,
+    by_shape,
+)
+from labctl.config.model import Angle, Decibels, Frequency, Settings, Temperature, WrongKey
+from labctl.physics.modes import ModeSet, is_singular
+
+Kelvin = Annotated[Temperature, Field(ge=0)]
+Polar = Annotated[Angle, Field(ge=0, le=180)]
+Names = Annotated[
+    tuple[str, ...], Field(min_length=1), OneOrMore, WithJsonSchema({"type": ["string", "array"]})
+]
+Beamformer = Annotated[
+    Literal["max_gain", "max_snr"], BeforeValidator(lambda v: str(v).strip().lower().replace("-", "_"))
+]
+
+
+class OwnModes(Settings):
+    """The user's own modes."""
+
+    names: Names | None = None
+    """One for each row of ``voltage``. M1, M2 and so on if left out."""
+    voltage: Annotated[tuple[tuple[Fraction, ...], ...], Field(min_length=1)]
+    """A row for each mode, with the share of each port's voltage in that mode's voltage."""
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        count = len(self.voltage)
+        if any(len(row) != count for row in self.voltage):
+            raise WrongKey("voltage", "the mode matrix must be square: one row per mode, one number per port")
+        if is_singular(self.voltage):
+            raise WrongKey(
+                "voltage",
+                "the mode matrix is singular: a row is zero or a combination of the others. "
+                "Give independent rows",
+            )
+        if self.names and not len(self.names) == len({n.casefold() for n in self.names if n}) == count:
+            raise WrongKey("names", f"give {count} different names, one for each row of the mode matrix")
+        return self
+
+    @property
+    def mode_set(self) -> ModeSet:
+        """The names and the matrix."""
+        return ModeSet(self.names or tuple(f"M{n + 1}" for n in range(len(self.voltage))), self.voltage)
+
+
+class Amplifier(Settings):
+    """One amplifier. Each parameter is a value or a table, and takes the place of the file's."""
+
+    file: File | None = None
+    """A two-port Touchstone file with noise data."""
+    t_min: KelvinOrTable = None
+    """The least noise temperature."""
+    nf_min: DecibelsOrTable = None
+    """The least noise figure in dB, in place of ``t_min``."""
+    r_n: OhmsOrTable = None
+    """The noise resistance."""
+    gamma_opt: OptimumOrTable = None
+    """The source reflection of least noise, on the port's reference impedance, or ``first-mode``."""
+    s11: ComplexOrTable = None
+    """The input reflection; 0 if left out."""
+    s21: ComplexOrTable = None
+    """The gain in amplitude; 1 if left out."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.t_min is not None and self.nf_min is not None:
+            raise WrongKey("nf_min", "t_min and nf_min say the same thing. Keep one")
+        given = {"t_min": self.t_min or self.nf_min, "r_n": self.r_n, "gamma_opt": self.gamma_opt}
+        missing = [key for key, value in given.items() if value is None]
+        if missing and self.file is None:
+            raise ValueError(f"the amplifier lacks {', '.join(missing)}. Add that, or a Touchstone 'file'")
+        return self
+
+
+class Brightness(Settings):
+    """A brightness temperature that is tabulated, a power law in frequency, or both."""
+
+    temperature: Kelvin | None = None
+    """The same in all directions."""
+    file: File | None = None
+    """A table of temperature_k against any of frequency_hz, theta_deg and phi_deg."""
+    at: Frequency | None = None
+    """The frequency at which a power law has the given temperature."""
+    index: Annotated[float, Field(ge=-10, le=10)] | None = None
+    """The exponent of the power law, such as -2.55 for the Galaxy."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.temperature is None) == (self.file is None):
+            raise ValueError("give either a 'temperature' or a 'file'")
+        if (self.at is None) != (self.index is None):
+            raise ValueError("a power law needs both 'at' and 'index'")
+        return self
+
+
+AnyBrightness = Annotated[
+    Annotated[Kelvin, Tag("<word>")] | Annotated[Brightness, Tag("<mapping>")],
+    by_shape("a temperature, or a mapping with 'temperature' or 'file'"),
+]
+
+
+class Environment(Settings):
+    """Noise from outside the amplifiers."""
+
+    sky: AnyBrightness | None = None
+    """The brightness above the horizon, and below it too if there is no ``ground``."""
+    ground: AnyBrightness | None = None
+    """The brightness beyond theta = 90°."""
+    antenna: Kelvin | None = None
+    """The antenna's physical temperature, for the noise of its ohmic loss."""
+
+
+class Direction(Settings):
+    """A direction in the antenna's frame."""
+
+    theta: Polar
+    phi: Angle = 0.0
+
+
+class Beam(Settings):
+    """A beam whose weights stay the same in all directions."""
+
+    weights: tuple[Complex, ...] | None = None
+    """One for each mode. The output is the sum of each conjugated weight times its mode's signal."""
+    steer: Direction | None = None
+    """Take the weights that ``beamformer`` finds for this direction."""
+    beamformer: Beamformer = "max_gain"
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.weights is None) == (self.steer is None):
+            raise ValueError("give a beam either 'weights' or 'steer'")
+        if self.weights is not None and not any(self.weights):
+            raise WrongKey("weights", "the weights are all zero. Give at least one that is not")
+        return self
+
+
+class Figures(Settings):
+    """The levels at which figures of merit are read."""
+
+    return_loss: Annotated[Decibels, Field(gt=0, le=200)] = 10.0
+    """A port or mode is matched where its return loss is above this."""
+    scan_angle: Polar = 60.0
+    """Spreads are taken inside this angle from the zenith."""
+    ixr: Annotated[Decibels, Field(ge=0, le=100)] = 15.0
+    """``ixr_angle`` is the angle out to which IXR stays above this."""
+
+
+def _ends(value: Any) -> Any:
+    pair = isinstance(value, list | tuple) and len(value) == 2
+    return {"start": value[0], "stop": value[1]} if pair else value
+
+
+class Band(Settings):
+    """A range of frequencies, with its ends."""
+
+    start: Frequency
+    stop: Frequency
+
+    @model_validator(mode="after")
+    def _ascending(self) -> Self:
+        if self.stop < self.start:
+            raise ValueError("the band stops below its start. Swap the two")
+        return self
+
+
+Level = Annotated[Decibels, Field(ge=-200, le=200)]
+QUANTITIES = (
+    "return_loss", "isolation", "peak_gain", "efficiency", "gain", "sensitivity", "noise_temperature", "ixr",
+)  # fmt: skip
+
+
+class Limit(Settings):
+    """One requirement: a quantity with its worst allowed value, and where that must hold."""
+
+    name: str | None = None
+    return_loss: Annotated[Level, Field(gt=0)] | None = None
+    """The least return loss of each mode, as a positive number of dB."""
+    isolation: Annotated[Level, Field(gt=0)] | None = None
+    """The least isolation of each mode from all others, as a positive number of dB."""
+    peak_gain: Level | None = None
+    """The least peak realised gain of each mode."""
+    efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The least total efficiency of each mode, as a fraction."""
+    gain: Level | None = None
+    """The least maximum gain inside the scan angle; with ``modes``, the least realised gain of each."""
+    sensitivity: Annotated[float, Field(gt=0)] | None = None
+    """The least maximum sensitivity inside the scan angle, in m²/K."""
+    noise_temperature: Annotated[Temperature, Field(gt=0)] | None = None
+    """The highest noise temperature of the maximum-SNR beam inside the scan angle."""
+    ixr: Level | None = None
+    """The least IXR inside the scan angle."""
+    modes: Names | None = None
+    """All modes if left out."""
+    band: Annotated[Band, BeforeValidator(_ends), WithJsonSchema({"type": ["array", "object"]})] | None = None
+    """All frequencies if left out."""
+    scan_angle: Polar | None = None
+    """The scan angle of ``figures`` if left out."""
+
+    @model_validator(mode="after")
+    def _one_quantity(self) -> Self:
+        if sum(getattr(self, key) is not None for key in QUANTITIES) != 1:
+            raise ValueError(f"give each limit exactly one of {', '.join(QUANTITIES)}")
+        if self.modes and self.needs_receiver:
+            raise WrongKey("modes", f"{self.quantity} belongs to all modes together. Remove 'modes'")
+        if self.scan_angle is not None and not self.is_directional:
+            raise WrongKey("scan_angle", f"{self.quantity} has no direction. Remove 'scan_angle'")
+        return self
+
+    @property
+    def quantity(self) -> str:
+        """The key of the quantity that is limited."""
+        return next(key for key in QUANTITIES if getattr(self, key) is not None)
+
+    @property
+    def needs_receiver(self) -> bool:
+        """Whether the quantity depends on the amplifiers."""
+        return self.quantity in ("sensitivity", "noise_temperature", "ixr")
+
+    @property
+    def is_directional(self) -> bool:
+        """Whether the limit holds inside a scan angle."""
+        return self.needs_receiver or self.quantity == "gain"

@@ -1,0 +1,130 @@
+"""The kinds of value in a recipe: complex numbers, tables against frequency, files, and either-or keys."""
+
+import cmath
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from labctl.units import parse_quantity
+
+FIRST_MODE = "first-mode"
+
+
+@dataclass(frozen=True)
+class FrequencyTable:
+    """Values at ascending frequencies, in hertz."""
+
+    frequencies: tuple[float, ...]
+    values: tuple[complex, ...]
+
+
+def parse_complex(value: object) -> complex:
+    """Read ``0.3``, ``0.3-0.1j``, or a magnitude and an angle: ``0.3 @ 45`` or ``-10 dB @ 45``."""
+    text = str(value).replace("−", "-").strip().lower()
+    magnitude, *angle = re.split("[@∠]", text, maxsplit=1)
+    try:
+        if magnitude.strip().endswith("db"):
+            number = complex(10 ** (parse_quantity(magnitude, "level") / 20))
+        else:
+            number = complex(re.sub(r"i(?=\)?$)", "j", magnitude.replace(" ", "").replace(",", ".")))
+        if angle:
+            number *= cmath.rect(1, math.radians(parse_quantity(angle[0], "angle")))
+    except (ValueError, OverflowError):
+        number = complex("nan")
+    if not cmath.isfinite(number):
+        raise ValueError(f"'{value}' is not a complex number. Write 0.3-0.1j, or 0.3 @ 45 with degrees")
+    return number
+
+
+def _fraction(value: object) -> float:
+    top, slash, bottom = str(value).replace("−", "-").replace(",", ".").partition("/")
+    try:
+        return float(top) / (float(bottom) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f"'{value}' is not a real number. Write 0.5 or 1/2") from None
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, FrequencyTable):
+        return {f"{f!r} Hz": _written(v) for f, v in zip(value.frequencies, value.values, strict=True)}
+    if isinstance(value, complex):
+        return repr(value).strip("()") if value.imag else value.real
+    return value
+
+
+def _or_table(read: Callable[[object], Any]) -> PlainValidator:
+    def validate(value: object) -> Any:
+        if not isinstance(value, dict):
+            return value if isinstance(value, FrequencyTable) else read(value)
+        rows = {parse_quantity(frequency, "frequency"): read(entry) for frequency, entry in value.items()}
+        if not rows or len(rows) < len(value) or FIRST_MODE in rows.values():
+            raise ValueError("a table needs one number for each frequency, as in {900 MHz: 0.3, 1 GHz: 0.2}")
+        return FrequencyTable(tuple(sorted(rows)), tuple(rows[frequency] for frequency in sorted(rows)))
+
+    return PlainValidator(validate)
+
+
+def _positive(kind: str) -> Callable[[object], float]:
+    def read(value: object) -> float:
+        number = parse_quantity(value, kind)
+        if number <= 0:
+            raise ValueError(f"'{value}' is an impossible noise parameter. It must be above zero")
+        return number
+
+    return read
+
+
+def _optimum(value: object) -> complex | str:
+    if isinstance(value, str) and re.fullmatch(r"first[-_ ]mode", value.strip().lower()):
+        return FIRST_MODE
+    try:
+        gamma = parse_complex(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or {FIRST_MODE}") from None
+    if abs(gamma) >= 1:
+        raise ValueError(f"'{value}' is an impossible noise parameter. Its magnitude must be below 1")
+    return gamma
+
+
+def _resolve(name: str, info: ValidationInfo) -> str:
+    folder = Path((info.context or {}).get("folder", "."))
+    return str((folder / Path(name).expanduser()).resolve())
+
+
+def _shape(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return "<list>"
+    return "<word>" if isinstance(value, str | int | float) else "<mapping>"
+
+
+def by_shape(expected: str) -> Discriminator:
+    """Choose among types tagged ``<word>``, ``<list>`` and ``<mapping>``, so that one complaint comes."""
+    return Discriminator(_shape, custom_error_type="shape", custom_error_message=f"Give {expected}")
+
+
+_WRITE = PlainSerializer(_written)
+_ONE = WithJsonSchema({"type": ["number", "string"]})
+_ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
+
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Complex = Annotated[complex, PlainValidator(parse_complex), _WRITE, _ONE]
+Fraction = Annotated[float, BeforeValidator(_fraction), _ONE]
+File = Annotated[str, AfterValidator(_resolve)]
+ComplexOrTable = Annotated[Any, _or_table(parse_complex), _WRITE, _ONE_OR_TABLE]
+KelvinOrTable = Annotated[Any, _or_table(_positive("temperature")), _WRITE, _ONE_OR_TABLE]
+OhmsOrTable = Annotated[Any, _or_table(_positive("resistance")), _WRITE, _ONE_OR_TABLE]
+DecibelsOrTable = Annotated[Any, _or_table(_positive("level")), _WRITE, _ONE_OR_TABLE]
+OptimumOrTable = Annotated[Any, _or_table(_optimum), _WRITE, _ONE_OR_TABLE]

@@ -1,0 +1,185 @@
+"""The stages that form the best beam in every direction, from all modes and from named subsets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.analysis.diagnostics import UNMEASURED, Findings, at_frequencies, describe_coverage
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.recipe.sections import Figures
+from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
+from labctl.arrays import FloatArray
+from labctl.dataset import Check, Verdict
+from labctl.physics import figures
+from labctl.physics.beams import Excitations, area_per_gain, best_beam, quadratic_form
+from labctl.physics.polarisation import ixr_from_contrast
+from labctl.physics.sphere import Grid
+
+BEAMFORMERS = ("max_gain", "max_snr")
+_DELICATE = 0.01
+
+
+def beam_variables(recipe: Recipe, ports: int) -> list[str]:
+    """Return the names of all that the recipe asks of the beamformers."""
+    group = ["gain", "effective_area", "weights", "field_of_view", "gain_spread"]
+    if recipe.receiver:
+        group += ["noise_temperature", "sensitivity", "sensitivity_spread", "survey_speed"]
+    fixed = [f"beam_{name}" for name in ("field", *group)] if recipe.beams else []
+    if recipe.receiver and ports > 1:
+        group += ["ixr", "ixr_angle"]
+    if recipe.environment:
+        group.append("receiver_noise_temperature")
+    subsets = [f"subset_{name}" for name in group] if recipe.subsets else []
+    return group + subsets + fixed + list(POLARIMETER if recipe.polarimeter else ())
+
+
+def beam_figures(gain: FloatArray, sensitivity: FloatArray | None, grid: Grid, scan_angle: float) -> Values:
+    """Return the figures of beams ``[..., θ, φ]``. With no receiver, the field of view goes by gain."""
+    view = figures.field_of_view(gain if sensitivity is None else sensitivity, grid)
+    values: Values = {"field_of_view": view, "gain_spread": figures.spread(gain, grid, scan_angle)}
+    if sensitivity is not None:
+        values["sensitivity_spread"] = figures.spread(sensitivity, grid, scan_angle)
+        values["survey_speed"] = sensitivity.max(axis=(-2, -1)).astype(float) ** 2 * view
+    return values
+
+
+def explain_beam_figures(gathered: Values, prefix: str, grid: Grid, findings: Findings) -> None:
+    """Give the reason for the gaps in :func:`beam_figures`."""
+    if not grid.covers(90 if grid.is_surface and grid.theta[-1] < 90 else 0):
+        reason = f"It needs the sky filled further, but {describe_coverage(grid)}."
+    else:
+        reason = "The beams are NaN in some directions, or the directions end inside the scan angle."
+    findings.explain_gaps(gathered, [prefix + key for key in (*BEAM_FIGURES, "ixr_angle")], reason)
+
+
+def _form_beams(
+    chunk: Chunk, modes: Sequence[int] | None, grid: Grid, levels: Figures
+) -> tuple[Values, Values]:
+    """Return the variables of one group of modes, and its whiteners and flags."""
+    pick = slice(None) if modes is None else list(modes)
+    matrices = {
+        key: chunk.values[key][:, pick][:, :, pick]
+        for key in ("accepted", "incident", "least_radiated_mm", "noise", "amplifier_noise")
+        if key in chunk.values
+    }
+    fields, accepted = chunk.values["fields_mm"][:, pick], matrices["accepted"]
+    excitations = Excitations.of(accepted, matrices["incident"], matrices["least_radiated_mm"])
+    area = area_per_gain(chunk.frequency).astype(fields.real.dtype)[:, None]
+    inner: Values = {"white_max_gain": excitations.whitener(accepted)}
+    best = best_beam(inner["white_max_gain"], fields)
+    maps: Values = {"gain": best.value[None], "weights": best.weights[None]}
+    if "noise" in matrices:
+        inner["white_max_snr"] = excitations.whitener(matrices["noise"])
+        quiet = best_beam(inner["white_max_snr"], fields)
+        temperature = 1 / quadratic_form(accepted, quiet.weights)
+        maps["weights"] = np.empty((2, *best.weights.shape), best.weights.dtype)
+        maps["weights"][0] = best.weights
+        np.multiply(quiet.weights, np.sqrt(temperature).astype(fields.dtype)[:, None], out=maps["weights"][1])
+        maps["gain"] = np.stack([best.value, quiet.value * temperature])
+        maps["noise_temperature"] = np.stack([quadratic_form(matrices["noise"], best.weights), temperature])
+        maps["noise_temperature"][0, np.isnan(inner["white_max_snr"][:, 0, 0])] = np.nan
+        maps["sensitivity"] = area * maps["gain"] / maps["noise_temperature"]
+        if chunk.values["fields_mm"].shape[1] > 1:
+            maps["ixr"] = ixr_from_contrast(quiet.contrast)
+    if "amplifier_noise" in matrices:
+        maps["receiver_noise_temperature"] = quadratic_form(matrices["amplifier_noise"], maps["weights"])
+    maps["effective_area"] = area * maps["gain"]
+    values = {key: array.reshape(*array.shape[:-1], *grid.shape) for key, array in maps.items()}
+    values |= beam_figures(values["gain"], values.get("sensitivity"), grid, levels.scan_angle)
+    if "ixr" in values:
+        values["ixr_angle"] = figures.ixr_angle(values["ixr"], grid, 10 ** (levels.ixr / 10))
+    inner["_accepted"], inner["_trusted"] = excitations.accepted, excitations.trusted
+    inner["_mostly"] = np.abs(excitations.rows).argmax(axis=-1)
+    return values, inner
+
+
+@dataclass(frozen=True)
+class Beamformers:
+    """All modes together. Leaves the whiteners ``white_max_gain`` and ``white_max_snr`` in the chunk."""
+
+    network: ModalNetwork
+    grid: Grid
+    recipe: Recipe
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return each beamformer's maps and figures."""
+        values, inner = _form_beams(chunk, None, self.grid, self.recipe.figures)
+        whiteners = (inner[f"white_{name}"] for name in BEAMFORMERS if f"white_{name}" in inner)
+        solved = np.stack([np.isfinite(white[:, 0, 0]) for white in whiteners], axis=-1)
+        return values | inner | {"excitations_used": inner["_trusted"].sum(axis=-1), "_solved": solved}
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Name every frequency at which the beams are restricted, delicate or absent."""
+        frequency, solved = self.network.data.frequency, gathered["_solved"]
+        maps = beam_variables(self.recipe, self.network.data.ports)
+        complete = (gathered["_measured"] == np.prod(self.grid.shape)).all(axis=(1, 2))
+        self._check_excitations(gathered, findings)
+        if (lost := ~solved[:, 0]).any():
+            reason = f"The S-parameters are missing or not passive {at_frequencies(frequency, lost)}."
+            findings.withhold(maps, reason)
+        if (lost := solved[:, 0] & ~solved[:, -1] & complete).any():
+            finding = (
+                f"The noise parameters give a beam no noise, or less, {at_frequencies(frequency, lost)}."
+            )
+            findings.health.append(Check("noise parameters", "fail", finding, "Check the receiver."))
+            findings.withhold(maps, finding)
+        if not complete.all():
+            findings.withhold(maps, UNMEASURED)
+        if self.grid.covers(90) and not self.grid.covers(180):
+            findings.notes.append("Field of view and survey speed count only the measured directions.")
+        explain_beam_figures(gathered, "", self.grid, findings)
+
+    def _check_excitations(self, gathered: Values, findings: Findings) -> None:
+        accepted, trusted = gathered["_accepted"], gathered["_trusted"]
+        dropped, delicate = ~trusted & np.isfinite(accepted), trusted & (accepted < _DELICATE)
+        effects = (
+            (dropped, "not passive, or nearly singular", "The beamformers leave it out, so gain may be low."),
+            (delicate, "nearly singular", "An error of 0.001 in S can change the gain by a fifth."),
+        )
+        for chosen, fault, effect in effects:
+            if not chosen.any():
+                continue
+            names = ", ".join(self.network.modes.names[n] for n in np.unique(gathered["_mostly"][chosen]))
+            where = at_frequencies(self.network.data.frequency, chosen.any(axis=1))
+            finding = (
+                f"The S-parameters are {fault} {where}: an excitation that is mostly {names} seems to "
+                f"accept {accepted[chosen].min():.2g} of its power. {effect}"
+            )
+            advice = "Calibrate the analyser again, or beamform a subset without that mode."
+            verdict: Verdict = "fail" if (dropped.all(axis=1) & chosen.any(axis=1)).any() else "warn"
+            findings.health.append(Check("beamformer", verdict, finding, advice))
+
+
+@dataclass(frozen=True)
+class Subsets:
+    """Each named group of modes on its own, with the other modes still terminated by their amplifiers."""
+
+    groups: Mapping[str, Sequence[int]]
+    grid: Grid
+    levels: Figures
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the variables of :class:`Beamformers`, with ``subset`` as first dimension."""
+        parts, restricted = [], []
+        for modes in self.groups.values():
+            values, inner = _form_beams(chunk, modes, self.grid, self.levels)
+            own = values["weights"]
+            values["weights"] = np.zeros((*own.shape[:2], *chunk.values["weights"].shape[2:]), own.dtype)
+            values["weights"][:, :, list(modes)] = own
+            parts.append(values)
+            restricted.append(~inner["_trusted"].all(axis=-1))
+        stacked = {f"subset_{key}": np.stack([part[key] for part in parts]) for key in parts[0]}
+        return stacked | {"_restricted": np.stack(restricted, axis=-1)}
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Say where a subset is restricted."""
+        for name, restricted in zip(self.groups, gathered["_restricted"].T, strict=True):
+            if restricted.any():
+                findings.notes.append(
+                    f"At {restricted.sum()} of the frequencies, subset '{name}' has an excitation whose "
+                    "S-parameters are missing, not passive or nearly singular. It is left out."
+                )
+        explain_beam_figures(gathered, "subset_", self.grid, findings)

@@ -1,0 +1,148 @@
+"""The stage that reads figures of merit from each port's or each mode's pattern."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from labctl.analysis.diagnostics import UNMEASURED, Findings, needs_realised_gain, needs_sphere
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.arrays import ComplexArray, FloatArray, real_diagonal
+from labctl.physics import figures
+from labctl.physics.beams import LEAST_ACCEPTED
+from labctl.physics.noise import accepted_share
+from labctl.physics.polarisation import axial_ratio
+from labctl.physics.sphere import Grid, overlap
+
+_INTEGRALS = ("directivity", "efficiency", "radiation_efficiency", "envelope_correlation")
+_POLARISATION = ("axial_ratio", "cross_polar_level")
+# How far the mean gain along a few cuts may exceed the mean over the sphere, for a small antenna.
+_CUTS_OVERSTATE = 2.0
+_ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
+
+
+@dataclass(frozen=True)
+class PatternFigures:
+    """Returns each figure with ``kind`` as its suffix.
+
+    It also leaves, with that suffix, ``radiated`` (the overlap P, if the directions fill a surface),
+    ``_resolved`` (where P can be trusted) and ``least_radiated``, which is what P must be at least, on any
+    directions.
+    """
+
+    network: ModalNetwork
+    grid: Grid
+    kind: Literal["se", "mm"]
+    scale: str
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the figures, NaN where the directions do not support them."""
+        if self.kind == "mm" and self.network.is_identity:
+            return {f"{key[:-3]}_mm": chunk.values[key] for key in chunk.values if _is_port_figure(key)}
+        fields, grid = chunk.values[f"fields_{self.kind}"], self.grid
+        parts = np.abs(fields)
+        parts *= parts
+        if not chunk.values["_measured"].all():
+            # With one polarisation measured, the figures are those of that polarisation.
+            absent = np.asarray(np.isnan(parts).all(axis=-1))
+            parts[absent & ~absent[..., ::-1]] = 0
+        power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
+        peak = figures.Peak.of(power, grid)
+        found = peak.value > 0
+        values: Values = {
+            "peak_gain": peak.value,
+            "peak_theta": np.where(found, grid.theta[peak.row], np.nan),
+            "peak_phi": np.where(found, grid.phi[peak.column], np.nan),
+            "beamwidth": figures.beamwidths(power, grid, peak),
+            "front_to_back": figures.front_to_back(power, grid, peak),
+            **self._polarisation(fields, power, peak),
+            **self._integrals(fields, peak, chunk.rows),
+        }
+        return {
+            f"{key}_{self.kind}": value for key, value in values.items() if key not in self._unsupported()
+        }
+
+    def _polarisation(self, fields: ComplexArray, power: FloatArray, peak: figures.Peak) -> Values:
+        ratio = axial_ratio(*np.moveaxis(peak.pick(fields, self.grid), -1, 0))
+        return {
+            "axial_ratio": np.where(peak.value > 0, ratio, np.nan),
+            "cross_polar_level": figures.cross_polar_level(fields, power, self.grid, peak),
+        }
+
+    def _integrals(self, fields: ComplexArray, peak: figures.Peak, rows: slice) -> Values:
+        if not self.grid.is_surface:
+            evenly = np.full(fields.shape[-1], 4 * np.pi / fields.shape[-1] / _CUTS_OVERSTATE)
+            return {"least_radiated": overlap(np.nan_to_num(fields), evenly)}
+        radiated = overlap(fields, self.grid.solid_angles.ravel())
+        total = real_diagonal(radiated)
+        fine = figures.resolves_beam(self.grid, peak, peak.value / total)
+        silent, total = total == 0, np.where(fine, total, np.nan)
+        s = self.network.s[rows]
+        if self.kind == "mm":
+            s = self.network.transformation.s_matrix(s)
+        accepted = accepted_share(s)
+        if self.scale == "gain":
+            accepted = np.ones_like(accepted)
+        values: Values = {
+            "radiated": radiated,
+            "_resolved": fine | silent,
+            "least_radiated": radiated,
+            "directivity": peak.value / total,
+            "efficiency": total,
+            "radiation_efficiency": np.where(accepted > LEAST_ACCEPTED, total / accepted, np.nan),
+        }
+        if np.isnan(radiated).any():
+            values["least_radiated"] = overlap(np.nan_to_num(fields), self.grid.solid_angles.ravel())
+        if fields.shape[1] > 1:
+            resolved = np.isfinite(total[..., :, None] * total[..., None, :])
+            values["envelope_correlation"] = np.where(
+                resolved, figures.envelope_correlation(radiated), np.nan
+            )
+        return values
+
+    def _unsupported(self) -> dict[str, str]:
+        """Return the figures that no frequency can have, with the reasons."""
+        reasons: dict[str, str] = {}
+        if not self.grid.covers(180):
+            reasons |= dict.fromkeys(_INTEGRALS, needs_sphere(self.grid))
+        if not self.network.data.has_phase:
+            reasons |= dict.fromkeys((*_POLARISATION, "envelope_correlation"), "The patterns have no phase.")
+        if self.scale != "realised_gain":
+            lost = ("efficiency",) if self.scale == "gain" else _ABSOLUTE
+            reasons |= dict.fromkeys(lost, needs_realised_gain(self.scale))
+        if self.network.data.ports == 1:
+            reasons.pop("envelope_correlation", None)
+        return reasons
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Give the reason for each figure that is absent or NaN."""
+        for key, reason in self._unsupported().items():
+            findings.withhold([f"{key}_{self.kind}"], reason)
+        measured = gathered["_measured"]
+        complete = bool((measured == np.prod(self.grid.shape)).all())
+        if self.kind == "se" and not (complete and self.grid.covers(180)):
+            findings.notes.append(
+                "Peaks are those of the measured directions, which are not the whole sphere."
+            )
+        if self.kind == "se" and (measured.any(axis=-1) & ~measured.all(axis=-1)).any():
+            findings.notes.append(
+                "Where one polarisation is missing, gain and beamwidth are the other's alone."
+            )
+        coarse = "The beam is too narrow for these steps in angle, or the pattern is zero"
+        reasons = {
+            "beamwidth": "That cut was not measured out to half power on both sides, or lies in a null.",
+            "front_to_back": "The direction opposite to the peak was not measured.",
+            **dict.fromkeys(
+                ("peak_gain", "peak_theta", "peak_phi", *_POLARISATION), "There is no field there."
+            ),
+            **dict.fromkeys(_INTEGRALS, f"{coarse}."),
+            "radiation_efficiency": f"{coarse}, or the accepted power is unknown or next to nothing.",
+        }
+        for key, reason in reasons.items():
+            cause = reason if complete or key in ("beamwidth", "front_to_back") else UNMEASURED
+            findings.explain_gaps(gathered, [f"{key}_{self.kind}"], cause)
+
+
+def _is_port_figure(key: str) -> bool:
+    return key.endswith("_se") and not key.startswith("field")

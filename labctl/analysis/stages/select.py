@@ -1,0 +1,173 @@
+"""Which stages a recipe and the data call for, and in what order."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from labctl.analysis.diagnostics import Findings, describe_coverage, needs_realised_gain
+from labctl.analysis.health.stage import Health
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.pipeline import ProcessingStage, Values
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.stages.amplifiers import Amplifiers, amplifiers_at, check_physical, modal_amplifiers
+from labctl.analysis.stages.beamforming import BEAMFORMERS, Beamformers, Subsets, beam_variables
+from labctl.analysis.stages.brightness import brightness_map
+from labctl.analysis.stages.fixed_beams import FixedBeams
+from labctl.analysis.stages.limits import WorstDirections
+from labctl.analysis.stages.pattern_figures import PatternFigures
+from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
+from labctl.analysis.stages.polarimetry import PAIRS, Polarimeter
+from labctl.analysis.stages.receiver import NoiseEnvironment, ReceiverModel
+from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.variables import POLARIMETER
+from labctl.physics.figures import CUTS
+from labctl.physics.polarisation import BASES
+from labctl.physics.sphere import SAME_ANGLE, Grid
+
+
+@dataclass
+class ProcessingPlan:
+    """What there is to do with one data set."""
+
+    values: Values
+    """What is known before any pattern is read."""
+    labels: dict[str, Any]
+    """The coordinates of every dimension that the result may add."""
+    grid: Grid | None = None
+    stages: list[ProcessingStage] = field(default_factory=list)
+    attrs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Attributes of variables, beyond their units and names."""
+
+
+def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -> ProcessingPlan:
+    """Return the work, or refuse what cannot be done."""
+    data = network.data
+    labels = dict.fromkeys(("mode", "mode_out", "mode_in"), network.modes.names)
+    work = ProcessingPlan(
+        network.sweep_values(recipe.figures.return_loss, findings), labels | _labels(recipe, data.ports)
+    )
+    errors = StatedErrors.of(data, findings.name)
+    if errors.of_s:
+        # Imported late, here and below, because most imported data states no errors.
+        from labctl.analysis.stages.uncertainty import s_uncertainties
+
+        work.values |= s_uncertainties(network, errors)
+    if recipe.receiver and len(data.sweep):
+        work.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
+        if not len(data.frequency):
+            _amplifiers(network, recipe, findings)
+    if not len(data.frequency):
+        if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
+            findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
+        work.stages.append(Health(network, errors, recipe.symmetry))
+        return work
+    _add_patterns(work, network, errors, recipe, findings)
+    return work
+
+
+def _add_patterns(
+    work: ProcessingPlan, network: ModalNetwork, errors: StatedErrors, recipe: Recipe, findings: Findings
+) -> None:
+    data, amplifiers = network.data, None
+    work.grid = grid = _grid(network, recipe, findings)
+    ports = PortPatterns(network)
+    modes = ModePatterns(network, ports.scale)
+    work.stages = [ports, PatternFigures(network, grid, "se", ports.scale)]
+    work.attrs["peak_gain_se"] = {"scale": ports.scale}
+    if modes.is_possible(findings):
+        work.stages += [modes, PatternFigures(network, grid, "mm", modes.scale)]
+        work.attrs["peak_gain_mm"] = {"scale": modes.scale}
+        work.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
+        if reason := _why_no_beams(network, modes.scale):
+            findings.withhold(beam_variables(recipe, data.ports), reason)
+            findings.withhold(["weights_to_ports", "excitations_used"], reason)
+        else:
+            amplifiers = _add_beams(work, network, recipe, grid, findings)
+    if errors.of_patterns and ports.scale == data.scale:
+        from labctl.analysis.stages.uncertainty import Uncertainty
+
+        warmth = recipe.environment.antenna if recipe.environment else None
+        work.stages.append(Uncertainty(network, errors, grid, amplifiers, warmth or 0.0))
+    elif errors.of_patterns:
+        findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
+    work.stages += [
+        Health(network, errors, recipe.symmetry, grid, ports.scale),
+        WorstDirections(recipe, grid),
+    ]
+
+
+def _labels(recipe: Recipe, ports: int) -> dict[str, Any]:
+    return {
+        **dict.fromkeys(("port", "port_out", "port_in"), range(1, ports + 1)),
+        **dict.fromkeys(("amplifier_out", "amplifier_in"), (1, 2)),
+        **dict.fromkeys(("output", "polarisation"), BASES[recipe.polarimeter or "ludwig3"]),
+        "cut": CUTS,
+        "pair": PAIRS,
+        "beamformer": BEAMFORMERS if recipe.receiver else BEAMFORMERS[:1],
+        "subset": tuple(recipe.subsets or ()),
+        "beam": tuple(recipe.beams or ()),
+    }
+
+
+def _grid(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Grid:
+    theta = network.data.theta
+    grounded = recipe.infinite_ground and theta[-1] <= 90 + SAME_ANGLE
+    if recipe.infinite_ground and not grounded:
+        findings.notes.append("The patterns go on below the horizon, so 'infinite_ground' is ignored.")
+    return Grid(theta, network.data.phi, grounded)
+
+
+def _why_no_beams(network: ModalNetwork, scale: str) -> str:
+    if scale != "realised_gain":
+        return needs_realised_gain(scale)
+    if not np.isfinite(network.s).all(axis=(-2, -1)).any():
+        return "A beam needs the whole S-matrix at the patterns' frequencies."
+    if not network.data.has_phase and network.data.ports > 1:
+        return "The patterns have no phase."
+    return ""
+
+
+def _amplifiers(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Amplifiers:
+    """Return the amplifiers at the pattern frequencies, or else along the sweep, and check them there."""
+    data = network.data
+    frequency, s = (data.frequency, network.s) if len(data.frequency) else (data.sweep, data.s)
+    amplifiers = amplifiers_at(recipe.amplifiers(data.ports), network, frequency, s)
+    check_physical(amplifiers, frequency, findings)
+    return amplifiers
+
+
+def _surroundings(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnvironment | None:
+    if recipe.environment is None:
+        return None
+    if not grid.covers(180):
+        finding = f"The environment's noise needs the whole sphere, but {describe_coverage(grid)}."
+        findings.refuse("environment", finding, "Without 'environment', the noise is the amplifiers' alone.")
+        return None
+    if grid.infinite_ground and recipe.environment.ground is not None:
+        findings.notes.append("An infinite ground plane hides the ground, so its brightness adds nothing.")
+    return NoiseEnvironment(grid, brightness_map(recipe.environment, grid), recipe.environment.antenna or 0.0)
+
+
+def _add_beams(
+    work: ProcessingPlan, network: ModalNetwork, recipe: Recipe, grid: Grid, findings: Findings
+) -> Amplifiers | None:
+    """Add the stages of the beams, and return the amplifiers that they use."""
+    ports = network.data.ports
+    amplifiers = _amplifiers(network, recipe, findings) if recipe.receiver else None
+    work.stages.append(ReceiverModel(network, amplifiers, _surroundings(recipe, grid, findings)))
+    work.stages.append(Beamformers(network, grid, recipe))
+    if recipe.subsets:
+        groups = {name: recipe.mode_indices(modes, ports) for name, modes in recipe.subsets.items()}
+        work.values["subset_member"] = np.array([np.isin(range(ports), g) for g in groups.values()], np.int8)
+        work.stages.append(Subsets(groups, grid, recipe.figures))
+    if recipe.beams:
+        fixed = FixedBeams(recipe.beams, grid, recipe.figures.scan_angle)
+        fixed.check_directions(findings)
+        work.stages.append(fixed)
+    if recipe.polarimeter and ports == 1:
+        findings.withhold(POLARIMETER, "A polarimeter needs at least two modes.")
+    elif recipe.polarimeter:
+        work.attrs["jones"] = {"basis": recipe.polarimeter}
+        work.stages.append(Polarimeter(recipe.polarimeter, grid))
+    return amplifiers

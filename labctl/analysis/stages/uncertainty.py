@@ -1,0 +1,164 @@
+"""Carries a data set's stated errors to S-parameters, patterns, gain, sensitivity and IXR."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labctl.analysis.diagnostics import UNMEASURED, Findings
+from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.pipeline import Chunk, Values
+from labctl.analysis.reference_planes import origin, removed_fixture
+from labctl.analysis.stages.amplifiers import Amplifiers
+from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.physics import deembedding, noise
+from labctl.physics.beams import area_per_gain, quadratic_form
+from labctl.physics.error_propagation import Denominator, Propagation, contrast_gradient, received, s_variance
+from labctl.physics.phase_centre import shift_factors
+from labctl.physics.pointing import turns
+from labctl.physics.sphere import Grid
+
+# An isolation is believed if what leaks is more than this many standard deviations of its error.
+_FLOOR_DEVIATIONS = 2.0
+
+
+def s_uncertainties(network: ModalNetwork, errors: StatedErrors) -> Values:
+    """Return the uncertainty of both S-matrices, and the floor of isolation between modes."""
+    s, modes = network.data.s, network.transformation
+    left, right = deembedding.s_slopes(s, removed_fixture(network.data, "sweep_frequency"))
+    modal_left = (modes.k_aa - np.nan_to_num(network.s_mm) @ modes.k_ab) @ left
+    modal_right = right @ np.swapaxes(network.field_matrix(s), -1, -2)
+    values: Values = {}
+    for name, known, slopes in (("se", s, (left, right)), ("mm", network.s_mm, (modal_left, modal_right))):
+        deviation = np.sqrt(errors.measured_s[:, None, None] * s_variance(*slopes))
+        values[f"s_{name}_uncertainty"] = np.where(np.isfinite(known), deviation, np.nan)
+    if network.data.ports > 1:
+        coupling = values["s_mm_uncertainty"][:, ~np.eye(network.data.ports, dtype=bool)]
+        values["s_isolation_floor"] = (_FLOOR_DEVIATIONS * coupling.max(axis=1)) ** 2
+    return values
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The stage for everything with directions. It follows the patterns, and the beams if there are any."""
+
+    network: ModalNetwork
+    errors: StatedErrors
+    grid: Grid
+    amplifiers: Amplifiers | None
+    antenna_temperature: float
+
+    @cached_property
+    def _fixture(self) -> ComplexArray:
+        return removed_fixture(self.network.data, "frequency")
+
+    @cached_property
+    def _origin(self) -> FloatArray:
+        return origin(self.network.data)
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return one standard deviation of each quantity that the chunk has."""
+        model, ports = self._model(chunk), self.network.data.ports
+        unit = np.broadcast_to(np.eye(ports, dtype=complex), model.left.shape)
+        errors = model.field_errors(unit, 0 * unit)
+        variance = errors.variance(self.errors.total(chunk.rows))
+        # A common scale is the one error that cannot make the ports look unlike each other.
+        common = self.errors.total(chunk.rows).scale
+        share = variance.sum(axis=(1, 2, 3)) / errors.scale.sum(axis=(1, 2, 3)) - common
+        values: Values = {
+            "field_se_uncertainty": self._stored(variance, chunk.values["fields_se"]),
+            "_error_share": np.sqrt(np.maximum(share, 0)),
+        }
+        if "fields_mm" in chunk.values:
+            values |= self._modes(chunk, model)
+        if "gain" in chunk.values:
+            for name, deviation in self._beams(chunk, model).items():
+                own = chunk.values[name]
+                shaped = np.where(np.isfinite(own), deviation.reshape(own.shape), np.nan)
+                values[f"{name}_uncertainty"] = shaped.astype(own.dtype)
+        return values
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Account for the gaps."""
+        findings.explain_gaps(gathered, ["uncertainty_budget", "isolation_floor"], UNMEASURED)
+
+    def _model(self, chunk: Chunk) -> Propagation:
+        fields, fixture = chunk.values["fields_se"], self._fixture[chunk.rows]
+        s = np.nan_to_num(self.network.s[chunk.rows])
+        # The antenna turns about the positioner's centre, wherever the phase has been referred to since.
+        shift = shift_factors(chunk.frequency, self._origin[chunk.rows], self.grid).astype(fields.dtype)
+        shift = shift.reshape(len(fields), 1, 1, -1)
+        area = self.grid.solid_angles.ravel() if self.grid.is_surface else 1.0
+        weights = np.isfinite(fields).any(axis=(1, 2)) * area
+        return Propagation(
+            np.nan_to_num(fields),
+            turns(fields / shift, self.grid) * shift,
+            np.nan_to_num(weights / weights.sum(axis=1, keepdims=True)),
+            deembedding.field_matrix(s, fixture),
+            *deembedding.s_slopes(s, fixture),
+            deembedding.field_feedback(s, fixture),
+        )
+
+    def _stored(self, variance: FloatArray, fields: ComplexArray) -> FloatArray:
+        deviation = np.where(np.isfinite(fields), np.sqrt(variance), np.nan).astype(fields.real.dtype)
+        return np.moveaxis(deviation, 2, -1).reshape(*fields.shape[:2], *self.grid.shape, 2)
+
+    def _modes(self, chunk: Chunk, model: Propagation) -> Values:
+        c, fields = chunk.values["to_modes"], chunk.values["fields_mm"]
+        errors = model.field_errors(c, self.network.transformation.k_ab.T.astype(complex) @ c)
+        total, known = self.errors.total(chunk.rows), np.isfinite(fields)
+        mean = errors.averaged(known.any(axis=1, keepdims=True).astype(float))
+        budget = np.sqrt(mean.variance(self.errors.by_source(chunk.rows)))[..., 0, 0]
+        peak = np.nan_to_num(np.abs(fields)).max(axis=(1, 2, 3))
+        measured = known.any(axis=(2, 3))
+        values = {
+            "field_mm_uncertainty": self._stored(errors.variance(total), fields),
+            "uncertainty_budget": np.where(measured, budget / peak[:, None], np.nan),
+        }
+        if len(c.T) > 1:
+            leak = np.where(measured, mean.mixed_in(total)[..., 0, 0], np.nan).max(axis=1)
+            values["isolation_floor"] = _FLOOR_DEVIATIONS**2 * leak / mean.scale.max(axis=(1, 2, 3))
+        return values
+
+    def _beams(self, chunk: Chunk, model: Propagation) -> Values:
+        """Gain and sensitivity do not depend on the modes, so the work is done at the ports."""
+        c, total = chunk.values["to_modes"], self.errors.total(chunk.rows)
+        s = self.network.s[chunk.rows]
+        weights = chunk.values["weights"]
+        weights = adjoint(c).astype(weights.dtype) @ weights.reshape(*weights.shape[:3], -1)
+        seen = [(beam, *received(beam, model.field)) for beam in weights]
+
+        def deviations(denominator: Denominator, matrix: ComplexArray) -> FloatArray:
+            gradients = (
+                denominator.gradient(beam * (size / quadratic_form(matrix, beam))[:, None], polarisation)
+                for beam, size, polarisation in seen
+            )
+            return np.sqrt([model.variance(gradient, total) for gradient in gradients])
+
+        values = {"gain": deviations(Denominator(-adjoint(s), 0 * s), noise.accepted_power(s))}
+        if self.amplifiers is None:
+            return values
+        noisy = self._noise(chunk, self.amplifiers)
+        area = area_per_gain(chunk.frequency)[:, None]
+        values["sensitivity"] = area * deviations(noisy, _at_ports(chunk, "noise"))
+        if "ixr" in chunk.values:
+            white = chunk.values["white_max_snr"] @ c
+            contrast = contrast_gradient(noisy, adjoint(white) @ white, model.field, weights[1])
+            ixr = chunk.values["ixr"].reshape(len(c), -1).astype(float)
+            values["ixr"] = 2 * ixr**1.5 * np.sqrt(model.variance(contrast, total))
+        return values
+
+    def _noise(self, chunk: Chunk, amplifiers: Amplifiers) -> Denominator:
+        s = self.network.s[chunk.rows]
+        slope = noise.receiver_noise_slope(s, amplifiers.noise.at(chunk.rows))
+        if "amplifier_noise" not in chunk.values:
+            return Denominator(slope, 0 * s)
+        outside = _at_ports(chunk, "noise") - _at_ports(chunk, "amplifier_noise")
+        warm = self.antenna_temperature
+        return Denominator(slope - warm * adjoint(s), outside - warm * noise.accepted_power(s))
+
+
+def _at_ports(chunk: Chunk, key: str) -> ComplexArray:
+    back: ComplexArray = np.linalg.inv(chunk.values["to_modes"]).astype(complex)
+    return np.asarray(back @ chunk.values[key] @ adjoint(back))

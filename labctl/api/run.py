@@ -1,0 +1,108 @@
+"""Planning, starting and resuming runs, and listing them."""
+
+import time
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from labctl.bench.operator import Operator
+from labctl.campaign.runner import Progress
+from labctl.campaign.store import FILE_NAME, StoredRun
+from labctl.campaign.store_writer import Store
+from labctl.engine.calibration_reuse import EarlierCalibration
+from labctl.engine.locks import file_lock
+from labctl.engine.outputs import RunSummary, summarise_run
+from labctl.engine.planning import Planning, PlanSummary
+from labctl.engine.procedure_file import load_procedure
+from labctl.engine.request import RunOptions, RunRequest
+from labctl.engine.start import default_folder, resume_run, run_folder, start_run
+from labctl.engine.station_file import load_station
+from labctl.errors import InputError
+from labctl.formats.netcdf import open_detached
+
+
+def run(
+    procedure: str | PathLike[str],
+    *,
+    station: str | PathLike[str] | None = None,
+    simulate: bool = False,
+    antenna: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    calibration: str | PathLike[str] | None = None,
+    seed: int | None = None,
+    note: str | None = None,
+    keep_going: bool = False,
+    confirm: bool = False,
+    operator: Operator | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    wire_log: str | PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Measure, process and report into the folder ``out``, and return the result.
+
+    ``procedure``, ``station`` and ``antenna`` are built-in names or files. ``calibration`` is an earlier run
+    whose path calibration is reused, and ``seed`` picks another simulated chamber. A failed health check
+    stops the run unless ``keep_going``. Real instruments need an ``operator``, whose ``ask(request)``
+    returns once ``request.text`` is done; with ``confirm`` it is also asked before anything moves.
+    """
+    folder = Path(out) if out is not None else default_folder(procedure)
+    request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
+    start_run(folder, request, RunOptions(operator, progress, confirm, keep_going, wire_log))
+    return open_detached(folder / "result.nc")
+
+
+def resume(
+    folder: str | PathLike[str],
+    *,
+    keep_going: bool = False,
+    confirm: bool = False,
+    operator: Operator | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    wire_log: str | PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Finish an interrupted run, on the station as it was stored, and return the result.
+
+    Points that a failed health check spoiled are taken again, unless ``keep_going``.
+    """
+    path = run_folder(folder)
+    resume_run(path, RunOptions(operator, progress, confirm, keep_going, wire_log))
+    return open_detached(path / "result.nc")
+
+
+def plan(
+    procedure: str | PathLike[str],
+    *,
+    station: str | PathLike[str] | None = None,
+    calibration: str | PathLike[str] | None = None,
+) -> PlanSummary:
+    """Check a procedure against a station, and say what it will take. No instrument is touched.
+
+    ``calibration`` is an earlier run whose path calibration is to be reused.
+    """
+    loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
+    earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
+    planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
+    complete = planning.preview()
+    if earlier:
+        earlier.check_covers(planning.plan.blocks)
+    return planning.summary(complete=complete)
+
+
+def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:
+    """Return the runs in ``folder`` and up to three levels below it, oldest first."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder. Check the name.")
+    stores = [path for depth in range(4) for path in Path(folder).glob("*/" * depth + FILE_NAME)]
+    return sorted((summarise_run(path.parent) for path in stores), key=lambda run: (run.started, run.folder))
+
+
+def add_note(folder: str | PathLike[str], text: str) -> None:
+    """Keep ``text`` with a run. Results made from it afterwards carry the note."""
+    path = Path(folder)
+    StoredRun(path).close()
+    with (
+        file_lock(path / ".lock", f"{path} is being measured, or is not yours to write. Add the note later."),
+        Store(path) as store,
+    ):
+        store.add_event(time.time(), "note", text=text)

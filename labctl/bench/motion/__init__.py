@@ -1,0 +1,1 @@
+"""Safe motion, above all positioner drivers."""

@@ -1,0 +1,65 @@
+"""Stopping every axis, over links that may be the very thing that failed."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from labctl.bench.clock import Clock
+from labctl.bench.motion.axis import DrivenAxis
+from labctl.errors import InstrumentError, LinkError, MotionError
+
+_HASTY_SECONDS = 0.3
+_STEADY_SECONDS = 0.25
+_BRAKING_SECONDS = 3.0
+_ROUNDS = 3
+
+
+def stop_all(axes: Sequence[DrivenAxis], clock: Clock) -> list[DrivenAxis]:
+    """Stop every axis, and return those that could not be seen to rest."""
+    for driven in axes:
+        driven.link.abandon()
+    # Those under way go first, and nothing is verified until all have been told.
+    doubtful = sorted(axes, key=lambda driven: driven.angle is not None)
+    for _ in range(_ROUNDS):
+        for driven in doubtful:
+            _tell(driven)
+        for driven in doubtful:
+            driven.link.abandon()
+        doubtful = [driven for driven in doubtful if not _rests(driven, clock)]
+    return doubtful
+
+
+def _tell(driven: DrivenAxis) -> None:
+    """Send the stop without first getting the link in step: a controller that is mute may still hear."""
+    link = driven.link
+    usual = link.synchronise, link.timeout
+    link.synchronise, link.timeout = lambda: None, min(link.timeout, _HASTY_SECONDS)
+    try:
+        with suppress(InstrumentError):
+            driven.driver.stop(driven.axis)
+    finally:
+        link.synchronise, link.timeout = usual
+
+
+def _rests(driven: DrivenAxis, clock: Clock) -> bool:
+    for _ in range(_ROUNDS):
+        try:
+            return _comes_to_rest(driven, clock)
+        except LinkError:
+            return False
+        except MotionError:
+            # Some controllers give a fault once, in the place of a reply.
+            continue
+    # One that answers nothing but an alarm has halted of itself.
+    return True
+
+
+def _comes_to_rest(driven: DrivenAxis, clock: Clock) -> bool:
+    deadline = clock.now() + 2 * driven.axis.ramp + _BRAKING_SECONDS
+    angle = driven.read().degrees
+    while True:
+        clock.sleep(_STEADY_SECONDS)
+        previous, angle = angle, driven.read().degrees
+        if angle == previous and not driven.moving():
+            return True
+        if clock.now() > deadline:
+            return False

@@ -1,0 +1,88 @@
+"""Starting moves, and waiting until they have truly ended."""
+
+from collections.abc import Mapping, Sequence
+
+from labctl.bench.clock import Clock
+from labctl.bench.motion.axis import DrivenAxis, Travel, travel_seconds
+from labctl.bench.positioner import Positioner
+
+_WATCH_SECONDS = 1.0
+_POLL_SECONDS = 0.05
+_STEADY_SECONDS = 0.1
+
+
+def start(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
+    """Start every axis towards its target, once each is known to be where it was left."""
+    origins = {driven: driven.locate() for driven in targets}
+    travels = []
+    for driver in dict.fromkeys(driven.driver for driven in targets):
+        own = {driven: target for driven, target in targets.items() if driven.driver is driver}
+        for driven in own:
+            driven.angle = driven.aim = None
+        _command(driver, own)
+        # Some controllers move their axes along one line, so that all take as long as the slowest.
+        seconds = max(travel_seconds(d.axis, own[d] - origins[d], d.speed) for d in own)
+        travels += [Travel(driven, origins[driven], target, seconds) for driven, target in own.items()]
+        # A reset just after the last reading would have sent them to relabelled angles.
+        for driven in own:
+            driven.check_for_reset()
+    return travels
+
+
+def _command(driver: Positioner, targets: Mapping[DrivenAxis, float]) -> None:
+    moves = [(driven.axis, driven.command_for(target)) for driven, target in targets.items()]
+    tried = False
+
+    def attempt() -> None:
+        nonlocal tried
+        if tried:
+            # An absolute move may be sent twice, unless a reset has changed what its angle means.
+            for driven in targets:
+                driven.check(thoroughly=True)
+        tried = True
+        driver.start_together(moves)
+
+    driver.link.retry(attempt)
+
+
+def wait_for_arrival(travels: Sequence[Travel], clock: Clock) -> float:
+    """Wait until every axis rests on its target, and return the time at which all will have settled."""
+    settled = clock.now()
+    pending = list(travels)
+    while pending:
+        wait = _POLL_SECONDS if any(travel.straying for travel in pending) else _WATCH_SECONDS
+        clock.sleep(min(min(travel.due for travel in pending) - clock.now(), wait))
+        for travel in list(pending):
+            if (rested := _look(travel, clock)) is not None:
+                settled = max(settled, rested + travel.driven.axis.settle)
+                pending.remove(travel)
+    return settled
+
+
+def _look(travel: Travel, clock: Clock) -> float | None:
+    """Return the time since which the axis has rested on its target, or None if it is not there yet."""
+    driven, began = travel.driven, clock.now()
+    if began >= travel.due - 1e-6:
+        if not driven.moving() and _steady_on_target(travel, clock, began):
+            return began
+        travel.due = clock.now() + _POLL_SECONDS
+    travel.read()
+    if not travel.advancing:
+        driven.check()
+    travel.check_deadline()
+    return None
+
+
+def _steady_on_target(travel: Travel, clock: Clock, began: float) -> bool:
+    """A controller may say "done" early and a reply may be garbled, so two readings must agree."""
+    first = travel.read()
+    if not travel.on_target(first.degrees):
+        return False
+    clock.sleep(max(began + _STEADY_SECONDS, first.after + _STEADY_SECONDS / 2) - clock.now())
+    if travel.read().degrees != first.degrees:
+        return False
+    driven = travel.driven
+    # A reset leaves a controller reading zero, which looks like arrival if zero was the target.
+    driven.check(thoroughly=abs(driven.axis.to_controller(first.degrees)) < 1e-6)
+    driven.angle, driven.aim = first.degrees, travel.target
+    return True

@@ -1,0 +1,153 @@
+"""Taking the points of one block, stopping at each or on the move."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from itertools import count, groupby, islice
+
+import numpy as np
+
+from labctl.bench.analyser import Sweep, Trace
+from labctl.bench.bench import Bench
+from labctl.bench.motion.mount import Scan
+from labctl.campaign.plan.blocks import Block, Pose
+from labctl.campaign.plan.timing import PACE, scan_speed, sweep_seconds
+from labctl.campaign.store import LEAST_READINGS, Point, well_tracked
+from labctl.errors import InstrumentError
+from labctl.physics.continuous_scan import while_turning
+
+# A scan whose samples fall this much further apart than planned has a hole, and is taken up again.
+_HOLE = 1.5
+_OVERLAP = 4
+_FRUITLESS_PASSES = 6
+# A sweep that takes this many times its planned time has met a mishap, and says nothing of the next.
+_SLOWEST = 5
+_SWITCHING = 0.05
+
+
+class Measurer:
+    """Yields the points of one block. The caller stores each before asking for the next."""
+
+    def __init__(self, bench: Bench, index: int, block: Block) -> None:
+        self._bench = bench
+        self._index = index
+        self._block = block
+        stimulus = block.stimulus
+        self._sweeps = [
+            Sweep(
+                stimulus.frequencies,
+                state.parameters,
+                stimulus.power_dbm,
+                stimulus.if_bandwidth,
+                stimulus.averages,
+                stimulus.corrected,
+            )
+            for state in block.states
+        ]
+        self._quickest = _SLOWEST * (sweep_seconds(stimulus, block.states[0]) + _SWITCHING)
+        self.settings = bench.analyser.configure(self._sweeps[0])
+
+    def stepped(self, take: int, first: int = 0) -> Generator[Point, None, None]:
+        """Yield the points from number ``first`` on."""
+        at, angles = None, {}
+        for number, (pose, state) in islice(enumerate(self._block.stops()), first, None):
+            if pose != at:
+                at, angles = pose, self._bench.mount.move_to(self._block.poses[pose])
+            point = self._point(take, number, state, angles)
+            yield replace(point, closes=True) if number == self._block.size - 1 else point
+
+    def scanned(self, axis: str, take: int, stored: Sequence[Point] = ()) -> Generator[Point, None, None]:
+        """Yield points along the cut, from a little before where the ``stored`` ones reach."""
+        taken, slowing, fruitless = list(stored), 1.0, 0
+        while fruitless < _FRUITLESS_PASSES:
+            origin = self._origin(axis, taken)
+            for point in self._pass(axis, take, origin, slowing):
+                yield point
+                if point.closes:
+                    return
+                taken.append(point)
+            take += 1
+            fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
+            slowing *= 0.6 if fruitless else 1
+        raise InstrumentError(
+            f"slow or lost replies keep leaving holes in the scan of {axis}. Check the links with "
+            "'labctl check', or use 'scan: stepped'."
+        )
+
+    def _origin(self, axis: str, taken: Sequence[Point]) -> float:
+        """Return where to take a cut up: with some overlap, and far enough from its end to track the axis."""
+        start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
+        sense, spacing = (1 if end > start else -1), self._block.scan_spacing
+        takes = [list(points) for _, points in groupby(taken, key=lambda point: point.take)]
+        tracks = (
+            np.array([r for point in take for r in point.readings]) for take in takes if well_tracked(take)
+        )
+        ends = (while_turning(track, sense)[-1:, 2] for track in tracks)
+        reached = max((sense * (float(angle) - start) for last in ends for angle in last), default=0.0)
+        whole_degrees = min(reached - _OVERLAP * spacing, abs(end - start) - LEAST_READINGS * spacing) // 1
+        return start + sense * max(whole_degrees, 0)
+
+    def _pass(self, axis: str, take: int, origin: float, slowing: float) -> Iterator[Point]:
+        """Yield a round at rest, rounds on the move, and a round at rest; or end early at a hole."""
+        bench, block = self._bench, self._block
+        states, numbers = range(len(block.states)), count()
+        angles = bench.mount.move_to(block.poses[0] | {axis: origin})
+        rounds = []
+        for state in states:
+            began = bench.clock.now()
+            yield self._point(take, next(numbers), state, angles)
+            rounds.append(bench.clock.now() - began)
+        # One slow sweep, such as one that had to be repeated, should not set the pace of a whole cut.
+        self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
+        cycle = 1.05 * len(rounds) * self._quickest
+        speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
+        with bench.mount.scan(axis, block.poses[-1][axis], speed) as scan:
+            for point in self._on_the_move(scan, axis, angles, scan.speed):
+                if point is None:
+                    return
+                yield replace(point, take=take, number=next(numbers))
+        angles = bench.mount.move_to(block.poses[-1])
+        for state in states:
+            yield replace(self._point(take, next(numbers), state, angles), closes=state == states[-1])
+
+    def _on_the_move(self, scan: Scan, axis: str, angles: Pose, speed: float) -> Iterator[Point | None]:
+        clock, spacing = self._bench.clock, self._block.scan_spacing
+        readings: list[tuple[float, float, float]] = []
+        recent = [angles[axis]] * 3
+        previous = dict.fromkeys(range(len(self._block.states)), clock.now())
+
+        def read() -> None:
+            reading = scan.read()
+            readings.append((reading.before, reading.after, reading.degrees))
+            recent.append(reading.degrees)
+
+        while not scan.arrived:
+            began, first = clock.now(), len(recent) == 3
+            for state in previous:
+                point = self._point(0, 0, state, angles, read if state == 0 else None)
+                # The axis may have had a long start, if the command's own reply was slow.
+                gap = (point.start - previous[state]) * speed + (abs(recent[3] - recent[0]) if first else 0)
+                if gap > _HOLE * spacing:
+                    yield None
+                previous[state] = point.start
+                # The middle of three readings, since one may be garbled.
+                where = angles | {axis: sorted(recent[-3:])[1]}
+                yield replace(point, angles=where, moving=True, readings=tuple(readings))
+                readings.clear()
+            if not scan.arrived:
+                clock.sleep(began + PACE * spacing / speed - clock.now())
+        # The reading that showed the arrival may have been held up while the axis ran on.
+        if abs(recent[-1] - recent[-2]) > _HOLE * spacing:
+            yield None
+
+    def _point(
+        self, take: int, number: int, state: int, angles: Pose, during: Callable[[], None] | None = None
+    ) -> Point:
+        trace = self._sweep(state, during)
+        return Point(self._index, take, number, state, trace.start, trace.seconds, angles, trace.values)
+
+    def _sweep(self, state: int, during: Callable[[], None] | None) -> Trace:
+        bench, routes = self._bench, self._block.states[state].routes
+        if bench.router and routes:
+            bench.router.select(routes)
+        bench.analyser.configure(self._sweeps[state])
+        return bench.analyser.measure(during)

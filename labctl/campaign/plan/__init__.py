@@ -1,0 +1,1 @@
+"""Turning a procedure into blocks that are checked and timed before anything moves."""

@@ -1,0 +1,119 @@
+"""The plan as values. They are stored with a run, and are all that processing knows of the chamber."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, Literal
+
+from labctl.hookups import Hookup
+
+Pose = dict[str, float]
+
+Purpose = Literal[
+    "s-parameters",  # The antenna on calibrated leads.
+    "terminations",  # Loads, cable ends and the reference antenna on calibrated leads.
+    "leakage",  # Loads in place of the antenna.
+    "reference",  # The reference antenna at boresight.
+    "sense",  # The reference antenna tilted either way.
+    "revisit",  # The same few directions, again and again.
+    "earlier revisit",  # Of the run whose calibration is reused. It shows the drift since.
+    "pattern",
+    "gain",  # A pair of antennas, or the two cables joined.
+    "prompt",
+]
+CALIBRATION: tuple[Purpose, ...] = ("terminations", "leakage", "reference", "sense")
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    frequencies: tuple[float, ...]
+    power_dbm: float
+    if_bandwidth: float
+    averages: int
+    corrected: bool = False
+    """Whether the analyser's own calibration is applied."""
+
+
+@dataclass(frozen=True)
+class State:
+    """One setting of the switch, and what a sweep reads in it."""
+
+    parameters: tuple[tuple[int, int], ...]
+    """(receiving, source) analyser ports."""
+    routes: tuple[str, ...] = ()
+    cables: tuple[int, ...] = ()
+    """The range cable behind each parameter; for terminations, the cable that the switch selects."""
+    channel: int | None = None
+    """Of a switched probe: 0 horizontal, 1 vertical."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Points in one hook-up, such as a cut. A point is one sweep, in one state, at one pose."""
+
+    purpose: Purpose
+    step: int
+    """The index of the procedure's step that needs it."""
+    hookup: Hookup
+    stimulus: Stimulus
+    states: tuple[State, ...] = ()
+    poses: tuple[Pose, ...] = field(default_factory=lambda: ({},))
+    sweeps: int = 1
+    """At each pose, in each state."""
+    scan_axis: str | None = None
+    """If set, this axis turns without stopping from the first pose to the last."""
+    scan_spacing: float = 0.0
+    """The most degrees that it may turn between two sweeps in one state."""
+    repeat: int = 0
+    checkpoint: bool = False
+    """Whether the health checks that can fail early are due after it."""
+    text: str = ""
+    origin: str = ""
+    """Of an earlier revisit: tells apart the runs and steps that such blocks came from."""
+
+    def stops(self) -> Iterator[tuple[int, int]]:
+        """Yield the index of the pose and of the state for each point of a stepped block, in order."""
+        for pose, state, _ in product(range(len(self.poses)), range(len(self.states)), range(self.sweeps)):
+            yield pose, state
+
+    @property
+    def size(self) -> int:
+        """The number of points, if it is stepped."""
+        return len(self.poses) * len(self.states) * self.sweeps
+
+
+@dataclass(frozen=True)
+class PlannedStep:
+    """What one step of the procedure is to yield."""
+
+    kind: str
+    configuration: str
+    antenna: str
+    ports: int
+    written: dict[str, Any]
+    """The step as the procedure gave it."""
+    frequencies: tuple[float, ...] = ()
+    theta: tuple[float, ...] = ()
+    phi: tuple[float, ...] = ()
+    cuts: tuple[float, ...] = ()
+    """The values of φ that are measured, where the grid is to be rebuilt from fewer."""
+    radius: float | None = None
+
+
+@dataclass(frozen=True)
+class RangeParameters:
+    """What processing may know of the station: what a user can read off data sheets and a tape measure."""
+
+    geometry: str
+    distance: float
+    switched_probe: bool
+    reference_gain: tuple[tuple[float, float], ...]
+    """(hertz, dBi)."""
+    reference_uncertainty_db: float
+    reference_offset: tuple[float, float] | None
+    corrections: tuple[str, ...]
+    longest_echo: float
+    s_uncertainty: float
+    alignment: float
+    cable_phase: float
+    reflectivity_db: float

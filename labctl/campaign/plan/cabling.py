@@ -1,0 +1,110 @@
+"""The hook-ups that fit an antenna on a station, and the words that tell the operator how to make each."""
+
+from itertools import combinations
+
+from labctl.bench.station import Station
+from labctl.campaign.plan.blocks import State
+from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
+
+
+def lead_hookups(station: Station, ports: int, configuration: str) -> list[Hookup]:
+    """Return hook-ups on the calibrated leads that between them hold every pair of antenna ports."""
+    everything = range(1, ports + 1)
+    half = station.vna.ports // 2
+    groups = [tuple(everything[at : at + half]) for at in range(0, ports, half)]
+    chosen = (
+        [tuple(everything)] if ports <= station.vna.ports else [a + b for a, b in combinations(groups, 2)]
+    )
+    return [
+        Hookup(
+            AUT,
+            configuration,
+            leads=tuple((lead, ("port", port)) for lead, port in enumerate(group, 1)),
+            loads=tuple(port for port in everything if port not in group),
+        )
+        for group in chosen
+    ]
+
+
+def pattern_hookups(station: Station, ports: int, configuration: str, together: bool) -> list[Hookup]:
+    """Return hook-ups on the range cables that between them hold every antenna port.
+
+    Each moves as few cables as it can. The ports that keep theirs are measured again at no cost, and
+    show whether anything else changed.
+    """
+    cables = min(ports, len(station.cable_ports) if together or station.antenna_routes else 1)
+    on: dict[int, int] = {}
+    hookups = []
+    for first in range(1, ports + 1, cables):
+        on |= dict(enumerate(range(first, min(first + cables, ports + 1)), 1))
+        loads = tuple(port for port in range(1, ports + 1) if port not in on.values())
+        hookups.append(Hookup(AUT, configuration, cables=tuple(on.items()), loads=loads))
+    return hookups
+
+
+def range_states(station: Station, cables: list[int]) -> tuple[State, ...]:
+    """Return the states in which the probe transmits to ``cables``, on each channel that it has."""
+    channels = enumerate(station.probe_routes) if station.probe_routes else [(None, None)]
+    groups = [[cable] for cable in cables] if station.antenna_routes else [cables]
+    states = []
+    for channel, probe_route in channels:
+        for group in groups:
+            routes = [station.antenna_routes[group[0] - 1]] if station.antenna_routes else []
+            routes += [probe_route] if probe_route else []
+            parameters = tuple((station.cable_ports[cable - 1], station.probe.vna_port) for cable in group)
+            states.append(State(parameters, tuple(routes), tuple(group), channel))
+    return tuple(states)
+
+
+def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
+    """Return what to do, a line for each cable and load. ``antenna`` is the name of the one under test."""
+    mounted = {AUT: antenna, REFERENCE: f"the {station.reference.name}"}.get(
+        hookup.antenna or "", hookup.antenna
+    )
+    lines = []
+    if hookup.antenna == AUT:
+        lines.append(
+            f"Mount {mounted}" + (f", as '{hookup.configuration}'." if hookup.configuration else ".")
+        )
+    elif hookup.antenna:
+        along = "y" if hookup.turn else "x"
+        lines.append(f"Mount {mounted} facing along the positioner's z, polarised along its +{along}.")
+    if hookup.antenna == REFERENCE and (offset := station.reference.offset):
+        lines.append(
+            f"Set it {offset[0] * 1e3:g} mm along x and {offset[1] * 1e3:g} mm along y from the axis."
+        )
+    if not hookup.leads:
+        lines.append(_source(station, hookup))
+    for cable, port in hookup.cables:
+        end = f"antenna port {port}" if hookup.antenna == AUT else mounted
+        lines.append(f"Connect {_cable(station, cable)} to {end}.")
+    if not (hookup.cables or hookup.leads or hookup.source == THROUGH):
+        lines.append("Put a load on the antenna end of every range cable.")
+    for lead, far_end in hookup.leads:
+        lines.append(f"Connect the calibrated lead of analyser port {lead} to {_end(station, far_end)}.")
+    lines += [f"Put load {port} (50 ohm) on antenna port {port}." for port in hookup.loads]
+    return "\n".join(lines)
+
+
+def _source(station: Station, hookup: Hookup) -> str:
+    cable = f"the probe cable (analyser port {station.probe.vna_port})"
+    if hookup.source == THROUGH:
+        pad = f", through the {hookup.pad_db:g} dB pad" if hookup.pad_db else ""
+        return f"Join {cable} to {_cable(station, 1)}{pad}."
+    if hookup.source == PROBE:
+        return f"Connect {cable} to the probe."
+    return f"Put {hookup.source} in the probe's place, polarised horizontally, on {cable}."
+
+
+def _cable(station: Station, cable: int) -> str:
+    if station.antenna_routes:
+        return f"range cable {cable} (switch route {station.antenna_routes[cable - 1]})"
+    return f"range cable {cable} (analyser port {station.cable_ports[cable - 1]})"
+
+
+def _end(station: Station, end: End) -> str:
+    kind, number = end
+    if kind == "cable":
+        return f"the antenna end of {_cable(station, number)}"
+    names = {"port": f"antenna port {number}", "load": f"load {number}"}
+    return names.get(kind, f"the {station.reference.name}")

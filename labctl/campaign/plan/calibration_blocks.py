@@ -1,0 +1,145 @@
+"""The blocks that calibrate the paths, and those that the station's corrections need."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from math import asin, degrees, hypot
+
+import numpy as np
+
+from labctl.arrays import SPEED_OF_LIGHT
+from labctl.bench.station import GEOMETRY_AXES, Station
+from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
+from labctl.campaign.plan.cabling import range_states
+from labctl.campaign.plan.cuts import within_limits
+from labctl.hookups import REFERENCE, End, Hookup
+
+# A calibration's noise enters every direction, so it is averaged well below a single point's.
+_SWEEPS = 8
+_LARGEST_TILT = 10.0
+# Reflections through long cables turn quickly with frequency.
+_REFLECTION_STEP = 2e6
+_MOST_REFLECTION_POINTS = 1601
+
+
+def boresight(station: Station, **angles: float) -> Pose | None:
+    """Return boresight, changed by those of ``angles`` that the station has; None if it is out of reach."""
+    return within_limits(station, {name: angles.get(name, 0.0) for name in station.axes})
+
+
+def vertical(station: Station) -> float:
+    """Return the angle at which a rotating probe is vertical."""
+    return 90.0 if boresight(station, probe=90) else -90.0
+
+
+def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
+    """Return the first of the ``needed`` calibrations that the ``earlier`` ones do not hold."""
+    held = {part for block in earlier for part in _parts(block)}
+    return next((b for b in needed if b.purpose != "sense" and not held.issuperset(_parts(b))), None)
+
+
+def _parts(block: Block) -> Iterator[tuple[object, ...]]:
+    cables = {cable for state in block.states for cable in state.cables}
+    ends = [end for _, end in block.hookup.leads] or [("cable", cable) for cable in cables]
+    for end, pose in product(ends, block.poses):
+        yield block.purpose, block.stimulus.frequencies, block.hookup.turn, end, *sorted(pose.items())
+
+
+def quietest(stimuli: Iterable[Stimulus]) -> list[Stimulus]:
+    """Return, for each set of frequencies, the stimulus with the least noise. All steps there share it."""
+    best: dict[tuple[float, ...], Stimulus] = {}
+    for stimulus in stimuli:
+        best[stimulus.frequencies] = min(best.get(stimulus.frequencies, stimulus), stimulus, key=_noise)
+    return list(best.values())
+
+
+def _noise(stimulus: Stimulus) -> float:
+    return float(stimulus.if_bandwidth / stimulus.averages / 10 ** (stimulus.power_dbm / 10))
+
+
+def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
+    """Return the reference antenna on each range cable. Cable 1 also calibrates the probe's second channel."""
+    blocks = []
+    for hookup, poses in _reference_poses(station, cables):
+        states = range_states(station, [hookup.cables[0][0]])
+        for stimulus in stimuli:
+            blocks.append(Block("reference", step, hookup, stimulus, states, poses, _SWEEPS))
+        if len(blocks) == len(stimuli) and (tilts := _tilts(station, stimuli[0])):
+            blocks.append(Block("sense", step, hookup, stimuli[0], states, tilts))
+    return [*blocks[:-1], replace(blocks[-1], checkpoint=True)]
+
+
+def _reference_poses(station: Station, cables: int) -> Iterator[tuple[Hookup, tuple[Pose, ...]]]:
+    upright = vertical(station)
+    full = station.corrections.polarisation
+    roll = _quarter_roll(station)
+    hookup = Hookup(REFERENCE, cables=((1, 1),))
+    straight = [boresight(station), boresight(station, probe=upright)]
+    if roll is not None:
+        rolled = [boresight(station, roll=roll, probe=upright), boresight(station, roll=roll)]
+        yield hookup, _distinct([*straight, *rolled] if full else [straight[0], rolled[0]])
+    else:
+        yield hookup, _distinct(straight)
+        if full or station.probe_routes:
+            yield replace(hookup, turn=90.0), _distinct(straight[::-1])
+    for cable in range(2, cables + 1):
+        yield replace(hookup, cables=((cable, 1),)), _distinct(straight[:1])
+
+
+def _quarter_roll(station: Station) -> float | None:
+    return next(
+        (roll for roll in (90.0, -90.0) if "roll" in station.axes and boresight(station, roll=roll)), None
+    )
+
+
+def _distinct(poses: Sequence[Pose | None]) -> tuple[Pose, ...]:
+    return tuple({tuple(found.values()): found for found in poses if found}.values())
+
+
+def _tilts(station: Station, stimulus: Stimulus) -> tuple[Pose, ...]:
+    """Return pairs of opposite tilts, between which an offset reference's phase changes by up to 90°."""
+    offset = hypot(*(station.reference.offset or (0, 0)))
+    if not offset:
+        return ()
+    quarter = SPEED_OF_LIGHT / stimulus.frequencies[-1] / (8 * offset)
+    tilt = round(min(degrees(asin(min(quarter, 1))), _LARGEST_TILT), 1)
+    bases: list[tuple[str, dict[str, float]]] = [("azimuth", {})]
+    if (roll := _quarter_roll(station)) is not None:
+        bases.insert(0, ("azimuth", {"roll": roll, "probe": vertical(station)}))
+    if "elevation" in GEOMETRY_AXES[station.geometry]:
+        bases.append(("elevation", {}))
+    pairs = [[boresight(station, **base, **{axis: sign * tilt}) for sign in (-1, 1)] for axis, base in bases]
+    return tuple(found for pair in pairs if all(pair) for found in pair if found)
+
+
+def leakage_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
+    """Return sweeps with a load on every range cable, so that only what bypasses the antennas arrives."""
+    states = range_states(station, list(range(1, cables + 1)))
+    poses = _distinct([boresight(station), boresight(station, probe=vertical(station))])
+    return [Block("leakage", step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
+
+
+def reflection_stimulus(stimuli: Sequence[Stimulus]) -> Stimulus:
+    """Return a corrected sweep across all of ``stimuli``. It is linear, since a list can lose a calibration."""
+    low = min(stimulus.frequencies[0] for stimulus in stimuli)
+    high = max(stimulus.frequencies[-1] for stimulus in stimuli)
+    points = min(int(np.ceil((high - low) / _REFLECTION_STEP)) + 1, _MOST_REFLECTION_POINTS)
+    return replace(stimuli[0], frequencies=tuple(np.linspace(low, high, points).tolist()), corrected=True)
+
+
+def termination_blocks(station: Station, step: int, ends: Sequence[End], stimulus: Stimulus) -> list[Block]:
+    """Return the reflection of each of ``ends``; of a switched cable, in every position of the switch."""
+    waiting = sorted(ends, key=lambda end: end[0] != "cable")
+    cables = [number for kind, number in ends if kind == "cable"]
+    blocks = []
+    while waiting:
+        # A range cable's own analyser port stays on it, because that is what terminates it.
+        busy = station.cable_ports if waiting[0][0] == "cable" else ()
+        free = [port for port in range(1, station.vna.ports + 1) if port not in busy]
+        leads, waiting = tuple(zip(free, waiting, strict=False)), waiting[len(free) :]
+        parameters = tuple((port, port) for port, _ in leads)
+        states = [State(parameters)]
+        if busy and station.antenna_routes:
+            states = [State(parameters, (station.antenna_routes[c - 1],), (c,)) for c in cables]
+        blocks.append(Block("terminations", step, Hookup(leads=leads), stimulus, tuple(states)))
+    return blocks

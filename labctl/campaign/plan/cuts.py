@@ -1,0 +1,86 @@
+"""From directions to poses within the limits, grouped into cuts in the quickest order."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil, floor
+
+from labctl.bench.motion.mount import run_up
+from labctl.bench.station import GEOMETRY_AXES, Axis, Station
+from labctl.campaign.plan.blocks import Pose
+from labctl.physics.geometry import poses_towards
+
+Direction = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Route:
+    """Cuts in the order in which they are taken. Along each, only ``axis`` turns, if there is one."""
+
+    cuts: tuple[tuple[Pose, ...], ...]
+    axis: str | None
+
+    def backwards(self, station: Station) -> "Route":
+        """Return the route from its far end, unless backlash allows only one way."""
+        if any(axis.backlash for name, axis in station.axes.items() if name != "probe"):
+            return self
+        return Route(tuple(cut[::-1] for cut in self.cuts[::-1]), self.axis)
+
+
+def usable(axis: Axis) -> tuple[float, float]:
+    """Return the limits, less the room that an approach from below needs."""
+    return axis.limits[0] + run_up(axis), axis.limits[1]
+
+
+def _turns(axis: Axis, degrees: float) -> list[float]:
+    low, high = usable(axis)
+    whole = range(ceil((low - degrees) / 360 - 1e-9), floor((high - degrees) / 360 + 1e-9) + 1)
+    return [round(degrees + 360 * n, 9) + 0.0 for n in sorted(whole, key=abs)]
+
+
+def within_limits(station: Station, pose: Pose) -> Pose | None:
+    """Return the pose by the least winding that the limits allow, or None if they allow none."""
+    turns = {name: _turns(axis, pose[name]) for name, axis in station.axes.items() if name in pose}
+    return {name: min(found, key=abs) for name, found in turns.items()} if all(turns.values()) else None
+
+
+def reachable(station: Station, direction: Direction) -> list[Pose]:
+    """Return each way of pointing in ``direction`` within the limits."""
+    poses = (within_limits(station, pose) for pose in poses_towards(station.geometry, *direction))
+    return [pose for pose in poses if pose is not None]
+
+
+def quickest_route(station: Station, ways: Sequence[list[Pose]], cost: Callable[[Route], float]) -> Route:
+    """Return the cheapest route through directions, each given as its ways from ``reachable``."""
+    return min(_routes(station, ways), key=cost)
+
+
+def _routes(station: Station, ways: Sequence[list[Pose]]) -> Iterator[Route]:
+    names = GEOMETRY_AXES[station.geometry]
+    if "elevation" in names:
+        yield _in_grid_order([poses[0] for poses in ways])
+    for fast in names:
+        slow = next((name for name in names if name != fast), fast)
+        yield _serpentine(station, [poses[0] for poses in ways], fast, slow)
+        # Keeping the slow axis within half a turn joins opposite half-cuts into whole circles.
+        for low in (0, -90, -180):
+            folded = [next((p for p in poses if low <= p[slow] < low + 180), poses[0]) for poses in ways]
+            yield _serpentine(station, folded, fast, slow)
+
+
+def _serpentine(station: Station, poses: list[Pose], fast: str, slow: str) -> Route:
+    along: dict[float, dict[float, Pose]] = defaultdict(dict)
+    for pose in poses:
+        along[pose[slow] if slow != fast else 0.0][pose[fast]] = pose
+    one_way = station.axes[fast].backlash > 0
+    cuts = []
+    for index, (_, cut) in enumerate(sorted(along.items())):
+        cuts.append(tuple(cut[angle] for angle in sorted(cut, reverse=index % 2 == 1 and not one_way)))
+    return Route(tuple(cuts), fast)
+
+
+def _in_grid_order(poses: list[Pose]) -> Route:
+    """Neighbours on the θ, φ grid are near in both axes, though they share neither."""
+    distinct = list({tuple(pose.values()): pose for pose in poses}.values())
+    length = 72
+    return Route(tuple(tuple(distinct[at : at + length]) for at in range(0, len(distinct), length)), None)

@@ -1,0 +1,164 @@
+"""The blocks of a pattern step: its cuts in each hook-up and polarisation, with revisits between them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+
+from labctl.bench.station import Station
+from labctl.campaign.plan.blocks import Block, PlannedStep, Pose, State, Stimulus
+from labctl.campaign.plan.cabling import range_states
+from labctl.campaign.plan.calibration_blocks import boresight, vertical
+from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable
+from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
+from labctl.campaign.plan.timing import Stopwatch
+from labctl.campaign.procedure import Pattern
+from labctl.campaign.store import LEAST_READINGS
+from labctl.config.model import WrongKey
+from labctl.errors import InputError
+from labctl.hookups import Hookup
+from labctl.physics.geometry import spherical_axes
+from labctl.physics.spherical_waves import highest_order
+
+# Off every plane of symmetry, so that each port of most antennas is strong in both polarisations at one.
+_REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
+_REVISIT_SWEEPS = 3
+_WIDE_BEAM_ORDER = 12
+_SHORTEST_SCAN = LEAST_READINGS * FINEST_SPACING
+# The cost of a route whose axis cannot turn slowly enough. If it is the only one, timing it says why.
+_UNSCANNABLE = 1e12
+
+
+class PatternBlocks:
+    """Raises WrongKey, naming a key of the step, if the station cannot take it."""
+
+    def __init__(
+        self,
+        station: Station,
+        index: int,
+        step: Pattern,
+        goal: PlannedStep,
+        stimulus: Stimulus,
+        visit: list[Direction],
+    ) -> None:
+        self._station = station
+        self._step = step
+        self._goal = goal
+        self._template = Block("pattern", index, Hookup(), stimulus)
+        ways = [self._ways(direction) for direction in visit]
+        self._anchors = self._revisited(visit, ways)
+        self._route = quickest_route(station, ways, self._cost)
+        if not self._possible(self._route):
+            raise WrongKey(
+                "scan",
+                f"a continuous scan needs cuts of at least three directions over {_SHORTEST_SCAN:g}° that one "
+                f"axis makes alone, and {station.geometry} has none for these angles. Use 'scan: stepped'",
+            )
+
+    @property
+    def scan_axis(self) -> str | None:
+        return self._route.axis if self._step.scan == "continuous" else None
+
+    def blocks(self, hookups: Sequence[Hookup]) -> Iterator[Block]:
+        route = self._route
+        probe = [{}] if self._station.probe_routes else [{"probe": 0.0}, {"probe": self._vertical()}]
+        for hookup in hookups:
+            for repeat, states in product(range(self._step.repeats), self._state_groups(hookup)):
+                for held in probe:
+                    yield from self._pass(
+                        replace(self._template, hookup=hookup, states=states, repeat=repeat), route, held
+                    )
+                    route = route.backwards(self._station)
+                # The next pass starts with the probe as it stands, which also lets hook-ups be compared.
+                probe.reverse()
+
+    def _vertical(self) -> float:
+        return (boresight(self._station, probe=vertical(self._station)) or {})["probe"]
+
+    def _state_groups(self, hookup: Hookup) -> list[tuple[State, ...]]:
+        cables = [cable for cable, _ in hookup.cables]
+        groups = [cables] if self._step.ports == "together" else [[cable] for cable in cables]
+        return [range_states(self._station, group) for group in groups]
+
+    def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
+        anchors = tuple(pose | held for pose in self._anchors)
+        # Every connected cable is revisited, since one that waits for its turn drifts too.
+        states = range_states(self._station, [cable for cable, _ in template.hookup.cables])
+        revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
+        # Coming back to the first direction at once shows up a loose connector before the first cut.
+        yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
+        stopwatch, since = Stopwatch(self._station, anchors[0]), 0.0
+        corrections = self._station.corrections
+        for number, cut in enumerate(route.cuts, 1):
+            block = self._cut(template, tuple(pose | held for pose in cut), route)
+            yield block
+            since += stopwatch.time(block)
+            due = corrections.drift and since * (1 + 1 / number) >= corrections.revisit_every
+            if due or number == len(route.cuts):
+                yield revisit
+                since = 0.0
+
+    def _possible(self, route: Route) -> bool:
+        if self._step.scan == "stepped":
+            return True
+        axis = route.axis
+        return axis is not None and all(
+            len(cut) >= 3 and abs(cut[-1][axis] - cut[0][axis]) >= _SHORTEST_SCAN for cut in route.cuts
+        )
+
+    def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
+        if route.axis is None or self._step.scan == "stepped":
+            return replace(template, poses=poses)
+        step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
+        spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
+        # However short the cut, it needs enough position readings to show the axis's motion.
+        spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / LEAST_READINGS)
+        return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
+
+    def _cost(self, route: Route) -> float:
+        if not self._possible(route):
+            return np.inf
+        template = replace(self._template, states=range_states(self._station, [1]))
+        stopwatch = Stopwatch(self._station)
+        try:
+            return sum(stopwatch.time(self._cut(template, cut, route)) for cut in route.cuts)
+        except InputError:
+            return _UNSCANNABLE
+
+    def _ways(self, direction: Direction) -> list[Pose]:
+        if ways := reachable(self._station, direction):
+            return ways
+        station, (theta, phi) = self._station, direction
+        limits = " and ".join(
+            f"{name} to {axis.limits[0]:g}..{axis.limits[1]:g}°"
+            for name, axis in station.axes.items()
+            if name != "probe"
+        )
+        if station.geometry == "turntable" and phi % 180:
+            raise WrongKey(
+                "phi", f"a turntable reaches only phi 0 and 180, not {phi:g}°. Add a 'manual' roll axis"
+            )
+        key = "phi" if any(reachable(station, (theta, other)) for other in (0.0, 90.0)) else "theta"
+        raise WrongKey(
+            key, f"theta {theta:g}°, phi {phi:g}° is out of reach: station '{station.name}' limits {limits}"
+        )
+
+    def _revisited(self, visit: list[Direction], ways: list[list[Pose]]) -> tuple[Pose, ...]:
+        """Return poses to come back to: those of the pattern nearest the ideal ones, unless they are too few."""
+        order = highest_order(self._goal.radius or 0, self._goal.frequencies[-1])
+        # A large antenna may have a narrow beam, and little signal outside it.
+        ideal = [(round(theta * min(1, _WIDE_BEAM_ORDER / order)), phi) for theta, phi in _REVISITED]
+        ideal = ideal if self._station.corrections.drift else ideal[:2]
+        towards = spherical_axes(*np.transpose(visit))[:, 2]
+        nearest = dict.fromkeys(int(np.argmax(towards @ spherical_axes(*where)[2])) for where in ideal)
+        poses = [ways[at][0] for at in nearest]
+        if len(poses) < len(ideal):
+            spare = [
+                way
+                for theta, phi in ideal
+                for at in (phi, 0.0)
+                for way in reachable(self._station, (theta, at))[:1]
+            ]
+            poses += list({tuple(pose.values()): pose for pose in spare if pose not in poses}.values())
+        return tuple(poses[: len(ideal)])

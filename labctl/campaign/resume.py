@@ -1,0 +1,118 @@
+"""What must hold before an interrupted run goes on."""
+
+from collections.abc import Sequence
+from itertools import groupby, islice, takewhile
+
+import numpy as np
+
+from labctl.bench.bench import Bench
+from labctl.bench.operator import Request
+from labctl.campaign.plan.blocks import Block
+from labctl.campaign.runner import Runner
+from labctl.campaign.store import Point
+from labctl.campaign.store_writer import Store
+from labctl.errors import InstrumentError, LabctlError
+from labctl.physics.significance import noise_margin
+
+# Change between two takes of the same points, relative to the strongest. Drift that is tracked may be larger.
+_ALLOWED_DB = -30.0
+_ALLOWED_WITH_DRIFT_DB = -15.0
+_POSITION_MARGIN = 2.0
+_SHORT = ("revisit", "reference", "s-parameters", "gain")
+
+
+def check_instruments(bench: Bench, store: Store) -> None:
+    """Raise unless every instrument calls itself what it did when the run began."""
+    for role, before in store.instruments().items():
+        if (identity := bench.identities.get(role)) != before:
+            raise InstrumentError(
+                f"the {role} is now '{identity}', but this run was calibrated with '{before}'. Put that one "
+                "back, or start a new run with a calibration of its own."
+            )
+
+
+def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> None:
+    """Re-establish position and hook-up, and show on stored points that nothing has shifted."""
+    blocks, done, last = store.blocks(), store.done(), store.last_point()
+    waiting = [index for index, block in enumerate(blocks) if index not in done and block.purpose != "prompt"]
+    if last is None or not waiting:
+        return
+    _check_position(bench, last, blocks[waiting[0]])
+    if (witness := _witness(store, blocks, waiting[0])) is None:
+        return
+    block, again = blocks[witness], _take_again(store, runner, witness, blocks[witness])
+    _check_repeats(bench, store, block, again, keep_going=keep_going)
+    # Drift tracking needs a revisit on this side of the pause too, unless the plan has one next.
+    if (block.purpose, blocks[waiting[0]].purpose) == ("revisit", "pattern"):
+        for point in again:
+            store.add_point(point)
+
+
+def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
+    """Return the latest short block with points, if possible a whole one, in the hook-up that comes next."""
+    unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
+    short = (at for at in unmoved if blocks[at].purpose in _SHORT and store.points(at))
+    candidates, done = list(islice(short, 2)), store.done()
+    return min(candidates, key=lambda at: at not in done, default=None)
+
+
+def _fullest_take(store: Store, index: int) -> list[Point]:
+    """Of equals, the latest."""
+    takes = [list(points) for _, points in groupby(store.points(index), key=lambda point: point.take)]
+    return max(reversed(takes), key=len)
+
+
+def _take_again(store: Store, runner: Runner, index: int, block: Block) -> list[Point]:
+    """Return as many points as are stored, and at least one whole stop, which shows the noise."""
+    count = max(len(_fullest_take(store, index)), block.sweeps)
+    return list(islice(runner.prepare(index, block).stepped(store.points(index)[-1].take + 1), count))
+
+
+def _check_repeats(
+    bench: Bench, store: Store, block: Block, again: Sequence[Point], *, keep_going: bool
+) -> None:
+    index = again[0].block
+    change_db, noise_db = _change(block, _fullest_take(store, index), again)
+    allowed = _ALLOWED_WITH_DRIFT_DB if bench.station.corrections.drift else _ALLOWED_DB
+    shifted = change_db > max(allowed, noise_db)
+    detail = {"block": index, "change_db": change_db, "shifted": shifted, "accepted": keep_going}
+    store.add_event(bench.clock.now(), "re-measured", **detail)
+    if shifted and not keep_going:
+        raise LabctlError(
+            f"a stored point now differs by {change_db:.0f} dB of its level, and {allowed:.0f} dB is allowed: "
+            "the antenna, a cable or an axis's zero has shifted. Put it back and resume again, or add "
+            "--keep-going to go on and have the result say so."
+        )
+
+
+def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tuple[float, float]:
+    """Return the rms change between takes, and the most that noise would make it, in dB of the rms level."""
+    before, after = (np.array([point.values for point in points], complex) for points in (stored, again))
+    level = np.mean(np.abs(before) ** 2) + 1e-30
+    change = np.mean(np.abs(after[: len(before)] - before) ** 2)
+    successive = np.diff(after, axis=0)[np.arange(1, len(after)) % block.sweeps != 0]
+    noise = np.mean(np.abs(successive) ** 2) * noise_margin(before.size, (successive.size + 1) // 2)
+    return float(10 * np.log10(change / level + 1e-12)), float(10 * np.log10(noise / level + 1e-12))
+
+
+def _check_position(bench: Bench, last: Point, following: Block) -> None:
+    """Have the operator look, if an axis reads an angle that it cannot have been left at.
+
+    A controller that counts steps forgets its zero with the power, and its limits would then be wrong.
+    """
+    station, now = bench.station, bench.mount.where()
+    upcoming = (last.number + 1) // (len(following.states) * following.sweeps)
+    ahead = following.poses if following.scan_axis else following.poses[:1] + following.poses[upcoming:][:1]
+    for name, axis in station.axes.items():
+        if name not in last.angles or station.controllers[axis.controller].driver == "manual":
+            continue
+        span = [last.angles[name], *(pose[name] for pose in ahead if name in pose)]
+        margin = _POSITION_MARGIN + axis.backlash
+        zeroed = abs(axis.to_controller(now[name])) < 1e-9 and abs(now[name] - last.angles[name]) > margin
+        if zeroed or not min(span) - margin <= now[name] <= max(span) + margin:
+            bench.operator.ask(
+                Request(
+                    f"The {name} axis reads {now[name]:.1f}°, but was last seen at {last.angles[name]:.1f}°.\n"
+                    "If its controller lost power or was reset, home it, so that it reads its true angle."
+                )
+            )

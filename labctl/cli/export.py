@@ -1,0 +1,45 @@
+"""``labctl export``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl.cli.import_ import option
+
+_CAUTIONS = {
+    "simulated": "These data are simulated, not measured.",
+    "unfinished": "The run is unfinished. What it has not measured is left empty.",
+}
+
+
+def export_command(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A data set, a result or a run's folder.")],
+    out: Annotated[
+        Path, option("The ending chooses the format: .sNp, .ts, .csv, .mat, .ffs, .ffd, .cut.", "FILE")
+    ],
+    modal: Annotated[bool, typer.Option("--modal", help="Write the modes rather than the ports.")] = False,
+    table: Annotated[
+        str | None, option("For CSV: patterns, s, beams, weights or fixed-weights.", "NAME")
+    ] = None,
+    frequency: Annotated[
+        list[str] | None, option("Only these pattern frequencies: 1GHz,1.1GHz.", "LIST")
+    ] = None,
+    theta: Annotated[list[str] | None, option("Only these values of theta.", "LIST")] = None,
+    phi: Annotated[list[str] | None, option("Only these values of phi.", "LIST")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
+) -> None:
+    """Write S-parameters, patterns or weights for other programs.
+
+    Example: labctl export result.nc --modal --out modes.s4p
+    """
+    from labctl.api.exporting import export_and_cautions
+
+    files, cautions = export_and_cautions(source, out, modal, table, (frequency, theta, phi), overwrite)
+    if as_json:
+        typer.echo(json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True)}))
+        return
+    for line in (*(_CAUTIONS[name] for name in cautions), *(f"Wrote {file}" for file in files)):
+        typer.echo(line)

@@ -1,0 +1,96 @@
+"""YAML files that remember their lines, so that every complaint can name one."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from labctl.config.model import WrongKey
+from labctl.config.yaml_loader import parse_yaml
+from labctl.errors import InputError
+from labctl.files import decode, is_unicode, read_bytes
+from labctl.input_limits import MAX_YAML_BYTES
+
+Place = Sequence[str | int]
+Model = TypeVar("Model", bound=BaseModel)
+
+_MOST_PROBLEMS = 20
+# Outside comments: Western words have hardly ever three accents in a row, and other scripts little else.
+_OTHER_SCRIPT = re.compile(r"^[^#\n]*?[^\x00-\x7f]{3}", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Document:
+    """The content of a station, procedure or recipe, before validation."""
+
+    name: str
+    """What messages call it."""
+    data: Any
+    text: str = ""
+    folder: Path = Path()
+    """Where relative file names inside it start."""
+    lines: Mapping[tuple[str | int, ...], int] = field(default_factory=dict)
+
+    def where(self, place: Place) -> str:
+        """Return ``file, line n`` for the deepest key along ``place`` that the file has."""
+        found: tuple[str | int, ...] = ()
+        for part in place:
+            deeper = (*found, part.lower() if isinstance(part, str) else part)
+            if deeper in self.lines:
+                found = deeper
+        return f"{self.name}, line {self.lines[found]}" if found else self.name
+
+    def error(self, place: Place, problem: str) -> InputError:
+        """Return the error to raise about the value at ``place``, such as ``("steps", 1, "theta")``."""
+        return InputError(f"{self.where(place)}: {problem}")
+
+    def validate(self, model: type[Model]) -> Model:
+        """Return the content as ``model``. Validators find ``folder`` in their context."""
+        if self.data is None:
+            raise InputError(f"{self.name} is empty. 'labctl init' writes files to start from.")
+        if isinstance(self.data, str | int | float | list):
+            raise InputError(
+                f"{self.name} must be made of 'key: value' lines, with a space after each colon."
+            )
+        try:
+            return model.model_validate(self.data, context={"folder": self.folder})
+        except ValidationError as invalid:
+            problems = list(dict.fromkeys(self._describe(problem) for problem in invalid.errors()))
+            if len(problems) > _MOST_PROBLEMS:
+                problems[_MOST_PROBLEMS:] = [f"... and {len(problems) - _MOST_PROBLEMS} more."]
+            raise InputError("\n".join(problems)) from None
+
+    def _describe(self, problem: Mapping[str, Any]) -> str:
+        place = list(problem["loc"])
+        cause = problem.get("ctx", {}).get("error")
+        keys = [part for part in place if isinstance(part, str) and part.isidentifier()]
+        if isinstance(cause, WrongKey):
+            sentence = str(cause) if str(cause).endswith("?") else f"{str(cause).rstrip('.')}."
+            return f"{self.where([*place, cause.key])}: {sentence}"
+        if problem["type"] == "missing" and keys:
+            return f"{self.where(place)}: '{keys[-1]}' is missing. Add it."
+        if problem["input"] is None and keys and not cause:
+            return f"{self.where(place)}: '{keys[-1]}' has no value. Give it one, or remove the line."
+        text = str(cause) if cause else f"{problem['msg']}, not {problem['input']!r:.60}"
+        return f"{self.where(place)}: {keys[-1] + ': ' if keys else ''}{text.rstrip('.')}."
+
+
+def read_document(path: Path) -> Document:
+    """Read a YAML file."""
+    data = read_bytes(path, MAX_YAML_BYTES)
+    text = decode(data, path)
+    if not is_unicode(data) and (garbled := _OTHER_SCRIPT.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: this text is in a code page that labctl cannot tell. Save it as UTF-8."
+        )
+    return parse_document(text, str(path), path.resolve().parent)
+
+
+def parse_document(text: str, name: str, folder: Path = Path()) -> Document:
+    """Parse YAML text that messages will call ``name``. The data of an empty text is None."""
+    data, lines = parse_yaml(text, name)
+    return Document(name, data, text, folder, lines)

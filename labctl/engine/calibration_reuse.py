@@ -1,0 +1,112 @@
+"""An earlier run's path calibration, for a new run on the same station."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from labctl.campaign.plan.blocks import CALIBRATION, Block
+from labctl.campaign.plan.calibration_blocks import first_lacking
+from labctl.campaign.store import Point, StoredRun
+from labctl.campaign.store_writer import Store
+from labctl.engine.station_file import LoadedStation
+from labctl.errors import InputError
+from labctl.units import format_duration, format_frequency
+
+_Measured = tuple[Block, list[Point]]
+
+
+def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
+    """Return those of a station's settings on which a path calibration depends."""
+    station = loaded.station
+    return {
+        "distance": station.distance,
+        "geometry": station.geometry,
+        "probe": station.probe.vna_port,
+        "switch": [list(station.cable_ports), list(station.antenna_routes), list(station.probe_routes or ())],
+        "axes": {name: [axis.sign, axis.offset] for name, axis in station.axes.items()},
+        "reference": [[list(row) for row in loaded.reference_gain], list(station.reference.offset or ())],
+        "drivers": {role: box.driver for role, box in station.instruments.items()},
+        "addresses": {role: box.address for role, box in station.instruments.items()},
+        "simulation": station.simulation.model_dump(mode="json") if station.simulated else None,
+    }
+
+
+def _refusal(folder: Path, reason: str) -> InputError:
+    return InputError(f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration.")
+
+
+def reused_blocks(store: StoredRun) -> list[Block]:
+    """Return the calibration that a run copied from an earlier one. It alone takes none of the run's time."""
+    timed = zip(store.blocks(), store.planned_seconds(), strict=True)
+    return [block for block, seconds in timed if block.purpose in CALIBRATION and not seconds]
+
+
+class EarlierCalibration:
+    """Raises InputError unless the run in ``folder`` holds a calibration that is fit for this station now."""
+
+    def __init__(self, folder: Path, loaded: LoadedStation, *, compare_addresses: bool = True) -> None:
+        self._folder = folder
+        with StoredRun(folder) as store:
+            about = store.about()
+            self._calibration = self._read_calibration(store)
+            self._revisits = _sound_revisits(store)
+            self.instruments = store.instruments()
+            self.ended = store.last_time()
+        self.epoch: float = about["epoch"]
+        self.blocks = [block for block, _ in self._calibration]
+        ignored = () if compare_addresses else ("addresses", "simulation")
+        for key, value in signal_paths(loaded).items():
+            if key not in ignored and about["signal_paths"].get(key) != value:
+                raise _refusal(folder, f"its station differs from this one in '{key}'")
+        self._age = max(time.time() - min(points[0].start for _, points in self._calibration), 0.0)
+        if self._age > (limit := loaded.station.calibration_valid_for):
+            age, valid = format_duration(self._age), format_duration(limit)
+            raise _refusal(folder, f"it is {age} old, and 'calibration_valid_for' is {valid}")
+
+    def _read_calibration(self, store: StoredRun) -> list[_Measured]:
+        wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose in CALIBRATION}
+        if wanted.keys() - store.done() or not any(block.purpose == "reference" for block in wanted.values()):
+            raise _refusal(self._folder, "it has no finished path calibration")
+        # A failure that names no blocks is one that measuring again would not mend.
+        if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in store.open_failures()):
+            raise _refusal(self._folder, "its calibration failed a health check")
+        return [(block, store.points(at)) for at, block in wanted.items()]
+
+    def check_covers(self, planned: Iterable[Block]) -> None:
+        """Raise if a plan that was to reuse it has to calibrate after all."""
+        if block := first_lacking(self.blocks, (b for b in planned if b.purpose in CALIBRATION)):
+            frequencies = block.stimulus.frequencies
+            low, high = format_frequency(frequencies[0]), format_frequency(frequencies[-1])
+            raise _refusal(
+                self._folder,
+                f"it lacks the {block.purpose} measurement of a cable or load at these {len(frequencies)} "
+                f"frequencies from {low} to {high}",
+            )
+
+    def copy_to(self, store: Store) -> None:
+        """Make it the first blocks of a new run, which then needs no other folder."""
+        measured = self._calibration + self._revisits
+        blocks = [replace(block, step=0, checkpoint=False) for block, _ in measured]
+        store.extend_plan([], blocks, [0.0] * len(blocks))
+        for index, (_, points) in enumerate(measured):
+            for point in points:
+                store.add_point(replace(point, block=index))
+        name, age = self._folder.resolve().name, format_duration(self._age)
+        text = f"The path calibration is that of the run '{name}', which was then {age} old."
+        store.add_event(time.time(), "note", text=text)
+
+
+def _sound_revisits(store: StoredRun) -> list[_Measured]:
+    """Return the revisits, which follow each path's drift from the calibration to the run's end."""
+    sound = store.done() - {at for event in store.open_failures() for at in event.detail["blocks"]}
+    began = store.about()["began"]
+    return [
+        (
+            replace(block, purpose="earlier revisit", origin=block.origin or f"{began} {block.step}"),
+            store.points(at),
+        )
+        for at, block in enumerate(store.blocks())
+        if at in sound and block.purpose in ("revisit", "earlier revisit")
+    ]

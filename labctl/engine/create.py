@@ -1,0 +1,80 @@
+"""From a run's order to its stored plan. No instrument is touched."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from labctl.campaign.plan import advice
+from labctl.campaign.store import StoredRun
+from labctl.campaign.store_writer import Store
+from labctl.engine.calibration_reuse import EarlierCalibration, signal_paths
+from labctl.engine.planning import Planning
+from labctl.engine.procedure_file import load_procedure
+from labctl.engine.request import RunRequest
+from labctl.engine.simulated_antennas import SimulatedAntennas, locate
+from labctl.engine.station_file import load_station, seeded
+from labctl.errors import InputError
+from labctl.version import VERSION
+
+
+def create_run(folder: Path, order: RunRequest) -> SimulatedAntennas:
+    """Check everything, and store the plan. Return the antennas of a dry run, which are slow to load."""
+    loaded = load_procedure(order.procedure)
+    chamber = seeded(load_station(order.station, simulate=order.simulate), order.seed)
+    station = chamber.station
+    if not station.simulated and (order.antenna or order.seed is not None):
+        raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
+    earlier = EarlierCalibration(Path(order.calibration), chamber) if order.calibration else None
+    planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
+    planning.preview()
+    if earlier:
+        earlier.check_covers(planning.plan.blocks)
+    stand_ins = SimulatedAntennas({}, order.antenna and locate(order.antenna))
+    if station.simulated:
+        stand_ins.choose(planning)
+    about = _about(order, planning, earlier)
+    about["stand_ins"] = stand_ins.sources
+    notes = [*filter(None, [order.note]), *advice.warnings(station, planning.plan), *stand_ins.assumptions()]
+    with Store.creating(folder, about) as store:
+        if earlier:
+            earlier.copy_to(store)
+        store.extend_plan(planning.plan.goals, planning.plan.blocks, planning.plan.seconds)
+        for text in notes:
+            store.add_event(about["began"], "note", text=text)
+    return stand_ins
+
+
+def discard_if_unstarted(folder: Path) -> None:
+    """Remove a store that never reached its instruments, so that the same command can be tried again."""
+    # If it cannot even be read, the error that led here is the one to tell.
+    with suppress(InputError):
+        with StoredRun(folder) as store:
+            started = bool(store.events("started"))
+        if not started:
+            for ending in ("", "-wal", "-shm"):
+                Path(f"{store.path}{ending}").unlink(missing_ok=True)
+
+
+def _about(order: RunRequest, planning: Planning, earlier: EarlierCalibration | None) -> dict[str, Any]:
+    loaded, chamber, station = planning.loaded, planning.station, planning.station.station
+    # A dry run that reuses a calibration goes on from where the earlier one's virtual clock stopped.
+    began = float(int(max(time.time(), earlier.ended + 1 if earlier and station.simulated else 0)))
+    return {
+        "labctl_version": VERSION,
+        "name": loaded.procedure.name,
+        "began": began,
+        "epoch": earlier.epoch if earlier else began,
+        "simulated": station.simulated,
+        "seed": order.seed,
+        "antenna": order.antenna and locate(order.antenna),
+        "station_name": station.name,
+        "station_path": str(chamber.document.folder / Path(chamber.document.name).name),
+        "station": chamber.document.text,
+        "signal_paths": signal_paths(chamber),
+        "facts": vars(chamber.facts),
+        "procedure": loaded.document.text,
+        "script": loaded.script and str(loaded.script),
+        "recipe": loaded.procedure.process.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "calibrated_with": earlier and earlier.instruments,
+    }

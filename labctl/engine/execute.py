@@ -1,0 +1,138 @@
+"""From a stored plan to a run's results. A run that starts is one that is resumed with no points."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from labctl.analysis.calibration.checks.early import early_failures
+from labctl.bench.bench import Bench, open_bench
+from labctl.bench.operator import Request
+from labctl.campaign.resume import check_instruments, verify_resume
+from labctl.campaign.runner import RecordedOperator, Runner
+from labctl.campaign.store import TWIN_MARK, StoredRun
+from labctl.campaign.store_writer import Store
+from labctl.engine.connect import bench_context
+from labctl.engine.outputs import write_results
+from labctl.engine.request import RunOptions
+from labctl.engine.script import Script
+from labctl.engine.simulated_antennas import SimulatedAntennas
+from labctl.engine.station_file import station_of_run
+from labctl.errors import InputError, LabctlError, resume_hint
+from labctl.sim.horns import REFERENCE_GAIN
+from labctl.sim.simulator import Simulator
+from labctl.units import format_duration
+from labctl.version import VERSION
+
+
+def execute_run(folder: Path, options: RunOptions, stand_ins: SimulatedAntennas | None = None) -> None:
+    """Measure what the store lacks, then process and report."""
+    # Opening it to write would change the file, whose checksum a finished run's result holds.
+    with StoredRun(folder) as stored:
+        finished = stored.finished()
+    if not finished:
+        with Store(folder) as store:
+            _Campaign(store, options, stand_ins or SimulatedAntennas.of_run(store)).measure()
+    write_results(folder)
+
+
+class _Campaign:
+    def __init__(self, store: Store, options: RunOptions, stand_ins: SimulatedAntennas) -> None:
+        self._store = store
+        self._options = options
+        self._stand_ins = stand_ins
+        self._about = store.about()
+        self._resumed = bool(store.events("started"))
+        self._chamber = station_of_run(store)
+        self._script = Script(store, self._chamber, stand_ins) if self._about["script"] else None
+
+    def measure(self) -> None:
+        store, options = self._store, self._options
+        with self._bench() as bench:
+            check_instruments(bench, store)
+            self._check_reference_gain(bench)
+            self._confirm()
+            store.add_event(
+                bench.clock.now(), "started", instruments=bench.identities, labctl_version=VERSION
+            )
+            runner = Runner(
+                bench, store, options.progress or (lambda _: None), lambda: self._checkpoint(bench)
+            )
+            with self._noting_the_stop(bench):
+                if self._resumed:
+                    self._retake_spoiled(bench)
+                    # The run may have stopped between a block and the checks that were due after it.
+                    self._checkpoint(bench)
+                    verify_resume(bench, store, runner, keep_going=options.keep_going)
+                if self._script:
+                    self._script.follow(runner)
+                runner.run()
+                store.add_event(bench.clock.now(), "finished")
+
+    def _check_reference_gain(self, bench: Bench) -> None:
+        if self._chamber.reference_gain != REFERENCE_GAIN or TWIN_MARK in bench.analyser.identity:
+            return
+        if self._script or any(block.purpose == "reference" for block in self._store.blocks()):
+            raise InputError(
+                f"{self._about['station_path']}: the reference antenna's gain is still 'simulated'. Give its real "
+                "gain table under 'reference'. Nothing has moved."
+            )
+
+    def _confirm(self) -> None:
+        operator = self._options.operator
+        if self._options.confirm and operator and not self._about["simulated"]:
+            left = format_duration((1 - self._store.share_done()) * sum(self._store.planned_seconds()))
+            operator.ask(
+                Request(f"'{self._about['name']}' needs about {left}. See that the positioner is clear.")
+            )
+
+    @contextmanager
+    def _bench(self) -> Iterator[Bench]:
+        options, simulator = self._options, self._simulator() if self._about["simulated"] else None
+        with ExitStack() as stack:
+            where = stack.enter_context(
+                bench_context(self._chamber, simulator, options.operator, options.wire_log)
+            )
+            operator = RecordedOperator(where.operator, self._store, where.network.clock)
+            yield stack.enter_context(open_bench(where.station, where.network, operator, where.log))
+
+    def _simulator(self) -> Simulator:
+        """Return the chamber as the run left it."""
+        station, gain = self._chamber.station, self._chamber.reference_gain
+        start = self._store.last_time() + 1 if self._resumed else self._about["began"]
+        simulator = Simulator(station, self._stand_ins, gain, epoch=self._about["epoch"], start=start)
+        if self._resumed and (last := self._store.last_point()):
+            for name, axis in station.axes.items():
+                simulator.motors[name].place(axis.to_controller(last.angles[name]))
+        return simulator
+
+    @contextmanager
+    def _noting_the_stop(self, bench: Bench) -> Iterator[None]:
+        try:
+            yield
+        except (LabctlError, KeyboardInterrupt) as error:
+            reason = str(error) or "it was interrupted."
+            # The axes come first: writing may be the very thing that failed.
+            with suppress(LabctlError):
+                bench.mount.stop()
+            with suppress(LabctlError):
+                self._store.add_event(bench.clock.now(), "stopped", reason=reason)
+            if isinstance(error, LabctlError):
+                command = resume_hint(self._store.path.parent)
+                error.args = (f"{reason}\nEvery point so far is stored. Go on with: {command}",)
+            raise
+
+    def _checkpoint(self, bench: Bench) -> None:
+        known = {event.detail["finding"] for event in self._store.open_failures()}
+        for failure in early_failures(self._store):
+            finding, advice = failure.check.finding, failure.check.advice
+            if finding not in known:
+                self._store.add_event(
+                    bench.clock.now(), "failed", finding=finding, advice=advice, blocks=failure.spoiled
+                )
+            if not self._options.keep_going:
+                raise LabctlError(f"{finding} {advice} (--keep-going would measure on regardless.)")
+
+    def _retake_spoiled(self, bench: Bench) -> None:
+        if not self._options.keep_going and (failures := self._store.open_failures()):
+            spoiled = {at for event in failures for at in event.detail["blocks"]}
+            self._store.set_aside(bench.clock.now(), sorted(spoiled))

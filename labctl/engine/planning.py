@@ -1,0 +1,162 @@
+"""A procedure and a station, checked as a whole and timed, before anything moves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NoReturn
+
+from labctl.analysis.fixture_files import check_fixtures
+from labctl.campaign.plan import advice
+from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.cabling import instructions
+from labctl.campaign.plan.planner import Plan, Planner, StepError
+from labctl.campaign.procedure import Step
+from labctl.campaign.store import VALUE_TYPE
+from labctl.config.document import Place
+from labctl.config.model import WrongKey
+from labctl.engine.procedure_file import LoadedProcedure, WrittenStep
+from labctl.engine.station_file import LoadedStation
+
+_BYTES_PER_POINT = 150
+
+
+@dataclass(frozen=True)
+class Stage:
+    """All that happens between two things asked of the operator."""
+
+    action: str
+    measures: tuple[str, ...]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class PlanSummary:
+    procedure: str
+    station: str
+    chamber_seconds: float
+    points: int
+    data_bytes: int
+    travel: dict[str, float]
+    """Degrees, by axis."""
+    stages: tuple[Stage, ...]
+    warnings: tuple[str, ...]
+    faster: tuple[str, ...]
+    complete: bool
+    """False if a Python procedure has more steps, which depend on results."""
+
+
+class Planning:
+    """A planner whose complaints name the file and line, and which checks the recipe too."""
+
+    def __init__(
+        self, loaded: LoadedProcedure, station: LoadedStation, earlier: Sequence[Block] = ()
+    ) -> None:
+        self.loaded = loaded
+        self.station = station
+        self.written: list[WrittenStep] = []
+        self._earlier = earlier
+        self.planner = self._new_planner()
+        self.plan = self.planner.plan
+
+    def _new_planner(self) -> Planner:
+        antenna = self.loaded.procedure.antenna
+        return Planner(self.station.station, antenna, self.station.reference_band, self._earlier)
+
+    def add(self, batch: Sequence[WrittenStep]) -> None:
+        self.written += batch
+        try:
+            self.planner.add([written.step for written in batch])
+        except StepError as error:
+            self.refuse(error.index, error.place, str(error))
+        self._check_recipes()
+
+    def refuse(self, index: int, place: Sequence[str], problem: str) -> NoReturn:
+        written = self.written[index]
+        raise written.document.error(
+            (*written.place, *place), f"{problem}. This step has moved nothing."
+        ) from None
+
+    def _check_recipes(self) -> None:
+        top: Place = ["process"]
+        main = (self.loaded.procedure.process, self.loaded.document, top)
+        recipe, document, place = main
+        for goal, written in zip(self.plan.goals, self.written, strict=True):
+            if change := written.step.configuration:
+                recipe, document, place = main
+                if change.process:
+                    recipe, document = change.process, written.document
+                    place = [*written.place, "configuration", "process"]
+            if goal.kind in ("s_parameters", "pattern"):
+                try:
+                    recipe.check(goal.ports, goal.frequencies if goal.kind == "pattern" else ())
+                    check_fixtures(recipe.fixture_files(), goal.frequencies)
+                    self._check_corrections(recipe.corrections)
+                except WrongKey as wrong:
+                    raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
+
+    def _check_corrections(self, asked: str | Sequence[str]) -> None:
+        for name in () if isinstance(asked, str) else asked:
+            if name not in self.station.facts.corrections:
+                raise WrongKey(
+                    "corrections",
+                    f"the station measures nothing for {name}. Turn it on under its 'corrections'",
+                )
+
+    def preview(self) -> bool:
+        """Plan every step that can be known without measuring, and return whether that is all."""
+
+        def unknown() -> NoReturn:
+            raise _NeedsResults
+
+        try:
+            self.loaded.follow(self.add, unknown)
+        except _NeedsResults:
+            return False
+        if not any(block.purpose != "prompt" for block in self.plan.blocks):
+            raise self.loaded.document.error(
+                ("steps",), "no step measures anything. Add 's_parameters' or 'pattern'."
+            )
+        return True
+
+    def _stages(self) -> Iterator[Stage]:
+        plan = self.plan
+        for _, group in groupby(enumerate(plan.blocks), key=lambda item: _occasion(*item)):
+            indices, blocks = zip(*group, strict=True)
+            first = blocks[0]
+            action = first.text or instructions(
+                self.station.station, first.hookup, plan.goals[first.step].antenna
+            )
+            measures = tuple(dict.fromkeys(block.purpose for block in blocks if not block.text))
+            yield Stage(action, measures, sum(plan.seconds[at] for at in indices))
+
+    def summary(self, *, complete: bool) -> PlanSummary:
+        station, plan, stopwatch = self.station.station, self.plan, self.planner.stopwatch
+
+        def replan(steps: list[Step]) -> Plan:
+            planner = self._new_planner()
+            planner.add(steps)
+            return planner.plan
+
+        return PlanSummary(
+            procedure=self.loaded.procedure.name,
+            station=station.name,
+            chamber_seconds=sum(plan.seconds),
+            points=stopwatch.points,
+            data_bytes=stopwatch.values * VALUE_TYPE.itemsize + stopwatch.points * _BYTES_PER_POINT,
+            travel={name: round(degrees, 1) for name, degrees in stopwatch.travel.items()},
+            stages=tuple(self._stages()),
+            warnings=tuple(advice.warnings(station, plan)),
+            faster=tuple(
+                advice.faster_ways(station, [written.step for written in self.written], plan, replan)
+            ),
+            complete=complete,
+        )
+
+
+def _occasion(index: int, block: Block) -> object:
+    """Blocks in one hook-up are one occasion for the operator, and each prompt is one."""
+    return index if block.purpose == "prompt" else block.hookup
+
+
+class _NeedsResults(BaseException):
+    """Not an Exception, so that a script's own error handling cannot swallow it."""

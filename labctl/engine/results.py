@@ -1,0 +1,105 @@
+"""Whatever a user hands to a report, a plot or a comparison, opened as a result."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import xarray as xr
+
+from labctl.analysis.comparison import same_modes
+from labctl.analysis.process import Processing, Source
+from labctl.analysis.provenance import stored_json
+from labctl.analysis.variables import VARIABLES
+from labctl.campaign.store import FILE_NAME
+from labctl.dataset import FIELD_DIMS, S_DIMS, recipe_of
+from labctl.errors import InputError
+from labctl.formats.netcdf import data_file, open_detached
+from labctl.report.channels import main_channels
+
+_ASCENDING = ("frequency", "sweep_frequency", "theta", "phi")
+_RECORDS = ("recipe", "health", "limits", "notes", "corrections", "withheld", "processed_from", "inputs")
+
+
+def name_of(source: Source, otherwise: str) -> str:
+    if isinstance(source, xr.Dataset):
+        return otherwise
+    path = Path(source).resolve()
+    return path.name if path.is_dir() else path.parent.name if path.stem == "result" else path.stem
+
+
+@contextmanager
+def as_result(source: Source, configuration: str | None = None) -> Iterator[xr.Dataset]:
+    """Yield ``source`` if it is a result, a finished run's own result, or else what processing makes of it."""
+    stored = None if configuration is not None else _stored(source)
+    if stored is not None and "recipe" in stored.attrs:
+        name = "The data set" if isinstance(source, xr.Dataset) else str(source)
+        result = in_layout(stored, name)
+        _check_whole(result, name)
+        yield result
+        return
+    with TemporaryDirectory() as scratch:
+        yield Processing.of(None, configuration, lenient=True).result(source, Path(scratch, "result.nc"))
+
+
+def _stored(source: Source) -> xr.Dataset | None:
+    if not isinstance(source, str | PathLike):
+        return source if isinstance(source, xr.Dataset) else None
+    path = Path(source)
+    file = data_file(path)
+    data = open_detached(file) if file.is_file() else None
+    outdated = data is not None and (path / FILE_NAME).is_file() and not data.attrs.get("finished", 1)
+    return None if outdated else data
+
+
+def in_layout(data: xr.Dataset, name: str = "The data set") -> xr.Dataset:
+    """Return a data set with its dimensions in the stored order, unless its user has changed it beyond that."""
+    for key in _RECORDS:
+        stored_json(data.attrs, key, {} if key == "recipe" else [], name)
+    for dim in (*_ASCENDING, "component", "port", "mode"):
+        if dim in data.coords and not data.sizes.get(dim):
+            raise InputError(f"{name} has lost its dimension '{dim}'. Select with a list: sel({dim}=[...]).")
+        if dim in _ASCENDING and dim in data.dims and (np.diff(data[dim].values) <= 0).any():
+            raise InputError(f"{name}: {dim} does not ascend. Use sortby('{dim}').")
+    for dim in ("port", "mode"):
+        if len({tuple(data[key].values) for key in (dim, f"{dim}_out", f"{dim}_in") if key in data.dims}) > 1:
+            raise InputError(f"{name}: {dim}, {dim}_out and {dim}_in differ. Select the same in each.")
+    orders = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "measured": ("theta", "phi")}
+    orders |= {key: variable.dims for key, variable in VARIABLES.items()}
+    shuffled = {key: dims for key, dims in orders.items() if key in data and data[key].dims != dims}
+    return data.assign(
+        {key: data[key].transpose(*dims, ..., missing_dims="ignore") for key, dims in shuffled.items()}
+    )
+
+
+def _check_whole(result: xr.Dataset, name: str) -> None:
+    needs = {"sweep_frequency": ("s", "z"), "frequency": ("field",)}
+    for channel in main_channels(result)[:1]:
+        stems = [stem for dim, own in needs.items() if dim in result.dims for stem in own]
+        keys = [key for stem in stems for key in (f"{stem}_se", channel.variable(stem))]
+        if lost := [key for key in keys if key not in result]:
+            raise InputError(f"{name} is a result, but lacks '{lost[0]}'. Process it again.")
+
+
+_MODE_KEYS = ("modes", "mode_impedances")
+
+
+def in_same_modes(a: xr.Dataset, b: xr.Dataset, notes: list[str]) -> tuple[xr.Dataset, xr.Dataset] | None:
+    """Return both in the same modes, or None if they must be compared as ports."""
+    modes = [{key: value for key, value in recipe_of(data).items() if key in _MODE_KEYS} for data in (a, b)]
+    if not any(modes) or not a.sizes.get("port") or a.sizes["port"] != b.sizes.get("port"):
+        return None
+    lacks_modes = any("field_se" in data and "field_mm" not in data for data in (a, b))
+    if all(modes) and same_modes(a, b) and not lacks_modes:
+        return a, b
+    giver = 0 if modes[0] else 1
+    with suppress(InputError):
+        made = Processing.of(modes[giver]).result((a, b)[1 - giver])
+        pair = (a, made) if giver == 0 else (made, b)
+        if same_modes(*pair) and not any("field_se" in data and "field_mm" not in data for data in pair):
+            notes.append(f"{'BA'[giver]} is taken into {'AB'[giver]}'s modes.")
+            return pair
+    notes.append("The two cannot be put in the same modes, so their ports are compared.")
+    return None

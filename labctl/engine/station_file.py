@@ -1,0 +1,173 @@
+"""Finding, reading and checking a station."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import labctl.bench
+from labctl.bench.station import SIMULATED, Instrument
+from labctl.campaign.plan.blocks import RangeParameters
+from labctl.campaign.store import StoredRun
+from labctl.config.document import Document, Place, parse_document, read_document
+from labctl.errors import InputError, suggest
+from labctl.plugins import load_plugin
+from labctl.sim.horns import REFERENCE_GAIN, GainTable
+from labctl.sim.settings import StationFile
+
+BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
+_CORRECTIONS = ("gating", "drift", "terminations", "polarisation", "leakage")
+# How an instrument is reached may change during a run, as a serial port's name does after a power cut.
+_LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
+
+
+@dataclass(frozen=True)
+class LoadedStation:
+    station: StationFile
+    document: Document
+    reference_gain: GainTable
+
+    @property
+    def facts(self) -> RangeParameters:
+        station = self.station
+        return RangeParameters(
+            geometry=station.geometry,
+            distance=station.distance,
+            switched_probe=station.probe_routes is not None,
+            reference_gain=self.reference_gain,
+            reference_uncertainty_db=station.reference.uncertainty,
+            reference_offset=station.reference.offset,
+            corrections=tuple(name for name in _CORRECTIONS if getattr(station.corrections, name)),
+            longest_echo=station.corrections.longest_echo,
+            s_uncertainty=station.vna.s_uncertainty,
+            alignment=station.tolerances.alignment,
+            cable_phase=station.tolerances.cable_phase,
+            reflectivity_db=station.tolerances.reflectivity,
+        )
+
+    @property
+    def reference_band(self) -> tuple[float, float]:
+        return self.reference_gain[0][0], self.reference_gain[-1][0]
+
+
+def load_station(source: str | PathLike[str] | None = None, *, simulate: bool = False) -> LoadedStation:
+    """Read a built-in station or a file; by default ``./station.yaml``, or else ``default``."""
+    return validate_station(read_document(_find(source)), simulate=simulate)
+
+
+def validate_station(
+    document: Document, *, simulate: bool = False, reference_gain: GainTable | None = None
+) -> LoadedStation:
+    """Check a station as a whole. A stored run passes the gain table as it was."""
+    station = document.validate(StationFile)
+    _check_drivers(station, document)
+    if simulate:
+        station = _all_simulated(station)
+    elif len({box.simulated for box in station.instruments.values()}) > 1:
+        roles = [role for role, box in station.instruments.items() if box.simulated]
+        raise document.error(
+            (*_place(roles[0]), "address"),
+            f"{' and '.join(roles)} is simulated, but other instruments are real. Give every one an "
+            "address, or add --simulate.",
+        )
+    return LoadedStation(station, document, reference_gain or _reference_gain(station, document))
+
+
+def seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
+    """Return the station with another simulated chamber, if there is a ``seed``."""
+    if seed is None:
+        return loaded
+    if seed < 0:
+        raise InputError("the seed cannot be negative. Give 0 or more.")
+    simulation = loaded.station.simulation.model_copy(update={"seed": seed})
+    return replace(loaded, station=loaded.station.model_copy(update={"simulation": simulation}))
+
+
+def station_of_run(store: StoredRun) -> LoadedStation:
+    """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
+    about, gain = store.about(), store.facts().reference_gain
+    document = parse_document(about["station"], f"the station stored in {store.path.parent}")
+    stored = validate_station(document, simulate=about["simulated"], reference_gain=gain)
+    path = Path(about["station_path"])
+    if about["simulated"] or not path.is_file():
+        return seeded(stored, about["seed"])
+    # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
+    present = validate_station(read_document(path), reference_gain=gain)
+    now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
+    if changed := ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]:
+        raise InputError(
+            f"{path} has changed in '{changed[0]}' since this run began. Put it back, or start a new run."
+        )
+    return present
+
+
+def _apart_from_links(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _apart_from_links(value) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if key not in _LINK_SETTINGS
+    }
+
+
+def _find(source: str | PathLike[str] | None) -> Path:
+    if source is None:
+        source = "station.yaml" if Path("station.yaml").exists() else "default"
+    names = sorted(path.stem for path in BUILT_IN.glob("*.yaml"))
+    if str(source) in names and not Path(source).is_file():
+        return BUILT_IN / f"{source}.yaml"
+    if not Path(source).is_file():
+        raise InputError(
+            f"'{source}' is neither a file nor a built-in station. {suggest(str(source), names)}"
+        )
+    return Path(source)
+
+
+def _place(role: str) -> Place:
+    return (role,) if role in ("vna", "switch") else ("controllers", role)
+
+
+def _check_drivers(station: StationFile, document: Document) -> None:
+    for role, box in (station.controllers | station.instruments).items():
+        needed = {"vna": "analyser", "switch": "switch"}.get(role, "positioner")
+        try:
+            driver = load_plugin("drivers", box.driver)
+            if driver.role != needed:
+                raise ValueError(
+                    f"'{box.driver}' drives a {driver.role}, but this is the {needed}. Choose another"
+                )
+            if hasattr(driver, "check_settings"):
+                driver.check_settings(*((box, station.axes_of(role)) if needed == "positioner" else (box,)))
+        except (InputError, ValueError) as error:
+            raise document.error((*_place(role), "driver"), str(error)) from None
+
+
+def _all_simulated(station: StationFile) -> StationFile:
+    def twin(box: Instrument) -> Instrument:
+        return box.model_copy(update={"address": SIMULATED})
+
+    return station.model_copy(
+        update={
+            "vna": twin(station.vna),
+            "controllers": {name: twin(box) for name, box in station.controllers.items()},
+            "switch": twin(station.switch) if station.switch else None,
+        }
+    )
+
+
+def _reference_gain(station: StationFile, document: Document) -> GainTable:
+    gain = station.reference.gain
+    if isinstance(gain, list):
+        if len({frequency for frequency, _ in gain}) < len(gain):
+            raise document.error(("reference", "gain"), "a frequency is listed twice. Keep one.")
+        return tuple(sorted(gain))
+    if gain.lower() == SIMULATED:
+        return REFERENCE_GAIN
+    if not (document.folder / gain).is_file():
+        problem = (
+            f"there is no file '{gain}'. Name a gain table, or list pairs: [[1 GHz, 7.2], [2 GHz, 9.1]]."
+        )
+        raise document.error(("reference", "gain"), problem)
+    from labctl.formats.table.gain import read_gain_table
+
+    frequencies, gains = read_gain_table(document.folder / gain)
+    return tuple(zip(frequencies.tolist(), gains.tolist(), strict=True))

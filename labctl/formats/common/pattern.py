@@ -1,0 +1,221 @@
+"""Patterns on their way into a data set, and the one convention that they all come out in.
+
+θ ascends within 0..180 and φ within 0..<360, the components are Eθ and Eφ with exp(+jωt), and what
+a file does not hold is NaN.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.dataset import Scale
+from labctl.errors import InputError
+from labctl.input_limits import check_ports, check_values
+from labctl.physics.sweeps import SAME_FREQUENCY
+
+FREE_SPACE_OHMS = 376.730313668
+MISSING = complex(np.nan, np.nan)
+
+_SAME_ANGLE = 1e-4
+# Two signs of θ, at both ends of both axes.
+_MOST_COPIES = 8
+
+
+@dataclass(frozen=True)
+class SavedPattern:
+    """``field[frequency, port, theta, phi, component]`` from ``path``, with what was assumed about it."""
+
+    path: Path
+    frequency: FloatArray
+    theta: FloatArray
+    phi: FloatArray
+    field: ComplexArray
+    scale: Scale = "relative"
+    notes: tuple[str, ...] = ()
+    ports: tuple[int, ...] = ()
+    """The port numbers, if the file states them."""
+    has_phase: bool = True
+    power_assumed: bool = False
+    origin: tuple[float, ...] | None = None
+    """The phase origin in metres, if the file states it."""
+
+    def noting(self, *notes: str) -> "SavedPattern":
+        """Return the pattern with more notes."""
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+
+def volts_to_gain(watts: float) -> float:
+    """Return the factor on r·E in peak volts that makes its square 4πU/``watts``, with U = |E|²/(2·Z0)."""
+    return float(np.sqrt(2 * np.pi / FREE_SPACE_OHMS) / np.sqrt(watts))
+
+
+def one_pattern(
+    path: Path, hertz: float, theta: FloatArray, phi: FloatArray, field: ComplexArray, scale: Scale
+) -> SavedPattern:
+    """Return the pattern of one port at one frequency from ``field[n, component]`` at ``theta[n]``, ``phi[n]``."""
+    if not np.isfinite(field).all():
+        raise InputError(f"{path}: a field value is too large to be one. Export the file again.")
+    return replace(on_grid(path, np.array([hertz]), theta, phi, field[:, None, None]), scale=scale)
+
+
+def on_grid(
+    path: Path, frequency: FloatArray, theta: FloatArray, phi: FloatArray, field: ComplexArray
+) -> SavedPattern:
+    """Sort ``field[n, frequency, port, component]``, continuous through the poles, into the convention.
+
+    (−θ, φ) is the direction (θ, φ + 180°) with both components negated. Where a direction comes
+    twice, the copy at positive θ is kept, and of the two ends of a seam the first.
+    """
+    if not (np.isfinite(frequency).all() and frequency.min() > 0):
+        raise InputError(f"{path}: a pattern's frequency must be a positive number. Check the file.")
+    theta_values, theta_code = distinct(theta)
+    phi_values, phi_code = distinct(phi)
+    if not np.abs(np.concatenate([theta_values, phi_values])).max() <= 720:
+        raise InputError(f"{path}: an angle is beyond ±720°. Check that the angles are in the right columns.")
+    signed = np.where(
+        np.abs(theta_values) > 180 + _SAME_ANGLE, (theta_values + 180) % 360 - 180, theta_values
+    )
+    folded = (signed < -_SAME_ANGLE)[theta_code]
+    theta_axis, row = _axis(np.minimum(np.abs(signed), 180))
+    if folded.any():
+        used, phi_code = distinct(phi_code + folded * len(phi_values))
+        phi_values = np.concatenate([phi_values, phi_values + 180])[used.astype(int)]
+    phi_axis, column = _axis(np.maximum((phi_values + _SAME_ANGLE) % 360 - _SAME_ANGLE, 0))
+
+    cells = len(theta_axis) * len(phi_axis)
+    check_values(cells * field[0].size, path)
+    grid = _fill(cells, row[theta_code] * len(phi_axis) + column[phi_code], folded, field)
+    grid = np.moveaxis(grid.reshape(len(theta_axis), len(phi_axis), *field.shape[1:]), (0, 1), (2, 3))
+    if folded.any():
+        _complete_poles(grid, theta_axis, phi_axis)
+    return SavedPattern(path, frequency, theta_axis, phi_axis, grid)
+
+
+def short_of_a_turn(pattern: SavedPattern) -> list[str]:
+    """Return a note if φ has a gap. In a format without counts, a file cut between two cuts looks like a sector."""
+    gaps = np.diff(pattern.phi, append=pattern.phi[0] + 360)
+    if len(gaps) < 2 or gaps.max() < 1.5 * np.median(gaps[gaps < gaps.max()] if np.ptp(gaps) else gaps):
+        return []
+    start = pattern.phi[np.argmax(gaps)]
+    return [f"it has nothing for {gaps.max():g}° of φ after {start:g}°. Check that the file is whole."]
+
+
+def distinct(values: FloatArray | IntArray) -> tuple[FloatArray, IntArray]:
+    """Return the sorted distinct values, and the place of each value among them."""
+    ordered = np.sort(values, axis=None)
+    levels = ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
+    return levels, np.searchsorted(levels, values)
+
+
+def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return the frequencies that differ by more than rounding, and the place of each given one."""
+    levels, code = distinct(hertz)
+    first = np.concatenate([[True], np.diff(levels) > SAME_FREQUENCY * levels[1:]])
+    return levels[first], (np.cumsum(first) - 1)[code]
+
+
+def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports: int) -> SavedPattern:
+    """Join patterns on all their frequencies and directions; ``places`` has each one's port indices.
+
+    Where parts overlap the first is kept. They must agree in scale.
+    """
+    first = parts[0]
+    check_ports(ports, first.path)
+    for part in parts:
+        if part.scale != first.scale:
+            raise InputError(
+                f"{first.path} holds {first.scale} values, but {part.path} holds {part.scale} values. "
+                "Export them alike."
+            )
+    if len(parts) == 1 and list(places[0]) == list(range(ports)):
+        return first
+    frequency = frequency_axis(np.concatenate([part.frequency for part in parts]))[0]
+    theta = _axis(np.concatenate([part.theta for part in parts]))[0]
+    phi = _axis(np.concatenate([part.phi for part in parts]))[0]
+    check_values(len(frequency) * ports * len(theta) * len(phi) * 2, first.path)
+    field = np.full((len(frequency), ports, len(theta), len(phi), 2), MISSING)
+    for part, place in reversed(list(zip(parts, places, strict=True))):
+        _lay(field, part, place, frequency, theta, phi)
+    merged = replace(
+        first,
+        frequency=frequency,
+        theta=theta,
+        phi=phi,
+        field=field,
+        has_phase=all(part.has_phase for part in parts),
+        power_assumed=any(part.power_assumed for part in parts),
+    )
+    return merged.noting(*(note for part in parts for note in part.notes))
+
+
+def merge_sources(parts: Sequence[SavedPattern], sources: Sequence[str], kind: str) -> SavedPattern:
+    """Join the blocks of one file. Each distinct entry of ``sources``, a ``kind`` of thing, is one port."""
+    order = {name: port for port, name in enumerate(dict.fromkeys(sources))}
+    merged = merge(parts, [[order[name]] for name in sources], len(order))
+    if len(order) == 1:
+        return merged
+    return merged.noting(
+        f"each {kind} is taken as a port, in this order: {'; '.join(order)}. That is right for modes "
+        "and beams only if the undriven ports were loaded with their reference impedance."
+    )
+
+
+def _lay(
+    field: ComplexArray,
+    part: SavedPattern,
+    place: Sequence[int],
+    frequency: FloatArray,
+    theta: FloatArray,
+    phi: FloatArray,
+) -> None:
+    rows, columns = (np.searchsorted(a, b, "right") - 1 for a, b in ((theta, part.theta), (phi, part.phi)))
+    whole = (len(rows), len(columns)) == field.shape[2:4]
+    for index, planes in zip(
+        np.searchsorted(frequency, part.frequency, "right") - 1, part.field, strict=True
+    ):
+        for port, plane in zip(place, planes, strict=True):
+            target, known = field[index, port], ~np.isnan(plane)
+            if whole:
+                np.copyto(target, plane, where=known)
+            else:
+                target[np.ix_(rows, columns)] = np.where(known, plane, target[np.ix_(rows, columns)])
+
+
+def _axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
+    levels, code = distinct(np.round(angles, 7) + 0.0)
+    first = np.concatenate([[True], np.diff(levels) > _SAME_ANGLE])
+    return levels[first], (np.cumsum(first) - 1)[code]
+
+
+def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -> ComplexArray:
+    """Return ``[cell, ...]``: in each cell the best sample, with its gaps filled from the next best."""
+    waiting = np.argsort(folded, kind="stable")[::-1]
+    grid = None
+    for _ in range(_MOST_COPIES):
+        # Of repeated indices the last assignment stays, and the best samples come last.
+        chosen = np.full(cells, -1)
+        chosen[cell[waiting]] = waiting
+        layer = field.take(chosen, axis=0)
+        layer[folded[chosen]] *= -1
+        layer[chosen < 0] = MISSING
+        grid = layer if grid is None else np.where(np.isnan(grid), layer, grid)
+        waiting = waiting[chosen[cell[waiting]] != waiting]
+        if not np.isnan(grid[cell[waiting]]).any():
+            break
+    assert grid is not None
+    return grid
+
+
+def _complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:
+    """A cut through a pole holds it once, but it belongs to both halves of the cut."""
+    across = (phi + 180 + _SAME_ANGLE) % 360
+    opposite = np.searchsorted(phi, across, "right") - 1
+    paired = np.flatnonzero(np.abs(phi[opposite] - across) <= 2 * _SAME_ANGLE)
+    for pole in np.flatnonzero(np.minimum(theta, 180 - theta) <= _SAME_ANGLE):
+        ring = grid[:, :, pole]
+        ring[:, :, paired] = np.where(
+            np.isnan(ring[:, :, paired]), -ring[:, :, opposite[paired]], ring[:, :, paired]
+        )

@@ -1,0 +1,1 @@
+"""The far-field formats of solvers and range software."""

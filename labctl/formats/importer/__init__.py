@@ -1,0 +1,1 @@
+"""Joining many files into one single-ended data set."""

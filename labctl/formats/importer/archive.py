@@ -1,0 +1,140 @@
+"""Chamber archives: one sweep per file, with angle, port and polarisation in the names."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
+from labctl.formats.common.network import SavedNetwork
+from labctl.formats.common.options import ImportOptions, quantity
+from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.importer.regrid import ScatteredReadings, gather, stack
+from labctl.formats.registry import Reader
+from labctl.formats.table.columns import Sheet
+from labctl.formats.table.headers import ANGLES
+from labctl.formats.table.pattern import (
+    fixed_component,
+    fixed_port,
+    is_upright,
+    table_directions,
+    table_readings,
+)
+from labctl.input_limits import check_values
+
+Files = Mapping[Path, Mapping[str, str]]
+"""Each file, with the fields of its name."""
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    path: Path
+    at: Mapping[str, str]
+    values: ComplexArray
+    """``[parameter, frequency]``."""
+
+
+def read_archive(reader: Reader, files: Files, options: ImportOptions) -> SavedPattern:
+    """Return the raw transmission in ``files`` as a relative pattern."""
+    ends = zip(*(path.absolute().parent.parts for path in (next(iter(files)), [*files][-1])), strict=False)
+    folder = Path(*(first for first, _ in takewhile(lambda parts: parts[0] == parts[1], ends)))
+    pattern = gather(folder, read_sweeps(reader, files, options), options.step)
+    empty = np.asarray(np.isnan(pattern.field).all(axis=0)).reshape(-1, 2).sum(axis=0)
+    gaps = int(empty[empty < pattern.field[0].size // 2].sum())
+    return pattern.noting(f"{gaps} points of the grid have no file, and are NaN.") if gaps else pattern
+
+
+def read_sweeps(reader: Reader, files: Files, options: ImportOptions) -> ScatteredReadings:
+    """Return the transmission in Touchstone files, CITIfiles or tables, placed by their names."""
+    parts, size = [], 0
+    notes: list[str] = []
+    alike: dict[bytes, list[_Sweep]] = {}
+    sweeps: dict[Path, bytes] = {}
+    for path, fields in files.items():
+        content, at = reader.read(path, options, sweep=True), {**options.at, **fields}
+        if isinstance(content, Sheet):
+            parts.append(table_readings(content, replace(options, at=at)))
+            sweeps[path], values = parts[-1].frequency.tobytes(), parts[-1].values
+        elif isinstance(content, SavedNetwork):
+            sweeps[path], values = content.frequency.tobytes(), _transmission(content, options, notes)
+            alike.setdefault(sweeps[path], []).append(_Sweep(path, at, values))
+        else:
+            raise InputError(f"{path} is a solver's pattern file, not a sweep. Import it without --template.")
+        check_values(size := size + values.size, path)
+    _check_lengths(sweeps)
+    parts += [_readings(group, np.frombuffer(hertz), options, notes) for hertz, group in alike.items()]
+    return stack(parts)
+
+
+def _transmission(network: SavedNetwork, options: ImportOptions, notes: list[str]) -> ComplexArray:
+    path, ports = network.path, network.s.shape[-1]
+    if network.modes:
+        raise InputError(f"{path} holds mixed-mode data. An archive needs single-ended sweeps.")
+    if ports > 2 and not options.parameters:
+        raise InputError(
+            f"{path} has {ports} ports. Say which entries are the antenna's ports, in order, as in "
+            "--parameter S21,S31,S41 for a probe on port 1."
+        )
+    entries = options.parameters or ((ports, 1),)
+    if (highest := max(map(max, entries))) > ports:
+        raise InputError(f"{path} has {ports} ports, so --parameter cannot name port {highest}.")
+    notes += [note.replace(path.name, "a file") for note in network.notes]
+    if ports == 1:
+        notes.append("the one trace of each one-port file is taken as the transmission.")
+    return np.array([network.s[:, out - 1, into - 1] for out, into in entries])
+
+
+def _readings(
+    group: list[_Sweep], frequency: FloatArray, options: ImportOptions, notes: list[str]
+) -> ScatteredReadings:
+    """Return sweeps that share their frequencies, with one row for each file and parameter."""
+    values, each = np.stack([sweep.values for sweep in group]), len(group[0].values)
+    for problem, wrong in (
+        ("a value is not a finite number. Save the file again.", ~np.isfinite(values).all(axis=(1, 2))),
+        ("its transmission is zero throughout. Choose another with --parameter.", ~values.any(axis=(1, 2))),
+    ):
+        if wrong.any():
+            raise InputError(f"{group[int(np.argmax(wrong))].path}: {problem}")
+
+    def column(name: str, read: Callable[[Mapping[str, str]], float]) -> np.ndarray:
+        known = {}
+        for text, sweep in {sweep.at.get(name): sweep for sweep in group}.items():
+            try:
+                known[text] = read(sweep.at)
+            except InputError as error:
+                raise InputError(f"{sweep.path}: {error}") from None
+        return np.repeat([known[sweep.at.get(name)] for sweep in group], each)[:, None]
+
+    angles = {name: column(name, partial(_angle, name)) for name in ANGLES if name in group[0].at}
+    theta, phi = table_directions(angles, options, notes)
+    component = column(
+        "polarisation", partial(fixed_component, upright=is_upright(angles, options), notes=notes)
+    )
+    port = column("port", fixed_port)
+    if each > 1:
+        port = np.maximum(port, 1) + np.tile(np.arange(each), len(group))[:, None]
+    rows = values.reshape(-1, len(frequency))
+    return ScatteredReadings(
+        rows, frequency[None, :], theta, phi, port, component, notes=tuple(dict.fromkeys(notes))
+    )
+
+
+def _angle(name: str, at: Mapping[str, str]) -> float:
+    return quantity(at[name], "angle", name)
+
+
+def _check_lengths(sweeps: Mapping[Path, bytes]) -> None:
+    """A sweep states no length, so only the other files can show that one stops early."""
+    counts = Counter(sweeps.values())
+    usual = max(counts, key=lambda hertz: (counts[hertz], len(hertz)))
+    for path, hertz in sweeps.items():
+        if len(hertz) < len(usual) and usual.startswith(hertz) and len(set(np.frombuffer(usual))) > 1:
+            raise InputError(
+                f"{path} stops after {len(np.frombuffer(hertz))} of the {len(np.frombuffer(usual))} points "
+                "that the other files have, so it is cut short. Copy it again, or move it away."
+            )

@@ -1,0 +1,193 @@
+"""Many files, of any formats, joined into one single-ended data set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from labctl import dataset
+from labctl.errors import InputError, suggest
+from labctl.formats.common.network import SavedNetwork, to_data_set
+from labctl.formats.common.options import FIXED_NAMES, ImportOptions
+from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.importer.archive import read_archive
+from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
+from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
+from labctl.formats.importer.nport import assemble
+from labctl.formats.importer.port_map import assign_ports, join_ports, with_phases
+from labctl.formats.importer.regrid import gather
+from labctl.formats.importer.scale import settle_scale
+from labctl.formats.registry import Reader
+from labctl.formats.table.columns import Sheet
+from labctl.formats.table.network import table_network
+from labctl.formats.table.pattern import table_readings
+from labctl.physics.sweeps import within
+from labctl.units import format_span
+
+# What else a folder of results tends to hold, labctl's own outputs included.
+_NOT_DATA = (".nc", ".html", ".png", ".jpg", ".pdf", ".yaml", ".yml", ".json", ".md", ".npz", ".mat", ".zip",
+             ".log", ".py")  # fmt: skip
+
+
+@dataclass
+class _Found:
+    reader: Reader = field(default_factory=Reader)
+    networks: list[SavedNetwork] = field(default_factory=list)
+    patterns: list[SavedPattern] = field(default_factory=list)
+    phases: list[SavedPattern] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
+    """Read files and folders into one data set, with the records ``inputs``, ``pattern_files`` and ``notes``."""
+    found = _Found()
+    # Absurd values overflow on their way to the checks that refuse them.
+    with np.errstate(all="ignore"):
+        _read_all(found, _without_archive(found, names, options), options)
+        network = _network(found.networks, options)
+        patterns = with_phases(found.patterns, found.phases)
+        data = network if not patterns else _with_patterns(found, patterns, network, options)
+    if data is None:
+        raise InputError(f"{names[0]} holds no S-parameters or patterns. Check the name.")
+    if options.reference and not patterns:
+        raise InputError(
+            "--reference calibrates patterns, and there are none. For one file per angle, give --template."
+        )
+    if all(entry["format"] != "CITIfile" for entry in found.reader.inputs):
+        for name in options.at.keys() - FIXED_NAMES:
+            raise InputError(f"--at cannot fix '{name}'. {suggest(name, sorted(FIXED_NAMES))}")
+    if found.reader.simulated:
+        data.attrs["simulated"] = 1
+    dataset.add_to_record(data, "inputs", found.reader.inputs)
+    dataset.add_to_record(data, "notes", found.notes)
+    return data
+
+
+def _without_archive(found: _Found, names: Sequence[Path], options: ImportOptions) -> list[Path]:
+    """Read the files that fit the template, and return the others that are to be read."""
+    paths, unnamed = find_files(names, deep=options.template is not None)
+    if options.reference and options.reference_gain:
+        aside = [*reference_files(options.reference), options.reference_gain]
+        names_aside, resolved = {path.name for path in aside}, {path.resolve() for path in aside}
+        paths = [path for path in paths if path.name not in names_aside or path.resolve() not in resolved]
+    template = NameTemplate.parse(options.template) if options.template else usual_template(paths)
+    sweeps = {path: fields for path in paths if (fields := template.fields(path))} if template else {}
+    if template and not sweeps:
+        example = f", such as {paths[0].name}" if paths else ""
+        raise InputError(
+            f"the template '{template.text}' fits none of the names{example}. Use * for what varies."
+        )
+    if template:
+        found.patterns.append(read_archive(found.reader, sweeps, options))
+        found.notes.append(f"{len(sweeps)} sweeps are placed by the template '{template.text}' (--template).")
+    left_out = {
+        p for p in unnamed.intersection(paths) - set(sweeps) if template or p.suffix.lower() in _NOT_DATA
+    }
+    if left_out:
+        listed = ", ".join(sorted(path.name for path in left_out)[:5]) + ", ..." * (len(left_out) > 5)
+        found.notes.append(f"These files of the folder are not read ({len(left_out)}): {listed}")
+    return [path for path in paths if path not in sweeps and path not in left_out]
+
+
+def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
+    indexed: set[Path] = set()
+    for path in paths:
+        if indexed and path.resolve() in indexed:
+            continue
+        content = found.reader.read(path, options, sweep=options.reference is not None)
+        if isinstance(content, list):
+            indexed |= {file.resolve() for file in content}
+            found.patterns[:] = [p for p in found.patterns if p.path.resolve() not in indexed]
+            found.patterns += [_element(found.reader, file, options) for file in content]
+            found.notes.append(f"{path.name} gives the port order; all phases are taken to share one origin.")
+        elif isinstance(content, Sheet):
+            _add_table(found, content, options)
+        elif isinstance(content, SavedPattern):
+            found.patterns.append(content)
+        else:
+            found.networks.append(content)
+
+
+def _element(reader: Reader, path: Path, options: ImportOptions) -> SavedPattern:
+    content = reader.read(path, options)
+    if not isinstance(content, SavedPattern):
+        raise InputError(f"{path} is listed in the index, but holds no pattern. Export the array again.")
+    return content
+
+
+def _add_table(found: _Found, sheet: Sheet, options: ImportOptions) -> None:
+    if not options.parameters and (network := table_network(sheet)):
+        found.networks.append(network)
+        return
+    pattern = gather(sheet.table.source.path, table_readings(sheet, options), options.step)
+    only_phase = all(trace.meaning.role == "phase" for trace in sheet.traces)
+    (found.phases if only_phase else found.patterns).append(pattern)
+
+
+def _network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset | None:
+    if len(networks) > 1:
+        return assemble([n.path for n in networks], [to_data_set(n) for n in networks], options.pairs)
+    if networks and options.pairs and not networks[0].modes:
+        raise InputError(
+            f"{networks[0].path} is single-ended, so --pairs does not apply. To pair its ports, give the "
+            "modes in the recipe of 'labctl process'."
+        )
+    return to_data_set(networks[0]) if networks else None
+
+
+def _with_patterns(
+    found: _Found, patterns: list[SavedPattern], network: xr.Dataset | None, options: ImportOptions
+) -> xr.Dataset:
+    s_ports = None if network is None else network.sizes["port"]
+    places = assign_ports(patterns, s_ports, options)
+    ports = s_ports or max(max(place) for place in places)
+    if options.scale:
+        patterns = [replace(p, scale=options.scale, power_assumed=False) for p in patterns]
+    pattern = join_ports(patterns, places, ports)
+    if options.reference and options.reference_gain:
+        pattern = apply_gain_transfer(
+            found.reader, pattern, options.reference, options.reference_gain, options
+        )
+    pattern = settle_scale(pattern, network)
+    if np.isinf(pattern.field).any():
+        raise InputError(f"{pattern.path}: a field value is too large to be one. Check the file.")
+    found.notes += [*pattern.notes, *_cautions(pattern, places, network, options)]
+
+    z = 50.0 if network is None else network["z_se"].values
+    data = dataset.pattern_data(
+        pattern.frequency, pattern.theta, pattern.phi, pattern.field, pattern.scale, z
+    )
+    if not pattern.has_phase:
+        data["field_se"].attrs["phase"] = "absent"
+    if network is not None:
+        data = data.assign(network.data_vars).assign_attrs(network.attrs)
+    mapping = ({"file": str(p.path), "ports": place} for p, place in zip(patterns, places, strict=True))
+    dataset.add_to_record(data, "pattern_files", mapping)
+    return data
+
+
+def _cautions(
+    pattern: SavedPattern, places: list[list[int]], network: xr.Dataset | None, options: ImportOptions
+) -> list[str]:
+    notes = []
+    ports = pattern.field.shape[1]
+    if missing := sorted(set(range(1, ports + 1)).difference(*places)):
+        notes.append(
+            f"There is no pattern for port {', '.join(map(str, missing))}; it is NaN. Modes and beams need every port."
+        )
+    if not pattern.has_phase:
+        notes.append("The pattern has no phase: it is good for gain plots, but not for modes or beams.")
+    if network is None and ports > 1:
+        notes.append("There is no S-matrix, so the ports' reference impedance is taken as 50 ohm.")
+    if any(not np.isclose(pattern.frequency, hertz).any() for hertz in options.frequency):
+        notes.append("--frequency is not used for files that state their own.")
+    if network is not None:
+        low, high = network["sweep_frequency"].values[[0, -1]]
+        if not within(pattern.frequency, low, high).all():
+            notes.append(
+                f"The S-matrix covers {format_span((low, high))}, "
+                "which leaves out frequencies of the patterns."
+            )
+    return notes

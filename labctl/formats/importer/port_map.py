@@ -1,0 +1,102 @@
+"""Which pattern file is which port, and the one pattern that they make together."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.formats.common.options import FREQUENCY_IN_NAME, ImportOptions
+from labctl.formats.common.pattern import SavedPattern, merge
+from labctl.physics.phase_centre import shift_factors
+from labctl.physics.sphere import Grid
+
+_PART_WORD = re.compile(
+    r"(?<![a-z])(?:phases?|pha|arg|magnitude|mag|amplitude|amp|abs|db|gain)(?![a-z])", re.I
+)
+
+
+def with_phases(levels: Sequence[SavedPattern], phases: Sequence[SavedPattern]) -> list[SavedPattern]:
+    """Give each file of phases to the file of levels whose name differs only in that word."""
+    joined = list(levels)
+    for phase in phases:
+        fitting = [n for n, level in enumerate(joined) if _rest_of_name(level) == _rest_of_name(phase)]
+        if len(fitting) != 1 or joined[fitting[0]].has_phase:
+            raise InputError(
+                f"{phase.path} holds only phases, to judge by its name. Import it together with its levels, "
+                "named alike: cut_mag.txt and cut_phase.txt."
+            )
+        level = joined[fitting[0]]
+        if not all(
+            np.array_equal(getattr(level, a), getattr(phase, a)) for a in ("frequency", "theta", "phi")
+        ):
+            raise InputError(
+                f"{phase.path} and {level.path} differ in their angles or frequencies. Check both."
+            )
+        turned = replace(level, field=level.field * np.exp(1j * np.angle(phase.field)), has_phase=True)
+        joined[fitting[0]] = turned.noting(f"its phases are taken from {phase.path.name}, in degrees.")
+    return joined
+
+
+def _rest_of_name(pattern: SavedPattern) -> tuple[object, ...]:
+    return pattern.path.parent, re.findall(r"[^\W_]+", _PART_WORD.sub("", pattern.path.stem).casefold())
+
+
+def assign_ports(
+    patterns: Sequence[SavedPattern], s_ports: int | None, options: ImportOptions
+) -> list[list[int]]:
+    """Return each pattern's port numbers: its own, the user's, or the next free ones in the order given."""
+    keys = [(p.path.parent, FREQUENCY_IN_NAME.sub("", p.path.name)) for p in patterns]
+    # Files whose names differ only in the frequency are one port.
+    unnumbered = {key: p for key, p in zip(keys, patterns, strict=True) if not p.ports}
+    count = sum(p.field.shape[1] for p in unnumbered.values())
+    if options.ports and len(options.ports) != count:
+        raise InputError(f"--ports lists {len(options.ports)} ports, but {count} patterns need a number.")
+    taken = {port for pattern in patterns for port in pattern.ports}
+    in_order = [port for port in range(1, count + len(taken) + 1) if port not in taken]
+    numbers = iter(options.ports or _numbers_in_names(list(unnumbered.values()), s_ports) or in_order)
+    given = {key: [next(numbers) for _ in range(p.field.shape[1])] for key, p in unnumbered.items()}
+    places = [list(p.ports) or given[key] for key, p in zip(keys, patterns, strict=True)]
+    highest = max(max(place) for place in places)
+    if s_ports is not None and highest > s_ports:
+        raise InputError(
+            f"there is a pattern for port {highest}, but the S-matrix has {s_ports} ports. Leave out files that "
+            "do not belong; if several are the same port, say so, as in --ports 1,1,2,2."
+        )
+    return places
+
+
+def _numbers_in_names(patterns: Sequence[SavedPattern], s_ports: int | None) -> list[int]:
+    """With only some of an S-matrix's ports, port3.ffs must not become port 1."""
+    if s_ports is None or len(patterns) >= s_ports or any(p.field.shape[1] > 1 for p in patterns):
+        return []
+    found = [re.findall(r"[0-9]{1,9}", FREQUENCY_IN_NAME.sub("", p.path.stem)) for p in patterns]
+    numbers = [int(digits[-1]) for digits in found if digits]
+    return numbers if len(set(numbers) & set(range(1, s_ports + 1))) == len(patterns) else []
+
+
+def join_ports(patterns: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports: int) -> SavedPattern:
+    """Return one pattern of ``ports`` ports with a common phase origin. Its notes name their files."""
+    origin = next((pattern.origin for pattern in patterns if pattern.origin), None)
+    moved = [_about(pattern, origin) for pattern in patterns]
+    files: dict[str, list[str]] = {}
+    for pattern in moved:
+        for note in pattern.notes:
+            files.setdefault(note, []).append(pattern.path.name)
+    joined = merge(moved, [[port - 1 for port in place] for place in places], ports)
+    notes = [f"{n[0]}{f' and {len(n) - 1} more' if len(n) > 1 else ''}: {note}" for note, n in files.items()]
+    if len({(len(p.frequency), len(p.theta), len(p.phi)) for p in patterns}) > 1:
+        notes.append(
+            "The files differ in their angles or frequencies; what one lacks is NaN. Check that each is whole."
+        )
+    return replace(joined, notes=tuple(notes))
+
+
+def _about(pattern: SavedPattern, origin: tuple[float, ...] | None) -> SavedPattern:
+    if origin is None or pattern.origin is None or np.allclose(pattern.origin, origin, rtol=0, atol=1e-9):
+        return pattern
+    shift = np.tile(np.subtract(origin, pattern.origin), (len(pattern.frequency), 1))
+    turn = shift_factors(pattern.frequency, shift, Grid(pattern.theta, pattern.phi))
+    moved = replace(pattern, field=pattern.field * turn[:, None, :, :, None])
+    return moved.noting(f"its phase origin is moved to that of the first port, {origin} m.")

@@ -1,0 +1,57 @@
+"""What the squared magnitude of an imported pattern may be called."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from labctl.formats.common.pattern import SavedPattern
+from labctl.physics.noise import accepted_share
+from labctl.physics.sweeps import within
+
+_LEAST_RADIATED, _MOST_RADIATED = 0.02, 1.25
+
+
+def settle_scale(pattern: SavedPattern, network: xr.Dataset | None) -> SavedPattern:
+    """Withdraw an assumed power that cannot be right, and make gain realised where S is known."""
+    if pattern.power_assumed:
+        return _if_plausible(pattern)
+    if pattern.scale == "gain" and network is not None:
+        pattern = _realised(pattern, network)
+    if pattern.scale in ("gain", "directivity") and pattern.field.shape[1] > 1:
+        return pattern.noting(
+            f"Each port's pattern is its {pattern.scale}, scaled by its own power, so modes and beams are right "
+            "only if the ports are equally matched and efficient. Export fields or realised gain, or give --power."
+        )
+    return pattern
+
+
+def _if_plausible(pattern: SavedPattern) -> SavedPattern:
+    if min(len(pattern.theta), len(pattern.phi)) < 8:
+        return pattern
+    theta, phi = np.radians(pattern.theta), np.radians(pattern.phi)
+    rings = np.sin(theta) * np.gradient(theta) * np.median(np.diff(phi)) / (4 * np.pi)
+    parts = np.ascontiguousarray(pattern.field).view(float).reshape(*pattern.field.shape[:3], -1)
+    radiated = float((np.nan_to_num(np.einsum("...i,...i", parts, parts)) @ rings).max())
+    whole_sphere = rings.sum() * len(phi) > 0.95 and radiated > 0
+    if radiated < _MOST_RADIATED and (radiated > _LEAST_RADIATED or not whole_sphere):
+        return pattern
+    return replace(pattern, scale="relative").noting(
+        f"The pattern would radiate {radiated:.1%} of the assumed power, so the source was probably another. "
+        "It is kept as a relative pattern; give the incident power with --power for realised gain."
+    )
+
+
+def _realised(pattern: SavedPattern, network: xr.Dataset) -> SavedPattern:
+    sweep, s = network["sweep_frequency"].values, network["s_se"].values
+    if not within(pattern.frequency, sweep[0], sweep[-1]).all():
+        return pattern
+    accepted = accepted_share(s)
+    share = np.stack([np.interp(pattern.frequency, sweep, column) for column in accepted.T], axis=1)
+    if share.min() <= 0:
+        return pattern
+    field = pattern.field * np.sqrt(share)[:, :, None, None, None]
+    return replace(pattern, field=field, scale="realised_gain").noting(
+        "Gain is made realised gain with the power that each port accepts by the S-matrix, taking the "
+        "undriven ports as terminated in their reference impedance."
+    )

@@ -1,0 +1,165 @@
+"""Data sets as plain arrays, read and written a slab at a time.
+
+Importing xarray takes about as long as processing a large data set, so this module does without it.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from labctl.dataset import FORMAT_VERSION
+from labctl.errors import InputError
+
+_PACKING = ("scale_factor", "add_offset", "missing_value", "_Unsigned")
+
+
+@dataclass(frozen=True)
+class Array:
+    """One variable. ``values`` has a shape and a dtype and can be sliced, and may be on disk."""
+
+    dims: tuple[str, ...]
+    values: Any
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size of each of ``dims``."""
+        return tuple(self.values.shape)
+
+    @property
+    def is_map(self) -> bool:
+        """Whether it has a number for every frequency and direction, and so may not fit in memory."""
+        return {"frequency", "theta"} <= set(self.dims) and self.values.dtype.kind in "iufc"
+
+    def read(self, rows: slice = slice(None)) -> NDArray[Any]:
+        """Return the values; of a variable along ``frequency``, only those ``rows``."""
+        text = isinstance(self.values, h5py.Dataset) and self.values.dtype.kind == "O"
+        values = np.asarray((self.values.asstr() if text else self.values)[slab(self.dims, rows)])
+        return values.astype(str) if values.dtype.kind == "O" else values
+
+
+def slab(dims: tuple[str, ...], rows: slice) -> tuple[slice, ...]:
+    """Return the index of some frequencies of a variable."""
+    return tuple(rows if dim == "frequency" else slice(None) for dim in dims)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Variables, coordinates among them, and attributes."""
+
+    arrays: Mapping[str, Array]
+    attrs: Mapping[str, Any]
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether another program has stored values in a form that xarray must decode first."""
+        return any(
+            array.values.dtype.kind == "S" or {"_FillValue", *_PACKING} & set(array.attrs)
+            for array in self.arrays.values()
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the HDF5 library's complaints about ``path`` into one message."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the name.")
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(
+            f"{path} cannot be read. Check its permissions, and close other programs."
+        ) from error
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+        raise InputError(f"{path} is not a whole labctl data set. Make one with 'labctl import'.") from error
+
+
+def check_version(attrs: Mapping[Any, Any], name: object) -> None:
+    """Refuse a data set whose layout this program does not know."""
+    version = str(attrs.get("format_version", FORMAT_VERSION))
+    if not version.isdecimal():
+        raise InputError(f"{name} has the unknown format version '{version:.20}'. Import its data again.")
+    if int(version) > FORMAT_VERSION:
+        raise InputError(f"{name} has format version {version}, from a newer labctl. Upgrade labctl.")
+
+
+@contextmanager
+def open_contents(path: Path) -> Iterator[Contents]:
+    """Yield a file's contents, whose values can be read until the block ends."""
+    with reading(path):
+        with h5netcdf.File(path, "r") as described:
+            attrs = dict(described.attrs)
+            heads = {name: (v.dimensions, _attributes(v)) for name, v in described.variables.items()}
+        file = h5py.File(path, "r")
+    with file:
+        check_version(attrs, path)
+        with reading(path):
+            arrays = {name: Array(dims, file[name], about) for name, (dims, about) in heads.items()}
+        yield Contents(arrays, attrs)
+
+
+def _attributes(variable: Any) -> dict[str, Any]:
+    attrs = dict(variable.attrs)
+    fill = attrs.get("_FillValue")
+    if isinstance(fill, np.inexact) and np.isnan(fill):
+        del attrs["_FillValue"]
+    return attrs
+
+
+class Writer:
+    """A new netCDF file, filled a variable or a slab at a time. Close it to finish."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = h5netcdf.File(path, "w")
+        # h5netcdf looks a variable up afresh for every slab, which costs more than writing it.
+        self._values = h5py.File(path, "r+")
+        self._path, self._aside = path, ThreadPoolExecutor(1)
+        self._syncs: list[Future[None]] = []
+
+    def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
+        """Return a new variable, to which slabs can be assigned. Create coordinates first."""
+        for dim, size in sizes.items():
+            if dim not in self._file.dimensions:
+                self._file.dimensions[dim] = size
+        stored = h5py.string_dtype() if np.dtype(dtype).kind == "U" else dtype
+        variable = self._file.create_variable(name, tuple(sizes), stored)
+        variable.attrs.update(attrs)
+        return self._values[name]
+
+    def add(self, name: str, array: Array) -> None:
+        """Write a whole variable."""
+        values = array.read()
+        variable = self.create(
+            name, dict(zip(array.dims, values.shape, strict=True)), values.dtype, array.attrs
+        )
+        variable[...] = values.astype(object) if values.dtype.kind == "U" else values
+
+    def describe(self, attrs: Mapping[str, Any]) -> None:
+        """Set the file's attributes."""
+        self._file.attrs.update({key: int(v) if isinstance(v, bool) else v for key, v in attrs.items()})
+
+    def settle(self) -> None:
+        """Start sending what is written so far to the disk, while the work goes on."""
+        self._syncs.append(self._aside.submit(_sync, self._path))
+
+    def close(self) -> None:
+        """Finish the file."""
+        with self._aside, self._file:
+            self._values.close()
+        for sync in self._syncs:
+            sync.result()
+
+
+def _sync(path: Path) -> None:
+    # A system that will not open the file twice loses only time: the finished file is synced again.
+    with suppress(PermissionError), path.open("rb+") as file:
+        os.fsync(file.fileno())

@@ -1,0 +1,1 @@
+"""General tables in CSV, text or xlsx."""

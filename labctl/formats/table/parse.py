@@ -1,0 +1,240 @@
+"""Tables in CSV or text, as people save them: any delimiter, decimal commas, title lines and footers."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.arrays import FloatArray
+from labctl.formats.common.text import CUT_SHORT, NUMBER, Source
+from labctl.input_limits import MAX_COLUMNS, MAX_TITLE_LINES
+
+Cells = FloatArray | NDArray[np.object_]
+
+_DELIMITERS = ("\t", ";", "|", ",", None)
+_COMMENT_MARKS = ("#", "!", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])(?!\w)")
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:[.,' ]\d{3})++(?:[.,]\d+)?"
+_NUMERIC = re.compile(
+    rf"'?(?:(?:{_GROUPED}|{NUMBER})\s*(?:°|deg|[kmg]?hz|db[im]?)?|-?inf|nan)", re.IGNORECASE
+)
+_UNIT = re.compile(r"[\[(]?(?:°|deg\w*\.?|rad|[kmg]?hz|db\w?|lin\w*|-)?[\])]?", re.IGNORECASE)
+_BLANK = frozenset(("", "nan", "n/a", "#n/a", "na", "-", "--", "null", "none"))
+_WORDS = re.compile(r'(?:"[^"]*"|[^\s"])(?:"[^"]*"|[^\s"]|\s+(?=[\[(]))*')
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers, or of text where a cell is no number. A table without titles has empty ones."""
+
+    source: Source
+    titles: list[str]
+    columns: list[Cells]
+    rows: Sequence[int]
+    """Each row's index in ``source.lines``."""
+    preamble: str
+    notes: tuple[str, ...]
+
+
+def read_table(source: Source) -> Table:
+    """Find the one table in a file."""
+    delimiter, typical = _typical_row(source)
+    start = _first_row(source, delimiter, typical)
+    titles = _titles(source, start, delimiter, len(typical))
+    width = len(titles)
+    notes = source.check_ending()
+    preamble = "\n".join(source.lines[:start])
+    numbers = _all_numbers(source, start, delimiter)
+    if numbers is not None and numbers.shape[1] == width:
+        return Table(source, titles, list(numbers.T), range(start, len(source.lines)), preamble, tuple(notes))
+    if re.search(r"^BEGIN CH", preamble, re.M) and not source.lines[-1].upper().startswith("END"):
+        raise source.error(None, f"it has BEGIN but no END. {CUT_SHORT}")
+    rows = _cell_rows(source, start, delimiter, titles, len(typical), notes)
+    cells = list(zip(*rows.values(), strict=True))
+    places = list(rows)
+    columns = _columns(source, cells, places)
+    return Table(source, titles, columns, places, preamble, tuple(notes))
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [word.strip('"') for word in _WORDS.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((n + 1 for n, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
+
+
+def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
+    """Return the delimiter, and which cells of a row are numbers, by a vote of rows near the end and the middle."""
+    middle = len(source.lines) // 2
+    votes: dict[tuple[str | None, tuple[bool, ...]], int] = {}
+    for line in (*source.lines[:-16:-1], *source.lines[middle : middle + 15]):
+        if _is_comment(line):
+            continue
+        if len(line) > 40 * MAX_COLUMNS:
+            raise source.error(None, f"a line is longer than the limit of {MAX_COLUMNS:,} columns allows.")
+        splits = [
+            (delimiter, tuple(bool(_NUMERIC.fullmatch(cell)) for cell in _trimmed(_split(line, delimiter))))
+            for delimiter in _DELIMITERS
+        ]
+        splits = [split for split in splits if sum(split[1]) >= 2]
+        # Tabs and semicolons occur for no other reason, but commas and spaces also stand inside cells.
+        certain = [split for split in splits if split[0] not in (",", None)]
+        if splits:
+            best = max(certain or splits, key=lambda split: 2 * sum(split[1]) - len(split[1]))
+            votes[best] = votes.get(best, 0) + 1
+    if not votes:
+        raise source.error(
+            None,
+            "it is in no format that labctl knows, and holds no table of numbers. See 'labctl import --help'.",
+        )
+    delimiter, numeric = max(votes, key=lambda vote: votes[vote])
+    if len(numeric) > MAX_COLUMNS:
+        raise source.error(None, f"it has {len(numeric):,} columns, past the limit of {MAX_COLUMNS:,}.")
+    return delimiter, list(numeric)
+
+
+def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> int:
+    lead = typical.index(True)
+    for index, line in enumerate(source.lines[:MAX_TITLE_LINES]):
+        cells = _split(line, delimiter)
+        numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells]
+        if _is_comment(line) or sum(numeric) < 2 or not any(numeric[lead : lead + 1]):
+            continue
+        pairs = zip(cells, numeric, typical, strict=False)
+        if all(found or cell.lower() in _BLANK for cell, found, wanted in pairs if wanted):
+            while index and _is_damaged_row(source, index - 1, delimiter, len(cells), lead):
+                index -= 1
+            return index
+    raise source.error(
+        None, f"no table begins in its first {MAX_TITLE_LINES} lines. Shorten the text above it."
+    )
+
+
+def _is_damaged_row(source: Source, index: int, delimiter: str | None, width: int, lead: int) -> bool:
+    """A first row with a bad cell must not pass for the titles, which would drop it without a word."""
+    cells = _split(source.lines[index], delimiter)
+    numbers = [bool(re.fullmatch(NUMBER, cell)) for cell in cells]
+    if _is_comment(source.lines[index]) or len(cells) != width or not any(numbers):
+        return False
+    return numbers[lead] or (index > 0 and len(_trimmed(_split(source.lines[index - 1], delimiter))) == width)
+
+
+def _titles(source: Source, start: int, delimiter: str | None, width: int) -> list[str]:
+    above = [_trimmed(_split(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
+    above = [cells for cells in above if any(cell.strip("-=_* ") for cell in cells)]
+    units: list[str] = []
+    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
+        units = above.pop()
+    titles = above[-1] if above else []
+    if len(titles) < width:
+        if len(titles) > 1 and delimiter == ",":
+            raise source.error(
+                start,
+                f"there are {width} values under {len(titles)} titles. If commas mark decimals as well as "
+                "columns, save the table with semicolons or with decimal points.",
+            )
+        return [""] * width
+    if delimiter is None and len(titles) > width:
+        return [""] * width
+    return [
+        f"{title} {unit}".strip() for title, unit in zip(titles, units + [""] * len(titles), strict=False)
+    ]
+
+
+def _all_numbers(source: Source, start: int, delimiter: str | None) -> FloatArray | None:
+    if (numbers := source.quickly([(start, len(source.lines) - start)], delimiter)) is not None:
+        return numbers
+    try:
+        return np.loadtxt(source.lines[start:], delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _cell_rows(
+    source: Source, start: int, delimiter: str | None, titles: list[str], least: int, notes: list[str]
+) -> dict[int, list[str]]:
+    rows: dict[int, list[str]] = {}
+    width = len(titles)
+    for index, line in enumerate(source.lines[start:], start):
+        cells = _split(line, delimiter)
+        if any(cells) and cells[:width] != titles and not _is_comment(line):
+            rows[index] = cells
+    while _is_footer(rows[last := next(reversed(rows))], rows[start]):
+        if (words := " ".join(rows.pop(last)).strip()).upper() != "END":
+            notes.append(f"the last line, '{words:.40}', is not data and is left out.")
+    for index, cells in rows.items():
+        if len(cells) < least or any(cells[width:]):
+            cure = CUT_SHORT if len(cells) < least else "If commas mark decimals, save it with semicolons."
+            raise source.error(index, f"this row has {len(_trimmed(cells))} values, not {width}. {cure}")
+        if len(cells) != width:
+            rows[index] = (cells + [""] * width)[:width]
+    return rows
+
+
+def _is_footer(cells: list[str], first: list[str]) -> bool:
+    if cells is first:
+        return False
+    lead = next((n for n, cell in enumerate(first) if _NUMERIC.fullmatch(cell)), 0)
+    if lead and cells[0] and first[0].startswith(cells[0]):
+        return False
+    return not any(re.match(r"'?[-+.,\d]", cell) for cell in cells[: lead + 1])
+
+
+def _columns(source: Source, cells: list[tuple[str, ...]], rows: list[int]) -> list[Cells]:
+    text = "\n".join("\n".join(column) for column in cells)
+    if "," in text or "'" in text or re.search(r"\d[ .]\d{3}[ .\n]", text):
+        words = _with_decimal_points(source, text, rows).split("\n")
+        cells = [tuple(words[n : n + len(rows)]) for n in range(0, len(words), len(rows))]
+    columns: list[Cells] = []
+    for column in cells:
+        try:
+            columns.append(
+                np.array(
+                    ["nan" if cell.lower() in _BLANK else cell.replace("_", "?") for cell in column],
+                    dtype=float,
+                )
+            )
+        except ValueError:
+            columns.append(np.array(column, dtype=object))
+    return columns
+
+
+def _with_decimal_points(source: Source, text: str, rows: list[int]) -> str:
+    """Rewrite the cells, one a line. Those that can be read only one way decide what ``1,234`` means."""
+    text = re.sub(r"^'(?=[-+\d])", "", text, flags=re.M)
+    unclear = r"[-+]?[1-9]\d{0,2}%s\d{3}(?![\deE])"
+    comma, point = (
+        re.search(
+            rf"^(?!{unclear % mark})[-+]?\d*{mark}\d+(?![\d.,])|^[-+]?\d+(?:{other}\d{{3}})+{mark}\d",
+            text,
+            re.M,
+        )
+        for mark, other in ((",", r"[. ']"), (r"\.", "[, ']"))
+    )
+    doubtful = re.search(rf"^{unclear % ('[.,]' if comma else ',')}(?![.,])", text, re.M)
+    if doubtful and bool(comma) == bool(point):
+        raise source.error(
+            rows[text.count("\n", 0, doubtful.start()) % len(rows)],
+            f"the mark in '{doubtful[0]}' could stand for decimals or thousands. Save the table with decimal points.",
+        )
+    marks = "[. ']" if comma and not point else "[, ']"
+    grouped = re.compile(
+        rf"^[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?![\deE])|^[1-9]\d{{0,2}}(?:\.\d{{3}}){{2,}}$", re.M
+    )
+    text = grouped.sub(lambda match: re.sub("[., ']", "", match[0]), text)
+    return re.sub(r"^([-+]?\d*),(?=\d)", r"\1.", text, flags=re.M)

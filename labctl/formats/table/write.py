@@ -1,0 +1,88 @@
+"""Tables for spreadsheets and scripts: S-parameters, patterns, beam figures and beamformer weights."""
+
+import csv
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, TextIO
+
+import numpy as np
+import xarray as xr
+
+from labctl.formats.common.network import SavedNetwork
+
+_TITLES = {"frequency": "frequency_hz", "theta": "theta_deg", "phi": "phi_deg"}
+
+
+def as_text(label: object) -> str:
+    """Return a user's text so that a spreadsheet takes it for neither a formula, a number nor a date."""
+    text = " ".join(str(label).split())
+    return text if text[:1].isalpha() else f"'{text}"
+
+
+def write_network(file: TextIO, network: SavedNetwork) -> None:
+    """Write one row per frequency: each entry's real and imaginary part, then the reference impedances."""
+    ports = range(1, network.s.shape[-1] + 1)
+    if network.modes:
+        entries = [f"smm({a};{b})" for a, b in product(network.modes.names, repeat=2)]
+        references = [f"zmm({name})_ohm" for name in network.modes.names]
+    else:
+        entries, references = [f"s{i}_{j}" for i, j in product(ports, ports)], [f"z{n}_ohm" for n in ports]
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(
+        ["frequency_hz", *(f"{as_text(e)}_{part}" for e in entries for part in ("re", "im")), *references]
+    )
+    parts = np.ascontiguousarray(network.s).reshape(len(network.s), -1).view(float)
+    for hertz, row in zip(network.frequency, parts, strict=True):
+        writer.writerow([f"{hertz:.15g}", *_cells(row), *_cells(network.z.real)])
+
+
+def write_patterns(file: TextIO, field: xr.DataArray) -> None:
+    """Write the pattern table, with a port or mode column. Without phase the components are in dB."""
+    by_component = {f"e_{name}": field.sel(component=name, drop=True) for name in ("theta", "phi")}
+    scale = field.attrs["scale"]
+    if field.attrs.get("phase") == "absent":
+        with np.errstate(divide="ignore"):
+            levels = {f"{name}_db": 20 * np.log10(abs(part)) for name, part in by_component.items()}
+        write_long(file, levels, {"scale": scale})
+    else:
+        write_long(file, by_component, {} if scale == "realised_gain" else {"scale": scale})
+
+
+def write_long(file: TextIO, variables: Mapping[str, Any], constants: Mapping[str, str]) -> None:
+    """Write one row per point of DataArrays that share their dimensions, a slice at a time. NaN is left empty."""
+    first = next(iter(variables.values()))
+    outer = [dim for dim in first.dims if dim not in ("theta", "phi")]
+    inner = [dim for dim in first.dims if dim in ("theta", "phi")]
+    titles = [
+        title
+        for name, array in variables.items()
+        for title in ((f"{name}_re", f"{name}_im") if array.dtype.kind == "c" else (name,))
+    ]
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow([*(_TITLES.get(dim, dim) for dim in (*outer, *inner)), *titles, *constants])
+    directions = list(product(*(_labels(first[dim]) for dim in inner)))
+    for places in product(*(enumerate(_labels(first[dim])) for dim in outer)):
+        index = {dim: place for dim, (place, _) in zip(outer, places, strict=True)}
+        lead = [label for _, label in places]
+        slices = (array.isel(index).transpose(*inner).values.ravel() for array in variables.values())
+        cells = zip(*(_cells(part) for values in slices for part in _parts(values)), strict=True)
+        writer.writerows(
+            [*lead, *at, *row, *constants.values()] for at, row in zip(directions, cells, strict=True)
+        )
+
+
+def _labels(axis: xr.DataArray) -> Sequence[str]:
+    return [f"{value:.15g}" if axis.dtype.kind in "iuf" else as_text(value) for value in axis.values]
+
+
+def _parts(values: np.ndarray) -> Iterator[np.ndarray]:
+    yield from (
+        (values.real, np.where(np.isnan(values), np.nan, values.imag))
+        if values.dtype.kind == "c"
+        else (values,)
+    )
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    # A spreadsheet would take "-inf" for a formula.
+    return ["" if value != value else f"{value:.10g}" for value in np.clip(values, -1e300, 1e300).tolist()]

@@ -1,0 +1,71 @@
+"""One sheet of an xlsx workbook, as the tab-separated text that a spreadsheet would save."""
+
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from labctl.errors import InputError, suggest
+from labctl.files import as_utf8
+from labctl.formats.common.text import NUMBER, Source
+from labctl.input_limits import MAX_WORKBOOK_BYTES
+
+_TWO_NUMBERS = re.compile(rf"(?:^|\t)'?{NUMBER}\t(?:[^\t\n]*+\t){{0,9}}?'?{NUMBER}[\t\n]", re.MULTILINE)
+_MOST_ROWS = 1_048_576
+
+
+def sheet_source(path: Path, data: bytes, sheet: str | None) -> tuple[Source, list[str]]:
+    """Return the named sheet or the first with numbers, and a note if there was a choice."""
+    sheets = _sheets(path, data)
+    names = {name.lower(): name for name in sheets}
+    if not sheets:
+        raise InputError(f"{path} has no sheet with numbers. Check the file.")
+    if sheet is not None and sheet.lower() not in names:
+        raise InputError(f"{path} has no sheet '{sheet}' with numbers. {suggest(sheet, names)}")
+    name = next(iter(sheets)) if sheet is None else names[sheet.lower()]
+    note = f"of the sheets {', '.join(sheets)}, only {name} is read (--at sheet=NAME)."
+    return Source(path, as_utf8(sheets[name].encode(), path)), [note] * (sheet is None and len(sheets) > 1)
+
+
+def _sheets(path: Path, data: bytes) -> dict[str, str]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            if sum(member.file_size for member in packed.infolist()) > MAX_WORKBOOK_BYTES:
+                raise _too_large(path)
+        # openpyxl warns of every style and extension that it skips.
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            texts = {sheet.title: _text(path, sheet) for sheet in book.worksheets}
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive or XML part can raise nearly anything.
+        raise InputError(
+            f"{path} is not a whole xlsx workbook. Save it again; if it is a zip archive, unpack it."
+        ) from error
+    return {name: text for name, text in texts.items() if _TWO_NUMBERS.search(text)}
+
+
+def _text(path: Path, sheet: Any) -> str:
+    # The size that a sheet claims is often wrong.
+    sheet.reset_dimensions()
+    lines, size = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        lines.append("\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row))
+        size += len(lines[-1]) + 8 * len(row)
+        if size > MAX_WORKBOOK_BYTES or len(lines) > _MOST_ROWS:
+            raise _too_large(path)
+    # A sheet does not store the empty cells that end a row.
+    width = max((line.count("\t") for line in lines), default=0)
+    if width * len(lines) > MAX_WORKBOOK_BYTES:
+        raise _too_large(path)
+    return "".join(line + "\t" * (width - line.count("\t")) + "\n" for line in lines)
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path} unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes. Save it as CSV."
+    )

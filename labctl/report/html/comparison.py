@@ -1,0 +1,204 @@
+"""Two results side by side: the figures of their difference, and their plots laid over each other."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from labctl.dataset import record
+from labctl.report.channels import Channel
+from labctl.report.html import summary
+from labctl.report.html.page import render_with_plots
+from labctl.report.html.selectors import FREQUENCY, PageSelectors, Section, draw_all
+from labctl.report.html.tables import Card, ReportTable
+from labctl.report.plots import merit, network, pattern, sky
+from labctl.report.plots.spec import Chart, Drawing, padded_range
+from labctl.report.quantities import DIFFERENCES, MISSING, Quantity, stated
+from labctl.units import format_frequency
+
+_LEVELS = Quantity("A over B", "dB", colours="inferno")
+_MOST_PAIRS = 4
+# Further below the peak than this, a ratio of two patterns is mostly that of their nulls.
+_MAIN_BEAM_DB = 20
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of the two: its name, all of it, and the part that it has in common with the other."""
+
+    name: str
+    whole: xr.Dataset
+    common: xr.Dataset
+
+
+def largest_differences(figures: xr.Dataset) -> Iterator[tuple[str, float, str]]:
+    """Yield each figure's name, its worst value as a power ratio, and where that lies."""
+    for name in DIFFERENCES:
+        if name in figures and figures[name].notnull().any():
+            variable = figures[name]
+            is_ratio = name in ("peak_difference", "antenna_gain_difference")
+            badness = abs(np.log(variable.values)) if is_ratio else variable.values
+            at = variable[np.unravel_index(np.nanargmax(badness), variable.shape)]
+            hertz = next(at[dim] for dim in variable.dims if "frequency" in str(dim))
+            names = [
+                f"port {at[dim].item()}" if "port" in str(dim) else str(at[dim].item())
+                for dim in variable.dims[::-1]
+                if "frequency" not in str(dim)
+            ]
+            yield name, float(at), f"{' to '.join(dict.fromkeys(names))} at {format_frequency(float(hertz))}"
+
+
+def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
+    """Return the page as HTML."""
+    offer, other = PageSelectors(first.common), PageSelectors(second.common)
+    if len(offer.hertz) and len(other.polarisations) < len(offer.polarisations):
+        offer.polarisations, offer.choices["polarisation"] = (
+            other.polarisations,
+            other.choices["polarisation"],
+        )
+    sections = [_differences(offer, figures)]
+    if "s_difference" in figures:
+        sections.append(_networks(offer, other))
+    if len(offer.hertz):
+        absolute = "peak_difference" in figures
+        sections += [_cuts(offer, other, absolute), _maps(offer, other, absolute)]
+    if "antenna_gain_difference" in figures:
+        gains = [chart for side in (offer, other) if (chart := merit.merit(side.data, "antenna_gain", []))]
+        sections.append(Section("gains", "Boresight gain", "", (), lambda: [_overlaid(*gains)], 2))
+    plots, shortfalls = draw_all(sections, offer.choices, offer.hertz, offer.first)
+    return render_with_plots(
+        "comparison.html",
+        plots,
+        offer.first,
+        title=f"{first.name} against {second.name}",
+        sides={
+            letter: {
+                "name": side.name,
+                "antenna": side.whole.attrs.get("antenna", ""),
+                "tags": summary.tags(side.whole),
+                "scope": summary.scope(side.whole),
+                "judgement": summary.judge(side.whole),
+                "provenance": summary.provenance(side.whole),
+                "files": summary.source_files(side.whole),
+            }
+            for letter, side in zip("AB", (first, second), strict=True)
+        },
+        scope=summary.scope(first.common),
+        cards=[
+            Card(DIFFERENCES[name].name, stated(DIFFERENCES[name], value), "dB", where)
+            for name, value, where in largest_differences(figures)
+        ],
+        tables={row: _table(figures.isel(frequency=row), offer.main) for row in plots.frequencies},
+        notes=[*record(figures, "notes"), *shortfalls, *offer.shortfalls()],
+    )
+
+
+def _table(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
+    rows = [
+        {channel.dimension.title(): channel.name}
+        | {
+            quantity.label: stated(quantity, at[name].values[channel.index]) if name in at else MISSING
+            for name, quantity in DIFFERENCES.items()
+            if name not in ("s_difference", "antenna_gain_difference")
+        }
+        for channel in channels
+    ]
+    return ReportTable.of(f"Patterns at {format_frequency(float(at['frequency']))}", rows)
+
+
+def _overlaid(first: Chart, second: Chart) -> Chart:
+    """B has other colours than A, so that both show where they agree."""
+    curves = (
+        *(
+            replace(curve, label=f"A: {curve.label}", colour=at, style="solid")
+            for at, curve in enumerate(first.curves)
+        ),
+        *(
+            replace(curve, label=f"B: {curve.label}", colour=at, style="dashed")
+            for at, curve in enumerate(second.curves, len(first.curves))
+        ),
+    )
+    if first.kind == "lines":
+        return replace(first, curves=curves, y_range=padded_range(curves, span=60, least=1))
+    return replace(first, curves=curves, y_range=max(first.y_range, second.y_range))
+
+
+def _differences(offer: PageSelectors, figures: xr.Dataset) -> Section:
+    def draw(group: int) -> list[Drawing]:
+        charts = (
+            merit.merit(figures, name, offer.groups[group] if offer.groups else []) for name in DIFFERENCES
+        )
+        return [chart for chart in charts if chart and chart.curves and len(chart.curves[0].x) > 1]
+
+    return Section("differences", "Differences", "", ("group",), draw)
+
+
+def _networks(offer: PageSelectors, other: PageSelectors) -> Section:
+    def draw(mode: int) -> list[Drawing]:
+        channel, sides = offer.channels[mode], (offer.data, other.data)
+        charts = [_overlaid(*(network.reflection(data, [channel]) for data in sides))]
+        if len(offer.main) > 1:
+            outputs = network.strongest_coupled(offer.data, channel, _MOST_PAIRS)
+            charts.append(_overlaid(*(network.coupling(data, channel, outputs) for data in sides)))
+        return [*charts, _overlaid(*(network.smith(data, [channel]) for data in sides))]
+
+    return Section(
+        "network", "S-parameters", "A is solid, and B dashed.", ("mode",), draw, 2 + (len(offer.main) > 1)
+    )
+
+
+def _levelled(
+    offer: PageSelectors, other: PageSelectors, row: int, absolute: bool
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return both at one frequency; each over its own peak, if their scales cannot be compared."""
+    sides = offer.at(row), other.at(row)
+    if absolute:
+        return sides
+    name = offer.main[0].variable("field")
+    first, second = (
+        at.assign(
+            {
+                key: (at[key] / peak).assign_attrs(at[key].attrs, scale="relative")
+                for key in at
+                if name in str(key)
+            }
+        )
+        for at in sides
+        for peak in [float(np.sqrt((abs(at[name]) ** 2).sum("component").max()))]
+    )
+    return first, second
+
+
+def _cuts(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
+    def draw(row: int, mode: int, polarisation: int, cuts: int) -> list[Drawing]:
+        sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
+        parts = [pattern.polarised(at, channel, offer.polarisations[polarisation], sides[1]) for at in sides]
+        return [
+            _overlaid(
+                *(pattern.polar_cut(at, channel, cut, own) for at, own in zip(sides, parts, strict=True))
+            )
+            for cut in offer.cuts[cuts]
+        ]
+
+    text = "A is solid, and B dashed. Negative θ lies at φ + 180°. Co-polar is the same for both, and taken from B."
+    keys = (FREQUENCY, "mode", "polarisation", "cuts")
+    return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2))
+
+
+def _maps(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
+    def draw(row: int, mode: int, view: int) -> list[Drawing]:
+        sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
+        a, b = (sky.pattern_layer(at, channel) for at in sides)
+        strong = b.values >= np.fmax.reduce(b.values.ravel()) - _MAIN_BEAM_DB
+        layers = [
+            replace(a, title=f"A: {a.title}"),
+            replace(b, title=f"B: {b.title}"),
+            sky.Layer(f"A over B: {a.title}", "", _LEVELS, np.where(strong, a.values - b.values, np.nan)),
+        ]
+        return sky.sky_drawings(sides[0], layers, offer.views[view])
+
+    text = (
+        f"Both polarisations together. The ratio is blank where B is over {_MAIN_BEAM_DB} dB below its peak."
+    )
+    return Section("patterns", "Patterns", text, (FREQUENCY, "mode", "view"), draw)

@@ -1,0 +1,110 @@
+"""Drawings as compact JSON for a page's script. Each distinct array is stored once."""
+
+import json
+from base64 import b64encode
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from labctl.arrays import FloatArray, IntArray
+from labctl.report.plots.spec import Chart, Curve, Drawing, Map, finite, is_blank
+
+_MOST_POINTS = 1000
+_HALF_FLOAT_ROOM = 3e4
+
+
+class Packer:
+    """``most_directions`` bounds the numbers of θ and φ values in a map."""
+
+    def __init__(self, most_directions: tuple[int, int] = (91, 121)) -> None:
+        self._most_directions = most_directions
+        self._arrays: dict[tuple[Any, ...], int] = {}
+        self._colour_maps: set[str] = set()
+        self.size = 0
+        """Bytes so far, near enough."""
+        self.count = 0
+        self.thinned_maps = False
+        self.thinned_curves = False
+
+    def pack(self, drawing: Drawing) -> dict[str, Any]:
+        """Return the drawing, with each array replaced by its place in :meth:`shared`."""
+        own = self._map(drawing) if isinstance(drawing, Map) else self._chart(drawing)
+        packed = vars(drawing) | own | {"blank": is_blank(drawing)}
+        self.size += len(json.dumps(packed))
+        self.count += 1
+        return packed
+
+    def shared(self) -> dict[str, Any]:
+        """Return what all the packed drawings refer to."""
+        return {"arrays": list(self._arrays), "colours": {n: _colours(n) for n in sorted(self._colour_maps)}}
+
+    def _chart(self, chart: Chart) -> dict[str, Any]:
+        curves = []
+        for whole in chart.curves:
+            curve = _thinned(whole, chart.kind == "smith")
+            self.thinned_curves |= curve is not whole
+            band = curve.band and [self._halves(edge) for edge in curve.band]
+            curves.append(
+                vars(curve) | {"x": self._singles(curve.x), "y": self._halves(curve.y), "band": band}
+            )
+        return {"curves": curves}
+
+    def _map(self, drawing: Map) -> dict[str, Any]:
+        known = np.isfinite(drawing.values)
+        rows, columns = (_spread(known.any(axis=1 - axis), self._most_directions[axis]) for axis in (0, 1))
+        values = drawing.values[np.ix_(rows, columns)]
+        self.thinned_maps |= values.size < drawing.values.size
+        self._colour_maps.add(drawing.colours)
+        return {
+            "theta": self._singles(drawing.theta[rows]),
+            "phi": self._singles(drawing.phi[columns]),
+            "values": self._halves(values),
+        }
+
+    def _singles(self, values: FloatArray) -> int:
+        return self._keep(values.astype("<f4"))
+
+    def _halves(self, values: FloatArray) -> int:
+        """Half precision about the median keeps the detail of usual values beside a few huge ones."""
+        known = finite(values)
+        middle = float(np.median(known)) if known.size else 0.0
+        scale = float(np.abs(known - middle).max(initial=0)) / _HALF_FLOAT_ROOM or 1.0
+        return self._keep(((values.astype(float) - middle) / scale).astype("<f2"), middle, scale)
+
+    def _keep(self, values: FloatArray, *scaling: float) -> int:
+        entry: tuple[Any, ...] = (b64encode(values.tobytes()).decode("ascii"), *scaling)
+        if entry not in self._arrays:
+            self._arrays[entry] = len(self._arrays)
+            self.size += len(entry[0]) + 50
+        return self._arrays[entry]
+
+
+def _spread(known: Any, most: int) -> IntArray:
+    """Return evenly spaced places, with both ends, and both sides of the first edges of missing data."""
+    edges = np.flatnonzero(np.diff(known))[: most // 2]
+    step = max(-(-(len(known) - 1) // (most - 1)), 1)
+    return np.unique(np.concatenate([np.arange(0, len(known), step), [len(known) - 1], edges, edges + 1]))
+
+
+def _thinned(curve: Curve, is_path: bool) -> Curve:
+    """Keep the lowest and highest point of each stretch, so that no resonance or null goes missing."""
+    count = len(curve.x)
+    if count <= _MOST_POINTS or curve.style == "dots":
+        return curve
+    width = -(-2 * count // _MOST_POINTS)
+    stretches = np.pad(curve.y, (0, -count % width), mode="edge").reshape(-1, width)
+    starts = np.arange(len(stretches)) * width
+    if is_path:
+        ends = [starts, starts + width // 2]
+    else:
+        ends = [starts + np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
+    kept = np.unique(np.concatenate([*ends, [0, count - 1]]).clip(max=count - 1))
+    band = curve.band and (curve.band[0][kept], curve.band[1][kept])
+    return replace(curve, x=curve.x[kept], y=curve.y[kept], band=band)
+
+
+def _colours(name: str) -> list[list[int]]:
+    from matplotlib import colormaps
+
+    return list(colormaps[name](np.linspace(0, 1, 256), bytes=True)[:, :3].tolist())

@@ -1,0 +1,76 @@
+"""Serves one run's live page on 127.0.0.1. It has two addresses, answers only GET, and opens no file by name."""
+
+import json
+import sys
+import time
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from socketserver import ThreadingTCPServer
+from threading import Lock
+from typing import Any
+
+from labctl.report.html.page import render
+from labctl.report.live.state import LiveRun
+
+HOST = "127.0.0.1"
+# However many pages are open, the store rests this long between looks, and longer after a slow one.
+_REST_SECONDS = 0.5
+_REST_FACTOR = 10
+
+
+class LiveServer(ThreadingTCPServer):
+    daemon_threads = True
+    # On Windows, this would let two servers share one port.
+    allow_reuse_address = sys.platform != "win32"
+
+    def __init__(self, folder: Path, port: int) -> None:
+        super().__init__((HOST, port), _Handler)
+        self.port = self.server_address[1]
+        self.page = render("watch.html", "watch.js", live=True, title="labctl watch").encode()
+        self._run = LiveRun(folder)
+        self._lock = Lock()
+        self._state = b""
+        self._due = 0.0
+
+    def state(self) -> bytes:
+        with self._lock:
+            if (began := time.monotonic()) >= self._due:
+                work = time.thread_time()
+                self._state = json.dumps(self._run.look()).encode()
+                self._due = began + max(_REST_SECONDS, _REST_FACTOR * (time.thread_time() - work))
+            return self._state
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A browser that closes its tab in mid-reply is no news."""
+        if not isinstance(sys.exception(), ConnectionError):
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: LiveServer
+    timeout = 10
+
+    def do_GET(self) -> None:
+        # Another site's page could reach this port under that site's own name. A tunnel may change the port.
+        if self.headers.get("Host", "").lower().partition(":")[0] not in (HOST, "localhost"):
+            self.send_error(HTTPStatus.FORBIDDEN, "Open this page as 127.0.0.1")
+        elif self.path == "/":
+            self._reply(self.server.page, "text/html; charset=utf-8")
+        elif self.path == "/state":
+            self._reply(self.server.state(), "application/json")
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    def _reply(self, body: bytes, kind: str) -> None:
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("X-Frame-Options", "DENY")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """A request every second would flood the terminal."""

@@ -1,0 +1,139 @@
+"""Figures of merit against frequency, and the uncertainty budget."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.dataset import recipe_of
+from labctl.report.channels import Channel, limit_lines
+from labctl.report.plots.pattern import total_power
+from labctl.report.plots.spec import Chart, Curve, dash_overlapping, padded_range
+from labctl.report.quantities import (
+    DIFFERENCES,
+    MERITS,
+    amplitude_band,
+    in_words,
+    pattern_quantity,
+    power_db,
+    scaled_frequencies,
+)
+
+_FREQUENCIES = ("frequency", "sweep_frequency", "gain_frequency")
+_MOST_CURVES = 12
+
+
+def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
+    """Return the standard deviation of a pattern's amplitude at its peak; NaN if that is not known."""
+    deviation = channel.of(at, "field", "_uncertainty")
+    if deviation is None or np.isnan(power := total_power(field := channel.of(at, "field"))).all():
+        return np.nan
+    peak = np.unravel_index(np.nanargmax(power), power.shape)
+    # Only the error along the field changes its size.
+    return float(np.sqrt(np.nansum((np.abs(field[peak]) * deviation[peak]) ** 2) / (power[peak] or np.nan)))
+
+
+def _stored(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> xr.DataArray | None:
+    """Return a figure with at most one value for each channel, and only for these channels."""
+    stored = name if name in data or not channels else channels[0].variable(name)
+    if stored not in data:
+        return None
+    variable = data[stored]
+    dim = channels[0].dimension if channels else ""
+    if f"{dim}_out" in variable.dims:
+        if name == "envelope_correlation":
+            variable = variable.where(variable[f"{dim}_out"] != variable[f"{dim}_in"])
+        variable = variable.max(f"{dim}_out").rename({f"{dim}_in": dim})
+    if "cut" in variable.dims:
+        planes = variable.sel(cut=["xz", "yz"])
+        variable = planes if planes.notnull().any() else variable.sel(cut=["xy", "peak"])
+    own = {"mode", "port"} & set(map(str, variable.dims))
+    return variable.isel({key: [channel.index for channel in channels] for key in own})
+
+
+def _series(variable: xr.DataArray, along: str) -> Iterator[tuple[str, FloatArray]]:
+    dims = [str(dim) for dim in variable.dims if dim != along]
+    values = variable.transpose(*dims, along).values
+    for places in product(*map(range, values.shape[:-1])):
+        words = [in_words(dim, variable[dim].values[place]) for dim, place in zip(dims, places, strict=True)]
+        yield ", ".join(words), values[places]
+
+
+def _subtitle(data: xr.Dataset, name: str) -> str:
+    levels = recipe_of(data).get("figures", {})
+    within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
+    return {
+        "cross_polar_level": "the worst inside the half-power beam",
+        "phase_centre": "from the origin of the measurement",
+        "mode_noise_temperature": "of each mode used alone",
+        "gain_spread": within,
+        "sensitivity_spread": within,
+        "ixr_angle": f"IXR of at least {levels.get('ixr', 0):g} dB",
+    }.get(name, "")
+
+
+def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | None:
+    """Return one of ``MERITS`` or ``DIFFERENCES`` against frequency, or None if the data set lacks it."""
+    variable, quantity = _stored(data, name, channels), {**MERITS, **DIFFERENCES}[name]
+    if variable is None:
+        return None
+    if name == "peak_gain":
+        quantity = replace(quantity, name=f"Peak {pattern_quantity(variable).name.lower()}")
+    along = next(dim for dim in _FREQUENCIES if dim in variable.dims)
+    hertz = data[along].values
+    x, x_label, _ = scaled_frequencies(hertz)
+    is_own = bool({"mode", "port"} & set(variable.dims))
+    curves = []
+    for at, (label, values) in enumerate(_series(variable, along)):
+        owner, cut = divmod(at, variable.sizes.get("cut", 1))
+        colour = channels[owner].index if is_own else at
+        curves.append(
+            Curve(label or "all modes", x, quantity.shown(values), None, colour, "dashed" if cut else "solid")
+        )
+    for prefix in ("subset", "beam"):
+        for label, values in _series(data[key], along) if (key := f"{prefix}_{name}") in data else ():
+            curves.append(Curve(label, x, quantity.shown(values), None, len(curves)))
+    if name == "peak_gain" and f"{channels[0].variable('field')}_uncertainty" in data:
+        curves = _with_peak_bands(data, curves, channels)
+    shown = [curve for curve in curves if np.isfinite(curve.y).any()]
+    lines = (
+        *(shown if is_own else shown[:_MOST_CURVES]),
+        *limit_lines(data, name, channels, hertz, quantity),
+    )
+    low, high = padded_range(lines, span=quantity.span, least=quantity.least)
+    if name == "mode_noise_temperature":
+        least = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
+        low, high = (0.0, 6 * least) if high > 6 * least > 0 else (low, high)
+    return dash_overlapping(
+        Chart(quantity.name, _subtitle(data, name), x_label, quantity.label, lines, (low, high))
+    )
+
+
+def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[Channel]) -> list[Curve]:
+    field = channels[0].variable("field")
+    fields = data[[field, f"{field}_uncertainty"]]
+    rows = (fields.isel(frequency=row).load() for row in range(data.sizes["frequency"]))
+    deviations = np.array([[peak_deviation(at, channel) for channel in channels] for at in rows])
+    return [
+        replace(curve, band=amplitude_band(10 ** (curve.y / 20), deviation))
+        for curve, deviation in zip(curves, deviations.T, strict=True)
+    ]
+
+
+def budget(data: xr.Dataset, mode: Channel) -> Chart:
+    """Return the rms error of one mode's field by source, against frequency."""
+    shares = data["uncertainty_budget"].isel(mode=mode.index).transpose("source", "frequency").values
+    x, x_label, _ = scaled_frequencies(data["frequency"].values)
+    curves = (
+        Curve("all together", x, power_db((shares**2).sum(axis=0)), None, -1, "dashed"),
+        *(
+            Curve(str(source), x, power_db(np.where(share > 0, share, np.nan) ** 2), None, colour)
+            for colour, (source, share) in enumerate(zip(data["source"].values, shares, strict=True))
+            if (share > 0).any()
+        ),
+    )
+    title, label = f"Uncertainty of {mode.name}", "Field error over the peak (dB)"
+    return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, least=1))

@@ -1,0 +1,99 @@
+"""Reflection and coupling against frequency, and the Smith chart."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
+from labctl.report.plots.spec import Chart, Curve, dash_overlapping, padded_range
+from labctl.report.quantities import amplitude_band, power_db, scaled_frequencies
+from labctl.units import format_frequency
+
+_MOST_COUPLINGS = 8
+
+
+def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
+    """Return the magnitude in dB of one S-parameter."""
+    name, place = into.variable("s"), (slice(None), out.index, into.index)
+    size = np.abs(data.variables[name].values[place])
+    deviation = data.variables.get(f"{name}_uncertainty")
+    band = amplitude_band(size, None if deviation is None else deviation.values[place])
+    return Curve(
+        label, scaled_frequencies(data["sweep_frequency"].values)[0], power_db(size**2), band, out.index
+    )
+
+
+def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
+    hertz = data["sweep_frequency"].values
+    curves = (
+        *(s_curve(data, channel, channel, channel.name) for channel in channels),
+        *limit_lines(data, "return_loss", channels, hertz),
+    )
+    low, high = padded_range(curves, span=50, least=1)
+    count = data.sizes[channels[0].dimension]
+    subtitle = f"{len(channels)} of {count}, " if 1 < len(channels) < count else ""
+    subtitle += "with the others terminated" if count > 1 else ""
+    return dash_overlapping(
+        Chart(
+            "Reflection",
+            subtitle,
+            scaled_frequencies(hertz)[1],
+            "Reflection (dB)",
+            curves,
+            (low, max(high, 0)),
+        )
+    )
+
+
+def strongest_coupled(data: xr.Dataset, driven: Channel, most: int) -> list[Channel]:
+    """Return the other modes, in their order; or the ``most`` of them that take the most from ``driven``."""
+    others = [channel for channel in channels_along(data, driven.dimension) if channel != driven]
+    strongest = np.nan_to_num(np.abs(data[driven.variable("s")].values[:, :, driven.index])).max(axis=0)
+    kept = sorted(others, key=lambda other: -strongest[other.index])[:most]
+    return [other for other in others if other in kept]
+
+
+def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[Curve]:
+    """Below the floor a band has no lower edge and would fill the plot, so the floor stands in for it."""
+    if "s_isolation_floor" not in data or driven not in main_channels(data):
+        return curves
+    floor = power_db(data["s_isolation_floor"].values)
+    above = [
+        replace(curve, band=curve.band and (np.where(curve.y > floor, curve.band[0], np.nan), curve.band[1]))
+        for curve in curves
+    ]
+    return [*above, Curve("not credible below", curves[0].x, floor, None, -1, "dashed")]
+
+
+def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
+    """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
+    hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
+    kept = outputs or strongest_coupled(data, driven, _MOST_COUPLINGS)
+    curves = (
+        *_with_floor(data, driven, [s_curve(data, other, driven, f"to {other.name}") for other in kept]),
+        *limit_lines(data, "isolation", [driven], hertz),
+    )
+    return dash_overlapping(
+        Chart(
+            f"Coupling from {driven.name}",
+            f"the strongest {len(kept)} of {others}" if len(kept) < others else "",
+            scaled_frequencies(hertz)[1],
+            "Coupling (dB)",
+            curves,
+            padded_range(curves, span=60, least=1),
+        )
+    )
+
+
+def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
+    hertz, curves = data["sweep_frequency"].values, []
+    for channel in channels:
+        gamma = data[channel.variable("s")].values[:, channel.index, channel.index]
+        gamma = np.where(np.isfinite(gamma), gamma, complex(np.nan, np.nan))
+        label = f"{channel.name}, {channel.of(data, 'z'):.4g} Ω"
+        curves.append(Curve(label, gamma.real, gamma.imag, colour=channel.index))
+    first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])
+    subtitle = f"from {first} (dot) to {last}" if len(hertz) > 1 else first
+    return dash_overlapping(Chart("Smith chart", subtitle, "Re Γ", "Im Γ", tuple(curves), (-1, 1), "smith"))

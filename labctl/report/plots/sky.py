@@ -1,0 +1,178 @@
+"""Anything that has a value in each direction: as a map, or along the cuts if there are only cuts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.dataset import recipe_of
+from labctl.physics.sphere import Grid
+from labctl.report.channels import Channel
+from labctl.report.directions import around, chosen_cuts, fills_an_area, grid_of, take
+from labctl.report.plots.pattern import total_power
+from labctl.report.plots.spec import (
+    Chart,
+    Curve,
+    Drawing,
+    Map,
+    Range,
+    dash_overlapping,
+    finite,
+    fitted_range,
+    padded_range,
+)
+from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
+from labctl.units import format_frequency
+
+View = Literal["disc", "rectangle", "surface"]
+Selection = Mapping[str, int]
+"""A place along each dimension that has a choice, such as ``beamformer``."""
+
+WEIGHT_SHARE = Quantity("Share of the weights", "%", 100)
+WEIGHT_PHASE = Quantity("Phase of the weight", "°", colours="twilight")
+_FIXED_RANGES = {WEIGHT_SHARE: (0.0, 100.0), WEIGHT_PHASE: (-180.0, 180.0)}
+# Below this share, a weight's phase is noise.
+_LEAST_SHARE = 1e-3
+_MOST_PURITY_DB = 40.0
+_MOST_DOTS = (61, 90)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """``values[θ, φ]`` in the unit of ``quantity``."""
+
+    title: str
+    about: str
+    quantity: Quantity
+    values: FloatArray
+
+
+def described(at: xr.Dataset, selection: Selection) -> str:
+    return ", ".join(in_words(dim, at.variables[dim].values[place]) for dim, place in selection.items())
+
+
+def variable_layer(at: xr.Dataset, name: str, selection: Selection) -> Layer:
+    """Return one of ``MAPS``; that of a subset if ``selection`` has one."""
+    variable = at.variables[f"subset_{name}" if "subset" in selection else name]
+    own = {dim: place for dim, place in selection.items() if dim in variable.dims}
+    subset = {"subset": own.pop("subset")} if "subset" in own else {}
+    values = variable.isel(own | subset).transpose("theta", "phi").values
+    title = ", ".join(filter(None, [MAPS[name].name, described(at, subset)]))
+    return Layer(title, described(at, own), MAPS[name], MAPS[name].shown(values))
+
+
+def pattern_layer(at: xr.Dataset, channel: Channel) -> Layer:
+    quantity = pattern_quantity(at[channel.variable("field")])
+    return Layer(channel.name, "", quantity, quantity.shown(total_power(channel.of(at, "field"))))
+
+
+def weight_layers(at: xr.Dataset, selection: Selection) -> dict[int, tuple[Layer, Layer]]:
+    """Return, by its place, each mode's share of a beam's weights and its phase from the beam's first mode."""
+    name = "pair_weights" if "pair" in selection else "subset_weights" if "subset" in selection else "weights"
+    weights = at.variables[name].isel(selection).transpose("mode", "theta", "phi").values
+    names = at["mode"].values
+    used = at["subset_member"].values[selection["subset"]] if "subset" in selection else np.ones(len(names))
+    members = np.flatnonzero(used).tolist()
+    power = np.abs(weights) ** 2
+    total = power.sum(axis=0)
+    share = power / np.where(total > 0, total, np.nan)
+    first, about = members[0], described(at, selection)
+    clear = np.minimum(share, share[first]) > _LEAST_SHARE
+    phase = np.where(clear, np.angle(weights * weights[first].conj(), deg=True), np.nan)
+    return {
+        place: (
+            Layer(f"Share of {names[place]}", about, WEIGHT_SHARE, WEIGHT_SHARE.shown(share[place])),
+            Layer(f"Phase of {names[place]} from {names[first]}", about, WEIGHT_PHASE, phase[place]),
+        )
+        for place in members
+    }
+
+
+def has_disc(grid: Grid) -> bool:
+    """Return whether there is enough of the upper hemisphere for a map of it."""
+    return fills_an_area(grid) and grid.rows_within(90).stop >= 3
+
+
+def _colour_range(quantity: Quantity, values: FloatArray) -> Range:
+    if quantity in _FIXED_RANGES:
+        return _FIXED_RANGES[quantity]
+    if values.size and quantity.unit == "K":
+        # Towards a null the temperature has no bound, and would leave one colour for all the rest.
+        values = np.minimum(values, max(np.percentile(values, 95), 2 * values.min()))
+    elif values.size and quantity.colours == "cividis":
+        values = np.minimum(values, max(_MOST_PURITY_DB, values.min() + 10))
+    return fitted_range(values, span=quantity.span, least=quantity.least)
+
+
+def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: bool = False) -> list[Drawing]:
+    """Return a drawing of each layer. Layers of one quantity share their scale, so that they can be compared."""
+    grid, hertz = grid_of(at), format_frequency(float(at["frequency"]))
+    rows = grid.rows_within(90) if view == "disc" and has_disc(grid) else slice(None)
+    ranges = {
+        quantity: _colour_range(
+            quantity, finite(*(la.values[rows] for la in layers if la.quantity == quantity))
+        )
+        for quantity in {layer.quantity for layer in layers}
+    }
+    scan_angle = recipe_of(at).get("figures", {}).get("scan_angle") if ring else None
+    phi, columns = around(grid)
+    drawings: list[Drawing] = []
+    for layer in layers:
+        quantity, subtitle = layer.quantity, ", ".join(filter(None, [hertz, layer.about]))
+        if fills_an_area(grid):
+            values = take(layer.values[rows], columns)
+            shape = (grid.theta[rows], phi, values, ranges[quantity], view, quantity.colours, scan_angle)
+            drawings.append(Map(layer.title, subtitle, quantity.label, *shape))
+        else:
+            drawings.append(_along_cuts(grid, layer, subtitle, ranges[quantity]))
+    return drawings
+
+
+def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
+    cuts = [cut for group in chosen_cuts(grid) for cut in group]
+    cuts = [cut for cut in cuts if cut.is_cone == cuts[0].is_cone]
+    style: Literal["dots", "solid"] = "dots" if layer.quantity == WEIGHT_PHASE else "solid"
+    curves = tuple(
+        Curve(cut.name, cut.angles, cut.of(layer.values), None, colour, style)
+        for colour, cut in enumerate(cuts)
+    )
+    room = padded_range((Curve("", np.zeros(2), np.array(ends)),))
+    return dash_overlapping(Chart(layer.title, subtitle, cuts[0].label, layer.quantity.label, curves, room))
+
+
+def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArray, int]]) -> Chart:
+    """Return a dot for each direction, or each few on a fine grid. ``kinds`` holds masks ``[θ, φ]`` and colours."""
+    steps = [-(-size // most) for size, most in zip(grid.shape, _MOST_DOTS, strict=True)]
+    starts = [np.arange(0, size, step) for size, step in zip(grid.shape, steps, strict=True)]
+    curves = []
+    for label, (mask, colour) in kinds.items():
+        rows, columns = np.nonzero(
+            np.maximum.reduceat(np.maximum.reduceat(mask, starts[0]), starts[1], axis=1)
+        )
+        if rows.size:
+            x, y = grid.phi[starts[1][columns]], grid.theta[starts[0][rows]]
+            curves.append(Curve(label, x, y, None, colour, "dots"))
+    return Chart(
+        "Directions", subtitle, "φ (°)", "θ (°)", tuple(curves), (grid.theta[-1] + 5, grid.theta[0] - 5)
+    )
+
+
+def coverage(data: xr.Dataset) -> Chart:
+    """Return which directions were measured, which were rebuilt from others, and which have gaps."""
+    rows = sorted({0, data.sizes["frequency"] // 2, data.sizes["frequency"] - 1})
+    found = np.isfinite(data["field_se"].isel(frequency=rows).transpose(..., "theta", "phi").values)
+    # A port, polarisation or frequency that is missing everywhere says nothing about directions.
+    patterns = found[found.any(axis=(-2, -1))]
+    known = patterns.all(axis=0) & bool(len(patterns))
+    measured = data["measured"].values.astype(bool) if "measured" in data else known
+    kinds = {
+        "not measured": (~measured & ~known, -1),
+        "rebuilt from the others": (~measured & known, 4),
+        "partly measured": (measured & ~known, 1),
+        "measured": (measured & known, 0),
+    }
+    subtitle = f"{int((measured & known).sum()):,} of {known.size:,} measured in full"
+    return direction_dots(grid_of(data), subtitle, kinds)

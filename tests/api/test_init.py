@@ -1,0 +1,52 @@
+import pytest
+
+import labctl
+from labctl.engine.station_file import load_station
+from labctl.errors import InputError
+
+POSITIONERS = "ets-emcenter ets-2090 ets-ethernet innco maturo grbl velmex-vxm rotctld manual".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("positioner", POSITIONERS)
+def test_the_station_is_valid_simulated_and_reaches_the_sphere(tmp_path, positioner):
+    path, _ = labctl.init(tmp_path, vna="Rohde-Schwarz", positioner=positioner)
+    station = load_station(path).station
+    assert station.simulated
+    assert station.vna.driver == "rohde-schwarz"
+    assert station.controllers[station.axes["azimuth"].controller].driver == positioner
+    limits = {name: axis.limits for name, axis in station.axes.items()}
+    second = {"elevation": (0, 180)} if positioner == "rotctld" else {"roll": (-185, 185)}
+    assert limits == {"azimuth": (-185, 185), "probe": (-5, 95), **second}
+    assert len(station.controllers) == {"ets-2090": 3, "velmex-vxm": 2, "rotctld": 2}.get(positioner, 1)
+
+
+def test_each_file_names_a_schema_that_lies_beside_it(tmp_path):
+    for path in labctl.init(str(tmp_path / "new" / "folder")):
+        first = path.read_text(encoding="utf-8").splitlines()[0]
+        assert first == f"# yaml-language-server: $schema={path.stem}.schema.json"
+        assert path.with_suffix(".schema.json").is_file()
+
+
+def test_nothing_is_written_over_or_beside_an_existing_file_unless_asked(tmp_path):
+    mine = tmp_path / "procedure.yaml"
+    mine.write_text("mine")
+    with pytest.raises(InputError, match="--overwrite"):
+        labctl.init(tmp_path)
+    assert (list(tmp_path.iterdir()), mine.read_text()) == ([mine], "mine")
+    labctl.init(tmp_path, overwrite=True)
+    assert "steps:" in mine.read_text()
+
+
+@pytest.mark.parametrize(
+    ("choice", "cure"), [({"vna": "grbl"}, "keysight-pna"), ({"positioner": "velmex"}, "mean 'velmex-vxm'")]
+)
+def test_a_wrong_driver_is_refused_with_the_right_ones(tmp_path, choice, cure):
+    with pytest.raises(InputError, match=cure):
+        labctl.init(tmp_path, **choice)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_writes_a_procedure_that_can_be_planned(cli):
+    assert cli("init", "--positioner", "innco").returncode == 0
+    planned = cli("plan", "procedure.yaml")
+    assert planned.returncode == 0, planned.stderr

@@ -1,0 +1,173 @@
+"""What the report says, read from its HTML."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from typer.testing import CliRunner
+
+import labctl
+from labctl import dataset
+from labctl.cli.main import app
+from labctl.formats.netcdf import save
+from labctl.report.quantities import MERITS, stated
+from tests.analysis.antennas import QUAD, RECEIVER, joined, reference, short_dipoles
+from tests.report.pages import AWKWARD, array, embedded, words, written
+
+NETWORK = ["s_se", "sweep_frequency", "port_in", "port_out"]
+
+
+def with_nan(data, name, place):
+    data[name].values[place] = np.nan
+    return data
+
+
+def without_phase(data):
+    return data.assign(
+        field_se=abs(data.field_se).astype(complex).assign_attrs(scale="relative", phase="absent")
+    )
+
+
+def boresight_gains(_):
+    gains = {"antenna_gain": (("antenna", "gain_frequency"), [[10, 20], [2, 4]])}
+    return xr.Dataset(gains, {"antenna": ["a", "b"], "gain_frequency": [1e9, 2e9]}, dataset.stamp())
+
+
+KINDS = {
+    "S-parameters alone": (lambda d: d[["s_se", "z_se"]], "network"),
+    "patterns alone": (lambda d: d.drop_vars(NETWORK), "cuts patterns merits"),
+    "one port": (lambda d: d.sel(port=[1], port_in=[1], port_out=[1]), "network cuts patterns merits"),
+    "two cuts": (lambda d: d.sel(phi=[0, 90, 180, 270]), "network cuts beams weights merits"),
+    "one azimuth cut": (lambda d: d.sel(theta=[90]), "network cuts beams weights merits"),
+    "one frequency": (lambda d: d.isel(frequency=[0]), "network cuts patterns beams weights"),
+    "no phase or scale": (without_phase, "network cuts patterns merits"),
+    "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "network coverage"),
+    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "cuts patterns merits"),
+    "boresight gains": (boresight_gains, "merits"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_data_gets_the_sections_that_it_can_fill(kind, tmp_path):
+    make, sections = KINDS[kind]
+    page = written(make(reference("dual")), tmp_path)
+    assert re.findall(r'<section id="(\w+)"', page) == ["summary", *sections.split(), "record"]
+    assert not re.search(r"\b(nan|inf|None)\b", words(page))
+
+
+def test_the_verdict_opens_the_page_with_every_failure_and_limit(result, tmp_path):
+    doubtful = result.copy().assign_attrs(simulated=1, finished=0)
+    dataset.add_to_record(
+        doubtful, "health", [dataset.Check("cables", "fail", "One is loose.", "Tighten it.")]
+    )
+    opening = words(written(doubtful, tmp_path).partition("</header>")[0])
+    assert "Simulated, not measured Unfinished" in opening
+    assert "fail The run is unfinished. 1 health check failed. 1 of 2 limits failed." in opening
+    assert "fail cables One is loose. Tighten it." in opening
+    assert "pass match The worst is" in opening
+    assert f"fail {AWKWARD} The worst is" in opening
+
+
+def test_a_limit_that_could_not_be_checked_is_no_pass(tmp_path):
+    result = labctl.process(reference("dual")[["s_se", "z_se"]], {"limits": [{"peak_gain": "3 dBi"}]})
+    assert "warn 1 limit could not be checked." in words(written(result, tmp_path))
+
+
+def test_the_headline_of_a_mismatched_short_dipole_has_its_closed_forms(tmp_path):
+    result = labctl.process(short_dipoles([[0, 0, 1]], s=[[0.1]]), {"receiver": RECEIVER})
+    result["field_se_uncertainty"] = xr.full_like(abs(result.field_se), 0.01 * np.sqrt(1.485))
+    result["s_se_uncertainty"] = xr.full_like(abs(result.s_se), 0.001)
+    text = words(written(result, tmp_path))
+    # 1.5 · 0.99 is 1.72 dBi; 2 % in amplitude is 0.18 dB; and 1.5 λ²/4π over 37 K is 0.00029 m²/K.
+    assert "Peak realised gain 1.72 ± 0.18 dBi" in text
+    assert "Port 1 20.00 ± 0.18 1.72 ± 0.18 θ = 90°" in text
+    assert "Best sensitivity 0.00029 m²/K" in text
+
+
+@pytest.mark.parametrize(
+    ("value", "ends", "text"),
+    [
+        (10, (5, 12.6), "10.0 +1.0/−3.0"),
+        (10, (8.9, 11.2), "10.0 ± 0.5"),
+        (10, (-1, 16), "10.0 +2.0/−∞"),
+        (0.5, (0.49999, 0.50001), "−3.01 ± 0.01"),
+        (0, (np.nan, np.nan), "−∞"),
+        (np.nan, (1, 2), "–"),
+    ],
+)
+def test_an_uncertainty_is_never_made_to_look_smaller_than_it_is(value, ends, text):
+    assert stated(MERITS["peak_gain"], value, ends) == text
+
+
+def test_the_least_value_in_a_cone_that_was_not_all_measured_is_only_a_bound(tmp_path):
+    whole, cuts = (labctl.process(reference("quad").sel(phi=phi), QUAD) for phi in (slice(None), [0, 180]))
+    assert "Least IXR ≤" not in words(written(whole, tmp_path))
+    assert "Least IXR ≤" in words(written(cuts, tmp_path))
+
+
+def test_a_large_data_set_gets_a_bounded_choice_and_says_so(tmp_path):
+    random, sweep = np.random.default_rng(1), np.linspace(1e9, 2e9, 2001)
+    s = np.tile(0.5 * np.eye(17), (len(sweep), 1, 1))
+    s[1234, 0, 0] = 0.01
+    field = random.normal(size=(30, 17, 1, 1, 2)) / 10
+    page = written(joined(sweep, s, sweep[::67], [0], [0], field), tmp_path)
+    assert len(page.encode()) < 8e6
+    assert re.search(r"offered at \d+ of the 30 frequencies.*first 16 of 17 ports", words(page))
+    data = embedded(page)
+    curve = data["sections"]["network"]["views"]["0"][0]["curves"][0]
+    x, y = array(data, curve["x"]), array(data, curve["y"])
+    assert len(y) < 1100
+    assert (x[y.argmin()], y.min()) == pytest.approx((sweep[1234] / 1e6, -40), abs=0.02)
+
+
+def test_a_finished_run_has_its_report_and_a_lost_one_is_written_again(watched, tmp_path):
+    shutil.copytree(watched[0], tmp_path, dirs_exist_ok=True)
+    first = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"Simulated, not measured Finished {AWKWARD}" in words(first)
+    assert re.search(r"Peak realised gain [\d.]+ ± [\d.]+ dBi", words(first))
+    (tmp_path / "report.html").unlink()
+    labctl.resume(tmp_path)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == first
+
+
+def test_a_result_with_its_dimensions_in_another_order_gets_the_same_report(tmp_path):
+    result = labctl.process(reference("skewed").isel(frequency=[0], phi=[0, 12]))
+    assert written(result.transpose(), tmp_path) == written(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        (lambda result: result.sel(frequency=1e9), "Select with a list"),
+        (lambda result: result.sel(mode=["MM2", "MM1"]), "Select the same in each"),
+        (lambda result: result.sel(phi=[90, 0]), "sortby"),
+        (lambda result: result.assign_attrs(health="fine"), "attribute 'health'"),
+        (lambda result: result.drop_vars("field_mm"), "Process it again"),
+    ],
+)
+def test_a_result_that_was_changed_out_of_shape_is_refused(result, tmp_path, change, complaint):
+    with pytest.raises(labctl.InputError, match=complaint):
+        written(change(result), tmp_path)
+
+
+def test_neither_an_earlier_report_nor_any_data_is_overwritten_unasked(tmp_path):
+    data = dataset.network_data([1e9], [[[0.1]]])
+    for name, options, complaint in [("r.html", {}, "exists"), ("raw.sqlite", {"overwrite": True}, "html")]:
+        (tmp_path / name).write_text("mine", encoding="utf-8")
+        with pytest.raises(labctl.InputError, match=complaint):
+            labctl.write_report(data, tmp_path / name, **options)
+        assert (tmp_path / name).read_text(encoding="utf-8") == "mine"
+
+
+def test_the_command_can_fail_on_a_limit_and_still_writes_the_report(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    save(
+        labctl.process(dataset.network_data([1e9], [[[0.5]]]), {"limits": [{"return_loss": 10}]}),
+        tmp_path / "a.nc",
+    )
+    done = CliRunner().invoke(app, "report a.nc --out r.html --fail-on-limits --json")
+    assert (done.exit_code, json.loads(done.stdout)["limits"][0]["verdict"]) == (1, "fail")
+    assert "The worst is 6.021 dB" in words((tmp_path / "r.html").read_text(encoding="utf-8"))
