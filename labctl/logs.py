@@ -1,0 +1,36 @@
+"""The package's loggers. They are silent unless the user configures ``logging``, or a run writes its log file."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+_PACKAGE = logging.getLogger("labctl")
+_PACKAGE.addHandler(logging.NullHandler())
+# INFO is enabled so that a run's log file gets it. The user's own handlers decide what they show.
+_PACKAGE.setLevel(_PACKAGE.level or logging.INFO)
+
+
+def get_logger(module: str) -> logging.Logger:
+    """Return the logger for a module of labctl, given its ``__name__``."""
+    return logging.getLogger(module)
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Ignore the failure: a log that cannot be written must not disturb a measurement."""
+
+
+@contextmanager
+def log_to_file(path: Path) -> Iterator[None]:
+    """Append what this thread logs inside the block to ``path``, as plain text."""
+    thread = threading.get_ident()
+    with closing(_LogFile(path, encoding="utf-8", errors="backslashreplace", delay=True)) as handler:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+        handler.addFilter(lambda record: record.thread == thread)
+        _PACKAGE.addHandler(handler)
+        try:
+            yield
+        finally:
+            _PACKAGE.removeHandler(handler)
