@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from labctl.cli.import_ import option
+from labctl.formats.registry import export_suffixes
 
 _CAUTIONS = {
     "simulated": "These data are simulated, not measured.",
@@ -16,9 +17,7 @@ _CAUTIONS = {
 
 def export_command(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A data set, a result or a run's folder.")],
-    out: Annotated[
-        Path, option("The ending chooses the format: .sNp, .ts, .csv, .mat, .ffs, .ffd, .cut.", "FILE")
-    ],
+    out: Annotated[Path, option(f"The ending chooses the format: {export_suffixes()}.", "FILE")],
     modal: Annotated[bool, typer.Option("--modal", help="Write the modes rather than the ports.")] = False,
     table: Annotated[
         str | None, option("For CSV: patterns, s, beams, weights or fixed-weights.", "NAME")
@@ -35,9 +34,10 @@ def export_command(
 
     Example: labctl export result.nc --modal --out modes.s4p
     """
-    from labctl.api.exporting import export_and_cautions
+    from labctl.api.io import open_source
+    from labctl.formats.export import export_data
 
-    files, cautions = export_and_cautions(source, out, modal, table, (frequency, theta, phi), overwrite)
+    files, cautions = export_data(open_source(source), out, modal, table, (frequency, theta, phi), overwrite)
     if as_json:
         typer.echo(json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True)}))
         return

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from labctl.formats.registry import FORMATS
+
 
 def option(help_text: str, metavar: str) -> Any:
     """Return an option that takes a value."""
@@ -47,12 +49,12 @@ def import_command(
 ) -> None:
     """Join other programs' S-parameters and patterns into a data set.
 
-    Reads Touchstone, CITIfile, CST (.ffs and ASCII), FEKO, HFSS, TICRA, NEC-2, NSI2000, tables in CSV, text
-    or xlsx, and folders with one sweep per angle. Pattern files go to ports in the natural order of their names.
+    Reads {formats}, and folders with one sweep per angle.
+    Pattern files go to ports in the natural order of their names.
 
     Example: labctl import antenna.s4p port*.ffs --out antenna.nc
     """
-    from labctl.api.importing import import_files
+    from labctl.api.io import import_files
 
     if any("=" not in entry for entry in at or ()):
         raise typer.BadParameter("write NAME=VALUE, as in phi=90", param_hint="--at")
@@ -74,11 +76,15 @@ def import_command(
         reference_gain=reference_gain,
         overwrite=overwrite,
     )
-    summary = _summary(data, out)
-    typer.echo(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary, data)))
+    summary = _import_summary(data, out)
+    typer.echo(json.dumps(summary, indent=2) if as_json else "\n".join(_import_report(summary, data)))
 
 
-def _summary(data: Any, out: Path) -> dict[str, Any]:
+_READABLE = ", ".join(entry.help or entry.name for entry in FORMATS if entry.read)
+import_command.__doc__ = (import_command.__doc__ or "").format(formats=_READABLE)
+
+
+def _import_summary(data: Any, out: Path) -> dict[str, Any]:
     from labctl.dataset import record
 
     return {
@@ -90,25 +96,27 @@ def _summary(data: Any, out: Path) -> dict[str, Any]:
     }
 
 
-def _lines(summary: dict[str, Any], data: Any) -> list[str]:
+def _import_report(summary: dict[str, Any], data: Any) -> list[str]:
     lines = []
     if "s_se" in data:
         ohms = ", ".join(
             dict.fromkeys(f"{z:g}" if z > 0 else "not a real number of" for z in data["z_se"].values)
         )
         lines.append(
-            f"S-parameters: {data.sizes['port']}-port, {_sweep(data['sweep_frequency'].values)}, {ohms} ohm"
+            f"S-parameters: {data.sizes['port']}-port, {_describe_sweep(data['sweep_frequency'].values)}, {ohms} ohm"
         )
     if "field_se" in data:
         angles = (
             f"{n} {data[n].values[0]:g}..{data[n].values[-1]:g} ({data.sizes[n]})" for n in ("theta", "phi")
         )
-        lines.append(f"Patterns: {summary['scale']}, {_sweep(data['frequency'].values)}, {', '.join(angles)}")
+        lines.append(
+            f"Patterns: {summary['scale']}, {_describe_sweep(data['frequency'].values)}, {', '.join(angles)}"
+        )
     lines += [f"  port {', '.join(map(str, e['ports']))}: {e['file']}" for e in summary["pattern_files"]]
     return [*lines, *(f"Note: {note}" for note in summary["notes"]), f"Wrote {summary['out']}"]
 
 
-def _sweep(hertz: Any) -> str:
+def _describe_sweep(hertz: Any) -> str:
     from labctl.units import format_frequency
 
     first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])

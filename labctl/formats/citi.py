@@ -30,12 +30,12 @@ class _Package:
     """The first line and the number of rows."""
 
 
-def is_citi(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its first keyword."""
     return "citifile" in source.head and re.search(r"^[ \t]*citifile\s", source.head, re.M) is not None
 
 
-def parse_citi(source: Source, options: ImportOptions) -> SavedNetwork:
+def read(source: Source, options: ImportOptions) -> SavedNetwork:
     """Return the first package's S-matrix, at the values that ``options.at`` gives any other variable."""
     packages = [
         package for package in _packages(source) if any(_ENTRY.fullmatch(n) for n, _ in package.forms)
@@ -51,7 +51,7 @@ def parse_citi(source: Source, options: ImportOptions) -> SavedNetwork:
         zip((n for n, _ in package.forms), zip(package.forms, package.blocks, strict=True), strict=True)
     )
 
-    def read(block: str) -> ComplexArray:
+    def read_block(block: str) -> ComplexArray:
         (_, form), (start, rows) = blocks[block]
         if form not in _FORMS:
             raise source.error(
@@ -67,7 +67,7 @@ def parse_citi(source: Source, options: ImportOptions) -> SavedNetwork:
         raise source.error(
             None, f"it holds {len(entries)} of a {len(ports)}-port's S-parameters. Save them all."
         )
-    s = np.stack([read(entries[i, j]) for i in ports for j in ports], axis=1).reshape(
+    s = np.stack([read_block(entries[i, j]) for i in ports for j in ports], axis=1).reshape(
         -1, len(ports), len(ports)
     )
     kind = next((kind for kind in _IMPEDANCES if all(f"{kind}[{port}]" in blocks for port in ports)), None)
@@ -77,7 +77,7 @@ def parse_citi(source: Source, options: ImportOptions) -> SavedNetwork:
         notes.append(f"{name}: the reference impedances are taken from its {kind.capitalize()} blocks.")
     order, repeats = ascending(frequency, source.path)
     z = (
-        np.stack([read(f"{kind}[{port}]") for port in ports], axis=1)[order]
+        np.stack([read_block(f"{kind}[{port}]") for port in ports], axis=1)[order]
         if kind
         else np.full(len(ports), 50.0)
     )

@@ -13,7 +13,7 @@ _LARGEST_VARIABLE = 2**31
 _LONGEST_NAME = 63
 
 
-def write_matlab(path: Path, data: xr.Dataset) -> None:
+def write_matlab(data: xr.Dataset, path: Path) -> None:
     """Write every variable and axis under its own name, with the structs ``dims``, ``units`` and ``attrs``.
 
     Text becomes cell arrays. The axes of an array are in the order that ``dims`` gives.

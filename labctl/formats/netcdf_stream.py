@@ -19,6 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 from labctl.dataset import FORMAT_VERSION
 from labctl.errors import InputError
 
+_SUFFIXES = ("", ".nc", ".nc4", ".netcdf", ".h5", ".hdf5")
 _PACKING = ("scale_factor", "add_offset", "missing_value", "_Unsigned")
 
 
@@ -81,6 +82,15 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
         raise InputError(f"{path} is not a whole labctl data set. Make one with 'labctl import'.") from error
+
+
+def check_data_set_name(out: Path) -> None:
+    """Refuse another format's name, which would mislead, and with --overwrite could destroy a measurement."""
+    if out.suffix.lower() not in _SUFFIXES and not out.is_dir():
+        raise InputError(
+            f"{out} would be a netCDF data set. End its name with .nc; "
+            "'labctl export' and 'labctl report' then write other formats."
+        )
 
 
 def check_version(attrs: Mapping[Any, Any], name: object) -> None:

@@ -1,14 +1,19 @@
 """What the user tells an import about files that leave something unsaid."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast, get_args
 
 from labctl.dataset import Scale
-from labctl.errors import InputError
+from labctl.errors import InputError, suggest
 from labctl.formats.common.text import NUMBER
+from labctl.input_limits import check_ports
 from labctl.units import LOWEST_FREQUENCY, format_frequency, parse_quantity
+
+Values = str | float | Iterable[str | float] | None
 
 # CST names its exports "farfield (f=2.4) [1]", in the project's unit, which is nearly always GHz.
 FREQUENCY_IN_NAME = re.compile(
@@ -62,15 +67,18 @@ def quantity(value: object, kind: str, where: object) -> float:
         raise InputError(f"{where}: {error}.") from None
 
 
-def frequencies(given: str | float | Iterable[str | float] | None) -> tuple[float, ...]:
-    """Return the hertz of ``--frequency``: one value, several, or a list in one text."""
+def as_list(given: Values) -> list[str | float]:
+    """Return an option that takes no value, one or several as a list."""
     if given is None:
-        return ()
-    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+        return []
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+
+
+def frequencies(given: Values) -> tuple[float, ...]:
+    """Return the hertz of ``--frequency``: one value, several, or a list in one text."""
     # A comma parts frequencies only after a unit or a long number; "2,4 GHz" is one.
-    words = [
-        word for value in values for word in re.split(r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]", str(value))
-    ]
+    separator = r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]"
+    words = [word for value in as_list(given) for word in re.split(separator, str(value))]
     hertz = tuple(quantity(word, "frequency", "--frequency") for word in words)
     if any(value < LOWEST_FREQUENCY for value in hertz):
         raise InputError(
@@ -83,3 +91,66 @@ def frequency_in(text: str, where: object) -> float | None:
     """Return the frequency in a line of prose, if it names just one."""
     found = {quantity(words, "frequency", where) for words in _FREQUENCY_IN_TEXT.findall(text[:1000])}
     return found.pop() if len(found) == 1 else None
+
+
+def parse_positive(value: str | float, kind: str, option: str) -> float:
+    number = quantity(value, kind, option)
+    if number <= 0:
+        raise InputError(f"{option} must be more than zero, not {value}.")
+    return number
+
+
+def parse_watts(power: str | float) -> float:
+    match = re.fullmatch(r"(.*?)\s*(mw|w|dbm)?", str(power).strip().lower(), re.DOTALL)
+    try:
+        number = float(match[1].replace(",", ".")) if match else math.nan
+        unit = match[2] if match else None
+        watts = 10 ** (number / 10 - 3) if unit == "dbm" else number * (1e-3 if unit == "mw" else 1)
+    except (ValueError, OverflowError):
+        watts = math.nan
+    if not 0 < watts < math.inf:
+        raise InputError(f"--power: '{power}' is not a power. Write it as 0.5W, 10mW or 0dBm.")
+    return watts
+
+
+def parse_scale(name: str) -> Scale:
+    plain = re.sub(r"[- ]", "_", name.strip().lower()).replace("realized", "realised")
+    if plain not in get_args(Scale):
+        raise InputError(f"--scale cannot be '{name}'. {suggest(plain, get_args(Scale))}")
+    return cast(Scale, plain)
+
+
+def parse_ports(given: str | Iterable[int], option: str) -> tuple[int, ...]:
+    words = re.split(r"[\s,;]+", given.strip()) if isinstance(given, str) else [str(port) for port in given]
+    for word in words:
+        if not re.fullmatch(r"[0-9]{1,9}", word) or int(word) == 0:
+            raise InputError(f"{option}: '{word}' is no port number. Ports count from 1.")
+        check_ports(int(word), option)
+    return tuple(map(int, words))
+
+
+def parse_pairs(given: str | Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    flat = (
+        re.sub(r"[-:()]", " ", given) if isinstance(given, str) else [port for pair in given for port in pair]
+    )
+    ports = parse_ports(flat, "--pairs")
+    pairs = tuple(zip(ports[::2], ports[1::2], strict=False))
+    if len(ports) % 2 or any(first == second for first, second in pairs):
+        raise InputError("--pairs needs pairs of different ports, as in 1-2,3-4.")
+    return pairs
+
+
+def parse_columns(given: str | Iterable[str] | Mapping[str, str | int]) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        return tuple(f"{role}={title}" for role, title in given.items())
+    return tuple(entry.strip() for entry in (given.split(",") if isinstance(given, str) else given))
+
+
+def parse_parameters(text: str) -> tuple[tuple[int, int], ...]:
+    found = [
+        re.fullmatch(r"s(?:([1-9])([1-9])|([1-9]\d{0,3})_([1-9]\d{0,3}))", w)
+        for w in re.split(r"[\s,]+", text.strip().lower())
+    ]
+    if not all(found):
+        raise InputError(f"--parameter: '{text}' names no S-parameters. Write S21, or S21,S31,S41, or S10_1.")
+    return tuple((int(m[1] or m[3]), int(m[2] or m[4])) for m in found if m)

@@ -11,7 +11,6 @@ import numpy as np
 
 from labctl.arrays import FloatArray, IntArray
 from labctl.errors import InputError
-from labctl.files import as_utf8, read_bytes
 from labctl.formats.common.large_text import LongLines, Span
 
 NUMBER = r"[-+]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][-+]?\d++)?"
@@ -35,11 +34,6 @@ class Source:
     path: Path
     data: bytes
     """UTF-8, with ``\\n`` line ends."""
-
-    @classmethod
-    def read(cls, path: Path) -> "Source":
-        """Read and decode ``path``."""
-        return cls(path, as_utf8(read_bytes(path), path))
 
     @cached_property
     def text(self) -> str:

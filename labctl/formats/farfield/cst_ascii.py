@@ -19,7 +19,7 @@ _DEFAULT_WATTS = 0.5
 _DEFAULT_METRES = 1.0
 
 
-def is_cst_ascii(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its titles."""
     return (
         re.search(r"\[deg\.\][\s;,]*abs\([^)\n]*\)\s*\[[^\]\n]*\][\s;,]*abs\(", source.head[:5000])
@@ -27,7 +27,7 @@ def is_cst_ascii(source: Source) -> bool:
     )
 
 
-def read_cst_ascii(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return the field built from the components; the column of totals is not always their sum."""
     notes = source.check_ending()
     at = next((n for n, line in enumerate(source.lines) if "abs(" in line.lower()), 0)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TextIO
 
 import numpy as np
@@ -12,20 +13,20 @@ from labctl.dataset import Scale
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, volts_to_gain
 from labctl.formats.common.text import CUT_SHORT, Source, starts_with_number
-from labctl.formats.farfield.write_grid import even_grid, write_rows
+from labctl.formats.farfield.write_grid import even_grid, file_per_port, write_rows
 
 _POWERS: tuple[Scale, ...] = ("directivity", "gain", "realised_gain")
 _EXPORTED_WATTS = 0.5
 
 
-def is_ffs(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its first comment, or by its data type."""
     return "farfield source" in source.head[:2000] or (
         "// data type" in source.head and "farfield" in source.head
     )
 
 
-def read_ffs(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return realised gain if the stimulated power is known, else gain, directivity or a relative pattern."""
     notes = source.check_ending()
     if re.search(r"^\s*multipole", source.head[:500], re.MULTILINE):
@@ -95,3 +96,6 @@ def write_ffs(file: TextIO, field: xr.DataArray, title: str) -> None:
         file.write(f"\n// >> Total #phi samples, total #theta samples\n{len(phi)} {len(theta)}\n\n")
         file.write("// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi):\n")
         write_rows(file, plane.swapaxes(0, 1).reshape(-1, 2) / volts_to_gain(_EXPORTED_WATTS), angles)
+
+
+write_files = partial(file_per_port, write=write_ffs)

@@ -15,12 +15,12 @@ from labctl.formats.table.headers import scale_of, words_of
 _FIELD_TITLES = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]
 
 
-def is_ffe(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its header."""
     return "##file type" in source.head or "#no. of theta samples" in source.head
 
 
-def read_ffe(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return the pattern on the scale of the file's own dB columns, or for ``options.power`` incident."""
     notes = source.check_ending()
     parts, configurations = [], []

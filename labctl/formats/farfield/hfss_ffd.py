@@ -8,10 +8,12 @@ from typing import TextIO
 import numpy as np
 import xarray as xr
 
+from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, volts_to_gain
+from labctl.formats.common.selection import ExportRequest, TextFiles
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
-from labctl.formats.farfield.write_grid import even_grid, write_rows
+from labctl.formats.farfield.write_grid import even_grid, file_per_port, write_rows
 from labctl.input_limits import check_ports
 
 _DEFAULT_WATTS = 1.0
@@ -19,7 +21,7 @@ _MOST_TITLE_LINES = 10
 _FREQUENCY = re.compile(r"\s*freq[a-z]*[\s;=:]+(\S+(?: [a-z]+)?)\s*", re.IGNORECASE)
 
 
-def is_ffd(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its two lines of start, stop and count, followed by frequencies or rows of four."""
     return _first_line(source) is not None
 
@@ -36,7 +38,7 @@ def _first_line(source: Source) -> int | None:
     return top if fits else None
 
 
-def read_ffd(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return realised gain for ``options.power``, or for the 1 W that HFSS drives a modal port with."""
     notes = source.check_ending()
     axes, top = [], _first_line(source) or 0
@@ -79,7 +81,7 @@ def is_index(source: Source) -> bool:
     return re.match(r"\s*source name\s+file name\b", source.head) is not None
 
 
-def indexed_files(source: Source) -> list[Path]:
+def indexed_files(source: Source, options: ImportOptions) -> list[Path]:
     """Return the files that an array's index lists, in port order."""
     check_ports(len(source.lines) - 1, source.path)
     rows = [line.split() for line in source.lines[1:]]
@@ -105,3 +107,14 @@ def write_ffd(file: TextIO, field: xr.DataArray, title: str) -> None:
     for hertz, plane in zip(field["frequency"].values, values, strict=True):
         file.write(f"Frequency {hertz:.12e}\n")
         write_rows(file, plane.reshape(-1, 2) / volts_to_gain(_DEFAULT_WATTS))
+
+
+def write_files(request: ExportRequest) -> TextFiles:
+    """Return one .ffd file for each port or mode. Only realised gain can be written."""
+    if (scale := request.field().attrs["scale"]) != "realised_gain":
+        raise InputError(
+            f"a .ffd file is read as realised gain and cannot say otherwise, and this pattern is "
+            f"{scale}. Export it as .ffs, .cut or CSV; or, if the level does not "
+            "matter, import it with --scale realised_gain."
+        )
+    return file_per_port(request, write_ffd)

@@ -30,13 +30,13 @@ class _Run:
     spreading: complex = 1.0
 
 
-def is_nec(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by its banner or its first headings."""
     marks = ("numerical electromagnetics code", "structure specification", "- radiation patterns -")
     return any(mark in source.head for mark in marks)
 
 
-def read_nec(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return gain, or realised gain for ``options.power`` incident. Each set of driven segments is a port."""
     if not re.search(r"RUN TIME|CARD N[O0].{0,12} EN\b", source.tail[-2000:].upper()):
         raise source.error(None, f"it stops before the end of the run. {CUT_SHORT}")

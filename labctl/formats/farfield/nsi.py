@@ -14,12 +14,12 @@ from labctl.physics.polarisation import from_ludwig3
 _MARK = "data starts on next line"
 
 
-def is_nsi(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by the line above its data, or by the program's name."""
     return _MARK in source.head or ("nsi2000 v" in source.head and "far-field display setup" in source.head)
 
 
-def read_nsi(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return a relative pattern, unless ``options.scale`` says what the listed levels are."""
     notes = source.check_ending()
     at = next((n for n, line in enumerate(source.lines) if _MARK in line.lower()), None)

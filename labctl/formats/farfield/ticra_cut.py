@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TextIO
 
 import numpy as np
@@ -13,7 +14,7 @@ from labctl.formats.common.large_text import Span
 from labctl.formats.common.options import ImportOptions, frequency_in
 from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, short_of_a_turn
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
-from labctl.formats.farfield.write_grid import gapless, is_even, write_rows
+from labctl.formats.farfield.write_grid import file_per_port, gapless, is_even, write_rows
 from labctl.formats.table.headers import scale_of, words_of
 from labctl.physics.polarisation import from_circular, from_ludwig3
 
@@ -35,7 +36,7 @@ class _Cut:
     components: int
 
 
-def is_cut(source: Source) -> bool:
+def detect(source: Source) -> bool:
     """Know the format by a header line near the top that has a row of pairs under it."""
     lines = list(filter(str.strip, source.head[:5000].split("\n")))[:6]
     rows = [numbers_in(line) for line in lines[1:]]
@@ -45,7 +46,7 @@ def is_cut(source: Source) -> bool:
     )
 
 
-def read_cut(source: Source, options: ImportOptions) -> SavedPattern:
+def read(source: Source, options: ImportOptions) -> SavedPattern:
     """Return the cuts. A repeated cut begins a new set, and the sets are taken as frequencies."""
     notes = source.check_ending()
     sets: list[dict[tuple[int, float], _Cut]] = [{}]
@@ -164,3 +165,6 @@ def write_cut(file: TextIO, field: xr.DataArray, title: str) -> None:
             )
             file.write(f"{theta[0]:.10e} {step:.10e} {len(theta)} {constant:.10e} {_THETA_PHI} {_POLAR} 2\n")
             write_rows(file, cut)
+
+
+write_files = partial(file_per_port, write=write_cut)

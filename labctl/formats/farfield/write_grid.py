@@ -1,5 +1,8 @@
 """What the writers of solvers' pattern files share: an even, gapless grid and rows of numbers."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import TextIO
 
 import numpy as np
@@ -7,9 +10,23 @@ import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
+from labctl.formats.common.selection import ExportRequest, TextFiles
 
 Grid = tuple[FloatArray, FloatArray, ComplexArray]
 """θ, φ and ``field[frequency, theta, phi, component]``."""
+
+
+def file_per_port(request: ExportRequest, write: Callable[..., None]) -> TextFiles:
+    """Return one file for each port or mode, which ``write(file, field, title)`` fills."""
+    field, path = request.field(), request.path
+    axis, files = field.dims[1], {}
+    for index, label in enumerate(field[axis].values):
+        # The number keeps the files in order, and apart whatever the modes are called.
+        safe = re.sub(r"[^A-Za-z0-9]+", "_", str(label))[:40]
+        tag = f"port{label}" if axis == "port" else f"mode{index + 1}_{safe}"
+        target = path if field.shape[1] == 1 else path.with_name(f"{path.stem}_{tag}{path.suffix}")
+        files[target] = partial(write, field=field.isel({axis: index}), title=f"{request.title}, {tag}")
+    return files
 
 
 def is_even(angles: FloatArray) -> bool:

@@ -14,8 +14,8 @@ from labctl.errors import InputError
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern
-from labctl.formats.importer.regrid import ScatteredReadings, gather, stack
-from labctl.formats.registry import Reader
+from labctl.formats.common.regrid import ScatteredReadings, gather, stack
+from labctl.formats.importer.reader import Reader
 from labctl.formats.table.columns import Sheet
 from labctl.formats.table.headers import ANGLES
 from labctl.formats.table.pattern import (

@@ -10,10 +10,10 @@ from labctl.dataset import COMPONENTS
 from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import MISSING, SavedPattern
+from labctl.formats.common.regrid import gather
 from labctl.formats.importer.archive import read_sweeps
 from labctl.formats.importer.filenames import NameTemplate, find_files
-from labctl.formats.importer.regrid import gather
-from labctl.formats.registry import Reader
+from labctl.formats.importer.reader import Reader
 from labctl.formats.table.gain import read_gain_table
 from labctl.formats.table.headers import component_of
 from labctl.physics.gain_transfer import path_response, transfer

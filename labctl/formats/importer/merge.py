@@ -1,7 +1,8 @@
 """Many files, of any formats, joined into one single-ended data set."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,17 +10,20 @@ import xarray as xr
 
 from labctl import dataset
 from labctl.errors import InputError, suggest
+from labctl.files import refuse_existing
 from labctl.formats.common.network import SavedNetwork, to_data_set
 from labctl.formats.common.options import FIXED_NAMES, ImportOptions
 from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.common.regrid import gather
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
 from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
 from labctl.formats.importer.nport import assemble
 from labctl.formats.importer.port_map import assign_ports, join_ports, with_phases
-from labctl.formats.importer.regrid import gather
+from labctl.formats.importer.reader import Reader
 from labctl.formats.importer.scale import settle_scale
-from labctl.formats.registry import Reader
+from labctl.formats.netcdf import save
+from labctl.formats.netcdf_stream import check_data_set_name
 from labctl.formats.table.columns import Sheet
 from labctl.formats.table.network import table_network
 from labctl.formats.table.pattern import table_readings
@@ -38,6 +42,22 @@ class _Found:
     patterns: list[SavedPattern] = field(default_factory=list)
     phases: list[SavedPattern] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def import_data(
+    names: Sequence[Path], options: ImportOptions, out: Path | None, overwrite: bool
+) -> xr.Dataset:
+    """Import files and folders as one data set, and save it if ``out`` is given."""
+    if out is not None:
+        refuse_existing(out, overwrite=overwrite)
+    data = join_files(names, options)
+    data.attrs["import_options"] = json.dumps({k: v for k, v in asdict(options).items() if v}, default=str)
+    if out is not None:
+        if out.exists() and any(out.samefile(entry["file"]) for entry in dataset.record(data, "inputs")):
+            raise InputError(f"{out} is one of the files to import. Choose another name for --out.")
+        check_data_set_name(out)
+        save(data, out, overwrite=overwrite)
+    return data
 
 
 def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:

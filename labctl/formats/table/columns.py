@@ -9,9 +9,9 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError, suggest
 from labctl.formats.common.network import from_pairs, to_hertz
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.text import CUT_SHORT
+from labctl.formats.common.text import CUT_SHORT, Source
 from labctl.formats.table.headers import ANGLES, VALUE_PARTS, Meaning, hertz_factor, meaning_of, words_of
-from labctl.formats.table.parse import Cells, Table
+from labctl.formats.table.parse import Cells, Table, read_table
 from labctl.units import parse_quantity
 
 _HOW = "Name the columns, as in --columns theta,db,phase or --columns frequency_ghz,re,im."
@@ -116,8 +116,9 @@ def holds_phase(name: str) -> bool:
     return not _PHASE_WORDS.isdisjoint(words) and not {"mag", "magnitude", "amp", "db"} & set(words)
 
 
-def interpret(table: Table, options: ImportOptions, *, sweep: bool = False) -> Sheet:
-    """Give each column its meaning. ``sweep`` says that a table without titles runs along frequency."""
+def read_sheet(source: Source, options: ImportOptions, *, sweep: bool = False) -> Sheet:
+    """Parse a table and identify its columns. ``sweep`` says that a table without titles runs along frequency."""
+    table = read_table(source)
     notes = list(table.notes)
     titles, meanings, across = _meanings(table, options, sweep, notes)
     columns = [Column(table, *parts) for parts in zip(titles, table.columns, meanings, strict=True)]

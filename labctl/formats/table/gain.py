@@ -6,10 +6,9 @@ import numpy as np
 
 from labctl.arrays import FloatArray
 from labctl.files import read_bytes
-from labctl.formats.common.opening import as_source
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.table.columns import interpret
-from labctl.formats.table.parse import read_table
+from labctl.formats.table.columns import read_sheet
+from labctl.formats.table.xlsx import as_source
 
 _PLAUSIBLE_DBI = 100
 
@@ -22,7 +21,7 @@ def read_gain_table(path: Path) -> tuple[FloatArray, FloatArray]:
     """
     source, _ = as_source(path, read_bytes(path))
     with np.errstate(all="ignore"):
-        sheet = interpret(read_table(source), ImportOptions(), sweep=True)
+        sheet = read_sheet(source, ImportOptions(), sweep=True)
     if "frequency" not in sheet.axes or len(sheet.traces) != 1:
         raise source.error(
             None,

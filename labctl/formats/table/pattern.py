@@ -12,8 +12,8 @@ from labctl.dataset import Scale
 from labctl.errors import InputError
 from labctl.formats.common.network import to_hertz
 from labctl.formats.common.options import ImportOptions, frequency_in, quantity
+from labctl.formats.common.regrid import UNSTATED_PORT, ScatteredReadings
 from labctl.formats.common.text import CUT_SHORT
-from labctl.formats.importer.regrid import UNSTATED_PORT, ScatteredReadings
 from labctl.formats.table.columns import Column, ComplexColumns, Sheet, guess_hertz
 from labctl.formats.table.headers import ANGLES, component_of, scale_of, words_of
 from labctl.input_limits import MAX_PORTS

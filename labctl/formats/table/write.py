@@ -2,15 +2,53 @@
 
 import csv
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any, TextIO
 
 import numpy as np
 import xarray as xr
 
+from labctl.errors import InputError, suggest
 from labctl.formats.common.network import SavedNetwork
+from labctl.formats.common.selection import ExportRequest, TextFiles
 
 _TITLES = {"frequency": "frequency_hz", "theta": "theta_deg", "phi": "phi_deg"}
+_TABLES = ("patterns", "s", "beams", "weights", "fixed-weights")
+_BEAM_FIGURES = {
+    "gain": "gain_linear",
+    "noise_temperature": "noise_temperature_k",
+    "sensitivity": "sensitivity_m2_per_k",
+}
+
+
+def write_files(request: ExportRequest) -> TextFiles:
+    """Return the CSV file of the requested table: by default the patterns if there are any, else S."""
+    data = request.data
+    table = (request.table or ("patterns" if "field_se" in data else "s")).strip().lower().replace("_", "-")
+    if table not in _TABLES:
+        raise InputError(f"there is no table '{table}'. {suggest(table, _TABLES)}")
+    if table == "s":
+        return {request.path: partial(write_network, network=request.network())}
+    if table == "patterns":
+        return {request.path: partial(write_patterns, field=request.field())}
+    if table == "beams":
+        request.variable("gain")
+        variables = {title: data[name] for name, title in _BEAM_FIGURES.items() if name in data}
+    else:
+        variables = {
+            "weight": _exported_weights(request, "weights" if table == "weights" else "beam_weights")
+        }
+    return {request.path: partial(write_long, variables=variables, constants={})}
+
+
+def _exported_weights(request: ExportRequest, name: str) -> xr.DataArray:
+    """Return the weights w of the modes or ports, for which the output is wᴴ·signal."""
+    weights = request.variable(name)
+    if request.modal:
+        return weights
+    on_ports: xr.DataArray = xr.dot(request.variable("weights_to_ports"), weights, dim="mode")
+    return on_ports.transpose(*("port" if dim == "mode" else dim for dim in weights.dims))
 
 
 def as_text(label: object) -> str:

@@ -1,4 +1,4 @@
-"""One sheet of an xlsx workbook, as the tab-separated text that a spreadsheet would save."""
+"""Opening a file as text. A sheet of an xlsx workbook becomes tab-separated text."""
 
 import io
 import re
@@ -14,10 +14,26 @@ from labctl.input_limits import MAX_WORKBOOK_BYTES
 
 _TWO_NUMBERS = re.compile(rf"(?:^|\t)'?{NUMBER}\t(?:[^\t\n]*+\t){{0,9}}?'?{NUMBER}[\t\n]", re.MULTILINE)
 _MOST_ROWS = 1_048_576
+_ZIP = b"PK\x03\x04"
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "is an old-style or encrypted Excel workbook. Save it as plain .xlsx or as CSV.",
+    b"\x89HDF": "is a netCDF or HDF5 file. A labctl data set needs no import: give it to 'labctl process'.",
+    b"MATLAB": "is a MATLAB file, which labctl writes but does not read. Save its table as CSV.",
+    b"\x1f\x8b": "is compressed. Unpack it first.",
+    b"%PDF": "is a PDF document. Save its table as CSV.",
+}
 
 
-def sheet_source(path: Path, data: bytes, sheet: str | None) -> tuple[Source, list[str]]:
-    """Return the named sheet or the first with numbers, and a note if there was a choice."""
+def as_source(path: Path, data: bytes, sheet: str | None = None) -> tuple[Source, list[str]]:
+    """Return the text of a file, or of a workbook's sheet, and a note if there was a choice of sheets."""
+    for mark, problem in _REFUSED.items():
+        if data.startswith(mark):
+            raise InputError(f"{path} {problem}")
+    if not data.startswith(_ZIP):
+        source = Source(path, as_utf8(data, path))
+        if not source.lines:
+            raise InputError(f"{path} is empty. Copy or export it again.")
+        return source, []
     sheets = _sheets(path, data)
     names = {name.lower(): name for name in sheets}
     if not sheets:

@@ -13,10 +13,12 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.files import as_utf8, read_bytes
 from labctl.formats.common.network import SavedNetwork, ascending, from_pairs, to_data_set, to_hertz
+from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
 from labctl.formats.touchstone.header import Header, read_header, references, stated_count, stated_ports
-from labctl.formats.touchstone.mixed_mode import Pairs, saved_modes
+from labctl.formats.touchstone.mixed_mode import saved_modes
 from labctl.input_limits import check_ports
 
 _NOISE_COLUMNS = 5
@@ -30,11 +32,11 @@ def read_touchstone(path: Path) -> xr.Dataset:
     impedance), along ``noise_frequency``. What had to be assumed is in the record ``notes``.
     """
     with np.errstate(all="ignore"):
-        return to_data_set(parse_touchstone(Source.read(path)))
+        return to_data_set(parse_touchstone(Source(path, as_utf8(read_bytes(path), path)), ImportOptions()))
 
 
-def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
-    """Return the network as saved. ``pairs`` are the ports of a balanced file that does not name them."""
+def parse_touchstone(source: Source, options: ImportOptions) -> SavedNetwork:
+    """Return the network as saved. ``options.pairs`` are the ports of a balanced file that does not name them."""
     header = read_header(source)
     notes = source.check_ending()
     if not header.has_options:
@@ -52,7 +54,7 @@ def parse_touchstone(source: Source, pairs: Pairs = ()) -> SavedNetwork:
     z = references(source, header, ports)
     noise_rows = _noise(source, header, noise, z[0]) if len(noise) else None
     modes = None
-    if found := saved_modes(source, header, z, pairs):
+    if found := saved_modes(source, header, z, options.pairs):
         modes, z, note = found
         notes.append(note)
     s = _matrices(source, header, from_pairs(rows[:, 1::2], rows[:, 2::2], header.form), ports)

@@ -1,27 +1,42 @@
 """Writing Touchstone: version 1 where one reference impedance will do, else version 2."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from typing import TextIO
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
 from labctl.formats.common.network import SavedNetwork
+from labctl.formats.common.selection import ExportRequest, TextFiles
 from labctl.formats.touchstone.mixed_mode import MODES_MARK
 
 _PAIRS_PER_LINE = 4
 
 
-def write_touchstone(
-    file: TextIO, network: SavedNetwork, comments: Sequence[str], *, version_2: bool
-) -> None:
+def write_files(request: ExportRequest) -> TextFiles:
+    """Return the Touchstone file. The suffix ``.sNp`` gets the number of ports."""
+    network, name, path, suffix = request.network(), request.name, request.path, request.path.suffix.lower()
+    right = path.with_suffix(f".s{len(network.z)}p")
+    if suffix not in (".ts", ".snp", right.suffix):
+        raise InputError(f"{name} has {len(network.z)} ports. Name the file {right.name}.")
+    if not np.isfinite(network.s).all():
+        raise InputError(
+            f"{name} lacks some S-parameters, and Touchstone cannot mark gaps. Export it as CSV."
+        )
+    write = partial(write_touchstone, network=network, title=request.title, version_2=suffix == ".ts")
+    return {right if suffix == ".snp" else path: write}
+
+
+def write_touchstone(file: TextIO, network: SavedNetwork, title: str, *, version_2: bool) -> None:
     """Write S with real references ``z[port]``. A modal file states its modes, so that it can be read back."""
     z, ports = network.z.real, network.s.shape[-1]
     # In version 1, only a step down in frequency shows where the noise data begins.
     late_noise = network.noise is not None and network.noise[0, 0] >= network.frequency[-1]
     version_2 = version_2 or late_noise or len(set(z)) > 1
-    file.writelines(f"! {comment}\n" for comment in (*comments, *_mode_comments(network)))
+    file.writelines(f"! {comment}\n" for comment in (title, *_mode_comments(network)))
     file.write("[Version] 2.0\n" * version_2 + f"# Hz S RI R {z[0]:.15g}\n")
     if version_2:
         file.writelines(f"{line}\n" for line in _keywords(network, z))

@@ -1,0 +1,63 @@
+"""Reading one file of any format, which is detected from its content."""
+
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from labctl.files import read_bytes
+from labctl.formats.common.network import SavedNetwork
+from labctl.formats.common.options import ImportOptions
+from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.registry import FORMATS, TABLE, call
+from labctl.formats.table.columns import Sheet
+from labctl.formats.table.xlsx import as_source
+
+Content = SavedNetwork | SavedPattern | Sheet | list[Path]
+"""A list is the files that an index names."""
+
+_WORTH_A_THREAD = 1_000_000
+
+
+@dataclass
+class Reader:
+    """Reads files, and keeps the record of them."""
+
+    inputs: list[dict[str, str]] = field(default_factory=list)
+    simulated: bool = False
+    """Whether a file says that labctl exported it from a dry run."""
+
+    def read(self, path: Path, options: ImportOptions, *, sweep: bool = False) -> Content:
+        """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
+        data = read_bytes(path)
+        if len(data) < _WORTH_A_THREAD:
+            digest, (name, content) = _sha256(data), _content(path, data, options, sweep)
+        else:
+            with ThreadPoolExecutor(1) as pool:
+                hashing = pool.submit(_sha256, data)
+                name, content = _content(path, data, options, sweep)
+            digest = hashing.result()
+        self.simulated |= b" simulated run" in data[:300] and b"Written by labctl" in data[:300]
+        self.inputs.append({"file": str(path), "sha256": digest, "format": name})
+        return content
+
+    def record(self, path: Path, name: str) -> None:
+        """Add a file that was read elsewhere, in the format ``name``, to the record."""
+        self.inputs.append({"file": str(path), "sha256": _sha256(read_bytes(path)), "format": name})
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _content(path: Path, data: bytes, options: ImportOptions, sweep: bool) -> tuple[str, Content]:
+    source, notes = as_source(path, data, options.at.get("sheet"))
+    for entry in FORMATS:
+        if entry.detect and call(entry.detect, source):
+            return entry.name, call(entry.read, source, options)
+    if source.head.startswith("trxv"):
+        raise source.error(
+            None, "labctl does not read Satimo .trx files. Export a table of angles and fields."
+        )
+    sheet = call(TABLE.read, source, options, sweep=sweep)
+    return TABLE.name, replace(sheet, notes=(*notes, *sheet.notes))
