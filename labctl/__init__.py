@@ -7,29 +7,12 @@ The names in ``__all__`` are the public API. Each is imported on first use, so t
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from labctl.errors import InputError, InstrumentError, LabctlError
-from labctl.version import VERSION as __version__
+from labctl.errors import InputError as InputError
+from labctl.errors import InstrumentError as InstrumentError
+from labctl.errors import LabctlError as LabctlError
+from labctl.version import VERSION
 
-if TYPE_CHECKING:
-    from labctl.api.exporting import export, to_network
-    from labctl.api.importing import import_files
-    from labctl.api.init import init, write_schemas
-    from labctl.api.instruments import check, move, serve_twins
-    from labctl.api.plot import (
-        plot_budget,
-        plot_coupling,
-        plot_coverage,
-        plot_cut,
-        plot_merit,
-        plot_pattern,
-        plot_reflection,
-        plot_sky,
-        plot_smith,
-    )
-    from labctl.api.process import process, process_many
-    from labctl.api.report import compare, watch, write_report
-    from labctl.api.run import add_note, list_runs, plan, resume, run
-    from labctl.formats.netcdf import load
+__version__ = VERSION
 
 _HOMES = {
     "labctl.api.instruments": "check move serve_twins",
@@ -46,48 +29,24 @@ _HOMES = {
     "labctl.formats.netcdf": "load",
 }
 
-__all__ = [
-    "InputError",
-    "InstrumentError",
-    "LabctlError",
-    "__version__",
-    "add_note",
-    "check",
-    "compare",
-    "export",
-    "import_files",
-    "init",
-    "list_runs",
-    "load",
-    "move",
-    "plan",
-    "plot_budget",
-    "plot_coupling",
-    "plot_coverage",
-    "plot_cut",
-    "plot_merit",
-    "plot_pattern",
-    "plot_reflection",
-    "plot_sky",
-    "plot_smith",
-    "process",
-    "process_many",
-    "resume",
-    "run",
-    "serve_twins",
-    "to_network",
-    "watch",
-    "write_report",
-    "write_schemas",
-]
+if TYPE_CHECKING:
+    from labctl.api.exporting import *  # noqa: F403
+    from labctl.api.importing import *  # noqa: F403
+    from labctl.api.init import *  # noqa: F403
+    from labctl.api.instruments import *  # noqa: F403
+    from labctl.api.plot import *  # noqa: F403
+    from labctl.api.process import *  # noqa: F403
+    from labctl.api.report import *  # noqa: F403
+    from labctl.api.run import *  # noqa: F403
+    from labctl.formats.netcdf import load as load
+else:
+    _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+    __all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_MODULE_OF]
 
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'labctl' has no attribute {name!r}")
+        return getattr(import_module(_MODULE_OF[name]), name)
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(module), name)
-    raise AttributeError(f"module 'labctl' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

@@ -70,9 +70,9 @@ def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.
     s = np.asarray(s, dtype=complex)
     ports = np.arange(1, s.shape[-1] + 1)
     return xr.Dataset(
-        {"s_se": (S_DIMS, s, {"units": "1"}), "z_se": _impedances(z, len(ports))},
+        {"s_se": (S_DIMS, s, {"units": "1"}), "z_se": _impedance_variable(z, len(ports))},
         coords={
-            "sweep_frequency": _axis("sweep_frequency", frequency, "Hz"),
+            "sweep_frequency": _coordinate("sweep_frequency", frequency, "Hz"),
             "port": ports,
             "port_out": ports,
             "port_in": ports,
@@ -95,12 +95,15 @@ def pattern_data(
     field = np.asarray(field, dtype=complex)
     ports = np.arange(1, field.shape[1] + 1)
     return xr.Dataset(
-        {"field_se": (FIELD_DIMS, field, {"units": "1", "scale": scale}), "z_se": _impedances(z, len(ports))},
+        {
+            "field_se": (FIELD_DIMS, field, {"units": "1", "scale": scale}),
+            "z_se": _impedance_variable(z, len(ports)),
+        },
         coords={
-            "frequency": _axis("frequency", frequency, "Hz"),
+            "frequency": _coordinate("frequency", frequency, "Hz"),
             "port": ports,
-            "theta": _axis("theta", theta, "degree"),
-            "phi": _axis("phi", phi, "degree"),
+            "theta": _coordinate("theta", theta, "degree"),
+            "phi": _coordinate("phi", phi, "degree"),
             "component": list(COMPONENTS),
         },
         attrs=stamp(),
@@ -128,13 +131,13 @@ def recipe_of(data: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(data.attrs.get("recipe", "{}")))
 
 
-def _axis(name: str, values: ArrayLike, units: str) -> xr.Variable:
+def _coordinate(name: str, values: ArrayLike, units: str) -> xr.Variable:
     import xarray as xr
 
     return xr.Variable(name, np.atleast_1d(np.asarray(values, dtype=float)), {"units": units})
 
 
-def _impedances(z: ArrayLike, ports: int) -> xr.Variable:
+def _impedance_variable(z: ArrayLike, ports: int) -> xr.Variable:
     import xarray as xr
 
     return xr.Variable("port", np.broadcast_to(np.asarray(z, dtype=float), ports).copy(), {"units": "ohm"})

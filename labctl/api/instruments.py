@@ -7,10 +7,8 @@ from os import PathLike
 from labctl.bench.operator import Operator
 from labctl.engine.inspection import InstrumentCheck, inspect_station
 from labctl.engine.jog import jog
+from labctl.engine.serve import serve_simulators
 from labctl.engine.station_file import load_station
-from labctl.hookups import AUT, Hookup
-from labctl.sim.antenna import load_antenna
-from labctl.sim.simulator import Simulator
 
 
 def check(
@@ -35,16 +33,8 @@ def serve_twins(
 
     The antenna is on calibrated analyser ports 1 to N.
     """
-    loaded = load_station(station, simulate=True)
-    settings = loaded.station.simulation.model_copy(update={"real_time": True})
-    mounted = load_antenna(str(antenna))
-    simulator = Simulator(
-        loaded.station.model_copy(update={"simulation": settings}), lambda _: mounted, loaded.reference_gain
-    )
-    ports = range(1, min(mounted.ports, loaded.station.vna.ports) + 1)
-    simulator.chamber.connect(Hookup(AUT, leads=tuple((port, ("port", port)) for port in ports)), mounted)
-    with simulator.host:
-        yield {role: box.address for role, box in simulator.station.instruments.items()}
+    with serve_simulators(load_station(station, simulate=True), str(antenna)) as addresses:
+        yield addresses
 
 
 def move(

@@ -5,8 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from labctl.analysis.batch import Outcome, output_paths, process_each
+from labctl.analysis.batch import Outcome
 from labctl.analysis.process import Processing, RecipeSource, Source
+from labctl.engine.batch import process_batch
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,11 +54,6 @@ def process_many(
     paths = [Path(sources)] if isinstance(sources, str | PathLike) else [Path(source) for source in sources]
     if not paths or jobs < 1:
         raise InputError("Give at least one input, and at least one job.")
-    how = Processing.of(recipe, configuration, lenient)
-    targets = output_paths(paths, Path(out))
-    outcomes = {}
-    for outcome in process_each(how, list(zip(paths, targets, strict=True)), overwrite=overwrite, jobs=jobs):
-        outcomes[outcome.out] = outcome
-        if progress:
-            progress(outcome)
-    return [outcomes[target] for target in targets]
+    return process_batch(
+        Processing.of(recipe, configuration, lenient), paths, Path(out), jobs, overwrite, progress
+    )

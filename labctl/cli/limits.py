@@ -1,4 +1,4 @@
-"""What ``--fail-on-limits`` makes of a recipe's limits."""
+"""The exit status for ``--fail-on-limits``."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

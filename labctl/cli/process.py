@@ -39,8 +39,9 @@ def process_command(
     """
     # The collector would search the libraries for garbage again and again while they load.
     gc.set_threshold(200_000)
+    from labctl.analysis.process import Processing
     from labctl.api.data_set_names import check_data_set_name
-    from labctl.api.process import process_many
+    from labctl.engine.batch import process_batch
 
     sources = [path for pattern in inputs for path in expand_wildcards(pattern)]
     for path in sources:
@@ -49,16 +50,8 @@ def process_command(
     if len(sources) == 1:
         check_data_set_name(out)
     with _progress_bar(len(sources)) as advance:
-        outcomes = process_many(
-            sources,
-            recipe,
-            out=out,
-            jobs=jobs,
-            overwrite=overwrite,
-            configuration=configuration,
-            lenient=lenient,
-            progress=advance,
-        )
+        how = Processing.of(recipe, configuration, lenient)
+        outcomes = process_batch(how, sources, out, jobs, overwrite, advance)
     if as_json:
         typer.echo(json.dumps([asdict(outcome) for outcome in outcomes], default=str, indent=2))
     elif len(outcomes) > 1:

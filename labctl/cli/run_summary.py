@@ -23,7 +23,7 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 def summarise(folder: Path, as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
     written = result_paths(folder).values()
-    results = [_attributes(result) for result, _ in written]
+    results = [_result_attributes(result) for result, _ in written]
     about = results[0].attrs
     files = sorted(str(path) for pair in written for path in pair)
     if as_json:
@@ -51,7 +51,7 @@ def summarise(folder: Path, as_json: bool) -> list[Check]:
     return [check for result in results for check in checks(result, "limits")]
 
 
-def _attributes(path: Path) -> xr.Dataset:
+def _result_attributes(path: Path) -> xr.Dataset:
     with open_lazily(path) as result:
         return xr.Dataset(attrs=result.attrs)
 

@@ -26,7 +26,7 @@ _CONSENT = ("", "y", "yes", "ok", "done")
 
 
 class Terminal:
-    """A ``labctl.bench.operator.Operator``. Where nobody watches, progress is a line for each tenth."""
+    """A ``labctl.bench.operator.Operator``. Without a terminal, it prints a line at every 10 % of progress."""
 
     def __init__(self) -> None:
         console = Console(stderr=True)
@@ -81,7 +81,7 @@ def _answer() -> str:
 
 
 def _forget_typed_keys() -> None:
-    """An Enter pressed an hour ago must not confirm a re-cabling that nobody has done."""
+    """Discard typed-ahead keys, so that an earlier Enter cannot confirm a re-cabling that nobody has done."""
     if not sys.stdin.isatty():
         return
     if sys.platform == "win32":

@@ -1,4 +1,4 @@
-"""The modes and ports of a data set, and the levels that its recipe sets for them."""
+"""The modes and ports of a data set, and the limit lines that its recipe sets for them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
-from labctl.report.plots.spec import Curve
 from labctl.report.quantities import Quantity, in_words, scaled_frequencies
+from labctl.report.spec import Curve
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Channel:
         return f"{stem}_{'mm' if self.dimension == 'mode' else 'se'}"
 
     def of(self, data: xr.Dataset, stem: str, ending: str = "") -> Any:
-        """Return its part of a variable as an array, or None if the data set lacks that."""
+        """Return this channel's slice of a variable as an array, or None if the data set lacks that."""
         variable = data.variables.get(self.variable(stem) + ending)
         return None if variable is None else variable.isel({self.dimension: self.index}).values
 
@@ -37,7 +37,7 @@ def channels_along(data: xr.Dataset, dimension: Literal["mode", "port"]) -> list
 
 
 def main_channels(data: xr.Dataset) -> list[Channel]:
-    """Return the modes; or the ports, where the modes are only the ports by other names."""
+    """Return the modes, or the ports if the recipe defines no modal transformation."""
     modes, ports = channels_along(data, "mode"), channels_along(data, "port")
     plain = [mode.name for mode in modes] == [f"P{port.index + 1}" for port in ports]
     renamed = plain and bool(ports) and "mode_impedances" not in recipe_of(data)

@@ -1,4 +1,4 @@
-"""Ways to lay a grid of directions out for the eye: as cuts, or as a map."""
+"""Arranging a grid of directions as pattern cuts or as a map."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ def fills_an_area(grid: Grid) -> bool:
 
 
 def _with_gaps(angles: FloatArray, places: IntArray) -> tuple[FloatArray, IntArray]:
-    """Put an angle whose place is -1 into each gap."""
+    """Insert an angle with index -1 into each gap, so that the plotted line breaks there."""
     steps = np.diff(angles)
     if not steps.size:
         return angles, places
@@ -31,7 +31,7 @@ def _with_gaps(angles: FloatArray, places: IntArray) -> tuple[FloatArray, IntArr
 
 
 def around(grid: Grid) -> tuple[FloatArray, IntArray]:
-    """Return φ ascending and the place of each: round to the start again, or from one edge of a sector."""
+    """Return ascending φ and their indices. A full circle repeats its start; a sector begins at its edge."""
     steps, count = grid.phi_steps, len(grid.phi)
     if count > 2 and steps.max() <= max(min(2 * float(np.median(steps)), 90), 30) + SAME_ANGLE:
         return np.append(grid.phi, grid.phi[0] + 360), np.append(np.arange(count), 0)
@@ -41,7 +41,7 @@ def around(grid: Grid) -> tuple[FloatArray, IntArray]:
 
 
 def take(values: FloatArray, places: IntArray) -> FloatArray:
-    """Return those places along the last axis, and NaN for -1."""
+    """Return the values at these indices of the last axis, with NaN for the index -1."""
     return np.where(places >= 0, values[..., places], np.nan)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
-from labctl.report.plots.spec import Colours, Range
+from labctl.report.spec import Colours, Range
 from labctl.units import UNITS
 
 MISSING = "–"
@@ -27,7 +27,7 @@ def power_db(power: ArrayLike) -> FloatArray:
 
 
 def power_interval(size: ArrayLike, deviation: ArrayLike) -> FloatArray:
-    """Return, along a new first axis, the least, the found and the greatest square of an uncertain amplitude."""
+    """Return, along a new first axis, the minimum, nominal and maximum square of an uncertain amplitude."""
     reach = np.multiply(COVERAGE, deviation)
     edges = np.maximum(np.subtract(size, reach), 0), np.asarray(size), np.add(size, reach)
     return np.asarray(np.stack(edges) ** 2)
@@ -58,8 +58,8 @@ class Quantity:
         return f"{self.name} ({self.unit})"
 
     @property
-    def least(self) -> float:
-        """The narrowest axis, so that noise on a constant does not look like a trend."""
+    def min_span(self) -> float:
+        """The minimum span of an axis, so that noise on a constant does not look like a trend."""
         return 1.0 if self.unit.startswith("dB") or self.unit in ("°", "%", "K", "mm") else 0.0
 
     def shown(self, values: ArrayLike) -> FloatArray:
@@ -80,7 +80,7 @@ def stated(quantity: Quantity, value: float | None, ends: Range = (np.nan, np.na
 
     down, up = shown - low, high - shown
     if not (down > 0 and up > 0):
-        return text(shown, quantity.decimals) if quantity.least else f"{shown:.3g}".replace("-", "−")
+        return text(shown, quantity.decimals) if quantity.min_span else f"{shown:.3g}".replace("-", "−")
     # Two digits of the uncertainty if it begins with 1 or 2, and else one.
     decimals = int(np.clip(-np.floor(np.log10(min(down, up) / 3)), 0, 2 if is_level else 9))
     down, up = (max(reach, 10.0**-decimals) for reach in (down, up))

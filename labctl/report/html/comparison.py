@@ -13,19 +13,19 @@ from labctl.report.html.page import render_with_plots
 from labctl.report.html.selectors import FREQUENCY, PageSelectors, Section, draw_all
 from labctl.report.html.tables import Card, ReportTable
 from labctl.report.plots import merit, network, pattern, sky
-from labctl.report.plots.spec import Chart, Drawing, padded_range
 from labctl.report.quantities import DIFFERENCES, MISSING, Quantity, stated
+from labctl.report.spec import Chart, Drawing, padded_range
 from labctl.units import format_frequency
 
 _LEVELS = Quantity("A over B", "dB", colours="inferno")
-_MOST_PAIRS = 4
+_MAX_PAIRS = 4
 # Further below the peak than this, a ratio of two patterns is mostly that of their nulls.
 _MAIN_BEAM_DB = 20
 
 
 @dataclass(frozen=True)
 class Side:
-    """One of the two: its name, all of it, and the part that it has in common with the other."""
+    """One compared result: its name, its data, and its data on the common frequencies and directions."""
 
     name: str
     whole: xr.Dataset
@@ -59,10 +59,10 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
         )
     sections = [_differences(offer, figures)]
     if "s_difference" in figures:
-        sections.append(_networks(offer, other))
+        sections.append(_overlaid_networks(offer, other))
     if len(offer.hertz):
         absolute = "peak_difference" in figures
-        sections += [_cuts(offer, other, absolute), _maps(offer, other, absolute)]
+        sections += [_overlaid_cuts(offer, other, absolute), _maps(offer, other, absolute)]
     if "antenna_gain_difference" in figures:
         gains = [chart for side in (offer, other) if (chart := merit.merit(side.data, "antenna_gain", []))]
         sections.append(Section("gains", "Boresight gain", "", (), lambda: [_overlaid(*gains)], 2))
@@ -108,7 +108,7 @@ def _table(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
 
 
 def _overlaid(first: Chart, second: Chart) -> Chart:
-    """B has other colours than A, so that both show where they agree."""
+    """Overlay two charts. B gets different colours from A, so that both are visible where they agree."""
     curves = (
         *(
             replace(curve, label=f"A: {curve.label}", colour=at, style="solid")
@@ -120,7 +120,7 @@ def _overlaid(first: Chart, second: Chart) -> Chart:
         ),
     )
     if first.kind == "lines":
-        return replace(first, curves=curves, y_range=padded_range(curves, span=60, least=1))
+        return replace(first, curves=curves, y_range=padded_range(curves, span=60, min_span=1))
     return replace(first, curves=curves, y_range=max(first.y_range, second.y_range))
 
 
@@ -134,12 +134,12 @@ def _differences(offer: PageSelectors, figures: xr.Dataset) -> Section:
     return Section("differences", "Differences", "", ("group",), draw)
 
 
-def _networks(offer: PageSelectors, other: PageSelectors) -> Section:
+def _overlaid_networks(offer: PageSelectors, other: PageSelectors) -> Section:
     def draw(mode: int) -> list[Drawing]:
         channel, sides = offer.channels[mode], (offer.data, other.data)
         charts = [_overlaid(*(network.reflection(data, [channel]) for data in sides))]
         if len(offer.main) > 1:
-            outputs = network.strongest_coupled(offer.data, channel, _MOST_PAIRS)
+            outputs = network.strongest_coupled(offer.data, channel, _MAX_PAIRS)
             charts.append(_overlaid(*(network.coupling(data, channel, outputs) for data in sides)))
         return [*charts, _overlaid(*(network.smith(data, [channel]) for data in sides))]
 
@@ -151,7 +151,7 @@ def _networks(offer: PageSelectors, other: PageSelectors) -> Section:
 def _levelled(
     offer: PageSelectors, other: PageSelectors, row: int, absolute: bool
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return both at one frequency; each over its own peak, if their scales cannot be compared."""
+    """Return both at one frequency, each normalised to its own peak if their scales differ."""
     sides = offer.at(row), other.at(row)
     if absolute:
         return sides
@@ -170,7 +170,7 @@ def _levelled(
     return first, second
 
 
-def _cuts(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
+def _overlaid_cuts(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
     def draw(row: int, mode: int, polarisation: int, cuts: int) -> list[Drawing]:
         sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
         parts = [pattern.polarised(at, channel, offer.polarisations[polarisation], sides[1]) for at in sides]

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from labctl.arrays import FloatArray, IntArray
-from labctl.report.plots.spec import Chart, Curve, Drawing, Map, finite, is_blank
+from labctl.report.spec import Chart, Curve, Drawing, Map, finite, is_blank
 
-_MOST_POINTS = 1000
+_MAX_POINTS = 1000
 _HALF_FLOAT_ROOM = 3e4
 
 
 class Packer:
-    """``most_directions`` bounds the numbers of θ and φ values in a map."""
+    """Encodes drawings for a page. ``max_directions`` limits the numbers of θ and φ values in a map."""
 
-    def __init__(self, most_directions: tuple[int, int] = (91, 121)) -> None:
-        self._most_directions = most_directions
+    def __init__(self, max_directions: tuple[int, int] = (91, 121)) -> None:
+        self._max_directions = max_directions
         self._arrays: dict[tuple[Any, ...], int] = {}
         self._colour_maps: set[str] = set()
         self.size = 0
@@ -28,7 +28,7 @@ class Packer:
         self.thinned_curves = False
 
     def pack(self, drawing: Drawing) -> dict[str, Any]:
-        """Return the drawing, with each array replaced by its place in :meth:`shared`."""
+        """Return the drawing, with each array replaced by its index in :meth:`shared`."""
         own = self._map(drawing) if isinstance(drawing, Map) else self._chart(drawing)
         packed = vars(drawing) | own | {"blank": is_blank(drawing)}
         self.size += len(json.dumps(packed))
@@ -52,7 +52,7 @@ class Packer:
 
     def _map(self, drawing: Map) -> dict[str, Any]:
         known = np.isfinite(drawing.values)
-        rows, columns = (_spread(known.any(axis=1 - axis), self._most_directions[axis]) for axis in (0, 1))
+        rows, columns = (_spread(known.any(axis=1 - axis), self._max_directions[axis]) for axis in (0, 1))
         values = drawing.values[np.ix_(rows, columns)]
         self.thinned_maps |= values.size < drawing.values.size
         self._colour_maps.add(drawing.colours)
@@ -66,7 +66,7 @@ class Packer:
         return self._keep(values.astype("<f4"))
 
     def _halves(self, values: FloatArray) -> int:
-        """Half precision about the median keeps the detail of usual values beside a few huge ones."""
+        """Encode as half-precision offsets from the median, which keeps detail despite a few huge values."""
         known = finite(values)
         middle = float(np.median(known)) if known.size else 0.0
         scale = float(np.abs(known - middle).max(initial=0)) / _HALF_FLOAT_ROOM or 1.0
@@ -81,7 +81,7 @@ class Packer:
 
 
 def _spread(known: Any, most: int) -> IntArray:
-    """Return evenly spaced places, with both ends, and both sides of the first edges of missing data."""
+    """Return evenly spaced indices, including both ends and both sides of the first gaps in the data."""
     edges = np.flatnonzero(np.diff(known))[: most // 2]
     step = max(-(-(len(known) - 1) // (most - 1)), 1)
     return np.unique(np.concatenate([np.arange(0, len(known), step), [len(known) - 1], edges, edges + 1]))
@@ -90,9 +90,9 @@ def _spread(known: Any, most: int) -> IntArray:
 def _thinned(curve: Curve, is_path: bool) -> Curve:
     """Keep the lowest and highest point of each stretch, so that no resonance or null goes missing."""
     count = len(curve.x)
-    if count <= _MOST_POINTS or curve.style == "dots":
+    if count <= _MAX_POINTS or curve.style == "dots":
         return curve
-    width = -(-2 * count // _MOST_POINTS)
+    width = -(-2 * count // _MAX_POINTS)
     stretches = np.pad(curve.y, (0, -count % width), mode="edge").reshape(-1, width)
     starts = np.arange(len(stretches)) * width
     if is_path:

@@ -1,4 +1,4 @@
-"""A template as one HTML text that holds its own style and script, and may load nothing else."""
+"""Rendering a template as a self-contained HTML page, with inline style and script."""
 
 from base64 import b64encode
 from collections.abc import Mapping
@@ -9,13 +9,13 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from labctl.report.html.selectors import FREQUENCY, Plots
-from labctl.report.plots.spec import SMITH_GRID
+from labctl.report.spec import SMITH_GRID
 from labctl.version import VERSION
 
 _DRAWING_SCRIPTS = ("canvas.js", "charts.js", "maps.js", "figures.js")
 
 
-def _template(name: str) -> str:
+def _template_text(name: str) -> str:
     return (files("labctl.report.html") / "templates" / name).read_text(encoding="utf-8")
 
 
@@ -24,16 +24,16 @@ def _digest(text: str) -> str:
 
 
 def render(template: str, script: str, *, live: bool = False, **values: Any) -> str:
-    """Return a page. A ``live`` one may ask the server that it came from for more."""
-    style = _template("page.css")
+    """Return a page. Only a ``live`` page may fetch updates from its server."""
+    style = _template_text("page.css")
     parts = ['"use strict";', f"const SMITH_GRID = {list(SMITH_GRID)};"]
-    code = "\n".join([*parts, *map(_template, (*_DRAWING_SCRIPTS, script))])
+    code = "\n".join([*parts, *map(_template_text, (*_DRAWING_SCRIPTS, script))])
     policy = (
         f"default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:; "
         f"style-src {_digest(style)}; script-src {_digest(code)}" + ("; connect-src 'self'" if live else "")
     )
     environment = Environment(
-        loader=FunctionLoader(_template),
+        loader=FunctionLoader(_template_text),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -6,38 +6,38 @@ import xarray as xr
 
 from labctl.report.channels import Channel
 from labctl.report.directions import fills_an_area, grid_of
-from labctl.report.html.selectors import FREQUENCY, MOST_CHANNELS, Choice, PageSelectors, Section
+from labctl.report.html.selectors import FREQUENCY, MAX_CHANNELS, Choice, PageSelectors, Section
 from labctl.report.plots import merit, network, pattern, sky
 from labctl.report.plots.sky import Selection, sky_drawings, variable_layer
-from labctl.report.plots.spec import Chart, Drawing, is_blank
 from labctl.report.quantities import MERITS
+from labctl.report.spec import Chart, Drawing, is_blank
 
 
 def report_sections(offer: PageSelectors) -> Iterator[Section]:
     """Yield the sections that the result has data for. Those with choices of their own add them to ``offer``."""
     data = offer.data
     if "sweep_frequency" in data.dims and offer.main:
-        yield _network(offer)
+        yield _network_section(offer)
     if len(offer.hertz):
-        yield _cuts(offer)
+        yield _cut_section(offer)
         if fills_an_area(grid_of(data)):
-            yield _patterns(offer)
+            yield _pattern_section(offer)
         if offer.has_beams:
             yield _beamformers(offer)
         if "weights" in data and len(offer.main) > 1:
             yield _weights(offer)
         if "pair_sensitivity" in data:
-            yield _pairs(offer)
+            yield _pair_section(offer)
         if "beam_gain" in data:
             yield _fixed_beams(offer)
     yield _merits(offer)
     if "uncertainty_budget" in data:
         yield _budget(offer)
     if len(offer.hertz):
-        yield from _coverage(data)
+        yield from _coverage_section(data)
 
 
-def _coverage(data: xr.Dataset) -> Iterator[Section]:
+def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
     dots = sky.coverage(data)
     if [curve.label for curve in dots.curves] != ["measured"]:
         text = (
@@ -46,7 +46,7 @@ def _coverage(data: xr.Dataset) -> Iterator[Section]:
         yield Section("coverage", "Coverage", text, (), lambda: [dots], 2)
 
 
-def _network(offer: PageSelectors) -> Section:
+def _network_section(offer: PageSelectors) -> Section:
     data, several = offer.data, len(offer.main) > 1
 
     def draw(mode: int) -> list[Drawing]:
@@ -59,7 +59,7 @@ def _network(offer: PageSelectors) -> Section:
     return Section("network", title, text, ("mode",), draw, 2 + several)
 
 
-def _cuts(offer: PageSelectors) -> Section:
+def _cut_section(offer: PageSelectors) -> Section:
     def draw(row: int, mode: int, polarisation: int, cuts: int) -> list[Drawing]:
         at, channel = offer.at(row), offer.channels[mode]
         parts = pattern.polarised(at, channel, offer.polarisations[polarisation])
@@ -72,7 +72,7 @@ def _cuts(offer: PageSelectors) -> Section:
     return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2))
 
 
-def _patterns(offer: PageSelectors) -> Section:
+def _pattern_section(offer: PageSelectors) -> Section:
     def draw(row: int, group: int, view: int) -> list[Drawing]:
         at = offer.at(row)
         layers = [sky.pattern_layer(at, channel) for channel in offer.groups[group]]
@@ -89,7 +89,7 @@ def _layers_section(
     panels: Sequence[Sequence[tuple[str, Selection]]],
     columns: int,
 ) -> Section:
-    """``panels`` has a list of variables and places for each option of the section's own choice, if any."""
+    """``panels`` has a list of variables and indices for each option of the section's own choice, if any."""
 
     def draw(row: int, view: int, option: int = 0) -> list[Drawing]:
         at = offer.at(row)
@@ -125,7 +125,7 @@ def _beamformers(offer: PageSelectors) -> Section:
     return _layers_section(offer, ("beams", "Beamformers", text), panels, max(len(names), 2))
 
 
-def _pairs(offer: PageSelectors) -> Section:
+def _pair_section(offer: PageSelectors) -> Section:
     panels: list[tuple[str, Selection]] = [
         *(("pair_sensitivity", selection) for selection in offer.selections("pair", "output")),
         *(("xpd", selection) for selection in offer.selections("polarisation")),
@@ -160,7 +160,7 @@ def _weights(offer: PageSelectors) -> Section:
 
     def draw(row: int, view: int, beam: int) -> list[Drawing]:
         at = offer.at(row)
-        pairs = list(sky.weight_layers(at, beams[beam]).values())[:MOST_CHANNELS]
+        pairs = list(sky.weight_layers(at, beams[beam]).values())[:MAX_CHANNELS]
         layers = [*(share for share, _ in pairs), *(phase for _, phase in pairs[1:])]
         return sky_drawings(at, layers, offer.views[view])
 

@@ -15,10 +15,10 @@ from labctl.report.directions import chosen_cuts, grid_of
 from labctl.report.html.encode import Packer
 from labctl.report.plots import pattern, sky
 from labctl.report.plots.sky import View
-from labctl.report.plots.spec import Drawing
+from labctl.report.spec import Drawing
 from labctl.units import format_frequency
 
-MOST_CHANNELS = 16
+MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
 _MOST = {"subset": 4, "beam": 8}
 _VIEWS: dict[View, str] = {"disc": "upper hemisphere", "rectangle": "all directions"}
@@ -33,7 +33,7 @@ class PageSelectors:
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
         self.main = main_channels(data)
         ports = [port for port in channels_along(data, "port") if port not in self.main]
-        kinds = [self.main[:MOST_CHANNELS], ports if len(self.main) <= _SIDE_BY_SIDE else []]
+        kinds = [self.main[:MAX_CHANNELS], ports if len(self.main) <= _SIDE_BY_SIDE else []]
         self.groups = [k[at : at + _SIDE_BY_SIDE] for k in kinds for at in range(0, len(k), _SIDE_BY_SIDE)]
         self.channels = [channel for group in self.groups for channel in group]
         self.group_of = [place for place, group in enumerate(self.groups) for _ in group]
@@ -53,7 +53,7 @@ class PageSelectors:
             self._offer_directions()
 
     def _first_row(self) -> int:
-        """The frequency nearest the middle that has any data."""
+        """Return the index of the frequency nearest mid-band that has any data."""
         rows = sorted(range(len(self.hertz)), key=lambda row: abs(row - (len(self.hertz) - 1) / 2))
         name = self.main[0].variable("field") if rows else ""
         return next((row for row in rows if self.data[name].isel(frequency=row).notnull().any()), 0)
@@ -74,13 +74,13 @@ class PageSelectors:
         }
 
     def selections(self, *dims: str) -> list[dict[str, int]]:
-        """Return each combination of places along these dimensions; none if one of them is absent."""
+        """Return each combination of indices along these dimensions; none if one of them is absent."""
         sizes = [min(self.data.sizes.get(dim, 0), _MOST.get(dim, 99)) for dim in dims]
         return [dict(zip(dims, places, strict=True)) for places in product(*map(range, sizes))]
 
     def shortfalls(self) -> list[str]:
         counts = {
-            f"{self.choices['mode'].label.lower()}s": (MOST_CHANNELS, len(self.main)),
+            f"{self.choices['mode'].label.lower()}s": (MAX_CHANNELS, len(self.main)),
             "subsets": (_MOST["subset"], self.data.sizes.get("subset", 0)),
             "fixed beams": (_MOST["beam"], self.data.sizes.get("beam", 0)),
         }
@@ -90,9 +90,9 @@ class PageSelectors:
 
 
 FREQUENCY = "frequency"
-_MOST_BYTES = 5_000_000
-_MOST_DRAWINGS = 3000
-_MOST_FREQUENCIES = 21
+_MAX_BYTES = 5_000_000
+_MAX_DRAWINGS = 3000
+_MAX_FREQUENCIES = 21
 _DETAILS = ((91, 121), (46, 73), (37, 37), (19, 25), (10, 13))
 
 
@@ -106,7 +106,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Section:
-    """``draw`` takes the place of the chosen option of each of ``keys``. ``FREQUENCY`` comes first, if at all."""
+    """A group of plots. ``draw`` takes the chosen index for each of ``keys``; ``FREQUENCY``, if used, is first."""
 
     name: str
     title: str
@@ -118,7 +118,7 @@ class Section:
 
 @dataclass
 class Plots:
-    """The packed drawings of each section that has any data, by the chosen places joined with commas."""
+    """The packed drawings of each section that has any data, keyed by the chosen indices joined with commas."""
 
     sections: Sequence[Section]
     choices: Mapping[str, Choice]
@@ -127,7 +127,7 @@ class Plots:
     views: dict[str, dict[str, list[dict[str, Any]]]] = field(default_factory=dict)
 
     def add(self, row: int | None) -> None:
-        """Draw all that belongs to one frequency, or to none."""
+        """Draw the plots of one frequency, or those that do not depend on frequency."""
         for section in self.sections:
             if (FREQUENCY in section.keys) == (row is None):
                 continue
@@ -150,9 +150,9 @@ class Plots:
 def draw_all(
     sections: Sequence[Section], choices: Mapping[str, Choice], hertz: FloatArray, first: int
 ) -> tuple[Plots, list[str]]:
-    """Return the plots, and a sentence on each way in which they fall short of the data.
+    """Return the plots, and a note on each reduction made to fit the page.
 
-    The frequency at the place ``first`` is always among them. Maps get coarser until three frequencies fit.
+    The frequency at index ``first`` is always among them. Maps get coarser until three frequencies fit.
     """
     for detail in _DETAILS:
         plots = Plots(sections, choices, packer := Packer(detail))
@@ -161,10 +161,10 @@ def draw_all(
             return plots, _shortfalls(plots, 0, detail)
         size, count = packer.size, packer.count
         plots.add(first)
-        room = (_MOST_BYTES - size) // max(packer.size - size, 1)
+        room = (_MAX_BYTES - size) // max(packer.size - size, 1)
         if room >= min(len(hertz), 3):
             break
-    fit = min(room, (_MOST_DRAWINGS - count) // max(packer.count - count, 1), _MOST_FREQUENCIES, len(hertz))
+    fit = min(room, (_MAX_DRAWINGS - count) // max(packer.count - count, 1), _MAX_FREQUENCIES, len(hertz))
     rows = np.linspace(0, len(hertz) - 1, max(fit, 1)).round().astype(int)
     rows[np.argmin(np.abs(rows - first))] = first
     for row in rows.tolist():

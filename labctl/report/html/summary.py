@@ -51,7 +51,7 @@ def judge(result: xr.Dataset) -> Judgement:
 
 
 def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
-    """Return the labels beside the title, and whether each must catch the eye."""
+    """Return the labels beside the title, and whether each is highlighted."""
     attrs = result.attrs
     if "simulated" not in attrs:
         return [("Imported data", False)]
@@ -68,7 +68,7 @@ def _frequency_span(hertz: FloatArray) -> str:
     return f"at {len(hertz):,} frequencies from {format_frequency(hertz[0])} to {format_frequency(hertz[-1])}"
 
 
-def _angles(name: str, values: FloatArray) -> str:
+def _describe_angles(name: str, values: FloatArray) -> str:
     if len(values) <= 4:
         return f"{name} = {', '.join(f'{value:g}°' for value in values)}"
     steps = np.diff(values)
@@ -86,7 +86,7 @@ def scope(result: xr.Dataset) -> str:
     if "sweep_frequency" in result.dims:
         said.append(f"S-parameters {_frequency_span(result['sweep_frequency'].values)}.")
     if "frequency" in result.dims:
-        grid = f"{_angles('θ', result['theta'].values)} and {_angles('φ', result['phi'].values)}"
+        grid = f"{_describe_angles('θ', result['theta'].values)} and {_describe_angles('φ', result['phi'].values)}"
         said.append(f"Patterns {_frequency_span(result['frequency'].values)}, for {grid}.")
     if "gain_frequency" in result.dims:
         span = _frequency_span(result["gain_frequency"].values)
@@ -95,7 +95,7 @@ def scope(result: xr.Dataset) -> str:
 
 
 def gaps(result: xr.Dataset) -> dict[str, str]:
-    """Return the names of what is absent or partly so, by the reason."""
+    """Return the names of the absent or incomplete variables, grouped by reason."""
     names: dict[str, dict[str, None]] = {}
     for entry in record(result, "withheld"):
         name = entry["variable"].removesuffix("_se").removesuffix("_mm").removeprefix("subset_")

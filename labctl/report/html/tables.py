@@ -28,13 +28,13 @@ from labctl.report.quantities import (
 from labctl.units import format_frequency
 
 _DB = Quantity("", "dB")
-_MOST_GAIN_ROWS = 11
-_MOST_BUDGETS = 8
+_MAX_GAIN_ROWS = 11
+_MAX_BUDGETS = 8
 
 
 @dataclass(frozen=True)
 class Card:
-    """One figure, to be read from across a desk."""
+    """One headline figure, shown in large type."""
 
     name: str
     value: str
@@ -71,7 +71,7 @@ def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
 
 
 def _best_match(data: xr.Dataset, channel: Channel) -> tuple[float, float]:
-    """Return the least reflection, and its frequency."""
+    """Return the minimum reflection, and its frequency."""
     sizes = np.nan_to_num(
         np.abs(data[channel.variable("s")].values[:, channel.index, channel.index]), nan=np.inf
     )
@@ -92,7 +92,7 @@ def _band(data: xr.Dataset, channel: Channel) -> str:
     return f"{low}{name(float(start))} to {high}{name(float(stop))}"
 
 
-def _least_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
+def _min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
     """Return the strongest coupling from any of these to any other, as a loss."""
     name, columns = channels[0].variable("s"), [channel.index for channel in channels]
     sizes = np.abs(data[name].values[:, :, columns])
@@ -108,7 +108,7 @@ def _band_name(data: xr.Dataset) -> str:
 
 
 def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
-    """Return the figures that belong to no one frequency."""
+    """Return the tables of broadband figures."""
     tables = []
     if "sweep_frequency" in data.dims and channels:
         rows = [
@@ -118,7 +118,7 @@ def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTa
                 "Best return loss (dB)": _return_loss(data, channel, hertz := _best_match(data, channel)[1]),
                 "At": format_frequency(hertz),
                 _band_name(data): _band(data, channel),
-                "Least isolation (dB)": _least_isolation(data, [channel]),
+                "Least isolation (dB)": _min_isolation(data, [channel]),
             }
             for channel in channels
         ]
@@ -128,7 +128,7 @@ def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTa
         rows = [
             {"Frequency": format_frequency(float(at["gain_frequency"]))}
             | {f"{one['antenna'].item()} (dBi)": stated(MERITS["antenna_gain"], float(one)) for one in at}
-            for row in np.unique(np.linspace(0, count - 1, _MOST_GAIN_ROWS).round().astype(int))
+            for row in np.unique(np.linspace(0, count - 1, _MAX_GAIN_ROWS).round().astype(int))
             for at in [gains.isel(gain_frequency=row)]
         ]
         tables += ReportTable.of(f"Boresight realised gain, {gains.attrs.get('method', 'measured')}", rows)
@@ -143,7 +143,7 @@ def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]
         where = f"{best.name} at {format_frequency(hertz)}"
         yield Card("Best return loss", _return_loss(data, best, hertz), "dB", where)
         yield from _band_card(data, channels)
-        yield Card("Least isolation", _least_isolation(data, channels), "dB", "over the sweep")
+        yield Card("Least isolation", _min_isolation(data, channels), "dB", "over the sweep")
     if "antenna_gain" in data:
         middle = data["antenna_gain"].isel(gain_frequency=data.sizes["gain_frequency"] // 2)
         for one in middle:
@@ -167,7 +167,7 @@ def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
     return stated(MERITS["peak_gain"], gain, (low, high))
 
 
-def _scale(at: xr.Dataset, channel: Channel) -> str:
+def _scale_name(at: xr.Dataset, channel: Channel) -> str:
     return pattern_quantity(at[channel.variable("field")]).name.lower()
 
 
@@ -187,7 +187,7 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     return {
         channel.dimension.title(): channel.name,
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
-        f"Peak {_scale(at, channel)} (dBi)": _peak_gain(at, channel),
+        f"Peak {_scale_name(at, channel)} (dBi)": _peak_gain(at, channel),
         "Peak at": _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi")),
         **figure("directivity", "Directivity"),
         **figure("efficiency", "Total efficiency"),
@@ -255,7 +255,7 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     """Return the headline at one frequency."""
     hertz = format_frequency(float(at["frequency"]))
     best = max(channels, key=lambda channel: np.nan_to_num(channel.of(at, "peak_gain") or 0))
-    name, where = _scale(at, best), f"{best.name} at {hertz}"
+    name, where = _scale_name(at, best), f"{best.name} at {hertz}"
     cards = [Card(f"Peak {name}", _peak_gain(at, best), "dBi", where)]
     if "sweep_frequency" in at.dims:
         cards += _band_card(at, channels)
@@ -277,10 +277,10 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
 
 
 def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
-    """Return each source's part in the first few modes' uncertainty at one frequency."""
+    """Return each error source's contribution to the first few modes' uncertainty at one frequency."""
     if "uncertainty_budget" not in at:
         return []
-    shares = at["uncertainty_budget"].transpose("source", "mode").values[:, :_MOST_BUDGETS]
+    shares = at["uncertainty_budget"].transpose("source", "mode").values[:, :_MAX_BUDGETS]
     powers = np.vstack([shares**2, (shares**2).sum(axis=0)])
     rows = [
         {"Source": str(source)}

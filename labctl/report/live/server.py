@@ -3,13 +3,17 @@
 import json
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from os import PathLike
 from pathlib import Path
 from socketserver import ThreadingTCPServer
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any
 
+from labctl.errors import InputError, LabctlError
 from labctl.report.html.page import render
 from labctl.report.live.state import LiveRun
 
@@ -42,7 +46,7 @@ class LiveServer(ThreadingTCPServer):
             return self._state
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A browser that closes its tab in mid-reply is no news."""
+        """Ignore a connection that the browser closes during a reply."""
         if not isinstance(sys.exception(), ConnectionError):
             super().handle_error(request, client_address)
 
@@ -73,4 +77,26 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """A request every second would flood the terminal."""
+        """Log nothing, because a request every second would flood the terminal."""
+
+
+@contextmanager
+def serve_live_page(folder: str | PathLike[str], port: int) -> Iterator[str]:
+    """Serve the page from a background thread, and yield its address."""
+    path = Path(folder).resolve()
+    if path.is_file():
+        raise InputError(f"{folder} is a file. Name the run's folder.")
+    if not 0 <= port <= 65535:
+        raise InputError(f"{port} is not a port. Give one up to 65535, or none.")
+    try:
+        server = LiveServer(path, port)
+    except OSError as error:
+        raise LabctlError(
+            f"Port {port} cannot be used: {error.strerror}. Choose another, or none."
+        ) from error
+    with server:
+        Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://{HOST}:{server.port}/"
+        finally:
+            server.shutdown()

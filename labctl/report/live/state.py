@@ -1,4 +1,4 @@
-"""What a run is doing now, from one short look at its store."""
+"""The current state of a run, polled from its store."""
 
 import time
 from collections.abc import Sequence
@@ -17,18 +17,18 @@ from labctl.physics.sphere import Grid
 from labctl.report.html.encode import Packer
 from labctl.report.html.tables import Card
 from labctl.report.plots.sky import direction_dots
-from labctl.report.plots.spec import Chart, Curve, padded_range
 from labctl.report.quantities import power_db, scaled_frequencies
+from labctl.report.spec import Chart, Curve, padded_range
 from labctl.units import format_duration, format_frequency
 
 _QUIET_SECONDS = 120.0
-_MOST_CURVES = 16
+_MAX_CURVES = 16
 _LABEL = "Raw level (dB)"
 
 
 @dataclass(frozen=True)
 class _Plan:
-    """What is too slow to read at every look. ``key`` changes when the plan does."""
+    """The cached plan, which is too slow to read at every poll. ``key`` changes when the plan does."""
 
     key: tuple[float, int, int]
     goals: list[PlannedStep]
@@ -40,10 +40,12 @@ class _Plan:
     def read(cls, store: StoredRun, key: tuple[float, int, int]) -> "_Plan":
         blocks, goals, geometry = store.blocks(), store.goals(), store.facts().geometry
         cuts = {at: block for at, block in enumerate(blocks) if block.purpose == "pattern"}
-        return cls(key, goals, blocks, {at: _cells(b, goals[b.step], geometry) for at, b in cuts.items()})
+        return cls(
+            key, goals, blocks, {at: _grid_cells(b, goals[b.step], geometry) for at, b in cuts.items()}
+        )
 
 
-def _cells(block: Block, goal: PlannedStep, geometry: str) -> IntArray:
+def _grid_cells(block: Block, goal: PlannedStep, geometry: str) -> IntArray:
     angles = {axis: [pose[axis] for pose in block.poses] for axis in block.poses[0]}
     x, y, z = room_axes(geometry, angles)[:, 2].T
     theta, phi = np.degrees(np.arccos(z.clip(-1, 1))), np.degrees(np.arctan2(y, x))
@@ -55,7 +57,7 @@ def _cells(block: Block, goal: PlannedStep, geometry: str) -> IntArray:
 
 
 class LiveRun:
-    """Opens the store for each look, and closes it again."""
+    """A run being watched. Its store is open only during each poll."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -98,7 +100,7 @@ class LiveRun:
             where = ", ".join(f"{axis} {angle:z.1f}°" for axis, angle in last.angles.items())
             cards.append(Card("Latest sweep", block.purpose.capitalize(), "", where))
         packer = Packer()
-        charts = [_latest(store, plan, last), _coverage(plan, passed)]
+        charts = [_latest(store, plan, last), _scan_coverage(plan, passed)]
         return {
             "title": plan.goals[block.step if block else 0].antenna if plan.goals else about["name"],
             "about": f"{about['name']} on station {about['station_name']}",
@@ -114,17 +116,17 @@ class LiveRun:
         }
 
     def _quiet_seconds(self, seen: tuple[int, int]) -> float:
-        """A killed run leaves no event. Its files' times serve until a change has been seen."""
+        """Return how long the run has been silent, since a killed run logs no event. File times serve at first."""
         if self._seen is None:
-            self._changed = max(map(_written, self._folder.glob(f"{FILE_NAME}*")), default=0.0)
+            self._changed = max(map(_last_write_time, self._folder.glob(f"{FILE_NAME}*")), default=0.0)
         elif seen != self._seen:
             self._changed = time.time()
         self._seen = seen
         return time.time() - self._changed
 
 
-def _written(path: Path) -> float:
-    """Readers too touch the -shm file, and may make an empty -wal file."""
+def _last_write_time(path: Path) -> float:
+    """Return when the store was last written, ignoring the -shm and empty -wal files that readers touch."""
     try:
         status = path.stat()
     except OSError:
@@ -139,7 +141,7 @@ def _of(total: float, about: dict[str, Any]) -> str:
 
 
 def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str, str]:
-    """Return a verdict for the colour, a word, and a sentence."""
+    """Return the run's status as a verdict (which sets the colour), a label and a description."""
     turns = [
         event for event in events if event.kind in ("started", "asked", "answered", "stopped", "finished")
     ]
@@ -229,15 +231,20 @@ def _cut(block: Block, points: Sequence[Point]) -> Chart:
 def _chart(title: str, subtitle: str, x_label: str, lines: Sequence[tuple[str, FloatArray, Any]]) -> Chart:
     curves = tuple(
         Curve(name, x, power_db(np.abs(values) ** 2), None, colour)
-        for colour, (name, x, values) in enumerate(lines[:_MOST_CURVES])
+        for colour, (name, x, values) in enumerate(lines[:_MAX_CURVES])
     )
     return Chart(
-        title, f"{subtitle}; not calibrated", x_label, _LABEL, curves, padded_range(curves, span=60, least=10)
+        title,
+        f"{subtitle}; not calibrated",
+        x_label,
+        _LABEL,
+        curves,
+        padded_range(curves, span=60, min_span=10),
     )
 
 
-def _coverage(plan: _Plan, passed: dict[int, float]) -> Chart | None:
-    """Return the directions of the pattern step in hand. Each needs a visit in every hook-up and polarisation."""
+def _scan_coverage(plan: _Plan, passed: dict[int, float]) -> Chart | None:
+    """Return the current pattern step's coverage. Each direction is needed in every connection and polarisation."""
     if not plan.cells:
         return None
     step = plan.blocks[next((at for at in plan.cells if passed.get(at, 0) < 1), max(plan.cells))].step

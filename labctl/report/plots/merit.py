@@ -11,7 +11,6 @@ from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
 from labctl.report.channels import Channel, limit_lines
 from labctl.report.plots.pattern import total_power
-from labctl.report.plots.spec import Chart, Curve, dash_overlapping, padded_range
 from labctl.report.quantities import (
     DIFFERENCES,
     MERITS,
@@ -21,9 +20,10 @@ from labctl.report.quantities import (
     power_db,
     scaled_frequencies,
 )
+from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
 
 _FREQUENCIES = ("frequency", "sweep_frequency", "gain_frequency")
-_MOST_CURVES = 12
+_MAX_CURVES = 12
 
 
 def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
@@ -36,7 +36,7 @@ def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
     return float(np.sqrt(np.nansum((np.abs(field[peak]) * deviation[peak]) ** 2) / (power[peak] or np.nan)))
 
 
-def _stored(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> xr.DataArray | None:
+def _merit_variable(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> xr.DataArray | None:
     """Return a figure with at most one value for each channel, and only for these channels."""
     stored = name if name in data or not channels else channels[0].variable(name)
     if stored not in data:
@@ -77,7 +77,7 @@ def _subtitle(data: xr.Dataset, name: str) -> str:
 
 def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | None:
     """Return one of ``MERITS`` or ``DIFFERENCES`` against frequency, or None if the data set lacks it."""
-    variable, quantity = _stored(data, name, channels), {**MERITS, **DIFFERENCES}[name]
+    variable, quantity = _merit_variable(data, name, channels), {**MERITS, **DIFFERENCES}[name]
     if variable is None:
         return None
     if name == "peak_gain":
@@ -100,13 +100,13 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
         curves = _with_peak_bands(data, curves, channels)
     shown = [curve for curve in curves if np.isfinite(curve.y).any()]
     lines = (
-        *(shown if is_own else shown[:_MOST_CURVES]),
+        *(shown if is_own else shown[:_MAX_CURVES]),
         *limit_lines(data, name, channels, hertz, quantity),
     )
-    low, high = padded_range(lines, span=quantity.span, least=quantity.least)
+    low, high = padded_range(lines, span=quantity.span, min_span=quantity.min_span)
     if name == "mode_noise_temperature":
-        least = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
-        low, high = (0.0, 6 * least) if high > 6 * least > 0 else (low, high)
+        lowest = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
+        low, high = (0.0, 6 * lowest) if high > 6 * lowest > 0 else (low, high)
     return dash_overlapping(
         Chart(quantity.name, _subtitle(data, name), x_label, quantity.label, lines, (low, high))
     )
@@ -136,4 +136,4 @@ def budget(data: xr.Dataset, mode: Channel) -> Chart:
         ),
     )
     title, label = f"Uncertainty of {mode.name}", "Field error over the peak (dB)"
-    return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, least=1))
+    return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, min_span=1))

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MultipleLocator
 
 from labctl.errors import InputError
-from labctl.report.plots.spec import SMITH_GRID, Chart, Curve, Drawing, Map, finite
+from labctl.report.spec import SMITH_GRID, Chart, Curve, Drawing, Map, finite
 
 # Users' names are neither mathematics nor TeX.
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -43,7 +43,7 @@ def draw(drawing: Drawing, ax: Axes | None, *, heading: str = "", label: str = "
 
 
 def _suitable(ax: Axes | None, projection: str) -> Axes:
-    """Empty axes of another projection, as ``plt.subplots`` makes them, give up their place."""
+    """Return axes of the right projection, replacing empty ones such as those from ``plt.subplots``."""
     if ax is None:
         from matplotlib import pyplot
 

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
-from labctl.report.plots.spec import Chart, Curve, dash_overlapping, padded_range
 from labctl.report.quantities import amplitude_band, power_db, scaled_frequencies
+from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
 from labctl.units import format_frequency
 
-_MOST_COUPLINGS = 8
+_MAX_COUPLINGS = 8
 
 
 def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
@@ -31,7 +31,7 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
         *(s_curve(data, channel, channel, channel.name) for channel in channels),
         *limit_lines(data, "return_loss", channels, hertz),
     )
-    low, high = padded_range(curves, span=50, least=1)
+    low, high = padded_range(curves, span=50, min_span=1)
     count = data.sizes[channels[0].dimension]
     subtitle = f"{len(channels)} of {count}, " if 1 < len(channels) < count else ""
     subtitle += "with the others terminated" if count > 1 else ""
@@ -47,16 +47,16 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     )
 
 
-def strongest_coupled(data: xr.Dataset, driven: Channel, most: int) -> list[Channel]:
-    """Return the other modes, in their order; or the ``most`` of them that take the most from ``driven``."""
+def strongest_coupled(data: xr.Dataset, driven: Channel, max_count: int) -> list[Channel]:
+    """Return the other modes, in order: at most ``max_count``, the most strongly coupled to ``driven``."""
     others = [channel for channel in channels_along(data, driven.dimension) if channel != driven]
     strongest = np.nan_to_num(np.abs(data[driven.variable("s")].values[:, :, driven.index])).max(axis=0)
-    kept = sorted(others, key=lambda other: -strongest[other.index])[:most]
+    kept = sorted(others, key=lambda other: -strongest[other.index])[:max_count]
     return [other for other in others if other in kept]
 
 
 def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[Curve]:
-    """Below the floor a band has no lower edge and would fill the plot, so the floor stands in for it."""
+    """Draw the isolation floor in place of uncertainty bands below it, which would fill the plot."""
     if "s_isolation_floor" not in data or driven not in main_channels(data):
         return curves
     floor = power_db(data["s_isolation_floor"].values)
@@ -70,7 +70,7 @@ def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[
 def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
     """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
     hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
-    kept = outputs or strongest_coupled(data, driven, _MOST_COUPLINGS)
+    kept = outputs or strongest_coupled(data, driven, _MAX_COUPLINGS)
     curves = (
         *_with_floor(data, driven, [s_curve(data, other, driven, f"to {other.name}") for other in kept]),
         *limit_lines(data, "isolation", [driven], hertz),
@@ -82,7 +82,7 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
             scaled_frequencies(hertz)[1],
             "Coupling (dB)",
             curves,
-            padded_range(curves, span=60, least=1),
+            padded_range(curves, span=60, min_span=1),
         )
     )
 

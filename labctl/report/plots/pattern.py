@@ -9,8 +9,8 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.physics.polarisation import BASES, in_basis
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut, grid_of
-from labctl.report.plots.spec import Chart, Curve, Range, finite
 from labctl.report.quantities import amplitude_band, pattern_quantity, power_db
+from labctl.report.spec import Chart, Curve, Range, finite
 from labctl.units import format_frequency
 
 POLARISATIONS = {
@@ -46,7 +46,7 @@ def can_combine(data: xr.Dataset, channel: Channel) -> bool:
 
 
 def _in_basis(at: xr.Dataset, channel: Channel, basis: str, phi: FloatArray) -> list[Part]:
-    """The errors of Eθ and Eφ are taken as independent."""
+    """Return the components in another polarisation basis, taking the errors of Eθ and Eφ as independent."""
     field, deviation = channel.of(at, "field"), channel.of(at, "field", "_uncertainty")
     sizes = [np.abs(part) for part in in_basis(field[..., 0], field[..., 1], phi, basis)]
     if deviation is None:
@@ -96,7 +96,7 @@ def polarised(
 
 
 def level_range(*levels_db: FloatArray) -> Range:
-    """Return the 40 dB below the round number above the peak."""
+    """Return a 40 dB axis range whose top is the peak, rounded up."""
     values = finite(*levels_db)
     top = 5 * float(np.ceil(values.max() / 5 - 1e-9)) if values.size else 0.0
     return top - _DEPTH_DB, top

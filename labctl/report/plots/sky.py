@@ -1,4 +1,4 @@
-"""Anything that has a value in each direction: as a map, or along the cuts if there are only cuts."""
+"""Sky maps of any quantity, or curves along the cuts if the data has only cuts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from labctl.physics.sphere import Grid
 from labctl.report.channels import Channel
 from labctl.report.directions import around, chosen_cuts, fills_an_area, grid_of, take
 from labctl.report.plots.pattern import total_power
-from labctl.report.plots.spec import (
+from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
+from labctl.report.spec import (
     Chart,
     Curve,
     Drawing,
@@ -24,7 +25,6 @@ from labctl.report.plots.spec import (
     fitted_range,
     padded_range,
 )
-from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
 from labctl.units import format_frequency
 
 View = Literal["disc", "rectangle", "surface"]
@@ -35,9 +35,9 @@ WEIGHT_SHARE = Quantity("Share of the weights", "%", 100)
 WEIGHT_PHASE = Quantity("Phase of the weight", "°", colours="twilight")
 _FIXED_RANGES = {WEIGHT_SHARE: (0.0, 100.0), WEIGHT_PHASE: (-180.0, 180.0)}
 # Below this share, a weight's phase is noise.
-_LEAST_SHARE = 1e-3
-_MOST_PURITY_DB = 40.0
-_MOST_DOTS = (61, 90)
+_MIN_SHARE = 1e-3
+_MAX_PURITY_DB = 40.0
+_MAX_DOTS = (61, 90)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def pattern_layer(at: xr.Dataset, channel: Channel) -> Layer:
 
 
 def weight_layers(at: xr.Dataset, selection: Selection) -> dict[int, tuple[Layer, Layer]]:
-    """Return, by its place, each mode's share of a beam's weights and its phase from the beam's first mode."""
+    """Return, by mode index, each mode's share of a beam's weights and its phase from the beam's first mode."""
     name = "pair_weights" if "pair" in selection else "subset_weights" if "subset" in selection else "weights"
     weights = at.variables[name].isel(selection).transpose("mode", "theta", "phi").values
     names = at["mode"].values
@@ -80,7 +80,7 @@ def weight_layers(at: xr.Dataset, selection: Selection) -> dict[int, tuple[Layer
     total = power.sum(axis=0)
     share = power / np.where(total > 0, total, np.nan)
     first, about = members[0], described(at, selection)
-    clear = np.minimum(share, share[first]) > _LEAST_SHARE
+    clear = np.minimum(share, share[first]) > _MIN_SHARE
     phase = np.where(clear, np.angle(weights * weights[first].conj(), deg=True), np.nan)
     return {
         place: (
@@ -103,8 +103,8 @@ def _colour_range(quantity: Quantity, values: FloatArray) -> Range:
         # Towards a null the temperature has no bound, and would leave one colour for all the rest.
         values = np.minimum(values, max(np.percentile(values, 95), 2 * values.min()))
     elif values.size and quantity.colours == "cividis":
-        values = np.minimum(values, max(_MOST_PURITY_DB, values.min() + 10))
-    return fitted_range(values, span=quantity.span, least=quantity.least)
+        values = np.minimum(values, max(_MAX_PURITY_DB, values.min() + 10))
+    return fitted_range(values, span=quantity.span, min_span=quantity.min_span)
 
 
 def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: bool = False) -> list[Drawing]:
@@ -145,7 +145,7 @@ def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
 
 def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArray, int]]) -> Chart:
     """Return a dot for each direction, or each few on a fine grid. ``kinds`` holds masks ``[θ, φ]`` and colours."""
-    steps = [-(-size // most) for size, most in zip(grid.shape, _MOST_DOTS, strict=True)]
+    steps = [-(-size // most) for size, most in zip(grid.shape, _MAX_DOTS, strict=True)]
     starts = [np.arange(0, size, step) for size, step in zip(grid.shape, steps, strict=True)]
     curves = []
     for label, (mask, colour) in kinds.items():

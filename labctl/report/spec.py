@@ -23,7 +23,7 @@ class Curve:
     band: tuple[FloatArray, FloatArray] | None = None
     """The lower and upper edge of its uncertainty."""
     colour: int = 0
-    """Its place in the palette; -1 is a neutral grey."""
+    """Its index in the palette; -1 is a neutral grey."""
     style: Literal["solid", "dashed", "dots", "limit"] = "solid"
 
 
@@ -73,19 +73,19 @@ def finite(*arrays: FloatArray) -> FloatArray:
     return np.asarray(values[np.isfinite(values)])
 
 
-def fitted_range(values: FloatArray, *, span: float = np.inf, least: float = 0.0) -> Range:
-    """Return a range that holds the top ``span`` of finite ``values``, and is at least ``least`` wide."""
+def fitted_range(values: FloatArray, *, span: float = np.inf, min_span: float = 0.0) -> Range:
+    """Return a range that holds the top ``span`` of finite ``values``, and is at least ``min_span`` wide."""
     if not values.size:
         return 0.0, 1.0
     high = float(values.max())
     low = max(float(values.min()), high - span)
-    extra = max(max(least, 0.02 * abs(high)) - (high - low), 0.0) / 2 if high or low or least else 0.5
+    extra = max(max(min_span, 0.02 * abs(high)) - (high - low), 0.0) / 2 if high or low or min_span else 0.5
     return low - extra, high + extra
 
 
-def padded_range(curves: tuple[Curve, ...], *, span: float = np.inf, least: float = 0.0) -> Range:
+def padded_range(curves: tuple[Curve, ...], *, span: float = np.inf, min_span: float = 0.0) -> Range:
     """Return the range of an axis for these curves, with room at both ends, and for their bands within reason."""
-    low, high = fitted_range(finite(*(curve.y for curve in curves)), span=span, least=least)
+    low, high = fitted_range(finite(*(curve.y for curve in curves)), span=span, min_span=min_span)
     edges = finite(*(edge for curve in curves for edge in curve.band or ()), np.array([low, high]))
     room = high - low
     low, high = max(edges.min(), low - room / 4), min(edges.max(), high + room / 4)
