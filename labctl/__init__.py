@@ -17,28 +17,54 @@ __version__ = VERSION
 _HOMES = {
     "labctl.api.instruments": "check move serve_twins",
     "labctl.api.report": "compare watch write_report",
-    "labctl.api.exporting": "export to_network",
-    "labctl.api.importing": "import_files",
+    "labctl.api.io": "export import_files to_network",
+    "labctl.formats.registry": "Format",
     "labctl.api.init": "init write_schemas",
     "labctl.api.run": "add_note list_runs plan resume run",
     "labctl.api.plot": (
         "plot_budget plot_coupling plot_coverage plot_cut plot_merit "
         "plot_pattern plot_reflection plot_sky plot_smith"
     ),
-    "labctl.api.process": "process process_many",
-    "labctl.formats.netcdf": "load",
+    "labctl.api.process": "checks process process_many",
+    "labctl.api.load": "load",
+    "labctl.api.user_data": "from_arrays from_network",
+    "labctl.api.arrays": "max_gain_beam max_sensitivity_beam to_mixed_mode to_mixed_mode_field",
+    "labctl.analysis.batch": "Outcome",
+    "labctl.analysis.recipe.model": "Recipe",
+    "labctl.bench.operator": "Operator Request",
+    "labctl.campaign.runner": "Progress",
+    "labctl.dataset": "Check",
+    "labctl.engine.array_physics": "OptimalBeam",
+    "labctl.engine.inspection": "InstrumentCheck",
+    "labctl.engine.outputs": "RunSummary",
+    "labctl.engine.planning": "PlanSummary Stage",
+    "labctl.hookups": "Hookup",
 }
 
 if TYPE_CHECKING:
-    from labctl.api.exporting import *  # noqa: F403
-    from labctl.api.importing import *  # noqa: F403
+    from labctl.analysis.batch import Outcome as Outcome
+    from labctl.analysis.recipe.model import Recipe as Recipe
+    from labctl.api.arrays import *  # noqa: F403
     from labctl.api.init import *  # noqa: F403
     from labctl.api.instruments import *  # noqa: F403
+    from labctl.api.io import *  # noqa: F403
+    from labctl.api.load import *  # noqa: F403
     from labctl.api.plot import *  # noqa: F403
     from labctl.api.process import *  # noqa: F403
     from labctl.api.report import *  # noqa: F403
     from labctl.api.run import *  # noqa: F403
-    from labctl.formats.netcdf import load as load
+    from labctl.api.user_data import *  # noqa: F403
+    from labctl.bench.operator import Operator as Operator
+    from labctl.bench.operator import Request as Request
+    from labctl.campaign.runner import Progress as Progress
+    from labctl.dataset import Check as Check
+    from labctl.engine.array_physics import OptimalBeam as OptimalBeam
+    from labctl.engine.inspection import InstrumentCheck as InstrumentCheck
+    from labctl.engine.outputs import RunSummary as RunSummary
+    from labctl.engine.planning import PlanSummary as PlanSummary
+    from labctl.engine.planning import Stage as Stage
+    from labctl.formats.registry import Format as Format
+    from labctl.hookups import Hookup as Hookup
 else:
     _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
     __all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_MODULE_OF]

@@ -20,7 +20,21 @@ def check(
 ) -> list[InstrumentCheck]:
     """Identify each instrument, and compare it with the station.
 
-    Nothing moves unless ``move`` is set: then each axis turns a short way and back, and is timed.
+    Parameters
+    ----------
+    station : str or path-like, optional
+        A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
+    move : bool, default False
+        Also turn each axis a short way and back, and time it. Otherwise nothing moves.
+    simulate : bool, default False
+        Use simulated instruments, whatever the station's addresses.
+    wire_log : str or path-like, optional
+        A file to which every byte exchanged with the instruments is appended.
+
+    Returns
+    -------
+    list of InstrumentCheck
+        One for each instrument. The station is ready if none has ``problems``.
     """
     return inspect_station(load_station(station, simulate=simulate), move, wire_log)
 
@@ -29,9 +43,21 @@ def check(
 def serve_twins(
     station: str | PathLike[str] | None = None, *, antenna: str | PathLike[str] = "quad-mode"
 ) -> Iterator[dict[str, str]]:
-    """Serve a station's twins on 127.0.0.1, on the real clock, and yield their addresses by role.
+    """Serve a station's simulated instruments on 127.0.0.1 in real time, as a context manager.
 
     The antenna is on calibrated analyser ports 1 to N.
+
+    Parameters
+    ----------
+    station : str or path-like, optional
+        A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
+    antenna : str or path-like, default "quad-mode"
+        The simulated antenna: a built-in name, or an imported data set's file.
+
+    Yields
+    ------
+    dict of str to str
+        Each instrument's address, by role.
     """
     with serve_simulators(load_station(station, simulate=True), str(antenna)) as addresses:
         yield addresses
@@ -47,9 +73,29 @@ def move(
     operator: Operator | None = None,
     wire_log: str | PathLike[str] | None = None,
 ) -> dict[str, float | None]:
-    """Move the named axes to angles in degrees, or by them if ``relative``, and return where every axis is.
+    """Turn the positioner within the station's limits, and read its angles.
 
-    With no pose it only reads. ``home`` first has the controllers find their references, which they do
-    without regard to the station's limits. A hand-turned axis that was not set is None.
+    Parameters
+    ----------
+    pose : mapping of str to float or str, optional
+        Angles in degrees, by axis name. With none, the axes are only read.
+    station : str or path-like, optional
+        A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
+    relative : bool, default False
+        Turn by the angles, instead of to them.
+    home : bool, default False
+        First have the controllers find their references, which they do without regard to the station's
+        limits.
+    simulate : bool, default False
+        Use simulated instruments, whatever the station's addresses.
+    operator : Operator, optional
+        Is asked to set hand-turned axes.
+    wire_log : str or path-like, optional
+        A file to which every byte exchanged with the instruments is appended.
+
+    Returns
+    -------
+    dict of str to float or None
+        Every axis's angle in degrees; None for a hand-turned axis that was not set.
     """
     return jog(load_station(station, simulate=simulate), pose or {}, relative, home, operator, wire_log)

@@ -1,16 +1,11 @@
-"""The report's plots on matplotlib axes, for notebooks and papers.
-
-Each function takes a result, or the path of one or of a run, and returns the axes that it drew on: ``ax``,
-or those of a new figure. A mode is given by its name and a port by its number. ``label`` goes before each
-entry of the legend, to tell apart results that are drawn on the same axes.
-"""
+"""The report's plots on matplotlib axes, for notebooks and papers."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 from matplotlib.axes import Axes
 
-from labctl.analysis.process import Source
+from labctl.api.process import Source
 from labctl.engine.plot_source import open_for_plot
 from labctl.errors import InputError
 from labctl.report.channels import main_channels
@@ -23,7 +18,24 @@ from labctl.report.quantities import DIFFERENCES, MERITS
 def plot_reflection(
     result: Source, ax: Axes | None = None, *, modes: Sequence[Mode] | None = None, label: str = ""
 ) -> Axes:
-    """Draw the reflection in dB of all modes, or of these, with the recipe's limits."""
+    """Plot reflection in dB against frequency, with the recipe's limits.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    modes : sequence of str or int, optional
+        Modes by name, or ports by number from 1. By default all modes.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "s_se") as data:
         return draw_titled(data, network.reflection(data, select_channels(data, modes)), ax, label)
 
@@ -31,7 +43,24 @@ def plot_reflection(
 def plot_coupling(
     result: Source, ax: Axes | None = None, *, mode: Mode | None = None, label: str = ""
 ) -> Axes:
-    """Draw the coupling in dB from one mode, by default the first, to the others."""
+    """Plot the coupling in dB from one mode to the others.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    mode : str or int, optional
+        A mode by name, or a port by number from 1. By default the first mode.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "s_se") as data:
         if data.sizes["port"] < 2:
             raise InputError("An antenna with one port has no coupling. Use plot_reflection.")
@@ -41,7 +70,24 @@ def plot_coupling(
 def plot_smith(
     result: Source, ax: Axes | None = None, *, modes: Sequence[Mode] | None = None, label: str = ""
 ) -> Axes:
-    """Draw the reflection of all modes, or of these, on a Smith chart."""
+    """Plot reflection on a Smith chart.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    modes : sequence of str or int, optional
+        Modes by name, or ports by number from 1. By default all modes.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "s_se") as data:
         return draw_titled(data, network.smith(data, select_channels(data, modes)), ax, label)
 
@@ -57,7 +103,32 @@ def plot_cut(
     polarisation: Literal["co-cross", "theta-phi", "ludwig3", "circular"] | None = None,
     label: str = "",
 ) -> Axes:
-    """Draw a polar cut in two polarisations: the plane of one ``phi``, or the cone of one ``theta``."""
+    """Plot a polar pattern cut in two polarisations.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    mode : str or int, optional
+        A mode by name, or a port by number from 1. By default the first mode.
+    frequency : float or str, optional
+        One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
+    phi : float, optional
+        The cut's plane in degrees. By default the first principal cut.
+    theta : float, optional
+        In place of ``phi``, the angle of a conical cut in degrees.
+    polarisation : {"co-cross", "theta-phi", "ludwig3", "circular"}, optional
+        By default co- and cross-polar, or θ and φ if the data lacks phase or a component.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "field_se") as data:
         return draw_titled(
             data, select.cut_drawing(data, mode, frequency, phi, theta, polarisation), ax, label
@@ -67,7 +138,24 @@ def plot_cut(
 def plot_pattern(
     result: Source, ax: Axes | None = None, *, mode: Mode | None = None, frequency: Frequency = None
 ) -> Axes:
-    """Draw a mode's pattern in 3D."""
+    """Plot a mode's pattern in 3D.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    mode : str or int, optional
+        A mode by name, or a port by number from 1. By default the first mode.
+    frequency : float or str, optional
+        One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "field_se") as data:
         if not fills_an_area(grid_of(data)):
             raise InputError("The data has only cuts, which make no surface. Use plot_cut.")
@@ -86,11 +174,31 @@ def plot_sky(
     hemisphere: bool = True,
     **choice: str,
 ) -> Axes:
-    """Draw a map of the upper hemisphere, or of all directions. Data with only cuts gets curves instead.
+    """Plot a quantity as a map over direction, or as curves if the data has only cuts.
 
-    ``quantity`` is a variable with directions, such as ``sensitivity`` or ``ixr``; or, with ``mode``,
-    ``pattern``, ``weight_share`` or ``weight_phase``. ``choice`` selects along ``beamformer``, ``subset``,
-    ``beam``, ``pair``, ``output`` and ``polarisation``; what is not chosen is the first, and no subset.
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    quantity : str, default "gain"
+        A variable with directions, such as ``sensitivity`` or ``ixr``; or, for one mode, ``pattern``,
+        ``weight_share`` or ``weight_phase``.
+    frequency : float or str, optional
+        One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
+    mode : str or int, optional
+        A mode by name, or a port by number from 1. By default the first mode.
+    hemisphere : bool, default True
+        Show the upper hemisphere as a disc. Otherwise all directions are shown.
+    **choice : str
+        Selects along ``beamformer``, ``subset``, ``beam``, ``pair``, ``output`` and ``polarisation``. By
+        default the first of each, and no subset.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     with open_for_plot(result, select.sky_variable(quantity, choice)) as data:
         return draw_titled(data, select.sky_drawing(data, quantity, frequency, mode, hemisphere, choice), ax)
@@ -104,7 +212,26 @@ def plot_merit(
     modes: Sequence[Mode] | None = None,
     label: str = "",
 ) -> Axes:
-    """Draw a figure of merit, named without ``_mm``, or one of ``compare``'s figures, against frequency."""
+    """Plot a figure of merit against frequency.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    quantity : str, default "peak_gain"
+        The figure's name without ``_mm``, or one of `compare`'s figures.
+    modes : sequence of str or int, optional
+        Modes by name, or ports by number from 1. By default all modes.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     select.index_of("quantity", quantity, [*MERITS, *DIFFERENCES])
     with open_for_plot(result) as data:
         chart = merit.merit(data, quantity, select_channels(data, modes))
@@ -114,7 +241,22 @@ def plot_merit(
 
 
 def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = None) -> Axes:
-    """Draw the uncertainty of a mode's pattern by source, against frequency."""
+    """Plot the uncertainty of a mode's pattern by source of error, against frequency.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+    mode : str, optional
+        The mode's name. By default the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "uncertainty_budget") as data:
         if (channel := select_channel(data, mode)) not in main_channels(data):
             raise InputError("The budget is that of the modes. Name a mode.")
@@ -122,6 +264,19 @@ def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = N
 
 
 def plot_coverage(result: Source, ax: Axes | None = None) -> Axes:
-    """Draw which directions were measured."""
+    """Plot which directions were measured.
+
+    Parameters
+    ----------
+    result : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     with open_for_plot(result, "field_se") as data:
         return draw_titled(data, sky.coverage(data), ax)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from labctl.analysis.process import Source
+from labctl.api.process import Source
 from labctl.engine.compare import compare_sources
 from labctl.engine.pages import render_report
 from labctl.report.live.server import serve_live_page
@@ -16,10 +16,23 @@ from labctl.report.live.server import serve_live_page
 def write_report(
     source: Source, out: str | PathLike[str], *, overwrite: bool = False, configuration: str | None = None
 ) -> Path:
-    """Write the report as one HTML file that needs no network, and return its path.
+    """Write the report as one HTML file that needs no network.
 
-    ``source`` is a result, a data set or a run's folder. What has not been processed yet is processed
-    as far as it goes. ``configuration`` chooses one antenna of a campaign.
+    Parameters
+    ----------
+    source : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    out : str or path-like
+        The page's name, which ends in ``.html``.
+    overwrite : bool, default False
+        Whether existing files may be replaced.
+    configuration : str, optional
+        Which antenna of a campaign to use.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
     """
     render_report(source, Path(out), overwrite, configuration)
     return Path(out)
@@ -28,19 +41,44 @@ def write_report(
 def compare(
     first: Source, second: Source, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> xr.Dataset:
-    """Return the figures of difference between two results, data sets or runs. ``second`` is the reference.
+    """Compare two results on their common frequencies and directions.
 
-    They are compared on their common frequencies and directions: as modes if either has modes, and else as
-    ports. Every figure is a power ratio. With ``out``, a page of overlaid plots is written too.
+    They are compared as modes if either has modes, and otherwise as ports.
+
+    Parameters
+    ----------
+    first : xarray.Dataset, str or path-like
+        A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
+    second : xarray.Dataset, str or path-like
+        The reference, in any of the same forms.
+    out : str or path-like, optional
+        An HTML page of overlaid plots to write as well.
+    overwrite : bool, default False
+        Whether existing files may be replaced.
+
+    Returns
+    -------
+    xarray.Dataset
+        The figures of difference, each a linear power ratio.
     """
     return compare_sources(first, second, None if out is None else Path(out), overwrite)
 
 
 @contextmanager
 def watch(folder: str | PathLike[str], *, port: int = 0) -> Iterator[str]:
-    """Serve the live page of the run in ``folder`` on 127.0.0.1, and yield its address.
+    """Serve a run's live page on 127.0.0.1, as a context manager. It only reads the run.
 
-    It only reads, and the run need not have begun. Port 0 is any free one.
+    Parameters
+    ----------
+    folder : str or path-like
+        The run's folder, which need not exist yet.
+    port : int, default 0
+        The TCP port; 0 takes any free one.
+
+    Yields
+    ------
+    str
+        The page's address.
     """
     with serve_live_page(folder, port) as address:
         yield address

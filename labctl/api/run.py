@@ -39,12 +39,42 @@ def run(
     progress: Callable[[Progress], None] | None = None,
     wire_log: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Measure, process and report into the folder ``out``, and return the result.
+    """Measure an antenna, process the data and write the report.
 
-    ``procedure``, ``station`` and ``antenna`` are built-in names or files. ``calibration`` is an earlier run
-    whose path calibration is reused, and ``seed`` picks another simulated chamber. A failed health check
-    stops the run unless ``keep_going``. Real instruments need an ``operator``, whose ``ask(request)``
-    returns once ``request.text`` is done; with ``confirm`` it is also asked before anything moves.
+    Parameters
+    ----------
+    procedure : str or path-like
+        A built-in procedure's name, or a YAML or Python file.
+    station : str or path-like, optional
+        A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
+    simulate : bool, default False
+        Use simulated instruments, whatever the station's addresses.
+    antenna : str or path-like, optional
+        The simulated antenna: a built-in name, or an imported data set's file.
+    out : str or path-like, optional
+        The run's folder. By default a new one under ``runs``.
+    calibration : str or path-like, optional
+        The folder of an earlier run whose path calibration is reused.
+    seed : int, optional
+        Chooses another simulated chamber, and other noise.
+    note : str, optional
+        Text to keep with the run.
+    keep_going : bool, default False
+        Measure on after a failed health check, which otherwise stops the run.
+    confirm : bool, default False
+        Ask the operator before anything moves.
+    operator : Operator, optional
+        Is asked to move cables and hand-turned axes. Its ``ask(request)`` returns once ``request.text`` is
+        done. A run on real instruments needs one.
+    progress : callable, optional
+        Called with a `Progress` after each point.
+    wire_log : str or path-like, optional
+        A file to which every byte exchanged with the instruments is appended.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, in the layout of the manual's page on the data set.
     """
     folder = Path(out) if out is not None else default_folder(procedure)
     request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
@@ -61,9 +91,28 @@ def resume(
     progress: Callable[[Progress], None] | None = None,
     wire_log: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Finish an interrupted run, on the station as it was stored, and return the result.
+    """Finish an interrupted run, on the station as it was stored.
 
-    Points that a failed health check spoiled are taken again, unless ``keep_going``.
+    Parameters
+    ----------
+    folder : str or path-like
+        The run's folder.
+    keep_going : bool, default False
+        Measure on after a failed health check. Otherwise the points that it spoiled are taken again.
+    confirm : bool, default False
+        Ask the operator before anything moves.
+    operator : Operator, optional
+        Is asked to move cables and hand-turned axes. Its ``ask(request)`` returns once ``request.text`` is
+        done. A run on real instruments needs one.
+    progress : callable, optional
+        Called with a `Progress` after each point.
+    wire_log : str or path-like, optional
+        A file to which every byte exchanged with the instruments is appended.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, in the layout of the manual's page on the data set.
     """
     path = run_folder(folder)
     resume_run(path, RunOptions(operator, progress, confirm, keep_going, wire_log))
@@ -76,9 +125,21 @@ def plan(
     station: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
 ) -> PlanSummary:
-    """Check a procedure against a station, and say what it will take. No instrument is touched.
+    """Check a procedure against a station, and estimate the run. No instrument is touched.
 
-    ``calibration`` is an earlier run whose path calibration is to be reused.
+    Parameters
+    ----------
+    procedure : str or path-like
+        A built-in procedure's name, or a YAML or Python file.
+    station : str or path-like, optional
+        A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
+    calibration : str or path-like, optional
+        The folder of an earlier run whose path calibration is reused.
+
+    Returns
+    -------
+    PlanSummary
+        The chamber time in seconds, the operator's actions, the travel in degrees, and advice.
     """
     loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
     earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
@@ -90,7 +151,18 @@ def plan(
 
 
 def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:
-    """Return the runs in ``folder`` and up to three levels below it, oldest first."""
+    """List the runs in a folder and up to three levels below it.
+
+    Parameters
+    ----------
+    folder : str or path-like, default "."
+        Where to look.
+
+    Returns
+    -------
+    list of RunSummary
+        Oldest first.
+    """
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is not a folder. Check the name.")
     stores = [path for depth in range(4) for path in Path(folder).glob("*/" * depth + FILE_NAME)]
@@ -98,7 +170,15 @@ def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:
 
 
 def add_note(folder: str | PathLike[str], text: str) -> None:
-    """Keep ``text`` with a run. Results made from it afterwards carry the note."""
+    """Keep a note with a run. Results made from it afterwards carry the note.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The run's folder.
+    text : str
+        The note.
+    """
     path = Path(folder)
     StoredRun(path).close()
     with (
