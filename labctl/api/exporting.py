@@ -1,3 +1,0 @@
-from labctl.api.io import export, to_network
-
-__all__ = ["export", "to_network"]

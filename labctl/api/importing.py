@@ -1,3 +1,0 @@
-from labctl.api.io import import_files
-
-__all__ = ["import_files"]
