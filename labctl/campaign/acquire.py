@@ -9,9 +9,9 @@ import numpy as np
 from labctl.bench.analyser import Sweep, Trace
 from labctl.bench.bench import Bench
 from labctl.bench.motion.mount import Scan
-from labctl.campaign.plan.blocks import Block, Pose
+from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
 from labctl.campaign.plan.timing import PACE, scan_speed, sweep_seconds
-from labctl.campaign.store import LEAST_READINGS, Point, well_tracked
+from labctl.campaign.store import Point, well_tracked
 from labctl.errors import InstrumentError
 from labctl.physics.continuous_scan import while_turning
 
@@ -83,7 +83,7 @@ class Measurer:
         )
         ends = (while_turning(track, sense)[-1:, 2] for track in tracks)
         reached = max((sense * (float(angle) - start) for last in ends for angle in last), default=0.0)
-        whole_degrees = min(reached - _OVERLAP * spacing, abs(end - start) - LEAST_READINGS * spacing) // 1
+        whole_degrees = min(reached - _OVERLAP * spacing, abs(end - start) - MIN_READINGS * spacing) // 1
         return start + sense * max(whole_degrees, 0)
 
     def _pass(self, axis: str, take: int, origin: float, slowing: float) -> Iterator[Point]:

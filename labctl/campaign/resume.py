@@ -18,7 +18,8 @@ from labctl.physics.significance import noise_margin
 _ALLOWED_DB = -30.0
 _ALLOWED_WITH_DRIFT_DB = -15.0
 _POSITION_MARGIN = 2.0
-_SHORT = ("revisit", "reference", "s-parameters", "gain")
+# Blocks that are too long to repeat, or too weak to show a shift.
+_NO_WITNESS = ("pattern", "earlier revisit", "terminations", "leakage", "sense")
 
 
 def check_instruments(bench: Bench, store: Store) -> None:
@@ -51,7 +52,7 @@ def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: boo
 def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
     """Return the latest short block with points, if possible a whole one, in the hook-up that comes next."""
     unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
-    short = (at for at in unmoved if blocks[at].purpose in _SHORT and store.points(at))
+    short = (at for at in unmoved if blocks[at].purpose not in _NO_WITNESS and store.points(at))
     candidates, done = list(islice(short, 2)), store.done()
     return min(candidates, key=lambda at: at not in done, default=None)
 

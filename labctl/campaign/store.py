@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from labctl.arrays import ComplexArray
-from labctl.campaign.plan.blocks import Block, PlannedStep, Pose, RangeParameters
+from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, RangeParameters
 from labctl.errors import InputError
 
 T = TypeVar("T")
@@ -22,7 +22,6 @@ FORMAT_VERSION = 1
 # "labc", so that another program's database is never taken for a run.
 APPLICATION_ID = 0x6C616263
 VALUE_TYPE = np.dtype("<c8")
-LEAST_READINGS = 16
 # Part of every twin's serial number.
 TWIN_MARK = "TWIN"
 
@@ -58,7 +57,7 @@ class Point:
 
 def well_tracked(take: Sequence[Point]) -> bool:
     """Whether one take of a scan has readings enough to give its moving points their angles."""
-    return take[-1].closes or sum(len(point.readings) for point in take) >= LEAST_READINGS
+    return take[-1].closes or sum(len(point.readings) for point in take) >= MIN_READINGS
 
 
 @dataclass(frozen=True)

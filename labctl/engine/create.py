@@ -5,7 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from labctl.campaign.plan import advice
 from labctl.campaign.store import StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.calibration_reuse import EarlierCalibration, signal_paths
@@ -35,7 +34,7 @@ def create_run(folder: Path, order: RunRequest) -> SimulatedAntennas:
         stand_ins.choose(planning)
     about = _about(order, planning, earlier)
     about["stand_ins"] = stand_ins.sources
-    notes = [*filter(None, [order.note]), *advice.warnings(station, planning.plan), *stand_ins.assumptions()]
+    notes = [*filter(None, [order.note]), *planning.plan.warnings, *stand_ins.assumptions()]
     with Store.creating(folder, about) as store:
         if earlier:
             earlier.copy_to(store)

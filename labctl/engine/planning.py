@@ -6,10 +6,10 @@ from itertools import groupby
 from typing import NoReturn
 
 from labctl.analysis.fixture_files import check_fixtures
-from labctl.campaign.plan import advice
+from labctl.campaign import advice
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.cabling import instructions
-from labctl.campaign.plan.planner import Plan, Planner, StepError
+from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
@@ -86,9 +86,9 @@ class Planning:
                 if change.process:
                     recipe, document = change.process, written.document
                     place = [*written.place, "configuration", "process"]
-            if goal.kind in ("s_parameters", "pattern"):
+            if written.step.measurement and written.step.measurement.measures_aut:
                 try:
-                    recipe.check(goal.ports, goal.frequencies if goal.kind == "pattern" else ())
+                    recipe.check(goal.ports, goal.frequencies if goal.theta else ())
                     check_fixtures(recipe.fixture_files(), goal.frequencies)
                     self._check_corrections(recipe.corrections)
                 except WrongKey as wrong:
@@ -145,7 +145,7 @@ class Planning:
             data_bytes=stopwatch.values * VALUE_TYPE.itemsize + stopwatch.points * _BYTES_PER_POINT,
             travel={name: round(degrees, 1) for name, degrees in stopwatch.travel.items()},
             stages=tuple(self._stages()),
-            warnings=tuple(advice.warnings(station, plan)),
+            warnings=tuple(plan.warnings),
             faster=tuple(
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
             ),

@@ -7,7 +7,6 @@ import xarray as xr
 
 from labctl.analysis.calibration.run import calibrate_run, stored_recipe
 from labctl.analysis.process import Processing
-from labctl.campaign.plan import advice
 from labctl.campaign.runner import Runner
 from labctl.campaign.store_writer import Store
 from labctl.engine.calibration_reuse import reused_blocks
@@ -67,7 +66,7 @@ class Script:
         if station.simulated:
             self._stand_ins.choose(self._planning)
             store.add_event(now, "stand-ins", sources=self._stand_ins.sources)
-        for text in [*advice.warnings(station, self._planning.plan), *self._stand_ins.assumptions()]:
+        for text in [*self._planning.plan.warnings, *self._stand_ins.assumptions()]:
             if text not in known:
                 store.add_event(now, "note", text=text)
 

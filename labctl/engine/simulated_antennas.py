@@ -5,8 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from labctl.campaign.plan.blocks import PlannedStep
-from labctl.campaign.plan.sampling import directions
-from labctl.campaign.procedure import values
 from labctl.campaign.store import StoredRun
 from labctl.engine.planning import Planning
 from labctl.errors import InputError
@@ -45,7 +43,7 @@ class SimulatedAntennas:
         for index, (goal, written) in enumerate(zip(planning.plan.goals, planning.written, strict=True)):
             if (change := written.step.configuration) and change.antenna:
                 described, first = change.antenna, first and not self.sources.keys() - {goal.configuration}
-            if goal.kind not in ("s_parameters", "pattern"):
+            if not (written.step.measurement and written.step.measurement.measures_aut):
                 continue
             if goal.configuration not in self.sources:
                 named = described.simulated_as and locate(described.simulated_as, folder)
@@ -64,7 +62,7 @@ def _check_step(planning: Planning, index: int, antenna: Antenna) -> None:
     if problem := _band_problem(antenna, goal):
         planning.refuse(index, (goal.kind, "frequencies"), problem)
     if pattern := planning.written[index].step.pattern:
-        theta, phi = np.transpose(directions(values(pattern.theta), values(pattern.phi)))
+        theta, phi = np.transpose(pattern.directions(planning.station.station))
         if not (covered := antenna.covers(theta, phi)).all():
             at = int(np.argmin(covered))
             problem = f"{antenna.name} has no pattern at theta {theta[at]:g}°, phi {phi[at]:g}°. Ask for less"
@@ -103,9 +101,7 @@ def _built_in(ports: int) -> str:
 
 
 def _band_problem(antenna: Antenna, goal: PlannedStep) -> str | None:
-    what, band = (
-        ("patterns", antenna.pattern_band) if goal.kind == "pattern" else ("S-parameters", antenna.s_band)
-    )
+    what, band = ("patterns", antenna.pattern_band) if goal.theta else ("S-parameters", antenna.s_band)
     if band is None:
         return f"the simulated antenna {antenna.name} has no {what}. Import those too, or drop this step"
     outside = [f for f in goal.frequencies if not band[0] * (1 - 1e-9) <= f <= band[1] * (1 + 1e-9)]

@@ -15,7 +15,7 @@ def within(frequency: FloatArray, start: float, stop: float) -> BoolArray:
 
 
 def resample_s(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points: int = 6) -> ComplexArray:
-    """Return ``s[sweep, n, n]`` at ``frequency``, by a polynomial through the nearest ``points``.
+    """Return ``s[sweep, ...]`` at ``frequency``, by a polynomial through the nearest ``points``.
 
     The result is NaN outside the sweep and beside a NaN. Unlike a spline, a local polynomial lets
     neither a gap in the data nor a spike in it reach far.
@@ -30,7 +30,7 @@ def resample_s(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points
     for node in range(count):
         others = np.delete(nodes, node, axis=1)
         share = np.prod((wanted[:, None] - others) / (nodes[:, [node]] - others), axis=1)
-        values[between] += share[:, None, None] * s[first + node]
+        values[between] += (share * s[first + node].T).T
     values[~within(frequency, sweep[0], sweep[-1])] = np.nan
     return values
 

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext
+from labctl.analysis.calibration.context import CalibrationContext
+from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.raw import noise_power
 from labctl.arrays import FloatArray
 from labctl.dataset import ERROR_SOURCES, ERROR_TERMS

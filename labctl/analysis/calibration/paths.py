@@ -9,7 +9,10 @@ from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, Sample, no
 from labctl.analysis.calibration.s_parameters import Terminations
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.physics.gain_transfer import path_response, transfer
+from labctl.physics.gaps import apply_matrix
 from labctl.physics.geometry import room_axes
+from labctl.physics.probe_correction import channel_response, unmixing
+from labctl.physics.terminations import mismatch_factor
 
 CO_POLAR = 0.9
 
@@ -18,12 +21,6 @@ def reference_polarisation(geometry: str, taken: MeasuredBlock, sample: Sample) 
     """Return the reference antenna's polarisation in the room's X and Y."""
     turn = np.radians(taken.block.hookup.turn)
     return np.asarray(room_axes(geometry, sample.pose)[:2] @ [np.cos(turn), np.sin(turn), 0])
-
-
-def apply_matrix(matrix: ComplexArray | FloatArray, vectors: ComplexArray) -> ComplexArray:
-    """Return ``matrix[..., i, j]·vectors[..., j]``, in which a NaN spoils only what depends on it."""
-    needed = np.abs(matrix) > 1e-9 * np.abs(matrix).max(axis=-1, keepdims=True)
-    return np.asarray(np.where(needed, matrix * vectors[..., None, :], 0).sum(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class Paths:
         probe = self._full_probe(first) if polarisation else None
         self.polarisation_corrected = probe is not None
         probe = self._plain_probe(first) if probe is None else probe
-        self._unmix = np.linalg.inv(probe / probe[:, :1, :1])
+        self._unmix = unmixing(probe)
 
     def clean(self, cable: int, channel: int, times: FloatArray, values: ComplexArray) -> ComplexArray:
         """Return ``values[time, frequency]`` without drift and leakage."""
@@ -84,8 +81,8 @@ class Paths:
 
     def noise_gain(self, cable: int) -> FloatArray:
         """Return the rms field that unit noise at the analyser gives, at each frequency."""
-        unmixing = np.sqrt(np.sum(np.abs(self._unmix) ** 2, axis=(1, 2)) / 2)
-        return np.asarray(unmixing / np.abs(self.cables[cable].response))
+        size = np.sqrt(np.sum(np.abs(self._unmix) ** 2, axis=(1, 2)) / 2)
+        return np.asarray(size / np.abs(self.cables[cable].response))
 
     def _cable(
         self, sample: Sample, along: float, gain: FloatArray, terminations: Terminations | None
@@ -105,17 +102,17 @@ class Paths:
             return 1.0
         end = terminations.of(("cable", cable), self.frequencies, cable)
         reference = terminations.of(("reference", 1), self.frequencies)
-        return 1.0 if end is None or reference is None else 1 - end * reference
+        return 1.0 if end is None or reference is None else mismatch_factor(end, reference)
 
     def _full_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray | None:
         """Return ``[frequency, channel, (X, Y)]``, if each channel saw the reference both ways."""
         rows = []
         for channel in (0, 1):
             mine = [(along, self._cleaned(sample)) for along, sample in seen if sample.channel == channel]
-            if not mine or np.linalg.matrix_rank([along for along, _ in mine], tol=0.1) < 2:
+            row = channel_response(np.array([e for e, _ in mine]), np.array([values for _, values in mine]))
+            if row is None:
                 return None
-            directions, readings = (np.array(column) for column in zip(*mine, strict=True))
-            rows.append(np.linalg.lstsq(directions, readings)[0].T)
+            rows.append(row)
         return np.stack(rows, axis=1)
 
     def _plain_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray:

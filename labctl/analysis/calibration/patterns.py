@@ -1,46 +1,20 @@
 """One pattern step, from raw points to single-ended patterns with their errors."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from labctl.analysis.calibration import gating
+from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.cuts import CutReadings, read_cuts
-from labctl.analysis.calibration.drift import PathDrift
 from labctl.analysis.calibration.grids import Gridded, to_grid
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.raw import RawSweeps
-from labctl.analysis.calibration.s_parameters import SMatrixSweep, Terminations, mean_of_known, s_at, s_sweeps
+from labctl.analysis.calibration.s_parameters import Terminations, s_at
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.hookups import Hookup
-
-
-@dataclass(frozen=True)
-class CalibrationContext:
-    """What all the steps of one antenna share."""
-
-    raw: RawSweeps
-    corrections: Collection[str]
-    drift: PathDrift
-    terminations: Terminations | None
-    sweeps: list[SMatrixSweep]
-
-    @classmethod
-    def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":
-        terminations = Terminations(raw) if "terminations" in corrections else None
-        return cls(raw, corrections, PathDrift(raw), terminations, s_sweeps(raw, configuration, terminations))
-
-    def paths(self, swept: tuple[float, ...]) -> Paths:
-        return Paths(
-            self.raw,
-            swept,
-            self.drift if "drift" in self.corrections else None,
-            self.terminations,
-            leakage="leakage" in self.corrections,
-            polarisation="polarisation" in self.corrections,
-        )
+from labctl.physics.gaps import mean_of_known
+from labctl.physics.terminations import loaded_response
 
 
 @dataclass(frozen=True)
@@ -142,9 +116,6 @@ def mixing(
     """Return ``[frequency, port]``: how much of each port's true pattern reaches a cable, a row of (I − SΓ)⁻¹."""
     if terminations is None or s is None:
         return None
-    ports = s.shape[-1]
-    if (reflections := terminations.seen_by(hookup, ports, frequencies, cable)) is None:
+    if (reflections := terminations.seen_by(hookup, s.shape[-1], frequencies, cable)) is None:
         return None
-    return np.asarray(
-        np.linalg.inv(np.eye(ports) - s * reflections[:, None, :])[:, dict(hookup.cables)[cable] - 1]
-    )
+    return loaded_response(s, reflections)[:, dict(hookup.cables)[cable] - 1]

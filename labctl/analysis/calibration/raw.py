@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.campaign.plan.blocks import Block, Pose, Purpose
+from labctl.campaign.plan.blocks import Block, Pose
 from labctl.campaign.store import Point, StoredRun
 
 
@@ -73,7 +73,7 @@ class RawSweeps:
         self.done = store.done()
         self._kept: dict[int, MeasuredBlock] = {}
 
-    def taken(self, purpose: Purpose, step: int | None = None) -> Iterator[MeasuredBlock]:
+    def taken(self, purpose: str, step: int | None = None) -> Iterator[MeasuredBlock]:
         for index, block in enumerate(self.blocks):
             if block.purpose == purpose and step in (None, block.step):
                 taken = self._kept.get(index) or MeasuredBlock(index, block, self.store.points(index))
@@ -82,7 +82,7 @@ class RawSweeps:
                 if taken.points:
                     yield taken
 
-    def at(self, purpose: Purpose, frequencies: tuple[float, ...]) -> list[MeasuredBlock]:
+    def at(self, purpose: str, frequencies: tuple[float, ...]) -> list[MeasuredBlock]:
         """Return the finished blocks of one purpose that swept these frequencies."""
         matching = (t for t in self.taken(purpose) if t.block.stimulus.frequencies == frequencies)
         return [taken for taken in matching if taken.index in self.done]

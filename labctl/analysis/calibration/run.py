@@ -2,31 +2,26 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.checks.early import diagnose
-from labctl.analysis.calibration.checks.summary import pattern_checks, run_checks, worst
-from labctl.analysis.calibration.gains import antenna_gains
+from labctl.analysis.calibration.checks.summary import run_checks, worst
+from labctl.analysis.calibration.context import CalibrationContext, StepResults
 from labctl.analysis.calibration.merge import disagreements, joined
-from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext, calibrate_pattern
 from labctl.analysis.calibration.raw import RawSweeps
-from labctl.analysis.calibration.s_parameters import SMatrixSweep
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.store import StoredRun
-from labctl.dataset import ERROR_SOURCES, ERROR_TERMS, add_to_record, network_data, pattern_data, stamp
+from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError, resume_hint, suggest
-
-_MEASURING = ("s_parameters", "pattern", "gain")
 
 
 def configurations(goals: Iterable[PlannedStep]) -> list[str]:
     """Return the names of the configurations that measure something. The first is a run's main one."""
-    return list(dict.fromkeys(goal.configuration for goal in goals if goal.kind in _MEASURING))
+    return list(dict.fromkeys(goal.configuration for goal in goals if goal.frequencies))
 
 
 def _chosen(store: StoredRun, configuration: str | None) -> str:
@@ -59,44 +54,34 @@ def calibrate_run(
     with StoredRun(folder) as store:
         name, raw = _chosen(store, configuration), RawSweeps(store, steps)
         context = CalibrationContext.of(raw, _asked(corrections, raw), name)
-        mine = [(step, goal.kind) for step, goal in enumerate(raw.goals) if goal.configuration == name]
-        calibrated = (calibrate_pattern(context, step) for step, kind in mine if kind == "pattern")
-        patterns = [(done, Budget(context, done)) for done in calibrated if done]
-        sweeps = _reported_sweeps(context)
-        groups = [
-            [_network(sweep, raw.facts.s_uncertainty) for sweep in sweeps],
-            [_pattern(*pattern) for pattern in patterns],
-            [gains for step, kind in mine if kind == "gain" and (gains := antenna_gains(raw, step))],
-        ]
+        results = _calibrate_each_kind(context, name)
+        groups = [result.parts for result in results]
         if not any(groups):
             raise InputError(
                 f"{folder} holds no measurement of the antenna yet. Go on with: {resume_hint(folder)}"
             )
         data = xr.merge([joined(group) for group in groups if group], compat="override")
         data.attrs = stamp() | _provenance(store, raw, name)
-        checks = [*run_checks(store, sweeps), *(finding.check for finding in diagnose(raw, name))]
-        checks += [check for pattern in patterns for check in pattern_checks(context, *pattern)]
+        checks = [*run_checks(store), *(finding.check for finding in diagnose(raw, name))]
+        checks += [check for result in results for check in result.checks]
         checks += [check for group in groups for check in disagreements(group)]
         add_to_record(data, "health", worst(checks))
-        add_to_record(data, "corrections", _applied(sweeps, (done for done, _ in patterns)))
+        effects = {key: effect for result in results for key, effect in result.corrections.items()}
+        add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in effects.items()])
         add_to_record(data, "notes", store.notes())
         if configuration is None and (others := configurations(raw.goals)[1:]):
             add_to_record(data, "notes", [f"The run also holds these configurations: {', '.join(others)}."])
         return data
 
 
-def _reported_sweeps(context: CalibrationContext) -> list[SMatrixSweep]:
-    """Return the S-parameter steps; failing those, what a correction measured, at the patterns' frequencies."""
-    goals = context.raw.goals
-    asked = [sweep for sweep in context.sweeps if goals[sweep.step].kind == "s_parameters"]
-    return asked or [sweep.only_at(np.array(goals[sweep.step].frequencies)) for sweep in context.sweeps]
-
-
-def _applied(sweeps: Iterable[SMatrixSweep], patterns: Iterable[CalibratedPattern]) -> list[dict[str, str]]:
-    matched = any(sweep.loads_corrected for sweep in sweeps)
-    effects = {"terminations": "The loads are replaced by matched ones."} if matched else {}
-    effects |= {name: effect for done in patterns for name, effect in done.applied.items()}
-    return [{"name": name, "effect": effect} for name, effect in effects.items()]
+def _calibrate_each_kind(context: CalibrationContext, configuration: str) -> list[StepResults]:
+    # S-parameters come first, and always: a correction of the patterns may have measured them.
+    kinds: dict[str, list[int]] = {"s_parameters": [], "pattern": []}
+    for step, goal in enumerate(context.raw.goals):
+        if goal.configuration == configuration and goal.frequencies:
+            kinds.setdefault(goal.kind, []).append(step)
+    modules = (import_module(f"labctl.analysis.calibration.steps.{kind}") for kind in kinds)
+    return [module.calibrate_steps(context, own) for module, own in zip(modules, kinds.values(), strict=True)]
 
 
 def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
@@ -108,22 +93,6 @@ def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
             "for that. Use 'corrections: auto', or turn it on in the station and measure again."
         )
     return corrections
-
-
-def _network(sweep: SMatrixSweep, calibration_error: float) -> xr.Dataset:
-    errors = np.zeros((len(ERROR_SOURCES), len(sweep.frequencies)))
-    errors[ERROR_SOURCES.index("noise")] = sweep.noise
-    errors[ERROR_SOURCES.index("analyser calibration")] = calibration_error
-    data = network_data(sweep.frequencies, sweep.s).assign_coords(source=list(ERROR_SOURCES))
-    return data.assign(error_s=(ERROR_TERMS["error_s"], errors, {"units": "1"}))
-
-
-def _pattern(done: CalibratedPattern, budget: Budget) -> xr.Dataset:
-    goal = done.goal
-    data = pattern_data(goal.frequencies, goal.theta, goal.phi, done.gridded.field, "realised_gain")
-    return data.assign(budget.terms()).assign(
-        measured=(("theta", "phi"), done.gridded.measured, {"units": "1"})
-    )
 
 
 def _provenance(store: StoredRun, raw: RawSweeps, configuration: str) -> dict[str, Any]:

@@ -9,15 +9,15 @@ import numpy as np
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.hookups import End, Hookup
-
-_ROUNDS = 20
+from labctl.physics.gaps import mean_of_known
+from labctl.physics.sweeps import resample_s
+from labctl.physics.terminations import remove_loads
 
 
 def _interpolated(
     sweeps: Iterable[tuple[FloatArray, ComplexArray]], wanted: FloatArray
 ) -> ComplexArray | None:
     """Return values from whichever whole (frequencies, values) has points nearest ``wanted``; of equals, the last."""
-    from scipy.interpolate import CubicSpline
 
     def furthest(sweep: tuple[FloatArray, ComplexArray]) -> float:
         known = sweep[0]
@@ -30,7 +30,7 @@ def _interpolated(
     if not covering:
         return None
     known, values = min(reversed(covering), key=furthest)
-    return values if len(known) == 1 else np.asarray(CubicSpline(known, values, axis=0)(wanted))
+    return resample_s(known, values, wanted)
 
 
 class Terminations:
@@ -109,19 +109,11 @@ def _assemble(group: list[MeasuredBlock], ports: int, terminations: Terminations
     loads = [terminations and terminations.seen_by(t.block.hookup, ports, frequencies, None) for t in group]
     correctable = len(group) > 1 and np.isfinite(s).all() and all(load is not None for load in loads)
     if correctable:
-        reflections = np.array(loads)[:, :, None, :]
-        for _ in range(_ROUNDS):
-            matched = seen - (np.linalg.solve(np.eye(ports) - s * reflections, s) - s)
-            s = mean_of_known(matched)
+        matched = remove_loads(seen, np.array(loads))
+        s = mean_of_known(matched)
     noise = np.sqrt(np.mean(variances, axis=0)) if variances else np.zeros(len(frequencies))
     disagreement = float(np.nanmax(np.abs(matched - s))) if len(group) > 1 else None
     return SMatrixSweep(group[0].block.step, frequencies, s, noise, disagreement, bool(correctable))
-
-
-def mean_of_known(values: ComplexArray) -> ComplexArray:
-    """Return the mean over the first axis of what is not NaN, and NaN where nothing is."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.asarray(np.where(count, np.nansum(values, axis=0) / np.maximum(count, 1), np.nan))
 
 
 def s_at(sweeps: list[SMatrixSweep], frequencies: FloatArray) -> ComplexArray | None:

@@ -3,25 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 from labctl.hookups import Hookup
 
 Pose = dict[str, float]
 
-Purpose = Literal[
-    "s-parameters",  # The antenna on calibrated leads.
-    "terminations",  # Loads, cable ends and the reference antenna on calibrated leads.
-    "leakage",  # Loads in place of the antenna.
-    "reference",  # The reference antenna at boresight.
-    "sense",  # The reference antenna tilted either way.
-    "revisit",  # The same few directions, again and again.
-    "earlier revisit",  # Of the run whose calibration is reused. It shows the drift since.
-    "pattern",
-    "gain",  # A pair of antennas, or the two cables joined.
-    "prompt",
-]
-CALIBRATION: tuple[Purpose, ...] = ("terminations", "leakage", "reference", "sense")
+# A block's purpose is "prompt", a name that its kind of step gives it, such as "pattern", or one of these:
+#   terminations     Loads, cable ends and the reference antenna on calibrated test-port cables.
+#   leakage          Loads in place of the antenna.
+#   reference        The reference antenna at boresight.
+#   sense            The reference antenna tilted either way, to check each axis's direction of rotation.
+#   revisit          A drift check: the same few directions, again and again.
+#   earlier revisit  A drift check of the run whose calibration is reused.
+CALIBRATION = ("terminations", "leakage", "reference", "sense")
+# The position readings that a continuous scan needs, to show how its axis moved.
+MIN_READINGS = 16
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class State:
 class Block:
     """Points in one hook-up, such as a cut. A point is one sweep, in one state, at one pose."""
 
-    purpose: Purpose
+    purpose: str
     step: int
     """The index of the procedure's step that needs it."""
     hookup: Hookup

@@ -1,5 +1,6 @@
 """The hook-ups that fit an antenna on a station, and the words that tell the operator how to make each."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 from labctl.bench.station import Station
@@ -108,3 +109,9 @@ def _end(station: Station, end: End) -> str:
         return f"the antenna end of {_cable(station, number)}"
     names = {"port": f"antenna port {number}", "load": f"load {number}"}
     return names.get(kind, f"the {station.reference.name}")
+
+
+def ends_to_calibrate(hookups: Sequence[Hookup]) -> list[End]:
+    ends: list[End] = [("cable", cable) for hookup in hookups for cable, _ in hookup.cables]
+    ends += [("load", port) for hookup in hookups for port in hookup.loads]
+    return [*ends, ("reference", 1)]

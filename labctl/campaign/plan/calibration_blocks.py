@@ -12,6 +12,7 @@ from labctl.bench.station import GEOMETRY_AXES, Station
 from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
 from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.cuts import within_limits
+from labctl.config.model import WrongKey
 from labctl.hookups import REFERENCE, End, Hookup
 
 # A calibration's noise enters every direction, so it is averaged well below a single point's.
@@ -30,6 +31,17 @@ def boresight(station: Station, **angles: float) -> Pose | None:
 def vertical(station: Station) -> float:
     """Return the angle at which a rotating probe is vertical."""
     return 90.0 if boresight(station, probe=90) else -90.0
+
+
+def reachable_boresight(station: Station) -> Pose:
+    """Return boresight, or raise WrongKey unless it is within the limits in both polarisations."""
+    if not (pose := boresight(station)) or not boresight(station, probe=vertical(station)):
+        raise WrongKey(
+            "frequencies",
+            f"calibration needs every axis at 0°, and the probe at 90° too, but the limits of station "
+            f"'{station.name}' do not allow that. An axis with backlash needs 1° more than that below zero",
+        )
+    return pose
 
 
 def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
@@ -55,6 +67,19 @@ def quietest(stimuli: Iterable[Stimulus]) -> list[Stimulus]:
 
 def _noise(stimulus: Stimulus) -> float:
     return float(stimulus.if_bandwidth / stimulus.averages / 10 ** (stimulus.power_dbm / 10))
+
+
+def path_blocks(
+    station: Station, step: int, ends: Sequence[End], stimuli: Sequence[Stimulus]
+) -> Iterator[Block]:
+    """Yield the whole calibration of the range cables and loads in ``ends``."""
+    cables = max(number for kind, number in ends if kind == "cable")
+    if station.corrections.terminations:
+        yield from termination_blocks(station, step, ends, reflection_stimulus(stimuli))
+    if station.corrections.leakage:
+        yield from leakage_blocks(station, step, cables, stimuli)
+    # The reference comes last, to leave drift the least time before the antenna's first revisit.
+    yield from reference_blocks(station, step, cables, stimuli)
 
 
 def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:

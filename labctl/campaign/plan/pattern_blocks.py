@@ -6,15 +6,14 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Station
-from labctl.campaign.plan.blocks import Block, PlannedStep, Pose, State, Stimulus
+from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, Stimulus
 from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.calibration_blocks import boresight, vertical
 from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
 from labctl.campaign.plan.timing import Stopwatch
-from labctl.campaign.procedure import Pattern
-from labctl.campaign.store import LEAST_READINGS
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.hookups import Hookup
@@ -25,7 +24,7 @@ from labctl.physics.spherical_waves import highest_order
 _REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
 _REVISIT_SWEEPS = 3
 _WIDE_BEAM_ORDER = 12
-_SHORTEST_SCAN = LEAST_READINGS * FINEST_SPACING
+_SHORTEST_SCAN = MIN_READINGS * FINEST_SPACING
 # The cost of a route whose axis cannot turn slowly enough. If it is the only one, timing it says why.
 _UNSCANNABLE = 1e12
 
@@ -37,13 +36,13 @@ class PatternBlocks:
         self,
         station: Station,
         index: int,
-        step: Pattern,
         goal: PlannedStep,
         stimulus: Stimulus,
         visit: list[Direction],
+        continuous: bool,
     ) -> None:
         self._station = station
-        self._step = step
+        self._continuous = continuous
         self._goal = goal
         self._template = Block("pattern", index, Hookup(), stimulus)
         ways = [self._ways(direction) for direction in visit]
@@ -55,16 +54,20 @@ class PatternBlocks:
                 f"a continuous scan needs cuts of at least three directions over {_SHORTEST_SCAN:g}° that one "
                 f"axis makes alone, and {station.geometry} has none for these angles. Use 'scan: stepped'",
             )
+        if continuous and (name := self._route.axis):
+            driver = station.controllers[station.axes[name].controller].driver
+            if not positioner_driver(driver).scans:
+                raise WrongKey(
+                    "scan", f"'{driver}' cannot turn {name} at a steady speed. Use 'scan: stepped'"
+                )
 
-    @property
-    def scan_axis(self) -> str | None:
-        return self._route.axis if self._step.scan == "continuous" else None
-
-    def blocks(self, hookups: Sequence[Hookup]) -> Iterator[Block]:
+    def blocks(self, hookups: Sequence[Hookup], repeats: int, together: bool) -> Iterator[Block]:
         route = self._route
         probe = [{}] if self._station.probe_routes else [{"probe": 0.0}, {"probe": self._vertical()}]
         for hookup in hookups:
-            for repeat, states in product(range(self._step.repeats), self._state_groups(hookup)):
+            cables = [cable for cable, _ in hookup.cables]
+            for repeat, group in product(range(repeats), [cables] if together else [[c] for c in cables]):
+                states = range_states(self._station, group)
                 for held in probe:
                     yield from self._pass(
                         replace(self._template, hookup=hookup, states=states, repeat=repeat), route, held
@@ -75,11 +78,6 @@ class PatternBlocks:
 
     def _vertical(self) -> float:
         return (boresight(self._station, probe=vertical(self._station)) or {})["probe"]
-
-    def _state_groups(self, hookup: Hookup) -> list[tuple[State, ...]]:
-        cables = [cable for cable, _ in hookup.cables]
-        groups = [cables] if self._step.ports == "together" else [[cable] for cable in cables]
-        return [range_states(self._station, group) for group in groups]
 
     def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
         anchors = tuple(pose | held for pose in self._anchors)
@@ -100,7 +98,7 @@ class PatternBlocks:
                 since = 0.0
 
     def _possible(self, route: Route) -> bool:
-        if self._step.scan == "stepped":
+        if not self._continuous:
             return True
         axis = route.axis
         return axis is not None and all(
@@ -108,12 +106,12 @@ class PatternBlocks:
         )
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
-        if route.axis is None or self._step.scan == "stepped":
+        if route.axis is None or not self._continuous:
             return replace(template, poses=poses)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
         spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
         # However short the cut, it needs enough position readings to show the axis's motion.
-        spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / LEAST_READINGS)
+        spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / MIN_READINGS)
         return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
 
     def _cost(self, route: Route) -> float:

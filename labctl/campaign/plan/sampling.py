@@ -1,12 +1,16 @@
 """Which directions and frequencies a pattern step has to visit to yield those that it asks for."""
 
+from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
 
+from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
+from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.cuts import Direction
 from labctl.physics.spherical_waves import highest_order
+from labctl.units import format_frequency
 
 # Sweeping this far to either side of a frequency tells echoes about 1.3 ns apart.
 _GUARD_BAND = 400e6
@@ -15,6 +19,7 @@ _WIDEST_SPACING = 5.0
 FINEST_SPACING = 0.25
 # An antenna whose band is not known is taken to radiate this share of its centre frequency to either side.
 _LIKELY_BAND = 0.3
+_LONGEST_CHAMBER = 50.0
 
 
 def directions(theta: tuple[float, ...], phi: tuple[float, ...]) -> list[Direction]:
@@ -60,3 +65,32 @@ def gating_frequencies(
     padded = np.array([-np.inf, *wanted, np.inf])
     apart = np.minimum(grid - padded[above], padded[above + 1] - grid)
     return tuple(sorted({*wanted, *grid[apart > step / 10].tolist()}))
+
+
+def far_field_warnings(station: Station, goal: PlannedStep) -> Iterator[str]:
+    longest, shortest = (SPEED_OF_LIGHT / goal.frequencies[at] for at in (0, -1))
+    if station.distance < 3 * longest:
+        lowest = format_frequency(goal.frequencies[0])
+        yield f"The range is under three wavelengths at {lowest}, which is the near field."
+    if station.distance > _LONGEST_CHAMBER:
+        yield f"The range is {station.distance:g} m long. A 'distance' with no unit is in metres."
+    if goal.radius is None:
+        yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
+    elif (needed := 2 * (2 * goal.radius) ** 2 / shortest) > station.distance:
+        yield (
+            f"The far field begins at {needed:.1f} m at {format_frequency(goal.frequencies[-1])}, but the range "
+            f"is {station.distance:g} m. Nulls and sidelobes will be wrong."
+        )
+
+
+def sampling_warnings(goal: PlannedStep) -> Iterator[str]:
+    if goal.radius is None:
+        return
+    widest = 360 / (2 * highest_order(goal.radius, goal.frequencies[-1]) + 1)
+    for name, angles in (("theta", goal.theta), ("phi", goal.phi)):
+        # A few chosen cuts make no claim to what lies between them.
+        if len(angles) > 8 and (step := float(np.median(np.diff(angles)))) > widest:
+            yield (
+                f"Steps of {step:g}° in {name} can miss lobes of an antenna this size, and spoil integrals such "
+                f"as efficiency. Use {widest:.1f}° or less."
+            )

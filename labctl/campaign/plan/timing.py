@@ -2,7 +2,8 @@
 
 from math import ceil
 
-from labctl.bench.motion.mount import run_up, travel_seconds
+from labctl.bench.motion.axis import travel_seconds
+from labctl.bench.motion.mount import run_up
 from labctl.bench.operator import HAND_TURN_SECONDS
 from labctl.bench.positioner import Driver, positioner_driver
 from labctl.bench.station import Station

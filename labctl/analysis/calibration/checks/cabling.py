@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from labctl.analysis.calibration.checks.common import Finding, amplitude_db, rms
+from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.patterns import CalibrationContext, mixing
+from labctl.analysis.calibration.patterns import mixing
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, noise_power
 from labctl.analysis.calibration.s_parameters import s_at
 from labctl.arrays import ComplexArray

@@ -3,7 +3,7 @@
 from labctl.analysis.calibration.checks.cabling import cabling_findings
 from labctl.analysis.calibration.checks.common import Finding
 from labctl.analysis.calibration.checks.reference import reference_findings
-from labctl.analysis.calibration.patterns import CalibrationContext
+from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.campaign.store import StoredRun
 

@@ -7,7 +7,8 @@ import numpy as np
 from labctl.analysis.calibration import gating
 from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.checks.common import amplitude_db
-from labctl.analysis.calibration.patterns import CalibratedPattern, CalibrationContext
+from labctl.analysis.calibration.context import CalibrationContext
+from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.s_parameters import SMatrixSweep
 from labctl.analysis.health.grading import graded
 from labctl.campaign.store import StoredRun
@@ -123,7 +124,14 @@ def _sampling(done: CalibratedPattern, budget: Budget) -> Check:
     return _graded("sampling", level_db, _SAMPLING_DB, finding, advice)
 
 
-def run_checks(store: StoredRun, sweeps: Iterable[SMatrixSweep]) -> Iterator[Check]:
+def hookup_checks(sweeps: Iterable[SMatrixSweep]) -> Iterator[Check]:
+    for disagreement in (sweep.disagreement for sweep in sweeps if sweep.disagreement is not None):
+        finding = f"S-parameters measured in several hook-ups agree within {disagreement:.2g}."
+        advice = "Look for a missing load or a loose lead, or set 'corrections: {terminations: true}' in the station."
+        yield _graded("S-parameter hook-ups", amplitude_db(disagreement), _HOOKUPS_DB, finding, advice)
+
+
+def run_checks(store: StoredRun) -> Iterator[Check]:
     if not store.finished():
         yield Check(
             "completeness",
@@ -131,10 +139,6 @@ def run_checks(store: StoredRun, sweeps: Iterable[SMatrixSweep]) -> Iterator[Che
             "The run is unfinished. What was not measured is NaN.",
             "Run 'labctl resume'.",
         )
-    for disagreement in (sweep.disagreement for sweep in sweeps if sweep.disagreement is not None):
-        finding = f"S-parameters measured in several hook-ups agree within {disagreement:.2g}."
-        advice = "Look for a missing load or a loose lead, or set 'corrections: {terminations: true}' in the station."
-        yield _graded("S-parameter hook-ups", amplitude_db(disagreement), _HOOKUPS_DB, finding, advice)
     for again in (event.detail for event in store.events("re-measured")):
         finding = f"On resuming, a stored point repeated to {again['change_db']:.0f} dB."
         if not again["shifted"]:

@@ -3,8 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from labctl.analysis.calibration.context import CalibrationContext, StepResults
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.physics.gain_transfer import gain_product, three_antenna_gains
+
+
+def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
+    """Return the gains from each finished step."""
+    return StepResults([gains for step in steps if (gains := antenna_gains(context.raw, step))])
 
 
 def antenna_gains(raw: RawSweeps, step: int) -> xr.Dataset | None:

@@ -1,0 +1,20 @@
+"""The result of ``pattern`` steps."""
+
+from labctl.analysis.calibration.budget import Budget
+from labctl.analysis.calibration.checks.summary import pattern_checks
+from labctl.analysis.calibration.context import CalibrationContext, StepResults
+from labctl.analysis.calibration.patterns import calibrate_pattern
+from labctl.dataset import pattern_data
+
+
+def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
+    """Return each step's single-ended patterns with their errors."""
+    results = StepResults([])
+    for done in filter(None, (calibrate_pattern(context, step) for step in steps)):
+        goal, budget = done.goal, Budget(context, done)
+        data = pattern_data(goal.frequencies, goal.theta, goal.phi, done.gridded.field, "realised_gain")
+        measured = (("theta", "phi"), done.gridded.measured, {"units": "1"})
+        results.parts.append(data.assign(budget.terms()).assign(measured=measured))
+        results.checks.extend(pattern_checks(context, done, budget))
+        results.corrections.update(done.applied)
+    return results

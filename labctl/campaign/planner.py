@@ -1,0 +1,104 @@
+"""From a procedure's steps to blocks, checked against the station before anything moves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from labctl.bench.station import Station
+from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
+from labctl.campaign.plan.calibration_blocks import first_lacking
+from labctl.campaign.plan.timing import Stopwatch
+from labctl.campaign.procedure import Step
+from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
+from labctl.config.model import WrongKey
+from labctl.errors import InputError
+from labctl.hookups import Hookup
+
+_NO_SWEEP = Stimulus((), 0.0, 1.0, 1)
+
+
+class StepError(InputError):
+    """A step that the station cannot take. Whoever has the file adds the line."""
+
+    def __init__(self, index: int, place: tuple[str, ...], problem: str) -> None:
+        super().__init__(problem)
+        self.index = index
+        self.place = place
+
+
+@dataclass
+class Plan:
+    """The blocks in order, the seconds that each should take, and what each step is to yield."""
+
+    goals: list[PlannedStep] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Planner:
+    """Builds a plan, batch by batch: a scripted procedure may not know its later steps at first.
+
+    A calibration that the ``earlier`` blocks hold is left out.
+    """
+
+    def __init__(
+        self, station: Station, antenna: AntennaUnderTest, reference_band: Band, earlier: Sequence[Block] = ()
+    ) -> None:
+        self.plan = Plan()
+        self.stopwatch = Stopwatch(station)
+        self._context = PlanContext(station, reference_band)
+        self._earlier = earlier
+        self._antenna, self._configuration = antenna, ""
+
+    def add(self, steps: Sequence[Step]) -> None:
+        """Plan ``steps`` after those already added. All their calibrations share one set of connections."""
+        batch = list(enumerate(steps, len(self.plan.goals)))
+        for index, step in batch:
+            with _located(index, step):
+                self.plan.goals.append(self._goal(index, step))
+        pending = {step.index: step for step in self._context.steps}
+        for index, step in batch:
+            with _located(index, step):
+                if index in pending:
+                    self._add_measurement(pending[index])
+                elif step.prompt is not None:
+                    self._extend([Block("prompt", index, Hookup(), _NO_SWEEP, text=step.prompt)])
+
+    def _goal(self, index: int, step: Step) -> PlannedStep:
+        if change := step.configuration:
+            if any(change.name.casefold() == goal.configuration.casefold() for goal in self.plan.goals):
+                raise WrongKey("name", f"'{change.name}' is taken. Choose another name")
+            self._antenna, self._configuration = change.antenna or self._antenna, change.name
+        antenna, written = self._antenna, step.model_dump(mode="json", by_alias=True, exclude_none=True)
+        goal = PlannedStep(
+            step.kind, self._configuration, antenna.name, antenna.ports, written, radius=antenna.radius
+        )
+        if not step.measurement:
+            return goal
+        self._context.steps.append(PendingStep(index, step.measurement, antenna, self._configuration))
+        return step.measurement.planned(self._context, goal)
+
+    def _add_measurement(self, step: PendingStep) -> None:
+        goal = self.plan.goals[step.index]
+        blocks = list(step.settings.blocks(self._context, step, goal))
+        if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
+            blocks = [block for block in blocks if block.purpose not in CALIBRATION]
+        self._extend(blocks)
+        warnings = step.settings.warnings(self._context.station, goal, blocks)
+        self.plan.warnings = list(dict.fromkeys([*self.plan.warnings, *warnings]))
+
+    def _extend(self, blocks: Sequence[Block]) -> None:
+        self.plan.blocks += blocks
+        self.plan.seconds += map(self.stopwatch.time, blocks)
+
+
+@contextmanager
+def _located(index: int, step: Step) -> Iterator[None]:
+    """Turn a complaint about a step into a StepError, which says where in the procedure it is."""
+    try:
+        yield
+    except WrongKey as wrong:
+        raise StepError(index, (step.kind, wrong.key), str(wrong)) from None
+    except InputError as error:
+        raise StepError(index, (step.kind,), str(error).rstrip(".")) from None

@@ -1,0 +1,153 @@
+"""The ``pattern`` step."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Annotated, Literal
+
+import numpy as np
+
+from labctl.bench.station import Station
+from labctl.campaign.plan import cabling, calibration_blocks
+from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
+from labctl.campaign.plan.cuts import Direction
+from labctl.campaign.plan.pattern_blocks import PatternBlocks
+from labctl.campaign.plan.sampling import (
+    directions,
+    far_field_warnings,
+    fewest_cuts,
+    gating_frequencies,
+    likely_band,
+    sampling_warnings,
+)
+from labctl.campaign.steps.base import Band, MeasuringStep, PendingStep, PlanContext
+from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
+from labctl.campaign.steps.spans import Angles, values
+from labctl.config.model import (
+    AnyCase,
+    WrongKey,
+)
+from labctl.hookups import End, Hookup
+
+_MAX_DIRECTIONS = 1_100_000
+_MIN_GATING_SPAN = 200e6
+
+
+class Pattern(MeasuringStep):
+    """Each port's pattern, in both polarisations."""
+
+    theta: Angles
+    """From boresight, within -180..180. A negative θ is the other half of the cut."""
+    phi: Angles
+    scan: Annotated[Literal["stepped", "continuous"], AnyCase] = "stepped"
+    ports: Annotated[Literal["together", "one-at-a-time"], AnyCase] = "together"
+    sampling: Annotated[Literal["grid", "band-limited"], AnyCase] = "grid"
+
+    def bands(self, context: PlanContext) -> dict[str, Band]:
+        return super().bands(context) | {
+            "the reference antenna's gain table": context.reference_band,
+            "the probe": context.station.probe.band or context.station.vna.band,
+        }
+
+    def stimulus(self, context: PlanContext) -> Stimulus:
+        sweep = super().stimulus(context)
+        if self.scan == "stepped":
+            return sweep
+        # Averaged sweeps would smear the angle. A narrower IF gives the same noise in one.
+        return replace(sweep, if_bandwidth=sweep.if_bandwidth / sweep.averages, averages=1)
+
+    def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
+        goal = super().planned(context, goal)
+        theta, phi = (tuple(sorted(set(a))) for a in zip(*self.directions(context.station), strict=True))
+        if self.sampling == "grid":
+            return replace(goal, theta=theta, phi=phi)
+        if goal.radius is None:
+            raise WrongKey(
+                "sampling", "band-limited sampling needs the antenna's size. Add 'radius' to 'antenna'"
+            )
+        return replace(goal, theta=theta, phi=phi, cuts=fewest_cuts(goal.radius, goal.frequencies[-1], phi))
+
+    def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+        station = context.station
+        calibration_blocks.reachable_boresight(station)
+        stimulus = self._gating_stimulus(context, step)
+        visit = list(product(goal.theta, goal.cuts)) if goal.cuts else self.directions(station)
+        cuts = PatternBlocks(station, step.index, goal, stimulus, visit, continuous=self.scan == "continuous")
+        if station.corrections.terminations and not _s_covers(
+            _s_frequencies(context, step), stimulus.frequencies
+        ):
+            yield from s_matrix_blocks(station, step, calibration_blocks.reflection_stimulus([stimulus]))
+        yield from self._path_calibration(context, step)
+        yield from cuts.blocks(self._hookups(station, step), self.repeats, together=self.ports == "together")
+
+    def warnings(self, station: Station, goal: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
+        swept = next(block.stimulus.frequencies for block in blocks if block.purpose == "pattern")
+        yield from far_field_warnings(station, goal)
+        yield from sampling_warnings(goal)
+        if station.corrections.gating and swept[-1] - swept[0] < _MIN_GATING_SPAN:
+            yield "The sweep is too narrow to gate echoes well. Give the antenna's 'band', or add an S-parameter step."
+
+    def directions(self, station: Station) -> list[Direction]:
+        """Return the distinct directions that it asks for."""
+        theta, phi = values(self.theta), values(self.phi)
+        if abs(widest := max(theta, key=abs)) > 180:
+            low, high = station.axes["azimuth"].limits
+            raise WrongKey(
+                "theta",
+                f"theta runs to {widest:g}°, but it lies within ±180°, and station '{station.name}' "
+                f"limits azimuth to {low:g}..{high:g}°",
+            )
+        if abs(widest := max(phi, key=abs)) > 360:
+            raise WrongKey("phi", f"phi runs to {widest:g}°. Keep it within ±360°")
+        if len(theta) * len(phi) > _MAX_DIRECTIONS:
+            raise WrongKey("theta", f"the grid has more than {_MAX_DIRECTIONS:,} directions. Use wider steps")
+        return directions(theta, phi)
+
+    def _hookups(self, station: Station, step: PendingStep) -> list[Hookup]:
+        return cabling.pattern_hookups(
+            station, step.antenna.ports, step.configuration, self.ports == "together"
+        )
+
+    def _gating_stimulus(self, context: PlanContext, step: PendingStep) -> Stimulus:
+        """Return the stimulus, widened for time gating inside the band of every antenna."""
+        stimulus = self.stimulus(context)
+        if not context.station.corrections.gating:
+            return stimulus
+        wanted, sweeps = stimulus.frequencies, _s_frequencies(context, step)
+        known = [f for swept in (wanted, *sweeps) for f in swept]
+        band = step.antenna.band or ((min(known), max(known)) if sweeps else likely_band(wanted))
+        lows, highs = zip(band, *self.bands(context).values(), strict=True)
+        return replace(
+            stimulus, frequencies=gating_frequencies(context.station, wanted, (max(lows), min(highs)))
+        )
+
+    def _path_calibration(self, context: PlanContext, step: PendingStep) -> Iterator[Block]:
+        """Yield the calibration that this and the later known pattern steps need and do not yet have."""
+        stimuli: list[Stimulus] = []
+        ends: dict[End, None] = {}
+        for later in context.steps:
+            if later.index >= step.index and isinstance(pattern := later.settings, Pattern):
+                stimulus = pattern._gating_stimulus(context, later)
+                needs = cabling.ends_to_calibrate(pattern._hookups(context.station, later))
+                if any((stimulus.frequencies, end) not in context.calibrated for end in needs):
+                    stimuli.append(stimulus)
+                    ends |= dict.fromkeys(needs)
+        if stimuli:
+            sweeps = calibration_blocks.quietest(stimuli)
+            context.calibrated |= set(product((sweep.frequencies for sweep in sweeps), ends))
+            yield from calibration_blocks.path_blocks(context.station, step.index, list(ends), sweeps)
+
+
+def _s_frequencies(context: PlanContext, step: PendingStep) -> list[tuple[float, ...]]:
+    """Return the frequencies of each S-parameter step on the same antenna."""
+    same = (other.settings for other in context.steps if other.configuration == step.configuration)
+    return [values(settings.frequencies) for settings in same if isinstance(settings, SParameters)]
+
+
+def _s_covers(sweeps: Sequence[tuple[float, ...]], needed: tuple[float, ...]) -> bool:
+    """Return whether one of ``sweeps`` has the needed frequencies, or is fine enough to interpolate."""
+    return any(
+        set(needed) <= set(swept)
+        or (swept[0] <= needed[0] and needed[-1] <= swept[-1] and max(np.diff(swept)) <= 0.015 * needed[0])
+        for swept in sweeps
+    )
