@@ -1,4 +1,4 @@
-"""Taking the points of one block, stopping at each or on the move."""
+"""Acquiring the points of one block, by a stepped or a continuous scan."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
@@ -74,7 +74,7 @@ class Measurer:
         )
 
     def _origin(self, axis: str, taken: Sequence[Point]) -> float:
-        """Return where to take a cut up: with some overlap, and far enough from its end to track the axis."""
+        """Return where to restart a cut: with some overlap, and far enough from its end to track the axis."""
         start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
         sense, spacing = (1 if end > start else -1), self._block.scan_spacing
         takes = [list(points) for _, points in groupby(taken, key=lambda point: point.take)]
@@ -87,7 +87,7 @@ class Measurer:
         return start + sense * max(whole_degrees, 0)
 
     def _pass(self, axis: str, take: int, origin: float, slowing: float) -> Iterator[Point]:
-        """Yield a round at rest, rounds on the move, and a round at rest; or end early at a hole."""
+        """Yield sweeps in every state at the start, while turning, and at the end. A gap ends the pass early."""
         bench, block = self._bench, self._block
         states, numbers = range(len(block.states)), count()
         angles = bench.mount.move_to(block.poses[0] | {axis: origin})

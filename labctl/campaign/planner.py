@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
-from labctl.campaign.plan.timing import Stopwatch
+from labctl.campaign.plan.timing import TimeEstimator
 from labctl.campaign.procedure import Step
 from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
 from labctl.config.model import WrongKey
@@ -18,7 +18,7 @@ _NO_SWEEP = Stimulus((), 0.0, 1.0, 1)
 
 
 class StepError(InputError):
-    """A step that the station cannot take. Whoever has the file adds the line."""
+    """A step that the station cannot take. The caller adds the file's name and line."""
 
     def __init__(self, index: int, place: tuple[str, ...], problem: str) -> None:
         super().__init__(problem)
@@ -46,7 +46,7 @@ class Planner:
         self, station: Station, antenna: AntennaUnderTest, reference_band: Band, earlier: Sequence[Block] = ()
     ) -> None:
         self.plan = Plan()
-        self.stopwatch = Stopwatch(station)
+        self.estimator = TimeEstimator(station)
         self._context = PlanContext(station, reference_band)
         self._earlier = earlier
         self._antenna, self._configuration = antenna, ""
@@ -90,7 +90,7 @@ class Planner:
 
     def _extend(self, blocks: Sequence[Block]) -> None:
         self.plan.blocks += blocks
-        self.plan.seconds += map(self.stopwatch.time, blocks)
+        self.plan.seconds += map(self.estimator.time, blocks)
 
 
 @contextmanager

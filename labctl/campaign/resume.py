@@ -1,4 +1,4 @@
-"""What must hold before an interrupted run goes on."""
+"""The checks that are made before an interrupted run is resumed."""
 
 from collections.abc import Sequence
 from itertools import groupby, islice, takewhile
@@ -33,7 +33,7 @@ def check_instruments(bench: Bench, store: Store) -> None:
 
 
 def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> None:
-    """Re-establish position and hook-up, and show on stored points that nothing has shifted."""
+    """Check the axes' positions, and measure stored points again to show that nothing has shifted."""
     blocks, done, last = store.blocks(), store.done(), store.last_point()
     waiting = [index for index, block in enumerate(blocks) if index not in done and block.purpose != "prompt"]
     if last is None or not waiting:
@@ -50,7 +50,7 @@ def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: boo
 
 
 def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
-    """Return the latest short block with points, if possible a whole one, in the hook-up that comes next."""
+    """Return a short block to measure again: the latest with points in the next set-up, and finished if possible."""
     unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
     short = (at for at in unmoved if blocks[at].purpose not in _NO_WITNESS and store.points(at))
     candidates, done = list(islice(short, 2)), store.done()
@@ -58,7 +58,7 @@ def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | Non
 
 
 def _fullest_take(store: Store, index: int) -> list[Point]:
-    """Of equals, the latest."""
+    """Return the take with the most points; the latest if several tie."""
     takes = [list(points) for _, points in groupby(store.points(index), key=lambda point: point.take)]
     return max(reversed(takes), key=len)
 
@@ -97,7 +97,7 @@ def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tu
 
 
 def _check_position(bench: Bench, last: Point, following: Block) -> None:
-    """Have the operator look, if an axis reads an angle that it cannot have been left at.
+    """Ask the operator to home an axis that reads an angle at which it cannot have been left.
 
     A controller that counts steps forgets its zero with the power, and its limits would then be wrong.
     """

@@ -1,4 +1,4 @@
-"""From the plan, less the stored points, to stored points."""
+"""Measuring and storing the blocks of a plan that are not finished."""
 
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -27,7 +27,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class RecordedOperator:
-    """Keeps every question in the store, where a live view can see it."""
+    """An operator whose prompts are recorded in the store, where a live view can see them."""
 
     operator: Operator
     store: Store
@@ -40,7 +40,7 @@ class RecordedOperator:
 
 
 class Runner:
-    """``checkpoint`` is called after each block that asks for it, and raises to stop the run."""
+    """Measures a stored plan. ``checkpoint`` is called after the blocks that ask for it, and may raise."""
 
     def __init__(
         self, bench: Bench, store: Store, progress: Callable[[Progress], None], checkpoint: Callable[[], None]
@@ -75,7 +75,7 @@ class Runner:
                 self._checkpoint()
 
     def prepare(self, index: int, block: Block) -> Measurer:
-        """Have the block's hook-up made and the analyser set."""
+        """Ask the operator for the block's cabling set-up, and configure the analyser."""
         if block.hookup != self._hookup:
             antenna = self._store.goals()[block.step].antenna
             self._bench.operator.ask(

@@ -32,7 +32,7 @@ class Point:
 
     block: int
     take: int
-    """Counts from 0, and goes up each time that a block is begun afresh or a scan is taken up again."""
+    """The attempt, from 0. It goes up each time that a block is begun afresh or a scan is restarted."""
     number: int
     state: int
     start: float
@@ -43,12 +43,12 @@ class Point:
     """``[frequency, parameter]``."""
     moving: bool = False
     readings: tuple[tuple[float, float, float], ...] = ()
-    """Of a scan's axis, since the previous point: (time asked, time answered, degrees)."""
+    """The scanned axis's position readings since the previous point: (time asked, time answered, degrees)."""
     closes: bool = False
     """Whether it completes its block."""
 
     def share_of(self, block: Block) -> float:
-        """Return how much of its block is done with it."""
+        """Return the share of its block that is done once this point is stored."""
         if axis := block.scan_axis:
             start, end = block.poses[0][axis], block.poses[-1][axis]
             return min(max((self.angles[axis] - start) / (end - start), 0.0), 1.0)
@@ -133,7 +133,7 @@ class StoredRun:
         ]
 
     def first_valid_take(self, block: int) -> int:
-        """Takes before this one failed a check and were set aside. They stay in the store."""
+        """Return the block's first valid take. Earlier ones failed a check, and stay in the store unused."""
         return int(self._one("SELECT coalesce(max(before_take), 0) FROM set_aside WHERE block = ?", block))
 
     def done(self) -> set[int]:

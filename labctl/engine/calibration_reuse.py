@@ -1,4 +1,4 @@
-"""An earlier run's path calibration, for a new run on the same station."""
+"""Reusing an earlier run's path calibration in a new run on the same station."""
 
 import time
 from collections.abc import Iterable
@@ -86,7 +86,7 @@ class EarlierCalibration:
             )
 
     def copy_to(self, store: Store) -> None:
-        """Make it the first blocks of a new run, which then needs no other folder."""
+        """Copy the calibration into the first blocks of a new run, which then needs no other folder."""
         measured = self._calibration + self._revisits
         blocks = [replace(block, step=0, checkpoint=False) for block, _ in measured]
         store.extend_plan([], blocks, [0.0] * len(blocks))
@@ -99,7 +99,7 @@ class EarlierCalibration:
 
 
 def _sound_revisits(store: StoredRun) -> list[_Measured]:
-    """Return the revisits, which follow each path's drift from the calibration to the run's end."""
+    """Return the drift checks, which follow each path's drift from the calibration to the run's end."""
     sound = store.done() - {at for event in store.open_failures() for at in event.detail["blocks"]}
     began = store.about()["began"]
     return [

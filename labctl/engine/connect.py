@@ -1,4 +1,4 @@
-"""The laboratory or its simulation, held for one user at a time."""
+"""Connecting to a station's real or simulated instruments, with a lock against other users."""
 
 import hashlib
 import re
@@ -28,7 +28,7 @@ class BenchContext(NamedTuple):
     operator: Operator
     log: WireLog | None
     station: Station
-    """With the twins' addresses filled in, if it is simulated."""
+    """In a dry run, it has the simulated instruments' addresses."""
 
 
 class _Nobody:

@@ -1,4 +1,4 @@
-"""From a run's order to its stored plan. No instrument is touched."""
+"""Planning a run and creating its store. No instrument is touched."""
 
 import time
 from contextlib import suppress
@@ -17,31 +17,31 @@ from labctl.errors import InputError
 from labctl.version import VERSION
 
 
-def create_run(folder: Path, order: RunRequest) -> SimulatedAntennas:
+def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     """Check everything, and store the plan. Return the antennas of a dry run, which are slow to load."""
-    loaded = load_procedure(order.procedure)
-    chamber = seeded(load_station(order.station, simulate=order.simulate), order.seed)
+    loaded = load_procedure(request.procedure)
+    chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
     station = chamber.station
-    if not station.simulated and (order.antenna or order.seed is not None):
+    if not station.simulated and (request.antenna or request.seed is not None):
         raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
-    earlier = EarlierCalibration(Path(order.calibration), chamber) if order.calibration else None
+    earlier = EarlierCalibration(Path(request.calibration), chamber) if request.calibration else None
     planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
     planning.preview()
     if earlier:
         earlier.check_covers(planning.plan.blocks)
-    stand_ins = SimulatedAntennas({}, order.antenna and locate(order.antenna))
+    antennas = SimulatedAntennas({}, request.antenna and locate(request.antenna))
     if station.simulated:
-        stand_ins.choose(planning)
-    about = _about(order, planning, earlier)
-    about["stand_ins"] = stand_ins.sources
-    notes = [*filter(None, [order.note]), *planning.plan.warnings, *stand_ins.assumptions()]
+        antennas.choose(planning)
+    about = _run_metadata(request, planning, earlier)
+    about["stand_ins"] = antennas.sources
+    notes = [*filter(None, [request.note]), *planning.plan.warnings, *antennas.assumptions()]
     with Store.creating(folder, about) as store:
         if earlier:
             earlier.copy_to(store)
         store.extend_plan(planning.plan.goals, planning.plan.blocks, planning.plan.seconds)
         for text in notes:
             store.add_event(about["began"], "note", text=text)
-    return stand_ins
+    return antennas
 
 
 def discard_if_unstarted(folder: Path) -> None:
@@ -55,7 +55,9 @@ def discard_if_unstarted(folder: Path) -> None:
                 Path(f"{store.path}{ending}").unlink(missing_ok=True)
 
 
-def _about(order: RunRequest, planning: Planning, earlier: EarlierCalibration | None) -> dict[str, Any]:
+def _run_metadata(
+    request: RunRequest, planning: Planning, earlier: EarlierCalibration | None
+) -> dict[str, Any]:
     loaded, chamber, station = planning.loaded, planning.station, planning.station.station
     # A dry run that reuses a calibration goes on from where the earlier one's virtual clock stopped.
     began = float(int(max(time.time(), earlier.ended + 1 if earlier and station.simulated else 0)))
@@ -65,8 +67,8 @@ def _about(order: RunRequest, planning: Planning, earlier: EarlierCalibration | 
         "began": began,
         "epoch": earlier.epoch if earlier else began,
         "simulated": station.simulated,
-        "seed": order.seed,
-        "antenna": order.antenna and locate(order.antenna),
+        "seed": request.seed,
+        "antenna": request.antenna and locate(request.antenna),
         "station_name": station.name,
         "station_path": str(chamber.document.folder / Path(chamber.document.name).name),
         "station": chamber.document.text,

@@ -1,4 +1,4 @@
-"""From a stored plan to a run's results. A run that starts is one that is resumed with no points."""
+"""Executing a stored plan. A new run takes the same path as one that is resumed with no points."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,26 +24,26 @@ from labctl.units import format_duration
 from labctl.version import VERSION
 
 
-def execute_run(folder: Path, options: RunOptions, stand_ins: SimulatedAntennas | None = None) -> None:
+def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas | None = None) -> None:
     """Measure what the store lacks, then process and report."""
     # Opening it to write would change the file, whose checksum a finished run's result holds.
     with StoredRun(folder) as stored:
         finished = stored.finished()
     if not finished:
         with Store(folder) as store:
-            _Campaign(store, options, stand_ins or SimulatedAntennas.of_run(store)).measure()
+            _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
     write_results(folder)
 
 
 class _Campaign:
-    def __init__(self, store: Store, options: RunOptions, stand_ins: SimulatedAntennas) -> None:
+    def __init__(self, store: Store, options: RunOptions, antennas: SimulatedAntennas) -> None:
         self._store = store
         self._options = options
-        self._stand_ins = stand_ins
+        self._antennas = antennas
         self._about = store.about()
         self._resumed = bool(store.events("started"))
         self._chamber = station_of_run(store)
-        self._script = Script(store, self._chamber, stand_ins) if self._about["script"] else None
+        self._script = Script(store, self._chamber, antennas) if self._about["script"] else None
 
     def measure(self) -> None:
         store, options = self._store, self._options
@@ -96,10 +96,10 @@ class _Campaign:
             yield stack.enter_context(open_bench(where.station, where.network, operator, where.log))
 
     def _simulator(self) -> Simulator:
-        """Return the chamber as the run left it."""
+        """Return the simulated chamber, with its clock and axes where the run left them."""
         station, gain = self._chamber.station, self._chamber.reference_gain
         start = self._store.last_time() + 1 if self._resumed else self._about["began"]
-        simulator = Simulator(station, self._stand_ins, gain, epoch=self._about["epoch"], start=start)
+        simulator = Simulator(station, self._antennas, gain, epoch=self._about["epoch"], start=start)
         if self._resumed and (last := self._store.last_point()):
             for name, axis in station.axes.items():
                 simulator.motors[name].place(axis.to_controller(last.angles[name]))

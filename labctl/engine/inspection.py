@@ -24,7 +24,7 @@ _SPEED_RATIOS = (0.8, 1.1)
 
 @dataclass(frozen=True)
 class InstrumentCheck:
-    """What was found of one instrument."""
+    """The result of checking one instrument against the station file."""
 
     role: str
     """``vna``, a controller's name, or ``switch``."""
@@ -34,7 +34,7 @@ class InstrumentCheck:
     """None if it did not answer."""
     facts: tuple[str, ...]
     problems: tuple[str, ...]
-    """Each with its cure. The instrument is fit for a run if there are none."""
+    """Each problem names its cure. The instrument is fit for a run if there are none."""
 
 
 @dataclass
@@ -58,7 +58,9 @@ def inspect_station(
     notes = {role: _Notes() for role in loaded.station.instruments}
     with bench_context(loaded, wire_log=wire_log) as around:
         for role, own in notes.items():
-            look = {"vna": _analyser, "switch": _switch}.get(role) or partial(_controller, name=role)
+            look = {"vna": _inspect_analyser, "switch": _inspect_switch}.get(role) or partial(
+                _inspect_controller, name=role
+            )
             own.take(partial(look, around))
         if move:
             _try_axes(
@@ -81,7 +83,7 @@ def inspect_station(
     ]
 
 
-def _analyser(around: BenchContext, notes: _Notes) -> None:
+def _inspect_analyser(around: BenchContext, notes: _Notes) -> None:
     with open_analyser(around.station.vna, around.network, around.log) as analyser:
         notes.identity = analyser.identity
         found = analyser.inspect()
@@ -91,13 +93,13 @@ def _analyser(around: BenchContext, notes: _Notes) -> None:
         notes.problems += analyser.mismatches()
 
 
-def _switch(around: BenchContext, notes: _Notes) -> None:
+def _inspect_switch(around: BenchContext, notes: _Notes) -> None:
     assert around.station.switch is not None
     with open_router(around.station.switch, around.network, around.log) as router:
         notes.identity = router.identity
 
 
-def _controller(around: BenchContext, notes: _Notes, *, name: str) -> None:
+def _inspect_controller(around: BenchContext, notes: _Notes, *, name: str) -> None:
     if not around.station.axes_of(name):
         notes.facts.append("no axis uses it, so it was not opened")
         return
@@ -106,10 +108,10 @@ def _controller(around: BenchContext, notes: _Notes, *, name: str) -> None:
         notes.identity = driver.link.confirmed(driver.identify)
         driver.link.retry(driver.prepare)
         for axis_name, axis in driver.axes.items():
-            notes.take(partial(_axis, DrivenAxis(axis_name, axis, driver)))
+            notes.take(partial(_inspect_axis, DrivenAxis(axis_name, axis, driver)))
 
 
-def _axis(driven: DrivenAxis, notes: _Notes) -> None:
+def _inspect_axis(driven: DrivenAxis, notes: _Notes) -> None:
     name, axis, (low, high) = driven.name, driven.axis, driven.axis.limits
     if driven.moving():
         notes.problems.append(f"{name} is turning. Wait for it, or stop it with 'labctl move'.")

@@ -24,7 +24,7 @@ def jog(
     """Move the named axes, after homing if asked, and return the angle of every axis."""
     axes = {str(name): axis for name, axis in loaded.station.axes.items()}
     by_hand = {name for name, axis in axes.items() if axis.controller not in loaded.station.instruments}
-    angles = _angles(pose, axes)
+    angles = _parse_pose(pose, axes)
     if not relative:
         refuse_beyond_limits(axes, angles)
     elif unknown := by_hand.intersection(angles):
@@ -39,7 +39,7 @@ def jog(
     return {name: None if name in by_hand - set(angles) else angle for name, angle in reached.items()}
 
 
-def _angles(pose: Mapping[str, float | str], axes: Mapping[str, Axis]) -> dict[str, float]:
+def _parse_pose(pose: Mapping[str, float | str], axes: Mapping[str, Axis]) -> dict[str, float]:
     angles: dict[str, float] = {}
     for given, value in pose.items():
         name = given.strip().lower()

@@ -1,4 +1,4 @@
-"""The results and reports of a run that has been measured."""
+"""The summary, results and reports of a run."""
 
 import re
 import unicodedata
@@ -18,14 +18,14 @@ def result_paths(folder: Path) -> dict[str, tuple[Path, Path]]:
     """Return the result and the report of each configuration, in the order measured."""
     with StoredRun(folder) as store:
         names = configurations(store.goals())
-    tags = [f"-{number}-{_plain(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
+    tags = [f"-{number}-{_file_name_part(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
     return {
         name: (folder / f"result{tag}.nc", folder / f"report{tag}.html")
         for name, tag in zip(names, ["", *tags], strict=True)
     }
 
 
-def _plain(name: str) -> str:
+def _file_name_part(name: str) -> str:
     """Return letters and digits that every file system takes, with accents dropped."""
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return re.sub(r"[^A-Za-z0-9]+", "-", letters).strip("-")[:40]

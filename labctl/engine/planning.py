@@ -22,7 +22,7 @@ _BYTES_PER_POINT = 150
 
 @dataclass(frozen=True)
 class Stage:
-    """All that happens between two things asked of the operator."""
+    """One operator action, and the measurements that follow it until the next."""
 
     action: str
     measures: tuple[str, ...]
@@ -46,7 +46,7 @@ class PlanSummary:
 
 
 class Planning:
-    """A planner whose complaints name the file and line, and which checks the recipe too."""
+    """A planner whose errors name the file and line, and which checks the recipe too."""
 
     def __init__(
         self, loaded: LoadedProcedure, station: LoadedStation, earlier: Sequence[Block] = ()
@@ -130,7 +130,7 @@ class Planning:
             yield Stage(action, measures, sum(plan.seconds[at] for at in indices))
 
     def summary(self, *, complete: bool) -> PlanSummary:
-        station, plan, stopwatch = self.station.station, self.plan, self.planner.stopwatch
+        station, plan, estimator = self.station.station, self.plan, self.planner.estimator
 
         def replan(steps: list[Step]) -> Plan:
             planner = self._new_planner()
@@ -141,9 +141,9 @@ class Planning:
             procedure=self.loaded.procedure.name,
             station=station.name,
             chamber_seconds=sum(plan.seconds),
-            points=stopwatch.points,
-            data_bytes=stopwatch.values * VALUE_TYPE.itemsize + stopwatch.points * _BYTES_PER_POINT,
-            travel={name: round(degrees, 1) for name, degrees in stopwatch.travel.items()},
+            points=estimator.points,
+            data_bytes=estimator.values * VALUE_TYPE.itemsize + estimator.points * _BYTES_PER_POINT,
+            travel={name: round(degrees, 1) for name, degrees in estimator.travel.items()},
             stages=tuple(self._stages()),
             warnings=tuple(plan.warnings),
             faster=tuple(
@@ -154,9 +154,9 @@ class Planning:
 
 
 def _occasion(index: int, block: Block) -> object:
-    """Blocks in one hook-up are one occasion for the operator, and each prompt is one."""
+    """Return a key that is the same for blocks that need no operator action between them."""
     return index if block.purpose == "prompt" else block.hookup
 
 
 class _NeedsResults(BaseException):
-    """Not an Exception, so that a script's own error handling cannot swallow it."""
+    """Stops a script that asks for results during planning. A script's ``except Exception`` cannot catch it."""

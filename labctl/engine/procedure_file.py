@@ -22,7 +22,7 @@ from labctl.plugins import load_plugin, plugin_names
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_STEPS = 10_000
+_MAX_STEPS = 10_000
 
 
 class ConfigurationWithRecipe(Configuration):
@@ -87,19 +87,19 @@ class LoadedProcedure:
                 failures.append(error)
                 raise
 
-        with _blaming(self.script):
+        with _script_errors(self.script):
             steps: Any = self.generator(
                 *[ScriptContext(so_far)][: len(inspect.signature(self.generator).parameters)]
             )
             for number, written in enumerate(takewhile(lambda _: not failures, steps)):
                 document = Document(
                     f"{self.script}, line {steps.gi_frame.f_lineno}",
-                    _plain(written),
+                    _python_values(written),
                     folder=self.script.parent,
                 )
-                if number == _MOST_STEPS:
+                if number == _MAX_STEPS:
                     raise document.error(
-                        (), f"it yields more than {_MOST_STEPS:,} steps. Give its loop an end."
+                        (), f"it yields more than {_MAX_STEPS:,} steps. Give its loop an end."
                     )
                 waiting.append(WrittenStep(document.validate(StepWithRecipe), document, ()))
         if failures:
@@ -107,12 +107,12 @@ class LoadedProcedure:
         take(waiting)
 
 
-def _plain(value: Any) -> Any:
+def _python_values(value: Any) -> Any:
     """Return a yielded step with the numbers and arrays of NumPy and xarray as Python's own."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _python_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [_python_values(item) for item in value]
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
@@ -143,7 +143,7 @@ def _load_script(path: Path) -> LoadedProcedure:
     import runpy
 
     text = read_text(path)
-    with _blaming(path):
+    with _script_errors(path):
         names = runpy.run_path(str(path), run_name="labctl_procedure")
     if not inspect.isgeneratorfunction(names.get("steps")):
         raise InputError(f"{path} has no function 'steps' that yields. Define one, and 'antenna' beside it.")
@@ -153,7 +153,7 @@ def _load_script(path: Path) -> LoadedProcedure:
 
 
 @contextmanager
-def _blaming(script: Path) -> Iterator[None]:
+def _script_errors(script: Path) -> Iterator[None]:
     """Turn an exception raised by the user's own code into a message with its line."""
     try:
         yield

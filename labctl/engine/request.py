@@ -15,7 +15,7 @@ FileName = str | PathLike[str]
 
 @dataclass(frozen=True)
 class RunRequest:
-    """What was asked for. It lies in the run's folder only until the store exists."""
+    """The arguments of a run. They are kept as a file in its folder until the store exists."""
 
     procedure: str
     station: str | None
@@ -52,7 +52,7 @@ class RunRequest:
 
 @dataclass(frozen=True)
 class RunOptions:
-    """Who follows a run, and how."""
+    """The operator, progress callback and flags for one run."""
 
     operator: "Operator | None"
     progress: "Callable[[Progress], None] | None"

@@ -1,4 +1,4 @@
-"""Whatever a user hands to a report, a plot or a comparison, opened as a result."""
+"""Opening a result, a data set or a run as the input of a report, a plot or a comparison."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -33,18 +33,18 @@ def name_of(source: Source, otherwise: str) -> str:
 @contextmanager
 def as_result(source: Source, configuration: str | None = None) -> Iterator[xr.Dataset]:
     """Yield ``source`` if it is a result, a finished run's own result, or else what processing makes of it."""
-    stored = None if configuration is not None else _stored(source)
+    stored = None if configuration is not None else _stored_data(source)
     if stored is not None and "recipe" in stored.attrs:
         name = "The data set" if isinstance(source, xr.Dataset) else str(source)
         result = in_layout(stored, name)
-        _check_whole(result, name)
+        _check_variables(result, name)
         yield result
         return
     with TemporaryDirectory() as scratch:
         yield Processing.of(None, configuration, lenient=True).result(source, Path(scratch, "result.nc"))
 
 
-def _stored(source: Source) -> xr.Dataset | None:
+def _stored_data(source: Source) -> xr.Dataset | None:
     if not isinstance(source, str | PathLike):
         return source if isinstance(source, xr.Dataset) else None
     path = Path(source)
@@ -74,7 +74,7 @@ def in_layout(data: xr.Dataset, name: str = "The data set") -> xr.Dataset:
     )
 
 
-def _check_whole(result: xr.Dataset, name: str) -> None:
+def _check_variables(result: xr.Dataset, name: str) -> None:
     needs = {"sweep_frequency": ("s", "z"), "frequency": ("field",)}
     for channel in main_channels(result)[:1]:
         stems = [stem for dim, own in needs.items() if dim in result.dims for stem in own]

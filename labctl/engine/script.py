@@ -18,12 +18,12 @@ from labctl.errors import InputError
 
 
 class Script:
-    """A run's script, which starts from its top each time. Steps that are stored already must come out the same."""
+    """A run's Python procedure. It is run again from its top on resuming, and must yield the same stored steps."""
 
-    def __init__(self, store: Store, chamber: LoadedStation, stand_ins: SimulatedAntennas) -> None:
+    def __init__(self, store: Store, chamber: LoadedStation, antennas: SimulatedAntennas) -> None:
         self._path = Path(store.about()["script"])
         self._store = store
-        self._stand_ins = stand_ins
+        self._antennas = antennas
         self._planning = Planning(load_procedure(self._path), chamber, reused_blocks(store))
 
     def follow(self, runner: Runner) -> None:
@@ -39,7 +39,7 @@ class Script:
         self._planning.loaded.follow(take, self._result)
 
     def _record_any_change(self) -> None:
-        """A mistake in a late step must not cost the hours before it, so the file may have been mended."""
+        """Store the script again if it was edited: a mistake in a late step must not cost the hours before it."""
         store, text = self._store, self._planning.loaded.document.text
         changes = store.events("script")
         if text != (changes[-1].detail["text"] if changes else store.about()["procedure"]):
@@ -64,9 +64,9 @@ class Script:
         store, station = self._store, self._planning.station.station
         now, known = store.last_time(), store.notes()
         if station.simulated:
-            self._stand_ins.choose(self._planning)
-            store.add_event(now, "stand-ins", sources=self._stand_ins.sources)
-        for text in [*self._planning.plan.warnings, *self._stand_ins.assumptions()]:
+            self._antennas.choose(self._planning)
+            store.add_event(now, "stand-ins", sources=self._antennas.sources)
+        for text in [*self._planning.plan.warnings, *self._antennas.assumptions()]:
             if text not in known:
                 store.add_event(now, "note", text=text)
 

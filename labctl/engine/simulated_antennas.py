@@ -13,7 +13,7 @@ from labctl.units import format_frequency
 
 
 class SimulatedAntennas:
-    """``sources`` holds a built-in name or an absolute path by configuration, so that a run can store it."""
+    """The antennas of a dry run. ``sources`` holds a built-in name or an absolute path by configuration."""
 
     def __init__(self, sources: dict[str, str], chosen: str | None = None) -> None:
         self.sources = sources
@@ -22,7 +22,7 @@ class SimulatedAntennas:
 
     @classmethod
     def of_run(cls, store: StoredRun) -> "SimulatedAntennas":
-        """Return those that a run has chosen so far: at its start, or since for a script's later steps."""
+        """Return the antennas that a run has chosen so far: at its start, or since for a script's later steps."""
         about, later = store.about(), store.events("stand-ins")
         return cls(later[-1].detail["sources"] if later else about["stand_ins"], about["antenna"])
 
@@ -38,7 +38,7 @@ class SimulatedAntennas:
         return [f"Simulating {Path(a.name).name}: {note}" for a in self._loaded.values() for note in a.notes]
 
     def choose(self, planning: Planning) -> None:
-        """Find one for each planned step, and refuse steps that ask for more than it has."""
+        """Choose an antenna for each planned step, and refuse steps outside its band or its directions."""
         described, folder, first = planning.loaded.procedure.antenna, planning.loaded.document.folder, True
         for index, (goal, written) in enumerate(zip(planning.plan.goals, planning.written, strict=True)):
             if (change := written.step.configuration) and change.antenna:
@@ -70,7 +70,7 @@ def _check_step(planning: Planning, index: int, antenna: Antenna) -> None:
 
 
 def _check_mistakes(planning: Planning) -> None:
-    """A mistake on a port that no antenna has would never happen, and so would seem to go unnoticed."""
+    """Refuse a simulated mistake on a port that no antenna has, since it would seem to go unnoticed."""
     mistakes = planning.station.station.simulation.mistakes
     ports = max([planning.loaded.procedure.antenna.ports, *(goal.ports for goal in planning.plan.goals)])
     named = {"missing_load": mistakes.missing_load or 0, "swapped_ports": max(mistakes.swapped_ports or [0])}

@@ -13,7 +13,7 @@ from labctl.engine.request import RunOptions, RunRequest
 from labctl.errors import InputError, LabctlError, resume_hint
 from labctl.files import atomic_write
 
-_ORDER_FILE = "order.json"
+_REQUEST_FILE = "order.json"
 _RUN_FILES = ("raw.sqlite", "result.nc", "report.html")
 
 
@@ -37,28 +37,28 @@ def start_run(folder: Path, request: RunRequest, options: RunOptions) -> None:
             raise InputError(
                 f"{folder} already holds {taken[0]}. Choose another --out, or use: {resume_hint(folder)}"
             )
-        with atomic_write(folder / _ORDER_FILE, overwrite=True) as scratch:
+        with atomic_write(folder / _REQUEST_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
         _begin(folder, request, options)
 
 
 def resume_run(folder: Path, options: RunOptions) -> None:
     """Finish an interrupted run, even one that was killed before its plan was stored."""
-    if not any((folder / name).is_file() for name in (_RUN_FILES[0], _ORDER_FILE)):
+    if not any((folder / name).is_file() for name in (_RUN_FILES[0], _REQUEST_FILE)):
         raise InputError(
             f"{folder} holds no run, so nothing was measured there. Start one with 'labctl run'."
         )
     with _claimed(folder):
         if not (folder / _RUN_FILES[0]).exists():
-            _begin(folder, _read_order(folder / _ORDER_FILE), options)
+            _begin(folder, _read_request(folder / _REQUEST_FILE), options)
             return
         from labctl.engine.execute import execute_run
 
-        (folder / _ORDER_FILE).unlink(missing_ok=True)
+        (folder / _REQUEST_FILE).unlink(missing_ok=True)
         execute_run(folder, options)
 
 
-def _read_order(path: Path) -> RunRequest:
+def _read_request(path: Path) -> RunRequest:
     try:
         return RunRequest(**json.loads(path.read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
@@ -67,18 +67,18 @@ def _read_order(path: Path) -> RunRequest:
         ) from error
 
 
-def _begin(folder: Path, order: RunRequest, options: RunOptions) -> None:
+def _begin(folder: Path, request: RunRequest, options: RunOptions) -> None:
     from labctl.engine.create import create_run, discard_if_unstarted
     from labctl.engine.execute import execute_run
 
     try:
-        stand_ins = create_run(folder, order)
+        antennas = create_run(folder, request)
     except InputError:
-        (folder / _ORDER_FILE).unlink()
+        (folder / _REQUEST_FILE).unlink()
         raise
-    (folder / _ORDER_FILE).unlink()
+    (folder / _REQUEST_FILE).unlink()
     try:
-        execute_run(folder, options, stand_ins)
+        execute_run(folder, options, antennas)
     except LabctlError:
         discard_if_unstarted(folder)
         raise

@@ -52,7 +52,7 @@ class LoadedStation:
 
 def load_station(source: str | PathLike[str] | None = None, *, simulate: bool = False) -> LoadedStation:
     """Read a built-in station or a file; by default ``./station.yaml``, or else ``default``."""
-    return validate_station(read_document(_find(source)), simulate=simulate)
+    return validate_station(read_document(_station_path(source)), simulate=simulate)
 
 
 def validate_station(
@@ -66,7 +66,7 @@ def validate_station(
     elif len({box.simulated for box in station.instruments.values()}) > 1:
         roles = [role for role, box in station.instruments.items() if box.simulated]
         raise document.error(
-            (*_place(roles[0]), "address"),
+            (*_key_of_role(roles[0]), "address"),
             f"{' and '.join(roles)} is simulated, but other instruments are real. Give every one an "
             "address, or add --simulate.",
         )
@@ -109,7 +109,7 @@ def _apart_from_links(settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _find(source: str | PathLike[str] | None) -> Path:
+def _station_path(source: str | PathLike[str] | None) -> Path:
     if source is None:
         source = "station.yaml" if Path("station.yaml").exists() else "default"
     names = sorted(path.stem for path in BUILT_IN.glob("*.yaml"))
@@ -122,7 +122,7 @@ def _find(source: str | PathLike[str] | None) -> Path:
     return Path(source)
 
 
-def _place(role: str) -> Place:
+def _key_of_role(role: str) -> Place:
     return (role,) if role in ("vna", "switch") else ("controllers", role)
 
 
@@ -138,7 +138,7 @@ def _check_drivers(station: StationFile, document: Document) -> None:
             if hasattr(driver, "check_settings"):
                 driver.check_settings(*((box, station.axes_of(role)) if needed == "positioner" else (box,)))
         except (InputError, ValueError) as error:
-            raise document.error((*_place(role), "driver"), str(error)) from None
+            raise document.error((*_key_of_role(role), "driver"), str(error)) from None
 
 
 def _all_simulated(station: StationFile) -> StationFile:

@@ -13,7 +13,7 @@ from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, a
 LEAST_ACCEPTED = 1e-3
 """An excitation that accepts a smaller share of its power than this is lost in any error of S."""
 _POORLY_MATCHED = 0.05
-_MOST_EFFICIENT = 2.0
+_MAX_EFFICIENCY = 2.0
 
 
 def area_per_gain(frequency: FloatArray) -> FloatArray:
@@ -62,7 +62,7 @@ class Excitations:
         share, vectors = _descending_eigh(unit @ accepted @ adjoint(unit))
         rows = adjoint(vectors) @ unit
         out = real_diagonal(rows @ radiated @ adjoint(rows))
-        absurd = (share < _POORLY_MATCHED) & (out > _MOST_EFFICIENT * share)
+        absurd = (share < _POORLY_MATCHED) & (out > _MAX_EFFICIENCY * share)
         return cls(rows, share, (share > LEAST_ACCEPTED) & ~absurd)
 
     def whitener(self, matrix: ComplexArray) -> ComplexArray:

@@ -10,7 +10,7 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 _READING_RESOLUTION = 0.03
 _SMOOTHING_READINGS = 12
 _STENCIL = 6
-_LEAST_READINGS = 5
+_MIN_FIT_READINGS = 5
 _ASTRAY_DEGREES = 0.3
 
 
@@ -49,7 +49,7 @@ def fit_track(readings: FloatArray, start: float, end: float, *, arrived: bool =
 
     sense, distance = np.sign(end - start), abs(end - start)
     readings = readings if arrived else while_turning(readings, sense)
-    if len(readings) < _LEAST_READINGS:
+    if len(readings) < _MIN_FIT_READINGS:
         return None
     origin = readings[0, 0]
     time, gone = readings[:, :2].mean(axis=1) - origin, sense * (readings[:, 2] - start)

@@ -31,7 +31,7 @@ class Peak:
             place = np.argmax(np.nan_to_num(flat, nan=-1), axis=-1)
         row, column = np.divmod(place, power.shape[-1])
         # At a pole every φ is the same direction, and rounding must not choose among them.
-        first = _at(power, row, 0 * column)
+        first = _value_towards(power, row, 0 * column)
         column = np.where(_on_axis(grid.theta[row]) & (first > 0), 0, column)
         return cls(_take(flat, place), row, column)
 
@@ -46,7 +46,7 @@ def _take(values: np.ndarray, place: IntArray) -> np.ndarray:
     return np.asarray(np.take(values, starts + place))
 
 
-def _at(values: np.ndarray, row: IntArray, column: IntArray) -> np.ndarray:
+def _value_towards(values: np.ndarray, row: IntArray, column: IntArray) -> np.ndarray:
     return values[(*np.indices(row.shape, sparse=True), row, column)]
 
 
@@ -60,7 +60,9 @@ def front_to_back(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return the peak over the power in the opposite direction."""
     row, column = grid.theta_places(180 - grid.theta[peak.row]), grid.opposite_phi[peak.column]
     column = np.where(_on_axis(grid.theta[peak.row]), peak.column, column)
-    return np.where((row >= 0) & (column >= 0), power_ratio(peak.value, _at(power, row, column)), np.nan)
+    return np.where(
+        (row >= 0) & (column >= 0), power_ratio(peak.value, _value_towards(power, row, column)), np.nan
+    )
 
 
 def _on_axis(theta: FloatArray) -> BoolArray:

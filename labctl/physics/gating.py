@@ -12,7 +12,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint
 
-LEAST_FREQUENCIES = 8
+MIN_FREQUENCIES = 8
 _ROUNDS = 60
 # An echo stands this far out of the valley before it, and matters only above this share of the power.
 _PROMINENCE = 4.0
@@ -25,7 +25,7 @@ _LATE_SECONDS = 10e-9
 
 @dataclass(frozen=True)
 class Gate:
-    """Levels are powers, as shares of the direct wave's."""
+    """A time gate. Its levels are powers, as shares of the direct wave's."""
 
     filter: ComplexArray
     """``[wanted frequency, frequency]``."""

@@ -10,7 +10,7 @@ def highest_order(radius: float, frequency: float) -> int:
     return int(np.ceil(2 * np.pi * frequency / SPEED_OF_LIGHT * radius)) + 5
 
 
-def _basis(theta: FloatArray, m: int, order: int) -> ComplexArray:
+def _wave_basis(theta: FloatArray, m: int, order: int) -> ComplexArray:
     """Return ``[θ and component, wave]``: the TM and TE far fields of azimuthal order m, without exp(jmφ)."""
     from scipy.special import sph_legendre_p
 
@@ -40,7 +40,7 @@ def interpolate_phi(
     rings = np.moveaxis(np.fft.fft(field, axis=-2)[..., orders, :] / cuts, -2, 0).copy()
     if not rings_only and _spans_sphere(theta, order):
         for ring, m in zip(rings, orders, strict=True):
-            span, _ = np.linalg.qr(_basis(theta, int(m), order))
+            span, _ = np.linalg.qr(_wave_basis(theta, int(m), order))
             flat = ring.reshape(-1, 2 * len(theta))
             ring[...] = (flat @ span.conj() @ span.T).reshape(ring.shape)
     turns = np.exp(1j * np.outer(np.radians(phi), orders))

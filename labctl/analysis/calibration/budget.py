@@ -15,7 +15,7 @@ def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
 
 
 class Budget:
-    """Arrays are rms values, ``[frequency, port]`` unless said otherwise."""
+    """A pattern step's uncertainty budget. Arrays are rms, ``[frequency, port]`` unless said otherwise."""
 
     def __init__(self, context: CalibrationContext, done: CalibratedPattern) -> None:
         self._context = context

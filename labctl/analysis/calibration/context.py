@@ -14,7 +14,7 @@ from labctl.dataset import Check
 
 @dataclass(frozen=True)
 class CalibrationContext:
-    """What all the steps of one antenna share."""
+    """The raw data, drift and terminations that all the steps of one antenna share."""
 
     raw: RawSweeps
     corrections: Collection[str]

@@ -31,13 +31,13 @@ class CutReadings:
     """In degrees, for each cut."""
 
 
-def _place(pose: Pose) -> tuple[tuple[str, float], ...]:
+def _pose_key(pose: Pose) -> tuple[tuple[str, float], ...]:
     return tuple(sorted((name, angle) for name, angle in pose.items() if name != "probe"))
 
 
 def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
     planned = [block for block in raw.blocks if block.purpose == "pattern" and block.step == step]
-    places = dict.fromkeys(_place(pose) for block in planned for pose in block.poses)
+    places = dict.fromkeys(_pose_key(pose) for block in planned for pose in block.poses)
     index = {place: at for at, place in enumerate(places)}
     readings = CutReadings(
         {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
@@ -54,7 +54,7 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
             key = (block.repeat, block.hookup, cable)
             if key not in readings.values:
                 readings.values[key] = np.full(shape, np.nan, dtype=np.complex64)
-            readings.values[key][[index[_place(pose)] for pose in poses], :, channel] = values
+            readings.values[key][[index[_pose_key(pose)] for pose in poses], :, channel] = values
             readings.times[cable].append(taken.points[len(taken.points) // 2].start)
     return readings
 

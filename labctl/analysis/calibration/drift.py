@@ -1,4 +1,4 @@
-"""Each path's drift, from the directions that a run comes back to."""
+"""The drift of each signal path, fitted to the drift checks (revisits) of a run."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,14 +14,14 @@ from labctl.hookups import Hookup
 from labctl.physics.drift import DriftCurve
 
 # No revisit repeats better than this, however low the noise.
-_LEAST_ERROR = 1e-4
+_MIN_ERROR = 1e-4
 _UNKNOWN_ERROR = 1.0
 
 Visit = dict[tuple[float, ...], Sample]
 
 
 class _Signal(NamedTuple):
-    """What visits must share to see the same signal."""
+    """The settings that two drift checks must share to measure the same signal."""
 
     origin: str
     hookup: Hookup
@@ -110,7 +110,7 @@ class PathDrift:
         basis = np.stack([np.ones(len(frequencies)), frequencies / frequencies.mean() - 1], axis=1)
         estimator = np.linalg.pinv(basis * np.sqrt(strength)[:, None], rcond=1e-6)
         level_error, slope_error = np.hypot(
-            self._noises[stimulus] * np.linalg.norm(estimator, axis=1), _LEAST_ERROR
+            self._noises[stimulus] * np.linalg.norm(estimator, axis=1), _MIN_ERROR
         )
         slope_error = slope_error if len(frequencies) > 1 else _UNKNOWN_ERROR
         for visit, (level, slope) in zip(visits, logs * np.sqrt(strength) @ estimator.T, strict=True):

@@ -1,15 +1,15 @@
-"""Time gating of a pattern step, in whichever form of the patterns rings least."""
+"""Time gating of a pattern step, with the port terminations for which the antenna rings least."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
-from labctl.physics.gating import LEAST_FREQUENCIES, Gate, choose_gate
+from labctl.physics.gating import MIN_FREQUENCIES, Gate, choose_gate
 
 _GROUP_HERTZ = 300e6
 _GUARD_HERTZ = 405e6
-_MOST_SWEEPS = 6000
+_MAX_SWEEPS = 6000
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ def gate(
         near = np.flatnonzero((frequencies >= low) & (frequencies <= high))
         tried = []
         for form in forms:
-            sample = _converted(field[:: field[:, 0].size // _MOST_SWEEPS + 1, near], form[near])
+            sample = _converted(field[:: field[:, 0].size // _MAX_SWEEPS + 1, near], form[near])
             sweeps = np.moveaxis(sample, 1, -1).reshape(-1, len(near))
             sweeps = sweeps[np.isfinite(sweeps).all(axis=1)]
-            if len(near) < LEAST_FREQUENCIES or not len(sweeps):
+            if len(near) < MIN_FREQUENCIES or not len(sweeps):
                 return None
             tried.append((choose_gate(frequencies[near], sweeps, group - near[0], longest_echo), form))
         best, form = min(tried, key=lambda pair: pair[0].ringing + pair[0].residual.max())

@@ -10,7 +10,7 @@ from labctl.physics.gaps import apply_matrix
 from labctl.physics.geometry import room_axes, spherical_axes
 from labctl.physics.spherical_waves import highest_order, interpolate_phi
 
-_LEAST_BEYOND = 10 ** (-45 / 20)
+_MIN_HIGH_ORDERS = 10 ** (-45 / 20)
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
     measured = np.isfinite(grid).any(axis=(2, 3, 4))
     return (
-        _rebuilt(on_cuts, measured, goal, disagreement)
+        _interpolated_cuts(on_cuts, measured, goal, disagreement)
         if goal.cuts
         else Gridded(on_cuts, measured, disagreement)
     )
 
 
-def _rebuilt(
+def _interpolated_cuts(
     on_cuts: ComplexArray, measured: BoolArray, goal: PlannedStep, disagreement: FloatArray | None
 ) -> Gridded:
     theta, phi, cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
@@ -75,7 +75,7 @@ def _rebuilt(
             likely = interpolate_phi(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
             beyond[at, whole] = np.sqrt(np.mean(np.abs(known[at] - likely) ** 2, axis=(1, 2, 3)))
         # Fitting in θ too lowers the noise, with two orders to spare. It must not smooth away what was seen.
-        too_large = beyond.max() > _LEAST_BEYOND * np.sqrt(np.mean(np.abs(known) ** 2))
+        too_large = beyond.max() > _MIN_HIGH_ORDERS * np.sqrt(np.mean(np.abs(known) ** 2))
         field[:, whole] = interpolate_phi(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
     direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
     return Gridded(field, direct, disagreement, beyond if whole.any() else None)

@@ -26,7 +26,7 @@ def reference_polarisation(geometry: str, taken: MeasuredBlock, sample: Sample) 
 @dataclass(frozen=True)
 class CableResponse:
     response: ComplexArray
-    """To a unit horizontal field, at each frequency."""
+    """The S21 that a unit horizontal field gives, at each frequency."""
     relative_noise: FloatArray
     time: float
 

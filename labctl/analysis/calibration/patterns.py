@@ -34,7 +34,7 @@ class CalibratedPattern:
 
 
 def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:
-    """Return None if the step's points give no direction yet."""
+    """Return one step's calibrated patterns, or None if its points give no direction yet."""
     raw, goal = context.raw, context.raw.goals[step]
     swept = next(
         block.stimulus.frequencies
@@ -99,14 +99,14 @@ def _port_fields(
     plain = np.stack(
         [mean_of_known(np.moveaxis(seen[:, :, on == n], 2, 0)) for n in range(1, ports + 1)], axis=2
     )
-    rows = [mixing(context.terminations, hookup, cable, paths.frequencies, s) for hookup, cable in keys]
+    rows = [port_mixing(context.terminations, hookup, cable, paths.frequencies, s) for hookup, cable in keys]
     if len(set(on)) < ports or any(row is None for row in rows):
         return plain, False
     matched = np.linalg.pinv(np.stack([row for row in rows if row is not None], axis=1)) @ seen
     return np.where(np.isfinite(matched), matched, plain), bool(np.isfinite(matched).all())
 
 
-def mixing(
+def port_mixing(
     terminations: Terminations | None,
     hookup: Hookup,
     cable: int,

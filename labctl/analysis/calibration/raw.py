@@ -1,4 +1,4 @@
-"""A run's points beside the blocks that explain them."""
+"""The raw sweeps of a run, grouped by plan block."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class MeasuredBlock:
 
     @cached_property
     def samples(self) -> list[Sample]:
-        """Those of a stepped block on the range cables, in the order taken."""
+        """The samples of a stepped block on the range cables, in the order taken."""
         block = self.block
         stops: dict[tuple[int, int], list[Point]] = {}
         for point in self.points:
@@ -63,7 +63,7 @@ class MeasuredBlock:
 
 
 class RawSweeps:
-    """Reads points on demand. Those of cuts, which are nearly all, are never kept."""
+    """A run's points, read on demand. The pattern cuts, which are nearly all of them, are not cached."""
 
     def __init__(self, store: StoredRun, steps: int | None = None) -> None:
         self.store = store

@@ -1,4 +1,4 @@
-"""What was measured on the calibrated leads: the antenna's S-matrix, and the terminations."""
+"""The measurements on the calibrated test-port cables: the antenna's S-matrix, and the terminations."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from labctl.physics.terminations import remove_loads
 def _interpolated(
     sweeps: Iterable[tuple[FloatArray, ComplexArray]], wanted: FloatArray
 ) -> ComplexArray | None:
-    """Return values from whichever whole (frequencies, values) has points nearest ``wanted``; of equals, the last."""
+    """Resample the complete (frequencies, values) sweep with points nearest ``wanted``; the latest if several tie."""
 
     def furthest(sweep: tuple[FloatArray, ComplexArray]) -> float:
         known = sweep[0]
@@ -78,7 +78,7 @@ class SMatrixSweep:
     loads_corrected: bool
 
     def only_at(self, frequencies: FloatArray) -> "SMatrixSweep":
-        """Return it at frequencies within its own; as it is, if it is unfinished."""
+        """Return the sweep resampled at ``frequencies``, or unchanged if it is unfinished."""
         if (s := _interpolated([(self.frequencies, self.s)], frequencies)) is None:
             return self
         return replace(

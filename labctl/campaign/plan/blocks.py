@@ -1,4 +1,4 @@
-"""The plan as values. They are stored with a run, and are all that processing knows of the chamber."""
+"""The blocks and steps of a plan. They are stored with a run, and are all that processing knows of the chamber."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -46,7 +46,7 @@ class State:
 
 @dataclass(frozen=True)
 class Block:
-    """Points in one hook-up, such as a cut. A point is one sweep, in one state, at one pose."""
+    """Points taken with one cabling set-up, such as a cut. A point is one sweep, in one state, at one pose."""
 
     purpose: str
     step: int
@@ -66,7 +66,7 @@ class Block:
     """Whether the health checks that can fail early are due after it."""
     text: str = ""
     origin: str = ""
-    """Of an earlier revisit: tells apart the runs and steps that such blocks came from."""
+    """For an earlier run's drift check, a label of the run and step that it came from."""
 
     def stops(self) -> Iterator[tuple[int, int]]:
         """Yield the index of the pose and of the state for each point of a stepped block, in order."""
@@ -81,7 +81,7 @@ class Block:
 
 @dataclass(frozen=True)
 class PlannedStep:
-    """What one step of the procedure is to yield."""
+    """One step of the procedure, with the frequencies and directions that its result will have."""
 
     kind: str
     configuration: str
@@ -99,7 +99,7 @@ class PlannedStep:
 
 @dataclass(frozen=True)
 class RangeParameters:
-    """What processing may know of the station: what a user can read off data sheets and a tape measure."""
+    """The station's parameters that processing may use: those that data sheets and a tape measure give."""
 
     geometry: str
     distance: float

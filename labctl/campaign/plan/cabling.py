@@ -1,4 +1,4 @@
-"""The hook-ups that fit an antenna on a station, and the words that tell the operator how to make each."""
+"""The cabling set-ups (hook-ups) for an antenna on a station, and the operator's instructions for each."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -9,7 +9,7 @@ from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
 
 
 def lead_hookups(station: Station, ports: int, configuration: str) -> list[Hookup]:
-    """Return hook-ups on the calibrated leads that between them hold every pair of antenna ports."""
+    """Return set-ups on the calibrated test-port cables that together cover every pair of antenna ports."""
     everything = range(1, ports + 1)
     half = station.vna.ports // 2
     groups = [tuple(everything[at : at + half]) for at in range(0, ports, half)]
@@ -28,7 +28,7 @@ def lead_hookups(station: Station, ports: int, configuration: str) -> list[Hooku
 
 
 def pattern_hookups(station: Station, ports: int, configuration: str, together: bool) -> list[Hookup]:
-    """Return hook-ups on the range cables that between them hold every antenna port.
+    """Return set-ups on the range cables that together cover every antenna port.
 
     Each moves as few cables as it can. The ports that keep theirs are measured again at no cost, and
     show whether anything else changed.

@@ -20,7 +20,7 @@ _SWEEPS = 8
 _LARGEST_TILT = 10.0
 # Reflections through long cables turn quickly with frequency.
 _REFLECTION_STEP = 2e6
-_MOST_REFLECTION_POINTS = 1601
+_MAX_REFLECTION_POINTS = 1601
 
 
 def boresight(station: Station, **angles: float) -> Pose | None:
@@ -46,11 +46,13 @@ def reachable_boresight(station: Station) -> Pose:
 
 def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
     """Return the first of the ``needed`` calibrations that the ``earlier`` ones do not hold."""
-    held = {part for block in earlier for part in _parts(block)}
-    return next((b for b in needed if b.purpose != "sense" and not held.issuperset(_parts(b))), None)
+    held = {part for block in earlier for part in _calibrated_parts(block)}
+    return next(
+        (b for b in needed if b.purpose != "sense" and not held.issuperset(_calibrated_parts(b))), None
+    )
 
 
-def _parts(block: Block) -> Iterator[tuple[object, ...]]:
+def _calibrated_parts(block: Block) -> Iterator[tuple[object, ...]]:
     cables = {cable for state in block.states for cable in state.cables}
     ends = [end for _, end in block.hookup.leads] or [("cable", cable) for cable in cables]
     for end, pose in product(ends, block.poses):
@@ -61,11 +63,13 @@ def quietest(stimuli: Iterable[Stimulus]) -> list[Stimulus]:
     """Return, for each set of frequencies, the stimulus with the least noise. All steps there share it."""
     best: dict[tuple[float, ...], Stimulus] = {}
     for stimulus in stimuli:
-        best[stimulus.frequencies] = min(best.get(stimulus.frequencies, stimulus), stimulus, key=_noise)
+        best[stimulus.frequencies] = min(
+            best.get(stimulus.frequencies, stimulus), stimulus, key=_relative_noise
+        )
     return list(best.values())
 
 
-def _noise(stimulus: Stimulus) -> float:
+def _relative_noise(stimulus: Stimulus) -> float:
     return float(stimulus.if_bandwidth / stimulus.averages / 10 ** (stimulus.power_dbm / 10))
 
 
@@ -148,7 +152,7 @@ def reflection_stimulus(stimuli: Sequence[Stimulus]) -> Stimulus:
     """Return a corrected sweep across all of ``stimuli``. It is linear, since a list can lose a calibration."""
     low = min(stimulus.frequencies[0] for stimulus in stimuli)
     high = max(stimulus.frequencies[-1] for stimulus in stimuli)
-    points = min(int(np.ceil((high - low) / _REFLECTION_STEP)) + 1, _MOST_REFLECTION_POINTS)
+    points = min(int(np.ceil((high - low) / _REFLECTION_STEP)) + 1, _MAX_REFLECTION_POINTS)
     return replace(stimuli[0], frequencies=tuple(np.linspace(low, high, points).tolist()), corrected=True)
 
 

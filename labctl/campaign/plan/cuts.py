@@ -27,31 +27,31 @@ class Route:
         return Route(tuple(cut[::-1] for cut in self.cuts[::-1]), self.axis)
 
 
-def usable(axis: Axis) -> tuple[float, float]:
+def usable_limits(axis: Axis) -> tuple[float, float]:
     """Return the limits, less the room that an approach from below needs."""
     return axis.limits[0] + run_up(axis), axis.limits[1]
 
 
 def _turns(axis: Axis, degrees: float) -> list[float]:
-    low, high = usable(axis)
+    low, high = usable_limits(axis)
     whole = range(ceil((low - degrees) / 360 - 1e-9), floor((high - degrees) / 360 + 1e-9) + 1)
     return [round(degrees + 360 * n, 9) + 0.0 for n in sorted(whole, key=abs)]
 
 
 def within_limits(station: Station, pose: Pose) -> Pose | None:
-    """Return the pose by the least winding that the limits allow, or None if they allow none."""
+    """Return the equivalent pose with the fewest whole turns inside the limits, or None if there is none."""
     turns = {name: _turns(axis, pose[name]) for name, axis in station.axes.items() if name in pose}
     return {name: min(found, key=abs) for name, found in turns.items()} if all(turns.values()) else None
 
 
 def reachable(station: Station, direction: Direction) -> list[Pose]:
-    """Return each way of pointing in ``direction`` within the limits."""
+    """Return each pose that points in ``direction`` within the limits."""
     poses = (within_limits(station, pose) for pose in poses_towards(station.geometry, *direction))
     return [pose for pose in poses if pose is not None]
 
 
 def quickest_route(station: Station, ways: Sequence[list[Pose]], cost: Callable[[Route], float]) -> Route:
-    """Return the cheapest route through directions, each given as its ways from ``reachable``."""
+    """Return the quickest route through directions, each given as its list of poses from ``reachable``."""
     return min(_routes(station, ways), key=cost)
 
 
@@ -80,7 +80,7 @@ def _serpentine(station: Station, poses: list[Pose], fast: str, slow: str) -> Ro
 
 
 def _in_grid_order(poses: list[Pose]) -> Route:
-    """Neighbours on the θ, φ grid are near in both axes, though they share neither."""
+    """Return a route in the order of the θ, φ grid, whose neighbours are near in both axes."""
     distinct = list({tuple(pose.values()): pose for pose in poses}.values())
     length = 72
     return Route(tuple(tuple(distinct[at : at + length]) for at in range(0, len(distinct), length)), None)

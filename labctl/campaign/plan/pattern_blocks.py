@@ -1,4 +1,4 @@
-"""The blocks of a pattern step: its cuts in each hook-up and polarisation, with revisits between them."""
+"""The blocks of a pattern step: its cuts in each cabling set-up and polarisation, with drift checks between them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.calibration_blocks import boresight, vertical
 from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
-from labctl.campaign.plan.timing import Stopwatch
+from labctl.campaign.plan.timing import TimeEstimator
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.hookups import Hookup
@@ -30,7 +30,7 @@ _UNSCANNABLE = 1e12
 
 
 class PatternBlocks:
-    """Raises WrongKey, naming a key of the step, if the station cannot take it."""
+    """The planner of one pattern step's cuts. It raises WrongKey, naming a key, if the station cannot take them."""
 
     def __init__(
         self,
@@ -86,12 +86,12 @@ class PatternBlocks:
         revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
         # Coming back to the first direction at once shows up a loose connector before the first cut.
         yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
-        stopwatch, since = Stopwatch(self._station, anchors[0]), 0.0
+        estimator, since = TimeEstimator(self._station, anchors[0]), 0.0
         corrections = self._station.corrections
         for number, cut in enumerate(route.cuts, 1):
             block = self._cut(template, tuple(pose | held for pose in cut), route)
             yield block
-            since += stopwatch.time(block)
+            since += estimator.time(block)
             due = corrections.drift and since * (1 + 1 / number) >= corrections.revisit_every
             if due or number == len(route.cuts):
                 yield revisit
@@ -118,9 +118,9 @@ class PatternBlocks:
         if not self._possible(route):
             return np.inf
         template = replace(self._template, states=range_states(self._station, [1]))
-        stopwatch = Stopwatch(self._station)
+        estimator = TimeEstimator(self._station)
         try:
-            return sum(stopwatch.time(self._cut(template, cut, route)) for cut in route.cuts)
+            return sum(estimator.time(self._cut(template, cut, route)) for cut in route.cuts)
         except InputError:
             return _UNSCANNABLE
 
@@ -143,7 +143,7 @@ class PatternBlocks:
         )
 
     def _revisited(self, visit: list[Direction], ways: list[list[Pose]]) -> tuple[Pose, ...]:
-        """Return poses to come back to: those of the pattern nearest the ideal ones, unless they are too few."""
+        """Return the poses for drift checks: those of the pattern nearest the ideal ones, unless they are too few."""
         order = highest_order(self._goal.radius or 0, self._goal.frequencies[-1])
         # A large antenna may have a narrow beam, and little signal outside it.
         ideal = [(round(theta * min(1, _WIDE_BEAM_ORDER / order)), phi) for theta, phi in _REVISITED]

@@ -1,4 +1,4 @@
-"""Which directions and frequencies a pattern step has to visit to yield those that it asks for."""
+"""The angular and frequency sampling that a pattern step needs, and warnings where it falls short."""
 
 from collections.abc import Iterator
 from math import ceil

@@ -46,8 +46,8 @@ def _driver(station: Station, name: str) -> type[Driver]:
     return positioner_driver(station.controllers[station.axes[name].controller].driver)
 
 
-class Stopwatch:
-    """Follows blocks in order, and adds up what they cost."""
+class TimeEstimator:
+    """Estimates the time, travel and data of blocks, which it is given in order."""
 
     def __init__(self, station: Station, pose: Pose | None = None) -> None:
         self._station = station

@@ -1,4 +1,4 @@
-"""What revisits and terminations show: a loose cable, a missing load, hook-ups that disagree."""
+"""Checks for a loose cable, a missing load, and cabling set-ups that disagree."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from labctl.analysis.calibration.checks.common import Finding, amplitude_db, rms
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.patterns import mixing
+from labctl.analysis.calibration.patterns import port_mixing
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, noise_power
 from labctl.analysis.calibration.s_parameters import s_at
 from labctl.arrays import ComplexArray
@@ -103,7 +103,7 @@ def _measured_loads(context: CalibrationContext) -> Iterator[Finding]:
 
 
 def _comparable(before: MeasuredBlock, after: MeasuredBlock) -> bool:
-    """Whether they lie on either side of a re-cabling that left some cables where they were."""
+    """Return whether two blocks lie on either side of a re-cabling that left some cables where they were."""
     one, other = before.block.hookup, after.block.hookup
     return before.block.step == after.block.step and one != other and bool({*one.cables} & {*other.cables})
 
@@ -179,7 +179,7 @@ def _known_change(
     known = np.zeros_like(overlap.change)
     for at, cable in enumerate(overlap.kept):
         first, second = (
-            mixing(context.terminations, h, cable, paths.frequencies, s) for h in overlap.hookups
+            port_mixing(context.terminations, h, cable, paths.frequencies, s) for h in overlap.hookups
         )
         if first is not None and second is not None:
             known[:, at] = np.einsum("fp,fpn->fn", first - second, pattern)

@@ -1,4 +1,4 @@
-"""What a check on a run's first points yields, and the measures that those checks share."""
+"""The result of a check on a run's first points, and the measures that those checks share."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from labctl.dataset import Check
 class Finding:
     check: Check
     spoiled: tuple[int, ...] = ()
-    """The blocks to take again once it is mended."""
+    """The blocks to measure again once the fault is mended."""
 
 
 def rms(values: ComplexArray) -> float:
@@ -20,5 +20,5 @@ def rms(values: ComplexArray) -> float:
 
 
 def amplitude_db(amplitude: float, reference: float = 1.0) -> float:
-    """Return the ratio in dB. It is at least −100, even of nothing to nothing."""
+    """Return 20·log₁₀ of an amplitude ratio, with a floor of −100 dB."""
     return float(20 * np.log10(max(amplitude / max(reference, 1e-30), 1e-5)))

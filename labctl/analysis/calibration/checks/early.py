@@ -1,4 +1,4 @@
-"""Mistakes in the chamber that show in a run's first points: each is named, with the blocks that it spoils."""
+"""The health checks on a run's first points, which name a mistake in the chamber and the blocks that it spoils."""
 
 from labctl.analysis.calibration.checks.cabling import cabling_findings
 from labctl.analysis.calibration.checks.common import Finding
@@ -9,7 +9,7 @@ from labctl.campaign.store import StoredRun
 
 
 def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
-    """Look with every measurement that there is, whichever corrections the recipe applies."""
+    """Return the checks on the reference antenna and the cabling, whichever corrections the recipe applies."""
     context = CalibrationContext.of(raw, raw.facts.corrections, configuration)
     return [*reference_findings(raw), *cabling_findings(context, configuration)]
 

@@ -1,4 +1,4 @@
-"""What the reference antenna shows: a dead path, a probe that did not turn, an axis that turns the wrong way."""
+"""Checks with the reference antenna: for a dead path, a probe that did not turn, and a reversed axis."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,11 +13,11 @@ from labctl.campaign.plan.blocks import Pose
 from labctl.dataset import Check
 from labctl.physics.geometry import room_axes
 
-_LEAST_SNR_DB = 10.0
+_MIN_SNR_DB = 10.0
 _CROSSED_DB = -12.0
-_LEAST_TILT_PHASE = 0.15
+_MIN_TILT_PHASE = 0.15
 # A tilt shows its sense if the phase moved by this share of what is expected, and by this many deviations.
-_LEAST_AGREEMENT = 0.4
+_MIN_AGREEMENT = 0.4
 _DEVIATIONS = 3.0
 
 
@@ -30,7 +30,7 @@ class _View(NamedTuple):
 class _Seen(NamedTuple):
     sample: Sample
     sign: float
-    """Of the reference's polarisation along the channel's."""
+    """The sign of the reference antenna's polarisation along the channel's."""
 
 
 _Views = dict[_View, _Seen]
@@ -67,7 +67,7 @@ def _noise_share(sample: Sample) -> float:
 
 def _dead_path(views: _Views) -> Check | None:
     for view, (sample, _) in views.items():
-        weak = -amplitude_db(_noise_share(sample)) < _LEAST_SNR_DB or not sample.mean.any()
+        weak = -amplitude_db(_noise_share(sample)) < _MIN_SNR_DB or not sample.mean.any()
         if view.co_polar and view.channel == 0 and weak:
             finding = f"Range cable {view.cable} received next to nothing from the reference antenna."
             advice = (
@@ -141,7 +141,7 @@ def _turned_together(views: _Views) -> bool | None:
 def _tilt_agrees(
     raw: RawSweeps, taken: MeasuredBlock, first: Pose, second: Pose, noise: float
 ) -> bool | None:
-    """Tilting an offset reference antenna brings it nearer the probe or takes it away, by the axis's sense."""
+    """Return whether a tilt moved the offset reference antenna the expected way, or None if that cannot be told."""
     before, after = ([s.mean for s in taken.samples if s.pose == pose] for pose in (first, second))
     if not before or len(before) != len(after):
         return None
@@ -149,8 +149,8 @@ def _tilt_agrees(
     nearer = (room_axes(raw.facts.geometry, second) - room_axes(raw.facts.geometry, first))[2, :2]
     wavenumbers = 2 * np.pi * np.array(taken.block.stimulus.frequencies) / SPEED_OF_LIGHT
     expected = np.sin(wavenumbers * (nearer @ (raw.facts.reference_offset or (0, 0))))
-    if np.abs(expected).max() < _LEAST_TILT_PHASE:
+    if np.abs(expected).max() < _MIN_TILT_PHASE:
         return None
     agreement = np.sin(np.angle(turned)) @ expected / (expected @ expected)
-    least = max(_LEAST_AGREEMENT, _DEVIATIONS * noise / float(np.linalg.norm(expected)))
+    least = max(_MIN_AGREEMENT, _DEVIATIONS * noise / float(np.linalg.norm(expected)))
     return None if abs(agreement) < least else bool(agreement > 0)
