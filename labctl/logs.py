@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 _PACKAGE = logging.getLogger("labctl")
@@ -18,8 +18,18 @@ def get_logger(module: str) -> logging.Logger:
 
 
 class _LogFile(logging.FileHandler):
+    """A log file whose failures, such as a full disk, never disturb a measurement."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            super().emit(record)
+
     def handleError(self, record: logging.LogRecord) -> None:
-        """Ignore the failure: a log that cannot be written must not disturb a measurement."""
+        pass
+
+    def close(self) -> None:
+        with suppress(OSError):
+            super().close()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
 from labctl.campaign.plan.timing import PACE, scan_speed, sweep_seconds
 from labctl.campaign.store import Point, well_tracked
 from labctl.errors import InstrumentError
+from labctl.logs import get_logger
 from labctl.physics.continuous_scan import while_turning
 
 # A scan whose samples fall this much further apart than planned has a hole, and is taken up again.
@@ -22,6 +23,9 @@ _FRUITLESS_PASSES = 6
 # A sweep that takes this many times its planned time has met a mishap, and says nothing of the next.
 _SLOWEST = 5
 _SWITCHING = 0.05
+
+
+_log = get_logger(__name__)
 
 
 class Measurer:
@@ -65,6 +69,7 @@ class Measurer:
                 if point.closes:
                     return
                 taken.append(point)
+            _log.warning("The scan of %s has a gap, and is restarted.", axis)
             take += 1
             fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
             slowing *= 0.6 if fruitless else 1

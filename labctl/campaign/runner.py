@@ -14,13 +14,17 @@ from labctl.campaign.plan.cabling import instructions
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
 from labctl.hookups import Hookup
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a run has got, in planned chamber time."""
+    """How far a run has got, in seconds of planned chamber time."""
 
     activity: str
+    """What is being measured, such as ``pattern`` or ``reference``."""
     seconds_done: float
     seconds_left: float
 
@@ -59,6 +63,7 @@ class Runner:
         for index, block in enumerate(self._store.blocks()):
             if index in done:
                 continue
+            _log.info("Block %d of %d: %s.", index + 1, len(seconds), block.purpose)
             self._progress(Progress(block.purpose, behind, total - behind))
             if block.purpose == "prompt":
                 self._bench.operator.ask(Request(block.text))

@@ -18,6 +18,7 @@ from labctl.errors import InputError
 T = TypeVar("T")
 
 FILE_NAME = "raw.sqlite"
+LOG_NAME = "run.log"
 FORMAT_VERSION = 1
 # "labc", so that another program's database is never taken for a run.
 APPLICATION_ID = 0x6C616263

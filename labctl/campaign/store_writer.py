@@ -19,6 +19,7 @@ from labctl.campaign.store import (
 )
 from labctl.errors import LabctlError
 from labctl.files import atomic_write
+from labctl.logs import get_logger
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -36,6 +37,9 @@ CREATE TABLE points (
 );
 CREATE INDEX closing_points ON points (block, take) WHERE closes;
 """
+
+
+_log = get_logger(__name__)
 
 
 class Store(StoredRun):
@@ -101,6 +105,7 @@ class Store(StoredRun):
             self._db.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def add_event(self, time: float, kind: str, **detail: Any) -> None:
+        _log.info("%s %s", kind.capitalize(), detail or "")
         with self._writing():
             self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (time, kind, json.dumps(detail)))
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from labctl.campaign.store import StoredRun
+from labctl.campaign.store import LOG_NAME, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.calibration_reuse import EarlierCalibration, signal_paths
 from labctl.engine.planning import Planning
@@ -53,6 +53,7 @@ def discard_if_unstarted(folder: Path) -> None:
         if not started:
             for ending in ("", "-wal", "-shm"):
                 Path(f"{store.path}{ending}").unlink(missing_ok=True)
+            (folder / LOG_NAME).unlink(missing_ok=True)
 
 
 def _run_metadata(

@@ -9,7 +9,7 @@ from labctl.bench.bench import Bench, open_bench
 from labctl.bench.operator import Request
 from labctl.campaign.resume import check_instruments, verify_resume
 from labctl.campaign.runner import RecordedOperator, Runner
-from labctl.campaign.store import TWIN_MARK, StoredRun
+from labctl.campaign.store import LOG_NAME, TWIN_MARK, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.connect import bench_context
 from labctl.engine.outputs import write_results
@@ -18,10 +18,13 @@ from labctl.engine.script import Script
 from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.engine.station_file import station_of_run
 from labctl.errors import InputError, LabctlError, resume_hint
+from labctl.logs import get_logger, log_to_file
 from labctl.sim.horns import REFERENCE_GAIN
 from labctl.sim.simulator import Simulator
 from labctl.units import format_duration
 from labctl.version import VERSION
+
+_log = get_logger(__name__)
 
 
 def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas | None = None) -> None:
@@ -29,10 +32,17 @@ def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas |
     # Opening it to write would change the file, whose checksum a finished run's result holds.
     with StoredRun(folder) as stored:
         finished = stored.finished()
-    if not finished:
-        with Store(folder) as store:
-            _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
-    write_results(folder)
+    with log_to_file(folder / LOG_NAME):
+        _log.info("labctl %s opened the run in %s.", VERSION, folder)
+        try:
+            if not finished:
+                with Store(folder) as store:
+                    _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
+            write_results(folder)
+        except BaseException as error:
+            unexpected = not isinstance(error, LabctlError | KeyboardInterrupt)
+            _log.error("The run stopped: %s", str(error) or type(error).__name__, exc_info=unexpected)
+            raise
 
 
 class _Campaign:

@@ -9,7 +9,10 @@ from labctl.dataset import Check, checks
 from labctl.engine.results import as_result, name_of
 from labctl.errors import InputError
 from labctl.files import atomic_write, refuse_existing
+from labctl.logs import get_logger
 from labctl.report.html.result import result_page
+
+_log = get_logger(__name__)
 
 
 def render_report(
@@ -32,6 +35,7 @@ def check_page_name(out: Path, *, overwrite: bool) -> None:
 
 
 def write_page(page: str, out: Path, *, overwrite: bool) -> None:
+    _log.info("Writing %s.", out)
     with atomic_write(out, overwrite=overwrite) as scratch:
         # A file name in an old code page can hold bytes that are no text.
         scratch.write_bytes(page.encode("utf-8", "replace"))
