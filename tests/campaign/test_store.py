@@ -63,3 +63,9 @@ def test_a_newer_format_and_a_foreign_file_are_refused(store, tmp_path):
     (tmp_path / "other" / "raw.sqlite").write_text("not a database, whatever its name")
     with pytest.raises(InputError, match="cannot be read"):
         StoredRun(tmp_path / "other")
+
+
+def test_every_commit_waits_for_the_disk(store):
+    # A killed process cannot show this, since the operating system still writes what it was given.
+    full = 2
+    assert store._db.execute("PRAGMA synchronous").fetchone() == (full,)

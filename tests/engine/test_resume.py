@@ -11,6 +11,7 @@ from labctl.engine.connect import bench_context
 from labctl.engine.locks import file_lock
 from labctl.engine.station_file import load_station
 from labctl.sim import circuit, parts
+from labctl.sim.motor import Motor
 from tests.dry_runs import S_PARAMETERS, Interrupt, dry_run, pattern_error, sphere, verdicts, write_station
 from tests.kills import killed_and_resumed, stored_rows
 
@@ -188,3 +189,41 @@ def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallo
     finished = (tmp_path / "run" / "raw.sqlite").read_bytes()
     labctl.resume(tmp_path / "run")
     assert (tmp_path / "run" / "raw.sqlite").read_bytes() == finished
+
+
+def prompts(folder):
+    with StoredRun(folder) as store:
+        return [event.detail["text"] for event in store.events("asked")]
+
+
+def test_an_axis_that_lost_its_zero_is_to_be_homed_before_anything_moves(interrupted, monkeypatch):
+    before, place = len(prompts(interrupted)), Motor.place
+    with StoredRun(interrupted) as store:
+        left_at = store.last_point().angles
+    monkeypatch.setattr(Motor, "place", lambda self, degrees: place(self, 0.0))
+    with pytest.raises(KeyboardInterrupt):
+        labctl.resume(interrupted, progress=Interrupt(1))
+    axis = next(name for name, degrees in left_at.items() if abs(degrees) > 5)
+    first = prompts(interrupted)[before]
+    assert f"The {axis} axis reads 0.0°" in first
+    assert "home it" in first
+
+
+def test_axes_that_stand_where_they_were_left_need_no_homing(interrupted):
+    with pytest.raises(KeyboardInterrupt):
+        labctl.resume(interrupted, progress=Interrupt(1))
+    assert not any("home it" in text for text in prompts(interrupted))
+
+
+def test_the_log_file_tells_of_the_stop_and_of_the_resumption(interrupted):
+    labctl.resume(interrupted)
+    lines = (interrupted / "run.log").read_text(encoding="utf-8").splitlines()
+    words = ["Started", "Asked", "pattern.", "The run stopped", "Started", "Finished", "report.html"]
+    remaining = iter(lines)
+    assert [word for word in words if not any(word in line for line in remaining)] == []
+
+
+def test_a_log_file_that_cannot_be_written_loses_nothing(interrupted):
+    (interrupted / "run.log").unlink()
+    (interrupted / "run.log").mkdir()
+    assert labctl.resume(interrupted).attrs["finished"] == 1
