@@ -1,7 +1,8 @@
 """The antenna as a network of modes: its modal S-parameters, and the figures that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,17 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.model import WrongKey
 from labctl.dataset import Check
+from labctl.errors import InputError
 from labctl.physics import sweeps
-from labctl.physics.modes import ModeSet, Transformation, has_isolated_impedances, isolated_impedances
+from labctl.physics.modes import (
+    ModeSet,
+    Transformation,
+    combine_patterns,
+    has_isolated_impedances,
+    isolated_impedances,
+)
 
+CONVERTED = "converted_from_modes"
 _ROUGH_INTERPOLATION = 3e-3
 
 
@@ -114,3 +123,30 @@ def _sweep_figures(sweep: FloatArray, s: ComplexArray, kind: str, level: float, 
     if kind == "mm" and ((start == sweep[0]) | (stop == sweep[-1])).any():
         findings.notes.append("A matched band reaches the end of the sweep, and may be wider than stated.")
     return values | dict(zip(names, (start, stop, width), strict=True))
+
+
+def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
+    """Return true single-ended data. A result that is processed again is so already."""
+    if recipe.from_modes is None or data.attrs.get(CONVERTED):
+        return data
+    z_se = np.broadcast_to(recipe.from_modes, data.ports).astype(float)
+    z_mm = np.array(recipe.mode_impedances or data.z)
+    modes = recipe.mode_set(data.ports)
+    back = Transformation.between(modes.voltage, z_se, z_mm).inverse()
+    s = back.s_matrix(data.s)
+    values: dict[str, Any] = {"z_se": z_se, "s_se": s}
+    arrays = {key: replace(a, values=values[key]) if key in values else a for key, a in data.arrays.items()}
+    if len(data.frequency):
+        modal_s = ModalNetwork(data, modes, z_mm).s
+        if not data.has_phase or data.scale != "realised_gain" or (back.needs_s and np.isnan(modal_s).any()):
+            raise InputError(
+                f"{findings.name}: 'from_modes' needs patterns in realised gain with phase, and on a coupled "
+                "feed S-parameters at their frequencies. Export those."
+            )
+        c = back.field_matrix(np.nan_to_num(modal_s))
+        arrays["field_se"] = data.transformed_field(lambda rows, field: combine_patterns(c[rows], field))
+    findings.notes.append(
+        f"The input's ports were taken as the modes {', '.join(modes.names)}, "
+        f"on {', '.join(f'{z:g}' for z in z_mm)} ohm."
+    )
+    return replace(data, arrays=arrays, attrs={**data.attrs, CONVERTED: 1}, z=z_se, s=s)

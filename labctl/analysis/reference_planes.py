@@ -5,18 +5,18 @@ origin counts them from the data as measured, and one that asks for none leaves 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
-from labctl.analysis.fixture_files import FixtureFile
+from labctl.analysis.recipe.data_files import FixtureFile
 from labctl.analysis.recipe.model import Recipe
-from labctl.analysis.recipe.mounting import Extension
+from labctl.analysis.recipe.sections import Extension
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.config.model import WrongKey
+from labctl.config.model import errors_at_key
 from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array
 from labctl.physics import deembedding
@@ -29,34 +29,6 @@ _SIDES = ("fixture_out", "fixture_in")
 _CENTRE_DIMS = ("frequency", "xyz")
 _MOST_NON_RECIPROCAL = 0.1
 _NEGLIGIBLE = 1e-12
-
-
-@dataclass(frozen=True)
-class _MovedFields:
-    """The patterns at new planes or about a new origin, worked out as each slab is read."""
-
-    before: Array
-    frequency: FloatArray
-    grid: Grid
-    matrices: ComplexArray | None = None
-    shift: FloatArray | None = None
-    dtype = np.dtype(complex)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.before.shape
-
-    def __getitem__(self, key: tuple[Any, ...]) -> ComplexArray:
-        rows = key[0]
-        field = self.before.read(rows).astype(complex)
-        if self.matrices is not None:
-            # A port that takes nothing from another must not take its NaN either.
-            missing, matrices = ~np.isfinite(field), self.matrices[rows]
-            field = combine_patterns(matrices, np.where(missing, 0, field))
-            field[combine_patterns(np.abs(matrices) > _NEGLIGIBLE, missing).astype(bool)] = np.nan
-        if self.shift is not None:
-            field *= shift_factors(self.frequency[rows], self.shift[rows], self.grid)[:, None, :, :, None]
-        return field
 
 
 def removed_fixture(data: SingleEnded, dim: str) -> ComplexArray:
@@ -115,9 +87,7 @@ def _move_planes(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
             return data
         back = np.linalg.inv(deembedding.field_matrix(data.s_at_patterns, removed_fixture(data, "frequency")))
         matrices = deembedding.field_matrix(moved.s_at_patterns, new) @ back
-        arrays["field_se"] = _moved_field(
-            data, matrices=matrices if data.has_phase else np.abs(matrices) + 0j
-        )
+        arrays["field_se"] = _mixed_field(data, matrices if data.has_phase else np.abs(matrices) + 0j)
         arrays[_REMOVED["frequency"]] = _stored_fixture("frequency", new)
     return replace(moved, arrays=arrays)
 
@@ -141,18 +111,36 @@ def _stored_fixture(dim: str, values: ComplexArray) -> Array:
     return Array((dim, "port", *_SIDES), values, {"units": "1", "long_name": "removed line and fixture"})
 
 
-def _moved_field(data: SingleEnded, **change: Any) -> Array:
-    before = data.arrays["field_se"]
-    return replace(before, values=_MovedFields(before, data.frequency, Grid(data.theta, data.phi), **change))
+def _mixed_field(data: SingleEnded, matrices: ComplexArray) -> Array:
+    """Return the patterns at new reference planes, given ``matrices[frequency, port, port]``."""
+
+    def mix(rows: slice, field: ComplexArray) -> ComplexArray:
+        # A port that takes nothing from another must not take its NaN either.
+        missing: Any = ~np.isfinite(field)
+        field = combine_patterns(matrices[rows], np.where(missing, 0, field.astype(complex)))
+        field[combine_patterns(np.abs(matrices[rows]) > _NEGLIGIBLE, missing).astype(bool)] = np.nan
+        return field
+
+    return data.transformed_field(mix)
+
+
+def _shifted_field(data: SingleEnded, shift: FloatArray) -> Array:
+    """Return the patterns with their origin moved by ``shift[frequency, xyz]``."""
+    grid = Grid(data.theta, data.phi)
+
+    def translate(rows: slice, field: ComplexArray) -> ComplexArray:
+        field = field.astype(complex)
+        field *= shift_factors(data.frequency[rows], shift[rows], grid)[:, None, :, :, None]
+        return field
+
+    return data.transformed_field(translate)
 
 
 def _read_fixtures(recipe: Recipe, data: SingleEnded) -> list[FixtureFile | None]:
     names = recipe.fixtures if isinstance(recipe.fixtures, tuple) else (recipe.fixtures,) * data.ports
     ports = list(zip(names, data.z.tolist(), strict=True))
-    try:
+    with errors_at_key("fixtures"):
         files: Mapping[Any, FixtureFile] = {(n, z): FixtureFile.read(n, z) for n, z in set(ports) if n}
-    except InputError as error:
-        raise WrongKey("fixtures", str(error)) from None
     return [files.get(port) for port in ports]
 
 
@@ -165,10 +153,8 @@ def _wanted_fixture(recipe: Recipe, files: list[FixtureFile | None], frequency: 
         extension = extension or Extension()
         growth = np.sqrt(frequency / extension.at) if extension.at else np.ones_like(frequency)
         line = deembedding.line(frequency, extension.delay, extension.loss * growth)
-        try:
+        with errors_at_key("fixtures"):
             ports.append(deembedding.behind_line(line, file.at(frequency)) if file else line)
-        except InputError as error:
-            raise WrongKey("fixtures", str(error)) from None
     return np.stack(ports, axis=1)
 
 
@@ -180,9 +166,9 @@ def _move_origin(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     if isinstance(recipe.phase_reference, tuple):
         new = np.tile(recipe.phase_reference, (len(old), 1))
     else:
-        new = _fitted_centres(data, _moved_field(data, shift=-old), findings)
+        new = _fitted_centres(data, _shifted_field(data, -old), findings)
     arrays = {
-        "field_se": _moved_field(data, shift=new - old),
+        "field_se": _shifted_field(data, new - old),
         "xyz": Array(("xyz",), np.array(list("xyz"))),
         "phase_centre": Array(
             _CENTRE_DIMS, new, {"units": "m", "long_name": "origin of the patterns' phase"}

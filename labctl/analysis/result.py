@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from labctl.analysis.diagnostics import Findings
-from labctl.analysis.modal_input import as_ports
-from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.modal_network import ModalNetwork, as_ports
 from labctl.analysis.pipeline import Values, run_stages
 from labctl.analysis.provenance import Origin, result_attributes
 from labctl.analysis.recipe.model import Recipe

@@ -1,7 +1,7 @@
 """The input of processing: a data set's single-ended part, checked against the layout."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
@@ -21,6 +21,20 @@ _RANGES = {
     "theta": (0, 180.001),
     "phi": (0, 360),
 }
+
+
+@dataclass(frozen=True)
+class _LazyField:
+    source: Array
+    transform: Callable[[slice, ComplexArray], ComplexArray]
+    dtype = np.dtype(complex)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    def __getitem__(self, key: tuple[Any, ...]) -> ComplexArray:
+        return self.transform(key[0], self.source.read(key[0]))
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,10 @@ class SingleEnded:
         if not len(self.sweep):
             return np.full((len(self.frequency), self.ports, self.ports), np.nan, dtype=complex)
         return resample_s(self.sweep, self.s, self.frequency)
+
+    def transformed_field(self, transform: Callable[[slice, ComplexArray], ComplexArray]) -> Array:
+        """Return ``field_se`` with ``transform(rows, field)`` applied lazily, as frequencies are read."""
+        return replace(self.arrays["field_se"], values=_LazyField(self.arrays["field_se"], transform))
 
     @property
     def finished(self) -> bool:
@@ -89,22 +107,12 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
     field = arrays.get("field_se")
     if field and (field.shape[-1] != 2 or _labels(arrays, "component") not in ((), COMPONENTS)):
         raise InputError(f"{name}: the components of field_se must be theta and phi. Import it again.")
-    axes = [_axis(arrays, dim, "s_se" if dim in S_DIMS else "field_se", name) for dim in _RANGES]
+    sweep, frequency, theta, phi = (_axis(arrays, dim, name) for dim in _RANGES)
     about = field.attrs if field else {}
     scale = str(about.get("scale")) if about.get("scale") in get_args(Scale) else "relative"
     s[~np.isfinite(s)] = np.nan
-    return SingleEnded(
-        arrays,
-        contents.attrs,
-        z,
-        axes[0],
-        s,
-        axes[1],
-        axes[2],
-        axes[3],
-        scale,
-        about.get("phase") != "absent",
-    )
+    has_phase = about.get("phase") != "absent"
+    return SingleEnded(arrays, contents.attrs, z, sweep, s, frequency, theta, phi, scale, has_phase)
 
 
 def _labels(arrays: Mapping[str, Array], dim: str) -> tuple[str, ...]:
@@ -121,8 +129,8 @@ def _impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
     return np.asarray(z.real, dtype=float)
 
 
-def _axis(arrays: Mapping[str, Array], dim: str, owner: str, name: str) -> FloatArray:
-    if owner not in arrays:
+def _axis(arrays: Mapping[str, Array], dim: str, name: str) -> FloatArray:
+    if ("s_se" if dim in S_DIMS else "field_se") not in arrays:
         return np.empty(0)
     numeric = dim in arrays and arrays[dim].values.dtype.kind in "iuf"
     values = arrays[dim].read().astype(float) if numeric else np.empty(0)

@@ -1,10 +1,12 @@
 """The base of the station, procedure and recipe models, and their field types with units."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
-from labctl.errors import suggest
+from labctl.errors import InputError, suggest
 from labctl.units import LOWEST_FREQUENCY, UNITS, parse_quantity
 
 
@@ -14,6 +16,15 @@ class WrongKey(ValueError):
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
         self.key = key
+
+
+@contextmanager
+def errors_at_key(key: str) -> Iterator[None]:
+    """Re-raise an InputError as WrongKey, so that its message names the line of ``key``."""
+    try:
+        yield
+    except InputError as error:
+        raise WrongKey(key, str(error)) from None
 
 
 class Settings(BaseModel):

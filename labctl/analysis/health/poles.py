@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl.analysis.health.grading import graded, in_decibels, worst_place
+from labctl.analysis.diagnostics import graded, in_decibels, worst_place
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import Check
 from labctl.physics.polarisation import in_basis

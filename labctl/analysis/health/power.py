@@ -9,10 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.diagnostics import at_frequencies, needs_sphere
-from labctl.analysis.health.grading import DEVIATIONS, either_pair, worst_place
+from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, either_pair, needs_sphere, worst_place
 from labctl.analysis.modal_network import ModalNetwork
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.dataset import Check
 from labctl.physics.noise import accepted_power, accepted_share

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from labctl.analysis.diagnostics import at_frequencies
-from labctl.analysis.health.grading import DEVIATIONS, graded, worst_place
+from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, graded, worst_place
 from labctl.analysis.modal_network import ModalNetwork
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.dataset import Check
 from labctl.physics.beams import LEAST_ACCEPTED, Excitations
 from labctl.physics.noise import accepted_power

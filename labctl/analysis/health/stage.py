@@ -11,8 +11,8 @@ from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.provenance import inherited_entries
-from labctl.analysis.recipe.mounting import Symmetry
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.recipe.sections import Symmetry
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import real_diagonal
 from labctl.dataset import Check
 from labctl.physics.sphere import Grid

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.health.grading import DEVIATIONS, either_pair, graded, in_decibels, worst_place
-from labctl.analysis.recipe.mounting import Symmetry
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.diagnostics import DEVIATIONS, either_pair, graded, in_decibels, worst_place
+from labctl.analysis.recipe.sections import Symmetry
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.dataset import Check
 from labctl.physics.symmetry import Operation, exchanges

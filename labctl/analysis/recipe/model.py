@@ -6,21 +6,24 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
-from labctl.analysis.fixture_files import check_fixtures
-from labctl.analysis.recipe.mounting import Extensions, Fixtures, PhaseReference, Symmetry
+from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness, check_fixtures
 from labctl.analysis.recipe.sections import (
     Amplifier,
     Beam,
     Brightness,
     Environment,
+    Extensions,
     Figures,
+    Fixtures,
     Limit,
     Names,
     OwnModes,
+    PhaseReference,
+    Symmetry,
 )
 from labctl.analysis.recipe.values import OneOrMore, by_shape
-from labctl.config.model import AnyCase, Resistance, Settings, WrongKey
-from labctl.errors import InputError, suggest
+from labctl.config.model import AnyCase, Resistance, Settings, WrongKey, errors_at_key
+from labctl.errors import suggest
 from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
 
 Ohms = Annotated[Resistance, Field(gt=0)]
@@ -135,7 +138,11 @@ class Recipe(Settings):
             )
         self._check_counts(ports)
         if self.receiver is not None:
-            self._check_band(ports, frequencies)
+            with errors_at_key("receiver"):
+                check_amplifiers(self.amplifiers(ports), frequencies)
+            with errors_at_key("environment"):
+                for brightness in self.brightnesses():
+                    check_brightness(brightness, frequencies)
         if self.fixtures is not None:
             check_fixtures(self.fixture_files(), frequencies)
 
@@ -172,18 +179,3 @@ class Recipe(Settings):
             if name.casefold() not in places:
                 raise ValueError(f"there is no mode '{name}'. {suggest(name, known)}")
         return sorted({places[name.casefold()] for name in names or known})
-
-    def _check_band(self, ports: int, frequencies: Sequence[float]) -> None:
-        # Imported here because they bring in the file readers, which most recipes never need.
-        from labctl.analysis.stages.amplifiers import check_amplifiers
-        from labctl.analysis.stages.brightness import check_brightness
-
-        try:
-            check_amplifiers(self.amplifiers(ports), frequencies)
-        except InputError as error:
-            raise WrongKey("receiver", str(error)) from None
-        try:
-            for brightness in self.brightnesses():
-                check_brightness(brightness, frequencies)
-        except InputError as error:
-            raise WrongKey("environment", str(error)) from None

@@ -2,26 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Values
+from labctl.analysis.recipe.data_files import MATCHED_AMPLIFIER, amplifier_parameters
 from labctl.analysis.recipe.sections import Amplifier
 from labctl.analysis.recipe.values import FIRST_MODE, FrequencyTable
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.dataset import Check
-from labctl.errors import InputError
 from labctl.physics import noise
 from labctl.physics.beams import LEAST_ACCEPTED
-from labctl.physics.modes import renormalised
 from labctl.physics.sweeps import within
-from labctl.units import format_frequency
-
-_MATCHED = {"s11": 0, "s12": 0, "s21": 1, "s22": 0}
 
 
 @dataclass(frozen=True)
@@ -33,22 +27,6 @@ class Amplifiers:
     """``[frequency, port, 2, 2]``, on each port's reference impedance."""
 
 
-def check_amplifiers(amplifiers: Sequence[Amplifier], frequencies: Sequence[float]) -> None:
-    """Raise InputError if an amplifier's file is unusable, or its data misses one of the frequencies."""
-    frequency = np.asarray(frequencies, dtype=float)
-    for amplifier in dict.fromkeys(amplifiers):
-        for key, value in _parameters(amplifier, 50.0).items():
-            if not isinstance(value, FrequencyTable):
-                continue
-            start, stop = value.frequencies[0], value.frequencies[-1]
-            if (outside := ~within(frequency, start, stop)).any():
-                raise InputError(
-                    f"the amplifier's {key} is known from {format_frequency(start)} to "
-                    f"{format_frequency(stop)}, but there are patterns {at_frequencies(frequency, outside)}. "
-                    "Give data that covers them."
-                )
-
-
 def amplifiers_at(
     amplifiers: Sequence[Amplifier], network: ModalNetwork, frequency: FloatArray, s: ComplexArray
 ) -> Amplifiers:
@@ -58,7 +36,7 @@ def amplifiers_at(
     kinds = {port: _evaluate(*port, frequency, first_mode) for port in set(ports)}
     t_min, r_n, gamma_opt, *entries = (
         np.stack([kinds[port][key] for port in ports], axis=-1)
-        for key in ("t_min", "r_n", "gamma_opt", *_MATCHED)
+        for key in ("t_min", "r_n", "gamma_opt", *MATCHED_AMPLIFIER)
     )
     two_ports = np.stack(entries, axis=-1).reshape(*t_min.shape, 2, 2)
     return Amplifiers(noise.NoiseParameters(t_min.real, r_n.real, gamma_opt, network.data.z), two_ports)
@@ -66,7 +44,7 @@ def amplifiers_at(
 
 def _evaluate(amplifier: Amplifier, z: float, frequency: FloatArray, first_mode: ComplexArray) -> Values:
     values: Values = {}
-    for key, value in _parameters(amplifier, z).items():
+    for key, value in amplifier_parameters(amplifier, z).items():
         if isinstance(value, FrequencyTable):
             values[key] = _interpolate(value, frequency, polar=key == "s21")
         else:
@@ -85,45 +63,6 @@ def _interpolate(table: FrequencyTable, frequency: FloatArray, *, polar: bool) -
     else:
         between = np.interp(frequency, known, values)
     return np.where(within(frequency, known[0], known[-1]), between, np.nan)
-
-
-def _parameters(amplifier: Amplifier, z: float) -> dict[str, Any]:
-    typed = {key: value for key, value in amplifier if value is not None and key != "file"}
-    parameters = _MATCHED | (_read_file(Path(amplifier.file), z) if amplifier.file else {}) | typed
-    if "nf_min" in parameters:
-        parameters.pop("t_min", None)
-    if not ({"r_n", "gamma_opt"} <= set(parameters) and {"t_min", "nf_min"} & set(parameters)):
-        raise InputError(f"{amplifier.file} has no noise data. Add t_min, r_n and gamma_opt beside 'file'.")
-    gain = parameters["s21"]
-    if not np.all(gain.values if isinstance(gain, FrequencyTable) else gain):
-        raise InputError("the amplifier's s21 is zero, so nothing comes out of it. Give its gain.")
-    return parameters
-
-
-def _read_file(path: Path, z: float) -> dict[str, FrequencyTable]:
-    """Return a Touchstone file's parameters, referred to ``z``."""
-    from labctl.formats.touchstone.read import read_touchstone
-
-    data = read_touchstone(path)
-    if data.sizes["port"] != 2:
-        raise InputError(f"{path} has {data.sizes['port']} ports. Name the two-port file of one amplifier.")
-    s = renormalised(data["s_se"].values, data["z_se"].values, z)
-    sweep = tuple(data["sweep_frequency"].values.tolist())
-    tables = {
-        key: FrequencyTable(sweep, tuple(row)) for key, row in zip(_MATCHED, s.reshape(-1, 4).T, strict=True)
-    }
-    if "noise_t_min" not in data:
-        return tables
-    frequency = data["noise_frequency"].values
-    t_min, r_n, gamma = (data[f"noise_{key}"].values for key in ("t_min", "r_n", "gamma_opt"))
-    if (impossible := ~((t_min > 0) & (r_n > 0) & (np.abs(gamma) < 1))).any():
-        raise InputError(
-            f"{path} has impossible noise parameters {at_frequencies(frequency, impossible)}: the noise "
-            "figure and R_n must be above zero, and |Γ_opt| below 1. Check the file."
-        )
-    gamma = renormalised(gamma[:, None, None], data["z_se"].values[0], z)[:, 0, 0]
-    rows = {"t_min": t_min, "r_n": r_n, "gamma_opt": gamma}
-    return tables | {key: FrequencyTable(tuple(frequency.tolist()), tuple(row)) for key, row in rows.items()}
 
 
 def modal_amplifiers(

@@ -11,15 +11,13 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import ProcessingStage, Values
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.stages.amplifiers import Amplifiers, amplifiers_at, check_physical, modal_amplifiers
-from labctl.analysis.stages.beamforming import BEAMFORMERS, Beamformers, Subsets, beam_variables
-from labctl.analysis.stages.brightness import brightness_map
-from labctl.analysis.stages.fixed_beams import FixedBeams
+from labctl.analysis.stages.beamforming import BEAMFORMERS, Beamformers, FixedBeams, Subsets, beam_variables
 from labctl.analysis.stages.limits import WorstDirections
 from labctl.analysis.stages.pattern_figures import PatternFigures
 from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.polarimetry import PAIRS, Polarimeter
-from labctl.analysis.stages.receiver import NoiseEnvironment, ReceiverModel
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.stages.receiver import NoiseEnvironment, ReceiverModel, brightness_map
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.analysis.variables import POLARIMETER
 from labctl.physics.figures import CUTS
 from labctl.physics.polarisation import BASES

@@ -10,7 +10,7 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.reference_planes import origin, removed_fixture
 from labctl.analysis.stages.amplifiers import Amplifiers
-from labctl.analysis.stages.stated_errors import StatedErrors
+from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics import deembedding, noise
 from labctl.physics.beams import area_per_gain, quadratic_form

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.modal_input import CONVERTED
+from labctl.analysis.modal_network import CONVERTED
 from labctl.analysis.reference_planes import removed_fixture
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import FloatArray
