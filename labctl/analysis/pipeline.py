@@ -65,9 +65,7 @@ def run_stages(
             store(key, rows, values)
         return _compute(chunk, stages, store)
 
-    # Once glibc has seen a block this large freed, it reuses the chunks' memory instead of returning it
-    # to the system each time, which costs a fifth of the work.
-    np.empty(30 * 1024**2, np.uint8)
+    _raise_mmap_threshold()
     pool = ThreadPoolExecutor(max(min(threads, _VALUES_IN_WORK // (step * per_frequency)), 1))
     try:
         # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
@@ -76,6 +74,14 @@ def run_stages(
     finally:
         pool.shutdown(cancel_futures=True)
     return {key: _join(key, parts) for key in parts[0]}
+
+
+def _raise_mmap_threshold() -> None:
+    """Free one large block, after which glibc reuses the chunks' memory instead of unmapping it each time.
+
+    ``benchmarks/allocator.py`` fails if this no longer saves page faults.
+    """
+    np.empty(30 * 1024**2, np.uint8)
 
 
 def _read_maps(data: SingleEnded, rows: slice, name: str) -> Values:
