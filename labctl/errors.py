@@ -1,4 +1,4 @@
-"""The errors that a user is meant to read. Each says where, what, and what to do."""
+"""The exceptions shown to users. Each message says where the problem is, what it is, and what to do."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 
 class LabctlError(Exception):
-    """Anything that labctl can explain. The command prints it and exits with ``exit_status``."""
+    """The base of labctl's errors. The command line prints the message and exits with ``exit_status``."""
 
     exit_status = 1
 
@@ -23,19 +23,19 @@ class InstrumentError(LabctlError):
 
 
 class LinkError(InstrumentError):
-    """The connection is missing or lost, or a reply made no sense. Asking again may cure it."""
+    """The connection is missing or lost, or a reply is malformed. A retry may succeed."""
 
 
 class LinkTimeout(LinkError):
-    """No whole reply came before the deadline."""
+    """No complete reply arrived before the timeout."""
 
 
 class MotionError(InstrumentError):
-    """An axis did not do what it was told. Every axis has been told to stop."""
+    """An axis failed to move as commanded. A stop has been sent to every axis."""
 
 
 def resume_hint(folder: PurePath) -> str:
-    """Return what to type to resume a run. Double quotes are the ones that all shells share."""
+    """Return the command that resumes a run. It uses double quotes, which all shells accept."""
     plain = re.fullmatch(r"[\w./\\:-]+", str(folder))
     return f"labctl resume {folder}" if plain else f'labctl resume "{folder}"'
 

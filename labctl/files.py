@@ -1,4 +1,4 @@
-"""Users' files: finding them, decoding their text, and writing them whole or not at all."""
+"""File helpers: wildcard expansion, size-limited reading, text decoding and atomic writing."""
 
 import codecs
 import glob
@@ -68,7 +68,7 @@ def is_unicode(data: bytes) -> bool:
 
 
 def as_utf8(data: bytes, name: object) -> bytes:
-    """Return what :func:`decode` does, as UTF-8. Plain ASCII, which large files are, is not decoded at all."""
+    """Return the text of :func:`decode` as UTF-8. ASCII data, as in most large files, skips the decoding."""
     if not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
         return decode(data, name).encode()
     if b"\r" not in data:
@@ -112,7 +112,7 @@ def expand_wildcards(name: Path) -> list[Path]:
 
 
 def refuse_existing(path: Path, *, overwrite: bool) -> None:
-    """Raise if writing ``path`` would destroy something. Call it before long work, to fail early."""
+    """Raise InputError if ``path`` is a folder, or exists without ``overwrite``. Call it before long work."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the file to write.")
     if path.exists() and not overwrite:
@@ -121,7 +121,7 @@ def refuse_existing(path: Path, *, overwrite: bool) -> None:
 
 @contextmanager
 def atomic_write(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a scratch path to write, which takes the place of ``path`` only if the block succeeds."""
+    """Yield a temporary path to write, which atomically replaces ``path`` if the block succeeds."""
     refuse_existing(path, overwrite=overwrite)
     scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
     try:

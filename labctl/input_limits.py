@@ -1,10 +1,10 @@
-"""The stated limits on input. Each is far above real use; input past one is refused before it costs time."""
+"""Size limits on input. Each is far above real use, and larger input is refused before it is processed."""
 
 from labctl.errors import InputError
 
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_WORKBOOK_BYTES = 256 * 1024**2
-"""An xlsx workbook, unpacked."""
+"""The maximum uncompressed size of an xlsx workbook."""
 MAX_FILES = 1_000_000
 MAX_PORTS = 1024
 MAX_COLUMNS = 50_000
@@ -16,17 +16,17 @@ MAX_YAML_BYTES = 1024**2
 MAX_YAML_DEPTH = 32
 MAX_YAML_ALIASES = 1000
 MAX_YAML_VALUES = 100_000
-"""Counted with every alias expanded."""
+"""The maximum number of values in a YAML file, with every alias expanded."""
 
 
 def check_ports(ports: int, where: object) -> None:
-    """Refuse a port count that no antenna has."""
+    """Raise InputError if the number of ports is outside 1 to ``MAX_PORTS``."""
     if not 1 <= ports <= MAX_PORTS:
         raise InputError(f"{where}: {ports} ports are outside the limit of 1 to {MAX_PORTS}. Check the file.")
 
 
 def check_values(count: int, where: object) -> None:
-    """Refuse an array of ``count`` complex values before it is made."""
+    """Raise InputError if ``count`` complex values exceed ``MAX_VALUES``. Call it before allocating them."""
     if count > MAX_VALUES:
         raise InputError(
             f"{where}: the data would fill {count:,} values, past the limit of {MAX_VALUES:,}. "

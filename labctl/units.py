@@ -1,4 +1,4 @@
-"""Quantities as users write them, such as ``1.1 GHz``, and as messages print them."""
+"""Parsing and formatting of quantities with units, such as ``1.1 GHz``."""
 
 import math
 import re
@@ -18,13 +18,13 @@ UNITS: Mapping[str, Mapping[str, float]] = {
 }  # fmt: skip
 
 LOWEST_FREQUENCY = 1e3
-"""A lower one is taken for a number that lacks its unit."""
+"""The minimum frequency in hertz. A lower value is assumed to be missing its unit."""
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
 
 
 def parse_quantity(value: object, kind: str) -> float:
-    """Return ``value`` in the first unit of ``UNITS[kind]``, or raise ValueError with the cure."""
+    """Return ``value`` in the first unit of ``UNITS[kind]``, or raise ValueError with advice."""
     units = UNITS[kind]
     match = _QUANTITY.fullmatch(str(value).strip().replace("−", "-"))
     if match is None:
@@ -49,7 +49,7 @@ def format_frequency(hertz: float) -> str:
 
 
 def format_span(hertz: Iterable[float]) -> str:
-    """Return the first and the last frequency, as in ``700 MHz to 1.4 GHz``; if they are one, only that."""
+    """Format the first and last frequency, as in ``700 MHz to 1.4 GHz``, or one of them if they are equal."""
     values = list(hertz)
     return " to ".join(dict.fromkeys(map(format_frequency, (values[0], values[-1]))))
 

@@ -1,1 +1,1 @@
-"""From stored points or an archive, through a recipe, to a result."""
+"""Processing: applies a recipe to a run's raw data or to a data set, and produces a result."""

@@ -1,4 +1,4 @@
-"""Many inputs, side by side. One that fails does not stop the rest."""
+"""Batch processing of many inputs, optionally in parallel. An input that fails does not stop the others."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -19,27 +19,46 @@ _DIED = "its worker process died. Process it alone, to see why."
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one input."""
+    """The outcome of processing one input of a batch: a summary of its result, or its error.
+
+    Attributes
+    ----------
+    source, out : Path
+        The input, and the path of its result. A failed input leaves ``out`` untouched.
+    error : str
+        Why processing failed; empty if it succeeded.
+    exit_status : int
+        0 for success, 2 for invalid input, and 1 for any other failure.
+    modes : tuple of str
+        The names of the result's modes.
+    sweep_frequencies, pattern_frequencies : int
+        The number of frequencies of the S-parameters, and of the patterns.
+    peak_gain : float or None
+        The maximum realised gain of any mode at any frequency, as a linear ratio; None if unknown.
+    notes : tuple of str
+        Remarks on the data and on how it was processed.
+    health, limits : tuple of Check
+        The verdicts of the health checks, and of the recipe's limits.
+    withheld : dict of str to str
+        The reason for each variable that is absent or partly NaN, by the variable's name.
+    """
 
     source: Path
     out: Path
     error: str = ""
-    """Why there is no result; empty if there is one."""
     exit_status: int = 0
     modes: tuple[str, ...] = ()
     sweep_frequencies: int = 0
     pattern_frequencies: int = 0
     peak_gain: float | None = None
-    """The highest realised gain of any mode at any frequency, as a linear ratio."""
     notes: tuple[str, ...] = ()
     health: tuple[Check, ...] = ()
     limits: tuple[Check, ...] = ()
     withheld: dict[str, str] = field(default_factory=dict)
-    """The variables that are absent or partly NaN, with the reasons."""
 
 
 def output_paths(sources: Sequence[Path], out: Path) -> list[Path]:
-    """Return ``out`` if it names the one result; else a different name in that folder for each input."""
+    """Return each input's result path: ``out`` if it names a file, else a unique name in that folder."""
     if len(sources) == 1 and out.suffix and not out.is_dir():
         return [out]
     if out.is_file() or (out.suffix.lower() == ".nc" and not out.is_dir()):
@@ -66,24 +85,24 @@ def output_paths(sources: Sequence[Path], out: Path) -> list[Path]:
 
 
 def process_each(
-    how: Processing, pairs: Sequence[tuple[Path, Path]], *, overwrite: bool, jobs: int
+    processing: Processing, pairs: Sequence[tuple[Path, Path]], *, overwrite: bool, jobs: int
 ) -> Iterator[Outcome]:
     """Yield the outcome of each (input, output) as it finishes."""
     jobs = min(jobs, len(pairs))
     if jobs == 1:
-        yield from (_process_one(how, source, out, overwrite) for source, out in pairs)
+        yield from (_process_one(processing, source, out, overwrite) for source, out in pairs)
         return
-    how = replace(how, threads=max(how.threads // jobs, 1))
+    processing = replace(processing, threads=max(processing.threads // jobs, 1))
     lost: list[tuple[Path, Path]] = []
-    yield from _in_processes(how, pairs, overwrite, jobs, lost)
+    yield from _in_processes(processing, pairs, overwrite, jobs, lost)
     # A worker that dies takes the whole pool with it. Alone, only the input that killed it fails.
     for source, out in lost:
-        alone = list(_in_processes(how, [(source, out)], overwrite, 1, []))
+        alone = list(_in_processes(processing, [(source, out)], overwrite, 1, []))
         yield alone[0] if alone else Outcome(source, out, f"{source}: {_DIED}", 1)
 
 
 def _in_processes(
-    how: Processing,
+    processing: Processing,
     pairs: Sequence[tuple[Path, Path]],
     overwrite: bool,
     jobs: int,
@@ -95,7 +114,7 @@ def _in_processes(
 
     pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
     try:
-        futures = {pool.submit(_process_one, how, *pair, overwrite): pair for pair in pairs}
+        futures = {pool.submit(_process_one, processing, *pair, overwrite): pair for pair in pairs}
         for future in as_completed(futures):
             if isinstance(future.exception(), BrokenExecutor):
                 lost.append(futures[future])
@@ -105,26 +124,26 @@ def _in_processes(
         pool.shutdown(cancel_futures=True)
 
 
-def _process_one(how: Processing, source: Path, out: Path, overwrite: bool) -> Outcome:
+def _process_one(processing: Processing, source: Path, out: Path, overwrite: bool) -> Outcome:
     try:
-        return _summarise(source, out, how.to_file(source, out, overwrite=overwrite))
+        return _summarise(source, out, processing.to_file(source, out, overwrite=overwrite))
     except LabctlError as error:
         return Outcome(source, out, str(error), error.exit_status)
     except Exception as error:
         return Outcome(source, out, f"{source} could not be processed: {type(error).__name__}: {error}", 1)
 
 
-def _summarise(source: Path, out: Path, made: ResultSummary) -> Outcome:
+def _summarise(source: Path, out: Path, summary: ResultSummary) -> Outcome:
     def record(key: str) -> list[Any]:
-        return list(stored_json(made.attrs, key, [], str(out)))
+        return list(stored_json(summary.attrs, key, [], str(out)))
 
-    peaks = made.values.get("peak_gain_mm")
+    peaks = summary.values.get("peak_gain_mm")
     return Outcome(
         source,
         out,
-        modes=made.modes,
-        sweep_frequencies=len(made.data.sweep),
-        pattern_frequencies=len(made.data.frequency),
+        modes=summary.modes,
+        sweep_frequencies=len(summary.data.sweep),
+        pattern_frequencies=len(summary.data.frequency),
         peak_gain=None if peaks is None else float(np.nanmax(peaks)),
         notes=tuple(map(str, record("notes"))),
         health=tuple(Check(**entry) for entry in record("health")),

@@ -1,4 +1,4 @@
-"""Two results on what they have in common, and the figures of their difference. The second is the reference."""
+"""Comparison of two results at their common frequencies and directions. The second is the reference."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from labctl.units import format_span
 
 @dataclass(frozen=True)
 class Comparison:
-    """``first`` and ``second`` have the same coordinates, and hold either modes or ports."""
+    """Two results on the same coordinates, both in modes or both in ports, and their difference figures."""
 
     first: xr.Dataset
     second: xr.Dataset
@@ -33,7 +33,7 @@ def same_modes(first: xr.Dataset, second: xr.Dataset) -> bool:
 
 
 def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes: list[str]) -> Comparison:
-    """Compare the modes, or else the ports. ``notes`` says what was done to either result beforehand."""
+    """Compare the modes if ``modal``, else the ports. ``notes`` lists earlier changes to either result."""
     ports = first.sizes.get("port", 0), second.sizes.get("port", 0)
     if all(ports) and ports[0] != ports[1]:
         raise InputError(
@@ -52,9 +52,9 @@ def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes
     parts = [
         part
         for part in (
-            _networks(first, second, kind, notes),
-            _patterns(first, second, kind, notes),
-            _boresight(first, second),
+            _compare_s_parameters(first, second, kind, notes),
+            _compare_patterns(first, second, kind, notes),
+            _compare_antenna_gain(first, second),
         )
         if part
     ]
@@ -85,14 +85,14 @@ def _in_both(first: xr.Dataset, second: xr.Dataset, name: str, words: str, notes
     return name in first and name in second
 
 
-def _shared(first: FloatArray, second: FloatArray) -> tuple[IntArray, IntArray]:
-    """Return the places in each of the frequencies that both have."""
+def _common_frequencies(first: FloatArray, second: FloatArray) -> tuple[IntArray, IntArray]:
+    """Return the indices, in each array, of the frequencies that are common to both."""
     nearest = np.rint(np.interp(first, second, np.arange(len(second)))).astype(int)
     same = np.abs(second[nearest] - first) <= SAME_FREQUENCY * first
     return np.flatnonzero(same), nearest[same]
 
 
-def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
+def _compare_s_parameters(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
     name = f"s_{kind}"
     if not _in_both(first, second, name, "S-parameters", notes):
         return None
@@ -106,7 +106,7 @@ def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
     hertz = min(filter(len, inside), key=len)
     sides = []
     for letter, data, sweep in zip("AB", (first, second), sweeps, strict=True):
-        if len(_shared(hertz, sweep)[0]) < len(hertz):
+        if len(_common_frequencies(hertz, sweep)[0]) < len(hertz):
             notes.append(f"{letter}'s S-parameters are interpolated to the other's frequencies.")
         side = data[[key for key in (name, f"{name}_uncertainty") if key in data]]
         side = side.sel(sweep_frequency=hertz, method="nearest")
@@ -119,7 +119,7 @@ def _networks(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
     return sides[0], sides[1], difference.drop_attrs(deep=False).to_dataset(name="s_difference")
 
 
-def _boresight(first: xr.Dataset, second: xr.Dataset) -> Part | None:
+def _compare_antenna_gain(first: xr.Dataset, second: xr.Dataset) -> Part | None:
     if "antenna_gain" not in first or "antenna_gain" not in second:
         return None
     a, b = xr.align(first[["antenna_gain"]], second[["antenna_gain"]], join="inner")
@@ -127,32 +127,36 @@ def _boresight(first: xr.Dataset, second: xr.Dataset) -> Part | None:
     return (a, b, ratio) if a["antenna_gain"].size else None
 
 
-def _patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
+def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
     name = f"field_{kind}"
     if not _in_both(first, second, name, "patterns", notes):
         return None
     grid = Grid(second["theta"].values, second["phi"].values)
-    places = {"frequency": _shared(first["frequency"].values, second["frequency"].values)}
+    indices = {"frequency": _common_frequencies(first["frequency"].values, second["frequency"].values)}
     for dim, found in (
         ("theta", grid.theta_places(first["theta"].values)),
         ("phi", grid.phi_indices(first["phi"].values)),
     ):
-        places[dim] = np.flatnonzero(found >= 0), found[found >= 0]
-    if lacking := [dim for dim, (own, _) in places.items() if not own.size]:
+        indices[dim] = np.flatnonzero(found >= 0), found[found >= 0]
+    if lacking := [dim for dim, (own, _) in indices.items() if not own.size]:
         notes.append(f"The patterns have no {lacking[0]} in common. Measure or simulate on the same values.")
         return None
     a, b = (
         data[[key for key in (name, f"{name}_uncertainty") if key in data]].isel(
-            {d: p[at] for d, p in places.items()}
+            {d: p[at] for d, p in indices.items()}
         )
         for at, data in enumerate((first, second))
     )
-    b = b.assign_coords({dim: a[dim] for dim in places})
+    b = b.assign_coords({dim: a[dim] for dim in indices})
     scales = [data[name].attrs.get("scale", "relative") for data in (a, b)]
     absolute = scales[0] == scales[1] != "relative"
     phased = all(data[name].attrs.get("phase") != "absent" for data in (a, b))
     rows = [
-        dict(_figures(*(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased))
+        dict(
+            _difference_figures(
+                *(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased
+            )
+        )
         for row in range(a.sizes["frequency"])
     ]
     if not any(row["directions"] for row in rows):
@@ -176,29 +180,29 @@ def _patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]
     return a, b, figures
 
 
-def _largest(power: FloatArray, known: BoolArray) -> FloatArray:
+def _max_per_mode(power: FloatArray, known: BoolArray) -> FloatArray:
     """Return the largest of ``power[mode, θ, φ]`` for each mode; NaN for one with nothing known."""
     return np.where(known.any(axis=(1, 2, 3)), power.max(axis=(1, 2)), np.nan)
 
 
-def _figures(
+def _difference_figures(
     first: ComplexArray, second: ComplexArray, *, absolute: bool, phased: bool
 ) -> Iterator[tuple[str, FloatArray | float]]:
     """Yield the figures, as power ratios, for two ``field[mode, θ, φ, component]`` where both are known."""
     known = np.isfinite(first) & np.isfinite(second)
     a, b = (np.where(known, field, 0).astype(complex) for field in (first, second))
-    peaks = [_largest((np.abs(field) ** 2).sum(axis=-1), known) for field in (a, b)]
+    peaks = [_max_per_mode((np.abs(field) ** 2).sum(axis=-1), known) for field in (a, b)]
     top = float(np.abs(b).max() ** 2) or np.nan
     yield "directions", int(known.any(axis=(0, 3)).sum())
     if absolute:
         yield "peak_difference", peaks[0] / np.where(peaks[1] > 0, peaks[1], np.nan)
     else:
         a *= np.sqrt(np.fmax.reduce(peaks[1]) / (np.fmax.reduce(peaks[0]) or np.nan))
-    yield "magnitude_error", _largest(((np.abs(a) - np.abs(b)) ** 2).max(axis=-1), known) / top
+    yield "magnitude_error", _max_per_mode(((np.abs(a) - np.abs(b)) ** 2).max(axis=-1), known) / top
     if phased:
         turn = np.angle(np.vdot(b, a)) if known.any() else np.nan
         error = np.abs(a * np.exp(-1j * turn) - b) ** 2
         yield "common_phase", float(np.degrees(turn))
-        yield "pattern_error", _largest(error.max(axis=-1), known) / top
+        yield "pattern_error", _max_per_mode(error.max(axis=-1), known) / top
         counts = known.sum(axis=(1, 2, 3))
         yield "rms_pattern_error", error.sum(axis=(1, 2, 3)) / np.where(counts, counts, np.nan) / top

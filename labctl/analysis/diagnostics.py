@@ -1,4 +1,4 @@
-"""What processing has to tell the user: notes, checks, and the reasons why a figure is missing."""
+"""Diagnostics of processing: notes, health checks and their grading, and the reasons for missing figures."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -19,27 +19,27 @@ class Findings:
     """Notes, health checks, verdicts on limits, and the reason for every figure that is missing."""
 
     name: str
-    """What messages call the input."""
+    """The input's name in messages."""
     lenient: bool = False
-    """Withhold what would otherwise be refused, because a measurement must yield what it can."""
+    """Record a failed check instead of raising, so that a measurement always yields a result."""
     notes: list[str] = field(default_factory=list)
     health: list[Check] = field(default_factory=list)
     limits: list[Check] = field(default_factory=list)
     withheld: dict[str, str] = field(default_factory=dict)
 
     def refuse(self, topic: str, finding: str, advice: str) -> None:
-        """Raise, or if lenient, record a failed check; the caller then does without."""
+        """Raise InputError or, if lenient, record a failed check so that the caller can skip that part."""
         if not self.lenient:
             raise InputError(f"{self.name}: {finding[0].lower()}{finding[1:]} {advice}")
         self.health.append(Check(topic, "fail", finding, advice))
 
     def withhold(self, variables: Iterable[str], reason: str) -> None:
-        """Record why variables are absent, or partly NaN. The first reason given for each stands."""
+        """Record why variables are absent or partly NaN. The first reason given for each is kept."""
         for name in variables:
             self.withheld.setdefault(name, reason)
 
     def explain_gaps(self, values: Mapping[str, NDArray[Any]], variables: Iterable[str], reason: str) -> None:
-        """Record the reason for those of the variables that have a NaN."""
+        """Record ``reason`` for each of the variables that contains a NaN."""
         self.withhold((name for name in variables if name in values and np.isnan(values[name]).any()), reason)
 
 
@@ -55,7 +55,7 @@ UNMEASURED = "Some of the patterns or S-parameters that it needs were not measur
 
 
 def describe_coverage(grid: Grid) -> str:
-    """Return what is wrong with a grid that does not fill the sphere, and the cure."""
+    """Return a phrase that says how a grid fails to cover the sphere, with a remedy if there is one."""
     if not grid.is_surface:
         return "the directions are cuts or a sector, or more than 30° apart in theta or 45° in phi"
     hint = grid.covers(90) and grid.theta[-1] < 91
@@ -65,36 +65,36 @@ def describe_coverage(grid: Grid) -> str:
 
 
 def needs_sphere(grid: Grid) -> str:
-    """Return why these directions give no integral over the sphere."""
+    """Return the reason why this grid cannot be integrated over the sphere."""
     return f"It needs the whole sphere, but {describe_coverage(grid)}."
 
 
 def needs_realised_gain(scale: str) -> str:
-    """Return why patterns on this scale give no absolute figure."""
+    """Return the reason why patterns on this scale give no absolute figure."""
     return f"The patterns' scale is '{scale}', not realised gain."
 
 
 DEVIATIONS = 4.0
-"""A check looks at hundreds of values, so the worst of them may lie this many standard deviations out."""
+"""The margin of a check, in standard deviations. It is wide because a check takes the worst of hundreds."""
 
 
 def graded(name: str, *, warns: bool, fails: bool, finding: str, advice: str) -> Check:
-    """Return a check, which needs no advice if it passes."""
+    """Return a check with the verdict fail, warn or pass. A passing check carries no advice."""
     if fails or warns:
         return Check(name, "fail" if fails else "warn", finding, advice)
     return Check(name, "pass", finding)
 
 
-def worst_place(values: FloatArray) -> tuple[int, ...]:
+def worst_index(values: FloatArray) -> tuple[int, ...]:
     """Return the index of the largest value that is not NaN."""
     return tuple(int(index) for index in np.unravel_index(np.nanargmax(values), values.shape))
 
 
 def in_decibels(amplitude: float) -> str:
-    """Return, for example, ``-40 dB``."""
+    """Format an amplitude ratio, for example as ``-40 dB``."""
     return f"{20 * np.log10(max(amplitude, 1e-5)):z.0f} dB"
 
 
 def either_pair(pairs: Iterable[tuple[int, int]]) -> str:
-    """Return, for example, ``ports 1 and 2, or ports 3 and 4``."""
+    """Format pairs of ports, for example as ``ports 1 and 2, or ports 3 and 4``."""
     return ", or ".join(f"ports {first} and {second}" for first, second in pairs)

@@ -1,4 +1,4 @@
-"""The antenna as a network of modes: its modal S-parameters, and the figures that they give."""
+"""The modal transformation of a data set and its inverse, and the figures of merit of the S-parameters."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,7 +29,7 @@ _ROUGH_INTERPOLATION = 3e-3
 
 @dataclass(frozen=True)
 class ModalNetwork:
-    """Single-ended data with its modes."""
+    """Single-ended data with its mode definitions and mode impedances."""
 
     data: SingleEnded
     modes: ModeSet
@@ -37,7 +37,7 @@ class ModalNetwork:
 
     @classmethod
     def of(cls, data: SingleEnded, recipe: Recipe) -> "ModalNetwork":
-        """Apply a recipe that has passed its check, or raise WrongKey."""
+        """Return the network for a recipe that has passed :meth:`Recipe.check`, or raise WrongKey."""
         modes = recipe.mode_set(data.ports)
         if recipe.mode_impedances is not None:
             return cls(data, modes, np.array(recipe.mode_impedances))
@@ -51,17 +51,17 @@ class ModalNetwork:
 
     @cached_property
     def transformation(self) -> Transformation:
-        """From ports to modes."""
+        """The transformation from ports to modes."""
         return Transformation.between(self.modes.voltage, self.data.z, self.z_mm)
 
     @cached_property
     def is_identity(self) -> bool:
-        """Whether the modes are just the ports."""
+        """Whether each mode is identical to one port."""
         return bool(np.abs(self.transformation.k_aa - np.eye(self.data.ports)).max() < 1e-14)
 
     @cached_property
     def s_mm(self) -> ComplexArray:
-        """``[sweep_frequency, mode, mode]``."""
+        """The modal S-parameters, as ``[sweep_frequency, mode, mode]``."""
         return self.data.s if self.is_identity else self.transformation.s_matrix(self.data.s)
 
     @property
@@ -79,7 +79,7 @@ class ModalNetwork:
         return Transformation.between(voltage, z, isolated_impedances(voltage, z)).s_matrix(s)[..., 0, 0]
 
     def sweep_values(self, return_loss_db: float, findings: Findings) -> Values:
-        """Return the modes, and whatever follows from the sweep alone."""
+        """Return the mode definitions, the modal S-parameters, and their isolation and matched bands."""
         values: Values = {"z_mm": self.z_mm, "mode_voltage": np.array(self.modes.voltage, dtype=float)}
         if len(self.data.sweep):
             values["s_mm"] = self.s_mm
@@ -98,11 +98,11 @@ class ModalNetwork:
                 "S-parameters, so whatever needs both is NaN there. Widen the sweep."
             )
         rougher = sweeps.resample_s(data.sweep, data.s, data.frequency, max(min(len(data.sweep) - 1, 4), 1))
-        doubt = np.nan_to_num(np.abs(self.s - rougher)).max(axis=(-2, -1))
-        if (rough := doubt > _ROUGH_INTERPOLATION).any():
+        uncertainty = np.nan_to_num(np.abs(self.s - rougher)).max(axis=(-2, -1))
+        if (rough := uncertainty > _ROUGH_INTERPOLATION).any():
             finding = (
                 f"The S-parameters {at_frequencies(data.frequency, rough)} are interpolated from a coarse "
-                f"sweep, and may be wrong by {doubt.max():.2g}."
+                f"sweep, and may be wrong by {uncertainty.max():.2g}."
             )
             advice = "Sweep more points, or include the patterns' frequencies."
             findings.health.append(Check("interpolation", "warn", finding, advice))
@@ -126,7 +126,7 @@ def _sweep_figures(sweep: FloatArray, s: ComplexArray, kind: str, level: float, 
 
 
 def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
-    """Return true single-ended data. A result that is processed again is so already."""
+    """Apply ``from_modes``: convert a solver's modal data to single-ended data, unless already converted."""
     if recipe.from_modes is None or data.attrs.get(CONVERTED):
         return data
     z_se = np.broadcast_to(recipe.from_modes, data.ports).astype(float)

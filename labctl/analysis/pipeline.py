@@ -1,8 +1,9 @@
-"""Takes the patterns through a list of stages, a few frequencies at a time, on several cores.
+"""The processing pipeline: runs the stages over the patterns, in chunks of frequencies, on several threads.
 
-A stage sees one chunk, with the values of the stages before it. What it returns under a name in
-:data:`VARIABLES` is stored, and a name that begins with ``_`` is gathered along its first axis,
-frequency, for :meth:`Stage.conclude`. Anything else lives only as long as the chunk.
+A stage receives one chunk, with the values of the stages before it. A value returned under a name in
+:data:`VARIABLES` is stored. One whose name begins with ``_`` is concatenated along its first axis, frequency,
+for :meth:`ProcessingStage.conclude`. Any other is discarded with the chunk. A *map* is a variable with theta
+and phi dimensions.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -22,17 +23,17 @@ from labctl.errors import InputError
 
 Values = dict[str, NDArray[Any]]
 Store = Callable[[str, slice, NDArray[Any]], None]
-"""Takes some frequencies of a variable that has directions. Called from several threads."""
+"""A callback that stores a range of frequencies of a map. It is called from several threads."""
 
 # Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
 _CHUNK_VALUES = 400_000
 # However many cores there are, the chunks in work hold no more than this, unless one alone does.
-_VALUES_IN_WORK = 2_000_000
+_MAX_VALUES_IN_FLIGHT = 2_000_000
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some of the pattern frequencies."""
+    """The data at a contiguous range of pattern frequencies."""
 
     rows: slice
     frequency: FloatArray
@@ -41,13 +42,13 @@ class Chunk:
 
 
 class ProcessingStage(Protocol):
-    """One step of the work. It keeps no state, because chunks run side by side."""
+    """One stage of the pipeline. It must be stateless, because chunks are processed in parallel."""
 
     def compute(self, chunk: Chunk) -> Values:
         """Return this stage's values at the chunk's frequencies."""
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Say what the user must know, given all that has no directions, at all frequencies."""
+        """Record notes and checks, given the values other than maps at all frequencies."""
 
 
 def run_stages(
@@ -66,7 +67,7 @@ def run_stages(
         return _compute(chunk, stages, store)
 
     _raise_mmap_threshold()
-    pool = ThreadPoolExecutor(max(min(threads, _VALUES_IN_WORK // (step * per_frequency)), 1))
+    pool = ThreadPoolExecutor(max(min(threads, _MAX_VALUES_IN_FLIGHT // (step * per_frequency)), 1))
     try:
         # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
         with threadpool_limits(1, "blas"):

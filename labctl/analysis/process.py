@@ -31,14 +31,14 @@ RAW_FILES = ("raw.sqlite", "raw.sqlite-wal")
 
 
 @dataclass(frozen=True)
-class WrittenRecipe:
-    """A valid recipe, with the document that can name the line of a later complaint."""
+class LoadedRecipe:
+    """A validated recipe with its source document, so that later errors can name a line."""
 
     recipe: Recipe
     document: Document
 
     @classmethod
-    def read(cls, source: RecipeSource, name: str = "the recipe") -> "WrittenRecipe":
+    def read(cls, source: RecipeSource, name: str = "the recipe") -> "LoadedRecipe":
         """Return the recipe in a file, a mapping or a model."""
         if isinstance(source, Recipe):
             return cls(source, Document(name, None))
@@ -55,20 +55,22 @@ class WrittenRecipe:
 
 
 @dataclass(frozen=True)
-class Opened:
-    """An input whose patterns can be read."""
+class OpenedInput:
+    """An open input, with its single-ended data and the recipe to apply."""
 
     name: str
     data: SingleEnded
-    written: WrittenRecipe
+    loaded: LoadedRecipe
     files: tuple[Path, ...]
-    """What it was read from; nothing for a data set in memory."""
+    """The files that it was read from; empty for a data set in memory."""
     is_run: bool
 
 
 @contextmanager
-def open_source(source: Source, written: WrittenRecipe | None, configuration: str | None) -> Iterator[Opened]:
-    """Yield a data set or a run's calibrated data. With no recipe, it brings the one that it stores."""
+def _open_input(
+    source: Source, loaded: LoadedRecipe | None, configuration: str | None
+) -> Iterator[OpenedInput]:
+    """Open a data set, or calibrate a run. If no recipe is given, use the one stored in the input."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     name = "the data set" if path is None else str(path)
     is_run = path is not None and path.is_dir()
@@ -81,17 +83,17 @@ def open_source(source: Source, written: WrittenRecipe | None, configuration: st
         if path is None:
             contents = _from_xarray(source, name)
         elif is_run:
-            written, contents = _calibrate(path, written, configuration)
+            loaded, contents = _calibrate(path, loaded, configuration)
             files = tuple(
                 path / file for file in RAW_FILES if (path / file).is_file() and (path / file).stat().st_size
             )
         else:
             contents = _open_file(path, stack)
-        if written is None:
-            written = WrittenRecipe.read(
+        if loaded is None:
+            loaded = LoadedRecipe.read(
                 stored_json(contents.attrs, "recipe", {}, name), f"the recipe in {name}"
             )
-        yield Opened(name, read_single_ended(contents, name), written, files, is_run)
+        yield OpenedInput(name, read_single_ended(contents, name), loaded, files, is_run)
 
 
 def _open_file(path: Path, stack: ExitStack) -> Contents:
@@ -120,17 +122,15 @@ def _from_xarray(data: object, name: str) -> Contents:
 
 
 def _calibrate(
-    folder: Path, written: WrittenRecipe | None, configuration: str | None
-) -> tuple[WrittenRecipe, Contents]:
+    folder: Path, loaded: LoadedRecipe | None, configuration: str | None
+) -> tuple[LoadedRecipe, Contents]:
     if not (folder / RAW_FILES[0]).is_file():
         raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
     from labctl.analysis.calibration.run import calibrate_run, stored_recipe
 
-    if written is None:
-        written = WrittenRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
-    return written, _from_xarray(
-        calibrate_run(folder, written.recipe.corrections, configuration), str(folder)
-    )
+    if loaded is None:
+        loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
+    return loaded, _from_xarray(calibrate_run(folder, loaded.recipe.corrections, configuration), str(folder))
 
 
 def usable_cores() -> int:
@@ -140,9 +140,9 @@ def usable_cores() -> int:
 
 @dataclass(frozen=True)
 class Processing:
-    """How to process an input."""
+    """The options of processing (recipe, configuration, leniency and threads), and the methods that run it."""
 
-    written: WrittenRecipe | None = None
+    loaded: LoadedRecipe | None = None
     configuration: str | None = None
     lenient: bool = False
     threads: int = 1
@@ -151,9 +151,9 @@ class Processing:
     def of(
         cls, recipe: RecipeSource | None = None, configuration: str | None = None, lenient: bool = False
     ) -> "Processing":
-        """Read and check the recipe, and use every core."""
+        """Return options with the recipe read and validated, and one thread for each core."""
         return cls(
-            None if recipe is None else WrittenRecipe.read(recipe), configuration, lenient, usable_cores()
+            None if recipe is None else LoadedRecipe.read(recipe), configuration, lenient, usable_cores()
         )
 
     def result(
@@ -175,18 +175,18 @@ class Processing:
                 f"{out} is the name of a run's raw data, which is never replaced. Name a .nc file."
             )
         with atomic_write(out, overwrite=overwrite) as scratch, closing(Writer(scratch)) as writer:
-            made = self._make(source, writer)
-            writer.describe(made.attrs)
-        return made
+            summary = self._make(source, writer)
+            writer.describe(summary.attrs)
+        return summary
 
     def _make(self, source: Source, sink: Sink) -> ResultSummary:
-        with open_source(source, self.written, self.configuration) as opened, ThreadPoolExecutor(1) as aside:
-            origins = aside.submit(_origins, opened)
+        with _open_input(source, self.loaded, self.configuration) as opened, ThreadPoolExecutor(1) as hasher:
+            origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
             try:
                 return make_result(
                     opened.data,
-                    opened.written.recipe,
+                    opened.loaded.recipe,
                     sink,
                     findings,
                     origins=origins.result,
@@ -194,9 +194,9 @@ class Processing:
                 )
             except WrongKey as wrong:
                 ending = "" if str(wrong).endswith((".", "?")) else "."
-                raise opened.written.document.error([wrong.key], f"{wrong}{ending}") from None
+                raise opened.loaded.document.error([wrong.key], f"{wrong}{ending}") from None
 
 
-def _origins(opened: Opened) -> list[Origin]:
+def _origins(opened: OpenedInput) -> list[Origin]:
     own = [file_origin(path) for path in opened.files] or [memory_origin(opened.data)]
-    return own + [file_origin(path) for path in opened.written.recipe.files()]
+    return own + [file_origin(path) for path in opened.loaded.recipe.files()]

@@ -1,4 +1,4 @@
-"""The result's attributes: the input's own, what processing found, and enough to make the file again."""
+"""Provenance: a result's attributes, with its diagnostics, its recipe and the checksums of its inputs."""
 
 import hashlib
 import json
@@ -53,7 +53,7 @@ def stored_json(attrs: Mapping[str, Any], key: str, empty: Any, name: str) -> An
 
 
 def inherited_entries(attrs: Mapping[str, Any], key: str, name: str) -> list[Any]:
-    """Return the input's own notes or health checks, without those that an earlier recipe left."""
+    """Return the input's notes or health checks, except those added by earlier processing."""
     stale = stored_json(attrs, "found_in_processing", {}, name).get(key, ())
     return [entry for entry in stored_json(attrs, key, [], name) if entry not in stale]
 
@@ -61,7 +61,7 @@ def inherited_entries(attrs: Mapping[str, Any], key: str, name: str) -> list[Any
 def result_attributes(
     inherited: Mapping[str, Any], recipe: Recipe, findings: Findings, origins: Sequence[Origin]
 ) -> dict[str, Any]:
-    """Return the attributes, without whatever an earlier recipe left in them."""
+    """Return the result's attributes. New findings replace those of any earlier processing."""
     found: dict[str, list[Any]] = {
         "notes": findings.notes,
         "health": [asdict(check) for check in findings.health],

@@ -1,7 +1,7 @@
-"""Moves the ports' reference planes and the patterns' origin, before anything else is made of the data.
+"""De-embedding, port extension and the patterns' phase reference, applied before all other processing.
 
-The result keeps what was removed. So when it is processed again, a recipe that asks for planes or an
-origin counts them from the data as measured, and one that asks for none leaves them where they are.
+The result stores what was removed. When it is processed again, the recipe's planes and origin are therefore
+relative to the data as measured, and a recipe that gives none leaves them unchanged.
 """
 
 from collections.abc import Mapping
@@ -27,12 +27,12 @@ from labctl.physics.sphere import Grid
 _REMOVED = {"sweep_frequency": "fixture_s", "frequency": "fixture_s_at_patterns"}
 _SIDES = ("fixture_out", "fixture_in")
 _CENTRE_DIMS = ("frequency", "xyz")
-_MOST_NON_RECIPROCAL = 0.1
+_MAX_NON_RECIPROCITY = 0.1
 _NEGLIGIBLE = 1e-12
 
 
 def removed_fixture(data: SingleEnded, dim: str) -> ComplexArray:
-    """Return what was removed from each port along ``dim``, as ``[dim, port, 2, 2]``; if nothing, a through."""
+    """Return the de-embedded two-ports as ``[dim, port, 2, 2]``; ideal throughs if none was removed."""
     if _REMOVED[dim] in data.arrays:
         return data.arrays[_REMOVED[dim]].read().astype(complex)
     count = len(data.frequency if dim == "frequency" else data.sweep)
@@ -40,13 +40,13 @@ def removed_fixture(data: SingleEnded, dim: str) -> ComplexArray:
 
 
 def origin(data: SingleEnded) -> FloatArray:
-    """Return ``[frequency, xyz]``: the point that the patterns refer to, from where they were measured."""
+    """Return the patterns' phase reference as ``[frequency, xyz]``, in metres from the measured origin."""
     stored = data.arrays.get("phase_centre")
     return stored.read().astype(float) if stored else np.zeros((len(data.frequency), 3))
 
 
 def move_references(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
-    """Return the data at the recipe's planes and origin, or raise WrongKey."""
+    """Return the data at the recipe's reference planes and phase origin, or raise WrongKey."""
     _check_stored(data, findings.name)
     if recipe.port_extension is not None or recipe.fixtures is not None:
         data = _move_planes(data, recipe, findings)
@@ -74,14 +74,14 @@ def _move_planes(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     files = _read_fixtures(recipe, data)
     moved = data
     if len(data.sweep):
-        new = _wanted_fixture(recipe, files, data.sweep)
+        new = _requested_fixture(recipe, files, data.sweep)
         measured = deembedding.embedded(data.s, removed_fixture(data, "sweep_frequency"))
         moved = replace(data, s=deembedding.de_embedded(measured, new))
         arrays["s_se"] = replace(arrays["s_se"], values=moved.s)
         arrays[_REMOVED["sweep_frequency"]] = _stored_fixture("sweep_frequency", new)
     if len(data.frequency):
-        new = _wanted_fixture(recipe, files, data.frequency)
-        if reason := _why_patterns_stay(moved, new):
+        new = _requested_fixture(recipe, files, data.frequency)
+        if reason := _why_not_deembeddable(moved, new):
             key = "port_extension" if recipe.fixtures is None else "fixtures"
             findings.refuse(key.replace("_", " "), reason, f"Supply that, or leave '{key}' out.")
             return data
@@ -92,9 +92,9 @@ def _move_planes(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     return replace(moved, arrays=arrays)
 
 
-def _why_patterns_stay(data: SingleEnded, fixture: ComplexArray) -> str:
+def _why_not_deembeddable(data: SingleEnded, fixture: ComplexArray) -> str:
     forward, backward = fixture[..., 1, 0], fixture[..., 0, 1]
-    if (np.abs(forward / backward - 1) > _MOST_NON_RECIPROCAL).any():
+    if (np.abs(forward / backward - 1) > _MAX_NON_RECIPROCITY).any():
         return "A pattern can be de-embedded only from a reciprocal fixture, whose S12 is its S21."
     if data.scale in ("gain", "directivity") and not np.allclose(np.abs(forward), 1):
         return f"To remove a loss or a mismatch, the patterns must be in realised gain, not {data.scale}."
@@ -114,7 +114,7 @@ def _stored_fixture(dim: str, values: ComplexArray) -> Array:
 def _mixed_field(data: SingleEnded, matrices: ComplexArray) -> Array:
     """Return the patterns at new reference planes, given ``matrices[frequency, port, port]``."""
 
-    def mix(rows: slice, field: ComplexArray) -> ComplexArray:
+    def mix(rows: Any, field: ComplexArray) -> ComplexArray:
         # A port that takes nothing from another must not take its NaN either.
         missing: Any = ~np.isfinite(field)
         field = combine_patterns(matrices[rows], np.where(missing, 0, field.astype(complex)))
@@ -144,7 +144,9 @@ def _read_fixtures(recipe: Recipe, data: SingleEnded) -> list[FixtureFile | None
     return [files.get(port) for port in ports]
 
 
-def _wanted_fixture(recipe: Recipe, files: list[FixtureFile | None], frequency: FloatArray) -> ComplexArray:
+def _requested_fixture(
+    recipe: Recipe, files: list[FixtureFile | None], frequency: FloatArray
+) -> ComplexArray:
     given = recipe.port_extension
     ports = []
     for extension, file in zip(

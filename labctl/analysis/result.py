@@ -1,4 +1,4 @@
-"""Makes a result from single-ended data and a recipe, in memory or straight into a file."""
+"""Builds a result from single-ended data and a recipe, in memory or streamed to a file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,26 +25,26 @@ _ALWAYS_STORED = ("s_mm",)
 
 
 class Sink(Protocol):
-    """Where a result goes. :class:`labctl.formats.netcdf_stream.Writer` is one."""
+    """The destination of a result's variables, such as :class:`labctl.formats.netcdf_stream.Writer`."""
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
-        """Return a new variable, to which slabs can be assigned."""
+        """Create an empty variable, and return an object that accepts assignment to slices."""
 
     def add(self, name: str, array: Array) -> None:
-        """Take a whole variable."""
+        """Store a complete variable."""
 
     def settle(self) -> None:
-        """Hear that the maps, which are nearly all of the bytes, are complete."""
+        """Called once the pattern arrays, which are most of the bytes, are written; may start flushing."""
 
 
 class InMemory:
-    """The sink that keeps its variables."""
+    """A sink that holds the result's variables in memory."""
 
     def __init__(self) -> None:
         self.arrays: dict[str, Array] = {}
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
-        """Return a new array."""
+        """Allocate and return an uninitialised array."""
         self.arrays[name] = Array(tuple(sizes), np.empty(tuple(sizes.values()), dtype), attrs)
         return self.arrays[name].values
 
@@ -53,17 +53,17 @@ class InMemory:
         self.arrays[name] = Array(array.dims, array.read().copy(), array.attrs)
 
     def settle(self) -> None:
-        """Memory needs no settling."""
+        """Do nothing, because there is nothing to flush."""
 
 
 @dataclass(frozen=True)
 class ResultSummary:
-    """What is known of a result without reading it back."""
+    """A result's modes, attributes and small variables, available without reading its file."""
 
     data: SingleEnded
     modes: tuple[str, ...]
     values: Values
-    """The derived variables that have no directions."""
+    """The derived variables that have no theta and phi dimensions."""
     attrs: dict[str, Any]
 
 
@@ -85,21 +85,21 @@ def make_result(
         data = move_references(as_ports(data, recipe, findings), recipe, findings)
         network = ModalNetwork.of(data, recipe)
         with np.errstate(all="ignore"):
-            work = plan_processing(network, recipe, findings)
+            plan = plan_processing(network, recipe, findings)
         _copy_input(data, sink)
-        output = _Output(data, work, sink)
-        values = dict(work.values)
-        if work.grid:
-            values |= run_stages(data, work.stages, output.store, threads, findings.name)
+        output = _Output(data, plan, sink)
+        values = dict(plan.values)
+        if plan.grid:
+            values |= run_stages(data, plan.stages, output.store, threads, findings.name)
             sink.settle()
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"{findings.name}: its S-parameters are not passive, and make the modes or the amplifiers "
             "singular. Check the calibration."
         ) from error
-    for stage in work.stages:
+    for stage in plan.stages:
         stage.conclude(values, findings)
-    findings.limits += judge_limits(recipe, network, work.grid, values)
+    findings.limits += judge_limits(recipe, network, plan.grid, values)
     stored = {
         name: array
         for name, array in values.items()
@@ -113,17 +113,17 @@ def make_result(
 
 
 def _copy_input(data: SingleEnded, sink: Sink) -> None:
-    """Coordinates go first. Maps go later, a chunk at a time."""
+    """Copy the input's variables, coordinates first. Pattern arrays are left to the pipeline."""
     for name, array in sorted(data.arrays.items(), key=lambda item: item[1].dims != (item[0],)):
         if not (array.is_map and len(data.frequency)):
             sink.add(name, array)
 
 
 class _Output:
-    """Gives each variable its dimensions and attributes, and each dimension its coordinate."""
+    """Writes variables to a sink, with their dimensions, attributes and coordinates."""
 
-    def __init__(self, data: SingleEnded, work: ProcessingPlan, sink: Sink) -> None:
-        self._data, self._work, self._sink = data, work, sink
+    def __init__(self, data: SingleEnded, plan: ProcessingPlan, sink: Sink) -> None:
+        self._data, self._plan, self._sink = data, plan, sink
         self._labelled = set(data.arrays)
         self._maps: dict[str, Any] = {}
         self._lock = Lock()
@@ -131,24 +131,24 @@ class _Output:
     def _dims(self, name: str) -> tuple[str, ...]:
         return (self._data.arrays.get(name) or VARIABLES[name]).dims
 
-    def _introduce(self, name: str) -> Mapping[str, Any]:
+    def _add_coordinates(self, name: str) -> Mapping[str, Any]:
         """Add the coordinates that a variable needs, and return its attributes."""
         if name in self._data.arrays:
             return self._data.arrays[name].attrs
         variable = VARIABLES[name]
         for dim in variable.dims:
-            if dim in self._work.labels and dim not in self._labelled:
-                self._sink.add(dim, Array((dim,), np.array(self._work.labels[dim])))
+            if dim in self._plan.labels and dim not in self._labelled:
+                self._sink.add(dim, Array((dim,), np.array(self._plan.labels[dim])))
                 self._labelled.add(dim)
-        return {"units": variable.units, "long_name": variable.long_name, **self._work.attrs.get(name, {})}
+        return {"units": variable.units, "long_name": variable.long_name, **self._plan.attrs.get(name, {})}
 
     def add(self, name: str, values: NDArray[Any]) -> None:
-        self._sink.add(name, Array(self._dims(name), values, self._introduce(name)))
+        self._sink.add(name, Array(self._dims(name), values, self._add_coordinates(name)))
 
     def store(self, name: str, rows: slice, values: NDArray[Any]) -> None:
         dims = self._dims(name)
         with self._lock:
             if name not in self._maps:
                 sizes = dict(zip(dims, values.shape, strict=True)) | {"frequency": len(self._data.frequency)}
-                self._maps[name] = self._sink.create(name, sizes, values.dtype, self._introduce(name))
+                self._maps[name] = self._sink.create(name, sizes, values.dtype, self._add_coordinates(name))
         self._maps[name][slab(dims, rows)] = values

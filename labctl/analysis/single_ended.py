@@ -1,4 +1,4 @@
-"""The input of processing: a data set's single-ended part, checked against the layout."""
+"""The input of processing: the single-ended part of a data set, validated against the documented layout."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -39,10 +39,10 @@ class _LazyField:
 
 @dataclass(frozen=True)
 class SingleEnded:
-    """S-parameters in memory and patterns wherever they are. Either may be absent, with empty axes."""
+    """Single-ended S-parameters, in memory, and patterns, read on demand. An absent part has empty axes."""
 
     arrays: Mapping[str, Array]
-    """Every variable of the input that no recipe made. These pass to the result as they are."""
+    """The input's variables, except those from an earlier recipe. They are copied to the result."""
     attrs: Mapping[str, Any]
     z: FloatArray
     sweep: FloatArray
@@ -71,7 +71,7 @@ class SingleEnded:
 
     @property
     def finished(self) -> bool:
-        """False for a run that stopped early."""
+        """Whether the data is complete; False for a run that stopped early."""
         return bool(self.attrs.get("finished", 1))
 
 
@@ -97,7 +97,7 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
     for key, dims in _DIMS.items():
         if key in arrays and (arrays[key].dims != dims or arrays[key].values.dtype.kind not in "iufc"):
             raise InputError(f"{name}: {key} must hold numbers along {', '.join(dims)}. Import it again.")
-    z = _impedances(arrays, name)
+    z = _read_impedances(arrays, name)
     s = arrays["s_se"].read().astype(complex) if "s_se" in arrays else np.empty((0, len(z), len(z)), complex)
     if s.shape[1:] != (len(z), len(z)):
         raise InputError(
@@ -105,21 +105,21 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
             "Keep the same ports in all of it."
         )
     field = arrays.get("field_se")
-    if field and (field.shape[-1] != 2 or _labels(arrays, "component") not in ((), COMPONENTS)):
+    if field and (field.shape[-1] != 2 or _coordinate_labels(arrays, "component") not in ((), COMPONENTS)):
         raise InputError(f"{name}: the components of field_se must be theta and phi. Import it again.")
-    sweep, frequency, theta, phi = (_axis(arrays, dim, name) for dim in _RANGES)
-    about = field.attrs if field else {}
-    scale = str(about.get("scale")) if about.get("scale") in get_args(Scale) else "relative"
+    sweep, frequency, theta, phi = (_read_coordinate(arrays, dim, name) for dim in _RANGES)
+    field_attrs = field.attrs if field else {}
+    scale = str(field_attrs.get("scale")) if field_attrs.get("scale") in get_args(Scale) else "relative"
     s[~np.isfinite(s)] = np.nan
-    has_phase = about.get("phase") != "absent"
+    has_phase = field_attrs.get("phase") != "absent"
     return SingleEnded(arrays, contents.attrs, z, sweep, s, frequency, theta, phi, scale, has_phase)
 
 
-def _labels(arrays: Mapping[str, Array], dim: str) -> tuple[str, ...]:
+def _coordinate_labels(arrays: Mapping[str, Array], dim: str) -> tuple[str, ...]:
     return tuple(arrays[dim].read().tolist()) if dim in arrays else ()
 
 
-def _impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
+def _read_impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
     z = arrays["z_se"].read() if "z_se" in arrays else np.empty(0)
     if not z.size or not (np.isfinite(z) & (z.real > 0) & (z.imag == 0)).all():
         raise InputError(
@@ -129,7 +129,7 @@ def _impedances(arrays: Mapping[str, Array], name: str) -> FloatArray:
     return np.asarray(z.real, dtype=float)
 
 
-def _axis(arrays: Mapping[str, Array], dim: str, name: str) -> FloatArray:
+def _read_coordinate(arrays: Mapping[str, Array], dim: str, name: str) -> FloatArray:
     if ("s_se" if dim in S_DIMS else "field_se") not in arrays:
         return np.empty(0)
     numeric = dim in arrays and arrays[dim].values.dtype.kind in "iuf"

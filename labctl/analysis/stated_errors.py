@@ -1,4 +1,4 @@
-"""The errors that a data set states, as :data:`labctl.dataset.ERROR_TERMS` has them."""
+"""The measurement uncertainty stored in a data set: the terms of :data:`labctl.dataset.ERROR_TERMS`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,15 +18,15 @@ from labctl.physics.error_propagation import Variances, s_variance
 
 @dataclass(frozen=True)
 class StatedErrors:
-    """They are those of the data as measured, in front of any fixture."""
+    """A data set's error terms. They apply to the data as measured, before de-embedding."""
 
     data: SingleEnded
     squares: Mapping[str, FloatArray]
-    """Of the terms that the data set has."""
+    """The variance of each error term that the data set has."""
 
     @classmethod
     def of(cls, data: SingleEnded, name: str) -> "StatedErrors":
-        """Read the terms. Those of modes that were converted to ports no longer describe the data."""
+        """Read the error terms. They are ignored after ``from_modes``, because they no longer apply."""
         squares = {}
         for key, dims in ERROR_TERMS.items():
             if key not in data.arrays or data.attrs.get(CONVERTED):
@@ -47,7 +47,7 @@ class StatedErrors:
 
     @property
     def of_patterns(self) -> bool:
-        """Whether the patterns have one."""
+        """Whether the patterns have a stated error."""
         return bool(set(self.squares) - {"error_s"}) and bool(len(self.data.frequency))
 
     @cached_property
@@ -66,7 +66,7 @@ class StatedErrors:
         return np.asarray(np.sqrt(self.measured_s * np.nan_to_num(s_variance(*slopes)).max(axis=(-2, -1))))
 
     def at_patterns(self, along_sweep: FloatArray) -> FloatArray:
-        """Return values along the sweep at the patterns' frequencies; zero if there is no sweep."""
+        """Interpolate values from the sweep to the pattern frequencies; zero if there is no sweep."""
         data = self.data
         return np.interp(data.frequency, data.sweep, along_sweep) if len(data.sweep) else 0 * data.frequency
 

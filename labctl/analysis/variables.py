@@ -1,4 +1,4 @@
-"""Every variable that processing adds to a data set. Whatever is not listed here passes through."""
+"""The variables that processing adds to a data set. Any other variable is copied from the input."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Variable:
-    """The dimensions, separated by spaces, the units and a name for an axis label."""
+    """A result variable's dimensions (separated by spaces), units and axis label."""
 
     dimensions: str
     units: str
@@ -18,7 +18,7 @@ class Variable:
         return tuple(self.dimensions.split())
 
     def with_dimensions(self, old: str, new: str) -> "Variable":
-        """Return the same quantity for ports, subsets or fixed beams."""
+        """Return a copy with ``old`` replaced by ``new`` in its dimensions. An empty ``old`` prepends."""
         return replace(self, dimensions=self.dimensions.replace(old, new, 1 if old == "" else -1))
 
 
@@ -118,4 +118,4 @@ AXES = (
     "mode", "mode_out", "mode_in", "cut", "amplifier_out", "amplifier_in", "beamformer", "subset", "beam",
     "pair", "output", "polarisation",
 )  # fmt: skip
-"""The dimensions that processing adds. A variable along one of them belongs to one recipe."""
+"""The dimensions that processing adds. Variables along them are dropped when a result is processed again."""

@@ -1,4 +1,4 @@
-"""YAML files that remember their lines, so that every complaint can name one."""
+"""YAML documents with line numbers, so that every validation error can name its line."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from labctl.input_limits import MAX_YAML_BYTES
 Place = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
 
-_MOST_PROBLEMS = 20
+_MAX_PROBLEMS = 20
 # Outside comments: Western words have hardly ever three accents in a row, and other scripts little else.
 _OTHER_SCRIPT = re.compile(r"^[^#\n]*?[^\x00-\x7f]{3}", re.MULTILINE)
 
@@ -27,11 +27,11 @@ class Document:
     """The content of a station, procedure or recipe, before validation."""
 
     name: str
-    """What messages call it."""
+    """The document's name in messages."""
     data: Any
     text: str = ""
     folder: Path = Path()
-    """Where relative file names inside it start."""
+    """The folder against which relative file names are resolved."""
     lines: Mapping[tuple[str | int, ...], int] = field(default_factory=dict)
 
     def where(self, place: Place) -> str:
@@ -59,8 +59,8 @@ class Document:
             return model.model_validate(self.data, context={"folder": self.folder})
         except ValidationError as invalid:
             problems = list(dict.fromkeys(self._describe(problem) for problem in invalid.errors()))
-            if len(problems) > _MOST_PROBLEMS:
-                problems[_MOST_PROBLEMS:] = [f"... and {len(problems) - _MOST_PROBLEMS} more."]
+            if len(problems) > _MAX_PROBLEMS:
+                problems[_MAX_PROBLEMS:] = [f"... and {len(problems) - _MAX_PROBLEMS} more."]
             raise InputError("\n".join(problems)) from None
 
     def _describe(self, problem: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ from labctl.units import LOWEST_FREQUENCY, UNITS, parse_quantity
 
 
 class WrongKey(ValueError):
-    """Raised by a model's validator to point at one of its keys, so that the message has that line."""
+    """A validation error that names one key of a model, so that the message can give its line."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
@@ -28,7 +28,7 @@ def errors_at_key(key: str) -> Iterator[None]:
 
 
 class Settings(BaseModel):
-    """A frozen mapping from a user's file. Keys ignore letter case, and unknown keys are errors."""
+    """The base of the immutable models of users' files. Keys ignore letter case, and unknown keys are errors."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -56,7 +56,7 @@ class Settings(BaseModel):
         return folded
 
 
-def _reads(kind: str) -> BeforeValidator:
+def _parser(kind: str) -> BeforeValidator:
     return BeforeValidator(lambda value: parse_quantity(value, kind))
 
 
@@ -64,7 +64,7 @@ def _schema(kind: str) -> WithJsonSchema:
     return WithJsonSchema({"type": ["number", "string"], "examples": [f"1 {unit}" for unit in UNITS[kind]]})
 
 
-def _radio(hertz: float) -> float:
+def _check_rf(hertz: float) -> float:
     if hertz < LOWEST_FREQUENCY:
         raise ValueError(
             f"{hertz:g} Hz is no radio frequency. Give the unit and use a decimal point: 1.1 GHz"
@@ -72,16 +72,16 @@ def _radio(hertz: float) -> float:
     return hertz
 
 
-Frequency = Annotated[float, _reads("frequency"), AfterValidator(_radio), _schema("frequency")]
-Bandwidth = Annotated[float, _reads("frequency"), _schema("frequency")]
-Length = Annotated[float, _reads("length"), _schema("length")]
-Duration = Annotated[float, _reads("time"), _schema("time")]
-Angle = Annotated[float, _reads("angle"), _schema("angle")]
-Speed = Annotated[float, _reads("speed"), _schema("speed")]
-Temperature = Annotated[float, _reads("temperature"), _schema("temperature")]
-Resistance = Annotated[float, _reads("resistance"), _schema("resistance")]
-PowerDbm = Annotated[float, _reads("power"), _schema("power")]
-Decibels = Annotated[float, _reads("level"), _schema("level")]
+Frequency = Annotated[float, _parser("frequency"), AfterValidator(_check_rf), _schema("frequency")]
+Bandwidth = Annotated[float, _parser("frequency"), _schema("frequency")]
+Length = Annotated[float, _parser("length"), _schema("length")]
+Duration = Annotated[float, _parser("time"), _schema("time")]
+Angle = Annotated[float, _parser("angle"), _schema("angle")]
+Speed = Annotated[float, _parser("speed"), _schema("speed")]
+Temperature = Annotated[float, _parser("temperature"), _schema("temperature")]
+Resistance = Annotated[float, _parser("resistance"), _schema("resistance")]
+PowerDbm = Annotated[float, _parser("power"), _schema("power")]
+Decibels = Annotated[float, _parser("level"), _schema("level")]
 
 # For ``Annotated[Literal[...], AnyCase]``: a keyword may be typed in any letter case.
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

@@ -1,7 +1,7 @@
-"""YAML as people mean it, within the stated limits.
+"""YAML loader with line numbers, size limits and no YAML 1.1 coercions.
 
-PyYAML parses; the values are built here, because by YAML 1.1 ``010`` is 8, ``1:30`` is 90, ``no`` is
-false, a repeated key silently wins, and a few aliases can stand for gigabytes.
+PyYAML parses; the values are built here, because by YAML 1.1 ``010`` is 8, ``1:30`` is 90, ``no`` is false, a
+repeated key silently wins, and a few aliases can expand to gigabytes.
 """
 
 import re
@@ -23,7 +23,7 @@ _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 
 
 class _Spelled:
-    """A number that is its spelling again where text is wanted, so that a name such as 007 or 1.10 survives."""
+    """A number whose ``str`` is its source text, so that a name such as 007 or 1.10 is preserved."""
 
     spelling = ""
 
@@ -55,12 +55,12 @@ def parse_yaml(text: str, name: str) -> tuple[Any, Lines]:
         return builder.document(), builder.lines
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in (error.context or "") else error.problem_mark
-        cure = "Check the indentation, brackets and quotes, and that a space follows each colon."
+        advice = "Check the indentation, brackets and quotes, and that a space follows each colon."
         if "`" in (error.problem or ""):
-            cure = "Delete the ``` lines that were copied with the text."
+            advice = "Delete the ``` lines that were copied with the text."
         if "escape" in (error.problem or ""):
-            cure = "Put a Windows path in single quotes, or write it with /."
-        raise InputError(f"{name}, line {mark.line + 1 if mark else 1}: {error.problem}. {cure}") from None
+            advice = "Put a Windows path in single quotes, or write it with /."
+        raise InputError(f"{name}, line {mark.line + 1 if mark else 1}: {error.problem}. {advice}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{name}, line {line}: there is a control character here. Delete it.") from None
@@ -79,7 +79,7 @@ def _without_tabs(text: str, name: str) -> str:
     return text.replace("\t", " ")
 
 
-def _line(event: Any) -> int:
+def _line_number(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
 
@@ -117,7 +117,7 @@ class _Builder:
         return content
 
     def _error(self, event: Any, problem: str) -> InputError:
-        return InputError(f"{self._name}, line {_line(event)}: {problem}.")
+        return InputError(f"{self._name}, line {_line_number(event)}: {problem}.")
 
     def _node(self, event: Any, place: tuple[str | int, ...]) -> _Node:
         if isinstance(event, yaml.AliasEvent):
@@ -164,7 +164,7 @@ class _Builder:
     def _list(self, start: Any, place: tuple[str | int, ...]) -> tuple[Any, list[_Node]]:
         items: list[_Node] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self.lines[*place, len(items)] = _line(event)
+            self.lines[*place, len(items)] = _line_number(event)
             items.append(self._node(event, (*place, len(items))))
         if start.flow_style:
             self._refuse_decimal_commas(items)
@@ -183,7 +183,7 @@ class _Builder:
             if key.value in own:
                 raise self._error(event, f"'{event.value:.40}' is given twice. Keep one")
             inner = (*place, event.value.lower())
-            self.lines[inner] = _line(event)
+            self.lines[inner] = _line_number(event)
             values.append(self._node(next(self._events), inner))
             if event.value == "<<" and not event.style:
                 merged = self._merged(event, values[-1].value) | merged
@@ -201,14 +201,14 @@ class _Builder:
         return not self._text[key.end_mark.index : key.end_mark.index + 20].lstrip().startswith(":")
 
     def _joined(self, left: _Node, right: _Node) -> bool:
-        """Whether a whole number, a comma and a digit stand with nothing between them."""
+        """Return whether two nodes are an integer and digits with only a comma between them, as in ``1,5``."""
         if not isinstance(left.value, int) or isinstance(left.value, bool):
             return False
         end, start = left.event.end_mark.index, right.event.start_mark.index
         return start == end + 1 and self._text[start].isdigit() and not isinstance(right.value, float)
 
     def _refuse_decimal_commas(self, items: list[_Node]) -> None:
-        """``[0,45,90]`` is three numbers, but ``[1,5 GHz]`` and ``[44,5, 43]`` are not what YAML makes of them."""
+        """Reject probable decimal commas, as in ``[1,5 GHz]`` and ``[44,5, 43]``, but accept ``[0,45,90]``."""
         pairs = list(pairwise(items))
         spaced = any(self._text[left.event.end_mark.index :][:2] in (", ", ",\n") for left, _ in pairs[:100])
         for left, right in pairs:

@@ -1,1 +1,1 @@
-"""The health checks that need only the data, and so serve runs and imported files alike."""
+"""Health checks that need only the data set, and so apply to both runs and imported files."""

@@ -1,8 +1,8 @@
-"""Whether a pattern agrees with itself at the poles, where every φ is one and the same direction."""
+"""Pole consistency check: at θ = 0° and 180° every φ is the same direction, so the fields must agree."""
 
 import numpy as np
 
-from labctl.analysis.diagnostics import graded, in_decibels, worst_place
+from labctl.analysis.diagnostics import graded, in_decibels, worst_index
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import Check
 from labctl.physics.polarisation import in_basis
@@ -36,12 +36,12 @@ def pole_scatter(fields: ComplexArray, grid: Grid, *, has_phase: bool) -> tuple[
 
 
 def check_poles(variance: FloatArray, power: FloatArray, mean_power: FloatArray) -> Check:
-    """Judge :func:`pole_scatter`, given ``mean_power[frequency, port]`` over all directions."""
+    """Return the verdict on :func:`pole_scatter`. ``mean_power[frequency, port]`` is over all directions."""
     level = np.maximum(np.nan_to_num(power).max(axis=(1, 2), initial=0), mean_power.max(axis=1))
     share = np.sqrt(variance / np.where(level > 0, level, np.nan)[:, None, None])
     if np.isnan(share).all():
         return Check(NAME, "not checked", "No pole has both components at more than one phi.")
-    worst = worst_place(share)
+    worst = worst_index(share)
     finding = (
         f"At the poles, where all cuts cross, they agree to {in_decibels(share[worst])} of the field; "
         f"port {worst[1] + 1} is the worst."

@@ -1,4 +1,4 @@
-"""Whether the patterns and the S-parameters belong together.
+"""Power balance and port order checks, which test the patterns against the S-parameters.
 
 The overlap integral P of the patterns gives the power that any excitation radiates, and B = I − S·Sᴴ the
 power that it accepts. They differ only by the antenna's loss.
@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, either_pair, needs_sphere, worst_place
+from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, either_pair, needs_sphere, worst_index
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
@@ -28,13 +28,13 @@ _VERY_LOSSY = 1 / 3
 _SCALE_DEVIATIONS = 3.0
 # An exchange is the explanation if it leaves this much less misfit, and others are if they come this close.
 _BETTER, _AS_GOOD = 2.0, 1.2
-_LEAST_MISFIT = 0.02
-_MOST_NAMED = 3
+_MIN_MISFIT = 0.02
+_MAX_PAIRS_NAMED = 3
 
 
 @dataclass(frozen=True)
 class PowerBalance:
-    """Both checks, for patterns in realised gain that fill a surface."""
+    """The power balance and port order checks, for realised-gain patterns that cover a surface."""
 
     network: ModalNetwork
     errors: StatedErrors
@@ -53,25 +53,25 @@ class PowerBalance:
         return float(_COARSE * (max(self.grid.theta_step, self.grid.phi_steps.max()) / _COARSE_STEP) ** 3)
 
     @cached_property
-    def _port_share(self) -> FloatArray:
-        """``[frequency, 1]``: how far one port's efficiency may err, as a share, besides the common scale."""
+    def _port_tolerance(self) -> FloatArray:
+        """The relative tolerance of a port's efficiency, excluding the common scale, as ``[frequency, 1]``."""
         total = self.errors.total()
         deviation = np.sqrt(2 * (total.relative.max(axis=1) + total.stray))
         return np.asarray(_EXACT + self._coarseness + DEVIATIONS * deviation[:, None])
 
     @cached_property
     def _slack(self) -> FloatArray:
-        """``[frequency, 1]``: the same as a share of the incident power. Noise adds its own power to P."""
+        """The tolerance as a fraction of incident power, as ``[frequency, 1]``. Noise adds power to P."""
         through_s = DEVIATIONS * np.sqrt(2) * self.errors.at_patterns(self.errors.s_deviation)
         return np.asarray(_SLACK + through_s + 2 * self.errors.total().additive.max(axis=1))[:, None]
 
     def balance(self) -> Check:
-        """Set each port's radiated power against its accepted power."""
+        """Check each port's radiated power against its accepted power."""
         out = np.where(self.resolved, real_diagonal(self.radiated), np.nan)
         if np.isnan(out).all():
             finding = "The patterns have gaps, or the beam is too narrow for the steps in angle."
             return Check(BALANCE, "not checked", finding, "Measure the whole sphere in finer steps.")
-        if failure := self._too_much(out):
+        if failure := self._check_excess(out):
             return failure
         if not self.grid.covers(180):
             return Check(BALANCE, "not checked", needs_sphere(self.grid))
@@ -85,20 +85,20 @@ class PowerBalance:
             np.where(both, values, 0).sum(axis=0)[ports] / both.sum(axis=0)[ports]
             for values in (out, self._accepted, self._slack)
         )
-        return self._too_little(ports + 1, out, accepted, slack)
+        return self._check_loss(ports + 1, out, accepted, slack)
 
-    def _too_much(self, out: FloatArray) -> Check | None:
-        most = accepted_share(np.nan_to_num(self.network.s))
+    def _check_excess(self, out: FloatArray) -> Check | None:
+        max_accepted = accepted_share(np.nan_to_num(self.network.s))
         scale = 2 * _SCALE_DEVIATIONS * np.sqrt(self.errors.total().scale)[:, None]
-        excess = out - np.maximum(most, 0) * (1 + self._port_share + scale) - self._slack
+        excess = out - np.maximum(max_accepted, 0) * (1 + self._port_tolerance + scale) - self._slack
         if not (over := excess > 0).any():
             return None
-        worst = worst_place(excess)
+        worst = worst_index(excess)
         names = ", ".join(map(str, np.flatnonzero(over.any(axis=0)) + 1))
         finding = (
             f"More is radiated than accepted {at_frequencies(self.network.data.frequency, over.any(axis=1))}, "
             f"by port {names}. Port {worst[1] + 1} radiates {100 * out[worst]:.0f} % of the incident power, "
-            f"and accepts at most {100 * most[worst]:z.0f} %."
+            f"and accepts at most {100 * max_accepted[worst]:z.0f} %."
         )
         advice = (
             "Check the reference antenna's gain, the order of the ports, that the patterns are realised gain, "
@@ -106,10 +106,10 @@ class PowerBalance:
         )
         return Check(BALANCE, "fail", finding, advice)
 
-    def _too_little(self, ports: IntArray, out: FloatArray, accepted: FloatArray, slack: FloatArray) -> Check:
-        if (shut := accepted < _OPEN).any():
+    def _check_loss(self, ports: IntArray, out: FloatArray, accepted: FloatArray, slack: FloatArray) -> Check:
+        if (reflective := accepted < _OPEN).any():
             finding = (
-                f"Port {', '.join(map(str, ports[shut]))} accepts under {100 * _OPEN:g} % of the incident power "
+                f"Port {', '.join(map(str, ports[reflective]))} accepts under {100 * _OPEN:g} % of the incident power "
                 "at the patterns' frequencies, like an open or a short circuit."
             )
             return Check(
@@ -118,7 +118,7 @@ class PowerBalance:
         share = out / accepted
         # The ports of a lossy antenna differ among themselves, in proportion to the loss.
         usual = np.array([np.median(np.delete(share, n)) if len(share) > 1 else 0 for n in range(len(share))])
-        allowed = usual * self._port_share.mean() + np.maximum(1 - usual, 0) / 2 + slack / accepted
+        allowed = usual * self._port_tolerance.mean() + np.maximum(1 - usual, 0) / 2 + slack / accepted
         if (low := usual - share > np.minimum(allowed, usual / 2 + slack / accepted)).any():
             each = ", and ".join(
                 f"port {port} radiates {100 * own:.0f} %"
@@ -139,7 +139,7 @@ class PowerBalance:
         return Check(BALANCE, "pass", finding)
 
     def order(self) -> Check:
-        """Set P against B, as they are and with each pair of patterns exchanged."""
+        """Check for swapped ports, by comparing P with B before and after exchanging each pair of patterns."""
         accepted = accepted_power(self.network.s)
         usable = self.resolved.all(axis=1) & np.isfinite(self.radiated + accepted).all(axis=(1, 2))
         usable &= (real_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
@@ -155,9 +155,11 @@ class PowerBalance:
         lossless, size = radiated / efficiency, np.linalg.norm(accepted)
         misfit = float(np.linalg.norm(lossless - accepted) / size)
         # Only a combination that radiates more than it accepts is beyond what loss could explain.
-        allowed = accepted * (1 + self._port_share[usable, :, None]) - radiated / np.maximum(efficiency, 1)
-        impossible = np.linalg.eigvalsh(allowed)[:, 0] < -(self._slack + self._port_share / 2)[usable, 0]
-        least = _LEAST_MISFIT + self._coarseness / 2
+        allowed = accepted * (1 + self._port_tolerance[usable, :, None]) - radiated / np.maximum(
+            efficiency, 1
+        )
+        impossible = np.linalg.eigvalsh(allowed)[:, 0] < -(self._slack + self._port_tolerance / 2)[usable, 0]
+        min_misfit = _MIN_MISFIT + self._coarseness / 2
         misfits, changes = (
             {
                 pair: float(np.linalg.norm(matrix[:, order[:, None], order] - accepted) / size)
@@ -166,21 +168,21 @@ class PowerBalance:
             for matrix in (lossless, accepted)
         )
         best = min(misfits.values())
-        if misfit > max(least, _BETTER * best):
+        if misfit > max(min_misfit, _BETTER * best):
             likely = [pair for pair, own in misfits.items() if own < _AS_GOOD * best + misfit / 20]
-            return _swapped(likely, misfit, best, certain=bool(impossible.any() or best < least))
+            return _swapped(likely, misfit, best, certain=bool(impossible.any() or best < min_misfit))
         if impossible.any():
             return _unrelated(at_frequencies(self.network.data.frequency[usable], impossible))
         return _agreeing(
             misfit,
-            [pair for pair, own in changes.items() if own < max(least, _BETTER * misfit)],
+            [pair for pair, own in changes.items() if own < max(min_misfit, _BETTER * misfit)],
             len(changes),
         )
 
 
 def _swapped(pairs: list[tuple[int, int]], before: float, after: float, *, certain: bool) -> Check:
     finding = (
-        f"The cables of {either_pair(pairs[:_MOST_NAMED])} look swapped between the S-parameters and the "
+        f"The cables of {either_pair(pairs[:_MAX_PAIRS_NAMED])} look swapped between the S-parameters and the "
         f"patterns. The patterns' overlap misses I − S·Sᴴ by {100 * before:.0f} %, and with those exchanged "
         f"by {100 * after:.1f} %."
     )
@@ -205,6 +207,8 @@ def _agreeing(misfit: float, hidden: list[tuple[int, int]], pairs: int) -> Check
         finding += " But the ports are too alike, or too lossy, for an exchange to show."
         return Check(ORDER, "not checked", finding, "Declare the antenna's 'symmetry', which may show one.")
     if hidden:
-        some = either_pair(hidden) if len(hidden) <= _MOST_NAMED else f"{len(hidden)} of the {pairs} pairs"
+        some = (
+            either_pair(hidden) if len(hidden) <= _MAX_PAIRS_NAMED else f"{len(hidden)} of the {pairs} pairs"
+        )
         finding += f" An exchange of {some} would not show in it."
     return Check(ORDER, "pass", finding)

@@ -1,8 +1,8 @@
-"""Whether the S-parameters are those of a passive, reciprocal antenna."""
+"""Passivity and reciprocity checks of the S-parameters."""
 
 import numpy as np
 
-from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, graded, worst_place
+from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, graded, worst_index
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.dataset import Check
@@ -17,7 +17,7 @@ _MEASURE = "Measure or import the whole S-matrix."
 
 
 def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
-    """Check that no excitation comes back stronger, at any frequency of the sweep."""
+    """Check passivity: no excitation may reflect more than its incident power, at any sweep frequency."""
     s, sweep = network.s_mm, network.data.sweep
     # What was not measured counts as zero, and each column of S is then judged alone.
     whole = np.asarray(np.isfinite(s).all(axis=(-2, -1)))
@@ -34,7 +34,7 @@ def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
             return Check("passivity", "pass", "No excitation returns more than it is given.")
         finding = "No port returns more than it is given, but some S-parameters were not measured."
         return Check("passivity", "not checked", finding, _MEASURE)
-    (worst,) = worst_place(excess)
+    (worst,) = worst_index(excess)
     mode = network.modes.names[np.abs(excitations.rows[worst, -1]).argmax()]
     culprit = (
         f"an excitation that is mostly {mode}" if whole[worst] else f"port {columns[worst].argmax() + 1}"
@@ -50,7 +50,7 @@ def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
 
 
 def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
-    """Check that S is its own transpose."""
+    """Check reciprocity: S must equal its transpose."""
     data = network.data
     if data.ports == 1:
         return Check("reciprocity", "not checked", "It takes two ports.")
@@ -59,7 +59,7 @@ def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
     if np.isnan(difference).all():
         return Check("reciprocity", "not checked", "No pair of ports was measured both ways.", _MEASURE)
     excess = difference - DEVIATIONS * np.sqrt(2) * errors.s_deviation[:, None, None]
-    worst = worst_place(excess)
+    worst = worst_index(excess)
     warns, fails = (bool(excess[worst] > limit) for limit in _NOT_RECIPROCAL)
     finding = f"S and its transpose agree within {max(np.nanmax(difference), _RESOLUTION):.2g}."
     if warns:

@@ -1,4 +1,4 @@
-"""Makes every check on a data set, from what the other stages have already worked out."""
+"""The pipeline stage that runs all the health checks, using the values of earlier stages."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +23,7 @@ _NO_PATTERNS = "There are no patterns."
 
 @dataclass(frozen=True)
 class Health:
-    """A stage that follows the ports' figures. With no patterns, it has no grid and only concludes."""
+    """The health checks. It runs after the ports' figures; without patterns, only ``conclude`` does work."""
 
     network: ModalNetwork
     errors: StatedErrors
@@ -46,8 +46,8 @@ class Health:
             return {}
         fields, has_phase = chunk.values["fields_se"], self.network.data.has_phase
         values: Values = {
-            "_radiated": chunk.values.get("radiated_se", chunk.values["least_radiated_se"]),
-            "_mean_power": real_diagonal(chunk.values["least_radiated_se"]),
+            "_radiated": chunk.values.get("radiated_se", chunk.values["min_radiated_se"]),
+            "_mean_power": real_diagonal(chunk.values["min_radiated_se"]),
         }
         at_poles = poles.pole_fields(fields, self.grid)
         values["_pole_variance"], values["_pole_power"] = poles.pole_scatter(
@@ -58,7 +58,7 @@ class Health:
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Add the checks."""
+        """Add the verdict of each health check to the findings."""
         network, errors = self.network, self.errors
         checks = [s_matrix.passivity(network, errors), s_matrix.reciprocity(network, errors)]
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Whether the S-parameters and the patterns have the symmetry that the recipe declares."""
+"""Symmetry check: compares the S-parameters and patterns with the symmetry that the recipe declares."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.diagnostics import DEVIATIONS, either_pair, graded, in_decibels, worst_place
+from labctl.analysis.diagnostics import DEVIATIONS, either_pair, graded, in_decibels, worst_index
 from labctl.analysis.recipe.sections import Symmetry
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, IntArray
@@ -20,7 +20,7 @@ _PATTERN_DEVIATIONS = 2.0
 
 
 def operations(symmetry: Symmetry, ports: int) -> dict[str, Operation]:
-    """Return the declared operations, by what messages call them."""
+    """Return the declared symmetry operations, keyed by their names in messages."""
     found = {}
     if symmetry.rotation:
         angle = (-360 if symmetry.rotation == "clockwise" else 360) / ports
@@ -34,7 +34,7 @@ def operations(symmetry: Symmetry, ports: int) -> dict[str, Operation]:
 
 
 @dataclass(frozen=True)
-class _Departure:
+class _Asymmetry:
     what: str
     level: float
     allowed: float
@@ -46,14 +46,14 @@ class _Departure:
 
 @dataclass(frozen=True)
 class SymmetryCheck:
-    """The check for one data set."""
+    """The symmetry check of one data set."""
 
     symmetry: Symmetry
     errors: StatedErrors
     products: Mapping[str, ComplexArray]
     """:meth:`Operation.products` of each operation; empty if there are no patterns."""
     deviation: FloatArray
-    """``[frequency]``: the stated rms error of the patterns, over their rms."""
+    """The stated rms error of the patterns relative to their rms value, as ``[frequency]``."""
 
     @cached_property
     def _operations(self) -> dict[str, Operation]:
@@ -63,38 +63,38 @@ class SymmetryCheck:
     def _tolerance(self) -> float:
         return float(10 ** (self.symmetry.tolerance / 20))
 
-    def _in_s(self) -> Iterator[_Departure]:
+    def _in_s(self) -> Iterator[_Asymmetry]:
         allowed = self._tolerance + DEVIATIONS * np.sqrt(2) * self.errors.s_deviation
         for name, operation in self._operations.items():
             level = operation.s_asymmetry(self.errors.data.s)
             if np.isfinite(level).any() and (operation.images != np.arange(len(operation.images))).any():
-                at, out, into = worst = worst_place(level / allowed[:, None, None])
-                yield _Departure(f"S({out + 1},{into + 1}) under {name}", level[worst], allowed[at])
+                at, out, into = worst = worst_index(level / allowed[:, None, None])
+                yield _Asymmetry(f"S({out + 1},{into + 1}) under {name}", level[worst], allowed[at])
 
-    def _in_patterns(self, order: IntArray) -> Iterator[_Departure]:
+    def _in_patterns(self, order: IntArray) -> Iterator[_Asymmetry]:
         allowed = self._tolerance + _PATTERN_DEVIATIONS * np.sqrt(2) * np.nan_to_num(self.deviation, posinf=0)
         for name, products in self.products.items():
             level = self._operations[name].pattern_asymmetry(products, order)
             if np.isfinite(level).any():
-                at, port = worst = worst_place(level / allowed[:, None])
-                yield _Departure(f"port {port + 1}'s pattern under {name}", level[worst], allowed[at])
+                at, port = worst = worst_index(level / allowed[:, None])
+                yield _Asymmetry(f"port {port + 1}'s pattern under {name}", level[worst], allowed[at])
 
     def check(self) -> Check:
-        """Return the verdict on the worst departure."""
+        """Return the verdict on the largest asymmetry."""
         ports = self.errors.data.ports
         patterns = list(self._in_patterns(np.arange(ports)))
-        departures = patterns + list(self._in_s())
+        asymmetries = patterns + list(self._in_s())
         gap = len(patterns) < len(self.products)
         unseen = "The patterns could not all be compared: the images of their directions were not measured."
-        if not departures:
+        if not asymmetries:
             return Check(NAME, "not checked", unseen if gap else "The data holds no pair of images.")
-        worst = max(departures, key=lambda departure: departure.excess)
+        worst = max(asymmetries, key=lambda asymmetry: asymmetry.excess)
         finding = (
             f"The largest asymmetry is {in_decibels(worst.level)}, in {worst.what}; "
             f"{in_decibels(worst.allowed)} is allowed."
         )
-        if (in_patterns := max((departure.excess for departure in patterns), default=0)) > 1:
-            finding += self._cure(max(1, in_patterns / _FAILS))
+        if (in_patterns := max((asymmetry.excess for asymmetry in patterns), default=0)) > 1:
+            finding += self._suggest_port_order(max(1, in_patterns / _FAILS))
         advice = (
             "Check the order of the ports, their cables' delays, and that the antenna stands on the z axis "
             "(see 'phase_reference'). If all that is right, the antenna is not symmetric."
@@ -108,16 +108,16 @@ class SymmetryCheck:
             )
         return check
 
-    def _cure(self, excess: float) -> str:
-        """Return a sentence on the order of the ports that leaves the patterns no more than this excess, if any."""
+    def _suggest_port_order(self, excess: float) -> str:
+        """Return a sentence that names any port order with an asymmetry of at most ``excess`` times the limit."""
         ports = self.errors.data.ports
 
-        def mends(order: IntArray) -> bool:
-            return all(departure.excess <= excess for departure in self._in_patterns(order))
+        def fits(order: IntArray) -> bool:
+            return all(asymmetry.excess <= excess for asymmetry in self._in_patterns(order))
 
-        cures = []
-        if pairs := [pair for pair, order in exchanges(ports).items() if mends(order)]:
-            cures.append(f"with {either_pair(pairs)} exchanged")
-        if self.symmetry.rotation and ports > 2 and mends(-np.arange(ports) % ports):
-            cures.append("if the ports are numbered the other way round")
-        return f" The patterns fit {', or '.join(cures)}." if cures else ""
+        suggestions = []
+        if pairs := [pair for pair, order in exchanges(ports).items() if fits(order)]:
+            suggestions.append(f"with {either_pair(pairs)} exchanged")
+        if self.symmetry.rotation and ports > 2 and fits(-np.arange(ports) % ports):
+            suggestions.append("if the ports are numbered the other way round")
+        return f" The patterns fit {', or '.join(suggestions)}." if suggestions else ""

@@ -1,1 +1,1 @@
-"""The recipe file."""
+"""The recipe: its schema, its validation, and the data files that it names."""

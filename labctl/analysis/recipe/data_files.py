@@ -1,4 +1,4 @@
-"""A fixture's Touchstone file, at any frequency."""
+"""Reading and validating the data files that a recipe names: fixtures, amplifiers and brightness tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from labctl.physics.modes import renormalised
 from labctl.units import format_frequency
 
 MATCHED_AMPLIFIER = {"s11": 0, "s12": 0, "s21": 1, "s22": 0}
-_LEAST_THROUGH = 1e-3
+_MIN_TRANSMISSION = 1e-3
 
 
 def _read_two_port(name: str, z: float, advice: str) -> tuple[Any, ComplexArray]:
@@ -33,7 +33,7 @@ def _read_two_port(name: str, z: float, advice: str) -> tuple[Any, ComplexArray]
 
 @dataclass(frozen=True)
 class FixtureFile:
-    """``s[sweep, 2, 2]``, on the reference impedance of the port that it stands in front of."""
+    """A fixture's S-parameters ``s[sweep, 2, 2]``, renormalised to the impedance of its antenna port."""
 
     name: str
     sweep: FloatArray
@@ -45,7 +45,7 @@ class FixtureFile:
         return cls(name, data["sweep_frequency"].values, s)
 
     def at(self, frequency: FloatArray) -> ComplexArray:
-        """Interpolate with the delay taken out, because a long fixture turns far between its points."""
+        """Interpolate S with the delay removed, because a long fixture's phase turns fast between points."""
         if (outside := ~sweeps.within(frequency, self.sweep[0], self.sweep[-1])).any():
             raise InputError(
                 f"{self.name} has no data {at_frequencies(frequency, outside)}. Give a file that covers those."
@@ -55,7 +55,7 @@ class FixtureFile:
         still = self.s * np.exp(-1j * phase[:, None, None] * crossings)
         turn = np.exp(1j * np.interp(frequency, self.sweep, phase)[:, None, None] * crossings)
         s = sweeps.resample_s(self.sweep, still, frequency) * turn
-        passes = (np.abs(s[:, [0, 1], [1, 0]]) >= _LEAST_THROUGH).all(axis=1) & np.isfinite(s).all(
+        passes = (np.abs(s[:, [0, 1], [1, 0]]) >= _MIN_TRANSMISSION).all(axis=1) & np.isfinite(s).all(
             axis=(1, 2)
         )
         if not passes.all():

@@ -1,4 +1,4 @@
-"""The recipe: what to make of single-ended data. Every key is optional."""
+"""The recipe model, and its validation against an antenna's ports and frequencies."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -49,29 +49,36 @@ Basis = Annotated[
 
 
 class Recipe(Settings):
-    """How single-ended data becomes a result."""
+    """The settings that turn single-ended data into modal S-parameters, patterns and beams.
+
+    The fields are the keys of a recipe file, and all are optional. A quantity is a number in its default unit
+    or a string with a unit, such as "1.1 GHz". In Python, pass the keys as arguments, as in
+    ``Recipe(modes="quad", receiver={"file": "lna.s2p"})``. A recipe is immutable, and an unknown key or an
+    invalid value raises ``pydantic.ValidationError``.
+    """
 
     format_version: Literal[1] = 1
+    """The version of the recipe format."""
     modes: Modes | None = None
-    """``dual``, ``quad`` or your own. If left out, the ports are the modes."""
+    """The mode definitions: ``dual``, ``quad`` or a mode matrix. By default each port is a mode."""
     mode_impedances: tuple[Ohms, ...] | None = None
-    """One for each mode. If left out, those of isolated lines."""
+    """The reference impedance of each mode, in ohms. The default is that of uncoupled feed lines."""
     from_modes: Impedances | None = None
-    """The input's ports are really the modes, as a solver gives them. The true ports have this impedance."""
+    """Treat the input as a solver's modal data, and convert it to ports of these impedances, in ohms."""
     port_extension: Extensions | None = None
-    """A line to remove from every port, or a list with one for each port."""
+    """A matched line to de-embed from every port, or a list with one for each port."""
     fixtures: Fixtures | None = None
-    """A two-port Touchstone file to remove from every port, or a list. Its port 2 faces the antenna."""
+    """A two-port Touchstone file to de-embed from every port, or one for each. Port 2 faces the antenna."""
     phase_reference: PhaseReference | None = None
-    """The point [x, y, z] that the patterns' phase is to refer to, or ``fitted`` for the phase centre."""
+    """The origin [x, y, z] of the patterns' phase, in metres, or ``fitted`` for the phase centre."""
     symmetry: Symmetry | None = None
     """The symmetry that the antenna should have, for a health check."""
     receiver: Receiver | None = None
     """The amplifier on every port, or a list with one for each port."""
     environment: Environment | None = None
-    """Sky, ground and ohmic-loss noise."""
+    """External noise: the brightness of sky and ground, and the antenna's physical temperature."""
     infinite_ground: bool = False
-    """The patterns end at theta = 90° because nothing radiates below."""
+    """Whether the antenna is on an infinite ground plane, so that nothing radiates beyond theta = 90°."""
     polarimeter: Basis | None = None
     """Store the beam pairs, Jones matrices, XPD and XPI in this polarisation basis."""
     subsets: dict[str, Names] | None = None
@@ -79,16 +86,16 @@ class Recipe(Settings):
     beams: dict[str, Beam] | None = None
     """Named beams with fixed weights."""
     figures: Figures = Figures.model_construct()
-    """The levels at which figures of merit are read."""
+    """The thresholds and the scan angle that define the figures of merit."""
     limits: tuple[Limit, ...] | None = None
-    """Requirements, each of which passes or fails."""
+    """Pass/fail requirements on the result."""
     corrections: Corrections = "auto"
-    """Which of the chamber's faults to correct in a run's raw data."""
+    """The corrections to apply to a run's raw data: ``auto``, ``none`` or a list."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.receiver is None:
-            for key in self._receiver_users():
+            for key in self._keys_needing_receiver():
                 raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
         if self.from_modes is not None and self.modes is None:
             raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
@@ -96,7 +103,7 @@ class Recipe(Settings):
             self._check_counts(len(self.mode_set(0).names))
         return self
 
-    def _receiver_users(self) -> Iterator[str]:
+    def _keys_needing_receiver(self) -> Iterator[str]:
         yield from (key for key in ("environment", "polarimeter") if getattr(self, key))
         if any(beam.steer and beam.beamformer == "max_snr" for beam in (self.beams or {}).values()):
             yield "beams"
@@ -114,12 +121,12 @@ class Recipe(Settings):
         return (self.receiver,) * ports if isinstance(self.receiver, Amplifier) else self.receiver or ()
 
     def brightnesses(self) -> list[Brightness]:
-        """Return the parts of the environment that are more than one temperature."""
+        """Return the sky and ground models that are given as mappings, not as plain temperatures."""
         parts = (self.environment.sky, self.environment.ground) if self.environment else ()
         return [part for part in parts if isinstance(part, Brightness)]
 
     def fixture_files(self) -> list[str]:
-        """Return each of the fixtures' files once."""
+        """Return the fixtures' file names, without duplicates."""
         names = self.fixtures if isinstance(self.fixtures, tuple) else (self.fixtures,)
         return [name for name in dict.fromkeys(names) if name]
 
@@ -172,10 +179,10 @@ class Recipe(Settings):
                 raise WrongKey(key, str(error)) from None
 
     def mode_indices(self, names: Sequence[str] | None, ports: int) -> list[int]:
-        """Return the places of the named modes, in any letter case; of all modes for None."""
+        """Return the sorted indices of the named modes, ignoring letter case; of all modes for None."""
         known = self.mode_set(ports).names
-        places = {name.casefold(): place for place, name in enumerate(known)}
+        indices = {name.casefold(): index for index, name in enumerate(known)}
         for name in names or ():
-            if name.casefold() not in places:
+            if name.casefold() not in indices:
                 raise ValueError(f"there is no mode '{name}'. {suggest(name, known)}")
-        return sorted({places[name.casefold()] for name in names or known})
+        return sorted({indices[name.casefold()] for name in names or known})

@@ -1,4 +1,4 @@
-"""The sections of a recipe: modes, amplifiers, surroundings, fixed beams, figures and limits."""
+"""The sections of a recipe: modes, amplifiers, environment, beams, limits, de-embedding and symmetry."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -42,12 +42,12 @@ Beamformer = Annotated[
 
 
 class OwnModes(Settings):
-    """The user's own modes."""
+    """User-defined modes, given by a voltage transformation matrix."""
 
     names: Names | None = None
-    """One for each row of ``voltage``. M1, M2 and so on if left out."""
+    """The name of each mode, in the order of the rows of ``voltage``. The default is M1, M2 and so on."""
     voltage: Annotated[tuple[tuple[Fraction, ...], ...], Field(min_length=1)]
-    """A row for each mode, with the share of each port's voltage in that mode's voltage."""
+    """The mode matrix: one row for each mode, with the coefficient of each port's voltage."""
 
     @model_validator(mode="after")
     def _invertible(self) -> Self:
@@ -71,22 +71,22 @@ class OwnModes(Settings):
 
 
 class Amplifier(Settings):
-    """One amplifier. Each parameter is a value or a table, and takes the place of the file's."""
+    """An amplifier. Each parameter is a value or a table against frequency, and overrides that in ``file``."""
 
     file: File | None = None
     """A two-port Touchstone file with noise data."""
     t_min: KelvinOrTable = None
-    """The least noise temperature."""
+    """The minimum noise temperature, in kelvin."""
     nf_min: DecibelsOrTable = None
-    """The least noise figure in dB, in place of ``t_min``."""
+    """The minimum noise figure in dB, as an alternative to ``t_min``."""
     r_n: OhmsOrTable = None
-    """The noise resistance."""
+    """The equivalent noise resistance, in ohms."""
     gamma_opt: OptimumOrTable = None
-    """The source reflection of least noise, on the port's reference impedance, or ``first-mode``."""
+    """The optimum source reflection on the port's impedance, or ``first-mode`` to noise-match that mode."""
     s11: ComplexOrTable = None
-    """The input reflection; 0 if left out."""
+    """The input reflection coefficient. The default is 0."""
     s21: ComplexOrTable = None
-    """The gain in amplitude; 1 if left out."""
+    """The forward transmission coefficient, a complex amplitude ratio. The default is 1."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -103,7 +103,7 @@ class Brightness(Settings):
     """A brightness temperature that is tabulated, a power law in frequency, or both."""
 
     temperature: Kelvin | None = None
-    """The same in all directions."""
+    """A brightness temperature in kelvin that is the same in all directions."""
     file: File | None = None
     """A table of temperature_k against any of frequency_hz, theta_deg and phi_deg."""
     at: Frequency | None = None
@@ -127,12 +127,12 @@ AnyBrightness = Annotated[
 
 
 class Environment(Settings):
-    """Noise from outside the amplifiers."""
+    """External noise from the sky, the ground and the antenna's ohmic loss."""
 
     sky: AnyBrightness | None = None
-    """The brightness above the horizon, and below it too if there is no ``ground``."""
+    """The brightness temperature above the horizon, and below it too if ``ground`` is not given."""
     ground: AnyBrightness | None = None
-    """The brightness beyond theta = 90°."""
+    """The brightness temperature below the horizon, where theta exceeds 90°."""
     antenna: Kelvin | None = None
     """The antenna's physical temperature, for the noise of its ohmic loss."""
 
@@ -141,17 +141,20 @@ class Direction(Settings):
     """A direction in the antenna's frame."""
 
     theta: Polar
+    """The angle from the z axis, in degrees."""
     phi: Angle = 0.0
+    """The angle from the x axis towards y, in degrees."""
 
 
 class Beam(Settings):
     """A beam whose weights stay the same in all directions."""
 
     weights: tuple[Complex, ...] | None = None
-    """One for each mode. The output is the sum of each conjugated weight times its mode's signal."""
+    """A complex weight for each mode. The output is the sum of conjugated weight times mode signal."""
     steer: Direction | None = None
-    """Take the weights that ``beamformer`` finds for this direction."""
+    """The direction to steer to. The beam uses the weights that ``beamformer`` finds there."""
     beamformer: Beamformer = "max_gain"
+    """What ``steer`` maximises: gain, or signal-to-noise ratio."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -163,23 +166,23 @@ class Beam(Settings):
 
 
 class Figures(Settings):
-    """The levels at which figures of merit are read."""
+    """The thresholds and the scan angle that define the figures of merit."""
 
     return_loss: Annotated[Decibels, Field(gt=0, le=200)] = 10.0
-    """A port or mode is matched where its return loss is above this."""
+    """The minimum return loss, in dB, that defines the matched band of a port or mode."""
     scan_angle: Polar = 60.0
-    """Spreads are taken inside this angle from the zenith."""
+    """The maximum angle from the zenith, in degrees, for the spreads of gain and sensitivity."""
     ixr: Annotated[Decibels, Field(ge=0, le=100)] = 15.0
-    """``ixr_angle`` is the angle out to which IXR stays above this."""
+    """The IXR threshold in dB. ``ixr_angle`` is the angle out to which IXR stays above it."""
 
 
-def _ends(value: Any) -> Any:
+def _band_from_pair(value: Any) -> Any:
     pair = isinstance(value, list | tuple) and len(value) == 2
     return {"start": value[0], "stop": value[1]} if pair else value
 
 
 class Band(Settings):
-    """A range of frequencies, with its ends."""
+    """A frequency band, including ``start`` and ``stop``."""
 
     start: Frequency
     stop: Frequency
@@ -198,31 +201,35 @@ QUANTITIES = (
 
 
 class Limit(Settings):
-    """One requirement: a quantity with its worst allowed value, and where that must hold."""
+    """A pass/fail requirement on one quantity, optionally for some modes, a band and a scan angle."""
 
     name: str | None = None
+    """The limit's title in results. The default describes the requirement."""
     return_loss: Annotated[Level, Field(gt=0)] | None = None
-    """The least return loss of each mode, as a positive number of dB."""
+    """The minimum return loss of each mode, as a positive number of dB."""
     isolation: Annotated[Level, Field(gt=0)] | None = None
-    """The least isolation of each mode from all others, as a positive number of dB."""
+    """The minimum isolation of each mode from all others, as a positive number of dB."""
     peak_gain: Level | None = None
-    """The least peak realised gain of each mode."""
+    """The minimum peak realised gain of each mode, in dBi."""
     efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The least total efficiency of each mode, as a fraction."""
+    """The minimum total efficiency of each mode, as a fraction."""
     gain: Level | None = None
-    """The least maximum gain inside the scan angle; with ``modes``, the least realised gain of each."""
+    """The minimum gain in dBi inside the scan angle: of the maximum-gain beam, or realised by each of ``modes``."""
     sensitivity: Annotated[float, Field(gt=0)] | None = None
-    """The least maximum sensitivity inside the scan angle, in m²/K."""
+    """The minimum sensitivity of the maximum-SNR beam inside the scan angle, in m²/K."""
     noise_temperature: Annotated[Temperature, Field(gt=0)] | None = None
-    """The highest noise temperature of the maximum-SNR beam inside the scan angle."""
+    """The maximum noise temperature of the maximum-SNR beam inside the scan angle, in kelvin."""
     ixr: Level | None = None
-    """The least IXR inside the scan angle."""
+    """The minimum intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB."""
     modes: Names | None = None
-    """All modes if left out."""
-    band: Annotated[Band, BeforeValidator(_ends), WithJsonSchema({"type": ["array", "object"]})] | None = None
-    """All frequencies if left out."""
+    """The modes that the limit applies to. The default is all modes."""
+    band: (
+        Annotated[Band, BeforeValidator(_band_from_pair), WithJsonSchema({"type": ["array", "object"]})]
+        | None
+    ) = None
+    """The frequency band [start, stop] that the limit applies to. The default is all frequencies."""
     scan_angle: Polar | None = None
-    """The scan angle of ``figures`` if left out."""
+    """The maximum angle from the zenith, in degrees. The default is ``figures.scan_angle``."""
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
@@ -251,23 +258,23 @@ class Limit(Settings):
 
 
 class Extension(Settings):
-    """A matched line in front of a port, to be removed."""
+    """A port extension: a matched line in front of a port, to be de-embedded."""
 
     delay: Annotated[Duration, Field(ge=-1e-4, le=1e-4)] = 0.0
-    """One way. Negative to add a line."""
+    """The one-way delay, in seconds. A negative delay adds a line."""
     loss: Annotated[Decibels, Field(ge=-60, le=60)] = 0.0
-    """One way, as a positive number of dB."""
+    """The one-way loss, as a positive number of dB."""
     at: Frequency | None = None
-    """Where the line has that loss, which then grows as the root of frequency. If left out, it is flat."""
+    """The frequency of ``loss``, which then scales as the square root of frequency. By default it is flat."""
 
 
 class Mirror(Settings):
     """A plane of symmetry through the z axis."""
 
     phi: Angle
-    """0 is the xz plane, and 90 the yz plane."""
+    """The azimuth of the plane, in degrees: 0 is the xz plane, and 90 the yz plane."""
     swaps: tuple[tuple[Port, Port], ...] = ()
-    """The pairs of ports that are each other's image. Every other port is its own."""
+    """The pairs of ports that are mirror images of each other. Any other port is its own image."""
 
     @model_validator(mode="after")
     def _each_port_once(self) -> Self:
@@ -276,7 +283,7 @@ class Mirror(Settings):
         return self
 
 
-def _sense(value: Any) -> Any:
+def _rotation_direction(value: Any) -> Any:
     if isinstance(value, bool):
         return "anticlockwise" if value else None
     return str(value).strip().lower().replace("-", "").replace("counter", "anti") if value else value
@@ -287,13 +294,14 @@ class Symmetry(Settings):
 
     rotation: Annotated[
         Literal["anticlockwise", "clockwise"] | None,
-        BeforeValidator(_sense),
+        BeforeValidator(_rotation_direction),
         WithJsonSchema({"enum": ["anticlockwise", "clockwise", True, False]}),
     ] = None
-    """A turn by 360°/N about z takes each port to the next. Anticlockwise, or true, is towards rising phi."""
+    """The direction in which a 360°/N turn about z maps each port to the next. True is anticlockwise (+phi)."""
     mirrors: tuple[Mirror, ...] = ()
+    """The planes of mirror symmetry."""
     tolerance: Annotated[Decibels, Field(ge=-100, lt=0)] = -25.0
-    """The asymmetry that is acceptable."""
+    """The maximum acceptable asymmetry, as a negative number of dB."""
 
     @model_validator(mode="after")
     def _declares_something(self) -> Self:

@@ -1,4 +1,4 @@
-"""The kinds of value in a recipe: complex numbers, tables against frequency, files, and either-or keys."""
+"""Value types of the recipe: complex numbers, tables against frequency, file paths and unions."""
 
 import cmath
 import math
@@ -57,9 +57,11 @@ def _fraction(value: object) -> float:
         raise ValueError(f"'{value}' is not a real number. Write 0.5 or 1/2") from None
 
 
-def _written(value: Any) -> Any:
+def _serialise_value(value: Any) -> Any:
     if isinstance(value, FrequencyTable):
-        return {f"{f!r} Hz": _written(v) for f, v in zip(value.frequencies, value.values, strict=True)}
+        return {
+            f"{f!r} Hz": _serialise_value(v) for f, v in zip(value.frequencies, value.values, strict=True)
+        }
     if isinstance(value, complex):
         return repr(value).strip("()") if value.imag else value.real
     return value
@@ -77,7 +79,7 @@ def _or_table(read: Callable[[object], Any]) -> PlainValidator:
     return PlainValidator(validate)
 
 
-def _positive(kind: str) -> Callable[[object], float]:
+def _positive_quantity(kind: str) -> Callable[[object], float]:
     def read(value: object) -> float:
         number = parse_quantity(value, kind)
         if number <= 0:
@@ -111,11 +113,11 @@ def _shape(value: object) -> str:
 
 
 def by_shape(expected: str) -> Discriminator:
-    """Choose among types tagged ``<word>``, ``<list>`` and ``<mapping>``, so that one complaint comes."""
+    """Return a discriminator for the tags ``<word>``, ``<list>`` and ``<mapping>``, so a union gives one error."""
     return Discriminator(_shape, custom_error_type="shape", custom_error_message=f"Give {expected}")
 
 
-_WRITE = PlainSerializer(_written)
+_WRITE = PlainSerializer(_serialise_value)
 _ONE = WithJsonSchema({"type": ["number", "string"]})
 _ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
 
@@ -124,7 +126,7 @@ Complex = Annotated[complex, PlainValidator(parse_complex), _WRITE, _ONE]
 Fraction = Annotated[float, BeforeValidator(_fraction), _ONE]
 File = Annotated[str, AfterValidator(_resolve)]
 ComplexOrTable = Annotated[Any, _or_table(parse_complex), _WRITE, _ONE_OR_TABLE]
-KelvinOrTable = Annotated[Any, _or_table(_positive("temperature")), _WRITE, _ONE_OR_TABLE]
-OhmsOrTable = Annotated[Any, _or_table(_positive("resistance")), _WRITE, _ONE_OR_TABLE]
-DecibelsOrTable = Annotated[Any, _or_table(_positive("level")), _WRITE, _ONE_OR_TABLE]
+KelvinOrTable = Annotated[Any, _or_table(_positive_quantity("temperature")), _WRITE, _ONE_OR_TABLE]
+OhmsOrTable = Annotated[Any, _or_table(_positive_quantity("resistance")), _WRITE, _ONE_OR_TABLE]
+DecibelsOrTable = Annotated[Any, _or_table(_positive_quantity("level")), _WRITE, _ONE_OR_TABLE]
 OptimumOrTable = Annotated[Any, _or_table(_optimum), _WRITE, _ONE_OR_TABLE]

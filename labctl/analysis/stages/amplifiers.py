@@ -1,4 +1,4 @@
-"""The recipe's amplifiers as arrays against frequency, and as each mode sees them."""
+"""Amplifier noise parameters and S-parameters, interpolated in frequency and transformed to modes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,11 +20,11 @@ from labctl.physics.sweeps import within
 
 @dataclass(frozen=True)
 class Amplifiers:
-    """One amplifier for each port, at some frequencies. NaN where a table or file does not reach."""
+    """Each port's amplifier against frequency. Values are NaN outside the range of a table or file."""
 
     noise: noise.NoiseParameters
     s: ComplexArray
-    """``[frequency, port, 2, 2]``, on each port's reference impedance."""
+    """The S-parameters as ``[frequency, port, 2, 2]``, on each port's reference impedance."""
 
 
 def amplifiers_at(
@@ -55,7 +55,7 @@ def _evaluate(amplifier: Amplifier, z: float, frequency: FloatArray, first_mode:
 
 
 def _interpolate(table: FrequencyTable, frequency: FloatArray, *, polar: bool) -> ComplexArray:
-    """Straight lines, because noise data is too rough for curves. A gain turns, so it goes by its angle."""
+    """Interpolate linearly, because noise data is rough; with ``polar``, in magnitude and phase."""
     known, values = np.array(table.frequencies), np.array(table.values, dtype=complex)
     if polar:
         angle = np.interp(frequency, known, np.unwrap(np.angle(values)))
@@ -97,7 +97,7 @@ def modal_amplifiers(
 
 
 def check_physical(amplifiers: Amplifiers, frequency: FloatArray, findings: Findings) -> None:
-    """Flag noise parameters that are each possible, but not together."""
+    """Warn of noise parameters that violate 4·R_n·G_opt ≥ T_min/290 K."""
     impossible = amplifiers.noise.impossible.any(axis=-1)
     if impossible.any():
         finding = (

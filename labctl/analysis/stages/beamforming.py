@@ -1,4 +1,4 @@
-"""The stages that form the best beam in every direction, from all modes and from named subsets."""
+"""Beamforming stages: optimum beams from all modes or from subsets of them, and beams with fixed weights."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ from labctl.physics.polarisation import ixr_from_contrast
 from labctl.physics.sphere import SAME_ANGLE, Grid
 
 BEAMFORMERS = ("max_gain", "max_snr")
-_DELICATE = 0.01
-_NEAR_ENOUGH = 5.0
+_ILL_CONDITIONED = 0.01
+_MAX_STEERING_ERROR = 5.0
 
 
 def beam_variables(recipe: Recipe, ports: int) -> list[str]:
-    """Return the names of all that the recipe asks of the beamformers."""
+    """Return the names of the beamformer variables that the recipe asks for."""
     group = ["gain", "effective_area", "weights", "field_of_view", "gain_spread"]
     if recipe.receiver:
         group += ["noise_temperature", "sensitivity", "sensitivity_spread", "survey_speed"]
@@ -39,7 +39,7 @@ def beam_variables(recipe: Recipe, ports: int) -> list[str]:
 
 
 def beam_figures(gain: FloatArray, sensitivity: FloatArray | None, grid: Grid, scan_angle: float) -> Values:
-    """Return the figures of beams ``[..., θ, φ]``. With no receiver, the field of view goes by gain."""
+    """Return the figures of merit of beams ``[..., θ, φ]``. Field of view uses sensitivity, or else gain."""
     view = figures.field_of_view(gain if sensitivity is None else sensitivity, grid)
     values: Values = {"field_of_view": view, "gain_spread": figures.spread(gain, grid, scan_angle)}
     if sensitivity is not None:
@@ -49,7 +49,7 @@ def beam_figures(gain: FloatArray, sensitivity: FloatArray | None, grid: Grid, s
 
 
 def explain_beam_figures(gathered: Values, prefix: str, grid: Grid, findings: Findings) -> None:
-    """Give the reason for the gaps in :func:`beam_figures`."""
+    """Record the reason for any NaN in the values of :func:`beam_figures`."""
     if not grid.covers(90 if grid.is_surface and grid.theta[-1] < 90 else 0):
         reason = f"It needs the sky filled further, but {describe_coverage(grid)}."
     else:
@@ -64,28 +64,30 @@ def _form_beams(
     pick = slice(None) if modes is None else list(modes)
     matrices = {
         key: chunk.values[key][:, pick][:, :, pick]
-        for key in ("accepted", "incident", "least_radiated_mm", "noise", "amplifier_noise")
+        for key in ("accepted", "incident", "min_radiated_mm", "noise", "amplifier_noise")
         if key in chunk.values
     }
     fields, accepted = chunk.values["fields_mm"][:, pick], matrices["accepted"]
-    excitations = Excitations.of(accepted, matrices["incident"], matrices["least_radiated_mm"])
+    excitations = Excitations.of(accepted, matrices["incident"], matrices["min_radiated_mm"])
     area = area_per_gain(chunk.frequency).astype(fields.real.dtype)[:, None]
     inner: Values = {"white_max_gain": excitations.whitener(accepted)}
     best = best_beam(inner["white_max_gain"], fields)
     maps: Values = {"gain": best.value[None], "weights": best.weights[None]}
     if "noise" in matrices:
         inner["white_max_snr"] = excitations.whitener(matrices["noise"])
-        quiet = best_beam(inner["white_max_snr"], fields)
-        temperature = 1 / quadratic_form(accepted, quiet.weights)
+        max_snr = best_beam(inner["white_max_snr"], fields)
+        temperature = 1 / quadratic_form(accepted, max_snr.weights)
         maps["weights"] = np.empty((2, *best.weights.shape), best.weights.dtype)
         maps["weights"][0] = best.weights
-        np.multiply(quiet.weights, np.sqrt(temperature).astype(fields.dtype)[:, None], out=maps["weights"][1])
-        maps["gain"] = np.stack([best.value, quiet.value * temperature])
+        np.multiply(
+            max_snr.weights, np.sqrt(temperature).astype(fields.dtype)[:, None], out=maps["weights"][1]
+        )
+        maps["gain"] = np.stack([best.value, max_snr.value * temperature])
         maps["noise_temperature"] = np.stack([quadratic_form(matrices["noise"], best.weights), temperature])
         maps["noise_temperature"][0, np.isnan(inner["white_max_snr"][:, 0, 0])] = np.nan
         maps["sensitivity"] = area * maps["gain"] / maps["noise_temperature"]
         if chunk.values["fields_mm"].shape[1] > 1:
-            maps["ixr"] = ixr_from_contrast(quiet.contrast)
+            maps["ixr"] = ixr_from_contrast(max_snr.contrast)
     if "amplifier_noise" in matrices:
         maps["receiver_noise_temperature"] = quadratic_form(matrices["amplifier_noise"], maps["weights"])
     maps["effective_area"] = area * maps["gain"]
@@ -94,13 +96,13 @@ def _form_beams(
     if "ixr" in values:
         values["ixr_angle"] = figures.ixr_angle(values["ixr"], grid, 10 ** (levels.ixr / 10))
     inner["_accepted"], inner["_trusted"] = excitations.accepted, excitations.trusted
-    inner["_mostly"] = np.abs(excitations.rows).argmax(axis=-1)
+    inner["_dominant_mode"] = np.abs(excitations.rows).argmax(axis=-1)
     return values, inner
 
 
 @dataclass(frozen=True)
 class Beamformers:
-    """All modes together. Leaves the whiteners ``white_max_gain`` and ``white_max_snr`` in the chunk."""
+    """The maximum-gain and maximum-SNR beams of all modes. Adds their whiteners, ``white_*``, to the chunk."""
 
     network: ModalNetwork
     grid: Grid
@@ -114,7 +116,7 @@ class Beamformers:
         return values | inner | {"excitations_used": inner["_trusted"].sum(axis=-1), "_solved": solved}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Name every frequency at which the beams are restricted, delicate or absent."""
+        """Report the frequencies at which the beams are restricted, ill-conditioned or missing."""
         frequency, solved = self.network.data.frequency, gathered["_solved"]
         maps = beam_variables(self.recipe, self.network.data.ports)
         complete = (gathered["_measured"] == np.prod(self.grid.shape)).all(axis=(1, 2))
@@ -136,15 +138,17 @@ class Beamformers:
 
     def _check_excitations(self, gathered: Values, findings: Findings) -> None:
         accepted, trusted = gathered["_accepted"], gathered["_trusted"]
-        dropped, delicate = ~trusted & np.isfinite(accepted), trusted & (accepted < _DELICATE)
+        dropped, ill_conditioned = ~trusted & np.isfinite(accepted), trusted & (accepted < _ILL_CONDITIONED)
         effects = (
             (dropped, "not passive, or nearly singular", "The beamformers leave it out, so gain may be low."),
-            (delicate, "nearly singular", "An error of 0.001 in S can change the gain by a fifth."),
+            (ill_conditioned, "nearly singular", "An error of 0.001 in S can change the gain by a fifth."),
         )
         for chosen, fault, effect in effects:
             if not chosen.any():
                 continue
-            names = ", ".join(self.network.modes.names[n] for n in np.unique(gathered["_mostly"][chosen]))
+            names = ", ".join(
+                self.network.modes.names[n] for n in np.unique(gathered["_dominant_mode"][chosen])
+            )
             where = at_frequencies(self.network.data.frequency, chosen.any(axis=1))
             finding = (
                 f"The S-parameters are {fault} {where}: an excitation that is mostly {names} seems to "
@@ -157,7 +161,7 @@ class Beamformers:
 
 @dataclass(frozen=True)
 class Subsets:
-    """Each named group of modes on its own, with the other modes still terminated by their amplifiers."""
+    """The optimum beams of each named subset of modes. The other modes stay terminated by their amplifiers."""
 
     groups: Mapping[str, Sequence[int]]
     grid: Grid
@@ -177,7 +181,7 @@ class Subsets:
         return stacked | {"_restricted": np.stack(restricted, axis=-1)}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Say where a subset is restricted."""
+        """Report each subset from which an excitation had to be left out."""
         for name, restricted in zip(self.groups, gathered["_restricted"].T, strict=True):
             if restricted.any():
                 findings.notes.append(
@@ -189,20 +193,20 @@ class Subsets:
 
 @dataclass(frozen=True)
 class FixedBeams:
-    """The user's own weights, and beams steered to one direction."""
+    """Beams with fixed weights, either given by the user or steered to one direction."""
 
     beams: Mapping[str, Beam]
     grid: Grid
     scan_angle: float
 
     def check_directions(self, findings: Findings) -> None:
-        """Say which beams are steered to a neighbouring direction, and refuse those with none."""
+        """Note each beam that is steered to the nearest measured direction; refuse it if that is too far."""
         for name, beam in self.beams.items():
             if beam.steer is None:
                 continue
             row, column, distance = self.grid.nearest(beam.steer.theta, beam.steer.phi)
             nearest = f"theta {self.grid.theta[row]:g}°, phi {self.grid.phi[column]:g}°"
-            if distance > _NEAR_ENOUGH:
+            if distance > _MAX_STEERING_ERROR:
                 finding = f"Beam '{name}' is steered {distance:.0f}° from any measured direction."
                 findings.refuse("steering", finding, f"The nearest is {nearest}.")
             elif distance > SAME_ANGLE:
@@ -214,7 +218,7 @@ class FixedBeams:
         """Return each beam's weights, field, gain, noise and figures."""
         rows = adjoint(np.stack([self._weights(beam, chunk) for beam in self.beams.values()]))
         accepted, incident, radiated = (
-            rows @ chunk.values[key] @ adjoint(rows) for key in ("accepted", "incident", "least_radiated_mm")
+            rows @ chunk.values[key] @ adjoint(rows) for key in ("accepted", "incident", "min_radiated_mm")
         )
         trusted = Excitations.of(accepted, incident, radiated).trusted[..., None]
         rows = rows / np.sqrt(np.where(trusted, accepted.real, np.nan))
@@ -235,17 +239,17 @@ class FixedBeams:
         return {f"beam_{key}": array for key, array in values.items()}
 
     def _weights(self, beam: Beam, chunk: Chunk) -> ComplexArray:
-        """Return ``[frequency, mode, 1]``."""
+        """Return the beam's weights as ``[frequency, mode, 1]``."""
         fields = chunk.values["fields_mm"]
         if beam.steer is None:
             return np.tile(np.array(beam.weights, dtype=complex)[:, None], (len(fields), 1, 1))
         row, column, distance = self.grid.nearest(beam.steer.theta, beam.steer.phi)
         there = fields[..., [row * self.grid.shape[1] + column]].astype(complex, order="C")
         weights = best_beam(chunk.values[f"white_{beam.beamformer}"], there).weights
-        return weights * (1 if distance <= _NEAR_ENOUGH else np.nan)
+        return weights * (1 if distance <= _MAX_STEERING_ERROR else np.nan)
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Account for beams that could not be formed."""
+        """Record the reason for each beam that could not be formed."""
         reason = "The beam lacks data there, or its S-parameters are not passive or nearly singular."
         if np.isnan(gathered["beam_weights"]).any():
             findings.withhold(["beam_field", "beam_gain", "beam_effective_area"], reason)

@@ -1,4 +1,4 @@
-"""The recipe's limits: the worst value of each, and its verdict."""
+"""Limit testing: the worst-case value and the verdict for each limit in the recipe."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ _LINEAR = ("efficiency", "sensitivity", "noise_temperature")
 
 
 def _sign(limit: Limit) -> int:
-    """Values times this are worse when lower."""
+    """Return 1 for a lower limit and -1 for an upper limit."""
     return -1 if limit.quantity == "noise_temperature" else 1
 
 
@@ -36,7 +36,7 @@ def _scan_angle(limit: Limit, recipe: Recipe) -> float:
 
 @dataclass(frozen=True)
 class WorstDirections:
-    """The stage that keeps, of each limit on a map, the worst measured value at each frequency."""
+    """The stage that finds each directional limit's worst case inside the scan angle, at each frequency."""
 
     recipe: Recipe
     grid: Grid
@@ -62,11 +62,11 @@ class WorstDirections:
         return None if maps is None else maps[:, None]
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """The verdicts come from :func:`judge_limits`, which also serves data without patterns."""
+        """Do nothing: :func:`judge_limits` gives the verdicts, since it also handles data without patterns."""
 
 
 def judge_limits(recipe: Recipe, network: ModalNetwork, grid: Grid | None, values: Values) -> list[Check]:
-    """Return a verdict on each limit. One that fails anywhere fails; one with gaps cannot pass."""
+    """Return a verdict on each limit. Any violation fails it, and missing data prevents a pass."""
     return [
         _judge(number, limit, recipe, network, grid, values)
         for number, limit in enumerate(recipe.limits or ())
@@ -86,14 +86,14 @@ def _judge(
     columns = np.array(recipe.mode_indices(limit.modes, network.data.ports) if per_mode else [0])
     if found is None or np.isnan(found := found[np.ix_(rows, columns)]).all():
         advice = "Measure what it needs, inside its band."
-        return Check(title, "not checked", f"The data gives no {_words(quantity)} there.", advice)
+        return Check(title, "not checked", f"The data gives no {_quantity_label(quantity)} there.", advice)
 
     if quantity not in _LINEAR:
         found = 10 * np.log10(np.maximum(found, 1e-30))
     row, column = np.unravel_index(np.nanargmin(_sign(limit) * found), found.shape)
     mode = f" for {network.modes.names[columns[column]]}" if per_mode else ""
     where = f"{mode} at {format_frequency(frequency[rows[row]])}"
-    finding = f"The worst is {_amount(found[row, column], quantity)}{where}."
+    finding = f"The worst is {_format_value(found[row, column], quantity)}{where}."
     if _sign(limit) * (found[row, column] - getattr(limit, quantity)) < 0:
         return Check(title, "fail", finding)
 
@@ -122,19 +122,19 @@ def _linear_values(number: int, limit: Limit, values: Values) -> FloatArray | No
     return np.asarray(np.maximum(np.abs(np.diagonal(values["s_mm"], axis1=-2, axis2=-1)), 1e-15) ** -2)
 
 
-def _words(quantity: str) -> str:
+def _quantity_label(quantity: str) -> str:
     return "IXR" if quantity == "ixr" else quantity.replace("_", " ")
 
 
-def _amount(value: float, quantity: str) -> str:
+def _format_value(value: float, quantity: str) -> str:
     return f"{value:.4g}{_UNITS.get(quantity, ' dB')}"
 
 
 def _title(limit: Limit, recipe: Recipe) -> str:
-    parts = [_words(limit.quantity)]
+    parts = [_quantity_label(limit.quantity)]
     if limit.modes:
         parts.append(f"of {', '.join(limit.modes)}")
-    bound = _amount(getattr(limit, limit.quantity), limit.quantity)
+    bound = _format_value(getattr(limit, limit.quantity), limit.quantity)
     parts.append(f"at least {bound}" if _sign(limit) > 0 else f"at most {bound}")
     if limit.is_directional:
         parts.append(f"within {_scan_angle(limit, recipe):g}°")

@@ -1,4 +1,4 @@
-"""The stage that reads figures of merit from each port's or each mode's pattern."""
+"""Figures of merit of each port's or mode's pattern: peak gain, beamwidth, efficiency and polarisation."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -24,11 +24,11 @@ _ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
 
 @dataclass(frozen=True)
 class PatternFigures:
-    """Returns each figure with ``kind`` as its suffix.
+    """The stage that computes the pattern figures. Their names end in ``kind``.
 
-    It also leaves, with that suffix, ``radiated`` (the overlap P, if the directions fill a surface),
-    ``_resolved`` (where P can be trusted) and ``least_radiated``, which is what P must be at least, on any
-    directions.
+    With the same suffix it adds ``radiated`` (the overlap integral P, if the directions cover a surface),
+    ``_resolved`` (where the grid is fine enough for P) and ``min_radiated`` (a lower bound on P, on any
+    grid).
     """
 
     network: ModalNetwork
@@ -73,7 +73,7 @@ class PatternFigures:
     def _integrals(self, fields: ComplexArray, peak: figures.Peak, rows: slice) -> Values:
         if not self.grid.is_surface:
             evenly = np.full(fields.shape[-1], 4 * np.pi / fields.shape[-1] / _CUTS_OVERSTATE)
-            return {"least_radiated": overlap(np.nan_to_num(fields), evenly)}
+            return {"min_radiated": overlap(np.nan_to_num(fields), evenly)}
         radiated = overlap(fields, self.grid.solid_angles.ravel())
         total = real_diagonal(radiated)
         fine = figures.resolves_beam(self.grid, peak, peak.value / total)
@@ -87,13 +87,13 @@ class PatternFigures:
         values: Values = {
             "radiated": radiated,
             "_resolved": fine | silent,
-            "least_radiated": radiated,
+            "min_radiated": radiated,
             "directivity": peak.value / total,
             "efficiency": total,
             "radiation_efficiency": np.where(accepted > LEAST_ACCEPTED, total / accepted, np.nan),
         }
         if np.isnan(radiated).any():
-            values["least_radiated"] = overlap(np.nan_to_num(fields), self.grid.solid_angles.ravel())
+            values["min_radiated"] = overlap(np.nan_to_num(fields), self.grid.solid_angles.ravel())
         if fields.shape[1] > 1:
             resolved = np.isfinite(total[..., :, None] * total[..., None, :])
             values["envelope_correlation"] = np.where(
@@ -102,7 +102,7 @@ class PatternFigures:
         return values
 
     def _unsupported(self) -> dict[str, str]:
-        """Return the figures that no frequency can have, with the reasons."""
+        """Return the figures that this data cannot give at any frequency, with the reasons."""
         reasons: dict[str, str] = {}
         if not self.grid.covers(180):
             reasons |= dict.fromkeys(_INTEGRALS, needs_sphere(self.grid))

@@ -1,6 +1,6 @@
-"""The first stages: the ports' patterns on a known scale, then the modes' patterns.
+"""The first stages: scaling the ports' patterns to realised gain, and transforming them to modes.
 
-They leave ``fields_se`` and ``fields_mm`` in the chunk as ``[frequency, n, component, direction]``.
+They add ``fields_se`` and ``fields_mm`` to the chunk, as ``[frequency, n, component, direction]``.
 """
 
 from dataclasses import dataclass
@@ -22,19 +22,19 @@ _NEGLIGIBLE = 1e-12
 
 
 def as_stored(fields: ComplexArray, shape: tuple[int, int]) -> ComplexArray:
-    """Return ``[..., component, direction]`` as the data set has it: ``[..., θ, φ, component]``."""
+    """Reshape ``[..., component, direction]`` to the data set's layout, ``[..., θ, φ, component]``."""
     return np.stack([fields[..., 0, :], fields[..., 1, :]], axis=-1).reshape(*fields.shape[:-2], *shape, 2)
 
 
 @dataclass(frozen=True)
 class PortPatterns:
-    """Brings the ports' patterns to realised gain, if that can be done."""
+    """The stage that scales the ports' patterns to realised gain, where that is possible."""
 
     network: ModalNetwork
 
     @cached_property
     def scale(self) -> str:
-        """What the squared magnitude of ``fields_se`` is."""
+        """The quantity that the squared magnitude of ``fields_se`` represents."""
         scale = self.network.data.scale
         convertible = scale in ("gain", "directivity") and np.isfinite(self.network.s).any()
         return "realised_gain" if convertible else scale
@@ -55,7 +55,7 @@ class PortPatterns:
         return {"fields_se": fields, "_measured": measured}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Say what is missing, and what the scale is."""
+        """Report incomplete patterns, and any input scale other than realised gain."""
         data, measured = self.network.data, gathered["_measured"]
         share = measured.mean() / (len(data.theta) * len(data.phi))
         if share < 1:
@@ -83,19 +83,19 @@ class PortPatterns:
 
 @dataclass(frozen=True)
 class ModePatterns:
-    """F_mm = C·F_se."""
+    """The stage that computes the modal patterns, F_mm = C·F_se."""
 
     network: ModalNetwork
     port_scale: str
 
     @property
     def scale(self) -> str:
-        """What the squared magnitude of ``fields_mm`` is. Only realised gains can be added up."""
+        """The quantity that ``|fields_mm|²`` represents. Only realised-gain patterns sum to an absolute one."""
         keeps = self.network.is_identity or self.port_scale == "realised_gain"
         return self.port_scale if keeps else "relative"
 
     def is_possible(self, findings: Findings) -> bool:
-        """Refuse data from which no modal pattern follows."""
+        """Return whether the modal patterns can be computed. If not, refuse with the reason."""
         data = self.network.data
         if not data.has_phase and data.ports > 1 and not self.network.is_identity:
             finding = "The patterns have no phase, and a mode's pattern is a complex sum of the ports'."
@@ -126,7 +126,7 @@ class ModePatterns:
         return {"fields_mm": modal, "field_mm": as_stored(modal, shape), "to_modes": c}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Refuse a subset of the ports, and say where S was missing."""
+        """Refuse data that lacks a port's pattern, and report where the S-parameters are missing."""
         network, data = self.network, self.network.data
         absent = np.flatnonzero(~gathered["_measured"].any(axis=(0, 2))) + 1
         if len(absent) and data.finished and not network.is_identity:

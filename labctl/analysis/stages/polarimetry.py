@@ -1,4 +1,4 @@
-"""The stage that forms the polarimeter's two pairs of beams."""
+"""Polarimetry: the stage that forms the maximum-SNR and the polarisation-corrected beam pairs."""
 
 from dataclasses import dataclass
 
@@ -43,7 +43,7 @@ class Polarimeter:
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Account for directions in which there is no corrected pair."""
+        """Record the reason for directions that have no corrected pair."""
         if gathered["_blind"].any():
             reason = "Where the antenna receives only one polarisation, there is no corrected pair."
             findings.withhold(["pair_weights"], reason)

@@ -1,4 +1,4 @@
-"""Which stages a recipe and the data call for, and in what order."""
+"""Selects and orders the processing stages for a recipe and a data set."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,10 +26,10 @@ from labctl.physics.sphere import SAME_ANGLE, Grid
 
 @dataclass
 class ProcessingPlan:
-    """What there is to do with one data set."""
+    """The stages to run on one data set, with the coordinates and attributes of their variables."""
 
     values: Values
-    """What is known before any pattern is read."""
+    """The variables that are computed before any pattern is read."""
     labels: dict[str, Any]
     """The coordinates of every dimension that the result may add."""
     grid: Grid | None = None
@@ -39,63 +39,64 @@ class ProcessingPlan:
 
 
 def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -> ProcessingPlan:
-    """Return the work, or refuse what cannot be done."""
+    """Return the processing plan. What the data cannot support is refused through ``findings``."""
     data = network.data
     labels = dict.fromkeys(("mode", "mode_out", "mode_in"), network.modes.names)
-    work = ProcessingPlan(
-        network.sweep_values(recipe.figures.return_loss, findings), labels | _labels(recipe, data.ports)
+    plan = ProcessingPlan(
+        network.sweep_values(recipe.figures.return_loss, findings),
+        labels | _dimension_labels(recipe, data.ports),
     )
     errors = StatedErrors.of(data, findings.name)
     if errors.of_s:
         # Imported late, here and below, because most imported data states no errors.
         from labctl.analysis.stages.uncertainty import s_uncertainties
 
-        work.values |= s_uncertainties(network, errors)
+        plan.values |= s_uncertainties(network, errors)
     if recipe.receiver and len(data.sweep):
-        work.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
+        plan.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
         if not len(data.frequency):
-            _amplifiers(network, recipe, findings)
+            _checked_amplifiers(network, recipe, findings)
     if not len(data.frequency):
         if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
             findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
-        work.stages.append(Health(network, errors, recipe.symmetry))
-        return work
-    _add_patterns(work, network, errors, recipe, findings)
-    return work
+        plan.stages.append(Health(network, errors, recipe.symmetry))
+        return plan
+    _add_patterns(plan, network, errors, recipe, findings)
+    return plan
 
 
 def _add_patterns(
-    work: ProcessingPlan, network: ModalNetwork, errors: StatedErrors, recipe: Recipe, findings: Findings
+    plan: ProcessingPlan, network: ModalNetwork, errors: StatedErrors, recipe: Recipe, findings: Findings
 ) -> None:
     data, amplifiers = network.data, None
-    work.grid = grid = _grid(network, recipe, findings)
+    plan.grid = grid = _grid(network, recipe, findings)
     ports = PortPatterns(network)
     modes = ModePatterns(network, ports.scale)
-    work.stages = [ports, PatternFigures(network, grid, "se", ports.scale)]
-    work.attrs["peak_gain_se"] = {"scale": ports.scale}
+    plan.stages = [ports, PatternFigures(network, grid, "se", ports.scale)]
+    plan.attrs["peak_gain_se"] = {"scale": ports.scale}
     if modes.is_possible(findings):
-        work.stages += [modes, PatternFigures(network, grid, "mm", modes.scale)]
-        work.attrs["peak_gain_mm"] = {"scale": modes.scale}
-        work.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
+        plan.stages += [modes, PatternFigures(network, grid, "mm", modes.scale)]
+        plan.attrs["peak_gain_mm"] = {"scale": modes.scale}
+        plan.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
         if reason := _why_no_beams(network, modes.scale):
             findings.withhold(beam_variables(recipe, data.ports), reason)
             findings.withhold(["weights_to_ports", "excitations_used"], reason)
         else:
-            amplifiers = _add_beams(work, network, recipe, grid, findings)
+            amplifiers = _add_beams(plan, network, recipe, grid, findings)
     if errors.of_patterns and ports.scale == data.scale:
         from labctl.analysis.stages.uncertainty import Uncertainty
 
-        warmth = recipe.environment.antenna if recipe.environment else None
-        work.stages.append(Uncertainty(network, errors, grid, amplifiers, warmth or 0.0))
+        temperature = recipe.environment.antenna if recipe.environment else None
+        plan.stages.append(Uncertainty(network, errors, grid, amplifiers, temperature or 0.0))
     elif errors.of_patterns:
         findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
-    work.stages += [
+    plan.stages += [
         Health(network, errors, recipe.symmetry, grid, ports.scale),
         WorstDirections(recipe, grid),
     ]
 
 
-def _labels(recipe: Recipe, ports: int) -> dict[str, Any]:
+def _dimension_labels(recipe: Recipe, ports: int) -> dict[str, Any]:
     return {
         **dict.fromkeys(("port", "port_out", "port_in"), range(1, ports + 1)),
         **dict.fromkeys(("amplifier_out", "amplifier_in"), (1, 2)),
@@ -126,7 +127,7 @@ def _why_no_beams(network: ModalNetwork, scale: str) -> str:
     return ""
 
 
-def _amplifiers(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Amplifiers:
+def _checked_amplifiers(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Amplifiers:
     """Return the amplifiers at the pattern frequencies, or else along the sweep, and check them there."""
     data = network.data
     frequency, s = (data.frequency, network.s) if len(data.frequency) else (data.sweep, data.s)
@@ -135,7 +136,7 @@ def _amplifiers(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Am
     return amplifiers
 
 
-def _surroundings(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnvironment | None:
+def _noise_environment(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnvironment | None:
     if recipe.environment is None:
         return None
     if not grid.covers(180):
@@ -148,24 +149,24 @@ def _surroundings(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnviro
 
 
 def _add_beams(
-    work: ProcessingPlan, network: ModalNetwork, recipe: Recipe, grid: Grid, findings: Findings
+    plan: ProcessingPlan, network: ModalNetwork, recipe: Recipe, grid: Grid, findings: Findings
 ) -> Amplifiers | None:
     """Add the stages of the beams, and return the amplifiers that they use."""
     ports = network.data.ports
-    amplifiers = _amplifiers(network, recipe, findings) if recipe.receiver else None
-    work.stages.append(ReceiverModel(network, amplifiers, _surroundings(recipe, grid, findings)))
-    work.stages.append(Beamformers(network, grid, recipe))
+    amplifiers = _checked_amplifiers(network, recipe, findings) if recipe.receiver else None
+    plan.stages.append(ReceiverModel(network, amplifiers, _noise_environment(recipe, grid, findings)))
+    plan.stages.append(Beamformers(network, grid, recipe))
     if recipe.subsets:
         groups = {name: recipe.mode_indices(modes, ports) for name, modes in recipe.subsets.items()}
-        work.values["subset_member"] = np.array([np.isin(range(ports), g) for g in groups.values()], np.int8)
-        work.stages.append(Subsets(groups, grid, recipe.figures))
+        plan.values["subset_member"] = np.array([np.isin(range(ports), g) for g in groups.values()], np.int8)
+        plan.stages.append(Subsets(groups, grid, recipe.figures))
     if recipe.beams:
         fixed = FixedBeams(recipe.beams, grid, recipe.figures.scan_angle)
         fixed.check_directions(findings)
-        work.stages.append(fixed)
+        plan.stages.append(fixed)
     if recipe.polarimeter and ports == 1:
         findings.withhold(POLARIMETER, "A polarimeter needs at least two modes.")
     elif recipe.polarimeter:
-        work.attrs["jones"] = {"basis": recipe.polarimeter}
-        work.stages.append(Polarimeter(recipe.polarimeter, grid))
+        plan.attrs["jones"] = {"basis": recipe.polarimeter}
+        plan.stages.append(Polarimeter(recipe.polarimeter, grid))
     return amplifiers

@@ -1,4 +1,4 @@
-"""Carries a data set's stated errors to S-parameters, patterns, gain, sensitivity and IXR."""
+"""Uncertainty propagation, from a data set's error terms to S-parameters, patterns, gain, sensitivity and IXR."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +41,7 @@ def s_uncertainties(network: ModalNetwork, errors: StatedErrors) -> Values:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The stage for everything with directions. It follows the patterns, and the beams if there are any."""
+    """The stage that computes the uncertainty of patterns and beams. It must run after their stages."""
 
     network: ModalNetwork
     errors: StatedErrors
@@ -80,7 +80,7 @@ class Uncertainty:
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Account for the gaps."""
+        """Record the reason for any NaN in the uncertainty budget and the isolation floor."""
         findings.explain_gaps(gathered, ["uncertainty_budget", "isolation_floor"], UNMEASURED)
 
     def _model(self, chunk: Chunk) -> Propagation:
@@ -122,7 +122,7 @@ class Uncertainty:
         return values
 
     def _beams(self, chunk: Chunk, model: Propagation) -> Values:
-        """Gain and sensitivity do not depend on the modes, so the work is done at the ports."""
+        """Return the beams' standard deviations, computed at the ports since the modes do not affect them."""
         c, total = chunk.values["to_modes"], self.errors.total(chunk.rows)
         s = self.network.s[chunk.rows]
         weights = chunk.values["weights"]
@@ -155,8 +155,8 @@ class Uncertainty:
         if "amplifier_noise" not in chunk.values:
             return Denominator(slope, 0 * s)
         outside = _at_ports(chunk, "noise") - _at_ports(chunk, "amplifier_noise")
-        warm = self.antenna_temperature
-        return Denominator(slope - warm * adjoint(s), outside - warm * noise.accepted_power(s))
+        temperature = self.antenna_temperature
+        return Denominator(slope - temperature * adjoint(s), outside - temperature * noise.accepted_power(s))
 
 
 def _at_ports(chunk: Chunk, key: str) -> ComplexArray:
