@@ -44,6 +44,33 @@ def test_a_bad_pose_is_refused_before_anything_is_sent(pose):
         assert len(rig.sent) == sent
 
 
+@pytest.mark.parametrize("target", [186, -186, float("nan")])
+def test_a_scan_beyond_a_limit_is_refused_before_anything_is_sent(target):
+    rig = emcenter()
+    with rig.open() as mount:
+        sent = len(rig.sent)
+        with pytest.raises(InputError, match="limits it to -185° to 185°"), mount.scan("azimuth", target, 5):
+            pass
+        assert len(rig.sent) == sent
+    assert rig.motors["azimuth"].extremes == (0, 0)
+
+
+@pytest.mark.parametrize("silent", [True, False])
+def test_ctrl_c_warns_to_use_the_emergency_stop_only_if_the_stop_is_not_confirmed(silent, caplog):
+    rig = emcenter()
+
+    def interrupt():
+        rig.faults.rates = {"truncated": 1} if silent else {}
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), rig.open() as mount:
+        later(rig, 2, interrupt)
+        mount.move_to({"roll": 180})
+    warnings = [record for record in caplog.records if "use the emergency stop" in record.getMessage()]
+    assert [record.levelname for record in warnings] == (["WARNING"] if silent else [])
+    assert all("roll" in record.getMessage() for record in warnings)
+
+
 def test_rounding_to_the_controllers_steps_never_passes_a_limit():
     rig = emcenter(limits=(-10.07, 10.07))
     with rig.open() as mount:
