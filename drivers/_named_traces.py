@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from labctl.bench.analyser_driver import Sweep
-from labctl.bench.link import Link
-from labctl.bench.station import Vna
 
 from ._scpi import quote, unquote
 from ._scpi_analyser import ScpiAnalyser, parameter_name
@@ -32,12 +30,12 @@ class NamedTraceAnalyser(ScpiAnalyser):
     """The user's traces and segments are never deleted, so their markers, limits and formats survive."""
 
     traces: TraceCommands
+    corrected_label: str
+    """A pattern for the start of a corrected trace's correction state, in upper case."""
 
-    def __init__(self, link: Link, settings: Vna) -> None:
-        super().__init__(link, settings)
-        self._user_traces: dict[str, str] | None = None
-        self._user_segments: list[str] | None = None
-        self._selection = ""
+    _user_traces: dict[str, str] | None = None
+    _user_segments: list[str] | None = None
+    _selection = ""
 
     def _catalogue(self) -> dict[str, str]:
         """Return each trace's parameter, by the word that stands for the trace in a command."""
@@ -104,7 +102,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
         self._converge(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *commands])
 
     def _segment_count(self) -> int:
-        return int(self._scpi.number(self._scpi.ask("SENS1:SEGM:COUN?")[0]))
+        return int(self._scpi.ask_number("SENS1:SEGM:COUN?"))
 
     def _own_segment_deletions(self) -> list[str]:
         return [
@@ -117,10 +115,8 @@ class NamedTraceAnalyser(ScpiAnalyser):
 
     def _covers(self, sweep: Sweep) -> bool:
         queries = [self.traces.correction.format(trace=self._own_trace(p)) for p in sweep.parameters]
-        return all(self._means_corrected(unquote(label).upper()) for label in self._scpi.ask(*queries))
+        labels = self._scpi.ask(*queries)
+        return all(re.match(self.corrected_label, unquote(label).upper()) for label in labels)
 
     @abstractmethod
     def _segment_commands(self, segment: str, frequency: str, sweep: Sweep) -> list[str]: ...
-
-    @abstractmethod
-    def _means_corrected(self, label: str) -> bool: ...

@@ -1,13 +1,11 @@
 """The ENA's dialect, which Copper Mountain shares: numbered traces, a bus trigger, and state files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
 from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Applied, Reading, Sweep
-from labctl.bench.link import Link
-from labctl.bench.station import Vna
 from labctl.errors import InstrumentError
 
 from ._scpi import Refused, quote, unquote
@@ -24,15 +22,16 @@ class NumberedTraceAnalyser(ScpiAnalyser):
     binary_format = "REAL"
     required: ClassVar[Mapping[str, str]] = {"TRIG:AVER": "ON", "INIT1:CONT": "ON", "TRIG:SOUR": "BUS"}
     also_kept = (_SAVE_TYPE,)
+    # Only after this trigger does *OPC? wait for the sweep.
+    single_trigger = averaged_trigger = "TRIG:SING"
+    recall_template = "MMEM:LOAD {}"
     sweeping = ("TRIG:SOUR", "INT")
 
-    def __init__(self, link: Link, settings: Vna) -> None:
-        super().__init__(link, settings)
-        self._layout: list[str] = []
-        self._user_traces = 1
-        self._calibrated = (0.0, 0.0)
-        self._backup: str | None = None
-        self._doubled = False
+    _layout: Sequence[str] = ()
+    _user_traces = 1
+    _calibrated = (0.0, 0.0)
+    _backup: str | None = None
+    _doubled = False
 
     def apply(self, sweep: Sweep) -> Applied:
         # A sweep has at least two points, so a single frequency is measured twice.
@@ -63,7 +62,7 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         return ["FORM:DATA ASC"] if self._has_formats() else []
 
     def _trace_count(self) -> int:
-        return int(self._scpi.number(self._scpi.ask("CALC1:PAR:COUN?")[0]))
+        return int(self._scpi.ask_number("CALC1:PAR:COUN?"))
 
     def _save_layout(self) -> None:
         self._layout, self._backup = [], None
@@ -105,10 +104,6 @@ class NumberedTraceAnalyser(ScpiAnalyser):
     def _stimulus_query(self, sweep: Sweep) -> str:
         return _STIMULUS
 
-    def _trigger_commands(self, sweep: Sweep) -> list[str]:
-        # Only after this trigger does *OPC? wait for the sweep.
-        return ["SENS1:AVER:CLE", "TRIG:SING"] if sweep.averages > 1 else ["TRIG:SING"]
-
     def _covers(self, sweep: Sweep) -> bool:
         if sweep.frequencies[0] < self._calibrated[0] or sweep.frequencies[-1] > self._calibrated[1]:
             return False
@@ -121,9 +116,6 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         self._do_with_files(f"{_SAVE_TYPE} CST", f"MMEM:STOR {name}")
         self._backup = name
         return [f"MMEM:LOAD {name}"]
-
-    def _recall_command(self, calibration: str) -> str:
-        return f"MMEM:LOAD {quote(calibration)}"
 
     def _tidy(self) -> None:
         if self._backup:

@@ -54,6 +54,9 @@ class Scpi:
         """Return one answer to each query. A query may follow commands of its own, after ``;:``."""
         return [answer.decode("latin-1") for answer in self.ask_bytes(queries)]
 
+    def ask_number(self, query: str) -> float:
+        return self.number(self.ask(query)[0])
+
     def ask_bytes(self, queries: Sequence[str], timeout: float | None = None) -> list[bytes]:
         message = compound(["*CLS", *queries, *queries])
         return self.link.retry(lambda: self.agreed(self.exchange(message, 2 * len(queries), timeout)))

@@ -62,6 +62,10 @@ class ScpiAnalyser(ABC):
     """Other settings that the dialect changes."""
     sweeping: ClassVar[tuple[str, str]]
     """A setting, and its value while the analyser sweeps on its own, as it does for a user."""
+    single_trigger: ClassVar[str]
+    averaged_trigger: ClassVar[str]
+    recall_template: ClassVar[str]
+    """The command that activates a stored calibration, with ``{}`` for its quoted name."""
     abort: ClassVar[tuple[str, ...]] = ("ABOR",)
     hardware_query: ClassVar[str | None] = None
     hardware_faults: ClassVar[Mapping[int, str]] = {}
@@ -156,7 +160,7 @@ class ScpiAnalyser(ABC):
         self._undo_recall = self._undo_recall or self._keep_calibration()
         self._note = ""
         try:
-            self._do_with_files(self._recall_command(calibration))
+            self._do_with_files(self.recall_template.format(quote(calibration)))
         except Refused as refusal:
             raise Refused(
                 f"{refusal} Check that the calibration '{calibration}' is stored on the analyser."
@@ -182,7 +186,8 @@ class ScpiAnalyser(ABC):
             with suppress(Refused):
                 self._scpi.do(f"{CORRECTION} ON")
         self._points = len(sweep.frequencies)
-        self._trigger = compound(["*CLS", *self._trigger_commands(sweep), "*OPC?"])
+        trigger = ["SENS1:AVER:CLE", self.averaged_trigger] if sweep.averages > 1 else [self.single_trigger]
+        self._trigger = compound(["*CLS", *trigger, "*OPC?"])
         self._plan_fetches(data_queries)
         return self._read_back(sweep)
 
@@ -208,7 +213,7 @@ class ScpiAnalyser(ABC):
 
     def recover(self) -> None:
         # Any setting, even an unchanged one, can cost the next sweep extra time to prepare.
-        tripped = not self._scpi.number(self._scpi.ask("OUTP?")[0])
+        tripped = not self._scpi.ask_number("OUTP?")
         self._scpi.do(*self.abort, *(["OUTP ON"] if tripped else []))
 
     def _left_by_killed_run(self) -> dict[str, str]:
@@ -311,7 +316,7 @@ class ScpiAnalyser(ABC):
         return ["SOUR1:POW"]
 
     def _pass_seconds(self, sweep: Sweep, if_bandwidth: float) -> float:
-        return self._scpi.number(self._scpi.ask("SENS1:SWE:TIME?")[0])
+        return self._scpi.ask_number("SENS1:SWE:TIME?")
 
     def _calibration_name(self) -> str | None:
         return None
@@ -338,9 +343,6 @@ class ScpiAnalyser(ABC):
         """Make sure that the active calibration can be had back, and return the commands that do it."""
 
     @abstractmethod
-    def _recall_command(self, calibration: str) -> str: ...
-
-    @abstractmethod
     def _define_traces(self, sweep: Sweep) -> list[str]:
         """Return a query for each parameter's data. No trace may be left that drives another source."""
 
@@ -350,9 +352,6 @@ class ScpiAnalyser(ABC):
 
     @abstractmethod
     def _stimulus_query(self, sweep: Sweep) -> str: ...
-
-    @abstractmethod
-    def _trigger_commands(self, sweep: Sweep) -> list[str]: ...
 
     @abstractmethod
     def _covers(self, sweep: Sweep) -> bool:

@@ -1,11 +1,9 @@
 """ETS-Lindgren (EMCO) model 2090: one GPIB address for each axis, and only queries are answered."""
 
 import re
-from collections.abc import Mapping
 
-from labctl.bench.link import Framing, Link
 from labctl.bench.positioner import SPEEDS, Template, nearest_preset, preset_speeds
-from labctl.bench.station import Axis, Instrument
+from labctl.bench.station import Axis
 from labctl.errors import MotionError
 
 from ._ets import Ets
@@ -16,21 +14,14 @@ _OLD_PRESETS = 4
 
 
 class Ets2090(Ets):
-    framing = Framing(read_ends=b"\n")
     template = Template(
         address="GPIB0::<number>::INSTR, one for each axis",
         channels=("1",),
         channel_pattern="1",
         axis_options={"speeds": SPEEDS},
     )
-
-    def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
-        super().__init__(link, controller, axes)
-        self._firmware = _FIRST_WITH_DIR
-
-    @classmethod
-    def nearest_speed(cls, axis: Axis, speed: float) -> float:
-        return nearest_preset(axis, speed)
+    nearest_speed = staticmethod(nearest_preset)
+    _firmware = _FIRST_WITH_DIR
 
     def identify(self) -> str:
         found = self.match(self.link.query("*IDN?"), r"EMCO,2090-.*,REV ?(\d+\.\d+).*", "a 2090's name")

@@ -2,7 +2,6 @@
 
 import math
 
-from labctl.bench.link import Framing
 from labctl.bench.positioner import HOMING_SECONDS, Option, Template, speed_option
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
@@ -26,7 +25,6 @@ _HOMING_POLL_SECONDS = 0.5
 class EtsEthernet(Ets):
     """It sets the speed through preset 8, which it overwrites."""
 
-    framing = Framing(read_ends=b"\n")
     template = Template(
         address="TCPIP0::<host>::1206::SOCKET",
         channel_pattern="[1-9]",

@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 
-from labctl.bench.link import Link
 from labctl.bench.positioner import Template
-from labctl.bench.station import Axis, Instrument
+from labctl.bench.station import Axis
 from labctl.errors import MotionError
 
 from ._registers import NUMBER, Registers
@@ -20,10 +19,7 @@ class Innco(Registers):
         channels=("DT1", "DT2", "DT3"),
         channel_pattern=r"[A-Z]{1,3}\d{1,2}|\d|1[0-5]",
     )
-
-    def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
-        super().__init__(link, controller, axes)
-        self._slots: list[str] = []
+    _slots: Sequence[str] = ()
 
     @classmethod
     def nearest_speed(cls, axis: Axis, speed: float) -> float:

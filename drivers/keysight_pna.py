@@ -46,6 +46,9 @@ class KeysightPna(NamedTraceAnalyser):
     }
     also_kept = ("SENS1:SWE:GEN", "SENS1:SWE:GRO:COUN")
     sweeping = ("SENS1:SWE:MODE", "CONT")
+    single_trigger, averaged_trigger = "SENS1:SWE:MODE SING", "SENS1:SWE:MODE GRO"
+    recall_template = "SENS1:CORR:CSET:ACT {},1"
+    corrected_label = r"MAST|INT|DELT"
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     hardware_faults: ClassVar[Mapping[int, str]] = {2: "a lost phase lock", 4: "an unlevelled source"}
 
@@ -63,9 +66,6 @@ class KeysightPna(NamedTraceAnalyser):
 
     def _sweep_settings(self, sweep: Sweep) -> dict[str, str]:
         return {"SENS1:SWE:GEN": "STEP", "SENS1:SWE:GRO:COUN": str(sweep.averages)}
-
-    def _trigger_commands(self, sweep: Sweep) -> list[str]:
-        return ["SENS1:AVER:CLE", "SENS1:SWE:MODE GRO"] if sweep.averages > 1 else ["SENS1:SWE:MODE SING"]
 
     def _segment_commands(self, segment: str, frequency: str, sweep: Sweep) -> list[str]:
         settings = ("ADD", "SWE:POIN 1", f"FREQ:STAR {frequency}", f"FREQ:STOP {frequency}", "STAT ON")
@@ -90,9 +90,6 @@ class KeysightPna(NamedTraceAnalyser):
     def _selected(self) -> str:
         return super()._selected() if self.traces is _BY_NAME else ""
 
-    def _means_corrected(self, label: str) -> bool:
-        return label.startswith(("MAST", "INT", "DELT"))
-
     def _calibration_name(self) -> str | None:
         name = self._text("SENS1:CORR:CSET:ACT? NAME")
         return None if name.lower() in ("", "no calset selected") else name
@@ -106,7 +103,4 @@ class KeysightPna(NamedTraceAnalyser):
 
     def _keep_calibration(self) -> list[str]:
         name = self._calibration_name()
-        return [self._recall_command(name) if name else "SENS1:CORR:CSET:DEAC"]
-
-    def _recall_command(self, calibration: str) -> str:
-        return f"SENS1:CORR:CSET:ACT {quote(calibration)},1"
+        return [self.recall_template.format(quote(name)) if name else "SENS1:CORR:CSET:DEAC"]

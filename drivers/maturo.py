@@ -1,10 +1,8 @@
 """maturo NCD. Naming a register reads it. Other commands are silent, as far as is known."""
 
-from collections.abc import Mapping
-
-from labctl.bench.link import Framing, Link
+from labctl.bench.link import Framing
 from labctl.bench.positioner import SPEEDS, Template, nearest_preset, preset_speeds
-from labctl.bench.station import Axis, Instrument
+from labctl.bench.station import Axis
 
 from ._registers import NUMBER, Registers, error_letter
 
@@ -22,20 +20,15 @@ class Maturo(Registers):
         channel_pattern=r"\d{1,2}",
         axis_options={"speeds": SPEEDS},
     )
+    nearest_speed = staticmethod(nearest_preset)
     # Over LAN it loses a command that comes within 100 ms of the one before.
     spacing = 0.115
     overhead = 0.64
     may_hold_reading = True
 
-    def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
-        super().__init__(link, controller, axes)
-        self._register = _COARSE
-        self._selected: str | None = None
-        self._acknowledges = False
-
-    @classmethod
-    def nearest_speed(cls, axis: Axis, speed: float) -> float:
-        return nearest_preset(axis, speed)
+    _register = _COARSE
+    _selected: str | None = None
+    _acknowledges = False
 
     def identify(self) -> str:
         reply = self.name()

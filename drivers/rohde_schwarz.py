@@ -24,6 +24,9 @@ class RohdeSchwarz(NamedTraceAnalyser):
     also_kept = (_GENERATION, "SENS1:SWE:COUN")
     sweeping = ("INIT1:CONT", "1")
     abort = ()
+    single_trigger = averaged_trigger = "INIT1"
+    recall_template = "MMEM:LOAD:CORR 1,{}"
+    corrected_label = r"(?s)CA(?!.*OFF)"
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     latched_query = "STAT:QUES:INT:HARD?"
     hardware_faults: ClassVar[Mapping[int, str]] = {
@@ -53,20 +56,13 @@ class RohdeSchwarz(NamedTraceAnalyser):
             settings[_GENERATION] = self._saved[_GENERATION] if sweep.corrected else "STEP"
         return settings
 
-    def _trigger_commands(self, sweep: Sweep) -> list[str]:
-        return ["SENS1:AVER:CLE", "INIT1"] if sweep.averages > 1 else ["INIT1"]
-
     def _segment_commands(self, segment: str, frequency: str, sweep: Sweep) -> list[str]:
         return [
             f"{segment}:INS {frequency},{frequency},1,{sweep.power_dbm:.6g},AUTO,0,{sweep.if_bandwidth:.9g}"
         ]
 
     def _pass_seconds(self, sweep: Sweep, if_bandwidth: float) -> float:
-        query = "SENS1:SWE:TIME?" if sweep.linear else "SENS1:SEGM:SWE:TIME:SUM?"
-        return self._scpi.number(self._scpi.ask(query)[0])
-
-    def _means_corrected(self, label: str) -> bool:
-        return label.startswith("CA") and "OFF" not in label
+        return self._scpi.ask_number("SENS1:SWE:TIME?" if sweep.linear else "SENS1:SEGM:SWE:TIME:SUM?")
 
     def _calibration_name(self) -> str | None:
         return self._text("MMEM:LOAD:CORR? 1") or None
@@ -88,7 +84,4 @@ class RohdeSchwarz(NamedTraceAnalyser):
                 if self._scpi.number(self._saved[CORRECTION]):
                     raise
                 return []
-        return [self._recall_command(name)]
-
-    def _recall_command(self, calibration: str) -> str:
-        return f"MMEM:LOAD:CORR 1,{quote(calibration)}"
+        return [self.recall_template.format(quote(name))]

@@ -79,9 +79,8 @@ class Parts:
         return Echoing.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
 
     def leak(self, cable: int, channel: int, frequencies: FloatArray) -> ComplexArray:
-        return Echoing.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))(
-            frequencies
-        )
+        leak = Echoing.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
+        return leak(frequencies)
 
     def residual(self, receiver: int, source: int, frequencies: FloatArray) -> ComplexArray:
         """Return what the analyser's calibration leaves wrong in one S-parameter."""

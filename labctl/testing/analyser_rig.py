@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from random import Random
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.analyser import SafeAnalyser, Sweep, Trace, open_analyser
 from labctl.bench.station import Options, Vna
-from labctl.plugins import load_plugin
-from labctl.sim.hosting import Host
-from labctl.sim.twin import Faults, TwinContext
+from labctl.testing.rig import Rig
 
 _UNCORRECTED = 0.5 * np.exp(1j)
 
@@ -45,7 +42,7 @@ class KnownDevice:
         return self.matrix(frequencies, corrected=corrected)[:, :, source - 1]
 
 
-class AnalyserRig:
+class AnalyserRig(Rig):
     """``settings`` are those of the station's ``vna``. Set ``faults.rates`` at any time."""
 
     def __init__(
@@ -58,13 +55,9 @@ class AnalyserRig:
         **settings: Any,
     ) -> None:
         vna = Vna(driver=driver, **settings)
-        self.host = Host(real_time=real_time)
-        self.clock = self.host.clock
-        self.faults = Faults(random=Random(seed))
+        super().__init__(seed, variants, real_time)
         self.device = KnownDevice(vna.ports)
-        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
-        self.twin = load_plugin("twins", driver)(around, vna, self.device)
-        self.vna = vna.model_copy(update={"address": self.host.add(self.twin, around)})
+        self.twin, self.vna = self._simulate(vna, self.device)
         self.wire: list[tuple[str, bytes]] = []
 
     @contextmanager

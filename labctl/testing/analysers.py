@@ -20,7 +20,7 @@ from labctl.errors import InputError, InstrumentError
 from labctl.plugins import load_plugin
 from labctl.sim.twin import Fault
 from labctl.testing.analyser_rig import AnalyserRig
-from labctl.testing.expecting import LINK_FAULTS, raises
+from labctl.testing.expecting import LINK_FAULTS, interrupt, raises
 
 __all__ = ["AnalyserRig", "AnalyserSuite", "sweep_with_faults"]
 
@@ -108,9 +108,6 @@ class AnalyserSuite:
         assert trace.seconds > 150
 
     def test_the_users_settings_and_calibration_come_back_even_after_ctrl_c(self) -> None:
-        def interrupt() -> None:
-            raise KeyboardInterrupt
-
         for calibration in (None, "stored"):
             rig = self.rig(calibration=calibration)
             before = rig.twin.front_panel()

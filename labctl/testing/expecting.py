@@ -18,3 +18,8 @@ def raises(kind: type[BaseException], pattern: str = "") -> Iterator[None]:
         assert re.search(pattern, str(error)), f"'{error}' does not say '{pattern}'"
     else:
         raise AssertionError(f"no {kind.__name__} was raised")
+
+
+def interrupt() -> None:
+    """Simulate Ctrl-C."""
+    raise KeyboardInterrupt

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from random import Random
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,14 @@ from labctl.bench.motion.mount import Mount, open_mount
 from labctl.bench.operator import Request
 from labctl.bench.positioner_layout import usual_layout
 from labctl.bench.station import Axis, Options, Station, Vna
-from labctl.plugins import load_plugin
-from labctl.sim.hosting import Host
 from labctl.sim.motor import Motor
-from labctl.sim.twin import Faults, TwinContext
+from labctl.testing.rig import Rig
 
 
-class PositionerRig:
+class PositionerRig(Rig):
     """The station that ``labctl init`` would write for a driver, on a virtual clock.
 
     ``changes`` replace fields of the azimuth axis, and ``play`` is the backlash that its gear really has.
-    Set ``faults.rates`` at any time.
     """
 
     def __init__(
@@ -42,12 +38,9 @@ class PositionerRig:
             for name, axis in layout.axes.items()
         }
         axes["azimuth"] = Axis.model_validate(axes["azimuth"].model_dump() | changes)
-        self.host = Host(real_time=real_time)
-        self.clock = self.host.clock
-        self.faults = Faults(random=Random(seed))
-        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
+        super().__init__(seed, variants, real_time)
         self.motors: dict[str, Motor] = {
-            name: Motor(axis, around, backlash=play if name == "azimuth" else 0.0)
+            name: Motor(axis, self._context, backlash=play if name == "azimuth" else 0.0)
             for name, axis in axes.items()
         }
         self.second: str = list(axes)[1]
@@ -60,10 +53,7 @@ class PositionerRig:
             if box.driver != "manual":
                 box = box.model_copy(update={"options": box.options | (controller_options or {})})
                 motors = [motor for motor in self.motors.values() if motor.axis.controller == name]
-                self.twins[name] = load_plugin("twins", driver)(around, box, motors)
-                controllers[name] = box.model_copy(
-                    update={"address": self.host.add(self.twins[name], around)}
-                )
+                self.twins[name], controllers[name] = self._simulate(box, motors)
         self.station = Station(
             distance=3, vna=Vna(driver="none"), geometry=layout.geometry, controllers=controllers, axes=axes
         )

@@ -17,7 +17,7 @@ from labctl.bench.positioner_layout import usual_layout
 from labctl.errors import InputError, MotionError
 from labctl.plugins import load_plugin
 from labctl.sim.twin import Fault
-from labctl.testing.expecting import LINK_FAULTS, raises
+from labctl.testing.expecting import LINK_FAULTS, interrupt, raises
 from labctl.testing.positioner_rig import PositionerRig
 
 __all__ = ["PositionerRig", "PositionerSuite", "run_with_faults"]
@@ -121,9 +121,6 @@ class PositionerSuite:
             assert 10 < rig.clock.now() - began < 13, "the full speed was not restored"
 
     def test_an_interruption_stops_every_axis(self) -> None:
-        def interrupt() -> None:
-            raise KeyboardInterrupt
-
         rig = PositionerRig(self.driver)
         with suppress(KeyboardInterrupt), rig.open() as mount:
             rig.host.scheduler.at(rig.clock.now() + 3, interrupt)

@@ -19,25 +19,18 @@ import numpy as np
 from labctl.bench.station import Options, Switch
 from labctl.bench.switch import Router, open_router, route_groups
 from labctl.errors import InputError, InstrumentError
-from labctl.plugins import load_plugin
-from labctl.sim.hosting import Host
 from labctl.sim.relays import Relays
-from labctl.sim.twin import Faults, TwinContext
 from labctl.testing.expecting import LINK_FAULTS, raises
+from labctl.testing.rig import Rig
 
-__all__ = ["SwitchRig", "SwitchSuite", "select_with_faults"]
 
-
-class SwitchRig:
+class SwitchRig(Rig):
     """A switch's driver wired to its twin, with relays that show what really conducts."""
 
     def __init__(self, switch: Switch, *, seed: int = 0, variants: Options | None = None) -> None:
-        self.host = Host()
-        self.faults = Faults(random=Random(seed))
+        super().__init__(seed, variants)
         self.relays = Relays(switch, self.host.scheduler)
-        around = TwinContext(self.host.scheduler, Random(seed), self.faults, variants or {})
-        twin = load_plugin("twins", switch.driver)(around, switch, self.relays)
-        self.switch = switch.model_copy(update={"address": self.host.add(twin, around)})
+        _, self.switch = self._simulate(switch, self.relays)
         self.wire: list[bytes] = []
 
     @contextmanager

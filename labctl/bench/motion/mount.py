@@ -11,24 +11,15 @@ from typing import Protocol, runtime_checkable
 from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import WireLog
-from labctl.bench.motion import travel as motion_travel
 from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, travel_seconds
 from labctl.bench.motion.stop import stop_all
+from labctl.bench.motion.travel import start_moves, wait_for_arrival
 from labctl.bench.operator import Operator
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, LinkError, MotionError, suggest
 
-__all__ = [
-    "AngleReading",
-    "Mount",
-    "Scan",
-    "open_controller",
-    "open_mount",
-    "refuse_beyond_limits",
-    "run_up",
-    "travel_seconds",
-]
+__all__ = ["travel_seconds"]
 
 
 @runtime_checkable
@@ -155,7 +146,7 @@ class Mount:
         with self._guard(MotionError):
             yield Scan(travel, speed)
         with self._guard():
-            settled = motion_travel.wait_for_arrival([travel], self._clock)
+            settled = wait_for_arrival([travel], self._clock)
             driven.taken_up = target >= origin
             driven.set_speed(driven.full_speed)
             self._clock.sleep(settled - self._clock.now())
@@ -192,7 +183,7 @@ class Mount:
                     batch[driven] = waiting.pop(driven)
                     driven.set_speed(driven.full_speed)
             rising = {driven: target >= self._angle(driven.name) for driven, target in batch.items()}
-            settled = max(settled, motion_travel.wait_for_arrival(self._start(batch), self._clock))
+            settled = max(settled, wait_for_arrival(self._start(batch), self._clock))
             for driven in batch:
                 driven.taken_up = rising[driven]
         return settled
@@ -201,7 +192,7 @@ class Mount:
         self._stopped = False
         for driven in targets:
             driven.taken_up = False
-        return motion_travel.start(targets)
+        return start_moves(targets)
 
     def _turn_by_hand(self, pose: Mapping[str, float]) -> None:
         changed = {name: target for name, target in pose.items() if self._turned.get(name) != target}

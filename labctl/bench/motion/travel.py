@@ -11,7 +11,7 @@ _POLL_SECONDS = 0.05
 _STEADY_SECONDS = 0.1
 
 
-def start(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
+def start_moves(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
     """Start every axis towards its target, once each is known to be where it was left."""
     origins = {driven: driven.locate() for driven in targets}
     travels = []

@@ -59,7 +59,7 @@ class AnalyserTwin(ScpiTwin):
         self._sweep_number = 0
         self._sweeping = False
         everything = Calibration(vna.calibration or "chamber", vna.band, frozenset(range(1, vna.ports + 1)))
-        self.stored = {calibration.name: calibration for calibration in (everything,)}
+        self.stored = {everything.name: everything}
         self.panel = self._as_the_user_left_it(everything)
         self._add_stimulus()
         self._add_receiver()
@@ -235,11 +235,9 @@ class AnalyserTwin(ScpiTwin):
         self.setting("SENSe@:SWEep:POINts", "points", lambda points: self.count(points, *self.points_range))
         self.setting("SENSe@:SWEep:TYPE", "sweep_type", self._sweep_type)
         self.setting("OUTPut@[:STATe]", "output", boolean)
-        self.on("SOURce@:POWer#[:LEVel][:IMMediate][:AMPLitude]", self._set_power)
-        self.on(
-            "SOURce@:POWer#[:LEVel][:IMMediate][:AMPLitude]?",
-            lambda port: self.panel.powers[self._port(port)],
-        )
+        power = "SOURce@:POWer#[:LEVel][:IMMediate][:AMPLitude]"
+        self.on(power, self._set_power)
+        self.on(f"{power}?", lambda port: self.panel.powers[self._port(port)])
 
     def _add_receiver(self) -> None:
         for word in ("BWIDth", "BANDwidth"):
@@ -323,9 +321,10 @@ class AnalyserTwin(ScpiTwin):
     def _unlevelled(self) -> None:
         self.hardware |= _UNLEVELLED
 
-    @abstractmethod
     def _overloaded(self) -> None:
-        """Show an overload as this dialect does."""
+        """Report a receiver overload. By default the source is cut, if overload protection is on."""
+        if self.panel.others["trip"]:
+            self.panel.output = False
 
     @abstractmethod
     def _add_dialect(self) -> None: ...

@@ -40,6 +40,10 @@ class Measurement:
     parameter: Parameter
     format: str = "MLOG"
 
+    @property
+    def label(self) -> str:
+        return "S{}{}".format(*self.parameter)
+
 
 @dataclass
 class Panel:

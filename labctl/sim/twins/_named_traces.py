@@ -48,7 +48,7 @@ class NamedTraceTwin(AnalyserTwin):
 
     def _catalogue(self) -> str:
         traces = self.panel.traces.values()
-        return self.quoted(",".join("{},S{}{}".format(trace.name, *trace.parameter) for trace in traces))
+        return self.quoted(",".join(f"{trace.name},{trace.label}" for trace in traces))
 
     def _selected_name(self) -> str:
         return self.quoted(self.trace().name if self.panel.selected else "")

@@ -60,7 +60,7 @@ class NumberedTraceTwin(AnalyserTwin):
         # The other channels are idle, each with its one trace.
         self.on("CALCulate#:PARameter:COUNt?", lambda channel: len(self.panel.traces) if channel == 1 else 1)
         self.on("CALCulate@:PARameter#:DEFine", lambda t, parameter: self._modify(self.trace(t), parameter))
-        self.on("CALCulate@:PARameter#:DEFine?", lambda t: "S{}{}".format(*self.trace(t).parameter))
+        self.on("CALCulate@:PARameter#:DEFine?", lambda t: self.trace(t).label)
         self.on(
             "CALCulate@:PARameter#:SPORt", lambda t, port: (self.trace(t), self.count(port, 1, self.ports))
         )

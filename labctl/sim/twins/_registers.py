@@ -113,7 +113,3 @@ class RegisterTwin(PositionerTwin):
         if self.selected is None:
             raise Rejected("D")
         return self.selected
-
-    def stop_all(self) -> None:
-        for drive in self.drives.values():
-            self.brake(drive)

@@ -53,7 +53,3 @@ class CopperMountainTwin(NumberedTraceTwin):
 
     def _error_entry(self, code: int, text: str) -> str:
         return super()._error_entry(code if self._plays["signed_errors"] else abs(code), text)
-
-    def _overloaded(self) -> None:
-        if self.panel.others["trip"]:
-            self.panel.output = False

@@ -78,8 +78,7 @@ class GrblTwin(PositionerTwin):
                 self._say(self._report())
             elif byte in (_JOG_CANCEL, _HOLD):
                 self._queue.clear()
-                for drive in self.drives.values():
-                    self.brake(drive)
+                self._brake_all()
             elif byte in b"\r\n":
                 typed, self._typed = self._typed, b""
                 self._say(*self._execute(typed.decode("latin-1").replace(" ", "").upper()))

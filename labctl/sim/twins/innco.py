@@ -54,7 +54,7 @@ class InncoTwin(RegisterTwin):
         if word in ("CP", "NSP"):
             return fixed(self.angle(self.device()) if word == "CP" else self.device().speed)
         if word in ("ST", "ES"):
-            self.stop_all()
+            self._brake_all()
         elif word == "LO":
             self.selected = None
         else:

@@ -106,7 +106,7 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.on(f"{root}:DEFine", self._define_numbered)
         self.on(f"{root}:DELete", self._delete)
         self.on(f"{root}:PARameter", lambda m, parameter: self._modify(self.trace(m), parameter))
-        self.on(f"{root}:PARameter?", lambda m: self.quoted("S{}{}".format(*self.trace(m).parameter)))
+        self.on(f"{root}:PARameter?", lambda m: self.quoted(self.trace(m).label))
         self.on(f"{root}:CORRection[:STATe]:INDicator?", lambda m: self._indicator(self.trace(m)))
         self.on(f"{root}:DATA:SDATA?", lambda m: self.pairs(self.trace(m).parameter))
         self.on(f"{root}:DATA:FDATA?", lambda m: self.formatted(self.trace(m)))
@@ -191,5 +191,4 @@ class KeysightPnaTwin(NamedTraceTwin):
     def _overloaded(self) -> None:
         if self._plays["overload_in_queue"]:
             self.report(332, "Receiver overload")
-        if self.panel.others["trip"]:
-            self.panel.output = False
+        super()._overloaded()

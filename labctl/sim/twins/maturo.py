@@ -75,7 +75,7 @@ class MaturoTwin(RegisterTwin):
         if word != "ST":
             return super().name(word)
         if self.variant("stop_stops_all"):
-            self.stop_all()
+            self._brake_all()
         else:
             self.brake(self.device())
         return None

@@ -133,6 +133,10 @@ class PositionerTwin:
         self._new_order(drive)
         drive.motor.halt()
 
+    def _brake_all(self) -> None:
+        for drive in self.drives.values():
+            self.brake(drive)
+
     def _new_order(self, drive: Drive) -> None:
         drive.move += 1
         drive.stuck = drive.hides_motion = False

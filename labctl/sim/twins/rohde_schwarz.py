@@ -87,10 +87,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.on(
             "CALCulate@:PARameter:MEASure", lambda name, parameter: self._modify(self._named(name), parameter)
         )
-        self.on(
-            "CALCulate@:PARameter:MEASure?",
-            lambda name: self.quoted("S{}{}".format(*self._named(name).parameter)),
-        )
+        self.on("CALCulate@:PARameter:MEASure?", lambda name: self.quoted(self._named(name).label))
         self.on("CALCulate@:PARameter:CATalog?", self._catalogue)
         self.on("CALCulate@:PARameter:SELect", lambda name: self._select(self._number_of(name)))
         self.on("CALCulate@:PARameter:SELect?", self._selected_name)

@@ -32,8 +32,7 @@ class RotctldTwin(PositionerTwin):
             return None if self._unfinished else self._move(words[1:3])
         if words == ["S"]:
             self._aims.clear()
-            for drive in self.drives.values():
-                self.brake(drive)
+            self._brake_all()
             return "RPRT 0"
         if words in (["p"], ["+p"]):
             form = "{}\n{}" if words == ["p"] else "get_pos:\nAzimuth: {}\nElevation: {}\nRPRT 0"

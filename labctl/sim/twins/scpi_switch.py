@@ -4,6 +4,7 @@ import re
 from typing import ClassVar
 
 from labctl.bench.station import Switch
+from labctl.bench.switch import route_groups
 from labctl.sim.relays import TRAVEL_SECONDS, Relays
 from labctl.sim.twin import TwinContext
 from labctl.sim.twins._scpi import ScpiTwin
@@ -26,10 +27,9 @@ class ScpiSwitchTwin(ScpiTwin):
         self.identity = f"Agilent Technologies,{self._plays['model']},TWIN000001,2.49"
         self._relays = relays
         self._channels = {abs(int(route)) for route in relays.routes}
-        groups = (switch.antenna_routes, switch.probe_routes or ())
         self._multiport = [
             {int(route) for route in group}
-            for group in groups
+            for group in route_groups(switch)
             if self._plays["model"] == "L4490A" and not any(route.startswith("-") for route in group)
         ]
         self._closed: set[int] = set()
