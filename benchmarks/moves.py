@@ -5,7 +5,7 @@ Chamber time is on the virtual clock. Computer time is set beside that of one ba
 
 import time
 
-from labctl.bench.motion.mount import travel_seconds
+from labctl.bench.motion.axis import travel_seconds
 from labctl.bench.positioner import positioner_driver
 from labctl.plugins import load_plugin, plugin_names
 from labctl.testing.positioners import PositionerRig

@@ -1,1 +1,1 @@
-"""One module per instrument dialect."""
+"""Instrument drivers, one module for each command set."""

@@ -1,4 +1,4 @@
-"""What the three dialects of ETS-Lindgren's positioner controllers share."""
+"""The base driver for ETS-Lindgren's three positioner command sets."""
 
 from abc import abstractmethod
 
@@ -24,7 +24,7 @@ _SETTINGS_LOST = 1 << 1
 
 
 class Ets(Positioner):
-    """The command family. A dialect says how an axis is addressed, and how a command is acknowledged."""
+    """The shared commands. A subclass defines how an axis is addressed and a command acknowledged."""
 
     scans = True
 
@@ -67,7 +67,7 @@ class Ets(Positioner):
         return MotionError(f"{self.link} reports {what} on channel {axis.channel}.")
 
     def clear_faults(self, axis: Axis) -> None:
-        """Forget an earlier connection's faults, all but the one that makes the angles wrong."""
+        """Clear faults left by an earlier connection. Raise for a reset, which makes the angles wrong."""
         self._report(axis, self.whole(axis, "ERR?") & _SETTINGS_LOST)
 
     def require_bounded_turntable(self, axis: Axis) -> None:

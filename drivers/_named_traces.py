@@ -1,4 +1,4 @@
-"""Analysers on which labctl's traces and segments can stand beside the user's own."""
+"""The base driver for analysers with named traces, where labctl adds its own beside the user's."""
 
 import re
 from abc import abstractmethod
@@ -16,7 +16,7 @@ _SELECTION = "CALC1:PAR:SEL"
 
 @dataclass(frozen=True)
 class TraceCommands:
-    """Templates, with the fields ``trace`` and ``parameter``."""
+    """Trace command templates, with the fields ``trace`` and ``parameter``."""
 
     catalogue: str
     define: str
@@ -27,7 +27,7 @@ class TraceCommands:
 
 
 class NamedTraceAnalyser(ScpiAnalyser):
-    """The user's traces and segments are never deleted, so their markers, limits and formats survive."""
+    """A driver that never deletes the user's traces or segments, so markers, limits and formats survive."""
 
     traces: TraceCommands
     corrected_label: str
@@ -59,7 +59,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
     def _restore_layout(self) -> None:
         if self._user_segments is not None:
             states = [f"SENS1:SEGM{k}:STAT {state}" for k, state in enumerate(self._user_segments, 1)]
-            self._converge(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *states])
+            self._send_afresh(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *states])
         if self._user_traces is not None:
             self._arrange(self._user_traces)
             if self._selection in self._user_traces:
@@ -89,7 +89,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
             # An analyser drops a channel that has no trace, and the channel's calibration with it.
             return needed + [self.traces.delete.format(trace=trace) for trace in spare[0 if wanted else 1 :]]
 
-        self._converge(commands)
+        self._send_afresh(commands)
 
     def _set_list(self, sweep: Sweep) -> None:
         if self._user_segments is None:
@@ -99,7 +99,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
         commands = [f"SENS1:SEGM{k}:STAT OFF" for k in range(1, theirs + 1)]
         for k, frequency in enumerate(sweep.frequencies, theirs + 1):
             commands += self._segment_commands(f"SENS1:SEGM{k}", f"{frequency:.15g}", sweep)
-        self._converge(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *commands])
+        self._send_afresh(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *commands])
 
     def _segment_count(self) -> int:
         return int(self._scpi.ask_number("SENS1:SEGM:COUN?"))
@@ -109,8 +109,8 @@ class NamedTraceAnalyser(ScpiAnalyser):
             f"SENS1:SEGM{k}:DEL" for k in range(self._segment_count(), len(self._user_segments or ()), -1)
         ]
 
-    def _converge(self, commands: Callable[[], list[str]]) -> None:
-        """Send commands that cannot be repeated: each try works them out afresh from what is there."""
+    def _send_afresh(self, commands: Callable[[], list[str]]) -> None:
+        """Send commands that are unsafe to repeat. Each retry rebuilds them from the analyser's state."""
         self._link.retry(lambda: self._scpi.do_once(commands()))
 
     def _covers(self, sweep: Sweep) -> bool:

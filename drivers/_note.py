@@ -1,4 +1,4 @@
-"""A note left in the analyser's window title, from which the run after a killed one can undo it."""
+"""A recovery note in the analyser's window title, to restore the user's sweep after a killed run."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The ENA's dialect, which Copper Mountain shares: numbered traces, a bus trigger, and state files."""
+"""The command set of the ENA and Copper Mountain: numbered traces, a bus trigger and state files."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,12 +16,12 @@ _SAVE_TYPE = "MMEM:STOR:STYP"
 
 
 class NumberedTraceAnalyser(ScpiAnalyser):
-    """The user's traces are redefined for the run, but none is removed."""
+    """A driver that redefines the user's traces for the run, but removes none."""
 
     limits = ("SERV:PORT:COUN?", "SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?", "SERV:SWE:POIN?")
     binary_format = "REAL"
     required: ClassVar[Mapping[str, str]] = {"TRIG:AVER": "ON", "INIT1:CONT": "ON", "TRIG:SOUR": "BUS"}
-    also_kept = (_SAVE_TYPE,)
+    also_saved = (_SAVE_TYPE,)
     # Only after this trigger does *OPC? wait for the sweep.
     single_trigger = averaged_trigger = "TRIG:SING"
     recall_template = "MMEM:LOAD {}"
@@ -53,7 +53,7 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         self._note_calibrated_range()
 
     def _note_calibrated_range(self) -> None:
-        """No query gives the calibration's range, and outside it the analyser extrapolates in silence."""
+        """Record the sweep's range as the calibrated one. No query gives it, and extrapolation is silent."""
         self._scpi.do(*self._text_format())
         frequencies = self._ask_numbers(_STIMULUS)
         self._calibrated = (frequencies.min() - FREQUENCY_TOLERANCE, frequencies.max() + FREQUENCY_TOLERANCE)
@@ -110,14 +110,14 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         kinds = self._scpi.ask(*(f"SENS1:CORR:TYPE{trace}?" for trace in range(1, len(sweep.parameters) + 1)))
         return not any(unquote(kind).upper().startswith("NONE") for kind in kinds)
 
-    def _keep_calibration(self) -> list[str]:
-        """A state file replaces the whole set-up, so the present one is stored first."""
+    def _back_up_calibration(self) -> list[str]:
+        """Store the current state, since recalling a state file replaces the whole set-up."""
         name = quote(self._backup_name("sta"))
         self._do_with_files(f"{_SAVE_TYPE} CST", f"MMEM:STOR {name}")
         self._backup = name
         return [f"MMEM:LOAD {name}"]
 
-    def _tidy(self) -> None:
+    def _delete_backups(self) -> None:
         if self._backup:
             with suppress(Refused):
                 self._do_with_files(f"MMEM:DEL {self._backup}")

@@ -1,4 +1,4 @@
-"""What maturo's and innco's controllers share: a language that loads registers of a selected device."""
+"""The base driver for maturo and innco controllers, whose commands load a selected device's registers."""
 
 import re
 from abc import abstractmethod
@@ -25,7 +25,7 @@ def error_letter(reply: str) -> str | None:
 
 
 class Registers(Positioner):
-    """An error takes the place of a later reply, so every query is also a check for faults."""
+    """A register-based controller. An error replaces a later reply, so each query checks for faults."""
 
     scans = True
 
@@ -35,7 +35,7 @@ class Registers(Positioner):
 
     @abstractmethod
     def select(self, axis: Axis) -> None:
-        """Make it the device that later commands act on."""
+        """Select the axis as the device that later commands act on."""
 
     @abstractmethod
     def order(self, command: str) -> None:
@@ -78,7 +78,7 @@ class Registers(Positioner):
         return self.number("CL"), self.number("WL")
 
     def speed_differs(self, axis: Axis, register: str) -> bool:
-        """Return whether it has forgotten the speed that it was given."""
+        """Return whether the controller has lost the speed setting, which indicates a reset."""
         if axis.channel not in self.speed_settings:
             return False
         self.select(axis)

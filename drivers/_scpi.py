@@ -1,4 +1,4 @@
-"""SCPI over a link: answers that can be trusted, and commands whose refusal is noticed."""
+"""A SCPI client that verifies replies and checks the error queue after commands."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ _ERROR = re.compile(r"([-+]?\d+)\s*(,.*)?", re.DOTALL)
 
 
 class Refused(InstrumentError):
-    """The instrument put an error in its queue instead of doing as it was told."""
+    """The instrument rejected a command, and put an entry in its error queue."""
 
 
 class BinaryBlock(bytes):
@@ -21,7 +21,7 @@ class BinaryBlock(bytes):
 
 
 def quote(text: str) -> str:
-    """Return a SCPI string, in which any text stays text."""
+    """Return ``text`` as a quoted and escaped SCPI string."""
     return '"' + text.replace('"', '""') + '"'
 
 
@@ -37,9 +37,9 @@ def compound(commands: Iterable[str]) -> str:
 
 
 class Scpi:
-    """One instrument's conversation.
+    """The SCPI client of one instrument.
 
-    Every question is put twice in one message, since one changed byte can leave a reply well formed.
+    Every query is sent twice in one message, since one changed byte can leave a reply well formed.
     """
 
     def __init__(self, link: Link) -> None:
@@ -119,7 +119,7 @@ class Scpi:
         return answers
 
     def agreed(self, answers: list[bytes]) -> list[bytes]:
-        """Return the first half of answers to questions that were put twice."""
+        """Return the answers to duplicated queries, or raise if the two copies differ."""
         half = len(answers) // 2
         for first, second in zip(answers[:half], answers[half:], strict=True):
             if first != second:

@@ -1,4 +1,4 @@
-"""What the SCPI analysers have in common. Each works on its channel 1."""
+"""The base driver for SCPI analysers. It uses channel 1 only."""
 
 import re
 from abc import ABC, abstractmethod
@@ -44,22 +44,22 @@ def _commands(settings: Mapping[str, str]) -> list[str]:
 
 
 class ScpiAnalyser(ABC):
-    """A ``labctl.bench.analyser_driver.Analyser``, given a dialect's tables and its ways with traces."""
+    """An ``Analyser`` for SCPI instruments. A subclass gives the command tables and trace handling."""
 
     role = "analyser"
     framing = Framing()
 
     models: ClassVar[str]
-    """A pattern that the identity of every instrument with this dialect matches."""
+    """A pattern that the identity of every instrument with this command set matches."""
     limits: ClassVar[tuple[str, ...]]
     """The queries for the number of ports, the lowest and highest frequency and, if any, the most points."""
     binary_format: ClassVar[str]
     required: ClassVar[Mapping[str, str]]
     """Settings that every sweep needs."""
     preferred: ClassVar[Mapping[str, str]] = {}
-    """The same, for settings that some models lack."""
-    also_kept: ClassVar[tuple[str, ...]] = ()
-    """Other settings that the dialect changes."""
+    """Settings that every sweep uses, if the model has them."""
+    also_saved: ClassVar[tuple[str, ...]] = ()
+    """Other settings that the driver changes, and so must save and restore."""
     sweeping: ClassVar[tuple[str, str]]
     """A setting, and its value while the analyser sweeps on its own, as it does for a user."""
     single_trigger: ClassVar[str]
@@ -119,7 +119,7 @@ class ScpiAnalyser(ABC):
             max_points=int(points[0]) if points and points[0] else None,
             corrected=bool(self._scpi.number(self._left_by_killed_run().get(CORRECTION, correction))),
             calibration=self._calibration_name(),
-            doubts=self._doubts() if suits else (stranger,),
+            doubts=self._station_mismatches() if suits else (stranger,),
         )
 
     def save(self) -> None:
@@ -127,7 +127,7 @@ class ScpiAnalyser(ABC):
             with suppress(Refused):
                 self._scpi.do(*self.abort, *_commands(left))
         formats = ("FORM:DATA", "FORM:BORD") if self._has_formats() else ()
-        headers = [*_STIMULUS, *self._power_headers(), *self.preferred, *self.also_kept, *formats]
+        headers = [*_STIMULUS, *self._power_headers(), *self.preferred, *self.also_saved, *formats]
         headers += [CORRECTION, "OUTP", *self.required, TITLE]
         known = self._scpi.ask_known([f"{header}?" for header in headers])
         self._saved = {query[:-1]: answer for query, answer in known.items()}
@@ -154,10 +154,10 @@ class ScpiAnalyser(ABC):
                 refusals.append(refusal)
         if refusals:
             raise refusals[0]
-        self._tidy()
+        self._delete_backups()
 
     def recall(self, calibration: str) -> None:
-        self._undo_recall = self._undo_recall or self._keep_calibration()
+        self._undo_recall = self._undo_recall or self._back_up_calibration()
         self._note = ""
         try:
             self._do_with_files(self.recall_template.format(quote(calibration)))
@@ -217,7 +217,7 @@ class ScpiAnalyser(ABC):
         self._scpi.do(*self.abort, *(["OUTP ON"] if tripped else []))
 
     def _left_by_killed_run(self) -> dict[str, str]:
-        """Return the settings in a note, unless somebody has used the analyser since it was written."""
+        """Return the settings in a recovery note, unless the analyser has been used since."""
         left = read_note(self._text(f"{TITLE}?"))
         return left if left and self._text(f"{self.sweeping[0]}?") != self.sweeping[1] else {}
 
@@ -321,26 +321,26 @@ class ScpiAnalyser(ABC):
     def _calibration_name(self) -> str | None:
         return None
 
-    def _doubts(self) -> tuple[str, ...]:
+    def _station_mismatches(self) -> tuple[str, ...]:
         return ()
 
     def _sweep_settings(self, sweep: Sweep) -> dict[str, str]:
-        """Return the dialect's own settings that depend on the sweep."""
+        """Return the command set's own settings that depend on the sweep."""
         return {}
 
-    def _tidy(self) -> None:  # noqa: B027
-        """Remove what was kept for restoring, now that all is back."""
+    def _delete_backups(self) -> None:  # noqa: B027
+        """Delete the backups, once the user's settings are restored."""
 
     @abstractmethod
     def _save_layout(self) -> None:
-        """Note the user's traces and segments."""
+        """Save the user's traces and segments."""
 
     @abstractmethod
     def _restore_layout(self) -> None: ...
 
     @abstractmethod
-    def _keep_calibration(self) -> list[str]:
-        """Make sure that the active calibration can be had back, and return the commands that do it."""
+    def _back_up_calibration(self) -> list[str]:
+        """Back up the active calibration, and return the commands that restore it."""
 
     @abstractmethod
     def _define_traces(self, sweep: Sweep) -> list[str]:

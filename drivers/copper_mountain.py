@@ -24,7 +24,7 @@ class CopperMountain(NumberedTraceAnalyser):
     }
 
     def identify(self) -> str:
-        """The program answers as soon as it starts, but takes settings only once it has its instrument."""
+        """Return the identity once the program has found its instrument. Until then it ignores settings."""
         identity = super().identify()
         clock = self._link.clock
         deadline = clock.now() + _START_UP_SECONDS

@@ -23,7 +23,7 @@ _HOMING_POLL_SECONDS = 0.5
 
 
 class EtsEthernet(Ets):
-    """It sets the speed through preset 8, which it overwrites."""
+    """The driver ``ets-ethernet``. It sets the speed by overwriting preset 8."""
 
     template = Template(
         address="TCPIP0::<host>::1206::SOCKET",

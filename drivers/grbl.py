@@ -15,9 +15,9 @@ from labctl.errors import LinkTimeout, MotionError
 _LETTERS = "XYZABC"
 _JOG_CANCEL, _SOFT_RESET = b"\x85", b"\x18"
 _BOOT_SECONDS = 2.5
-_MOST_LINES = 400
+_MAX_LINES = 400
 # The work offset is in one report of every 10 to 30.
-_MOST_REPORTS = 130
+_MAX_REPORTS = 130
 # A feed rate that no jog uses or changes, and that any reset clears.
 _MARK = "F123"
 _NUMBERS = r"-?\d+\.\d+(?:,-?\d+\.\d+)*"
@@ -65,7 +65,7 @@ class Grbl(Positioner):
 
     def identify(self) -> str:
         # It answers $I only at rest, and a process that was killed may have left a jog running.
-        for _ in range(_MOST_REPORTS):
+        for _ in range(_MAX_REPORTS):
             if self._report()[1] != "Jog":
                 break
             self.link.send(_JOG_CANCEL)
@@ -179,7 +179,7 @@ class Grbl(Positioner):
     def _read_offsets(self) -> list[float]:
         """Return the work offset once two reports have agreed on it."""
         seen = set()
-        for _ in range(_MOST_REPORTS):
+        for _ in range(_MAX_REPORTS):
             if (offsets := self.link.retry(self._report)[4]) in seen:
                 return _floats(offsets)
             if offsets:
@@ -197,7 +197,7 @@ class Grbl(Positioner):
             raise self._alarm
         self.take_turn()
         self.link.send(b"?")
-        for _ in range(_MOST_LINES):
+        for _ in range(_MAX_LINES):
             if not (line := self._line()).startswith("[MSG:"):
                 break
         return self.match(line, _REPORT, "a status report")
@@ -210,7 +210,7 @@ class Grbl(Positioner):
             if error := re.fullmatch(r"error:(\d+)", line):
                 reason = _ERRORS.get(error[1], "see its list of errors")
                 raise MotionError(f"{self.link} refused '{command}' with {line}: {reason}.")
-            if not line.startswith(("[", "$", "<")) or len(lines) > _MOST_LINES:
+            if not line.startswith(("[", "$", "<")) or len(lines) > _MAX_LINES:
                 raise self.link.bad_reply(line, "ok")
             lines.append(line)
         return lines

@@ -12,7 +12,7 @@ from ._registers import NUMBER, Registers
 
 
 class Innco(Registers):
-    """A channel is a device's name, such as DT1, or its place in the controller's list, from 0."""
+    """The driver ``innco``. A channel is a device's name, such as DT1, or its index from 0."""
 
     template = Template(
         address="TCPIP0::<host>::5025::SOCKET, or GPIB0::<number>::INSTR",

@@ -7,7 +7,7 @@ from ._numbered_traces import NumberedTraceAnalyser
 
 
 class KeysightEna(NumberedTraceAnalyser):
-    """The driver ``keysight-ena``. The E5080 speaks the PNA's dialect instead."""
+    """The driver ``keysight-ena``. The E5080 speaks the PNA's command set instead."""
 
     models = r"(Keysight|Agilent).*,\s*E50[67]"
     preferred: ClassVar[Mapping[str, str]] = {

@@ -44,7 +44,7 @@ class KeysightPna(NamedTraceAnalyser):
         # No status bit shows an overload, and its message may not reach the queue. This cuts the source.
         "SYST:PREF:ITEM:REC:OVER:POW": "ON",
     }
-    also_kept = ("SENS1:SWE:GEN", "SENS1:SWE:GRO:COUN")
+    also_saved = ("SENS1:SWE:GEN", "SENS1:SWE:GRO:COUN")
     sweeping = ("SENS1:SWE:MODE", "CONT")
     single_trigger, averaged_trigger = "SENS1:SWE:MODE SING", "SENS1:SWE:MODE GRO"
     recall_template = "SENS1:CORR:CSET:ACT {},1"
@@ -94,13 +94,13 @@ class KeysightPna(NamedTraceAnalyser):
         name = self._text("SENS1:CORR:CSET:ACT? NAME")
         return None if name.lower() in ("", "no calset selected") else name
 
-    def _doubts(self) -> tuple[str, ...]:
+    def _station_mismatches(self) -> tuple[str, ...]:
         wanted = self._vna.calibration
         stored = self._text("CSET:CAT?") if wanted else ""
         if not stored or wanted in stored.split(","):
             return ()
         return (f"It has no calibration '{wanted}', only {stored}. Correct 'calibration'.",)
 
-    def _keep_calibration(self) -> list[str]:
+    def _back_up_calibration(self) -> list[str]:
         name = self._calibration_name()
         return [self.recall_template.format(quote(name)) if name else "SENS1:CORR:CSET:DEAC"]

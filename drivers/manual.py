@@ -8,7 +8,7 @@ from labctl.bench.station import Axis
 
 
 class Manual(Driver):
-    """Asks for each angle as the axis's own scale shows it."""
+    """The driver ``manual``. It asks the operator for each angle, as read on the axis's own scale."""
 
     def turn(self, operator: Operator, axes: Mapping[str, Axis], pose: Mapping[str, float]) -> None:
         marks = {name: axes[name].to_controller(degrees) + 0.0 for name, degrees in pose.items()}

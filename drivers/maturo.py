@@ -11,7 +11,7 @@ _ANSWER_SECONDS = 0.3
 
 
 class Maturo(Registers):
-    """A channel is a device's number."""
+    """The driver ``maturo``. A channel is a device's number."""
 
     framing = Framing(read_ends=b"\n\0")
     template = Template(

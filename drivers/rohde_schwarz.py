@@ -21,7 +21,7 @@ class RohdeSchwarz(NamedTraceAnalyser):
     required: ClassVar[Mapping[str, str]] = {"TRIG1:SOUR": "IMM", "INIT1:CONT": "OFF"}
     # Left to itself, it averages magnitude and phase apart if that is what a trace displays.
     preferred: ClassVar[Mapping[str, str]] = {"SENS1:AVER:MODE": "RED", "INIT1:SCOP": "SING"}
-    also_kept = (_GENERATION, "SENS1:SWE:COUN")
+    also_saved = (_GENERATION, "SENS1:SWE:COUN")
     sweeping = ("INIT1:CONT", "1")
     abort = ()
     single_trigger = averaged_trigger = "INIT1"
@@ -67,13 +67,13 @@ class RohdeSchwarz(NamedTraceAnalyser):
     def _calibration_name(self) -> str | None:
         return self._text("MMEM:LOAD:CORR? 1") or None
 
-    def _doubts(self) -> tuple[str, ...]:
+    def _station_mismatches(self) -> tuple[str, ...]:
         language = self._text("SYST:LANG?")
         if language.upper() in ("", "SCPI"):
             return ()
         return (f"It emulates another analyser ({language}). Set its remote language back to the default.",)
 
-    def _keep_calibration(self) -> list[str]:
+    def _back_up_calibration(self) -> list[str]:
         name = self._calibration_name()
         if name is None:
             # A calibration that was never stored exists only in the channel.

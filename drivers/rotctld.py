@@ -12,7 +12,7 @@ _ERRORS = {1: "a value beyond its own limits", 9: "a refusal by the rotator", 21
 # Timeout, input/output and protocol errors between rotctld and the rotator. Asking again may cure them.
 _PASSING_ERRORS = (5, 6, 8)
 _GS232_MODELS = range(600, 700)
-_MOST_LINES = 40
+_MAX_LINES = 40
 
 
 class Rotctld(Positioner):
@@ -91,7 +91,7 @@ class Rotctld(Positioner):
         lines = [self.link.read_line() for _ in range(4)]
         limits = [float(self.match(line, rf"(?:m.._..=)?{_NUMBER}", "a limit")[1]) for line in lines]
         # Older versions give the limits without names, and nothing after them.
-        if "=" in lines[0] and not any(self.link.read_line() == "done" for _ in range(_MOST_LINES)):
+        if "=" in lines[0] and not any(self.link.read_line() == "done" for _ in range(_MAX_LINES)):
             raise self.link.bad_reply("many lines", "done")
         return model, limits
 

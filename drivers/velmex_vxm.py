@@ -16,7 +16,7 @@ _BRAKING_POLLS = 40
 
 
 class VelmexVxm(Positioner):
-    """Motors 1 and 2 only: a linked second unit cannot be read in motion, so give it a port of its own."""
+    """Drives motors 1 and 2. A linked second unit cannot be read in motion, so give it its own port."""
 
     framing = Framing(write_end=b"\r", read_ends=b"\r")
     template = Template(
@@ -44,7 +44,7 @@ class VelmexVxm(Positioner):
 
     @classmethod
     def nearest_speed(cls, axis: Axis, speed: float) -> float:
-        return _step(axis) * min(max(math.floor(speed / _step(axis) + 1e-6), 1), _FASTEST)
+        return _step_degrees(axis) * min(max(math.floor(speed / _step_degrees(axis) + 1e-6), 1), _FASTEST)
 
     def identify(self) -> str:
         # On line, without echo. It may have been echoing until now.
@@ -65,7 +65,7 @@ class VelmexVxm(Positioner):
         self.link.write("C,O1,B0")
 
     def start(self, axis: Axis, degrees: float) -> None:
-        motor, step = axis.channel, _step(axis)
+        motor, step = axis.channel, _step_degrees(axis)
         ramp = axis.speed / step / (axis.ramp or 1e-6) / _ACCELERATION_UNIT
         hardness = min(max(math.floor(ramp), 1), _HARDEST)
         self._aims[motor], self._heard_switch = degrees, False
@@ -76,7 +76,7 @@ class VelmexVxm(Positioner):
 
     def position(self, axis: Axis) -> float:
         self.link.send(_POSITION_QUERIES[axis.channel])
-        return int(self._reply(b"\r", r"([-+]\d{7})\r", "a count of steps")) * _step(axis)
+        return int(self._reply(b"\r", r"([-+]\d{7})\r", "a count of steps")) * _step_degrees(axis)
 
     def moving(self, axis: Axis) -> bool:
         return self._state() in "Bb"
@@ -95,16 +95,16 @@ class VelmexVxm(Positioner):
         return self._state() in "Jb"
 
     def set_speed(self, axis: Axis, speed: float) -> None:
-        self._rates[axis.channel] = round(speed / _step(axis))
+        self._rates[axis.channel] = round(speed / _step_degrees(axis))
 
     def resolution(self, axis: Axis) -> float:
-        return _step(axis)
+        return _step_degrees(axis)
 
     def release(self) -> None:
         self.link.send(b"Q")
 
     def _short_of(self, axis: Axis, aim: float) -> bool:
-        return not self.moving(axis) and abs(self.position(axis) - aim) > _step(axis)
+        return not self.moving(axis) and abs(self.position(axis) - aim) > _step_degrees(axis)
 
     def _state(self) -> str:
         self.link.send(b"V")
@@ -123,5 +123,5 @@ class VelmexVxm(Positioner):
         self.drop_until_quiet()
 
 
-def _step(axis: Axis) -> float:
+def _step_degrees(axis: Axis) -> float:
     return float(axis.options.get("degrees_per_step", _STEP.example))

@@ -1,1 +1,1 @@
-"""What an analyser, a positioner and a switch are; links, the clock, safe motion and the station."""
+"""Instrument interfaces, links, the clock, safe motion and the station file's schema."""

@@ -1,4 +1,4 @@
-"""Any analyser, made safe: settings verified, bad sweeps repeated, the user's set-up put back."""
+"""The analyser safety layer: it verifies settings, repeats bad sweeps and restores the user's set-up."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -28,7 +28,7 @@ _LONGEST_TIMING_SWEEP = 1.0
 
 @dataclass(frozen=True)
 class Trace:
-    """One good sweep, and when it was taken.
+    """The data and timing of one valid sweep.
 
     With one source, point k of P belongs to the time ``start + (k + 0.5) / P * seconds``. So that this
     holds for an average too, its times are those of a pass in the middle of its passes.
@@ -47,7 +47,7 @@ class _NotCovered(InstrumentError):
 
 
 class SafeAnalyser:
-    """The one layer above every analyser's driver."""
+    """Wraps any analyser driver with verification, retries and restoring of the user's settings."""
 
     def __init__(self, driver: Analyser, link: Link, vna: Vna) -> None:
         self._driver = driver
@@ -68,7 +68,7 @@ class SafeAnalyser:
         return self._driver.inspect()
 
     def mismatches(self) -> list[str]:
-        """Return a sentence for each way in which it differs from the station. This changes nothing."""
+        """Return a message for each difference between the analyser and the station file. Read-only."""
         return checks.mismatches(self.inspect(), self._vna)
 
     def configure(self, sweep: Sweep) -> dict[str, bool | int | float | str | None]:
@@ -94,7 +94,7 @@ class SafeAnalyser:
         return Trace(np.concatenate([trace.values for trace in traces]), start, end - start)
 
     def restore(self) -> None:
-        """Put the user's settings back, if any were changed. A failure is a warning."""
+        """Restore the user's settings, if any were changed. A failure is logged as a warning."""
         if self._found is None:
             return
         self._found, self._sweep, self._recalled = None, None, False
@@ -108,7 +108,7 @@ class SafeAnalyser:
 
     def _set_up(self, sweep: Sweep) -> None:
         found = self._found or self.inspect()
-        if problem := checks.beyond_the_instrument(sweep, found):
+        if problem := checks.capability_problem(sweep, found):
             raise InstrumentError(f"{self._link} {problem}.")
         corrected = sweep.corrected and (found.corrected or bool(self._vna.calibration))
         if sweep.corrected and not corrected and not self._vna.allow_uncorrected:
@@ -145,7 +145,7 @@ class SafeAnalyser:
 
     def _apply(self, sweep: Sweep) -> Applied:
         applied = self._driver.apply(sweep)
-        if problem := checks.not_as_asked(sweep, applied, self._vna):
+        if problem := checks.readback_problem(sweep, applied, self._vna):
             raise InstrumentError(f"{self._link} {problem}.")
         if sweep.corrected and not applied.corrected:
             ports = ", ".join(map(str, sorted({port for pair in sweep.parameters for port in pair})))
@@ -180,7 +180,7 @@ class SafeAnalyser:
     def _try_sweep(
         self, during: Callable[[], None] | None, keep: bool, again: bool
     ) -> Trace | InstrumentError:
-        """Return the analyser's own failures, to tell them from those of ``during``, which are raised."""
+        """Take one sweep. Analyser errors are returned, whereas errors from ``during`` are raised."""
         try:
             if again:
                 self._driver.recover()
@@ -200,7 +200,7 @@ class SafeAnalyser:
             reading = self._driver.fetch()
         except InstrumentError as error:
             return error
-        if keep and (faults := checks.faults_of(reading)):
+        if keep and (faults := checks.sweep_faults(reading)):
             return InstrumentError(
                 f"{self._link} keeps reporting {'; '.join(faults)}. Nothing of that sweep was kept. "
                 "Check the source power, the cables and the analyser's screen."
@@ -222,10 +222,10 @@ def _linear_pieces(sweep: Sweep) -> Iterator[Sweep]:
 
 
 @contextmanager
-def open_analyser(vna: Vna, network: Connector, log: WireLog | None = None) -> Iterator[SafeAnalyser]:
-    """Connect and identify. On leaving, however that comes about, put the user's settings back."""
+def open_analyser(vna: Vna, connector: Connector, log: WireLog | None = None) -> Iterator[SafeAnalyser]:
+    """Connect to the analyser and identify it. The user's settings are restored on any exit."""
     driver = load_plugin("drivers", vna.driver)
-    with closing(make_link("vna", vna, driver.framing, network, log)) as link:
+    with closing(make_link("vna", vna, driver.framing, connector, log)) as link:
         analyser = SafeAnalyser(driver(link, vna), link, vna)
         try:
             yield analyser

@@ -1,4 +1,4 @@
-"""What is checked before a sweep is set up, once it is, and in its data."""
+"""Validation of a requested sweep, of the settings read back, and of the measured data."""
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def check_request(sweep: Sweep, vna: Vna) -> None:
         raise InputError("a sweep needs a power, a positive IF bandwidth and at least one average.")
 
 
-def beyond_the_instrument(sweep: Sweep, found: Inspection) -> str | None:
+def capability_problem(sweep: Sweep, found: Inspection) -> str | None:
     """Return why this analyser cannot take the sweep, if it cannot."""
     if (port := max(map(max, sweep.parameters))) > found.ports:
         return f"has {found.ports} ports, but the sweep needs port {port}. Correct 'ports' in the station"
@@ -46,8 +46,8 @@ def beyond_the_instrument(sweep: Sweep, found: Inspection) -> str | None:
     return None
 
 
-def not_as_asked(sweep: Sweep, applied: Applied, vna: Vna) -> str | None:
-    """Return how the settings read back differ from the sweep, since analysers clamp without a word."""
+def readback_problem(sweep: Sweep, applied: Applied, vna: Vna) -> str | None:
+    """Return how the read-back settings differ from the request, if they do. Analysers clamp silently."""
     wanted, actual = np.array(sweep.frequencies), applied.frequencies
     if actual.shape != wanted.shape:
         return f"set {actual.size} points instead of {wanted.size}. Ask for fewer"
@@ -63,7 +63,7 @@ def not_as_asked(sweep: Sweep, applied: Applied, vna: Vna) -> str | None:
     return None
 
 
-def faults_of(reading: Reading) -> tuple[str, ...]:
+def sweep_faults(reading: Reading) -> tuple[str, ...]:
     """Return every reason not to keep a sweep."""
     size = np.abs(reading.values)
     if reading.faults or 0 < size.min() <= size.max() < _LARGEST_RATIO:

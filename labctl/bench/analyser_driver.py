@@ -1,4 +1,4 @@
-"""What an analyser's driver is, and the values that pass to and from it."""
+"""The analyser driver interface, and the values that it takes and returns."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,7 +13,7 @@ FREQUENCY_TOLERANCE = 2.0
 
 @dataclass(frozen=True)
 class Sweep:
-    """What to measure."""
+    """The settings of one requested frequency sweep."""
 
     frequencies: tuple[float, ...]
     """Ascending, in hertz."""
@@ -38,7 +38,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Inspection:
-    """An analyser as it was found. A limit that it cannot tell is the station's, or else None."""
+    """The analyser's limits and correction state. An unreported limit is the station's, or else None."""
 
     ports: int
     band: tuple[float, float]
@@ -47,7 +47,7 @@ class Inspection:
     calibration: str | None
     """The active calibration's name, if it has one and the analyser can tell."""
     doubts: tuple[str, ...] = ()
-    """Sentences on anything else that does not fit the station."""
+    """Messages about any other mismatch with the station file."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Applied:
     corrected: bool
     """Whether a calibration covers every parameter at every frequency."""
     pass_seconds: float
-    """The time that one source takes over all the points, once."""
+    """The duration of one pass over all points, with one source port."""
 
 
 @dataclass(frozen=True)
@@ -71,27 +71,27 @@ class Reading:
     values: ComplexArray
     """``[frequency, parameter]``."""
     faults: tuple[str, ...] = ()
-    """What the analyser reported against it, such as an overload."""
+    """Faults that the analyser reported during the sweep, such as an overload."""
 
 
 class Analyser(Protocol):
-    """One dialect, made as ``Driver(link, vna)``. It never presets the instrument.
+    """An analyser's command set, constructed as ``Driver(link, vna)``. It never presets the instrument.
 
     ``trigger``, ``wait`` and ``fetch`` try once, since the whole sweep is repeated after a failure.
-    The others see to their own retries. None may return a value that one changed byte could falsify.
+    The others do their own retries. None may return a value that one changed byte could falsify.
     """
 
     def identify(self) -> str:
         """Return the maker, model and serial number. This is called first."""
 
     def inspect(self) -> Inspection:
-        """Change nothing."""
+        """Return the analyser's limits and correction state, without changing any setting."""
 
     def save(self) -> None:
-        """Note the user's settings. This is called once, before anything is changed."""
+        """Save the user's settings. This is called once, before anything is changed."""
 
     def restore(self) -> None:
-        """Put back the user's settings and calibration, as far as they were saved."""
+        """Restore the user's settings and calibration, as far as they were saved."""
 
     def recall(self, calibration: str) -> None:
         """Activate a stored calibration, without losing the one that is active."""

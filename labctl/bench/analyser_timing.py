@@ -1,4 +1,4 @@
-"""When a sweep's points were taken, which no analyser says, from when it was triggered."""
+"""Sweep timing: estimates from the trigger time when each point was measured."""
 
 from collections import deque
 from statistics import median
@@ -9,9 +9,9 @@ _LONGEST_LIKELY_OVERHEAD = 0.03
 
 
 class SweepTimer:
-    """Centres the points in the usual round trip from the trigger to the reply that the sweep has ended.
+    """Estimates sweep times by centring the points in the median round trip from trigger to completion.
 
-    No one round trip will do: its reply may have been held up, or its caller busy until after the reply.
+    A single round trip is unreliable: the reply may be delayed, or the caller busy when it arrives.
     """
 
     def __init__(self, points_seconds: float, averages: int) -> None:

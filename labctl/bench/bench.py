@@ -1,4 +1,4 @@
-"""A station's instruments, connected."""
+"""Connecting to all the instruments of a station."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,18 +25,18 @@ class Bench:
 
     @property
     def identities(self) -> dict[str, str]:
-        """What each instrument calls itself, by role."""
+        """The identity string of each instrument, by role."""
         switch = {"switch": self.router.identity} if self.router else {}
         return {"vna": self.analyser.identity, **self.mount.identities, **switch}
 
 
 @contextmanager
 def open_bench(
-    station: Station, network: Connector, operator: Operator, log: WireLog | None
+    station: Station, connector: Connector, operator: Operator, log: WireLog | None
 ) -> Iterator[Bench]:
-    """Connect to everything. On the way out the axes are stopped first, and the analyser restored last."""
+    """Connect to every instrument. On exit the axes are stopped first, and the analyser restored last."""
     with ExitStack() as stack:
-        analyser = stack.enter_context(open_analyser(station.vna, network, log))
-        router = stack.enter_context(open_router(station.switch, network, log)) if station.switch else None
-        mount = stack.enter_context(open_mount(station, network, operator, log))
-        yield Bench(station, network.clock, operator, analyser, mount, router)
+        analyser = stack.enter_context(open_analyser(station.vna, connector, log))
+        router = stack.enter_context(open_router(station.switch, connector, log)) if station.switch else None
+        mount = stack.enter_context(open_mount(station, connector, operator, log))
+        yield Bench(station, connector.clock, operator, analyser, mount, router)

@@ -1,4 +1,4 @@
-"""Time as the bench sees it. Nothing on the bench reads the time or sleeps in any other way."""
+"""The clock interface. All instrument code reads the time and sleeps through it."""
 
 import time
 from typing import Protocol
@@ -11,11 +11,11 @@ class Clock(Protocol):
         """Return seconds since 1970. It never runs backwards."""
 
     def sleep(self, seconds: float) -> None:
-        """Let time pass. Zero or less returns at once."""
+        """Wait for ``seconds``. Zero or less returns at once."""
 
 
 class RealClock:
-    """The wall clock at the start, carried on by a counter that no time server can step."""
+    """Wall-clock time at creation plus a monotonic counter, so that a time server cannot step it."""
 
     def __init__(self) -> None:
         self._origin = time.time() - time.perf_counter()

@@ -1,4 +1,4 @@
-"""From an instrument's entry in the station to a link."""
+"""Creating a link from an instrument's entry in the station file."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -10,7 +10,7 @@ from labctl.bench.transport import Transport, open_transport
 
 
 class Connector(Protocol):
-    """Where the instruments are, and the clock that they share: the laboratory, or a simulation."""
+    """Opens transports to real or simulated instruments, and holds the clock that they share."""
 
     clock: Clock
 
@@ -18,7 +18,7 @@ class Connector(Protocol):
 
 
 class Laboratory:
-    """Real instruments, on the real clock."""
+    """The connector for real instruments, on the real clock."""
 
     def __init__(self) -> None:
         self.clock: Clock = RealClock()
@@ -28,15 +28,15 @@ class Laboratory:
 
 
 def make_link(
-    role: str, instrument: Instrument, framing: Framing, network: Connector, log: WireLog | None = None
+    role: str, instrument: Instrument, framing: Framing, connector: Connector, log: WireLog | None = None
 ) -> Link:
     """Return a link that connects on first use."""
     framing = replace(framing, baud=instrument.baud or framing.baud)
     return Link(
         f"{role} ({instrument.driver})",
         instrument.address,
-        lambda: network.connect(instrument.address, framing.baud, instrument.visa_library),
-        network.clock,
+        lambda: connector.connect(instrument.address, framing.baud, instrument.visa_library),
+        connector.clock,
         framing,
         timeout=instrument.timeout,
         log=log,

@@ -1,4 +1,4 @@
-"""A conversation with one instrument, in which every wait ends and no reply answers the wrong query."""
+"""The link to one instrument, with timeouts, retries and resynchronisation of replies."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,7 +23,7 @@ _PAUSE_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Framing:
-    """How a dialect ends its lines. Any one byte of ``read_ends`` ends a reply."""
+    """Line terminators and default baud rate. Any one byte of ``read_ends`` ends a reply."""
 
     write_end: bytes = b"\n"
     read_ends: bytes = b"\n"
@@ -58,7 +58,7 @@ class Link:
         self.greet: Callable[[], None] = lambda: None
         """A driver may set this, to read the banner of each new connection."""
         self.synchronise: Callable[[], None] = lambda: None
-        """A driver that can be on a serial port sets this."""
+        """A serial driver sets this, to discard late replies after an error."""
         self._connect = connect
         self._framing = framing
         self._ends = framing.read_ends
@@ -137,7 +137,7 @@ class Link:
         return action()
 
     def confirmed(self, ask: Callable[[], T]) -> T:
-        """Return what ``ask()`` gives twice running, since a garbled reply can still look like a value."""
+        """Return a value that ``ask()`` gives twice in a row, since a garbled reply can still parse."""
         answer = self.retry(ask)
         for _ in range(ATTEMPTS):
             previous, answer = answer, self.retry(ask)
@@ -148,7 +148,7 @@ class Link:
         raise self.bad_reply(str(answer), "the same answer as just before")
 
     def note(self, trouble: Exception) -> None:
-        """Log trouble that will be met by trying again, and start that try in step."""
+        """Log an error that will be retried, and resynchronise the link before the retry."""
         self._log(self.name, "!", str(trouble).encode())
         self._in_step = False
 

@@ -1,4 +1,4 @@
-"""The person at the chamber, who moves cables and hand-turned axes."""
+"""The operator interface: requests to change cables or to turn an axis by hand."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ HAND_TURN_SECONDS = 15.0
 
 @dataclass(frozen=True)
 class Request:
-    """Something for the operator to do: in words, and as values that a simulated operator can act on."""
+    """An instruction to the operator, as text and as values that a simulated operator can act on."""
 
     text: str
     hookup: Hookup | None = None
@@ -22,4 +22,4 @@ class Request:
 
 class Operator(Protocol):
     def ask(self, request: Request) -> None:
-        """Return once it is done. Raise LabctlError if nobody is there to do it."""
+        """Return once the request has been carried out. Raise LabctlError if there is no operator."""

@@ -1,4 +1,4 @@
-"""What a positioner's driver is: one controller's dialect, in the controller's own degrees.
+"""The positioner driver interface: one controller's command set, in the controller's own degrees.
 
 Waiting, retrying, limits and arrival checks are in ``labctl.bench.motion.mount``, above all drivers.
 """
@@ -18,15 +18,15 @@ from labctl.plugins import load_plugin, plugin_names
 from labctl.units import parse_quantity
 
 HOMING_SECONDS = 600.0
-_MOST_LATE_LINES = 200
-_MOST_LATE_BYTES = 10_000
+_MAX_LATE_LINES = 200
+_MAX_LATE_BYTES = 10_000
 _ANY_BYTE = bytes(range(256))
 _QUIET_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Option:
-    """A key of ``options``. A float stands for any positive number, a bool for true or false."""
+    """A driver option. A float example allows any positive number, and a bool allows true or false."""
 
     example: bool | float | str
     meaning: str
@@ -37,7 +37,7 @@ SPEEDS = Option("1.5 3 4.5 6 7.5 9 10.5 12", "the deg/s of its presets 1, 2 ...:
 
 @dataclass(frozen=True)
 class Template:
-    """What a station may say about a controller, and what ``labctl init`` writes for it."""
+    """A controller's valid channels and options, and the defaults that ``labctl init`` writes."""
 
     address: str = "its VISA address or serial port"
     """The form of its address, for a comment."""
@@ -56,7 +56,7 @@ class Template:
 
 
 class Driver:
-    """What every positioner's driver declares, so that a station can be checked without opening it."""
+    """A positioner driver's static properties, which let a station be validated without connecting."""
 
     role: ClassVar[str] = "positioner"
     framing: ClassVar[Framing] = Framing()
@@ -67,7 +67,7 @@ class Driver:
     """Whether its axes can move at the same time."""
     homes: ClassVar[bool] = False
     overhead: ClassVar[float] = 0.043
-    """The seconds that talking adds to a move, for the planner."""
+    """The communication time per move in seconds, for the planner's estimate."""
 
     @classmethod
     def check_settings(cls, controller: Instrument, axes: Mapping[str, Axis]) -> None:
@@ -85,21 +85,21 @@ class Driver:
 
     @classmethod
     def nearest_speed(cls, axis: Axis, speed: float) -> float:
-        """Return the fastest speed in °/s that it has up to ``speed``, or else its slowest."""
+        """Return the highest available speed in °/s up to ``speed``, or else the minimum speed."""
         return speed
 
 
 class Positioner(Driver, ABC):
-    """A controller on a link.
+    """The base class of positioner drivers.
 
     A method makes its exchanges once. It raises ``link.bad_reply(...)`` for a reply that cannot be right,
     and is then called again. It raises MotionError for what the controller refuses or reports.
     """
 
     spacing: ClassVar[float] = 0.0
-    """The seconds that the controller needs from one query to the next."""
+    """The minimum interval between queries, in seconds."""
     may_hold_reading: ClassVar[bool] = False
-    """Whether it might report a move's origin until the move ends, which then is no stall."""
+    """Whether the reading may stay at a move's origin until the move ends, without being a stall."""
 
     def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
         self.link = link
@@ -121,7 +121,7 @@ class Positioner(Driver, ABC):
         """Start an absolute move, and return at once."""
 
     def start_together(self, moves: Sequence[tuple[Axis, float]]) -> None:
-        """Start several. Only a controller that takes them in one command needs its own."""
+        """Start several moves. Override this if the controller takes them in one command."""
         for axis, degrees in moves:
             self.start(axis, degrees)
 
@@ -130,7 +130,7 @@ class Positioner(Driver, ABC):
         """Return the angle, in one exchange if possible."""
 
     def moving(self, axis: Axis) -> bool:
-        """Return whether the controller says so. Arrival never rests on this alone."""
+        """Return whether the controller reports motion. Arrival is never judged by this alone."""
         return False
 
     @abstractmethod
@@ -141,7 +141,7 @@ class Positioner(Driver, ABC):
         """Raise MotionError if the controller reports a fault."""
 
     def was_reset(self, axis: Axis) -> bool:
-        """Return whether it has restarted since ``prepare``, from a sign that reading does not clear."""
+        """Return whether the controller has restarted since ``prepare``. Reading must not clear the sign."""
         return False
 
     def set_speed(self, axis: Axis, speed: float) -> None:
@@ -184,14 +184,14 @@ class Positioner(Driver, ABC):
 
     def read_on_to(self, marker: str) -> None:
         """Drop late replies, up to the line that holds ``marker``. For a serial port's ``synchronise``."""
-        if not any(marker in self.link.read_line() for _ in range(_MOST_LATE_LINES)):
+        if not any(marker in self.link.read_line() for _ in range(_MAX_LATE_LINES)):
             raise self.link.bad_reply("many other lines", repr(marker))
         # The marker may itself be the late answer to an earlier try, with more behind it.
         self.drop_until_quiet()
 
     def drop_until_quiet(self) -> bool:
-        """Drop whatever the controller is still saying, and return whether it said anything."""
-        for count in range(_MOST_LATE_BYTES):
+        """Discard input until the controller is silent, and return whether there was any."""
+        for count in range(_MAX_LATE_BYTES):
             if self.link.listen(_ANY_BYTE, _QUIET_SECONDS) is None:
                 return count > 0
         raise self.link.bad_reply("endless text", "silence")

@@ -1,4 +1,4 @@
-"""The usual way to wire a range to one kind of controller."""
+"""The default controllers and axes for a positioner driver."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ class Layout:
 
 
 def usual_layout(driver: str) -> Layout:
-    """Return simulated controllers of one kind, as many as its dialect needs for a sphere and a probe."""
+    """Return as many simulated controllers of one driver as two antenna axes and a probe axis need."""
     template = positioner_driver(driver).template
     controllers: dict[str, Instrument] = {}
     axes: dict[AxisName, Axis] = {}

@@ -1,4 +1,4 @@
-"""The station file: what the chamber has, how it is cabled, and how far it may move."""
+"""The station file's schema: the chamber's instruments, cabling and motion limits."""
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -38,19 +38,19 @@ Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:,-]{1,64}$")]
 
 
 class Instrument(Settings):
-    """One box with one address."""
+    """An instrument: its driver and how to connect to it."""
 
     driver: Annotated[str, AnyCase]
     address: str = SIMULATED
     """A VISA address, a serial port, or 'simulated'. The 'manual' driver needs none."""
     timeout: Annotated[Duration, Field(gt=0)] = 3.0
-    """The longest wait for an ordinary reply."""
+    """The maximum time to wait for an ordinary reply."""
     baud: Annotated[int, Field(gt=0)] | None = None
-    """For a serial port, where it differs from the instrument's factory setting."""
+    """The baud rate of a serial port, if it differs from the instrument's factory setting."""
     visa_library: str = "@py"
     """'@py' for pyvisa-py, or '@ivi' for an installed VISA."""
     options: Options = Field(default_factory=dict)
-    """Settings that only this driver has."""
+    """Driver-specific settings."""
 
     @property
     def simulated(self) -> bool:
@@ -71,21 +71,21 @@ class Vna(Instrument):
 
     ports: Literal[2, 4] = 4
     band: tuple[Frequency, Frequency] = (10e6, 20e9)
-    """The lowest and highest frequency that it may be asked for."""
+    """The minimum and maximum frequency that a procedure may request."""
     power: PowerDbm = 0.0
     max_power: PowerDbm = 10.0
-    """The ceiling for source power. No procedure can go above it."""
+    """The maximum source power. No procedure can exceed it."""
     if_bandwidth: Annotated[Bandwidth, Field(gt=0)] = 1e3
     averages: Annotated[int, Field(ge=1, le=999)] = 1
     calibration: str | None = None
     """A stored calibration to recall for S-parameters. Without it, the active one is used."""
     allow_uncorrected: bool = False
-    """Measure S-parameters even though correction is off."""
+    """Allow S-parameters to be measured while the analyser's error correction is off."""
     s_uncertainty: Annotated[float, Field(ge=0)] = 0.002
     """The rms error of a corrected S-parameter, from the calibration kit's data sheet."""
 
     @model_validator(mode="after")
-    def _within_its_ceiling(self) -> Self:
+    def _check_power_and_band(self) -> Self:
         if self.power > self.max_power:
             raise WrongKey(
                 "power", f"{self.power:g} dBm is above max_power, {self.max_power:g} dBm. Lower it"
@@ -96,26 +96,26 @@ class Vna(Instrument):
 
 
 class Axis(Settings):
-    """One rotation. Its angles are the range's: the controller reads ``sign`` × angle + ``offset``."""
+    """A rotation axis. The controller's reading is ``sign`` × the range's angle + ``offset``."""
 
     controller: Annotated[str, AnyCase] = "positioner"
     channel: Word = "1"
-    """What the controller calls this axis, such as 1A or X."""
+    """The controller's name for this axis, such as 1A or X."""
     limits: tuple[Angle, Angle]
-    """How far the cables let it turn. No move leaves this range."""
+    """The minimum and maximum angle, as the cables allow. No move leaves this range."""
     sign: Literal[1, -1] = 1
     offset: Angle = 0.0
     speed: Annotated[Speed, Field(gt=0)] = 12.0
-    """The fastest that labctl turns it."""
+    """The maximum speed at which labctl turns the axis."""
     ramp: Annotated[Duration, Field(ge=0)] = 0.5
-    """The time from rest to that speed."""
+    """The time to accelerate from rest to the maximum speed."""
     settle: Annotated[Duration, Field(ge=0)] = 0.3
     backlash: Annotated[Angle, Field(ge=0)] = 0.0
-    """Above zero, every angle is approached from below."""
+    """The gear's backlash. If it is above zero, every angle is approached from below."""
     tolerance: Annotated[Angle, Field(gt=0)] = 0.15
-    """How near its target the axis must report, to have arrived."""
+    """The maximum difference between the reported angle and the target that counts as arrival."""
     options: Options = Field(default_factory=dict)
-    """Settings that only its driver has, such as degrees_per_step."""
+    """Driver-specific settings of this axis, such as degrees_per_step."""
 
     def to_controller(self, degrees: float) -> float:
         return self.sign * degrees + self.offset
@@ -134,10 +134,10 @@ class Axis(Settings):
 
 
 class Switch(Instrument):
-    """A box of relays. A route is the driver's name for one position of one relay."""
+    """An RF switch. A route is the driver's name for one position of one relay."""
 
     vna_port: Annotated[int, Field(ge=1)] = 2
-    """The analyser port behind the antenna routes."""
+    """The analyser port to which the antenna routes connect."""
     antenna_routes: tuple[Word, ...] = ()
     """The route that selects each range cable, from cable 1 on."""
     probe_routes: tuple[Word, Word] | None = None
@@ -155,7 +155,7 @@ class Switch(Instrument):
 
 
 class Probe(Settings):
-    """The antenna at the far end of the range. It transmits."""
+    """The probe: the transmitting antenna at the far end of the range."""
 
     vna_port: Annotated[int, Field(ge=1)] = 1
     band: tuple[Frequency, Frequency] | None = None
@@ -168,17 +168,17 @@ class Reference(Settings):
     gain: str | Annotated[list[tuple[Frequency, Decibels]], Field(min_length=1)] = SIMULATED
     """Realised gain: [frequency, dBi] pairs, or the name of a table file."""
     uncertainty: Annotated[Decibels, Field(ge=0)] = 0.3
-    """One standard deviation of that gain, from its certificate."""
+    """The standard uncertainty of the gain, from the antenna's calibration certificate."""
     offset: tuple[Length, Length] | None = None
-    """How far it sits from the roll axis, along x and y. With it, a run proves the sense of each axis."""
+    """The x and y offset from the roll axis. With it, a run verifies each axis's direction of rotation."""
 
 
 class Corrections(Settings):
-    """The faults that this chamber has. The planner adds the measurements that each correction takes."""
+    """The error corrections to apply. The planner adds the measurements that each one needs."""
 
     gating: bool = False
     longest_echo: Annotated[Duration, Field(gt=0)] = 40e-9
-    """How long after the direct wave the last echo that matters arrives."""
+    """The maximum delay of a significant echo, relative to the direct wave."""
     drift: bool = False
     revisit_every: Annotated[Duration, Field(gt=0)] = 600.0
     terminations: bool = False
@@ -187,7 +187,7 @@ class Corrections(Settings):
 
 
 class Tolerances(Settings):
-    """What is known of the errors that no measurement removes. Each is an rms value."""
+    """Residual errors that no correction removes, for the uncertainty budget. Each is an rms value."""
 
     alignment: Annotated[Angle, Field(ge=0)] = 0.1
     cable_phase: Annotated[Angle, Field(ge=0)] = 0.3
@@ -197,12 +197,12 @@ class Tolerances(Settings):
 
 
 class Station(Settings):
-    """A chamber."""
+    """A measurement station: the chamber's geometry, instruments and axes."""
 
     format_version: Literal[1] = 1
     name: str = "station"
     distance: Annotated[Length, Field(gt=0)]
-    """From the probe to the positioner's centre."""
+    """The distance from the probe to the positioner's centre of rotation."""
     vna: Vna
     geometry: Annotated[Geometry, AnyCase] = "roll-over-azimuth"
     controllers: dict[Annotated[str, AnyCase], Instrument]
@@ -213,13 +213,13 @@ class Station(Settings):
     recabling: Annotated[Duration, Field(ge=0)] = 60.0
     """The time to allow for each change of cables."""
     calibration_valid_for: Annotated[Duration, Field(gt=0)] = 8 * 3600.0
-    """The greatest age at which a run may reuse an earlier run's path calibration."""
+    """The maximum age at which a run may reuse an earlier run's path calibration."""
     corrections: Corrections = Corrections()
     tolerances: Tolerances = Tolerances()
 
     @property
     def instruments(self) -> dict[str, Instrument]:
-        """Every box that has an address, by its role: ``vna``, each controller's name, ``switch``."""
+        """Every instrument with an address, by role: ``vna``, each controller's name, and ``switch``."""
         controllers = {name: box for name, box in self.controllers.items() if box.driver != "manual"}
         return {"vna": self.vna, **controllers, **({"switch": self.switch} if self.switch else {})}
 

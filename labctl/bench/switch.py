@@ -1,4 +1,4 @@
-"""Any switch, made safe: only named routes, each verified, and settled before it is used."""
+"""The RF switch safety layer: it allows only the station's routes, verifies each and lets it settle."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -15,16 +15,16 @@ _TRIES = 3
 
 
 class SwitchDriver(Protocol):
-    """One dialect, made as ``Driver(link, switch)``."""
+    """A switch's command set, constructed as ``Driver(link, switch)``."""
 
     def identify(self) -> str:
-        """Return the model and serial number. This is called first, and sees to its own retries."""
+        """Return the model and serial number. This is called first, and does its own retries."""
 
     def connect(self, route: str) -> None:
-        """Make one route and break its rivals, trying once. It must be safe to repeat."""
+        """Close one route and open the others on its port, without retrying. It must be safe to repeat."""
 
     def connected(self, routes: Sequence[str]) -> bool:
-        """Return whether the box reads back all of these routes as made, trying once."""
+        """Return whether the switch reads back all these routes as closed, without retrying."""
 
 
 def all_routes(switch: Switch) -> tuple[str, ...]:
@@ -50,7 +50,7 @@ def rivals(switch: Switch, route: str) -> tuple[str, ...]:
 
 
 class Router:
-    """The one layer above every switch's driver."""
+    """Wraps any switch driver with route validation, read-back and settling."""
 
     def __init__(self, driver: SwitchDriver, link: Link, switch: Switch) -> None:
         self._driver = driver
@@ -62,7 +62,7 @@ class Router:
         self.identity = driver.identify()
 
     def select(self, routes: Sequence[str]) -> None:
-        """Make these routes. Only those not yet made are sent, and all have settled on return."""
+        """Close these routes, skipping any that are closed already, and wait until they have settled."""
         self._check(routes)
         changes = [route for route in routes if route not in self._made]
         if not changes:
@@ -98,8 +98,8 @@ class Router:
 
 
 @contextmanager
-def open_router(switch: Switch, network: Connector, log: WireLog | None = None) -> Iterator[Router]:
+def open_router(switch: Switch, connector: Connector, log: WireLog | None = None) -> Iterator[Router]:
     """Connect and identify. No relay moves until a route is selected."""
     driver = load_plugin("drivers", switch.driver)
-    with closing(make_link("switch", switch, driver.framing, network, log)) as link:
+    with closing(make_link("switch", switch, driver.framing, connector, log)) as link:
         yield Router(driver(link, switch), link, switch)

@@ -1,4 +1,4 @@
-"""Bytes to and from one address: through PyVISA for a VISA address, else through pyserial."""
+"""Byte transports: PyVISA for a VISA address, and pyserial for any other."""
 
 import errno
 import socket

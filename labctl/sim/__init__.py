@@ -1,1 +1,1 @@
-"""The simulated chamber: antennas, range and instrument twins."""
+"""The simulated chamber: antennas, range and simulated instruments (twins)."""

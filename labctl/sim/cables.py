@@ -1,4 +1,4 @@
-"""Cables and loads: no two alike, and none quite constant."""
+"""Simulated cables and loads, each with its own random loss, delay and drift."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,8 @@ _HOUR = 3600.0
 
 
 @dataclass(frozen=True)
-class Echoing:
-    """Something of constant size whose phase turns with frequency: a reflection, or a leak."""
+class DelayedTerm:
+    """A reflection or leakage term, with constant magnitude and a fixed delay."""
 
     size: float
     delay: float
@@ -21,7 +21,7 @@ class Echoing:
     @classmethod
     def draw(
         cls, random: np.random.Generator, level_db: float | None, delays: tuple[float, float]
-    ) -> "Echoing":
+    ) -> "DelayedTerm":
         size = 0.0 if level_db is None else 10 ** (-abs(level_db) / 20)
         return cls(size, random.uniform(*delays), random.uniform(0, 2 * np.pi))
 
@@ -31,7 +31,7 @@ class Echoing:
 
 @dataclass(frozen=True)
 class CableDrift:
-    """Slow waves, as of a room's temperature, whose steepest joint slope is the stated change per hour."""
+    """Thermal cable drift: two slow sinusoids whose maximum joint slope is the stated change per hour."""
 
     rates: FloatArray
     phases: FloatArray

@@ -1,4 +1,4 @@
-"""What the simulated analyser sees: the present hook-up, with the axes and relays as they were at each moment."""
+"""The simulated chamber's response, from the cabling and the state of the axes and relays over time."""
 
 from collections.abc import Mapping
 
@@ -16,11 +16,11 @@ from labctl.sim.settings import StationFile
 
 # While the antenna turns, its pattern is evaluated at least this often and interpolated through the sweep.
 _DEGREES_PER_NODE = 1.5
-_MOST_NODES = 8
+_MAX_NODES = 8
 
 
 class Chamber:
-    """A ``labctl.sim.twin.Device``. ``epoch`` is the time from which the paths drift."""
+    """The ``Device`` on the simulated analyser's ports. Drift is counted from the time ``epoch``."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Chamber:
         self._at_rest: tuple[dict[str, float], dict[int, ComplexArray]] = ({}, {})
 
     def connect(self, hookup: Hookup, antenna: Antenna) -> None:
-        """Do what the operator would. ``antenna`` is the one under test, whether mounted or not."""
+        """Change the cabling set-up. ``antenna`` is the antenna under test, whether mounted or not."""
         self._hookup, self._antenna, self._circuit = hookup, antenna, None
 
     def response(
@@ -58,11 +58,11 @@ class Chamber:
         column = np.zeros((len(frequencies), self._station.vna.ports), dtype=complex)
         if self._antenna is None:
             return column
-        circuit = self._tuned(self._antenna, frequencies)
+        circuit = self._circuit_at(self._antenna, frequencies)
         cables = self._made(self._station.antenna_routes, times)
         if any(lead == source for lead, _ in self._hookup.leads):
             selected = next((at + 1 for at, _ in cables), 0) if self._station.antenna_routes else None
-            return circuit.on_leads(source, selected, corrected).copy()
+            return circuit.on_test_ports(source, selected, corrected).copy()
         if source != self._station.probe.vna_port or self._hookup.leads:
             return column
         always = np.ones(len(times), dtype=bool)
@@ -76,7 +76,7 @@ class Chamber:
                 self._receive(column, circuit, times, channel, None, lit)
         return column
 
-    def _tuned(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
+    def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
         if self._circuit is None or not np.array_equal(frequencies, self._circuit.frequencies):
             self._circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
             self._strengths = self._rays.strengths(frequencies)
@@ -136,19 +136,19 @@ class Chamber:
         nodes = times if moving else times[:1]
         if len(nodes) > 3:
             turned = max(np.ptp(self._motors[name].true_angle(times)) for name in moving)
-            if (wanted := 3 + int(turned / _DEGREES_PER_NODE)) < min(len(times), _MOST_NODES):
+            if (wanted := 3 + int(turned / _DEGREES_PER_NODE)) < min(len(times), _MAX_NODES):
                 nodes = np.linspace(times[0], times[-1], wanted)
         tracks = {name: self._motors[name].true_angle(nodes).tolist() for name in moving}
         poses = [
             {
-                name: self._mistaken(name, tracks[name][at] if angle is None else angle)
+                name: self._with_mistakes(name, tracks[name][at] if angle is None else angle)
                 for name, angle in still.items()
             }
             for at in range(len(nodes))
         ]
         return nodes, poses
 
-    def _mistaken(self, axis: str, degrees: float) -> float:
+    def _with_mistakes(self, axis: str, degrees: float) -> float:
         mistakes = self._settings.mistakes
         if axis == "probe" and mistakes.stuck_probe:
             return 0.0

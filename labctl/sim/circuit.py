@@ -1,4 +1,4 @@
-"""One hook-up at one set of frequencies, as a circuit: all that does not change from sweep to sweep."""
+"""The circuit model of one cabling set-up at fixed frequencies, cached between sweeps."""
 
 from collections.abc import Callable
 from functools import cache, cached_property, partial
@@ -12,11 +12,11 @@ from labctl.sim.horns import PROBE_GAIN, Horn
 from labctl.sim.parts import Parts
 from labctl.sim.settings import StationFile
 
-_LEAD_DIRECTIVITY = 0.03
+_TEST_PORT_DIRECTIVITY = 0.03
 
 
 class Circuit:
-    """``selected`` is always the range cable that the switch selects: 0 for none, None if there is no switch."""
+    """A cabling set-up's circuit. ``selected`` is the switch's cable: 0 for none, None with no switch."""
 
     def __init__(
         self, station: StationFile, parts: Parts, antenna: Antenna, hookup: Hookup, frequencies: FloatArray
@@ -33,7 +33,7 @@ class Circuit:
         self.outgoing = cache(self._outgoing)
         self.path = cache(self._path)
         self.leak = cache(self._leak)
-        self.on_leads = cache(self._on_leads)
+        self.on_test_ports = cache(self._on_test_ports)
 
     def _horn(self, name: str) -> Horn:
         if name == REFERENCE:
@@ -58,7 +58,7 @@ class Circuit:
 
     @cached_property
     def across(self) -> ComplexArray:
-        """From the end of the probe's cable to a unit field at the antenna."""
+        """The transmission from the end of the probe's cable to the field at the antenna."""
         if self._hookup.source == THROUGH:
             return np.full(len(self.frequencies), 10 ** (-self._hookup.pad_db / 20), dtype=complex)
         turns = self._station.distance * self.frequencies / SPEED_OF_LIGHT
@@ -102,8 +102,8 @@ class Circuit:
             return self._parts.load(number, self.frequencies)
         return self._parts.reference.s(self.frequencies)[:, 0, 0]
 
-    def _on_leads(self, source: int, selected: int | None, corrected: bool) -> ComplexArray:
-        """Return ``[frequency, analyser port]`` for a source port that has its lead on."""
+    def _on_test_ports(self, source: int, selected: int | None, corrected: bool) -> ComplexArray:
+        """Return ``[frequency, analyser port]`` for a source port whose test-port cable is connected."""
         f, ends = self.frequencies, dict(self._hookup.leads)
         column = np.zeros((len(f), self._station.vna.ports), dtype=complex)
         if ends[source][0] == "port":
@@ -116,5 +116,7 @@ class Circuit:
             column[:, lead - 1] += self._parts.residual(lead, source, f)
             if not corrected:
                 out, back = (self._parts.cable(port).transmission(f) for port in (source, lead))
-                column[:, lead - 1] = column[:, lead - 1] * back * out + _LEAD_DIRECTIVITY * (lead == source)
+                column[:, lead - 1] = column[:, lead - 1] * back * out + _TEST_PORT_DIRECTIVITY * (
+                    lead == source
+                )
         return column

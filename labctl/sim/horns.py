@@ -1,4 +1,4 @@
-"""The range's own antennas: the probe, and the reference of known gain."""
+"""Simulated horns: the probe, and the reference antenna of known gain."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class Horn:
     gain: GainTable
     error_db: float = 0.0
     turn: float = 0.0
-    """Of its polarisation, from x towards y, in degrees."""
+    """The rotation of its polarisation from x towards y, in degrees."""
     offset: tuple[float, float] = (0.0, 0.0)
 
     def amplitude(self, frequencies: FloatArray) -> ComplexArray:

@@ -1,4 +1,4 @@
-"""A set of twins on one clock, and links to them."""
+"""Hosting simulated instruments on one clock, and connecting to them."""
 
 from labctl.bench.clock import Clock, RealClock
 from labctl.bench.transport import Transport, open_transport
@@ -8,7 +8,7 @@ from labctl.sim.twin import Twin, TwinContext
 
 
 class Host:
-    """Add the twins, then enter it to serve them. It is a ``labctl.bench.connection.Connector``."""
+    """A ``Connector`` for simulated instruments. Add them, then enter the context to serve them."""
 
     def __init__(self, *, real_time: bool = False, start: float = 0.0) -> None:
         self._virtual = None if real_time else VirtualClock(start)
@@ -18,7 +18,7 @@ class Host:
         self._thread: RealTimeHost | None = None
 
     def add(self, twin: Twin, surroundings: TwinContext) -> str:
-        """Give a twin a socket, and return its address."""
+        """Open a socket for a simulated instrument, and return its address."""
         server = Server(twin, surroundings)
         self._servers[server.address] = server
         return server.address

@@ -1,4 +1,4 @@
-"""One simulated axis: what its controller reads, and where its load really is."""
+"""A simulated axis: the controller's reading, and the true angle of the load."""
 
 import math
 from collections import deque
@@ -60,10 +60,10 @@ class _Stroke:
 
 
 class Motor:
-    """A trapezoidal drive, and a load behind a gear with play.
+    """A drive with a trapezoidal speed profile, and a load behind a gear with backlash.
 
-    Twins use the methods that speak the controller's degrees. The chamber uses ``true_angle`` and
-    ``still_since``, which speak the range's.
+    Twins use the methods that work in the controller's degrees. The chamber uses ``true_angle`` and
+    ``still_since``, which work in the range's.
     """
 
     def __init__(self, axis: Axis, surroundings: TwinContext, *, backlash: float = 0.0) -> None:
@@ -98,7 +98,7 @@ class Motor:
 
     @property
     def extremes(self) -> tuple[float, float]:
-        """The least and greatest true angle reached so far."""
+        """The minimum and maximum true angle reached so far."""
         now = self._now()
         begun = [stroke.load for stroke in self._strokes if stroke.start <= now]
         reached = [*self._past, *begun, self._load(self._stroke_at(now), now)]
@@ -116,7 +116,7 @@ class Motor:
         return self.axis.to_controller(self._stroke_at(now).shaft(now)) + self._label
 
     def relabel(self, controller_degrees: float) -> None:
-        """Call the present position by another angle, as a reset does. Nothing moves."""
+        """Redefine the current position's reading, as a reset does. Nothing moves."""
         self._label += controller_degrees - self.reading()
 
     def find_reference(self) -> None:
@@ -149,7 +149,7 @@ class Motor:
         self._cut_short(gently=True)
 
     def halt(self) -> None:
-        """Stop dead."""
+        """Stop instantly."""
         self._cut_short(gently=False)
 
     def _cut_short(self, *, gently: bool) -> None:
@@ -171,7 +171,7 @@ class Motor:
             self._past = min(self._past[0], self._rest), max(self._past[1], self._rest)
         self._strokes.append(stroke)
         self.arrival: float = stroke.end
-        """When the shaft comes to rest, or came."""
+        """The time at which the latest move ends."""
         self._rest: float = self._load(stroke, math.inf)
         self._still_from = stroke.end + (self.axis.settle if stroke.ringing else 0.0)
 

@@ -1,4 +1,4 @@
-"""The chamber's fixed parts, drawn from the seed: the same in every process that resumes a run."""
+"""The simulated chamber's fixed parts, generated from the seed so that a resumed run has the same ones."""
 
 import zlib
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.sim.antenna import Antenna
-from labctl.sim.cables import Cable, Echoing
+from labctl.sim.cables import Cable, DelayedTerm
 from labctl.sim.horns import GainTable, Horn
 from labctl.sim.settings import Change, Simulation
 
@@ -18,7 +18,7 @@ _USUAL_FREQUENCY = 1e9
 
 
 class Parts:
-    """Leakage and drift are scaled for the run's ``first_antenna``, and stay so when another is mounted."""
+    """Cables, loads and horns. Leakage and drift are scaled for ``first_antenna`` throughout the run."""
 
     def __init__(
         self,
@@ -36,12 +36,12 @@ class Parts:
 
     @cached_property
     def centre_frequency(self) -> float:
-        """Where the cables' phase changes by what the settings say."""
+        """The frequency at which the settings' phase changes are specified."""
         return float(np.mean(self._first_antenna().pattern_band or _USUAL_FREQUENCY))
 
     @cached_property
     def peak_field(self) -> float:
-        """What leakage is relative to."""
+        """The antenna's peak field, to which the leakage level is relative."""
         if self._settings.leakage is None or not (antenna := self._first_antenna()).pattern_band:
             return 1.0
         directions = np.random.default_rng(0).normal(size=(400, 3))
@@ -63,28 +63,30 @@ class Parts:
 
     def probe_polarisation(self, channel: int) -> ComplexArray:
         """Return the (horizontal, vertical) field that one channel radiates when the probe is not turned."""
-        stray = Echoing.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
+        stray = DelayedTerm.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
         cross = stray.size * np.exp(1j * stray.phase)
         imbalance = self._settings.probe_imbalance
         vertical = 10 ** (imbalance.gain / 20) * np.exp(1j * np.radians(imbalance.phase))
         return np.array([cross * vertical, vertical] if channel else [1, cross])
 
     def cable_end(self, number: int, frequencies: FloatArray) -> ComplexArray:
-        return Echoing.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(frequencies)
+        return DelayedTerm.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(
+            frequencies
+        )
 
     def load(self, port: int, frequencies: FloatArray, *, idle: bool = False) -> ComplexArray:
         """Return the reflection of the load for an antenna port, or of the idle switch port on its cable."""
         missing = port == self._settings.mistakes.missing_load
         level = _OPEN_DB if missing else self._settings.load_return_loss
-        return Echoing.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
+        return DelayedTerm.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
 
     def leak(self, cable: int, channel: int, frequencies: FloatArray) -> ComplexArray:
-        leak = Echoing.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
+        leak = DelayedTerm.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
         return leak(frequencies)
 
     def residual(self, receiver: int, source: int, frequencies: FloatArray) -> ComplexArray:
-        """Return what the analyser's calibration leaves wrong in one S-parameter."""
-        ripple = Echoing.draw(self.random("residual", receiver, source), 0.0, _SHORT)
+        """Return the residual calibration error of one S-parameter."""
+        ripple = DelayedTerm.draw(self.random("residual", receiver, source), 0.0, _SHORT)
         return self._settings.calibration_residual * ripple(frequencies)
 
     def contact(self, time: float) -> complex:

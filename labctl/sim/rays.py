@@ -1,4 +1,4 @@
-"""The waves that reach the antenna, in its own frame. The simulator shares no geometry with the product."""
+"""Rays arriving at the antenna, in its own frame. The geometry is independent of the processing code."""
 
 from collections.abc import Mapping, Sequence
 from math import cos, radians, sin
@@ -8,7 +8,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.sim.settings import Echo
 
-# From the floor up: each axis, the room vector that it turns about when all are at zero, and its sense.
+# From the floor up: each axis, the room vector that it turns about when all are at zero, and its sign.
 _STACKS = {
     "roll-over-azimuth": (("azimuth", "y", -1), ("roll", "z", -1)),
     "turntable": (("azimuth", "y", -1),),
@@ -50,8 +50,8 @@ class Rays:
     ) -> tuple[FloatArray, ComplexArray]:
         """Return each ray's direction and field, both ``[ray, 3]``, with the axes and the probe at ``angles``."""
         frames = self._frames
-        for name, about, sense in self._stack:
-            frames = frames @ _rotation(about, sense * angles[name])
+        for name, about, sign in self._stack:
+            frames = frames @ _rotation(about, sign * angles[name])
         if chi := angles.get("probe"):
             polarisation = _rotation("z", chi)[:2, :2] @ polarisation
         return frames[:, 2], polarisation @ frames[:, :2]

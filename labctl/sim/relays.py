@@ -1,4 +1,4 @@
-"""Which of a switch's routes conduct, and since when."""
+"""Simulated relays: which routes of a switch conduct, and when."""
 
 from collections import deque
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""Events in time order, and the virtual clock that jumps from one to the next."""
+"""The simulator's event scheduler and virtual clock."""
 
 import heapq
 import itertools
@@ -9,7 +9,7 @@ from labctl.bench.clock import Clock
 
 
 class Scheduler:
-    """What the twins have yet to do, and when."""
+    """A queue of the simulated instruments' future events, in time order."""
 
     def __init__(self, clock: Clock) -> None:
         self.now = clock.now
@@ -29,7 +29,7 @@ class Scheduler:
 
 
 class VirtualClock:
-    """Time that passes only while somebody waits, and then at once."""
+    """A simulated clock, which jumps to the next event instead of waiting."""
 
     def __init__(self, start: float = 0.0) -> None:
         self._now = start

@@ -1,4 +1,4 @@
-"""Twins as servers on 127.0.0.1, on the virtual clock or the real one."""
+"""TCP servers for simulated instruments on 127.0.0.1, on the virtual clock or the real one."""
 
 import selectors
 import socket
@@ -19,15 +19,15 @@ _IDLE_SECONDS = 0.05
 
 
 class Connection:
-    """One accepted socket, with the link's delay and mishaps between it and the twin."""
+    """One accepted socket, with simulated link delay and faults."""
 
-    def __init__(self, peer: socket.socket, twin: Twin, surroundings: TwinContext) -> None:
+    def __init__(self, peer: socket.socket, twin: Twin, context: TwinContext) -> None:
         self.peer = peer
         self.open = True
         self.outbox = bytearray()
         self._twin = twin
-        self._scheduler = surroundings.scheduler
-        self._faults = surroundings.faults
+        self._scheduler = context.scheduler
+        self._faults = context.faults
         self._last_in = self._last_out = 0.0
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         peer.settimeout(_REAL_TIMEOUT)
@@ -69,16 +69,16 @@ class Connection:
 class Server:
     """A listening socket for one twin."""
 
-    def __init__(self, twin: Twin, surroundings: TwinContext) -> None:
+    def __init__(self, twin: Twin, context: TwinContext) -> None:
         self.listener = socket.create_server((HOST, 0))
         self.listener.settimeout(_REAL_TIMEOUT)
         port = self.listener.getsockname()[1]
         self.address = f"socket://{HOST}:{port}" if twin.serial else f"TCPIP0::{HOST}::{port}::SOCKET"
         self._twin = twin
-        self._surroundings = surroundings
+        self._context = context
 
     def accept(self) -> Connection:
-        return Connection(self.listener.accept()[0], self._twin, self._surroundings)
+        return Connection(self.listener.accept()[0], self._twin, self._context)
 
     def close(self) -> None:
         self.listener.close()
@@ -154,7 +154,7 @@ class RealTimeHost:
             wait = min(self._scheduler.next_time - self._scheduler.now(), _IDLE_SECONDS)
             for key, _ in self._selector.select(max(wait, 0)):
                 if isinstance(key.data, Server):
-                    self._welcome(key.data)
+                    self._accept(key.data)
                 else:
                     self._hear(key.data)
             while self._scheduler.next_time <= self._scheduler.now():
@@ -162,7 +162,7 @@ class RealTimeHost:
             for connection in list(self._connections):
                 self._flush(connection)
 
-    def _welcome(self, server: Server) -> None:
+    def _accept(self, server: Server) -> None:
         with suppress(OSError):
             connection = server.accept()
             self._connections.append(connection)

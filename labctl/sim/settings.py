@@ -18,9 +18,9 @@ class Echo(Settings):
 
     level: Below
     delay: Annotated[Duration, Field(gt=0)]
-    """After the direct wave."""
+    """The delay relative to the direct wave."""
     azimuth: Angle = 50.0
-    """Where it comes from, seen from the antenna: round from the probe, and up."""
+    """The direction of arrival at the antenna, as an azimuth from the probe. See also elevation."""
     elevation: Angle = 0.0
 
 
@@ -30,16 +30,16 @@ class Change(Settings):
 
 
 class Mistakes(Settings):
-    """Things that operators get wrong, to see that they are caught."""
+    """Simulated operator mistakes, for testing that they are detected."""
 
     loose_cable: Number | None = None
-    """This range cable makes poor contact on the antenna under test."""
+    """The number of a range cable that makes poor contact on the antenna under test."""
     missing_load: Number | None = None
-    """This antenna port is left open whenever it should be terminated."""
+    """The number of an antenna port that is left open whenever it should be terminated."""
     stuck_probe: bool = False
     reversed_axis: Annotated[AxisName, AnyCase] | None = None
     swapped_ports: tuple[Number, Number] | None = None
-    """The range cables of these two antenna ports are exchanged."""
+    """Two antenna ports whose range cables are exchanged."""
 
 
 class Simulation(Settings):
@@ -50,38 +50,38 @@ class Simulation(Settings):
     """Run on the real clock, and so take as long as the chamber would."""
     echoes: tuple[Echo, ...] = ()
     drift: Change = Change()
-    """The most that each path changes in an hour."""
+    """The maximum change of each path in an hour."""
     load_return_loss: Above | None = None
-    """Of loads and idle switch ports."""
+    """The return loss of the loads and of idle switch ports."""
     cable_return_loss: Above | None = None
     probe_cross_polar: Below | None = None
     probe_imbalance: Change = Change()
-    """Of the vertical channel against the horizontal."""
+    """The gain and phase of the probe's vertical channel, relative to the horizontal."""
     leakage: Below | None = None
-    """Past the antennas, relative to the peak signal."""
+    """The level of leakage that bypasses the antennas, relative to the peak signal."""
     backlash: Annotated[Angle, Field(ge=0)] = 0.0
     cable_flex: Angle = 0.0
-    """The change of each cable's phase over the travel."""
+    """The change of each cable's phase over the full travel of the axes."""
     reference_gain_error: Annotated[Decibels, Field(ge=0)] = 0.0
     """The standard deviation of the reference antenna's true gain about its table."""
     calibration_residual: Annotated[float, Field(ge=0, lt=0.5)] = 3e-4
     """The rms error that the analyser's calibration leaves in each S-parameter."""
     gains: dict[str, Decibels] = Field(default_factory=dict)
-    """Of antennas named in gain steps. Any other is like the reference antenna."""
+    """The gains of antennas named in gain steps. Any other has the reference antenna's gain."""
     mistakes: Mistakes = Mistakes()
     faults: dict[Fault, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
-    """The chance of each mishap per reply, sweep or move."""
+    """The probability of each injected fault per reply, sweep or move."""
     variants: dict[str, Options] = Field(default_factory=dict)
-    """By instrument, which way its twin plays each behaviour that is not known for certain."""
+    """For each simulated instrument, the chosen variant of each behaviour that is uncertain."""
 
 
 class StationFile(Station):
-    """A chamber, and how to simulate it."""
+    """A measurement station, with the settings for simulating it."""
 
     simulation: Simulation = Simulation()
 
     @model_validator(mode="after")
-    def _simulates_what_it_has(self) -> Self:
+    def _check_simulation(self) -> Self:
         mistakes = self.simulation.mistakes
         if mistakes.reversed_axis not in (None, *self.axes):
             raise WrongKey(

@@ -1,4 +1,4 @@
-"""A whole station in simulation: the chamber, a twin for each instrument, and an operator who never errs."""
+"""A simulated station: the chamber, every instrument, and an operator."""
 
 import time
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from labctl.sim.twin import Faults, TwinContext
 
 
 class Simulator:
-    """Enter ``host`` to serve the twins. ``station`` is the given one with their addresses filled in.
+    """A simulated station. Enter ``host`` to serve it; ``station`` holds the instruments' addresses.
 
     ``antennas`` gives the antenna under test of each configuration. A resumed run passes the ``epoch`` at
     which it first began and the time to ``start`` from, and so meets the same chamber with fresh noise.
@@ -42,7 +42,7 @@ class Simulator:
         self._seed = f"{settings.seed} {round(now - (epoch or now))}"
         self.faults = Faults(settings.faults, Random(f"{self._seed} faults"))
         self.motors: dict[str, Motor] = {
-            name: Motor(axis, self._surroundings(axis.controller, name), backlash=settings.backlash)
+            name: Motor(axis, self._context(axis.controller, name), backlash=settings.backlash)
             for name, axis in station.axes.items()
         }
         relays = Relays(station.switch, self.host.scheduler) if station.switch else None
@@ -57,14 +57,14 @@ class Simulator:
         self.station = station.model_copy(update={"vna": vna, "controllers": controllers, "switch": switch})
 
     def ask(self, request: Request) -> None:
-        """Do at once, in the time that a person would take, what is asked of the operator."""
+        """Carry out an operator request, and advance the clock by the time that a person would take."""
         for name, degrees in request.angles.items():
             self.motors[name].place(degrees)
         if request.hookup:
             self.chamber.connect(request.hookup, self._antennas(request.hookup.configuration))
         self.host.clock.sleep(HAND_TURN_SECONDS if request.angles else self.station.recabling)
 
-    def _surroundings(self, role: str, part: str = "") -> TwinContext:
+    def _context(self, role: str, part: str = "") -> TwinContext:
         random = Random(f"{self._seed} {role} {part}")
         return TwinContext(self.host.scheduler, random, self.faults, self._settings.variants.get(role, {}))
 
@@ -73,9 +73,9 @@ class Simulator:
             return box
         if box.driver not in plugin_names("twins"):
             raise InputError(f"the driver '{box.driver}' comes with no twin, so it cannot be simulated.")
-        surroundings = self._surroundings(role)
+        context = self._context(role)
         try:
-            twin = load_plugin("twins", box.driver)(surroundings, box, behind)
+            twin = load_plugin("twins", box.driver)(context, box, behind)
         except ValueError as error:
             raise InputError(f"the twin of {role} cannot be set up: {error}. Check 'simulation'.") from error
-        return box.model_copy(update={"address": self.host.add(twin, surroundings)})
+        return box.model_copy(update={"address": self.host.add(twin, context)})

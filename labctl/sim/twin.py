@@ -1,4 +1,4 @@
-"""What a twin is, and what it is given to work with."""
+"""The interface of a simulated instrument (a twin), and the context that it is given."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.station import Options
 from labctl.sim.scheduler import Scheduler
 
-# The first five strike a reply on its way. Twins play the others.
+# The first five affect a reply in transit. The simulated instruments produce the others.
 Fault = Literal[
     "late",
     "split",
@@ -28,7 +28,7 @@ Fault = Literal[
 
 @dataclass
 class Faults:
-    """Seeded mishaps. Each rate is a chance per occasion: per reply, per sweep or per move."""
+    """Seeded fault injection. Each rate is a probability per reply, per sweep or per move."""
 
     rates: Mapping[Fault, float] = field(default_factory=dict)
     random: Random = field(default_factory=lambda: Random(0))
@@ -42,13 +42,13 @@ class Faults:
 
 @dataclass(frozen=True)
 class TwinContext:
-    """The first argument of every twin."""
+    """The scheduler, random source, faults and variants that a simulated instrument is given."""
 
     scheduler: Scheduler
     random: Random = field(default_factory=lambda: Random(0))
     faults: Faults = field(default_factory=Faults)
     variants: Options = field(default_factory=dict)
-    """Which way to play each behaviour that is not known for certain."""
+    """The chosen variant of each behaviour that is not known for certain."""
 
 
 class Line(Protocol):
@@ -59,7 +59,7 @@ class Line(Protocol):
 
 
 class Twin(Protocol):
-    """An instrument's side of the conversation. It never blocks: what happens later goes on the scheduler."""
+    """A simulated instrument. It never blocks: later actions go on the scheduler."""
 
     serial: bool
     """Whether the instrument is on a serial port, and so is reached through pyserial."""
@@ -75,7 +75,7 @@ class Twin(Protocol):
 
 
 class Device(Protocol):
-    """Whatever is on an analyser's ports."""
+    """The device under test on a simulated analyser's ports."""
 
     def response(
         self, frequencies: FloatArray, times: FloatArray, source: int, corrected: bool

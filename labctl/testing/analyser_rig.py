@@ -1,4 +1,4 @@
-"""An analyser's driver wired to its twin, with a device on its ports whose every value is known."""
+"""A test rig for an analyser driver: its simulated instrument, and a device with known S-parameters."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -43,7 +43,7 @@ class KnownDevice:
 
 
 class AnalyserRig(Rig):
-    """``settings`` are those of the station's ``vna``. Set ``faults.rates`` at any time."""
+    """An analyser driver and its simulated instrument. ``settings`` are those of the station's ``vna``."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class AnalyserRig(Rig):
         return self.pattern(*frequencies, **({"parameters": everything, "corrected": True} | changes))
 
     def error(self, sweep: Sweep, trace: Trace, *, corrected: bool | None = None) -> ComplexArray:
-        """Return measured less true, ``[frequency, parameter]``."""
+        """Return the measured minus the true values, ``[frequency, parameter]``."""
         corrected = sweep.corrected if corrected is None else corrected
         receive, source = np.transpose(sweep.parameters) - 1
         truth = self.device.matrix(np.array(sweep.frequencies), corrected=corrected)[:, receive, source]

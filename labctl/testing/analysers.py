@@ -57,7 +57,7 @@ def sweep_with_faults(driver: str, seed: int, variants: Options | None = None) -
 
 
 class AnalyserSuite:
-    """What labctl relies on in every analyser."""
+    """Conformance tests for an analyser driver and its simulated instrument."""
 
     driver: ClassVar[str]
     variants: ClassVar[Options] = {}

@@ -1,4 +1,4 @@
-"""Expected failures, for suites that are shipped and so cannot import pytest."""
+"""Test helpers for the conformance suites, which are shipped and so cannot import pytest."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A positioner's driver wired to its twin, with motors that show where the load really is."""
+"""A test rig for a positioner driver: its simulated controller, and motors with known true angles."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -65,7 +65,7 @@ class PositionerRig(Rig):
             yield mount
 
     def ask(self, request: Request) -> None:
-        """Be the operator."""
+        """Carry out a request as the operator would."""
         self.requests.append(request)
         for name, degrees in request.angles.items():
             self.motors[name].place(degrees)
@@ -75,7 +75,7 @@ class PositionerRig(Rig):
             self.sent.append(data)
 
     def truth(self) -> dict[str, float]:
-        """Return where every load is now."""
+        """Return the true angle of every axis."""
         now = np.array([self.clock.now()])
         return {name: float(motor.true_angle(now)[0]) for name, motor in self.motors.items()}
 

@@ -71,7 +71,7 @@ def _make_random_move(rig: PositionerRig, mount: Mount, random: Random, *, scans
 
 
 class PositionerSuite:
-    """What labctl relies on. The driver and its twin must both be installed under the name ``driver``."""
+    """Conformance tests for a positioner driver. It and its twin must be installed as ``driver``."""
 
     driver: ClassVar[str]
     seeds: ClassVar[int] = 5

@@ -25,7 +25,7 @@ from labctl.testing.rig import Rig
 
 
 class SwitchRig(Rig):
-    """A switch's driver wired to its twin, with relays that show what really conducts."""
+    """A switch driver and its simulated instrument, with relays whose true state is known."""
 
     def __init__(self, switch: Switch, *, seed: int = 0, variants: Options | None = None) -> None:
         super().__init__(seed, variants)
@@ -71,7 +71,7 @@ def select_with_faults(switch: Switch, seed: int, variants: Options | None = Non
 
 
 class SwitchSuite:
-    """What labctl relies on in every switch."""
+    """Conformance tests for a switch driver and its simulated instrument."""
 
     driver: ClassVar[str]
     antenna_routes: ClassVar[tuple[str, ...]]

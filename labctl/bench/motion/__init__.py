@@ -1,1 +1,1 @@
-"""Safe motion, above all positioner drivers."""
+"""The motion safety layer, which all positioner drivers share."""

@@ -1,4 +1,4 @@
-"""One driven axis in the range's degrees, and the watch that is kept on each of its moves."""
+"""A motorised axis in the range's degrees, and the monitoring of each of its moves."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from labctl.bench.positioner import Positioner
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
 
-_PATIENCE_SECONDS = 2.0
+_STALL_SECONDS = 2.0
 _STRAY_DEGREES = 1.5
 # One garbled reply can hold any angle, so only this many in a row are believed.
-_STRAYS_BELIEVED = 3
-_LOOKS_AFTER_DEADLINE = 3
+_STRAYS_TO_FAIL = 3
+_POLLS_AFTER_DEADLINE = 3
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class DrivenAxis:
         self.full_speed = driver.nearest_speed(axis, axis.speed)
         self.speed: float | None = None
         self.angle: float | None = None
-        """Where it rests. None from the start of a move until its arrival is verified."""
+        """The angle at rest. None from the start of a move until its arrival is verified."""
         self.aim: float | None = None
         """The target that it last reached, which it may miss by its tolerance."""
         self.taken_up = False
@@ -69,7 +69,7 @@ class DrivenAxis:
         return self.link.retry(lambda: self.driver.moving(self.axis))
 
     def locate(self) -> float:
-        """Return where it rests. Raise if that is not where it was left, since a reset relabels angles."""
+        """Return the angle at rest. Raise if it has changed since the last move, as after a reset."""
         if self.angle is not None and self.read().degrees == self.angle:
             return self.angle
         found = self.link.confirmed(self._position)
@@ -114,10 +114,10 @@ class DrivenAxis:
 
 
 class Travel:
-    """One move under way. It judges every reading for strays, stalls and the deadline."""
+    """A move in progress. Each reading is checked for leaving the path, a stall and a timeout."""
 
     def __init__(self, driven: DrivenAxis, origin: float, target: float, seconds: float) -> None:
-        """``seconds`` is what the move should take."""
+        """``seconds`` is the expected duration of the move."""
         axis, now = driven.axis, driven.link.clock.now()
         self.driven = driven
         self.target = target
@@ -133,10 +133,10 @@ class Travel:
         self._mark = AngleReading(now, self.due, origin) if driven.driver.may_hold_reading else self.last
         # Long enough to turn through a whole degree, which is all that some controllers resolve.
         crawl = seconds / max(abs(target - origin), 1.0)
-        self._patience = _PATIENCE_SECONDS + axis.ramp + 1.5 * crawl
+        self._stall_seconds = _STALL_SECONDS + axis.ramp + 1.5 * crawl
 
     def expect_progress(self) -> None:
-        """From now on, take a reading that does not change for a stall, whatever the controller."""
+        """Treat an unchanging reading as a stall from now on, whatever the controller."""
         self._mark = self.last
 
     def on_target(self, degrees: float) -> bool:
@@ -150,7 +150,7 @@ class Travel:
         self._strays = 0 if self._lowest <= reading.degrees <= self._highest else self._strays + 1
         if abs(reading.degrees - self._mark.degrees) > self.driven.axis.tolerance:
             self._mark = reading
-        if self._strays >= _STRAYS_BELIEVED:
+        if self._strays >= _STRAYS_TO_FAIL:
             way = "left its path" if self.driven.axis.allows(reading.degrees) else "passed its limit"
             raise self._failure(way, "Check its sign and offset, and that it does not wrap round.")
         if self._stalled(reading):
@@ -158,13 +158,13 @@ class Travel:
         return reading
 
     def check_deadline(self) -> None:
-        """Call this after each look that did not find it arrived. The time may have gone on the link."""
+        """Raise if the move has timed out. A few late polls are allowed, since the link may be slow."""
         self._overdue += self.last.before > self._deadline
-        if self._overdue > _LOOKS_AFTER_DEADLINE:
+        if self._overdue > _POLLS_AFTER_DEADLINE:
             raise self._failure("ran out of time", "Check its speed, and the options that scale it.")
 
     def _stalled(self, reading: AngleReading) -> bool:
-        idle = reading.before - self._mark.after > self._patience
+        idle = reading.before - self._mark.after > self._stall_seconds
         return idle and not self.advancing and not self.on_target(reading.degrees)
 
     @property

@@ -1,4 +1,4 @@
-"""Safe motion, above all drivers: limits before a move, the position after it, and a stop for any fault.
+"""Safe motion: limits are checked before a move and the position after it, and any fault stops all axes.
 
 Angles here are the range's degrees. Every move is absolute.
 """
@@ -48,11 +48,11 @@ def refuse_beyond_limits(axes: Mapping[str, Axis], pose: Mapping[str, float]) ->
 
 
 class Scan:
-    """One axis on its way at a steady speed."""
+    """A continuous scan: one axis turning at a constant speed."""
 
     def __init__(self, travel: Travel, speed: float) -> None:
         self.speed = speed
-        """What the controller was set to, in °/s."""
+        """The speed that the controller was set to, in °/s."""
         self.arrived = False
         """Whether the last reading was at the target."""
         self._travel = travel
@@ -74,7 +74,7 @@ class Scan:
 
 
 class Mount:
-    """Every axis of a station. After a MotionError it moves no more, since its angles may be wrong."""
+    """The positioner's axes. After a MotionError it refuses to move, since its angles may be wrong."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class Mount:
         operator: Operator,
     ) -> None:
         self.identities = dict(identities)
-        """By controller name."""
+        """The identity string of each controller, by its name."""
         self._axes: dict[str, Axis] = {str(name): axis for name, axis in station.axes.items()}
         self._clock = clock
         self._operator = operator
@@ -116,11 +116,11 @@ class Mount:
         targets = {
             driven: float(pose[name])
             for name, driven in self._driven.items()
-            if name in pose and not _is_there(driven, here[name], pose[name])
+            if name in pose and not _at_target(driven, here[name], pose[name])
         }
         detours = {d: target - run_up(d.axis) for d, target in targets.items() if _needs_run_up(d, target)}
         for driven, detour in detours.items():
-            _refuse_cramped(driven, detour)
+            _check_run_up_limit(driven, detour)
         with self._guard():
             self._travel(detours)
             self._clock.sleep(self._travel(targets) - self._clock.now())
@@ -156,7 +156,7 @@ class Mount:
         if warning := self._halt():
             raise MotionError(warning)
 
-    def _take_over(self) -> None:
+    def _initialise_axes(self) -> None:
         # A process that was killed may have left an axis turning.
         if any(driven.moving() for driven in self._driven.values()):
             self.stop()
@@ -214,7 +214,7 @@ class Mount:
 
     @contextmanager
     def _guard(self, ours: type[InstrumentError] = InstrumentError) -> Iterator[None]:
-        """Stop every axis if anything at all goes wrong, and make one of ``ours`` a MotionError."""
+        """Stop every axis on any exception. An error of type ``ours`` is raised as a MotionError."""
         if self._failure is not None:
             raise self._failure
         try:
@@ -227,21 +227,21 @@ class Mount:
             raise
 
     def _abort(self) -> None:
-        """Stop for somebody else's exception, which must stay what it is."""
+        """Stop every axis while another exception propagates. An unconfirmed stop is only logged."""
         if not self._stopped and (warning := self._halt()):
             logging.getLogger(__name__).warning(warning)
 
     def _halt(self) -> str:
-        """Stop every axis, and return a warning if one could not be seen to rest."""
-        doubtful = stop_all(list(self._driven.values()), self._clock)
+        """Stop every axis, and return a warning if any stop was not confirmed."""
+        unconfirmed = stop_all(list(self._driven.values()), self._clock)
         self._stopped = True
-        if not doubtful:
+        if not unconfirmed:
             return ""
-        names = " and ".join(driven.name for driven in doubtful)
+        names = " and ".join(driven.name for driven in unconfirmed)
         return f"Every axis was told to stop, but {names} did not confirm it: use the emergency stop."
 
 
-def _is_there(driven: DrivenAxis, angle: float, target: float) -> bool:
+def _at_target(driven: DrivenAxis, angle: float, target: float) -> bool:
     axis = driven.axis
     if axis.backlash > 0 and not driven.taken_up:
         return False
@@ -254,7 +254,7 @@ def _needs_run_up(driven: DrivenAxis, target: float) -> bool:
     return target - driven.angle < (0.0 if driven.taken_up else run_up(driven.axis))
 
 
-def _refuse_cramped(driven: DrivenAxis, detour: float) -> None:
+def _check_run_up_limit(driven: DrivenAxis, detour: float) -> None:
     if not driven.axis.allows(detour):
         raise InputError(
             f"{driven.name} has backlash, so it must come up from {detour:g}°, which is below its limit of "
@@ -271,7 +271,7 @@ def _scan_speed(driven: DrivenAxis, wanted: float) -> float:
 
 @contextmanager
 def open_controller(
-    station: Station, name: str, network: Connector, log: WireLog | None = None
+    station: Station, name: str, connector: Connector, log: WireLog | None = None
 ) -> Iterator[Positioner | HandTurned]:
     """Yield one controller's driver. Nothing has been sent to it yet."""
     controller = station.controllers[name]
@@ -281,7 +281,7 @@ def open_controller(
         assert isinstance(by_hand, HandTurned)
         yield by_hand
         return
-    link = make_link(name, controller, kind.framing, network, log)
+    link = make_link(name, controller, kind.framing, connector, log)
     driver = kind(link, controller, {str(key): axis for key, axis in station.axes_of(name).items()})
     try:
         yield driver
@@ -293,19 +293,19 @@ def open_controller(
 
 @contextmanager
 def open_mount(
-    station: Station, network: Connector, operator: Operator, log: WireLog | None = None
+    station: Station, connector: Connector, operator: Operator, log: WireLog | None = None
 ) -> Iterator[Mount]:
     """Open every controller that has an axis, moving nothing. Any exception stops every axis."""
     with ExitStack() as stack:
         drivers, identities = {}, {}
         for name in dict.fromkeys(axis.controller for axis in station.axes.values()):
-            driver = drivers[name] = stack.enter_context(open_controller(station, name, network, log))
+            driver = drivers[name] = stack.enter_context(open_controller(station, name, connector, log))
             identities[name] = "turned by hand"
             if isinstance(driver, Positioner):
                 identities[name] = driver.link.confirmed(driver.identify)
                 driver.link.retry(driver.prepare)
-        mount = Mount(station, drivers, identities, network.clock, operator)
-        mount._take_over()
+        mount = Mount(station, drivers, identities, connector.clock, operator)
+        mount._initialise_axes()
         try:
             yield mount
         except BaseException:

@@ -1,4 +1,4 @@
-"""Stopping every axis, over links that may be the very thing that failed."""
+"""Stopping every axis, even when a link has failed."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,32 +7,32 @@ from labctl.bench.clock import Clock
 from labctl.bench.motion.axis import DrivenAxis
 from labctl.errors import InstrumentError, LinkError, MotionError
 
-_HASTY_SECONDS = 0.3
+_STOP_TIMEOUT_SECONDS = 0.3
 _STEADY_SECONDS = 0.25
 _BRAKING_SECONDS = 3.0
 _ROUNDS = 3
 
 
 def stop_all(axes: Sequence[DrivenAxis], clock: Clock) -> list[DrivenAxis]:
-    """Stop every axis, and return those that could not be seen to rest."""
+    """Stop every axis, and return those whose stop could not be confirmed."""
     for driven in axes:
         driven.link.abandon()
     # Those under way go first, and nothing is verified until all have been told.
-    doubtful = sorted(axes, key=lambda driven: driven.angle is not None)
+    unconfirmed = sorted(axes, key=lambda driven: driven.angle is not None)
     for _ in range(_ROUNDS):
-        for driven in doubtful:
-            _tell(driven)
-        for driven in doubtful:
+        for driven in unconfirmed:
+            _send_stop(driven)
+        for driven in unconfirmed:
             driven.link.abandon()
-        doubtful = [driven for driven in doubtful if not _rests(driven, clock)]
-    return doubtful
+        unconfirmed = [driven for driven in unconfirmed if not _stop_confirmed(driven, clock)]
+    return unconfirmed
 
 
-def _tell(driven: DrivenAxis) -> None:
-    """Send the stop without first getting the link in step: a controller that is mute may still hear."""
+def _send_stop(driven: DrivenAxis) -> None:
+    """Send the stop command without resynchronising: a controller that does not reply may still obey."""
     link = driven.link
     usual = link.synchronise, link.timeout
-    link.synchronise, link.timeout = lambda: None, min(link.timeout, _HASTY_SECONDS)
+    link.synchronise, link.timeout = lambda: None, min(link.timeout, _STOP_TIMEOUT_SECONDS)
     try:
         with suppress(InstrumentError):
             driven.driver.stop(driven.axis)
@@ -40,7 +40,7 @@ def _tell(driven: DrivenAxis) -> None:
         link.synchronise, link.timeout = usual
 
 
-def _rests(driven: DrivenAxis, clock: Clock) -> bool:
+def _stop_confirmed(driven: DrivenAxis, clock: Clock) -> bool:
     for _ in range(_ROUNDS):
         try:
             return _comes_to_rest(driven, clock)

@@ -1,4 +1,4 @@
-"""Starting moves, and waiting until they have truly ended."""
+"""Starting moves, and verifying their arrival."""
 
 from collections.abc import Mapping, Sequence
 
@@ -53,13 +53,13 @@ def wait_for_arrival(travels: Sequence[Travel], clock: Clock) -> float:
         wait = _POLL_SECONDS if any(travel.straying for travel in pending) else _WATCH_SECONDS
         clock.sleep(min(min(travel.due for travel in pending) - clock.now(), wait))
         for travel in list(pending):
-            if (rested := _look(travel, clock)) is not None:
+            if (rested := _poll_arrival(travel, clock)) is not None:
                 settled = max(settled, rested + travel.driven.axis.settle)
                 pending.remove(travel)
     return settled
 
 
-def _look(travel: Travel, clock: Clock) -> float | None:
+def _poll_arrival(travel: Travel, clock: Clock) -> float | None:
     """Return the time since which the axis has rested on its target, or None if it is not there yet."""
     driven, began = travel.driven, clock.now()
     if began >= travel.due - 1e-6:
@@ -74,7 +74,7 @@ def _look(travel: Travel, clock: Clock) -> float | None:
 
 
 def _steady_on_target(travel: Travel, clock: Clock, began: float) -> bool:
-    """A controller may say "done" early and a reply may be garbled, so two readings must agree."""
+    """Return whether two readings agree on target. "Done" can come early, and a reply can be garbled."""
     first = travel.read()
     if not travel.on_target(first.degrees):
         return False

@@ -1,4 +1,4 @@
-"""The antenna in the simulated chamber, with maths of its own: it shares none with the processing."""
+"""The simulated antenna under test. Its maths is independent of the processing code."""
 
 from labctl.sim.antenna.model import BUILT_IN, Antenna, load_antenna
 

@@ -29,7 +29,7 @@ class PatternTable:
 
 @dataclass(frozen=True, eq=False)
 class AntennaData:
-    """What the simulator knows of an antenna, and in ``notes`` what it had to assume."""
+    """An antenna's S-parameters and patterns. ``notes`` lists the assumptions made about them."""
 
     s: Scattering
     has_s: bool
@@ -57,7 +57,7 @@ def from_data_set(data: xr.Dataset, name: str) -> AntennaData:
     if not has_patterns:
         return AntennaData(s_50, has_s, None)
 
-    table = _patterns(data, s.shape[-1], name)
+    table = _pattern_table(data, s.shape[-1], name)
     if table.grid.on_ground:
         notes.append(
             f"{name} ends at the horizon, so it is simulated on an infinite ground, with no field below."
@@ -117,7 +117,7 @@ def _wave_ratios(data: xr.Dataset, ports: int, name: str) -> tuple[FloatArray, F
     return np.diag(ratio + 1 / ratio) / 2, np.diag(ratio - 1 / ratio) / 2
 
 
-def _patterns(data: xr.Dataset, ports: int, name: str) -> PatternTable:
+def _pattern_table(data: xr.Dataset, ports: int, name: str) -> PatternTable:
     field = _variable(data, "field_se", FIELD_DIMS, name).reindex(component=list(COMPONENTS))
     if field.sizes["port"] != ports:
         raise InputError(

@@ -1,4 +1,4 @@
-"""An antenna's S-matrix and patterns between and beyond the frequencies of its table.
+"""Interpolation and extrapolation of an antenna's S-matrix and patterns in frequency.
 
 Resonances come from the ports' loads as much as from the antenna. With every port ended in a
 reflection Γ, the S-matrix becomes (I − ΓS)⁻¹S and the patterns (I − ΓS)⁻ᵀF. Wires are smoothest
@@ -35,7 +35,7 @@ class Scattering:
 
 
 class Mixing:
-    """How much of each fixed shape a port's pattern holds, ``[frequency, port, shape]``, at any frequency.
+    """Interpolates the patterns' basis coefficients ``[frequency, port, shape]`` in frequency.
 
     ``sample[shape, :]`` holds each shape at some directions, weighted so that squared norms measure power.
     Beyond the table the smooth form follows its trend, and each port keeps its efficiency.
@@ -75,7 +75,7 @@ class Mixing:
         def error(load: float) -> float:
             restore = self._restoring(frequencies, load, self._delay_of(fields, load))
             return float(
-                np.linalg.norm(restore @ _rebuilt(frequencies, np.linalg.solve(restore, fields)) - fields)
+                np.linalg.norm(restore @ _from_half(frequencies, np.linalg.solve(restore, fields)) - fields)
             )
 
         return min(_LOADS, key=error)
@@ -125,12 +125,12 @@ def _loaded(s: ComplexArray, load: float) -> ComplexArray:
 
 def _smoothest_load(frequencies: FloatArray, s: ComplexArray) -> float:
     def error(load: float) -> float:
-        return float(np.linalg.norm(_loaded(_rebuilt(frequencies, _loaded(s, load)), -load) - s))
+        return float(np.linalg.norm(_loaded(_from_half(frequencies, _loaded(s, load)), -load) - s))
 
     return min(_LOADS, key=error)
 
 
-def _rebuilt(frequencies: FloatArray, table: ComplexArray) -> ComplexArray:
+def _from_half(frequencies: FloatArray, table: ComplexArray) -> ComplexArray:
     """Return ``table[frequency, :, :]`` as interpolated from its ends and every other point."""
     kept = np.unique([*range(0, len(frequencies), 2), len(frequencies) - 1])
     nodes, weights = stencils(frequencies[kept])(frequencies)

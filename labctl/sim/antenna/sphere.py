@@ -1,4 +1,4 @@
-"""An antenna's patterns between the directions of its table.
+"""Interpolation of an antenna's patterns in direction.
 
 Fields are interpolated as Cartesian vectors, which, unlike their θ and φ components, are smooth
 and single-valued at the poles.

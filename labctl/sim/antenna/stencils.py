@@ -43,7 +43,7 @@ def stencils(nodes: FloatArray) -> Stencils:
     polynomials = np.zeros((len(middles), WIDTH, WIDTH))
     for cell, (middle, width) in enumerate(zip(middles, widths, strict=True)):
         first = max(cell + 1 - WIDTH, 0)
-        nearest, lagrange = _widest_calm_stencil((nodes[first : cell + 1 + WIDTH] - middle) / width)
+        nearest, lagrange = _widest_stable_stencil((nodes[first : cell + 1 + WIDTH] - middle) / width)
         used[cell] = cell
         used[cell, : len(nearest)] = first + nearest
         polynomials[cell, : len(nearest), : len(nearest)] = lagrange
@@ -58,8 +58,8 @@ def weight_matrix(axis: Stencils, x: FloatArray) -> FloatArray:
     return matrix
 
 
-def _widest_calm_stencil(offsets: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Drop far nodes until the polynomial stops swinging, as it does across a gap beside close nodes."""
+def _widest_stable_stencil(offsets: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return the widest stable stencil. Far nodes are dropped while the polynomial oscillates."""
     nearest = np.argsort(np.abs(offsets), kind="stable")[:WIDTH]
     while True:
         lagrange = np.linalg.inv(polynomial.polyvander(offsets[nearest], len(nearest) - 1))

@@ -1,1 +1,1 @@
-"""Servers that speak each instrument's bytes, as strictly as the instrument."""
+"""Simulated instruments (twins), which parse commands as strictly as the real ones."""

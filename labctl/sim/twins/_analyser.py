@@ -1,4 +1,4 @@
-"""The commands, sweeps and mishaps that all the analysers' twins share. Each has only channel 1."""
+"""The base class of simulated analysers: common commands, sweeps and faults, on channel 1 only."""
 
 import re
 from abc import abstractmethod
@@ -27,7 +27,7 @@ _SECONDS_PER_PRINTED_BYTE = 4e-7
 
 
 class AnalyserTwin(ScpiTwin):
-    """An analyser as its user left it: calibrated, sweeping, with traces and settings of their own."""
+    """A simulated analyser. It starts calibrated and sweeping, with a user's traces and settings."""
 
     variants: ClassVar[Variants] = {
         **ScpiTwin.variants,
@@ -38,19 +38,19 @@ class AnalyserTwin(ScpiTwin):
         "defect": ("none", "unlevelled", "no-data"),
     }
     points_range = (1, 100_001)
-    most_averages = 1000
+    max_averages = 1000
     bandwidth_steps: tuple[float, ...] = (1, 1.5, 2, 3, 5, 7)
     clamps = False
     """Whether a number out of range is taken as the nearest in range, without an error."""
     missing = 0.0
-    """What stands for a value that has not been measured."""
+    """The placeholder for a value that has not been measured."""
     quotes = '"'
     block_digits = 0
     """The fixed width of a block's byte count, if it has one."""
     first_trace: str
 
-    def __init__(self, surroundings: TwinContext, vna: Vna, device: Device) -> None:
-        super().__init__(surroundings)
+    def __init__(self, context: TwinContext, vna: Vna, device: Device) -> None:
+        super().__init__(context)
         self.ports: int = vna.ports
         self.band = vna.band
         self.hardware = 0
@@ -60,10 +60,10 @@ class AnalyserTwin(ScpiTwin):
         self._sweeping = False
         everything = Calibration(vna.calibration or "chamber", vna.band, frozenset(range(1, vna.ports + 1)))
         self.stored = {everything.name: everything}
-        self.panel = self._as_the_user_left_it(everything)
+        self.panel = self._initial_panel(everything)
         self._add_stimulus()
         self._add_receiver()
-        self._add_dialect()
+        self._add_command_set()
         if self._plays["has_title"]:
             self.setting("DISPlay:WINDow@:TITLe:DATA", "title", string)
             self.on("DISPlay:WINDow@:TITLe:DATA?", lambda: self.quoted(self.panel.title))
@@ -75,7 +75,7 @@ class AnalyserTwin(ScpiTwin):
         return super().delay(size) + printed * _SECONDS_PER_PRINTED_BYTE
 
     def front_panel(self) -> Panel:
-        """Return a copy of all that a user could see has changed."""
+        """Return a copy of every setting that a user can see."""
         return deepcopy(self.panel)
 
     def setting(self, pattern: str, name: str, read: Callable[[str], Any]) -> None:
@@ -89,7 +89,7 @@ class AnalyserTwin(ScpiTwin):
         self.on(f"{pattern}?", lambda: getattr(self.panel, name))
 
     def other(self, pattern: str, name: str, initial: bool | int | str, *words: str) -> None:
-        """Add a setting of one dialect: a switch, a count, or one of some words."""
+        """Add a model-specific setting: a boolean, a count, or one of ``words``."""
 
         def change(argument: str) -> None:
             if isinstance(initial, bool):
@@ -207,7 +207,7 @@ class AnalyserTwin(ScpiTwin):
         if overloaded:
             self._overloaded()
 
-    def _as_the_user_left_it(self, everything: Calibration) -> Panel:
+    def _initial_panel(self, everything: Calibration) -> Panel:
         lowest, highest = self.band
         kind = self._plays["calibration"]
         band = (lowest, lowest + (highest - lowest) / 100) if kind == "narrow" else self.band
@@ -244,7 +244,7 @@ class AnalyserTwin(ScpiTwin):
             self.setting(f"SENSe@:{word}[:RESolution]", "if_bandwidth", self._bandwidth)
         self.setting("SENSe@:AVERage[:STATe]", "averaging", boolean)
         self.setting(
-            "SENSe@:AVERage:COUNt", "averages", lambda count: self.count(count, 1, self.most_averages)
+            "SENSe@:AVERage:COUNt", "averages", lambda count: self.count(count, 1, self.max_averages)
         )
         self.on("SENSe@:AVERage:CLEar", self._receivers.restart_average)
         self.setting("SENSe@:CORRection[:STATe]", "correction", self._correction)
@@ -303,7 +303,7 @@ class AnalyserTwin(ScpiTwin):
         trace.format = choice(name, *formats)
 
     def _changed(self) -> None:
-        """A setting has changed."""
+        """Called after any setting changes."""
 
     def _binary(self) -> bool:
         return self.panel.bits > 0
@@ -327,4 +327,4 @@ class AnalyserTwin(ScpiTwin):
             self.panel.output = False
 
     @abstractmethod
-    def _add_dialect(self) -> None: ...
+    def _add_command_set(self) -> None: ...

@@ -1,4 +1,4 @@
-"""An analyser's channel: its settings, and the noisy, timed sweeps that follow from them."""
+"""A simulated analyser's channel: its settings, and sweeps with noise and timing."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -47,7 +47,7 @@ class Measurement:
 
 @dataclass
 class Panel:
-    """Everything that a user can set, and would miss if it were changed."""
+    """The analyser's front-panel settings, which a driver must restore."""
 
     start: float
     stop: float
@@ -69,7 +69,7 @@ class Panel:
     byte_order: str = "NORM"
     title: str = ""
     others: dict[str, bool | int | float | str] = field(default_factory=dict)
-    """The settings that only one dialect has."""
+    """Model-specific settings."""
 
     @property
     def stimulus(self) -> tuple[Segment, ...]:
@@ -79,11 +79,11 @@ class Panel:
 
     @property
     def frequencies(self) -> FloatArray:
-        return _frequencies(self.stimulus, self.sweep_type == "LOG")
+        return _segment_frequencies(self.stimulus, self.sweep_type == "LOG")
 
     @property
     def pass_seconds(self) -> float:
-        """The time that one source takes over all the points."""
+        """The duration of one pass over all points, with one source port."""
         return self.frequencies.size * (1.1 / self.if_bandwidth + 20e-6)
 
     @property
@@ -95,7 +95,7 @@ class Panel:
 
 
 @lru_cache(maxsize=8)
-def _frequencies(segments: tuple[Segment, ...], logarithmic: bool) -> FloatArray:
+def _segment_frequencies(segments: tuple[Segment, ...], logarithmic: bool) -> FloatArray:
     space = np.geomspace if logarithmic else np.linspace
     frequencies: FloatArray = np.concatenate([[], *(space(s.start, s.stop, s.points) for s in segments)])
     frequencies.flags.writeable = False
@@ -103,7 +103,7 @@ def _frequencies(segments: tuple[Segment, ...], logarithmic: bool) -> FloatArray
 
 
 class Receivers:
-    """What the latest whole sweep measured."""
+    """The simulated receivers, which hold the data of the latest complete sweep."""
 
     def __init__(self, device: Device, random: Random) -> None:
         self._device = device

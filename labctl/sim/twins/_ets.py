@@ -1,4 +1,4 @@
-"""The commands that ETS-Lindgren's three dialects share."""
+"""The base class of the three simulated ETS-Lindgren controllers."""
 
 from typing import ClassVar, Literal
 
@@ -10,14 +10,14 @@ _DIRECTION_LAG_SECONDS = 0.1
 
 
 class Refusal(Exception):
-    """A command that the controller will not carry out. Each dialect reports it in its own way."""
+    """A command that the controller will not carry out. Each command set reports it in its own way."""
 
     def __init__(self, reason: Reason) -> None:
         self.reason = reason
 
 
 class EtsTwin(PositionerTwin):
-    """The variant ``continuous`` starts every table in the mode that wraps round."""
+    """A simulated ETS controller. The variant ``continuous`` starts every table in continuous mode."""
 
     limit_words: ClassVar[tuple[str, str]] = ("CL", "WL")
     anticlockwise: ClassVar[str] = "CC"

@@ -1,4 +1,4 @@
-"""What the analysers' and switches' twins share: a network port, lines of text, and variants."""
+"""The base class of simulated LAN instruments: analysers and switches."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -17,11 +17,11 @@ class LanTwin(ABC):
     serial = False
     variants: ClassVar[Variants] = {}
 
-    def __init__(self, surroundings: TwinContext) -> None:
-        self._scheduler = surroundings.scheduler
-        self._random = surroundings.random
-        self._faults = surroundings.faults
-        self._plays = ways_to_play(self.variants, surroundings.variants)
+    def __init__(self, context: TwinContext) -> None:
+        self._scheduler = context.scheduler
+        self._random = context.random
+        self._faults = context.faults
+        self._plays = ways_to_play(self.variants, context.variants)
         self._unread: WeakKeyDictionary[Line, bytes] = WeakKeyDictionary()
 
     def delay(self, size: int) -> float:

@@ -1,4 +1,4 @@
-"""What the PNA's and the Rohde & Schwarz twins share: traces by name, and segments one at a time."""
+"""The base class of the simulated PNA and Rohde & Schwarz analysers, which have named traces."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, string
 class NamedTraceTwin(AnalyserTwin):
     """An analyser with a catalogue of named traces."""
 
-    def _add_dialect(self) -> None:
+    def _add_command_set(self) -> None:
         self.on("FORMat[:DATA]", self._set_format)
         self.on("STATus:QUEStionable:INTegrity:HARDware:CONDition?", lambda: self.hardware)
         self.on("SENSe@:SEGMent:COUNt?", lambda: len(self.panel.segments))

@@ -1,4 +1,4 @@
-"""What the ENA's and Copper Mountain's twins share: numbered traces, a bus trigger, and state files."""
+"""The base class of the simulated ENA and Copper Mountain analysers, which have numbered traces."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -15,7 +15,7 @@ _FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
 
 
 class NumberedTraceTwin(AnalyserTwin):
-    """An analyser whose correction says nothing when the sweep leaves the calibrated range."""
+    """A simulated analyser that gives no warning when a sweep leaves the calibrated range."""
 
     variants: ClassVar[Variants] = {
         **AnalyserTwin.variants,
@@ -24,11 +24,11 @@ class NumberedTraceTwin(AnalyserTwin):
         "service_queries": (True, False),
         "byte_order": ("NORM", "SWAP"),
     }
-    most_averages = 999
+    max_averages = 999
     most_traces = 16
     first_trace = ""
 
-    def _add_dialect(self) -> None:
+    def _add_command_set(self) -> None:
         self.clamps = bool(self._plays["clamps"])
         self.panel.byte_order = str(self._plays["byte_order"])
         self._armed = False
@@ -53,7 +53,7 @@ class NumberedTraceTwin(AnalyserTwin):
         self._add_files()
 
     def _add_model(self) -> None:
-        """Add what only one maker has."""
+        """Add the model-specific commands."""
 
     def _add_traces(self) -> None:
         self.on("CALCulate@:PARameter:COUNt", self._set_trace_count)

@@ -1,4 +1,4 @@
-"""The register language of maturo's and innco's controllers."""
+"""The base class of the simulated maturo and innco controllers, with their register commands."""
 
 import re
 from typing import ClassVar
@@ -19,7 +19,7 @@ class Rejected(Exception):
 
 
 class RegisterTwin(PositionerTwin):
-    """A line loads registers of the selected device, and names others to read them or to act."""
+    """A simulated controller whose commands load or read the registers of the selected device."""
 
     longest_line: ClassVar[int]
     troubles: ClassVar[tuple[str, ...]] = ("wraps",)
@@ -65,7 +65,7 @@ class RegisterTwin(PositionerTwin):
         return reply
 
     def angle(self, drive: Drive) -> float:
-        """The variant ``wraps`` reads 0 to 360, which no driver can make safe."""
+        """Return the reading. With the variant ``wraps`` it is 0 to 360, which no driver can make safe."""
         held = self.variant("holds_reading_in_motion") and drive.motor.direction
         reading = self._origins.get(id(drive), 0.0) if held else drive.motor.reading()
         return reading % 360 if self.variant("wraps") else reading

@@ -1,4 +1,4 @@
-"""A SCPI instrument: its table of commands, error queue, status registers and overlapped operation."""
+"""A simulated SCPI instrument: command table, error queue, status registers and overlapped commands."""
 
 import inspect
 from collections import deque
@@ -32,7 +32,7 @@ class _Message:
 
 
 class ScpiTwin(LanTwin):
-    """A failed query has no reply, and a bad header drops the rest of its message."""
+    """A simulated SCPI instrument. A failed query has no reply, and a bad header ends its message."""
 
     variants: ClassVar[Variants] = {"no_error": ('+0,"No error"', '0,"No error"', '0, "No Error"')}
     identity: str
@@ -40,8 +40,8 @@ class ScpiTwin(LanTwin):
     """Whether whole numbers are answered with a plus sign."""
     joiner = b";"
 
-    def __init__(self, surroundings: TwinContext) -> None:
-        super().__init__(surroundings)
+    def __init__(self, context: TwinContext) -> None:
+        super().__init__(context)
         self.busy = False
         self.errors: deque[str] = deque()
         self._table: dict[tuple[tuple[str, ...], bool], tuple[Handler, tuple[str, ...]]] = {}

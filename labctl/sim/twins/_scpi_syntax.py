@@ -1,4 +1,4 @@
-"""SCPI's grammar: from a message to the commands in it, and from their arguments to values."""
+"""A SCPI parser: it splits messages into commands, and converts their arguments."""
 
 import re
 from collections.abc import Iterator
@@ -41,16 +41,16 @@ def spellings(pattern: str) -> tuple[tuple[tuple[str, ...], tuple[str, ...]], ..
 def commands(message: str) -> Iterator[tuple[list[str], bool, tuple[str, ...]]]:
     """Yield each command's nodes from the root, whether it is a query, and its arguments."""
     path: list[str] = []
-    for unit in _split(message, ";"):
+    for unit in _split_unquoted(message, ";"):
         header, *rest = unit.split(None, 1)
         nodes = header.upper().removesuffix("?").removeprefix(":").split(":")
         if not header.startswith("*"):
             nodes = nodes if header.startswith(":") else path + nodes
             path = nodes[:-1]
-        yield nodes, header.endswith("?"), tuple(_split(rest[0], ",")) if rest else ()
+        yield nodes, header.endswith("?"), tuple(_split_unquoted(rest[0], ",")) if rest else ()
 
 
-def _split(text: str, separator: str) -> list[str]:
+def _split_unquoted(text: str, separator: str) -> list[str]:
     return [part.strip() for part in re.findall(f"(?:{_QUOTED}|[^{separator}])+", text) if part.strip()]
 
 

@@ -1,4 +1,4 @@
-"""The twin of Copper Mountain's S2VNA or S4VNA program."""
+"""A simulation of Copper Mountain's S2VNA or S4VNA program."""
 
 from typing import ClassVar
 
@@ -9,7 +9,7 @@ from labctl.sim.twins.variants import Variants
 
 
 class CopperMountainTwin(NumberedTraceTwin):
-    """Its socket has only text. The variant ``link: hislip`` has the formats of that link, on a socket."""
+    """A simulated S2VNA or S4VNA. Data are text only, unless the variant ``link`` is ``hislip``."""
 
     variants: ClassVar[Variants] = {
         **NumberedTraceTwin.variants,

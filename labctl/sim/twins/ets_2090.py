@@ -11,7 +11,7 @@ _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 
 
 class Ets2090Twin(EtsTwin):
-    """The variant ``old_firmware`` has no DIR? and only four speeds."""
+    """A simulated 2090. The variant ``old_firmware`` has no DIR? and only four speeds."""
 
     troubles = ("continuous", "old_firmware")
     variants: ClassVar[Variants] = {

@@ -1,4 +1,4 @@
-"""An ETS-Lindgren EMCenter chassis with EMControl 7006-001 cards."""
+"""A simulated ETS-Lindgren EMCenter chassis with EMControl 7006-001 cards."""
 
 import re
 from typing import ClassVar

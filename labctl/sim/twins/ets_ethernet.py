@@ -1,4 +1,4 @@
-"""An ETS-Lindgren positioner with built-in Ethernet."""
+"""A simulated ETS-Lindgren positioner with built-in Ethernet."""
 
 import re
 from typing import ClassVar
@@ -12,7 +12,7 @@ _CODES = {"command": 100, "argument": 101, "too high": 13, "too low": 13, "fault
 
 
 class EtsEthernetTwin(EtsTwin):
-    """It starts homed, unless the variant ``not_homed`` is set. A reset always undoes the homing."""
+    """A simulated positioner. It is homed until a reset, unless the variant ``not_homed`` is set."""
 
     limit_words = ("LL", "UL")
     anticlockwise = "CCW"

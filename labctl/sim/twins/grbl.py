@@ -24,7 +24,7 @@ _BOOT_SECONDS = 1.6
 
 
 class GrblTwin(PositionerTwin):
-    """More variants: ``resets_on_open``, as an Arduino does, and ``not_homed``, which boots in alarm."""
+    """A simulated Grbl. With ``resets_on_open`` it acts as an Arduino; ``not_homed`` boots in alarm."""
 
     serial = True
     latency = (0.0025, 0.01)

@@ -1,4 +1,4 @@
-"""An innco CO3000."""
+"""A simulated innco CO3000."""
 
 import re
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""The twin of a Keysight E5071C."""
+"""A simulated Keysight E5071C."""
 
 from typing import ClassVar
 
@@ -7,7 +7,7 @@ from labctl.sim.twins.variants import Variants
 
 
 class KeysightEnaTwin(NumberedTraceTwin):
-    """Its channel and trace allocation sets how many points and traces it takes."""
+    """A simulated E5071C. Its channel and trace allocation limits the numbers of points and traces."""
 
     variants: ClassVar[Variants] = {
         **NumberedTraceTwin.variants,

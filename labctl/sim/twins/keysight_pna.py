@@ -1,4 +1,4 @@
-"""The twin of a Keysight PNA or E5080."""
+"""A simulated Keysight PNA or E5080."""
 
 from typing import ClassVar
 
@@ -11,7 +11,7 @@ from labctl.sim.twins.variants import Variants
 
 
 class KeysightPnaTwin(NamedTraceTwin):
-    """The E5080B has only the numbered trace commands, and the old E8362C only the named ones."""
+    """A simulated PNA. The E5080B has only numbered trace commands, and the E8362C only named ones."""
 
     variants: ClassVar[Variants] = {
         **NamedTraceTwin.variants,
@@ -21,11 +21,11 @@ class KeysightPnaTwin(NamedTraceTwin):
         "two_port_order": ("file", "rows"),
     }
     points_range = (1, 100_003)
-    most_averages = 65_536
+    max_averages = 65_536
     first_trace = "CH1_S11_1"
 
-    def _add_dialect(self) -> None:
-        super()._add_dialect()
+    def _add_command_set(self) -> None:
+        super()._add_command_set()
         model = self._plays["model"]
         maker = "Agilent" if model == "E8362C" else "Keysight"
         self.identity = f"{maker} Technologies,{model},TWIN000001,A.13.95.09"

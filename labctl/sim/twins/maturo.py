@@ -1,4 +1,4 @@
-"""A maturo NCD."""
+"""A simulated maturo NCD."""
 
 import math
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""The twin of a Mini-Circuits RC switch box, on its Telnet port."""
+"""A simulated Mini-Circuits RC switch box, on its Telnet port."""
 
 import re
 from typing import ClassVar
@@ -20,8 +20,8 @@ class MiniCircuitsRcTwin(LanTwin):
         "defect": ("none", "stuck", "unpowered"),
     }
 
-    def __init__(self, surroundings: TwinContext, switch: Switch, relays: Relays) -> None:
-        super().__init__(surroundings)
+    def __init__(self, context: TwinContext, switch: Switch, relays: Relays) -> None:
+        super().__init__(context)
         self._relays = relays
         self._four_way = all(route[0].upper() in "AB" for route in relays.routes)
         self._positions = dict.fromkeys("AB" if self._four_way else "ABCDEFGH", 0 if self._four_way else 1)

@@ -1,4 +1,4 @@
-"""What every positioner's twin shares: its drives, its lines of text, and the faults of a move."""
+"""The base class of simulated positioner controllers: drives, line parsing and injected move faults."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ class Drive:
 
     @property
     def busy(self) -> bool:
-        """What the controller says, which a stall or an early "done" makes untrue."""
+        """Whether the controller reports motion. A stall or an early "done" makes this wrong."""
         return self.stuck or (not self.hides_motion and self.motor.direction != 0)
 
     def speed_option(self, key: str, default: float) -> float:
@@ -46,13 +46,13 @@ class Drive:
 
 
 class PositionerTwin:
-    """A controller that takes lines of text. A dialect gives ``answer``, and says how it reports faults."""
+    """A simulated line-based controller. A subclass defines ``answer`` and how faults are reported."""
 
     serial = False
     line_ends: bytes = b"\n"
     reply_end: bytes = b"\n"
     latency: ClassVar[tuple[float, float]] = (0.002, 0.006)
-    """The least and the greatest delay, one way."""
+    """The minimum and maximum one-way delay, in seconds."""
     variants: ClassVar[Variants] = {}
     """The behaviours that a driver must accept, each with its default first."""
     troubles: ClassVar[tuple[str, ...]] = ()
@@ -69,7 +69,7 @@ class PositionerTwin:
         self.power_on()
 
     def variant(self, name: str) -> bool | int | float | str:
-        """Return the way to play a variant or a trouble; False for one that this twin does not have."""
+        """Return the chosen value of a variant or trouble, or False if this twin has no such name."""
         return self._plays.get(name, False)
 
     def delay(self, size: int) -> float:
@@ -94,16 +94,16 @@ class PositionerTwin:
         raise NotImplementedError
 
     def power_on(self) -> None:
-        """Take the settings that the controller starts with."""
+        """Apply the controller's power-on settings."""
 
     def stalled(self, drive: Drive) -> None:
-        """The controller has noticed that a motor does not turn."""
+        """Called when the controller detects a stalled motor."""
 
     def hit_switch(self, drive: Drive) -> None:
-        """A limit switch has stopped a motor."""
+        """Called when a limit switch has stopped a motor."""
 
     def reset(self) -> None:
-        """Lose power for a moment: motion ends, and every position is called zero."""
+        """Simulate a brief power loss: motion ends, and every position then reads zero."""
         for drive in self.drives.values():
             self.halt(drive)
             drive.motor.relabel(0.0)

@@ -1,4 +1,4 @@
-"""The twin of a Rohde & Schwarz ZNB, ZNA or ZVA."""
+"""A simulated Rohde & Schwarz ZNB, ZNA or ZVA."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -14,7 +14,7 @@ _GROUP = "Ch1_SG_"
 
 
 class RohdeSchwarzTwin(NamedTraceTwin):
-    """Outside its calibration, a trace's correction lapses, although the channel's stays switched on."""
+    """A simulated ZNB, ZNA or ZVA. Outside the calibration, correction lapses but still reads as on."""
 
     variants: ClassVar[Variants] = {
         **NamedTraceTwin.variants,
@@ -33,8 +33,8 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         same_kind = self.panel.others["generation"] == self._plays["generation"]
         return super().corrected_ports() if same_kind and self.panel.within_calibration else frozenset()
 
-    def _add_dialect(self) -> None:
-        super()._add_dialect()
+    def _add_command_set(self) -> None:
+        super()._add_command_set()
         model = str(self._plays["model"])
         self._old = model.startswith("ZVA")
         self.identity = f"Rohde{'&' if self._old else '-'}Schwarz,{model}-{self.ports}Port,TWIN000001,2.82"

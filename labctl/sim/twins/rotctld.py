@@ -9,7 +9,7 @@ _UNUSED_LIMITS = {"AZ": (-180.0, 450.0), "EL": (0.0, 90.0)}
 
 
 class RotctldTwin(PositionerTwin):
-    """Nothing reports a stall or a limit switch. As ``gs232`` it has whole degrees, and wraps below 0."""
+    """A simulated rotctld, which reports no faults. ``gs232`` has whole degrees and wraps below 0."""
 
     latency = (0.001, 0.01)
     variants: ClassVar[Variants] = {"gs232": (False, True)}
@@ -19,7 +19,7 @@ class RotctldTwin(PositionerTwin):
         self._aims: dict[str, float] = {}
 
     def reset(self) -> None:
-        """A potentiometer keeps its angle, so only the move is lost."""
+        """Simulate a power loss. A potentiometer keeps its angle, so only the move is lost."""
         for drive in self.drives.values():
             self.halt(drive)
         self.power_on()

@@ -1,4 +1,4 @@
-"""The twin of a switch driver that takes ROUT:CLOS."""
+"""A simulated switch driver that takes ROUT:CLOS."""
 
 import re
 from typing import ClassVar
@@ -22,8 +22,8 @@ class ScpiSwitchTwin(ScpiTwin):
         "defect": ("none", "stuck"),
     }
 
-    def __init__(self, surroundings: TwinContext, switch: Switch, relays: Relays) -> None:
-        super().__init__(surroundings)
+    def __init__(self, context: TwinContext, switch: Switch, relays: Relays) -> None:
+        super().__init__(context)
         self.identity = f"Agilent Technologies,{self._plays['model']},TWIN000001,2.49"
         self._relays = relays
         self._channels = {abs(int(route)) for route in relays.routes}

@@ -1,4 +1,4 @@
-"""The ways in which a twin can play what is uncertain about its instrument, or differs by model."""
+"""Variants of a simulated instrument: behaviours that are uncertain, or differ between models."""
 
 from collections.abc import Mapping
 
@@ -6,11 +6,11 @@ from labctl.bench.station import Options
 from labctl.errors import InputError, suggest
 
 Variants = Mapping[str, tuple[bool | int | float | str, ...]]
-"""The ways of each behaviour. The first is the default."""
+"""The possible values of each variant. The first is the default."""
 
 
 def ways_to_play(variants: Variants, chosen: Options) -> Options:
-    """Return the way of every variant: the chosen one, or else its default."""
+    """Return the value of every variant: the chosen one, or else its default."""
     for name, way in chosen.items():
         if name not in variants:
             cure = suggest(name, variants) if variants else "Remove it."

@@ -1,4 +1,4 @@
-"""A Velmex VXM with rotary tables."""
+"""A simulated Velmex VXM with rotary tables."""
 
 import math
 import re
@@ -10,11 +10,11 @@ from labctl.sim.twins.variants import Variants
 
 _SECONDS_PER_BYTE = 10 / 9600
 _STORED = re.compile(r"(IA|I|S|A)([1-4])M(-?\d+)")
-_MOST_COMMANDS = 64
+_MAX_COMMANDS = 64
 
 
 class VelmexVxmTwin(PositionerTwin):
-    """A byte that arrives while it transmits a reply hangs it for good."""
+    """A simulated VXM. It hangs permanently if a byte arrives while it transmits a reply."""
 
     serial = True
     variants: ClassVar[Variants] = {
@@ -36,7 +36,7 @@ class VelmexVxmTwin(PositionerTwin):
         self._talking_until = -math.inf
         self._accelerations = dict.fromkeys(self.drives, 2 * 4000)
         for drive in self.drives.values():
-            drive.speed = 2000 * _step(drive)
+            drive.speed = 2000 * _drive_step(drive)
 
     def delay(self, size: int) -> float:
         return size * _SECONDS_PER_BYTE + self.surroundings.random.uniform(0.001, 0.004)
@@ -50,11 +50,11 @@ class VelmexVxmTwin(PositionerTwin):
         self._line = line
 
     def stalled(self, drive: Drive) -> None:
-        self._carry_on()
+        self._continue_program()
 
     def hit_switch(self, drive: Drive) -> None:
         self._line.send(b"O" * self._reports_switch)
-        self._carry_on()
+        self._continue_program()
 
     def receive(self, line: Line, data: bytes) -> None:
         for letter in data.decode("latin-1"):
@@ -82,7 +82,7 @@ class VelmexVxmTwin(PositionerTwin):
             )
         elif letter in "XY":
             drive = self.drives.get("1" if letter == "X" else "2")
-            self._reply(f"{round(drive.motor.reading() / _step(drive)) if drive else 0:+08d}\r")
+            self._reply(f"{round(drive.motor.reading() / _drive_step(drive)) if drive else 0:+08d}\r")
         elif letter in "EFGQ":
             self._mode = "local" if letter == "Q" else letter
         elif letter not in "CRDKN":
@@ -104,7 +104,7 @@ class VelmexVxmTwin(PositionerTwin):
             self._program.clear()
         elif letter == "R":
             self._remaining = list(self._program)
-            self._carry_on()
+            self._continue_program()
         elif letter == "N":
             for drive in self.drives.values():
                 drive.motor.relabel(0.0)
@@ -114,7 +114,7 @@ class VelmexVxmTwin(PositionerTwin):
             return
         if found := _STORED.fullmatch(text):
             self._program.append((found[1], found[2], found[3]))
-            if len(self._program) > _MOST_COMMANDS:
+            if len(self._program) > _MAX_COMMANDS:
                 self._reply(f"{self.variant('error_mark')}M")
         elif text == "getD0":
             self._reply(f"1.34{self.variant('reply_end')}")
@@ -123,7 +123,7 @@ class VelmexVxmTwin(PositionerTwin):
         elif text not in ("B0", "B1") and self.variant("reports_unknown_commands"):
             self._reply("?")
 
-    def _carry_on(self) -> None:
+    def _continue_program(self) -> None:
         self._running = None
         while self._remaining:
             word, motor, number = self._remaining.pop(0)
@@ -135,7 +135,7 @@ class VelmexVxmTwin(PositionerTwin):
 
     def _execute(self, drive: Drive, motor: str, word: str, number: str) -> bool:
         """Carry out one stored command, and return whether it started a move."""
-        value, step = int(number), _step(drive)
+        value, step = int(number), _drive_step(drive)
         if word == "S":
             drive.speed = min(max(value, 1), 6000) * step
         elif word == "A":
@@ -155,10 +155,10 @@ class VelmexVxmTwin(PositionerTwin):
 
         def arrive() -> None:
             if drive.move == move and not drive.stuck:
-                self._carry_on()
+                self._continue_program()
 
         self.surroundings.scheduler.at(max(drive.motor.arrival, self.now()), arrive)
 
 
-def _step(drive: Drive) -> float:
+def _drive_step(drive: Drive) -> float:
     return float(drive.motor.axis.options.get("degrees_per_step", 0.01))
