@@ -13,12 +13,16 @@ from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Analyser, Applied,
 from labctl.bench.analyser_timing import TIMING_SWEEPS, SweepTimer
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import Link, WireLog
+from labctl.bench.operator import alert
 from labctl.bench.station import Vna
 from labctl.errors import InstrumentError, LinkError
+from labctl.logs import get_logger
 from labctl.plugins import load_plugin
 from labctl.units import format_span
 
 __all__ = ["Inspection", "SafeAnalyser", "Sweep", "Trace", "open_analyser"]
+
+_log = get_logger(__name__)
 
 _BAD_SWEEPS = 3
 _LOST_SWEEPS = 6
@@ -55,9 +59,11 @@ class SafeAnalyser:
         self._clock = link.clock
         self._vna = vna
         self.identity = driver.identify()
+        _log.info("%s is %r.", link, self.identity)
         self._found: Inspection | None = None
         self._recalled = False
         self._sweep: Sweep | None = None
+        self._logged: set[Sweep] = set()
         self._pieces: list[Sweep] = []
         self._settings: dict[str, bool | int | float | str | None] = {}
         self._timeout = 0.0
@@ -78,6 +84,11 @@ class SafeAnalyser:
             self._sweep = None
             self._set_up(sweep)
             self._sweep = sweep
+            # A block may alternate between sweeps at every point, so only the first use is INFO.
+            level = logging.DEBUG if sweep in self._logged else logging.INFO
+            self._logged.add(sweep)
+            span = format_span(sweep.frequencies)
+            _log.log(level, "%s is set up for %s: %s", self._link, span, self._settings)
         return dict(self._settings)
 
     def measure(self, during: Callable[[], None] | None = None) -> Trace:
@@ -102,9 +113,9 @@ class SafeAnalyser:
         try:
             self._driver.restore()
         except InstrumentError as error:
-            logging.getLogger(__name__).warning(
-                "The analyser's own settings could not all be put back, so check them: %s", error
-            )
+            alert(_log, f"The analyser's own settings could not all be put back, so check them: {error}")
+        else:
+            _log.info("The user's settings are restored on %s.", self._link)
 
     def _set_up(self, sweep: Sweep) -> None:
         found = self._found or self.inspect()
@@ -174,6 +185,7 @@ class SafeAnalyser:
             if bad >= _BAD_SWEEPS or len(failures) - bad >= _LOST_SWEEPS:
                 raise outcome
             self._link.note(outcome)
+            _log.warning("Repeating the sweep (attempt %d).", len(failures) + 1)
             self._clock.sleep(_PAUSE_SECONDS)
         return outcome
 

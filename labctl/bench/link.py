@@ -8,6 +8,9 @@ from typing import TypeVar
 from labctl.bench.clock import Clock
 from labctl.bench.transport import Transport, link_kind
 from labctl.errors import LinkError, LinkTimeout
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 T = TypeVar("T")
 
@@ -62,7 +65,7 @@ class Link:
         self._connect = connect
         self._framing = framing
         self._ends = framing.read_ends
-        self._log = log or (lambda *_: None)
+        self._wire_log = log or (lambda *_: None)
         self._transport: Transport | None = None
         self._unread = bytearray()
         self._in_step = True
@@ -77,7 +80,7 @@ class Link:
     def send(self, data: bytes) -> None:
         """Send bytes as they are."""
         transport = self._ready()
-        self._log(self.name, ">", data)
+        self._wire_log(self.name, ">", data)
         self._last_sent = data
         try:
             transport.write(data)
@@ -149,7 +152,8 @@ class Link:
 
     def note(self, trouble: Exception) -> None:
         """Log an error that will be retried, and resynchronise the link before the retry."""
-        self._log(self.name, "!", str(trouble).encode())
+        _log.warning("Retrying: %s", trouble)
+        self._wire_log(self.name, "!", str(trouble).encode())
         self._in_step = False
 
     def abandon(self) -> None:
@@ -182,6 +186,7 @@ class Link:
         return self._transport
 
     def _open(self) -> Transport:
+        _log.info("Connecting to %s.", self)
         try:
             return self._connect()
         except LinkError as error:
@@ -214,7 +219,7 @@ class Link:
             raise self._silent() from None
         except LinkError as error:
             raise self._lost(error) from error
-        self._log(self.name, "<", data)
+        self._wire_log(self.name, "<", data)
         self._unread += data
 
     def _take(self, count: int) -> bytes:

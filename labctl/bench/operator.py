@@ -1,5 +1,6 @@
 """The operator interface: requests to change cables or to turn an axis by hand."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -23,3 +24,11 @@ class Request:
 class Operator(Protocol):
     def ask(self, request: Request) -> None:
         """Return once the request has been carried out. Raise LabctlError if there is no operator."""
+
+
+def alert(log: logging.Logger, text: str) -> None:
+    """Log a warning that the operator must see. It also goes to stderr unless logging is configured."""
+    log.warning("%s", text)
+    # The package's null handler turns off the fallback that ``logging`` would otherwise use.
+    if logging.lastResort and not logging.getLogger().handlers:
+        logging.lastResort.handle(logging.makeLogRecord({"msg": text}))

@@ -9,7 +9,10 @@ from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import Link, WireLog
 from labctl.bench.station import Switch
 from labctl.errors import InputError, InstrumentError, LinkError
+from labctl.logs import get_logger
 from labctl.plugins import load_plugin
+
+_log = get_logger(__name__)
 
 _TRIES = 3
 
@@ -60,6 +63,7 @@ class Router:
         self._made: set[str] = set()
         self._moved = 0.0
         self.identity = driver.identify()
+        _log.info("%s is %r.", link, self.identity)
 
     def select(self, routes: Sequence[str]) -> None:
         """Close these routes, skipping any that are closed already, and wait until they have settled."""
@@ -69,6 +73,7 @@ class Router:
             return
         # Until the box confirms, nothing is known of the relays that may have moved.
         kept, self._made = self._made.difference(*(self._rivals[route] for route in routes)), set()
+        _log.debug("Selecting the routes %s.", changes)
         self._make(changes, routes)
         self._link.clock.sleep(self._moved + self._switch.settle - self._link.clock.now())
         self._made = kept | set(routes)

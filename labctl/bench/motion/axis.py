@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from labctl.bench.positioner import Positioner
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _STALL_SECONDS = 2.0
 _STRAY_DEGREES = 1.5
@@ -88,6 +91,7 @@ class DrivenAxis:
         """Raise for a fault that the controller reports. ``thoroughly`` also finds an unreported reset."""
         self.link.retry(lambda: self.driver.check(self.axis))
         if thoroughly and self.link.confirmed(self._was_reset):
+            _log.warning("The controller of %s was reset.", self)
             raise self.driver.lost_angles()
 
     def check_for_reset(self) -> None:

@@ -3,7 +3,6 @@
 Angles here are the range's degrees. Every move is absolute.
 """
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Protocol, runtime_checkable
@@ -14,12 +13,16 @@ from labctl.bench.link import WireLog
 from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, travel_seconds
 from labctl.bench.motion.stop import stop_all
 from labctl.bench.motion.travel import start_moves, wait_for_arrival
-from labctl.bench.operator import Operator
+from labctl.bench.operator import Operator, alert
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, LinkError, MotionError, suggest
+from labctl.logs import get_logger
 
 __all__ = ["travel_seconds"]
+
+
+_log = get_logger(__name__)
 
 
 @runtime_checkable
@@ -154,11 +157,13 @@ class Mount:
     def stop(self) -> None:
         """Stop every axis, and wait until they rest."""
         if warning := self._halt():
+            _log.warning(warning)
             raise MotionError(warning)
 
     def _initialise_axes(self) -> None:
         # A process that was killed may have left an axis turning.
         if any(driven.moving() for driven in self._driven.values()):
+            _log.warning("An axis was already moving, so every axis is being stopped.")
             self.stop()
         for driven in self._driven.values():
             driven.set_speed(driven.full_speed)
@@ -190,7 +195,8 @@ class Mount:
 
     def _start(self, targets: Mapping[DrivenAxis, float]) -> list[Travel]:
         self._stopped = False
-        for driven in targets:
+        for driven, target in targets.items():
+            _log.debug("Moving %s to %g°.", driven.name, target)
             driven.taken_up = False
         return start_moves(targets)
 
@@ -221,6 +227,7 @@ class Mount:
             yield
         except ours as error:
             self._failure = MotionError(f"{error} {self._halt() or 'Every axis has stopped.'}")
+            _log.warning("%s", self._failure)
             raise self._failure from error
         except BaseException:
             self._abort()
@@ -229,7 +236,7 @@ class Mount:
     def _abort(self) -> None:
         """Stop every axis while another exception propagates. An unconfirmed stop is only logged."""
         if not self._stopped and (warning := self._halt()):
-            logging.getLogger(__name__).warning(warning)
+            alert(_log, warning)
 
     def _halt(self) -> str:
         """Stop every axis, and return a warning if any stop was not confirmed."""
@@ -303,6 +310,7 @@ def open_mount(
             identities[name] = "turned by hand"
             if isinstance(driver, Positioner):
                 identities[name] = driver.link.confirmed(driver.identify)
+                _log.info("%s is %r.", driver.link, identities[name])
                 driver.link.retry(driver.prepare)
         mount = Mount(station, drivers, identities, connector.clock, operator)
         mount._initialise_axes()
