@@ -11,7 +11,7 @@ _HOUR = 3600.0
 
 
 @dataclass(frozen=True)
-class DelayedTerm:
+class Phasor:
     """A reflection or leakage term, with constant magnitude and a fixed delay."""
 
     size: float
@@ -21,7 +21,7 @@ class DelayedTerm:
     @classmethod
     def draw(
         cls, random: np.random.Generator, level_db: float | None, delays: tuple[float, float]
-    ) -> "DelayedTerm":
+    ) -> "Phasor":
         size = 0.0 if level_db is None else 10 ** (-abs(level_db) / 20)
         return cls(size, random.uniform(*delays), random.uniform(0, 2 * np.pi))
 

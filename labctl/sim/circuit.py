@@ -12,7 +12,7 @@ from labctl.sim.horns import PROBE_GAIN, Horn
 from labctl.sim.parts import Parts
 from labctl.sim.settings import StationFile
 
-_TEST_PORT_DIRECTIVITY = 0.03
+_RAW_DIRECTIVITY = 0.03
 
 
 class Circuit:
@@ -116,7 +116,5 @@ class Circuit:
             column[:, lead - 1] += self._parts.residual(lead, source, f)
             if not corrected:
                 out, back = (self._parts.cable(port).transmission(f) for port in (source, lead))
-                column[:, lead - 1] = column[:, lead - 1] * back * out + _TEST_PORT_DIRECTIVITY * (
-                    lead == source
-                )
+                column[:, lead - 1] = column[:, lead - 1] * back * out + _RAW_DIRECTIVITY * (lead == source)
         return column

@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.sim.antenna import Antenna
-from labctl.sim.cables import Cable, DelayedTerm
+from labctl.sim.cables import Cable, Phasor
 from labctl.sim.horns import GainTable, Horn
 from labctl.sim.settings import Change, Simulation
 
@@ -63,30 +63,28 @@ class Parts:
 
     def probe_polarisation(self, channel: int) -> ComplexArray:
         """Return the (horizontal, vertical) field that one channel radiates when the probe is not turned."""
-        stray = DelayedTerm.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
+        stray = Phasor.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
         cross = stray.size * np.exp(1j * stray.phase)
         imbalance = self._settings.probe_imbalance
         vertical = 10 ** (imbalance.gain / 20) * np.exp(1j * np.radians(imbalance.phase))
         return np.array([cross * vertical, vertical] if channel else [1, cross])
 
     def cable_end(self, number: int, frequencies: FloatArray) -> ComplexArray:
-        return DelayedTerm.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(
-            frequencies
-        )
+        return Phasor.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(frequencies)
 
     def load(self, port: int, frequencies: FloatArray, *, idle: bool = False) -> ComplexArray:
         """Return the reflection of the load for an antenna port, or of the idle switch port on its cable."""
         missing = port == self._settings.mistakes.missing_load
         level = _OPEN_DB if missing else self._settings.load_return_loss
-        return DelayedTerm.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
+        return Phasor.draw(self.random("load", port, idle), level, _SHORT)(frequencies)
 
     def leak(self, cable: int, channel: int, frequencies: FloatArray) -> ComplexArray:
-        leak = DelayedTerm.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
+        leak = Phasor.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
         return leak(frequencies)
 
     def residual(self, receiver: int, source: int, frequencies: FloatArray) -> ComplexArray:
         """Return the residual calibration error of one S-parameter."""
-        ripple = DelayedTerm.draw(self.random("residual", receiver, source), 0.0, _SHORT)
+        ripple = Phasor.draw(self.random("residual", receiver, source), 0.0, _SHORT)
         return self._settings.calibration_residual * ripple(frequencies)
 
     def contact(self, time: float) -> complex:
