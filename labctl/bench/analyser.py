@@ -63,7 +63,7 @@ class SafeAnalyser:
         self._found: Inspection | None = None
         self._recalled = False
         self._sweep: Sweep | None = None
-        self._logged: set[Sweep] = set()
+        self._logged: list[Sweep] = []
         self._pieces: list[Sweep] = []
         self._settings: dict[str, bool | int | float | str | None] = {}
         self._timeout = 0.0
@@ -86,7 +86,8 @@ class SafeAnalyser:
             self._sweep = sweep
             # A block may alternate between sweeps at every point, so only the first use is INFO.
             level = logging.DEBUG if sweep in self._logged else logging.INFO
-            self._logged.add(sweep)
+            if level == logging.INFO:
+                self._logged.append(sweep)
             span = format_span(sweep.frequencies)
             _log.log(level, "%s is set up for %s: %s", self._link, span, self._settings)
         return dict(self._settings)
