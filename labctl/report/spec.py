@@ -8,6 +8,7 @@ import numpy as np
 from labctl.arrays import FloatArray
 
 Range = tuple[float, float]
+Style = Literal["solid", "dashed", "dots", "limit"]
 # All perceptually uniform.
 Colours = Literal["viridis", "inferno", "cividis", "twilight"]
 SMITH_GRID = (0.2, 0.5, 1.0, 2.0, 5.0)
@@ -24,7 +25,7 @@ class Curve:
     """The lower and upper edge of its uncertainty."""
     colour: int = 0
     """Its index in the palette; -1 is a neutral grey."""
-    style: Literal["solid", "dashed", "dots", "limit"] = "solid"
+    style: Style = "solid"
 
 
 @dataclass(frozen=True)

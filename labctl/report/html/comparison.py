@@ -10,11 +10,12 @@ from labctl.dataset import record
 from labctl.report.channels import Channel
 from labctl.report.html import summary
 from labctl.report.html.page import render_with_plots
+from labctl.report.html.sections import merit_charts
 from labctl.report.html.selectors import FREQUENCY, PageSelectors, Section, draw_all
 from labctl.report.html.tables import Card, ReportTable
 from labctl.report.plots import merit, network, pattern, sky
 from labctl.report.quantities import DIFFERENCES, MISSING, Quantity, stated
-from labctl.report.spec import Chart, Drawing, padded_range
+from labctl.report.spec import Chart, Curve, Drawing, Style, padded_range
 from labctl.units import format_frequency
 
 _LEVELS = Quantity("A over B", "dB", colours="inferno")
@@ -53,10 +54,8 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
     """Return the page as HTML."""
     offer, other = PageSelectors(first.common), PageSelectors(second.common)
     if len(offer.hertz) and len(other.polarisations) < len(offer.polarisations):
-        offer.polarisations, offer.choices["polarisation"] = (
-            other.polarisations,
-            other.choices["polarisation"],
-        )
+        offer.polarisations = other.polarisations
+        offer.choices["polarisation"] = other.choices["polarisation"]
     sections = [_differences(offer, figures)]
     if "s_difference" in figures:
         sections.append(_overlaid_networks(offer, other))
@@ -109,15 +108,11 @@ def _table(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
 
 def _overlaid(first: Chart, second: Chart) -> Chart:
     """Overlay two charts. B gets different colours from A, so that both are visible where they agree."""
-    curves = (
-        *(
-            replace(curve, label=f"A: {curve.label}", colour=at, style="solid")
-            for at, curve in enumerate(first.curves)
-        ),
-        *(
-            replace(curve, label=f"B: {curve.label}", colour=at, style="dashed")
-            for at, curve in enumerate(second.curves, len(first.curves))
-        ),
+    sides: list[tuple[str, Style, Curve]] = [("A", "solid", curve) for curve in first.curves]
+    sides += [("B", "dashed", curve) for curve in second.curves]
+    curves = tuple(
+        replace(curve, label=f"{letter}: {curve.label}", colour=at, style=style)
+        for at, (letter, style, curve) in enumerate(sides)
     )
     if first.kind == "lines":
         return replace(first, curves=curves, y_range=padded_range(curves, span=60, min_span=1))
@@ -125,11 +120,8 @@ def _overlaid(first: Chart, second: Chart) -> Chart:
 
 
 def _differences(offer: PageSelectors, figures: xr.Dataset) -> Section:
-    def draw(group: int) -> list[Drawing]:
-        charts = (
-            merit.merit(figures, name, offer.groups[group] if offer.groups else []) for name in DIFFERENCES
-        )
-        return [chart for chart in charts if chart and chart.curves and len(chart.curves[0].x) > 1]
+    def draw(group: int) -> list[Chart]:
+        return merit_charts(figures, list(DIFFERENCES), offer.groups[group] if offer.groups else [])
 
     return Section("differences", "Differences", "", ("group",), draw)
 

@@ -20,7 +20,7 @@ from labctl.units import format_frequency
 
 MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
-_MOST = {"subset": 4, "beam": 8}
+_MAX_OPTIONS = {"subset": 4, "beam": 8}
 _VIEWS: dict[View, str] = {"disc": "upper hemisphere", "rectangle": "all directions"}
 
 
@@ -75,17 +75,17 @@ class PageSelectors:
 
     def selections(self, *dims: str) -> list[dict[str, int]]:
         """Return each combination of indices along these dimensions; none if one of them is absent."""
-        sizes = [min(self.data.sizes.get(dim, 0), _MOST.get(dim, 99)) for dim in dims]
+        sizes = [min(self.data.sizes.get(dim, 0), _MAX_OPTIONS.get(dim, 99)) for dim in dims]
         return [dict(zip(dims, places, strict=True)) for places in product(*map(range, sizes))]
 
     def shortfalls(self) -> list[str]:
         counts = {
             f"{self.choices['mode'].label.lower()}s": (MAX_CHANNELS, len(self.main)),
-            "subsets": (_MOST["subset"], self.data.sizes.get("subset", 0)),
-            "fixed beams": (_MOST["beam"], self.data.sizes.get("beam", 0)),
+            "subsets": (_MAX_OPTIONS["subset"], self.data.sizes.get("subset", 0)),
+            "fixed beams": (_MAX_OPTIONS["beam"], self.data.sizes.get("beam", 0)),
         }
         return [
-            f"Plots show the first {most} of {n} {name}." for name, (most, n) in counts.items() if n > most
+            f"Plots show the first {limit} of {n} {name}." for name, (limit, n) in counts.items() if n > limit
         ]
 
 

@@ -178,8 +178,10 @@ def _towards(theta: float | None, phi: float) -> str:
 
 
 def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
-    def figure(name: str, head: str) -> dict[str, str]:
-        return {f"{head} ({MERITS[name].unit})": stated(MERITS[name], channel.of(at, name))}
+    def figure(name: str, head: str = "") -> dict[str, str]:
+        return {
+            f"{head or MERITS[name].name} ({MERITS[name].unit})": stated(MERITS[name], channel.of(at, name))
+        }
 
     widths = channel.of(at, "beamwidth")
     cuts = {} if widths is None else dict(zip(at["cut"].values, widths, strict=True))
@@ -189,12 +191,12 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
         f"Peak {_scale_name(at, channel)} (dBi)": _peak_gain(at, channel),
         "Peak at": _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi")),
-        **figure("directivity", "Directivity"),
-        **figure("efficiency", "Total efficiency"),
+        **figure("directivity"),
+        **figure("efficiency"),
         **{f"Beamwidth, {c} (°)": stated(MERITS["beamwidth"], cuts.get(c)) for c in ("xz", "yz")},
         **figure("front_to_back", "Front to back"),
         **figure("axial_ratio", "Axial ratio"),
-        **figure("cross_polar_level", "Cross-polar level"),
+        **figure("cross_polar_level"),
     }
 
 
@@ -235,7 +237,7 @@ def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
         "Least noise (K)": stated(
             MAPS["noise_temperature"], None if noise is None else np.fmin.reduce(noise.ravel())
         ),
-        "Field of view (sr)": stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),
+        MERITS["field_of_view"].label: stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),
         f"Least IXR within {angle:g}° (dB)": ixr,
     }
 
@@ -256,6 +258,10 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     hertz = format_frequency(float(at["frequency"]))
     best = max(channels, key=lambda channel: np.nan_to_num(channel.of(at, "peak_gain") or 0))
     name, where = _scale_name(at, best), f"{best.name} at {hertz}"
+
+    def merit_card(key: str) -> Card:
+        return Card(MERITS[key].name, stated(MERITS[key], best.of(at, key)), MERITS[key].unit, where)
+
     cards = [Card(f"Peak {name}", _peak_gain(at, best), "dBi", where)]
     if "sweep_frequency" in at.dims:
         cards += _band_card(at, channels)
@@ -263,16 +269,13 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
         value, towards = _extreme(at, "sensitivity", {"beamformer": 1})
         cards.append(Card("Best sensitivity", value, "m²/K", f"{towards} at {hertz}"))
     else:
-        cards.append(
-            Card("Total efficiency", stated(MERITS["efficiency"], best.of(at, "efficiency")), "%", where)
-        )
+        cards.append(merit_card("efficiency"))
     if "ixr" in at:
         angle = recipe_of(at)["figures"]["scan_angle"]
         value = _extreme(at, "ixr", {}, worst_within=angle)[0]
         cards.append(Card("Least IXR", value, "dB", f"within {angle:g}° at {hertz}"))
     else:
-        ratio = stated(MERITS["front_to_back"], best.of(at, "front_to_back"))
-        cards.append(Card("Front-to-back ratio", ratio, "dB", where))
+        cards.append(merit_card("front_to_back"))
     return [card for card in cards if card.value != MISSING]
 
 

@@ -23,7 +23,6 @@ from labctl.units import format_duration, format_frequency
 
 _QUIET_SECONDS = 120.0
 _MAX_CURVES = 16
-_LABEL = "Raw level (dB)"
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class _Plan:
     goals: list[PlannedStep]
     blocks: list[Block]
     cells: dict[int, IntArray]
-    """For each pattern block, the place of each pose in its goal's flattened grid."""
+    """For each pattern block, the index of each pose in its goal's flattened grid."""
 
     @classmethod
     def read(cls, store: StoredRun, key: tuple[float, int, int]) -> "_Plan":
@@ -68,14 +67,14 @@ class LiveRun:
     def look(self) -> dict[str, Any]:
         """Return what the live page shows, ready for JSON."""
         if not (self._folder / FILE_NAME).is_file():
-            return self._only("not checked", "waiting", "There is no run in this folder yet.")
+            return self._status_only("not checked", "waiting", "There is no run in this folder yet.")
         try:
             with StoredRun(self._folder) as store:
                 return self._read(store)
         except InputError as error:
-            return self._only("warn", "unreadable", str(error))
+            return self._status_only("warn", "unreadable", str(error))
 
-    def _only(self, tone: str, state: str, text: str) -> dict[str, Any]:
+    def _status_only(self, tone: str, state: str, text: str) -> dict[str, Any]:
         return {"title": self._folder.name, "tone": tone, "state": state, "text": text}
 
     def _read(self, store: StoredRun) -> dict[str, Any]:
@@ -91,7 +90,12 @@ class LiveRun:
         tone, state, text = _state(events, self._quiet_seconds((count, len(events))))
         block = plan.blocks[last.block] if last else None
         cards = [
-            Card("Time left in the chamber", format_duration(max(total - behind, 0)), "", _of(total, about)),
+            Card(
+                "Time left in the chamber",
+                format_duration(max(total - behind, 0)),
+                "",
+                _planned_time(total, about),
+            ),
             Card(
                 "Done", f"{int(100 * behind / total + 1e-9) if total else 0}", "%", f"{count:,} sweeps stored"
             ),
@@ -134,14 +138,14 @@ def _last_write_time(path: Path) -> float:
     return status.st_mtime if status.st_size and not path.name.endswith("-shm") else 0.0
 
 
-def _of(total: float, about: dict[str, Any]) -> str:
+def _planned_time(total: float, about: dict[str, Any]) -> str:
     return f"of {format_duration(total)}" + (
         ", as far as the script has planned" if about.get("script") else ""
     )
 
 
-def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str, str]:
-    """Return the run's status as a verdict (which sets the colour), a label and a description."""
+def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str]:
+    """Return the run's state, which is a key of ``_TONES``, and a sentence on it."""
     turns = [
         event for event in events if event.kind in ("started", "asked", "answered", "stopped", "finished")
     ]
@@ -233,14 +237,8 @@ def _chart(title: str, subtitle: str, x_label: str, lines: Sequence[tuple[str, F
         Curve(name, x, power_db(np.abs(values) ** 2), None, colour)
         for colour, (name, x, values) in enumerate(lines[:_MAX_CURVES])
     )
-    return Chart(
-        title,
-        f"{subtitle}; not calibrated",
-        x_label,
-        _LABEL,
-        curves,
-        padded_range(curves, span=60, min_span=10),
-    )
+    y_range = padded_range(curves, span=60, min_span=10)
+    return Chart(title, f"{subtitle}; not calibrated", x_label, "Raw level (dB)", curves, y_range)
 
 
 def _scan_coverage(plan: _Plan, passed: dict[int, float]) -> Chart | None:

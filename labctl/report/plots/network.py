@@ -27,6 +27,7 @@ def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
 
 def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     hertz = data["sweep_frequency"].values
+    x_label = scaled_frequencies(hertz)[1]
     curves = (
         *(s_curve(data, channel, channel, channel.name) for channel in channels),
         *limit_lines(data, "return_loss", channels, hertz),
@@ -36,14 +37,7 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     subtitle = f"{len(channels)} of {count}, " if 1 < len(channels) < count else ""
     subtitle += "with the others terminated" if count > 1 else ""
     return dash_overlapping(
-        Chart(
-            "Reflection",
-            subtitle,
-            scaled_frequencies(hertz)[1],
-            "Reflection (dB)",
-            curves,
-            (low, max(high, 0)),
-        )
+        Chart("Reflection", subtitle, x_label, "Reflection (dB)", curves, (low, max(high, 0)))
     )
 
 
@@ -70,20 +64,16 @@ def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[
 def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
     """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
     hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
+    x_label = scaled_frequencies(hertz)[1]
     kept = outputs or strongest_coupled(data, driven, _MAX_COUPLINGS)
     curves = (
         *_with_floor(data, driven, [s_curve(data, other, driven, f"to {other.name}") for other in kept]),
         *limit_lines(data, "isolation", [driven], hertz),
     )
+    subtitle = f"the strongest {len(kept)} of {others}" if len(kept) < others else ""
+    y_range = padded_range(curves, span=60, min_span=1)
     return dash_overlapping(
-        Chart(
-            f"Coupling from {driven.name}",
-            f"the strongest {len(kept)} of {others}" if len(kept) < others else "",
-            scaled_frequencies(hertz)[1],
-            "Coupling (dB)",
-            curves,
-            padded_range(curves, span=60, min_span=1),
-        )
+        Chart(f"Coupling from {driven.name}", subtitle, x_label, "Coupling (dB)", curves, y_range)
     )
 
 

@@ -29,7 +29,7 @@ from labctl.units import format_frequency
 
 View = Literal["disc", "rectangle", "surface"]
 Selection = Mapping[str, int]
-"""A place along each dimension that has a choice, such as ``beamformer``."""
+"""An index along each dimension that has a choice, such as ``beamformer``."""
 
 WEIGHT_SHARE = Quantity("Share of the weights", "%", 100)
 WEIGHT_PHASE = Quantity("Phase of the weight", "°", colours="twilight")
@@ -145,7 +145,7 @@ def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
 
 def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArray, int]]) -> Chart:
     """Return a dot for each direction, or each few on a fine grid. ``kinds`` holds masks ``[θ, φ]`` and colours."""
-    steps = [-(-size // most) for size, most in zip(grid.shape, _MAX_DOTS, strict=True)]
+    steps = [-(-size // limit) for size, limit in zip(grid.shape, _MAX_DOTS, strict=True)]
     starts = [np.arange(0, size, step) for size, step in zip(grid.shape, steps, strict=True)]
     curves = []
     for label, (mask, colour) in kinds.items():
