@@ -5,6 +5,9 @@ from pathlib import Path
 
 from labctl.analysis.batch import Outcome, output_paths, process_each
 from labctl.analysis.process import Processing
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 
 def process_batch(
@@ -20,6 +23,7 @@ def process_batch(
     outcomes = {}
     for outcome in process_each(how, list(zip(paths, targets, strict=True)), overwrite=overwrite, jobs=jobs):
         outcomes[outcome.out] = outcome
+        _log.info("%s: %s", outcome.source, outcome.error or f"processed into {outcome.out}")
         if progress:
             progress(outcome)
     return [outcomes[target] for target in targets]

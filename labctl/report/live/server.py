@@ -14,9 +14,11 @@ from threading import Lock, Thread
 from typing import Any
 
 from labctl.errors import InputError, LabctlError
+from labctl.logs import get_logger
 from labctl.report.html.page import render
 from labctl.report.live.state import LiveRun
 
+_log = get_logger(__name__)
 HOST = "127.0.0.1"
 # However many pages are open, the store rests this long between looks, and longer after a slow one.
 _REST_SECONDS = 0.5
@@ -96,6 +98,7 @@ def serve_live_page(folder: str | PathLike[str], port: int) -> Iterator[str]:
         ) from error
     with server:
         Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        _log.info("Serving the live page of %s on port %d", path, server.port)
         try:
             yield f"http://{HOST}:{server.port}/"
         finally:
