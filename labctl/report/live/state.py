@@ -144,8 +144,8 @@ def _planned_time(total: float, about: dict[str, Any]) -> str:
     )
 
 
-def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str]:
-    """Return the run's state, which is a key of ``_TONES``, and a sentence on it."""
+def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str, str]:
+    """Return the run's status as a verdict (which sets the colour), a label and a description."""
     turns = [
         event for event in events if event.kind in ("started", "asked", "answered", "stopped", "finished")
     ]
