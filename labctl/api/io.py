@@ -113,14 +113,15 @@ def export(
         frequency: Only these of the patterns' frequencies; ``theta`` and ``phi`` likewise.
         overwrite: Whether existing files may be replaced.
     """
-    return export_data(open_source(source), Path(out), modal, table, (frequency, theta, phi), overwrite)[0]
+    selection = frequency, theta, phi
+    return export_data(open_for_export(source), Path(out), modal, table, selection, overwrite)[0]
 
 
 def to_network(source: FileName | xr.Dataset, *, modal: bool = False) -> Any:
     """Return the single-ended or modal S-parameters as a ``skrf.Network``, with their reference impedances."""
     import skrf
 
-    with open_source(source) as (data, name):
+    with open_for_export(source) as (data, name):
         saved = ExportRequest(data, name, Path(name), modal).network()
     frequency = skrf.Frequency.from_f(saved.frequency, unit="Hz")
     network = skrf.Network(frequency=frequency, s=saved.s, z0=np.tile(saved.z, (len(saved.s), 1)))
@@ -131,7 +132,7 @@ def to_network(source: FileName | xr.Dataset, *, modal: bool = False) -> Any:
 
 
 @contextmanager
-def open_source(source: FileName | xr.Dataset) -> Iterator[tuple[xr.Dataset, str]]:
+def open_for_export(source: FileName | xr.Dataset) -> Iterator[tuple[xr.Dataset, str]]:
     """Yield the data set of a file or a run's folder, and its name for messages."""
     from labctl.campaign.store import FILE_NAME
 

@@ -34,10 +34,12 @@ def export_command(
 
     Example: labctl export result.nc --modal --out modes.s4p
     """
-    from labctl.api.io import open_source
+    from labctl.api.io import open_for_export
     from labctl.formats.export import export_data
 
-    files, cautions = export_data(open_source(source), out, modal, table, (frequency, theta, phi), overwrite)
+    files, cautions = export_data(
+        open_for_export(source), out, modal, table, (frequency, theta, phi), overwrite
+    )
     if as_json:
         typer.echo(json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True)}))
         return

@@ -1,8 +1,6 @@
-"""Files, to and from the data set.
+"""File formats, to and from the data set. ``registry`` lists them, and docs/formats.md says how to add one.
 
-An import starts in ``joining``. It finds the files (``names``), knows each by its content (``reading``), and
-puts them together (``assembly``, ``ports``, ``scales``; for one sweep a file, ``archive`` and ``raw_sweeps``).
-A reader takes a ``source.Source``, and gives a ``networks.SavedNetwork`` or a ``patterns.Pattern``. A table goes
-through ``tables`` (its cells), ``titles`` and ``columns`` (their meanings), then ``network_table``, or
-``pattern_table`` and ``readings``. An export starts in ``selections``. Other modules are named for their format.
+An import starts in ``importer.merge``, and ``importer.reader`` detects and reads each file. An export starts
+in ``export``. The formats are in ``touchstone``, ``farfield``, ``table``, ``citi`` and ``matlab``, and the
+types that they share in ``common``. ``netcdf`` and ``netcdf_stream`` store labctl's own data sets.
 """

@@ -31,7 +31,7 @@ class _Package:
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its first keyword."""
+    """Detect the format by its first keyword."""
     return "citifile" in source.head and re.search(r"^[ \t]*citifile\s", source.head, re.M) is not None
 
 
@@ -47,12 +47,10 @@ def read(source: Source, options: ImportOptions) -> SavedNetwork:
     if len(packages) > 1:
         notes.append(f"{name}: only the first of {len(packages)} packages of S-parameters is read.")
     frequency, choice = _choose(source, package, options, notes)
-    blocks = dict(
-        zip((n for n, _ in package.forms), zip(package.forms, package.blocks, strict=True), strict=True)
-    )
+    blocks = {name: (form, span) for (name, form), span in zip(package.forms, package.blocks, strict=True)}
 
     def read_block(block: str) -> ComplexArray:
-        (_, form), (start, rows) = blocks[block]
+        form, (start, rows) = blocks[block]
         if form not in _FORMS:
             raise source.error(
                 start, f"{block.upper()} is saved as {form.upper()}, without phase. Save it as RI."
@@ -67,9 +65,8 @@ def read(source: Source, options: ImportOptions) -> SavedNetwork:
         raise source.error(
             None, f"it holds {len(entries)} of a {len(ports)}-port's S-parameters. Save them all."
         )
-    s = np.stack([read_block(entries[i, j]) for i in ports for j in ports], axis=1).reshape(
-        -1, len(ports), len(ports)
-    )
+    s = np.stack([read_block(entries[i, j]) for i in ports for j in ports], axis=1)
+    s = s.reshape(-1, len(ports), len(ports))
     kind = next((kind for kind in _IMPEDANCES if all(f"{kind}[{port}]" in blocks for port in ports)), None)
     if kind is None:
         notes.append(f"{name} states no reference impedance; 50 ohm is assumed.")
@@ -99,7 +96,7 @@ def _packages(source: Source) -> list[_Package]:
         elif packages and keyword in ("var", "data"):
             _declare(source, at, packages[-1], keyword, words)
         elif packages and keyword in ("begin", "var_list_begin", "seg_list_begin"):
-            at = _block(source, at, packages[-1], keyword)
+            at = _read_section(source, at, packages[-1], keyword)
         at += 1
     for package in packages:
         points = math.prod(package.sizes.values())
@@ -128,8 +125,8 @@ def _declare(source: Source, at: int, package: _Package, keyword: str, words: li
         raise source.error(at, f"expected 'VAR name MAG count' or 'DATA name format'. {CUT_SHORT}")
 
 
-def _block(source: Source, at: int, package: _Package, keyword: str) -> int:
-    """Take in the block that begins at ``at``, and return the index of its last line."""
+def _read_section(source: Source, at: int, package: _Package, keyword: str) -> int:
+    """Add the list or data block at line ``at`` to ``package``, and return the index of its last line."""
     closing = keyword.replace("begin", "end")
     end = next((n for n in range(at, len(source.lines)) if source.lines[n].strip().lower() == closing), None)
     if end is None or end == at + 1:

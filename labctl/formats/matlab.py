@@ -9,8 +9,8 @@ import xarray as xr
 
 from labctl.errors import InputError
 
-_LARGEST_VARIABLE = 2**31
-_LONGEST_NAME = 63
+_MAX_VARIABLE_BYTES = 2**31
+_MAX_NAME_LENGTH = 63
 
 
 def write_matlab(data: xr.Dataset, path: Path) -> None:
@@ -21,7 +21,7 @@ def write_matlab(data: xr.Dataset, path: Path) -> None:
     from scipy.io import savemat
 
     for name, variable in data.variables.items():
-        if variable.nbytes >= _LARGEST_VARIABLE:
+        if variable.nbytes >= _MAX_VARIABLE_BYTES:
             raise InputError(
                 f"{name} is larger than the 2 GB that a .mat file can hold. Choose frequencies with "
                 "--frequency, or read the .nc file in MATLAB with h5read."
@@ -40,7 +40,7 @@ def write_matlab(data: xr.Dataset, path: Path) -> None:
 
 def _identifier(name: object) -> str:
     plain = re.sub(r"[^A-Za-z0-9_]", "_", str(name))
-    return (plain if plain[:1].isalpha() else f"x{plain}")[:_LONGEST_NAME]
+    return (plain if plain[:1].isalpha() else f"x{plain}")[:_MAX_NAME_LENGTH]
 
 
 def _array(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.netcdf_stream import Array, Contents, check_version, open_contents, reading
 
-_WORTH_LEAVING_ON_DISK = 64 * 1024**2
+_MIN_LAZY_BYTES = 64 * 1024**2
 
 
 def open_lazily(path: Path) -> xr.Dataset:
@@ -48,7 +48,7 @@ def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:
 
 def open_detached(path: Path) -> xr.Dataset:
     """Return a data set that keeps no file open: a large one reads its maps anew when they are used."""
-    large = path.stat().st_size > _WORTH_LEAVING_ON_DISK
+    large = path.stat().st_size > _MIN_LAZY_BYTES
     with open_contents(path) as contents:
         arrays = {}
         for name, array in contents.arrays.items():
@@ -59,7 +59,7 @@ def open_detached(path: Path) -> xr.Dataset:
 
 
 class _OnDisk(xr.backends.BackendArray):
-    """Opens its file for each read, so that Windows lets the file be replaced or deleted in between."""
+    """A lazy array that opens its file for each read, so that Windows lets the file be replaced in between."""
 
     def __init__(self, path: Path, name: str, array: Array) -> None:
         self.path, self.name, self.shape, self.dtype = path.resolve(), name, array.shape, array.values.dtype

@@ -55,7 +55,7 @@ def slab(dims: tuple[str, ...], rows: slice) -> tuple[slice, ...]:
 
 @dataclass(frozen=True)
 class Contents:
-    """Variables, coordinates among them, and attributes."""
+    """The variables, coordinates and attributes of a data set, without xarray."""
 
     arrays: Mapping[str, Array]
     attrs: Mapping[str, Any]
@@ -71,7 +71,7 @@ class Contents:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turn the HDF5 library's complaints about ``path`` into one message."""
+    """Convert the HDF5 library's errors about ``path`` into an InputError."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the name.")
     try:
@@ -85,7 +85,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_data_set_name(out: Path) -> None:
-    """Refuse another format's name, which would mislead, and with --overwrite could destroy a measurement."""
+    """Refuse a suffix of another format, which would mislead and with --overwrite could destroy a measurement."""
     if out.suffix.lower() not in _SUFFIXES and not out.is_dir():
         raise InputError(
             f"{out} would be a netCDF data set. End its name with .nc; "
@@ -108,7 +108,7 @@ def open_contents(path: Path) -> Iterator[Contents]:
     with reading(path):
         with h5netcdf.File(path, "r") as described:
             attrs = dict(described.attrs)
-            heads = {name: (v.dimensions, _attributes(v)) for name, v in described.variables.items()}
+            heads = {name: (v.dimensions, _variable_attributes(v)) for name, v in described.variables.items()}
         file = h5py.File(path, "r")
     with file:
         check_version(attrs, path)
@@ -117,7 +117,7 @@ def open_contents(path: Path) -> Iterator[Contents]:
         yield Contents(arrays, attrs)
 
 
-def _attributes(variable: Any) -> dict[str, Any]:
+def _variable_attributes(variable: Any) -> dict[str, Any]:
     attrs = dict(variable.attrs)
     fill = attrs.get("_FillValue")
     if isinstance(fill, np.inexact) and np.isnan(fill):
@@ -158,7 +158,7 @@ class Writer:
         self._file.attrs.update({key: int(v) if isinstance(v, bool) else v for key, v in attrs.items()})
 
     def settle(self) -> None:
-        """Start sending what is written so far to the disk, while the work goes on."""
+        """Start flushing what has been written to disk, in the background."""
         self._syncs.append(self._aside.submit(_sync, self._path))
 
     def close(self) -> None:

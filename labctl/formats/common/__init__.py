@@ -1,1 +1,1 @@
-"""What all readers and writers share."""
+"""Types and helpers that the readers and writers share."""

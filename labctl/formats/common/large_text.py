@@ -1,4 +1,4 @@
-"""Large files of numbers, read without making a Python string of every line."""
+"""Fast parsing of large numeric text files, without making a Python string of every line."""
 
 import csv
 import io
@@ -15,12 +15,12 @@ Span = tuple[int, int]
 """The index of a first line, and a number of lines."""
 
 _ROWS_AT_ONCE = 30_000
-_MOST_THREADS = 4
+_MAX_THREADS = 4
 _SPACE, _POINT, _NEWLINE = b" .\n"
 
 
 class LongLines(Sequence[str]):
-    """The lines of UTF-8 ``data`` that hold something, kept as offsets into it."""
+    """The non-blank lines of UTF-8 ``data``, stored as byte offsets."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self._bytes = data, np.frombuffer(data, np.uint8)
@@ -50,7 +50,7 @@ class LongLines(Sequence[str]):
         return self._data[self._starts[index] : self._ends[index]].decode()
 
     def number(self, index: int) -> int:
-        """Return the number that an editor gives the line."""
+        """Return the line number in the file, counting from 1 and including blank lines."""
         return self._data.count(b"\n", 0, self._starts[index]) + 1
 
     def last_aligned(self, start: int) -> int:
@@ -65,7 +65,7 @@ class LongLines(Sequence[str]):
     def numbers(
         self, spans: Sequence[Span], delimiter: str | None = None, without: Sequence[bytes] = ()
     ) -> FloatArray | None:
-        """Return the rows of ``spans`` less the words ``without``; None unless they are clean and equally long."""
+        """Parse ``spans``, ignoring the words in ``without``. Return None for ragged or non-numeric rows."""
         batches = _batches(spans)
         ends = np.cumsum([sum(rows for _, rows in batch) for batch in batches])
 
@@ -80,14 +80,14 @@ class LongLines(Sequence[str]):
             if ends[-1] * width > len(self._data):
                 return None
             table = np.empty((ends[-1], width))
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
                 list(pool.map(fill, np.split(table, ends[:-1]), batches))
         except ValueError:
             return None
         return table
 
     def _parse(self, delimiter: str | None, without: Sequence[bytes], spans: list[Span]) -> FloatArray:
-        """pandas parses up to three times as fast as NumPy, and lets other threads run meanwhile."""
+        """Parse with pandas, which is up to three times as fast as NumPy and lets other threads run."""
         import pandas
 
         text = b"\n".join(self._data[self._starts[first] : self._ends[first + n - 1]] for first, n in spans)

@@ -34,7 +34,7 @@ _USUAL_OHMS = 50.0
 
 @dataclass(frozen=True)
 class SavedModes:
-    """What the rows of a mixed-mode or modal file are: V_mm = ``voltage`` · V_se, on lines of ``z_se``."""
+    """Mode definitions of a mixed-mode file: V_mm = ``voltage`` · V_se, with port impedances ``z_se``."""
 
     names: tuple[str, ...]
     voltage: FloatArray
@@ -43,7 +43,7 @@ class SavedModes:
 
 @dataclass(frozen=True)
 class SavedNetwork:
-    """``s[frequency, out, in]`` and its references ``z[port]`` or ``z[frequency, port]``, as saved."""
+    """S-parameters ``s[frequency, out, in]`` as saved, with references ``z[port]`` or ``z[frequency, port]``."""
 
     path: Path
     frequency: FloatArray
@@ -74,8 +74,9 @@ def to_data_set(saved: SavedNetwork) -> xr.Dataset:
         raise InputError(f"{saved.path}: a value is not a finite number. Export the file again.")
     try:
         s, z_real, notes = _with_real_references(saved, z)
-        if saved.modes:
-            s, z_real = _single_ended(saved.modes, s, z_real), saved.modes.z_se
+        if modes := saved.modes:
+            s = Transformation.between(modes.voltage, modes.z_se, z_real).inverse().s_matrix(s)
+            z_real = modes.z_se
     except np.linalg.LinAlgError:
         raise InputError(
             f"{saved.path}: its matrix is singular at other references. Check the file."
@@ -113,10 +114,6 @@ def _with_real_references(saved: SavedNetwork, z: ComplexArray) -> tuple[Complex
         "s_as_saved and z_as_saved hold the file's own values."
     )
     return s, target, [note]
-
-
-def _single_ended(modes: SavedModes, s_mm: ComplexArray, z_mm: FloatArray) -> ComplexArray:
-    return Transformation.between(modes.voltage, modes.z_se, z_mm).inverse().s_matrix(s_mm)
 
 
 def _keep_as_saved(data: xr.Dataset, saved: SavedNetwork, z: ComplexArray) -> None:

@@ -1,4 +1,4 @@
-"""What the user tells an import about files that leave something unsaid."""
+"""Import options, which supply what a file does not state, and the parsing of their values."""
 
 import math
 import re
@@ -22,7 +22,7 @@ FREQUENCY_IN_NAME = re.compile(
 FIXED_NAMES = frozenset(
     ("theta", "phi", "azimuth", "elevation", "roll", "polarisation", "port", "frequency", "set", "sheet")
 )
-"""What ``at`` can fix, besides the variables of a CITIfile."""
+"""The names that ``at`` accepts, besides the variables of a CITIfile."""
 _FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,]){NUMBER}\s*[kmg]?hz\b", re.IGNORECASE)
 
 
@@ -60,7 +60,7 @@ class ImportOptions:
 
 
 def quantity(value: object, kind: str, where: object) -> float:
-    """Return a value with a unit, such as ``1 GHz``, from the file or option ``where``."""
+    """Parse a value with a unit, such as ``1 GHz``. An error names the file or option ``where``."""
     try:
         return parse_quantity(value, kind)
     except ValueError as error:
@@ -75,7 +75,7 @@ def as_list(given: Values) -> list[str | float]:
 
 
 def frequencies(given: Values) -> tuple[float, ...]:
-    """Return the hertz of ``--frequency``: one value, several, or a list in one text."""
+    """Parse ``--frequency`` to hertz. It may be one value, several, or a comma-separated string."""
     # A comma parts frequencies only after a unit or a long number; "2,4 GHz" is one.
     separator = r"(?:(?<=[zZ])|(?<=e\d)|(?<=\d{4}))\s*[,;]"
     words = [word for value in as_list(given) for word in re.split(separator, str(value))]

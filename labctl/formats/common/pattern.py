@@ -1,4 +1,4 @@
-"""Patterns on their way into a data set, and the one convention that they all come out in.
+"""Imported far-field patterns, and their conversion to the angle convention of the data set.
 
 θ ascends within 0..180 and φ within 0..<360, the components are Eθ and Eφ with exp(+jωt), and what
 a file does not hold is NaN.
@@ -21,12 +21,12 @@ MISSING = complex(np.nan, np.nan)
 
 _SAME_ANGLE = 1e-4
 # Two signs of θ, at both ends of both axes.
-_MOST_COPIES = 8
+_MAX_COPIES = 8
 
 
 @dataclass(frozen=True)
 class SavedPattern:
-    """``field[frequency, port, theta, phi, component]`` from ``path``, with what was assumed about it."""
+    """A far-field pattern ``field[frequency, port, theta, phi, component]`` read from ``path``."""
 
     path: Path
     frequency: FloatArray
@@ -42,7 +42,7 @@ class SavedPattern:
     origin: tuple[float, ...] | None = None
     """The phase origin in metres, if the file states it."""
 
-    def noting(self, *notes: str) -> "SavedPattern":
+    def with_notes(self, *notes: str) -> "SavedPattern":
         """Return the pattern with more notes."""
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
@@ -79,11 +79,11 @@ def on_grid(
         np.abs(theta_values) > 180 + _SAME_ANGLE, (theta_values + 180) % 360 - 180, theta_values
     )
     folded = (signed < -_SAME_ANGLE)[theta_code]
-    theta_axis, row = _axis(np.minimum(np.abs(signed), 180))
+    theta_axis, row = _angle_axis(np.minimum(np.abs(signed), 180))
     if folded.any():
         used, phi_code = distinct(phi_code + folded * len(phi_values))
         phi_values = np.concatenate([phi_values, phi_values + 180])[used.astype(int)]
-    phi_axis, column = _axis(np.maximum((phi_values + _SAME_ANGLE) % 360 - _SAME_ANGLE, 0))
+    phi_axis, column = _angle_axis(np.maximum((phi_values + _SAME_ANGLE) % 360 - _SAME_ANGLE, 0))
 
     cells = len(theta_axis) * len(phi_axis)
     check_values(cells * field[0].size, path)
@@ -94,7 +94,7 @@ def on_grid(
     return SavedPattern(path, frequency, theta_axis, phi_axis, grid)
 
 
-def short_of_a_turn(pattern: SavedPattern) -> list[str]:
+def phi_gap_notes(pattern: SavedPattern) -> list[str]:
     """Return a note if φ has a gap. In a format without counts, a file cut between two cuts looks like a sector."""
     gaps = np.diff(pattern.phi, append=pattern.phi[0] + 360)
     if len(gaps) < 2 or gaps.max() < 1.5 * np.median(gaps[gaps < gaps.max()] if np.ptp(gaps) else gaps):
@@ -104,14 +104,14 @@ def short_of_a_turn(pattern: SavedPattern) -> list[str]:
 
 
 def distinct(values: FloatArray | IntArray) -> tuple[FloatArray, IntArray]:
-    """Return the sorted distinct values, and the place of each value among them."""
+    """Return the sorted distinct values, and the index of each input value among them."""
     ordered = np.sort(values, axis=None)
     levels = ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
     return levels, np.searchsorted(levels, values)
 
 
 def frequency_axis(hertz: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Return the frequencies that differ by more than rounding, and the place of each given one."""
+    """Return the frequencies that differ by more than rounding, and the index of each input among them."""
     levels, code = distinct(hertz)
     first = np.concatenate([[True], np.diff(levels) > SAME_FREQUENCY * levels[1:]])
     return levels[first], (np.cumsum(first) - 1)[code]
@@ -133,12 +133,12 @@ def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports:
     if len(parts) == 1 and list(places[0]) == list(range(ports)):
         return first
     frequency = frequency_axis(np.concatenate([part.frequency for part in parts]))[0]
-    theta = _axis(np.concatenate([part.theta for part in parts]))[0]
-    phi = _axis(np.concatenate([part.phi for part in parts]))[0]
+    theta = _angle_axis(np.concatenate([part.theta for part in parts]))[0]
+    phi = _angle_axis(np.concatenate([part.phi for part in parts]))[0]
     check_values(len(frequency) * ports * len(theta) * len(phi) * 2, first.path)
     field = np.full((len(frequency), ports, len(theta), len(phi), 2), MISSING)
     for part, place in reversed(list(zip(parts, places, strict=True))):
-        _lay(field, part, place, frequency, theta, phi)
+        _copy_into_grid(field, part, place, frequency, theta, phi)
     merged = replace(
         first,
         frequency=frequency,
@@ -148,7 +148,7 @@ def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports:
         has_phase=all(part.has_phase for part in parts),
         power_assumed=any(part.power_assumed for part in parts),
     )
-    return merged.noting(*(note for part in parts for note in part.notes))
+    return merged.with_notes(*(note for part in parts for note in part.notes))
 
 
 def merge_sources(parts: Sequence[SavedPattern], sources: Sequence[str], kind: str) -> SavedPattern:
@@ -157,13 +157,13 @@ def merge_sources(parts: Sequence[SavedPattern], sources: Sequence[str], kind: s
     merged = merge(parts, [[order[name]] for name in sources], len(order))
     if len(order) == 1:
         return merged
-    return merged.noting(
+    return merged.with_notes(
         f"each {kind} is taken as a port, in this order: {'; '.join(order)}. That is right for modes "
         "and beams only if the undriven ports were loaded with their reference impedance."
     )
 
 
-def _lay(
+def _copy_into_grid(
     field: ComplexArray,
     part: SavedPattern,
     place: Sequence[int],
@@ -184,17 +184,17 @@ def _lay(
                 target[np.ix_(rows, columns)] = np.where(known, plane, target[np.ix_(rows, columns)])
 
 
-def _axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
+def _angle_axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
     levels, code = distinct(np.round(angles, 7) + 0.0)
     first = np.concatenate([[True], np.diff(levels) > _SAME_ANGLE])
     return levels[first], (np.cumsum(first) - 1)[code]
 
 
 def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -> ComplexArray:
-    """Return ``[cell, ...]``: in each cell the best sample, with its gaps filled from the next best."""
+    """Return the samples as ``[cell, ...]``. Where a cell has several, the next best fills the NaNs of the best."""
     waiting = np.argsort(folded, kind="stable")[::-1]
     grid = None
-    for _ in range(_MOST_COPIES):
+    for _ in range(_MAX_COPIES):
         # Of repeated indices the last assignment stays, and the best samples come last.
         chosen = np.full(cells, -1)
         chosen[cell[waiting]] = waiting
@@ -210,7 +210,7 @@ def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -
 
 
 def _complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:
-    """A cut through a pole holds it once, but it belongs to both halves of the cut."""
+    """Copy each pole sample to φ + 180°, since a cut holds it once but it belongs to both halves."""
     across = (phi + 180 + _SAME_ANGLE) % 360
     opposite = np.searchsorted(phi, across, "right") - 1
     paired = np.flatnonzero(np.abs(phi[opposite] - across) <= 2 * _SAME_ANGLE)

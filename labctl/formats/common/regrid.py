@@ -1,4 +1,4 @@
-"""Loose readings from a chamber, with repeated and uneven angles, gathered into a pattern."""
+"""Regridding of scattered chamber readings, with repeated and uneven angles, into a pattern."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ _WELL_FILLED = 0.75
 
 @dataclass(frozen=True)
 class ScatteredReadings:
-    """``values[n, w]``, with what says where each belongs; all of those broadcast against it."""
+    """Readings ``values[row, column]`` with their coordinates, which all broadcast against them."""
 
     values: ComplexArray
     frequency: FloatArray
@@ -52,13 +52,13 @@ def stack(parts: Sequence[ScatteredReadings]) -> ScatteredReadings:
     return replace(first, **joined, has_phase=all(p.has_phase for p in parts), notes=notes)
 
 
-def gather(path: Path, readings: ScatteredReadings, step: float | None) -> SavedPattern:
+def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> SavedPattern:
     """Return the readings as a pattern. Repeats are averaged: as phasors, or without phase as powers."""
     notes = list(readings.notes)
     theta, phi = np.broadcast_arrays(readings.theta, readings.phi)
     theta_values, phi_values, direction = _directions(theta, phi)
-    if step or _filled(theta_values, phi_values) < _WELL_FILLED:
-        theta_values, phi_values, direction = _directions(*_tidy_angles(theta, phi, step, notes))
+    if step or _grid_fill_ratio(theta_values, phi_values) < _WELL_FILLED:
+        theta_values, phi_values, direction = _directions(*_snap_to_grid(theta, phi, step, notes))
     frequency, frequency_code = frequency_axis(readings.frequency)
     ports, port_code = distinct(readings.port)
     check_ports(int(ports[-1]) or 1, path)
@@ -118,10 +118,10 @@ def _average(
     return field
 
 
-def _tidy_angles(
+def _snap_to_grid(
     theta: FloatArray, phi: FloatArray, step: float | None, notes: list[str]
 ) -> tuple[FloatArray, FloatArray]:
-    """Angles that a positioner reported hardly ever repeat, and would leave nearly all of a grid empty."""
+    """Round measured angles to a grid. They hardly ever repeat, and would leave most of it empty."""
     tidy: list[FloatArray]
     if step:
         tidy = [np.round(angles / step) * step for angles in (theta, phi)]
@@ -138,7 +138,7 @@ def _tidy_angles(
     return tidy[0], tidy[1]
 
 
-def _filled(theta: FloatArray, phi: FloatArray) -> float:
+def _grid_fill_ratio(theta: FloatArray, phi: FloatArray) -> float:
     return len(theta) / (len(np.unique(theta)) * len(np.unique(phi)))
 
 

@@ -1,4 +1,4 @@
-"""A text file of numbers, as lines that can say where they came from."""
+"""Parsing of numeric text files, with errors that name the file and the line."""
 
 import re
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _MANY_ROWS = 2000
 
 @dataclass(frozen=True)
 class Source:
-    """A decoded file. Readers count in ``lines``, which leaves out the empty ones."""
+    """A decoded text file. Line indices refer to ``lines``, which leaves out blank lines."""
 
     path: Path
     data: bytes
@@ -42,14 +42,14 @@ class Source:
 
     @cached_property
     def lines(self) -> Sequence[str]:
-        """The lines that hold something."""
+        """The non-blank lines."""
         if len(self.data) > _LONG:
             return LongLines(self.data)
         return list(filter(str.strip, self.text.split("\n")))
 
     @cached_property
     def head(self) -> str:
-        """The start of the text in lower case, by which its format is known."""
+        """The start of the text in lower case, for detecting the format."""
         return self.data[:_HEAD].decode(errors="ignore").lower()
 
     @property
@@ -78,7 +78,7 @@ class Source:
         return values
 
     def count(self, index: int, value: float, what: str) -> int:
-        """Return ``value``, which states how many of something follow, if the file could hold as many."""
+        """Validate a count from a header: it must be a whole number that the file has enough lines for."""
         if not (value >= 1 and float(value).is_integer()):
             raise self.error(index, f"{value:g} cannot be the number of {what}. Check the file.")
         if value > len(self.lines):
@@ -95,15 +95,15 @@ class Source:
             there = max(len(self.lines) - start, 0)
             if not 0 < rows <= there:
                 raise self.error(None, f"{there} rows are there where {rows or 'some'} belong. {CUT_SHORT}")
-        values = self.quickly(spans)
+        values = self.parse_fast(spans)
         if values is not None and values.shape[1] == columns and np.isfinite(values).all():
             return np.split(values, np.cumsum([rows for _, rows in spans])[:-1])
         return [self.parse(start, self.lines[start : start + rows], columns) for start, rows in spans]
 
-    def quickly(
+    def parse_fast(
         self, spans: Sequence[Span], delimiter: str | None = None, without: Sequence[bytes] = ()
     ) -> FloatArray | None:
-        """Return the rows of ``spans`` if they are many, clean and equally long."""
+        """Parse ``spans`` with the large-file parser. Return None if they are short, ragged or not all numeric."""
         if isinstance(self.lines, LongLines) and sum(rows for _, rows in spans) >= _MANY_ROWS:
             return self.lines.numbers(spans, delimiter, without)
         return None
@@ -164,7 +164,7 @@ class Source:
 
 
 def starts_with_number(line: str) -> bool:
-    """Tell a row of data from a title."""
+    """Return whether the line starts with a number, as a data row does and a title does not."""
     return _STARTS_WITH_NUMBER.match(line) is not None
 
 
@@ -182,7 +182,7 @@ def numbers_in(line: str) -> FloatArray | None:
 
 
 def _even_rows(block: Sequence[str]) -> FloatArray | None:
-    """NumPy's parser is the fastest, but takes only clean rows of one length."""
+    """Parse with NumPy, which is fast. Return None unless all are numeric rows of one length."""
     if not block or not block[0].strip():
         return None
     try:
@@ -193,7 +193,7 @@ def _even_rows(block: Sequence[str]) -> FloatArray | None:
 
 
 def _with_points(text: str) -> str:
-    """Commas part the numbers if there are points too, or if nothing else does; otherwise they are decimal."""
+    """Normalise separators. A comma is decimal unless there are points too, or no other separator."""
     if "," in text:
         parted = "." in text or not re.search(r"\d[ \t;]+[-+\d]", text)
         text = text.replace(",", " " if parted else ".")

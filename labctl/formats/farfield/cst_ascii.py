@@ -9,10 +9,11 @@ from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.dataset import Scale
 from labctl.formats.common.network import from_pairs
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.pattern import SavedPattern, one_pattern, short_of_a_turn, volts_to_gain
+from labctl.formats.common.pattern import SavedPattern, one_pattern, phi_gap_notes, volts_to_gain
 from labctl.formats.common.text import CUT_SHORT, Source, starts_with_number
 from labctl.physics.polarisation import from_circular, from_ludwig3
 
+_SIGNATURE = re.compile(r"\[deg\.\][\s;,]*abs\([^)\n]*\)\s*\[[^\]\n]*\][\s;,]*abs\(")
 _TITLE = re.compile(r"([a-z][\w.]*+)\s*+(?:\(([^)\n]*)\))?\s*+\[([^\]\n]*)\]")
 _GAINS: dict[str, Scale] = {"dir.": "directivity", "gain": "gain", "grlz": "realised_gain"}
 _DEFAULT_WATTS = 0.5
@@ -20,11 +21,8 @@ _DEFAULT_METRES = 1.0
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its titles."""
-    return (
-        re.search(r"\[deg\.\][\s;,]*abs\([^)\n]*\)\s*\[[^\]\n]*\][\s;,]*abs\(", source.head[:5000])
-        is not None
-    )
+    """Detect the format by its titles."""
+    return _SIGNATURE.search(source.head[:5000]) is not None
 
 
 def read(source: Source, options: ImportOptions) -> SavedPattern:
@@ -51,10 +49,10 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
         levels = np.sqrt(np.abs(levels))
     field = from_pairs(levels, table[:, [4, 6]], "db" if "db" in unit else "ma")
     field = _spherical(source, field, phi, (titles[3][1], titles[5][1]), notes)
-    scale, factor = _scale(source, quantity, unit, hertz, options, notes)
+    scale, factor = _scale_from_titles(source, quantity, unit, hertz, options, notes)
     pattern = one_pattern(source.path, hertz, theta, phi, field * factor, scale)
     assumed = quantity not in _GAINS and not options.power
-    return replace(pattern, power_assumed=assumed).noting(*notes, *short_of_a_turn(pattern))
+    return replace(pattern, power_assumed=assumed).with_notes(*notes, *phi_gap_notes(pattern))
 
 
 def _spherical(
@@ -73,7 +71,7 @@ def _spherical(
     return from_ludwig3(field, phi)
 
 
-def _scale(
+def _scale_from_titles(
     source: Source, quantity: str, unit: str, hertz: float, options: ImportOptions, notes: list[str]
 ) -> tuple[Scale, complex]:
     if quantity not in (*_GAINS, "e", "v"):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import TextIO
 
 import numpy as np
@@ -20,7 +21,7 @@ _EXPORTED_WATTS = 0.5
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its first comment, or by its data type."""
+    """Detect the format by its first comment, or by its data type."""
     return "farfield source" in source.head[:2000] or (
         "// data type" in source.head and "farfield" in source.head
     )
@@ -33,9 +34,8 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
         raise source.error(None, "it holds multipole coefficients. Export it with the data type Farfield.")
     places = _values_from(source, 0)
     source.numbers(next(places), 1, "the version")
-    count = source.count(
-        at := next(places), source.numbers(at, 1, "the number of frequencies")[0], "frequencies"
-    )
+    at = next(places)
+    count = source.count(at, source.numbers(at, 1, "the number of frequencies")[0], "frequencies")
     origin, z_axis, x_axis = (
         source.numbers(next(places), 3, f"the {w}") for w in ("position", "z axis", "x axis")
     )
@@ -48,29 +48,27 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     spans = []
     for _ in heads:
         sizes = source.numbers(at := next(places), 2, "the numbers of φ and θ samples")
-        spans.append(
-            (next(places), source.count(at, sizes[0], "φ samples") * source.count(at, sizes[1], "θ samples"))
-        )
+        rows = source.count(at, sizes[0], "φ samples") * source.count(at, sizes[1], "θ samples")
+        spans.append((next(places), rows))
         places = _values_from(source, sum(spans[-1]))
     parts = []
     for (*watts, hertz), table in zip(heads, source.tables(spans, 6), strict=True):
-        scale, factor = _scale(watts, options)
+        scale, factor = _scale_from_powers(watts, options)
         field = table[:, 2:].view(complex) * factor
         parts.append(one_pattern(source.path, hertz, table[:, 1], table[:, 0], field, scale))
     if (extra := next(places)) < len(source.lines):
         raise source.error(extra, f"more rows follow than the header announces. {CUT_SHORT}")
-    return replace(merge(parts, [[0]] * count, 1), origin=tuple(origin.tolist())).noting(*notes)
+    return replace(merge(parts, [[0]] * count, 1), origin=tuple(origin.tolist())).with_notes(*notes)
 
 
 def _values_from(source: Source, start: int) -> Iterator[int]:
-    """Yield the lines that hold numbers, and then for ever the end of the file."""
+    """Yield the indices of the numeric lines, and then the end of the file indefinitely."""
     lines = range(start, len(source.lines))
     yield from (n for n in lines if starts_with_number(source.lines[n].partition("//")[0]))
-    while True:
-        yield len(source.lines)
+    yield from repeat(len(source.lines))
 
 
-def _scale(watts: list[float], options: ImportOptions) -> tuple[Scale, float]:
+def _scale_from_powers(watts: list[float], options: ImportOptions) -> tuple[Scale, float]:
     known = [(scale, power) for scale, power in zip(_POWERS, watts, strict=True) if power > 0]
     if options.power and watts[2] <= 0:
         return "realised_gain", volts_to_gain(options.power)

@@ -1,12 +1,12 @@
 """FEKO far-field files (.ffe): peak volts for the model's own source, beside gains in dB."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.dataset import Scale
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern, merge_sources, one_pattern, volts_to_gain
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in, starts_with_number
@@ -16,7 +16,7 @@ _FIELD_TITLES = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(eph
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its header."""
+    """Detect the format by its header."""
     return "##file type" in source.head or "#no. of theta samples" in source.head
 
 
@@ -33,28 +33,24 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
             keys |= {"titles": line} if '"' in line and not value else {name.strip(): value.strip()}
             at += 1
             continue
-        part, at = _block(source, at, keys, options)
+        part, at = _read_solution(source, at, keys, options)
         parts.append(part)
         configurations.append(keys.get("configuration name", ""))
         keys = {name: keys[name] for name in ("configuration name", "file type") if name in keys}
     if not parts or "frequency" in keys or "request name" in keys:
         raise source.error(None, f"a header has no rows under it. {CUT_SHORT}")
-    sizes = [
-        len(configurations) // len(set(configurations)) == configurations.count(c)
-        for c in set(configurations)
-    ]
-    if not all(sizes):
+    if len(set(Counter(configurations).values())) > 1:
         notes.append(
             "its configurations differ in their frequencies or requests. Check that the file is whole."
         )
-    return merge_sources(parts, configurations, "configuration").noting(*notes)
+    return merge_sources(parts, configurations, "configuration").with_notes(*notes)
 
 
-def _block(source: Source, at: int, keys: dict[str, str], options: ImportOptions) -> tuple[SavedPattern, int]:
-    if (
-        keys.get("file type", "far field") != "far field"
-        or keys.get("coordinate system", "spherical") != "spherical"
-    ):
+def _read_solution(
+    source: Source, at: int, keys: dict[str, str], options: ImportOptions
+) -> tuple[SavedPattern, int]:
+    kind = keys.get("file type", "far field"), keys.get("coordinate system", "spherical")
+    if kind != ("far field", "spherical"):
         raise source.error(at, "this is not a far field in spherical coordinates. Export one.")
     if "rcs" in keys.get("result type", ""):
         raise source.error(at, "it holds a radar cross-section, not an antenna's pattern. Export gain.")
@@ -75,25 +71,23 @@ def _block(source: Source, at: int, keys: dict[str, str], options: ImportOptions
     field = table.take(fields, axis=1).view(complex)
     total = next((n for n, title in enumerate(titles) if title.endswith("(total)")), None)
     scale = scale_of(words_of(keys.get("result type", "")))
-    if options.power or total is None or scale is None:
-        scale, factor = _for_power(options)
+    if options.power:
+        scale, factor = "realised_gain", volts_to_gain(options.power)
+    elif total is None or scale is None:
+        scale, factor = "relative", 1.0
     else:
         factor = _factor_for(field, table[:, total])
     pattern = one_pattern(source.path, hertz, table[:, theta], table[:, phi], field * factor, scale)
     if "u-vector" in keys or "v-vector" in keys:
-        pattern = pattern.noting("the angles are in the far-field request's own frame.")
+        pattern = pattern.with_notes("the angles are in the far-field request's own frame.")
     origin = numbers_in(keys.get("origin", "0 0 0").strip("()").replace(", ", " "))
     if origin is not None and len(origin) == 3 and np.isfinite(origin).all():
         pattern = replace(pattern, origin=tuple(origin.tolist()))
     return pattern, at + len(table)
 
 
-def _for_power(options: ImportOptions) -> tuple[Scale, float]:
-    return ("realised_gain", volts_to_gain(options.power)) if options.power else ("relative", 1.0)
-
-
 def _factor_for(field: ComplexArray, total_db: FloatArray) -> float:
-    """The source's power is not stated, but the strongest row has both its volts and its gain."""
+    """Return the factor from volts to √gain. No power is stated, but the peak row has both values."""
     peak = int(np.argmax(total_db))
     volts = float(np.linalg.norm(field[peak]))
     return float(10 ** (total_db[peak] / 20) / volts) if volts else 0.0

@@ -1,4 +1,4 @@
-"""HFSS far-field data (.ffd): peak volts on an even grid, φ fastest, with no word of the power."""
+"""HFSS far-field data (.ffd): peak volts on an even grid, φ varying fastest. No power is stated."""
 
 import re
 from dataclasses import replace
@@ -17,25 +17,22 @@ from labctl.formats.farfield.write_grid import even_grid, file_per_port, write_r
 from labctl.input_limits import check_ports
 
 _DEFAULT_WATTS = 1.0
-_MOST_TITLE_LINES = 10
+_MAX_HEADER_LINES = 10
 _FREQUENCY = re.compile(r"\s*freq[a-z]*[\s;=:]+(\S+(?: [a-z]+)?)\s*", re.IGNORECASE)
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its two lines of start, stop and count, followed by frequencies or rows of four."""
+    """Detect the format by its two lines of start, stop and count, followed by frequencies or rows of four."""
     return _first_line(source) is not None
 
 
 def _first_line(source: Source) -> int | None:
-    lines = [line[:300].lower() for line in source.lines[:_MOST_TITLE_LINES]]
+    lines = [line[:300].lower() for line in source.lines[:_MAX_HEADER_LINES]]
     shape = [None if (values := numbers_in(line)) is None else len(values) for line in lines]
     top = next((n for n, count in enumerate(shape) if count), len(lines))
-    fits = (
-        shape[top : top + 2] == [3, 3]
-        and len(lines) > top + 2
-        and (shape[top + 2] == 4 or "freq" in lines[top + 2])
-    )
-    return top if fits else None
+    if shape[top : top + 2] != [3, 3] or len(lines) <= top + 2:
+        return None
+    return top if shape[top + 2] == 4 or "freq" in lines[top + 2] else None
 
 
 def read(source: Source, options: ImportOptions) -> SavedPattern:
@@ -54,10 +51,8 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     at = top + 2 + counted + blocks * (stated + rows)
     starts = range(top + 2 + counted, at, stated + rows)
     hertz = [_frequency(source, n) if stated else options.one_frequency(source.path, notes) for n in starts]
-    tables, factor = (
-        source.tables([(n + stated, rows) for n in starts], 4),
-        volts_to_gain(options.power or _DEFAULT_WATTS),
-    )
+    tables = source.tables([(n + stated, rows) for n in starts], 4)
+    factor = volts_to_gain(options.power or _DEFAULT_WATTS)
     parts = [
         one_pattern(source.path, frequency, theta, phi, table.view(complex) * factor, "realised_gain")
         for frequency, table in zip(hertz, tables, strict=True)
@@ -66,7 +61,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
         raise source.error(at, f"more rows follow than the header announces. {CUT_SHORT}")
     if not options.power:
         notes.append("it states no power; HFSS's default of 1 W incident is assumed (--power).")
-    return replace(merge(parts, [[0]] * blocks, 1), power_assumed=not options.power).noting(*notes)
+    return replace(merge(parts, [[0]] * blocks, 1), power_assumed=not options.power).with_notes(*notes)
 
 
 def _frequency(source: Source, at: int) -> float:
@@ -77,7 +72,7 @@ def _frequency(source: Source, at: int) -> float:
 
 
 def is_index(source: Source) -> bool:
-    """Know the text file that lists an array's .ffd files by its titles."""
+    """Detect the index of an array's .ffd files by its column titles."""
     return re.match(r"\s*source name\s+file name\b", source.head) is not None
 
 

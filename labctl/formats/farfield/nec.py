@@ -22,7 +22,7 @@ _TOUCHING = re.compile(r"(?<=\d)-")
 
 @dataclass
 class _Run:
-    """What the output has said so far about the solution that a table belongs to."""
+    """Frequency, input power and excitation of the NEC solution that is being read."""
 
     hertz: float = 0.0
     watts: float = 0.0
@@ -31,7 +31,7 @@ class _Run:
 
 
 def detect(source: Source) -> bool:
-    """Know the format by its banner or its first headings."""
+    """Detect the format by its banner or its first headings."""
     marks = ("numerical electromagnetics code", "structure specification", "- radiation patterns -")
     return any(mark in source.head for mark in marks)
 
@@ -50,7 +50,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
                 feeds = (" ".join(row.split()[:2]) for row in source.lines[at:end])
                 run.sources = f"tag and segment {', '.join(feeds)}"
             else:
-                parts.append(_pattern(source, at, end, run, options))
+                parts.append(_read_pattern_table(source, at, end, run, options))
                 sources.append(run.sources)
             at, heading = end, ""
             continue
@@ -62,7 +62,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
 
 
 def _note_line(line: str, run: _Run) -> str:
-    """Remember what a line says, and return the kind of table that it announces."""
+    """Update ``run`` from a line, and return the kind of table that the line announces, if any."""
     if match := _FREQUENCY.search(line):
         run.hertz, run.watts = round(to_float(match[1]) * 1e6, 3), 0.0
     elif match := _POWER.search(line):
@@ -75,7 +75,9 @@ def _note_line(line: str, run: _Run) -> str:
     return "sources" if "- ANTENNA INPUT PARAMETERS -" in line else ""
 
 
-def _pattern(source: Source, start: int, end: int, run: _Run, options: ImportOptions) -> SavedPattern:
+def _read_pattern_table(
+    source: Source, start: int, end: int, run: _Run, options: ImportOptions
+) -> SavedPattern:
     if not (run.hertz > 0 and run.watts > 0 and run.spreading):
         raise source.error(
             start, "no frequency and INPUT POWER stand above this pattern. Drive the model by a voltage."
@@ -89,7 +91,7 @@ def _pattern(source: Source, start: int, end: int, run: _Run, options: ImportOpt
 
 def _rows(source: Source, start: int, end: int) -> FloatArray:
     """Return the numbers. The SENSE word is blank in nulls, and numbers may touch."""
-    table = source.quickly([(start, end - start)], without=_SENSES)
+    table = source.parse_fast([(start, end - start)], without=_SENSES)
     if table is not None and table.shape[1] == _COLUMNS and np.isfinite(table).all():
         return table
     text = re.sub("(?i)LINEAR|RIGHT|LEFT", " ", "\n".join(source.lines[start:end]))

@@ -15,7 +15,7 @@ _MARK = "data starts on next line"
 
 
 def detect(source: Source) -> bool:
-    """Know the format by the line above its data, or by the program's name."""
+    """Detect the format by the line above its data, or by the program's name."""
     return _MARK in source.head or ("nsi2000 v" in source.head and "far-field display setup" in source.head)
 
 
@@ -26,7 +26,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     if at is None:
         raise source.error(None, f"it has a header, but no data. {CUT_SHORT}")
     header = "\n".join(source.lines[:at]).lower()
-    ludwig3 = _basis(source, header, source.lines[at].lower())
+    ludwig3 = _is_ludwig3(source, header, source.lines[at].lower())
     counts = re.findall(r"#pts\s*=\s*([0-9]{1,9})", header.partition("far-field display setup")[2])[:2]
     if len(counts) < 2:
         raise source.error(
@@ -54,11 +54,11 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     notes.append("the time convention is not stated; exp(+jωt) is assumed.")
     if not options.scale:
         notes.append("its levels are kept as relative ones; if they are gains in dBi, give --scale.")
-    field = _continuous(theta, phi, field)
-    return one_pattern(source.path, hertz, theta, phi, field, options.scale or "relative").noting(*notes)
+    field = _undo_pole_flip(theta, phi, field)
+    return one_pattern(source.path, hertz, theta, phi, field, options.scale or "relative").with_notes(*notes)
 
 
-def _basis(source: Source, header: str, titles: str) -> bool:
+def _is_ludwig3(source: Source, header: str, titles: str) -> bool:
     """Return whether the components are Ludwig 3 rather than Eθ and Eφ."""
     basis = re.search(r"polarization:\s*([^,\n]*)", header)
     tau = re.search(rf"tau\s*=\s*({NUMBER})", header)
@@ -73,8 +73,8 @@ def _basis(source: Source, header: str, titles: str) -> bool:
     return name.startswith("l3")
 
 
-def _continuous(theta: FloatArray, phi: FloatArray, field: ComplexArray) -> ComplexArray:
-    """NSI2000 flips the sign just above θ = 0. Undo that wherever a row opposes the one beyond it."""
+def _undo_pole_flip(theta: FloatArray, phi: FloatArray, field: ComplexArray) -> ComplexArray:
+    """Undo NSI2000's sign flip just above θ = 0, wherever a row is in antiphase with the next."""
     levels = np.unique(theta)
     if 0 not in levels or levels[-1] <= 0:
         return np.where(theta[:, None] < 0, -field, field)

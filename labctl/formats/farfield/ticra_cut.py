@@ -12,7 +12,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.formats.common.large_text import Span
 from labctl.formats.common.options import ImportOptions, frequency_in
-from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, short_of_a_turn
+from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, phi_gap_notes
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
 from labctl.formats.farfield.write_grid import file_per_port, gapless, is_even, write_rows
 from labctl.formats.table.headers import scale_of, words_of
@@ -37,7 +37,7 @@ class _Cut:
 
 
 def detect(source: Source) -> bool:
-    """Know the format by a header line near the top that has a row of pairs under it."""
+    """Detect the format by a header line near the top that has a row of pairs under it."""
     lines = list(filter(str.strip, source.head[:5000].split("\n")))[:6]
     rows = [numbers_in(line) for line in lines[1:]]
     return any(
@@ -67,11 +67,11 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     if not (options.scale or stated):
         notes.append("the squared field is taken as gain, as TICRA's programs scale it (--scale).")
     parts = []
-    for index, hertz in _frequencies(source, [found[0].text for found in cuts], options, notes).items():
+    for index, hertz in _set_frequencies(source, [found[0].text for found in cuts], options, notes).items():
         theta, phi, field = _samples(source, cuts[index])
         parts.append(one_pattern(source.path, hertz, theta, phi, field, options.scale or stated or "gain"))
-    pattern = merge(parts, [[0]] * len(parts), 1).noting(*notes)
-    return pattern.noting(*short_of_a_turn(pattern)) if len(sets) == 1 else pattern
+    pattern = merge(parts, [[0]] * len(parts), 1).with_notes(*notes)
+    return pattern.with_notes(*phi_gap_notes(pattern)) if len(sets) == 1 else pattern
 
 
 def _header(line: str) -> list[float] | None:
@@ -110,22 +110,19 @@ def _samples(source: Source, cuts: list[_Cut]) -> tuple[FloatArray, FloatArray, 
         raise source.error(
             cuts[0].span[0], "the cuts of this set differ in their components. Export them alike."
         )
-    field = np.concatenate(source.tables([cut.span for cut in cuts], 2 * cuts[0].components)).view(complex)[
-        :, :2
-    ]
+    tables = source.tables([cut.span for cut in cuts], 2 * cuts[0].components)
+    field = np.concatenate(tables).view(complex)[:, :2]
     rows = [cut.span[1] for cut in cuts]
     varying = np.concatenate([cut.start + cut.step * np.arange(cut.span[1]) for cut in cuts])
-    fixed, polar = (
-        np.repeat([c.constant for c in cuts], rows),
-        np.repeat([c.kind == _POLAR for c in cuts], rows),
-    )
+    fixed = np.repeat([cut.constant for cut in cuts], rows)
+    polar = np.repeat([cut.kind == _POLAR for cut in cuts], rows)
     theta, phi = np.where(polar, varying, fixed), np.where(polar, fixed, varying)
     if cuts[0].basis == _CIRCULAR:
         field = from_circular(field[:, 0], field[:, 1])
     return theta, phi, field if cuts[0].basis == _THETA_PHI else from_ludwig3(field, phi)
 
 
-def _frequencies(
+def _set_frequencies(
     source: Source, texts: list[str], options: ImportOptions, notes: list[str]
 ) -> dict[int, float]:
     """Return the frequency of each set that is to be read, by its index."""

@@ -1,4 +1,4 @@
-"""What the writers of solvers' pattern files share: an even, gapless grid and rows of numbers."""
+"""Helpers for writing far-field files: one file per port, an even grid without gaps, and numeric rows."""
 
 import re
 from collections.abc import Callable

@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern
-from labctl.formats.common.regrid import ScatteredReadings, gather, stack
+from labctl.formats.common.regrid import ScatteredReadings, regrid, stack
 from labctl.formats.importer.reader import Reader
 from labctl.formats.table.columns import Sheet
 from labctl.formats.table.headers import ANGLES
@@ -43,10 +43,10 @@ def read_archive(reader: Reader, files: Files, options: ImportOptions) -> SavedP
     """Return the raw transmission in ``files`` as a relative pattern."""
     ends = zip(*(path.absolute().parent.parts for path in (next(iter(files)), [*files][-1])), strict=False)
     folder = Path(*(first for first, _ in takewhile(lambda parts: parts[0] == parts[1], ends)))
-    pattern = gather(folder, read_sweeps(reader, files, options), options.step)
+    pattern = regrid(folder, read_sweeps(reader, files, options), options.step)
     empty = np.asarray(np.isnan(pattern.field).all(axis=0)).reshape(-1, 2).sum(axis=0)
     gaps = int(empty[empty < pattern.field[0].size // 2].sum())
-    return pattern.noting(f"{gaps} points of the grid have no file, and are NaN.") if gaps else pattern
+    return pattern.with_notes(f"{gaps} points of the grid have no file, and are NaN.") if gaps else pattern
 
 
 def read_sweeps(reader: Reader, files: Files, options: ImportOptions) -> ScatteredReadings:
@@ -110,7 +110,10 @@ def _readings(
                 raise InputError(f"{sweep.path}: {error}") from None
         return np.repeat([known[sweep.at.get(name)] for sweep in group], each)[:, None]
 
-    angles = {name: column(name, partial(_angle, name)) for name in ANGLES if name in group[0].at}
+    def angle(name: str) -> np.ndarray:
+        return column(name, lambda at: quantity(at[name], "angle", name))
+
+    angles = {name: angle(name) for name in ANGLES if name in group[0].at}
     theta, phi = table_directions(angles, options, notes)
     component = column(
         "polarisation", partial(fixed_component, upright=is_upright(angles, options), notes=notes)
@@ -124,12 +127,8 @@ def _readings(
     )
 
 
-def _angle(name: str, at: Mapping[str, str]) -> float:
-    return quantity(at[name], "angle", name)
-
-
 def _check_lengths(sweeps: Mapping[Path, bytes]) -> None:
-    """A sweep states no length, so only the other files can show that one stops early."""
+    """Refuse a truncated sweep. A sweep states no length, so it is compared with the other files."""
     counts = Counter(sweeps.values())
     usual = max(counts, key=lambda hertz: (counts[hertz], len(hertz)))
     for path, hertz in sweeps.items():

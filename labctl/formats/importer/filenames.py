@@ -1,4 +1,4 @@
-"""The files that an import is given, in natural order, and what a template reads from their names."""
+"""Finding the files to import, sorting them naturally, and parsing their names with a template."""
 
 import os
 import re
@@ -33,7 +33,7 @@ _SHORT = {
 }
 _USUAL_TEMPLATES = ("*azimuth_{theta}deg_roll_{phi}deg.s2p", "*_{azimuth}deg.s2p")
 _CLUTTER = re.compile(r"^[.~]|^(?:thumbs\.db|desktop\.ini|readme.*|__macosx)$", re.IGNORECASE)
-_MOST_WILDCARDS = 4
+_MAX_WILDCARDS = 4
 
 
 def full_name(field: str) -> str:
@@ -42,7 +42,7 @@ def full_name(field: str) -> str:
 
 
 def natural_key(path: Path) -> list[list[str | int]]:
-    """Order names as people do: port2 before port10, whatever the letter case."""
+    """Return a natural sort key: port2 comes before port10, whatever the letter case."""
     pieces = (re.split(r"([0-9]{1,30})", part.casefold()) for part in path.parts)
     return [[int(piece) if n % 2 else piece for n, piece in enumerate(part)] for part in pieces]
 
@@ -101,9 +101,9 @@ class NameTemplate:
                 parts.append(_NO_LETTER_AS_SIGN)
             parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>{_FIELDS[name]})")
             seen.add(name)
-        if not seen or text.count("*") > _MOST_WILDCARDS:
+        if not seen or text.count("*") > _MAX_WILDCARDS:
             raise InputError(
-                f"the template '{text}' needs a field, and at most {_MOST_WILDCARDS} wildcards, "
+                f"the template '{text}' needs a field, and at most {_MAX_WILDCARDS} wildcards, "
                 "as in 'az{theta}_{pol}.s2p'."
             )
         ending = "" if re.search(r"\.\w+$", text) else r"(?:\.[a-z]\w*)?"
@@ -111,9 +111,11 @@ class NameTemplate:
         return cls(text, depth, re.compile("".join(parts) + ending, re.IGNORECASE))
 
     def fields(self, path: Path) -> dict[str, str] | None:
-        """Return what the end of ``path`` says, with ``m22p5`` as ``-22.5``; None if it does not fit."""
+        """Return the template's fields in ``path``, with ``m22p5`` as ``-22.5``, or None if it does not match."""
         match = self.pattern.fullmatch(unicodedata.normalize("NFC", "/".join(path.parts[-self.depth :])))
-        return match and {name: _plain(name, text.lower()) for name, text in match.groupdict().items()}
+        return match and {
+            name: _normalise_field(name, text.lower()) for name, text in match.groupdict().items()
+        }
 
 
 def usual_template(paths: Sequence[Path]) -> NameTemplate | None:
@@ -132,7 +134,7 @@ def usual_template(paths: Sequence[Path]) -> NameTemplate | None:
     return None
 
 
-def _plain(name: str, text: str) -> str:
+def _normalise_field(name: str, text: str) -> str:
     if name == "polarisation":
         return text
     return re.sub(r"(?<=\d)[p,](?=\d)", ".", re.sub(r"^(?:minus|neg|m|n)", "-", text.removeprefix("p")))

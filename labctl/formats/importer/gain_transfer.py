@@ -1,4 +1,4 @@
-"""Raw transmission made into realised gain, by a reference antenna's sweep and its gain table."""
+"""Gain-transfer calibration of raw transmission, with a reference antenna's sweep and gain table."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from labctl.dataset import COMPONENTS
 from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import MISSING, SavedPattern
-from labctl.formats.common.regrid import gather
+from labctl.formats.common.regrid import regrid
 from labctl.formats.importer.archive import read_sweeps
 from labctl.formats.importer.filenames import NameTemplate, find_files
 from labctl.formats.importer.reader import Reader
@@ -74,7 +74,7 @@ def apply_gain_transfer(
         field=field if has_phase else np.abs(field).astype(complex),
         scale="realised_gain",
         has_phase=has_phase,
-    ).noting(*notes)
+    ).with_notes(*notes)
 
 
 def _references(
@@ -85,8 +85,8 @@ def _references(
     has_phase, paths = True, 0
     notes: list[str] = []
     for path, fields in reference_files(reference).items():
-        sweep = gather(path, read_sweeps(reader, {path: fields}, replace(options, at={})), None)
-        values = _at(raw.frequency, sweep.frequency, _boresight(sweep, notes))
+        sweep = regrid(path, read_sweeps(reader, {path: fields}, replace(options, at={})), None)
+        values = _at_swept_frequencies(raw.frequency, sweep.frequency, _reference_peak(sweep, notes))
         has_phase &= sweep.has_phase
         named = component_of(fields["polarisation"]) if "polarisation" in fields else None
         for index, port in enumerate(sweep.ports or (None,)):
@@ -102,7 +102,7 @@ def _references(
     return s21, has_phase or paths == 1, notes
 
 
-def _boresight(sweep: SavedPattern, notes: list[str]) -> ComplexArray:
+def _reference_peak(sweep: SavedPattern, notes: list[str]) -> ComplexArray:
     """Return ``[frequency, port, component]`` in the direction where the reference is strongest."""
     power = np.nansum(np.abs(sweep.field) ** 2, axis=(0, 1, 4))
     row, column = np.unravel_index(np.argmax(power), power.shape)
@@ -114,8 +114,8 @@ def _boresight(sweep: SavedPattern, notes: list[str]) -> ComplexArray:
     return sweep.field[:, :, row, column]
 
 
-def _at(wanted: FloatArray, swept: FloatArray, values: ComplexArray) -> ComplexArray:
-    """A cable turns the phase too fast to interpolate, so only frequencies that were swept are used."""
+def _at_swept_frequencies(wanted: FloatArray, swept: FloatArray, values: ComplexArray) -> ComplexArray:
+    """Return ``values`` at the wanted frequencies, NaN where not swept: cable phase turns too fast to interpolate."""
     nearest = np.searchsorted((swept[1:] + swept[:-1]) / 2, wanted)
     same = np.isclose(swept[nearest], wanted, rtol=SAME_FREQUENCY)
     return np.where(same[:, None, None], values[nearest], MISSING)

@@ -1,4 +1,4 @@
-"""Many files, of any formats, joined into one single-ended data set."""
+"""Merging files of any formats into one single-ended data set."""
 
 import json
 from collections.abc import Sequence
@@ -14,14 +14,14 @@ from labctl.files import refuse_existing
 from labctl.formats.common.network import SavedNetwork, to_data_set
 from labctl.formats.common.options import FIXED_NAMES, ImportOptions
 from labctl.formats.common.pattern import SavedPattern
-from labctl.formats.common.regrid import gather
+from labctl.formats.common.regrid import regrid
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
 from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
 from labctl.formats.importer.nport import assemble
 from labctl.formats.importer.port_map import assign_ports, join_ports, with_phases
 from labctl.formats.importer.reader import Reader
-from labctl.formats.importer.scale import settle_scale
+from labctl.formats.importer.scale import resolve_scale
 from labctl.formats.netcdf import save
 from labctl.formats.netcdf_stream import check_data_set_name
 from labctl.formats.table.columns import Sheet
@@ -36,7 +36,7 @@ _NOT_DATA = (".nc", ".html", ".png", ".jpg", ".pdf", ".yaml", ".yml", ".json", "
 
 
 @dataclass
-class _Found:
+class _ImportState:
     reader: Reader = field(default_factory=Reader)
     networks: list[SavedNetwork] = field(default_factory=list)
     patterns: list[SavedPattern] = field(default_factory=list)
@@ -62,11 +62,11 @@ def import_data(
 
 def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
     """Read files and folders into one data set, with the records ``inputs``, ``pattern_files`` and ``notes``."""
-    found = _Found()
+    found = _ImportState()
     # Absurd values overflow on their way to the checks that refuse them.
     with np.errstate(all="ignore"):
-        _read_all(found, _without_archive(found, names, options), options)
-        network = _network(found.networks, options)
+        _read_all(found, _read_archive_files(found, names, options), options)
+        network = _joined_network(found.networks, options)
         patterns = with_phases(found.patterns, found.phases)
         data = network if not patterns else _with_patterns(found, patterns, network, options)
     if data is None:
@@ -85,7 +85,7 @@ def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
     return data
 
 
-def _without_archive(found: _Found, names: Sequence[Path], options: ImportOptions) -> list[Path]:
+def _read_archive_files(found: _ImportState, names: Sequence[Path], options: ImportOptions) -> list[Path]:
     """Read the files that fit the template, and return the others that are to be read."""
     paths, unnamed = find_files(names, deep=options.template is not None)
     if options.reference and options.reference_gain:
@@ -111,7 +111,7 @@ def _without_archive(found: _Found, names: Sequence[Path], options: ImportOption
     return [path for path in paths if path not in sweeps and path not in left_out]
 
 
-def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
+def _read_all(found: _ImportState, paths: list[Path], options: ImportOptions) -> None:
     indexed: set[Path] = set()
     for path in paths:
         if indexed and path.resolve() in indexed:
@@ -120,7 +120,7 @@ def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
         if isinstance(content, list):
             indexed |= {file.resolve() for file in content}
             found.patterns[:] = [p for p in found.patterns if p.path.resolve() not in indexed]
-            found.patterns += [_element(found.reader, file, options) for file in content]
+            found.patterns += [_read_array_element(found.reader, file, options) for file in content]
             found.notes.append(f"{path.name} gives the port order; all phases are taken to share one origin.")
         elif isinstance(content, Sheet):
             _add_table(found, content, options)
@@ -130,23 +130,23 @@ def _read_all(found: _Found, paths: list[Path], options: ImportOptions) -> None:
             found.networks.append(content)
 
 
-def _element(reader: Reader, path: Path, options: ImportOptions) -> SavedPattern:
+def _read_array_element(reader: Reader, path: Path, options: ImportOptions) -> SavedPattern:
     content = reader.read(path, options)
     if not isinstance(content, SavedPattern):
         raise InputError(f"{path} is listed in the index, but holds no pattern. Export the array again.")
     return content
 
 
-def _add_table(found: _Found, sheet: Sheet, options: ImportOptions) -> None:
+def _add_table(found: _ImportState, sheet: Sheet, options: ImportOptions) -> None:
     if not options.parameters and (network := table_network(sheet)):
         found.networks.append(network)
         return
-    pattern = gather(sheet.table.source.path, table_readings(sheet, options), options.step)
+    pattern = regrid(sheet.table.source.path, table_readings(sheet, options), options.step)
     only_phase = all(trace.meaning.role == "phase" for trace in sheet.traces)
     (found.phases if only_phase else found.patterns).append(pattern)
 
 
-def _network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset | None:
+def _joined_network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset | None:
     if len(networks) > 1:
         return assemble([n.path for n in networks], [to_data_set(n) for n in networks], options.pairs)
     if networks and options.pairs and not networks[0].modes:
@@ -158,7 +158,7 @@ def _network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset
 
 
 def _with_patterns(
-    found: _Found, patterns: list[SavedPattern], network: xr.Dataset | None, options: ImportOptions
+    found: _ImportState, patterns: list[SavedPattern], network: xr.Dataset | None, options: ImportOptions
 ) -> xr.Dataset:
     s_ports = None if network is None else network.sizes["port"]
     places = assign_ports(patterns, s_ports, options)
@@ -170,10 +170,10 @@ def _with_patterns(
         pattern = apply_gain_transfer(
             found.reader, pattern, options.reference, options.reference_gain, options
         )
-    pattern = settle_scale(pattern, network)
+    pattern = resolve_scale(pattern, network)
     if np.isinf(pattern.field).any():
         raise InputError(f"{pattern.path}: a field value is too large to be one. Check the file.")
-    found.notes += [*pattern.notes, *_cautions(pattern, places, network, options)]
+    found.notes += [*pattern.notes, *_pattern_warnings(pattern, places, network, options)]
 
     z = 50.0 if network is None else network["z_se"].values
     data = dataset.pattern_data(
@@ -188,7 +188,7 @@ def _with_patterns(
     return data
 
 
-def _cautions(
+def _pattern_warnings(
     pattern: SavedPattern, places: list[list[int]], network: xr.Dataset | None, options: ImportOptions
 ) -> list[str]:
     notes = []

@@ -60,12 +60,8 @@ def assemble(paths: Sequence[Path], networks: Sequence[xr.Dataset], pairs: Pairs
         total[:, block[0], block[1]] += network["s_se"].values
         counts[block] += 1
     data = dataset.network_data(frequency, total / counts, [z[port + 1] for port in range(ports)])
-    errors = np.array(
-        [
-            np.abs(n["s_se"].values - data["s_se"].values[:, b[0], b[1]])
-            for n, b in zip(networks, blocks, strict=True)
-        ]
-    )
+    s = data["s_se"].values
+    errors = np.abs([n["s_se"].values - s[:, b[0], b[1]] for n, b in zip(networks, blocks, strict=True)])
     notes = [note for network in networks for note in dataset.record(network, "notes")]
     listed = ", ".join(f"{path.name} ({i}, {j})" for path, (i, j) in zip(paths, pairs, strict=True))
     notes.append(f"The {ports}-port is assembled from {listed}, taking the idle ports as matched.")

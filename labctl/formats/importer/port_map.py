@@ -1,4 +1,4 @@
-"""Which pattern file is which port, and the one pattern that they make together."""
+"""Assigning pattern files to ports, and merging them into one pattern."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _PART_WORD = re.compile(
 
 
 def with_phases(levels: Sequence[SavedPattern], phases: Sequence[SavedPattern]) -> list[SavedPattern]:
-    """Give each file of phases to the file of levels whose name differs only in that word."""
+    """Combine each phase file with the magnitude file whose name differs only in that word."""
     joined = list(levels)
     for phase in phases:
         fitting = [n for n, level in enumerate(joined) if _rest_of_name(level) == _rest_of_name(phase)]
@@ -35,7 +35,7 @@ def with_phases(levels: Sequence[SavedPattern], phases: Sequence[SavedPattern]) 
                 f"{phase.path} and {level.path} differ in their angles or frequencies. Check both."
             )
         turned = replace(level, field=level.field * np.exp(1j * np.angle(phase.field)), has_phase=True)
-        joined[fitting[0]] = turned.noting(f"its phases are taken from {phase.path.name}, in degrees.")
+        joined[fitting[0]] = turned.with_notes(f"its phases are taken from {phase.path.name}, in degrees.")
     return joined
 
 
@@ -68,7 +68,7 @@ def assign_ports(
 
 
 def _numbers_in_names(patterns: Sequence[SavedPattern], s_ports: int | None) -> list[int]:
-    """With only some of an S-matrix's ports, port3.ffs must not become port 1."""
+    """Return port numbers from the file names if some ports are missing, so that port3.ffs stays port 3."""
     if s_ports is None or len(patterns) >= s_ports or any(p.field.shape[1] > 1 for p in patterns):
         return []
     found = [re.findall(r"[0-9]{1,9}", FREQUENCY_IN_NAME.sub("", p.path.stem)) for p in patterns]
@@ -79,7 +79,7 @@ def _numbers_in_names(patterns: Sequence[SavedPattern], s_ports: int | None) -> 
 def join_ports(patterns: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports: int) -> SavedPattern:
     """Return one pattern of ``ports`` ports with a common phase origin. Its notes name their files."""
     origin = next((pattern.origin for pattern in patterns if pattern.origin), None)
-    moved = [_about(pattern, origin) for pattern in patterns]
+    moved = [_shift_phase_origin(pattern, origin) for pattern in patterns]
     files: dict[str, list[str]] = {}
     for pattern in moved:
         for note in pattern.notes:
@@ -93,10 +93,10 @@ def join_ports(patterns: Sequence[SavedPattern], places: Sequence[Sequence[int]]
     return replace(joined, notes=tuple(notes))
 
 
-def _about(pattern: SavedPattern, origin: tuple[float, ...] | None) -> SavedPattern:
+def _shift_phase_origin(pattern: SavedPattern, origin: tuple[float, ...] | None) -> SavedPattern:
     if origin is None or pattern.origin is None or np.allclose(pattern.origin, origin, rtol=0, atol=1e-9):
         return pattern
     shift = np.tile(np.subtract(origin, pattern.origin), (len(pattern.frequency), 1))
     turn = shift_factors(pattern.frequency, shift, Grid(pattern.theta, pattern.phi))
     moved = replace(pattern, field=pattern.field * turn[:, None, :, :, None])
-    return moved.noting(f"its phase origin is moved to that of the first port, {origin} m.")
+    return moved.with_notes(f"its phase origin is moved to that of the first port, {origin} m.")

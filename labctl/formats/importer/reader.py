@@ -14,14 +14,14 @@ from labctl.formats.table.columns import Sheet
 from labctl.formats.table.xlsx import as_source
 
 Content = SavedNetwork | SavedPattern | Sheet | list[Path]
-"""A list is the files that an index names."""
+"""The content of a file. A list holds the files that an HFSS index names."""
 
-_WORTH_A_THREAD = 1_000_000
+_MIN_THREADED_BYTES = 1_000_000
 
 
 @dataclass
 class Reader:
-    """Reads files, and keeps the record of them."""
+    """Reads files, and records each one's name, SHA-256 and format for provenance."""
 
     inputs: list[dict[str, str]] = field(default_factory=list)
     simulated: bool = False
@@ -30,7 +30,7 @@ class Reader:
     def read(self, path: Path, options: ImportOptions, *, sweep: bool = False) -> Content:
         """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
         data = read_bytes(path)
-        if len(data) < _WORTH_A_THREAD:
+        if len(data) < _MIN_THREADED_BYTES:
             digest, (name, content) = _sha256(data), _content(path, data, options, sweep)
         else:
             with ThreadPoolExecutor(1) as pool:

@@ -1,4 +1,4 @@
-"""What the squared magnitude of an imported pattern may be called."""
+"""Deciding the scale of an imported pattern: realised gain, gain, directivity or relative."""
 
 from dataclasses import replace
 
@@ -9,24 +9,24 @@ from labctl.formats.common.pattern import SavedPattern
 from labctl.physics.noise import accepted_share
 from labctl.physics.sweeps import within
 
-_LEAST_RADIATED, _MOST_RADIATED = 0.02, 1.25
+_MIN_RADIATED, _MAX_RADIATED = 0.02, 1.25
 
 
-def settle_scale(pattern: SavedPattern, network: xr.Dataset | None) -> SavedPattern:
-    """Withdraw an assumed power that cannot be right, and make gain realised where S is known."""
+def resolve_scale(pattern: SavedPattern, network: xr.Dataset | None) -> SavedPattern:
+    """Mark the pattern relative if its assumed power is implausible; convert gain to realised gain if S is known."""
     if pattern.power_assumed:
-        return _if_plausible(pattern)
+        return _check_assumed_power(pattern)
     if pattern.scale == "gain" and network is not None:
         pattern = _realised(pattern, network)
     if pattern.scale in ("gain", "directivity") and pattern.field.shape[1] > 1:
-        return pattern.noting(
+        return pattern.with_notes(
             f"Each port's pattern is its {pattern.scale}, scaled by its own power, so modes and beams are right "
             "only if the ports are equally matched and efficient. Export fields or realised gain, or give --power."
         )
     return pattern
 
 
-def _if_plausible(pattern: SavedPattern) -> SavedPattern:
+def _check_assumed_power(pattern: SavedPattern) -> SavedPattern:
     if min(len(pattern.theta), len(pattern.phi)) < 8:
         return pattern
     theta, phi = np.radians(pattern.theta), np.radians(pattern.phi)
@@ -34,9 +34,9 @@ def _if_plausible(pattern: SavedPattern) -> SavedPattern:
     parts = np.ascontiguousarray(pattern.field).view(float).reshape(*pattern.field.shape[:3], -1)
     radiated = float((np.nan_to_num(np.einsum("...i,...i", parts, parts)) @ rings).max())
     whole_sphere = rings.sum() * len(phi) > 0.95 and radiated > 0
-    if radiated < _MOST_RADIATED and (radiated > _LEAST_RADIATED or not whole_sphere):
+    if radiated < _MAX_RADIATED and (radiated > _MIN_RADIATED or not whole_sphere):
         return pattern
-    return replace(pattern, scale="relative").noting(
+    return replace(pattern, scale="relative").with_notes(
         f"The pattern would radiate {radiated:.1%} of the assumed power, so the source was probably another. "
         "It is kept as a relative pattern; give the incident power with --power for realised gain."
     )
@@ -51,7 +51,7 @@ def _realised(pattern: SavedPattern, network: xr.Dataset) -> SavedPattern:
     if share.min() <= 0:
         return pattern
     field = pattern.field * np.sqrt(share)[:, :, None, None, None]
-    return replace(pattern, field=field, scale="realised_gain").noting(
+    return replace(pattern, field=field, scale="realised_gain").with_notes(
         "Gain is made realised gain with the power that each port accepts by the S-matrix, taking the "
         "undriven ports as terminated in their reference impedance."
     )

@@ -1,4 +1,4 @@
-"""A table's columns with their meanings, taken from the titles, from ``--columns``, or from the numbers."""
+"""Identifying a table's columns from their titles, from ``--columns``, or from their values."""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,8 +15,8 @@ from labctl.formats.table.parse import Cells, Table, read_table
 from labctl.units import parse_quantity
 
 _HOW = "Name the columns, as in --columns theta,db,phase or --columns frequency_ghz,re,im."
-_HIGHEST_GIGAHERTZ = 110
-_LOWEST_HERTZ = 1e6
+_MAX_GIGAHERTZ = 110
+_MIN_HERTZ = 1e6
 _BARE_ANGLE = frozenset(("angle", "ang", "winkel", "deg", "degrees", "rad"))
 _AXIS_ROLES = ("frequency", *ANGLES)
 _PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
@@ -24,7 +24,7 @@ _PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
 
 @dataclass(frozen=True)
 class Column:
-    """One column and what it holds."""
+    """A table column with its title and its role."""
 
     table: Table
     title: str
@@ -67,7 +67,7 @@ class Column:
 
 @dataclass(frozen=True)
 class ComplexColumns:
-    """The columns that together give one complex value a row."""
+    """A complex trace, made from real and imaginary or from magnitude and phase columns."""
 
     title: str
     meaning: Meaning
@@ -84,7 +84,7 @@ class Sheet:
     traces: list[ComplexColumns]
     impedances: dict[int, float]
     across: Meaning
-    """What the user said of a wide table's titles."""
+    """The axis that ``--columns across=...`` gives to the titles of a wide table."""
     notes: tuple[str, ...]
 
     def hertz(self, notes: list[str]) -> FloatArray:
@@ -105,7 +105,7 @@ class Sheet:
 def guess_hertz(values: FloatArray, notes: list[str]) -> FloatArray:
     """Return frequencies that came without a unit, taking the unit that makes them radio frequencies."""
     top = values.max()
-    unit = "Hz" if top >= _LOWEST_HERTZ else "GHz" if top <= _HIGHEST_GIGAHERTZ else "MHz"
+    unit = "Hz" if top >= _MIN_HERTZ else "GHz" if top <= _MAX_GIGAHERTZ else "MHz"
     notes.append(f"the frequencies have no unit and are taken as {unit} (--columns).")
     return to_hertz(values, hertz_factor([unit.lower()]) or 1.0)
 
@@ -131,19 +131,14 @@ def read_sheet(source: Source, options: ImportOptions, *, sweep: bool = False) -
             key = (meaning.component, meaning.entry, meaning.across)
             group = groups.setdefault(key, {}) if meaning.role in VALUE_PARTS else axes
             if group.setdefault(meaning.role, column) is not column:
-                raise table.source.error(
-                    None,
+                raise table.error(
                     f"both '{group[meaning.role].title}' and '{column.title}' could be the {meaning.role} column. "
-                    f'Choose one, as in --columns "{meaning.role}={column.title}".',
+                    f'Choose one, as in --columns "{meaning.role}={column.title}".'
                 )
     if "mode" in axes or any(title.startswith("smm(") for title in titles):
-        raise table.source.error(
-            None, "it holds modes, and an import is single-ended. Import the ports' table."
-        )
+        raise table.error("it holds modes, and an import is single-ended. Import the ports' table.")
     if not groups:
-        raise table.source.error(
-            None, f"none of its titles ({', '.join(titles):.200}) names a reading. {_HOW}"
-        )
+        raise table.error(f"none of its titles ({', '.join(titles):.200}) names a reading. {_HOW}")
     if unused := [column.title for column in columns if column.title and not column.meaning.role]:
         notes.append(f"these columns are not used: {', '.join(unused):.200}.")
     traces = [_trace(group, notes) for group in groups.values()]
@@ -156,7 +151,7 @@ def read_sheet(source: Source, options: ImportOptions, *, sweep: bool = False) -
 
 
 def _as_phase(columns: list[Column], index: int, notes: list[str]) -> Column | None:
-    """A bare "angle" after a magnitude is its phase, if the other axes already tell the rows apart."""
+    """Return a bare "angle" column after a magnitude as its phase, if the other axes identify the rows."""
     column = columns[index]
     words, level = set(words_of(column.title)), columns[index - 1].meaning
     if not (index and words and words <= _BARE_ANGLE and level.role in ("db", "magnitude")):
@@ -180,7 +175,7 @@ def _meanings(
     titles = list(table.titles)
     in_order = [entry for entry in options.columns if "=" not in entry]
     if len(in_order) > len(titles):
-        raise table.source.error(None, f"--columns names {len(in_order)} columns, but it has {len(titles)}.")
+        raise table.error(f"--columns names {len(in_order)} columns, but it has {len(titles)}.")
     # Words above two columns, such as the horn's name, may be no titles at all.
     is_prose = len(titles) == 2 and not any(meaning_of(title).role in _AXIS_ROLES for title in titles)
     if (is_prose or not any(titles)) and not options.columns:
@@ -194,7 +189,7 @@ def _meanings(
         if name.strip().lower() == "across":
             across = _named(title)
         else:
-            named[_find(table, title.strip())] = name
+            named[_column_index(table, title.strip())] = name
     chosen = {index: _named(name) for index, name in named.items()}
     taken = {(m.role, m.component, m.entry) for m in chosen.values()}
     for index, old in enumerate(meanings):
@@ -220,17 +215,17 @@ def _named(name: str) -> Meaning:
     return meaning
 
 
-def _find(table: Table, title: str) -> int:
+def _column_index(table: Table, title: str) -> int:
     titles = [known.lower() for known in table.titles]
     if title.lower() in titles:
         return titles.index(title.lower())
     if re.fullmatch(r"[0-9]{1,6}", title) and 1 <= int(title) <= len(titles):
         return int(title) - 1
-    raise table.source.error(None, f"it has no column '{title}'. {suggest(title, filter(None, titles))}")
+    raise table.error(f"it has no column '{title}'. {suggest(title, filter(None, titles))}")
 
 
 def _guess_titles(table: Table, sweep: bool) -> list[str]:
-    """Only two columns are guessed at: with more, dB and phase cannot be told from real and imaginary."""
+    """Guess the titles of a two-column table. With more, dB and phase look like real and imaginary parts."""
     first, name = table.columns[0], table.source.path.stem
     if len(table.columns) == 2 and first.dtype != object:
         along = first.astype(float)
@@ -239,9 +234,7 @@ def _guess_titles(table: Table, sweep: bool) -> list[str]:
             return ["angle", reading]
         if along.min() > 0 and (sweep or along.max() > 360 or re.search(r"(?i)s21|s12|sweep|freq", name)):
             return ["frequency", reading]
-    raise table.source.error(
-        None, f"its {len(table.columns)} columns have no titles that labctl knows. {_HOW}"
-    )
+    raise table.error(f"its {len(table.columns)} columns have no titles that labctl knows. {_HOW}")
 
 
 def _trace(group: dict[str, Column], notes: list[str]) -> ComplexColumns:
@@ -251,9 +244,9 @@ def _trace(group: dict[str, Column], notes: list[str]) -> ComplexColumns:
             lead.title, lead.meaning, from_pairs(group["re"].numbers(), group["im"].numbers(), "ri"), True
         )
     if "re" in group or "im" in group:
-        raise lead.table.source.error(None, f"'{lead.title}' lacks its other part, real or imaginary. {_HOW}")
+        raise lead.table.error(f"'{lead.title}' lacks its other part, real or imaginary. {_HOW}")
     if "phase" in group and lead.meaning.role == "phase" and not holds_phase(lead.table.source.path.stem):
-        raise lead.table.source.error(None, f"'{lead.title}' has no magnitude beside it. {_HOW}")
+        raise lead.table.error(f"'{lead.title}' has no magnitude beside it. {_HOW}")
     degrees = group["phase"].numbers("angle") if "phase" in group else np.zeros(len(lead.cells))
     level, form = np.zeros(len(degrees)) if lead.meaning.role == "phase" else lead.numbers(), "db"
     if lead.meaning.role in ("magnitude", "power"):

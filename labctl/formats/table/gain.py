@@ -13,6 +13,7 @@ from labctl.formats.table.xlsx import as_source
 _PLAUSIBLE_DBI = 100
 
 
+@np.errstate(all="ignore")
 def read_gain_table(path: Path) -> tuple[FloatArray, FloatArray]:
     """Return ascending hertz and realised gain in dBi, from CSV, text or xlsx.
 
@@ -20,15 +21,12 @@ def read_gain_table(path: Path) -> tuple[FloatArray, FloatArray]:
     Frequencies without a unit are GHz up to 110, Hz from a million, and MHz between.
     """
     source, _ = as_source(path, read_bytes(path))
-    with np.errstate(all="ignore"):
-        sheet = read_sheet(source, ImportOptions(), sweep=True)
+    sheet = read_sheet(source, ImportOptions(), sweep=True)
     if "frequency" not in sheet.axes or len(sheet.traces) != 1:
-        raise source.error(
-            None,
-            "a gain table needs one frequency column and one gain column: 'Frequency (MHz)', 'Gain (dBi)'.",
+        raise sheet.table.error(
+            "a gain table needs one frequency column and one gain column: 'Frequency (MHz)', 'Gain (dBi)'."
         )
-    with np.errstate(all="ignore"):
-        hertz, gain_dbi = sheet.hertz([]), 20 * np.log10(np.abs(sheet.traces[0].values))
+    hertz, gain_dbi = sheet.hertz([]), 20 * np.log10(np.abs(sheet.traces[0].values))
     column = sheet.axes["frequency"]
     if (wrong := ~(np.abs(gain_dbi) < _PLAUSIBLE_DBI) | ~(hertz > 0) | np.isinf(hertz)).any():
         raise column.error(int(np.argmax(wrong)), "this row needs a frequency and a gain in dBi. Correct it.")

@@ -1,4 +1,4 @@
-"""What the title of a table's column says that the column holds."""
+"""Interpreting column titles: the quantity, unit and polarisation that each names."""
 
 import math
 import re
@@ -13,6 +13,7 @@ VALUE_PARTS = ("re", "im", "db", "magnitude", "power", "phase")
 ANGLES = ("theta", "phi", "azimuth", "elevation", "roll")
 
 _HERTZ = {unit.lower(): float(factor) for unit, factor in UNITS["frequency"].items()}
+_SYMBOLS = str.maketrans({"θ": " theta ", "φ": " phi ", "ϕ": " phi ", "°": " deg "})
 _IGNORED = "return vswr axial ratio ar time zeit date uncertainty temperature efficiency factor"
 _PARTS = {
     "re": "re real realteil",
@@ -58,18 +59,12 @@ class Meaning:
     """The ports (out, in) of an S-parameter."""
     scale: Scale | None = None
     across: tuple[str, float] | None = None
-    """In a wide table: the axis, if the title shows it, and this column's place on it."""
+    """In a wide table, the axis that the title names, if any, and this column's value on it."""
 
 
 def words_of(title: str) -> list[str]:
     """Split a title into plain lower-case words and numbers."""
-    spelled = (
-        title.lower()
-        .replace("θ", " theta ")
-        .replace("φ", " phi ")
-        .replace("ϕ", " phi ")
-        .replace("°", " deg ")
-    )
+    spelled = title.lower().translate(_SYMBOLS)
     plain = unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
     return re.findall(r"[a-z]+|[0-9]+", plain)
 
@@ -101,7 +96,7 @@ def meaning_of(title: str) -> Meaning:
     title = _JOINED_WORDS.sub(" ", title[:200].replace("(rE", "(E")).strip().lower()
     across = None
     if match := _ACROSS.search(title.replace("_", " ")):
-        across = _across(match)
+        across = _wide_title_value(match)
         title = f"{title[: match.start()]} {title[match.end() :]}"
     words = words_of(title)
     if _among(words, _IGNORED):
@@ -114,8 +109,7 @@ def meaning_of(title: str) -> Meaning:
     if re.fullmatch(r"z \d{1,4} ohm", " ".join(words)):
         return Meaning("impedance", entry=(int(words[1]),) * 2)
     radians = 180 / math.pi if _among(words, "rad radian radians") else None
-    value = _value(words, radians, across)
-    if value:
+    if value := _value(words, radians, across):
         return value
     role = next((role for role, names in _AXES.items() if _among(words, names)), "")
     return Meaning(role or ("azimuth" if _among(words, "angle ang winkel deg degrees") else ""), radians)
@@ -140,7 +134,7 @@ def _value(words: list[str], radians: float | None, across: tuple[str, float] | 
     return Meaning(part, radians, component, entry, scale_of(words), across)
 
 
-def _across(match: re.Match[str]) -> tuple[str, float]:
+def _wide_title_value(match: re.Match[str]) -> tuple[str, float]:
     number, unit = to_float(match[1] or match[4]), match[2]
     if unit in _HERTZ:
         return "hertz", number * _HERTZ[unit]

@@ -1,4 +1,4 @@
-"""Tables in CSV or text, as people save them: any delimiter, decimal commas, title lines and footers."""
+"""Parsing CSV and text tables with any delimiter, decimal commas, title lines and footers."""
 
 import csv
 import re
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import FloatArray
+from labctl.errors import InputError
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source
 from labctl.input_limits import MAX_COLUMNS, MAX_TITLE_LINES
 
@@ -16,13 +17,20 @@ Cells = FloatArray | NDArray[np.object_]
 
 _DELIMITERS = ("\t", ";", "|", ",", None)
 _COMMENT_MARKS = ("#", "!", "%", "//")
+# "#N/A" and "#DIV/0!" begin like a comment, but are cells.
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])(?!\w)")
+# A number with thousands separators: "1,234,567.8" or "1 234,5".
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:[.,' ]\d{3})++(?:[.,]\d+)?"
+# A mark (%s) before exactly three digits may be decimal or separate thousands: "1,234".
+_AMBIGUOUS = r"[-+]?[1-9]\d{0,2}%s\d{3}(?![\deE])"
+# A numeric cell, with or without a unit: "-3,5 dB".
 _NUMERIC = re.compile(
     rf"'?(?:(?:{_GROUPED}|{NUMBER})\s*(?:°|deg|[kmg]?hz|db[im]?)?|-?inf|nan)", re.IGNORECASE
 )
+# A cell in a row of units under the titles: "[MHz]", "(deg)" or nothing.
 _UNIT = re.compile(r"[\[(]?(?:°|deg\w*\.?|rad|[kmg]?hz|db\w?|lin\w*|-)?[\])]?", re.IGNORECASE)
 _BLANK = frozenset(("", "nan", "n/a", "#n/a", "na", "-", "--", "null", "none"))
+# A cell between spaces. Quoted text and a unit in brackets stay in it: Gain (dBi).
 _WORDS = re.compile(r'(?:"[^"]*"|[^\s"])(?:"[^"]*"|[^\s"]|\s+(?=[\[(]))*')
 
 
@@ -37,6 +45,10 @@ class Table:
     """Each row's index in ``source.lines``."""
     preamble: str
     notes: tuple[str, ...]
+
+    def error(self, problem: str) -> InputError:
+        """Return the error to raise about the table as a whole."""
+        return self.source.error(None, problem)
 
 
 def read_table(source: Source) -> Table:
@@ -53,13 +65,11 @@ def read_table(source: Source) -> Table:
     if re.search(r"^BEGIN CH", preamble, re.M) and not source.lines[-1].upper().startswith("END"):
         raise source.error(None, f"it has BEGIN but no END. {CUT_SHORT}")
     rows = _cell_rows(source, start, delimiter, titles, len(typical), notes)
-    cells = list(zip(*rows.values(), strict=True))
-    places = list(rows)
-    columns = _columns(source, cells, places)
-    return Table(source, titles, columns, places, preamble, tuple(notes))
+    columns = _typed_columns(source, list(zip(*rows.values(), strict=True)), list(rows))
+    return Table(source, titles, columns, list(rows), preamble, tuple(notes))
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def _split_cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [word.strip('"') for word in _WORDS.findall(line)]
     if '"' not in line:
@@ -88,7 +98,10 @@ def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
         if len(line) > 40 * MAX_COLUMNS:
             raise source.error(None, f"a line is longer than the limit of {MAX_COLUMNS:,} columns allows.")
         splits = [
-            (delimiter, tuple(bool(_NUMERIC.fullmatch(cell)) for cell in _trimmed(_split(line, delimiter))))
+            (
+                delimiter,
+                tuple(bool(_NUMERIC.fullmatch(cell)) for cell in _trimmed(_split_cells(line, delimiter))),
+            )
             for delimiter in _DELIMITERS
         ]
         splits = [split for split in splits if sum(split[1]) >= 2]
@@ -111,7 +124,7 @@ def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
 def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> int:
     lead = typical.index(True)
     for index, line in enumerate(source.lines[:MAX_TITLE_LINES]):
-        cells = _split(line, delimiter)
+        cells = _split_cells(line, delimiter)
         numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells]
         if _is_comment(line) or sum(numeric) < 2 or not any(numeric[lead : lead + 1]):
             continue
@@ -126,16 +139,18 @@ def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> in
 
 
 def _is_damaged_row(source: Source, index: int, delimiter: str | None, width: int, lead: int) -> bool:
-    """A first row with a bad cell must not pass for the titles, which would drop it without a word."""
-    cells = _split(source.lines[index], delimiter)
+    """Return whether a line is a data row with a bad cell, which must not be dropped as if it were the titles."""
+    cells = _split_cells(source.lines[index], delimiter)
     numbers = [bool(re.fullmatch(NUMBER, cell)) for cell in cells]
     if _is_comment(source.lines[index]) or len(cells) != width or not any(numbers):
         return False
-    return numbers[lead] or (index > 0 and len(_trimmed(_split(source.lines[index - 1], delimiter))) == width)
+    return numbers[lead] or (
+        index > 0 and len(_trimmed(_split_cells(source.lines[index - 1], delimiter))) == width
+    )
 
 
 def _titles(source: Source, start: int, delimiter: str | None, width: int) -> list[str]:
-    above = [_trimmed(_split(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
+    above = [_trimmed(_split_cells(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
     above = [cells for cells in above if any(cell.strip("-=_* ") for cell in cells)]
     units: list[str] = []
     if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
@@ -157,7 +172,7 @@ def _titles(source: Source, start: int, delimiter: str | None, width: int) -> li
 
 
 def _all_numbers(source: Source, start: int, delimiter: str | None) -> FloatArray | None:
-    if (numbers := source.quickly([(start, len(source.lines) - start)], delimiter)) is not None:
+    if (numbers := source.parse_fast([(start, len(source.lines) - start)], delimiter)) is not None:
         return numbers
     try:
         return np.loadtxt(source.lines[start:], delimiter=delimiter, comments=None, ndmin=2)
@@ -166,20 +181,22 @@ def _all_numbers(source: Source, start: int, delimiter: str | None) -> FloatArra
 
 
 def _cell_rows(
-    source: Source, start: int, delimiter: str | None, titles: list[str], least: int, notes: list[str]
+    source: Source, start: int, delimiter: str | None, titles: list[str], min_cells: int, notes: list[str]
 ) -> dict[int, list[str]]:
     rows: dict[int, list[str]] = {}
     width = len(titles)
     for index, line in enumerate(source.lines[start:], start):
-        cells = _split(line, delimiter)
+        cells = _split_cells(line, delimiter)
         if any(cells) and cells[:width] != titles and not _is_comment(line):
             rows[index] = cells
     while _is_footer(rows[last := next(reversed(rows))], rows[start]):
         if (words := " ".join(rows.pop(last)).strip()).upper() != "END":
             notes.append(f"the last line, '{words:.40}', is not data and is left out.")
     for index, cells in rows.items():
-        if len(cells) < least or any(cells[width:]):
-            cure = CUT_SHORT if len(cells) < least else "If commas mark decimals, save it with semicolons."
+        if len(cells) < min_cells or any(cells[width:]):
+            cure = (
+                CUT_SHORT if len(cells) < min_cells else "If commas mark decimals, save it with semicolons."
+            )
             raise source.error(index, f"this row has {len(_trimmed(cells))} values, not {width}. {cure}")
         if len(cells) != width:
             rows[index] = (cells + [""] * width)[:width]
@@ -195,46 +212,46 @@ def _is_footer(cells: list[str], first: list[str]) -> bool:
     return not any(re.match(r"'?[-+.,\d]", cell) for cell in cells[: lead + 1])
 
 
-def _columns(source: Source, cells: list[tuple[str, ...]], rows: list[int]) -> list[Cells]:
+def _typed_columns(source: Source, cells: list[tuple[str, ...]], rows: list[int]) -> list[Cells]:
     text = "\n".join("\n".join(column) for column in cells)
     if "," in text or "'" in text or re.search(r"\d[ .]\d{3}[ .\n]", text):
         words = _with_decimal_points(source, text, rows).split("\n")
         cells = [tuple(words[n : n + len(rows)]) for n in range(0, len(words), len(rows))]
     columns: list[Cells] = []
     for column in cells:
+        numbers = ["nan" if cell.lower() in _BLANK else cell.replace("_", "?") for cell in column]
         try:
-            columns.append(
-                np.array(
-                    ["nan" if cell.lower() in _BLANK else cell.replace("_", "?") for cell in column],
-                    dtype=float,
-                )
-            )
+            columns.append(np.array(numbers, dtype=float))
         except ValueError:
             columns.append(np.array(column, dtype=object))
     return columns
 
 
 def _with_decimal_points(source: Source, text: str, rows: list[int]) -> str:
-    """Rewrite the cells, one a line. Those that can be read only one way decide what ``1,234`` means."""
+    """Return the cells, one a line, with decimal points and no thousands separators.
+
+    ``1,234`` is ambiguous, so the cells that can be read in only one way decide what it means.
+    """
+    # A spreadsheet puts an apostrophe before a number that it stores as text.
     text = re.sub(r"^'(?=[-+\d])", "", text, flags=re.M)
-    unclear = r"[-+]?[1-9]\d{0,2}%s\d{3}(?![\deE])"
-    comma, point = (
-        re.search(
-            rf"^(?!{unclear % mark})[-+]?\d*{mark}\d+(?![\d.,])|^[-+]?\d+(?:{other}\d{{3}})+{mark}\d",
-            text,
-            re.M,
-        )
-        for mark, other in ((",", r"[. ']"), (r"\.", "[, ']"))
-    )
-    doubtful = re.search(rf"^{unclear % ('[.,]' if comma else ',')}(?![.,])", text, re.M)
-    if doubtful and bool(comma) == bool(point):
+    comma, point = _has_decimal_mark(text, ",", "[. ']"), _has_decimal_mark(text, r"\.", "[, ']")
+    doubtful = re.search(rf"^{_AMBIGUOUS % ('[.,]' if comma else ',')}(?![.,])", text, re.M)
+    if doubtful and comma == point:
         raise source.error(
             rows[text.count("\n", 0, doubtful.start()) % len(rows)],
             f"the mark in '{doubtful[0]}' could stand for decimals or thousands. Save the table with decimal points.",
         )
     marks = "[. ']" if comma and not point else "[, ']"
+    # Digits in groups of three. Two or more points, as in 1.234.567, can only be thousands separators.
     grouped = re.compile(
         rf"^[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?![\deE])|^[1-9]\d{{0,2}}(?:\.\d{{3}}){{2,}}$", re.M
     )
     text = grouped.sub(lambda match: re.sub("[., ']", "", match[0]), text)
     return re.sub(r"^([-+]?\d*),(?=\d)", r"\1.", text, flags=re.M)
+
+
+def _has_decimal_mark(text: str, mark: str, thousands: str) -> bool:
+    """Return whether a cell proves ``mark`` to be decimal, as ``0,5`` and ``1.234,567`` do for the comma."""
+    alone = rf"^(?!{_AMBIGUOUS % mark})[-+]?\d*{mark}\d+(?![\d.,])"
+    after_groups = rf"^[-+]?\d+(?:{thousands}\d{{3}})+{mark}\d"
+    return re.search(f"{alone}|{after_groups}", text, re.M) is not None

@@ -32,17 +32,17 @@ def table_readings(sheet: Sheet, options: ImportOptions) -> ScatteredReadings:
     if "frequency" in sheet.axes:
         axes["frequency"] = sheet.hertz(notes)[:, None]
     if traces[0].meaning.across:
-        role, places = _across(sheet, traces, notes)
+        role, places = _wide_axis(sheet, traces, notes)
         axes[role] = places[None, :]
     if "frequency" not in axes:
         axes["frequency"] = np.full((1, 1), _unstated_frequency(sheet, options, notes))
     values = np.stack([trace.values for trace in traces], axis=1)
     theta, phi = table_directions(axes, options, notes)
     component = _components(sheet, traces, options, is_upright(axes, options), notes)
-    port = _ports(sheet, traces, options)
-    _check_whole(sheet, [axes["frequency"], theta, phi, port, component])
+    port = _port_numbers(sheet, traces, options)
+    _check_last_pass(sheet, [axes["frequency"], theta, phi, port, component])
     has_phase = all(trace.has_phase for trace in traces)
-    scale = _scale(sheet, traces, options)
+    scale = _table_scale(sheet, traces, options)
     return ScatteredReadings(
         values, axes["frequency"], theta, phi, port, component, scale, has_phase, tuple(notes)
     )
@@ -78,7 +78,7 @@ def table_directions(
 
 
 def is_upright(axes: Mapping[str, FloatArray], options: ImportOptions) -> bool:
-    """Whether θ counts down from the zenith, so that it is the vertical probe that reads Eθ."""
+    """Return whether θ comes from an elevation, in which case the vertical probe reads Eθ."""
     angles = {*axes, *options.at}
     return "elevation" in angles and "theta" not in angles
 
@@ -92,7 +92,7 @@ def fixed_component(at: Mapping[str, str], upright: bool, notes: list[str]) -> i
 
 
 def fixed_port(at: Mapping[str, str]) -> int:
-    """Return the port that a file's name gave."""
+    """Return the port number from a file's name, or ``UNSTATED_PORT``."""
     return _port(at["port"], InputError) if "port" in at else UNSTATED_PORT
 
 
@@ -135,7 +135,7 @@ def _wanted_traces(sheet: Sheet, options: ImportOptions, notes: list[str]) -> li
         wanted = options.parameters or ((2, 1),)
         if not set(wanted) <= set(entries):
             held = ", ".join(f"S{i}{j}" for i, j in entries)
-            raise sheet.table.source.error(None, f"it holds {held}. Choose among them with --parameter.")
+            raise sheet.table.error(f"it holds {held}. Choose among them with --parameter.")
         traces = [trace for trace in traces if trace.meaning.entry in wanted]
     for kind in ("across", "component"):
         detailed = [trace for trace in traces if getattr(trace.meaning, kind) is not None]
@@ -145,11 +145,11 @@ def _wanted_traces(sheet: Sheet, options: ImportOptions, notes: list[str]) -> li
     return traces
 
 
-def _across(sheet: Sheet, traces: list[ComplexColumns], notes: list[str]) -> tuple[str, FloatArray]:
+def _wide_axis(sheet: Sheet, traces: list[ComplexColumns], notes: list[str]) -> tuple[str, FloatArray]:
     kinds, numbers = zip(*(trace.meaning.across for trace in traces if trace.meaning.across), strict=True)
     places, role = np.array(numbers), sheet.across.role or kinds[0]
     if len(set(kinds)) > 1 or not np.isfinite(places).all():
-        raise sheet.table.source.error(None, "its titles mix frequencies, angles or units. Write them alike.")
+        raise sheet.table.error("its titles mix frequencies, angles or units. Write them alike.")
     corner = words_of(sheet.table.titles[0])
     if role in ("", "angle"):
         is_angle = role or "frequency" in sheet.axes or places.min() <= 0 or {"theta", "phi"} <= set(corner)
@@ -157,15 +157,11 @@ def _across(sheet: Sheet, traces: list[ComplexColumns], notes: list[str]) -> tup
         role = ("phi" if down else "theta") if is_angle else "frequency"
         notes.append(f"the numbers in its titles are taken as {role} (--columns across=...).")
     if role in sheet.axes:
-        raise sheet.table.source.error(
-            None, f"both a column and the titles give the {role}. Name them with --columns."
-        )
+        raise sheet.table.error(f"both a column and the titles give the {role}. Name them with --columns.")
     if kinds[0] == "hertz":
         return "frequency", to_hertz(places, 1.0)
     if role == "frequency":
-        return role, to_hertz(places, sheet.across.factor) if sheet.across.factor else guess_hertz(
-            places, notes
-        )
+        places = to_hertz(places, sheet.across.factor) if sheet.across.factor else guess_hertz(places, notes)
     return role, places
 
 
@@ -190,7 +186,7 @@ def _components(
     return np.full((1, 1), fixed_component(options.at, upright, notes))
 
 
-def _ports(sheet: Sheet, traces: list[ComplexColumns], options: ImportOptions) -> IntArray:
+def _port_numbers(sheet: Sheet, traces: list[ComplexColumns], options: ImportOptions) -> IntArray:
     if "port" in sheet.axes:
         return _coded(sheet.axes["port"], _port)
     if len(options.parameters) > 1 and traces[0].meaning.entry:
@@ -198,18 +194,15 @@ def _ports(sheet: Sheet, traces: list[ComplexColumns], options: ImportOptions) -
     return np.full((1, 1), fixed_port(options.at))
 
 
-def _scale(sheet: Sheet, traces: list[ComplexColumns], options: ImportOptions) -> Scale:
+def _table_scale(sheet: Sheet, traces: list[ComplexColumns], options: ImportOptions) -> Scale:
     stated = [sheet.axes[role].labels()[0] for role in ("scale", "level_unit") if role in sheet.axes]
     marked = re.findall(r"(?im)^#\s*scale:\s*(\w+)", sheet.table.preamble)
     scale = options.scale or scale_of(words_of(" ".join(stated + marked))) or traces[0].meaning.scale
-    if scale:
-        return scale
-    if "e theta re" in [" ".join(words_of(title)) for title in sheet.table.titles]:
-        return "realised_gain"
-    return "relative"
+    is_own_export = "e theta re" in (" ".join(words_of(title)) for title in sheet.table.titles)
+    return scale or ("realised_gain" if is_own_export else "relative")
 
 
-def _check_whole(sheet: Sheet, axes: list[FloatArray | IntArray]) -> None:
+def _check_last_pass(sheet: Sheet, axes: list[FloatArray | IntArray]) -> None:
     """Refuse a table that runs through a grid in order, and stops in the middle of a pass."""
     rows = len(sheet.table.rows)
     varying = [axis[:, 0] for axis in axes if len(axis) == rows and (axis != axis[0]).any()]

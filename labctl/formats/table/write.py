@@ -1,7 +1,7 @@
 """Tables for spreadsheets and scripts: S-parameters, patterns, beam figures and beamformer weights."""
 
 import csv
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
 from typing import Any, TextIO
@@ -52,7 +52,7 @@ def _exported_weights(request: ExportRequest, name: str) -> xr.DataArray:
 
 
 def as_text(label: object) -> str:
-    """Return a user's text so that a spreadsheet takes it for neither a formula, a number nor a date."""
+    """Escape a label so that a spreadsheet does not read it as a formula, a number or a date."""
     text = " ".join(str(label).split())
     return text if text[:1].isalpha() else f"'{text}"
 
@@ -71,7 +71,7 @@ def write_network(file: TextIO, network: SavedNetwork) -> None:
     )
     parts = np.ascontiguousarray(network.s).reshape(len(network.s), -1).view(float)
     for hertz, row in zip(network.frequency, parts, strict=True):
-        writer.writerow([f"{hertz:.15g}", *_cells(row), *_cells(network.z.real)])
+        writer.writerow([f"{hertz:.15g}", *_number_cells(row), *_number_cells(network.z.real)])
 
 
 def write_patterns(file: TextIO, field: xr.DataArray) -> None:
@@ -98,29 +98,31 @@ def write_long(file: TextIO, variables: Mapping[str, Any], constants: Mapping[st
     ]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([*(_TITLES.get(dim, dim) for dim in (*outer, *inner)), *titles, *constants])
-    directions = list(product(*(_labels(first[dim]) for dim in inner)))
-    for places in product(*(enumerate(_labels(first[dim])) for dim in outer)):
+    directions = list(product(*(_axis_cells(first[dim]) for dim in inner)))
+    for places in product(*(enumerate(_axis_cells(first[dim])) for dim in outer)):
         index = {dim: place for dim, (place, _) in zip(outer, places, strict=True)}
         lead = [label for _, label in places]
         slices = (array.isel(index).transpose(*inner).values.ravel() for array in variables.values())
-        cells = zip(*(_cells(part) for values in slices for part in _parts(values)), strict=True)
+        cells = zip(
+            *(_number_cells(part) for values in slices for part in _real_columns(values)), strict=True
+        )
         writer.writerows(
             [*lead, *at, *row, *constants.values()] for at, row in zip(directions, cells, strict=True)
         )
 
 
-def _labels(axis: xr.DataArray) -> Sequence[str]:
+def _axis_cells(axis: xr.DataArray) -> Sequence[str]:
     return [f"{value:.15g}" if axis.dtype.kind in "iuf" else as_text(value) for value in axis.values]
 
 
-def _parts(values: np.ndarray) -> Iterator[np.ndarray]:
-    yield from (
-        (values.real, np.where(np.isnan(values), np.nan, values.imag))
+def _real_columns(values: np.ndarray) -> list[np.ndarray]:
+    return (
+        [values.real, np.where(np.isnan(values), np.nan, values.imag)]
         if values.dtype.kind == "c"
-        else (values,)
+        else [values]
     )
 
 
-def _cells(values: np.ndarray) -> list[str]:
+def _number_cells(values: np.ndarray) -> list[str]:
     # A spreadsheet would take "-inf" for a formula.
     return ["" if value != value else f"{value:.10g}" for value in np.clip(values, -1e300, 1e300).tolist()]

@@ -13,7 +13,7 @@ from labctl.formats.common.text import NUMBER, Source
 from labctl.input_limits import MAX_WORKBOOK_BYTES
 
 _TWO_NUMBERS = re.compile(rf"(?:^|\t)'?{NUMBER}\t(?:[^\t\n]*+\t){{0,9}}?'?{NUMBER}[\t\n]", re.MULTILINE)
-_MOST_ROWS = 1_048_576
+_MAX_ROWS = 1_048_576
 _ZIP = b"PK\x03\x04"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old-style or encrypted Excel workbook. Save it as plain .xlsx or as CSV.",
@@ -72,7 +72,7 @@ def _text(path: Path, sheet: Any) -> str:
     for row in sheet.iter_rows(values_only=True):
         lines.append("\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row))
         size += len(lines[-1]) + 8 * len(row)
-        if size > MAX_WORKBOOK_BYTES or len(lines) > _MOST_ROWS:
+        if size > MAX_WORKBOOK_BYTES or len(lines) > _MAX_ROWS:
             raise _too_large(path)
     # A sheet does not store the empty cells that end a row.
     width = max((line.count("\t") for line in lines), default=0)

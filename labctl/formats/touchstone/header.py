@@ -18,7 +18,7 @@ _OPTION_LINE = re.compile(r"^[ \t]*#(?:[ \t]*(?:[kmgt]?hz|ri|ma|db|[syzgh]|r[ \t
 
 @dataclass
 class Header:
-    """Filled line by line. The defaults are those of the Touchstone specification."""
+    """A parsed Touchstone header. The defaults are those of the specification."""
 
     hertz: float = 1e9
     parameter: str = "s"
@@ -32,7 +32,7 @@ class Header:
 
     @property
     def version_2(self) -> bool:
-        """Version 2 does not normalise Y, Z, G, H and R_n to the reference."""
+        """Whether the file is version 2, which does not normalise Y, Z, G, H and R_n to the reference."""
         return not self.keywords.get("version", "1").startswith("1")
 
 
@@ -43,7 +43,7 @@ def ports_by_name(source: Source) -> int | None:
 
 
 def is_touchstone(source: Source) -> bool:
-    """Know the format by its name, since the option line may be left out, or else by that line or a keyword."""
+    """Detect the format by its name, since the option line may be left out, or else by that line or a keyword."""
     if ports_by_name(source) is not None:
         return True
     return _OPTION_LINE.search(source.head) is not None or "[number of ports]" in source.head

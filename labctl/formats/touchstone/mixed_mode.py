@@ -1,4 +1,4 @@
-"""How a Touchstone file says that its rows are modes and not ports."""
+"""Mixed-mode and modal Touchstone files: finding which mode each row is."""
 
 import json
 import re

@@ -52,7 +52,7 @@ def parse_touchstone(source: Source, options: ImportOptions) -> SavedNetwork:
     _check_count(source, header, "number of noise frequencies", len(noise))
 
     z = references(source, header, ports)
-    noise_rows = _noise(source, header, noise, z[0]) if len(noise) else None
+    noise_rows = _noise_parameters(source, header, noise, z[0]) if len(noise) else None
     modes = None
     if found := saved_modes(source, header, z, options.pairs):
         modes, z, note = found
@@ -70,7 +70,7 @@ def parse_touchstone(source: Source, options: ImportOptions) -> SavedNetwork:
 
 
 def _data_lines(source: Source, header: Header) -> Sequence[str]:
-    """Comments and keywords become empty lines, so that the rest keep their places."""
+    """Return the data lines. Comments and keywords are blanked, so that line indices stay valid."""
     block = source.lines[header.end :]
     body = source.text[source.text.find(block[0]) :]
     if "!" not in body and "[" not in body and "#" not in body:
@@ -81,7 +81,7 @@ def _data_lines(source: Source, header: Header) -> Sequence[str]:
 
 
 def _first_record(counts: IntArray) -> int:
-    """Only the line that begins a record has an odd count: the frequency, then pairs."""
+    """Return how many numbers the first frequency has. Only a line that starts a frequency has an odd count."""
     starts = np.flatnonzero(counts % 2)
     return int(counts[: starts[1] if len(starts) > 1 else None].sum())
 
@@ -98,7 +98,7 @@ def _count_ports(source: Source, counts: IntArray) -> int:
 def _split_noise(
     header: Header, values: FloatArray, counts: IntArray, ports: int
 ) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Noise data is the last rows, of five numbers, if announced or begun by a step down in frequency."""
+    """Split off the noise data: final rows of five numbers, announced or begun by a drop in frequency."""
     other = np.flatnonzero((counts != _NOISE_COLUMNS) & (counts > 0))
     network = counts[: other[-1] + 1] if len(other) else counts
     size = int(network.sum())
@@ -168,7 +168,7 @@ def _to_s(source: Source, header: Header, matrices: ComplexArray, z: FloatArray)
         raise source.error(None, f"its {kind.upper()}-matrix has no S-matrix. Export S-parameters.") from None
 
 
-def _noise(source: Source, header: Header, rows: FloatArray, ohms: float) -> FloatArray:
+def _noise_parameters(source: Source, header: Header, rows: FloatArray, ohms: float) -> FloatArray:
     noise = np.column_stack([to_hertz(rows[:, 0], header.hertz), rows[:, 1:]])
     if not np.isfinite(noise).all() or (np.abs(noise[:, 1]) > 300).any():
         raise source.error(None, "its noise data holds a value that is no noise parameter. Check the file.")
@@ -178,7 +178,7 @@ def _noise(source: Source, header: Header, rows: FloatArray, ohms: float) -> Flo
 
 
 def _solver_impedances(source: Source, header: Header, points: int, ports: int) -> ComplexArray | None:
-    """HFSS overrides the option line by a comment after each frequency: a list, or a whole matrix."""
+    """Return the port impedances that HFSS writes in a comment after each frequency, as a list or a matrix."""
     if source.text.rfind("!") < source.text.find(source.lines[header.end]):
         return None
     found = [numbers_in(text.replace("!", " ")) for text in _PORT_IMPEDANCE.findall(source.text)]

@@ -42,7 +42,7 @@ def write_touchstone(file: TextIO, network: SavedNetwork, title: str, *, version
         file.writelines(f"{line}\n" for line in _keywords(network, z))
     for hertz, matrix in zip(network.frequency, network.s, strict=True):
         rows = [matrix.T.ravel()] if ports == 2 else matrix
-        file.write(f"{hertz:.15g} " + "\n  ".join(line for row in rows for line in _lines(row)) + "\n")
+        file.write(f"{hertz:.15g} " + "\n  ".join(line for row in rows for line in _wrapped_row(row)) + "\n")
     if network.noise is not None:
         file.write("[Noise Data]\n" * version_2)
         np.savetxt(file, network.noise / [1, 1, 1, 1, 1 if version_2 else z[0]], fmt="%.15g")
@@ -72,7 +72,7 @@ def _keywords(network: SavedNetwork, z: FloatArray) -> Iterator[str]:
     yield "[Network Data]"
 
 
-def _lines(row: ComplexArray) -> Iterator[str]:
+def _wrapped_row(row: ComplexArray) -> Iterator[str]:
     for start in range(0, len(row), _PAIRS_PER_LINE):
         yield " ".join(
             f"{v.real: .12e} {v.imag: .12e}" for v in row[start : start + _PAIRS_PER_LINE].tolist()
