@@ -1,4 +1,4 @@
-"""Drivers, twins and procedures, found through entry points: ours exactly as a third party's."""
+"""Drivers, twins, procedures and file formats that are installed through entry points."""
 
 import sys
 from functools import cache
@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from labctl.errors import InputError, suggest
 
-Group = Literal["drivers", "twins", "procedures"]
+Group = Literal["drivers", "twins", "procedures", "formats"]
 
 
 def _installed(group: Group) -> EntryPoints:

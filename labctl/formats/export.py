@@ -1,7 +1,7 @@
 """Exporting a data set in the format that the output's suffix selects."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from labctl.files import atomic_write, refuse_existing
 from labctl.formats.common.options import Values, as_list, frequencies, quantity
 from labctl.formats.common.selection import ExportRequest, TextFiles
 from labctl.formats.registry import FORMATS, TABLE, call, export_suffixes
+from labctl.formats.third_party import plugin_errors, plugin_formats
 from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 from labctl.version import VERSION
@@ -49,14 +50,25 @@ def export_data(
 
 def _write_format(request: ExportRequest, overwrite: bool) -> list[Path]:
     path = request.path
-    entry = next((f for f in FORMATS if (f.write or f.write_files) and f.has_suffix(path.suffix)), None)
+    is_built_in = any(_writes(entry, path) for entry in FORMATS)
+    formats = FORMATS if is_built_in else FORMATS + plugin_formats()
+    entry = next((entry for entry in formats if _writes(entry, path)), None)
     if entry is None:
-        raise InputError(f"{path}: the ending chooses the format. Use {export_suffixes()}.")
+        raise InputError(f"{path}: the ending chooses the format. Use {export_suffixes(formats)}.")
     if entry.write_files:
         return _write_text_files(call(entry.write_files, request), overwrite)
-    with atomic_write(path, overwrite=overwrite) as scratch:
+    if request.modal and not is_built_in:
+        raise InputError(
+            f"--modal does not apply to {entry.name}, whose writer gets the whole data set. Leave it out."
+        )
+    errors = nullcontext() if is_built_in else plugin_errors(entry, path)
+    with atomic_write(path, overwrite=overwrite) as scratch, errors:
         call(entry.write, request.data, scratch)
     return [path]
+
+
+def _writes(entry: Format, path: Path) -> bool:
+    return bool(entry.write or entry.write_files) and entry.has_suffix(path.suffix)
 
 
 def _write_text_files(writers: TextFiles, overwrite: bool) -> list[Path]:

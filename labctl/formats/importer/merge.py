@@ -126,6 +126,9 @@ def _read_all(found: _ImportState, paths: list[Path], options: ImportOptions) ->
             _add_table(found, content, options)
         elif isinstance(content, SavedPattern):
             found.patterns.append(content)
+        elif isinstance(content, tuple):
+            found.networks.append(content[0])
+            found.patterns.append(content[1])
         else:
             found.networks.append(content)
 

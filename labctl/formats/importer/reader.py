@@ -5,15 +5,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from labctl.errors import InputError
 from labctl.files import read_bytes
-from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.pattern import SavedPattern
-from labctl.formats.registry import FORMATS, TABLE, call
+from labctl.formats.common.text import Source
+from labctl.formats.registry import FORMATS, TABLE, Format, call
 from labctl.formats.table.columns import Sheet
 from labctl.formats.table.xlsx import as_source
+from labctl.formats.third_party import PluginContent, plugin_formats, read_with_plugin
 
-Content = SavedNetwork | SavedPattern | Sheet | list[Path]
+Content = PluginContent | Sheet | list[Path]
 """The content of a file. A list holds the files that an HFSS index names."""
 
 _MIN_THREADED_BYTES = 1_000_000
@@ -24,6 +25,7 @@ class Reader:
     """Reads files, and records each one's name, SHA-256 and format for provenance."""
 
     inputs: list[dict[str, str]] = field(default_factory=list)
+    plugins: tuple[Format, ...] = field(default_factory=plugin_formats)
     simulated: bool = False
     """Whether a file says that labctl exported it from a dry run."""
 
@@ -31,11 +33,11 @@ class Reader:
         """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
         data = read_bytes(path)
         if len(data) < _MIN_THREADED_BYTES:
-            digest, (name, content) = _sha256(data), _content(path, data, options, sweep)
+            digest, (name, content) = _sha256(data), _content(path, data, options, sweep, self.plugins)
         else:
             with ThreadPoolExecutor(1) as pool:
                 hashing = pool.submit(_sha256, data)
-                name, content = _content(path, data, options, sweep)
+                name, content = _content(path, data, options, sweep, self.plugins)
             digest = hashing.result()
         self.simulated |= b" simulated run" in data[:300] and b"Written by labctl" in data[:300]
         self.inputs.append({"file": str(path), "sha256": digest, "format": name})
@@ -50,8 +52,20 @@ def _sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _content(path: Path, data: bytes, options: ImportOptions, sweep: bool) -> tuple[str, Content]:
-    source, notes = as_source(path, data, options.at.get("sheet"))
+def _content(
+    path: Path, data: bytes, options: ImportOptions, sweep: bool, plugins: tuple[Format, ...]
+) -> tuple[str, Content]:
+    refusal = None
+    try:
+        source, notes = as_source(path, data, options.at.get("sheet"))
+    except InputError as error:
+        # A plug-in may read a binary file that labctl itself cannot.
+        source, notes, refusal = Source(path, data), [], error
+    for entry in plugins:
+        if (content := read_with_plugin(entry, source, options)) is not None:
+            return entry.name, content
+    if refusal:
+        raise refusal
     for entry in FORMATS:
         if entry.detect and call(entry.detect, source):
             return entry.name, call(entry.read, source, options)
