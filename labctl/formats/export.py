@@ -14,9 +14,12 @@ from labctl.formats.common.options import Values, as_list, frequencies, quantity
 from labctl.formats.common.selection import ExportRequest, TextFiles
 from labctl.formats.registry import FORMATS, TABLE, call, export_suffixes
 from labctl.formats.third_party import plugin_errors, plugin_formats
+from labctl.logs import get_logger
 from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 from labctl.version import VERSION
+
+_log = get_logger(__name__)
 
 
 def export_data(
@@ -45,7 +48,10 @@ def export_data(
         if kind := " ".join(cautions):
             title += f" from {'a' if kind == 'simulated' else 'an'} {kind} run"
         request = ExportRequest(_select_points(data, name, wanted), name, path, modal, table, title)
-        return _write_format(request, overwrite), cautions
+        files = _write_format(request, overwrite)
+    for file in files:
+        _log.info("Wrote %s", file)
+    return files, cautions
 
 
 def _write_format(request: ExportRequest, overwrite: bool) -> list[Path]:

@@ -12,6 +12,9 @@ from xarray.core import indexing
 from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.netcdf_stream import Array, Contents, check_version, open_contents, reading
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _MIN_LAZY_BYTES = 64 * 1024**2
 
@@ -25,6 +28,7 @@ def open_lazily(path: Path) -> xr.Dataset:
     except InputError:
         data.close()
         raise
+    _log.info("Opened %s", path)
     return data
 
 
@@ -44,6 +48,7 @@ def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:
     """Write a data set, whole or not at all."""
     with atomic_write(path, overwrite=overwrite) as scratch:
         data.to_netcdf(scratch, engine="h5netcdf")
+    _log.info("Wrote %s", path)
 
 
 def open_detached(path: Path) -> xr.Dataset:

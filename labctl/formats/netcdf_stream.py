@@ -18,6 +18,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from labctl.dataset import FORMAT_VERSION
 from labctl.errors import InputError
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _SUFFIXES = ("", ".nc", ".nc4", ".netcdf", ".h5", ".hdf5")
 _PACKING = ("scale_factor", "add_offset", "missing_value", "_Unsigned")
@@ -114,6 +117,7 @@ def open_contents(path: Path) -> Iterator[Contents]:
         check_version(attrs, path)
         with reading(path):
             arrays = {name: Array(dims, file[name], about) for name, (dims, about) in heads.items()}
+        _log.info("Opened %s", path)
         yield Contents(arrays, attrs)
 
 

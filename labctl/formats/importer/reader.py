@@ -13,9 +13,12 @@ from labctl.formats.registry import FORMATS, TABLE, Format, call
 from labctl.formats.table.columns import Sheet
 from labctl.formats.table.xlsx import as_source
 from labctl.formats.third_party import PluginContent, plugin_formats, read_with_plugin
+from labctl.logs import get_logger
 
 Content = PluginContent | Sheet | list[Path]
 """The content of a file. A list holds the files that an HFSS index names."""
+
+_log = get_logger(__name__)
 
 _MIN_THREADED_BYTES = 1_000_000
 
@@ -41,6 +44,7 @@ class Reader:
             digest = hashing.result()
         self.simulated |= b" simulated run" in data[:300] and b"Written by labctl" in data[:300]
         self.inputs.append({"file": str(path), "sha256": digest, "format": name})
+        _log.info("Read %s as %s", path, name)
         return content
 
     def record(self, path: Path, name: str) -> None:

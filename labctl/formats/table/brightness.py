@@ -8,6 +8,9 @@ import numpy as np
 from labctl.arrays import FloatArray
 from labctl.errors import InputError, suggest
 from labctl.files import read_text
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _AXES = ("frequency_hz", "theta_deg", "phi_deg")
 _VALUE = "temperature_k"
@@ -35,6 +38,7 @@ def read_brightness_table(path: Path) -> BrightnessTable:
     rows = np.array(
         [_numbers(cells(line), len(names), f"{path}, line {n}") for n, line in lines[start + 1 :]]
     )
+    _log.info("Read %s as a brightness table", path)
     return _gridded(dict(zip(names, rows.T, strict=True)), path)
 
 

@@ -9,6 +9,9 @@ from labctl.files import read_bytes
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.table.columns import read_sheet
 from labctl.formats.table.xlsx import as_source
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _PLAUSIBLE_DBI = 100
 
@@ -33,4 +36,5 @@ def read_gain_table(path: Path) -> tuple[FloatArray, FloatArray]:
     levels, first, code = np.unique(hertz, return_index=True, return_inverse=True)
     if (clash := gain_dbi != gain_dbi[first][code]).any():
         raise column.error(int(np.argmax(clash)), "this frequency already has another gain. Keep one.")
+    _log.info("Read %s as a gain table", path)
     return levels, np.round(gain_dbi[first], 12)

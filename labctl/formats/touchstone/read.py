@@ -20,6 +20,9 @@ from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
 from labctl.formats.touchstone.header import Header, read_header, references, stated_count, stated_ports
 from labctl.formats.touchstone.mixed_mode import saved_modes
 from labctl.input_limits import check_ports
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _NOISE_COLUMNS = 5
 _PORT_IMPEDANCE = re.compile(r"^[ \t]*![ \t]*port impedance(.*(?:\n[ \t]*![-+\d.,e \t]+$)*)", re.I | re.M)
@@ -31,6 +34,7 @@ def read_touchstone(path: Path) -> xr.Dataset:
     Noise is ``noise_t_min`` (K), ``noise_r_n`` (ohm) and ``noise_gamma_opt`` (referred to port 1's
     impedance), along ``noise_frequency``. What had to be assumed is in the record ``notes``.
     """
+    _log.info("Reading %s as Touchstone", path)
     with np.errstate(all="ignore"):
         return to_data_set(parse_touchstone(Source(path, as_utf8(read_bytes(path), path)), ImportOptions()))
 
