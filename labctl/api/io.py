@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,18 @@ from labctl.formats.common.options import Values
 from labctl.formats.common.selection import ExportRequest
 from labctl.formats.export import export_data
 from labctl.formats.netcdf import data_file, open_lazily
+
+if TYPE_CHECKING:
+    import skrf
+else:
+
+    class _LazySkrf:
+        """Imports scikit-rf on first use: it is slow to load, yet ``get_type_hints`` must find the name."""
+
+        def __getattr__(self, name):
+            return getattr(import_module("skrf"), name)
+
+    skrf = _LazySkrf()
 
 FileName = str | PathLike[str]
 
@@ -40,27 +53,54 @@ def import_files(
 ) -> xr.Dataset:
     """Join S-parameters and per-port patterns, either or both, into a single-ended data set.
 
-    Formats are known by content, and pattern files go to ports in the natural order of their names.
-    Whatever had to be assumed is in the attribute ``notes``, a JSON list.
+    Formats are detected from the content, and pattern files go to ports in the natural order of their names.
 
-    Args:
-        files: Files, folders or wildcards.
-        out: Where to save the data set, if anywhere.
-        frequency: For files that state none, as ``"2.4 GHz"`` or hertz; one for each set of a .cut file.
-        power: The incident power behind fields in volts, as ``"1 W"``, ``"10 mW"`` or watts.
-        distance: The reference distance of a CST ASCII export.
-        scale: What the squared magnitudes are, if the files do not say.
-        ports: The port of each pattern file, in the order of their names.
-        pairs: The ports of each two-port file, or of each balanced port, as ``"1-2,3-4"``.
-        columns: A table's columns in order, as ``"theta,db,phase"``, or by title, as ``{"theta": "Angle"}``.
-        at: Values for what a file leaves open: ``theta``, ``phi``, ``polarisation``, ``set``, ``sheet``,
-            or a CITIfile's variable.
-        step: The grid that measured angles are rounded to.
-        template: The names of an archive's files, as ``"port{port}_az{theta}_{pol}.s2p"``.
-        parameter: The archive's transmission, ``"S21"`` by default; several are the ports in order.
-        reference: The reference antenna's sweep; ``{port}`` and ``{pol}`` in the name give one per path.
-        reference_gain: The table of that antenna's realised gain.
-        overwrite: Whether ``out`` may be replaced.
+    Parameters
+    ----------
+    files : path or iterable of paths
+        Files, folders or wildcards.
+    out : path, optional
+        The netCDF file to save the data set in.
+    frequency : float, str or iterable of them, optional
+        In hertz, or as ``"2.4 GHz"``, for files that state none. Give one for each set of a .cut file.
+    power : float or str, optional
+        The incident power behind fields in volts: in watts, or as ``"10 mW"`` or ``"0 dBm"``.
+    distance : float or str, optional
+        The reference distance of a CST ASCII export: in metres, or with a unit.
+    scale : {"realised_gain", "gain", "directivity", "relative"}, optional
+        What the squared field magnitudes are, if the files do not say.
+    ports : str or iterable of int, shape (pattern,), optional
+        The port of each pattern, counting from 1, in the order of the file names.
+    pairs : str or iterable of (int, int), shape (pair, 2), optional
+        The ports of each two-port file, or of each balanced port, as in ``"1-2,3-4"``.
+    columns : str, iterable of str or mapping, optional
+        A table's columns in order, as ``"theta,db,phase"``, or by title, as ``{"theta": "Angle"}``.
+    at : mapping, optional
+        Values that a file does not state: ``theta`` and ``phi`` in degrees, ``polarisation``, ``set``,
+        ``sheet``, or a variable of a CITIfile.
+    step : float or str, optional
+        The grid step in degrees that measured angles are rounded to.
+    template : str, optional
+        The file names of an archive with one sweep per file, as ``"port{port}_az{theta}_{pol}.s2p"``.
+    parameter : str, optional
+        The archive's transmission, ``"S21"`` by default. Several, as ``"S21,S31"``, are the ports in order.
+    reference : path, optional
+        The reference antenna's sweep. ``{port}`` and ``{pol}`` in the name give one for each signal path.
+    reference_gain : path, optional
+        The table of the reference antenna's realised gain in dBi against frequency.
+    overwrite : bool, default False
+        Whether ``out`` may be replaced.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``s_se[sweep_frequency, port_out, port_in]``, ``field_se[frequency, port, theta, phi, component]``
+        or both, with ``z_se[port]`` in ohms. The attribute ``notes`` is a JSON list of what was assumed.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or the files do not fit together.
     """
     from labctl.formats.importer.filenames import full_name
     from labctl.formats.importer.merge import import_data
@@ -92,7 +132,7 @@ def import_files(
 
 def export(
     source: FileName | xr.Dataset,
-    out: str | PathLike[str],
+    out: FileName,
     *,
     modal: bool = False,
     table: str | None = None,
@@ -101,26 +141,58 @@ def export(
     phi: Values = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write a data set, a result or a run's result in another format, and return the files written.
+    """Write a data set, a result or a run's result in another program's format.
 
-    Args:
-        source: A data set, its file, or a run's folder.
-        out: Its ending chooses the format: ``.sNp`` or ``.ts``, ``.csv``, ``.mat``, ``.ffs``, ``.ffd`` or
-            ``.cut``. The last three take one file per port or mode, such as ``out_port1.ffs``.
-        modal: Write the modes rather than the ports.
-        table: What a CSV file holds: ``patterns``, ``s``, ``beams``, ``weights`` or ``fixed-weights``.
-            By default the patterns if there are any, else the S-parameters.
-        frequency: Only these of the patterns' frequencies; ``theta`` and ``phi`` likewise.
-        overwrite: Whether existing files may be replaced.
+    Parameters
+    ----------
+    source : xarray.Dataset or path
+        A data set or result, its file, or a run's folder.
+    out : path
+        Its suffix chooses the format: ``.sNp``, ``.ts``, ``.csv``, ``.mat``, ``.ffs``, ``.ffd``, ``.cut``
+        or a plug-in's. The three pattern formats take one file per port or mode, such as ``out_port1.ffs``.
+    modal : bool, default False
+        Write the modes rather than the ports.
+    table : {"patterns", "s", "beams", "weights", "fixed-weights"}, optional
+        What a CSV file holds. By default the patterns if there are any, else the S-parameters.
+    frequency : float, str or iterable of them, optional
+        Write only these of the patterns' frequencies: in hertz, or as ``"1 GHz"``. Nothing is interpolated.
+    theta : float, str or iterable of them, optional
+        Write only these values of θ, in degrees.
+    phi : float, str or iterable of them, optional
+        Write only these values of φ, in degrees.
+    overwrite : bool, default False
+        Whether existing files may be replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the data, or a file exists already.
     """
     selection = frequency, theta, phi
     return export_data(open_for_export(source), Path(out), modal, table, selection, overwrite)[0]
 
 
-def to_network(source: FileName | xr.Dataset, *, modal: bool = False) -> Any:
-    """Return the single-ended or modal S-parameters as a ``skrf.Network``, with their reference impedances."""
-    import skrf
+def to_network(source: FileName | xr.Dataset, *, modal: bool = False) -> "skrf.Network":
+    """Return the single-ended or modal S-parameters as a scikit-rf network.
 
+    Parameters
+    ----------
+    source : xarray.Dataset or path
+        A data set or result, its file, or a run's folder.
+    modal : bool, default False
+        Return the modes of a result rather than the ports.
+
+    Returns
+    -------
+    skrf.Network
+        ``s`` has the shape (frequency, n, n) for n ports or modes, ``f`` is in hertz and ``z0`` in ohms.
+        The modes' names are in ``port_names``.
+    """
     with open_for_export(source) as (data, name):
         saved = ExportRequest(data, name, Path(name), modal).network()
     frequency = skrf.Frequency.from_f(saved.frequency, unit="Hz")

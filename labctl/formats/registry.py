@@ -14,7 +14,30 @@ Function = Callable[..., Any] | str
 
 
 class Format(NamedTuple):
-    """A file format: how to recognise, read and write it."""
+    """A file format: how to detect, read and write it.
+
+    A plug-in registers one in the entry-point group ``labctl.formats``. Each function may also be given
+    by name, as ``"package.module:function"``, and is then imported on first use.
+
+    Parameters
+    ----------
+    name : str
+        The name in messages, and in the ``inputs`` record of an imported data set.
+    suffixes : tuple of str, optional
+        The suffixes that select the format for an export, as in ``(".abc",)``.
+    detect : callable, optional
+        ``detect(source)`` returns whether a file is in this format. ``source`` has ``path``, ``text``,
+        ``lines`` (the non-blank ones) and ``head`` (the start, in lower case). By default the suffix decides.
+    read : callable, optional
+        ``read(source, options)`` returns a single-ended data set. ``options`` holds the import's options in
+        hertz, watts, metres and degrees. Built-in readers return the types of ``formats.common`` instead.
+    write : callable, optional
+        ``write(data, path)`` writes a data set to one file.
+    help : str, optional
+        How ``labctl import --help`` lists a built-in format. By default ``name``.
+    write_files : callable, optional
+        For built-in formats, in place of ``write``: maps an ``ExportRequest`` to the text files to write.
+    """
 
     name: str
     suffixes: tuple[str, ...] = ()

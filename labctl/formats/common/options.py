@@ -94,6 +94,7 @@ def frequency_in(text: str, where: object) -> float | None:
 
 
 def parse_positive(value: str | float, kind: str, option: str) -> float:
+    """Parse a quantity of ``kind`` that must be more than zero."""
     number = quantity(value, kind, option)
     if number <= 0:
         raise InputError(f"{option} must be more than zero, not {value}.")
@@ -101,6 +102,7 @@ def parse_positive(value: str | float, kind: str, option: str) -> float:
 
 
 def parse_watts(power: str | float) -> float:
+    """Parse ``--power``, in W, mW or dBm, to watts."""
     match = re.fullmatch(r"(.*?)\s*(mw|w|dbm)?", str(power).strip().lower(), re.DOTALL)
     try:
         number = float(match[1].replace(",", ".")) if match else math.nan
@@ -114,6 +116,7 @@ def parse_watts(power: str | float) -> float:
 
 
 def parse_scale(name: str) -> Scale:
+    """Parse ``--scale``, in either spelling of "realised"."""
     plain = re.sub(r"[- ]", "_", name.strip().lower()).replace("realized", "realised")
     if plain not in get_args(Scale):
         raise InputError(f"--scale cannot be '{name}'. {suggest(plain, get_args(Scale))}")
@@ -121,6 +124,7 @@ def parse_scale(name: str) -> Scale:
 
 
 def parse_ports(given: str | Iterable[int], option: str) -> tuple[int, ...]:
+    """Parse a list of port numbers, which count from 1."""
     words = re.split(r"[\s,;]+", given.strip()) if isinstance(given, str) else [str(port) for port in given]
     for word in words:
         if not re.fullmatch(r"[0-9]{1,9}", word) or int(word) == 0:
@@ -130,6 +134,7 @@ def parse_ports(given: str | Iterable[int], option: str) -> tuple[int, ...]:
 
 
 def parse_pairs(given: str | Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    """Parse ``--pairs``, as in ``1-2,3-4``."""
     flat = (
         re.sub(r"[-:()]", " ", given) if isinstance(given, str) else [port for pair in given for port in pair]
     )
@@ -141,12 +146,14 @@ def parse_pairs(given: str | Iterable[tuple[int, int]]) -> tuple[tuple[int, int]
 
 
 def parse_columns(given: str | Iterable[str] | Mapping[str, str | int]) -> tuple[str, ...]:
+    """Parse ``--columns`` to entries that are ``role`` or ``role=title``."""
     if isinstance(given, Mapping):
         return tuple(f"{role}={title}" for role, title in given.items())
     return tuple(entry.strip() for entry in (given.split(",") if isinstance(given, str) else given))
 
 
 def parse_parameters(text: str) -> tuple[tuple[int, int], ...]:
+    """Parse ``--parameter``, as in ``S21,S10_1``, to the ports (out, in) of each entry."""
     found = [
         re.fullmatch(r"s(?:([1-9])([1-9])|([1-9]\d{0,3})_([1-9]\d{0,3}))", w)
         for w in re.split(r"[\s,]+", text.strip().lower())
