@@ -12,7 +12,7 @@ from labctl.errors import InputError
 from labctl.files import atomic_write, refuse_existing
 from labctl.formats.common.options import Values, as_list, frequencies, quantity
 from labctl.formats.common.selection import ExportRequest, TextFiles
-from labctl.formats.registry import FORMATS, TABLE, call, export_suffixes
+from labctl.formats.registry import FORMATS, TABLE, Format, call, export_suffixes
 from labctl.formats.third_party import plugin_errors, plugin_formats
 from labctl.logs import get_logger
 from labctl.physics.sweeps import SAME_FREQUENCY

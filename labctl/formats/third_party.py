@@ -45,7 +45,7 @@ def plugin_errors(entry: Format, path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
-    except (LabctlError, OSError):
+    except LabctlError:
         raise
     except Exception as error:
         raise InputError(

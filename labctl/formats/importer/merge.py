@@ -21,7 +21,7 @@ from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference
 from labctl.formats.importer.nport import assemble
 from labctl.formats.importer.port_map import assign_ports, join_ports, with_phases
 from labctl.formats.importer.reader import Reader
-from labctl.formats.importer.scale import resolve_scale
+from labctl.formats.importer.scale import settle_scale
 from labctl.formats.netcdf import save
 from labctl.formats.netcdf_stream import check_data_set_name
 from labctl.formats.table.columns import Sheet
@@ -173,7 +173,7 @@ def _with_patterns(
         pattern = apply_gain_transfer(
             found.reader, pattern, options.reference, options.reference_gain, options
         )
-    pattern = resolve_scale(pattern, network)
+    pattern = settle_scale(pattern, network)
     if np.isinf(pattern.field).any():
         raise InputError(f"{pattern.path}: a field value is too large to be one. Check the file.")
     found.notes += [*pattern.notes, *_pattern_warnings(pattern, places, network, options)]

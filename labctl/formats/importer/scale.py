@@ -12,7 +12,7 @@ from labctl.physics.sweeps import within
 _MIN_RADIATED, _MAX_RADIATED = 0.02, 1.25
 
 
-def resolve_scale(pattern: SavedPattern, network: xr.Dataset | None) -> SavedPattern:
+def settle_scale(pattern: SavedPattern, network: xr.Dataset | None) -> SavedPattern:
     """Mark the pattern relative if its assumed power is implausible; convert gain to realised gain if S is known."""
     if pattern.power_assumed:
         return _check_assumed_power(pattern)
