@@ -10,7 +10,7 @@ from typing import Protocol, runtime_checkable
 from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import WireLog
-from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, travel_seconds
+from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel
 from labctl.bench.motion.stop import stop_all
 from labctl.bench.motion.travel import start_moves, wait_for_arrival
 from labctl.bench.operator import Operator, alert
@@ -18,9 +18,6 @@ from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, LinkError, MotionError, suggest
 from labctl.logs import get_logger
-
-__all__ = ["travel_seconds"]
-
 
 _log = get_logger(__name__)
 
