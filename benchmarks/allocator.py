@@ -16,10 +16,9 @@ from process import FREQUENCIES, RECIPE, write_input
 ROUNDS, MIN_SAVING = 5, 1 / 3
 COMMAND = """
 import runpy, sys
-from unittest import mock
 from labctl.analysis import pipeline
 if sys.argv.pop(1) == "without":
-    mock.patch.object(pipeline, "_raise_mmap_threshold").start()
+    pipeline._MMAP_THRESHOLD = 0
 runpy.run_module("labctl", run_name="__main__")
 """
 

@@ -152,11 +152,7 @@ def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: l
     absolute = scales[0] == scales[1] != "relative"
     phased = all(data[name].attrs.get("phase") != "absent" for data in (a, b))
     rows = [
-        dict(
-            _difference_figures(
-                *(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased
-            )
-        )
+        dict(_field_errors(*(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased))
         for row in range(a.sizes["frequency"])
     ]
     if not any(row["directions"] for row in rows):
@@ -185,7 +181,7 @@ def _max_per_mode(power: FloatArray, known: BoolArray) -> FloatArray:
     return np.where(known.any(axis=(1, 2, 3)), power.max(axis=(1, 2)), np.nan)
 
 
-def _difference_figures(
+def _field_errors(
     first: ComplexArray, second: ComplexArray, *, absolute: bool, phased: bool
 ) -> Iterator[tuple[str, FloatArray | float]]:
     """Yield the figures, as power ratios, for two ``field[mode, θ, φ, component]`` where both are known."""

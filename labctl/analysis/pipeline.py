@@ -27,8 +27,11 @@ Store = Callable[[str, slice, NDArray[Any]], None]
 
 # Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
 _CHUNK_VALUES = 400_000
-# However many cores there are, the chunks in work hold no more than this, unless one alone does.
+# However many cores there are, the chunks in progress hold no more than this, unless one alone does.
 _MAX_VALUES_IN_FLIGHT = 2_000_000
+# Once glibc has seen a block this large freed, it reuses the chunks' memory instead of unmapping it each
+# time. benchmarks/allocator.py fails if that no longer saves page faults.
+_MMAP_THRESHOLD = 30 * 1024**2
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def run_stages(
             store(key, rows, values)
         return _compute(chunk, stages, store)
 
-    _raise_mmap_threshold()
+    np.empty(_MMAP_THRESHOLD, np.uint8)
     pool = ThreadPoolExecutor(max(min(threads, _MAX_VALUES_IN_FLIGHT // (step * per_frequency)), 1))
     try:
         # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
@@ -75,14 +78,6 @@ def run_stages(
     finally:
         pool.shutdown(cancel_futures=True)
     return {key: _join(key, parts) for key in parts[0]}
-
-
-def _raise_mmap_threshold() -> None:
-    """Free one large block, after which glibc reuses the chunks' memory instead of unmapping it each time.
-
-    ``benchmarks/allocator.py`` fails if this no longer saves page faults.
-    """
-    np.empty(30 * 1024**2, np.uint8)
 
 
 def _read_maps(data: SingleEnded, rows: slice, name: str) -> Values:

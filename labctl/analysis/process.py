@@ -13,10 +13,9 @@ from labctl.analysis.diagnostics import Findings
 from labctl.analysis.provenance import Origin, file_origin, memory_origin, stored_json
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.result import InMemory, ResultSummary, Sink, make_result
-from labctl.analysis.single_ended import SingleEnded, is_in_layout_order, read_single_ended
+from labctl.analysis.single_ended import LAYOUT, SingleEnded, read_single_ended
 from labctl.config.document import Document, read_document
 from labctl.config.model import WrongKey
-from labctl.dataset import FIELD_DIMS, S_DIMS
 from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.netcdf_stream import Contents, Writer, check_version, open_contents
@@ -55,7 +54,7 @@ class LoadedRecipe:
 
 
 @dataclass(frozen=True)
-class OpenedInput:
+class _Input:
     """An open input, with its single-ended data and the recipe to apply."""
 
     name: str
@@ -67,9 +66,7 @@ class OpenedInput:
 
 
 @contextmanager
-def _open_input(
-    source: Source, loaded: LoadedRecipe | None, configuration: str | None
-) -> Iterator[OpenedInput]:
+def _open_data(source: Source, loaded: LoadedRecipe | None, configuration: str | None) -> Iterator[_Input]:
     """Open a data set, or calibrate a run. If no recipe is given, use the one stored in the input."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     name = "the data set" if path is None else str(path)
@@ -93,12 +90,15 @@ def _open_input(
             loaded = LoadedRecipe.read(
                 stored_json(contents.attrs, "recipe", {}, name), f"the recipe in {name}"
             )
-        yield OpenedInput(name, read_single_ended(contents, name), loaded, files, is_run)
+        yield _Input(name, read_single_ended(contents, name), loaded, files, is_run)
 
 
 def _open_file(path: Path, stack: ExitStack) -> Contents:
     contents = stack.enter_context(open_contents(path))
-    if is_in_layout_order(contents) and not contents.is_packed:
+    in_order = all(
+        contents.arrays[key].dims == dims for key, dims in LAYOUT.items() if key in contents.arrays
+    )
+    if in_order and not contents.is_packed:
         return contents
     from labctl.formats.netcdf import open_lazily
 
@@ -115,7 +115,7 @@ def _from_xarray(data: object, name: str) -> Contents:
     check_version(data.attrs, name)
     ordered = {
         key: data[key].transpose(*dims)
-        for key, dims in (("s_se", S_DIMS), ("field_se", FIELD_DIMS))
+        for key, dims in LAYOUT.items()
         if key in data and set(data[key].dims) == set(dims) and data[key].dims != dims
     }
     return from_xarray(data.assign(ordered))
@@ -133,11 +133,6 @@ def _calibrate(
     return loaded, _from_xarray(calibrate_run(folder, loaded.recipe.corrections, configuration), str(folder))
 
 
-def usable_cores() -> int:
-    """Return how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class Processing:
     """The options of processing (recipe, configuration, leniency and threads), and the methods that run it."""
@@ -152,9 +147,8 @@ class Processing:
         cls, recipe: RecipeSource | None = None, configuration: str | None = None, lenient: bool = False
     ) -> "Processing":
         """Return options with the recipe read and validated, and one thread for each core."""
-        return cls(
-            None if recipe is None else LoadedRecipe.read(recipe), configuration, lenient, usable_cores()
-        )
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return cls(None if recipe is None else LoadedRecipe.read(recipe), configuration, lenient, cores)
 
     def result(
         self, source: Source, out: str | PathLike[str] | None = None, *, overwrite: bool = False
@@ -180,7 +174,7 @@ class Processing:
         return summary
 
     def _make(self, source: Source, sink: Sink) -> ResultSummary:
-        with _open_input(source, self.loaded, self.configuration) as opened, ThreadPoolExecutor(1) as hasher:
+        with _open_data(source, self.loaded, self.configuration) as opened, ThreadPoolExecutor(1) as hasher:
             origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
             try:
@@ -197,6 +191,6 @@ class Processing:
                 raise opened.loaded.document.error([wrong.key], f"{wrong}{ending}") from None
 
 
-def _origins(opened: OpenedInput) -> list[Origin]:
+def _origins(opened: _Input) -> list[Origin]:
     own = [file_origin(path) for path in opened.files] or [memory_origin(opened.data)]
     return own + [file_origin(path) for path in opened.loaded.recipe.files()]

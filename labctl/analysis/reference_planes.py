@@ -74,13 +74,13 @@ def _move_planes(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     files = _read_fixtures(recipe, data)
     moved = data
     if len(data.sweep):
-        new = _requested_fixture(recipe, files, data.sweep)
+        new = _recipe_fixture(recipe, files, data.sweep)
         measured = deembedding.embedded(data.s, removed_fixture(data, "sweep_frequency"))
         moved = replace(data, s=deembedding.de_embedded(measured, new))
         arrays["s_se"] = replace(arrays["s_se"], values=moved.s)
         arrays[_REMOVED["sweep_frequency"]] = _stored_fixture("sweep_frequency", new)
     if len(data.frequency):
-        new = _requested_fixture(recipe, files, data.frequency)
+        new = _recipe_fixture(recipe, files, data.frequency)
         if reason := _why_not_deembeddable(moved, new):
             key = "port_extension" if recipe.fixtures is None else "fixtures"
             findings.refuse(key.replace("_", " "), reason, f"Supply that, or leave '{key}' out.")
@@ -144,9 +144,7 @@ def _read_fixtures(recipe: Recipe, data: SingleEnded) -> list[FixtureFile | None
     return [files.get(port) for port in ports]
 
 
-def _requested_fixture(
-    recipe: Recipe, files: list[FixtureFile | None], frequency: FloatArray
-) -> ComplexArray:
+def _recipe_fixture(recipe: Recipe, files: list[FixtureFile | None], frequency: FloatArray) -> ComplexArray:
     given = recipe.port_extension
     ports = []
     for extension, file in zip(

@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array, Contents
 from labctl.physics.sweeps import resample_s
 
-_DIMS = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
+LAYOUT = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
 _RANGES = {
     "sweep_frequency": (0, np.inf),
     "frequency": (np.finfo(float).tiny, np.inf),
@@ -75,11 +75,6 @@ class SingleEnded:
         return bool(self.attrs.get("finished", 1))
 
 
-def is_in_layout_order(contents: Contents) -> bool:
-    """Return whether the dimensions of S-parameters and patterns come in the documented order."""
-    return all(contents.arrays[key].dims == dims for key, dims in _DIMS.items() if key in contents.arrays)
-
-
 def read_single_ended(contents: Contents, name: str) -> SingleEnded:
     """Return the single-ended data of an imported, measured or processed data set called ``name``."""
     arrays = {
@@ -94,7 +89,7 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
                 arrays, contents.attrs, none, none, none + 0j, none, none, none, "relative", True
             )
         raise InputError(f"{name} has neither s_se nor field_se. Make a data set with 'labctl import'.")
-    for key, dims in _DIMS.items():
+    for key, dims in LAYOUT.items():
         if key in arrays and (arrays[key].dims != dims or arrays[key].values.dtype.kind not in "iufc"):
             raise InputError(f"{name}: {key} must hold numbers along {', '.join(dims)}. Import it again.")
     z = _read_impedances(arrays, name)

@@ -29,7 +29,7 @@ _SCALE_DEVIATIONS = 3.0
 # An exchange is the explanation if it leaves this much less misfit, and others are if they come this close.
 _BETTER, _AS_GOOD = 2.0, 1.2
 _MIN_MISFIT = 0.02
-_MAX_PAIRS_NAMED = 3
+_MAX_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class PowerBalance:
         return float(_COARSE * (max(self.grid.theta_step, self.grid.phi_steps.max()) / _COARSE_STEP) ** 3)
 
     @cached_property
-    def _port_tolerance(self) -> FloatArray:
+    def _tolerance(self) -> FloatArray:
         """The relative tolerance of a port's efficiency, excluding the common scale, as ``[frequency, 1]``."""
         total = self.errors.total()
         deviation = np.sqrt(2 * (total.relative.max(axis=1) + total.stray))
@@ -90,7 +90,7 @@ class PowerBalance:
     def _check_excess(self, out: FloatArray) -> Check | None:
         max_accepted = accepted_share(np.nan_to_num(self.network.s))
         scale = 2 * _SCALE_DEVIATIONS * np.sqrt(self.errors.total().scale)[:, None]
-        excess = out - np.maximum(max_accepted, 0) * (1 + self._port_tolerance + scale) - self._slack
+        excess = out - np.maximum(max_accepted, 0) * (1 + self._tolerance + scale) - self._slack
         if not (over := excess > 0).any():
             return None
         worst = worst_index(excess)
@@ -118,7 +118,7 @@ class PowerBalance:
         share = out / accepted
         # The ports of a lossy antenna differ among themselves, in proportion to the loss.
         usual = np.array([np.median(np.delete(share, n)) if len(share) > 1 else 0 for n in range(len(share))])
-        allowed = usual * self._port_tolerance.mean() + np.maximum(1 - usual, 0) / 2 + slack / accepted
+        allowed = usual * self._tolerance.mean() + np.maximum(1 - usual, 0) / 2 + slack / accepted
         if (low := usual - share > np.minimum(allowed, usual / 2 + slack / accepted)).any():
             each = ", and ".join(
                 f"port {port} radiates {100 * own:.0f} %"
@@ -155,10 +155,8 @@ class PowerBalance:
         lossless, size = radiated / efficiency, np.linalg.norm(accepted)
         misfit = float(np.linalg.norm(lossless - accepted) / size)
         # Only a combination that radiates more than it accepts is beyond what loss could explain.
-        allowed = accepted * (1 + self._port_tolerance[usable, :, None]) - radiated / np.maximum(
-            efficiency, 1
-        )
-        impossible = np.linalg.eigvalsh(allowed)[:, 0] < -(self._slack + self._port_tolerance / 2)[usable, 0]
+        allowed = accepted * (1 + self._tolerance[usable, :, None]) - radiated / np.maximum(efficiency, 1)
+        impossible = np.linalg.eigvalsh(allowed)[:, 0] < -(self._slack + self._tolerance / 2)[usable, 0]
         min_misfit = _MIN_MISFIT + self._coarseness / 2
         misfits, changes = (
             {
@@ -182,7 +180,7 @@ class PowerBalance:
 
 def _swapped(pairs: list[tuple[int, int]], before: float, after: float, *, certain: bool) -> Check:
     finding = (
-        f"The cables of {either_pair(pairs[:_MAX_PAIRS_NAMED])} look swapped between the S-parameters and the "
+        f"The cables of {either_pair(pairs[:_MAX_NAMED])} look swapped between the S-parameters and the "
         f"patterns. The patterns' overlap misses I − S·Sᴴ by {100 * before:.0f} %, and with those exchanged "
         f"by {100 * after:.1f} %."
     )
@@ -207,8 +205,6 @@ def _agreeing(misfit: float, hidden: list[tuple[int, int]], pairs: int) -> Check
         finding += " But the ports are too alike, or too lossy, for an exchange to show."
         return Check(ORDER, "not checked", finding, "Declare the antenna's 'symmetry', which may show one.")
     if hidden:
-        some = (
-            either_pair(hidden) if len(hidden) <= _MAX_PAIRS_NAMED else f"{len(hidden)} of the {pairs} pairs"
-        )
+        some = either_pair(hidden) if len(hidden) <= _MAX_NAMED else f"{len(hidden)} of the {pairs} pairs"
         finding += f" An exchange of {some} would not show in it."
     return Check(ORDER, "pass", finding)

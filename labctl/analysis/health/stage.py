@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, needs_realised_gain, needs_sphere
-from labctl.analysis.health import poles, s_matrix
+from labctl.analysis.health import consistency
 from labctl.analysis.health.power import BALANCE, ORDER, PowerBalance
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
@@ -33,7 +33,7 @@ class Health:
 
     @cached_property
     def _operations(self) -> dict[str, Operation]:
-        if self.declared is None or self.grid is None:
+        if self.declared is None:
             return {}
         # Imported late, here and below, because most recipes declare no symmetry.
         from labctl.analysis.health.symmetry import operations
@@ -49,8 +49,8 @@ class Health:
             "_radiated": chunk.values.get("radiated_se", chunk.values["min_radiated_se"]),
             "_mean_power": real_diagonal(chunk.values["min_radiated_se"]),
         }
-        at_poles = poles.pole_fields(fields, self.grid)
-        values["_pole_variance"], values["_pole_power"] = poles.pole_scatter(
+        at_poles = consistency.pole_fields(fields, self.grid)
+        values["_pole_variance"], values["_pole_power"] = consistency.pole_scatter(
             at_poles, self.grid, has_phase=has_phase
         )
         for name, operation in self._operations.items():
@@ -60,12 +60,12 @@ class Health:
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Add the verdict of each health check to the findings."""
         network, errors = self.network, self.errors
-        checks = [s_matrix.passivity(network, errors), s_matrix.reciprocity(network, errors)]
+        checks = [consistency.passivity(network, errors), consistency.reciprocity(network, errors)]
         with np.errstate(all="ignore"):
             checks += self._power(gathered)
         # A run's patterns hold the mean at each pole, and its calibration has judged the points behind that.
         inherited = inherited_entries(network.data.attrs, "health", findings.name)
-        if not any(isinstance(entry, dict) and entry.get("name") == poles.NAME for entry in inherited):
+        if not any(isinstance(entry, dict) and entry.get("name") == consistency.POLES for entry in inherited):
             checks.append(self._poles(gathered))
         findings.health += [*checks, self._symmetry(gathered)]
 
@@ -96,8 +96,10 @@ class Health:
 
     def _poles(self, gathered: Values) -> Check:
         if self.grid is None:
-            return Check(poles.NAME, "not checked", _NO_PATTERNS)
-        return poles.check_poles(gathered["_pole_variance"], gathered["_pole_power"], gathered["_mean_power"])
+            return Check(consistency.POLES, "not checked", _NO_PATTERNS)
+        return consistency.check_poles(
+            gathered["_pole_variance"], gathered["_pole_power"], gathered["_mean_power"]
+        )
 
     def _symmetry(self, gathered: Values) -> Check:
         if self.declared is None:
@@ -105,6 +107,6 @@ class Health:
             return Check("symmetry", "not checked", "The recipe declares no symmetry.", advice)
         from labctl.analysis.health.symmetry import SymmetryCheck
 
-        products = {name: gathered[f"_{name}"] for name in self._operations}
+        products = {name: gathered[f"_{name}"] for name in self._operations if self.grid}
         deviation = gathered.get("_error_share", np.zeros(len(self.network.data.frequency)))
-        return SymmetryCheck(self.declared, self.errors, products, deviation).check()
+        return SymmetryCheck(self.declared, self._operations, self.errors, products, deviation).check()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -49,15 +48,12 @@ class SymmetryCheck:
     """The symmetry check of one data set."""
 
     symmetry: Symmetry
+    operations: Mapping[str, Operation]
     errors: StatedErrors
     products: Mapping[str, ComplexArray]
     """:meth:`Operation.products` of each operation; empty if there are no patterns."""
     deviation: FloatArray
     """The stated rms error of the patterns relative to their rms value, as ``[frequency]``."""
-
-    @cached_property
-    def _operations(self) -> dict[str, Operation]:
-        return operations(self.symmetry, self.errors.data.ports)
 
     @property
     def _tolerance(self) -> float:
@@ -65,7 +61,7 @@ class SymmetryCheck:
 
     def _in_s(self) -> Iterator[_Asymmetry]:
         allowed = self._tolerance + DEVIATIONS * np.sqrt(2) * self.errors.s_deviation
-        for name, operation in self._operations.items():
+        for name, operation in self.operations.items():
             level = operation.s_asymmetry(self.errors.data.s)
             if np.isfinite(level).any() and (operation.images != np.arange(len(operation.images))).any():
                 at, out, into = worst = worst_index(level / allowed[:, None, None])
@@ -74,7 +70,7 @@ class SymmetryCheck:
     def _in_patterns(self, order: IntArray) -> Iterator[_Asymmetry]:
         allowed = self._tolerance + _PATTERN_DEVIATIONS * np.sqrt(2) * np.nan_to_num(self.deviation, posinf=0)
         for name, products in self.products.items():
-            level = self._operations[name].pattern_asymmetry(products, order)
+            level = self.operations[name].pattern_asymmetry(products, order)
             if np.isfinite(level).any():
                 at, port = worst = worst_index(level / allowed[:, None])
                 yield _Asymmetry(f"port {port + 1}'s pattern under {name}", level[worst], allowed[at])

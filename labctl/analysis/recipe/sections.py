@@ -176,7 +176,7 @@ class Figures(Settings):
     """The IXR threshold in dB. ``ixr_angle`` is the angle out to which IXR stays above it."""
 
 
-def _band_from_pair(value: Any) -> Any:
+def _as_band(value: Any) -> Any:
     pair = isinstance(value, list | tuple) and len(value) == 2
     return {"start": value[0], "stop": value[1]} if pair else value
 
@@ -223,10 +223,9 @@ class Limit(Settings):
     """The minimum intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB."""
     modes: Names | None = None
     """The modes that the limit applies to. The default is all modes."""
-    band: (
-        Annotated[Band, BeforeValidator(_band_from_pair), WithJsonSchema({"type": ["array", "object"]})]
-        | None
-    ) = None
+    band: Annotated[Band, BeforeValidator(_as_band), WithJsonSchema({"type": ["array", "object"]})] | None = (
+        None
+    )
     """The frequency band [start, stop] that the limit applies to. The default is all frequencies."""
     scan_angle: Polar | None = None
     """The maximum angle from the zenith, in degrees. The default is ``figures.scan_angle``."""

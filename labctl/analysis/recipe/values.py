@@ -57,11 +57,9 @@ def _fraction(value: object) -> float:
         raise ValueError(f"'{value}' is not a real number. Write 0.5 or 1/2") from None
 
 
-def _serialise_value(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if isinstance(value, FrequencyTable):
-        return {
-            f"{f!r} Hz": _serialise_value(v) for f, v in zip(value.frequencies, value.values, strict=True)
-        }
+        return {f"{f!r} Hz": _to_json(v) for f, v in zip(value.frequencies, value.values, strict=True)}
     if isinstance(value, complex):
         return repr(value).strip("()") if value.imag else value.real
     return value
@@ -117,7 +115,7 @@ def by_shape(expected: str) -> Discriminator:
     return Discriminator(_shape, custom_error_type="shape", custom_error_message=f"Give {expected}")
 
 
-_WRITE = PlainSerializer(_serialise_value)
+_WRITE = PlainSerializer(_to_json)
 _ONE = WithJsonSchema({"type": ["number", "string"]})
 _ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
 

@@ -1,4 +1,4 @@
-"""Beamforming stages: optimum beams from all modes or from subsets of them, and beams with fixed weights."""
+"""Beamforming stages: optimum beams of all modes or of subsets, fixed beams, and polarimetric beam pairs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,12 +14,13 @@ from labctl.analysis.stages.patterns import as_stored
 from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.dataset import Check, Verdict
-from labctl.physics import figures
+from labctl.physics import figures, polarisation
 from labctl.physics.beams import Excitations, area_per_gain, best_beam, combine, quadratic_form
 from labctl.physics.polarisation import ixr_from_contrast
 from labctl.physics.sphere import SAME_ANGLE, Grid
 
 BEAMFORMERS = ("max_gain", "max_snr")
+PAIRS = ("max_snr", "opmn")
 _ILL_CONDITIONED = 0.01
 _MAX_STEERING_ERROR = 5.0
 
@@ -75,19 +76,17 @@ def _form_beams(
     maps: Values = {"gain": best.value[None], "weights": best.weights[None]}
     if "noise" in matrices:
         inner["white_max_snr"] = excitations.whitener(matrices["noise"])
-        max_snr = best_beam(inner["white_max_snr"], fields)
-        temperature = 1 / quadratic_form(accepted, max_snr.weights)
+        snr = best_beam(inner["white_max_snr"], fields)
+        temperature = 1 / quadratic_form(accepted, snr.weights)
         maps["weights"] = np.empty((2, *best.weights.shape), best.weights.dtype)
         maps["weights"][0] = best.weights
-        np.multiply(
-            max_snr.weights, np.sqrt(temperature).astype(fields.dtype)[:, None], out=maps["weights"][1]
-        )
-        maps["gain"] = np.stack([best.value, max_snr.value * temperature])
+        np.multiply(snr.weights, np.sqrt(temperature).astype(fields.dtype)[:, None], out=maps["weights"][1])
+        maps["gain"] = np.stack([best.value, snr.value * temperature])
         maps["noise_temperature"] = np.stack([quadratic_form(matrices["noise"], best.weights), temperature])
         maps["noise_temperature"][0, np.isnan(inner["white_max_snr"][:, 0, 0])] = np.nan
         maps["sensitivity"] = area * maps["gain"] / maps["noise_temperature"]
         if chunk.values["fields_mm"].shape[1] > 1:
-            maps["ixr"] = ixr_from_contrast(max_snr.contrast)
+            maps["ixr"] = ixr_from_contrast(snr.contrast)
     if "amplifier_noise" in matrices:
         maps["receiver_noise_temperature"] = quadratic_form(matrices["amplifier_noise"], maps["weights"])
     maps["effective_area"] = area * maps["gain"]
@@ -96,7 +95,7 @@ def _form_beams(
     if "ixr" in values:
         values["ixr_angle"] = figures.ixr_angle(values["ixr"], grid, 10 ** (levels.ixr / 10))
     inner["_accepted"], inner["_trusted"] = excitations.accepted, excitations.trusted
-    inner["_dominant_mode"] = np.abs(excitations.rows).argmax(axis=-1)
+    inner["_main_mode"] = np.abs(excitations.rows).argmax(axis=-1)
     return values, inner
 
 
@@ -146,9 +145,7 @@ class Beamformers:
         for chosen, fault, effect in effects:
             if not chosen.any():
                 continue
-            names = ", ".join(
-                self.network.modes.names[n] for n in np.unique(gathered["_dominant_mode"][chosen])
-            )
+            names = ", ".join(self.network.modes.names[n] for n in np.unique(gathered["_main_mode"][chosen]))
             where = at_frequencies(self.network.data.frequency, chosen.any(axis=1))
             finding = (
                 f"The S-parameters are {fault} {where}: an excitation that is mostly {names} seems to "
@@ -257,3 +254,39 @@ class FixedBeams:
             findings.withhold(["beam_sensitivity"], reason)
         findings.explain_gaps(gathered, ["beam_weights", "beam_noise_temperature"], reason)
         explain_beam_figures(gathered, "beam_", self.grid, findings)
+
+
+@dataclass(frozen=True)
+class Polarimeter:
+    """Jones matrices, XPD, XPI, and each pair's weights and sensitivity, in one polarisation basis."""
+
+    basis: str
+    grid: Grid
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the polarimeter's maps."""
+        fields = chunk.values["fields_mm"]
+        phi = np.tile(self.grid.phi, self.grid.shape[0])
+        # Inverting a nearly singular Jones matrix takes double precision, whatever is stored.
+        parts = polarisation.in_basis(fields[:, :, 0], fields[:, :, 1], phi, self.basis)
+        pairs = polarisation.beam_pairs(chunk.values["white_max_snr"], np.stack(parts, axis=2, dtype=complex))
+        sensitivity = area_per_gain(chunk.frequency)[:, None, None] * pairs.snr
+        maps: Values = {
+            "jones": pairs.jones,
+            "xpd": polarisation.xpd(pairs.jones),
+            "xpi": polarisation.xpi(pairs.jones),
+            "pair_weights": np.stack([pairs.snr_weights, pairs.opmn_weights]),
+            "pair_sensitivity": np.stack([sensitivity, sensitivity * (1 - pairs.cost[:, None])]),
+            "correction_cost": pairs.cost,
+        }
+        values: Values = {"_blind": (pairs.cost == 1).any(axis=-1)}
+        for key, array in maps.items():
+            stored = array.astype(fields.dtype if array.dtype.kind == "c" else fields.real.dtype)
+            values[key] = stored.reshape(*array.shape[:-1], *self.grid.shape)
+        return values
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Record the reason for directions that have no corrected pair."""
+        if gathered["_blind"].any():
+            reason = "Where the antenna receives only one polarisation, there is no corrected pair."
+            findings.withhold(["pair_weights"], reason)

@@ -5,18 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.diagnostics import Findings, describe_coverage, needs_realised_gain
+from labctl.analysis.diagnostics import Findings, needs_realised_gain
 from labctl.analysis.health.stage import Health
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import ProcessingStage, Values
 from labctl.analysis.recipe.model import Recipe
-from labctl.analysis.stages.amplifiers import Amplifiers, amplifiers_at, check_physical, modal_amplifiers
-from labctl.analysis.stages.beamforming import BEAMFORMERS, Beamformers, FixedBeams, Subsets, beam_variables
+from labctl.analysis.stages.beamforming import (
+    BEAMFORMERS,
+    PAIRS,
+    Beamformers,
+    FixedBeams,
+    Polarimeter,
+    Subsets,
+    beam_variables,
+)
 from labctl.analysis.stages.limits import WorstDirections
 from labctl.analysis.stages.pattern_figures import PatternFigures
 from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
-from labctl.analysis.stages.polarimetry import PAIRS, Polarimeter
-from labctl.analysis.stages.receiver import NoiseEnvironment, ReceiverModel, brightness_map
+from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.analysis.variables import POLARIMETER
 from labctl.physics.figures import CUTS
@@ -41,10 +47,8 @@ class ProcessingPlan:
 def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -> ProcessingPlan:
     """Return the processing plan. What the data cannot support is refused through ``findings``."""
     data = network.data
-    labels = dict.fromkeys(("mode", "mode_out", "mode_in"), network.modes.names)
     plan = ProcessingPlan(
-        network.sweep_values(recipe.figures.return_loss, findings),
-        labels | _dimension_labels(recipe, data.ports),
+        network.sweep_values(recipe.figures.return_loss, findings), _coords(network, recipe)
     )
     errors = StatedErrors.of(data, findings.name)
     if errors.of_s:
@@ -55,7 +59,7 @@ def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -
     if recipe.receiver and len(data.sweep):
         plan.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
         if not len(data.frequency):
-            _checked_amplifiers(network, recipe, findings)
+            checked_amplifiers(network, recipe, findings)
     if not len(data.frequency):
         if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
             findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
@@ -96,9 +100,10 @@ def _add_patterns(
     ]
 
 
-def _dimension_labels(recipe: Recipe, ports: int) -> dict[str, Any]:
+def _coords(network: ModalNetwork, recipe: Recipe) -> dict[str, Any]:
     return {
-        **dict.fromkeys(("port", "port_out", "port_in"), range(1, ports + 1)),
+        **dict.fromkeys(("mode", "mode_out", "mode_in"), network.modes.names),
+        **dict.fromkeys(("port", "port_out", "port_in"), range(1, network.data.ports + 1)),
         **dict.fromkeys(("amplifier_out", "amplifier_in"), (1, 2)),
         **dict.fromkeys(("output", "polarisation"), BASES[recipe.polarimeter or "ludwig3"]),
         "cut": CUTS,
@@ -127,34 +132,13 @@ def _why_no_beams(network: ModalNetwork, scale: str) -> str:
     return ""
 
 
-def _checked_amplifiers(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Amplifiers:
-    """Return the amplifiers at the pattern frequencies, or else along the sweep, and check them there."""
-    data = network.data
-    frequency, s = (data.frequency, network.s) if len(data.frequency) else (data.sweep, data.s)
-    amplifiers = amplifiers_at(recipe.amplifiers(data.ports), network, frequency, s)
-    check_physical(amplifiers, frequency, findings)
-    return amplifiers
-
-
-def _noise_environment(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnvironment | None:
-    if recipe.environment is None:
-        return None
-    if not grid.covers(180):
-        finding = f"The environment's noise needs the whole sphere, but {describe_coverage(grid)}."
-        findings.refuse("environment", finding, "Without 'environment', the noise is the amplifiers' alone.")
-        return None
-    if grid.infinite_ground and recipe.environment.ground is not None:
-        findings.notes.append("An infinite ground plane hides the ground, so its brightness adds nothing.")
-    return NoiseEnvironment(grid, brightness_map(recipe.environment, grid), recipe.environment.antenna or 0.0)
-
-
 def _add_beams(
     plan: ProcessingPlan, network: ModalNetwork, recipe: Recipe, grid: Grid, findings: Findings
 ) -> Amplifiers | None:
     """Add the stages of the beams, and return the amplifiers that they use."""
     ports = network.data.ports
-    amplifiers = _checked_amplifiers(network, recipe, findings) if recipe.receiver else None
-    plan.stages.append(ReceiverModel(network, amplifiers, _noise_environment(recipe, grid, findings)))
+    receiver = ReceiverModel.of(network, recipe, grid, findings)
+    plan.stages.append(receiver)
     plan.stages.append(Beamformers(network, grid, recipe))
     if recipe.subsets:
         groups = {name: recipe.mode_indices(modes, ports) for name, modes in recipe.subsets.items()}
@@ -169,4 +153,4 @@ def _add_beams(
     elif recipe.polarimeter:
         plan.attrs["jones"] = {"basis": recipe.polarimeter}
         plan.stages.append(Polarimeter(recipe.polarimeter, grid))
-    return amplifiers
+    return receiver.amplifiers

@@ -9,7 +9,7 @@ from labctl.analysis.diagnostics import UNMEASURED, Findings
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.reference_planes import origin, removed_fixture
-from labctl.analysis.stages.amplifiers import Amplifiers
+from labctl.analysis.stages.receiver import Amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics import deembedding, noise
@@ -62,10 +62,10 @@ class Uncertainty:
         model, ports = self._model(chunk), self.network.data.ports
         unit = np.broadcast_to(np.eye(ports, dtype=complex), model.left.shape)
         errors = model.field_errors(unit, 0 * unit)
-        variance = errors.variance(self.errors.total(chunk.rows))
+        total = self.errors.total(chunk.rows)
+        variance = errors.variance(total)
         # A common scale is the one error that cannot make the ports look unlike each other.
-        common = self.errors.total(chunk.rows).scale
-        share = variance.sum(axis=(1, 2, 3)) / errors.scale.sum(axis=(1, 2, 3)) - common
+        share = variance.sum(axis=(1, 2, 3)) / errors.scale.sum(axis=(1, 2, 3)) - total.scale
         values: Values = {
             "field_se_uncertainty": self._stored(variance, chunk.values["fields_se"]),
             "_error_share": np.sqrt(np.maximum(share, 0)),
