@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from labctl.analysis.process import Processing
+from labctl.analysis.process import Processing, log_processed
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.result import ResultSummary
 from labctl.dataset import Check
 from labctl.errors import InputError, LabctlError
+from labctl.logs import get_logger
 
+_log = get_logger(__name__)
 _DIED = "its worker process died. Process it alone, to see why."
 
 
@@ -89,6 +91,19 @@ def process_each(
 ) -> Iterator[Outcome]:
     """Yield the outcome of each (input, output) as it finishes."""
     jobs = min(jobs, len(pairs))
+    for outcome in _outcomes(processing, pairs, overwrite, jobs):
+        if outcome.error:
+            _log.warning("Could not process %s: %s", outcome.source, outcome.error)
+        elif jobs > 1:
+            # What a worker process logs does not reach this process's handlers.
+            log_processed(str(outcome.source), [asdict(check) for check in outcome.health])
+            _log.info("Wrote the result %s", outcome.out)
+        yield outcome
+
+
+def _outcomes(
+    processing: Processing, pairs: Sequence[tuple[Path, Path]], overwrite: bool, jobs: int
+) -> Iterator[Outcome]:
     if jobs == 1:
         yield from (_process_one(processing, source, out, overwrite) for source, out in pairs)
         return

@@ -19,6 +19,7 @@ from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.netcdf_stream import Contents, Writer, check_version, open_contents
+from labctl.logs import get_logger
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +28,8 @@ Source: TypeAlias = "str | PathLike[str] | xr.Dataset"
 RecipeSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Recipe
 
 RAW_FILES = ("raw.sqlite", "raw.sqlite-wal")
+
+_log = get_logger(__name__)
 
 
 @dataclass(frozen=True)
@@ -171,6 +174,7 @@ class Processing:
         with atomic_write(out, overwrite=overwrite) as scratch, closing(Writer(scratch)) as writer:
             summary = self._make(source, writer)
             writer.describe(summary.attrs)
+        _log.info("Wrote the result %s", out)
         return summary
 
     def _make(self, source: Source, sink: Sink) -> ResultSummary:
@@ -178,7 +182,7 @@ class Processing:
             origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
             try:
-                return make_result(
+                summary = make_result(
                     opened.data,
                     opened.loaded.recipe,
                     sink,
@@ -189,6 +193,16 @@ class Processing:
             except WrongKey as wrong:
                 ending = "" if str(wrong).endswith((".", "?")) else "."
                 raise opened.loaded.document.error([wrong.key], f"{wrong}{ending}") from None
+        log_processed(opened.name, stored_json(summary.attrs, "health", [], opened.name))
+        return summary
+
+
+def log_processed(name: str, health: list[Any]) -> None:
+    """Log that an input was processed, and warn of each failed check in its ``health`` record."""
+    _log.info("Processed %s", name)
+    for check in health:
+        if isinstance(check, dict) and check.get("verdict") == "fail":
+            _log.warning("%s failed the check '%s': %s", name, check.get("name"), check.get("finding"))
 
 
 def _origins(opened: _Input) -> list[Origin]:
