@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NoReturn
 
-from labctl.analysis.fixture_files import check_fixtures
+from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.campaign import advice
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.cabling import instructions

@@ -10,7 +10,7 @@ from labctl.analysis.calibration.checks.common import amplitude_db
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.s_parameters import SMatrixSweep
-from labctl.analysis.health.grading import graded
+from labctl.analysis.diagnostics import graded
 from labctl.campaign.store import StoredRun
 from labctl.dataset import Check, Verdict
 
