@@ -1,7 +1,7 @@
 """Batch processing of many inputs, optionally in parallel. An input that fails does not stop the others."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -165,3 +165,22 @@ def _summarise(source: Path, out: Path, summary: ResultSummary) -> Outcome:
         limits=tuple(Check(**entry) for entry in record("limits")),
         withheld={entry["variable"]: entry["reason"] for entry in record("withheld")},
     )
+
+
+def process_batch(
+    how: Processing,
+    paths: list[Path],
+    out: Path,
+    jobs: int,
+    overwrite: bool,
+    progress: Callable[[Outcome], object] | None,
+) -> list[Outcome]:
+    """Return the outcomes in the order of ``paths``, and call ``progress`` as each input finishes."""
+    targets = output_paths(paths, out)
+    outcomes = {}
+    for outcome in process_each(how, list(zip(paths, targets, strict=True)), overwrite=overwrite, jobs=jobs):
+        outcomes[outcome.out] = outcome
+        _log.info("%s: %s", outcome.source, outcome.error or f"processed into {outcome.out}")
+        if progress:
+            progress(outcome)
+    return [outcomes[target] for target in targets]

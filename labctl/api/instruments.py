@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from os import PathLike
 
 from labctl.bench.operator import Operator
+from labctl.engine.connect import serve_simulators
 from labctl.engine.inspection import InstrumentCheck, inspect_station
 from labctl.engine.jog import jog
-from labctl.engine.serve import serve_simulators
 from labctl.engine.station_file import load_station
 
 

@@ -9,10 +9,9 @@ from typing import Literal
 import xarray as xr
 
 from labctl import dataset
-from labctl.analysis.batch import Outcome
+from labctl.analysis.batch import Outcome, process_batch
 from labctl.analysis.process import Processing, RecipeSource
 from labctl.dataset import Check
-from labctl.engine.batch import process_batch
 from labctl.errors import InputError
 
 Source = str | PathLike[str] | xr.Dataset

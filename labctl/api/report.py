@@ -8,8 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from labctl.api.process import Source
-from labctl.engine.compare import compare_sources
-from labctl.engine.pages import render_report
+from labctl.engine.pages import compare_sources, render_report
 from labctl.report.live.server import serve_live_page
 
 

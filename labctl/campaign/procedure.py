@@ -9,9 +9,7 @@ from labctl.campaign.steps.base import AntennaUnderTest, MeasuringStep
 from labctl.campaign.steps.gain import Gain
 from labctl.campaign.steps.pattern import Pattern
 from labctl.campaign.steps.s_parameters import SParameters
-from labctl.config.model import (
-    Settings,
-)
+from labctl.config.model import Settings
 
 
 class Configuration(Settings):

@@ -12,7 +12,7 @@ from labctl.campaign.runner import Runner
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
 from labctl.errors import InstrumentError, LabctlError
-from labctl.physics.significance import noise_margin
+from labctl.physics.ratios import noise_margin
 
 # Change between two takes of the same points, relative to the strongest. Drift that is tracked may be larger.
 _ALLOWED_DB = -30.0

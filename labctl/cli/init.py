@@ -1,4 +1,4 @@
-"""``labctl init``."""
+"""``labctl init`` and ``labctl schemas``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -31,3 +31,14 @@ def init_command(
     place = "" if folder.resolve() == Path.cwd().resolve() else f"In {folder}, try"
     typer.echo(f"Wrote {station} and {procedure}. The station is simulated until you fill in its addresses.")
     typer.echo(f"{place or 'Try'}: labctl check, then labctl run {procedure.name}")
+
+
+def schemas_command(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path()) -> None:
+    """Write JSON Schemas, with which editors complete YAML files.
+
+    Example: labctl schemas
+    """
+    from labctl.api.init import write_schemas
+
+    for path in write_schemas(folder):
+        typer.echo(f"Wrote {path}")

@@ -10,14 +10,13 @@ from labctl.cli.check import check_command
 from labctl.cli.compare import compare_command
 from labctl.cli.export import export_command
 from labctl.cli.import_ import import_command
-from labctl.cli.init import init_command
+from labctl.cli.init import init_command, schemas_command
 from labctl.cli.ls import ls_command, note_command
 from labctl.cli.move import move_command
 from labctl.cli.plan import plan_command
 from labctl.cli.process import process_command
 from labctl.cli.report import report_command
 from labctl.cli.run import resume_command, run_command
-from labctl.cli.schemas import schemas_command
 from labctl.cli.sim import sim_command
 from labctl.cli.watch import watch_command
 from labctl.errors import LabctlError

@@ -39,8 +39,8 @@ def process_command(
     """
     # The collector would search the libraries for garbage again and again while they load.
     gc.set_threshold(200_000)
+    from labctl.analysis.batch import process_batch
     from labctl.analysis.process import Processing
-    from labctl.engine.batch import process_batch
     from labctl.formats.netcdf_stream import check_data_set_name
 
     sources = [path for pattern in inputs for path in expand_wildcards(pattern)]

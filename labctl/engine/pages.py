@@ -1,15 +1,18 @@
-"""Writing the report on a result, a data set or a run."""
+"""Writing the report on a result, and the comparison of two."""
 
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
+from labctl.analysis.comparison import compare_results
 from labctl.analysis.process import Source
 from labctl.dataset import Check, checks
-from labctl.engine.results import as_result, name_of
+from labctl.engine.results import as_result, in_same_modes, name_of
 from labctl.errors import InputError
 from labctl.files import atomic_write, refuse_existing
 from labctl.logs import get_logger
+from labctl.report.html.comparison import Side, comparison_page
 from labctl.report.html.result import result_page
 
 _log = get_logger(__name__)
@@ -39,3 +42,20 @@ def write_page(page: str, out: Path, *, overwrite: bool) -> None:
     with atomic_write(out, overwrite=overwrite) as scratch:
         # A file name in an old code page can hold bytes that are no text.
         scratch.write_bytes(page.encode("utf-8", "replace"))
+
+
+def compare_sources(first: Source, second: Source, out: Path | None, overwrite: bool) -> xr.Dataset:
+    """Return the figures of difference, and write their page if ``out`` is given."""
+    if out is not None:
+        check_page_name(out, overwrite=overwrite)
+    with as_result(first) as a, as_result(second) as b, np.errstate(all="ignore"):
+        notes = [
+            f"{letter} is an unfinished run." for letter, data in zip("AB", (a, b), strict=True)
+            if not data.attrs.get("finished", 1)
+        ]  # fmt: skip
+        pair = in_same_modes(a, b, notes)
+        found = compare_results(*(pair or (a, b)), modal=pair is not None, notes=notes)
+        if out is not None:
+            sides = Side(name_of(first, "A"), a, found.first), Side(name_of(second, "B"), b, found.second)
+            write_page(comparison_page(*sides, found.figures), out, overwrite=overwrite)
+        return found.figures

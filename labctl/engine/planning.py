@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NoReturn
 
 from labctl.analysis.recipe.data_files import check_fixtures
-from labctl.campaign import advice
+from labctl.campaign import planner as advice
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.cabling import instructions
 from labctl.campaign.planner import Plan, Planner, StepError

@@ -1,7 +1,7 @@
 """Opening a result, a data set or a run as the input of a report, a plot or a comparison."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,6 +18,8 @@ from labctl.dataset import FIELD_DIMS, S_DIMS, recipe_of
 from labctl.errors import InputError
 from labctl.formats.netcdf import data_file, open_detached
 from labctl.report.channels import main_channels
+from labctl.report.plots.select import missing_variable
+from labctl.report.quantities import DIFFERENCES
 
 _ASCENDING = ("frequency", "sweep_frequency", "theta", "phi")
 _RECORDS = ("recipe", "health", "limits", "notes", "corrections", "withheld", "processed_from", "inputs")
@@ -103,3 +105,14 @@ def in_same_modes(a: xr.Dataset, b: xr.Dataset, notes: list[str]) -> tuple[xr.Da
             return pair
     notes.append("The two cannot be put in the same modes, so their ports are compared.")
     return None
+
+
+@contextmanager
+def open_for_plot(result: Source, needs: str = "") -> Iterator[xr.Dataset]:
+    """Yield data that has the variable ``needs``. A data set that already has it is not processed again."""
+    ready = isinstance(result, xr.Dataset) and (needs in result or set(DIFFERENCES) & set(result))
+    opened = nullcontext(in_layout(result)) if isinstance(result, xr.Dataset) and ready else as_result(result)
+    with np.errstate(all="ignore"), opened as data:
+        if needs and needs not in data:
+            raise missing_variable(data, needs)
+        yield data

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from labctl.arrays import ComplexArray
-from labctl.physics.gaps import mean_of_known
+from labctl.arrays import ComplexArray, mean_of_known
 
 _ROUNDS = 20
 

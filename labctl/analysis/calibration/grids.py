@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, apply_matrix
 from labctl.campaign.plan.blocks import PlannedStep
-from labctl.physics.gaps import apply_matrix
 from labctl.physics.geometry import room_axes, spherical_axes
 from labctl.physics.spherical_waves import highest_order, interpolate_phi
 

@@ -7,9 +7,8 @@ import numpy as np
 from labctl.analysis.calibration.drift import PathDrift
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, Sample, noise_power
 from labctl.analysis.calibration.s_parameters import Terminations
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, apply_matrix
 from labctl.physics.gain_transfer import path_response, transfer
-from labctl.physics.gaps import apply_matrix
 from labctl.physics.geometry import room_axes
 from labctl.physics.probe_correction import channel_response, unmixing
 from labctl.physics.terminations import mismatch_factor

@@ -10,10 +10,9 @@ from labctl.analysis.calibration.cuts import CutReadings, read_cuts
 from labctl.analysis.calibration.grids import Gridded, to_grid
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.s_parameters import Terminations, s_at
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import ComplexArray, FloatArray, IntArray, mean_of_known
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.hookups import Hookup
-from labctl.physics.gaps import mean_of_known
 from labctl.physics.terminations import loaded_response
 
 

@@ -7,9 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, mean_of_known
 from labctl.hookups import End, Hookup
-from labctl.physics.gaps import mean_of_known
 from labctl.physics.sweeps import resample_s
 from labctl.physics.terminations import remove_loads
 

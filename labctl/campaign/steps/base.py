@@ -10,14 +10,7 @@ from pydantic import Field
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.steps.spans import Frequencies, values
-from labctl.config.model import (
-    Bandwidth,
-    Frequency,
-    Length,
-    PowerDbm,
-    Settings,
-    WrongKey,
-)
+from labctl.config.model import Bandwidth, Frequency, Length, PowerDbm, Settings, WrongKey
 from labctl.hookups import End
 from labctl.units import format_frequency
 

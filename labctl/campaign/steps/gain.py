@@ -9,11 +9,7 @@ from pydantic import Field, model_validator
 from labctl.campaign.plan import cabling, calibration_blocks
 from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.steps.base import MeasuringStep, PendingStep, PlanContext
-from labctl.config.model import (
-    AnyCase,
-    Decibels,
-    WrongKey,
-)
+from labctl.config.model import AnyCase, Decibels, WrongKey
 from labctl.hookups import THROUGH, Hookup
 
 

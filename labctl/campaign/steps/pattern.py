@@ -23,10 +23,7 @@ from labctl.campaign.plan.sampling import (
 from labctl.campaign.steps.base import Band, MeasuringStep, PendingStep, PlanContext
 from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
-from labctl.config.model import (
-    AnyCase,
-    WrongKey,
-)
+from labctl.config.model import AnyCase, WrongKey
 from labctl.hookups import End, Hookup
 
 _MAX_DIRECTIONS = 1_100_000

@@ -5,13 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from labctl.config.model import (
-    Angle,
-    Bandwidth,
-    Frequency,
-    Settings,
-    WrongKey,
-)
+from labctl.config.model import Angle, Bandwidth, Frequency, Settings, WrongKey
 
 MAX_VALUES = 100_001
 Count = Annotated[int, Field(ge=1, le=MAX_VALUES)]

@@ -15,7 +15,7 @@ from labctl.analysis.calibration.s_parameters import s_at
 from labctl.arrays import ComplexArray
 from labctl.dataset import Check
 from labctl.hookups import Hookup
-from labctl.physics.significance import noise_margin
+from labctl.physics.ratios import noise_margin
 
 _UNREPEATABLE_DB = -27.0
 _OVERLAP_DB = -32.0

@@ -1,6 +1,6 @@
 import pytest
 
-from labctl.physics.significance import noise_margin
+from labctl.physics.ratios import noise_margin
 
 
 def test_one_difference_against_one_estimate_has_the_tail_of_a_ratio_of_exponentials():
