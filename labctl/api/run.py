@@ -143,7 +143,7 @@ def plan(
     """
     loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
     earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
-    planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
+    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
     complete = planning.preview()
     if earlier:
         earlier.check_covers(planning.plan.blocks)

@@ -203,6 +203,8 @@ class Station(Settings):
     name: str = "station"
     distance: Annotated[Length, Field(gt=0)]
     """The distance from the probe to the positioner's centre of rotation."""
+    plane_wave: bool = False
+    """Whether this is a compact range, which lights the antenna with a plane wave whatever the distance."""
     vna: Vna
     geometry: Annotated[Geometry, AnyCase] = "roll-over-azimuth"
     controllers: dict[Annotated[str, AnyCase], Instrument]

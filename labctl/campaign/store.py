@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 FILE_NAME = "raw.sqlite"
 LOG_NAME = "run.log"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # "labc", so that another program's database is never taken for a run.
 APPLICATION_ID = 0x6C616263
 VALUE_TYPE = np.dtype("<c8")
@@ -113,7 +113,12 @@ class StoredRun:
         return {key: json.loads(value) for key, value in self._rows("SELECT key, value FROM about")}
 
     def facts(self) -> RangeParameters:
-        return self._parse(RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'"))
+        facts = self._parse(RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'"))
+        return replace(facts, plane_wave=True) if self.implies_plane_wave() else facts
+
+    def implies_plane_wave(self) -> bool:
+        """Whether it is a simulated run of format 1, whose simulator had a plane wave at any distance."""
+        return self._one("PRAGMA user_version") == 1 and self.simulated()
 
     def goals(self) -> list[PlannedStep]:
         return [

@@ -10,8 +10,9 @@ from labctl.campaign.plan.blocks import CALIBRATION, Block
 from labctl.campaign.plan.calibration_blocks import first_lacking
 from labctl.campaign.store import Point, StoredRun
 from labctl.campaign.store_writer import Store
-from labctl.engine.station_file import LoadedStation
+from labctl.engine.station_file import LoadedStation, as_compact_range
 from labctl.errors import InputError
+from labctl.sim.settings import Simulation
 from labctl.units import format_duration, format_frequency
 
 _Measured = tuple[Block, list[Point]]
@@ -22,6 +23,7 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
     station = loaded.station
     return {
         "distance": station.distance,
+        "plane_wave": station.plane_wave,
         "geometry": station.geometry,
         "probe": station.probe.vna_port,
         "switch": [list(station.cable_ports), list(station.antenna_routes), list(station.probe_routes or ())],
@@ -31,6 +33,20 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
         "addresses": {role: box.address for role, box in station.instruments.items()},
         "simulation": station.simulation.model_dump(mode="json") if station.simulated else None,
     }
+
+
+def _stored_signal_paths(store: StoredRun) -> dict[str, Any]:
+    """Return a run's signal paths, with the settings that were added since at the values that it had."""
+    paths = store.about()["signal_paths"] | {"plane_wave": store.facts().plane_wave}
+    if paths.get("simulation"):
+        paths["simulation"] = _with_defaults(paths["simulation"], Simulation().model_dump(mode="json"))
+    return dict(paths)
+
+
+def _with_defaults(settings: Any, defaults: Any) -> Any:
+    if not (isinstance(settings, dict) and isinstance(defaults, dict)):
+        return settings
+    return defaults | {key: _with_defaults(value, defaults.get(key)) for key, value in settings.items()}
 
 
 def _refusal(folder: Path, reason: str) -> InputError:
@@ -44,7 +60,11 @@ def reused_blocks(store: StoredRun) -> list[Block]:
 
 
 class EarlierCalibration:
-    """Raises InputError unless the run in ``folder`` holds a calibration that is fit for this station now."""
+    """Raises InputError unless the run in ``folder`` holds a calibration that is fit for this station now.
+
+    ``station`` is the station to run on. A dry run of format 1 was lit by a plane wave although its station did
+    not say so. A dry run that reuses its calibration must be lit in the same way, and its notes say that it is.
+    """
 
     def __init__(self, folder: Path, loaded: LoadedStation, *, compare_addresses: bool = True) -> None:
         self._folder = folder
@@ -54,11 +74,15 @@ class EarlierCalibration:
             self._revisits = _sound_revisits(store)
             self.instruments = store.instruments()
             self.ended = store.last_time()
+            then = _stored_signal_paths(store)
+            unstated = loaded.station.simulated and "plane_wave" not in loaded.station.model_fields_set
+            self._inherits_plane_wave = unstated and store.implies_plane_wave()
+        self.station = as_compact_range(loaded) if self._inherits_plane_wave else loaded
         self.epoch: float = about["epoch"]
         self.blocks = [block for block, _ in self._calibration]
         ignored = () if compare_addresses else ("addresses", "simulation")
-        for key, value in signal_paths(loaded).items():
-            if key not in ignored and about["signal_paths"].get(key) != value:
+        for key, value in signal_paths(self.station).items():
+            if key not in ignored and then.get(key) != value:
                 raise _refusal(folder, f"its station differs from this one in '{key}'")
         self._age = max(time.time() - min(points[0].start for _, points in self._calibration), 0.0)
         if self._age > (limit := loaded.station.calibration_valid_for):
@@ -95,6 +119,11 @@ class EarlierCalibration:
                 store.add_point(replace(point, block=index))
         name, age = self._folder.resolve().name, format_duration(self._age)
         text = f"The path calibration is that of the run '{name}', which was then {age} old."
+        if self._inherits_plane_wave:
+            text += (
+                " That run was simulated with a plane wave, so this one is too. To simulate the probe at the "
+                "station's distance, run without --calibration."
+            )
         store.add_event(time.time(), "note", text=text)
 
 

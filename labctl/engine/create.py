@@ -25,7 +25,7 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     if not station.simulated and (request.antenna or request.seed is not None):
         raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
     earlier = EarlierCalibration(Path(request.calibration), chamber) if request.calibration else None
-    planning = Planning(loaded, chamber, earlier.blocks if earlier else ())
+    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
     planning.preview()
     if earlier:
         earlier.check_covers(planning.plan.blocks)

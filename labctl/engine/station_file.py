@@ -43,6 +43,7 @@ class LoadedStation:
             alignment=station.tolerances.alignment,
             cable_phase=station.tolerances.cable_phase,
             reflectivity_db=station.tolerances.reflectivity,
+            plane_wave=station.plane_wave,
         )
 
     @property
@@ -83,16 +84,26 @@ def seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
     return replace(loaded, station=loaded.station.model_copy(update={"simulation": simulation}))
 
 
+def as_compact_range(loaded: LoadedStation) -> LoadedStation:
+    """Return the station as if its file said ``plane_wave: true``."""
+    return replace(loaded, station=loaded.station.model_copy(update={"plane_wave": True}))
+
+
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
-    about, gain = store.about(), store.facts().reference_gain
+    about, facts = store.about(), store.facts()
+    gain = facts.reference_gain
     document = parse_document(about["station"], f"the station stored in {store.path.parent}")
     stored = validate_station(document, simulate=about["simulated"], reference_gain=gain)
+    # A run of format 1, or one that reuses its calibration, can be a plane-wave run without its file saying so.
+    implied = facts.plane_wave and not stored.station.plane_wave
+    stored = as_compact_range(stored) if implied else stored
     path = Path(about["station_path"])
     if about["simulated"] or not path.is_file():
         return seeded(stored, about["seed"])
     # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
     present = validate_station(read_document(path), reference_gain=gain)
+    present = as_compact_range(present) if implied else present
     now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
     if changed := ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]:
         raise InputError(

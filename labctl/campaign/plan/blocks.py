@@ -114,3 +114,5 @@ class RangeParameters:
     alignment: float
     cable_phase: float
     reflectivity_db: float
+    plane_wave: bool = False
+    """Whether the antenna was lit by a plane wave, so that there is no finite distance to undo."""
