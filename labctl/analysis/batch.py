@@ -180,7 +180,6 @@ def process_batch(
     outcomes = {}
     for outcome in process_each(how, list(zip(paths, targets, strict=True)), overwrite=overwrite, jobs=jobs):
         outcomes[outcome.out] = outcome
-        _log.info("%s: %s", outcome.source, outcome.error or f"processed into {outcome.out}")
         if progress:
             progress(outcome)
     return [outcomes[target] for target in targets]
