@@ -11,7 +11,7 @@ from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import WireLog
 from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel
-from labctl.bench.motion.stop import stop_all
+from labctl.bench.motion.stop import halt
 from labctl.bench.motion.travel import start_moves, wait_for_arrival
 from labctl.bench.operator import Operator, alert
 from labctl.bench.positioner import Positioner, positioner_driver
@@ -237,12 +237,9 @@ class Mount:
 
     def _halt(self) -> str:
         """Stop every axis, and return a warning if any stop was not confirmed."""
-        unconfirmed = stop_all(list(self._driven.values()), self._clock)
+        warning = halt(list(self._driven.values()), self._clock)
         self._stopped = True
-        if not unconfirmed:
-            return ""
-        names = " and ".join(driven.name for driven in unconfirmed)
-        return f"Every axis was told to stop, but {names} did not confirm it: use the emergency stop."
+        return warning
 
 
 def _at_target(driven: DrivenAxis, angle: float, target: float) -> bool:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from labctl.bench.clock import Clock
 from labctl.bench.motion.axis import DrivenAxis
 from labctl.errors import InstrumentError, LinkError, MotionError
+from labctl.interrupts import record_stop, uninterrupted
 
 _STOP_TIMEOUT_SECONDS = 0.3
 _STEADY_SECONDS = 0.25
@@ -13,7 +14,16 @@ _BRAKING_SECONDS = 3.0
 _ROUNDS = 3
 
 
-def stop_all(axes: Sequence[DrivenAxis], clock: Clock) -> list[DrivenAxis]:
+def halt(axes: Sequence[DrivenAxis], clock: Clock) -> str:
+    """Stop every axis, and return a warning if any stop was not confirmed. Signals wait until it is over."""
+    with uninterrupted():
+        names = " and ".join(driven.name for driven in _stop_all(axes, clock))
+        warning = f"Every axis was told to stop, but {names} did not confirm it: use the emergency stop."
+        record_stop(warning if names else "")
+    return warning if names else ""
+
+
+def _stop_all(axes: Sequence[DrivenAxis], clock: Clock) -> list[DrivenAxis]:
     """Stop every axis, and return those whose stop could not be confirmed."""
     for driven in axes:
         driven.link.abandon()
