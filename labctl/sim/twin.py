@@ -23,6 +23,7 @@ Fault = Literal[
     "early-done",
     "limit-switch",
     "reset",
+    "near-miss",
 ]
 
 

@@ -18,9 +18,9 @@ geometry: roll-over-azimuth
 controllers:
   positioner: {driver: ets-emcenter, address: simulated}
 axes:                           # limits are what the cables allow, in degrees
-  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s}
-  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s}
-  probe: {channel: 2A, limits: [-5, 95], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s}
+  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, options: {max_speed: 12 deg/s}}
+  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, options: {max_speed: 12 deg/s}}
+  probe: {channel: 2A, limits: [-5, 95], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, options: {max_speed: 12 deg/s}}
 
 probe: {vna_port: 1}            # range cables 1 to 3 are on the other ports
 reference:

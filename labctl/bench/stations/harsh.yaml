@@ -18,8 +18,8 @@ geometry: roll-over-azimuth
 controllers:
   positioner: {driver: ets-emcenter, address: simulated}
 axes:                           # limits are what the cables allow, in degrees
-  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, backlash: 0.3}
-  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, backlash: 0.3}
+  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, backlash: 0.3, options: {max_speed: 12 deg/s}}
+  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, backlash: 0.3, options: {max_speed: 12 deg/s}}
 
 switch:
   driver: mini-circuits-rc

@@ -18,8 +18,8 @@ geometry: roll-over-azimuth
 controllers:
   positioner: {driver: ets-emcenter, address: simulated}
 axes:                           # limits are what the cables allow, in degrees
-  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s}
-  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s}
+  azimuth: {channel: 1A, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, options: {max_speed: 12 deg/s}}
+  roll: {channel: 1B, limits: [-185, 185], speed: 12 deg/s, ramp: 0.5 s, settle: 0.3 s, options: {max_speed: 12 deg/s}}
 
 switch:
   driver: mini-circuits-rc
