@@ -11,14 +11,11 @@ from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.campaign.store_writer import Store
-from labctl.engine.calibration_reuse import EarlierCalibration
 from labctl.engine.locks import file_lock
 from labctl.engine.outputs import RunSummary, summarise_run
-from labctl.engine.planning import Planning, PlanSummary
-from labctl.engine.procedure_file import load_procedure
+from labctl.engine.planning import PlanSummary, summarise_plan
 from labctl.engine.request import RunOptions, RunRequest
 from labctl.engine.start import default_folder, resume_run, run_folder, start_run
-from labctl.engine.station_file import load_station
 from labctl.errors import InputError
 from labctl.formats.netcdf import open_detached
 
@@ -141,13 +138,7 @@ def plan(
     PlanSummary
         The chamber time in seconds, the operator's actions, the travel in degrees, and advice.
     """
-    loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
-    earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
-    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
-    complete = planning.preview()
-    if earlier:
-        earlier.check_covers(planning.plan.blocks)
-    return planning.summary(complete=complete)
+    return summarise_plan(procedure, station, calibration)
 
 
 def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:

@@ -22,10 +22,10 @@ def plan_command(
     from dataclasses import asdict
     from textwrap import indent
 
-    from labctl.api.run import plan
+    from labctl.engine.planning import summarise_plan
     from labctl.units import format_duration
 
-    found = plan(procedure, station=station, calibration=calibration)
+    found = summarise_plan(procedure, station, calibration)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=1))
         return

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import NoReturn
 
 from labctl.analysis.recipe.data_files import check_fixtures
@@ -14,8 +15,10 @@ from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
 from labctl.config.model import WrongKey
-from labctl.engine.procedure_file import LoadedProcedure, WrittenStep
-from labctl.engine.station_file import LoadedStation
+from labctl.engine.calibration_reuse import EarlierCalibration
+from labctl.engine.procedure_file import LoadedProcedure, WrittenStep, load_procedure
+from labctl.engine.request import FileName
+from labctl.engine.station_file import LoadedStation, load_station
 
 _BYTES_PER_POINT = 150
 
@@ -160,3 +163,16 @@ def _occasion(index: int, block: Block) -> object:
 
 class _NeedsResults(BaseException):
     """Stops a script that asks for results during planning. A script's ``except Exception`` cannot catch it."""
+
+
+def summarise_plan(
+    procedure: FileName, station: FileName | None, calibration: FileName | None
+) -> PlanSummary:
+    """Check a procedure against a station, and estimate the run."""
+    loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
+    earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
+    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
+    complete = planning.preview()
+    if earlier:
+        earlier.check_covers(planning.plan.blocks)
+    return planning.summary(complete=complete)
