@@ -33,6 +33,17 @@ ERROR_SOURCES = (
     "residual echo",
     "analyser calibration",
     "sampling",
+    "distance",
+    "probe pattern",
+    "phase centre",
+    "polarisation",
+    "mismatch",
+    "leakage",
+    "crosstalk",
+    "compression",
+    "multiple reflections",
+    "position",
+    "support",
 )
 
 # A measured data set states its errors by how they act, which fixes their correlations. Each
@@ -42,6 +53,15 @@ ERROR_TERMS: Mapping[str, tuple[str, ...]] = {
     "error_additive": ("source", "frequency", "port"),
     # A complex factor on one port's pattern, independent between ports.
     "error_relative": ("source", "frequency", "port"),
+    # A complex share of each other port's pattern in this port's, independent between pairs of ports.
+    "error_crosstalk": ("source", "frequency", "port"),
+    # A complex share of each field component in the other, on all ports alike.
+    "error_polarisation": ("source", "frequency"),
+    # A change of the patterns' shape that mixes no ports, over the rms field. Half of its power follows
+    # the pattern, and half is spread over all directions.
+    "error_distortion": ("source", "frequency"),
+    # A phase in radians on all ports alike, which may change with direction.
+    "error_phase": ("source", "frequency"),
     # A real factor on all ports alike.
     "error_scale": ("source", "frequency"),
     # A turn of the whole antenna about each axis, in degrees.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 # What a calibrated lead can be on. Load n is the one that goes on antenna port n.
-End = tuple[Literal["port", "cable", "load", "reference"], int]
+End = tuple[Literal["port", "cable", "load", "reference", "probe cable"], int]
 
 AUT = "aut"
 REFERENCE = "reference"

@@ -84,6 +84,16 @@ _UNCERTAINTY = {
         for name, own in _OF_EACH_GROUP.items()
         if name in ("gain", "sensitivity", "ixr")
     },
+    **{
+        f"{name}_{kind}_uncertainty": replace(
+            own.with_dimensions("mode", axis), long_name=f"standard deviation of {own.long_name}"
+        )
+        for name, own in _OF_EACH_MODE.items()
+        if name
+        in ("peak_gain", "directivity", "efficiency", "radiation_efficiency", "beamwidth", "axial_ratio")
+        for kind, axis in (("mm", "mode"), ("se", "port"))
+    },
+    "peak_gain_budget_db": Variable("source frequency mode", "dB", "standard deviation of peak gain"),
     "uncertainty_budget": Variable("source frequency mode", "1", "rms field error over the peak field"),
     "isolation_floor": Variable("frequency", "1", "least credible leakage between modal patterns"),
     "s_isolation_floor": Variable("sweep_frequency", "1", "least credible coupling between modes"),

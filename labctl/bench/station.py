@@ -17,6 +17,7 @@ from labctl.config.model import (
     Speed,
     WrongKey,
 )
+from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB, Level, Tolerances
 
 SIMULATED = "simulated"
 
@@ -169,6 +170,8 @@ class Reference(Settings):
     """Realised gain: [frequency, dBi] pairs, or the name of a table file."""
     uncertainty: Annotated[Decibels, Field(ge=0)] = 0.3
     """The standard uncertainty of the gain, from the antenna's calibration certificate."""
+    cross_polar: Level = TYPICAL_CROSS_POLAR_DB
+    """Its cross-polar level on its axis. The polarisation correction trusts it no further than this."""
     offset: tuple[Length, Length] | None = None
     """The x and y offset from the roll axis. With it, a run verifies each axis's direction of rotation."""
 
@@ -184,16 +187,6 @@ class Corrections(Settings):
     terminations: bool = False
     polarisation: bool = False
     leakage: bool = False
-
-
-class Tolerances(Settings):
-    """Residual errors that no correction removes, for the uncertainty budget. Each is an rms value."""
-
-    alignment: Annotated[Angle, Field(ge=0)] = 0.1
-    cable_phase: Annotated[Angle, Field(ge=0)] = 0.3
-    """The change of a cable's phase as it flexes or is reconnected."""
-    reflectivity: Annotated[Decibels, Field(lt=0)] = -50.0
-    """The level of the chamber's echoes, where they are not gated."""
 
 
 class Station(Settings):

@@ -43,6 +43,8 @@ class LoadedStation:
             alignment=station.tolerances.alignment,
             cable_phase=station.tolerances.cable_phase,
             reflectivity_db=station.tolerances.reflectivity,
+            reference_cross_polar_db=station.reference.cross_polar,
+            tolerances=station.tolerances.model_dump(mode="json"),
             plane_wave=station.plane_wave,
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from labctl.config.tolerances import Tolerances
 from labctl.hookups import Hookup
 
 Pose = dict[str, float]
@@ -116,3 +117,17 @@ class RangeParameters:
     reflectivity_db: float
     plane_wave: bool = False
     """Whether the antenna was lit by a plane wave, so that there is no finite distance to undo."""
+    reference_cross_polar_db: float | None = None
+    """None in a run of format 1, whose polarisation correction takes the reference to be pure."""
+    tolerances: dict[str, Any] = field(default_factory=dict)
+    """The station's section of that name. A run of format 1 has only the three that are listed above."""
+
+    @property
+    def bounds(self) -> Tolerances:
+        """The size of each fault: as the station stated it, or else typical."""
+        first = {
+            "alignment": self.alignment,
+            "cable_phase": self.cable_phase,
+            "reflectivity": self.reflectivity_db,
+        }
+        return Tolerances.model_validate(first | self.tolerances)

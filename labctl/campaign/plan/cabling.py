@@ -107,7 +107,8 @@ def _end(station: Station, end: End) -> str:
     kind, number = end
     if kind == "cable":
         return f"the antenna end of {_cable(station, number)}"
-    names = {"port": f"antenna port {number}", "load": f"load {number}"}
+    probe = f"the antenna end of the probe cable (analyser port {station.probe.vna_port})"
+    names = {"port": f"antenna port {number}", "load": f"load {number}", "probe cable": probe}
     return names.get(kind, f"the {station.reference.name}")
 
 
