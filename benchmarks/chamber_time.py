@@ -32,7 +32,7 @@ def main(antenna="lopsided"):
             for earlier in [None] if textbook is None else [None, Path(scratch) / "own"]:
                 out = "reused" if earlier else "own"
                 steps = [S_PARAMETERS, sphere(5, **keys)]
-                result = dry_run(scratch, steps, station, antenna, out, calibration=earlier)
+                result = dry_run(scratch, steps, station, antenna, out, calibration=earlier, plane_wave=False)
                 planned = labctl.plan(Path(scratch) / "procedure.yaml", station=station, calibration=earlier)
                 seconds = result.chamber_seconds
                 textbook = textbook or seconds

@@ -42,7 +42,7 @@ def main(antenna="lopsided"):
                 dry_run(
                     scratch,
                     [S_PARAMETERS, sphere(10)],
-                    write_station(scratch, "switched", simulation=simulation, **changes),
+                    write_station(scratch, "switched", plane_wave=False, simulation=simulation, **changes),
                     antenna,
                     out,
                 )

@@ -32,10 +32,25 @@ def merged(base, changes):
     return {key: value for key, value in result.items() if value is not None}
 
 
-def write_station(folder, base="default", **changes):
-    path = Path(folder) / "chamber.yaml"
+def write_station(folder, base="default", *, plane_wave=True, **changes):
+    """Write a built-in station with ``changes``.
+
+    It is a compact range unless ``plane_wave`` is false, since most tests use grids too coarse to transform.
+    """
+    path, changes = Path(folder) / "chamber.yaml", changes | {"plane_wave": plane_wave}
     content = merged(yaml.safe_load((BUILT_IN / f"{base}.yaml").read_text(encoding="utf-8")), changes)
     path.write_text(yaml.safe_dump(content), encoding="utf-8")
+    return path
+
+
+def compact(folder, station):
+    """Return a built-in station or a file as a compact range, unless it says itself whether it is one."""
+    source = Path(station) if Path(station).is_file() else BUILT_IN / f"{station}.yaml"
+    text = source.read_text(encoding="utf-8")
+    if "plane_wave" in yaml.safe_load(text):
+        return station
+    path = Path(folder) / f"compact-{source.name}"
+    path.write_text(f"{text}\nplane_wave: true\n", encoding="utf-8")
     return path
 
 
@@ -48,7 +63,9 @@ def write_procedure(folder, steps, ports=4, radius="240 mm", **process):
 
 
 def dry_run(folder, steps, station="default", antenna="lopsided", out="run", *, procedure=None, **options):
+    """Run the steps. A station that does not say otherwise is a compact range, unless ``plane_wave`` is false."""
     path = write_procedure(folder, steps, **(procedure or {}))
+    station = compact(folder, station) if options.pop("plane_wave", True) else station
     return labctl.run(path, station=station, antenna=antenna, out=Path(folder) / out, **options)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import labctl
 from labctl.campaign.store import StoredRun
-from tests.dry_runs import S_PARAMETERS, pattern_error, sphere, write_procedure
+from tests.dry_runs import S_PARAMETERS, compact, pattern_error, sphere, write_procedure
 
 LABCTL = [sys.executable, "-m", "labctl"]
 STEPS = [
@@ -46,7 +46,7 @@ def _due(folder, phase, points):
 def killed_and_resumed(scratch, phase, seed):
     """Raises AssertionError if the resumption fails, or a stored point is lost, changed or doubled."""
     chance, folder = random.Random(seed), scratch / "run"
-    options = ["--station", "switched", "--antenna", "lopsided", "--out", folder]
+    options = ["--station", compact(scratch, "switched"), "--antenna", "lopsided", "--out", folder]
     command = [*LABCTL, "run", write_procedure(scratch, STEPS), *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         points = chance.randrange(1, POINTS)

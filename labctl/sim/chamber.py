@@ -36,16 +36,15 @@ class Chamber:
         self._motors = motors
         self._relays = relays
         self._epoch = epoch
-        self._rays = Rays(station.geometry, self._settings.echoes)
+        self._axes = Rays(station.geometry, ()).axes
         self._polarisations = [parts.probe_polarisation(channel) for channel in (0, 1)]
-        self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._rays.axes]
+        self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._axes]
         self._varies = bool(
             self._settings.cable_flex or self._settings.drift.gain or self._settings.drift.phase
         )
         self._hookup = Hookup()
         self._antenna: Antenna | None = None
         self._circuit: Circuit | None = None
-        self._strengths = np.empty((0, 0), dtype=complex)
         self._at_rest: tuple[dict[str, float], dict[int, ComplexArray]] = ({}, {})
 
     def connect(self, hookup: Hookup, antenna: Antenna) -> None:
@@ -79,7 +78,6 @@ class Chamber:
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
         if self._circuit is None or not np.array_equal(frequencies, self._circuit.frequencies):
             self._circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
-            self._strengths = self._rays.strengths(frequencies)
             self._at_rest = ({}, {})
         return self._circuit
 
@@ -122,9 +120,7 @@ class Chamber:
             return contact
         relative = circuit.frequencies / self._parts.centre_frequency
         wire = self._parts.cable(cable)
-        wound = sum(
-            s * pose[n] / t for s, n, t in zip(wire.flex, self._rays.axes, self._travel, strict=False)
-        )
+        wound = sum(s * pose[n] / t for s, n, t in zip(wire.flex, self._axes, self._travel, strict=False))
         flex = 1j * np.radians(self._settings.cable_flex) * wound * relative
         drift = wire.drift(elapsed, relative) + self._parts.probe_cable(channel).drift(elapsed, relative)
         return np.asarray(contact * np.exp(drift + flex))
@@ -167,22 +163,11 @@ class Chamber:
             if poses[0] != self._at_rest[0]:
                 self._at_rest = (poses[0], {})
             if channel not in self._at_rest[1]:
-                self._at_rest[1][channel] = self._at(circuit, poses, channel)[:, :, 0]
+                self._at_rest[1][channel] = circuit.coupling(poses, self._polarisations[channel])[:, :, 0]
             return self._at_rest[1][channel]
-        waves = self._at(circuit, poses, channel)
+        waves = circuit.coupling(poses, self._polarisations[channel])
         if len(nodes) == len(times):
             return np.asarray(np.einsum("fpf->fp", waves))
         scaled = [(t - times[0]) / (times[-1] - times[0]) for t in (nodes, times)]
         weights = np.vander(scaled[1], len(nodes)) @ np.linalg.inv(np.vander(scaled[0]))
         return np.asarray((waves @ weights[:, :, None])[:, :, 0])
-
-    def _at(self, circuit: Circuit, poses: list[dict[str, float]], channel: int) -> ComplexArray:
-        """Return ``[frequency, port, pose]``, summed over the rays."""
-        directions, fields = zip(
-            *(self._rays.seen(pose, self._polarisations[channel]) for pose in poses), strict=True
-        )
-        picked_up = np.einsum(
-            "fpkx,kx->fpk", circuit.field(np.concatenate(directions)), np.concatenate(fields)
-        )
-        by_ray = picked_up.reshape(*picked_up.shape[:2], len(poses), -1)
-        return np.asarray(np.einsum("fpnr,fr->fpn", by_ray, self._strengths))

@@ -1,15 +1,16 @@
 """The circuit model of one cabling set-up at fixed frequencies, cached between sweeps."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
+from labctl.hookups import AUT, REFERENCE, THROUGH, End, Hookup
 from labctl.sim.antenna import Antenna
-from labctl.sim.horns import PROBE_GAIN, Horn
+from labctl.sim.coupling import Coupling, MountedAntenna, SourceAntenna
 from labctl.sim.parts import Parts
+from labctl.sim.rays import Rays
 from labctl.sim.settings import StationFile
 
 _RAW_DIRECTIVITY = 0.03
@@ -35,34 +36,63 @@ class Circuit:
         self.leak = cache(self._leak)
         self.on_test_ports = cache(self._on_test_ports)
 
-    def _horn(self, name: str) -> Horn:
-        if name == REFERENCE:
-            reference = self._parts.reference
-            return Horn(reference.gain, reference.error_db, self._hookup.turn, reference.offset)
-        if name in self._station.simulation.gains:
-            return Horn(((1.0, self._station.simulation.gains[name]),))
-        return Horn(PROBE_GAIN if name == PROBE else self._parts.reference.gain)
-
     @cached_property
     def _s(self) -> ComplexArray:
         if self._hookup.antenna == AUT:
             return self._antenna.s(self.frequencies)
-        return self._horn(self._hookup.antenna or REFERENCE).s(self.frequencies)
+        return self._parts.horn(self._hookup.antenna or REFERENCE).s(self.frequencies)
 
     @cached_property
-    def field(self) -> Callable[[FloatArray], ComplexArray]:
-        """From directions ``[k, 3]`` to the mounted antenna's field ``[frequency, port, k, 3]``."""
-        if self._hookup.antenna == AUT:
-            return self._antenna.pattern(self.frequencies)
-        return partial(self._horn(self._hookup.antenna or REFERENCE).field, self.frequencies)
+    def coupling(self) -> Coupling:
+        settings, f = self._station.simulation, self.frequencies
+        rays = Rays(self._station.geometry, settings.echoes, settings.axes_miss)
+        name, source = self._hookup.source, None
+        if not self._station.plane_wave:
+            source = SourceAntenna(
+                self._parts.horn(name).beam(f), self._station.distance, self._parts.phase_centre(name)
+            )
+        return Coupling(rays, f, self._mounted(), source)
+
+    def _mounted(self) -> MountedAntenna:
+        f, name, antenna = self.frequencies, self._hookup.antenna or REFERENCE, self._antenna
+        if name == AUT:
+            offset = self._station.simulation.antenna_offset
+            return MountedAntenna(
+                antenna.pattern(f), partial(antenna.harmonics, f), offset, on_ground=antenna.on_ground
+            )
+        horn = self._parts.horn(name)
+        beam = horn.beam(f)
+        pattern = replace(beam, terms=beam.terms * horn.amplitude(f)[:, None, None])
+
+        def field(directions: FloatArray) -> ComplexArray:
+            return (
+                horn.ideal_field(f, directions)
+                if self._station.plane_wave
+                else pattern.field(directions)[:, None]
+            )
+
+        x, y = (name == REFERENCE and self._station.reference.offset) or (0.0, 0.0)
+        turns = [(self._hookup.turn, 1 + 0j)]
+        if name == REFERENCE and (cross := self._parts.reference_cross_polar):
+            turns.append((self._hookup.turn + 90, cross))
+        return MountedAntenna(
+            field, lambda: (pattern, None), (x, y, self._parts.phase_centre(name)), tuple(turns)
+        )
 
     @cached_property
     def across(self) -> ComplexArray:
         """The transmission from the end of the probe's cable to the field at the antenna."""
+        f = self.frequencies
+        source_end = self._parts.cable_end(0, f)
         if self._hookup.source == THROUGH:
-            return np.full(len(self.frequencies), 10 ** (-self._hookup.pad_db / 20), dtype=complex)
-        turns = self._station.distance * self.frequencies / SPEED_OF_LIGHT
-        source = self._horn(self._hookup.source).amplitude(self.frequencies)
+            pad = 10 ** (-self._hookup.pad_db / 20)
+            return np.asarray(pad / (1 - pad**2 * source_end * self._parts.cable_end(1, f)))
+        turns = self._station.distance * f / SPEED_OF_LIGHT
+        horn = self._parts.horn(self._hookup.source)
+        source = horn.amplitude(f)
+        # The probe's own mismatch is part of every path, so it shows only against the through of a gain step.
+        if self._hookup.antenna not in (AUT, REFERENCE, None):
+            source = source / (1 - source_end * horn.s(f)[:, 0, 0])
         return np.asarray(source * np.exp(-2j * np.pi * turns) / (4 * np.pi * turns))
 
     def _path(self, cable: int, channel: int) -> ComplexArray:
@@ -100,7 +130,9 @@ class Circuit:
             return self._cable_end(number, selected)
         if kind == "load":
             return self._parts.load(number, self.frequencies)
-        return self._parts.reference.s(self.frequencies)[:, 0, 0]
+        if kind == "reference":
+            return self._parts.horn(REFERENCE).s(self.frequencies)[:, 0, 0]
+        return self._parts.cable_end(0, self.frequencies)
 
     def _on_test_ports(self, source: int, selected: int | None, corrected: bool) -> ComplexArray:
         """Return ``[frequency, analyser port]`` for a source port whose test-port cable is connected."""

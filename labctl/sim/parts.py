@@ -7,10 +7,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.hookups import PROBE, REFERENCE
 from labctl.sim.antenna import Antenna
 from labctl.sim.cables import Cable, Phasor
-from labctl.sim.horns import GainTable, Horn
-from labctl.sim.settings import Change, Simulation
+from labctl.sim.horns import PROBE_GAIN, GainTable, Horn
+from labctl.sim.settings import Change, StationFile
 
 _SHORT = (0.3e-9, 2e-9)
 _OPEN_DB = 0.2
@@ -21,16 +22,14 @@ class Parts:
     """Cables, loads and horns. Leakage and drift are scaled for ``first_antenna`` throughout the run."""
 
     def __init__(
-        self,
-        settings: Simulation,
-        reference_gain: GainTable,
-        offset: tuple[float, float],
-        first_antenna: Callable[[], Antenna],
+        self, station: StationFile, reference_gain: GainTable, first_antenna: Callable[[], Antenna]
     ) -> None:
-        self._settings = settings
+        self._settings = settings = station.simulation
         self._first_antenna = first_antenna
         error = self.random("reference").normal(0, settings.reference_gain_error)
-        self.reference = Horn(reference_gain, error, offset=offset)
+        self._reference = Horn(reference_gain, error)
+        stray = Phasor.draw(self.random("reference cross"), settings.reference_cross_polar, _SHORT)
+        self.reference_cross_polar = complex(stray.size * np.exp(1j * stray.phase))
         self.cable = cache(self._cable)
         self.probe_cable = cache(self._probe_cable)
 
@@ -51,6 +50,20 @@ class Parts:
     def random(self, part: str, *numbers: int) -> np.random.Generator:
         return np.random.default_rng([self._settings.seed, zlib.crc32(part.encode()), *numbers])
 
+    def horn(self, name: str) -> Horn:
+        """Return the reference antenna, the probe, or an antenna that a gain step names."""
+        if name == REFERENCE:
+            return self._reference
+        if name in self._settings.gains:
+            return Horn(((1.0, self._settings.gains[name]),))
+        return Horn(PROBE_GAIN if name == PROBE else self._reference.gain)
+
+    def phase_centre(self, name: str) -> float:
+        """Return how far a horn's phase centre lies in front of the point to which the distance is counted."""
+        if name == REFERENCE:
+            return self._settings.reference_phase_centre or 0.0
+        return self._settings.phase_centres.get(name, 0.0)
+
     def _cable(self, number: int) -> Cable:
         return Cable.draw(self.random("cable", number), number, self._settings.drift)
 
@@ -61,15 +74,16 @@ class Parts:
             self.random("probe", channel), channel, Change(gain=drift.gain / 2, phase=drift.phase / 2)
         )
 
-    def probe_polarisation(self, channel: int) -> ComplexArray:
+    def probe_polarisation(self, channel: int) -> tuple[complex, complex]:
         """Return the (horizontal, vertical) field that one channel radiates when the probe is not turned."""
         stray = Phasor.draw(self.random("cross", channel), self._settings.probe_cross_polar, _SHORT)
         cross = stray.size * np.exp(1j * stray.phase)
         imbalance = self._settings.probe_imbalance
         vertical = 10 ** (imbalance.gain / 20) * np.exp(1j * np.radians(imbalance.phase))
-        return np.array([cross * vertical, vertical] if channel else [1, cross])
+        return (cross * vertical, vertical) if channel else (1, cross)
 
     def cable_end(self, number: int, frequencies: FloatArray) -> ComplexArray:
+        """Return the reflection at the antenna end of a range cable, or of the probe's cable for number 0."""
         return Phasor.draw(self.random("end", number), self._settings.cable_return_loss, _SHORT)(frequencies)
 
     def load(self, port: int, frequencies: FloatArray, *, idle: bool = False) -> ComplexArray:

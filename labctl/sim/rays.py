@@ -17,7 +17,8 @@ _STACKS = {
 }
 
 
-def _rotation(about: str, degrees: float) -> FloatArray:
+def rotation(about: str, degrees: float) -> FloatArray:
+    """Return the matrix of a right-handed turn about x, y or z."""
     c, s = cos(radians(degrees)), sin(radians(degrees))
     if about == "x":
         return np.array([[1, 0, 0], [0, c, -s], [0, s, c]])
@@ -29,15 +30,17 @@ def _rotation(about: str, degrees: float) -> FloatArray:
 class Rays:
     """The direct wave and each echo."""
 
-    def __init__(self, geometry: str, echoes: Sequence[Echo]) -> None:
+    def __init__(self, geometry: str, echoes: Sequence[Echo], axes_miss: float = 0.0) -> None:
         self.axes = [name for name, _, _ in _STACKS[geometry]]
         self._stack = _STACKS[geometry]
+        # The upper axis passes the lower one along the line that is square to both.
+        self._miss = axes_miss * np.array([all(about != x for _, about, _ in self._stack) for x in "xyz"])
         self._sizes = np.array([1, *(10 ** (echo.level / 20) for echo in echoes)])
         self._delays = np.array([0, *(echo.delay for echo in echoes)])
         # Per ray, in the room: what the probe's X and Y have become, and where it comes from.
         frames = [np.eye(3)]
         for echo in echoes:
-            turned = _rotation("y", echo.azimuth) @ _rotation("x", -echo.elevation)
+            turned = rotation("y", echo.azimuth) @ rotation("x", -echo.elevation)
             frames.append(turned.T * np.array([[1], [-1], [1]]))
         self._frames = np.array(frames)
 
@@ -45,13 +48,15 @@ class Rays:
         """Return ``[frequency, ray]``, relative to the direct wave."""
         return np.asarray(self._sizes * np.exp(-2j * np.pi * np.outer(frequencies, self._delays)))
 
-    def seen(
-        self, angles: Mapping[str, float], polarisation: ComplexArray
-    ) -> tuple[FloatArray, ComplexArray]:
-        """Return each ray's direction and field, both ``[ray, 3]``, with the axes and the probe at ``angles``."""
+    def placed(self, angles: Mapping[str, float], origin: Sequence[float]) -> tuple[FloatArray, FloatArray]:
+        """Return ``[ray, (X, Y, direction), xyz]`` and the antenna's ``origin`` from the range's centre.
+
+        Both are in the axes of the positioner's top, with the axes and the probe at ``angles``.
+        """
+        turns = [rotation(about, sign * angles[name]) for name, about, sign in self._stack]
         frames = self._frames
-        for name, about, sign in self._stack:
-            frames = frames @ _rotation(about, sign * angles[name])
+        for turn in turns:
+            frames = frames @ turn
         if chi := angles.get("probe"):
-            polarisation = _rotation("z", chi)[:2, :2] @ polarisation
-        return frames[:, 2], polarisation @ frames[:, :2]
+            frames = rotation("z", -chi) @ frames
+        return frames, self._miss @ turns[-1] + origin

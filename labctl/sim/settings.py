@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from labctl.bench.station import AxisName, Options, Station
-from labctl.config.model import Angle, AnyCase, Decibels, Duration, Settings, WrongKey
+from labctl.config.model import Angle, AnyCase, Decibels, Duration, Length, Settings, WrongKey
 from labctl.sim.twin import Fault
 
 Below = Annotated[Decibels, Field(lt=0)]
@@ -64,10 +64,19 @@ class Simulation(Settings):
     """The change of each cable's phase over the full travel of the axes."""
     reference_gain_error: Annotated[Decibels, Field(ge=0)] = 0.0
     """The standard deviation of the reference antenna's true gain about its table."""
+    reference_phase_centre: Length | None = None
+    """How far the reference antenna's phase centre lies in front of the positioner's centre."""
+    reference_cross_polar: Below | None = None
+    antenna_offset: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
+    """The x, y and z of the antenna under test, from the positioner's centre."""
+    axes_miss: Length = 0.0
+    """The distance at which the positioner's upper axis passes its lower one."""
     calibration_residual: Annotated[float, Field(ge=0, lt=0.5)] = 3e-4
     """The rms error that the analyser's calibration leaves in each S-parameter."""
     gains: dict[str, Decibels] = Field(default_factory=dict)
     """The gains of antennas named in gain steps. Any other has the reference antenna's gain."""
+    phase_centres: dict[str, Length] = Field(default_factory=dict)
+    """How far the phase centre of each antenna named in gain steps lies in front of its mounting point."""
     mistakes: Mistakes = Mistakes()
     faults: dict[Fault, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
     """The probability of each injected fault per reply, sweep or move."""

@@ -46,7 +46,7 @@ class Simulator:
             for name, axis in station.axes.items()
         }
         relays = Relays(station.switch, self.host.scheduler) if station.switch else None
-        parts = Parts(settings, reference_gain, station.reference.offset or (0.0, 0.0), lambda: antennas(""))
+        parts = Parts(station, reference_gain, lambda: antennas(""))
         self.chamber = Chamber(station, parts, self.motors, relays, epoch or now)
         controllers = {
             name: self._serve(name, box, [self.motors[axis] for axis in station.axes_of(name)])

@@ -12,7 +12,16 @@ from labctl.engine.locks import file_lock
 from labctl.engine.station_file import load_station
 from labctl.sim import circuit, parts
 from labctl.sim.motor import Motor
-from tests.dry_runs import S_PARAMETERS, Interrupt, dry_run, pattern_error, sphere, verdicts, write_station
+from tests.dry_runs import (
+    S_PARAMETERS,
+    Interrupt,
+    compact,
+    dry_run,
+    pattern_error,
+    sphere,
+    verdicts,
+    write_station,
+)
 from tests.kills import killed_and_resumed, stored_rows
 
 STEPS = [S_PARAMETERS, sphere(60)]
@@ -133,7 +142,7 @@ def test_a_script_sees_earlier_results_and_may_be_mended_beyond_its_stored_steps
     script.write_text(SCRIPT)
     assert not labctl.plan(script, station="default").complete
     with pytest.raises(KeyboardInterrupt):
-        labctl.run(script, station="default", out=tmp_path / "run", progress=Interrupt(5))
+        labctl.run(script, station=compact(tmp_path, "default"), out=tmp_path / "run", progress=Interrupt(5))
     script.write_text(SCRIPT.replace("[0, 30, 60]", "[0, 30]"))
     with pytest.raises(labctl.InputError, match="yields other steps"):
         labctl.resume(tmp_path / "run")
@@ -179,7 +188,11 @@ def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallo
         "first",
         procedure={"ports": 1},
     )
-    options = {"station": "switched", "out": tmp_path / "run", "calibration": tmp_path / "first"}
+    options = {
+        "station": compact(tmp_path, "switched"),
+        "out": tmp_path / "run",
+        "calibration": tmp_path / "first",
+    }
     with pytest.raises(KeyboardInterrupt):
         labctl.run(tmp_path / "two.py", progress=Interrupt(5, "revisit"), **options)
     with pytest.raises(KeyboardInterrupt):

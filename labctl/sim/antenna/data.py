@@ -176,7 +176,7 @@ def _to_realised_gain(
         )
     power = np.einsum("tp,tps->s", table.grid.solid_angles, np.sum(np.abs(table.shapes) ** 2, axis=-1))
     radiated = power.reshape(taken.shape).sum(axis=1, keepdims=True)
-    if not (table.grid.covers(np.arange(181.0)[:, None], np.arange(360.0)).all() and radiated.all()):
+    if not (table.grid.whole and radiated.all()):
         raise InputError(
             f"{name}: the patterns have no absolute scale, and their power over the whole sphere is unknown, "
             "so their gain cannot be worked out. Import patterns of realised gain, gain or directivity."

@@ -1,6 +1,7 @@
 """An antenna at any frequency and direction: a built-in one, or any imported data set."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from types import MappingProxyType
@@ -14,6 +15,8 @@ from labctl.dataset import network_data, pattern_data
 from labctl.errors import InputError, suggest
 from labctl.formats.netcdf import load
 from labctl.sim.antenna.data import AntennaData, PatternTable, from_data_set
+from labctl.sim.antenna.expansion import expand
+from labctl.sim.antenna.harmonics import Harmonics
 from labctl.sim.antenna.spectrum import Mixing
 from labctl.sim.antenna.sphere import PatternInterpolator, unit_vectors
 from labctl.sim.antenna.tables import read_antenna_table
@@ -40,6 +43,8 @@ class Antenna:
         self._mixing = Mixing(table.frequencies, table.mix, _sample(table), data.s) if table else None
         self.s_band = data.s.band if data.has_s else None
         self.pattern_band = self._mixing.band if self._mixing else None
+        self.on_ground = bool(table and table.grid.on_ground)
+        self._harmonics: Harmonics | None = None
 
     def s(self, frequencies: ArrayLike) -> ComplexArray:
         """Return ``[frequency, port_out, port_in]``. Outside ``s_band`` the value at its edge holds."""
@@ -50,12 +55,26 @@ class Antenna:
 
         Outside ``pattern_band`` they are a smooth continuation: fit for guard bands, not for results.
         """
+        table, mix = self._mixed(frequencies)
+        return PatternInterpolator(table.grid, table.shapes, mix)
+
+    def harmonics(self, frequencies: ArrayLike) -> tuple[Harmonics, ComplexArray | None]:
+        """Return some shapes and their ``mix[frequency, port, shape]``, or the patterns themselves if fewer."""
+        table, mix = self._mixed(frequencies)
+        self._harmonics = self._harmonics or expand(table.grid, table.shapes)
+        used = np.flatnonzero(mix.any(axis=(0, 1)))
+        shapes, mix = replace(self._harmonics, terms=self._harmonics.terms[:, used]), mix[..., used]
+        if mix.shape[0] * mix.shape[1] <= len(used):
+            return shapes.mixed(mix.reshape(-1, len(used))).trimmed(), None
+        return shapes.trimmed(np.sum(np.abs(mix) ** 2, axis=(0, 1))), mix
+
+    def _mixed(self, frequencies: ArrayLike) -> tuple[PatternTable, ComplexArray]:
         if self._table is None or self._mixing is None:
             raise InputError(
                 f"{self.name} has S-parameters but no patterns, so no pattern of it can be simulated. "
                 "Give 'labctl import' the pattern of each port as well, or measure S-parameters only."
             )
-        return PatternInterpolator(self._table.grid, self._table.shapes, self._mixing(_hertz(frequencies)))
+        return self._table, self._mixing(_hertz(frequencies))
 
     def covers(self, theta: ArrayLike, phi: ArrayLike) -> BoolArray:
         """Return the directions for which there is an answer. The angles are in degrees, and broadcast."""

@@ -48,6 +48,18 @@ class TableGrid:
         return np.asarray(covered | (self.on_ground & (theta > 90)))
 
     @cached_property
+    def whole(self) -> bool:
+        """Whether the table has an answer in every direction."""
+        return bool(self.covers(np.arange(0.0, 181, 2)[:, None], np.arange(0.0, 360, 2)).all())
+
+    def on_rings(self, values: ComplexArray, theta: FloatArray, phi: FloatArray) -> ComplexArray:
+        """Return ``values[theta, phi, ...]`` interpolated to another grid."""
+        down = weight_matrix(stencils(self._theta_through_poles), theta)
+        rings = np.tensordot(down, self.continued_through_poles(values), axes=1)
+        resampled = weight_matrix(self._phi_stencils, phi) @ rings.reshape(*rings.shape[:2], -1)
+        return np.asarray(resampled.reshape(len(theta), len(phi), *values.shape[2:]))
+
+    @cached_property
     def solid_angles(self) -> FloatArray:
         """The share of the whole sphere that each node stands for, ``[theta, phi]``."""
         bounds = np.concatenate([self.theta[:1], (self.theta[1:] + self.theta[:-1]) / 2, self.theta[-1:]])

@@ -1,0 +1,1 @@
+"""The simulator's finite distance, against a solver's ranges and closed forms."""
