@@ -3,11 +3,12 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from labctl.bench.analyser_driver import Sweep
 
-from ._scpi import quote, unquote
+from ._scpi import Refused, quote, unquote
 from ._scpi_analyser import ScpiAnalyser, parameter_name
 
 _PREFIX = "labctl_"
@@ -24,6 +25,7 @@ class TraceCommands:
     delete: str
     data: str
     correction: str
+    select: str = f"{_SELECTION} {{trace}}"
 
 
 class NamedTraceAnalyser(ScpiAnalyser):
@@ -51,6 +53,11 @@ class NamedTraceAnalyser(ScpiAnalyser):
     def _selected(self) -> str:
         return self._text(f"{_SELECTION}?")
 
+    def _select_any_trace(self) -> None:
+        if not self._selected() and (traces := self._catalogue()):
+            with suppress(Refused):
+                self._scpi.do(self.traces.select.format(trace=next(iter(traces))))
+
     def _save_layout(self) -> None:
         self._user_segments = None
         self._user_traces = {trace: p for trace, p in self._catalogue().items() if not self._is_own(trace)}
@@ -62,7 +69,7 @@ class NamedTraceAnalyser(ScpiAnalyser):
             self._send_afresh(lambda: ["SENS1:SWE:TYPE LIN", *self._own_segment_deletions(), *states])
         if self._user_traces is not None:
             self._arrange(self._user_traces)
-            if self._selection in self._user_traces:
+            if self._selection.upper() in map(str.upper, self._user_traces):
                 self._scpi.do(f"{_SELECTION} {self._selection}")
 
     def _define_traces(self, sweep: Sweep) -> list[str]:
@@ -90,11 +97,12 @@ class NamedTraceAnalyser(ScpiAnalyser):
             return needed + [self.traces.delete.format(trace=trace) for trace in spare[0 if wanted else 1 :]]
 
         self._send_afresh(commands)
+        self._select_any_trace()
 
     def _set_list(self, sweep: Sweep) -> None:
         if self._user_segments is None:
             queries = [f"SENS1:SEGM{k}:STAT?" for k in range(1, self._segment_count() + 1)]
-            self._user_segments = self._scpi.ask(*queries) if queries else []
+            self._user_segments = self._scpi.ask(*queries)
         theirs = len(self._user_segments)
         commands = [f"SENS1:SEGM{k}:STAT OFF" for k in range(1, theirs + 1)]
         for k, frequency in enumerate(sweep.frequencies, theirs + 1):
@@ -114,9 +122,12 @@ class NamedTraceAnalyser(ScpiAnalyser):
         self._link.retry(lambda: self._scpi.do_once(commands()))
 
     def _covers(self, sweep: Sweep) -> bool:
+        return all(re.match(self.corrected_label, label.upper()) for label in self._labels(sweep))
+
+    def _labels(self, sweep: Sweep) -> list[str]:
+        """Return the state of correction of each of the sweep's traces."""
         queries = [self.traces.correction.format(trace=self._own_trace(p)) for p in sweep.parameters]
-        labels = self._scpi.ask(*queries)
-        return all(re.match(self.corrected_label, unquote(label).upper()) for label in labels)
+        return [unquote(label) for label in self._scpi.ask(*queries)]
 
     @abstractmethod
     def _segment_commands(self, segment: str, frequency: str, sweep: Sweep) -> list[str]: ...

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from labctl.bench.link import Link
-from labctl.errors import InstrumentError, LinkTimeout
+from labctl.errors import InstrumentError, LinkError, LinkTimeout
 
 _TEXT_ANSWER = re.compile(rb"""((?:[^;\n"']|"[^"]*"|'[^']*')*)[;\n]""")
 _BLOCK_HEAD = re.compile(rb"#([1-9])(\d+)")
@@ -52,6 +52,8 @@ class Scpi:
 
     def ask(self, *queries: str) -> list[str]:
         """Return one answer to each query. A query may follow commands of its own, after ``;:``."""
+        if not queries:
+            return []
         return [answer.decode("latin-1") for answer in self.ask_bytes(queries)]
 
     def ask_number(self, query: str) -> float:
@@ -76,7 +78,7 @@ class Scpi:
     def do_once(self, commands: Sequence[str], timeout: float | None = None) -> None:
         # One message each, since an instrument drops the rest of a message after a bad command.
         for command in ("*CLS", *commands):
-            self._write(command)
+            self._write(command, timeout)
         if error := self._next_error(timeout):
             raise Refused(f"{self.link} reported {error} after {'; '.join(commands)!r:.200}.")
 
@@ -88,7 +90,7 @@ class Scpi:
         except LinkTimeout as silence:
             # A failed query has no reply. Only the error queue tells it from a lost one.
             try:
-                error = self._next_error()
+                error = self._error_behind_silence()
             except LinkTimeout:
                 raise silence from None
             if error:
@@ -145,8 +147,20 @@ class Scpi:
             raise self.link.bad_reply(answer, "an entry of the error queue")
         return "error " + " ".join(entry[0].split())
 
+    def _error_behind_silence(self) -> str | None:
+        """Ask for the error on the connection that timed out, since some instruments keep a queue for each."""
+        if self.link.kind != "serial":
+            with suppress(LinkError):
+                # No late reply looks like the answers to this pair of queries.
+                self.link.send_out_of_step(b"*OPC?;:SYST:ERR?\n")
+                done, entry = self.answers(2)
+                if done.lstrip(b"+") == b"1" and (error := self.error(entry)):
+                    return error
+            self.link.abandon()
+        return self._next_error()
+
     def _next_error(self, timeout: float | None = None) -> str | None:
-        self._write("SYST:ERR?")
+        self._write("SYST:ERR?", timeout)
         return self.error(self.answers(1, timeout)[0])
 
     def _block_bounds(self, data: bytes, at: int) -> tuple[int, int]:
@@ -156,11 +170,11 @@ class Scpi:
         first = at + 2 + int(head[1])
         return first, first + int(data[at + 2 : first])
 
-    def _write(self, message: str) -> None:
+    def _write(self, message: str, timeout: float | None = None) -> None:
         # Not only ASCII, since the names of a user's traces go back as they came.
         if "\n" in message or "\r" in message:
             raise InstrumentError(f"{self.link} cannot be sent {message!r:.80}, which is not one line.")
-        self.link.send(message.encode("latin-1") + b"\n")
+        self.link.send(message.encode("latin-1") + b"\n", timeout)
 
     def _synchronise(self) -> None:
         self._write("*OPC?;*OPC?;*OPC?")

@@ -16,21 +16,17 @@ from labctl.bench.station import Vna
 from labctl.errors import suggest
 
 from ._note import TITLE, read_note, write_note
+from ._processing import PORT_EXTENSION_AND_FIXTURE, Processing
 from ._scpi import BinaryBlock, Refused, Scpi, compound, quote, unquote
 
 CORRECTION = "SENS1:CORR:STAT"
-# In the order in which they are put back.
-_STIMULUS = (
-    "SENS1:SWE:TYPE",
-    "SENS1:FREQ:STAR",
-    "SENS1:FREQ:STOP",
-    "SENS1:SWE:POIN",
-    "SENS1:BWID",
-    "SENS1:AVER:COUN",
-    "SENS1:AVER:STAT",
-)
+_TYPE = "SENS1:SWE:TYPE"
+_SPAN = ("SENS1:FREQ:STAR", "SENS1:FREQ:STOP")
+# In the order in which they are put back, after the span.
+_STIMULUS = ("SENS1:SWE:POIN", _TYPE, "SENS1:BWID", "SENS1:AVER:COUN", "SENS1:AVER:STAT")
 _POINTS_PER_MESSAGE = 4000
 _TRANSFER_SECONDS_PER_POINT = 2e-4
+_BYTES_PER_POINT = 80  # Two numbers as text, each sent twice.
 _FILE_SECONDS = 30.0
 
 
@@ -60,6 +56,10 @@ class ScpiAnalyser(ABC):
     """Settings that every sweep uses, if the model has them."""
     also_saved: ClassVar[tuple[str, ...]] = ()
     """Other settings that the driver changes, and so must save and restore."""
+    processing: ClassVar[Mapping[str, str]] = PORT_EXTENSION_AND_FIXTURE
+    """The names of switches that alter corrected data, by header. Add at the end: a recovery note counts them."""
+    overload_trip: ClassVar[str | None] = None
+    """A preference that cuts the source on an overload. It outlasts a preset, so it is on only during a sweep."""
     sweeping: ClassVar[tuple[str, str]]
     """A setting, and its value while the analyser sweeps on its own, as it does for a user."""
     single_trigger: ClassVar[str]
@@ -82,11 +82,16 @@ class ScpiAnalyser(ABC):
         self._ports: int = settings.ports
         self._saved: dict[str, str] = {}
         self._undo_recall: list[str] = []
-        self._note = ""
+        self._recalled = False
+        self._processing = Processing(self._scpi, self.processing)
+        self._noted = {
+            **({self.overload_trip: "0"} if self.overload_trip else {}),
+            **dict.fromkeys(self.processing, "1"),
+        }
         self._points = 0
         self._corrected = False
         self._trigger = ""
-        self._fetches: list[tuple[str, int]] = []
+        self._fetches: list[tuple[str, int, float]] = []
 
     @classmethod
     def check_settings(cls, settings: Vna) -> None:
@@ -105,46 +110,52 @@ class ScpiAnalyser(ABC):
         return self._identity
 
     def inspect(self) -> Inspection:
+        suits = re.search(self.models, self._identity, re.IGNORECASE)
+        if suits:
+            self._select_any_trace()
         known = self._scpi.ask_known([*self.limits, f"{CORRECTION}?"])
         ports, lowest, highest, *points = (
             self._scpi.number(known[query]) if query in known else None for query in self.limits
         )
         self._ports = int(ports or self._vna.ports)
         correction = known.get(f"{CORRECTION}?", "0")
-        suits = re.search(self.models, self._identity, re.IGNORECASE)
         stranger = f"It calls itself '{self._identity}', which {self._vna.driver} is not for. Check 'driver'."
         return Inspection(
             ports=self._ports,
             band=(lowest or self._vna.band[0], highest or self._vna.band[1]),
             max_points=int(points[0]) if points and points[0] else None,
-            corrected=bool(self._scpi.number(self._left_by_killed_run().get(CORRECTION, correction))),
+            corrected=bool(self._scpi.number((self._left_by_killed_run() or {}).get(CORRECTION, correction))),
             calibration=self._calibration_name(),
             doubts=self._station_mismatches() if suits else (stranger,),
+            bypassed=tuple(dict.fromkeys(self._processing.switched_on().values())) if suits else (),
+            obstacles=self._obstacles() if suits else (),
         )
 
     def save(self) -> None:
-        if left := self._left_by_killed_run():
+        if (left := self._left_by_killed_run()) is not None:
             with suppress(Refused):
                 self._scpi.do(*self.abort, *_commands(left))
         formats = ("FORM:DATA", "FORM:BORD") if self._has_formats() else ()
         headers = [*_STIMULUS, *self._power_headers(), *self.preferred, *self.also_saved, *formats]
-        headers += [CORRECTION, "OUTP", *self.required, TITLE]
-        known = self._scpi.ask_known([f"{header}?" for header in headers])
-        self._saved = {query[:-1]: answer for query, answer in known.items()}
-        self._note = write_note(self._saved)
-        if left:
+        headers += [*filter(None, [self.overload_trip]), CORRECTION, "OUTP", *self.required, TITLE]
+        self._saved = dict.fromkeys(self._processing.switched_on(), "1") | self._ask_settings(headers)
+        if left is not None:
             self._saved.update([self.sweeping])
-        if read_note(unquote(self._saved.get(TITLE, ""))):
+        if read_note(unquote(self._saved.get(TITLE, "")), self._noted) is not None:
             self._saved[TITLE] = quote("")
-        self._undo_recall = []
+        self._undo_recall, self._recalled = [], False
         self._save_layout()
+        if self._saved.get(_TYPE, "LIN") not in ("LIN", "LOG", "SEGM"):
+            # In a sweep at one frequency, some analysers neither give nor take a start and a stop.
+            self._scpi.do(f"{_TYPE} LIN")
+        self._saved = self._ask_settings(_SPAN) | self._saved
 
     def restore(self) -> None:
         steps: list[Callable[[], None]] = [
             partial(self._scpi.do, *self.abort),
             partial(self._do_with_files, *self._undo_recall),
             self._restore_layout,
-            partial(self._scpi.do, *_commands(self._saved)),
+            partial(self._scpi.do, *[f"{_TYPE} LIN"] * (_TYPE in self._saved), *_commands(self._saved)),
         ]
         refusals = []
         for step in steps:
@@ -158,7 +169,7 @@ class ScpiAnalyser(ABC):
 
     def recall(self, calibration: str) -> None:
         self._undo_recall = self._undo_recall or self._back_up_calibration()
-        self._note = ""
+        self._recalled = True
         try:
             self._do_with_files(self.recall_template.format(quote(calibration)))
         except Refused as refusal:
@@ -167,11 +178,12 @@ class ScpiAnalyser(ABC):
             ) from None
 
     def apply(self, sweep: Sweep) -> Applied:
-        preferred = {TITLE: quote(self._note), **self.preferred}
+        # The user's stimulus belongs to the user's calibration, so it is not noted once another is active.
+        note = write_note(self._saved, self._noted, stimulus=not self._recalled)
+        preferred = {TITLE: quote(note), **self.preferred}
         settings = {
             **self.required,
             **{header: value for header, value in preferred.items() if header in self._saved},
-            CORRECTION: "OFF",
             **dict.fromkeys(self._power_headers(), f"{sweep.power_dbm:.6g}"),
             "SENS1:BWID": f"{sweep.if_bandwidth:.9g}",
             "SENS1:AVER:COUN": str(sweep.averages),
@@ -179,7 +191,9 @@ class ScpiAnalyser(ABC):
             **self._sweep_settings(sweep),
         }
         self._scpi.do(*self.abort, *_commands(settings))
+        self._processing.switch_off()
         data_queries = self._define_traces(sweep)
+        self._scpi.do(f"{CORRECTION} OFF")
         self._set_stimulus(sweep)
         self._scpi.do(*self._format_commands(), "OUTP ON")
         if sweep.corrected:
@@ -187,7 +201,10 @@ class ScpiAnalyser(ABC):
                 self._scpi.do(f"{CORRECTION} ON")
         self._points = len(sweep.frequencies)
         trigger = ["SENS1:AVER:CLE", self.averaged_trigger] if sweep.averages > 1 else [self.single_trigger]
-        self._trigger = compound(["*CLS", *trigger, "*OPC?"])
+        trigger.append("*OPC?")
+        if self.overload_trip in self._saved and not self._scpi.number(self._saved[self.overload_trip]):
+            trigger = [f"{self.overload_trip} ON", *trigger, f"{self.overload_trip} OFF"]
+        self._trigger = compound(["*CLS", *trigger])
         self._plan_fetches(data_queries)
         return self._read_back(sweep)
 
@@ -204,8 +221,8 @@ class ScpiAnalyser(ABC):
         columns = []
         once = 2 if self.latched_query else 1
         status = len(self._status_queries())
-        for message, count in self._fetches:
-            answers = self._scpi.exchange(message, count, self._transfer_timeout())
+        for message, count, timeout in self._fetches:
+            answers = self._scpi.exchange(message, count, timeout)
             agreed = self._scpi.agreed(answers[:-once])
             faults += self._faults(agreed[:status], answers[-once:])
             columns += [self._numbers(answer, 2 * self._points) for answer in agreed[status:]]
@@ -216,10 +233,15 @@ class ScpiAnalyser(ABC):
         tripped = not self._scpi.ask_number("OUTP?")
         self._scpi.do(*self.abort, *(["OUTP ON"] if tripped else []))
 
-    def _left_by_killed_run(self) -> dict[str, str]:
+    def _left_by_killed_run(self) -> dict[str, str] | None:
         """Return the settings in a recovery note, unless the analyser has been used since."""
-        left = read_note(self._text(f"{TITLE}?"))
-        return left if left and self._text(f"{self.sweeping[0]}?") != self.sweeping[1] else {}
+        left = read_note(self._text(f"{TITLE}?"), self._noted)
+        return None if left is None or self._text(f"{self.sweeping[0]}?") == self.sweeping[1] else left
+
+    def _ask_settings(self, headers: Sequence[str]) -> dict[str, str]:
+        """Return the value of each of these settings that the model has."""
+        known = self._scpi.ask_known([f"{header}?" for header in headers])
+        return {query[:-1]: answer for query, answer in known.items()}
 
     def _status_queries(self) -> list[str]:
         return ["OUTP?", f"{CORRECTION}?", *([self.hardware_query] if self.hardware_query else [])]
@@ -229,8 +251,10 @@ class ScpiAnalyser(ABC):
         batch = max(1, _POINTS_PER_MESSAGE // self._points)
         self._fetches = []
         for at in range(0, len(data_queries), batch):
-            twice = 2 * [*self._status_queries(), *data_queries[at : at + batch]]
-            self._fetches.append((compound([*twice, *once]), len(twice) + len(once)))
+            traces = data_queries[at : at + batch]
+            twice = 2 * [*self._status_queries(), *traces]
+            timeout = self._transfer_timeout(len(traces) * self._points)
+            self._fetches.append((compound([*twice, *once]), len(twice) + len(once), timeout))
 
     def _faults(self, status: list[bytes], once: list[bytes]) -> list[str]:
         output, correction, *registers = (int(self._scpi.number(answer)) for answer in status + once[:-1])
@@ -261,13 +285,15 @@ class ScpiAnalyser(ABC):
         answers = self._scpi.ask(*(f"{header}?" for header in headers))
         if_bandwidth, averaging, averages, corrected, *powers = map(self._scpi.number, answers)
         self._corrected = bool(corrected)
+        covered = self._corrected and self._covers(sweep)
         return Applied(
             frequencies=self._ask_numbers(self._stimulus_query(sweep)),
             power_dbm=max(powers),
             if_bandwidth=if_bandwidth,
             averages=int(averages) if averaging else 1,
-            corrected=self._corrected and self._covers(sweep),
+            corrected=covered,
             pass_seconds=self._pass_seconds(sweep, if_bandwidth),
+            doubt=self._doubt(sweep) if covered else "",
         )
 
     def _text(self, query: str) -> str:
@@ -275,7 +301,8 @@ class ScpiAnalyser(ABC):
         return unquote(self._scpi.ask_known([query]).get(query, ""))
 
     def _ask_numbers(self, query: str) -> FloatArray:
-        return self._numbers(self._scpi.ask_bytes([query], self._transfer_timeout())[0])
+        timeout = self._transfer_timeout(self._points or _POINTS_PER_MESSAGE)
+        return self._numbers(self._scpi.ask_bytes([query], timeout)[0])
 
     def _numbers(self, answer: bytes, count: int | None = None) -> FloatArray:
         try:
@@ -290,8 +317,9 @@ class ScpiAnalyser(ABC):
             raise self._link.bad_reply(f"{numbers.size} numbers", f"a trace of {count}")
         return numbers
 
-    def _transfer_timeout(self) -> float:
-        return self._link.timeout + max(self._points, _POINTS_PER_MESSAGE) * _TRANSFER_SECONDS_PER_POINT
+    def _transfer_timeout(self, points: int) -> float:
+        printing = max(points, _POINTS_PER_MESSAGE) * _TRANSFER_SECONDS_PER_POINT
+        return self._link.timeout + printing + self._link.transfer_seconds(points * _BYTES_PER_POINT)
 
     def _format_commands(self) -> list[str]:
         if not self._has_formats():
@@ -323,6 +351,17 @@ class ScpiAnalyser(ABC):
 
     def _station_mismatches(self) -> tuple[str, ...]:
         return ()
+
+    def _obstacles(self) -> tuple[str, ...]:
+        """Return the names of processing that is on, and that no switch can bypass."""
+        return ()
+
+    def _doubt(self, sweep: Sweep) -> str:
+        """Return why the calibration, which covers the sweep, cannot be trusted, or else nothing."""
+        return ""
+
+    def _select_any_trace(self) -> None:  # noqa: B027
+        """Select a trace if none is selected, on an analyser whose commands need that."""
 
     def _sweep_settings(self, sweep: Sweep) -> dict[str, str]:
         """Return the command set's own settings that depend on the sweep."""

@@ -7,6 +7,7 @@ from labctl.bench.analyser_driver import Sweep
 from labctl.errors import InstrumentError
 
 from ._numbered_traces import NumberedTraceAnalyser
+from ._processing import PORT_EXTENSION_AND_FIXTURE
 
 _START_UP_SECONDS = 30.0
 _POLL_SECONDS = 0.5
@@ -19,8 +20,15 @@ class CopperMountain(NumberedTraceAnalyser):
     preferred: ClassVar[Mapping[str, str]] = {
         "SOUR1:POW:PORT:COUP": "ON",
         "TRIG:POIN": "OFF",
-        # An overload shows only by cutting the source, and only if this is on.
-        "SYST:REC:OVER:POW": "ON",
+    }
+    # An overload shows only by cutting the source, and only if this is on.
+    overload_trip = "SYST:REC:OVER:POW"
+    # Not every version of the program has a main switch for its fixture simulator.
+    processing: ClassVar[Mapping[str, str]] = {
+        **PORT_EXTENSION_AND_FIXTURE,
+        "CALC1:FSIM:SEND:DEEM:STAT": "de-embedding",
+        "CALC1:FSIM:SEND:PMC:STAT": "embedding",
+        "CALC1:FSIM:SEND:ZCON:STAT": "port impedance conversion",
     }
 
     def identify(self) -> str:

@@ -1,9 +1,10 @@
 """Keysight PNA, PNA-L, PNA-X and E5080, from the maker's help. Not yet run on hardware."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
-from labctl.bench.analyser_driver import Sweep
+from labctl.bench.analyser_driver import Applied, Sweep
 
 from ._named_traces import NamedTraceAnalyser, TraceCommands
 from ._scpi import quote, unquote
@@ -16,7 +17,14 @@ _BY_NAME = TraceCommands(
     data="CALC1:PAR:SEL {trace};:CALC1:DATA? SDATA",
     correction="CALC1:PAR:SEL {trace};:CALC1:CORR:IND?",
 )
-# Old PNA firmware has only the commands above, and the E5080 and its kin are promised only these.
+# Newer firmware can list a trace's name where it would list its title, and select without redrawing.
+_BY_TRUE_NAME = replace(
+    _BY_NAME,
+    catalogue="CALC1:PAR:CAT:EXT? DEF",
+    data="CALC1:PAR:SEL {trace},fast;:CALC1:DATA? SDATA",
+    correction="CALC1:PAR:SEL {trace},fast;:CALC1:CORR:IND?",
+)
+# Old PNA firmware has only the named commands, and the E5080 and its kin are promised only these.
 _BY_NUMBER = TraceCommands(
     catalogue="SYST:MEAS:CAT? 1",
     define='CALC1:MEAS{trace}:DEF "{parameter}"',
@@ -24,6 +32,7 @@ _BY_NUMBER = TraceCommands(
     delete="CALC1:MEAS{trace}:DEL",
     data="CALC1:MEAS{trace}:DATA:SDATA?",
     correction="CALC1:MEAS{trace}:CORR:IND?",
+    select="CALC1:PAR:MNUM {trace}",
 )
 _NUMBERED_MODELS = ("E508", "M9", "P5", "P9")
 _OWN_NUMBERS = range(181, 197)
@@ -41,9 +50,9 @@ class KeysightPna(NamedTraceAnalyser):
         "SENS1:SEGM:ARB": "ON",
         "SENS1:SEGM:POW:CONT": "OFF",
         "SENS1:SEGM:BWID:CONT": "OFF",
-        # No status bit shows an overload, and its message may not reach the queue. This cuts the source.
-        "SYST:PREF:ITEM:REC:OVER:POW": "ON",
     }
+    # No status bit shows an overload, and its message may not reach the queue.
+    overload_trip = "SYST:PREF:ITEM:REC:OVER:POW"
     also_saved = ("SENS1:SWE:GEN", "SENS1:SWE:GRO:COUN")
     sweeping = ("SENS1:SWE:MODE", "CONT")
     single_trigger, averaged_trigger = "SENS1:SWE:MODE SING", "SENS1:SWE:MODE GRO"
@@ -52,10 +61,53 @@ class KeysightPna(NamedTraceAnalyser):
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     hardware_faults: ClassVar[Mapping[int, str]] = {2: "a lost phase lock", 4: "an unlevelled source"}
 
+    _calibrated_attenuation: Mapping[str, str] = {}
+    _changed_since_calibration = False
+
     def identify(self) -> str:
         identity = super().identify()
-        self.traces = _BY_NUMBER if self._model.startswith(_NUMBERED_MODELS) else _BY_NAME
+        if self._model.startswith(_NUMBERED_MODELS):
+            self.traces = _BY_NUMBER
+        else:
+            self.traces = _BY_TRUE_NAME if self._scpi.ask_known([_BY_TRUE_NAME.catalogue]) else _BY_NAME
         return identity
+
+    def save(self) -> None:
+        super().save()
+        labels = self._scpi.ask_known(
+            [self.traces.correction.format(trace=t) for t in self._user_traces or ()]
+        )
+        self._changed_since_calibration = any(label.startswith("DELT") for label in labels.values())
+        self._note_attenuation()
+
+    def recall(self, calibration: str) -> None:
+        super().recall(calibration)
+        self._changed_since_calibration = False
+        self._note_attenuation()
+
+    def apply(self, sweep: Sweep) -> Applied:
+        if sweep.corrected and self._changed_since_calibration and (name := self._calibration_name()):
+            # No query says what was changed, but activating the cal set again brings back its attenuation.
+            self._do_with_files(self.recall_template.format(quote(name)))
+            self._changed_since_calibration = False
+            self._note_attenuation()
+        return super().apply(sweep)
+
+    def _note_attenuation(self) -> None:
+        first, *others = (f"{header}:ATT" for header in self._power_headers())
+        known = self._ask_settings([first])
+        self._calibrated_attenuation = known and known | self._ask_settings(others)
+
+    def _doubt(self, sweep: Sweep) -> str:
+        # The mark DELT cannot tell, since a new IF bandwidth or stepping, which are harmless, set it too.
+        now = self._ask_settings(list(self._calibrated_attenuation))
+        for header, calibrated in self._calibrated_attenuation.items():
+            if now.get(header) != calibrated:
+                return (
+                    f"it was made with the source attenuator at {self._scpi.number(calibrated):g} dB, which a power "
+                    f"of {sweep.power_dbm:g} dBm moves. A power near that of the calibration would not"
+                )
+        return ""
 
     def _stimulus_query(self, sweep: Sweep) -> str:
         numbered = self.traces is _BY_NUMBER
@@ -72,23 +124,23 @@ class KeysightPna(NamedTraceAnalyser):
         return [f"{segment}:{setting}" for setting in settings]
 
     def _catalogue(self) -> dict[str, str]:
-        if self.traces is _BY_NAME:
+        if self.traces is not _BY_NUMBER:
             return super()._catalogue()
         listed = unquote(self._scpi.ask(self.traces.catalogue)[0]).split(",")
         numbers = [number.strip() for number in listed if number.strip().isdecimal()]
-        parameters = self._scpi.ask(*(f"CALC1:MEAS{number}:PAR?" for number in numbers)) if numbers else []
+        parameters = self._scpi.ask(*(f"CALC1:MEAS{number}:PAR?" for number in numbers))
         return dict(zip(numbers, map(unquote, parameters), strict=True))
 
     def _own_trace(self, parameter: tuple[int, int]) -> str:
-        if self.traces is _BY_NAME:
+        if self.traces is not _BY_NUMBER:
             return super()._own_trace(parameter)
         return str(_OWN_NUMBERS[4 * (parameter[0] - 1) + parameter[1] - 1])
 
     def _is_own(self, trace: str) -> bool:
-        return super()._is_own(trace) if self.traces is _BY_NAME else int(trace) in _OWN_NUMBERS
+        return int(trace) in _OWN_NUMBERS if self.traces is _BY_NUMBER else super()._is_own(trace)
 
     def _selected(self) -> str:
-        return super()._selected() if self.traces is _BY_NAME else ""
+        return "" if self.traces is _BY_NUMBER else super()._selected()
 
     def _calibration_name(self) -> str | None:
         name = self._text("SENS1:CORR:CSET:ACT? NAME")

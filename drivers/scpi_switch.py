@@ -10,8 +10,12 @@ from collections.abc import Sequence
 from labctl.bench.link import Framing, Link
 from labctl.bench.station import Switch
 from labctl.bench.switch import all_routes, refuse_options, rivals
+from labctl.errors import InstrumentError
 
 from ._scpi import Refused, Scpi
+
+_DRIVEN = "ROUT:CLOS?"
+_INDICATED = "ROUT:CHAN:VER:POS:STAT?"
 
 
 class ScpiSwitch:
@@ -25,6 +29,7 @@ class ScpiSwitch:
         self._scpi = Scpi(link)
         self._switch = settings
         self._self_opening: set[int] = set()
+        self._refused: set[tuple[str, str]] = set()
 
     @classmethod
     def check_settings(cls, settings: Switch) -> None:
@@ -42,7 +47,7 @@ class ScpiSwitch:
 
     def connect(self, route: str) -> None:
         states = self._states(route)
-        # Break before make. A box that knows its multiport relay refuses, and does that by itself.
+        # Break before make. A box refuses to open a pulsed channel, whose relay opens when another closes.
         for channel, closed in states.items():
             if not closed and channel not in self._self_opening:
                 try:
@@ -53,8 +58,35 @@ class ScpiSwitch:
 
     def connected(self, routes: Sequence[str]) -> bool:
         states = {channel: closed for route in routes for channel, closed in self._states(route).items()}
-        (answer,) = self._scpi.ask(f"ROUT:CLOS? (@{','.join(map(str, states))})")
-        return [bool(self._scpi.number(state)) for state in answer.split(",")] == list(states.values())
+        driven = self._read(_DRIVEN, list(states))
+        if driven == states:
+            return True
+        # Of a pulsed channel, a box says nothing, or else that it is closed for ever once it has been driven.
+        if driven is None or self._self_opening:
+            indicated = self._read(_INDICATED, list(states))
+            if indicated is not None:
+                return indicated == states
+        if driven is None:
+            raise InstrumentError(
+                f"{self._link} cannot say whether {', '.join(routes)} is selected. Check that it has these "
+                "channels, and connect the relays' position indicators or pair the channels."
+            )
+        stale = self._self_opening - {abs(int(route)) for route in routes}
+        return all(driven[channel] == closed for channel, closed in states.items() if channel not in stale)
+
+    def _read(self, query: str, channels: Sequence[int]) -> dict[int, bool] | None:
+        """Return whether each channel is closed, or None if the box refuses. A refusal is slow, so it is kept."""
+        listed = f"(@{','.join(map(str, sorted(channels)))})"
+        if (query, listed) in self._refused:
+            return None
+        try:
+            (answer,) = self._scpi.ask(f"{query} {listed}")
+        except Refused:
+            self._refused.add((query, listed))
+            return None
+        if len(states := answer.split(",")) != len(channels):
+            raise self._link.bad_reply(answer, f"the states of {len(channels)} channels")
+        return {c: bool(self._scpi.number(state)) for c, state in zip(sorted(channels), states, strict=True)}
 
     def _states(self, route: str) -> dict[int, bool]:
         """Return whether each channel that matters to a route is closed when it is made."""

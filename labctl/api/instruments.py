@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 
 from labctl.bench.operator import Operator
@@ -25,7 +26,7 @@ def check(
     station : str or path-like, optional
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     move : bool, default False
-        Also turn each axis a short way and back, and time it. Otherwise nothing moves.
+        Also turn each axis a short way and back, and time it. Otherwise only the switch's relays move.
     simulate : bool, default False
         Use simulated instruments, whatever the station's addresses.
     wire_log : str or path-like, optional
@@ -41,7 +42,10 @@ def check(
 
 @contextmanager
 def serve_twins(
-    station: str | PathLike[str] | None = None, *, antenna: str | PathLike[str] = "quad-mode"
+    station: str | PathLike[str] | None = None,
+    *,
+    antenna: str | PathLike[str] = "quad-mode",
+    link: str | None = None,
 ) -> Iterator[dict[str, str]]:
     """Serve a station's simulated instruments on 127.0.0.1 in real time, as a context manager.
 
@@ -53,13 +57,21 @@ def serve_twins(
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     antenna : str or path-like, default "quad-mode"
         The simulated antenna: a built-in name, or an imported data set's file.
+    link : {"socket", "vxi-11", "hislip"}, optional
+        The protocol that the analyser serves. By default the station's variant ``link``, or else a socket.
 
     Yields
     ------
     dict of str to str
         Each instrument's address, by role.
     """
-    with serve_simulators(load_station(station, simulate=True), str(antenna)) as addresses:
+    loaded = load_station(station, simulate=True)
+    if link is not None:
+        settings = loaded.station.simulation
+        variants = settings.variants | {"vna": settings.variants.get("vna", {}) | {"link": link.lower()}}
+        settings = settings.model_copy(update={"variants": variants})
+        loaded = replace(loaded, station=loaded.station.model_copy(update={"simulation": settings}))
+    with serve_simulators(loaded, str(antenna)) as addresses:
         yield addresses
 
 

@@ -16,6 +16,7 @@ from labctl.bench.link import Link, WireLog
 from labctl.bench.operator import alert
 from labctl.bench.station import Vna
 from labctl.errors import InstrumentError, LinkError
+from labctl.interrupts import uninterrupted
 from labctl.logs import get_logger
 from labctl.plugins import load_plugin
 from labctl.units import format_span
@@ -128,6 +129,12 @@ class SafeAnalyser:
         if self._found is None:
             self._found = found
             self._driver.save()
+            if found.bypassed:
+                _log.info(
+                    "%s has %s on, which is switched off for the run.",
+                    self._link,
+                    " and ".join(found.bypassed),
+                )
         if corrected and self._vna.calibration and not self._recalled:
             self._driver.recall(self._vna.calibration)
             self._recalled = True
@@ -165,6 +172,8 @@ class SafeAnalyser:
                 f"has no calibration known to cover a linear sweep of {format_span(sweep.frequencies)} "
                 f"on ports {ports}, so its correction would be off"
             )
+        if sweep.corrected and applied.doubt:
+            raise self._uncorrected(f"has a doubtful calibration: {applied.doubt}")
         ports_driven = self._vna.ports if sweep.corrected else len(sweep.sources)
         self._timer = SweepTimer(applied.pass_seconds * ports_driven * sweep.averages, sweep.averages)
         # Under a full calibration, some analysers sweep once for each ordered pair of their four ports.
@@ -243,4 +252,5 @@ def open_analyser(vna: Vna, connector: Connector, log: WireLog | None = None) ->
         try:
             yield analyser
         finally:
-            analyser.restore()
+            with uninterrupted():
+                analyser.restore()

@@ -37,6 +37,8 @@ def check_request(sweep: Sweep, vna: Vna) -> None:
 
 def capability_problem(sweep: Sweep, found: Inspection) -> str | None:
     """Return why this analyser cannot take the sweep, if it cannot."""
+    if found.obstacles:
+        return _obstacles(found)
     if (port := max(map(max, sweep.parameters))) > found.ports:
         return f"has {found.ports} ports, but the sweep needs port {port}. Correct 'ports' in the station"
     if sweep.frequencies[0] < found.band[0] or sweep.frequencies[-1] > found.band[1]:
@@ -44,6 +46,13 @@ def capability_problem(sweep: Sweep, found: Inspection) -> str | None:
     if found.max_points and len(sweep.frequencies) > found.max_points:
         return f"takes at most {found.max_points} points, not {len(sweep.frequencies)}. Ask for fewer"
     return None
+
+
+def _obstacles(found: Inspection) -> str:
+    return (
+        f"has {' and '.join(found.obstacles)}, so its data would not be single-ended S-parameters at the "
+        "calibration plane. labctl could not put that back afterwards: save your set-up, and switch it off"
+    )
 
 
 def readback_problem(sweep: Sweep, applied: Applied, vna: Vna) -> str | None:
@@ -75,7 +84,7 @@ def sweep_faults(reading: Reading) -> tuple[str, ...]:
 
 def mismatches(found: Inspection, vna: Vna) -> list[str]:
     """Return a sentence for each way in which the analyser is not what the station says."""
-    sentences = list(found.doubts)
+    sentences = [*found.doubts, *([f"It {_obstacles(found)}."] if found.obstacles else [])]
     if found.ports < vna.ports:
         sentences.append(f"It has {found.ports} ports, but the station says {vna.ports}. Correct 'ports'.")
     if vna.band[0] < found.band[0] or vna.band[1] > found.band[1]:

@@ -48,6 +48,10 @@ class Inspection:
     """The active calibration's name, if it has one and the analyser can tell."""
     doubts: tuple[str, ...] = ()
     """Messages about any other mismatch with the station file."""
+    bypassed: tuple[str, ...] = ()
+    """The names of processing that is on, such as port extension, and that a run switches off and on again."""
+    obstacles: tuple[str, ...] = ()
+    """The names of processing that is on, and that the driver cannot switch off without losing its set-up."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class Applied:
     """Whether a calibration covers every parameter at every frequency."""
     pass_seconds: float
     """The duration of one pass over all points, with one source port."""
+    doubt: str = ""
+    """Why the calibration, though it is on and covers the sweep, cannot be trusted."""
 
 
 @dataclass(frozen=True)

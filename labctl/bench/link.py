@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from typing import TypeVar
 
 from labctl.bench.clock import Clock
@@ -22,6 +23,7 @@ _CHUNK = 32_768
 _LONGEST_REPLY = 256_000_000
 _QUIET_SECONDS = 0.2
 _PAUSE_SECONDS = 0.1
+_BITS_PER_BYTE = 11  # With start, stop and parity.
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Link:
         self._unread = bytearray()
         self._in_step = True
         self._last_sent = b""
+        self._sent_by = -inf
 
     def write(self, command: str) -> None:
         """Send one command. It may not hold a line end, so that text can never become a second command."""
@@ -77,15 +80,26 @@ class Link:
             raise ValueError(f"{command!r} is not one line of plain text")
         self.send(command.encode("ascii") + self._framing.write_end)
 
-    def send(self, data: bytes) -> None:
-        """Send bytes as they are."""
+    def send(self, data: bytes, timeout: float | None = None) -> None:
+        """Send bytes as they are. ``timeout`` is how long a busy instrument may hold them back."""
         transport = self._ready()
         self._wire_log(self.name, ">", data)
         self._last_sent = data
+        self._sent_by = max(self._sent_by, self.clock.now()) + self.transfer_seconds(len(data))
         try:
-            transport.write(data)
+            transport.write(data, self._allowed(timeout))
         except LinkError as error:
             raise self._lost(error) from error
+
+    def send_out_of_step(self, data: bytes) -> None:
+        """Send bytes after a timeout, without first reconnecting. The caller must recognise a late reply."""
+        self._unread.clear()
+        self._in_step = True
+        self.send(data)
+
+    def transfer_seconds(self, size: int) -> float:
+        """Return how long ``size`` bytes take on a serial port, to add to a timeout. Other links give 0."""
+        return size * _BITS_PER_BYTE / self._framing.baud if self.kind == "serial" else 0.0
 
     def query(self, command: str, timeout: float | None = None) -> str:
         """Send a command and return its one-line reply."""
@@ -94,7 +108,7 @@ class Link:
 
     def read_line(self, timeout: float | None = None) -> str:
         """Return the next line that is not blank, without its ends."""
-        deadline = self.clock.now() + (timeout or self.timeout)
+        deadline = self.clock.now() + self._allowed(timeout)
         line = self.read_until(self._ends, timeout)
         while not line.strip(b" \r\n\0"):
             line = self.read_until(self._ends, self._left(deadline))
@@ -104,7 +118,7 @@ class Link:
 
     def read_until(self, stops: bytes, timeout: float | None = None) -> bytes:
         """Return bytes up to and including any one of ``stops``."""
-        timeout = timeout or self.timeout
+        timeout = self._allowed(timeout)
         deadline = self.clock.now() + timeout
         searched = 0
         while not (found := [at for stop in stops if (at := self._unread.find(stop, searched)) >= 0]):
@@ -114,7 +128,7 @@ class Link:
 
     def read_exactly(self, count: int, timeout: float | None = None) -> bytes:
         """Return ``count`` bytes, whatever they are."""
-        timeout = timeout or self.timeout
+        timeout = self._allowed(timeout)
         deadline = self.clock.now() + timeout
         while (missing := count - len(self._unread)) > 0:
             self._fill(b"", min(missing, _CHUNK), self._left(deadline) if self._unread else timeout)
@@ -219,8 +233,16 @@ class Link:
             raise self._silent() from None
         except LinkError as error:
             raise self._lost(error) from error
+        if not data:
+            # Once a HiSLIP reply has ended, every further read returns nothing at once.
+            raise self._silent()
+        self._sent_by = -inf
         self._wire_log(self.name, "<", data)
         self._unread += data
+
+    def _allowed(self, timeout: float | None) -> float:
+        """Return a timeout, lengthened by the time that a serial port needs for what it has yet to send."""
+        return (timeout or self.timeout) + max(self._sent_by - self.clock.now(), 0.0)
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._unread[:count])

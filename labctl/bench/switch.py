@@ -78,6 +78,25 @@ class Router:
         self._link.clock.sleep(self._moved + self._switch.settle - self._link.clock.now())
         self._made = kept | set(routes)
 
+    def try_routes(self) -> list[str]:
+        """Select every route in turn, then those that were made before. Return a message for each failure."""
+        problems: list[str] = []
+        try:
+            before = [
+                route for route in self._rivals if self._link.retry(partial(self._driver.connected, [route]))
+            ]
+        except InstrumentError as error:
+            return [str(error)]
+        self._made = set()
+        for route in (*self._rivals, *before):
+            try:
+                self.select([route])
+            except LinkError as error:
+                return [*problems, str(error)]
+            except InstrumentError as error:
+                problems.append(str(error))
+        return list(dict.fromkeys(problems))
+
     def _check(self, routes: Sequence[str]) -> None:
         for route in routes:
             if route not in self._rivals:

@@ -1,9 +1,10 @@
 """Byte transports: PyVISA for a VISA address, and pyserial for any other."""
 
 import errno
+import io
 import socket
 import time
-from contextlib import suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 from typing import Any, Literal, Protocol
 
 from labctl.errors import LinkError, LinkTimeout
@@ -17,7 +18,8 @@ _CONNECT_SECONDS = 3
 class Transport(Protocol):
     """An open connection. Every failure is a LinkError."""
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes, timeout: float | None = None) -> None:
+        """Send bytes. ``timeout`` is how long the instrument may hold them back."""
 
     def read(self, stops: bytes, count: int, timeout: float) -> bytes:
         """Return bytes up to and including any one of ``stops``, or ``count`` bytes, whichever is first."""
@@ -67,7 +69,9 @@ class _Visa:
         self._timeout = 0.0
         try:
             manager: Any = pyvisa.ResourceManager(library)
-            self._resource: Any = manager.open_resource(address, open_timeout=_CONNECT_SECONDS * 1000)
+            # pyvisa-py prints a line if a HiSLIP server prefers overlapped mode, which would spoil JSON output.
+            with redirect_stdout(io.StringIO()) if "hislip" in address.lower() else nullcontext():
+                self._resource: Any = manager.open_resource(address, open_timeout=_CONNECT_SECONDS * 1000)
             if self._kind == "serial":
                 self._resource.baud_rate = baud
             elif self._kind == "socket":
@@ -91,8 +95,10 @@ class _Visa:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.settimeout(_CONNECT_SECONDS)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, timeout: float | None = None) -> None:
         try:
+            if self._kind != "socket":
+                self._allow(timeout or _CONNECT_SECONDS)
             self._resource.write_raw(data)
         except Exception as error:
             raise _explain(error) from error
@@ -102,7 +108,7 @@ class _Visa:
             # VISA knows only one termination character.
             return _bytewise(self, stops, count, timeout)
         data = self._read(stops if len(stops) == 1 else b"", count, timeout)
-        ended_by_signal = self._kind == "message" and stops and len(data) < count
+        ended_by_signal = self._kind == "message" and stops and 0 < len(data) < count
         return data + stops[:1] if ended_by_signal and not set(stops) & set(data[-1:]) else data
 
     def _read(self, stop: bytes, count: int, timeout: float) -> bytes:
@@ -112,14 +118,17 @@ class _Visa:
             if stop != self._stop:
                 self._resource.read_termination = stop.decode("latin-1") or None
                 self._stop = stop
-            if timeout != self._timeout:
-                self._resource.timeout = max(1, round(timeout * 1000))
-                self._timeout = timeout
+            self._allow(timeout)
             return bytes(self._resource.read_bytes(count, chunk_size=count, break_on_termchar=True))
         except Exception as error:
             if getattr(error, "error_code", None) == constants.StatusCode.error_timeout:
                 raise LinkTimeout("no reply") from error
             raise _explain(error) from error
+
+    def _allow(self, timeout: float) -> None:
+        if timeout != self._timeout:
+            self._resource.timeout = max(1, round(timeout * 1000))
+            self._timeout = timeout
 
     def close(self) -> None:
         with suppress(Exception):
@@ -140,8 +149,10 @@ class _Serial:
         if isinstance(connection, socket.socket):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, timeout: float | None = None) -> None:
         try:
+            if timeout and self._port.write_timeout and timeout > self._port.write_timeout + 1:
+                self._port.write_timeout = timeout
             self._port.write(data)
         except OSError as error:
             raise _explain(error) from error

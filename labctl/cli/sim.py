@@ -10,6 +10,9 @@ import typer
 def sim_command(
     station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
     antenna: Annotated[str, typer.Option(help="A built-in antenna or an imported data set.")] = "quad-mode",
+    link: Annotated[
+        str | None, typer.Option(help="What the analyser serves: socket, vxi-11 or hislip.")
+    ] = None,
 ) -> None:
     """Serve the instruments' twins to other programs, until Ctrl-C.
 
@@ -17,7 +20,7 @@ def sim_command(
     """
     from labctl.api.instruments import serve_twins
 
-    with serve_twins(station, antenna=antenna) as addresses, suppress(KeyboardInterrupt):
+    with serve_twins(station, antenna=antenna, link=link) as addresses, suppress(KeyboardInterrupt):
         for role, address in addresses.items():
             typer.echo(f"{role} {address}")
         while True:

@@ -12,7 +12,7 @@ from labctl.bench.motion.axis import DrivenAxis
 from labctl.bench.motion.mount import Mount, open_controller, open_mount, run_up
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import SIMULATED, Axis
-from labctl.bench.switch import open_router
+from labctl.bench.switch import all_routes, open_router
 from labctl.engine.connect import BenchContext, bench_context
 from labctl.engine.station_file import LoadedStation
 from labctl.errors import LabctlError
@@ -90,6 +90,7 @@ def _inspect_analyser(around: BenchContext, notes: _Notes) -> None:
         calibration = f" with '{found.calibration}'" if found.calibration else ""
         correction = f"correction on{calibration}" if found.corrected else "correction off"
         notes.facts.append(f"{found.ports} ports, {format_span(found.band)}, {correction}")
+        notes.facts += [f"{name} is on: a run switches it off, and on again" for name in found.bypassed]
         notes.problems += analyser.mismatches()
 
 
@@ -97,6 +98,9 @@ def _inspect_switch(around: BenchContext, notes: _Notes) -> None:
     assert around.station.switch is not None
     with open_router(around.station.switch, around.network, around.log) as router:
         notes.identity = router.identity
+        notes.problems += router.try_routes()
+        if not notes.problems:
+            notes.facts.append(f"selected and read back {', '.join(all_routes(around.station.switch))}")
 
 
 def _inspect_controller(around: BenchContext, notes: _Notes, *, name: str) -> None:

@@ -2,9 +2,21 @@
 
 from labctl.bench.clock import Clock, RealClock
 from labctl.bench.transport import Transport, open_transport
+from labctl.sim.message_links import HislipConnection, OverlappedHislipConnection, Vxi11Connection
+from labctl.sim.paced_messages import PacedMessageTransport
 from labctl.sim.scheduler import Scheduler, VirtualClock
-from labctl.sim.server import PacedTransport, RealTimeHost, Server
+from labctl.sim.server import Connection, PacedTransport, RealTimeHost, Server
 from labctl.sim.twin import Twin, TwinContext
+
+_HISLIP = "TCPIP0::{host}::hislip0,{port}::INSTR"
+LINKS: dict[str, tuple[str, type[Connection]]] = {
+    "socket": ("TCPIP0::{host}::{port}::SOCKET", Connection),
+    "vxi-11": ("TCPIP0::{host},{port}::inst0::INSTR", Vxi11Connection),
+    "hislip": (_HISLIP, HislipConnection),
+    "hislip-overlapped": (_HISLIP, OverlappedHislipConnection),
+    "serial": ("socket://{host}:{port}", Connection),
+}
+"""The form of address and the protocol of each link. A twin may name one in its attribute ``link``."""
 
 
 class Host:
@@ -19,7 +31,8 @@ class Host:
 
     def add(self, twin: Twin, surroundings: TwinContext) -> str:
         """Open a socket for a simulated instrument, and return its address."""
-        server = Server(twin, surroundings)
+        link = "serial" if twin.serial else str(getattr(twin, "link", "socket"))
+        server = Server(twin, surroundings, *LINKS.get(link, LINKS["socket"]))
         self._servers[server.address] = server
         return server.address
 
@@ -28,7 +41,8 @@ class Host:
         server = self._servers[address]
         if self._virtual is None:
             return open_transport(address, baud)
-        return PacedTransport(lambda: open_transport(address, baud), server, self._virtual)
+        paced = PacedTransport if server.protocol is Connection else PacedMessageTransport
+        return paced(lambda: open_transport(address, baud), server, self._virtual)
 
     def __enter__(self) -> "Host":
         if self._virtual is None:

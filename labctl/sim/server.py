@@ -14,7 +14,7 @@ from labctl.sim.twin import Twin, TwinContext
 HOST = "127.0.0.1"
 _LATE_SECONDS = (2.0, 8.0)
 _SPLIT_SECONDS = (0.001, 0.2)
-_REAL_TIMEOUT = 10.0
+REAL_TIMEOUT = 10.0
 _IDLE_SECONDS = 0.05
 
 
@@ -30,8 +30,18 @@ class Connection:
         self._faults = context.faults
         self._last_in = self._last_out = 0.0
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        peer.settimeout(_REAL_TIMEOUT)
+        peer.settimeout(REAL_TIMEOUT)
         twin.connect(self)
+
+    def hear(self) -> None:
+        """Take the bytes that wait on the socket, or notice that the client has gone."""
+        data = b""
+        with suppress(OSError):
+            data = self.peer.recv(65536)
+        if data:
+            self.arrive(data)
+        else:
+            self.open = False
 
     def arrive(self, data: bytes) -> None:
         self._last_in = max(self._last_in, self._scheduler.now() + self._twin.delay(len(data)))
@@ -56,29 +66,33 @@ class Connection:
         elif strikes("garbled"):
             self._deliver(data[:at] + bytes([data[at] ^ random.randrange(1, 256)]) + data[at + 1 :], delay)
         elif strikes("split"):
-            self._deliver(data[:at], delay)
+            self._deliver(data[:at], delay, end=False)
             self._deliver(data[at:], delay + random.uniform(*_SPLIT_SECONDS))
         else:
             self._deliver(data, delay)
 
-    def _deliver(self, data: bytes, delay: float) -> None:
+    def _deliver(self, data: bytes, delay: float, *, end: bool = True) -> None:
         self._last_out = max(self._last_out, self._scheduler.now() + delay)
-        self._scheduler.at(self._last_out, lambda: self.outbox.extend(data))
+        self._scheduler.at(self._last_out, lambda: self._put_out(data, end))
+
+    def _put_out(self, data: bytes, end: bool) -> None:
+        """Pass on a part of a reply. A plain socket has no way to mark the ``end``."""
+        self.outbox += data
 
 
 class Server:
-    """A listening socket for one twin."""
+    """A listening socket for one twin. ``address`` has the fields ``host`` and ``port``."""
 
-    def __init__(self, twin: Twin, context: TwinContext) -> None:
+    def __init__(self, twin: Twin, context: TwinContext, address: str, protocol: type[Connection]) -> None:
         self.listener = socket.create_server((HOST, 0))
-        self.listener.settimeout(_REAL_TIMEOUT)
-        port = self.listener.getsockname()[1]
-        self.address = f"socket://{HOST}:{port}" if twin.serial else f"TCPIP0::{HOST}::{port}::SOCKET"
+        self.listener.settimeout(REAL_TIMEOUT)
+        self.address = address.format(host=HOST, port=self.listener.getsockname()[1])
+        self.protocol = protocol
         self._twin = twin
         self._context = context
 
     def accept(self) -> Connection:
-        return Connection(self.listener.accept()[0], self._twin, self._context)
+        return self.protocol(self.listener.accept()[0], self._twin, self._context)
 
     def close(self) -> None:
         self.listener.close()
@@ -96,8 +110,8 @@ class PacedTransport:
         self._connection = server.accept()
         self._clock = clock
 
-    def write(self, data: bytes) -> None:
-        self._inner.write(data)
+    def write(self, data: bytes, timeout: float | None = None) -> None:
+        self._inner.write(data, timeout)
         received = bytearray()
         while self._connection.open and len(received) < len(data):
             received += self._connection.peer.recv(len(data) - len(received))
@@ -121,7 +135,7 @@ class PacedTransport:
         size = min([count, *(at + 1 for stop in stops if (at := outbox.find(stop)) >= 0)])
         connection.peer.sendall(outbox[:size])
         del outbox[:size]
-        return self._inner.read(stops, count, _REAL_TIMEOUT)
+        return self._inner.read(stops, count, REAL_TIMEOUT)
 
     def close(self) -> None:
         self._inner.close()
@@ -156,7 +170,7 @@ class RealTimeHost:
                 if isinstance(key.data, Server):
                     self._accept(key.data)
                 else:
-                    self._hear(key.data)
+                    key.data.hear()
             while self._scheduler.next_time <= self._scheduler.now():
                 self._scheduler.run_next()
             for connection in list(self._connections):
@@ -167,15 +181,6 @@ class RealTimeHost:
             connection = server.accept()
             self._connections.append(connection)
             self._selector.register(connection.peer, selectors.EVENT_READ, connection)
-
-    def _hear(self, connection: Connection) -> None:
-        data = b""
-        with suppress(OSError):
-            data = connection.peer.recv(65536)
-        if data:
-            connection.arrive(data)
-        else:
-            connection.open = False
 
     def _flush(self, connection: Connection) -> None:
         try:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.analyser import SafeAnalyser, Sweep, Trace, open_analyser
+from labctl.bench.connection import make_link
 from labctl.bench.station import Options, Vna
+from labctl.plugins import load_plugin
 from labctl.testing.rig import Rig
 
 _UNCORRECTED = 0.5 * np.exp(1j)
@@ -65,6 +67,12 @@ class AnalyserRig(Rig):
         """Serve the twin, and yield the analyser."""
         with self.host, open_analyser(self.vna, self.host, self.log) as analyser:
             yield analyser
+
+    def kill_after(self, sweep: Sweep) -> None:
+        """Take a sweep, and then leave the analyser as a killed process does: with nothing put back."""
+        driver = load_plugin("drivers", self.vna.driver)
+        with closing(make_link("vna", self.vna, driver.framing, self.host)) as link:
+            self.assert_measures(SafeAnalyser(driver(link, self.vna), link, self.vna), sweep)
 
     def log(self, name: str, direction: str, data: bytes) -> None:
         self.wire.append((direction, data))

@@ -13,11 +13,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from labctl.bench.analyser import SafeAnalyser
-from labctl.bench.connection import make_link
 from labctl.bench.station import Options
 from labctl.errors import InputError, InstrumentError
-from labctl.plugins import load_plugin
 from labctl.sim.twin import Fault
 from labctl.testing.analyser_rig import AnalyserRig
 from labctl.testing.expecting import LINK_FAULTS, interrupt, raises
@@ -132,11 +129,7 @@ class AnalyserSuite:
 
     def test_a_new_connection_copes_with_what_a_killed_one_left(self) -> None:
         rig = self.rig(calibration="stored")
-        driver = load_plugin("drivers", self.driver)
-        link = make_link("vna", rig.vna, driver.framing, rig.host)
-        killed = SafeAnalyser(driver(link, rig.vna), link, rig.vna)
-        rig.assert_measures(killed, rig.pattern(*_UNEVEN))
-        link.close()
+        rig.kill_after(rig.pattern(*_UNEVEN))
         with rig.open() as analyser:
             rig.assert_measures(analyser, rig.pattern(*_UNEVEN[2:]))
             rig.assert_measures(analyser, rig.matrix())

@@ -1,7 +1,5 @@
 import pytest
 
-from labctl.bench.analyser import SafeAnalyser, open_analyser
-from labctl.bench.connection import make_link
 from labctl.bench.station import Vna
 from labctl.errors import InstrumentError
 from labctl.plugins import load_plugin
@@ -10,7 +8,15 @@ from labctl.testing.analysers import AnalyserRig, AnalyserSuite
 DRIVERS = ["keysight-pna", "rohde-schwarz", "keysight-ena", "copper-mountain"]
 UNEVEN = (0.9e9, 1e9, 1.3e9)
 # These are not dialects to accept, but troubles to report. Each has a test of its own.
-TROUBLES = {"calibration", "defect", "user_sweep", "most_traces", "start_up_seconds"}
+TROUBLES = {
+    "calibration",
+    "defect",
+    "user_sweep",
+    "most_traces",
+    "start_up_seconds",
+    "processing",
+    "selected",
+}
 VARIANTS = [
     (driver, name, way)
     for driver in DRIVERS
@@ -41,11 +47,12 @@ class TestCopperMountain(AnalyserSuite):
     driver = "copper-mountain"
 
 
-def kill_during(rig, sweep):
-    driver = load_plugin("drivers", rig.vna.driver)
-    link = make_link("vna", rig.vna, driver.framing, rig.host)
-    SafeAnalyser(driver(link, rig.vna), link, rig.vna).configure(sweep)
-    link.close()
+class TestPnaOverVxi11(TestKeysightPna):
+    variants = {"link": "vxi-11"}  # noqa: RUF012
+
+
+class TestRohdeSchwarzOverHislip(TestRohdeSchwarz):
+    variants = {"link": "hislip"}  # noqa: RUF012
 
 
 @pytest.mark.parametrize(("driver", "name", "way"), VARIANTS)
@@ -106,7 +113,7 @@ def test_a_calibration_that_is_not_stored_is_named_and_stays_text(driver):
 def test_the_run_after_a_killed_one_gives_the_user_their_stimulus_and_correction_back(driver):
     rig = AnalyserRig(driver)
     before = rig.twin.front_panel()
-    kill_during(rig, rig.pattern(*UNEVEN))
+    rig.kill_after(rig.pattern(*UNEVEN))
     with rig.open() as analyser:
         rig.assert_measures(analyser, rig.matrix(0.5e9, 3e9))
     after = rig.twin.front_panel()
@@ -119,7 +126,7 @@ def test_the_run_after_a_killed_one_gives_the_user_their_stimulus_and_correction
 def test_a_killed_runs_note_is_ignored_once_somebody_has_used_the_analyser(driver):
     rig = AnalyserRig(driver)
     trigger = rig.twin.panel.others["trigger"]
-    kill_during(rig, rig.pattern())
+    rig.kill_after(rig.pattern())
     rig.twin.panel.continuous, rig.twin.panel.others["trigger"] = True, trigger
     with rig.open() as analyser, pytest.raises(InstrumentError, match="correction off"):
         analyser.configure(rig.matrix())
@@ -171,22 +178,13 @@ def test_a_long_matrix_arrives_whole_in_either_format(driver, binary):
 
 
 @pytest.mark.parametrize(
-    ("driver", "address"),
-    [("copper-mountain", "TCPIP0::127.0.0.1::hislip0::INSTR"), ("keysight-pna", "ASRL1::INSTR")],
+    ("driver", "link", "bits"), [("copper-mountain", "hislip", 64), ("keysight-pna", "serial", 0)]
 )
-def test_the_format_follows_the_kind_of_link(driver, address):
-    rig = AnalyserRig(driver, variants={"link": "hislip"} if "hislip" in address else {})
-
-    class Relabelled:
-        clock = rig.clock
-
-        def connect(self, _, baud, library):
-            return rig.host.connect(rig.vna.address, baud, library)
-
-    vna = rig.vna.model_copy(update={"address": address})
-    with rig.host, open_analyser(vna, Relabelled()) as analyser:
+def test_the_format_follows_the_kind_of_link(driver, link, bits):
+    rig = AnalyserRig(driver, ports=2, variants={"link": link})
+    with rig.open() as analyser:
         rig.assert_measures(analyser, rig.matrix())
-        assert rig.twin.panel.bits == (64 if "hislip" in address else 0)
+        assert rig.twin.panel.bits == bits
 
 
 def test_an_ena_with_too_few_traces_says_how_to_get_more():

@@ -1,5 +1,8 @@
+import numpy as np
 import pytest
+import yaml
 
+import labctl
 from labctl.bench.station import Switch
 from labctl.errors import InstrumentError
 from labctl.plugins import load_plugin
@@ -80,3 +83,45 @@ def test_a_route_that_the_model_lacks_is_refused_on_connecting():
 def test_bad_settings_are_refused_with_the_station(driver, settings, problem):
     with pytest.raises(ValueError, match=problem):
         load_plugin("drivers", driver).check_settings(Switch(driver=driver, **settings))
+
+
+@pytest.mark.parametrize("state", ["unknown", "last-driven"])
+def test_pulsed_channels_are_read_from_their_indicator_lines(state):
+    rig = SwitchRig(TestScpiMultiport().switch(), variants={"state": state})
+    with rig.open() as router:
+        for route in ("1101", "1102", "1101"):
+            rig.assert_selects(router, [route])
+    rig = SwitchRig(TestScpiMultiport().switch(), variants={"state": state, "defect": "stuck"})
+    with rig.open() as router, pytest.raises(InstrumentError, match="reads back something else"):
+        for route in ("1101", "1102"):
+            router.select([route])
+
+
+def test_a_box_that_reports_only_what_it_last_drove_is_usable_without_indicators():
+    rig = SwitchRig(TestScpiMultiport().switch(), variants={"state": "last-driven", "indicators": False})
+    with rig.open() as router:
+        for route in ("1101", "1102", "1101"):
+            rig.assert_selects(router, [route])
+
+
+def test_trying_every_route_leaves_the_switch_as_it_was():
+    rig = SwitchRig(TestScpiMultiport().switch())
+    with rig.open() as router:
+        router.select(["1102", "1111"])
+        assert router.try_routes() == []
+        now = np.array([rig.clock.now()])
+        assert [route for route in rig.relays.routes if rig.relays.closed(route, now)] == ["1102", "1111"]
+
+
+@pytest.mark.parametrize(
+    ("variants", "problem"),
+    [({"state": "unknown", "indicators": False}, "cannot say"), ({"defect": "stuck"}, "something else")],
+)
+def test_check_finds_a_route_that_would_stop_a_run(tmp_path, variants, problem):
+    labctl.init(tmp_path)
+    path = tmp_path / "station.yaml"
+    switch = {"driver": "scpi-switch", "antenna_routes": ["1101", "1102"]}
+    changes = {"switch": switch, "simulation": {"variants": {"switch": variants}}}
+    path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text("utf-8")) | changes), "utf-8")
+    (found,) = (one for one in labctl.check(path) if one.role == "switch")
+    assert problem in " ".join(found.problems)

@@ -12,6 +12,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.station import Vna
 from labctl.sim.twin import Device, TwinContext
 from labctl.sim.twins._channel import Calibration, Measurement, Panel, Parameter, Receivers, Segment, driven
+from labctl.sim.twins._processing import PROCESSING, processed
 from labctl.sim.twins._scpi import ScpiTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
 from labctl.sim.twins.variants import Variants
@@ -22,6 +23,13 @@ _POWER_RANGE_DBM = (-60.0, 20.0)
 _COMPRESSION = 0.7
 _OUT_OF_LOCK = 0.5j
 _UNLEVELLED = 4
+_DOUBTFUL_CORRECTION = 0.97 * np.exp(0.1j)
+_FIXTURE_SWITCHES = {
+    "de-embedding": "SENDed:DEEMbed",
+    "embedding": "SENDed:PMCircuit",
+    "impedance": "SENDed:ZCONversion",
+    "balanced": "BALun:PARameter@",
+}
 _SHORT_TEXT_BYTES = 2000
 _SECONDS_PER_PRINTED_BYTE = 4e-7
 
@@ -36,6 +44,9 @@ class AnalyserTwin(ScpiTwin):
         "user_sweep": ("linear", "segments"),
         "has_title": (True, False),
         "defect": ("none", "unlevelled", "no-data"),
+        "processing": ("none", *PROCESSING),
+        "recall_seconds": (0, 6),
+        "link": ("socket", "vxi-11", "hislip", "hislip-overlapped", "serial"),
     }
     points_range = (1, 100_001)
     max_averages = 1000
@@ -53,6 +64,8 @@ class AnalyserTwin(ScpiTwin):
         super().__init__(context)
         self.ports: int = vna.ports
         self.band = vna.band
+        self.link = str(self._plays["link"])
+        self._baud = vna.baud or 9600
         self.hardware = 0
         """The questionable-hardware condition of the latest sweep."""
         self._receivers = Receivers(device, self._random)
@@ -63,6 +76,7 @@ class AnalyserTwin(ScpiTwin):
         self.panel = self._initial_panel(everything)
         self._add_stimulus()
         self._add_receiver()
+        self._add_processing()
         self._add_command_set()
         if self._plays["has_title"]:
             self.setting("DISPlay:WINDow@:TITLe:DATA", "title", string)
@@ -71,6 +85,8 @@ class AnalyserTwin(ScpiTwin):
         self.on("SYSTem:PRESet", self._preset)
 
     def delay(self, size: int) -> float:
+        if self.link == "serial":
+            return super().delay(size) + 10 * size / self._baud
         printed = 0 if self._binary() else max(size - _SHORT_TEXT_BYTES, 0)
         return super().delay(size) + printed * _SECONDS_PER_PRINTED_BYTE
 
@@ -160,13 +176,27 @@ class AnalyserTwin(ScpiTwin):
 
     def values(self, parameter: Parameter) -> ComplexArray:
         """Return the latest whole sweep's data, which are old while another sweep is under way."""
+        return processed(self.processing(), self._measured, parameter, self.panel.frequencies)
+
+    def _measured(self, parameter: Parameter) -> ComplexArray:
         values = self._receivers.trace(self.panel, parameter)
         if values is None and self._free_running() and not self._sweeping:
             self._receivers.sweep(self.panel, self.corrected_ports(), 1, self._scheduler.now())
             values = self._receivers.trace(self.panel, parameter)
         if values is None or self._plays["defect"] == "no-data":
             return np.full(self.panel.frequencies.size, complex(self.missing, self.missing))
+        if self.is_doubtful() and set(parameter) <= self.corrected_ports():
+            values = values * _DOUBTFUL_CORRECTION
         return values
+
+    def is_doubtful(self) -> bool:
+        """Return whether a setting has changed since the calibration, so that it corrects wrongly."""
+        return False
+
+    def processing(self) -> set[str]:
+        """Return the kinds of processing that act on the data after error correction."""
+        on = {kind for kind in PROCESSING if self.panel.others.get(kind)}
+        return on if self.panel.others.get("fixture", True) else on & {"port-extension"}
 
     def pairs(self, *parameters: Parameter) -> bytes:
         """Answer with the real and imaginary part of each point, one parameter after another."""
@@ -219,7 +249,7 @@ class AnalyserTwin(ScpiTwin):
             traces={1: Measurement(self.first_trace, (1, 1)), 2: Measurement("Match", (2, 2), "SMIT")},
             powers=[-5.0] * self.ports,
             segments=(Segment(*band, 11),),
-            sweep_type="SEGM" if self._plays["user_sweep"] == "segments" else "LIN",
+            sweep_type={"segments": "SEGM", "cw": "CW"}.get(str(self._plays["user_sweep"]), "LIN"),
         )
 
     def _preset(self) -> None:
@@ -252,6 +282,18 @@ class AnalyserTwin(ScpiTwin):
         self.on("CALCulate@[:SELected]:FORMat", lambda name: self._set_display(self.trace(), name))
         self.on("CALCulate@[:SELected]:FORMat?", lambda: self.trace().format)
 
+    def _add_processing(self) -> None:
+        """Add port extension, and a fixture simulator whose parts act only while its main switch is on."""
+        left_on = self._plays["processing"]
+        self.other("SENSe@:CORRection:EXTension[:STATe]", "port-extension", left_on == "port-extension")
+        if self._plays.get("fixture_switch", True):
+            self.other("CALCulate@:FSIMulator:STATe", "fixture", left_on in _FIXTURE_SWITCHES)
+        for kind, node in _FIXTURE_SWITCHES.items():
+            self.other(f"CALCulate@:FSIMulator:{node}:STATe", kind, left_on == kind)
+
+    def _recalling(self) -> None:
+        self.occupy(float(self._plays["recall_seconds"]))
+
     def _start(self, argument: str) -> float:
         start = self.within(argument, *self.band)
         self.panel.stop = max(self.panel.stop, start)
@@ -263,7 +305,7 @@ class AnalyserTwin(ScpiTwin):
         return stop
 
     def _sweep_type(self, argument: str) -> str:
-        kind = choice(argument, "LINear", "LOGarithmic", "SEGMent")
+        kind = choice(argument, "LINear", "LOGarithmic", "SEGMent", "CW")
         if kind == "SEGM" and not any(segment.on for segment in self.panel.segments):
             raise ScpiError(-221, "Settings conflict")
         return kind

@@ -22,6 +22,7 @@ class Calibration:
     name: str
     band: tuple[float, float]
     ports: frozenset[int]
+    power_dbm: float = -5.0
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Panel:
     def stimulus(self) -> tuple[Segment, ...]:
         if self.sweep_type == "SEGM":
             return tuple(segment for segment in self.segments if segment.on)
+        if self.sweep_type == "CW":
+            return (Segment(self.start, self.start, self.points),)
         return (Segment(self.start, self.stop, self.points),)
 
     @property

@@ -1,5 +1,6 @@
 """The base class of the simulated PNA and Rohde & Schwarz analysers, which have named traces."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -28,9 +29,12 @@ class NamedTraceTwin(AnalyserTwin):
 
     def _number_of(self, name: str) -> int:
         for index, trace in self.panel.traces.items():
-            if trace.name == string(name):
+            if self._same_name(trace.name, string(name)):
                 return index
         raise ScpiError(-224, "Illegal parameter value; no such trace")
+
+    def _same_name(self, first: str, second: str) -> bool:
+        return first == second
 
     def _named(self, name: str) -> Measurement:
         return self.panel.traces[self._number_of(name)]
@@ -46,9 +50,9 @@ class NamedTraceTwin(AnalyserTwin):
         if self.panel.selected == index:
             self.panel.selected = 0
 
-    def _catalogue(self) -> str:
+    def _catalogue(self, shown: Callable[[str], str] = str) -> str:
         traces = self.panel.traces.values()
-        return self.quoted(",".join(f"{trace.name},{trace.label}" for trace in traces))
+        return self.quoted(",".join(f"{shown(trace.name)},{trace.label}" for trace in traces))
 
     def _selected_name(self) -> str:
         return self.quoted(self.trace().name if self.panel.selected else "")

@@ -109,6 +109,7 @@ class NumberedTraceTwin(AnalyserTwin):
 
     def _load(self, name: str) -> None:
         self.panel = deepcopy(self.files[self._file(name)])
+        self._recalling()
 
     def _set_trace_count(self, count: str) -> None:
         traces = self.panel.traces

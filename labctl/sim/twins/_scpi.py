@@ -5,7 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from math import inf
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 from labctl.sim.twin import Line, TwinContext
 from labctl.sim.twins import _scpi_syntax as syntax
@@ -34,7 +36,10 @@ class _Message:
 class ScpiTwin(LanTwin):
     """A simulated SCPI instrument. A failed query has no reply, and a bad header ends its message."""
 
-    variants: ClassVar[Variants] = {"no_error": ('+0,"No error"', '0,"No error"', '0, "No Error"')}
+    variants: ClassVar[Variants] = {
+        "no_error": ('+0,"No error"', '0,"No error"', '0, "No Error"'),
+        "error_queue": ("shared", "per-connection"),
+    }
     identity: str
     signed = True
     """Whether whole numbers are answered with a plus sign."""
@@ -43,7 +48,10 @@ class ScpiTwin(LanTwin):
     def __init__(self, context: TwinContext) -> None:
         super().__init__(context)
         self.busy = False
+        self.occupied_until = -inf
+        """Until then, the instrument takes up no command at all."""
         self.errors: deque[str] = deque()
+        self._queues: WeakKeyDictionary[Line, deque[str]] = WeakKeyDictionary()
         self._table: dict[tuple[tuple[str, ...], bool], tuple[Handler, tuple[str, ...]]] = {}
         self._steps = lru_cache(maxsize=256)(self._compile)
         self._waiting: dict[Line, deque[_Message]] = {}
@@ -86,6 +94,12 @@ class ScpiTwin(LanTwin):
         if self._waiting:
             self._scheduler.at(self._scheduler.now(), self._resume)
 
+    def occupy(self, seconds: float) -> None:
+        """Spend time on the present command, before the next one is taken up."""
+        if seconds:
+            self.occupied_until = self._scheduler.now() + seconds
+            self._scheduler.at(self.occupied_until, self._resume)
+
     def _resume(self) -> None:
         for line in list(self._waiting):
             self._work(line)
@@ -96,6 +110,8 @@ class ScpiTwin(LanTwin):
 
     def _work(self, line: Line) -> None:
         messages = self._waiting.pop(line)
+        if self._plays.get("error_queue") == "per-connection":
+            self.errors = self._queues.setdefault(line, deque())
         while messages:
             try:
                 self._execute(messages[0])
@@ -108,6 +124,8 @@ class ScpiTwin(LanTwin):
     def _execute(self, message: _Message) -> None:
         steps = message.steps
         while steps:
+            if self._scheduler.now() < self.occupied_until:
+                raise _Busy
             step, is_query = steps[0]
             try:
                 answer = step()

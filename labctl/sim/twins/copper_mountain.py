@@ -9,12 +9,13 @@ from labctl.sim.twins.variants import Variants
 
 
 class CopperMountainTwin(NumberedTraceTwin):
-    """A simulated S2VNA or S4VNA. Data are text only, unless the variant ``link`` is ``hislip``."""
+    """A simulated S2VNA or S4VNA. Its socket has only text, and it does not serve VXI-11."""
 
     variants: ClassVar[Variants] = {
         **NumberedTraceTwin.variants,
         "no_error": ('0,"No error"', "0, No error"),
-        "link": ("socket", "socket-without-formats", "hislip"),
+        "link": ("socket", "socket-without-formats", "hislip", "hislip-overlapped"),
+        "fixture_switch": (True, False),
         "signed_errors": (True, False),
         "joiner": (";", "\n"),
         "start_up_seconds": (0, 20, 600),
@@ -46,7 +47,7 @@ class CopperMountainTwin(NumberedTraceTwin):
         return step if is_query or self._ready() else lambda: self._ready() and step()
 
     def _binary(self) -> bool:
-        return self._plays["link"] == "hislip" and super()._binary()
+        return self.link.startswith("hislip") and super()._binary()
 
     def _format(self) -> str | None:
         return None if self._plays["link"] == "socket-without-formats" else super()._format()

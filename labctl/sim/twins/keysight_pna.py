@@ -1,5 +1,6 @@
 """A simulated Keysight PNA or E5080."""
 
+from math import ceil
 from typing import ClassVar
 
 import numpy as np
@@ -8,6 +9,14 @@ from labctl.sim.twins._channel import Measurement
 from labctl.sim.twins._named_traces import NamedTraceTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, choice, number, string
 from labctl.sim.twins.variants import Variants
+
+_REDRAW_SECONDS = 0.02
+_LOWEST_UNATTENUATED_DBM = -25.0
+
+
+def _attenuation(power_dbm: float) -> int:
+    """Return the setting in dB that the source attenuator takes by itself for a power."""
+    return 10 * max(0, ceil((_LOWEST_UNATTENUATED_DBM - power_dbm) / 10))
 
 
 class KeysightPnaTwin(NamedTraceTwin):
@@ -19,13 +28,22 @@ class KeysightPnaTwin(NamedTraceTwin):
         "format_reply": ("{},{}", "{},+{}", "{}, +{}"),
         "overload_in_queue": (True, False),
         "two_port_order": ("file", "rows"),
+        "selected": (True, False),
+        "trace_title": (False, True),
     }
     points_range = (1, 100_003)
     max_averages = 65_536
     first_trace = "CH1_S11_1"
 
+    def is_doubtful(self) -> bool:
+        calibration = self.panel.calibration
+        return calibration is not None and any(
+            _attenuation(power) != _attenuation(calibration.power_dbm) for power in self.panel.powers
+        )
+
     def _add_command_set(self) -> None:
         super()._add_command_set()
+        self.panel.selected = int(self._plays["selected"])
         model = self._plays["model"]
         maker = "Agilent" if model == "E8362C" else "Keysight"
         self.identity = f"{maker} Technologies,{model},TWIN000001,A.13.95.09"
@@ -66,6 +84,7 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.other("SENSe@:SWEep:GENeration", "generation", "ANAL", "STEPped", "ANALog")
         self.other("SENSe@:SWEep:GROups:COUNt", "groups", 1)
         self.other("SOURce@:POWer:COUPle", "coupled", True)
+        self.on("SOURce@:POWer#:ATTenuation?", lambda port: _attenuation(self.panel.powers[self._port(port)]))
         self.other("SENSe@:SEGMent:ARBitrary", "arbitrary", False)
         self.other("SENSe@:SEGMent:POWer[:LEVel]:CONTrol", "segment_power", False)
         self.other("SENSe@:SEGMent:BWIDth[:RESolution]:CONTrol", "segment_bandwidth", False)
@@ -84,8 +103,10 @@ class KeysightPnaTwin(NamedTraceTwin):
 
     def _add_named_traces(self) -> None:
         self.on("CALCulate@:PARameter[:DEFine]:EXTended", self._define)
-        self.on("CALCulate@:PARameter:CATalog[:EXTended]?", self._catalogue)
-        self.on("CALCulate@:PARameter:SELect", lambda name, fast="": self._select(self._number_of(name)))
+        self.on("CALCulate@:PARameter:CATalog[:EXTended]?", self._listing)
+        self.on("CALCulate@:PARameter:SELect", self._select_named)
+        self.on("SENSe@:CORRection[:STATe]", self._switch_correction)
+        self.on("SENSe@:CORRection[:STATe]?", lambda: self.trace() and self.panel.correction)
         self.on("CALCulate@:PARameter:SELect?", self._selected_name)
         self.on(
             "CALCulate@:PARameter:MNUMber[:SELect]", lambda index, fast="": self._select(int(number(index)))
@@ -112,6 +133,26 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.on(f"{root}:DATA:FDATA?", lambda m: self.formatted(self.trace(m)))
         self.on(f"{root}:DATA:SNP:PORTs?", lambda m, ports: self.trace(m) and self._matrix(ports))
         self.on(f"{root}:X[:VALues]?", lambda m: self.trace(m) and self.numbers(self.panel.frequencies))
+
+    def _listing(self, form: str = "") -> str:
+        """List the traces, with a trace's title in place of its name unless the names are asked for."""
+        self._refuse_on_old_firmware(form)
+        names = choice(form or "NORM", "NORMal", "DISPlay", "DEFine") == "DEF"
+        titles = {"Match": "Horn match"} if self._plays["trace_title"] and not names else {}
+        return self._catalogue(lambda name: titles.get(name, name))
+
+    def _select_named(self, name: str, fast: str = "") -> None:
+        self._refuse_on_old_firmware(fast)
+        self._select(self._number_of(name))
+        self.occupy(0 if fast else _REDRAW_SECONDS)
+
+    def _refuse_on_old_firmware(self, argument: str) -> None:
+        if argument and self._plays["model"] == "E8362C":
+            raise ScpiError(-108, "Parameter not allowed")
+
+    def _switch_correction(self, argument: str) -> None:
+        self.trace()
+        self.panel.correction = self._correction(argument)
 
     def _trace_numbers(self) -> str:
         return self.quoted(",".join(map(str, self.panel.traces)) or "EMPTY")
@@ -161,7 +202,9 @@ class KeysightPnaTwin(NamedTraceTwin):
         if number(adopt):
             panel.start, panel.stop = calibration.band
             panel.sweep_type = self._type_of_calibration()
+            panel.powers = [calibration.power_dbm] * self.ports
         panel.correction = self._can_correct()
+        self._recalling()
 
     def _deactivate(self) -> None:
         self.panel.calibration, self.panel.correction = None, False
@@ -173,6 +216,8 @@ class KeysightPnaTwin(NamedTraceTwin):
     def _indicator(self, trace: Measurement) -> str:
         if self.panel.calibration is None or not self.is_corrected(trace):
             return "NONE"
+        if self.is_doubtful():
+            return "DELT"
         return "MAST" if (self.panel.start, self.panel.stop) == self.panel.calibration.band else "INT"
 
     def _type_of_calibration(self) -> str:

@@ -1,14 +1,17 @@
 """A simulated Rohde & Schwarz ZNB, ZNA or ZVA."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from labctl.sim.twins._channel import Segment, driven
 from labctl.sim.twins._named_traces import NamedTraceTwin
+from labctl.sim.twins._processing import PROCESSING
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, number, string
 from labctl.sim.twins.variants import Variants
 
 _OVERLOAD = 8
+_HARDWARE_DEFECTS = {"excess-power": 16384, "internal-fault": 64}
 _PREPARATION_SECONDS = 0.03
 _GROUP = "Ch1_SG_"
 
@@ -23,6 +26,10 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         "labels": ("Cal,Cal int,Cal Off", "Cal,Cai,Cal Off", "CAL,CAI,CAL OFF"),
         "time_covers_all_sources": (True, False),
         "generation": ("STEP", "ANAL"),
+        "calibration": (*NamedTraceTwin.variants["calibration"], "doubtful"),
+        "user_sweep": (*NamedTraceTwin.variants["user_sweep"], "cw"),
+        "defect": (*NamedTraceTwin.variants["defect"], *_HARDWARE_DEFECTS),
+        "names_in_capitals": (False, True),
     }
     signed = False
     quotes = "'"
@@ -33,6 +40,56 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         same_kind = self.panel.others["generation"] == self._plays["generation"]
         return super().corrected_ports() if same_kind and self.panel.within_calibration else frozenset()
 
+    def is_doubtful(self) -> bool:
+        calibration = self.panel.calibration
+        return (
+            self._plays["calibration"] == "doubtful"
+            and calibration is not None
+            and calibration.name != self._sound
+        )
+
+    def processing(self) -> set[str]:
+        return {name.partition(" ")[0] for name, on in self.panel.others.items() if on} & set(PROCESSING)
+
+    def _add_processing(self) -> None:
+        """Add a switch for each virtual network. Offsets, impedances and logical ports can only be read."""
+        left_on, others = self._plays["processing"], self.panel.others
+        others.update({kind: left_on == kind for kind in ("port-extension", "impedance", "balanced")})
+        self.on("SENSe@:CORRection:OFFSet@:STATe?", lambda: self.panel.others["port-extension"])
+        self.on("SENSe@:PORT#:ZREFerence?", lambda port: "75,0" if self.panel.others["impedance"] else "50,0")
+        self.on("SOURce@:LPORt#?", self._physical_ports)
+        for kind, node in (("de-embedding", "DEEMbedding"), ("embedding", "EMBedding")):
+            for network, count in (("SENDed", self.ports), ("PPAir", self.ports // 2), ("GLOop", 1)):
+                others.update({f"{kind} {network} {n}": False for n in range(1, count + 1)})
+                header = f"CALCulate@:TRANsform:VNETworks:{network}:{node}#[:STATe]"
+                self.on(header, partial(self._network, f"{kind} {network}"))
+                self.on(f"{header}?", partial(self._network, f"{kind} {network}"))
+            others[f"{kind} SENDed 2"] = left_on == kind
+
+    def _network(self, kind: str, index: int, on: str = "") -> bool:
+        if (name := f"{kind} {index}") not in self.panel.others:
+            raise ScpiError(-114, "Header suffix out of range")
+        if on:
+            self.panel.others[name] = boolean(on)
+        return bool(self.panel.others[name])
+
+    def _physical_ports(self, logical: int) -> str:
+        if not self.panel.others["balanced"]:
+            return str(self._port(logical) + 1)
+        return "1,2" if logical == 1 else str(self._port(logical + 1) + 1)
+
+    def _span_end(self, name: str) -> float:
+        if self.panel.sweep_type == "CW":
+            raise ScpiError(-221, "Settings conflict; the sweep has no span")
+        return float(getattr(self.panel, name))
+
+    def _start(self, argument: str) -> float:
+        self._span_end("start")
+        return super()._start(argument)
+
+    def _same_name(self, first: str, second: str) -> bool:
+        return first.upper() == second.upper()
+
     def _add_command_set(self) -> None:
         super()._add_command_set()
         model = str(self._plays["model"])
@@ -41,6 +98,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.points_range = (1, 60_001 if self._old else 100_001)
         self.panel.byte_order = "SWAP"
         self._latched = 0
+        (self._sound,) = self.stored
         self._prepared = False
         self._add_system()
         self._add_sweeping()
@@ -74,6 +132,8 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.other("INITiate@[:IMMediate]:SCOPe", "scope", "ALL", "ALL", "SINGle")
         self.setting("INITiate@:CONTinuous", "continuous", boolean)
         self.on("INITiate@[:IMMediate]", self._initiate)
+        self.on("SENSe@:FREQuency:STARt?", lambda: self._span_end("start"))
+        self.on("SENSe@:FREQuency:STOP?", lambda: self._span_end("stop"))
         self.on("SENSe@:SWEep:TIME?", self._sweep_time)
         self.on("SENSe@:SEGMent:SWEep:TIME:SUM?", self._sweep_time)
         self.on("SENSe@:SEGMent#:INSert", self._insert_segment)
@@ -88,7 +148,8 @@ class RohdeSchwarzTwin(NamedTraceTwin):
             "CALCulate@:PARameter:MEASure", lambda name, parameter: self._modify(self._named(name), parameter)
         )
         self.on("CALCulate@:PARameter:MEASure?", lambda name: self.quoted(self._named(name).label))
-        self.on("CALCulate@:PARameter:CATalog?", self._catalogue)
+        shown = str.upper if self._plays["names_in_capitals"] else str
+        self.on("CALCulate@:PARameter:CATalog?", lambda: self._catalogue(shown))
         self.on("CALCulate@:PARameter:SELect", lambda name: self._select(self._number_of(name)))
         self.on("CALCulate@:PARameter:SELect?", self._selected_name)
         self.on("CALCulate@:PARameter:DELete", lambda name: self._delete(self._number_of(name)))
@@ -100,7 +161,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.on("CALCulate@:DATA:STIMulus?", lambda: self.numbers(self.panel.frequencies))
 
     def _define(self, name: str, parameter: str) -> None:
-        taken = [index for index, trace in self.panel.traces.items() if trace.name == name]
+        taken = [index for index, trace in self.panel.traces.items() if self._same_name(trace.name, name)]
         self.panel.selected = self._add_trace(name, parameter, *taken)
 
     def _delete_named(self, prefix: str) -> None:
@@ -143,6 +204,8 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         calibration = self.panel.calibration
         if calibration is None or not self.is_corrected(self.trace()):
             return self.quoted(off)
+        if self.is_doubtful():
+            return self.quoted("Ca?")
         return self.quoted(exact if (self.panel.start, self.panel.stop) == calibration.band else interpolated)
 
     def _calibration_name(self) -> str:
@@ -153,6 +216,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         if string(name) not in self.stored:
             raise ScpiError(-256, "File name not found")
         self.panel.calibration, self.panel.correction = self.stored[string(name)], True
+        self._recalling()
 
     def _store_calibration(self, channel: str, name: str) -> None:
         self.count(channel, 1, 1)
@@ -179,6 +243,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
 
     def _take_sweep(self, passes: int, end: float) -> None:
         super()._take_sweep(passes, end)
+        self.hardware |= _HARDWARE_DEFECTS.get(str(self._plays["defect"]), 0)
         self._latched |= self.hardware
 
     def _changed(self) -> None:

@@ -13,11 +13,17 @@ from labctl.sim.twins.variants import Variants
 
 
 class ScpiSwitchTwin(ScpiTwin):
-    """An 11713C drives each channel on its own. An L4490A knows which channels make one multiport relay."""
+    """An 11713C drives each channel on its own. An L4490A pulses a multiport relay, which opens its other paths.
+
+    What an L4490A then says of a channel is the variant ``state``: the relay's true position, the state in which
+    that channel was last driven, or nothing. Its indicator lines always give the true position.
+    """
 
     variants: ClassVar[Variants] = {
         **ScpiTwin.variants,
         "model": ("L4490A", "11713C"),
+        "state": ("tracked", "last-driven", "unknown"),
+        "indicators": (True, False),
         "waits_for_relays": (False, True),
         "defect": ("none", "stuck"),
     }
@@ -33,12 +39,23 @@ class ScpiSwitchTwin(ScpiTwin):
             if self._plays["model"] == "L4490A" and not any(route.startswith("-") for route in group)
         ]
         self._closed: set[int] = set()
+        self._ever_closed: set[int] = set()
         self._drive(set())
         self.on("ROUTe:CLOSe", self._close)
         self.on("ROUTe:OPEN", self._open)
-        self.on(
-            "ROUTe:CLOSe?", lambda text: ",".join(str(int(c in self._closed)) for c in self._listed(text))
-        )
+        self.on("ROUTe:CLOSe?", self._driven_states)
+        if self._plays["model"] == "L4490A" and self._plays["indicators"]:
+            self.on("ROUTe:CHANnel:VERify:POSition:STATe?", lambda text: self._states(text, self._closed))
+
+    def _states(self, text: str, closed: set[int]) -> str:
+        return ",".join(str(int(channel in closed)) for channel in self._listed(text))
+
+    def _driven_states(self, text: str) -> str:
+        pulsed = set().union(*self._multiport)
+        if self._plays["state"] == "unknown" and pulsed.intersection(self._listed(text)):
+            raise ScpiError(-221, "Settings conflict; the state of an unpaired channel cannot be queried")
+        stale = self._ever_closed & pulsed if self._plays["state"] == "last-driven" else set()
+        return self._states(text, self._closed | stale)
 
     def _listed(self, text: str) -> list[int]:
         if not re.fullmatch(r"\(@\d{1,6}(:\d{1,6})?(,\d{1,6}(:\d{1,6})?)*\)", text, re.ASCII):
@@ -51,6 +68,7 @@ class ScpiSwitchTwin(ScpiTwin):
 
     def _close(self, text: str) -> None:
         closed = self._closed
+        self._ever_closed.update(self._listed(text))
         for channel in self._listed(text):
             closed = closed.difference(*(relay for relay in self._multiport if channel in relay)) | {channel}
         self._drive(closed)
