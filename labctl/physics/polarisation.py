@@ -41,6 +41,11 @@ def from_circular(right: ComplexArray, left: ComplexArray) -> ComplexArray:
     return np.asarray(np.stack([right + left, -1j * (right - left)], axis=-1) / np.sqrt(2))
 
 
+def hand_powers(e_theta: ComplexArray, e_phi: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """Return the power in the right and in the left circular hand, in the IEEE sense."""
+    return np.abs(e_theta + 1j * e_phi) ** 2 / 2, np.abs(e_theta - 1j * e_phi) ** 2 / 2
+
+
 def axial_ratio(e_theta: ComplexArray, e_phi: ComplexArray) -> FloatArray:
     """Return the polarisation ellipse's (major axis / minor axis)², a power ratio like all others here."""
     right, left = np.abs(e_theta + 1j * e_phi), np.abs(e_theta - 1j * e_phi)

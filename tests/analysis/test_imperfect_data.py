@@ -85,7 +85,7 @@ def test_patterns_without_phase_give_gain_figures_but_no_modes():
     with pytest.raises(labctl.InputError, match="no phase"):
         labctl.process(data, QUAD)
     result = labctl.process(data)
-    assert_allclose(result.peak_gain_se, (data.field_se**2).sum("component").max(["theta", "phi"]))
+    assert_allclose(result.peak_gain_se, (data.field_se**2).sum("component").max(["theta", "phi"]), rtol=0.02)
     assert "no phase" in withheld(result)["gain"]
     assert "axial_ratio_se" not in result
 

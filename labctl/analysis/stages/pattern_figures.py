@@ -1,4 +1,4 @@
-"""Figures of merit of each port's or mode's pattern: peak gain, beamwidth, efficiency and polarisation."""
+"""Figures of merit of each port's or mode's pattern: peak gain, beamwidth, side lobes, efficiency and polarisation."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,18 +8,28 @@ import numpy as np
 from labctl.analysis.diagnostics import UNMEASURED, Findings, needs_realised_gain, needs_sphere
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
-from labctl.arrays import ComplexArray, FloatArray, real_diagonal
+from labctl.arrays import ComplexArray, real_diagonal
 from labctl.physics import figures
 from labctl.physics.beams import LEAST_ACCEPTED
+from labctl.physics.co_polar import CoPolarisation
+from labctl.physics.lobes import Lobes
 from labctl.physics.noise import accepted_share
-from labctl.physics.polarisation import axial_ratio
+from labctl.physics.peaks import Peak
+from labctl.physics.polarisation import axial_ratio, hand_powers
 from labctl.physics.sphere import Grid, overlap
 
 _INTEGRALS = ("directivity", "efficiency", "radiation_efficiency", "envelope_correlation")
-_POLARISATION = ("axial_ratio", "cross_polar_level")
+_HAND_GAINS = ("right_hand_gain", "left_hand_gain")
+_POLARISATION = ("axial_ratio", "cross_polar_level", "handedness", *_HAND_GAINS)
+# From an axial ratio of 20 dB, a range's own cross-polarisation can decide the direction of rotation.
+_LINEAR = 100.0
 # How far the mean gain along a few cuts may exceed the mean over the sphere, for a small antenna.
 _CUTS_OVERSTATE = 2.0
-_ABSOLUTE = ("peak_gain", "efficiency", "radiation_efficiency")
+_ABSOLUTE = ("peak_gain", *_HAND_GAINS, "efficiency", "radiation_efficiency")
+_TWINS = (
+    "A lobe within 1 dB of the peak, and as far from the xy plane, counts as a second main lobe. "
+    "The side-lobe level leaves it out."
+)
 
 
 @dataclass(frozen=True)
@@ -48,29 +58,39 @@ class PatternFigures:
             absent = np.asarray(np.isnan(parts).all(axis=-1))
             parts[absent & ~absent[..., ::-1]] = 0
         power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
-        peak = figures.Peak.of(power, grid)
-        found = peak.value > 0
+        peak = Peak.of(power, grid)
+        lobes, found = Lobes.of(power, grid, peak), peak.value > 0
         values: Values = {
             "peak_gain": peak.value,
-            "peak_theta": np.where(found, grid.theta[peak.row], np.nan),
-            "peak_phi": np.where(found, grid.phi[peak.column], np.nan),
+            "peak_theta": np.where(found, peak.theta, np.nan),
+            "peak_phi": np.where(found, peak.phi, np.nan),
             "beamwidth": figures.beamwidths(power, grid, peak),
             "front_to_back": figures.front_to_back(power, grid, peak),
-            **self._polarisation(fields, power, peak),
+            "side_lobe_level": lobes.side_level,
+            "_no_side_lobe": found & np.isnan(lobes.side_level),
+            "_has_twin_lobe": lobes.has_twin & np.isfinite(lobes.side_level),
+            **self._polarisation(fields, peak, lobes),
             **self._integrals(fields, peak, chunk.rows),
         }
-        return {
-            f"{key}_{self.kind}": value for key, value in values.items() if key not in self._unsupported()
-        }
+        unsupported = self._unsupported()
+        return {f"{key}_{self.kind}": value for key, value in values.items() if key not in unsupported}
 
-    def _polarisation(self, fields: ComplexArray, power: FloatArray, peak: figures.Peak) -> Values:
-        ratio = axial_ratio(*np.moveaxis(peak.pick(fields, self.grid), -1, 0))
-        return {
-            "axial_ratio": np.where(peak.value > 0, ratio, np.nan),
-            "cross_polar_level": figures.cross_polar_level(fields, power, self.grid, peak),
+    def _polarisation(self, fields: ComplexArray, peak: Peak, lobes: Lobes) -> Values:
+        at_peak = np.moveaxis(peak.pick(fields, self.grid), -1, 0)
+        ratio, (right, left) = axial_ratio(*at_peak), hand_powers(*at_peak)
+        known = right + left > 0
+        values = {
+            "axial_ratio": ratio,
+            "handedness": np.where(ratio < _LINEAR, np.sign(right - left), 0),
+            "right_hand_gain": peak.value * right / (right + left),
+            "left_hand_gain": peak.value * left / (right + left),
+            "cross_polar_level": CoPolarisation.of(fields, self.grid, peak).cross_polar_level(
+                fields, lobes.main
+            ),
         }
+        return {key: np.where(known, value, np.nan) for key, value in values.items()}
 
-    def _integrals(self, fields: ComplexArray, peak: figures.Peak, rows: slice) -> Values:
+    def _integrals(self, fields: ComplexArray, peak: Peak, rows: slice) -> Values:
         if not self.grid.is_surface:
             evenly = np.full(fields.shape[-1], 4 * np.pi / fields.shape[-1] / _CUTS_OVERSTATE)
             return {"min_radiated": overlap(np.nan_to_num(fields), evenly)}
@@ -125,13 +145,19 @@ class PatternFigures:
             findings.notes.append(
                 "Peaks are those of the measured directions, which are not the whole sphere."
             )
-        if self.kind == "se" and (measured.any(axis=-1) & ~measured.all(axis=-1)).any():
-            findings.notes.append(
-                "Where one polarisation is missing, gain and beamwidth are the other's alone."
-            )
+        if (measured.any(axis=-1) & ~measured.all(axis=-1)).any():
+            names = [f"{key}_{self.kind}" for key in _POLARISATION]
+            findings.explain_gaps(gathered, names, "It needs both polarisations, and only one was measured.")
+            if self.kind == "se":
+                findings.notes.append(
+                    "Where one polarisation is missing, gain, beamwidth and side lobes are the other's alone."
+                )
+        if gathered[f"_has_twin_lobe_{self.kind}"].any() and _TWINS not in findings.notes:
+            findings.notes.append(_TWINS)
         coarse = "The beam is too narrow for these steps in angle, or the pattern is zero"
         reasons = {
             "beamwidth": "That cut was not measured out to half power on both sides, or lies in a null.",
+            "side_lobe_level": "The measured directions hold no side lobe: no dip parts one from the main lobe.",
             "front_to_back": "The direction opposite to the peak was not measured.",
             **dict.fromkeys(
                 ("peak_gain", "peak_theta", "peak_phi", *_POLARISATION), "There is no field there."
@@ -140,7 +166,9 @@ class PatternFigures:
             "radiation_efficiency": f"{coarse}, or the accepted power is unknown or next to nothing.",
         }
         for key, reason in reasons.items():
-            cause = reason if complete or key in ("beamwidth", "front_to_back") else UNMEASURED
+            cause = (
+                reason if complete or key in ("beamwidth", "front_to_back", "side_lobe_level") else UNMEASURED
+            )
             findings.explain_gaps(gathered, [f"{key}_{self.kind}"], cause)
 
 

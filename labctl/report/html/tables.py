@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from labctl.dataset import recipe_of
+from labctl.physics.co_polar import CIRCULAR
 from labctl.physics.sweeps import resample_s
 from labctl.report.channels import Channel
 from labctl.report.directions import grid_of
@@ -174,7 +175,27 @@ def _scale_name(at: xr.Dataset, channel: Channel) -> str:
 def _towards(theta: float | None, phi: float) -> str:
     if theta is None or np.isnan(theta):
         return MISSING
+    theta, phi = round(float(theta), 1), round(float(phi), 1) % 360
     return f"θ = {theta:g}°" + (f", φ = {phi:g}°" if 0 < theta < 180 else "")
+
+
+def _polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+    hand = channel.of(at, "handedness")
+    kind = MISSING if hand is None or np.isnan(hand) else "linear"
+    rotates = kind != MISSING and hand != 0
+    if rotates:
+        shape = "circular" if channel.of(at, "axial_ratio") < CIRCULAR else "elliptical"
+        kind = f"{'right' if hand > 0 else 'left'}-hand {shape}"
+    columns = {
+        "axial_ratio": "Axial ratio (dB)",
+        "cross_polar_level": "Cross-polar level (dB)",
+        "right_hand_gain": "Right-hand gain (dBi)",
+        "left_hand_gain": "Left-hand gain (dBi)",
+    }
+    return {channel.dimension.title(): channel.name, "At the peak": kind} | {
+        head: stated(MERITS[name], channel.of(at, name)) if rotates or "hand" not in name else MISSING
+        for name, head in columns.items()
+    }
 
 
 def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
@@ -195,8 +216,7 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
         **figure("efficiency"),
         **{f"Beamwidth, {c} (°)": stated(MERITS["beamwidth"], cuts.get(c)) for c in ("xz", "yz")},
         **figure("front_to_back", "Front to back"),
-        **figure("axial_ratio", "Axial ratio"),
-        **figure("cross_polar_level"),
+        **figure("side_lobe_level"),
     }
 
 
@@ -249,6 +269,7 @@ def frequency_tables(
     hertz = format_frequency(float(at["frequency"]))
     return [
         *ReportTable.of(f"Patterns at {hertz}", [_pattern_row(at, channel) for channel in channels]),
+        *ReportTable.of(f"Polarisation at {hertz}", [_polarisation_row(at, channel) for channel in channels]),
         *ReportTable.of(f"Beams at {hertz}", [_beam_row(at, beam) for beam in beams]),
     ]
 

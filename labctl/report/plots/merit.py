@@ -47,6 +47,8 @@ def _merit_variable(data: xr.Dataset, name: str, channels: Sequence[Channel]) ->
         if name == "envelope_correlation":
             variable = variable.where(variable[f"{dim}_out"] != variable[f"{dim}_in"])
         variable = variable.max(f"{dim}_out").rename({f"{dim}_in": dim})
+    if name.endswith("_hand_gain") and not data[channels[0].variable("handedness")].fillna(0).any():
+        return None
     if "cut" in variable.dims:
         planes = variable.sel(cut=["xz", "yz"])
         variable = planes if planes.notnull().any() else variable.sel(cut=["xy", "peak"])
@@ -66,7 +68,7 @@ def _subtitle(data: xr.Dataset, name: str) -> str:
     levels = recipe_of(data).get("figures", {})
     within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
     return {
-        "cross_polar_level": "the worst inside the half-power beam",
+        "cross_polar_level": "the worst in the main lobe, down to half power",
         "phase_centre": "from the origin of the measurement",
         "mode_noise_temperature": "of each mode used alone",
         "gain_spread": within,

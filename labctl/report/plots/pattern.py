@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.physics.polarisation import BASES, in_basis
+from labctl.physics.co_polar import RING_AXES, CoPolarisation
+from labctl.physics.peaks import Peak
+from labctl.physics.polarisation import in_basis
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut, grid_of
 from labctl.report.quantities import amplitude_band, pattern_quantity, power_db
@@ -60,34 +62,43 @@ def _in_basis(at: xr.Dataset, channel: Channel, basis: str, phi: FloatArray) -> 
 
 
 def dominant_polarisation(at: xr.Dataset, channel: Channel) -> tuple[str, FloatArray, int, str]:
-    """Return the polarisation that holds the most of the power within 6 dB of the peak.
+    """Return the co-polarisation that ``cross_polar_level`` is taken against.
 
     It is given as a basis, the φ to use with that, which of its parts, and a name.
     """
-    field = np.nan_to_num(channel.of(at, "field"))
-    power = total_power(field)
-    rows, columns = np.nonzero(power >= power.max() / 4)
-    (e_theta, e_phi), grid = field[rows, columns].T, grid_of(at)
-    # Ludwig's axes are singular at the nadir, so a beam that points there takes their mirror image.
-    downwards = np.median(grid.theta[rows]) > 135
-    phi = 180 - grid.phi if downwards else grid.phi
-    x, y = in_basis(e_theta, e_phi, phi[columns], "ludwig3")
-    twice = np.arctan2(2 * np.vdot(y, x).real, (np.vdot(x, x) - np.vdot(y, y)).real)
-    tilt = float(np.round(np.degrees(twice) / 2) % 180)
-    held = {
-        (basis, place): np.vdot(part, part).real
-        for basis in BASES
-        for place, part in enumerate(in_basis(e_theta, e_phi, phi[columns] - tilt, basis))
-    }
-    basis, place = max(held, key=held.__getitem__)
-    linear = f"Ludwig 3 about −z, {-tilt % 180:g}°" if downwards else f"Ludwig 3, {tilt:g}°"
-    return basis, phi - tilt, place, linear if basis == "ludwig3" else _PARTS[basis][place]
+    field, grid = channel.of(at, "field"), grid_of(at)
+    with np.errstate(all="ignore"):
+        peak = Peak.of(total_power(field)[None], grid)
+        flat = np.ascontiguousarray(field.reshape(1, -1, 2).swapaxes(1, 2), complex)
+        co = CoPolarisation.of(flat, grid, peak)
+        turn = -np.angle(co.axes(flat.dtype)[0].reshape(grid.shape), deg=True)
+    if hand := co.hand.item():
+        return "circular", grid.phi, int(hand < 0), _PARTS["circular"][hand < 0]
+    return "ludwig3", np.nan_to_num(turn), 0, _linear_name(co)
+
+
+def _linear_name(co: CoPolarisation) -> str:
+    theta, phi = float(co.grid.theta[co.peak.row.item()]), float(co.grid.phi[co.peak.column.item()])
+    tilt, axis = float(np.degrees(np.nan_to_num(co.tilt.item()))), co.ring_axis.item()
+    if axis > 0:
+        return f"linear, about {RING_AXES[axis]}"
+    if axis == 0:
+        slant = round(tilt) % 180
+        return {0: "Eθ", 90: "Eφ"}.get(slant, f"{slant}° from Eθ")
+    if theta % 180 == 0:
+        about = " about −z" if theta else ""
+        return f"Ludwig 3{about}, {round(phi - tilt if theta else phi + tilt) % 180}°"
+    return f"Ludwig 3 about θ = {co.peak.theta.item():.0f}°, φ = {co.peak.phi.item():.0f}°"
 
 
 def polarised(
     at: xr.Dataset, channel: Channel, polarisation: str, like: xr.Dataset | None = None
 ) -> list[Part]:
     """Return the two parts of a pattern at one frequency. ``like`` defines co-polar, if it is given."""
+    stored = at[channel.variable("field")].attrs.get("polarisation")
+    if stored in (*_PARTS, "total"):
+        sizes = np.moveaxis(np.abs(channel.of(at, "field")), -1, 0)
+        return [Part(name, size) for name, size in zip(_PARTS.get(stored, ("total",)), sizes, strict=False)]
     if polarisation != "co-cross":
         return _in_basis(at, channel, polarisation, grid_of(at).phi)
     basis, phi, place, name = dominant_polarisation(at if like is None else like, channel)
