@@ -61,8 +61,6 @@ def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
 def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
     """Check reciprocity: S must equal its transpose."""
     data = network.data
-    if data.ports == 1:
-        return Check("reciprocity", "not checked", "It takes two ports.")
     difference = np.abs(data.s - np.swapaxes(data.s, -1, -2))
     difference[:, *np.tril_indices(data.ports)] = np.nan
     if np.isnan(difference).all():

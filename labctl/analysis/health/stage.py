@@ -58,24 +58,28 @@ class Health:
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Add the verdict of each health check to the findings."""
+        """Add the verdict of each health check that can apply to the antenna."""
         network, errors = self.network, self.errors
-        checks = [consistency.passivity(network, errors), consistency.reciprocity(network, errors)]
+        checks = [consistency.passivity(network, errors)]
+        if network.data.ports > 1:
+            checks.append(consistency.reciprocity(network, errors))
         with np.errstate(all="ignore"):
             checks += self._power(gathered)
         # A run's patterns hold the mean at each pole, and its calibration has judged the points behind that.
         inherited = inherited_entries(network.data.attrs, "health", findings.name)
         if not any(isinstance(entry, dict) and entry.get("name") == consistency.POLES for entry in inherited):
             checks.append(self._poles(gathered))
-        findings.health += [*checks, self._symmetry(gathered)]
+        if self.declared or network.data.ports > 1:
+            checks.append(self._symmetry(gathered))
+        findings.health += checks
 
     def _power(self, gathered: Values) -> list[Check]:
         reason = self._why_no_power()
-        one_port = (
-            Check(ORDER, "not checked", "It takes two ports.") if self.network.data.ports == 1 else None
-        )
+        has_order = self.network.data.ports > 1
         if reason or self.grid is None:
-            return [one_port or Check(ORDER, "not checked", reason), Check(BALANCE, "not checked", reason)]
+            return [
+                Check(name, "not checked", reason) for name in ((ORDER, BALANCE) if has_order else (BALANCE,))
+            ]
         power = PowerBalance(
             self.network, self.errors, self.grid, gathered["_radiated"], gathered["_resolved_se"]
         )
@@ -85,7 +89,7 @@ class Health:
             )
         else:
             balance = power.balance()
-        return [one_port or power.order(), balance]
+        return [power.order(), balance] if has_order else [balance]
 
     def _why_no_power(self) -> str:
         if self.grid is None:

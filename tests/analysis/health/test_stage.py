@@ -186,3 +186,8 @@ def test_a_dipole_is_even_in_one_mirror_odd_in_the_other_and_has_no_third():
     dipole = short_dipoles([[1, 0, 0]], step=15)
     assert check(dipole, "symmetry", symmetry={"mirrors": [{"phi": 0}, {"phi": 90}]}).startswith("pass")
     assert check(dipole, "symmetry", symmetry={"mirrors": [{"phi": 45}]}).startswith("fail")
+
+
+def test_checks_that_cannot_apply_to_one_port_are_not_listed():
+    result = labctl.process(short_dipoles([[0, 0, 1]], step=15))
+    assert list(verdicts(result)) == ["passivity", "radiated power", "points measured twice"]
