@@ -1,6 +1,6 @@
 """The modes and ports of a data set, and the limit lines that its recipe sets for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -54,10 +54,21 @@ def limit_lines(
     modes = {str(name).casefold() for name in names}
     for limit in recipe_of(data).get("limits", ()):
         named = limit.get("modes", ())
-        if key not in limit or (named and modes.isdisjoint(name.casefold() for name in named)):
+        levels = _limit_levels(limit, key, scale)
+        if not len(levels) or (named and modes.isdisjoint(name.casefold() for name in named)):
             continue
         band = limit.get("band", {"start": 0, "stop": np.inf})
         ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / scaled_frequencies(hertz)[2]
-        level = -limit[key] if scale is None else limit[key] * scale.factor
         label = f"Limit for {', '.join(named)}" if named else "Limit"
-        yield Curve(label, ends, np.full(2, level), style="limit")
+        yield from (Curve(label, ends, np.full(2, level), style="limit") for level in levels)
+
+
+def _limit_levels(limit: Mapping[str, Any], key: str, scale: Quantity | None) -> FloatArray:
+    """Return a limit's bounds on ``key`` as they are plotted. Without ``scale``, that is as S-parameters in dB."""
+    if key == "return_loss" and "vswr" in limit:
+        vswr = np.atleast_1d(limit["vswr"])
+        return np.asarray(20 * np.log10((vswr - 1) / (vswr + 1)))
+    bounds = np.atleast_1d(np.array(limit.get(key, ()), float))
+    if scale is None:
+        return -bounds
+    return scale.shown(bounds) if key == "envelope_correlation" else bounds * scale.factor

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness, check_fixtures
+from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.sections import (
     Amplifier,
     Beam,
@@ -15,7 +16,6 @@ from labctl.analysis.recipe.sections import (
     Extensions,
     Figures,
     Fixtures,
-    Limit,
     Names,
     OwnModes,
     PhaseReference,

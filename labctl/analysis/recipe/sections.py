@@ -1,4 +1,4 @@
-"""The sections of a recipe: modes, amplifiers, environment, beams, limits, de-embedding and symmetry."""
+"""The sections of a recipe: modes, amplifiers, environment, beams, de-embedding and symmetry."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -174,86 +174,6 @@ class Figures(Settings):
     """The maximum angle from the zenith, in degrees, for the spreads of gain and sensitivity."""
     ixr: Annotated[Decibels, Field(ge=0, le=100)] = 15.0
     """The IXR threshold in dB. ``ixr_angle`` is the angle out to which IXR stays above it."""
-
-
-def _as_band(value: Any) -> Any:
-    pair = isinstance(value, list | tuple) and len(value) == 2
-    return {"start": value[0], "stop": value[1]} if pair else value
-
-
-class Band(Settings):
-    """A frequency band, including ``start`` and ``stop``."""
-
-    start: Frequency
-    stop: Frequency
-
-    @model_validator(mode="after")
-    def _ascending(self) -> Self:
-        if self.stop < self.start:
-            raise ValueError("the band stops below its start. Swap the two")
-        return self
-
-
-Level = Annotated[Decibels, Field(ge=-200, le=200)]
-QUANTITIES = (
-    "return_loss", "isolation", "peak_gain", "efficiency", "gain", "sensitivity", "noise_temperature", "ixr",
-)  # fmt: skip
-
-
-class Limit(Settings):
-    """A pass/fail requirement on one quantity, optionally for some modes, a band and a scan angle."""
-
-    name: str | None = None
-    """The limit's title in results. The default describes the requirement."""
-    return_loss: Annotated[Level, Field(gt=0)] | None = None
-    """The minimum return loss of each mode, as a positive number of dB."""
-    isolation: Annotated[Level, Field(gt=0)] | None = None
-    """The minimum isolation of each mode from all others, as a positive number of dB."""
-    peak_gain: Level | None = None
-    """The minimum peak realised gain of each mode, in dBi."""
-    efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The minimum total efficiency of each mode, as a fraction."""
-    gain: Level | None = None
-    """The minimum gain in dBi inside the scan angle: of the maximum-gain beam, or realised by each of ``modes``."""
-    sensitivity: Annotated[float, Field(gt=0)] | None = None
-    """The minimum sensitivity of the maximum-SNR beam inside the scan angle, in m²/K."""
-    noise_temperature: Annotated[Temperature, Field(gt=0)] | None = None
-    """The maximum noise temperature of the maximum-SNR beam inside the scan angle, in kelvin."""
-    ixr: Level | None = None
-    """The minimum intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB."""
-    modes: Names | None = None
-    """The modes that the limit applies to. The default is all modes."""
-    band: Annotated[Band, BeforeValidator(_as_band), WithJsonSchema({"type": ["array", "object"]})] | None = (
-        None
-    )
-    """The frequency band [start, stop] that the limit applies to. The default is all frequencies."""
-    scan_angle: Polar | None = None
-    """The maximum angle from the zenith, in degrees. The default is ``figures.scan_angle``."""
-
-    @model_validator(mode="after")
-    def _one_quantity(self) -> Self:
-        if sum(getattr(self, key) is not None for key in QUANTITIES) != 1:
-            raise ValueError(f"give each limit exactly one of {', '.join(QUANTITIES)}")
-        if self.modes and self.needs_receiver:
-            raise WrongKey("modes", f"{self.quantity} belongs to all modes together. Remove 'modes'")
-        if self.scan_angle is not None and not self.is_directional:
-            raise WrongKey("scan_angle", f"{self.quantity} has no direction. Remove 'scan_angle'")
-        return self
-
-    @property
-    def quantity(self) -> str:
-        """The key of the quantity that is limited."""
-        return next(key for key in QUANTITIES if getattr(self, key) is not None)
-
-    @property
-    def needs_receiver(self) -> bool:
-        """Whether the quantity depends on the amplifiers."""
-        return self.quantity in ("sensitivity", "noise_temperature", "ixr")
-
-    @property
-    def is_directional(self) -> bool:
-        """Whether the limit holds inside a scan angle."""
-        return self.needs_receiver or self.quantity == "gain"
 
 
 class Extension(Settings):

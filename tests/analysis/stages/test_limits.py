@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import labctl
 from labctl import dataset
@@ -37,3 +38,68 @@ def test_a_verdict_names_the_worst_mode_and_frequency():
     assert check.verdict == "fail"
     worst = -20 * np.log10(abs(expected("quad")["s_mm_isolated"][1, 2, 2]))
     assert check.finding == f"The worst is {worst:.4g} dB for MM3 at 1 GHz."
+
+
+def test_every_kind_of_figure_is_judged_in_its_own_direction_and_unit():
+    # Two short dipoles 60° apart, each reflecting a quarter of its power. The first is along x.
+    cases = [
+        ({"vswr": "3.1:1"}, {"vswr": 2.9}),
+        ({"directivity": "1.7 dBi"}, {"directivity": 1.8}),
+        ({"efficiency": "74 %"}, {"efficiency": [0.5, 0.7]}),
+        ({"radiation_efficiency": 0.99}, {"front_to_back": "1 dB"}),
+        ({"beamwidth": [89, "91 deg"], "cut": "xz", "modes": "P1"}, {"beamwidth": 100, "modes": "P1"}),
+        ({"side_lobe_level": "-30 dB"}, {"axial_ratio": "3 dB"}),
+        ({"cross_polar_level": -40, "modes": "P1"}, {"right_hand_gain": -2.4}),
+        ({"handedness": "Linear"}, {"handedness": "left"}),
+        ({"envelope_correlation": 0.26}, {"envelope_correlation": 0.24}),
+        ({"mode_noise_temperature": 41}, {"mode_noise_temperature": "39 K"}),
+        ({"gain_spread": 7}, {"gain_spread": 0.1}),
+        ({"field_of_view": "1 sr"}, {"survey_speed": 1}),
+        ({"xpd": [-100, 101], "scan_angle": 20}, {"xpi": 30}),
+        ({"gain": [-10, 10]}, {"gain": [-10, 0]}),
+    ]
+    recipe = {
+        "receiver": {"t_min": 40, "r_n": 20, "gamma_opt": 0.5},
+        "polarimeter": "ludwig3",
+        "limits": [limit for pair in cases for limit in pair],
+    }
+    result = labctl.process(short_dipoles([[1, 0, 0], [0.5, 0.75**0.5, 0]], s=np.eye(2) / 2), recipe)
+    checks = dataset.checks(result, "limits")
+    assert [check.name for check in checks if check.verdict == "pass"] == [
+        check.name for check in checks[::2]
+    ]
+    assert {check.verdict for check in checks[1::2]} == {"fail"}
+    assert (checks[9].name, checks[9].finding) == (
+        "beamwidth of P1 at most 100°",
+        "The worst is 360° for P1 in the yz cut at 1 GHz.",
+    )
+    again = labctl.process(result, dataset.recipe_of(result))
+    assert dataset.checks(again, "limits") == checks
+
+
+def test_limits_on_bandwidth_and_on_the_gain_of_horns():
+    match = dataset.network_data([1e9, 1.1e9, 1.2e9], np.full((3, 1, 1), 0.1))
+    horns = xr.Dataset(
+        {"antenna_gain": (("antenna", "gain_frequency"), [[10, 20], [10, 5]])},
+        {"antenna": ["A", "B"], "gain_frequency": [1e9, 2e9]},
+    )
+    for data, limit, finding in (
+        (match, {"bandwidth": "300 MHz"}, "The worst is 200 MHz for P1."),
+        (horns, {"antenna_gain": "8 dBi"}, "The worst is 6.99 dBi for B at 2 GHz."),
+    ):
+        (check,) = dataset.checks(labctl.process(data, {"limits": [limit]}), "limits")
+        assert (check.verdict, check.finding) == ("fail", finding)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [
+        ({"side_lobe_level": "13 dB"}, "at most 0"),
+        ({"vswr": "2 dB"}, "plain number"),
+        ({"beamwidth": [70, 60]}, "minimum and then the maximum"),
+        ({"vswr": 2, "cut": "xz"}, "Remove 'cut'"),
+    ],
+)
+def test_a_limit_that_cannot_be_meant_is_refused(limit, words):
+    with pytest.raises(labctl.InputError, match=words):
+        labctl.process(short_dipoles([[1, 0, 0]], step=30), {"limits": [limit]})
