@@ -18,6 +18,10 @@ class InputError(LabctlError):
     exit_status = 2
 
 
+class DamagedFile(InputError):
+    """A data set's file is not whole, as opposed to missing, in use or from a newer labctl."""
+
+
 class InstrumentError(LabctlError):
     """An instrument refused, failed, or cannot be reached."""
 

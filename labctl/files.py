@@ -3,9 +3,11 @@
 import codecs
 import glob
 import os
+import re
 import stat
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from labctl.errors import InputError, LabctlError
@@ -25,6 +27,8 @@ _LOOKALIKES = (
     *((hidden, "") for hidden in "\ufeff\u200b\u200e\u200f\u2060"),
     ("\u2212", "-"),
 )
+# A virus scanner or an indexer lets go of a file within about this long.
+_REPLACE_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -60,6 +64,11 @@ def decode(data: bytes, name: object) -> str:
         for fancy, plain in _LOOKALIKES:
             text = text.replace(fancy, plain)
     return text
+
+
+def valid_text(text: str) -> str:
+    """Return text that UTF-8 can hold. Stray bytes from a command line or a file name are read as Windows-1252."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text.translate(_WINDOWS_1252))
 
 
 def is_unicode(data: bytes) -> bool:
@@ -134,10 +143,33 @@ def atomic_write(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        replace_file(scratch, path)
     except OSError as error:
         raise LabctlError(
             f"{path} could not be written: {error.strerror or error}. Check the free space and permissions."
         ) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def replace_file(source: Path, target: Path) -> None:
+    """Rename ``source`` to ``target`` durably. Windows forbids it while another program has either open."""
+    for pause in (*_REPLACE_PAUSES, None):
+        try:
+            source.replace(target)
+            break
+        except PermissionError as error:
+            if pause is None:
+                raise LabctlError(
+                    f"{target} could not be written: another program has it open, or it is read-only. "
+                    "Close that program, and try again."
+                ) from error
+            time.sleep(pause)
+    # The new name survives a power cut only once its folder is synced, which Windows does by itself.
+    with suppress(OSError):
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

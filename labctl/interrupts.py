@@ -81,7 +81,7 @@ def catch_signals(*, own_process: bool = False) -> Iterator[Interruption]:
                     stack.callback(signal.signal, number, signal.signal(number, state.on_signal))
             yield state
     except LabctlError as error:
-        if state.stop_warning and not str(error).endswith(state.stop_warning):
+        if state.stop_warning and state.stop_warning not in str(error).rpartition("\n")[2]:
             error.args = (f"{error}\n{state.stop_warning}",)
         raise
     except BaseException as error:

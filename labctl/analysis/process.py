@@ -47,9 +47,7 @@ class LoadedRecipe:
         document = (
             Document(name, dict(source)) if isinstance(source, Mapping) else read_document(Path(source))
         )
-        if document.data is None:
-            return cls(Recipe(), document)
-        if not isinstance(document.data, dict):
+        if not isinstance(document.data, dict | None):
             raise InputError(
                 f"{document.name} is not a recipe. Write keys and values, such as 'modes: quad'."
             )

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from labctl.campaign.database import is_on_network
 from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.store import (
     APPLICATION_ID,
@@ -18,7 +19,7 @@ from labctl.campaign.store import (
     adapter,
 )
 from labctl.errors import LabctlError
-from labctl.files import atomic_write
+from labctl.files import atomic_write, valid_text
 from labctl.logs import get_logger
 
 _SCHEMA = f"""
@@ -37,7 +38,8 @@ CREATE TABLE points (
 );
 CREATE INDEX closing_points ON points (block, take) WHERE closes;
 """
-
+# On a share, a reader holds up the writer for the length of its query.
+_BUSY_SECONDS = 60.0
 
 _log = get_logger(__name__)
 
@@ -47,9 +49,13 @@ class Store(StoredRun):
 
     def __init__(self, folder: Path) -> None:
         StoredRun(folder).close()
-        super().__init__(folder, sqlite3.connect(folder / FILE_NAME, isolation_level=None))
+        super().__init__(
+            folder, sqlite3.connect(folder / FILE_NAME, isolation_level=None, timeout=_BUSY_SECONDS)
+        )
+        # A write-ahead log needs memory that its readers share, so it is unsafe between machines.
+        journal = "TRUNCATE" if is_on_network(folder.resolve()) else "WAL"
         with self._writing():
-            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute(f"PRAGMA journal_mode = {journal}")
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA fullfsync = ON")
 
@@ -105,6 +111,8 @@ class Store(StoredRun):
             self._db.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def add_event(self, time: float, kind: str, **detail: Any) -> None:
+        if kind == "note":
+            detail["text"] = valid_text(detail["text"])
         _log.info("%s %s", kind.capitalize(), detail or "")
         with self._writing():
             self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (time, kind, json.dumps(detail)))
@@ -128,6 +136,9 @@ class Store(StoredRun):
         try:
             yield
         except sqlite3.OperationalError as error:
+            cure = (
+                "Close the program that has it open." if "locked" in str(error) else "Make room on the disk."
+            )
             raise LabctlError(
-                f"{self.path} could not be written: {error}. Every earlier point is safe. Make room on the disk."
+                f"{self.path} could not be written: {error}. Every earlier point is safe. {cure}"
             ) from error

@@ -51,6 +51,9 @@ def note_command(
     Example: labctl note runs/first "Radome was damp"
     """
     from labctl.api.run import add_note
+    from labctl.errors import resume_hint
 
     add_note(folder, text)
     typer.echo(f"Noted in {folder}.")
+    if (folder / "report.html").exists():
+        typer.echo(f"To bring its result and report up to date: {resume_hint(folder)}")

@@ -1,6 +1,5 @@
 """The ``labctl`` command. Command modules import only typer at the top, so that help is instant."""
 
-import io
 import os
 import sys
 
@@ -18,6 +17,7 @@ from labctl.cli.process import process_command
 from labctl.cli.report import report_command
 from labctl.cli.run import resume_command, run_command
 from labctl.cli.sim import sim_command
+from labctl.cli.streams import lasting_streams
 from labctl.cli.watch import watch_command
 from labctl.errors import LabctlError
 from labctl.version import VERSION
@@ -64,10 +64,11 @@ def main() -> None:
     """Run a command, and turn what labctl can explain into one message and an exit status."""
     # Our matrices are tiny, and a BLAS that starts threads for them only gets in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        # A Windows pipe has a code page with no θ in it.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    with lasting_streams():
+        _run_command()
+
+
+def _run_command() -> None:
     if sys.argv[2:] == ["--help"] and _print_help(sys.argv[1]):
         return
     try:
@@ -81,5 +82,8 @@ def main() -> None:
         typer.echo("labctl: interrupted.", err=True)
         sys.exit(1)
     except OSError as error:
-        typer.echo(f"labctl: {error}. Check the free space and the permissions.", err=True)
+        notes = getattr(error, "__notes__", ())
+        typer.echo(
+            " ".join([f"labctl: {error}. Check the free space and the permissions.", *notes]), err=True
+        )
         sys.exit(1)

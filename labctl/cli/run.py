@@ -85,7 +85,7 @@ def resume_command(
 
 
 def _attend(
-    start: Callable[..., None],
+    start: Callable[..., list[Path]],
     folder: Path,
     yes: bool,
     keep_going: bool,
@@ -97,10 +97,10 @@ def _attend(
     from labctl.engine.request import RunOptions
 
     with operator_terminal(f"Every point is stored. Go on with: {resume_hint(folder)}") as terminal:
-        start(RunOptions(terminal, terminal.show, not yes, keep_going, wire_log))
+        written = start(RunOptions(terminal, terminal.show, not yes, keep_going, wire_log))
     # Only now, since it loads xarray, and a run must claim its folder in its first moment.
     from labctl.cli.run_summary import summarise
 
-    limits = summarise(folder, as_json)
+    limits = summarise(folder, written, as_json)
     if fail_on_limits:
         raise typer.Exit(limits_status(limits))

@@ -20,16 +20,17 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 }
 
 
-def summarise(folder: Path, as_json: bool) -> list[Check]:
+def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
-    written = result_paths(folder).values()
-    results = [_result_attributes(result) for result, _ in written]
+    pairs = result_paths(folder).values()
+    results = [_result_attributes(result) for result, _ in pairs]
     about = results[0].attrs
-    files = sorted(str(path) for pair in written for path in pair)
+    files = sorted(str(path) for pair in pairs for path in pair)
     if as_json:
         summary = {
             "folder": str(folder),
             "files": files,
+            "written": sorted(map(str, written)),
             "simulated": bool(about["simulated"]),
             "chamber_seconds": float(about["chamber_seconds"]),
             "points": int(about["points"]),
@@ -46,8 +47,10 @@ def summarise(folder: Path, as_json: bool) -> list[Check]:
         for result in results:
             name = result.attrs["configuration"] or result.attrs["antenna"]
             _print_checks(result, f"{name}: " if results[1:] else "")
-        for line in (*(f"  note: {note}" for note in _notes(results)), *(f"Wrote {file}" for file in files)):
-            typer.echo(line)
+        for note in _notes(results):
+            typer.echo(f"  note: {note}")
+        for file in files:
+            typer.echo(f"Wrote {file}" if Path(file) in written else f"Kept {file} as it was")
     return [check for result in results for check in checks(result, "limits")]
 
 

@@ -1,11 +1,9 @@
 """The operator's side of a run: prompts, and a progress bar with the time left."""
 
-import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from types import FrameType
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import typer
@@ -14,6 +12,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from labctl.errors import LabctlError
+from labctl.interrupts import catch_signals
 from labctl.units import format_duration
 
 if TYPE_CHECKING:
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from labctl.campaign.runner import Progress
 
 _REDRAW_SECONDS = 0.1
-_GRACE_SECONDS = 10.0
 _CONSENT = ("", "y", "yes", "ok", "done")
 
 
@@ -72,7 +70,13 @@ class Terminal:
 
 
 def _answer() -> str:
-    line = sys.stdin.readline()
+    line = ""
+    # Reading fails under nohup, and once the terminal has gone.
+    with suppress(OSError):
+        try:
+            line = sys.stdin.readline() if sys.stdin else ""
+        except UnicodeDecodeError:
+            return "?"
     if not line:
         typer.echo(err=True)
         raise LabctlError("this needs an operator, but there is no input to read. Run it in a terminal.")
@@ -82,7 +86,7 @@ def _answer() -> str:
 
 def _forget_typed_keys() -> None:
     """Discard typed-ahead keys, so that an earlier Enter cannot confirm a re-cabling that nobody has done."""
-    if not sys.stdin.isatty():
+    if not sys.stdin or not sys.stdin.isatty():
         return
     if sys.platform == "win32":
         import msvcrt
@@ -92,27 +96,22 @@ def _forget_typed_keys() -> None:
     else:
         import termios
 
-        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+        with suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 @contextmanager
 def operator_terminal(after_interrupt: str = "") -> Iterator[Terminal]:
-    """Yield the terminal. A second Ctrl-C is ignored for a while, so that it cannot cut short the stopping."""
-    first = 0.0
-
-    def interrupt(_: int, __: FrameType | None) -> None:
-        nonlocal first
-        if not first or time.monotonic() - first > _GRACE_SECONDS:
-            first = time.monotonic()
-            raise KeyboardInterrupt
-
-    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    """Yield the terminal. Any signal ends the block with an error that says whether the axes are stopped."""
     terminal = Terminal()
     try:
-        yield terminal
+        with catch_signals(own_process=True) as interruption:
+            try:
+                yield terminal
+            finally:
+                terminal.clear()
     except KeyboardInterrupt:
-        raise LabctlError(f"interrupted. The axes are stopped. {after_interrupt}".rstrip()) from None
-    finally:
-        terminal.clear()
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        raise LabctlError(f"interrupted. {interruption.stop_outcome} {after_interrupt}".rstrip()) from None
+    except SystemExit:
+        typer.echo(f"labctl: ended early. {interruption.stop_outcome} {after_interrupt}".rstrip(), err=True)
+        raise

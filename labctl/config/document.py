@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -55,6 +55,7 @@ class Document:
             raise InputError(
                 f"{self.name} must be made of 'key: value' lines, with a space after each colon."
             )
+        self._refuse_newer(model)
         try:
             return model.model_validate(self.data, context={"folder": self.folder})
         except ValidationError as invalid:
@@ -62,6 +63,19 @@ class Document:
             if len(problems) > _MAX_PROBLEMS:
                 problems[_MAX_PROBLEMS:] = [f"... and {len(problems) - _MAX_PROBLEMS} more."]
             raise InputError("\n".join(problems)) from None
+
+    def _refuse_newer(self, model: type[BaseModel]) -> None:
+        """Name a newer format before anything else, since it explains every key that is unknown."""
+        if "format_version" not in model.model_fields or not isinstance(self.data, dict):
+            return
+        newest = max(get_args(model.model_fields["format_version"].annotation))
+        for key, value in self.data.items():
+            version = str(value).strip()
+            stated = str(key).strip().lower() == "format_version" and re.fullmatch(r"\d+(\.\d+)?", version)
+            if stated and float(version) > newest:
+                raise self.error(
+                    [str(key)], f"format version {version:.20} is from a newer labctl. Upgrade labctl."
+                )
 
     def _describe(self, problem: Mapping[str, Any]) -> str:
         place = list(problem["loc"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
@@ -44,7 +44,7 @@ class Settings(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
         folded: dict[str, Any] = {}
         for key, value in data.items():
             name = str(key).strip().lower()
@@ -52,8 +52,19 @@ class Settings(BaseModel):
                 raise WrongKey(str(key), f"unknown key '{key}'. {suggest(name, known)}")
             if name in folded:
                 raise WrongKey(str(key), f"'{key}' is given twice. Keep one")
-            folded[name] = value
+            folded[name] = _unquoted(value, known[name])
         return folded
+
+
+def _unquoted(value: Any, annotation: Any) -> Any:
+    """Return the number that a quoted ``value`` spells, if the field lists it as a choice. Other fields parse text."""
+    if isinstance(value, str):
+        for choice in get_args(annotation):
+            if type(choice) is int and value.strip() == str(choice):
+                return choice
+            if (inner := _unquoted(value, choice)) is not value:
+                return inner
+    return value
 
 
 def _parser(kind: str) -> BeforeValidator:

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
@@ -14,10 +13,12 @@ from labctl.bench.connection import Connector, Laboratory
 from labctl.bench.link import WireLog
 from labctl.bench.operator import Operator, Request
 from labctl.bench.station import Station
-from labctl.engine.locks import file_lock
+from labctl.engine.keep_awake import keep_awake
+from labctl.engine.locks import file_lock, machine_lock_folder
 from labctl.engine.station_file import LoadedStation
 from labctl.errors import InputError, LabctlError
 from labctl.hookups import AUT, Hookup
+from labctl.interrupts import catch_signals
 from labctl.sim.antenna import load_antenna
 from labctl.sim.simulator import Simulator
 
@@ -45,7 +46,7 @@ def bench_context(
     wire_log: str | PathLike[str] | None = None,
 ) -> Iterator[BenchContext]:
     """Yield what ``open_bench`` needs. A run passes its own simulator."""
-    with ExitStack() as stack:
+    with catch_signals(), ExitStack() as stack:
         station: Station = loaded.station
         network: Connector = Laboratory()
         if station.simulated:
@@ -56,6 +57,7 @@ def bench_context(
         else:
             for lock, complaint in _locks(station).items():
                 stack.enter_context(file_lock(lock, complaint))
+            stack.enter_context(keep_awake())
         log = stack.enter_context(_wire_log(Path(wire_log), network.clock)) if wire_log else None
         yield BenchContext(network, operator or _Nobody(), log, station)
 
@@ -70,7 +72,7 @@ def _locks(station: Station) -> dict[Path, str]:
         complaint = (
             f"the {role} at {box.address} is in use by another labctl. Wait for that to end, or stop it."
         )
-        locks.setdefault(Path(tempfile.gettempdir()) / f"labctl-{key}.lock", complaint)
+        locks.setdefault(machine_lock_folder() / f"labctl-{key}.lock", complaint)
     return locks
 
 

@@ -18,6 +18,7 @@ from labctl.engine.script import Script
 from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.engine.station_file import station_of_run
 from labctl.errors import InputError, LabctlError, resume_hint
+from labctl.interrupts import catch_signals, uninterrupted
 from labctl.logs import get_logger, log_to_file
 from labctl.sim.horns import REFERENCE_GAIN
 from labctl.sim.simulator import Simulator
@@ -27,18 +28,18 @@ from labctl.version import VERSION
 _log = get_logger(__name__)
 
 
-def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas | None = None) -> None:
-    """Measure what the store lacks, then process and report."""
+def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas | None = None) -> list[Path]:
+    """Measure what the store lacks, then process and report. Return the files that were written."""
     # Opening it to write would change the file, whose checksum a finished run's result holds.
     with StoredRun(folder) as stored:
         finished = stored.finished()
-    with log_to_file(folder / LOG_NAME):
+    with catch_signals(), log_to_file(folder / LOG_NAME):
         _log.info("labctl %s opened the run in %s.", VERSION, folder)
         try:
             if not finished:
                 with Store(folder) as store:
                     _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
-            write_results(folder)
+            return write_results(folder)
         except BaseException as error:
             unexpected = not isinstance(error, LabctlError | KeyboardInterrupt)
             _log.error("The run stopped: %s", str(error) or type(error).__name__, exc_info=unexpected)
@@ -119,16 +120,23 @@ class _Campaign:
     def _noting_the_stop(self, bench: Bench) -> Iterator[None]:
         try:
             yield
-        except (LabctlError, KeyboardInterrupt) as error:
-            reason = str(error) or "it was interrupted."
+        except BaseException as error:
+            if isinstance(error, LabctlError | KeyboardInterrupt):
+                reason = str(error) or "it was interrupted."
+            else:
+                reason = f"it was ended by {error!r}."
+            outcome = "The axes are stopped."
             # The axes come first: writing may be the very thing that failed.
-            with suppress(LabctlError):
-                bench.mount.stop()
-            with suppress(LabctlError):
-                self._store.add_event(bench.clock.now(), "stopped", reason=reason)
+            with uninterrupted():
+                try:
+                    bench.mount.stop()
+                except LabctlError as unconfirmed:
+                    outcome = str(unconfirmed)
+                with suppress(LabctlError):
+                    self._store.add_event(bench.clock.now(), "stopped", reason=reason, axes=outcome)
             if isinstance(error, LabctlError):
                 command = resume_hint(self._store.path.parent)
-                error.args = (f"{reason}\nEvery point so far is stored. Go on with: {command}",)
+                error.args = (f"{reason}\n{outcome} Every point so far is stored. Go on with: {command}",)
             raise
 
     def _checkpoint(self, bench: Bench) -> None:

@@ -13,10 +13,12 @@ from labctl.analysis.comparison import same_modes
 from labctl.analysis.process import Processing, Source
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.variables import VARIABLES
-from labctl.campaign.store import FILE_NAME
-from labctl.dataset import FIELD_DIMS, S_DIMS, recipe_of
+from labctl.campaign.store import FILE_NAME, StoredRun
+from labctl.dataset import FIELD_DIMS, S_DIMS, add_to_record, recipe_of
 from labctl.errors import InputError
+from labctl.files import valid_text
 from labctl.formats.netcdf import data_file, open_detached
+from labctl.formats.netcdf_stream import is_run_result
 from labctl.report.channels import main_channels
 from labctl.report.plots.select import missing_variable
 from labctl.report.quantities import DIFFERENCES
@@ -53,7 +55,24 @@ def _stored_data(source: Source) -> xr.Dataset | None:
     file = data_file(path)
     data = open_detached(file) if file.is_file() else None
     outdated = data is not None and (path / FILE_NAME).is_file() and not data.attrs.get("finished", 1)
-    return None if outdated else data
+    if data is None or outdated:
+        return None
+    if is_run_result(file):
+        # A whole result stays usable beside a store that cannot be read.
+        with suppress(InputError):
+            return with_later_notes(data, file.parent)
+    return data
+
+
+def with_later_notes(result: xr.Dataset, folder: Path) -> xr.Dataset:
+    """Return a run's result with the notes that were added since it was made, or itself if there are none."""
+    known = stored_json(result.attrs, "notes", [], f"The result in {folder}")
+    with StoredRun(folder) as store:
+        later = [note for note in map(valid_text, store.notes()) if note not in known]
+    if later:
+        result = result.copy()
+        add_to_record(result, "notes", later)
+    return result
 
 
 def in_layout(data: xr.Dataset, name: str = "The data set") -> xr.Dataset:

@@ -30,8 +30,8 @@ def run_folder(name: str | PathLike[str]) -> Path:
     return path.parent if path.name in _RUN_FILES and path.is_file() else path
 
 
-def start_run(folder: Path, request: RunRequest, options: RunOptions) -> None:
-    """Measure, process and report into a folder that holds no run yet."""
+def start_run(folder: Path, request: RunRequest, options: RunOptions) -> list[Path]:
+    """Measure, process and report into a folder that holds no run yet. Return the files that were written."""
     with _claimed(folder):
         if taken := [name for name in _RUN_FILES if (folder / name).exists()]:
             raise InputError(
@@ -39,23 +39,22 @@ def start_run(folder: Path, request: RunRequest, options: RunOptions) -> None:
             )
         with atomic_write(folder / _REQUEST_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
-        _begin(folder, request, options)
+        return _begin(folder, request, options)
 
 
-def resume_run(folder: Path, options: RunOptions) -> None:
-    """Finish an interrupted run, even one that was killed before its plan was stored."""
+def resume_run(folder: Path, options: RunOptions) -> list[Path]:
+    """Finish an interrupted run, even one that was killed before its plan was stored. Return the files written."""
     if not any((folder / name).is_file() for name in (_RUN_FILES[0], _REQUEST_FILE)):
         raise InputError(
             f"{folder} holds no run, so nothing was measured there. Start one with 'labctl run'."
         )
     with _claimed(folder):
         if not (folder / _RUN_FILES[0]).exists():
-            _begin(folder, _read_request(folder / _REQUEST_FILE), options)
-            return
+            return _begin(folder, _read_request(folder / _REQUEST_FILE), options)
         from labctl.engine.execute import execute_run
 
         (folder / _REQUEST_FILE).unlink(missing_ok=True)
-        execute_run(folder, options)
+        return execute_run(folder, options)
 
 
 def _read_request(path: Path) -> RunRequest:
@@ -67,7 +66,7 @@ def _read_request(path: Path) -> RunRequest:
         ) from error
 
 
-def _begin(folder: Path, request: RunRequest, options: RunOptions) -> None:
+def _begin(folder: Path, request: RunRequest, options: RunOptions) -> list[Path]:
     from labctl.engine.create import create_run, discard_if_unstarted
     from labctl.engine.execute import execute_run
 
@@ -78,7 +77,7 @@ def _begin(folder: Path, request: RunRequest, options: RunOptions) -> None:
         raise
     (folder / _REQUEST_FILE).unlink()
     try:
-        execute_run(folder, options, antennas)
+        return execute_run(folder, options, antennas)
     except LabctlError:
         discard_if_unstarted(folder)
         raise

@@ -84,7 +84,7 @@ def _write_text_files(writers: TextFiles, overwrite: bool) -> list[Path]:
     with ExitStack() as pending:
         for path, write in writers.items():
             scratch = pending.enter_context(atomic_write(path, overwrite=overwrite))
-            with scratch.open("w", encoding="utf-8") as file:
+            with scratch.open("w", encoding="utf-8", errors="replace") as file:
                 try:
                     write(file)
                 except InputError as error:

@@ -11,7 +11,16 @@ from xarray.core import indexing
 
 from labctl.errors import InputError
 from labctl.files import atomic_write
-from labctl.formats.netcdf_stream import Array, Contents, check_version, open_contents, reading
+from labctl.formats.netcdf_integrity import append_checksum
+from labctl.formats.netcdf_stream import (
+    Array,
+    Contents,
+    check_integrity,
+    check_version,
+    open_contents,
+    reading,
+    storable,
+)
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
@@ -21,6 +30,7 @@ _MIN_LAZY_BYTES = 64 * 1024**2
 
 def open_lazily(path: Path) -> xr.Dataset:
     """Open a data set without reading its values. The caller closes it."""
+    check_integrity(path)
     with reading(path):
         data = xr.open_dataset(path, engine="h5netcdf", cache=False)
     try:
@@ -47,14 +57,15 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
 def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:
     """Write a data set, whole or not at all."""
     with atomic_write(path, overwrite=overwrite) as scratch:
-        data.to_netcdf(scratch, engine="h5netcdf")
+        data.assign_attrs(storable(data.attrs)).to_netcdf(scratch, engine="h5netcdf")
+        append_checksum(scratch)
     _log.info("Wrote %s", path)
 
 
 def open_detached(path: Path) -> xr.Dataset:
     """Return a data set that keeps no file open: a large one reads its maps anew when they are used."""
-    large = path.stat().st_size > _MIN_LAZY_BYTES
-    with open_contents(path) as contents:
+    with open_contents(path) as contents, reading(path):
+        large = path.stat().st_size > _MIN_LAZY_BYTES
         arrays = {}
         for name, array in contents.arrays.items():
             lazy = large and array.is_map

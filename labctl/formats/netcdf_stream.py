@@ -3,7 +3,10 @@
 Importing xarray takes about as long as processing a large data set, so this module does without it.
 """
 
+import errno
 import os
+import re
+import shutil
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -17,13 +20,16 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from labctl.dataset import FORMAT_VERSION
-from labctl.errors import InputError
+from labctl.errors import DamagedFile, InputError, resume_hint
+from labctl.files import atomic_write, valid_text
+from labctl.formats.netcdf_integrity import append_checksum, find_damage
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
 
 _SUFFIXES = ("", ".nc", ".nc4", ".netcdf", ".h5", ".hdf5")
 _PACKING = ("scale_factor", "add_offset", "missing_value", "_Unsigned")
+_IN_USE = re.compile("unable to lock file|file is already open", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -79,12 +85,60 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: there is no such file. Check the name.")
     try:
         yield
-    except PermissionError as error:
-        raise InputError(
-            f"{path} cannot be read. Check its permissions, and close other programs."
-        ) from error
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
-        raise InputError(f"{path} is not a whole labctl data set. Make one with 'labctl import'.") from error
+        code = error.errno if isinstance(error, OSError) else None
+        if isinstance(error, BlockingIOError) or _IN_USE.search(str(error)):
+            raise InputError(f"{path} is open in another program. Close it there, and try again.") from error
+        if isinstance(error, PermissionError):
+            raise InputError(
+                f"{path} cannot be read. Check its permissions, and close any other program that has it open."
+            ) from error
+        # A damaged address makes the system refuse to seek.
+        if code and code not in (errno.EINVAL, errno.EOVERFLOW):
+            raise InputError(f"{path} cannot be read: {os.strerror(code)}. Check the disk.") from error
+        raise _damaged(path, "") from error
+
+
+def check_integrity(path: Path) -> None:
+    """Refuse a damaged file before HDF5 reads it, which could give zeros or never return."""
+    with reading(path):
+        if not (damage := find_damage(path)):
+            return
+        # A program that is editing the file has not made it whole yet. Opening it reads only its first bytes.
+        try:
+            h5py.File(path, "r").close()
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            if _IN_USE.search(str(error)):
+                raise
+    raise _damaged(path, damage)
+
+
+def is_run_result(path: Path) -> bool:
+    """Whether a file has the name and the place of a result that a run writes."""
+    return bool(re.fullmatch(r"result(-\d.*)?\.nc", path.name)) and path.with_name("raw.sqlite").is_file()
+
+
+def _damaged(path: Path, damage: str) -> DamagedFile:
+    if is_run_result(path):
+        cure = f"Rebuild it from raw.sqlite with: {resume_hint(path.parent)}"
+    else:
+        cure = "Copy it again, or make it again." if damage else "Make one with 'labctl import'."
+    reason = f": it is damaged, and {damage}" if damage else ""
+    return DamagedFile(f"{path} is not a whole labctl data set{reason}. {cure}")
+
+
+def storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return attributes without the stray bytes that HDF5 refuses in text."""
+    return {key: valid_text(value) if isinstance(value, str) else value for key, value in attrs.items()}
+
+
+def set_attributes(path: Path, attrs: Mapping[str, Any]) -> None:
+    """Change some attributes of a data set's file, whole or not at all, and keep all else in it."""
+    with atomic_write(path, overwrite=True) as scratch:
+        shutil.copyfile(path, scratch)
+        with h5netcdf.File(scratch, "r+") as file:
+            file.attrs.update(storable(attrs))
+        append_checksum(scratch)
 
 
 def check_data_set_name(out: Path) -> None:
@@ -108,6 +162,7 @@ def check_version(attrs: Mapping[Any, Any], name: object) -> None:
 @contextmanager
 def open_contents(path: Path) -> Iterator[Contents]:
     """Yield a file's contents, whose values can be read until the block ends."""
+    check_integrity(path)
     with reading(path):
         with h5netcdf.File(path, "r") as described:
             attrs = dict(described.attrs)
@@ -146,7 +201,7 @@ class Writer:
                 self._file.dimensions[dim] = size
         stored = h5py.string_dtype() if np.dtype(dtype).kind == "U" else dtype
         variable = self._file.create_variable(name, tuple(sizes), stored)
-        variable.attrs.update(attrs)
+        variable.attrs.update(storable(attrs))
         return self._values[name]
 
     def add(self, name: str, array: Array) -> None:
@@ -159,16 +214,20 @@ class Writer:
 
     def describe(self, attrs: Mapping[str, Any]) -> None:
         """Set the file's attributes."""
-        self._file.attrs.update({key: int(v) if isinstance(v, bool) else v for key, v in attrs.items()})
+        self._file.attrs.update(
+            {key: int(v) if isinstance(v, bool) else v for key, v in storable(attrs).items()}
+        )
 
     def settle(self) -> None:
         """Start flushing what has been written to disk, in the background."""
         self._syncs.append(self._aside.submit(_sync, self._path))
 
     def close(self) -> None:
-        """Finish the file."""
-        with self._aside, self._file:
-            self._values.close()
+        """Finish the file, and add its checksum while the disk catches up."""
+        with self._aside:
+            with self._file:
+                self._values.close()
+            append_checksum(self._path)
         for sync in self._syncs:
             sync.result()
 

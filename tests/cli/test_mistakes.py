@@ -52,7 +52,7 @@ def test_no_at_a_prompt_does_not_go_on(monkeypatch):
     ("work", "words", "message"),
     [
         ("engine.start.start_run", ["run", "quad-mode", "--out", "my run"], 'labctl resume "my run"'),
-        ("api.instruments.move", ["move", "azimuth=30"], "The axes are stopped."),
+        ("api.instruments.move", ["move", "azimuth=30"], "No move was under way."),
         ("api.run.list_runs", ["ls"], "interrupted"),
     ],
 )
