@@ -44,7 +44,7 @@ def test_stray_bytes_in_notes_are_read_as_western_text_even_in_an_older_store(ru
 def test_a_later_note_reaches_every_report_and_keeps_the_users_edits(run):
     labctl.load(run).assign(mine=3.0).to_netcdf(run / "result.nc", engine="h5netcdf")
     labctl.add_note(run, "Port 2 was loose")
-    labctl.report(run, out=run / "n.html")
+    labctl.write_report(run, run / "n.html")
     assert resume(run).count("Wrote") == 2
     for page in ("n.html", "report.html"):
         assert "Port 2 was loose" in (run / page).read_text("utf-8")
