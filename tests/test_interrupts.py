@@ -114,8 +114,8 @@ def test_a_host_program_dies_of_its_signal_only_after_the_axes_are_stopped(tmp_p
     program = """
 import signal, labctl
 from labctl.drivers.ets_emcenter import EtsEmcenter as Driver
-start = Driver.start_move
-Driver.start_move = lambda *arguments: (start(*arguments), signal.raise_signal(signal.SIGTERM))
+start = Driver.start
+Driver.start = lambda *arguments: (start(*arguments), signal.raise_signal(signal.SIGTERM))
 labctl.move({"azimuth": 90}, wire_log="wire.txt")
 """
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == -signal.SIGTERM

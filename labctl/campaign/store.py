@@ -12,8 +12,10 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from labctl.arrays import ComplexArray
+from labctl.campaign.database import connect_read_only
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, RangeParameters
 from labctl.errors import InputError
+from labctl.files import valid_text
 
 T = TypeVar("T")
 
@@ -82,7 +84,7 @@ class StoredRun:
         if not self.path.is_file():
             raise InputError(f"{folder} holds no run: there is no {FILE_NAME} in it. Check the name.")
         try:
-            self._db = connection or sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
+            self._db = connection or connect_read_only(self.path)
         except sqlite3.Error as error:
             raise self._damaged(error) from error
         try:
@@ -187,7 +189,9 @@ class StoredRun:
 
     def notes(self) -> list[str]:
         written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
-        return [*written, *(event.detail["text"] for event in self.events("note"))]
+        return [
+            valid_text(text) for text in (*written, *(event.detail["text"] for event in self.events("note")))
+        ]
 
     def open_failures(self) -> list[Event]:
         """Return the failed health checks whose points have not been set aside."""

@@ -16,7 +16,6 @@ from labctl.analysis.variables import VARIABLES
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.dataset import FIELD_DIMS, S_DIMS, add_to_record, recipe_of
 from labctl.errors import InputError
-from labctl.files import valid_text
 from labctl.formats.netcdf import data_file, open_detached
 from labctl.formats.netcdf_stream import is_run_result
 from labctl.report.channels import main_channels
@@ -68,7 +67,7 @@ def with_later_notes(result: xr.Dataset, folder: Path) -> xr.Dataset:
     """Return a run's result with the notes that were added since it was made, or itself if there are none."""
     known = stored_json(result.attrs, "notes", [], f"The result in {folder}")
     with StoredRun(folder) as store:
-        later = [note for note in map(valid_text, store.notes()) if note not in known]
+        later = [note for note in store.notes() if note not in known]
     if later:
         result = result.copy()
         add_to_record(result, "notes", later)
