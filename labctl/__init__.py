@@ -36,7 +36,7 @@ _HOMES = {
     "labctl.dataset": "Check",
     "labctl.engine.array_physics": "OptimalBeam",
     "labctl.engine.inspection": "InstrumentCheck",
-    "labctl.engine.outputs": "RunSummary",
+    "labctl.engine.listing": "RunSummary",
     "labctl.engine.planning": "PlanSummary Stage",
     "labctl.hookups": "Hookup",
 }
@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from labctl.dataset import Check as Check
     from labctl.engine.array_physics import OptimalBeam as OptimalBeam
     from labctl.engine.inspection import InstrumentCheck as InstrumentCheck
-    from labctl.engine.outputs import RunSummary as RunSummary
+    from labctl.engine.listing import RunSummary as RunSummary
     from labctl.engine.planning import PlanSummary as PlanSummary
     from labctl.engine.planning import Stage as Stage
     from labctl.formats.registry import Format as Format

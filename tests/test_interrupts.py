@@ -65,7 +65,7 @@ def test_every_signal_stops_the_axes_however_often_it_is_repeated(during_move, m
         signal.raise_signal(number)
 
     sent, last = during_move(words, send, later=send)
-    assert any(b":ST" in data for _, data in sent)
+    assert any(b"1AST" in data for _, data in sent)
     assert last == "labctl: interrupted. The axes are stopped."
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
@@ -73,8 +73,8 @@ def test_every_signal_stops_the_axes_however_often_it_is_repeated(during_move, m
 @pytest.mark.parametrize("end", [lambda: signal.raise_signal(SIGNALS[-1]), sys.exit, lambda: 1 / 0])
 def test_any_ending_of_a_run_stops_the_axes_restores_the_analyser_and_is_recorded(during_move, tmp_path, end):
     sent, last = during_move(["run", write_procedure(tmp_path, [sphere(90)], ports=1), "--out", "r"], end)
-    stop = next(at for at, (_, data) in enumerate(sent) if b":ST" in data)
-    assert "vna" in {name for name, _ in sent[stop:]}
+    stop = next(at for at, (_, data) in enumerate(sent) if b"1AST" in data)
+    assert any(name.startswith("vna") for name, _ in sent[stop:])
     assert "The axes are stopped." in last
     with StoredRun(tmp_path / "r") as store:
         assert store.events()[-1].kind == "stopped"
@@ -119,7 +119,7 @@ Driver.start = lambda *arguments: (start(*arguments), signal.raise_signal(signal
 labctl.move({"azimuth": 90}, wire_log="wire.txt")
 """
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == -signal.SIGTERM
-    assert ":ST" in (tmp_path / "wire.txt").read_text().partition("SK")[2]
+    assert "1AST" in (tmp_path / "wire.txt").read_text().partition("SK")[2]
 
 
 def test_closing_a_windows_console_interrupts_the_work(monkeypatch):

@@ -1,6 +1,5 @@
 """Planning, starting and resuming runs, and listing them."""
 
-import time
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -9,14 +8,10 @@ import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
-from labctl.campaign.store import FILE_NAME, StoredRun
-from labctl.campaign.store_writer import Store
-from labctl.engine.locks import file_lock
-from labctl.engine.outputs import RunSummary, summarise_run
+from labctl.engine.listing import RunSummary, find_runs, store_note
 from labctl.engine.planning import PlanSummary, summarise_plan
 from labctl.engine.request import RunOptions, RunRequest
 from labctl.engine.start import default_folder, resume_run, run_folder, start_run
-from labctl.errors import InputError
 from labctl.formats.netcdf import open_detached
 
 
@@ -154,14 +149,11 @@ def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:
     list of RunSummary
         Oldest first.
     """
-    if not Path(folder).is_dir():
-        raise InputError(f"{folder} is not a folder. Check the name.")
-    stores = [path for depth in range(4) for path in Path(folder).glob("*/" * depth + FILE_NAME)]
-    return sorted((summarise_run(path.parent) for path in stores), key=lambda run: (run.started, run.folder))
+    return find_runs(Path(folder))
 
 
 def add_note(folder: str | PathLike[str], text: str) -> None:
-    """Keep a note with a run. Results made from it afterwards carry the note.
+    """Keep a note with a run. Later results and reports carry it, and `resume` adds it to the run's own.
 
     Parameters
     ----------
@@ -170,10 +162,4 @@ def add_note(folder: str | PathLike[str], text: str) -> None:
     text : str
         The note.
     """
-    path = Path(folder)
-    StoredRun(path).close()
-    with (
-        file_lock(path / ".lock", f"{path} is being measured, or is not yours to write. Add the note later."),
-        Store(path) as store,
-    ):
-        store.add_event(time.time(), "note", text=text)
+    store_note(Path(folder), text)

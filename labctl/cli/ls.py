@@ -18,10 +18,10 @@ def ls_command(
     from dataclasses import asdict
     from datetime import datetime
 
-    from labctl.api.run import list_runs
+    from labctl.engine.listing import find_runs
     from labctl.units import format_duration
 
-    runs = list_runs(folder)
+    runs = find_runs(folder)
     if as_json:
         typer.echo(json.dumps([asdict(run) for run in runs], indent=1))
         return
@@ -50,10 +50,10 @@ def note_command(
 
     Example: labctl note runs/first "Radome was damp"
     """
-    from labctl.api.run import add_note
+    from labctl.engine.listing import store_note
     from labctl.errors import resume_hint
 
-    add_note(folder, text)
+    store_note(folder, text)
     typer.echo(f"Noted in {folder}.")
     if (folder / "report.html").exists():
         typer.echo(f"To bring its result and report up to date: {resume_hint(folder)}")

@@ -32,7 +32,9 @@ def run_command(
     ],
     station: Annotated[
         str | None,
-        typer.Option(help="A file, or default, switched or harsh. [default: ./station.yaml, else default]"),
+        typer.Option(
+            help="A file, or default, switched, ordinary or harsh. [default: ./station.yaml, else default]"
+        ),
     ] = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use twins, whatever the station's addresses.")

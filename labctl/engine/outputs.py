@@ -1,9 +1,7 @@
-"""The summary, results and reports of a run."""
+"""The results and reports of a run."""
 
 import re
 import unicodedata
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
@@ -15,7 +13,7 @@ from labctl.bench.operator import alert
 from labctl.campaign.store import StoredRun
 from labctl.engine.pages import render_report
 from labctl.engine.results import with_later_notes
-from labctl.errors import DamagedFile, InputError, LabctlError, resume_hint
+from labctl.errors import DamagedFile, LabctlError, resume_hint
 from labctl.files import replace_file
 from labctl.formats.netcdf import open_detached
 from labctl.formats.netcdf_stream import set_attributes
@@ -88,36 +86,3 @@ def _whole_result(result: Path, report: Path) -> xr.Dataset | None:
             f"{result} is damaged, so it is being rebuilt. The old file is kept as {prefix}{result.name}.",
         )
         return None
-
-
-@dataclass(frozen=True)
-class RunSummary:
-    folder: str
-    status: str
-    """``finished``, ``unfinished``, or ``unreadable`` with the reason in ``notes``."""
-    name: str = ""
-    antenna: str = ""
-    started: str = ""
-    simulated: bool = False
-    share_done: float = 0.0
-    chamber_seconds: float = 0.0
-    notes: tuple[str, ...] = ()
-
-
-def summarise_run(folder: Path) -> RunSummary:
-    try:
-        with StoredRun(folder) as store:
-            about, goals = store.about(), store.goals()
-            return RunSummary(
-                folder=str(folder),
-                status="finished" if store.finished() else "unfinished",
-                name=about["name"],
-                antenna=", ".join(dict.fromkeys(goal.antenna for goal in goals)),
-                started=datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),
-                simulated=store.simulated(),
-                share_done=store.share_done(),
-                chamber_seconds=store.chamber_seconds(),
-                notes=tuple(store.notes()),
-            )
-    except InputError as error:
-        return RunSummary(str(folder), "unreadable", notes=(str(error),))
