@@ -27,11 +27,8 @@ _RANGES = {
 class _LazyField:
     source: Array
     transform: Callable[[slice, ComplexArray], ComplexArray]
+    shape: tuple[int, ...]
     dtype = np.dtype(complex)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.source.shape
 
     def __getitem__(self, key: tuple[Any, ...]) -> ComplexArray:
         return self.transform(key[0], self.source.read(key[0]))
@@ -65,9 +62,15 @@ class SingleEnded:
             return np.full((len(self.frequency), self.ports, self.ports), np.nan, dtype=complex)
         return resample_s(self.sweep, self.s, self.frequency)
 
-    def transformed_field(self, transform: Callable[[slice, ComplexArray], ComplexArray]) -> Array:
-        """Return ``field_se`` with ``transform(rows, field)`` applied lazily, as frequencies are read."""
-        return replace(self.arrays["field_se"], values=_LazyField(self.arrays["field_se"], transform))
+    def transformed_field(
+        self, transform: Callable[[slice, ComplexArray], ComplexArray], shape: tuple[int, ...] = ()
+    ) -> Array:
+        """Return ``field_se`` with ``transform(rows, field)`` applied lazily, as frequencies are read.
+
+        Give the new ``shape`` if the transform changes the grid.
+        """
+        source = self.arrays["field_se"]
+        return replace(source, values=_LazyField(source, transform, shape or source.shape))
 
     @property
     def finished(self) -> bool:

@@ -160,6 +160,8 @@ class Probe(Settings):
 
     vna_port: Annotated[int, Field(ge=1)] = 1
     band: tuple[Frequency, Frequency] | None = None
+    pattern: str | None = None
+    """A file of its far field, looking along +z and polarised along x. The distance counts to its origin."""
 
 
 class Reference(Settings):
@@ -174,6 +176,10 @@ class Reference(Settings):
     """Its cross-polar level on its axis. The polarisation correction trusts it no further than this."""
     offset: tuple[Length, Length] | None = None
     """The x and y offset from the roll axis. With it, a run verifies each axis's direction of rotation."""
+    pattern: str | None = None
+    """A file of its far field, looking along +z and polarised along x, about the centre of rotation."""
+    phase_centre: Length | None = None
+    """How far its phase centre lies in front of the centre of rotation. Its pattern, if given, includes that."""
 
 
 class Corrections(Settings):
@@ -257,6 +263,14 @@ class Station(Settings):
             raise WrongKey("axes", "two axes share a channel of one controller. Give each its own")
         if reserved := {"vna", "switch"} & set(self.controllers):
             raise WrongKey("controllers", f"'{reserved.pop()}' is taken. Give the controller another name")
+        return self
+
+    @model_validator(mode="after")
+    def _reference_fits(self) -> Self:
+        if abs(self.reference.phase_centre or 0) >= self.distance:
+            raise WrongKey(
+                "reference", "phase_centre must be less than the distance. A length with no unit is in metres"
+            )
         return self
 
     @model_validator(mode="after")

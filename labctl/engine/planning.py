@@ -6,6 +6,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import NoReturn
 
+import numpy as np
+
 from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.campaign import planner as advice
 from labctl.campaign.plan.blocks import Block
@@ -19,6 +21,7 @@ from labctl.engine.calibration_reuse import EarlierCalibration
 from labctl.engine.procedure_file import LoadedProcedure, WrittenStep, load_procedure
 from labctl.engine.request import FileName
 from labctl.engine.station_file import LoadedStation, load_station
+from labctl.units import format_span
 
 _BYTES_PER_POINT = 150
 
@@ -71,6 +74,7 @@ class Planning:
             self.planner.add([written.step for written in batch])
         except StepError as error:
             self.refuse(error.index, error.place, str(error))
+        self._check_pattern_bands()
         self._check_recipes()
 
     def refuse(self, index: int, place: Sequence[str], problem: str) -> NoReturn:
@@ -78,6 +82,22 @@ class Planning:
         raise written.document.error(
             (*written.place, *place), f"{problem}. This step has moved nothing."
         ) from None
+
+    def _check_pattern_bands(self) -> None:
+        patterns = (
+            []
+            if self.station.station.plane_wave
+            else [self.station.probe_pattern, self.station.reference_pattern]
+        )
+        for antenna in (stored.antenna() for stored in patterns if stored):
+            for index, goal in enumerate(self.plan.goals):
+                if goal.theta and not antenna.covers(np.array(goal.frequencies)).all():
+                    problem = (
+                        f"the station's pattern {antenna.name} covers only {format_span(antenna.frequency)}"
+                    )
+                    self.refuse(
+                        index, (goal.kind, "frequencies"), f"{problem}. Keep within that, or extend the file"
+                    )
 
     def _check_recipes(self) -> None:
         top: Place = ["process"]
@@ -99,7 +119,7 @@ class Planning:
 
     def _check_corrections(self, asked: str | Sequence[str]) -> None:
         for name in () if isinstance(asked, str) else asked:
-            if name not in self.station.facts.corrections:
+            if name not in (*self.station.facts.corrections, "near_field"):
                 raise WrongKey(
                     "corrections",
                     f"the station measures nothing for {name}. Turn it on under its 'corrections'",

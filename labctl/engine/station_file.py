@@ -8,6 +8,7 @@ from typing import Any
 import labctl.bench
 from labctl.bench.station import SIMULATED, Instrument
 from labctl.campaign.plan.blocks import RangeParameters
+from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.campaign.store import StoredRun
 from labctl.config.document import Document, Place, parse_document, read_document
 from labctl.errors import InputError, suggest
@@ -26,6 +27,8 @@ class LoadedStation:
     station: StationFile
     document: Document
     reference_gain: GainTable
+    probe_pattern: StoredPattern | None = None
+    reference_pattern: StoredPattern | None = None
 
     @property
     def facts(self) -> RangeParameters:
@@ -46,6 +49,9 @@ class LoadedStation:
             reference_cross_polar_db=station.reference.cross_polar,
             tolerances=station.tolerances.model_dump(mode="json"),
             plane_wave=station.plane_wave,
+            probe_pattern=self.probe_pattern,
+            reference_pattern=self.reference_pattern,
+            reference_phase_centre=station.reference.phase_centre,
         )
 
     @property
@@ -59,9 +65,9 @@ def load_station(source: str | PathLike[str] | None = None, *, simulate: bool = 
 
 
 def validate_station(
-    document: Document, *, simulate: bool = False, reference_gain: GainTable | None = None
+    document: Document, *, simulate: bool = False, stored: RangeParameters | None = None
 ) -> LoadedStation:
-    """Check a station as a whole. A stored run passes the gain table as it was."""
+    """Check a station as a whole. A stored run passes its parameters, which take the place of the data files."""
     station = document.validate(StationFile)
     _check_drivers(station, document)
     if simulate:
@@ -73,7 +79,15 @@ def validate_station(
             f"{' and '.join(roles)} is simulated, but other instruments are real. Give every one an "
             "address, or add --simulate.",
         )
-    return LoadedStation(station, document, reference_gain or _reference_gain(station, document))
+    if stored:
+        return LoadedStation(
+            station, document, stored.reference_gain, stored.probe_pattern, stored.reference_pattern
+        )
+    probe, reference = (
+        _pattern("probe", station.probe.pattern, document),
+        _pattern("reference", station.reference.pattern, document),
+    )
+    return LoadedStation(station, document, _reference_gain(station, document), probe, reference)
 
 
 def seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
@@ -94,9 +108,8 @@ def as_compact_range(loaded: LoadedStation) -> LoadedStation:
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
     about, facts = store.about(), store.facts()
-    gain = facts.reference_gain
     document = parse_document(about["station"], f"the station stored in {store.path.parent}")
-    stored = validate_station(document, simulate=about["simulated"], reference_gain=gain)
+    stored = validate_station(document, simulate=about["simulated"], stored=facts)
     # A run of format 1, or one that reuses its calibration, can be a plane-wave run without its file saying so.
     implied = facts.plane_wave and not stored.station.plane_wave
     stored = as_compact_range(stored) if implied else stored
@@ -104,7 +117,7 @@ def station_of_run(store: StoredRun) -> LoadedStation:
     if about["simulated"] or not path.is_file():
         return seeded(stored, about["seed"])
     # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
-    present = validate_station(read_document(path), reference_gain=gain)
+    present = validate_station(read_document(path), stored=facts)
     present = as_compact_range(present) if implied else present
     now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
     if changed := ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]:
@@ -165,6 +178,17 @@ def _all_simulated(station: StationFile) -> StationFile:
             "switch": twin(station.switch) if station.switch else None,
         }
     )
+
+
+def _pattern(key: str, name: str | None, document: Document) -> StoredPattern | None:
+    if name is None:
+        return None
+    from labctl.formats.range_antenna import read_range_antenna
+
+    try:
+        return StoredPattern.of(read_range_antenna(document.folder / name))
+    except InputError as error:
+        raise document.error((key, "pattern"), str(error)) from None
 
 
 def _reference_gain(station: StationFile, document: Document) -> GainTable:

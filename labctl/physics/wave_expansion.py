@@ -19,7 +19,7 @@ from labctl.arrays import ComplexArray, FloatArray
 # Angles closer than this many degrees are equal. Files round steps such as 360°/7.
 _SAME_ANGLE = 2e-3
 # The penalty on the coefficients' power, which bounds the field that a fit puts where there are no samples.
-_CAP_PENALTY = 1e-6
+_CAP_PENALTY = 1e-10
 _ROUNDING_PENALTY = 1e-14
 
 
@@ -97,8 +97,17 @@ class WaveGrid:
     def __init__(self, theta: FloatArray, phi: FloatArray, order: int, spin: int = 1) -> None:
         self.theta, self.phi = np.asarray(theta, dtype=float), np.asarray(phi, dtype=float)
         self.order, self._spin = order, spin
+        self._penalty = np.full(order + 1, _CAP_PENALTY if any(open_ends(self.theta)) else _ROUNDING_PENALTY)
         self._tables: dict[int, FloatArray] = {}
         self._fits: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def penalised(self, penalty: FloatArray) -> "WaveGrid":
+        """Return a grid of the order ``len(penalty) − 1``, whose fit adds ``penalty[n]``·|wave|² to its misfit."""
+        grid = WaveGrid(self.theta, self.phi, len(penalty) - 1, self._spin)
+        grid._penalty = np.maximum(penalty, _CAP_PENALTY)
+        for m in range(-grid.order, grid.order + 1):
+            grid._tables[m] = self._table(m)[: len(penalty) - self._first(m)]
+        return grid
 
     def analyse(self, field: ComplexArray) -> ComplexArray:
         """Return the waves that fit the field best. M is the order, or less if φ has too few samples."""
@@ -193,6 +202,11 @@ class WaveGrid:
             variance += sum(((part @ fit) ** 2).sum(axis=1) for part in (weighted.real, weighted.imag))
         return np.sqrt(variance / len(self.phi))
 
+    @property
+    def coverage(self) -> float:
+        """The share of the sphere that the samples stand for."""
+        return float(self._areas.sum() / 2)
+
     @cached_property
     def _areas(self) -> FloatArray:
         """The span of cos θ that each ring stands for."""
@@ -214,8 +228,7 @@ class WaveGrid:
         """Return Qᵀ and R⁻¹ of the weighted functions' QR factors."""
         if m not in self._fits:
             table = self._table(m)
-            penalty = _CAP_PENALTY if any(open_ends(self.theta)) else _ROUNDING_PENALTY
-            gram = (table * self._areas) @ table.T + penalty * np.eye(len(table))
+            gram = (table * self._areas) @ table.T + np.diag(self._penalty[self._first(m) :])
             inverse = np.tril(np.linalg.inv(np.linalg.cholesky(gram)))
             self._fits[m] = inverse @ (table * self._areas), np.ascontiguousarray(inverse.T)
         return self._fits[m]

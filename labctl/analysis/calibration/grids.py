@@ -1,6 +1,6 @@
 """From fields at the positioner's poses to θ and φ components on the result's grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Gridded:
     """``[frequency, port, θ, φ, component]``."""
     measured: BoolArray
     """``[θ, φ]``."""
+    scan: ComplexArray
+    """The field on the cuts that were measured, before any others were rebuilt from them."""
+    probe_turn: FloatArray
+    """``[θ, cut]``: degrees from θ̂ towards φ̂ of the room's X. NaN at a pole where several poses are averaged."""
     disagreement: FloatArray | None
     """``[frequency, port]``: the rms difference of the poles' repeated measurements from their mean."""
     beyond: FloatArray | None = None
@@ -38,6 +42,8 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
     grid = np.full((len(theta), len(phi), *field.shape[1:]), np.nan, dtype=complex)
     grid[rows, columns] = apply_matrix(turning[:, None, None], field)
+    probe_turn = np.zeros((len(theta), len(phi)))
+    probe_turn[rows, columns] = np.degrees(np.arctan2(turning[:, 1, 0], turning[:, 0, 0]))
     departures = []
     for row in np.flatnonzero(theta % 180 == 0):
         # Every φ at a pole is one direction, so all the poses there measure one vector.
@@ -47,21 +53,21 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
         mean = np.where(count, np.nansum(vectors, axis=0) / np.maximum(count, 1), np.nan)
         spread = np.einsum("acx,fpx->afpc", spherical_axes(theta[row], phi)[:, :2], mean)
         grid[row] = np.where(np.isfinite(spread), spread, grid[row])
+        if there.sum() == 1:
+            x_axis = spherical_axes(theta[row], phi)[:, :2] @ room[there, 0][0]
+            probe_turn[row] = np.degrees(np.arctan2(x_axis[:, 1], x_axis[:, 0]))
         if there.sum() > 1:
+            probe_turn[row] = np.nan
             departures.append(np.nan_to_num(np.sum(np.abs(vectors - mean) ** 2, axis=-1)) / 2)
     disagreement = np.sqrt(np.concatenate(departures).mean(axis=0)) if departures else None
     on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
     measured = np.isfinite(grid).any(axis=(2, 3, 4))
-    return (
-        _interpolated_cuts(on_cuts, measured, goal, disagreement)
-        if goal.cuts
-        else Gridded(on_cuts, measured, disagreement)
-    )
+    gridded = Gridded(on_cuts, measured, on_cuts, probe_turn, disagreement)
+    return _interpolated_cuts(gridded, goal) if goal.cuts else gridded
 
 
-def _interpolated_cuts(
-    on_cuts: ComplexArray, measured: BoolArray, goal: PlannedStep, disagreement: FloatArray | None
-) -> Gridded:
+def _interpolated_cuts(gridded: Gridded, goal: PlannedStep) -> Gridded:
+    on_cuts, measured = gridded.scan, gridded.measured
     theta, phi, cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
     nearest = _nearest(cuts, phi)
     on_a_cut = np.isclose(cuts[nearest], phi)
@@ -77,4 +83,4 @@ def _interpolated_cuts(
         too_large = beyond.max() > _MIN_HIGH_ORDERS * np.sqrt(np.mean(np.abs(known) ** 2))
         field[:, whole] = interpolate_phi(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
     direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
-    return Gridded(field, direct, disagreement, beyond if whole.any() else None)
+    return replace(gridded, field=field, measured=direct, beyond=beyond if whole.any() else None)

@@ -8,10 +8,14 @@ from labctl.analysis.calibration import gating
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.cuts import CutReadings, read_cuts
 from labctl.analysis.calibration.grids import Gridded, to_grid
+from labctl.analysis.calibration.near_field import correct_distance
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.s_parameters import Terminations, s_at
+from labctl.analysis.near_field.checks import describe_transform
+from labctl.analysis.near_field.scan import FarField
 from labctl.arrays import ComplexArray, FloatArray, IntArray, mean_of_known
 from labctl.campaign.plan.blocks import PlannedStep
+from labctl.dataset import Check
 from labctl.hookups import Hookup
 from labctl.physics.terminations import loaded_response
 
@@ -30,6 +34,9 @@ class CalibratedPattern:
     """``[frequency, port]``: the standard error of the mean of the repeats."""
     applied: dict[str, str] = field(default_factory=dict)
     """What each correction did."""
+    near_field: FarField | None = None
+    """The transformation to the far field, if any frequency had it."""
+    distance_checks: list[Check] = field(default_factory=list)
 
 
 def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:
@@ -59,7 +66,12 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
         return None
     scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
     applied = _applied(context, paths, gated, matched=all(matched))
-    return CalibratedPattern(step, goal, wanted, gridded, paths, readings, gated, scatter, applied)
+    far = correct_distance(context, step, gridded, pure_probe=paths.polarisation_corrected)
+    if far.done:
+        applied["near_field"] = describe_transform(far.done, np.array(goal.theta))
+    return CalibratedPattern(
+        step, goal, wanted, far.gridded, paths, readings, gated, scatter, applied, far.done, far.checks
+    )
 
 
 def _applied(

@@ -12,7 +12,9 @@ from labctl.analysis.calibration.checks.early import diagnose
 from labctl.analysis.calibration.checks.summary import run_checks, worst
 from labctl.analysis.calibration.context import CalibrationContext, StepResults
 from labctl.analysis.calibration.merge import disagreements, joined
+from labctl.analysis.calibration.near_field import override_range
 from labctl.analysis.calibration.raw import RawSweeps
+from labctl.analysis.recipe.near_field import NearField
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.store import StoredRun
 from labctl.dataset import add_to_record, stamp
@@ -49,10 +51,16 @@ def calibrate_run(
     corrections: str | Sequence[str] = "auto",
     configuration: str | None = None,
     steps: int | None = None,
+    near_field: NearField | None = None,
 ) -> xr.Dataset:
-    """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given."""
+    """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
+
+    A recipe's ``near_field`` takes the place of the station's distance and patterns, and the antenna's radius.
+    """
     with StoredRun(folder) as store:
         name, raw = _chosen(store, configuration), RawSweeps(store, steps)
+        if near_field:
+            override_range(raw, near_field)
         context = CalibrationContext.of(raw, _asked(corrections, raw), name)
         results = _calibrate_each_kind(context, name)
         groups = [result.parts for result in results]
@@ -85,9 +93,11 @@ def _calibrate_each_kind(context: CalibrationContext, configuration: str) -> lis
 
 
 def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
+    # The distance is undone from the patterns alone, so every run has what that needs.
+    possible = (*raw.facts.corrections, "near_field")
     if isinstance(corrections, str):
-        return raw.facts.corrections if corrections == "auto" else ()
-    if missing := [name for name in corrections if name not in raw.facts.corrections]:
+        return possible if corrections == "auto" else ()
+    if missing := [name for name in corrections if name not in possible]:
         raise InputError(
             f"{raw.store.path.parent}: the recipe asks to correct {missing[0]}, but this run has no measurements "
             "for that. Use 'corrections: auto', or turn it on in the station and measure again."

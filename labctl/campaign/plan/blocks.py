@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.config.tolerances import Tolerances
 from labctl.hookups import Hookup
 
@@ -117,6 +118,10 @@ class RangeParameters:
     reflectivity_db: float
     plane_wave: bool = False
     """Whether the antenna was lit by a plane wave, so that there is no finite distance to undo."""
+    probe_pattern: StoredPattern | None = None
+    reference_pattern: StoredPattern | None = None
+    reference_phase_centre: float | None = None
+    """Metres in front of the centre of rotation."""
     reference_cross_polar_db: float | None = None
     """None in a run of format 1, whose polarisation correction takes the reference to be pure."""
     tolerances: dict[str, Any] = field(default_factory=dict)

@@ -14,7 +14,10 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         goal, budget = done.goal, Budget(context, done)
         data = pattern_data(goal.frequencies, goal.theta, goal.phi, done.gridded.field, "realised_gain")
         measured = (("theta", "phi"), done.gridded.measured, {"units": "1"})
+        if done.near_field:
+            data = data.assign(done.near_field.variables())
+            data["field_se"].attrs |= done.near_field.mark()
         results.parts.append(data.assign(budget.terms()).assign(measured=measured))
-        results.checks.extend(pattern_checks(context, done, budget))
+        results.checks.extend([*pattern_checks(context, done, budget), *done.distance_checks])
         results.corrections.update(done.applied)
     return results

@@ -1,0 +1,117 @@
+"""The health checks of a finite distance, and the sentence that says what the transformation did."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from labctl.analysis.diagnostics import at_frequencies
+from labctl.analysis.near_field.scan import COARSE_FOR_DATA, COARSE_FOR_RADIUS, GAPS, UNSOLVED, FarField
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, FloatArray
+from labctl.dataset import Check
+from labctl.physics.near_field import widest_step
+
+# The gaps between the antenna's sphere and the probe, in wavelengths, below which the check fails and warns.
+_MIN_GAP = 1.0
+_SAFE_GAP = 1.5
+_MAX_NOISE_GAIN = 5.0
+
+
+def describe_transform(done: FarField, theta: FloatArray) -> str:
+    """Return what was done, with which models, and where it holds. At least one frequency was transformed."""
+    model, applied = done.model, done.applied
+    low, high = done.order[applied].min(), done.order[applied].max()
+    where = "" if applied.all() else f" {at_frequencies(done.frequency, applied)}"
+    text = (
+        f"The scan at {model.distance:g} m is transformed to the far field{where}, with spherical waves up to order "
+        f"{low if low == high else f'{low} to {high}'}. "
+        f"The probe is {f'as in {model.probe.name}' if model.probe else 'taken as a Hertzian dipole'}"
+    )
+    if model.reference_position:
+        point = f"taken as a point source {1e3 * model.reference_position[2]:g} mm in front of the centre"
+        point = point if model.reference_position[2] else "taken as a point source at the centre"
+        text += (
+            f", and the reference antenna is {f'as in {model.reference.name}' if model.reference else point}"
+        )
+    valid = theta[done.valid[applied].all(axis=0)]
+    if not len(valid):
+        return f"{text}. Too much of the sphere is missing for any direction to be valid."
+    if not done.valid[applied].all():
+        return (
+            f"{text}. Part of the sphere is missing, so the far field is valid only for theta from {valid[0]:g}° to "
+            f"{valid[-1]:g}°, and an estimate beyond."
+        )
+    return f"{text}."
+
+
+def advice_on(obstacle: str, done: FarField) -> str:
+    """Return the cure for one of the reasons why a frequency was not transformed."""
+    step = widest_step(done.stated_radius or 0, done.frequency[-1])
+    return {
+        GAPS: "Measure the whole grid, in both polarisations.",
+        COARSE_FOR_RADIUS: f"Use steps of {step:.1f}° or less in theta and phi.",
+        COARSE_FOR_DATA: "Use finer steps in theta and phi. If they are fine, look for noise, echoes or wrong points.",
+        UNSOLVED: "Check the probe's pattern, or use a more symmetric probe or a longer range.",
+    }[obstacle]
+
+
+def transform_checks(done: FarField) -> Iterator[Check]:
+    """Yield the check ``near field``, and ``radius`` if the data contradicts the stated one."""
+    frequency = done.frequency
+    problems = {
+        f"The patterns {at_frequencies(frequency, done.obstacle == obstacle)} are not transformed to the far field, "
+        f"because {obstacle}.": advice_on(obstacle, done)
+        for obstacle in sorted(set(done.obstacle) - {""})
+    }
+    # Towards a missing cap the noise always grows, so the best ring shows what the probe alone does.
+    gain = np.where(done.valid, done.noise_gain, np.inf).min(axis=1)
+    if (noisy := np.isfinite(gain) & (gain > _MAX_NOISE_GAIN)).any():
+        finding = f"Probe correction magnifies noise {gain[noisy].max():.0f} times {at_frequencies(frequency, noisy)}."
+        problems[finding] = "Use a probe with a wider beam, or a longer range."
+    if problems:
+        yield Check("near field", "warn", " ".join(problems), " ".join(problems.values()))
+    else:
+        yield Check("near field", "pass", "The steps resolve all the orders that the patterns hold.")
+    if (small := done.radius_too_small).any():
+        finding = (
+            f"The patterns {at_frequencies(frequency, small)} come from a radius of about "
+            f"{1e3 * done.radius[small].max():.0f} mm, not the stated {1e3 * (done.stated_radius or 0):g} mm, so the "
+            "order was taken from the data."
+        )
+        advice = (
+            "Measure the radius from the centre of rotation, and include cables and all else that radiates."
+        )
+        yield Check("radius", "warn", finding, advice)
+
+
+def distance_check(frequency: FloatArray, distance: float, radius: FloatArray, applied: BoolArray) -> Check:
+    """Return whether the range is long enough. ``radius`` is NaN at the frequencies where it is not known."""
+    wavelength = SPEED_OF_LIGHT / frequency
+    gap = (distance - np.nan_to_num(radius)) / wavelength
+    far_field = np.where(applied, 0, 2 * (2 * np.nan_to_num(radius)) ** 2 / wavelength)
+    longer = "Use a longer range, or check 'distance' and 'radius'."
+    sphere = "Scan the whole sphere finely enough, and leave the correction 'near_field' on; or use a longer range."
+
+    def too_close(chosen: BoolArray) -> str:
+        where = at_frequencies(frequency, chosen)
+        return (
+            f"The probe is only {max(gap.min(), 0):.1f} wavelengths from the antenna {where}. "
+            "Waves that bounce between the two are not corrected."
+        )
+
+    def not_far(chosen: BoolArray) -> str:
+        return (
+            f"The patterns {at_frequencies(frequency, chosen)} are those at {distance:g} m, but the far field begins "
+            f"at {far_field.max():.1f} m."
+        )
+
+    if (chosen := gap < _MIN_GAP).any():
+        return Check("distance", "fail", too_close(chosen), longer)
+    if (chosen := distance < far_field / 2).any():
+        return Check("distance", "fail", not_far(chosen), sphere)
+    if (chosen := distance < far_field).any():
+        return Check("distance", "warn", not_far(chosen), sphere)
+    if (chosen := gap < _SAFE_GAP).any():
+        return Check("distance", "warn", too_close(chosen), longer)
+    if np.isnan(radius).any():
+        return Check("distance", "not checked", "The antenna's size is not known.", "Give its 'radius'.")
+    return Check("distance", "pass", f"A range of {distance:g} m is long enough for this antenna.")

@@ -1,0 +1,190 @@
+"""Transforms a scan a few frequencies at a time, and records what was done at each."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.physics.near_field import NearFieldTransform, RangeModel, resolves, valid_directions, wavenumber
+from labctl.physics.probe_scan import ProbeAttitude
+from labctl.physics.wave_expansion import order_power
+
+GAPS = "some directions or polarisations were not measured"
+COARSE_FOR_RADIUS = "the steps are too coarse for an antenna of the stated radius"
+COARSE_FOR_DATA = "the pattern has finer detail than the steps resolve"
+UNSOLVED = "this probe's two readings do not determine the antenna's waves"
+
+# Field values in one chunk. They and the working arrays then stay in the processor's cache.
+_CHUNK_VALUES = 400_000
+
+
+def frequency_chunks(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Yield the ranges of frequencies in which to transform a field of this shape."""
+    step = max(_CHUNK_VALUES // int(np.prod(shape[1:])), 1)
+    return (slice(start, start + step) for start in range(0, shape[0], step))
+
+
+@dataclass(frozen=True)
+class FarField:
+    """What the transformation did. Every array begins with frequency, and is neutral where it was not applied."""
+
+    model: RangeModel
+    stated_radius: float | None
+    frequency: FloatArray
+    obstacle: NDArray[Any]
+    """Why it was not applied; empty where it was."""
+    order: IntArray
+    power: FloatArray
+    """``[frequency, port, n − 1]``: the power in each order."""
+    residual: FloatArray
+    """``[frequency, port]``: the rms white noise on each component that would explain the fit's misfit."""
+    noise_gain: FloatArray
+    """``[frequency, θ]``: the rms factor from white noise on the scan to noise on the far field."""
+    change: FloatArray
+    """``[frequency, port]``: the rms difference of the far field from the scan."""
+    radius: FloatArray
+    """The stated radius or, if there is none or it is too small, the one that the data shows. Else NaN."""
+    radius_too_small: BoolArray
+    valid: BoolArray
+    """``[frequency, θ]``: where the result is the far field, unaffected by a missing cap."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["FarField"]) -> "FarField":
+        """Return the records of consecutive ranges of frequencies as one."""
+        arrays = [item.name for item in fields(cls) if isinstance(getattr(parts[0], item.name), np.ndarray)]
+        values: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+        }
+        return replace(parts[0], **values)
+
+    @property
+    def applied(self) -> BoolArray:
+        """Whether each frequency was transformed."""
+        return np.asarray(self.obstacle == "")
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """The antennas, ``probe`` and ``reference``, for which a Hertzian dipole stood in."""
+        known = {
+            "probe": self.model.probe,
+            "reference": self.model.reference or not self.model.reference_position,
+        }
+        return tuple(name for name, pattern in known.items() if not pattern)
+
+    def variables(self) -> dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, str]]]:
+        """Return the data set's variables, each with its dimensions and attributes."""
+        top = int(self.order.max())
+        described: dict[str, tuple[str, NDArray[Any], str]] = {
+            "order": ("order", np.arange(1, top + 1), "order n of the spherical waves"),
+            "order_power": ("frequency port order", self.power[..., :top], "power in each order"),
+            "wave_order": ("frequency", self.order, "highest order of the transformation"),
+            "far_field_valid": ("frequency theta", self.valid.astype(np.int8), "the far field is valid"),
+        }
+        return {
+            name: (tuple(dims.split()), values, {"units": "1", "long_name": label})
+            for name, (dims, values, label) in described.items()
+        }
+
+    def mark(self) -> dict[str, str]:
+        """Return the attribute of ``field_se`` that says how it was transformed."""
+        model = self.model
+        settings = {
+            "distance": model.distance,
+            "radius": self.stated_radius,
+            "probe": model.probe and model.probe.name,
+            "reference": model.reference and model.reference.name,
+            "assumed": self.assumed,
+        }
+        return {"near_field": json.dumps(settings, ensure_ascii=False)}
+
+
+class FarFieldScan:
+    """Transforms the scans of one grid. ``rings`` are those of ``theta`` that were measured."""
+
+    def __init__(
+        self,
+        theta: FloatArray,
+        phi: FloatArray,
+        model: RangeModel,
+        radius: float | None,
+        highest_frequency: float,
+        *,
+        attitude: ProbeAttitude | None = None,
+        rings: slice = slice(None),
+    ) -> None:
+        self._rings, self._radius = rings, radius
+        self._transform = NearFieldTransform(theta[rings], phi, model, highest_frequency, attitude)
+
+    def transform(
+        self, frequency: FloatArray, field: ComplexArray, *, noise: bool = False
+    ) -> tuple[ComplexArray, FarField]:
+        """Return the far field of ``field[frequency, port, θ, φ, component]``, which is kept where that fails.
+
+        The record's ``noise_gain`` is worked out only if ``noise`` asks for it.
+        """
+        grid, model, rings = self._transform.grid, self._transform.model, self._rings
+        known = np.isfinite(field[:, :, rings])
+        whole, absent = np.asarray(known.all(axis=(2, 3, 4))), np.asarray(~known.any(axis=(2, 3, 4)))
+        scan = (
+            field[:, :, rings]
+            if whole.all()
+            else np.where(whole[..., None, None, None], field[:, :, rings], 0)
+        )
+        found = self._transform.expand(frequency, scan, self._radius)
+        spectrum = found.readings.spectrum
+        obstacle = np.full(len(frequency), "", dtype=object)
+        obstacle[~found.solved] = UNSOLVED
+        obstacle[~spectrum.resolved] = COARSE_FOR_DATA
+        if self._radius:
+            obstacle[~resolves(grid.theta, grid.phi, self._radius, frequency)] = COARSE_FOR_RADIUS
+        obstacle[~(whole | absent).all(axis=1) | absent.all(axis=1)] = GAPS
+        applied = obstacle == ""
+        done = applied[:, None] & whole
+        far, result = grid.synthesise(found.waves), field.astype(complex)
+        result[done, rings] = far[done]
+        power = np.zeros((*whole.shape, grid.order))
+        power[..., : found.waves.shape[2] - 1] = np.moveaxis(order_power(found.waves)[1:], 0, -1)
+        radius, too_small = self._radii(
+            frequency, spectrum.main_order, spectrum.resolved & (obstacle != GAPS)
+        )
+        noise_gain, valid = np.ones(field.shape[:3:2]), np.zeros(field.shape[:3:2], dtype=bool)
+        if noise:
+            noise_gain[applied, rings] = found.noise_gain()[applied]
+        valid[applied, rings] = valid_directions(grid.theta, radius[applied], model.distance)
+        return result, FarField(
+            model,
+            self._radius,
+            frequency,
+            obstacle,
+            order=found.readings.order * applied,
+            power=np.where(done[..., None], power, np.nan),
+            residual=np.where(done, found.readings.residual, 0),
+            noise_gain=noise_gain,
+            change=np.where(done, np.sqrt(np.mean(np.abs(far - scan) ** 2, axis=(2, 3, 4))), 0),
+            radius=radius,
+            radius_too_small=too_small,
+            valid=valid,
+        )
+
+    def on_azimuths(self, far: ComplexArray, phi: FloatArray) -> ComplexArray:
+        """Return a transformed field at other azimuths. Its waves have no m that its own azimuths cannot hold."""
+        grid = self._transform.grid
+        orders = np.arange(-grid.order, grid.order + 1)
+        turns = np.exp(1j * np.radians(phi[:, None, None] - grid.phi[:, None]) * orders).mean(axis=-1)
+        return np.asarray(turns * len(orders) / len(grid.phi) @ far)
+
+    def _radii(
+        self, frequency: FloatArray, order: FloatArray, known: BoolArray
+    ) -> tuple[FloatArray, BoolArray]:
+        """Return the radius to go by, given the ``order`` that holds the power, and where the stated one is wrong."""
+        k = wavenumber(frequency)
+        seen = np.where(known, np.maximum(order - 1, 0.5) / k, np.nan)
+        if not self._radius:
+            return seen, np.zeros(len(k), dtype=bool)
+        # Even sources on the very surface of the sphere hold under a thousandth of their power beyond this.
+        too_small = known & (order > k * self._radius + 1.5 * np.cbrt(k * self._radius) + 1)
+        return np.where(too_small, seen, self._radius), too_small
