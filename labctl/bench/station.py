@@ -208,6 +208,8 @@ class Station(Settings):
     geometry: Annotated[Geometry, AnyCase] = "roll-over-azimuth"
     controllers: dict[Annotated[str, AnyCase], Instrument]
     axes: dict[Annotated[AxisName, AnyCase], Axis]
+    one_axis_at_a_time: bool = False
+    """Never turn two axes together, as when they share a drive or a power supply."""
     switch: Switch | None = None
     probe: Probe = Probe()
     reference: Reference = Reference()
