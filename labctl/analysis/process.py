@@ -131,7 +131,10 @@ def _calibrate(
 
     if loaded is None:
         loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
-    return loaded, _from_xarray(calibrate_run(folder, loaded.recipe.corrections, configuration), str(folder))
+    return loaded, _from_xarray(
+        calibrate_run(folder, loaded.recipe.corrections, configuration, near_field=loaded.recipe.near_field),
+        str(folder),
+    )
 
 
 @dataclass(frozen=True)
@@ -181,7 +184,7 @@ class Processing:
             findings = Findings(opened.name, self.lenient or opened.is_run)
             try:
                 summary = make_result(
-                    opened.data,
+                    _far_field(opened, findings),
                     opened.loaded.recipe,
                     sink,
                     findings,
@@ -193,6 +196,21 @@ class Processing:
                 raise opened.loaded.document.error([wrong.key], f"{wrong}{ending}") from None
         log_processed(opened.name, stored_json(summary.attrs, "health", [], opened.name))
         return summary
+
+
+def _far_field(opened: _Input, findings: Findings) -> SingleEnded:
+    """Return the input's data after the recipe's ``near_field`` and ``grid_step``."""
+    data, recipe = opened.data, opened.loaded.recipe
+    # A run's calibration has dealt with the distance already.
+    if recipe.near_field and not opened.is_run:
+        from labctl.analysis.near_field.archive import to_far_field
+
+        data = to_far_field(data, recipe.near_field, findings)
+    if recipe.grid_step:
+        from labctl.analysis.near_field.finer_grid import on_finer_grid
+
+        data = on_finer_grid(data, recipe.grid_step, findings)
+    return data
 
 
 def log_processed(name: str, health: list[Any]) -> None:

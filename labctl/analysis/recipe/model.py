@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validato
 
 from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness, check_fixtures
 from labctl.analysis.recipe.limits import Limit
+from labctl.analysis.recipe.near_field import GridStep, NearField
 from labctl.analysis.recipe.sections import (
     Amplifier,
     Beam,
@@ -28,7 +29,9 @@ from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
 
 Ohms = Annotated[Resistance, Field(gt=0)]
 Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]
-Correction = Annotated[Literal["gating", "drift", "terminations", "polarisation", "leakage"], AnyCase]
+Correction = Annotated[
+    Literal["gating", "drift", "terminations", "polarisation", "leakage", "near_field"], AnyCase
+]
 Corrections = Annotated[
     Annotated[Literal["auto", "none"], AnyCase, Tag("<word>")]
     | Annotated[tuple[Correction, ...], Tag("<list>")],
@@ -69,6 +72,10 @@ class Recipe(Settings):
     """A matched line to de-embed from every port, or a list with one for each port."""
     fixtures: Fixtures | None = None
     """A two-port Touchstone file to de-embed from every port, or one for each. Port 2 faces the antenna."""
+    near_field: NearField | None = None
+    """The range on which the patterns were measured, so that they are transformed to the far field."""
+    grid_step: GridStep | None = None
+    """The step in theta and phi, in degrees, of a finer grid for the patterns and all that follows from them."""
     phase_reference: PhaseReference | None = None
     """The origin [x, y, z] of the patterns' phase, in metres, or ``fitted`` for the phase centre."""
     symmetry: Symmetry | None = None
@@ -133,6 +140,7 @@ class Recipe(Settings):
     def files(self) -> list[Path]:
         """Return the files that the recipe names."""
         names = [a.file for a in self.amplifiers(1)] + [b.file for b in self.brightnesses()]
+        names += self.near_field.files() if self.near_field else []
         return [Path(name) for name in dict.fromkeys(names + self.fixture_files()) if name]
 
     def check(self, ports: int, frequencies: Sequence[float] = ()) -> None:
