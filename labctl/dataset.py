@@ -22,6 +22,9 @@ S_DIMS = ("sweep_frequency", "port_out", "port_in")
 FIELD_DIMS = ("frequency", "port", "theta", "phi", "component")
 
 Scale = Literal["realised_gain", "gain", "directivity", "relative"]
+Polarisation = Literal["theta-phi", "total", "circular", "ludwig3"]
+"""What a pattern without phase holds along ``component``, if its attribute ``polarisation`` says so: the total and
+NaN, right and left hand, or Ludwig's x and y. Without the attribute it holds Eθ and Eφ."""
 Verdict = Literal["pass", "warn", "fail", "not checked"]
 
 ERROR_SOURCES = (
