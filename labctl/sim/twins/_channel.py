@@ -12,6 +12,7 @@ from labctl.sim.twin import Device
 Parameter = tuple[int, int]
 
 _FLOOR_DBM_AT_10_HZ = -115.0
+_TENTH_OF_A_DB = 10**0.01 - 1
 _EXTRAPOLATION_ERROR = 1.05 * np.exp(0.2j)
 
 
@@ -110,6 +111,8 @@ class Receivers:
 
     def __init__(self, device: Device, random: Random) -> None:
         self._device = device
+        # Of the devices, only a simulated chamber has this setting.
+        self._compression_dbm: float | None = getattr(device, "compression_dbm", None)
         self._noise = np.random.default_rng(random.getrandbits(64))
         self._columns: dict[int, ComplexArray] = {}
         self._taken_at: FloatArray | None = None
@@ -136,6 +139,9 @@ class Receivers:
         columns = {}
         for order, source in enumerate(sources):
             column = self._column(panel, ports, source, times + order * seconds) * (spoilt_by * panel.output)
+            if self._compression_dbm is not None:
+                level = 10 ** ((panel.powers[source - 1] - self._compression_dbm) / 10) * np.abs(column) ** 2
+                column /= np.sqrt(1 + _TENTH_OF_A_DB * level)
             noise_db = _FLOOR_DBM_AT_10_HZ - panel.powers[source - 1]
             deviation = (10 ** (noise_db / 10) * panel.if_bandwidth / 10 / fresh / 2) ** 0.5
             column += self._noise.normal(0, deviation, (len(column), 2 * column.shape[1])).view(complex)
