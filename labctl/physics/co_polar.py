@@ -74,31 +74,36 @@ class CoPolarisation:
         axes[behind], size[behind] = 1, 1
         axes *= np.reciprocal(size, out=size)
         if (rings := self.ring_axis >= 0).any():
-            meridians = _meridians(grid.theta[:, None], grid.phi).reshape(len(RING_AXES), -1)
+            meridians = _meridians(grid).reshape(len(RING_AXES), -1)
             axes[rings] = meridians.astype(dtype)[self.ring_axis[rings]]
         at_peak = take_each(axes, peak.row * grid.shape[1] + peak.column)
         axes *= (np.exp(1j * self.tilt) * np.conj(at_peak)).astype(dtype)[..., None]
         return axes, meaningful
 
-    def cross_polar_level(self, field: ComplexArray, main_lobe: BoolArray) -> FloatArray:
+    def cross_polar_level(self, field: ComplexArray, power: FloatArray, main_lobe: BoolArray) -> FloatArray:
         """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak."""
         axes, meaningful = self.axes(field.dtype)
         e_theta, e_phi = field[..., 0, :], field[..., 1, :]
-        co, cross = e_theta * axes.real + e_phi * axes.imag, e_phi * axes.real - e_theta * axes.imag
+        cross = e_phi * axes.real
+        cross -= e_theta * axes.imag
         if (circular := self.hand != 0).any():
-            turned = (1j * self.hand[circular]).astype(field.dtype)[..., None] * e_phi[circular]
-            co[circular], cross[circular] = e_theta[circular] + turned, e_theta[circular] - turned
-        wanted, unwanted = np.abs(co), np.abs(cross)
+            turn = (1j * self.hand[circular]).astype(field.dtype)[..., None]
+            cross[circular] = (e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
+        unwanted = np.abs(cross)
+        unwanted *= unwanted
+        wanted = power.reshape(cross.shape) - unwanted
         top = take_each(wanted, self.peak.row * self.grid.shape[1] + self.peak.column)
-        unwanted *= main_lobe.reshape(co.shape) & meaningful & (wanted >= top[..., None] * 0.707106)
-        return np.asarray((np.fmax.reduce(unwanted, axis=-1) / top) ** 2 * self.peak.sample / self.peak.value)
+        unwanted *= main_lobe.reshape(cross.shape) & meaningful & (wanted >= top[..., None] * 0.499999)
+        return np.asarray(np.fmax.reduce(unwanted, axis=-1) / top * self.peak.sample / self.peak.value)
 
 
-def _meridians(theta: FloatArray, phi: FloatArray) -> ComplexArray:
-    """Return ``[axis, ...]``: the direction of the meridians about each of RING_AXES, as θ part + j·φ part."""
-    cos, turn = np.cos(np.radians(theta)), np.radians(phi)
+def _meridians(grid: Grid) -> ComplexArray:
+    """Return ``[axis, θ, φ]``: the direction of the meridians about each of RING_AXES, as θ part + j·φ part."""
+    cos, turn = np.cos(np.radians(grid.theta))[:, None], np.radians(grid.phi)
     x, y = cos * np.cos(turn) - 1j * np.sin(turn), cos * np.sin(turn) + 1j * np.cos(turn)
-    return np.asarray(np.exp(1j * np.angle([np.ones_like(x), x, y])))
+    along = np.array([np.ones_like(x), x, y])
+    along[along == 0] = 1
+    return np.asarray(along * (1 / np.abs(along)))
 
 
 def _unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
@@ -121,8 +126,8 @@ def _ring_axis(field: ComplexArray, grid: Grid, peak: Peak, tilt: FloatArray) ->
     column = np.searchsorted(edges, (phi - edges[-1]) % 360 + edges[-1] - 360) % len(edges)
     nearest = grid.theta[row], grid.phi[column]
 
-    own = np.arange(count)
-    axes = _meridians(*nearest)[own, own] * (np.exp(1j * tilt) / _meridians(*aim))[..., None]
+    own, meridians = np.arange(count).reshape(-1, *[1] * (row.ndim - 1)), _meridians(grid)
+    axes = meridians[own, row, column] * (np.exp(1j * tilt) / meridians[:, peak.row, peak.column])[..., None]
     place = np.moveaxis(row * grid.shape[1] + column, -1, 0)[..., None]
     e_theta, e_phi = np.moveaxis(take_each(field, place), (-1, 0), (0, -1))
     power = np.abs(e_theta * axes.real + e_phi * axes.imag) ** 2

@@ -1,6 +1,7 @@
 """Figures of merit of patterns ``power[..., θ, φ]``. What the directions cannot support is NaN."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, real_diagonal
 from labctl.physics.peaks import Meridian, Peak, neighbours, on_axis, summit, take_each, value_towards
@@ -46,27 +47,27 @@ def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
 
 def _half_power_width(cut: FloatArray, angles: FloatArray, peak: FloatArray, grounded: bool) -> FloatArray:
     """``cut[..., k]`` lies round a circle at ascending ``angles``, perhaps with gaps."""
-    start = np.argmax(np.nan_to_num(cut, nan=-1), axis=-1)
+    start = np.argmax(np.fmax(cut, -1), axis=-1)
     places, offsets = neighbours(angles, start, WIDEST_PHI_STEP)
     top, _ = summit(np.take_along_axis(cut, places, axis=-1), offsets)
-    steps = np.diff(angles, append=angles[0] + 360)
-    width = np.zeros(top.shape)
-    for sign in (1, -1):
-        order = (start[..., None] + sign * np.arange(len(angles) + 1)) % len(angles)
-        level = np.take_along_axis(cut, order, axis=-1) / top[..., None]
-        strides = steps[order[..., :-1] if sign > 0 else order[..., 1:]]
-        gap = strides > WIDEST_PHI_STEP + SAME_ANGLE
-        stops = gap | ~(level[..., 1:] >= 0.5)
-        last = np.argmax(stops, axis=-1)
-        before, after, stride = take_each(level, last), take_each(level, last + 1), take_each(strides, last)
+    count, width = len(angles), np.zeros(top.shape)
+    # Three turns of the circle, so that a walk of one turn either way from the middle one needs no wrapping.
+    unrolled = np.concatenate([angles - 360, angles, angles + 360])
+    levels = np.tile(cut / top[..., None].astype(cut.dtype), 3)
+    gaps, low = np.diff(unrolled, append=np.inf) > WIDEST_PHI_STEP + SAME_ANGLE, ~(levels >= 0.5)
+    origin, each = start + count, np.indices(start.shape, sparse=True)
+    for sign, stops in ((1, low | np.roll(gaps, 1)), (-1, low | gaps)):
+        ahead = sliding_window_view(stops, count, axis=-1)[(*each, origin + 1 if sign > 0 else start)][
+            ..., ::sign
+        ]
+        last = origin + sign * np.argmax(ahead, axis=-1)
+        before, after = take_each(levels, last), take_each(levels, last + sign)
+        stride = np.abs(unrolled[last + sign] - unrolled[last])
         rest = stride * (before - 0.5) / (before - after)
         # A lobe that meets a ground plane ends there. One that meets the end of the data has no known width.
-        rest = np.where(
-            take_each(gap, last), np.where(grounded & (stride >= 180 - SAME_ANGLE), 0, np.nan), rest
-        )
-        width += np.where(
-            stops.any(axis=-1), take_each(np.cumsum(strides, axis=-1), last) - stride + rest, 180
-        )
+        at_gap = np.where(grounded & (stride >= 180 - SAME_ANGLE), 0, np.nan)
+        rest = np.where(stride > WIDEST_PHI_STEP + SAME_ANGLE, at_gap, rest)
+        width += np.where(ahead.any(axis=-1), np.abs(unrolled[last] - angles[start]) + rest, 180)
     return np.where(top > _NULL_PLANE * peak, width, np.nan)
 
 

@@ -5,6 +5,7 @@ The half-power beam has passes above half power, and a side lobe stands clear ab
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -159,42 +160,67 @@ class _Paths:
         return cls(levels, bridged, np.minimum(bridged, np.roll(bridged, -1, 1)) * near, poles)
 
     def spread(self, passes: Levels, dips: Levels) -> Levels:
-        """Return the passes of all samples, given those of the samples where paths start."""
-        levels = self.open_levels
+        """Return the passes, given those of the samples where paths start.
+
+        They are exact where they decide the half-power beam or the highest side lobe, and may be low elsewhere.
+        """
+        # A sample with a pass this high is in the half-power beam, or too near its pass to be in a side lobe.
+        slack = ((self.levels >= _SHALLOW) & (self.levels < _HALF_POWER)) * np.uint8(_SHALLOW - 1)
+        settled = np.minimum(self.levels - slack, np.full_like(slack, _HALF_POWER))
         while True:
-            before = passes.copy()
-            self._along_phi(passes)
-            for row in self.poles:
-                passes[row] = np.minimum(levels[row], passes[row].max(axis=0))
             self._along_theta(passes)
-            self._diagonally(passes)
-            # A pass that has just risen can raise others only to its own level. Once that is too low to
-            # touch the half-power beam or the highest side lobe, the lower ground does not matter.
-            rising = _highest(passes * (passes != before))
-            if not rising.any():
+            for row in self.poles:
+                passes[row] = np.minimum(self.open_levels[row], passes[row].max(axis=0))
+            self._along_phi(passes)
+            self._along_theta(passes)
+            if (passes >= settled).all():
                 return passes
+            # A pass that still rises can raise others only to its own level.
+            before = passes.copy()
+            self._one_step(passes)
+            rising = _highest(passes * (passes != before))
             if rising.max() < _HALF_POWER:
                 side = _highest(_clear(self.levels, passes, dips))
-                if ((rising == 0) | (rising.astype(int) + _DEEP <= side)).all():
+                if ((rising == 0) | (side == 0) | (rising.astype(int) + _DEEP <= side)).all():
                     return passes
 
+    @cached_property
+    def _strides(self) -> tuple[list[tuple[int, Levels]], list[tuple[int, Levels]]]:
+        """Along θ and along φ: distances that double, each with the lowest level on the way from every sample."""
+        rows, columns = self.levels.shape[:2]
+        down, east = [(1, np.minimum(self.open_levels[:-1], self.open_levels[1:]))], [(1, self.eastward)]
+        while 2 * down[-1][0] < rows:
+            far, lowest = down[-1]
+            down.append((2 * far, np.minimum(lowest[:-far], lowest[far:])))
+        while 4 * east[-1][0] <= columns:
+            far, lowest = east[-1]
+            east.append((2 * far, np.minimum(lowest, np.roll(lowest, -far, 1))))
+        return down, east
+
     def _along_theta(self, passes: Levels) -> None:
-        # Each round doubles the distance covered. ``steps`` is the lowest level on the way to that distance.
-        steps, far = np.minimum(self.open_levels[:-1], self.open_levels[1:]), 1
-        while far < len(passes):
-            np.maximum(passes[far:], np.minimum(passes[:-far], steps), out=passes[far:])
-            np.maximum(passes[:-far], np.minimum(passes[far:], steps), out=passes[:-far])
-            steps, far = np.minimum(steps[:-far], steps[far:]), 2 * far
+        for far, lowest in self._strides[0]:
+            _exchange(passes[:-far], passes[far:], lowest)
 
     def _along_phi(self, passes: Levels) -> None:
-        steps, far = self.eastward, 1
-        while far < passes.shape[1]:
-            np.maximum(passes, np.roll(np.minimum(passes, steps), far, 1), out=passes)
-            np.maximum(passes, np.minimum(np.roll(passes, -far, 1), steps), out=passes)
-            steps, far = np.minimum(steps, np.roll(steps, -far, 1)), 2 * far
+        for far, lowest in self._strides[1]:
+            _exchange(passes[:, :-far], passes[:, far:], lowest[:, :-far])
+            _exchange(passes[:, -far:], passes[:, :far], lowest[:, -far:])
 
-    def _diagonally(self, passes: Levels) -> None:
-        linked = self.eastward > 0
+    def _one_step(self, passes: Levels) -> None:
+        """Take a step to each neighbour in φ, diagonally too, and across the poles."""
+        levels, linked = self.open_levels, self.eastward > 0
         beside = np.maximum(np.roll(passes * linked, 1, 1), np.roll(passes, -1, 1) * linked)
-        np.maximum(passes[1:], np.minimum(beside[:-1], self.open_levels[1:]), out=passes[1:])
-        np.maximum(passes[:-1], np.minimum(beside[1:], self.open_levels[:-1]), out=passes[:-1])
+        reached = beside.copy()
+        np.maximum(reached[1:], beside[:-1], out=reached[1:])
+        np.maximum(reached[:-1], beside[1:], out=reached[:-1])
+        for row in self.poles:
+            reached[row] = np.maximum(reached[row], passes[row].max(axis=0))
+        np.maximum(passes, np.minimum(reached, levels), out=passes)
+
+
+def _exchange(first: Levels, second: Levels, lowest: Levels) -> None:
+    """Raise each of two sets of passes to what reaches it from the other, over ground as low as ``lowest``."""
+    through = np.maximum(first, second)
+    np.minimum(through, lowest, out=through)
+    np.maximum(first, through, out=first)
+    np.maximum(second, through, out=second)

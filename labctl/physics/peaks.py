@@ -110,9 +110,9 @@ def neighbours(angles: FloatArray, centre: IntArray, widest: float) -> tuple[Int
     """
     steps = np.diff(angles, append=angles[0] + 360)
     steps[steps > widest + SAME_ANGLE] = np.nan
-    places = (centre[..., None] + _AROUND) % len(angles)
+    places = (np.arange(len(angles))[:, None] + _AROUND) % len(angles)
     before, after = np.cumsum(steps[places[..., 2::-1]], axis=-1), np.cumsum(steps[places[..., 3:6]], axis=-1)
-    return places, np.concatenate([-before[..., ::-1], np.zeros((*centre.shape, 1)), after], axis=-1)
+    return places[centre], np.hstack([-before[:, ::-1], np.zeros((len(angles), 1)), after])[centre]
 
 
 def summit(power: FloatArray, angles: FloatArray, root: int = _ROOT) -> tuple[FloatArray, FloatArray]:
@@ -164,7 +164,7 @@ def _leaning(power: FloatArray, grid: Grid, row: IntArray, column: IntArray) -> 
 def take_each(values: np.ndarray, place: IntArray) -> np.ndarray:
     """Return one value from each row. Like ``take_along_axis``, but several times quicker on small arrays."""
     starts = np.arange(0, values.size, values.shape[-1]).reshape(values.shape[:-1])
-    return np.asarray(np.take(values, starts + place))
+    return np.asarray(values.take(starts + place))
 
 
 def value_towards(values: np.ndarray, row: IntArray, column: IntArray) -> np.ndarray:

@@ -13,7 +13,9 @@ def cross_polar_db(field, grid):
     field = np.array(field, complex).reshape(-1, 2, grid.shape[0] * grid.shape[1])
     power = (np.abs(field) ** 2).sum(axis=1).reshape(-1, *grid.shape)
     peak = Peak.of(power, grid)
-    level = CoPolarisation.of(field, grid, peak).cross_polar_level(field, Lobes.of(power, grid, peak).main)
+    level = CoPolarisation.of(field, grid, peak).cross_polar_level(
+        field, power, Lobes.of(power, grid, peak).main
+    )
     return decibels(level + 1e-30)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.analysis.diagnostics import UNMEASURED, Findings, needs_realised_gain, needs_sphere
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
-from labctl.arrays import ComplexArray, real_diagonal
+from labctl.arrays import ComplexArray, FloatArray, real_diagonal
 from labctl.physics import figures
 from labctl.physics.beams import LEAST_ACCEPTED
 from labctl.physics.co_polar import CoPolarisation
@@ -69,13 +69,13 @@ class PatternFigures:
             "side_lobe_level": lobes.side_level,
             "_no_side_lobe": found & np.isnan(lobes.side_level),
             "_has_twin_lobe": lobes.has_twin & np.isfinite(lobes.side_level),
-            **self._polarisation(fields, peak, lobes),
+            **self._polarisation(fields, power, peak, lobes),
             **self._integrals(fields, peak, chunk.rows),
         }
         unsupported = self._unsupported()
         return {f"{key}_{self.kind}": value for key, value in values.items() if key not in unsupported}
 
-    def _polarisation(self, fields: ComplexArray, peak: Peak, lobes: Lobes) -> Values:
+    def _polarisation(self, fields: ComplexArray, power: FloatArray, peak: Peak, lobes: Lobes) -> Values:
         at_peak = np.moveaxis(peak.pick(fields, self.grid), -1, 0)
         ratio, (right, left) = axial_ratio(*at_peak), hand_powers(*at_peak)
         known = right + left > 0
@@ -85,7 +85,7 @@ class PatternFigures:
             "right_hand_gain": peak.value * right / (right + left),
             "left_hand_gain": peak.value * left / (right + left),
             "cross_polar_level": CoPolarisation.of(fields, self.grid, peak).cross_polar_level(
-                fields, lobes.main
+                fields, power, lobes.main
             ),
         }
         return {key: np.where(known, value, np.nan) for key, value in values.items()}
