@@ -81,6 +81,7 @@ FORMATS = (
     TABLE,
     Format("MATLAB", (".mat",), write=".matlab:write_matlab"),
     _in_module(".citi", "CITIfile"),
+    _in_module(".farfield.ticra_sph", "TICRA spherical waves", ".sph", help="TICRA .sph"),
     _in_module(".farfield.cst_ffs", "CST farfield source", ".ffs", help="CST .ffs"),
     _in_module(".farfield.cst_ascii", "CST ASCII"),
     _in_module(".farfield.feko_ffe", "FEKO"),
