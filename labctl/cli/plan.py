@@ -8,7 +8,9 @@ import typer
 
 def plan_command(
     procedure: Annotated[str, typer.Argument(help="A file, or a built-in procedure.")],
-    station: Annotated[str | None, typer.Option(help="A file, or default, switched or harsh.")] = None,
+    station: Annotated[
+        str | None, typer.Option(help="A file, or default, switched, ordinary or harsh.")
+    ] = None,
     calibration: Annotated[
         Path | None, typer.Option(help="Plan to reuse this earlier run's path calibration.")
     ] = None,

@@ -16,6 +16,7 @@ from labctl.engine.outputs import write_results
 from labctl.engine.request import RunOptions
 from labctl.engine.script import Script
 from labctl.engine.simulated_antennas import SimulatedAntennas
+from labctl.engine.simulated_horns import horn_beams
 from labctl.engine.station_file import station_of_run
 from labctl.errors import InputError, LabctlError, resume_hint
 from labctl.interrupts import catch_signals, uninterrupted
@@ -110,7 +111,14 @@ class _Campaign:
         """Return the simulated chamber, with its clock and axes where the run left them."""
         station, gain = self._chamber.station, self._chamber.reference_gain
         start = self._store.last_time() + 1 if self._resumed else self._about["began"]
-        simulator = Simulator(station, self._antennas, gain, epoch=self._about["epoch"], start=start)
+        simulator = Simulator(
+            station,
+            self._antennas,
+            gain,
+            beams=horn_beams(self._chamber),
+            epoch=self._about["epoch"],
+            start=start,
+        )
         if self._resumed and (last := self._store.last_point()):
             for name, axis in station.axes.items():
                 simulator.motors[name].place(axis.to_controller(last.angles[name]))

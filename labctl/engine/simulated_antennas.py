@@ -11,6 +11,12 @@ from labctl.errors import InputError
 from labctl.sim.antenna import BUILT_IN, Antenna, load_antenna
 from labctl.units import format_frequency
 
+_EVERY_DIRECTION = np.arange(0, 181, 2)[:, None], np.arange(0, 360, 2)
+_PART_OF_THE_SPHERE = (
+    "its patterns cover only part of the sphere, so its near field is a guess: that of the smoothest whole "
+    "patterns through the known points."
+)
+
 
 class SimulatedAntennas:
     """The antennas of a dry run. ``sources`` holds a built-in name or an absolute path by configuration."""
@@ -18,6 +24,7 @@ class SimulatedAntennas:
     def __init__(self, sources: dict[str, str], chosen: str | None = None) -> None:
         self.sources = sources
         self._chosen = chosen
+        self._finite_distance = False
         self._loaded: dict[str, Antenna] = {}
 
     @classmethod
@@ -35,10 +42,18 @@ class SimulatedAntennas:
 
     def assumptions(self) -> list[str]:
         """Return what had to be assumed of the antennas, in order to simulate them."""
-        return [f"Simulating {Path(a.name).name}: {note}" for a in self._loaded.values() for note in a.notes]
+        notes = [(a, note) for a in self._loaded.values() for note in a.notes]
+        if self._finite_distance:
+            notes += [
+                (a, _PART_OF_THE_SPHERE)
+                for a in self._loaded.values()
+                if a.pattern_band and not a.covers(*_EVERY_DIRECTION).all()
+            ]
+        return [f"Simulating {Path(antenna.name).name}: {note}" for antenna, note in notes]
 
     def choose(self, planning: Planning) -> None:
         """Choose an antenna for each planned step, and refuse steps outside its band or its directions."""
+        self._finite_distance = not planning.station.station.plane_wave
         described, folder, first = planning.loaded.procedure.antenna, planning.loaded.document.folder, True
         for index, (goal, written) in enumerate(zip(planning.plan.goals, planning.written, strict=True)):
             if (change := written.step.configuration) and change.antenna:

@@ -108,7 +108,9 @@ def as_compact_range(loaded: LoadedStation) -> LoadedStation:
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
     about, facts = store.about(), store.facts()
-    document = parse_document(about["station"], f"the station stored in {store.path.parent}")
+    document = parse_document(
+        about["station"], f"the station stored in {store.path.parent}", Path(about["station_path"]).parent
+    )
     stored = validate_station(document, simulate=about["simulated"], stored=facts)
     # A run of format 1, or one that reuses its calibration, can be a plane-wave run without its file saying so.
     implied = facts.plane_wave and not stored.station.plane_wave

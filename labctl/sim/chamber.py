@@ -12,11 +12,14 @@ from labctl.sim.motor import Motor
 from labctl.sim.parts import Parts
 from labctl.sim.rays import Rays
 from labctl.sim.relays import Relays
-from labctl.sim.settings import StationFile
+from labctl.sim.settings import Change, StationFile
 
 # While the antenna turns, its pattern is evaluated at least this often and interpolated through the sweep.
 _DEGREES_PER_NODE = 1.5
 _MAX_NODES = 8
+
+# The index of a cable or a probe channel, and the factor with which it is passed on through the sweep.
+_Way = tuple[int, ComplexArray | float]
 
 
 class Chamber:
@@ -42,6 +45,8 @@ class Chamber:
         self._varies = bool(
             self._settings.cable_flex or self._settings.drift.gain or self._settings.drift.phase
         )
+        self._repeats_badly = self._settings.switch_repeatability != Change()
+        self.compression_dbm = self._settings.compression
         self._hookup = Hookup()
         self._antenna: Antenna | None = None
         self._circuit: Circuit | None = None
@@ -64,15 +69,28 @@ class Chamber:
             return circuit.on_test_ports(source, selected, corrected).copy()
         if source != self._station.probe.vna_port or self._hookup.leads:
             return column
-        always = np.ones(len(times), dtype=bool)
         routes = self._station.probe_routes
-        for channel, lit in self._made(routes, times) if routes else [(0, always)]:
+        channels: list[_Way] = (
+            [
+                way
+                for at, made in self._made(routes, times)
+                for way in self._ways(circuit, routes, at, made, times)
+            ]
+            if routes
+            else [(0, 1.0)]
+        )
+        nodes, poses = self._poses(times)
+        for channel, lit in channels:
             channel = 0 if self._settings.mistakes.stuck_probe else channel
-            if self._station.antenna_routes:
-                for at, made in cables:
-                    self._receive(column, circuit, times, channel, at + 1, lit & made)
-            else:
-                self._receive(column, circuit, times, channel, None, lit)
+            matched = self._received(circuit, times, nodes, poses, channel) if self._hookup.antenna else None
+            for selected, ways in self._selections(circuit, cables, times):
+                waves = (
+                    None if matched is None else (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
+                )
+                for at, passed in ways:
+                    signal = self._signal(circuit, waves, at + 1, channel)
+                    change = self._change(circuit, at + 1, channel, times[0], poses[len(poses) // 2])
+                    column[:, self._station.cable_ports[at] - 1] += lit * passed * signal * change
         return column
 
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
@@ -86,28 +104,34 @@ class Chamber:
         closed = [self._relays.closed(route, times) for route in routes] if self._relays else []
         return [(at, when) for at, when in enumerate(closed) if when.any()]
 
-    def _receive(
-        self,
-        column: ComplexArray,
-        circuit: Circuit,
-        times: FloatArray,
-        channel: int,
-        selected: int | None,
-        made: BoolArray,
-    ) -> None:
-        nodes, poses = self._poses(times)
-        waves = None
-        if self._hookup.antenna:
-            matched = self._received(circuit, times, nodes, poses, channel)
-            waves = (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
-        for cable in [selected] if selected else range(1, len(self._station.cable_ports) + 1):
-            signal = circuit.leak(cable, channel) + (self._hookup.source == THROUGH and cable == 1)
-            if waves is not None and cable in circuit.port_of:
-                signal = signal + waves[:, circuit.port_of[cable] - 1]
-            change = self._change(circuit, cable, channel, times[0], poses[len(poses) // 2])
-            column[:, self._station.cable_ports[cable - 1] - 1] += (
-                made * circuit.path(cable, channel) * signal * change
-            )
+    def _ways(
+        self, circuit: Circuit, routes: tuple[str, ...], at: int, made: BoolArray, times: FloatArray
+    ) -> list[_Way]:
+        """Return the ways through a relay while its route ``at`` is ``made``: that route, and the crosstalk."""
+        passed: ComplexArray = made.astype(complex)
+        if self._relays and self._repeats_badly:
+            closed = self._relays.last_closing(routes[at], times[made][-1])
+            passed *= self._parts.closing(routes[at], closed - self._epoch)
+        others = enumerate(routes) if self._settings.switch_crosstalk else ()
+        return [
+            (at, passed),
+            *((n, made * circuit.crosstalk(routes[at], route)) for n, route in others if n != at),
+        ]
+
+    def _selections(
+        self, circuit: Circuit, cables: list[tuple[int, BoolArray]], times: FloatArray
+    ) -> list[tuple[int | None, list[_Way]]]:
+        """Return each cable that the switch selected, or None with no switch, and the ways to the analyser."""
+        if routes := self._station.antenna_routes:
+            return [(at + 1, self._ways(circuit, routes, at, made, times)) for at, made in cables]
+        return [(None, [(at, 1.0) for at in range(len(self._station.cable_ports))])]
+
+    def _signal(self, circuit: Circuit, waves: ComplexArray | None, cable: int, channel: int) -> ComplexArray:
+        """Return what comes out of a range cable, given the ``waves`` that leave the antenna's ports."""
+        signal = circuit.leak(cable, channel) + (self._hookup.source == THROUGH and cable == 1)
+        if waves is not None and cable in circuit.port_of:
+            signal = signal + waves[:, circuit.port_of[cable] - 1]
+        return circuit.path(cable, channel) * signal
 
     def _change(
         self, circuit: Circuit, cable: int, channel: int, time: float, pose: Mapping[str, float]

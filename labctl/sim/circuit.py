@@ -34,6 +34,7 @@ class Circuit:
         self.outgoing = cache(self._outgoing)
         self.path = cache(self._path)
         self.leak = cache(self._leak)
+        self.crosstalk = cache(partial(parts.crosstalk, frequencies=frequencies))
         self.on_test_ports = cache(self._on_test_ports)
 
     @cached_property

@@ -1,7 +1,7 @@
 """The simulated chamber's fixed parts, generated from the seed so that a resumed run has the same ones."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.hookups import PROBE, REFERENCE
 from labctl.sim.antenna import Antenna
+from labctl.sim.antenna.horn import Horn
 from labctl.sim.cables import Cable, Phasor
-from labctl.sim.horns import PROBE_GAIN, GainTable, Horn
+from labctl.sim.horns import PROBE_GAIN, GainTable
 from labctl.sim.settings import Change, StationFile
 
 _SHORT = (0.3e-9, 2e-9)
+_INSIDE_A_SWITCH = (0.0, 0.3e-9)
 _OPEN_DB = 0.2
 _USUAL_FREQUENCY = 1e9
 
@@ -22,12 +24,21 @@ class Parts:
     """Cables, loads and horns. Leakage and drift are scaled for ``first_antenna`` throughout the run."""
 
     def __init__(
-        self, station: StationFile, reference_gain: GainTable, first_antenna: Callable[[], Antenna]
+        self,
+        station: StationFile,
+        reference_gain: GainTable,
+        first_antenna: Callable[[], Antenna],
+        beams: Mapping[str, Antenna],
     ) -> None:
         self._settings = settings = station.simulation
         self._first_antenna = first_antenna
         error = self.random("reference").normal(0, settings.reference_gain_error)
-        self._reference = Horn(reference_gain, error)
+        self._reference = Horn(reference_gain, error, beams.get(REFERENCE))
+        self._probe = Horn(PROBE_GAIN, pattern=beams.get(PROBE))
+        # A pattern has its phase centre in it.
+        declared = None if REFERENCE in beams else station.reference.phase_centre
+        true = settings.reference_phase_centre
+        self._reference_phase_centre = (declared or 0.0) if true is None else true
         stray = Phasor.draw(self.random("reference cross"), settings.reference_cross_polar, _SHORT)
         self.reference_cross_polar = complex(stray.size * np.exp(1j * stray.phase))
         self.cable = cache(self._cable)
@@ -56,12 +67,12 @@ class Parts:
             return self._reference
         if name in self._settings.gains:
             return Horn(((1.0, self._settings.gains[name]),))
-        return Horn(PROBE_GAIN if name == PROBE else self._reference.gain)
+        return self._probe if name == PROBE else Horn(self._reference.gain)
 
     def phase_centre(self, name: str) -> float:
         """Return how far a horn's phase centre lies in front of the point to which the distance is counted."""
         if name == REFERENCE:
-            return self._settings.reference_phase_centre or 0.0
+            return self._reference_phase_centre
         return self._settings.phase_centres.get(name, 0.0)
 
     def _cable(self, number: int) -> Cable:
@@ -95,6 +106,17 @@ class Parts:
     def leak(self, cable: int, channel: int, frequencies: FloatArray) -> ComplexArray:
         leak = Phasor.draw(self.random("leak", cable, channel), self._settings.leakage, (2e-9, 12e-9))
         return leak(frequencies)
+
+    def crosstalk(self, selected: str, other: str, frequencies: FloatArray) -> ComplexArray:
+        """Return the transmission from one route of a relay to the route that is selected."""
+        random = self.random(f"crosstalk {selected} {other}")
+        return Phasor.draw(random, self._settings.switch_crosstalk, _INSIDE_A_SWITCH)(frequencies)
+
+    def closing(self, route: str, time: float) -> complex:
+        """Return the transmission of a route whose contact closed at this time, relative to its mean."""
+        scatter = self._settings.switch_repeatability
+        gain, phase = self.random(f"closing {route}", round(abs(time) * 1e3)).normal(size=2)
+        return complex(10 ** (gain * scatter.gain / 20) * np.exp(1j * np.radians(phase * scatter.phase)))
 
     def residual(self, receiver: int, source: int, frequencies: FloatArray) -> ComplexArray:
         """Return the residual calibration error of one S-parameter."""

@@ -45,3 +45,7 @@ class Relays:
                 break
             closed |= (made <= times) & (times < broken)
         return closed
+
+    def last_closing(self, route: str, time: float) -> float:
+        """Return when a route last began to conduct, up to a recent time at which it did."""
+        return next(made for made, _ in reversed(self._spans[route]) if made <= time)

@@ -1,11 +1,12 @@
 """The ``simulation`` section of a station file. Only the simulator ever reads it."""
 
+from math import hypot
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from labctl.bench.station import AxisName, Options, Station
-from labctl.config.model import Angle, AnyCase, Decibels, Duration, Length, Settings, WrongKey
+from labctl.config.model import Angle, AnyCase, Decibels, Duration, Length, PowerDbm, Settings, WrongKey
 from labctl.sim.twin import Fault
 
 Below = Annotated[Decibels, Field(lt=0)]
@@ -54,11 +55,19 @@ class Simulation(Settings):
     load_return_loss: Above | None = None
     """The return loss of the loads and of idle switch ports."""
     cable_return_loss: Above | None = None
+    probe_pattern: Annotated[str, Field(min_length=1)] | None = None
+    """A file with the probe's true far field, looking along z and polarised along x."""
     probe_cross_polar: Below | None = None
     probe_imbalance: Change = Change()
     """The gain and phase of the probe's vertical channel, relative to the horizontal."""
     leakage: Below | None = None
     """The level of leakage that bypasses the antennas, relative to the peak signal."""
+    switch_crosstalk: Below | None = None
+    """The level at which each route that is not selected reaches the selected one of the same relay."""
+    switch_repeatability: Change = Change()
+    """The rms change of a route's transmission from one closing to the next."""
+    compression: PowerDbm | None = None
+    """The received power at which the analyser reads 0.1 dB low."""
     backlash: Annotated[Angle, Field(ge=0)] = 0.0
     cable_flex: Angle = 0.0
     """The change of each cable's phase over the full travel of the axes."""
@@ -100,8 +109,21 @@ class StationFile(Station):
             raise WrongKey(
                 "simulation", f"loose_cable must be one of the {len(self.cable_ports)} range cables"
             )
+        if self.simulation.axes_miss and self.geometry == "turntable":
+            raise WrongKey("simulation", "a turntable has one axis, so use antenna_offset and not axes_miss")
+        if not self.plane_wave and self._reach() >= self.distance / 2:
+            raise WrongKey(
+                "simulation",
+                "its offsets and phase centres take up half of the distance or more. Check their units",
+            )
         if unknown := set(self.simulation.variants) - set(self.instruments):
             raise WrongKey(
                 "simulation", f"variants names '{unknown.pop()}'. Use {', '.join(self.instruments)}"
             )
         return self
+
+    def _reach(self) -> float:
+        """Return the largest displacement of a simulated antenna from its nominal place."""
+        settings = self.simulation
+        centres = [settings.reference_phase_centre or 0.0, *settings.phase_centres.values()]
+        return max(hypot(*settings.antenna_offset), *map(abs, centres)) + abs(settings.axes_miss)

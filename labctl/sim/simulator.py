@@ -1,7 +1,7 @@
 """A simulated station: the chamber, every instrument, and an operator."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from random import Random
 
 from labctl.bench.operator import HAND_TURN_SECONDS, Request
@@ -24,6 +24,7 @@ class Simulator:
 
     ``antennas`` gives the antenna under test of each configuration. A resumed run passes the ``epoch`` at
     which it first began and the time to ``start`` from, and so meets the same chamber with fresh noise.
+    ``beams`` may give the shapes of the patterns of ``PROBE`` and ``REFERENCE``.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Simulator:
         antennas: Callable[[str], Antenna],
         reference_gain: GainTable,
         *,
+        beams: Mapping[str, Antenna] | None = None,
         epoch: float | None = None,
         start: float | None = None,
     ) -> None:
@@ -45,8 +47,8 @@ class Simulator:
             name: Motor(axis, self._context(axis.controller, name), backlash=settings.backlash)
             for name, axis in station.axes.items()
         }
-        relays = Relays(station.switch, self.host.scheduler) if station.switch else None
-        parts = Parts(station, reference_gain, lambda: antennas(""))
+        self.relays = relays = Relays(station.switch, self.host.scheduler) if station.switch else None
+        parts = Parts(station, reference_gain, lambda: antennas(""), beams or {})
         self.chamber = Chamber(station, parts, self.motors, relays, epoch or now)
         controllers = {
             name: self._serve(name, box, [self.motors[axis] for axis in station.axes_of(name)])

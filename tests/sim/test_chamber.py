@@ -3,41 +3,13 @@
 import numpy as np
 import pytest
 
-from labctl.engine.station_file import load_station
+import labctl
 from labctl.hookups import AUT, REFERENCE, THROUGH, Hookup
-from labctl.sim.antenna import load_antenna
-from labctl.sim.simulator import Simulator
 from tests.dry_runs import write_station
+from tests.sim.conftest import ANTENNA, F
 
-F = np.linspace(0.7e9, 1.4e9, 141)
-ANTENNA = load_antenna("lopsided")
 ON_CABLE_1 = ((1, 1),)
-
-
-@pytest.fixture
-def chamber(tmp_path):
-    hosts = []
-
-    def make(**simulation):
-        changes = {"reference": {"gain": [["1 MHz", 7], ["9 GHz", 7]]}}
-        loaded = load_station(
-            write_station(tmp_path, **changes, simulation={"reference_gain_error": 0, **simulation})
-        )
-        simulator = Simulator(loaded.station, lambda _: ANTENNA, loaded.reference_gain)
-        hosts.append(simulator.host)
-
-        def sweep(hookup, wait=1, **angles):
-            for name, degrees in angles.items():
-                simulator.motors[name].place(degrees)
-            simulator.chamber.connect(hookup, ANTENNA)
-            simulator.host.clock.sleep(wait)
-            return simulator.chamber.response(F, np.full(len(F), simulator.host.clock.now()), 1, False)[:, 1:]
-
-        return sweep
-
-    yield make
-    for host in hosts:
-        host.__exit__()
+K = 2 * np.pi * F / 299792458
 
 
 def test_two_horns_obey_friis_and_arrive_after_the_range_delay(chamber):
@@ -83,3 +55,67 @@ def test_a_path_drifts_unevenly_and_by_degrees_an_hour(chamber):
     hourly = 4 * np.diff(phases)
     assert 4 < np.abs(hourly).max() < 15
     assert np.ptp(hourly) > 3
+
+
+def test_an_antenna_off_centre_gains_the_phase_of_its_offset_along_the_ray(chamber):
+    hookup, pose = Hookup(AUT, cables=ON_CABLE_1), {"azimuth": 50, "roll": 120}
+    moved = chamber(antenna_offset=["5 mm", "-8 mm", "20 mm"])(hookup, **pose)
+    theta, phi = np.radians([50, 120])
+    nearer = np.sin(theta) * (0.005 * np.cos(phi) - 0.008 * np.sin(phi)) + 0.02 * np.cos(theta)
+    assert moved[:, 0] / chamber()(hookup, **pose)[:, 0] == pytest.approx(np.exp(1j * K * nearer))
+
+
+@pytest.mark.parametrize("roll", [0, 120])
+def test_axes_that_miss_each_other_swing_the_antenna_whatever_its_roll(chamber, roll):
+    hookup, pose = Hookup(AUT, cables=ON_CABLE_1), {"azimuth": -50, "roll": roll}
+    ratio = chamber(axes_miss="2 mm")(hookup, **pose)[:, 0] / chamber()(hookup, **pose)[:, 0]
+    assert ratio == pytest.approx(np.exp(1j * K * 0.002 * np.sin(np.radians(-50))))
+
+
+@pytest.mark.parametrize("plane_wave", [True, False])
+def test_the_reference_horn_has_its_cross_polar_level(chamber, plane_wave):
+    sweep = chamber(station={"plane_wave": plane_wave}, reference_cross_polar="-30 dB")
+    co, cross = (sweep(Hookup(REFERENCE, cables=ON_CABLE_1), probe=angle)[:, 0] for angle in (0, 90))
+    assert 20 * np.log10(np.abs(cross / co)) == pytest.approx(-30, abs=0.05)
+
+
+def test_a_pair_of_horns_and_the_through_ring_between_the_cables_ends(chamber):
+    def across(sweep):
+        return sweep(Hookup("B", source="A", cables=ON_CABLE_1))[:, 0] / sweep(Hookup(source=THROUGH))[:, 0]
+
+    # Two ends of 0.1 face each other in the through, and each faces a horn of 0.1 in the pair.
+    ripple = np.abs(across(chamber(cable_return_loss="20 dB")) / across(chamber()) - 1)
+    assert 0.02 < ripple.max() < 0.031
+
+
+def test_a_switch_passes_its_other_routes_at_the_crosstalk_level(chamber):
+    hookup = Hookup(REFERENCE, cables=ON_CABLE_1)
+    leaky, tight = chamber("switched", switch_crosstalk="-40 dB"), chamber("switched")
+    wanted = tight(hookup, routes=["A1", "B1"])[:, 0]
+    for routes in (["A2", "B1"], ["A1", "B2"]):
+        assert np.abs(tight(hookup, routes=routes)).max() < 1e-12
+        assert np.abs(leaky(hookup, routes=routes)[:, 0] / wanted) == pytest.approx(0.01)
+
+
+def test_a_contact_scatters_with_each_closing_and_holds_while_closed(chamber):
+    sweep = chamber("switched", frequencies=[1e9], switch_repeatability={"gain": "0.1 dB", "phase": 2})
+    hookup, readings = Hookup(source=THROUGH), []
+    for _ in range(200):
+        sweep(hookup, routes=["A2", "B1"])
+        readings.append(sweep(hookup, routes=["A1", "B1"])[0, 0])
+    assert sweep(hookup)[0, 0] == readings[-1]
+    changes = np.log(np.array(readings) / readings[0])
+    assert 20 / np.log(10) * changes.real.std() == pytest.approx(0.1, rel=0.2)
+    assert np.degrees(changes.imag.std()) == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"simulation": {"reference_phase_centre": "100 m"}}, "half of the distance"),
+        ({"simulation": {"axes_miss": "1 mm"}, "geometry": "turntable", "axes": {"roll": None}}, "one axis"),
+    ],
+)
+def test_impossible_geometry_is_refused(tmp_path, changes, message):
+    with pytest.raises(labctl.InputError, match=message):
+        labctl.plan("s-parameters", station=write_station(tmp_path, plane_wave=False, **changes))

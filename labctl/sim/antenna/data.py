@@ -45,7 +45,16 @@ def from_data_set(data: xr.Dataset, name: str) -> AntennaData:
             f"{name} holds neither s_se nor field_se, so there is no antenna to simulate. "
             "Make a data set from the S-parameters and the pattern of each port with 'labctl import'."
         )
-    notes: list[str] = []
+    if has_patterns and data["field_se"].attrs.get("polarisation"):
+        raise InputError(
+            f"{name} does not have Eθ and Eφ, which the simulator needs. "
+            "Import full patterns, or the S-parameters alone."
+        )
+    notes = [
+        f"The {words} of {name} have no phase, so they are simulated with a phase of zero."
+        for variable, words in (("s_se", "S-parameters"), ("field_se", "patterns"))
+        if variable in data and data[variable].attrs.get("phase") == "absent"
+    ]
     if has_s:
         frequencies, s = _scattering(data, name)
     else:
@@ -55,7 +64,7 @@ def from_data_set(data: xr.Dataset, name: str) -> AntennaData:
     same, opposite = _wave_ratios(data, s.shape[-1], name)
     s_50 = Scattering(frequencies, (opposite + same @ s) @ np.linalg.inv(same + opposite @ s))
     if not has_patterns:
-        return AntennaData(s_50, has_s, None)
+        return AntennaData(s_50, has_s, None, tuple(notes))
 
     table = _pattern_table(data, s.shape[-1], name)
     if table.grid.on_ground:
