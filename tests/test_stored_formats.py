@@ -1,11 +1,16 @@
 """Files that a release wrote must open, whole, in every later one. Never write these fixtures again."""
 
+import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import labctl
+from labctl.campaign.store import StoredRun
+from labctl.engine.station_file import station_of_run
 from tests.dry_runs import pattern_error
 
 
@@ -32,3 +37,31 @@ def test_an_unfinished_stored_run_resumes(stored):
 
 def test_a_stored_station_and_procedure_still_plan(stored):
     assert labctl.plan(stored / "procedure.yaml", station=stored / "station.yaml").stages
+
+
+@pytest.mark.parametrize(
+    ("dry", "serial", "plane_wave"), [(True, "TWIN", True), (False, "TWIN", True), (False, "MY", False)]
+)
+def test_a_stored_run_had_a_plane_wave_only_if_its_instruments_were_simulated(
+    stored, dry, serial, plane_wave
+):
+    with closing(sqlite3.connect(stored / "run" / "raw.sqlite")) as database, database:
+        database.execute("UPDATE about SET value = ? WHERE key = 'simulated'", [json.dumps(dry)])
+        database.execute("UPDATE events SET detail = replace(detail, 'TWIN', ?)", [serial])
+    with StoredRun(stored / "run") as store:
+        assert store.facts().plane_wave == plane_wave
+
+
+def test_a_stored_dry_runs_calibration_serves_only_a_plane_wave_run(stored):
+    station = stored / "station.yaml"
+    text = station.read_text(encoding="utf-8") + "\ncalibration_valid_for: 1000000 h\n"
+    options = {"station": station, "calibration": stored / "run", "out": stored / "again"}
+    station.write_text(text + "plane_wave: false\n", encoding="utf-8")
+    with pytest.raises(labctl.InputError, match="differs from this one in 'plane_wave'"):
+        labctl.run(stored / "procedure.yaml", **options)
+    station.write_text(text, encoding="utf-8")
+    result = labctl.run(stored / "procedure.yaml", **options)
+    assert "simulated with a plane wave, so this one is too" in result.notes
+    with StoredRun(stored / "again") as store:
+        assert store.facts().plane_wave
+        assert station_of_run(store).station.plane_wave

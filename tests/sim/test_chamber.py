@@ -5,7 +5,8 @@ import pytest
 
 import labctl
 from labctl.hookups import AUT, REFERENCE, THROUGH, Hookup
-from tests.dry_runs import write_station
+from labctl.sim.antenna import load_antenna
+from tests.dry_runs import dry_run, write_station
 from tests.sim.conftest import ANTENNA, F
 
 ON_CABLE_1 = ((1, 1),)
@@ -107,6 +108,15 @@ def test_a_contact_scatters_with_each_closing_and_holds_while_closed(chamber):
     changes = np.log(np.array(readings) / readings[0])
     assert 20 / np.log(10) * changes.real.std() == pytest.approx(0.1, rel=0.2)
     assert np.degrees(changes.imag.std()) == pytest.approx(2, rel=0.2)
+
+
+def test_the_receiver_reads_a_tenth_of_a_decibel_low_at_its_compression_point(tmp_path):
+    true = abs(load_antenna("single-port").s(7e8).item())
+    simulation = {"compression": f"{5 + 20 * np.log10(true)} dBm", "calibration_residual": 0}
+    station = write_station(tmp_path, simulation=simulation)
+    step = {"s_parameters": {"frequencies": ["700 MHz", "701 MHz"], "power": "5 dBm"}}
+    result = dry_run(tmp_path, [step], station, "single-port", procedure={"ports": 1})
+    assert 20 * np.log10(true / abs(result.s_se.values[0, 0, 0])) == pytest.approx(0.1, abs=0.003)
 
 
 @pytest.mark.parametrize(
