@@ -92,9 +92,12 @@ class CoPolarisation:
         unwanted = np.abs(cross)
         unwanted *= unwanted
         wanted = power.reshape(cross.shape) - unwanted
-        top = take_each(wanted, self.peak.row * self.grid.shape[1] + self.peak.column)
+        place = self.peak.row * self.grid.shape[1] + self.peak.column
+        top = take_each(wanted, place)
         unwanted *= main_lobe.reshape(cross.shape) & meaningful & (wanted >= top[..., None] * 0.499999)
-        return np.asarray(np.fmax.reduce(unwanted, axis=-1) / top * self.peak.sample / self.peak.value)
+        # Between the samples, both polarisations rise to the peak together.
+        worst = np.fmax.reduce(unwanted, axis=-1) * self.peak.sample / self.peak.value
+        return np.asarray(np.maximum(worst, take_each(unwanted, place)) / top)
 
 
 def _meridians(grid: Grid) -> ComplexArray:

@@ -41,6 +41,12 @@ def test_a_dipole_along_any_axis_is_pure(grid):
     assert cross_polar_db([dipole(grid, axis) for axis in (X, Y, Z)], grid).max() < -100
 
 
+def test_a_narrow_beam_between_the_samples_keeps_its_level():
+    grid = sphere(10)
+    field = gaussian_beam(grid, 65, 15, 20).ravel() ** 0.5 * huygens(grid, 65, 15, 1, 0.8j)
+    assert cross_polar_db(field, grid) == pytest.approx(20 * np.log10(0.2 / 1.8), abs=0.01)
+
+
 def test_crossed_dipoles_are_judged_in_the_lobe_of_one_hand():
     grid = cuts(0.5, 0, 180)
     # The hands are (1 ± cos θ)/2, so the other is 1 − 1/√2 where the wanted one is 1/√2.

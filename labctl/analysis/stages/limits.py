@@ -116,7 +116,9 @@ class _Judge:
         where = f" for {figure.owners[owner]}" if figure.owners else ""
         where += f" in the {figure.cuts[part]} cut" if figure.cuts else ""
         where += "" if figure.frequency is None else f" at {format_frequency(figure.frequency[rows[row]])}"
-        finding = f"The worst is {_format_value(found[worst], limit)}{where}."
+        finding = (
+            f"{'It' if limit.handedness else 'The worst'} is {_format_value(found[worst], limit)}{where}."
+        )
         if limit.quantity == "side_lobe_level" and figure.values[rows][worst] == 0:
             finding = "There is no side lobe."
         if margin[worst] < 0:
