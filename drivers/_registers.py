@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 
 from labctl.bench.link import Link
-from labctl.bench.positioner import Positioner
+from labctl.bench.positioner import Positioner, is_mast
 from labctl.bench.station import Axis, Instrument
 from labctl.errors import MotionError
 
@@ -69,11 +69,16 @@ class Registers(Positioner):
 
     def start(self, axis: Axis, degrees: float) -> None:
         self.select(axis)
+        if is_mast(axis):
+            self.order("PV" if degrees else "PH")
+            return
         # Apart, since GO after a refused target would run to the one before it.
         self.order(f"LD {degrees:.1f}".removesuffix(".0") + " DG NP")
         self.order("GO")
 
-    def limits(self, axis: Axis) -> tuple[float, float]:
+    def limits(self, axis: Axis) -> tuple[float, float] | None:
+        if is_mast(axis):
+            return None
         self.select(axis)
         return self.number("CL"), self.number("WL")
 

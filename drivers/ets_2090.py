@@ -2,11 +2,11 @@
 
 import re
 
-from labctl.bench.positioner import SPEEDS, Template, nearest_preset, preset_speeds
+from labctl.bench.positioner import MAST, SPEEDS, Template, nearest_preset, preset_speeds
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
 
-from ._ets import Ets
+from ._ets import WRAPPING, Ets
 
 _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 _FIRST_WITH_ERR, _FIRST_WITH_DIR = 2.3, 3.0
@@ -18,10 +18,11 @@ class Ets2090(Ets):
         address="GPIB0::<number>::INSTR, one for each axis",
         channels=("1",),
         channel_pattern="1",
-        axis_options={"speeds": SPEEDS},
+        axis_options={"speeds": SPEEDS, "mast": MAST, **WRAPPING},
     )
     nearest_speed = staticmethod(nearest_preset)
     _firmware = _FIRST_WITH_DIR
+    _in_control = False
 
     def identify(self) -> str:
         found = self.match(self.link.query("*IDN?"), r"EMCO,2090-.*,REV ?(\d+\.\d+).*", "a 2090's name")
@@ -31,17 +32,23 @@ class Ets2090(Ets):
     def prepare(self) -> None:
         if self._firmware < _FIRST_WITH_ERR:
             raise MotionError(f"{self.link} cannot report faults before firmware 2.3. Have it updated.")
-        # N2 gives tenths of a degree. The event mask is a mark that only a loss of power removes.
-        self.link.write("N2")
-        self.link.write(f"*ESE {_POWER_ON}")
         for axis in self.axes.values():
             self.whole(axis, "*ESR?")
-            self.require_bounded_turntable(axis)
+            two_speeds = self.read_type(axis)
             self.clear_faults(axis)
-            if self._firmware < _FIRST_WITH_DIR and len(preset_speeds(axis)) > _OLD_PRESETS:
+            listed = len(preset_speeds(axis)) if "speeds" in axis.options else 0
+            if two_speeds:
+                self.require_two_speeds(axis)
+            elif self._firmware < _FIRST_WITH_DIR and listed > _OLD_PRESETS:
                 raise MotionError(
                     f"{self.link} has only four speeds. List them in the axis's option 'speeds'."
                 )
+
+    def take_control(self) -> None:
+        # N2 gives tenths of a degree. The event mask is a mark that only a loss of power removes.
+        self.link.write("N2")
+        self.link.write(f"*ESE {_POWER_ON}")
+        self._in_control = True
 
     def ask(self, axis: Axis, query: str) -> str:
         return self.link.query(query)
@@ -52,9 +59,11 @@ class Ets2090(Ets):
             super().check(axis)
             raise self.fault(axis, f"that '{command}' is beyond its own limits, or not allowed,")
 
-    def position(self, axis: Axis) -> float:
+    def table_angle(self, axis: Axis) -> float:
         reply = self.ask(axis, "CP?")
         if re.fullmatch(r"-?\d+", reply, re.ASCII):
+            if not self._in_control:
+                return float(reply)
             # Whole degrees are its power-on mode, or else a reply that was cut in two.
             self.link.abandon()
             if self.link.confirmed(lambda: self.was_reset(axis)):
@@ -72,10 +81,7 @@ class Ets2090(Ets):
         super().check(axis)
 
     def was_reset(self, axis: Axis) -> bool:
-        return self.whole(axis, "*ESE?") != _POWER_ON
-
-    def set_speed(self, axis: Axis, speed: float) -> None:
-        self.tell(axis, f"S{preset_speeds(axis).index(speed) + 1}")
+        return self._in_control and self.whole(axis, "*ESE?") != _POWER_ON
 
     def _events(self, axis: Axis) -> int:
         events = self.whole(axis, "*ESR?")

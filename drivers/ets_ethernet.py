@@ -1,12 +1,22 @@
 """ETS-Lindgren positioners with built-in Ethernet. Commands are silent, and ERR? gives a code."""
 
 import math
+from dataclasses import replace
 
-from labctl.bench.positioner import HOMING_SECONDS, Option, Template, speed_option
+from labctl.bench.positioner import (
+    HOME_ON_OPEN,
+    HOMING_SECONDS,
+    SPEEDS,
+    Option,
+    PositionLost,
+    Template,
+    may_be_continuous,
+    nearest_preset,
+    speed_option,
+)
 from labctl.bench.station import Axis
-from labctl.errors import MotionError
 
-from ._ets import FAULTS, MAX_SPEED, Ets
+from ._ets import FAULTS, MAX_SPEED, WRAPPING, Ets
 
 _CODES = FAULTS | {
     1: "a fault of its flash memory",
@@ -23,7 +33,7 @@ _HOMING_POLL_SECONDS = 0.5
 
 
 class EtsEthernet(Ets):
-    """The driver ``ets-ethernet``. It sets the speed by overwriting preset 8."""
+    """The driver ``ets-ethernet``. With ``max_speed``, it sets the speed by overwriting preset 8."""
 
     template = Template(
         address="TCPIP0::<host>::1206::SOCKET",
@@ -31,12 +41,18 @@ class EtsEthernet(Ets):
         axis_options={
             "max_speed": MAX_SPEED,
             "min_speed": Option("0.75 deg/s", "its speed at the slowest setting"),
+            "speeds": replace(SPEEDS, usual=False),
+            **WRAPPING,
         },
+        options={"home_on_open": HOME_ON_OPEN},
     )
     homes = True
+    limit_queries = ("LL?", "UL?")
 
     @classmethod
     def nearest_speed(cls, axis: Axis, speed: float) -> float:
+        if "speeds" in axis.options:
+            return nearest_preset(axis, speed)
         slowest, step = _speed_scale(axis)
         return slowest + step * min(max(math.floor((speed - slowest) / step + 1e-6), 0), _STEPS)
 
@@ -46,10 +62,10 @@ class EtsEthernet(Ets):
     def prepare(self) -> None:
         for axis in self.axes.values():
             self.whole(axis, "ERR?")
-            if self._confirmed_flag(axis, "CR?"):
-                raise self.wraps(axis, "run 'labctl move --home', which also leaves that mode")
+            cure = "run 'labctl move --home', which also leaves that mode"
+            self.note_mode(axis, self._confirmed_flag(axis, "CR?"), cure)
             if not self._confirmed_flag(axis, "HOME?"):
-                raise MotionError(
+                raise PositionLost(
                     f"{self.link} has not homed channel {axis.channel} since it was switched on. "
                     "Run 'labctl move --home'."
                 )
@@ -61,7 +77,7 @@ class EtsEthernet(Ets):
         self._write(axis, command)
         self.check(axis)
 
-    def position(self, axis: Axis) -> float:
+    def table_angle(self, axis: Axis) -> float:
         return float(self.match(self.ask(axis, "CP?"), r"[-+]?\d+\.\d\d?", "an angle")[0])
 
     def stop(self, axis: Axis) -> None:
@@ -75,12 +91,12 @@ class EtsEthernet(Ets):
         return not self.flag(axis, "HOME?")
 
     def set_speed(self, axis: Axis, speed: float) -> None:
+        if "speeds" in axis.options:
+            super().set_speed(axis, speed)
+            return
         slowest, step = _speed_scale(axis)
         self._write(axis, f"SS8 {round((speed - slowest) / step)}")
         self.tell(axis, "S8")
-
-    def limits(self, axis: Axis) -> tuple[float, float]:
-        return self.number(axis, "LL?"), self.number(axis, "UL?")
 
     def home(self) -> None:
         for axis in self.axes.values():
@@ -94,7 +110,8 @@ class EtsEthernet(Ets):
     def _home(self, axis: Axis) -> None:
         clock = self.link.clock
         self.link.retry(lambda: self.whole(axis, "ERR?"))
-        self._write(axis, "NCR")
+        if not may_be_continuous(axis):
+            self._write(axis, "NCR")
         self._write(axis, "HOME")
         deadline = clock.now() + HOMING_SECONDS
         # Any other command during homing can corrupt the reference.

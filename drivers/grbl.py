@@ -8,12 +8,20 @@ import re
 from collections.abc import Mapping, Sequence
 
 from labctl.bench.link import Framing, Link
-from labctl.bench.positioner import HOMING_SECONDS, Option, Positioner, Template
+from labctl.bench.positioner import (
+    HOME_ON_OPEN,
+    HOMING_SECONDS,
+    STAYS_PUT,
+    Option,
+    Positioner,
+    PositionLost,
+    Template,
+)
 from labctl.bench.station import Axis, Instrument
 from labctl.errors import LinkTimeout, MotionError
 
 _LETTERS = "XYZABC"
-_JOG_CANCEL, _SOFT_RESET = b"\x85", b"\x18"
+_JOG_CANCEL, _FEED_HOLD, _SOFT_RESET = b"\x85", b"!", b"\x18"
 _BOOT_SECONDS = 2.5
 _MAX_LINES = 400
 # The work offset is in one report of every 10 to 30.
@@ -25,7 +33,15 @@ _REPORT = (
     rf"<(Idle|Run|Jog|Hold|Alarm|Door|Check|Home|Sleep|Tool)(?::\d+)?\|([MW])Pos:({_NUMBERS})"
     rf"(?:\|WCO:({_NUMBERS})|\|[^<>|]*)*>"
 )
-_ALARMS = {"1": "a limit switch", "2": "a target beyond its own limits", "3": "a reset in motion"}
+_ALARMS = {
+    "1": "a limit switch",
+    "2": "a target beyond its own limits",
+    "3": "a reset in motion",
+    "9": "homing found no switch. Stock Grbl seeks Z first, so a rig with no Z switch needs it rebuilt",
+}
+# The numbers of its settings. Those of an axis follow on from X's.
+_INCHES, _SOFT_LIMITS, _HOMING, _HOMING_DIRECTIONS, _STEPS, _TOP_FEED, _TRAVEL = 13, 20, 22, 23, 100, 110, 130
+_HOMING_ENABLED, _HOMING_SETS_ORIGIN = 1, 8
 _ERRORS = {
     "5": "homing is not enabled",
     "8": "it is not idle",
@@ -33,7 +49,6 @@ _ERRORS = {
     "15": "the target is beyond its own limits",
     "20": "it has no such axis or command",
 }
-_RECOVER = "Free the axis, reset the controller, and run 'labctl move --home' or set its zero."
 
 
 class Grbl(Positioner):
@@ -45,16 +60,21 @@ class Grbl(Positioner):
         options={
             "zero_on_open": Option(
                 False, "true if the board restarts when its port opens, and you set every axis to 0 first"
-            )
+            ),
+            "stays_put": STAYS_PUT,
+            "home_on_open": HOME_ON_OPEN,
         },
     )
     scans = True
     homes = True
+    counts_steps = True
     spacing = 0.1
 
     def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
         super().__init__(link, controller, axes)
         self._spoke_on_open: bool | None = None
+        self._heard_banner = self._in_control = False
+        self._firmware = "Grbl"
         self._alarm: MotionError | None = None
         self._offsets: list[float] = []
         self._settings: dict[int, float] = {}
@@ -66,29 +86,41 @@ class Grbl(Positioner):
     def identify(self) -> str:
         # It answers $I only at rest, and a process that was killed may have left a jog running.
         for _ in range(_MAX_REPORTS):
-            if self._report()[1] != "Jog":
+            if (state := self._report()[1]) not in ("Jog", "Run"):
                 break
-            self.link.send(_JOG_CANCEL)
+            self.was_turning = True
+            self.link.send(_JOG_CANCEL if state == "Jog" else _FEED_HOLD)
+        if state == "Hold" and self.was_turning:
+            raise MotionError(
+                f"{self.link} was found turning under another program's G-code, and has been stopped with a "
+                "feed hold. Reset it with its own console."
+            )
         fields = dict(re.findall(r"\[(VER|FIRMWARE):([^\]]*)\]", "".join(self._command("$I"))))
         if "VER" not in fields:
             raise self.link.bad_reply(str(fields), "Grbl's version")
+        self._firmware = "FluidNC" if "FluidNC" in fields["VER"] else fields.get("FIRMWARE", "Grbl")
         return f"{fields.get('FIRMWARE', 'Grbl')} {fields['VER'].rstrip(':')}"
 
     def prepare(self) -> None:
         state = self.link.confirmed(lambda: self._report()[1])
-        if state == "Alarm":
-            raise MotionError(f"{self.link} is in alarm, as it is until homed. Run 'labctl move --home'.")
-        if state != "Idle":
+        if state not in ("Idle", "Alarm"):
             raise MotionError(f"{self.link} is in the state {state}. Bring it to Idle with its own console.")
         self._settings = self.link.confirmed(self._read_settings)
-        if self._settings.get(13):
+        if state == "Alarm":
+            raise PositionLost(
+                f"{self.link} is in alarm, and does not know its position. {self.recovery(self.axes)}"
+            )
+        if self._settings.get(_INCHES):
             raise MotionError(f"{self.link} reports inches. Set $13=0.")
         self._offsets = self._read_offsets()
-        self._refuse_restart()
         for axis in self.axes.values():
             if _index(axis) >= len(self._offsets):
                 raise MotionError(f"{self.link} has no axis {axis.channel}. Change that channel.")
+        self.restarted = not self.link.confirmed(self._marked)
+
+    def take_control(self) -> None:
         self._command(f"G21 G90 {_MARK}")
+        self._in_control = True
 
     def start(self, axis: Axis, degrees: float) -> None:
         self.start_together([(axis, degrees)])
@@ -103,6 +135,9 @@ class Grbl(Positioner):
 
     def position(self, axis: Axis) -> float:
         report = self._healthy_report()
+        if self._heard_banner:
+            self.check(axis)
+            self._heard_banner = False
         values = _floats(report[3])
         if len(values) != len(self._offsets):
             raise self.link.bad_reply(report[0], "every axis's position")
@@ -122,22 +157,57 @@ class Grbl(Positioner):
             raise self.lost_angles()
 
     def was_reset(self, axis: Axis) -> bool:
-        modes = self.match("".join(self._command("$G")), r".*\[GC:([^\]]*)\].*", "its modes")[1]
-        return re.search(rf"\b{_MARK}\b", modes) is None
+        return self._in_control and not self._marked()
 
     def set_speed(self, axis: Axis, speed: float) -> None:
         self._speeds[axis.channel] = speed
 
     def resolution(self, axis: Axis) -> float:
-        return max(1 / (self._settings.get(100 + _index(axis)) or math.inf), 0.001)
+        return max(1 / (self._settings.get(_STEPS + _index(axis)) or math.inf), 0.001)
+
+    def speed_limit(self, axis: Axis) -> float:
+        return (self._settings.get(_TOP_FEED + _index(axis)) or math.inf) / 60
+
+    def setting_names(self, axis: Axis) -> tuple[str, str]:
+        return f"${_STEPS + _index(axis)}", f"${_TOP_FEED + _index(axis)}"
+
+    def power_on_reading(self, axis: Axis) -> float:
+        return -self._offsets[_index(axis)]
 
     def limits(self, axis: Axis) -> tuple[float, float] | None:
-        travel = self._settings.get(130 + _index(axis))
-        if not (self._settings.get(20) and travel):
+        travel, zero = self._settings.get(_TRAVEL + _index(axis)), self.power_on_reading(axis)
+        # FluidNC takes the range from each axis's home position, which $$ does not list.
+        if not (self._settings.get(_SOFT_LIMITS) and travel) or self._firmware == "FluidNC":
             return None
-        return -travel - self._offsets[_index(axis)], -self._offsets[_index(axis)]
+        homes_downwards = self._bits(_HOMING_DIRECTIONS) >> _index(axis) & 1
+        if homes_downwards and self._bits(_HOMING) & _HOMING_SETS_ORIGIN:
+            return zero, zero + travel
+        return zero - travel, zero
+
+    def can_home(self) -> bool:
+        return bool(self._bits(_HOMING) & _HOMING_ENABLED)
+
+    def unlock(self) -> bool:
+        if locked := self.link.confirmed(lambda: self._report()[1]) == "Alarm":
+            self._command("$X")
+        return locked
+
+    def doubt_first_reading(self) -> str:
+        # grblHAL and FluidNC greet each connection without restarting.
+        greeted = self._spoke_on_open and self._firmware == "Grbl"
+        if not (greeted and self.restarted) or self.controller.options.get("zero_on_open"):
+            return ""
+        if any(self.position(axis) != self.power_on_reading(axis) for axis in self.axes.values()):
+            return ""
+        return (
+            "it restarted when its port was opened, and calls wherever it stands zero (disable the board's "
+            "auto-reset, or add 'zero_on_open: true' to the controller's options)"
+        )
 
     def home(self) -> None:
+        self._settings = self.link.confirmed(self._read_settings)
+        if not self.can_home():
+            raise MotionError(f"{self.link} has homing switched off in $22. {self.recovery(self.axes)}")
         try:
             self._command("$H", HOMING_SECONDS)
         except MotionError:
@@ -160,17 +230,17 @@ class Grbl(Positioner):
         except LinkTimeout as error:
             raise LinkTimeout(f"{error} After a limit switch, Grbl is silent until it is reset.") from error
 
-    def _refuse_restart(self) -> None:
-        if not self._spoke_on_open or self.controller.options.get("zero_on_open"):
-            return
-        frame, values = self.link.confirmed(lambda: self._report().group(2, 3))
-        zero = [0.0 if frame == "M" else -offset for offset in self._offsets]
-        if _floats(values) == zero:
-            raise MotionError(
-                f"{self.link} restarted when its port was opened, and calls wherever it stands zero. Disable "
-                "the board's auto-reset, or always set the axes to 0 first and add "
-                "'options: {zero_on_open: true}' to the controller."
-            )
+    def _marked(self) -> bool:
+        modes = self.match("".join(self._command("$G")), r".*\[GC:([^\]]*)\].*", "its modes")[1]
+        return re.search(rf"\b{_MARK}\b", modes) is not None
+
+    def _bits(self, setting: int) -> int:
+        return int(self._settings.get(setting, 0))
+
+    def _halted(self, what: str) -> MotionError:
+        return MotionError(
+            f"{self.link} {what}. Free the axis and reset the controller. {self.recovery(self.axes)}"
+        )
 
     def _read_settings(self) -> dict[int, float]:
         found = (re.fullmatch(r"\$(\d+)=(\d+(?:\.\d+)?)", line, re.ASCII) for line in self._command("$$"))
@@ -189,7 +259,7 @@ class Grbl(Positioner):
     def _healthy_report(self) -> re.Match[str]:
         report = self._report()
         if report[1] not in ("Idle", "Jog", "Run"):
-            raise MotionError(f"{self.link} has halted, in the state {report[1]}. {_RECOVER}")
+            raise self._halted(f"has halted, in the state {report[1]}")
         return report
 
     def _report(self) -> re.Match[str]:
@@ -198,7 +268,7 @@ class Grbl(Positioner):
         self.take_turn()
         self.link.send(b"?")
         for _ in range(_MAX_LINES):
-            if not (line := self._line()).startswith("[MSG:"):
+            if not (line := self._line()).startswith(("[MSG:", ">")):
                 break
         return self.match(line, _REPORT, "a status report")
 
@@ -210,7 +280,8 @@ class Grbl(Positioner):
             if error := re.fullmatch(r"error:(\d+)", line):
                 reason = _ERRORS.get(error[1], "see its list of errors")
                 raise MotionError(f"{self.link} refused '{command}' with {line}: {reason}.")
-            if not line.startswith(("[", "$", "<")) or len(lines) > _MAX_LINES:
+            # A stored start-up line is echoed after ">".
+            if not line.startswith(("[", "$", "<", ">")) or len(lines) > _MAX_LINES:
                 raise self.link.bad_reply(line, "ok")
             lines.append(line)
         return lines
@@ -220,10 +291,12 @@ class Grbl(Positioner):
         if alarm := re.fullmatch(r"ALARM:(\d+)", line):
             # It may now be silent until it is reset, so the alarm is kept as the answer to every query.
             cause = _ALARMS.get(alarm[1], "a homing or motor fault")
-            self._alarm = MotionError(f"{self.link} raised {line}: {cause}. {_RECOVER}")
+            self._alarm = self._halted(f"raised {line}: {cause}")
             raise self._alarm
         if line.startswith("Grbl"):
-            raise self.lost_angles() if self._offsets else self.link.bad_reply(line, "no second banner")
+            # Only the mark tells a restart from the greeting of a new connection.
+            self._heard_banner = True
+            raise self.link.bad_reply(line, "no second banner")
         return line
 
 

@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Sequence
 
-from labctl.bench.positioner import Template
+from labctl.bench.positioner import MAST, Template, is_mast
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
 
 from ._registers import NUMBER, Registers
+
+# A boom that is on its way reports neither polarisation.
+_BOOM_DEGREES = {"H": 0.0, "-": 45.0, "V": 90.0}
 
 
 class Innco(Registers):
@@ -18,6 +21,7 @@ class Innco(Registers):
         address="TCPIP0::<host>::5025::SOCKET, or GPIB0::<number>::INSTR",
         channels=("DT1", "DT2", "DT3"),
         channel_pattern=r"[A-Z]{1,3}\d{1,2}|\d|1[0-5]",
+        axis_options={"mast": MAST},
     )
     _slots: Sequence[str] = ()
 
@@ -42,7 +46,8 @@ class Innco(Registers):
         self.match(self.ask(command), "1", "1")
 
     def position(self, axis: Axis) -> float:
-        return float(self._status(axis)[2])
+        value = self._status(axis)[2]
+        return _BOOM_DEGREES[value] if is_mast(axis) else float(value)
 
     def moving(self, axis: Axis) -> bool:
         return self._status(axis)[1] == "1"
@@ -66,7 +71,10 @@ class Innco(Registers):
     def _status(self, axis: Axis) -> re.Match[str]:
         device = self._slots[self._slot(axis)]
         reply = self.ask(f"STATUS {device} ?")
-        return self.match(reply, rf"{device}, ?([01]), ?({NUMBER}) DG", f"{device}'s angle in degrees")
+        if is_mast(axis):
+            return self.match(reply, rf"{device}, ?([01]), ?{NUMBER} CM,? ?P([-HV])", "a mast's polarisation")
+        expected = f"{device}'s angle in degrees (a mast needs 'options: {{mast: true}}')"
+        return self.match(reply, rf"{device}, ?([01]), ?({NUMBER}) DG", expected)
 
     def _slot(self, axis: Axis) -> int:
         for slot, device in enumerate(self._slots):

@@ -1,7 +1,15 @@
 """maturo NCD. Naming a register reads it. Other commands are silent, as far as is known."""
 
 from labctl.bench.link import Framing
-from labctl.bench.positioner import SPEEDS, Template, nearest_preset, preset_speeds
+from labctl.bench.positioner import (
+    MAST,
+    SPEEDS,
+    Template,
+    describe_preset,
+    is_mast,
+    nearest_preset,
+    preset_speeds,
+)
 from labctl.bench.station import Axis
 
 from ._registers import NUMBER, Registers, error_letter
@@ -18,7 +26,7 @@ class Maturo(Registers):
         address="TCPIP0::<host>::200::SOCKET, or GPIB0::<number>::INSTR",
         channels=("1", "3", "5"),
         channel_pattern=r"\d{1,2}",
-        axis_options={"speeds": SPEEDS},
+        axis_options={"speeds": SPEEDS, "mast": MAST},
     )
     nearest_speed = staticmethod(nearest_preset)
     # Over LAN it loses a command that comes within 100 ms of the one before.
@@ -39,10 +47,17 @@ class Maturo(Registers):
     def prepare(self) -> None:
         if self.link.kind != "message":
             self._acknowledges = self.link.confirmed(self._answers_commands)
-        for axis in self.axes.values():
+        # A turning axis comes last, since the fine register is tried on the one that is selected.
+        for axis in sorted(self.axes.values(), key=is_mast, reverse=True):
             self.select(axis)
             self._busy()
         self._register = _FINE if self.link.confirmed(self._has_fine_register) else _COARSE
+
+    def take_control(self) -> None:
+        for axis in self.axes.values():
+            if self.missing_speeds(axis):
+                self.select(axis)
+                self.speed_settings[axis.channel] = self.link.confirmed(lambda: self.number("SP"))
 
     def select(self, axis: Axis) -> None:
         self._selected = None
@@ -55,6 +70,8 @@ class Maturo(Registers):
 
     def position(self, axis: Axis) -> float:
         self._keep_selected(axis)
+        if is_mast(axis):
+            return 90.0 * int(self.match(self.ask("P?"), "[01]", "0 or 1")[0])
         pattern = r"[-+]?\d+\.\d+" if self._register == _FINE else NUMBER
         return float(self.match(self.ask(self._register), pattern, "an angle")[0])
 
@@ -74,6 +91,10 @@ class Maturo(Registers):
         self.select(axis)
         self.order(f"LD {preset} SP")
         self.speed_settings[axis.channel] = preset
+
+    def describe_speed(self, axis: Axis, measured: float) -> tuple[str, str]:
+        self.select(axis)
+        return describe_preset(int(self.match(self.ask("SP"), "[1-8]", "a preset's number")[0]), measured)
 
     def was_reset(self, axis: Axis) -> bool:
         return self.speed_differs(axis, "SP")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from labctl.bench.link import Framing, Link
-from labctl.bench.positioner import Option, Positioner, Template
+from labctl.bench.positioner import STAYS_PUT, Option, Positioner, Template
 from labctl.bench.station import Axis, Instrument
 from labctl.errors import MotionError
 
@@ -24,9 +24,11 @@ class VelmexVxm(Positioner):
         channels=("1", "2"),
         channel_pattern="[12]",
         axis_options={"degrees_per_step": _STEP},
+        options={"stays_put": STAYS_PUT},
     )
     scans = True
     together = False
+    counts_steps = True
 
     def __init__(self, link: Link, controller: Instrument, axes: Mapping[str, Axis]) -> None:
         super().__init__(link, controller, axes)
@@ -53,6 +55,7 @@ class VelmexVxm(Positioner):
         for _ in range(_BRAKING_POLLS):
             if self._state() == "R":
                 break
+            self.was_turning = True
             self.link.send(b"D")
             self.link.clock.sleep(0.1)
         self.link.write("getD0")
@@ -60,7 +63,7 @@ class VelmexVxm(Positioner):
         self.drop_until_quiet()
         return "Velmex VXM " + self.match(version.decode("latin-1"), r"\d\.\d\d", "a version")[0]
 
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         # Report limit switches, and leave backlash to labctl, whose detours respect the limits.
         self.link.write("C,O1,B0")
 

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import uuid
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import settings
 
 # Tests run side by side, and a threaded BLAS stalls when the other cores are busy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Served simulators count as real instruments, and a test has no business with the desktop's power settings.
+os.environ["LABCTL_KEEP_AWAKE"] = "0"
 
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
@@ -28,6 +31,22 @@ def shared():
 def own_state_folder(tmp_path_factory, monkeypatch):
     """Keep the positions that labctl remembers apart from the user's, and from those of other tests."""
     monkeypatch.setenv("LABCTL_STATE_DIR", str(tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex))
+
+
+@pytest.fixture
+def laboratory(tmp_path, monkeypatch):
+    """Build a StandingLaboratory, and have labctl reach it in the place of real instruments."""
+    from tests.drivers.laboratory import StandingLaboratory
+
+    with ExitStack() as stack:
+
+        def build(driver, variants=None, **changes):
+            built = StandingLaboratory(tmp_path, driver, variants, **changes)
+            stack.enter_context(built.simulator.host)
+            monkeypatch.setattr("labctl.engine.connect.Laboratory", lambda: built)
+            return built
+
+        yield build
 
 
 @pytest.fixture

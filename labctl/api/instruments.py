@@ -1,6 +1,6 @@
 """Checking, moving and simulating a station's instruments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -81,6 +81,7 @@ def move(
     station: str | PathLike[str] | None = None,
     relative: bool = False,
     home: bool = False,
+    zero: bool | Sequence[str] = False,
     simulate: bool = False,
     operator: Operator | None = None,
     wire_log: str | PathLike[str] | None = None,
@@ -98,6 +99,9 @@ def move(
     home : bool, default False
         First have the controllers find their references, which they do without regard to the station's
         limits.
+    zero : bool or sequence of str, default False
+        First take these axes to stand at 0°, on a controller that counts steps; True means all such axes. A
+        table in continuous mode is taken to be within half a turn of 0°.
     simulate : bool, default False
         Use simulated instruments, whatever the station's addresses.
     operator : Operator, optional
@@ -110,4 +114,5 @@ def move(
     dict of str to float or None
         Every axis's angle in degrees; None for a hand-turned axis that was not set.
     """
-    return jog(load_station(station, simulate=simulate), pose or {}, relative, home, operator, wire_log)
+    loaded = load_station(station, simulate=simulate)
+    return jog(loaded, pose or {}, relative, home, zero, operator, wire_log)

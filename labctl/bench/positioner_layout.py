@@ -45,4 +45,4 @@ def usual_layout(driver: str) -> Layout:
 
 
 def _examples(options: dict[str, Option]) -> Options:
-    return {key: option.example for key, option in options.items()}
+    return {key: option.example for key, option in options.items() if option.usual}

@@ -1,16 +1,18 @@
 """Acquiring the points of one block, by a stepped or a continuous scan."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import count, groupby, islice
+from itertools import count, groupby, islice, pairwise
 
 import numpy as np
 
 from labctl.bench.analyser import Sweep, Trace
 from labctl.bench.bench import Bench
-from labctl.bench.motion.mount import Scan
+from labctl.bench.motion.axis import AngleReading
+from labctl.bench.motion.travel import Scan
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
-from labctl.campaign.plan.timing import PACE, scan_speed, sweep_seconds
+from labctl.campaign.plan.timing import OVERLAP, PACE, scan_speed, sweep_seconds
 from labctl.campaign.store import Point, well_tracked
 from labctl.errors import InstrumentError
 from labctl.logs import get_logger
@@ -18,12 +20,13 @@ from labctl.physics.continuous_scan import while_turning
 
 # A scan whose samples fall this much further apart than planned has a hole, and is taken up again.
 _HOLE = 1.5
-_OVERLAP = 4
 _FRUITLESS_PASSES = 6
 # A sweep that takes this many times its planned time has met a mishap, and says nothing of the next.
 _SLOWEST = 5
 _SWITCHING = 0.05
-
+# An axis that gains this share and these degrees on the clock has run on while the computer slept.
+_LEAP_RATIO, _LEAP_DEGREES = 1.25, 0.3
+_RECENT_READINGS = 9
 
 _log = get_logger(__name__)
 
@@ -61,6 +64,9 @@ class Measurer:
 
     def scanned(self, axis: str, take: int, stored: Sequence[Point] = ()) -> Generator[Point, None, None]:
         """Yield points along the cut, from a little before where the ``stored`` ones reach."""
+        if not self._bench.mount.driven[axis].sets_speed:
+            yield from self._in_steps(axis, take, stored)
+            return
         taken, slowing, fruitless = list(stored), 1.0, 0
         while fruitless < _FRUITLESS_PASSES:
             origin = self._origin(axis, taken)
@@ -69,7 +75,7 @@ class Measurer:
                 if point.closes:
                     return
                 taken.append(point)
-            _log.warning("The scan of %s has a gap, and is restarted.", axis)
+            _log.warning("The scan of %s ended before its cut did, and is taken up again.", axis)
             take += 1
             fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
             slowing *= 0.6 if fruitless else 1
@@ -77,6 +83,21 @@ class Measurer:
             f"slow or lost replies keep leaving holes in the scan of {axis}. Check the links with "
             "'labctl check', or use 'scan: stepped'."
         )
+
+    def _in_steps(self, axis: str, take: int, stored: Sequence[Point]) -> Iterator[Point]:
+        """Yield the points of a continuous cut at rest, for an axis whose speed cannot be set."""
+        block, numbers = self._block, count()
+        start, last_state = block.poses[0][axis], len(block.states) - 1
+        rested = [point.angles[axis] for point in stored if not point.moving and point.state == last_state]
+        reached = max(abs(angle - start) for angle in (self._origin(axis, stored), *rested))
+        # It goes on from the last stop that is covered, which the slack finds although the axis missed it a little.
+        slack = self._bench.station.axes[axis].tolerance
+        first = max(at for at, pose in enumerate(block.poses) if abs(pose[axis] - start) <= reached + slack)
+        for pose in block.poses[first:]:
+            angles = self._bench.mount.move_to(pose)
+            for state in range(len(block.states)):
+                point = self._point(take, next(numbers), state, angles)
+                yield replace(point, closes=pose is block.poses[-1] and state == last_state)
 
     def _origin(self, axis: str, taken: Sequence[Point]) -> float:
         """Return where to restart a cut: with some overlap, and far enough from its end to track the axis."""
@@ -88,7 +109,7 @@ class Measurer:
         )
         ends = (while_turning(track, sense)[-1:, 2] for track in tracks)
         reached = max((sense * (float(angle) - start) for last in ends for angle in last), default=0.0)
-        whole_degrees = min(reached - _OVERLAP * spacing, abs(end - start) - MIN_READINGS * spacing) // 1
+        whole_degrees = min(reached - OVERLAP * spacing, abs(end - start) - MIN_READINGS * spacing) // 1
         return start + sense * max(whole_degrees, 0)
 
     def _pass(self, axis: str, take: int, origin: float, slowing: float) -> Iterator[Point]:
@@ -105,11 +126,14 @@ class Measurer:
         self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
         cycle = 1.05 * len(rounds) * self._quickest
         speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
-        with bench.mount.scan(axis, block.poses[-1][axis], speed) as scan:
+        end = bench.mount.driven[axis].leg_towards(block.poses[-1][axis])
+        with bench.mount.scan(axis, end, speed) as scan:
             for point in self._on_the_move(scan, axis, angles, scan.speed):
                 if point is None:
                     return
                 yield replace(point, take=take, number=next(numbers))
+        if end != block.poses[-1][axis]:
+            return
         angles = bench.mount.move_to(block.poses[-1])
         for state in states:
             yield replace(self._point(take, next(numbers), state, angles), closes=state == states[-1])
@@ -120,8 +144,11 @@ class Measurer:
         recent = [angles[axis]] * 3
         previous = dict.fromkeys(range(len(self._block.states)), clock.now())
 
+        history: deque[AngleReading] = deque(maxlen=_RECENT_READINGS)
+        slack = max(_LEAP_DEGREES, 2 * self._bench.station.axes[axis].tolerance)
+
         def read() -> None:
-            reading = scan.read()
+            history.append(reading := scan.read())
             readings.append((reading.before, reading.after, reading.degrees))
             recent.append(reading.degrees)
 
@@ -131,7 +158,7 @@ class Measurer:
                 point = self._point(0, 0, state, angles, read if state == 0 else None)
                 # The axis may have had a long start, if the command's own reply was slow.
                 gap = (point.start - previous[state]) * speed + (abs(recent[3] - recent[0]) if first else 0)
-                if gap > _HOLE * spacing:
+                if gap > _HOLE * spacing or (state == 0 and _leapt(history, speed, slack)):
                     yield None
                 previous[state] = point.start
                 # The middle of three readings, since one may be garbled.
@@ -156,3 +183,15 @@ class Measurer:
             bench.router.select(routes)
         bench.analyser.configure(self._sweeps[state])
         return bench.analyser.measure(during)
+
+
+def _leapt(readings: Sequence[AngleReading], speed: float, slack: float) -> bool:
+    """Return whether the last reading is further on than the clock explains. A suspended clock hides a gap."""
+    steps = [(abs(b.degrees - a.degrees), max(b.after - a.before, 1e-6)) for a, b in pairwise(readings)]
+    if not steps:
+        return False
+    *earlier, (way, seconds) = steps
+    # The drive may be faster than the station says, which only its readings show.
+    rates = sorted(degrees / time for degrees, time in earlier)
+    usual = max(speed, rates[len(rates) // 2]) if len(rates) >= 3 else 2 * speed
+    return way > _LEAP_RATIO * usual * seconds + slack

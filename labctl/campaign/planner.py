@@ -87,7 +87,9 @@ class Planner:
             blocks = [block for block in blocks if block.purpose not in CALIBRATION]
         self._extend(blocks)
         warnings = step.settings.warnings(self._context.station, goal, blocks)
-        self.plan.warnings = list(dict.fromkeys([*self.plan.warnings, *warnings]))
+        self.plan.warnings = list(
+            dict.fromkeys([*self.plan.warnings, *warnings, *self.estimator.warnings.values()])
+        )
 
     def _extend(self, blocks: Sequence[Block]) -> None:
         self.plan.blocks += blocks

@@ -6,7 +6,9 @@ from itertools import groupby, islice, takewhile
 import numpy as np
 
 from labctl.bench.bench import Bench
+from labctl.bench.motion.axis import nearest_turn
 from labctl.bench.operator import Request
+from labctl.bench.positioner import has_slip_rings
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.runner import Runner
 from labctl.campaign.store import Point
@@ -107,6 +109,8 @@ def _check_position(bench: Bench, last: Point, following: Block) -> None:
     for name, axis in station.axes.items():
         if name not in last.angles or station.controllers[axis.controller].driver == "manual":
             continue
+        if has_slip_rings(axis):
+            now[name] = nearest_turn(now[name], last.angles[name])
         span = [last.angles[name], *(pose[name] for pose in ahead if name in pose)]
         margin = _POSITION_MARGIN + axis.backlash
         zeroed = abs(axis.to_controller(now[name])) < 1e-9 and abs(now[name] - last.angles[name]) > margin

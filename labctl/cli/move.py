@@ -14,6 +14,10 @@ def move_command(
     station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
     by: Annotated[bool, typer.Option("--by", help="Turn by the angles, instead of to them.")] = False,
     home: Annotated[bool, typer.Option("--home", help="First find each axis's reference.")] = False,
+    zero: Annotated[
+        str | None,
+        typer.Option(metavar="AXES", help="First take these axes to stand at 0°: azimuth,roll or all."),
+    ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the instruments' twins.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Home without asking first.")] = False,
     wire_log: Annotated[Path | None, typer.Option(help="Append every byte exchanged to this file.")] = None,
@@ -26,6 +30,7 @@ def move_command(
     Example: labctl move azimuth=30 roll=-45
     """
     from labctl.api import instruments
+    from labctl.bench.motion.opening import HOMING_CAUTION
     from labctl.bench.operator import Request
     from labctl.cli.terminal import operator_terminal
     from labctl.engine.station_file import load_station
@@ -34,12 +39,13 @@ def move_command(
     simulated = load_station(station, simulate=simulate).station.simulated
     with operator_terminal() as terminal:
         if home and not (yes or simulated):
-            terminal.ask(Request("Homing ignores the station's limits. Make sure that the cables are free."))
+            terminal.ask(Request(HOMING_CAUTION))
         reached = instruments.move(
             pose,
             station=station,
             relative=by,
             home=home,
+            zero=zero is not None and (zero.strip().lower() == "all" or zero.split(",")),
             simulate=simulate,
             operator=terminal,
             wire_log=wire_log,

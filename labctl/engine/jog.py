@@ -1,13 +1,14 @@
 """Jogging the positioner."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 
-from labctl.bench.motion.mount import open_controller, open_mount, refuse_beyond_limits
+from labctl.bench.motion.mount import open_mount, refuse_beyond_limits
+from labctl.bench.motion.opening import Intent
 from labctl.bench.operator import Operator
-from labctl.bench.positioner import Positioner, positioner_driver
+from labctl.bench.positioner import may_be_continuous, positioner_driver
 from labctl.bench.station import Axis, Station
-from labctl.engine.connect import BenchContext, bench_context
+from labctl.engine.connect import bench_context
 from labctl.engine.station_file import LoadedStation
 from labctl.errors import InputError, suggest
 from labctl.units import parse_quantity
@@ -18,10 +19,11 @@ def jog(
     pose: Mapping[str, float | str],
     relative: bool,
     home: bool,
+    zero: bool | Sequence[str],
     operator: Operator | None,
     wire_log: str | PathLike[str] | None,
 ) -> dict[str, float | None]:
-    """Move the named axes, after homing if asked, and return the angle of every axis."""
+    """Move the named axes, after homing or zeroing if asked, and return the angle of every axis."""
     axes = {str(name): axis for name, axis in loaded.station.axes.items()}
     by_hand = {name for name, axis in axes.items() if axis.controller not in loaded.station.instruments}
     angles = _parse_pose(pose, axes)
@@ -29,13 +31,18 @@ def jog(
         refuse_beyond_limits(axes, angles)
     elif unknown := by_hand.intersection(angles):
         raise InputError(f"{min(unknown)} is turned by hand, so its angle is unknown. Give an absolute one.")
-    homing = _homing_controllers(loaded.station) if home else []
-    with bench_context(loaded, operator=operator, wire_log=wire_log) as around:
-        for name in homing:
-            _home(around, name)
-        with open_mount(around.station, around.network, around.operator, around.log) as mount:
-            origin = mount.where() if relative else dict.fromkeys(angles, 0.0)
-            reached = mount.move_to({name: origin[name] + angle for name, angle in angles.items()})
+    if home:
+        _require_homing(loaded.station)
+    zeroed = _axes_to_zero(loaded.station, zero)
+    if home and zeroed:
+        raise InputError("homing and zeroing both say where the axes stand. Ask for one at a time.")
+    intent = Intent(moves=bool(angles or home or zeroed), home=home, zero=zeroed)
+    with (
+        bench_context(loaded, operator=operator, wire_log=wire_log) as around,
+        open_mount(around.station, around.network, around.operator, around.log, intent) as mount,
+    ):
+        origin = mount.where() if relative else dict.fromkeys(angles, 0.0)
+        reached = mount.move_to({name: origin[name] + angle for name, angle in angles.items()})
     return {name: None if name in by_hand - set(angles) else angle for name, angle in reached.items()}
 
 
@@ -54,21 +61,31 @@ def _parse_pose(pose: Mapping[str, float | str], axes: Mapping[str, Axis]) -> di
     return angles
 
 
-def _homing_controllers(station: Station) -> list[str]:
+def _require_homing(station: Station) -> None:
+    if not any(
+        positioner_driver(station.controllers[a.controller].driver).homes for a in station.axes.values()
+    ):
+        raise InputError(
+            "no controller of this station can be homed by labctl. Set its zero at the controller, or with "
+            "--zero if it counts steps."
+        )
+
+
+def _axes_to_zero(station: Station, zero: bool | Sequence[str]) -> list[str]:
+    if not zero:
+        return []
     able = [
-        name
-        for name, box in station.controllers.items()
-        if station.axes_of(name) and positioner_driver(box.driver).homes
+        str(name)
+        for name, axis in station.axes.items()
+        if positioner_driver(station.controllers[axis.controller].driver).counts_steps
+        or may_be_continuous(axis)
     ]
     if not able:
-        raise InputError(
-            "no controller of this station can be homed by labctl. Set its zero at the controller."
-        )
-    return able
-
-
-def _home(around: BenchContext, name: str) -> None:
-    with open_controller(around.station, name, around.network, around.log) as driver:
-        assert isinstance(driver, Positioner)
-        driver.link.confirmed(driver.identify)
-        driver.home()
+        raise InputError("no axis of this station counts steps or turns. Set its zero at the controller.")
+    if zero is True:
+        return able
+    names = [name.strip().lower() for name in ([zero] if isinstance(zero, str) else zero)]
+    for name in names:
+        if name not in able:
+            raise InputError(f"'{name}' is not an axis that labctl can zero. {suggest(name, able)}")
+    return names

@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from labctl.analysis.recipe.model import Recipe
-from labctl.bench.positioner import Option, Template, positioner_driver
+from labctl.bench.positioner import SPEED_OPTIONS, Option, Template, positioner_driver
 from labctl.bench.positioner_layout import Layout, usual_layout
 from labctl.bench.station import Axis
 from labctl.engine.procedure_file import ProcedureFile
@@ -24,7 +24,7 @@ _AXIS_COMMENTS = {
     "limits": "as far as the cables allow; no move leaves this range",
     "sign": "-1 if it turns the other way",
     "offset": "what the controller reads at the range's zero",
-    "speed": "the fastest that labctl turns it",
+    "speed": "the maximum that you allow; not a measurement",
     "ramp": "from rest to that speed",
     "settle": "the wait before measuring",
     "backlash": "above zero, every angle is approached from below",
@@ -109,10 +109,14 @@ def _axis_values(axis: Axis) -> dict[str, str]:
 
 
 def _option_lines(options: Mapping[str, Option]) -> Iterator[str]:
-    if options:
+    usual = {key: option for key, option in options.items() if option.usual}
+    written = {key: option for key, option in usual.items() if key not in SPEED_OPTIONS}
+    if written:
         yield "    options:"
-    for key, option in options.items():
+    for key, option in written.items():
         yield _commented(f"      {key}: {json.dumps(option.example)}", option.meaning)
+    if len(written) < len(usual):
+        yield "    # the controller's speed is left alone until you add the line that 'labctl check --move' prints"
 
 
 def _commented(setting: str, comment: str) -> str:

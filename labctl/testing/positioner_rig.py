@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.motion.mount import Mount, open_mount
+from labctl.bench.motion.opening import Intent
 from labctl.bench.operator import Request
 from labctl.bench.positioner_layout import usual_layout
 from labctl.bench.station import Axis, Options, Station, Vna
@@ -15,7 +16,7 @@ from labctl.testing.rig import Rig
 
 
 class PositionerRig(Rig):
-    """The station that ``labctl init`` would write for a driver, on a virtual clock.
+    """The station that ``labctl init`` would write for a driver, with example speeds, on a virtual clock.
 
     ``changes`` replace fields of the azimuth axis, and ``play`` is the backlash that its gear really has.
     """
@@ -61,7 +62,7 @@ class PositionerRig(Rig):
     @contextmanager
     def open(self) -> Iterator[Mount]:
         """Serve the twins, and yield the mount."""
-        with self.host, open_mount(self.station, self.host, self, self.log) as mount:
+        with self.host, open_mount(self.station, self.host, self, self.log, Intent()) as mount:
             yield mount
 
     def ask(self, request: Request) -> None:

@@ -22,7 +22,7 @@ from labctl.testing.positioner_rig import PositionerRig
 
 __all__ = ["PositionerRig", "PositionerSuite", "run_with_faults"]
 
-_MOVE_FAULTS: tuple[Fault, ...] = ("stall", "early-done", "limit-switch", "reset")
+_MOVE_FAULTS: tuple[Fault, ...] = ("stall", "early-done", "limit-switch", "reset", "near-miss")
 _MOVES = 12
 _LONGEST_MOVE_SECONDS = 600
 

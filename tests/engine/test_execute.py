@@ -163,9 +163,9 @@ def test_a_short_scan_works_on_the_real_clock(tmp_path):
         recabling=0,
         geometry="turntable",
         axes={
-            "azimuth": quick | {"speed": "40 deg/s"},
+            "azimuth": quick | {"speed": "40 deg/s", "options": {"max_speed": 40}},
             "roll": None,
-            "probe": quick | {"speed": "300 deg/s"},
+            "probe": quick | {"speed": "300 deg/s", "options": {"max_speed": 300}},
         },
         reference={"offset": None},
         simulation={"real_time": True},

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from labctl.bench.positioner import Positioner
+from labctl.bench.motion.memory import PositionMemory, Whereabouts
+from labctl.bench.positioner import Positioner, has_slip_rings, is_mast
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
 from labctl.logs import get_logger
@@ -11,10 +12,17 @@ from labctl.logs import get_logger
 _log = get_logger(__name__)
 
 _STALL_SECONDS = 2.0
-_STRAY_DEGREES = 1.5
+# An axis that comes to rest within this of its target has missed it. One that is further off has failed.
+_NEAR_DEGREES = 3.0
+# A drive whose speed is not known may be this slow, in °/s, and may hold its reading this many times too long.
+_SLOWEST_DRIVE = 0.1
+_LONGEST_HOLD = 8
 # One garbled reply can hold any angle, so only this many in a row are believed.
 _STRAYS_TO_FAIL = 3
 _POLLS_AFTER_DEADLINE = 3
+
+# A table in continuous mode takes the short way, so it is sent less than half a turn at a time.
+LONGEST_LEG = 170.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,16 @@ def travel_seconds(axis: Axis, distance: float, speed: float | None = None) -> f
     return 2 * math.sqrt(distance * axis.ramp / axis.speed)
 
 
+def count_legs(distance: float) -> int:
+    """Return the number of moves in which a table in continuous mode turns through ``distance``."""
+    return max(math.ceil(abs(distance) / LONGEST_LEG - 1e-9), 1)
+
+
+def nearest_turn(degrees: float, near: float) -> float:
+    """Return the angle nearest ``near`` that differs from ``degrees`` by whole turns."""
+    return round(degrees + 360 * round((near - degrees) / 360), 9) + 0.0
+
+
 class DrivenAxis:
     """An axis with its driver, and what has been verified about it."""
 
@@ -43,7 +61,6 @@ class DrivenAxis:
         self.axis = axis
         self.driver = driver
         self.link = driver.link
-        self.full_speed = driver.nearest_speed(axis, axis.speed)
         self.speed: float | None = None
         self.angle: float | None = None
         """The angle at rest. None from the start of a move until its arrival is verified."""
@@ -51,9 +68,64 @@ class DrivenAxis:
         """The target that it last reached, which it may miss by its tolerance."""
         self.taken_up = False
         """Whether its backlash is known to be taken up from below."""
+        self.memory: PositionMemory | None = None
+        self.shift = 0.0
+        """How much more the controller reads than the station says, since a restart or a zeroing."""
+        self.near = sum(axis.limits) / 2
+        """An angle within half a turn of the axis, which tells the turn that a continuous one is in."""
+        self.overshoot = 0.0
+        """How far beyond the commanded angle its last move ended."""
+        self.coast = 0.0
+        """How far short of each target it is aimed, once it has been seen to miss consistently."""
+        self.track: list[AngleReading] | None = None
+        """While this is a list, moves are read as often as possible, and their readings are added to it."""
 
     def __str__(self) -> str:
         return f"{self.name} on {self.link}"
+
+    @property
+    def continuous(self) -> bool:
+        return self.driver.is_continuous(self.axis)
+
+    @property
+    def needs_memory(self) -> bool:
+        """Whether the controller alone cannot be relied on to tell how far the cables are wound."""
+        return self.driver.counts_steps or (self.continuous and not has_slip_rings(self.axis))
+
+    @property
+    def full_speed(self) -> float:
+        """The °/s of ordinary moves. If labctl cannot set it, this is what the station leads it to expect."""
+        if not self.sets_speed:
+            return self.axis.speed
+        return self.driver.nearest_speed(self.axis, min(self.axis.speed, self.driver.speed_limit(self.axis)))
+
+    @property
+    def sets_speed(self) -> bool:
+        return not (is_mast(self.axis) or self.speed_advice)
+
+    @property
+    def speed_advice(self) -> str:
+        """Why the controller's speed is left alone and what to add to the station, or else an empty string."""
+        if misfit := self.driver.unusable_speeds.get(self.axis.channel):
+            return f"{self.name} turns at whatever speed its controller is set to, since {misfit}"
+        if missing := self.driver.missing_speeds(self.axis):
+            return (
+                f"{self.name} turns at whatever speed its controller is set to, since the station does not "
+                f"say what the settings are in °/s. Add {missing} to its options: 'labctl check --move' "
+                "measures it."
+            )
+        return ""
+
+    def step_advice(self, miss: float = 0.0) -> str:
+        """Return how to accept steps that can end ``miss`` from a target, if they exceed the tolerance."""
+        step = self.driver.resolution(self.axis)
+        needed = max(miss, step / 2)
+        if is_mast(self.axis) or needed <= self.axis.tolerance + 1e-9:
+            return ""
+        return (
+            f"{self.name} turns in steps of {step:.3g}°, as {self.driver.setting_names(self.axis)[0]} has it. "
+            f"For angles between them, give it 'tolerance: {math.ceil(100 * needed - 1e-6) / 100:g}'."
+        )
 
     def read(self) -> AngleReading:
         """Return one reading, which may be garbled."""
@@ -66,7 +138,35 @@ class DrivenAxis:
         return AngleReading(before, self.link.clock.now(), degrees)
 
     def _position(self) -> float:
-        return round(self.axis.from_controller(self.driver.position(self.axis)), 9) + 0.0
+        degrees = self.angle_of(self.driver.position(self.axis))
+        return nearest_turn(degrees, self.near) if self.continuous else degrees
+
+    def angle_of(self, reading: float) -> float:
+        return round(self.axis.from_controller(reading - self.shift), 9) + 0.0
+
+    def reads_power_on_value(self, degrees: float) -> bool:
+        """Return whether the controller reads at this angle what it would read after a restart."""
+        count = self.axis.to_controller(degrees) + self.shift - self.driver.power_on_reading(self.axis)
+        return abs(nearest_turn(count, 0.0) if self.continuous else count) < 1e-6
+
+    def relabel(self, degrees: float) -> None:
+        """Take the axis to stand at ``degrees``, whatever its controller reads."""
+        self.shift = round(self.shift + self.axis.sign * (self.locate() - degrees), 9)
+        self.angle = round(degrees, 9)
+
+    def remember(self, target: float | None = None) -> None:
+        """Record that the axis rests where it is, or that it is about to turn to ``target``."""
+        if self.memory is not None and self.angle is not None:
+            origin, end = (a if a is None else self.axis.to_controller(a) for a in (self.angle, target))
+            self.memory.keep(
+                self.axis.channel.upper(), Whereabouts(origin=origin, target=end, shift=self.shift)
+            )
+
+    def leg_towards(self, target: float) -> float:
+        """Return the furthest angle on the way to ``target`` that one command can safely be given."""
+        if not self.continuous or self.angle is None or (legs := count_legs(target - self.angle)) == 1:
+            return target
+        return float(round(self.angle + (target - self.angle) / legs))
 
     def moving(self) -> bool:
         return self.link.retry(lambda: self.driver.moving(self.axis))
@@ -84,7 +184,7 @@ class DrivenAxis:
                 f"{self} was left at {self.angle:g}° but now reads {found:g}°: its controller was reset, "
                 "or something else moved it. Check its zero."
             )
-        self.angle = found
+        self.angle = self.near = found
         return found
 
     def check(self, *, thoroughly: bool = False) -> None:
@@ -103,18 +203,26 @@ class DrivenAxis:
         return self.driver.was_reset(self.axis)
 
     def set_speed(self, speed: float) -> None:
-        if speed != self.speed:
+        """Set the speed, unless the controller's settings are not known in °/s."""
+        if speed != self.speed and self.sets_speed:
             self.speed = None
             self.link.retry(lambda: self.driver.set_speed(self.axis, speed))
             self.speed = speed
 
     def command_for(self, target: float) -> float:
         """Return the controller's nearest step to ``target`` that lies within the limits."""
-        step = self.driver.resolution(self.axis)
-        exact = self.axis.to_controller(target) / step
+        step, zero = self.driver.resolution(self.axis), self.driver.power_on_reading(self.axis)
+        exact = (self.axis.to_controller(target) + self.shift - zero) / step
         steps = sorted((math.floor(exact), math.ceil(exact)), key=lambda count: abs(count - exact))
-        allowed = [count for count in steps if self.axis.allows(self.axis.from_controller(count * step))]
-        return round((allowed or steps)[0] * step, 9) + 0.0
+        allowed = [count for count in steps if self.axis.allows(self.angle_of(zero + count * step))]
+        return round(zero + (allowed or steps)[0] * step, 9) + 0.0
+
+    def aim_for(self, origin: float, target: float) -> float:
+        """Return the angle to command so that the axis comes to rest at ``target``."""
+        if not self.coast or abs(target - origin) <= 2 * abs(self.coast):
+            return target
+        low, high = self.axis.limits
+        return min(max(target - math.copysign(1.0, target - origin) * self.coast, low), high)
 
 
 class Travel:
@@ -125,23 +233,30 @@ class Travel:
         axis, now = driven.axis, driven.link.clock.now()
         self.driven = driven
         self.target = target
-        self.due = now + seconds
+        self.origin = origin
+        self.due = now + (seconds if driven.track is None else 0.0)
+        self.missed = False
+        """Whether it has come to rest near its target, but not on it."""
+        self._may_miss = not is_mast(axis)
         self.last = AngleReading(now, now, origin)
         self.advancing = True
         """Whether the last reading differed from the one before."""
-        self._deadline = now + 3 * seconds + 10
-        margin = max(_STRAY_DEGREES, 2 * axis.tolerance)
+        longest = seconds if driven.sets_speed else max(seconds, abs(target - origin) / _SLOWEST_DRIVE)
+        self._deadline = now + 3 * longest + 10
+        margin = max(_NEAR_DEGREES, 2 * axis.tolerance)
         self._lowest = max(min(origin, target) - margin, min(axis.limits[0], origin) - axis.tolerance)
         self._highest = min(max(origin, target) + margin, max(axis.limits[1], origin) + axis.tolerance)
         self._strays = self._overdue = 0
-        self._mark = AngleReading(now, self.due, origin) if driven.driver.may_hold_reading else self.last
+        held_until = now + seconds * (1 if driven.sets_speed else _LONGEST_HOLD)
+        holds = driven.driver.may_hold_reading or is_mast(axis)
+        self._mark = AngleReading(now, held_until, origin) if holds else self.last
         # Long enough to turn through a whole degree, which is all that some controllers resolve.
-        crawl = seconds / max(abs(target - origin), 1.0)
+        crawl = max(seconds / max(abs(target - origin), 1.0), 0.0 if driven.sets_speed else 1.0)
         self._stall_seconds = _STALL_SECONDS + axis.ramp + 1.5 * crawl
 
     def expect_progress(self) -> None:
-        """Treat an unchanging reading as a stall from now on, whatever the controller."""
-        self._mark = self.last
+        """Treat an unchanging reading as a stall from now on, whatever the controller and however near."""
+        self._mark, self._may_miss = self.last, False
 
     def on_target(self, degrees: float) -> bool:
         return abs(degrees - self.target) <= self.driven.axis.tolerance + 1e-9
@@ -151,14 +266,22 @@ class Travel:
         reading = self.driven.read()
         self.advancing = reading.degrees != self.last.degrees
         self.last = reading
+        if self.driven.track is not None:
+            self.driven.track.append(reading)
         self._strays = 0 if self._lowest <= reading.degrees <= self._highest else self._strays + 1
-        if abs(reading.degrees - self._mark.degrees) > self.driven.axis.tolerance:
+        axis = self.driven.axis
+        # A mast's reading stands still for most of a flip, so only the time of the whole is watched.
+        if abs(reading.degrees - self._mark.degrees) > axis.tolerance and not is_mast(axis):
             self._mark = reading
         if self._strays >= _STRAYS_TO_FAIL:
             way = "left its path" if self.driven.axis.allows(reading.degrees) else "passed its limit"
             raise self._failure(way, "Check its sign and offset, and that it does not wrap round.")
         if self._stalled(reading):
-            raise self._failure("stalled", "Look for an obstacle or a limit switch, and check its tolerance.")
+            near = self._may_miss and abs(reading.degrees - self.target) <= _NEAR_DEGREES
+            if not near or self.driven.moving():
+                cure = "Look for an obstacle or a limit switch, and check its tolerance."
+                raise self._failure("stalled", cure)
+            self.missed = True
         return reading
 
     def check_deadline(self) -> None:

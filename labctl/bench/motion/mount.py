@@ -3,23 +3,28 @@
 Angles here are the range's degrees. Every move is absolute.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Protocol, runtime_checkable
 
 from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import WireLog
-from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel
+from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, nearest_turn
+from labctl.bench.motion.opening import Intent, open_axes
 from labctl.bench.motion.stop import halt
-from labctl.bench.motion.travel import start_moves, wait_for_arrival
+from labctl.bench.motion.travel import Scan, start_moves, wait_for_arrival
 from labctl.bench.operator import Operator, alert
-from labctl.bench.positioner import Positioner, positioner_driver
+from labctl.bench.positioner import Positioner, has_slip_rings, is_mast, positioner_driver
 from labctl.bench.station import Axis, Station
-from labctl.errors import InputError, InstrumentError, LinkError, MotionError, suggest
+from labctl.errors import InputError, InstrumentError, LabctlError, MotionError, suggest
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
+
+_RUN = Intent(is_run=True)
+# How far from its target an axis that coasts begins an approach, besides twice the coasting.
+_CLEARANCE_DEGREES = 2.0
 
 
 @runtime_checkable
@@ -45,32 +50,11 @@ def refuse_beyond_limits(axes: Mapping[str, Axis], pose: Mapping[str, float]) ->
                 f"{name} cannot go to {target:g}°: the station limits it to {low:g}° to {high:g}°. "
                 "Nothing has moved."
             )
-
-
-class Scan:
-    """A continuous scan: one axis turning at a constant speed."""
-
-    def __init__(self, travel: Travel, speed: float) -> None:
-        self.speed = speed
-        """The speed that the controller was set to, in °/s."""
-        self.arrived = False
-        """Whether the last reading was at the target."""
-        self._travel = travel
-        travel.expect_progress()
-
-    def read(self) -> AngleReading:
-        """Return the angle now. A garbled reply that still parses is returned as it came."""
-        travel, previous = self._travel, self._travel.last
-        try:
-            reading = travel.read()
-            if not travel.on_target(reading.degrees):
-                travel.check_deadline()
-        except LinkError as error:
-            raise MotionError(str(error)) from error
-        # A garbled value must not end the scan, so the target must have been within reach.
-        reach = 2 * self.speed * (reading.after - previous.before) + 1.0
-        self.arrived = travel.on_target(reading.degrees) and abs(travel.target - previous.degrees) <= reach
-        return reading
+        if is_mast(axes[name]) and axes[name].to_controller(target) not in (0, 90):
+            raise InputError(
+                f"{name} is on a mast, which only flips between 0° and {90 * axes[name].sign}°, and cannot "
+                f"go to {target:g}°. Nothing has moved."
+            )
 
 
 class Mount:
@@ -79,24 +63,24 @@ class Mount:
     def __init__(
         self,
         station: Station,
-        drivers: Mapping[str, Positioner | HandTurned],
+        driven: Sequence[DrivenAxis],
+        by_hand: Mapping[str, HandTurned],
         identities: Mapping[str, str],
         clock: Clock,
         operator: Operator,
+        report: Callable[[str], None],
     ) -> None:
         self.identities = dict(identities)
         """The identity string of each controller, by its name."""
+        self.driven = {one.name: one for one in driven}
+        """The axes that have a motor, by name."""
         self._axes: dict[str, Axis] = {str(name): axis for name, axis in station.axes.items()}
+        self._one_at_a_time = station.one_axis_at_a_time
         self._clock = clock
         self._operator = operator
-        self._driven: dict[str, DrivenAxis] = {}
-        self._by_hand: dict[str, HandTurned] = {}
-        for name, axis in self._axes.items():
-            driver = drivers[axis.controller]
-            if isinstance(driver, Positioner):
-                self._driven[name] = DrivenAxis(name, axis, driver)
-            else:
-                self._by_hand[name] = driver
+        self._report = report
+        self._advised: set[DrivenAxis] = set()
+        self._by_hand = by_hand
         self._turned: dict[str, float] = {}
         self._failure: MotionError | None = None
         self._stopped = False
@@ -104,7 +88,7 @@ class Mount:
     def where(self) -> dict[str, float]:
         """Read every axis. A hand-turned one that has not been set yet is given as the angle nearest 0."""
         with self._guard():
-            for driven in self._driven.values():
+            for driven in self.driven.values():
                 driven.locate()
             return self._pose()
 
@@ -112,20 +96,34 @@ class Mount:
         """Move the named axes, and return every axis's angle once they have arrived and settled."""
         refuse_beyond_limits(self._axes, pose)
         with self._guard():
-            here = self._pose()
-        targets = {
-            driven: float(pose[name])
-            for name, driven in self._driven.items()
-            if name in pose and not _at_target(driven, here[name], pose[name])
-        }
-        detours = {d: target - run_up(d.axis) for d, target in targets.items() if _needs_run_up(d, target)}
-        for driven, detour in detours.items():
-            _check_run_up_limit(driven, detour)
+            self._pose()
+        named = {driven: float(pose[name]) for name, driven in self.driven.items() if name in pose}
+        for driven, target in named.items():
+            if driven.continuous and has_slip_rings(driven.axis):
+                driven.angle = driven.near = nearest_turn(self._angle(driven.name), target)
+        targets = {d: target for d, target in named.items() if not _at_target(d, self._angle(d.name), target)}
+        detours = {d: _detour(d, target) for d, target in targets.items() if _needs_detour(d, target)}
         with self._guard():
+            for driven, target in targets.items():
+                _refuse_between_steps(driven, target)
             self._travel(detours)
-            self._clock.sleep(self._travel(targets) - self._clock.now())
+            settled = self._travel(targets)
+            for driven, target in targets.items():
+                if driven.aim is None:
+                    settled = self._approach_again(driven, target)
+            self._clock.sleep(settled - self._clock.now())
         self._turn_by_hand({name: float(pose[name]) for name in self._by_hand if name in pose})
         return self._pose()
+
+    def track(self, axis: str, target: float) -> list[AngleReading]:
+        """Move a motorised axis, and return as many readings on the way as its controller can give."""
+        driven = self.driven[axis]
+        readings = driven.track = []
+        try:
+            self.move_to({axis: target})
+        finally:
+            driven.track = None
+        return readings
 
     @contextmanager
     def scan(self, axis: str, target: float, speed: float) -> Iterator[Scan]:
@@ -135,11 +133,14 @@ class Mount:
         speed = _scan_speed(driven, speed)
         with self._guard():
             origin = self._pose()[axis]
+        if driven.leg_towards(target) != target:
+            raise InputError(f"{axis} is in continuous mode, so it scans less than half a turn at a time.")
         if driven.axis.backlash > 0:
             if target < origin:
                 raise InputError(f"{axis} has backlash, so it scans only upwards, not down to {target:g}°.")
             self.move_to({axis: origin})
         with self._guard():
+            _refuse_between_steps(driven, target)
             driven.set_speed(speed)
             (travel,) = self._start({driven: target})
         # The analyser's errors pass through here too.
@@ -156,21 +157,13 @@ class Mount:
         if warning := self._halt():
             _log.warning(warning)
             raise MotionError(warning)
-
-    def _initialise_axes(self) -> None:
-        # A process that was killed may have left an axis turning.
-        if any(driven.moving() for driven in self._driven.values()):
-            _log.warning("An axis was already moving, so every axis is being stopped.")
-            self.stop()
-        for driven in self._driven.values():
-            driven.set_speed(driven.full_speed)
-        self.where()
+        self._remember_rest()
 
     def _pose(self) -> dict[str, float]:
         return {name: self._angle(name) for name in self._axes}
 
     def _angle(self, name: str) -> float:
-        if driven := self._driven.get(name):
+        if driven := self.driven.get(name):
             return driven.locate() if driven.angle is None else driven.angle
         low, high = self._axes[name].limits
         return self._turned.get(name, min(max(0.0, low), high))
@@ -181,14 +174,41 @@ class Mount:
         while waiting:
             batch: dict[DrivenAxis, float] = {}
             for driven in list(waiting):
-                if driven.driver.together or all(other.driver is not driven.driver for other in batch):
-                    batch[driven] = waiting.pop(driven)
-                    driven.set_speed(driven.full_speed)
+                if all(self._may_move_together(driven, other) for other in batch):
+                    batch[driven] = driven.leg_towards(waiting[driven])
+                    if batch[driven] == waiting[driven]:
+                        del waiting[driven]
+                    self._set_full_speed(driven)
             rising = {driven: target >= self._angle(driven.name) for driven, target in batch.items()}
             settled = max(settled, wait_for_arrival(self._start(batch), self._clock))
             for driven in batch:
                 driven.taken_up = rising[driven]
         return settled
+
+    def _may_move_together(self, one: DrivenAxis, other: DrivenAxis) -> bool:
+        return not self._one_at_a_time and (one.driver.together or one.driver is not other.driver)
+
+    def _set_full_speed(self, driven: DrivenAxis) -> None:
+        if driven not in self._advised and driven.speed_advice:
+            self._advised.add(driven)
+            self._report(driven.speed_advice)
+        driven.set_speed(driven.full_speed)
+
+    def _approach_again(self, driven: DrivenAxis, target: float) -> float:
+        """Send an axis to a target that it just missed. If it misses again, allow for the first miss."""
+        for coast in (driven.coast, driven.overshoot):
+            _log.warning("%s rests at %g°, not %g°, and approaches again.", driven.name, driven.angle, target)
+            learning, driven.coast = coast != driven.coast, coast
+            if learning or driven.axis.backlash:
+                self._travel({driven: _detour(driven, target)})
+            settled = self._travel({driven: target})
+            if driven.aim is not None:
+                return settled
+        raise MotionError(
+            f"{driven} rests at {driven.angle:g}° after three approaches to {target:g}°. If it can do no "
+            f"better, lower its speed or raise its tolerance from {driven.axis.tolerance:g}°. Otherwise look "
+            "for an obstacle or a limit switch."
+        )
 
     def _start(self, targets: Mapping[DrivenAxis, float]) -> list[Travel]:
         self._stopped = False
@@ -210,9 +230,11 @@ class Mount:
         self._clock.sleep(max(self._axes[name].settle for name in changed))
 
     def _scannable(self, name: str) -> DrivenAxis:
-        driven = self._driven.get(name)
+        driven = self.driven.get(name)
         if driven is None or not driven.driver.scans:
             raise InputError(f"{name} cannot scan, since its driver sets no speed. Use 'scan: stepped'.")
+        if not driven.sets_speed:
+            raise InputError(f"{name} cannot scan. {driven.speed_advice or 'It is on a mast.'}")
         return driven
 
     @contextmanager
@@ -232,12 +254,24 @@ class Mount:
 
     def _abort(self) -> None:
         """Stop every axis while another exception propagates. An unconfirmed stop is only logged."""
-        if not self._stopped and (warning := self._halt()):
+        if self._stopped:
+            return
+        if warning := self._halt():
             alert(_log, warning)
+        else:
+            self._remember_rest()
+
+    def _remember_rest(self) -> None:
+        """Record where a stop has left the axes. After a fault, the record of the move must stand."""
+        with suppress(LabctlError):
+            for driven in self.driven.values():
+                if driven.memory and driven.angle is None and self._failure is None:
+                    driven.locate()
+                    driven.remember()
 
     def _halt(self) -> str:
         """Stop every axis, and return a warning if any stop was not confirmed."""
-        warning = halt(list(self._driven.values()), self._clock)
+        warning = halt(list(self.driven.values()), self._clock)
         self._stopped = True
         return warning
 
@@ -246,25 +280,43 @@ def _at_target(driven: DrivenAxis, angle: float, target: float) -> bool:
     axis = driven.axis
     if axis.backlash > 0 and not driven.taken_up:
         return False
-    return target == driven.aim or abs(axis.to_controller(angle) - driven.command_for(target)) < 1e-6
+    # A mast that was stopped half-way may still report either polarisation.
+    there = not is_mast(axis) and abs(angle - driven.angle_of(driven.command_for(target))) < 1e-6
+    return there or (target == driven.aim and abs(angle - target) < 180)
 
 
-def _needs_run_up(driven: DrivenAxis, target: float) -> bool:
-    if driven.axis.backlash == 0 or driven.angle is None:
+def _needs_detour(driven: DrivenAxis, target: float) -> bool:
+    if driven.angle is None:
         return False
-    return target - driven.angle < (0.0 if driven.taken_up else run_up(driven.axis))
+    if abs(target - driven.angle) < 2 * abs(driven.coast):
+        return True
+    needed = 0.0 if driven.taken_up else run_up(driven.axis)
+    return driven.axis.backlash > 0 and target - driven.angle < needed
 
 
-def _check_run_up_limit(driven: DrivenAxis, detour: float) -> None:
-    if not driven.axis.allows(detour):
+def _detour(driven: DrivenAxis, target: float) -> float:
+    """Return where to start an approach that takes up the backlash, and leaves room for any coasting."""
+    axis, low = driven.axis, driven.axis.limits[0]
+    if not axis.allows(target - run_up(axis)):
         raise InputError(
-            f"{driven.name} has backlash, so it must come up from {detour:g}°, which is below its limit of "
-            f"{driven.axis.limits[0]:g}°. Keep {run_up(driven.axis):g}° above that limit. Nothing has moved."
+            f"{driven.name} has backlash, so it must come up from {target - run_up(axis):g}°, which is below "
+            f"its limit of {low:g}°. Keep {run_up(axis):g}° above that limit. Nothing has moved."
         )
+    room = 2 * abs(driven.coast) + _CLEARANCE_DEGREES if driven.coast else 0.0
+    if axis.backlash or axis.allows(target - room - abs(driven.coast)):
+        return max(target - run_up(axis) - room, low)
+    return min(target + room, axis.limits[1])
+
+
+def _refuse_between_steps(driven: DrivenAxis, target: float) -> None:
+    nearest = driven.angle_of(driven.command_for(target))
+    if abs(nearest - target) > driven.axis.tolerance + 1e-9:
+        advice = driven.step_advice(abs(nearest - target))
+        raise MotionError(f"{driven} can get no nearer to {target:g}° than {nearest:.3f}°. {advice}")
 
 
 def _scan_speed(driven: DrivenAxis, wanted: float) -> float:
-    speed = driven.driver.nearest_speed(driven.axis, min(wanted, driven.axis.speed)) if wanted > 0 else 0.0
+    speed = driven.driver.nearest_speed(driven.axis, min(wanted, driven.full_speed)) if wanted > 0 else 0.0
     if not 0 < speed <= wanted * (1 + 1e-9):
         raise InputError(f"{driven.name} cannot turn as slowly as {wanted:.3g}°/s. Use 'scan: stepped'.")
     return speed
@@ -294,22 +346,46 @@ def open_controller(
 
 @contextmanager
 def open_mount(
-    station: Station, connector: Connector, operator: Operator, log: WireLog | None = None
+    station: Station,
+    connector: Connector,
+    operator: Operator,
+    log: WireLog | None = None,
+    intent: Intent = _RUN,
 ) -> Iterator[Mount]:
-    """Open every controller that has an axis, moving nothing. Any exception stops every axis."""
+    """Open every controller that has an axis. Only homing moves anything. Any exception stops every axis."""
     with ExitStack() as stack:
-        drivers, identities = {}, {}
+        drivers: list[Positioner] = []
+        by_hand: dict[str, HandTurned] = {}
+        identities = {}
         for name in dict.fromkeys(axis.controller for axis in station.axes.values()):
-            driver = drivers[name] = stack.enter_context(open_controller(station, name, connector, log))
-            identities[name] = "turned by hand"
+            driver = stack.enter_context(open_controller(station, name, connector, log))
             if isinstance(driver, Positioner):
+                drivers.append(driver)
                 identities[name] = driver.link.confirmed(driver.identify)
                 _log.info("%s is %r.", driver.link, identities[name])
-                driver.link.retry(driver.prepare)
-        mount = Mount(station, drivers, identities, connector.clock, operator)
-        mount._initialise_axes()
+            else:
+                by_hand |= dict.fromkeys(station.axes_of(name), driver)
+                identities[name] = "turned by hand"
+        driven = open_axes(drivers, connector, intent, operator)
+        mount = Mount(station, driven, by_hand, identities, connector.clock, operator, intent.report)
+        mount.where()
         try:
             yield mount
+            if intent.is_run and (pose := _parking_pose(driven)):
+                mount.move_to(pose)
         except BaseException:
             mount._abort()
             raise
+
+
+def _parking_pose(axes: Sequence[DrivenAxis]) -> dict[str, float]:
+    """Return where the axes of a board that restarts on opening must stand, for it to read rightly next time."""
+    pose = {}
+    for driven in axes:
+        options, zero = driven.driver.controller.options, driven.driver.power_on_reading(driven.axis)
+        angle = driven.angle_of(zero)
+        if options.get("zero_on_open") and all(
+            driven.axis.allows(angle - back) for back in (0, run_up(driven.axis))
+        ):
+            pose[driven.name] = angle
+    return pose

@@ -1,4 +1,4 @@
-"""Stopping every axis, even when a link has failed."""
+"""Finding axes that turn, and stopping every axis, even when a link has failed."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +12,24 @@ _STOP_TIMEOUT_SECONDS = 0.3
 _STEADY_SECONDS = 0.25
 _BRAKING_SECONDS = 3.0
 _ROUNDS = 3
+
+
+def found_turning(axes: Sequence[DrivenAxis]) -> list[DrivenAxis]:
+    """Return the axes that their controllers report as moving, or whose readings keep changing one way."""
+    turning = [driven for driven in axes if driven.driver.was_turning or driven.moving()]
+    # A rotator reports nothing. One change may be a garbled reply or a noisy sensor, so two are needed.
+    suspects = {driven: [driven.read().degrees] for driven in axes if not turning}
+    for _ in range(2):
+        if suspects:
+            axes[0].link.clock.sleep(max(map(_steady_seconds, suspects)))
+        read = {driven: [*angles, driven.read().degrees] for driven, angles in suspects.items()}
+        suspects = {driven: angles for driven, angles in read.items() if angles[-1] != angles[-2]}
+    return turning or [driven for driven, (a, b, c) in suspects.items() if (b - a) * (c - b) > 0]
+
+
+def _steady_seconds(driven: DrivenAxis) -> float:
+    """Return how long a reading must stay the same to show rest: enough for a step of it at 1°/s."""
+    return min(max(_STEADY_SECONDS, driven.driver.resolution(driven.axis)), 1.0)
 
 
 def halt(axes: Sequence[DrivenAxis], clock: Clock) -> str:
@@ -67,7 +85,7 @@ def _comes_to_rest(driven: DrivenAxis, clock: Clock) -> bool:
     deadline = clock.now() + 2 * driven.axis.ramp + _BRAKING_SECONDS
     angle = driven.read().degrees
     while True:
-        clock.sleep(_STEADY_SECONDS)
+        clock.sleep(_steady_seconds(driven))
         previous, angle = angle, driven.read().degrees
         if angle == previous and not driven.moving():
             return True

@@ -1,14 +1,42 @@
 """Starting moves, and verifying their arrival."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from labctl.bench.clock import Clock
-from labctl.bench.motion.axis import DrivenAxis, Travel, travel_seconds
-from labctl.bench.positioner import Positioner
+from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, travel_seconds
+from labctl.bench.positioner import Positioner, is_mast
+from labctl.errors import LinkError, MotionError
 
 _WATCH_SECONDS = 1.0
 _POLL_SECONDS = 0.05
 _STEADY_SECONDS = 0.1
+
+
+class Scan:
+    """A continuous scan: one axis turning at a constant speed."""
+
+    def __init__(self, travel: Travel, speed: float) -> None:
+        self.speed = speed
+        """The speed that the controller was set to, in °/s."""
+        self.arrived = False
+        """Whether the last reading was at the target."""
+        self._travel = travel
+        travel.expect_progress()
+
+    def read(self) -> AngleReading:
+        """Return the angle now. A garbled reply that still parses is returned as it came."""
+        travel, previous = self._travel, self._travel.last
+        try:
+            reading = travel.read()
+            if not travel.on_target(reading.degrees):
+                travel.check_deadline()
+        except LinkError as error:
+            raise MotionError(str(error)) from error
+        # A garbled value must not end the scan, so the target must have been within reach.
+        reach = 2 * self.speed * (reading.after - previous.before) + 1.0
+        self.arrived = travel.on_target(reading.degrees) and abs(travel.target - previous.degrees) <= reach
+        return reading
 
 
 def start_moves(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
@@ -17,11 +45,14 @@ def start_moves(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
     travels = []
     for driver in dict.fromkeys(driven.driver for driven in targets):
         own = {driven: target for driven, target in targets.items() if driven.driver is driver}
-        for driven in own:
+        for driven, target in own.items():
+            driven.remember(target)
             driven.angle = driven.aim = None
-        _command(driver, own)
+            driven.near = (origins[driven] + target) / 2
+        _command(driver, {driven: driven.aim_for(origins[driven], own[driven]) for driven in own})
         # Some controllers move their axes along one line, so that all take as long as the slowest.
-        seconds = max(travel_seconds(d.axis, own[d] - origins[d], d.speed) for d in own)
+        ways = {d: 90.0 if is_mast(d.axis) else own[d] - origins[d] for d in own}
+        seconds = max(travel_seconds(d.axis, way, d.speed) for d, way in ways.items())
         travels += [Travel(driven, origins[driven], target, seconds) for driven, target in own.items()]
         # A reset just after the last reading would have sent them to relabelled angles.
         for driven in own:
@@ -46,7 +77,10 @@ def _command(driver: Positioner, targets: Mapping[DrivenAxis, float]) -> None:
 
 
 def wait_for_arrival(travels: Sequence[Travel], clock: Clock) -> float:
-    """Wait until every axis rests on its target, and return the time at which all will have settled."""
+    """Wait until every axis rests, and return the time at which all will have settled.
+
+    An axis that has just missed its target is left with no ``aim``. Any further off has raised.
+    """
     settled = clock.now()
     pending = list(travels)
     while pending:
@@ -60,13 +94,20 @@ def wait_for_arrival(travels: Sequence[Travel], clock: Clock) -> float:
 
 
 def _poll_arrival(travel: Travel, clock: Clock) -> float | None:
-    """Return the time since which the axis has rested on its target, or None if it is not there yet."""
+    """Return the time since which the axis has rested on or near its target, or None if it is not there yet."""
     driven, began = travel.driven, clock.now()
-    if began >= travel.due - 1e-6:
+    tracking = driven.track is not None and travel.advancing
+    if began >= travel.due - 1e-6 and not tracking:
         if not driven.moving() and _steady_on_target(travel, clock, began):
             return began
         travel.due = clock.now() + _POLL_SECONDS
     travel.read()
+    if travel.missed:
+        rested = driven.locate()
+        aimed = driven.aim_for(travel.origin, travel.target)
+        driven.overshoot = math.copysign(1.0, travel.target - travel.origin) * (rested - aimed)
+        driven.remember()
+        return clock.now()
     if not travel.advancing:
         driven.check()
     travel.check_deadline()
@@ -83,6 +124,7 @@ def _steady_on_target(travel: Travel, clock: Clock, began: float) -> bool:
         return False
     driven = travel.driven
     # A reset leaves a controller reading zero, which looks like arrival if zero was the target.
-    driven.check(thoroughly=abs(driven.axis.to_controller(first.degrees)) < 1e-6)
+    driven.check(thoroughly=driven.reads_power_on_value(first.degrees))
     driven.angle, driven.aim = first.degrees, travel.target
+    driven.remember()
     return True

@@ -1,12 +1,13 @@
 """How long a block takes in the chamber."""
 
+from collections import defaultdict
 from math import ceil
 
-from labctl.bench.motion.axis import travel_seconds
+from labctl.bench.motion.axis import count_legs, nearest_turn, travel_seconds
 from labctl.bench.motion.mount import run_up
 from labctl.bench.operator import HAND_TURN_SECONDS
-from labctl.bench.positioner import Driver, positioner_driver
-from labctl.bench.station import Station
+from labctl.bench.positioner import Driver, has_slip_rings, may_be_continuous, positioner_driver
+from labctl.bench.station import Axis, Station
 from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
 from labctl.errors import InputError
 
@@ -19,6 +20,8 @@ _PER_READING = 0.022
 
 # A scan aims at this share of its greatest spacing, which leaves room for jitter.
 PACE = 0.85
+# A scan that is taken up again starts this many spacings before the point that it had reached.
+OVERLAP = 4
 
 
 def sweep_seconds(stimulus: Stimulus, state: State) -> float:
@@ -46,6 +49,13 @@ def _driver(station: Station, name: str) -> type[Driver]:
     return positioner_driver(station.controllers[station.axes[name].controller].driver)
 
 
+def _turn_seconds(axis: Axis, driver: type[Driver], distance: float) -> float:
+    """Return the time of one move at full speed. A speed that is not known is taken to be the station's."""
+    speed = axis.speed if driver.missing_speeds(axis) else driver.nearest_speed(axis, axis.speed)
+    legs = count_legs(distance) if may_be_continuous(axis) else 1
+    return legs * (travel_seconds(axis, distance / legs, speed) + driver.overhead)
+
+
 class TimeEstimator:
     """Estimates the time, travel and data of blocks, which it is given in order."""
 
@@ -56,6 +66,8 @@ class TimeEstimator:
         self.travel = dict.fromkeys(station.axes, 0.0)
         self.points = 0
         self.values = 0
+        self.warnings: dict[str, str] = {}
+        """By axis, why its continuous scans will be taken in steps."""
         self._last: Block | None = None
         self._drivers = {name: _driver(station, name) for name in station.axes}
 
@@ -66,8 +78,13 @@ class TimeEstimator:
         last, self._last = self._last, block
         seconds = 0.0 if last and last.hookup == block.hookup else self._station.recabling
         seconds += 0.0 if last and last.stimulus == block.stimulus else _PER_CONFIGURE
-        if block.scan_axis:
-            return seconds + self._scan(block, block.scan_axis)
+        if name := block.scan_axis:
+            if not (missing := self._drivers[name].missing_speeds(self._station.axes[name])):
+                return seconds + self._scan(block, name)
+            self.warnings[name] = (
+                f"The continuous scans of {name} are taken in steps, since the station does not say what its "
+                f"controller's speeds are in °/s. Add {missing} to its options: 'labctl check --move' measures it."
+            )
         self._count(block, len(block.poses) * block.sweeps)
         return seconds + sum(self._move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
 
@@ -92,24 +109,33 @@ class TimeEstimator:
         self.pose[name] = block.poses[-1][name]
         self.travel[name] += span
         self._count(block, ceil(span / (PACE * block.scan_spacing)) + 3)
+        if may_be_continuous(axis) and (restarts := count_legs(span) - 1):
+            # The readings of the braking are not used, so the overlap is counted from where that began.
+            overlap = (OVERLAP + 1) * block.scan_spacing
+            back = _turn_seconds(axis, driver, overlap) + axis.settle
+            seconds += restarts * (back + travel_seconds(axis, overlap, speed) + axis.settle + 1.5 * cycle)
         # One round at rest at each end, and the part of a round that is left when the axis arrives.
         return seconds + travel_seconds(axis, span, speed) + axis.settle + 2 * driver.overhead + 2.5 * cycle
 
     def _move(self, pose: Pose) -> float:
-        driven, by_hand = 0.0, 0.0
-        for name, axis in self._station.axes.items():
-            distance = pose.get(name, self.pose[name]) - self.pose[name]
-            if not distance:
+        station, driven, by_hand = self._station, 0.0, 0.0
+        # Axes in one queue move one after another.
+        queues: dict[str, float] = defaultdict(float)
+        for name, axis in station.axes.items():
+            if (target := pose.get(name, self.pose[name])) == self.pose[name]:
                 continue
-            self.pose[name] = pose[name]
+            origin = nearest_turn(self.pose[name], target) if has_slip_rings(axis) else self.pose[name]
+            distance, driver, self.pose[name] = target - origin, self._drivers[name], target
             back = run_up(axis) if distance < 0 else 0.0
             self.travel[name] += abs(distance) + 2 * back
-            if self._station.controllers[axis.controller].driver == "manual":
+            if station.controllers[axis.controller].driver == "manual":
                 by_hand = HAND_TURN_SECONDS
                 continue
-            legs = [abs(distance) + back, back] if back else [abs(distance)]
-            seconds = sum(
-                travel_seconds(axis, leg, axis.speed) + self._drivers[name].overhead for leg in legs
+            queue = (
+                "" if station.one_axis_at_a_time else f"axis {name}" if driver.together else axis.controller
             )
-            driven = max(driven, seconds + axis.settle)
+            queues[queue] += sum(
+                _turn_seconds(axis, driver, leg) for leg in (abs(distance) + back, back) if leg
+            )
+            driven = max(driven, queues[queue] + axis.settle)
         return driven + by_hand

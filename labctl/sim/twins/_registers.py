@@ -3,7 +3,7 @@
 import re
 from typing import ClassVar
 
-from labctl.sim.twins.positioner import Drive, PositionerTwin, decimal, fixed
+from labctl.sim.twins.positioner import PANEL_PRESET, Drive, PositionerTwin, decimal, fixed
 from labctl.sim.twins.variants import Variants
 
 _WORDS = re.compile(r"LD (\S+)( DG)? ([A-Z]+)(?: |$)|(\S+)(?: |$)")
@@ -40,6 +40,9 @@ class RegisterTwin(PositionerTwin):
         self._went: dict[int, tuple[float, bool]] = {}
         for drive in self.drives.values():
             drive.speed = drive.preset_speeds()[0]
+
+    def set_by_operator(self, drive: Drive) -> None:
+        drive.speed = drive.preset_speeds()[PANEL_PRESET - 1]
 
     def reset(self) -> None:
         super().reset()
@@ -96,7 +99,11 @@ class RegisterTwin(PositionerTwin):
 
     def name(self, word: str) -> str | None:
         drive = self.device()
-        if word == "GO":
+        if drive.mast and word == "P?":
+            return str(int(drive.motor.reading() > 45))
+        if word in (("PH", "PV") if drive.mast else ("GO",)):
+            if drive.mast:
+                self._targets[id(drive)] = 0.0 if word == "PH" else 90.0
             self._origins[id(drive)] = drive.motor.reading()
             self.go(drive, self._targets.get(id(drive), drive.motor.reading()))
             self._went[id(drive)] = self.now(), drive.motor.direction != 0

@@ -1,6 +1,5 @@
 """One GPIB address of an ETS-Lindgren model 2090, served on a socket."""
 
-import re
 from typing import ClassVar
 
 from labctl.sim.twins._ets import EtsTwin, Refusal
@@ -13,7 +12,7 @@ _DEVICE_FAULT, _REFUSED, _BAD_COMMAND, _POWER_ON = 8, 16, 32, 128
 class Ets2090Twin(EtsTwin):
     """A simulated 2090. The variant ``old_firmware`` has no DIR? and only four speeds."""
 
-    troubles = ("continuous", "old_firmware")
+    troubles = ("continuous", "old_firmware", "two_speed")
     variants: ClassVar[Variants] = {
         "starts_in": ("N1", "N2"),
         "reply_end": ("\n", "\r\n"),
@@ -24,8 +23,9 @@ class Ets2090Twin(EtsTwin):
         super().power_on()
         self._tenths = self.variant("starts_in") == "N2"
         self._events, self._mask = _POWER_ON, 0
-        for drive in self.drives.values():
-            drive.speed = drive.preset_speeds()[0]
+
+    def presets(self, drive: Drive) -> list[float]:
+        return super().presets(drive)[: 4 if self.variant("old_firmware") else 8]
 
     def flag(self, drive: Drive, fault: int) -> None:
         super().flag(drive, fault)
@@ -63,8 +63,5 @@ class Ets2090Twin(EtsTwin):
             self._tenths = word == "N2"
         elif word == "*ESE":
             self._mask = round(self.number(argument, 0, 255))
-        elif re.fullmatch("S[1-8]", word):
-            presets = drive.preset_speeds()[: 4 if self.variant("old_firmware") else 8]
-            drive.speed = presets[round(self.number(word[1], 1, len(presets))) - 1]
         else:
             super().order(drive, word, argument)

@@ -14,6 +14,7 @@ _FACTORY_PERCENT = 37.0
 
 class EtsEmcenterTwin(EtsTwin):
     line_ends = b"\r\n"
+    troubles = ("continuous", "two_speed")
     variants: ClassVar[Variants] = {
         "reply_end": ("\r", "\n", "\r\n"),
         "usb": (False, True),
@@ -25,7 +26,8 @@ class EtsEmcenterTwin(EtsTwin):
         super().power_on()
         self.serial = bool(self.variant("usb"))
         for drive in self.drives.values():
-            drive.speed = _top_speed(drive) * _FACTORY_PERCENT / 100
+            if not self.variant("two_speed"):
+                drive.speed = drive.top_speed * _FACTORY_PERCENT / 100
 
     def reset(self) -> None:
         super().reset()
@@ -54,15 +56,17 @@ class EtsEmcenterTwin(EtsTwin):
     def query(self, drive: Drive, word: str) -> str:
         if word == "CP":
             return f"{fixed(self.angle(drive))} DEGREES"
-        if word == "SPEED":
-            return fixed(100 * drive.speed / _top_speed(drive))
+        if word == "VS":
+            return "0" if self.variant("two_speed") else "1"
+        if word == "SPEED" and not self.variant("two_speed"):
+            return fixed(100 * drive.speed / drive.top_speed)
         if word == "*IDN":
             return "ETS-Lindgren, EMControl 7006-001, 1.5.0"
         return super().query(drive, word)
 
     def order(self, drive: Drive, word: str, argument: str) -> None:
-        if word == "SPEED":
-            drive.speed = _top_speed(drive) * self.number(argument, 0.1, 100) / 100
+        if word == "SPEED" and not self.variant("two_speed"):
+            drive.speed = drive.top_speed * self.number(argument, 0.1, 100) / 100
         elif word == "TT" and argument in ("NRM CONT", "NRM NONCONT"):
             self.continuous[id(drive)] = argument == "NRM CONT"
         else:
@@ -72,7 +76,3 @@ class EtsEmcenterTwin(EtsTwin):
         if command == "*IDN?":
             return "ETS-Lindgren EMCenter version 3.3.16 (simulated)"
         return "OK" if command == "STATUS?" else "ERROR 3"
-
-
-def _top_speed(drive: Drive) -> float:
-    return drive.speed_option("max_speed", drive.motor.axis.speed)

@@ -24,11 +24,12 @@ class EtsEthernetTwin(EtsTwin):
     }
 
     def power_on(self) -> None:
+        self._settings = {id(drive): drive.preset_speeds() for drive in self.drives.values()}
         super().power_on()
         self._homed = {id(drive): not self.variant("not_homed") for drive in self.drives.values()}
-        self._presets = {id(drive): [32 * n - 1 for n in range(1, 9)] for drive in self.drives.values()}
-        for drive in self.drives.values():
-            self.order(drive, "S1", "")
+
+    def presets(self, drive: Drive) -> list[float]:
+        return self._settings[id(drive)]
 
     def reset(self) -> None:
         super().reset()
@@ -68,10 +69,9 @@ class EtsEthernetTwin(EtsTwin):
             self._homed[id(drive)] = False
             self.home(drive, lambda: self._homed.update({id(drive): True}))
         elif re.fullmatch("SS[1-8]", word):
-            self._presets[id(drive)][int(word[2]) - 1] = round(self.number(argument, 0, 255))
-        elif re.fullmatch("S[1-8]", word):
-            top = drive.speed_option("max_speed", drive.motor.axis.speed)
+            top, presets = drive.top_speed, self.presets(drive)
             slowest = drive.speed_option("min_speed", top / 16)
-            drive.speed = slowest + (top - slowest) * self._presets[id(drive)][int(word[1]) - 1] / 255
+            presets += presets[-1:] * (8 - len(presets))
+            presets[int(word[2]) - 1] = slowest + (top - slowest) * round(self.number(argument, 0, 255)) / 255
         else:
             super().order(drive, word, argument)

@@ -18,21 +18,30 @@ _BANNERS = {
     "fluidnc": "Grbl 3.7 [FluidNC v3.7.8 (wifi) '$' for help]",
 }
 _STEPS_PER_DEGREE = 200
+_COARSE_STEPS_PER_DEGREE = 2.222
+_DEFAULT_TOP_FEED = 500
+_BANNER_DELAY_SECONDS = 0.2
+_TRAVEL = 360
 _WORK_OFFSET = -200.0
 _LONGEST_LINE = 79
 _BOOT_SECONDS = 1.6
 
 
 class GrblTwin(PositionerTwin):
-    """A simulated Grbl. With ``resets_on_open`` it acts as an Arduino; ``not_homed`` boots in alarm."""
+    """A simulated Grbl. With ``resets_on_open`` it acts as an Arduino; ``not_homed`` boots in alarm.
+
+    ``set_origin`` is grblHAL's $22=41 with homing towards negative, whose soft limits run from 0 to +360.
+    """
 
     serial = True
     latency = (0.0025, 0.01)
-    troubles = ("not_homed", "resets_on_open")
+    troubles = ("not_homed", "resets_on_open", "coarse_steps", "slow_feed", "set_origin", "no_z_switch")
     variants: ClassVar[Variants] = {
         "firmware": ("grbl", "grblhal", "fluidnc"),
         "reports": ("MPos", "WPos"),
         "work_offset": (False, True),
+        "banner_on_open": (False, True),
+        "startup_line": (False, True),
     }
 
     def __init__(self, surroundings: TwinContext, controller: Instrument, motors: Sequence[Motor]) -> None:
@@ -41,6 +50,7 @@ class GrblTwin(PositionerTwin):
         super().__init__(surroundings, controller, motors)
         self._letters = "XYZABC"[: max([3, *("XYZABC".index(letter) + 1 for letter in self.drives)])]
         self._offset = _WORK_OFFSET if self.variant("work_offset") else 0.0
+        self._steps = _COARSE_STEPS_PER_DEGREE if self.variant("coarse_steps") else _STEPS_PER_DEGREE
 
     def power_on(self) -> None:
         self._alarm = bool(self.variant("not_homed"))
@@ -67,6 +77,8 @@ class GrblTwin(PositionerTwin):
         self._line = line
         if self.variant("resets_on_open"):
             self.reset()
+        elif self.variant("banner_on_open"):
+            self.surroundings.scheduler.at(self.now() + _BANNER_DELAY_SECONDS, self._greet)
 
     def receive(self, line: Line, data: bytes) -> None:
         for byte in data if self.now() >= self._deaf_until else b"":
@@ -90,7 +102,14 @@ class GrblTwin(PositionerTwin):
             self._line.send("".join(f"{line}\r\n" for line in lines).encode())
 
     def _greet(self) -> None:
-        self._say("", _BANNERS[str(self.variant("firmware"))])
+        self._say("", _BANNERS[self._firmware()], *["[MSG:'$H'|'$X' to unlock]"] * self._alarm)
+
+    def _firmware(self) -> str:
+        only_grblhal = self.variant("banner_on_open") or self.variant("set_origin")
+        return "grblhal" if only_grblhal else str(self.variant("firmware"))
+
+    def _top_speed(self, motor: Motor) -> float:
+        return _DEFAULT_TOP_FEED / 60 if self.variant("slow_feed") else motor.axis.speed
 
     def _abort(self) -> None:
         self._queue.clear()
@@ -114,8 +133,8 @@ class GrblTwin(PositionerTwin):
     def _report(self) -> str:
         frame = self.variant("reports")
         work = [self.drives[key].motor.reading() if key in self.drives else 0.0 for key in self._letters]
-        steps = [round((angle + self._offset) * _STEPS_PER_DEGREE) for angle in work]
-        shown = [count / _STEPS_PER_DEGREE - (self._offset if frame == "WPos" else 0.0) for count in steps]
+        steps = [round((angle + self._offset) * self._steps) for angle in work]
+        shown = [count / self._steps - (self._offset if frame == "WPos" else 0.0) for count in steps]
         extra = {0: "|WCO:" + ",".join([fixed(self._offset, 3)] * len(work)), 1: "|Ov:100,100,100"}
         fields = extra.get(self._reports % 10, "")
         self._reports += 1
@@ -129,7 +148,7 @@ class GrblTwin(PositionerTwin):
         else:
             # grblHAL repeats an error for every line of G-code, until a blank line or a $ command works.
             replies = [self._last_error or self._modal(line)]
-        failed = replies and replies[-1].startswith("error") and self.variant("firmware") == "grblhal"
+        failed = replies and replies[-1].startswith("error") and self._firmware() == "grblhal"
         self._last_error = replies[-1] if failed else ""
         return replies
 
@@ -155,16 +174,19 @@ class GrblTwin(PositionerTwin):
         if line == "$H":
             return self._home()
         if line == "$I":
-            hal = ["[FIRMWARE:grblHAL]"] * (self.variant("firmware") == "grblhal")
-            return ["[VER:1.1h.20190830:simulated]", "[OPT:V,15,128]", *hal, "ok"]
+            hal = ["[FIRMWARE:grblHAL]"] * (self._firmware() == "grblhal")
+            version = "3.7 FluidNC v3.7.8" if self._firmware() == "fluidnc" else "1.1h.20190830"
+            return [f"[VER:{version}:simulated]", "[OPT:V,15,128]", *hal, "ok"]
         return [*self._settings(), "ok"] if line == "$$" else ["error:3" if line else "ok"]
 
     def _settings(self) -> list[str]:
-        lines = ["$1=255", f"$10={int(self.variant('reports') == 'MPos')}", "$13=0", "$20=0"]
-        lines.append(f"$22={int(bool(self.variant('not_homed')))}")
+        lines = ["$1=255", f"$10={int(self.variant('reports') == 'MPos')}", "$13=0"]
+        homing = int(bool(self.variant("not_homed")))
+        lines += ["$20=1", "$22=41", "$23=7"] if self.variant("set_origin") else ["$20=0", f"$22={homing}"]
         for letter, drive in self.drives.items():
             index, motor = self._letters.index(letter), drive.motor
-            values = (_STEPS_PER_DEGREE, 60 * motor.axis.speed, motor.acceleration, drive.upper - drive.lower)
+            travel = _TRAVEL if self.variant("set_origin") else drive.upper - drive.lower
+            values = (self._steps, 60 * self._top_speed(motor), motor.acceleration, travel)
             lines += [f"${100 + 10 * row + index}={value:.3f}" for row, value in enumerate(values)]
         return lines
 
@@ -172,10 +194,12 @@ class GrblTwin(PositionerTwin):
         def found() -> None:
             if self._homing and not self._in_motion():
                 self._alarm = self._homing = False
-                self._say("ok")
+                self._say(*[">G21G54:ok"] * bool(self.variant("startup_line")), "ok")
 
-        if not self.variant("not_homed"):
+        if not (self.variant("not_homed") or self.variant("set_origin")):
             return ["error:5"]
+        if self.variant("no_z_switch"):
+            return ["ALARM:9", "ok", "", _BANNERS[self._firmware()]]
         self._homing = True
         for drive in self.drives.values():
             self.home(drive, found)
@@ -190,6 +214,10 @@ class GrblTwin(PositionerTwin):
             return "error:20"
         if not float(found[2] or 0):
             return "error:22"
+        if self.variant("set_origin") and not all(
+            0 <= aim + self._offset <= _TRAVEL for aim in targets.values()
+        ):
+            return "error:15"
         self._queue.append((targets, float(found[2]) / 60))
         self._next_jog()
         return "ok"
@@ -202,7 +230,7 @@ class GrblTwin(PositionerTwin):
             return
         targets, feed = self._queue.pop(0)
         aims = {
-            key: round(targets[key] * _STEPS_PER_DEGREE) / _STEPS_PER_DEGREE
+            key: round((targets[key] + self._offset) * self._steps) / self._steps - self._offset
             for key in targets
             if key in self.drives
         }
@@ -210,7 +238,7 @@ class GrblTwin(PositionerTwin):
         length = math.hypot(*ways.values())
         shares = {key: way / length for key, way in ways.items() if way > 1e-9}
         motors = {key: self.drives[key].motor for key in shares}
-        feed = min([feed, *(motors[key].axis.speed / share for key, share in shares.items())])
+        feed = min([feed, *(self._top_speed(motors[key]) / share for key, share in shares.items())])
         rate = min((motors[key].acceleration / share for key, share in shares.items()), default=0.0)
         for key, share in shares.items():
             self.drives[key].speed = feed * share

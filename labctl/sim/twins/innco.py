@@ -64,6 +64,9 @@ class InncoTwin(RegisterTwin):
     def _status(self, command: str) -> str | None:
         if found := re.fullmatch(r"STATUS (\w+) \?", command):
             name, drive = self._slots[self._slot(found[1])]
+            if drive.mast:
+                boom = {0.0: "H", 90.0: "V"}.get(round(drive.motor.reading(), 6), "-")
+                return f"{name}, {int(self.busy(drive))}, 150.0 CM, P{boom}"
             return f"{name}, {int(self.busy(drive))}, {fixed(self.angle(drive))} DG"
         return None
 

@@ -9,7 +9,7 @@ from labctl.sim.twins.positioner import decimal, fixed
 from labctl.sim.twins.variants import Variants
 
 _PAUSE_SECONDS = 0.1
-_READS = ("*IDN?", "CP", "RP", "BU", "SP", "CL", "WL")
+_READS = ("*IDN?", "CP", "RP", "BU", "SP", "CL", "WL", "P?")
 
 
 class MaturoTwin(RegisterTwin):

@@ -1,5 +1,6 @@
 """The base class of simulated positioner controllers: drives, line parsing and injected move faults."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,10 @@ from labctl.units import parse_quantity
 
 _SPARE_DEGREES = 15.0
 _STALL_NOTICED_SECONDS = (0.5, 6.0)
+_NEAR_MISS_DEGREES = (0.3, 1.2)
+# Where a station says nothing of a drive's settings, it has been left at this one of eight, which turns it
+# at the station's speed. The higher ones are faster than the station allows.
+PANEL_PRESET = 4
 
 
 @dataclass
@@ -31,6 +36,20 @@ class Drive:
     fault: int = 0
 
     @property
+    def mast(self) -> bool:
+        """Whether it is a mast, whose boom flips between the readings 0 (horizontal) and 90 (vertical)."""
+        return bool(self.motor.axis.options.get("mast"))
+
+    @property
+    def speeds_described(self) -> bool:
+        return not {"speeds", "max_speed"}.isdisjoint(self.motor.axis.options)
+
+    @property
+    def top_speed(self) -> float:
+        """The °/s of its fastest setting."""
+        return self.speed_option("max_speed", max(self.preset_speeds()))
+
+    @property
     def busy(self) -> bool:
         """Whether the controller reports motion. A stall or an early "done" makes this wrong."""
         return self.stuck or (not self.hides_motion and self.motor.direction != 0)
@@ -39,10 +58,13 @@ class Drive:
         return parse_quantity(self.motor.axis.options.get(key, default), "speed")
 
     def preset_speeds(self) -> list[float]:
-        """Return the °/s of presets 1, 2 ..., as the station describes them."""
+        """Return the °/s of presets 1, 2 ...: those that the station lists, and others in proportion."""
         axis = self.motor.axis
-        listed = re.findall(r"[\d.]+", str(axis.options.get("speeds", "")))
-        return [float(word) for word in listed] or [axis.speed * step / 8 for step in range(1, 9)]
+        words = re.findall(r"[\d.]+|-", str(axis.options.get("speeds", "")))
+        listed = {number: float(word) for number, word in enumerate(words, 1) if word != "-"}
+        known, speed = max(listed.items(), default=(PANEL_PRESET, axis.speed))
+        count = len(words) if words and "-" not in words else 8
+        return [listed.get(number, speed * number / known) for number in range(1, count + 1)]
 
 
 class PositionerTwin:
@@ -67,6 +89,9 @@ class PositionerTwin:
         known = {**self.variants, **dict.fromkeys(self.troubles, (False, True))}
         self._plays = ways_to_play(known, surroundings.variants)
         self.power_on()
+        for drive in self.drives.values():
+            if not drive.speeds_described:
+                self.set_by_operator(drive)
 
     def variant(self, name: str) -> bool | int | float | str:
         """Return the chosen value of a variant or trouble, or False if this twin has no such name."""
@@ -96,6 +121,9 @@ class PositionerTwin:
     def power_on(self) -> None:
         """Apply the controller's power-on settings."""
 
+    def set_by_operator(self, drive: Drive) -> None:
+        """Apply the speed that was chosen at the front panel, for a drive whose speeds are not described."""
+
     def stalled(self, drive: Drive) -> None:
         """Called when the controller detects a stalled motor."""
 
@@ -112,7 +140,10 @@ class PositionerTwin:
     def go(self, drive: Drive, degrees: float, acceleration: float | None = None) -> None:
         """Start a move at the drive's speed, with whatever faults strike it."""
         self._new_order(drive)
-        drive.motor.go(degrees, drive.speed, acceleration)
+        faults, way = self.surroundings.faults, degrees - drive.motor.reading()
+        if abs(way) > 2 * _NEAR_MISS_DEGREES[1] and not drive.mast and faults.strikes("near-miss"):
+            degrees -= math.copysign(faults.random.uniform(*_NEAR_MISS_DEGREES), way)
+        drive.motor.go(degrees, drive.motor.axis.speed if drive.mast else drive.speed, acceleration)
         if self.surroundings.faults.rates and drive.motor.direction:
             self._plan_faults(drive)
 

@@ -1,17 +1,21 @@
 """Hamlib's rotctld in front of a rotator that senses its angles with potentiometers."""
 
+import math
 from typing import ClassVar
 
 from labctl.sim.twins.positioner import PositionerTwin, decimal, fixed
 from labctl.sim.twins.variants import Variants
 
 _UNUSED_LIMITS = {"AZ": (-180.0, 450.0), "EL": (0.0, 90.0)}
+_COAST_DEGREES = 1.2
+_AZIMUTH_OFFSET = -180.0
 
 
 class RotctldTwin(PositionerTwin):
     """A simulated rotctld, which reports no faults. ``gs232`` has whole degrees and wraps below 0."""
 
     latency = (0.001, 0.01)
+    troubles = ("coasts", "south_zero", "azimuth_offset")
     variants: ClassVar[Variants] = {"gs232": (False, True)}
 
     def power_on(self) -> None:
@@ -43,20 +47,26 @@ class RotctldTwin(PositionerTwin):
 
     def _angle(self, key: str) -> str:
         reading = self.drives[key].motor.reading() if key in self.drives else 0.0
+        reading = reading % 360 if key == "AZ" and self.variant("south_zero") else reading
         return fixed(round(reading) if self.variant("gs232") else reading, 2)
 
     def _limits(self, key: str) -> tuple[float, float]:
         drive = self.drives.get(key)
         return (drive.lower, drive.upper) if drive else _UNUSED_LIMITS[key]
 
+    def _offset(self, key: str) -> float:
+        """Return Hamlib's offset. It adds it to a target, but also to the limits that it reports."""
+        return _AZIMUTH_OFFSET if key == "AZ" and self.variant("azimuth_offset") else 0.0
+
     def _state(self) -> str:
         limits = [
-            f"{end}_{key.lower()}={limit:.6f}"
+            f"{end}_{key.lower()}={limit + 2 * self._offset(key):.6f}"
             for key in _UNUSED_LIMITS
             for end, limit in zip(("min", "max"), self._limits(key), strict=True)
         ]
         model = "603" if self.variant("gs232") else "1"
-        return "\n".join(["1", model, *limits, "south_zero=0", "rot_type=AzEl", "done"])
+        south = f"south_zero={int(self.variant('south_zero'))}"
+        return "\n".join(["1", model, *limits, south, "rot_type=AzEl", "done"])
 
     def _move(self, words: list[str]) -> str:
         aims = {}
@@ -67,6 +77,14 @@ class RotctldTwin(PositionerTwin):
             aims[key] = round(aim + 360 * (aim < 0 and key == "AZ")) if self.variant("gs232") else aim
         for key, drive in self.drives.items():
             if aims[key] != self._aims.get(key) or not drive.motor.direction:
-                self.go(drive, aims[key])
+                self.go(drive, self._resting_place(key, aims[key]))
         self._aims = aims
         return "RPRT 0"
+
+    def _resting_place(self, key: str, aim: float) -> float:
+        here = self.drives[key].motor.reading()
+        if key == "AZ" and self.variant("south_zero") and (here < 180) != (aim < 180):
+            # Its mechanical end lies at this reading, so it goes the long way round.
+            return aim - math.copysign(360, aim - here)
+        coasts = self.variant("coasts") and abs(aim - here) > 0.05
+        return aim + math.copysign(_COAST_DEGREES, aim - here) if coasts else aim

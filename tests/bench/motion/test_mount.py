@@ -20,7 +20,8 @@ def test_a_five_degree_step_costs_little_more_than_its_travel_and_settling():
         for angle in range(5, 185, 5):
             mount.move_to({"roll": angle})
         assert 5 / 12 + 0.5 + 0.3 < (rig.clock.now() - began) / 36 < 1.28
-        assert len(rig.sent) - sent == 36 * 8
+        # The speed is set once, before the first move.
+        assert len(rig.sent) - sent == 1 + 36 * 8
 
 
 def test_axes_move_together_and_one_that_is_there_already_costs_nothing():
