@@ -83,6 +83,10 @@ class StatedErrors:
             pointing + none,
             self.squares.get("error_stray", none),
             np.array([self.at_patterns(row) for row in self.squares["error_s"]]) if self.of_s else none,
+            self.squares.get("error_crosstalk", no_ports),
+            self.squares.get("error_polarisation", none),
+            self.squares.get("error_distortion", none),
+            self.squares.get("error_phase", none),
         )
 
     def by_source(self, rows: slice) -> Variances:

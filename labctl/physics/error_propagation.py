@@ -34,6 +34,16 @@ class Variances:
     """In radians squared."""
     stray: FloatArray
     s: FloatArray
+    crosstalk: FloatArray
+    """``[frequency, port]``."""
+    polarisation: FloatArray
+    distortion: FloatArray
+    phase: FloatArray
+
+    def between_ports(self, power: FloatArray) -> FloatArray:
+        """Return ``[..., frequency, port, a, b]``: the variance of each port, from every port's ``power`` there."""
+        others = np.maximum(power.sum(axis=1, keepdims=True) - power, 0)
+        return np.asarray(self.relative[..., None, None] * power + self.crosstalk[..., None, None] * others)
 
 
 @dataclass(frozen=True)
@@ -122,37 +132,65 @@ class Propagation:
     """which changes ``field`` by −dSᵀ·feedback·F."""
 
     @cached_property
-    def _measured(self) -> ComplexArray:
+    def measured(self) -> ComplexArray:
+        """The patterns as they were measured."""
         return combine(np.linalg.inv(self.to_ports), self.field)
 
     @cached_property
-    def _stray(self) -> ComplexArray:
+    def stray(self) -> ComplexArray:
         """The covariance between ports of what a unit wave from any direction adds to one component."""
         return overlap(self.field, 2 * np.pi * self.weights)
 
+    @cached_property
+    def mean_power(self) -> FloatArray:
+        """``[frequency, port]``: the mean power in one component of each measured pattern."""
+        return np.asarray((squared(self.measured).mean(axis=2) * self.weights[:, None]).sum(axis=-1))
+
+    def s_paths(self, matrix: ComplexArray, feedback: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+        """Return how a unit error in S reaches ``matrix``·F: as ``[frequency, n]`` times the power of D·F, with D."""
+        reach = squared(matrix @ np.swapaxes(self.right, -1, -2)).sum(axis=-1)
+        return reach, np.swapaxes(self.left, -1, -2) @ (self.feedback + feedback)
+
     def field_errors(self, matrix: ComplexArray, feedback: ComplexArray) -> "FieldErrors":
         """Return the errors of ``matrix``·F, where dS changes the matrix by −matrix·dSᵀ·``feedback``."""
-        driven = combine(np.swapaxes(self.left, -1, -2) @ (self.feedback + feedback), self.field)
-        reach = squared(matrix @ np.swapaxes(self.right, -1, -2)).sum(axis=-1)
+        reach, driving = self.s_paths(matrix, feedback)
+        driven = combine(driving, self.field)
         return FieldErrors(
             squared(matrix @ self.to_ports),
-            squared(self._measured),
+            squared(self.measured),
             squared(combine(matrix, self.field)),
             squared(combine(matrix, self.turned)).sum(axis=0),
-            real_diagonal(matrix @ self._stray @ adjoint(matrix))[..., None, None],
+            real_diagonal(matrix @ self.stray @ adjoint(matrix))[..., None, None],
             reach[..., None, None] * squared(driven).sum(axis=1, keepdims=True),
+            (squared(matrix @ self.to_ports) @ self.mean_power[..., None])[..., None],
         )
 
     def variance(self, gradient: Gradient, errors: Variances) -> FloatArray:
         """Return ``[frequency, d]`` for a real quantity."""
         slope = gradient.field.conj()
         at_ports = combine(np.swapaxes(self.to_ports, -1, -2), slope)
-        circular = np.einsum("fn,fnd->fd", errors.additive, squared(at_ports).sum(axis=2))
-        circular += np.einsum("fn,fnd->fd", errors.relative, squared((at_ports * self._measured).sum(axis=2)))
-        stray = sum(quadratic_form(self._stray, gradient.field[:, :, c]) for c in range(2))
+        circular = np.einsum(
+            "fn,fnd->fd",
+            errors.additive + errors.distortion[:, None] / 2 * self.mean_power,
+            squared(at_ports).sum(axis=2),
+        )
+        own = squared((at_ports * self.measured).sum(axis=2))
+        circular += np.einsum("fn,fnd->fd", errors.relative, own)
+        if errors.crosstalk.any():
+            shares = np.einsum("fn,fncd,fned->fced", errors.crosstalk, at_ports, at_ports.conj())
+            powers = np.einsum("fkcd,fked->fced", self.measured, self.measured.conj())
+            circular += np.maximum(
+                np.einsum("fced,fced->fd", shares, powers).real
+                - np.einsum("fn,fnd->fd", errors.crosstalk, own),
+                0,
+            )
+        crossed = squared(np.einsum("fncd,fncd->fcd", slope, self.field[:, :, ::-1])).sum(axis=1)
+        along = np.einsum("fncd,fncd->fd", slope, self.field)
+        circular += errors.polarisation[:, None] * crossed + errors.distortion[:, None] / 2 * squared(along)
+        stray = sum(quadratic_form(self.stray, gradient.field[:, :, c]) for c in range(2))
         circular += errors.stray[:, None] * np.maximum(stray, 0)
         circular += errors.s[:, None] * self._through_s(gradient.s, slope)
-        scaled = 2 * np.einsum("fncd,fncd->fd", slope, self.field).real + gradient.scale
+        scaled = 2 * along.real + gradient.scale
         turned = 2 * np.einsum("fncd,afncd->afd", slope, self.turned).real
         real = errors.scale[:, None] * scaled**2 + errors.pointing[:, None] * (turned**2).sum(axis=0)
         return np.asarray(2 * circular + real)
@@ -176,25 +214,32 @@ class FieldErrors:
     pointing: FloatArray
     stray: FloatArray
     s: FloatArray
+    spread: FloatArray
+    """``[frequency, n, 1, 1]``: the ports' mean powers, mixed as independent errors are."""
 
     def averaged(self, known: FloatArray) -> "FieldErrors":
         """Return the same for the mean over the directions and components where ``known`` is 1."""
         count = np.maximum(known.sum(axis=(-2, -1), keepdims=True), 1)
         maps = (self.measured, self.scale, self.pointing, self.stray, self.s)
-        return FieldErrors(
-            self.mixing, *((m * known).sum(axis=(-2, -1), keepdims=True) / count for m in maps)
+        measured, scale, pointing, stray, s = (
+            (m * known).sum(axis=(-2, -1), keepdims=True) / count for m in maps
         )
+        return FieldErrors(self.mixing, measured, scale, pointing, stray, s, self.spread)
 
     def mixed_in(self, errors: Variances) -> FloatArray:
         """Return the variance from the errors that can put one pattern into another."""
-        at_ports = errors.additive[..., None, None] + errors.relative[..., None, None] * self.measured
+        at_ports = errors.additive[..., None, None] + errors.between_ports(self.measured)
         flat = self.mixing @ at_ports.reshape(*at_ports.shape[:-2], -1)
         shared = _along_maps(errors.stray) * self.stray + _along_maps(errors.s) * self.s
         return np.asarray(flat.reshape(at_ports.shape) + shared)
 
     def variance(self, errors: Variances) -> FloatArray:
         """Return the variance from all errors."""
-        common = _along_maps(errors.scale) * self.scale + _along_maps(errors.pointing) * self.pointing
+        common = _along_maps(errors.scale + errors.phase + errors.distortion / 2) * self.scale
+        common += _along_maps(errors.polarisation) * self.scale[:, :, ::-1]
+        common += (
+            _along_maps(errors.pointing) * self.pointing + _along_maps(errors.distortion / 2) * self.spread
+        )
         return self.mixed_in(errors) + common
 
 

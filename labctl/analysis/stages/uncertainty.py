@@ -1,5 +1,6 @@
-"""Uncertainty propagation, from a data set's error terms to S-parameters, patterns, gain, sensitivity and IXR."""
+"""Uncertainty propagation, from a data set's error terms to S-parameters, patterns, figures of merit and beams."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.physics import deembedding, noise
 from labctl.physics.beams import area_per_gain, quadratic_form
 from labctl.physics.error_propagation import Denominator, Propagation, contrast_gradient, received, s_variance
+from labctl.physics.figure_errors import FigureErrors
 from labctl.physics.phase_centre import shift_factors
 from labctl.physics.pointing import turns
 from labctl.physics.sphere import Grid
@@ -64,12 +66,13 @@ class Uncertainty:
         errors = model.field_errors(unit, 0 * unit)
         total = self.errors.total(chunk.rows)
         variance = errors.variance(total)
-        # A common scale is the one error that cannot make the ports look unlike each other.
+        # A common scale is the one error that cannot make a symmetric antenna look otherwise.
         share = variance.sum(axis=(1, 2, 3)) / errors.scale.sum(axis=(1, 2, 3)) - total.scale
         values: Values = {
-            "field_se_uncertainty": self._stored(variance, chunk.values["fields_se"]),
+            "field_se_uncertainty": self._stored(variance, chunk.values["fields_se"], chunk),
             "_error_share": np.sqrt(np.maximum(share, 0)),
         }
+        values |= self._figures(chunk, model, "se", unit, 0 * unit)
         if "fields_mm" in chunk.values:
             values |= self._modes(chunk, model)
         if "gain" in chunk.values:
@@ -80,8 +83,11 @@ class Uncertainty:
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
-        """Record the reason for any NaN in the uncertainty budget and the isolation floor."""
-        findings.explain_gaps(gathered, ["uncertainty_budget", "isolation_floor"], UNMEASURED)
+        """Record the reason for any NaN in the budgets, the isolation floor and the figures' uncertainties."""
+        budgets = ["uncertainty_budget", "peak_gain_budget_db", "isolation_floor"]
+        findings.explain_gaps(gathered, budgets, UNMEASURED)
+        of_figures = [name for name in gathered if name.endswith("_uncertainty")]
+        findings.explain_gaps(gathered, of_figures, "The figure itself is not known there.")
 
     def _model(self, chunk: Chunk) -> Propagation:
         fields, fixture = chunk.values["fields_se"], self._fixture[chunk.rows]
@@ -100,26 +106,65 @@ class Uncertainty:
             deembedding.field_feedback(s, fixture),
         )
 
-    def _stored(self, variance: FloatArray, fields: ComplexArray) -> FloatArray:
+    def _stored(self, variance: FloatArray, fields: ComplexArray, chunk: Chunk) -> FloatArray:
+        if (valid := chunk.values.get("far_field_valid")) is not None:
+            # Beside a cap that was not scanned, the field rests on what is missing, and may be wrong by its own size.
+            doubtful = (valid == 0) & valid.any(axis=1, keepdims=True)
+            there = np.repeat(doubtful, self.grid.shape[1], axis=1)[:, None, None] & np.isfinite(fields)
+            power = np.where(there, np.abs(fields) ** 2, 0).sum(axis=(2, 3), keepdims=True)
+            variance = variance + there * power / np.maximum(there.sum(axis=(2, 3), keepdims=True), 1)
         deviation = np.where(np.isfinite(fields), np.sqrt(variance), np.nan).astype(fields.real.dtype)
         return np.moveaxis(deviation, 2, -1).reshape(*fields.shape[:2], *self.grid.shape, 2)
 
     def _modes(self, chunk: Chunk, model: Propagation) -> Values:
         c, fields = chunk.values["to_modes"], chunk.values["fields_mm"]
-        errors = model.field_errors(c, self.network.transformation.k_ab.T.astype(complex) @ c)
+        feedback = self.network.transformation.k_ab.T.astype(complex) @ c
+        errors = model.field_errors(c, feedback)
         total, known = self.errors.total(chunk.rows), np.isfinite(fields)
         mean = errors.averaged(known.any(axis=1, keepdims=True).astype(float))
         budget = np.sqrt(mean.variance(self.errors.by_source(chunk.rows)))[..., 0, 0]
         peak = np.nan_to_num(np.abs(fields)).max(axis=(1, 2, 3))
         measured = known.any(axis=(2, 3))
         values = {
-            "field_mm_uncertainty": self._stored(errors.variance(total), fields),
+            "field_mm_uncertainty": self._stored(errors.variance(total), fields, chunk),
             "uncertainty_budget": np.where(measured, budget / peak[:, None], np.nan),
+            **self._figures(chunk, model, "mm", c, feedback),
         }
         if len(c.T) > 1:
             leak = np.where(measured, mean.mixed_in(total)[..., 0, 0], np.nan).max(axis=1)
             values["isolation_floor"] = _FLOOR_DEVIATIONS**2 * leak / mean.scale.max(axis=(1, 2, 3))
         return values
+
+    def _figures(
+        self, chunk: Chunk, model: Propagation, kind: str, matrix: ComplexArray, feedback: ComplexArray
+    ) -> Values:
+        """Return the standard deviation of each figure of merit of the patterns ``matrix``·F."""
+        errors, total = FigureErrors(model, self.grid, matrix, feedback), self.errors.total(chunk.rows)
+        shares: dict[str, Callable[[], FloatArray]] = {
+            "peak_gain": lambda: errors.variance([errors.peak], total),
+            "efficiency": lambda: errors.variance([errors.power], total),
+            "radiation_efficiency": lambda: (
+                errors.variance([errors.power], total) + self._accepted(chunk, kind)
+            ),
+            "directivity": lambda: errors.variance([errors.peak, errors.power.inverse()], total),
+            "axial_ratio": lambda: errors.variance([errors.axial_ratio], total),
+            "beamwidth": lambda: np.stack([errors.variance([cut], total) for cut in errors.beamwidths], -1),
+        }
+        values: Values = {}
+        for name, variance in shares.items():
+            if (figure := chunk.values.get(f"{name}_{kind}")) is not None:
+                values[f"{name}_{kind}_uncertainty"] = figure * np.sqrt(variance())
+        if kind == "mm" and (peak := chunk.values.get("peak_gain_mm")) is not None:
+            by_source = np.sqrt(errors.variance([errors.peak], self.errors.by_source(chunk.rows)))
+            values["peak_gain_budget_db"] = np.where(np.isfinite(peak), 10 / np.log(10) * by_source, np.nan)
+        return values
+
+    def _accepted(self, chunk: Chunk, kind: str) -> FloatArray:
+        """Return the relative variance of each pattern's accepted power, 1 − Σ|S|²."""
+        s = self.network.s[chunk.rows]
+        accepted = noise.accepted_share(self.network.transformation.s_matrix(s) if kind == "mm" else s)
+        deviation = self.errors.at_patterns(self.errors.s_deviation)[chunk.rows, None]
+        return np.asarray(2 * deviation**2 * np.maximum(1 - accepted, 0) / accepted**2)
 
     def _beams(self, chunk: Chunk, model: Propagation) -> Values:
         """Return the beams' standard deviations, computed at the ports since the modes do not affect them."""

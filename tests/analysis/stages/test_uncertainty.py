@@ -21,6 +21,8 @@ SIZES = {
     "error_pointing": 0.1,
     "error_stray": 1e-3,
     "error_s": 1e-3,
+    "error_crosstalk": np.array([1, 2, 0.5, 3]) * 1e-3,
+    "error_polarisation": 2e-3,
 }
 
 
@@ -49,6 +51,10 @@ def drawn(term, random):
         field[1:] += by_port * circular(random, DRAWS, *exact.shape)
     elif term == "error_relative":
         field[1:] *= 1 + by_port * circular(random, DRAWS, 4, 1, 1, 1)
+    elif term == "error_crosstalk":
+        field[1:] += by_port * np.tensordot(circular(random, DRAWS, 4, 4) * (1 - np.eye(4)), exact, 1)
+    elif term == "error_polarisation":
+        field[1:] += size * circular(random, DRAWS, 1, 1, 1, 2) * exact[..., ::-1]
     elif term == "error_scale":
         field[1:] *= 1 + size * random.normal(size=(DRAWS, 1, 1, 1, 1))
     elif term == "error_pointing":
