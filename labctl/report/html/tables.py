@@ -31,6 +31,7 @@ from labctl.units import format_frequency
 _DB = Quantity("", "dB")
 _MAX_GAIN_ROWS = 11
 _MAX_BUDGETS = 8
+_LEAST_SHOWN_DB = 0.005
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,12 @@ def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTa
     if "antenna_gain" in data:
         gains, count = data["antenna_gain"], data.sizes["gain_frequency"]
         rows = [
-            {"Frequency": format_frequency(float(at["gain_frequency"]))}
-            | {f"{one['antenna'].item()} (dBi)": stated(MERITS["antenna_gain"], float(one)) for one in at}
+            {"Frequency": format_frequency(float(data["gain_frequency"][row]))}
+            | {
+                f"{name} (dBi)": _antenna_gain(data, at, row)
+                for at, name in enumerate(data["antenna"].values)
+            }
             for row in np.unique(np.linspace(0, count - 1, _MAX_GAIN_ROWS).round().astype(int))
-            for at in [gains.isel(gain_frequency=row)]
         ]
         tables += ReportTable.of(f"Boresight realised gain, {gains.attrs.get('method', 'measured')}", rows)
     return tables
@@ -146,10 +149,10 @@ def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]
         yield from _band_card(data, channels)
         yield Card("Least isolation", _min_isolation(data, channels), "dB", "over the sweep")
     if "antenna_gain" in data:
-        middle = data["antenna_gain"].isel(gain_frequency=data.sizes["gain_frequency"] // 2)
-        for one in middle:
-            where = f"{one['antenna'].item()} at {format_frequency(float(one['gain_frequency']))}"
-            yield Card("Boresight realised gain", stated(MERITS["antenna_gain"], float(one)), "dBi", where)
+        middle = data.sizes["gain_frequency"] // 2
+        for at, name in enumerate(data["antenna"].values):
+            where = f"{name} at {format_frequency(float(data['gain_frequency'][middle]))}"
+            yield Card("Boresight realised gain", _antenna_gain(data, at, middle), "dBi", where)
 
 
 def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
@@ -159,6 +162,31 @@ def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
         ends = _band(data, widest)
         bound = "≥\N{NO-BREAK SPACE}" if {"≤", "≥"} & set(ends) else ""
         yield Card(_band_name(data), bound + value, unit, f"{widest.name}, {ends}")
+
+
+def _with_uncertainty(quantity: Quantity, value: float | None, deviation: float | None) -> str:
+    if value is None or deviation is None:
+        return stated(quantity, value)
+    return stated(quantity, value, (max(value - COVERAGE * deviation, 0), value + COVERAGE * deviation))
+
+
+def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
+    value, deviation = channel.of(at, name), channel.of(at, name, "_uncertainty")
+    if name == "axial_ratio" and value is not None and deviation is not None:
+        # The minor axis is what errs evenly. Where it may be nothing, the ratio has no upper end.
+        reach = COVERAGE * deviation / (2 * value)
+        return stated(
+            MERITS[name], value, (max(value / (1 + reach) ** 2, 1), value / max(1 - reach, 1e-9) ** 2)
+        )
+    return _with_uncertainty(MERITS[name], value, deviation)
+
+
+def _antenna_gain(data: xr.Dataset, antenna: int, row: int) -> str:
+    gain, deviation = data["antenna_gain"], data.get("antenna_gain_uncertainty")
+    at = {"antenna": antenna, "gain_frequency": row}
+    return _with_uncertainty(
+        MERITS["antenna_gain"], float(gain[at]), None if deviation is None else float(deviation[at])
+    )
 
 
 def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
@@ -193,19 +221,21 @@ def _polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
         "left_hand_gain": "Left-hand gain (dBi)",
     }
     return {channel.dimension.title(): channel.name, "At the peak": kind} | {
-        head: stated(MERITS[name], channel.of(at, name)) if rotates or "hand" not in name else MISSING
+        head: _merit(at, channel, name) if rotates or "hand" not in name else MISSING
         for name, head in columns.items()
     }
 
 
 def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     def figure(name: str, head: str = "") -> dict[str, str]:
-        return {
-            f"{head or MERITS[name].name} ({MERITS[name].unit})": stated(MERITS[name], channel.of(at, name))
-        }
+        return {f"{head or MERITS[name].name} ({MERITS[name].unit})": _merit(at, channel, name)}
 
     widths = channel.of(at, "beamwidth")
-    cuts = {} if widths is None else dict(zip(at["cut"].values, widths, strict=True))
+    doubts = channel.of(at, "beamwidth", "_uncertainty")
+    cuts = {
+        cut: _with_uncertainty(MERITS["beamwidth"], widths[n], None if doubts is None else doubts[n])
+        for n, cut in enumerate(() if widths is None else at["cut"].values)
+    }
     swept = "sweep_frequency" in at.dims
     return {
         channel.dimension.title(): channel.name,
@@ -214,7 +244,7 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
         "Peak at": _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi")),
         **figure("directivity"),
         **figure("efficiency"),
-        **{f"Beamwidth, {c} (°)": stated(MERITS["beamwidth"], cuts.get(c)) for c in ("xz", "yz")},
+        **{f"Beamwidth, {c} (°)": cuts.get(c, MISSING) for c in ("xz", "yz")},
         **figure("front_to_back", "Front to back"),
         **figure("side_lobe_level"),
     }
@@ -281,7 +311,7 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     name, where = _scale_name(at, best), f"{best.name} at {hertz}"
 
     def merit_card(key: str) -> Card:
-        return Card(MERITS[key].name, stated(MERITS[key], best.of(at, key)), MERITS[key].unit, where)
+        return Card(MERITS[key].name, _merit(at, best, key), MERITS[key].unit, where)
 
     cards = [Card(f"Peak {name}", _peak_gain(at, best), "dBi", where)]
     if "sweep_frequency" in at.dims:
@@ -319,4 +349,22 @@ def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTab
     if "isolation_floor" in at:
         floor = stated(_DB, 1 / at["isolation_floor"].values)
         caption += f" Isolation between patterns is credible up to {floor} dB."
-    return ReportTable.of(caption, rows)
+    return [*_gain_budget(at, channels), *ReportTable.of(caption, rows)]
+
+
+def _gain_budget(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
+    if "peak_gain_budget_db" not in at:
+        return []
+    shares = COVERAGE * at["peak_gain_budget_db"].transpose("source", "mode").values[:, :_MAX_BUDGETS]
+    order = np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")
+    named = [(str(at["source"].values[n]), shares[n]) for n in order if (shares[n] >= _LEAST_SHOWN_DB).any()]
+    rows = [
+        {"Source": source}
+        | {
+            f"{mode.name} (dB)": MISSING if np.isnan(v) else f"± {v:.2f}"
+            for mode, v in zip(channels, row, strict=False)
+        }
+        for source, row in [*named, ("all together", np.linalg.norm(shares, axis=0))]
+    ]
+    hertz = format_frequency(float(at["frequency"]))
+    return ReportTable.of(f"Peak gain at {hertz}: two standard deviations, by source", rows)

@@ -24,10 +24,14 @@ from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
 
 _FREQUENCIES = ("frequency", "sweep_frequency", "gain_frequency")
 _MAX_CURVES = 12
+_MAX_SOURCES = 8
 
 
 def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
     """Return the standard deviation of a pattern's amplitude at its peak; NaN if that is not known."""
+    if (of_gain := channel.of(at, "peak_gain", "_uncertainty")) is not None:
+        return float(of_gain / (2 * np.sqrt(channel.of(at, "peak_gain") or np.nan)))
+    # A result of the first release has only the field's uncertainty.
     deviation = channel.of(at, "field", "_uncertainty")
     if deviation is None or np.isnan(power := total_power(field := channel.of(at, "field"))).all():
         return np.nan
@@ -116,7 +120,9 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
 
 def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[Channel]) -> list[Curve]:
     field = channels[0].variable("field")
-    fields = data[[field, f"{field}_uncertainty"]]
+    gain = channels[0].variable("peak_gain")
+    source = gain if f"{gain}_uncertainty" in data else field
+    fields = data[[source, f"{source}_uncertainty"]]
     rows = (fields.isel(frequency=row).load() for row in range(data.sizes["frequency"]))
     deviations = np.array([[peak_deviation(at, channel) for channel in channels] for at in rows])
     return [
@@ -129,13 +135,23 @@ def budget(data: xr.Dataset, mode: Channel) -> Chart:
     """Return the rms error of one mode's field by source, against frequency."""
     shares = data["uncertainty_budget"].isel(mode=mode.index).transpose("source", "frequency").values
     x, x_label, _ = scaled_frequencies(data["frequency"].values)
+    largest = np.sort(np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")[:_MAX_SOURCES])
     curves = (
         Curve("all together", x, power_db((shares**2).sum(axis=0)), None, -1, "dashed"),
         *(
             Curve(str(source), x, power_db(np.where(share > 0, share, np.nan) ** 2), None, colour)
-            for colour, (source, share) in enumerate(zip(data["source"].values, shares, strict=True))
+            for colour, (source, share) in enumerate(
+                zip(data["source"].values[largest], shares[largest], strict=True)
+            )
             if (share > 0).any()
         ),
     )
     title, label = f"Uncertainty of {mode.name}", "Field error over the peak (dB)"
-    return Chart(title, "RMS, by source", x_label, label, curves, padded_range(curves, span=60, min_span=1))
+    return Chart(
+        title,
+        "RMS, for the largest sources",
+        x_label,
+        label,
+        curves,
+        padded_range(curves, span=60, min_span=1),
+    )
