@@ -9,6 +9,9 @@ from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.cuts import Direction
+from labctl.campaign.plan.near_field import why_not_transformable
+from labctl.physics.near_field import widest_step
+from labctl.physics.range_errors import distance_error, typical_spread
 from labctl.physics.spherical_waves import highest_order
 from labctl.units import format_frequency
 
@@ -20,6 +23,7 @@ FINEST_SPACING = 0.25
 # An antenna whose band is not known is taken to radiate this share of its centre frequency to either side.
 _LIKELY_BAND = 0.3
 _LONGEST_CHAMBER = 50.0
+_HARMLESS_ERROR = 0.01
 
 
 def directions(theta: tuple[float, ...], phi: tuple[float, ...]) -> list[Direction]:
@@ -68,19 +72,41 @@ def gating_frequencies(
 
 
 def far_field_warnings(station: Station, goal: PlannedStep) -> Iterator[str]:
-    longest, shortest = (SPEED_OF_LIGHT / goal.frequencies[at] for at in (0, -1))
-    if station.distance < 3 * longest:
-        lowest = format_frequency(goal.frequencies[0])
-        yield f"The range is under three wavelengths at {lowest}, which is the near field."
+    """Yield how the range's length will spoil the step, and what would cure that."""
     if station.distance > _LONGEST_CHAMBER:
         yield f"The range is {station.distance:g} m long. A 'distance' with no unit is in metres."
     if goal.radius is None:
         yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
-    elif (needed := 2 * (2 * goal.radius) ** 2 / shortest) > station.distance:
-        yield (
-            f"The far field begins at {needed:.1f} m at {format_frequency(goal.frequencies[-1])}, but the range "
-            f"is {station.distance:g} m. Nulls and sidelobes will be wrong."
+    if station.plane_wave:
+        return
+    if station.distance < 3 * SPEED_OF_LIGHT / goal.frequencies[0]:
+        lowest = format_frequency(goal.frequencies[0])
+        yield f"The range is under three wavelengths at {lowest}, which is the near field."
+    if obstacle := why_not_transformable(goal):
+        yield from _distance_warning(station.distance, goal, obstacle)
+
+
+def _distance_warning(distance: float, goal: PlannedStep, obstacle: str) -> Iterator[str]:
+    highest = goal.frequencies[-1]
+    wavelength = SPEED_OF_LIGHT / highest
+    radius = goal.radius or wavelength
+    error = float(distance_error(typical_spread(radius), np.array(highest), distance))
+    if error <= _HARMLESS_ERROR:
+        return
+    size = "" if goal.radius else " for an antenna of one wavelength's radius"
+    harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
+    needed = 2 * (2 * radius) ** 2 / wavelength
+    yield (
+        f"The patterns cannot be transformed to the far field, because {obstacle}. At a distance of {distance:g} m "
+        f"the error at {format_frequency(highest)} will be {harm}{size}. "
+        + (
+            f"The far field begins at {needed:.1f} m, so nulls and sidelobes will be wrong. "
+            if needed > distance
+            else ""
         )
+        + f"To remove it, scan the whole sphere in steps of {widest_step(radius, highest):.1f}° or less. A range of "
+        f"{distance * error / _HARMLESS_ERROR:.0f} m would lower it to {20 * np.log10(_HARMLESS_ERROR):.0f} dB."
+    )
 
 
 def sampling_warnings(goal: PlannedStep) -> Iterator[str]:

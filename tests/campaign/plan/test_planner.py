@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import labctl
@@ -74,6 +76,17 @@ def test_the_plan_warns_of_the_near_field_and_of_coarse_steps_and_offers_faster_
     assert any("far field begins at 10.6 m" in warning for warning in found.warnings)
     assert any("Steps of 20°" in warning for warning in found.warnings)
     assert any("scan: continuous" in way for way in found.faster)
+
+
+def test_the_plan_says_what_the_distance_costs_only_where_it_stays(tmp_path):
+    def warned(step, station="default"):
+        found = labctl.plan(write_procedure(tmp_path, [step]), station=station).warnings
+        return " ".join(warning for warning in found if "far field" in warning)
+
+    # NEC-2 puts the pattern error of an antenna this size at -27 dB, and the plan should not promise better.
+    assert re.search(r"about -2[2-7] dB .* whole sphere in steps of 1\d", warned(sphere(10, phi=[0, 90])))
+    assert not warned(sphere(10))
+    assert not warned(sphere(10, phi=[0, 90]), write_station(tmp_path, plane_wave=True))
 
 
 @pytest.mark.parametrize(
