@@ -39,6 +39,10 @@ class Gate:
     """What passes the gate after the direct wave itself."""
     doubtful: float
     """The part of that which could as well be an echo: humps on the decay, and all that is very late."""
+    overdue: float
+    """The echoes that are later than the sweep was made for. The latest of them seem to precede the direct wave."""
+    overdue_delay: float
+    """The least delay in seconds that the strongest of those can have."""
 
 
 def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[FloatArray, ComplexArray]:
@@ -107,6 +111,7 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
     ringing = ~outside & (delays > max(_PROMPT_SECONDS, 2 / span))
     above_noise = np.maximum(power - 2 * np.median(power), 0)
     hidden = _humps(smooth[ringing & (delays < 2 * _LATE_SECONDS)] + _FAINTEST) * power.sum()
+    overdue = above_noise * (outside & ((delays > longest_echo + 1 / span) | (delays < 0)))
     return Gate(
         filter=(np.eye(len(frequencies))[wanted] - estimator) * trend[wanted, None] / trend,
         closes=float(delays[last]) if last < len(delays) else None,
@@ -114,4 +119,6 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
         residual=(unexplained + cut_off) / kept,
         ringing=float(power[ringing].sum() / kept),
         doubtful=float((hidden + above_noise[ringing & (delays > _LATE_SECONDS)].sum()) / kept),
+        overdue=float(overdue.sum() / kept),
+        overdue_delay=float(delays[overdue.argmax()] % period),
     )

@@ -1,13 +1,16 @@
 """The errors of a calibrated pattern step, in the terms of ``labctl.dataset.ERROR_TERMS``."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from labctl.analysis.calibration.context import CalibrationContext
+from labctl.analysis.calibration.error_terms import Entry, error_terms, share_of_db
+from labctl.analysis.calibration.faults import UncorrectedFaults
 from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.raw import noise_power
 from labctl.arrays import FloatArray
-from labctl.dataset import ERROR_SOURCES, ERROR_TERMS
 
 
 def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
@@ -33,14 +36,18 @@ class Budget:
         self.noise, self._calibration_noise = self._noises()
         self.drifted, self.drift_left = self._drifts()
         """By port, as shares of the signal."""
-        facts = context.raw.facts
-        self._stray = (
-            done.gated.residual if done.gated else np.full(len(self.peak), 10 ** (facts.reflectivity_db / 20))
-        )
+        self._faults = UncorrectedFaults(context, done, self.peak)
         self.undersampling = _excess(done.gridded.beyond, self.noise)
-        # The poles are measured many times. Whatever differs there beyond the known errors is an error too.
-        share = np.hypot(np.hypot(self._stray[:, None], self.drift_left), np.radians(facts.cable_phase))
-        self.unexplained = _excess(done.gridded.disagreement, 1.5 * np.hypot(self.noise, share * self.field))
+        gate = done.gated.residual if done.gated else self._faults.echo
+        self.unexplained = self._beyond_known(gate, np.radians(context.raw.facts.cable_phase), margin=1.5)
+        """What differs at the poles, clearly beyond the noise, the drift, the cables and what the gate leaves."""
+
+    def _beyond_known(self, echo: FloatArray, flex: float, margin: float) -> FloatArray:
+        """The poles are measured many times. Whatever differs there beyond the known errors is an error too."""
+        share = np.hypot(np.hypot(echo[:, None], self.drift_left), flex)
+        return _excess(
+            self._done.gridded.disagreement, np.hypot(1.5 * self.noise, margin * share * self.field)
+        )
 
     def _noises(self) -> tuple[FloatArray, FloatArray]:
         done = self._done
@@ -66,33 +73,36 @@ class Budget:
         return moved if seen else None, left
 
     def terms(self) -> xr.Dataset:
+        """Return the error terms of the data set."""
+        sizes = {"frequency": self._shape[0], "port": self._shape[1]}
+        entries = (*self._measured_entries(), *self._faults.entries())
+        return error_terms(entries, self._context.raw.facts.bounds, sizes)
+
+    def _noise_gain(self) -> FloatArray | float:
+        """Return ``[frequency, 1]``: the rms share of white noise that reaches the valid far field."""
+        if (far := self._done.near_field) is None:
+            return 1.0
+        rings = far.valid | ~far.valid.any(axis=1, keepdims=True)
+        return np.asarray(np.sqrt(np.mean(far.noise_gain**2, axis=1, where=rings, keepdims=True)))
+
+    def _measured_entries(self) -> Iterator[Entry]:
         done, facts = self._done, self._context.raw.facts
-        given: dict[str, dict[str, FloatArray | float]] = {
-            "error_additive": {
-                "noise": self.noise,
-                "repeatability": np.maximum(_excess(done.scatter, self.noise), self.unexplained),
-                "sampling": self.undersampling,
-            },
-            "error_relative": {
-                "noise": self._calibration_noise,
-                "drift": self.drift_left,
-                "repeatability": np.radians(facts.cable_phase),
-            },
-            "error_scale": {"reference gain": facts.reference_uncertainty_db * np.log(10) / 20},
-            "error_pointing": {
-                "alignment": np.hypot(facts.alignment, np.mean(done.readings.angle_errors or [0]))
-            },
-            "error_stray": {"residual echo": self._stray},
-        }
-        sizes = {"source": len(ERROR_SOURCES), "frequency": self._shape[0], "port": self._shape[1]}
-        terms = xr.Dataset(coords={"source": list(ERROR_SOURCES)})
-        for name, by_source in given.items():
-            values = np.zeros([sizes[dimension] for dimension in ERROR_TERMS[name]])
-            for source, value in by_source.items():
-                values[ERROR_SOURCES.index(source)] = value
-            terms[name] = (
-                ERROR_TERMS[name],
-                values,
-                {"units": "degree" if name == "error_pointing" else "1"},
-            )
-        return terms
+        gain = self._noise_gain()
+        yield "noise", "error_additive", self.noise * gain
+        yield "noise", "error_relative", self._calibration_noise
+        at_poles = self._beyond_known(self._faults.echo, np.radians(facts.cable_phase), margin=1.0)
+        yield "repeatability", "error_additive", np.maximum(_excess(done.scatter, self.noise), at_poles)
+        yield "repeatability", "error_relative", np.radians(facts.cable_phase)
+        # What the spherical waves cannot fit is an error, and they have taken in its like.
+        misfit = _excess(
+            done.near_field.residual if done.near_field else None, np.hypot(1.2 * self.noise, at_poles)
+        )
+        yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
+        unseen = np.sqrt(2) * share_of_db(facts.bounds.drift)
+        yield "drift", "error_relative", unseen if self.drifted is None else self.drift_left
+        yield "reference gain", "error_scale", share_of_db(facts.reference_uncertainty_db)
+        yield (
+            "alignment",
+            "error_pointing",
+            np.hypot(facts.alignment, np.mean(done.readings.angle_errors or [0])),
+        )

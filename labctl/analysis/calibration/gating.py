@@ -55,7 +55,8 @@ def gate(
         )
         pieces.append(passed if form is forms[0] else form[group] @ passed)
         gates.append(best)
-    doubts = [found.residual + found.doubtful for found in gates]
+    # Dividing by the reference's sweep repeats an echo at twice its delay, which may alias into the gate.
+    doubts = [found.residual + found.doubtful + found.overdue**2 for found in gates]
     return Gated(np.concatenate(pieces, axis=1), np.sqrt(np.concatenate(doubts)), gates)
 
 

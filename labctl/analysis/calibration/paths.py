@@ -10,7 +10,13 @@ from labctl.analysis.calibration.s_parameters import Terminations
 from labctl.arrays import ComplexArray, FloatArray, apply_matrix
 from labctl.physics.gain_transfer import path_response, transfer
 from labctl.physics.geometry import room_axes
-from labctl.physics.probe_correction import channel_response, unmixing
+from labctl.physics.probe_correction import (
+    channel_response,
+    cross_polar_parts,
+    trusted_share,
+    unmixing,
+    without_odd_part,
+)
 from labctl.physics.terminations import mismatch_factor
 
 CO_POLAR = 0.9
@@ -61,10 +67,18 @@ class Paths:
             if sample.channel == 0 and abs(along[0]) > CO_POLAR and sample.mean.all()
         }
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
-        probe = self._full_probe(first) if polarisation else None
-        self.polarisation_corrected = probe is not None
-        probe = self._plain_probe(first) if probe is None else probe
-        self._unmix = unmixing(probe)
+        self.measured_probe = self._full_probe(first)
+        """The probe's matrix as the reference antenna shows it, with that antenna's own cross-polarisation."""
+        self.polarisation_corrected = polarisation and self.measured_probe is not None
+        self.odd_corrected: FloatArray = np.zeros(len(swept))
+        """The share of the odd part of that cross-polarisation that is taken for the probe's."""
+        if polarisation and self.measured_probe is not None:
+            _, odd = cross_polar_parts(self.measured_probe)
+            impurity = raw.facts.reference_cross_polar_db
+            self.odd_corrected = trusted_share(odd, 0 if impurity is None else 10 ** (impurity / 20))
+            self._unmix = unmixing(without_odd_part(self.measured_probe, odd * (1 - self.odd_corrected)))
+        else:
+            self._unmix = unmixing(self._plain_probe(first))
 
     def clean(self, cable: int, channel: int, times: FloatArray, values: ComplexArray) -> ComplexArray:
         """Return ``values[time, frequency]`` without drift and leakage."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
 from labctl.analysis.near_field.checks import advice_on, describe_transform, distance_check, transform_checks
+from labctl.analysis.near_field.errors import terms_after_transform
 from labctl.analysis.near_field.scan import FarField, FarFieldScan, frequency_chunks
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.recipe.near_field import NearField
@@ -55,6 +56,7 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     field = data.transformed_field(lambda rows, values: scan.transform(data.frequency[rows], values)[0])
     arrays = {name: Array(*variable) for name, variable in done.variables().items()}
     arrays["field_se"] = replace(field, attrs={**field.attrs, **done.mark()})
+    arrays |= terms_after_transform(data, done)
     checks = [
         *transform_checks(done),
         distance_check(data.frequency, model.distance, done.radius, done.applied),

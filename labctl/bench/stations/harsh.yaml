@@ -33,10 +33,28 @@ probe: {vna_port: 1}
 reference:
   gain: simulated               # or [[frequency, dBi], ...], or the name of a table file
   uncertainty: 0.01 dB
+  cross_polar: -80 dB
   offset: [40 mm, 40 mm]        # mounted off the roll axis, so that a run can prove each axis's sense
 
 corrections: {gating: true, drift: true, terminations: true, polarisation: true, leakage: true}
-tolerances: {alignment: 0.02 deg, cable_phase: 0.2 deg, reflectivity: -22 dB}
+tolerances:
+  alignment: 0.02 deg
+  cable_phase: 0.2 deg
+  reflectivity: -22 dB
+  load_return_loss: 15 dB
+  cable_return_loss: 15 dB
+  probe_cross_polar: -25 dB
+  leakage: -35 dB
+  # It has none of these faults.
+  early_echoes: -80 dB
+  support: -80 dB
+  crosstalk: -80 dB
+  switch_repeatability: 0 dB
+  compression: 0 dB
+  axis_intersection: 0 mm
+  centring: 0 mm
+  phase_centre: 0 mm
+  multiple_reflections: -80 dB
 
 # Only the simulator reads this section.
 simulation:

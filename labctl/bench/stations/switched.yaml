@@ -33,9 +33,25 @@ probe: {vna_port: 1}
 reference:
   gain: simulated               # or [[frequency, dBi], ...], or the name of a table file
   uncertainty: 0.01 dB
+  cross_polar: -80 dB
   offset: [40 mm, 40 mm]        # mounted off the roll axis, so that a run can prove each axis's sense
 
-# The simulated chamber is all but perfect. A real one has larger figures.
-tolerances: {alignment: 0.01 deg, cable_phase: 0.01 deg, reflectivity: -80 dB}
+# The simulated chamber is all but perfect. For a real one, delete these: the defaults are typical.
+tolerances:
+  alignment: 0.01 deg
+  cable_phase: 0.01 deg
+  reflectivity: -80 dB
+  load_return_loss: 80 dB
+  cable_return_loss: 80 dB
+  probe_cross_polar: -80 dB
+  leakage: -80 dB
+  support: -80 dB
+  crosstalk: -80 dB
+  switch_repeatability: 0 dB
+  compression: 0 dB
+  axis_intersection: 0 mm
+  centring: 0 mm
+  phase_centre: 0 mm
+  multiple_reflections: -80 dB
 simulation:
   reference_gain_error: 0.01 dB

@@ -21,6 +21,7 @@ _POLES_DB = (-35.0, -20.0)
 _HOOKUPS_DB = (-38.0, -22.0)
 _SAMPLING_DB = (-40.0, np.inf)
 _ECHO_DB = (-38.0, np.inf)
+_OVERDUE_DB = -45.0
 _SEVERITY: tuple[Verdict, ...] = ("not checked", "pass", "warn", "fail")
 
 
@@ -59,14 +60,12 @@ def pattern_checks(context: CalibrationContext, done: CalibratedPattern, budget:
     yield _drift(done, budget)
     yield _poles(done, budget)
     if "gating" in context.corrections:
-        yield _echoes(done, budget)
+        yield _overdue_echo(done, context.raw.facts.longest_echo) or _echoes(done, budget)
     if done.gridded.beyond is not None:
         yield _sampling(done, budget)
     if left := [name for name in context.raw.facts.corrections if name not in done.applied]:
         finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
-        advice = (
-            "The uncertainty does not cover those faults. Process the finished run with 'corrections: auto'."
-        )
+        advice = "They count in the uncertainty. To remove them, process the finished run with 'corrections: auto'."
         yield Check("corrections", "warn", finding, advice)
 
 
@@ -98,6 +97,18 @@ def _poles(done: CalibratedPattern, budget: Budget) -> Check:
     return _graded(name, level_db, _POLES_DB, finding, advice)
 
 
+def _overdue_echo(done: CalibratedPattern, longest_echo: float) -> Check | None:
+    gate = max(done.gated.gates if done.gated else (), key=lambda found: found.overdue, default=None)
+    if gate is None or (level_db := amplitude_db(np.sqrt(gate.overdue))) <= _OVERDUE_DB:
+        return None
+    finding = (
+        f"An echo of {level_db:.0f} dB comes {gate.overdue_delay * 1e9:.0f} ns or more after the direct wave, which "
+        f"is later than longest_echo, {longest_echo * 1e9:g} ns. The gate cannot be trusted to remove it."
+    )
+    advice = f"Set 'longest_echo' to {1.25 * gate.overdue_delay * 1e9:.0f} ns or more, and measure again."
+    return Check("echoes", "warn", finding, advice)
+
+
 def _echoes(done: CalibratedPattern, budget: Budget) -> Check:
     if done.gated is None:
         advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
@@ -109,7 +120,10 @@ def _echoes(done: CalibratedPattern, budget: Budget) -> Check:
         finding = (
             f"An echo and the antenna's ringing cannot be told apart, at {level_db:.0f} dB of the signal."
         )
-    advice = "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector."
+    advice = (
+        "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector. An echo "
+        "far later than 'longest_echo' can look the same."
+    )
     return _graded("echoes", level_db, _ECHO_DB, finding, advice)
 
 

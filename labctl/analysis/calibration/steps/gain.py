@@ -1,32 +1,125 @@
 """Boresight gain by the two- and three-antenna methods."""
 
+from collections.abc import Iterator
+from itertools import combinations
+
 import numpy as np
 import xarray as xr
 
 from labctl.analysis.calibration.context import CalibrationContext, StepResults
-from labctl.analysis.calibration.raw import RawSweeps
+from labctl.analysis.calibration.error_terms import amplitude, share_of_db
+from labctl.analysis.calibration.faults import TYPICAL_REFLECTION
+from labctl.analysis.calibration.raw import RawSweeps, Sample, noise_power
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.physics import range_errors
 from labctl.physics.gain_transfer import gain_product, three_antenna_gains
+from labctl.physics.terminations import mismatch_factor
+
+_MISMATCH = "The reflections between each antenna and its cable are removed from antenna_gain."
 
 
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
     """Return the gains from each finished step."""
-    return StepResults([gains for step in steps if (gains := antenna_gains(context.raw, step))])
+    results = StepResults([])
+    for step in (GainMeasurement(context.raw, step) for step in steps):
+        if step.is_whole:
+            results.parts.append(step.gains())
+            results.corrections.update({"mismatch": _MISMATCH} if step.reflections else {})
+    return results
 
 
-def antenna_gains(raw: RawSweeps, step: int) -> xr.Dataset | None:
-    """Return ``antenna_gain[antenna, gain_frequency]``, or None until the step is whole."""
-    goal = raw.goals[step]
-    names = goal.written["gain"]["antennas"]
-    taken = [taken for taken in raw.taken("gain", step) if taken.index in raw.done]
-    if len(taken) < 1 + len(names) * (len(names) - 1) // 2:
-        return None
-    frequencies = np.array(goal.frequencies)
-    joined, *pairs = (block.samples[0].mean for block in taken)
-    cables = joined * 10 ** (taken[0].block.hookup.pad_db / 20)
-    products = [gain_product(pair / cables, frequencies, raw.facts.distance) for pair in pairs]
-    gains = three_antenna_gains(*products) if len(names) == 3 else np.sqrt([products[0]] * 2)
-    described = {"units": "1", "scale": "realised_gain", "method": goal.written["gain"]["method"]}
-    return xr.Dataset(
-        {"antenna_gain": (("antenna", "gain_frequency"), gains, described)},
-        coords={"antenna": names, "gain_frequency": ("gain_frequency", frequencies, {"units": "Hz"})},
-    )
+class GainMeasurement:
+    """One ``gain`` step: the cables joined, then each pair of antennas."""
+
+    def __init__(self, raw: RawSweeps, step: int) -> None:
+        self._facts, self._written = raw.facts, raw.goals[step].written["gain"]
+        self._frequencies = np.array(raw.goals[step].frequencies)
+        self._names: list[str] = self._written["antennas"]
+        self._pairs = list(combinations(self._names, 2))
+        self._centres: dict[str, float] = self._written.get("phase_centres", {})
+        self._pad = amplitude(-self._written.get("pad", 0))
+        self._samples = [taken.samples[0] for taken in raw.taken("gain", step) if taken.index in raw.done]
+        self.is_whole = len(self._samples) > len(self._pairs)
+        # Reflections that include the test-port cables would make the gains worse.
+        raw_leads = any(
+            e.detail["corrected"] and not e.detail["analyser"]["corrected"]
+            for e in raw.store.events("settings")
+        )
+        measured = (
+            [] if raw_leads else [taken.points[-1].values[:, 0] for taken in raw.taken("reflections", step)]
+        )
+        self.reflections: list[ComplexArray] = measured if len(measured) == 2 + len(self._names) else []
+        """Of the probe's cable, of range cable 1 and of each antenna; empty if they are not known."""
+
+    def gains(self) -> xr.Dataset:
+        """Return ``antenna_gain[antenna, gain_frequency]`` and its standard uncertainty."""
+        joined, *pairs = (
+            sample.mean * factor for sample, factor in zip(self._samples, self._mismatches(), strict=True)
+        )
+        distances = [
+            self._facts.distance - sum(self._centres.get(name, 0) for name in pair) for pair in self._pairs
+        ]
+        products = [
+            gain_product(pair / joined * self._pad, self._frequencies, distance)
+            for pair, distance in zip(pairs, distances, strict=True)
+        ]
+        gains = three_antenna_gains(*products) if len(self._names) == 3 else np.sqrt([products[0]] * 2)
+        dims, described = ("antenna", "gain_frequency"), {"units": "1", "scale": "realised_gain"}
+        return xr.Dataset(
+            {
+                "antenna_gain": (dims, gains, described | {"method": self._written["method"]}),
+                "antenna_gain_uncertainty": (dims, gains * np.sqrt(self._variance(gains)), described),
+            },
+            coords={
+                "antenna": self._names,
+                "gain_frequency": ("gain_frequency", self._frequencies, {"units": "Hz"}),
+            },
+        )
+
+    def _mismatches(self) -> list[ComplexArray]:
+        """Return the factor that undoes the reflections of the through connection, then of each pair."""
+        if not self.reflections:
+            return [np.ones(1, complex)] * len(self._samples)
+        source, load, *antennas = self.reflections
+        pairs = (mismatch_factor(source, a) * mismatch_factor(load, b) for a, b in combinations(antennas, 2))
+        return [mismatch_factor(source, load * self._pad**2), *pairs]
+
+    def _variance(self, gains: FloatArray) -> FloatArray:
+        """Return the relative variance of each gain, to which each reading's amplitude counts once."""
+        facts, bounds = self._facts, self._facts.bounds
+        cable = amplitude(-bounds.cable_return_loss)
+        doubt = facts.s_uncertainty * np.hypot(cable, TYPICAL_REFLECTION)
+        through = doubt * self._pad**2 if self.reflections else (cable * self._pad) ** 2
+        variance = (
+            self._reading_variance(self._samples[0]) + through**2 / 2 + share_of_db(bounds.compression) ** 2
+        )
+        variance += sum(share_of_db(term.gain) ** 2 for term in bounds.terms.values()) * 4
+        variance = variance + sum(self._pair_variances(gains))
+        # Each pair has two joints. A phase centre counts for its own antenna alone, in the pairs that it is in.
+        joint = doubt if self.reflections else cable * TYPICAL_REFLECTION
+        centres = np.array([[2 * self._centre_doubt(name) / facts.distance] for name in self._names])
+        return np.asarray(variance + len(self._pairs) * joint**2 + centres**2)
+
+    def _centre_doubt(self, name: str) -> float:
+        if (stated := self._facts.bounds.phase_centre) is not None:
+            return stated
+        return range_errors.KNOWN_PHASE_CENTRE if name in self._centres else range_errors.TYPICAL_PHASE_CENTRE
+
+    def _pair_variances(self, gains: FloatArray) -> Iterator[FloatArray]:
+        bounds, where = self._facts.bounds, (self._frequencies, self._facts.distance)
+        strays = [bounds.reflectivity, bounds.support, *(term.stray for term in bounds.terms.values())]
+        stray = sum(amplitude(level) ** 2 for level in strays if level is not None)
+        for sample, (first, second) in zip(self._samples[1:], combinations(gains, 2), strict=True):
+            stated = bounds.multiple_reflections
+            bounce = range_errors.bounce_level(first, second, *where) if stated is None else amplitude(stated)
+            leak = amplitude(bounds.leakage)
+            yield (
+                self._reading_variance(sample)
+                + (bounce**2 + leak**2 + stray / (2 * np.minimum(first, second))) / 2
+                + range_errors.proximity_error(first, second, *where) ** 2
+            )
+
+    def _reading_variance(self, sample: Sample) -> FloatArray:
+        """Return the relative variance of a reading's amplitude, from noise and from making the connection."""
+        noise = noise_power([sample]).mean() / len(sample.sweeps) / np.abs(sample.mean) ** 2 / 2
+        return np.asarray(noise + share_of_db(self._facts.bounds.switch_repeatability) ** 2)

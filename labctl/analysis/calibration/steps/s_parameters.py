@@ -4,7 +4,10 @@ import numpy as np
 
 from labctl.analysis.calibration.checks.summary import hookup_checks
 from labctl.analysis.calibration.context import CalibrationContext, StepResults
-from labctl.dataset import ERROR_SOURCES, ERROR_TERMS, network_data
+from labctl.analysis.calibration.error_terms import Entry, amplitude, error_terms
+from labctl.analysis.calibration.s_parameters import SMatrixSweep
+from labctl.arrays import FloatArray
+from labctl.dataset import network_data
 
 
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
@@ -12,13 +15,27 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
     sweeps = [sweep for sweep in context.sweeps if sweep.step in steps] or [
         sweep.only_at(np.array(context.raw.goals[sweep.step].frequencies)) for sweep in context.sweeps
     ]
-    results = StepResults([], list(hookup_checks(sweeps)))
+    facts, results = context.raw.facts, StepResults([], list(hookup_checks(sweeps)))
     for sweep in sweeps:
-        errors = np.zeros((len(ERROR_SOURCES), len(sweep.frequencies)))
-        errors[ERROR_SOURCES.index("noise")] = sweep.noise
-        errors[ERROR_SOURCES.index("analyser calibration")] = context.raw.facts.s_uncertainty
-        data = network_data(sweep.frequencies, sweep.s).assign_coords(source=list(ERROR_SOURCES))
-        results.parts.append(data.assign(error_s=(ERROR_TERMS["error_s"], errors, {"units": "1"})))
+        entries: list[Entry] = [
+            ("noise", "error_s", sweep.noise),
+            ("analyser calibration", "error_s", facts.s_uncertainty),
+            ("mismatch", "error_s", _load_error(context, sweep)),
+        ]
+        errors = error_terms(entries, facts.bounds, {"sweep_frequency": len(sweep.frequencies)})
+        results.parts.append(network_data(sweep.frequencies, sweep.s).assign(errors))
         if sweep.loads_corrected:
             results.corrections["terminations"] = "The loads are replaced by matched ones."
     return results
+
+
+def _load_error(context: CalibrationContext, sweep: SMatrixSweep) -> FloatArray | float:
+    """Return the rms error of an entry from uncorrected loads. One at port k adds S[m, k]·Γ·S[k, n]."""
+    blocks = (
+        block for block in context.raw.blocks if (block.purpose, block.step) == ("s-parameters", sweep.step)
+    )
+    loads, ports = max(len(block.hookup.loads) for block in blocks), sweep.s.shape[-1]
+    if sweep.loads_corrected or not loads:
+        return 0.0
+    coupling = np.nan_to_num(np.abs(sweep.s) ** 2)[:, ~np.eye(ports, dtype=bool)].mean(axis=1)
+    return np.asarray(amplitude(-context.raw.facts.bounds.load_return_loss) * np.sqrt(loads) * coupling)
