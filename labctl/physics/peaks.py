@@ -62,7 +62,7 @@ class Peak:
             crest, shifts = summit(patch, down[..., None, :], root)
             top, turn = summit(crest, across, root)
             rise = np.where(top > sample, np.minimum(top / sample, _MAX_RISE), 1)
-            shift = np.where(rise > 1, _interpolate(shifts, across, turn), 0)
+            shift = np.where(rise > 1, _at_summit(shifts, across, turn), 0)
         theta = grid.theta[row] + np.round(shift, 2)
         beyond = (theta < 0) | (theta > 180)
         phi = (grid.phi[centre] + np.round(turn, 2) + 180 * beyond) % 360
@@ -142,7 +142,7 @@ def summit(power: FloatArray, angles: FloatArray, root: int = _ROOT) -> tuple[Fl
     )
 
 
-def _interpolate(values: FloatArray, angles: FloatArray, at: FloatArray) -> FloatArray:
+def _at_summit(values: FloatArray, angles: FloatArray, at: FloatArray) -> FloatArray:
     """Return ``values[..., 7]`` at an angle that :func:`summit` found."""
     lower = np.where(at < 0, 2 - (at < angles[..., 2]), 3 + (at > angles[..., 4]))
     x, y = (take_each(each, np.stack([lower, lower + 1])) for each in (angles, values))

@@ -33,7 +33,7 @@ _MAX_UNRESOLVED = 1e-3
 # In an export, what follows this is the user's text and must not be read as a frequency or a scale.
 _TITLE_MARK = "; labctl: "
 _FREQUENCY = re.compile(rf"\bfreq(?:uency)?\s*(?:\[(\w+)\])?[\s:=;,]*({NUMBER})\s*([kmg]?hz)?", re.IGNORECASE)
-_OWN_SCALE = re.compile(r"labctl spherical waves, scale (\w+)")
+_OWN_SCALE = re.compile(r"labctl spherical waves, scale (realised_gain|gain|directivity|relative),")
 _TICRA = re.compile(r"SWEP|Freq \[GHz\]")
 _ROTATION = re.compile(r"rotation angles.*=(.*)", re.IGNORECASE)
 # Fortran drops the E to make room for a third digit of the exponent.
@@ -56,9 +56,9 @@ def detect(source: Source) -> bool:
     """Detect the format by its suffix, or by its line of orders and the line that begins m = 0."""
     if source.path.suffix.lower() in (".sph", ".swef"):
         return True
-    header = _header(source, 0)
+    header = _find_header(source, 0)
     return header is not None and any(
-        len(_numbers(source, at)) == 5 for at in range(header[0] + 1, header[1])
+        len(_line_values(source, at)) == 5 for at in range(header[0] + 1, header[1])
     )
 
 
@@ -81,24 +81,24 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     return merge_sources(parts, ports, "block of one frequency").with_notes(*notes)
 
 
-def _numbers(source: Source, at: int) -> list[float]:
+def _line_values(source: Source, at: int) -> list[float]:
     """Return the numbers of a line; none if it holds anything else."""
     values = numbers_in(_BARE_EXPONENT.sub("e", source.lines[at][:300])) if at < len(source.lines) else None
     return [] if values is None or not np.isfinite(values).all() else values.tolist()
 
 
-def _header(source: Source, start: int) -> tuple[int, int] | None:
+def _find_header(source: Source, start: int) -> tuple[int, int] | None:
     """Return the indices of the line of orders and of the line that begins m = 0. Any text line may be blank."""
     for at in range(start, start + _MAX_TEXT_LINES):
-        values = _numbers(source, at)
+        values = _line_values(source, at)
         if len(values) in (4, 5) and all(value.is_integer() and value >= 0 for value in values):
             rest = range(at + 1, at + 1 + _MAX_HEADER_LINES)
-            first = next((n for n in rest if len(row := _numbers(source, n)) == 2 and row[0] == 0), None)
+            first = next((n for n in rest if len(row := _line_values(source, n)) == 2 and row[0] == 0), None)
             return None if first is None else (at, first)
     return None
 
 
-def _rows(order: int, top: int) -> Iterator[tuple[int, IntArray, IntArray]]:
+def _row_places(order: int, top: int) -> Iterator[tuple[int, IntArray, IntArray]]:
     """Yield each |m|, with the places in m and in n of its rows."""
     for size in range(top + 1):
         n, signs = np.arange(max(size, 1), order + 1), np.unique([-size, size])
@@ -107,18 +107,18 @@ def _rows(order: int, top: int) -> Iterator[tuple[int, IntArray, IntArray]]:
 
 def _read_block(source: Source, start: int, notes: list[str]) -> tuple[_Block, int]:
     """Return the block that begins at ``lines[start]``, and the index of the line after it."""
-    header = _header(source, start)
-    if header is None or any(len(_numbers(source, n)) in (2, 4) for n in range(start, header[0])):
+    header = _find_header(source, start)
+    if header is None or any(len(_line_values(source, n)) in (2, 4) for n in range(start, header[0])):
         raise source.error(start, f"expected the header of a block of spherical waves. {CUT_SHORT}")
     orders_at, at = header
     text = "\n".join(line[:1000].partition(_TITLE_MARK)[0] for line in source.lines[start:at])
-    order, top = map(int, _numbers(source, orders_at)[2:4])
+    order, top = map(int, _line_values(source, orders_at)[2:4])
     if not 1 <= order >= top:
         raise source.error(orders_at, f"N = {order} and M = {top} cannot be its orders. Check the file.")
     source.count(orders_at, min(order + top * (2 * order - top + 1), 1e18), "rows")
     q, stated = np.zeros((2, 2 * top + 1, order + 1), complex), 0.0
-    for size, m, n in _rows(order, top):
-        if len(values := _numbers(source, at)) != 2 or values[0] != size:
+    for size, m, n in _row_places(order, top):
+        if len(values := _line_values(source, at)) != 2 or values[0] != size:
             raise source.error(at, f"expected the line with m = {size} and its power. {CUT_SHORT}")
         rows = source.lines[at + 1 : at + 1 + len(n)]
         if len(rows) < len(n):
@@ -232,7 +232,7 @@ def write_sph(file: TextIO, field: xr.DataArray, title: str) -> None:
         file.write(f"{2 * grid.order + 2:6d}{2 * top + 2:6d}{grid.order:6d}{top:6d}\n")
         file.write("Rotation angles (Theta, Phi, Chi)=(0.0, 0.0, 0.0)\n")
         file.write("  0.0  180.0  0.0  359.99  0.0\n" * 2 + "unused\n" * 2)
-        for size, m, n in _rows(grid.order, top):
+        for size, m, n in _row_places(grid.order, top):
             file.write(f"{size:6d} {(np.abs(q[:, m, n]) ** 2).sum() / 2: .9e}\n")
             write_rows(file, q[:, m, n].T)
 
