@@ -1,6 +1,6 @@
 """Whether field_mm_uncertainty tells the truth, over 20 simulated chambers of each kind.
 
-python benchmarks/uncertainty.py [--antenna NAME] [--seeds N] [CASE ...]
+python benchmarks/uncertainty.py [--antenna NAME] [--seeds N] [--runs DIR] [CASE ...]
 """
 
 import argparse
@@ -44,28 +44,20 @@ CASES = {
 }
 
 
-def one_run(case, antenna, seed):
+def one_run(case, antenna, seed, runs):
     """Return the errors, their stated uncertainty, the cover of the peak gains, and the pattern error."""
     station, step = CASES[case]
-    with tempfile.TemporaryDirectory() as scratch:
-        result = dry_run(
-            scratch, [S_PARAMETERS, step], station(scratch), antenna, seed=seed, plane_wave=False
-        )
-        true = true_fields(result, antenna)
-        errors = np.abs(field_errors(result.field_mm.values, true))
-        known = np.isfinite(errors)
-        measured, exact = (
-            (np.abs(field) ** 2).sum(axis=-1).max(axis=(2, 3)) for field in (result.field_mm.values, true)
-        )
-        peaks = (
-            np.abs(measured / exact - 1) <= 2 * (result.peak_gain_mm_uncertainty / result.peak_gain_mm).values
-        )
-        return (
-            errors[known],
-            result.field_mm_uncertainty.values[known],
-            peaks.mean(),
-            pattern_error(result, antenna),
-        )
+    folder = Path(runs) / f"{case}-{Path(antenna).stem}-{seed}"
+    if (folder / "run" / "result.nc").exists():
+        result = labctl.process(folder / "run")
+    else:
+        folder.mkdir(parents=True)
+        result = dry_run(folder, [S_PARAMETERS, step], station(folder), antenna, seed=seed, plane_wave=False)
+    true = true_fields(result, antenna)
+    errors = np.abs(field_errors(result.field_mm.values, true))
+    measured, exact = ((np.abs(field) ** 2).sum(axis=-1).max(axis=(2, 3)) for field in (result.field_mm.values, true))
+    peaks = np.abs(measured / exact - 1) <= 2 * (result.peak_gain_mm_uncertainty / result.peak_gain_mm).values
+    return errors.ravel(), result.field_mm_uncertainty.values.ravel(), peaks.mean(), pattern_error(result, antenna)
 
 
 def main():
@@ -75,13 +67,15 @@ def main():
         "--antenna", default="lopsided", help="a built-in antenna of four ports, or an imported .nc"
     )
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--runs", help="a folder in which to keep the runs; those in it are only processed again")
     asked = parser.parse_args()
     print(
         "| Case | Cover | Worst seed | Stated over real rms | Peak gains covered | Pattern error, median and worst |"
     )
     print("|---" * 6 + "|")
     for case in asked.cases:
-        runs = [one_run(case, asked.antenna, seed) for seed in range(asked.seeds)]
+        with tempfile.TemporaryDirectory() as scratch:
+            runs = [one_run(case, asked.antenna, seed, asked.runs or scratch) for seed in range(asked.seeds)]
         errors, stated, peaks, worst = map(np.array, zip(*runs, strict=True))
         within = (errors <= 2 * stated).mean(axis=1)
         ratio = np.sqrt(np.mean(stated**2) / np.mean(errors**2))

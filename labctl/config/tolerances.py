@@ -43,9 +43,9 @@ class Tolerances(Settings):
     alignment: AngleError = 0.1
     cable_phase: AngleError = 1.0
     """The change of a cable's phase as it flexes or is reconnected."""
-    reflectivity: Level = -27.0
+    reflectivity: Level = -25.0
     """The level of all the chamber's echoes together, where they are not gated."""
-    early_echoes: Level = -30.0
+    early_echoes: Level = -27.0
     """The level of the echoes that come too soon to gate. It counts as no more than 'reflectivity'."""
     support: Level = -40.0
     """The level of what the mast scatters and the cables radiate."""
@@ -54,7 +54,7 @@ class Tolerances(Settings):
     cable_return_loss: ReturnLoss = 15.0
     """The return loss seen looking into a range cable."""
     probe_cross_polar: Level = TYPICAL_CROSS_POLAR_DB
-    leakage: Level = -50.0
+    leakage: Level = -45.0
     """The level of what bypasses the antennas, relative to the peak signal."""
     crosstalk: Level = -60.0
     """The level at which a switch passes a route that is not selected."""

@@ -40,19 +40,19 @@ corrections:
   drift: true                   # follows the cables by revisiting three directions
   terminations: true            # measures the loads and cable ends, with the analyser's calibration
   polarisation: true            # removes the probe's cross-polarisation
-  leakage: false                # true if the probe's cable runs beside the range cables
+  leakage: true                 # subtracts what bypasses the antennas, for one more change of cables
 
 # What no correction removes, as rms values for the uncertainty. These are typical of a working chamber,
 # and a key that is left out is typical too. Lower one only when you have measured it.
 tolerances:
   alignment: 0.1 deg            # of the axes and the antenna
   cable_phase: 1 deg            # as a cable flexes or is reconnected
-  reflectivity: -27 dB          # all echoes together, where they are not gated
-  early_echoes: -30 dB          # those too soon to gate, as from the side walls
+  reflectivity: -25 dB          # all echoes together, where they are not gated
+  early_echoes: -27 dB          # those too soon to gate, as from the side walls
   support: -40 dB               # a mast in absorber and choked cables; a bare mast is about -22 dB
   load_return_loss: 20 dB
   cable_return_loss: 15 dB
   probe_cross_polar: -30 dB
-  leakage: -50 dB               # relative to the peak signal
+  leakage: -45 dB               # relative to the peak signal
   compression: 0.05 dB          # the receiver's linearity
   # terms: {adapter: {gain: 0.05 dB}}   # sources of error of your own
