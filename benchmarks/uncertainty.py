@@ -55,9 +55,16 @@ def one_run(case, antenna, seed, runs):
         result = dry_run(folder, [S_PARAMETERS, step], station(folder), antenna, seed=seed, plane_wave=False)
     true = true_fields(result, antenna)
     errors = np.abs(field_errors(result.field_mm.values, true))
-    measured, exact = ((np.abs(field) ** 2).sum(axis=-1).max(axis=(2, 3)) for field in (result.field_mm.values, true))
+    measured, exact = (
+        (np.abs(field) ** 2).sum(axis=-1).max(axis=(2, 3)) for field in (result.field_mm.values, true)
+    )
     peaks = np.abs(measured / exact - 1) <= 2 * (result.peak_gain_mm_uncertainty / result.peak_gain_mm).values
-    return errors.ravel(), result.field_mm_uncertainty.values.ravel(), peaks.mean(), pattern_error(result, antenna)
+    return (
+        errors.ravel(),
+        result.field_mm_uncertainty.values.ravel(),
+        peaks.mean(),
+        pattern_error(result, antenna),
+    )
 
 
 def main():
@@ -67,7 +74,9 @@ def main():
         "--antenna", default="lopsided", help="a built-in antenna of four ports, or an imported .nc"
     )
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--runs", help="a folder in which to keep the runs; those in it are only processed again")
+    parser.add_argument(
+        "--runs", help="a folder in which to keep the runs; those in it are only processed again"
+    )
     asked = parser.parse_args()
     print(
         "| Case | Cover | Worst seed | Stated over real rms | Peak gains covered | Pattern error, median and worst |"
