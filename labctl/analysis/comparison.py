@@ -112,7 +112,11 @@ def _compare_s_parameters(first: xr.Dataset, second: xr.Dataset, kind: str, note
         side = side.sel(sweep_frequency=hertz, method="nearest")
         side[name] = side[name].copy(data=resample_s(sweep, data[name].values, hertz))
         sides.append(side.assign_coords(sweep_frequency=("sweep_frequency", hertz, {"units": "Hz"})))
-    difference = abs(sides[0][name] - sides[1][name]) ** 2
+    a, b = (side[name] for side in sides)
+    if any(data[name].attrs.get("phase") == "absent" for data in (first, second)):
+        notes.append("Phase is missing, so only the S-parameters' magnitudes are compared.")
+        a, b = abs(a), abs(b)
+    difference = abs(a - b) ** 2
     if difference.isnull().all():
         notes.append("No S-parameter was measured in both.")
         return None
@@ -148,6 +152,9 @@ def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: l
         for at, data in enumerate((first, second))
     )
     b = b.assign_coords({dim: a[dim] for dim in indices})
+    if a[name].attrs.get("polarisation") != b[name].attrs.get("polarisation"):
+        notes.append("The patterns hold different polarisations, so their totals are compared.")
+        a, b = (_as_total(data, name) for data in (a, b))
     scales = [data[name].attrs.get("scale", "relative") for data in (a, b)]
     absolute = scales[0] == scales[1] != "relative"
     phased = all(data[name].attrs.get("phase") != "absent" for data in (a, b))
@@ -174,6 +181,16 @@ def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: l
     if phased:
         figures["common_phase"].attrs["units"] = "degree"
     return a, b, figures
+
+
+def _as_total(data: xr.Dataset, name: str) -> xr.Dataset:
+    """Return the pattern as a total without phase. A polarisation that was measured nowhere counts as none."""
+    power = np.abs(data[name].values) ** 2
+    total = np.full(power.shape, np.nan, complex)
+    total[..., 0] = np.sqrt(power[..., np.isfinite(power).reshape(-1, 2).any(axis=0)].sum(axis=-1))
+    return data[[name]].assign(
+        {name: data[name].copy(data=total).assign_attrs(phase="absent", polarisation="total")}
+    )
 
 
 def _max_per_mode(power: FloatArray, known: BoolArray) -> FloatArray:

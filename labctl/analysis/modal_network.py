@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
+from labctl.analysis.magnitudes import refuse_what_needs_phase
 from labctl.analysis.pipeline import Values
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
@@ -127,6 +128,7 @@ def _sweep_figures(sweep: FloatArray, s: ComplexArray, kind: str, level: float, 
 
 def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
     """Apply ``from_modes``: convert a solver's modal data to single-ended data, unless already converted."""
+    refuse_what_needs_phase(data, recipe)
     if recipe.from_modes is None or data.attrs.get(CONVERTED):
         return data
     z_se = np.broadcast_to(recipe.from_modes, data.ports).astype(float)

@@ -55,6 +55,17 @@ class SingleEnded:
         """The number of ports; 0 for a run that only measured the gain of its horns."""
         return len(self.z)
 
+    @property
+    def s_has_phase(self) -> bool:
+        """Whether the S-parameters are complex, and not magnitudes alone."""
+        return "s_se" not in self.arrays or self.arrays["s_se"].attrs.get("phase") != "absent"
+
+    @property
+    def polarisation(self) -> str:
+        """What the two components hold: ``theta-phi``, or without phase ``total``, ``circular`` or ``ludwig3``."""
+        attrs = self.arrays["field_se"].attrs if "field_se" in self.arrays else {}
+        return str(attrs.get("polarisation", "theta-phi"))
+
     @cached_property
     def s_at_patterns(self) -> ComplexArray:
         """The S-matrix at each pattern frequency; NaN where the sweep does not give it."""

@@ -28,8 +28,8 @@ _MEASURE = "Measure or import the whole S-matrix."
 def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
     """Check passivity: no excitation may reflect more than its incident power, at any sweep frequency."""
     s, sweep = network.s_mm, network.data.sweep
-    # What was not measured counts as zero, and each column of S is then judged alone.
-    whole = np.asarray(np.isfinite(s).all(axis=(-2, -1)))
+    # What was not measured counts as zero. Then, and without phase, each column of S is judged alone.
+    whole = np.asarray(np.isfinite(s).all(axis=(-2, -1))) & (network.data.s_has_phase or s.shape[-1] == 1)
     columns = (np.abs(np.nan_to_num(network.data.s)) ** 2).sum(axis=-2)
     if not np.isfinite(network.data.s).any():
         return Check("passivity", "not checked", "There are no S-parameters.", _MEASURE)
@@ -41,7 +41,7 @@ def passivity(network: ModalNetwork, errors: StatedErrors) -> Check:
     if not active.any():
         if whole.any():
             return Check("passivity", "pass", "No excitation returns more than it is given.")
-        finding = "No port returns more than it is given, but some S-parameters were not measured."
+        finding = "No port returns more than it is given, but some S-parameters or phases were not measured."
         return Check("passivity", "not checked", finding, _MEASURE)
     (worst,) = worst_index(excess)
     mode = network.modes.names[np.abs(excitations.rows[worst, -1]).argmax()]
@@ -68,7 +68,8 @@ def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
     excess = difference - DEVIATIONS * np.sqrt(2) * errors.s_deviation[:, None, None]
     worst = worst_index(excess)
     warns, fails = (bool(excess[worst] > limit) for limit in _NOT_RECIPROCAL)
-    finding = f"S and its transpose agree within {max(np.nanmax(difference), _RESOLUTION):.2g}."
+    matrix = "S" if data.s_has_phase else "|S|"
+    finding = f"{matrix} and its transpose agree within {max(np.nanmax(difference), _RESOLUTION):.2g}."
     if warns:
         where = at_frequencies(data.sweep, (excess > _NOT_RECIPROCAL[0]).any(axis=(1, 2)))
         finding = (

@@ -140,10 +140,10 @@ class PowerBalance:
 
     def order(self) -> Check:
         """Check for swapped ports, by comparing P with B before and after exchanging each pair of patterns."""
-        accepted = accepted_power(self.network.s)
+        data, accepted = self.network.data, accepted_power(self.network.s)
         usable = self.resolved.all(axis=1) & np.isfinite(self.radiated + accepted).all(axis=(1, 2))
         usable &= (real_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
-        if not (usable.any() and self.grid.covers(180) and self.network.data.has_phase):
+        if not (usable.any() and self.grid.covers(180) and data.has_phase and data.s_has_phase):
             finding = (
                 "It needs every port's pattern with phase over the whole sphere, and the whole S-matrix."
             )

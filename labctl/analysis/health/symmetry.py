@@ -60,6 +60,8 @@ class SymmetryCheck:
         return float(10 ** (self.symmetry.tolerance / 20))
 
     def _in_s(self) -> Iterator[_Asymmetry]:
+        if not self.errors.data.s_has_phase:
+            return
         allowed = self._tolerance + DEVIATIONS * np.sqrt(2) * self.errors.s_deviation
         for name, operation in self.operations.items():
             level = operation.s_asymmetry(self.errors.data.s)
@@ -78,6 +80,8 @@ class SymmetryCheck:
     def check(self) -> Check:
         """Return the verdict on the largest asymmetry."""
         ports = self.errors.data.ports
+        if self.errors.data.polarisation in ("circular", "ludwig3"):
+            return Check(NAME, "not checked", "It needs Eθ and Eφ, or their total.")
         patterns = list(self._in_patterns(np.arange(ports)))
         asymmetries = patterns + list(self._in_s())
         gap = len(patterns) < len(self.products)

@@ -46,6 +46,9 @@ class PortPatterns:
         many = len(data.frequency) * data.ports * directions * 2 > _MANY_VALUES
         fields = np.empty((count, data.ports, 2, directions), np.complex64 if many else np.complex128)
         fields[...] = stored.reshape(count, data.ports, directions, 2).swapaxes(-1, -2)
+        if data.polarisation == "total":
+            # The first component holds all of the power, so nothing is missing from the second.
+            fields[:, :, 1] = 0 * fields[:, :, 0]
         measured = np.full(fields.shape[:-1], directions)
         if not np.isfinite(fields.view(fields.real.dtype)).all():
             known = np.isfinite(fields)

@@ -50,6 +50,8 @@ def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -
     plan = ProcessingPlan(
         network.sweep_values(recipe.figures.return_loss, findings), _coords(network, recipe)
     )
+    if not data.s_has_phase:
+        plan.attrs["s_mm"] = {"phase": "absent"}
     errors = StatedErrors.of(data, findings.name)
     if errors.of_s:
         # Imported late, here and below, because most imported data states no errors.
@@ -82,6 +84,8 @@ def _add_patterns(
         plan.stages += [modes, PatternFigures(network, grid, "mm", modes.scale)]
         plan.attrs["peak_gain_mm"] = {"scale": modes.scale}
         plan.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
+        if data.polarisation != "theta-phi":
+            plan.attrs["field_mm"]["polarisation"] = data.polarisation
         if reason := _why_no_beams(network, modes.scale):
             findings.withhold(beam_variables(recipe, data.ports), reason)
             findings.withhold(["weights_to_ports", "excitations_used"], reason)
@@ -129,6 +133,8 @@ def _why_no_beams(network: ModalNetwork, scale: str) -> str:
         return "A beam needs the whole S-matrix at the patterns' frequencies."
     if not network.data.has_phase and network.data.ports > 1:
         return "The patterns have no phase."
+    if not network.data.s_has_phase and network.data.ports > 1:
+        return "The S-parameters have no phase."
     return ""
 
 

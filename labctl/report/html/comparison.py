@@ -133,7 +133,9 @@ def _overlaid_networks(offer: PageSelectors, other: PageSelectors) -> Section:
         if len(offer.main) > 1:
             outputs = network.strongest_coupled(offer.data, channel, _MAX_PAIRS)
             charts.append(_overlaid(*(network.coupling(data, channel, outputs) for data in sides)))
-        return [*charts, _overlaid(*(network.smith(data, [channel]) for data in sides))]
+        if all(network.has_phase(data, channel) for data in sides):
+            charts.append(_overlaid(*(network.smith(data, [channel]) for data in sides)))
+        return [*charts]
 
     return Section(
         "network", "S-parameters", "A is solid, and B dashed.", ("mode",), draw, 2 + (len(offer.main) > 1)

@@ -48,15 +48,18 @@ def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
 
 def _network_section(offer: PageSelectors) -> Section:
     data, several = offer.data, len(offer.main) > 1
+    has_phase = network.has_phase(data, offer.main[0])
 
     def draw(mode: int) -> list[Drawing]:
         channels = offer.groups[offer.group_of[mode]]
         coupling = [network.coupling(data, offer.channels[mode])] if several else []
-        return [network.reflection(data, channels), *coupling, network.smith(data, channels)]
+        smith = [network.smith(data, channels)] if has_phase else []
+        return [network.reflection(data, channels), *coupling, *smith]
 
     title = "Reflection and coupling" if several else "Reflection"
     text = "Each on its own reference impedance." if several else ""
-    return Section("network", title, text, ("mode",), draw, 2 + several)
+    text += "" if has_phase else " The data has no phase, so there is no Smith chart."
+    return Section("network", title, text.strip(), ("mode",), draw, 2 + (several and has_phase))
 
 
 def _cut_section(offer: PageSelectors) -> Section:

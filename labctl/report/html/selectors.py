@@ -63,13 +63,17 @@ class PageSelectors:
         self.cuts = chosen_cuts(grid)
         combines = any(pattern.can_combine(at, channel) for channel in self.channels)
         self.polarisations = list(pattern.POLARISATIONS) if combines else ["theta-phi"]
+        stored = at[self.main[0].variable("field")].attrs.get("polarisation")
+        self.polarisations = [stored] if stored in (*pattern.POLARISATIONS, "total") else self.polarisations
         self.views: list[View] = ["rectangle"]
         if sky.has_disc(grid):
             power = np.nansum(np.abs(at[self.main[0].variable("field")].values) ** 2, axis=(0, 2, 3))
             self.views.insert(int(grid.theta[np.argmax(power)] > 90), "disc")
         self.choices |= {
             "cuts": Choice("Cuts", [", ".join(cut.name for cut in group) for group in self.cuts]),
-            "polarisation": Choice("Polarisation", [pattern.POLARISATIONS[p] for p in self.polarisations]),
+            "polarisation": Choice(
+                "Polarisation", [pattern.POLARISATIONS.get(p, p) for p in self.polarisations]
+            ),
             "view": Choice("Maps", [_VIEWS[view] for view in self.views]),
         }
 

@@ -84,10 +84,13 @@ def scope(result: xr.Dataset) -> str:
         modes = f", as the modes {names}" if channels[0].dimension == "mode" else ""
         said.append(f"{_counted(len(channels), 'port')}{modes}.")
     if "sweep_frequency" in result.dims:
-        said.append(f"S-parameters {_frequency_span(result['sweep_frequency'].values)}.")
+        kind = " without phase" * ("s_se" in result and result["s_se"].attrs.get("phase") == "absent")
+        said.append(f"S-parameters{kind} {_frequency_span(result['sweep_frequency'].values)}.")
     if "frequency" in result.dims:
         grid = f"{_describe_angles('θ', result['theta'].values)} and {_describe_angles('φ', result['phi'].values)}"
-        said.append(f"Patterns {_frequency_span(result['frequency'].values)}, for {grid}.")
+        is_total = "field_se" in result and result["field_se"].attrs.get("polarisation") == "total"
+        kind = " of the total, with no polarisation," * is_total
+        said.append(f"Patterns{kind} {_frequency_span(result['frequency'].values)}, for {grid}.")
     if "gain_frequency" in result.dims:
         span = _frequency_span(result["gain_frequency"].values)
         said.append(f"Boresight gain of {_counted(result.sizes['antenna'], 'antenna')} {span}.")

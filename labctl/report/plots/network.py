@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from labctl.errors import InputError
 from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
 from labctl.report.quantities import amplitude_band, power_db, scaled_frequencies
 from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
@@ -77,7 +78,16 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
     )
 
 
+def has_phase(data: xr.Dataset, channel: Channel) -> bool:
+    """Return whether the S-parameters are complex, and not magnitudes alone."""
+    return bool(data[channel.variable("s")].attrs.get("phase") != "absent")
+
+
 def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
+    if not has_phase(data, channels[0]):
+        raise InputError(
+            "A Smith chart needs phase, and these S-parameters have none. Plot the reflection instead."
+        )
     hertz, curves = data["sweep_frequency"].values, []
     for channel in channels:
         gamma = data[channel.variable("s")].values[:, channel.index, channel.index]

@@ -39,9 +39,10 @@ def cut_drawing(
         cut = plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
     if theta is not None:
         cut = cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
-    known = list(pattern.POLARISATIONS) if pattern.can_combine(at, channel) else ["theta-phi"]
+    stored = at[channel.variable("field")].attrs.get("polarisation", "theta-phi")
+    known = list(pattern.POLARISATIONS) if pattern.can_combine(at, channel) else [stored]
     if polarisation in pattern.POLARISATIONS and polarisation not in known:
-        raise InputError(f"'{polarisation}' needs both polarisations, with phase. Use 'theta-phi'.")
+        raise InputError(f"'{polarisation}' needs both polarisations, with phase. Use '{stored}'.")
     parts = pattern.polarised(at, channel, known[index_of("polarisation", polarisation, known)])
     return pattern.polar_cut(at, channel, cut, parts)
 
