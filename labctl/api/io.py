@@ -76,14 +76,15 @@ def import_files(
     columns : str, iterable of str or mapping, optional
         A table's columns in order, as ``"theta,db,phase"``, or by title, as ``{"theta": "Angle"}``.
     at : mapping, optional
-        Values that a file does not state: ``theta`` and ``phi`` in degrees, ``polarisation``, ``set``,
-        ``sheet``, or a variable of a CITIfile.
+        Values that a file does not state: ``theta`` and ``phi`` in degrees, ``polarisation``, ``z0`` and
+        ``frequency_unit``. Or a choice among a file's own: of those axes, a ``set``, a ``sheet`` or a design variable.
     step : float or str, optional
-        The grid step in degrees that measured angles are rounded to.
+        The grid step in degrees that measured angles are rounded to. For a ``.sph`` file, the step of its grid.
     template : str, optional
         The file names of an archive with one sweep per file, as ``"port{port}_az{theta}_{pol}.s2p"``.
     parameter : str, optional
         The archive's transmission, ``"S21"`` by default. Several, as ``"S21,S31"``, are the ports in order.
+        In a table, the parameter to read, or the one that an unnamed trace is.
     reference : path, optional
         The reference antenna's sweep. ``{port}`` and ``{pol}`` in the name give one for each signal path.
     reference_gain : path, optional
@@ -100,9 +101,8 @@ def import_files(
     Raises
     ------
     InputError
-        If a file cannot be read, or the files do not fit together.
+        If a file cannot be read, the files do not fit together, or an option applies to none of them.
     """
-    from labctl.formats.importer.filenames import full_name
     from labctl.formats.importer.merge import import_data
 
     names = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
@@ -120,7 +120,7 @@ def import_files(
         ports=parsing.parse_ports(ports or (), "--ports"),
         pairs=parsing.parse_pairs(pairs or ()),
         columns=parsing.parse_columns(columns or ()),
-        at={full_name(name): str(value).strip() for name, value in (at or {}).items()},
+        at={parsing.full_name(name): str(value).strip() for name, value in (at or {}).items()},
         step=None if step is None else parsing.parse_positive(step, "angle", "--step"),
         template=template,
         parameters=parsing.parse_parameters(parameter) if parameter else (),
@@ -148,8 +148,9 @@ def export(
     source : xarray.Dataset or path
         A data set or result, its file, or a run's folder.
     out : path
-        Its suffix chooses the format: ``.sNp``, ``.ts``, ``.csv``, ``.mat``, ``.ffs``, ``.ffd``, ``.cut``
-        or a plug-in's. The three pattern formats take one file per port or mode, such as ``out_port1.ffs``.
+        Its suffix chooses the format: ``.sNp``, ``.ts``, ``.csv``, ``.mat``, ``.ffs``, ``.ffd``, ``.cut``,
+        ``.sph``, ``.msi`` or a plug-in's.
+        The pattern formats take one file per port or mode, such as ``out_port1.ffs``.
     modal : bool, default False
         Write the modes rather than the ports.
     table : {"patterns", "s", "beams", "weights", "fixed-weights"}, optional

@@ -12,7 +12,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import suggest
 from labctl.formats.common.network import SavedNetwork, ascending, from_pairs, to_hertz
-from labctl.formats.common.options import FIXED_NAMES, ImportOptions
+from labctl.formats.common.options import FIXED_NAMES, ImportOptions, option_text
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
 from labctl.input_limits import check_ports
 
@@ -166,7 +166,7 @@ def _choose(
         if name == swept:
             choice.append(slice(None))
         elif name in options.at:
-            wanted = numbers_in(options.at[name])
+            wanted = numbers_in(options.fixed(name) or "")
             found = np.isclose(values, wanted[0], atol=0) if wanted is not None and len(wanted) == 1 else []
             if not np.any(found):
                 raise source.error(None, f"{name} is never {options.at[name]}. Choose from: {listed}.")
@@ -176,6 +176,6 @@ def _choose(
             if len(values) > 1:
                 notes.append(
                     f"{source.path.name}: of the sweeps for {name} = {listed}, only the first is read "
-                    f"(--at {name}=VALUE)."
+                    f"({option_text('--at', f'{name}={values[1]:.12g}')})."
                 )
     return to_hertz(variables[swept], 1.0), tuple(choice)

@@ -31,7 +31,7 @@ def write_matlab(data: xr.Dataset, path: Path) -> None:
     contents["dims"] = {
         name: _array(np.array(variable.dims, dtype=str)) for name, variable in variables.items()
     }
-    for key in ("units", "scale", "phase"):
+    for key in ("units", "scale", "phase", "polarisation"):
         stated = {name: variable.attrs[key] for name, variable in variables.items() if key in variable.attrs}
         contents |= {key: stated} if stated else {}
     contents["attrs"] = {_identifier(name): value for name, value in data.attrs.items() if value is not None}

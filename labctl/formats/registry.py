@@ -56,7 +56,7 @@ TABLE = Format(
     "table",
     (".csv",),
     None,
-    ".table.columns:read_sheet",
+    ".table.general:read",
     help="tables (CSV, text or xlsx)",
     write_files=".table.write:write_files",
 )
@@ -71,6 +71,7 @@ def _in_module(module: str, name: str, *suffixes: str, help: str = "") -> Format
 # Detection runs in this order: formats with a signature come before those known only by their shape.
 # A file that none of them detects is read as a table.
 FORMATS = (
+    _in_module(".programs.mdif", "MDIF"),
     Format(
         "Touchstone",
         (".sNp", ".ts"),
@@ -87,9 +88,24 @@ FORMATS = (
     _in_module(".farfield.feko_ffe", "FEKO"),
     _in_module(".farfield.nec", "NEC-2"),
     _in_module(".farfield.nsi", "NSI2000"),
+    _in_module(".farfield.ticra_grd", "TICRA grid"),
+    _in_module(".farfield.xfdtd_uan", "XFdtd"),
+    _in_module(".planning.planet", "MSI/Planet", ".msi", ".pln"),
+    _in_module(".planning.nsma", "NSMA"),
+    _in_module(".programs.cst_result", "CST 1-D result"),
+    _in_module(".programs.satimo", "MVG/Satimo"),
+    _in_module(".programs.emquest", "EMQuest"),
+    _in_module(".programs.howland", "Howland WTL"),
+    _in_module(".programs.hfss_report", "HFSS report"),
+    Format("Keysight PNA", (), ".programs.keysight:detect_pna", ".programs.keysight:read_pna"),
+    Format("Keysight FieldFox", (), ".programs.keysight:detect_fieldfox", ".programs.keysight:read_fieldfox"),
+    _in_module(".programs.formatted_trace", "Keysight ENA or Siglent"),
+    _in_module(".programs.rohde_schwarz", "Rohde & Schwarz"),
+    _in_module(".programs.vnaj", "vna/J"),
     Format("HFSS index", (), ".farfield.hfss_ffd:is_index", ".farfield.hfss_ffd:indexed_files"),
     _in_module(".farfield.hfss_ffd", "HFSS", ".ffd"),
     _in_module(".farfield.ticra_cut", "TICRA", ".cut"),
+    _in_module(".planning.radio_mobile", "Radio Mobile"),
 )
 
 
@@ -97,6 +113,15 @@ def call(function: Function | None, *args: Any, **kwargs: Any) -> Any:
     """Call a function of a format, importing it first if it is given by name."""
     assert function is not None
     return (_import_function(function) if isinstance(function, str) else function)(*args, **kwargs)
+
+
+def read_built_in(source: Any, options: Any, *, sweep: bool) -> tuple[str, Any]:
+    """Return the name of a file's format, and what its reader makes of it. ``sweep`` is for the table reader."""
+    call(".unread:refuse_if_known", source)
+    for entry in FORMATS:
+        if entry.detect and call(entry.detect, source):
+            return entry.name, call(entry.read, source, options)
+    return TABLE.name, call(TABLE.read, source, options, sweep=sweep)
 
 
 @cache

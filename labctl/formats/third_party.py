@@ -62,6 +62,10 @@ def read_with_plugin(entry: Format, source: Source, options: ImportOptions) -> P
         if not (call(entry.detect, source) if entry.detect else entry.has_suffix(source.path.suffix)):
             return None
         data = call(entry.read, source, options)
+        # What a plug-in does with the options cannot be seen.
+        options.mark(
+            "power", "distance", "columns", "step", "parameter", *(f"at {name}" for name in options.at)
+        )
         if not isinstance(data, xr.Dataset) or not ("s_se" in data or "field_se" in data):
             raise TypeError("read must return a data set from labctl.from_arrays or labctl.from_network")
         notes = dataset.record(data, "notes")
@@ -69,7 +73,7 @@ def read_with_plugin(entry: Format, source: Source, options: ImportOptions) -> P
             if (data["z_se"] != 50).any():
                 notes.append("its reference impedances are not kept without S-parameters.")
             return _saved_pattern(data, source.path).with_notes(*notes)
-        network = ExportRequest(data, str(source.path), source.path).network()
+        network = ExportRequest(data, str(source.path), source.path).network(needs_phase=False)
         network = replace(network, notes=tuple(f"{source.path.name}: {note}" for note in notes))
         return (network, _saved_pattern(data, source.path)) if "field_se" in data else network
 
@@ -79,4 +83,8 @@ def _saved_pattern(data: xr.Dataset, path: Path) -> SavedPattern:
     theta, phi = np.meshgrid(field["theta"].values, field["phi"].values, indexing="ij")
     samples = field.values.astype(complex).reshape(theta.size, *field.shape[2:])
     pattern = on_grid(path, field["frequency"].values, theta.ravel(), phi.ravel(), samples)
-    return replace(pattern, scale=field.attrs["scale"], has_phase=field.attrs.get("phase") != "absent")
+    has_phase, polarisation = (
+        field.attrs.get("phase") != "absent",
+        field.attrs.get("polarisation", "theta-phi"),
+    )
+    return replace(pattern, scale=field.attrs["scale"], has_phase=has_phase, polarisation=polarisation)

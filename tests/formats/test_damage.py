@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from labctl import InputError
+from tests.formats.exports import EXPORTS
 from tests.formats.samples import EVERY, LONG, workbook
 
 SAVINGS = {
@@ -48,6 +49,13 @@ def test_a_file_reads_alike_however_it_was_saved(imported, name):
         assert imported({name: save(EVERY[name])}).equals(clean), saving
 
 
+@pytest.mark.parametrize("name", EXPORTS)
+def test_a_programs_export_reads_alike_however_it_was_saved(imported, name):
+    clean = imported({name: EXPORTS[name]})
+    for saving in ("utf16", "empty rows", "upper case", "no last line break"):
+        assert imported({name: SAVINGS[saving](EXPORTS[name])}).equals(clean), saving
+
+
 @pytest.mark.parametrize("name", EVERY)
 def test_a_file_cut_inside_a_line_is_never_read_as_whole(imported, name):
     text, clean = EVERY[name], imported({name: EVERY[name]})
@@ -80,11 +88,11 @@ def mutated(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", [*EVERY, "long.csv", "a.xlsx"])
+@pytest.mark.parametrize("name", [*EVERY, *EXPORTS, "long.csv", "a.xlsx"])
 def test_a_mutated_file_gives_a_data_set_or_a_message_that_names_it(imported, name):
     rng, book = random.Random(name), workbook(A=LONG[:400]).decode("latin-1")
-    for _ in range(80):
-        text = mutated((EVERY | {"long.csv": LONG, "a.xlsx": book})[name], rng)
+    for _ in range(30 if name in EXPORTS else 80):
+        text = mutated((EVERY | EXPORTS | {"long.csv": LONG, "a.xlsx": book})[name], rng)
         try:
             assert isinstance(imported({name: text.encode("latin-1")}), xr.Dataset)
         except InputError as error:

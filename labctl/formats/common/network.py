@@ -53,6 +53,9 @@ class SavedNetwork:
     modes: SavedModes | None = None
     noise: FloatArray | None = None
     """Rows of hertz, minimum noise figure in dB, magnitude and degrees of Γ_opt, and R_n in ohms."""
+    has_phase: bool = True
+    has_gaps: bool = False
+    """Whether NaN in ``s`` stands for what the file does not hold, and not for damage."""
 
 
 def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list[str]]:
@@ -70,7 +73,7 @@ def ascending(frequency: FloatArray, path: Path) -> tuple[IntArray | slice, list
 def to_data_set(saved: SavedNetwork) -> xr.Dataset:
     """Return ``s_se`` and ``z_se``. If the values had to change, the file's own are kept beside them."""
     z = np.broadcast_to(saved.z, saved.s.shape[:2]).astype(complex)
-    if not (np.isfinite(saved.s).all() and np.isfinite(z).all()):
+    if not ((np.isfinite(saved.s) | (saved.has_gaps & np.isnan(saved.s))).all() and np.isfinite(z).all()):
         raise InputError(f"{saved.path}: a value is not a finite number. Export the file again.")
     try:
         s, z_real, notes = _with_real_references(saved, z)
@@ -82,6 +85,8 @@ def to_data_set(saved: SavedNetwork) -> xr.Dataset:
             f"{saved.path}: its matrix is singular at other references. Check the file."
         ) from None
     data = dataset.network_data(saved.frequency, s, z_real)
+    if not saved.has_phase:
+        data["s_se"].attrs["phase"] = "absent"
     if notes or saved.modes:
         _keep_as_saved(data, saved, z)
     if saved.noise is not None:
@@ -101,6 +106,11 @@ def _with_real_references(saved: SavedNetwork, z: ComplexArray) -> tuple[Complex
         return saved.s, np.full(z.shape[1], np.nan), [note]
     if np.allclose(z, z[0].real, rtol=1e-6, atol=0):
         return saved.s, z[0].real, []
+    if saved.has_gaps:
+        raise InputError(
+            f"{saved.path}: its references are complex or vary with frequency, and only a whole S-matrix can "
+            "be renormalised. Export every entry, or renormalise to 50 ohm first."
+        )
     from skrf.network import renormalize_s
 
     target = np.median(z.real, axis=0)

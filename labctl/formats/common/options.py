@@ -15,14 +15,25 @@ from labctl.units import LOWEST_FREQUENCY, format_frequency, parse_quantity
 
 Values = str | float | Iterable[str | float] | None
 
-# CST names its exports "farfield (f=2.4) [1]", in the project's unit, which is nearly always GHz.
+# CST names its exports "farfield (f=2.4) [1]", in the project's unit.
 FREQUENCY_IN_NAME = re.compile(
-    r"(?<![a-z\d])f=(\d+(?:[.,]\d+)?)(?![\d.,]*\s*[kmg]?hz)|(?<![\d.,])(\d+(?:[.,p]\d+)?)\s*([kmg]hz)", re.I
+    r"(?<![a-z\d])f=(\d++(?:[.,]\d++)?+(?:e[-+]?\d++)?+)(?![\d.,]*\s*[kmg]?hz)"
+    r"|(?<![\d.,])(\d+(?:[.,p]\d+)?)\s*([kmg]hz)",
+    re.I,
 )
 FIXED_NAMES = frozenset(
-    ("theta", "phi", "azimuth", "elevation", "roll", "polarisation", "port", "frequency", "set", "sheet")
+    "theta phi azimuth elevation roll polarisation port frequency frequency_unit z0 set sheet".split()  # noqa: SIM905
 )
-"""The names that ``at`` accepts, besides the variables of a CITIfile."""
+"""The names that ``at`` accepts, besides a file's own variables."""
+_SHORT_NAMES = {
+    "pol": "polarisation",
+    "polarization": "polarisation",
+    "angle": "azimuth",
+    "az": "azimuth",
+    "el": "elevation",
+}
+# Between these, a number in a name is as likely to be in MHz as in GHz.
+_UNSURE_FREQUENCIES = (110, 1000)
 _FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,]){NUMBER}\s*[kmg]?hz\b", re.IGNORECASE)
 
 
@@ -43,6 +54,27 @@ class ImportOptions:
     parameters: tuple[tuple[int, int], ...] = ()
     reference: Path | None = None
     reference_gain: Path | None = None
+    used: set[str] = field(default_factory=set, compare=False)
+    """The options that have had an effect, such as ``power`` or ``at phi``. Copies share the set."""
+
+    def mark(self, *names: str) -> None:
+        """Record that these options have been used. An import refuses any that never is."""
+        self.used.update(names)
+
+    def fixed(self, name: str) -> str | None:
+        """Return the value that ``--at`` gives to ``name``, if any, and mark it as used."""
+        self.mark(f"at {name}")
+        return self.at.get(name)
+
+    def watts(self) -> float | None:
+        """Return ``--power``, and mark it as used."""
+        self.mark("power")
+        return self.power
+
+    def frequency_unit(self) -> float | None:
+        """Return the factor of the unit that ``--at frequency_unit`` gives to bare frequencies."""
+        unit = self.fixed("frequency_unit")
+        return parse_positive(f"1 {unit}", "frequency", "--at frequency_unit") if unit else None
 
     def one_frequency(self, path: Path, notes: list[str]) -> float:
         """Return the frequency of a file that states none: the user's, or else the one in its name."""
@@ -51,12 +83,36 @@ class ImportOptions:
         if self.frequency:
             return self.frequency[0]
         found = list(FREQUENCY_IN_NAME.finditer(path.stem))
-        if len(found) == 1:
-            bare, digits, unit = found[0].groups()
-            hertz = quantity(f"{bare or digits.lower().replace('p', '.')} {unit or 'GHz'}", "frequency", path)
-            notes.append(f"the frequency is taken from the name as {format_frequency(hertz)} (--frequency).")
-            return hertz
-        raise InputError(f"{path} does not state its frequency. Give it, as in --frequency 2.4GHz.")
+        if len(found) != 1:
+            raise InputError(f"{path} does not state its frequency. Give it, as in --frequency 2.4GHz.")
+        bare, digits, unit = found[0].groups()
+        hertz = quantity(f"{bare or digits.lower().replace('p', '.')} {unit or ''}", "frequency", path)
+        if bare:
+            low, high = _UNSURE_FREQUENCIES
+            factor = self.frequency_unit() or (1e9 if hertz <= low else 1e6 if hertz < 1e6 else 1.0)
+            if low < hertz < high and "frequency_unit" not in self.at:
+                raise InputError(
+                    f"{path}: the frequency in its name has no unit. Add --at frequency_unit=MHz or "
+                    "--at frequency_unit=GHz."
+                )
+            hertz = float(f"{hertz * factor:.15g}")
+        notes.append(f"the frequency is taken from the name as {format_frequency(hertz)} (--frequency).")
+        return hertz
+
+
+def full_name(name: str) -> str:
+    """Return the name that a field of a template or of ``--at``, such as ``pol``, stands for."""
+    return _SHORT_NAMES.get(name.strip().lower(), name.strip().lower())
+
+
+def is_pasteable(text: str) -> bool:
+    """Return whether every usual shell passes ``text`` on unchanged from between double quotes."""
+    return re.fullmatch(r"[\w .,:=+#*/'()\[\]{}°-]+", text) is not None
+
+
+def option_text(option: str, value: str) -> str:
+    """Return an option as the user would type it. PowerShell splits at a bare comma, so that is quoted too."""
+    return f"{option} {value}" if re.fullmatch(r"[\w.=+-]+", value, re.ASCII) else f'{option} "{value}"'
 
 
 def quantity(value: object, kind: str, where: object) -> float:

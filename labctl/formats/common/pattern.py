@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
-from labctl.dataset import Scale
+from labctl.dataset import Polarisation, Scale
 from labctl.errors import InputError
 from labctl.input_limits import check_ports, check_values
 from labctl.physics.sweeps import SAME_FREQUENCY
@@ -41,6 +41,7 @@ class SavedPattern:
     power_assumed: bool = False
     origin: tuple[float, ...] | None = None
     """The phase origin in metres, if the file states it."""
+    polarisation: Polarisation = "theta-phi"
 
     def with_notes(self, *notes: str) -> "SavedPattern":
         """Return the pattern with more notes."""
@@ -90,7 +91,7 @@ def on_grid(
     grid = _fill(cells, row[theta_code] * len(phi_axis) + column[phi_code], folded, field)
     grid = np.moveaxis(grid.reshape(len(theta_axis), len(phi_axis), *field.shape[1:]), (0, 1), (2, 3))
     if folded.any():
-        _complete_poles(grid, theta_axis, phi_axis)
+        complete_poles(grid, theta_axis, phi_axis)
     return SavedPattern(path, frequency, theta_axis, phi_axis, grid)
 
 
@@ -129,6 +130,11 @@ def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports:
             raise InputError(
                 f"{first.path} holds {first.scale} values, but {part.path} holds {part.scale} values. "
                 "Export them alike."
+            )
+        if part.polarisation != first.polarisation:
+            raise InputError(
+                f"the polarisation of {first.path} is {first.polarisation}, but that of {part.path} is "
+                f"{part.polarisation}. Export them alike."
             )
     if len(parts) == 1 and list(places[0]) == list(range(ports)):
         return first
@@ -209,7 +215,7 @@ def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -
     return grid
 
 
-def _complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:
+def complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:
     """Copy each pole sample to φ + 180°, since a cut holds it once but it belongs to both halves."""
     across = (phi + 180 + _SAME_ANGLE) % 360
     opposite = np.searchsorted(phi, across, "right") - 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
-from labctl.dataset import Scale
+from labctl.dataset import Polarisation, Scale
 from labctl.errors import InputError
 from labctl.formats.common.pattern import MISSING, SavedPattern, distinct, frequency_axis, on_grid
 from labctl.input_limits import check_ports, check_values
@@ -18,6 +18,8 @@ UNSTATED_PORT = 0
 _JITTER = 0.6
 _STEPS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1, 2, 2.5, 3, 5, 10, 15, 30])
 _WELL_FILLED = 0.75
+# Repeats of one measurement differ from their mean by less than this share of the rms amplitude.
+_MAX_SCATTER = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,11 @@ class ScatteredReadings:
     phi: FloatArray
     port: IntArray
     component: IntArray
-    """0 for Eθ, 1 for Eφ."""
+    """0 for Eθ and 1 for Eφ, or for the parts of another ``polarisation``."""
     scale: Scale = "relative"
     has_phase: bool = True
     notes: tuple[str, ...] = ()
+    polarisation: Polarisation = "theta-phi"
 
 
 def stack(parts: Sequence[ScatteredReadings]) -> ScatteredReadings:
@@ -41,6 +44,8 @@ def stack(parts: Sequence[ScatteredReadings]) -> ScatteredReadings:
     first = parts[0]
     if len(parts) == 1:
         return first
+    if len({(part.scale, part.polarisation) for part in parts}) > 1:
+        raise InputError("the files differ in their scale or their kind of polarisation. Export them alike.")
 
     def column(name: str) -> np.ndarray:
         flat = [np.broadcast_to(getattr(part, name), part.values.shape).ravel() for part in parts]
@@ -73,6 +78,8 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
     if not known.all():
         place, values = place[known.ravel()], values[known.ravel()]
     field = _average(place, values, int(np.prod(shape)), readings.has_phase, notes)
+    if not step:
+        _check_repeats(path, place, values, field)
     pattern = on_grid(path, frequency, theta_values, phi_values, field.reshape(shape))
     return replace(
         pattern,
@@ -81,6 +88,7 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
         has_phase=readings.has_phase,
         ports=() if ports[0] == UNSTATED_PORT else tuple(int(port) for port in ports),
         notes=tuple(notes),
+        polarisation=readings.polarisation,
     )
 
 
@@ -116,6 +124,19 @@ def _average(
         f"mean by up to {spread:.1%} of the peak amplitude."
     )
     return field
+
+
+def _check_repeats(path: Path, place: IntArray, values: ComplexArray, field: ComplexArray) -> None:
+    """Refuse readings that mostly share their places with others that are nothing like them."""
+    if np.count_nonzero(~np.isnan(field)) > 0.6 * len(place):
+        return
+    scatter = np.sqrt(np.mean(np.abs(values - field[place]) ** 2) / max(np.mean(np.abs(values) ** 2), 1e-300))
+    if scatter > _MAX_SCATTER:
+        raise InputError(
+            f"{path}: most directions come more than once, with readings that differ by {scatter:.0%}, so they "
+            "are not repeats. Save each cut, polarisation or frequency apart, or add a column for it. "
+            "To average them all the same, give the grid, as in --step 1."
+        )
 
 
 def _snap_to_grid(

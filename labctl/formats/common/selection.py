@@ -42,7 +42,7 @@ class ExportRequest:
         )
         raise InputError(f"{self.name} has no {variable}. {cure}")
 
-    def network(self) -> SavedNetwork:
+    def network(self, *, needs_phase: bool = True) -> SavedNetwork:
         """Return the single-ended or the modal S-matrix with its reference impedances."""
         data, name = self.data, self.name
         kind, axis = ("mm", "mode") if self.modal else ("se", "port")
@@ -51,6 +51,11 @@ class ExportRequest:
         if not np.isfinite(z).all():
             raise InputError(
                 f"{name} has no real reference impedances; its notes say why. Export it as .mat."
+            )
+        has_phase = data[f"s_{kind}"].attrs.get("phase") != "absent"
+        if needs_phase and not has_phase:
+            raise InputError(
+                f"{name} has S-parameters without phase, and this format would state one. Export them as CSV."
             )
         modes, noise = None, None
         if self.modal:
@@ -68,7 +73,13 @@ class ExportRequest:
                 ]
             )
         return SavedNetwork(
-            Path(name), data["sweep_frequency"].values, s.astype(complex), z, modes=modes, noise=noise
+            Path(name),
+            data["sweep_frequency"].values,
+            s.astype(complex),
+            z,
+            modes=modes,
+            noise=noise,
+            has_phase=has_phase,
         )
 
     def field(self) -> xr.DataArray:

@@ -1,10 +1,11 @@
 """Parsing of numeric text files, with errors that name the file and the line."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ _CELL = re.compile(r"[^\s;]+")
 _HEAD, _TAIL, _LONG = 100_000, 20_000, 1_000_000
 _DIGITS_THAT_SHOW_A_FORMAT = 16
 _MANY_ROWS = 2000
+_SYMBOLS = str.maketrans({"θ": " theta ", "φ": " phi ", "ϕ": " phi ", "°": " deg ", "µ": "u", "μ": "u"})
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Source:
     path: Path
     data: bytes
     """UTF-8, with ``\\n`` line ends."""
+    lines_above: int = 0
+    """The number of lines that come before ``data`` in the file."""
 
     @cached_property
     def text(self) -> str:
@@ -65,7 +69,16 @@ class Source:
             number = self.lines.number(index)
         else:
             number = [n for n, line in enumerate(self.text.split("\n"), 1) if line.strip()][index]
-        return InputError(f"{self.path}, line {number}: {problem}")
+        return InputError(f"{self.path}, line {number + self.lines_above}: {problem}")
+
+    def blocks(self, start: str) -> list["Source"]:
+        """Split the text at each match of the expression ``start``. What precedes the first is left out."""
+        offsets = [match.start() for match in re.finditer(start.encode(), self.data, re.M | re.I)]
+        parts, above = [], self.lines_above + self.data.count(b"\n", 0, offsets[0] if offsets else 0)
+        for first, last in pairwise([*offsets, len(self.data)]):
+            parts.append(Source(self.path, self.data[first:last], above))
+            above += parts[-1].data.count(b"\n")
+        return parts
 
     def numbers(self, index: int, count: int, what: str) -> FloatArray:
         """Return the ``count`` finite numbers of one line, which messages call ``what``."""
@@ -166,6 +179,13 @@ class Source:
 def starts_with_number(line: str) -> bool:
     """Return whether the line starts with a number, as a data row does and a title does not."""
     return _STARTS_WITH_NUMBER.match(line) is not None
+
+
+def words_of(title: str, *, whole: bool = False) -> list[str]:
+    """Split a title into plain lower-case words and numbers. With ``whole``, ``w2`` stays one word."""
+    spelled = title.lower().translate(_SYMBOLS)
+    plain = unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
+    return re.findall(r"[a-z0-9]+" if whole else r"[a-z]+|[0-9]+", plain)
 
 
 def to_float(word: str) -> float:

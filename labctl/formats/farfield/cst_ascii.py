@@ -9,7 +9,13 @@ from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.dataset import Scale
 from labctl.formats.common.network import from_pairs
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.pattern import SavedPattern, one_pattern, phi_gap_notes, volts_to_gain
+from labctl.formats.common.pattern import (
+    SavedPattern,
+    complete_poles,
+    one_pattern,
+    phi_gap_notes,
+    volts_to_gain,
+)
 from labctl.formats.common.text import CUT_SHORT, Source, starts_with_number
 from labctl.physics.polarisation import from_circular, from_ludwig3
 
@@ -32,14 +38,15 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     titles = [
         tuple(part.strip() for part in title) for title in _TITLE.findall(source.lines[at][:1000].lower())
     ]
-    if len(titles) < 7 or [title[0] for title in titles[:2]] != ["theta", "phi"]:
+    if len(titles) < 7 or sorted(title[0] for title in titles[:2]) != ["phi", "theta"]:
         raise source.error(
             at, "its angles are not Theta and Phi. Export it in the spherical coordinate system."
         )
     start = next((n for n in range(at + 1, len(source.lines)) if starts_with_number(source.lines[n])), at + 1)
     table = source.table(start, len(source.lines) - start, len(titles))
-    theta, phi = table[:, 0], table[:, 1]
-    if len(np.unique(theta)) * len(np.unique(phi)) > len(table):
+    theta, phi = table.T[:2] if titles[0][0] == "theta" else table.T[1::-1]
+    lacks_rows = len(np.unique(theta)) * len(np.unique(phi)) > len(table)
+    if lacks_rows and not _is_polar_cut(theta, phi):
         raise source.error(len(source.lines) - 1, f"its grid of angles is not complete. {CUT_SHORT}")
     hertz = options.one_frequency(source.path, notes)
 
@@ -51,8 +58,19 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     field = _spherical(source, field, phi, (titles[3][1], titles[5][1]), notes)
     scale, factor = _scale_from_titles(source, quantity, unit, hertz, options, notes)
     pattern = one_pattern(source.path, hertz, theta, phi, field * factor, scale)
+    if lacks_rows:
+        complete_poles(pattern.field, pattern.theta, pattern.phi)
     assumed = quantity not in _GAINS and not options.power
     return replace(pattern, power_assumed=assumed).with_notes(*notes, *phi_gap_notes(pattern))
+
+
+def _is_polar_cut(theta: FloatArray, phi: FloatArray) -> bool:
+    """Return whether the rows go once round a great circle, whose second half leaves out the poles."""
+    planes = np.unique(phi)
+    if len(planes) != 2 or not np.isclose(np.ptp(planes), 180):
+        return False
+    first, second = (np.unique(theta[(phi == plane) & (theta % 180 != 0)]) for plane in planes)
+    return np.array_equal(first, second)
 
 
 def _spherical(
@@ -80,6 +98,7 @@ def _scale_from_titles(
         )
     factor, metres = 1 + 0j, options.distance or _DEFAULT_METRES
     if quantity != "v":
+        options.mark("distance")
         factor = complex(np.exp(2j * np.pi * hertz * metres / SPEED_OF_LIGHT))
         if not options.distance:
             notes.append(
@@ -87,7 +106,7 @@ def _scale_from_titles(
             )
     if quantity in _GAINS:
         return _GAINS[quantity], factor
-    if not options.power:
+    if not options.watts():
         notes.append("it states no power; CST's default of 0.5 W incident is assumed (--power).")
     prefix = {"m": 1e-3, "u": 1e-6, "µ": 1e-6}.get(unit.removeprefix("db")[:1], 1.0)
     volts = prefix * (metres if quantity == "e" else 1.0)

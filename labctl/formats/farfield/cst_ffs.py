@@ -70,8 +70,11 @@ def _values_from(source: Source, start: int) -> Iterator[int]:
 
 def _scale_from_powers(watts: list[float], options: ImportOptions) -> tuple[Scale, float]:
     known = [(scale, power) for scale, power in zip(_POWERS, watts, strict=True) if power > 0]
-    if options.power and watts[2] <= 0:
-        return "realised_gain", volts_to_gain(options.power)
+    if watts[2] <= 0 and (given := options.watts()):
+        return "realised_gain", volts_to_gain(given)
+    # Where the file has its own, the option is superfluous only if the two agree.
+    if options.power and np.isclose(options.power, watts[2]):
+        options.mark("power")
     if not known:
         return "relative", volts_to_gain(_EXPORTED_WATTS)
     return known[-1][0], volts_to_gain(known[-1][1])

@@ -9,8 +9,8 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern, merge_sources, one_pattern, volts_to_gain
-from labctl.formats.common.text import CUT_SHORT, Source, numbers_in, starts_with_number
-from labctl.formats.table.headers import scale_of, words_of
+from labctl.formats.common.text import CUT_SHORT, Source, numbers_in, starts_with_number, words_of
+from labctl.formats.table.headers import scale_of
 
 _FIELD_TITLES = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]
 
@@ -71,8 +71,8 @@ def _read_solution(
     field = table.take(fields, axis=1).view(complex)
     total = next((n for n, title in enumerate(titles) if title.endswith("(total)")), None)
     scale = scale_of(words_of(keys.get("result type", "")))
-    if options.power:
-        scale, factor = "realised_gain", volts_to_gain(options.power)
+    if given := options.watts():
+        scale, factor = "realised_gain", volts_to_gain(given)
     elif total is None or scale is None:
         scale, factor = "relative", 1.0
     else:

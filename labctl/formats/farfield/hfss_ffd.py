@@ -52,7 +52,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     starts = range(top + 2 + counted, at, stated + rows)
     hertz = [_frequency(source, n) if stated else options.one_frequency(source.path, notes) for n in starts]
     tables = source.tables([(n + stated, rows) for n in starts], 4)
-    factor = volts_to_gain(options.power or _DEFAULT_WATTS)
+    factor = volts_to_gain(options.watts() or _DEFAULT_WATTS)
     parts = [
         one_pattern(source.path, frequency, theta, phi, table.view(complex) * factor, "realised_gain")
         for frequency, table in zip(hertz, tables, strict=True)

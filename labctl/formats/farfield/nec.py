@@ -84,7 +84,7 @@ def _read_pattern_table(
         )
     table = _rows(source, start, end)
     field = from_pairs(table[:, [-4, -2]], table[:, [-3, -1]], "ma")
-    field *= volts_to_gain(options.power or run.watts) / run.spreading
+    field *= volts_to_gain(options.watts() or run.watts) / run.spreading
     scale: Scale = "realised_gain" if options.power else "gain"
     return one_pattern(source.path, run.hertz, table[:, 0], table[:, 1], field, scale)
 

@@ -13,9 +13,9 @@ from labctl.errors import InputError
 from labctl.formats.common.large_text import Span
 from labctl.formats.common.options import ImportOptions, frequency_in
 from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, phi_gap_notes
-from labctl.formats.common.text import CUT_SHORT, Source, numbers_in
+from labctl.formats.common.text import CUT_SHORT, Source, numbers_in, words_of
 from labctl.formats.farfield.write_grid import file_per_port, gapless, is_even, write_rows
-from labctl.formats.table.headers import scale_of, words_of
+from labctl.formats.table.headers import scale_of
 from labctl.physics.polarisation import from_circular, from_ludwig3
 
 _THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
@@ -104,6 +104,13 @@ def _next_cut(source: Source, text_at: int, notes: list[str]) -> _Cut:
     )
 
 
+def spherical(field: ComplexArray, basis: int, phi: FloatArray) -> ComplexArray:
+    """Return (Eθ, Eφ) from ``field[n, 2]`` in TICRA's basis ICOMP 1, 2 or 3."""
+    if basis == _CIRCULAR:
+        field = from_circular(field[:, 0], field[:, 1])
+    return field if basis == _THETA_PHI else from_ludwig3(field, phi)
+
+
 def _samples(source: Source, cuts: list[_Cut]) -> tuple[FloatArray, FloatArray, ComplexArray]:
     """Return θ, φ and (Eθ, Eφ) of every row of a set."""
     if len({(cut.basis, cut.components) for cut in cuts}) > 1:
@@ -117,9 +124,7 @@ def _samples(source: Source, cuts: list[_Cut]) -> tuple[FloatArray, FloatArray, 
     fixed = np.repeat([cut.constant for cut in cuts], rows)
     polar = np.repeat([cut.kind == _POLAR for cut in cuts], rows)
     theta, phi = np.where(polar, varying, fixed), np.where(polar, fixed, varying)
-    if cuts[0].basis == _CIRCULAR:
-        field = from_circular(field[:, 0], field[:, 1])
-    return theta, phi, field if cuts[0].basis == _THETA_PHI else from_ludwig3(field, phi)
+    return theta, phi, spherical(field, cuts[0].basis, phi)
 
 
 def _set_frequencies(
@@ -127,7 +132,7 @@ def _set_frequencies(
 ) -> dict[int, float]:
     """Return the frequency of each set that is to be read, by its index."""
     stated = [frequency_in(text, source.path) for text in texts]
-    if "set" in options.at:
+    if options.fixed("set") is not None:
         if options.at["set"] not in [str(n + 1) for n in range(len(texts))]:
             raise source.error(None, f"it has sets 1 to {len(texts)}, and no set '{options.at['set']}'.")
         index = int(options.at["set"]) - 1
@@ -140,11 +145,12 @@ def _set_frequencies(
             raise source.error(
                 None,
                 f"it holds {len(texts)} sets of cuts and does not state their frequencies. Give one for "
-                "each, as in --frequency 10GHz,11GHz,12GHz, or choose a set with --at set=1 and give its own.",
+                f"each, as in --frequency {','.join(f'{10 + n}GHz' for n in range(len(texts)))}, "
+                "or choose a set, as in --at set=1 --frequency 10GHz.",
             )
         notes.append(
             f"it holds {len(texts)} sets of cuts, for several frequencies or beams, and only the first is "
-            f"read. Give {len(texts)} frequencies to read them all, or choose one with --at set=N."
+            f"read. Give {len(texts)} frequencies to read them all, or choose one with --at set=2."
         )
     return {0: stated[0] or options.one_frequency(source.path, notes)}
 

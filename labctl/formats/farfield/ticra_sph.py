@@ -151,7 +151,7 @@ def _block_frequencies(
 ) -> dict[int, float]:
     """Return the frequency of each block that is to be read, by its index."""
     stated, count = [_stated_frequency(source, block.text) for block in blocks], len(blocks)
-    if (name := options.at.get("set")) is not None:
+    if (name := options.fixed("set")) is not None:
         if name not in [str(n + 1) for n in range(count)]:
             raise source.error(None, f"it has blocks 1 to {count}, and no block '{name}'.")
         return {int(name) - 1: stated[int(name) - 1] or options.one_frequency(source.path, notes)}
@@ -163,7 +163,8 @@ def _block_frequencies(
         raise source.error(
             None,
             f"it holds {count} blocks and does not state their frequencies. Give one for each, as in "
-            "--frequency 10GHz,11GHz,12GHz, or choose a block with --at set=1 and give its own.",
+            f"--frequency {','.join(f'{10 + n}GHz' for n in range(count))}, "
+            "or choose a block, as in --at set=1 --frequency 10GHz.",
         )
     if count > 1:
         notes.append(
@@ -177,6 +178,7 @@ def _scale(blocks: list[_Block], options: ImportOptions, notes: list[str]) -> tu
     powers, text = np.array([block.power for block in blocks]), blocks[0].text
     sums = " to ".join(dict.fromkeys(f"{power:.5g}" for power in (powers.min(), powers.max())))
     unchanged = np.ones(len(blocks))
+    options.mark("power")
     if options.power:
         share = 4 * np.pi * powers.max() / options.power
         notes.append(f"it radiates up to {share:.1%} of the incident power that --power gives.")
@@ -203,6 +205,7 @@ def _wave_grid(source: Source, blocks: list[_Block], options: ImportOptions, not
     """Return the grid of ``--step``, or else the coarsest round one that resolves the waves."""
     order, orders_m = max(block.q.shape[2] for block in blocks) - 1, max(block.q.shape[1] for block in blocks)
     needed = next((step for step in _STEPS if step * order <= 180), _STEPS[-1])
+    options.mark("step")
     step = options.step or needed
     steps = round(min(180 / step, 1e9))
     check_values(max(4 * len(blocks) * steps, orders_m * order // 2) * (steps + 1), source.path)

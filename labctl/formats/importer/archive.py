@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
@@ -14,17 +13,13 @@ from labctl.errors import InputError
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern
-from labctl.formats.common.regrid import ScatteredReadings, regrid, stack
+from labctl.formats.common.regrid import UNSTATED_PORT, ScatteredReadings, regrid, stack
 from labctl.formats.importer.reader import Reader
-from labctl.formats.table.columns import Sheet
-from labctl.formats.table.headers import ANGLES
-from labctl.formats.table.pattern import (
-    fixed_component,
-    fixed_port,
-    is_upright,
-    table_directions,
-    table_readings,
-)
+from labctl.formats.readings.choice import direction_roles
+from labctl.formats.readings.meaning import ANGLES, parameter_name
+from labctl.formats.readings.pattern import is_upright, port_number, sheet_readings, table_directions
+from labctl.formats.readings.polarisation import ONE_POLARISATION, slot_of
+from labctl.formats.readings.sheet import Sheet
 from labctl.input_limits import check_values
 
 Files = Mapping[Path, Mapping[str, str]]
@@ -43,6 +38,9 @@ def read_archive(reader: Reader, files: Files, options: ImportOptions) -> SavedP
     """Return the raw transmission in ``files`` as a relative pattern."""
     ends = zip(*(path.absolute().parent.parts for path in (next(iter(files)), [*files][-1])), strict=False)
     folder = Path(*(first for first, _ in takewhile(lambda parts: parts[0] == parts[1], ends)))
+    for name in options.at.keys() & next(iter(files.values())).keys():
+        raise InputError(f"both --at and the template give the {name}. Leave one out.")
+    options.mark("step")
     pattern = regrid(folder, read_sweeps(reader, files, options), options.step)
     empty = np.asarray(np.isnan(pattern.field).all(axis=0)).reshape(-1, 2).sum(axis=0)
     gaps = int(empty[empty < pattern.field[0].size // 2].sum())
@@ -58,7 +56,8 @@ def read_sweeps(reader: Reader, files: Files, options: ImportOptions) -> Scatter
     for path, fields in files.items():
         content, at = reader.read(path, options, sweep=True), {**options.at, **fields}
         if isinstance(content, Sheet):
-            parts.append(table_readings(content, replace(options, at=at)))
+            parts.append(sheet_readings(content, replace(options, at=at), sweep=True))
+            reader.describe(content)
             sweeps[path], values = parts[-1].frequency.tobytes(), parts[-1].values
         elif isinstance(content, SavedNetwork):
             sweeps[path], values = content.frequency.tobytes(), _transmission(content, options, notes)
@@ -78,8 +77,9 @@ def _transmission(network: SavedNetwork, options: ImportOptions, notes: list[str
     if ports > 2 and not options.parameters:
         raise InputError(
             f"{path} has {ports} ports. Say which entries are the antenna's ports, in order, as in "
-            "--parameter S21,S31,S41 for a probe on port 1."
+            f"--parameter {','.join(parameter_name((n, 1)) for n in range(2, ports + 1))} for a probe on port 1."
         )
+    options.mark("parameter")
     entries = options.parameters or ((ports, 1),)
     if (highest := max(map(max, entries))) > ports:
         raise InputError(f"{path} has {ports} ports, so --parameter cannot name port {highest}.")
@@ -115,15 +115,28 @@ def _readings(
 
     angles = {name: angle(name) for name in ANGLES if name in group[0].at}
     theta, phi = table_directions(angles, options, notes)
-    component = column(
-        "polarisation", partial(fixed_component, upright=is_upright(angles, options), notes=notes)
-    )
-    port = column("port", fixed_port)
+    options.mark(*(f"at {name}" for name in (*direction_roles(angles), "polarisation", "port")))
+    bases = set()
+
+    def slot(at: Mapping[str, str]) -> int:
+        if "polarisation" not in at:
+            notes.append(ONE_POLARISATION)
+        basis, index = slot_of(at.get("polarisation", "theta"), is_upright(angles, options), notes)
+        bases.add(basis)
+        return index
+
+    component = column("polarisation", slot)
+    if len(bases) > 1:
+        raise InputError(
+            f"the files beside {group[0].path} mix kinds of polarisation. Import each kind apart."
+        )
+    port = column("port", lambda at: port_number(at["port"]) if "port" in at else UNSTATED_PORT)
     if each > 1:
         port = np.maximum(port, 1) + np.tile(np.arange(each), len(group))[:, None]
     rows = values.reshape(-1, len(frequency))
+    basis, said = bases.pop(), tuple(dict.fromkeys(notes))
     return ScatteredReadings(
-        rows, frequency[None, :], theta, phi, port, component, notes=tuple(dict.fromkeys(notes))
+        rows, frequency[None, :], theta, phi, port, component, "relative", basis == "theta-phi", said, basis
     )
 
 

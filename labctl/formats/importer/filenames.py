@@ -9,6 +9,7 @@ from pathlib import Path
 
 from labctl.errors import InputError, suggest
 from labctl.files import expand_wildcards
+from labctl.formats.common.options import full_name
 from labctl.input_limits import MAX_FILES
 
 _ANGLE = r"(?:[-+mnp]|neg|minus)?\d+(?:[.,p]\d+)?"
@@ -24,21 +25,9 @@ _FIELDS = {
     "polarisation": r"[a-z]+?|\d+",
     "frequency": r"\d+(?:[.,p]\d+)? ?[kmg]?hz",
 }
-_SHORT = {
-    "pol": "polarisation",
-    "polarization": "polarisation",
-    "angle": "azimuth",
-    "az": "azimuth",
-    "el": "elevation",
-}
 _USUAL_TEMPLATES = ("*azimuth_{theta}deg_roll_{phi}deg.s2p", "*_{azimuth}deg.s2p")
 _CLUTTER = re.compile(r"^[.~]|^(?:thumbs\.db|desktop\.ini|readme.*|__macosx)$", re.IGNORECASE)
 _MAX_WILDCARDS = 4
-
-
-def full_name(field: str) -> str:
-    """Return the name that a field such as ``pol`` stands for."""
-    return _SHORT.get(field.strip().lower(), field.strip().lower())
 
 
 def natural_key(path: Path) -> list[list[str | int]]:
@@ -127,7 +116,7 @@ def usual_template(paths: Sequence[Path]) -> NameTemplate | None:
         if len(set(found)) < len(found):
             raise InputError(
                 f"several files beside {paths[0]} have the same angle in their names. Say what else the "
-                "names hold, as in --template 'port{port}_{pol}_{theta}deg.s2p'."
+                'names hold, as in --template "port{port}_{pol}_{theta}deg.s2p".'
             )
         if len(found) > 1:
             return template

@@ -14,8 +14,8 @@ from labctl.formats.common.regrid import regrid
 from labctl.formats.importer.archive import read_sweeps
 from labctl.formats.importer.filenames import NameTemplate, find_files
 from labctl.formats.importer.reader import Reader
+from labctl.formats.readings.polarisation import slot_of
 from labctl.formats.table.gain import read_gain_table
-from labctl.formats.table.headers import component_of
 from labctl.physics.gain_transfer import path_response, transfer
 from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.units import format_span
@@ -42,9 +42,9 @@ def apply_gain_transfer(
         raise InputError(
             f"{raw.path} holds {raw.scale} already. If it is raw transmission, add --scale relative."
         )
-    table_hertz, table_dbi = read_gain_table(gain_table)
-    reader.record(gain_table, "gain table")
     s21, has_phase, notes = _references(reader, raw, reference, options)
+    table_hertz, table_dbi = read_gain_table(gain_table, options, notes)
+    reader.record(gain_table, "gain table")
     measured = ~np.isnan(raw.field).all(axis=(0, 2, 3))
     for port, component in np.argwhere(measured & np.isnan(s21).all(axis=0)):
         raise InputError(
@@ -85,10 +85,18 @@ def _references(
     has_phase, paths = True, 0
     notes: list[str] = []
     for path, fields in reference_files(reference).items():
-        sweep = regrid(path, read_sweeps(reader, {path: fields}, replace(options, at={})), None)
+        sweep = regrid(
+            path,
+            read_sweeps(
+                reader,
+                {path: fields},
+                replace(options, at={k: v for k, v in options.at.items() if k == "frequency_unit"}),
+            ),
+            None,
+        )
         values = _at_swept_frequencies(raw.frequency, sweep.frequency, _reference_peak(sweep, notes))
         has_phase &= sweep.has_phase
-        named = component_of(fields["polarisation"]) if "polarisation" in fields else None
+        named = slot_of(fields["polarisation"], False, [])[1] if "polarisation" in fields else None
         for index, port in enumerate(sweep.ports or (None,)):
             if port is not None and port > s21.shape[1]:
                 continue

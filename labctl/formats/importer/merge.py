@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from labctl import dataset
-from labctl.errors import InputError, suggest
+from labctl.errors import InputError
 from labctl.files import refuse_existing
 from labctl.formats.common.network import SavedNetwork, to_data_set
-from labctl.formats.common.options import FIXED_NAMES, ImportOptions
+from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.regrid import regrid
+from labctl.formats.importer.accounts import check_options_used, without_repeats
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
 from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
@@ -24,9 +25,10 @@ from labctl.formats.importer.reader import Reader
 from labctl.formats.importer.scale import settle_scale
 from labctl.formats.netcdf import save
 from labctl.formats.netcdf_stream import check_data_set_name
-from labctl.formats.table.columns import Sheet
-from labctl.formats.table.network import table_network
-from labctl.formats.table.pattern import table_readings
+from labctl.formats.readings.meaning import LEVELS
+from labctl.formats.readings.network import sheet_network
+from labctl.formats.readings.pattern import sheet_readings
+from labctl.formats.readings.sheet import Sheet
 from labctl.physics.sweeps import within
 from labctl.units import format_span
 
@@ -51,7 +53,8 @@ def import_data(
     if out is not None:
         refuse_existing(out, overwrite=overwrite)
     data = join_files(names, options)
-    data.attrs["import_options"] = json.dumps({k: v for k, v in asdict(options).items() if v}, default=str)
+    given = {name: value for name, value in asdict(options).items() if value and name != "used"}
+    data.attrs["import_options"] = json.dumps(given, default=str)
     if out is not None:
         if out.exists() and any(out.samefile(entry["file"]) for entry in dataset.record(data, "inputs")):
             raise InputError(f"{out} is one of the files to import. Choose another name for --out.")
@@ -75,13 +78,16 @@ def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
         raise InputError(
             "--reference calibrates patterns, and there are none. For one file per angle, give --template."
         )
-    if all(entry["format"] != "CITIfile" for entry in found.reader.inputs):
-        for name in options.at.keys() - FIXED_NAMES:
-            raise InputError(f"--at cannot fix '{name}'. {suggest(name, sorted(FIXED_NAMES))}")
+    check_options_used(options, found.reader.inputs)
+    if options.frequency and not patterns:
+        found.notes.append("--frequency is not used for files that state their own.")
     if found.reader.simulated:
         data.attrs["simulated"] = 1
     dataset.add_to_record(data, "inputs", found.reader.inputs)
-    dataset.add_to_record(data, "notes", found.notes)
+    if found.reader.layouts:
+        dataset.add_to_record(data, "columns", found.reader.layouts.values())
+    notes = without_repeats([*dataset.record(data, "notes"), *found.notes])
+    data.attrs["notes"] = json.dumps(notes, ensure_ascii=False)
     return data
 
 
@@ -141,15 +147,19 @@ def _read_array_element(reader: Reader, path: Path, options: ImportOptions) -> S
 
 
 def _add_table(found: _ImportState, sheet: Sheet, options: ImportOptions) -> None:
-    if not options.parameters and (network := table_network(sheet)):
+    if network := sheet_network(sheet, options):
         found.networks.append(network)
-        return
-    pattern = regrid(sheet.table.source.path, table_readings(sheet, options), options.step)
-    only_phase = all(trace.meaning.role == "phase" for trace in sheet.traces)
-    (found.phases if only_phase else found.patterns).append(pattern)
+    else:
+        options.mark("step")
+        readings = sheet_readings(sheet, options, sweep=options.reference is not None)
+        pattern = regrid(sheet.source.path, readings, options.step)
+        (found.patterns if sheet.having(*LEVELS) else found.phases).append(pattern)
+    found.reader.describe(sheet)
 
 
 def _joined_network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset | None:
+    if networks:
+        options.mark("pairs")
     if len(networks) > 1:
         return assemble([n.path for n in networks], [to_data_set(n) for n in networks], options.pairs)
     if networks and options.pairs and not networks[0].modes:
@@ -164,6 +174,7 @@ def _with_patterns(
     found: _ImportState, patterns: list[SavedPattern], network: xr.Dataset | None, options: ImportOptions
 ) -> xr.Dataset:
     s_ports = None if network is None else network.sizes["port"]
+    options.mark("ports", "scale")
     places = assign_ports(patterns, s_ports, options)
     ports = s_ports or max(max(place) for place in places)
     if options.scale:
@@ -184,6 +195,8 @@ def _with_patterns(
     )
     if not pattern.has_phase:
         data["field_se"].attrs["phase"] = "absent"
+    if pattern.polarisation != "theta-phi":
+        data["field_se"].attrs["polarisation"] = pattern.polarisation
     if network is not None:
         data = data.assign(network.data_vars).assign_attrs(network.attrs)
     mapping = ({"file": str(p.path), "ports": place} for p, place in zip(patterns, places, strict=True))
@@ -202,6 +215,8 @@ def _pattern_warnings(
         )
     if not pattern.has_phase:
         notes.append("The pattern has no phase: it is good for gain plots, but not for modes or beams.")
+    if len(places) > ports and len({tuple(place) for place in places}) == 1:
+        notes.append(f"The {len(places)} files are taken as parts of one port's pattern (--ports).")
     if network is None and ports > 1:
         notes.append("There is no S-matrix, so the ports' reference impedance is taken as 50 ohm.")
     if any(not np.isclose(pattern.frequency, hertz).any() for hertz in options.frequency):

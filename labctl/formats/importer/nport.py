@@ -60,8 +60,13 @@ def assemble(paths: Sequence[Path], networks: Sequence[xr.Dataset], pairs: Pairs
         total[:, block[0], block[1]] += network["s_se"].values
         counts[block] += 1
     data = dataset.network_data(frequency, total / counts, [z[port + 1] for port in range(ports)])
+    if any(network["s_se"].attrs.get("phase") == "absent" for network in networks):
+        if not all(network["s_se"].attrs.get("phase") == "absent" for network in networks):
+            raise InputError(f"only some of the files beside {paths[0]} have phase. Export them alike.")
+        data["s_se"].attrs["phase"] = "absent"
     s = data["s_se"].values
     errors = np.abs([n["s_se"].values - s[:, b[0], b[1]] for n, b in zip(networks, blocks, strict=True)])
+    errors = np.nan_to_num(errors)
     notes = [note for network in networks for note in dataset.record(network, "notes")]
     listed = ", ".join(f"{path.name} ({i}, {j})" for path, (i, j) in zip(paths, pairs, strict=True))
     notes.append(f"The {ports}-port is assembled from {listed}, taking the idle ports as matched.")
@@ -91,6 +96,6 @@ def _pair_in(path: Path) -> tuple[int, int]:
     if not match or int(match[1]) == int(match[2]) or not (int(match[1]) and int(match[2])):
         raise InputError(
             f"{path}: its name does not say which two ports it joins. Name it like p1_p2.s2p, or give "
-            "--pairs 1-2,1-3,... in the order of the names. For one file per angle, give --template."
+            "each file's pair, in the order of the names, with --pairs. For one file per angle, give --template."
         )
     return int(match[1]), int(match[2])

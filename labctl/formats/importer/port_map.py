@@ -15,6 +15,9 @@ from labctl.physics.sphere import Grid
 _PART_WORD = re.compile(
     r"(?<![a-z])(?:phases?|pha|arg|magnitude|mag|amplitude|amp|abs|db|gain)(?![a-z])", re.I
 )
+_PORT_IN_NAME = re.compile(r"(?:port|element|ant|antenna|(?<![a-z])p)[ _-]?\d+|\[\d+\]", re.I)
+_MAX_PLANES = 4
+_MAX_CROSSINGS = 0.3
 
 
 def with_phases(levels: Sequence[SavedPattern], phases: Sequence[SavedPattern]) -> list[SavedPattern]:
@@ -48,7 +51,9 @@ def assign_ports(
 ) -> list[list[int]]:
     """Return each pattern's port numbers: its own, the user's, or the next free ones in the order given."""
     keys = [(p.path.parent, FREQUENCY_IN_NAME.sub("", p.path.name)) for p in patterns]
-    # Files whose names differ only in the frequency are one port.
+    # Files whose names differ only in the frequency are one port, and so are the parts of one pattern.
+    if not options.ports and (s_ports or 1) < len(set(keys)) and _are_parts(patterns):
+        keys = keys[:1] * len(keys)
     unnumbered = {key: p for key, p in zip(keys, patterns, strict=True) if not p.ports}
     count = sum(p.field.shape[1] for p in unnumbered.values())
     if options.ports and len(options.ports) != count:
@@ -62,9 +67,30 @@ def assign_ports(
     if s_ports is not None and highest > s_ports:
         raise InputError(
             f"there is a pattern for port {highest}, but the S-matrix has {s_ports} ports. Leave out files that "
-            "do not belong; if several are the same port, say so, as in --ports 1,1,2,2."
+            "do not belong; if several are the same port, give each file's port, as in "
+            f"--ports {','.join(str(1 + n * s_ports // count) for n in range(count))}."
         )
     return places
+
+
+def _are_parts(patterns: Sequence[SavedPattern]) -> bool:
+    """Return whether the files hold different cuts or polarisations, which at most cross each other."""
+    ports = {tuple(_PORT_IN_NAME.findall(pattern.path.stem)) for pattern in patterns}
+    if len(ports) > 1 or any(pattern.ports or pattern.field.shape[1] > 1 for pattern in patterns):
+        return False
+    seen: dict[float, set[tuple[float, float, int]]] = {}
+    for pattern in patterns:
+        known = ~np.isnan(pattern.field[0, 0])
+        if known.all() and min(known.shape[:2]) > _MAX_PLANES:
+            return False
+        row, column, component = np.nonzero(known)
+        angles = pattern.theta[row].round(3).tolist(), pattern.phi[column].round(3).tolist()
+        cells = set(zip(*angles, component.tolist(), strict=True))
+        earlier = seen.setdefault(float(pattern.frequency[0]), set())
+        if len(cells & earlier) > len(cells) * _MAX_CROSSINGS:
+            return False
+        earlier |= cells
+    return len(seen) < len(patterns)
 
 
 def _numbers_in_names(patterns: Sequence[SavedPattern], s_ports: int | None) -> list[int]:
@@ -86,7 +112,7 @@ def join_ports(patterns: Sequence[SavedPattern], places: Sequence[Sequence[int]]
             files.setdefault(note, []).append(pattern.path.name)
     joined = merge(moved, [[port - 1 for port in place] for place in places], ports)
     notes = [f"{n[0]}{f' and {len(n) - 1} more' if len(n) > 1 else ''}: {note}" for note, n in files.items()]
-    if len({(len(p.frequency), len(p.theta), len(p.phi)) for p in patterns}) > 1:
+    if ports > 1 and len({(len(p.frequency), len(p.theta), len(p.phi)) for p in patterns}) > 1:
         notes.append(
             "The files differ in their angles or frequencies; what one lacks is NaN. Check that each is whole."
         )

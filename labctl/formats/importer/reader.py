@@ -2,16 +2,18 @@
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from labctl.errors import InputError
 from labctl.files import read_bytes
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import Source
-from labctl.formats.registry import FORMATS, TABLE, Format, call
-from labctl.formats.table.columns import Sheet
-from labctl.formats.table.xlsx import as_source
+from labctl.formats.readings.choice import settle_columns
+from labctl.formats.readings.sheet import Sheet
+from labctl.formats.registry import Format, read_built_in
+from labctl.formats.table.columns import name_columns
+from labctl.formats.table.xlsx import as_source, is_workbook
 from labctl.formats.third_party import PluginContent, plugin_formats, read_with_plugin
 from labctl.logs import get_logger
 
@@ -21,6 +23,7 @@ Content = PluginContent | Sheet | list[Path]
 _log = get_logger(__name__)
 
 _MIN_THREADED_BYTES = 1_000_000
+_MAX_DESCRIBED = 40
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Reader:
     plugins: tuple[Format, ...] = field(default_factory=plugin_formats)
     simulated: bool = False
     """Whether a file says that labctl exported it from a dry run."""
+    layouts: dict[tuple[str, ...], dict[str, object]] = field(default_factory=dict)
+    """How the columns were understood, in the first of the tables with the same titles."""
 
     def read(self, path: Path, options: ImportOptions, *, sweep: bool = False) -> Content:
         """Return what the file holds. ``sweep`` says that a table without titles runs along frequency."""
@@ -47,6 +52,15 @@ class Reader:
         _log.info("Read %s as %s", path, name)
         return content
 
+    def describe(self, sheet: Sheet) -> None:
+        """Record what became of each column of a table that has been converted."""
+        titles = tuple(column.title for column in sheet.columns)
+        if titles not in self.layouts:
+            columns = [
+                {"title": c.title, "meaning": c.meaning.describe()} for c in sheet.columns[:_MAX_DESCRIBED]
+            ]
+            self.layouts[titles] = {"file": str(sheet.source.path), "count": len(titles), "columns": columns}
+
     def record(self, path: Path, name: str) -> None:
         """Add a file that was read elsewhere, in the format ``name``, to the record."""
         self.inputs.append({"file": str(path), "sha256": _sha256(read_bytes(path)), "format": name})
@@ -61,7 +75,7 @@ def _content(
 ) -> tuple[str, Content]:
     refusal = None
     try:
-        source, notes = as_source(path, data, options.at.get("sheet"))
+        source, notes = as_source(path, data, options.fixed("sheet") if is_workbook(data) else None)
     except InputError as error:
         # A plug-in may read a binary file that labctl itself cannot.
         source, notes, refusal = Source(path, data), [], error
@@ -70,12 +84,9 @@ def _content(
             return entry.name, content
     if refusal:
         raise refusal
-    for entry in FORMATS:
-        if entry.detect and call(entry.detect, source):
-            return entry.name, call(entry.read, source, options)
-    if source.head.startswith("trxv"):
-        raise source.error(
-            None, "labctl does not read Satimo .trx files. Export a table of angles and fields."
-        )
-    sheet = call(TABLE.read, source, options, sweep=sweep)
-    return TABLE.name, replace(sheet, notes=(*notes, *sheet.notes))
+    name, content = read_built_in(source, options, sweep=sweep)
+    if isinstance(content, Sheet):
+        content.notes[:0] = notes
+        name_columns(content, options)
+        settle_columns(content, options)
+    return name, content

@@ -48,7 +48,7 @@ def _realised(pattern: SavedPattern, network: xr.Dataset) -> SavedPattern:
         return pattern
     accepted = accepted_share(s)
     share = np.stack([np.interp(pattern.frequency, sweep, column) for column in accepted.T], axis=1)
-    if share.min() <= 0:
+    if not share.min() > 0:
         return pattern
     field = pattern.field * np.sqrt(share)[:, :, None, None, None]
     return replace(pattern, field=field, scale="realised_gain").with_notes(

@@ -1,260 +1,180 @@
-"""Identifying a table's columns from their titles, from ``--columns``, or from their values."""
+"""``--columns``: the roles that the user gives to the columns of any table."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError, suggest
-from labctl.formats.common.network import from_pairs, to_hertz
+from labctl.formats.common.network import to_hertz
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.text import CUT_SHORT, Source
-from labctl.formats.table.headers import ANGLES, VALUE_PARTS, Meaning, hertz_factor, meaning_of, words_of
-from labctl.formats.table.parse import Cells, Table, read_table
-from labctl.units import parse_quantity
+from labctl.formats.common.text import words_of
+from labctl.formats.readings.meaning import ANGLES, AXES, LEVELS, PARTS, RADIAN, Meaning
+from labctl.formats.readings.sheet import Column, Sheet, assumed_hertz, looks_like_radians, rounded_degrees
+from labctl.formats.readings.traces import holds_phase
+from labctl.formats.table.headers import hertz_factor, meaning_of
 
-_HOW = "Name the columns, as in --columns theta,db,phase or --columns frequency_ghz,re,im."
-_MAX_GIGAHERTZ = 110
-_MIN_HERTZ = 1e6
-_BARE_ANGLE = frozenset(("angle", "ang", "winkel", "deg", "degrees", "rad"))
-_AXIS_ROLES = ("frequency", *ANGLES)
-_PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
+REFERENCE_GAIN = "reference_gain"
+"""The role of the gain table's column. Other tables pass it over."""
 
-
-@dataclass(frozen=True)
-class Column:
-    """A table column with its title and its role."""
-
-    table: Table
-    title: str
-    cells: Cells
-    meaning: Meaning
-
-    def error(self, row: int, problem: str) -> InputError:
-        """Return the error to raise about one cell."""
-        return self.table.source.error(self.table.rows[row], problem)
-
-    def labels(self) -> list[str]:
-        """Return the cells as text."""
-        return [cell if isinstance(cell, str) else f"{cell:g}" for cell in self.cells]
-
-    def numbers(self, kind: str = "level") -> FloatArray:
-        """Return the cells as numbers, NaN where empty. A cell may carry a unit of ``kind``."""
-        if self.cells.dtype != object:
-            return np.asarray(self.cells * (self.meaning.factor or 1.0), dtype=float)
-        values = np.empty(len(self.cells))
-        for row, cell in enumerate(self.cells):
-            bare = re.sub(r"(?i)\s*dbm$", "", cell)
-            try:
-                factor = self.meaning.factor if bare[-1:].isdigit() else None
-                values[row] = parse_quantity(bare, kind) * (factor or 1.0) if bare else np.nan
-            except ValueError:
-                raise self.error(
-                    row, f"'{cell:.40}' under '{self.title}' is not a number. Correct it."
-                ) from None
-        return values
-
-    def places(self, kind: str) -> FloatArray:
-        """Return the numbers of an axis, where no cell may be empty."""
-        values = self.numbers(kind)
-        if not np.isfinite(values).all():
-            raise self.error(
-                int(np.argmin(np.isfinite(values))), f"'{self.title}' has no value here. Fill it in."
-            )
-        return values
+_ROLES = (
+    *AXES,
+    "db",
+    "magnitude",
+    "phase",
+    "re",
+    "im",
+    "vswr",
+    "return_loss",
+    "resistance",
+    "reactance",
+    "skip",
+)
+_UNSURE_AXES = ("number", "angle", "bare frequency")
 
 
-@dataclass(frozen=True)
-class ComplexColumns:
-    """A complex trace, made from real and imaginary or from magnitude and phase columns."""
-
-    title: str
-    meaning: Meaning
-    values: ComplexArray
-    has_phase: bool
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """An interpreted table: its axis columns by role, and its traces."""
-
-    table: Table
-    axes: dict[str, Column]
-    traces: list[ComplexColumns]
-    impedances: dict[int, float]
-    across: Meaning
-    """The axis that ``--columns across=...`` gives to the titles of a wide table."""
-    notes: tuple[str, ...]
-
-    def hertz(self, notes: list[str]) -> FloatArray:
-        """Return the frequency column in hertz."""
-        column = self.axes["frequency"]
-        values = column.places("frequency")
-        if column.meaning.factor or column.cells.dtype == object:
-            return to_hertz(values, 1.0)
-        if unit := self.axes.get("frequency_unit"):
-            factors = {label: hertz_factor(words_of(label)) for label in set(unit.labels())}
-            for row, label in enumerate(unit.labels()):
-                if factors[label] is None:
-                    raise unit.error(row, f"'{label:.20}' is not a unit of frequency. {CUT_SHORT}")
-            return to_hertz(values * np.array([factors[label] for label in unit.labels()]), 1.0)
-        return guess_hertz(values, notes)
+def name_columns(sheet: Sheet, options: ImportOptions) -> None:
+    """Apply ``--columns`` and a lone ``--parameter``, and put the numbers in a wide table's titles on an axis."""
+    sheet.given = options.columns
+    chosen = _chosen(sheet, options)
+    for column, typed in chosen.items():
+        for other in sheet.having(*_alike(typed.role)):
+            if other not in chosen and _is_replaced(other.meaning, typed):
+                other.meaning = Meaning("label" if typed.role in AXES else "aside")
+        if typed.role == "db" and column.meaning.role in ("", "phase") and not column.title:
+            is_alone = all(meaning.role != "phase" for meaning in chosen.values())
+            typed = Meaning("phase") if is_alone and holds_phase(sheet.source.path.stem) else typed
+        column.meaning = _merged(column, typed)
+    readings = sheet.having(*PARTS)
+    if len(options.parameters) == 1 and not any(c.meaning.entry or c.meaning.component for c in readings):
+        for column in readings:
+            column.amend(entry=options.parameters[0])
+    _place_titles(sheet, options)
 
 
-def guess_hertz(values: FloatArray, notes: list[str]) -> FloatArray:
-    """Return frequencies that came without a unit, taking the unit that makes them radio frequencies."""
-    top = values.max()
-    unit = "Hz" if top >= _MIN_HERTZ else "GHz" if top <= _MAX_GIGAHERTZ else "MHz"
-    notes.append(f"the frequencies have no unit and are taken as {unit} (--columns).")
-    return to_hertz(values, hertz_factor([unit.lower()]) or 1.0)
-
-
-def holds_phase(name: str) -> bool:
-    """Whether a file's name says that its bare numbers are phases."""
-    words = words_of(name)
-    return not _PHASE_WORDS.isdisjoint(words) and not {"mag", "magnitude", "amp", "db"} & set(words)
-
-
-def read_sheet(source: Source, options: ImportOptions, *, sweep: bool = False) -> Sheet:
-    """Parse a table and identify its columns. ``sweep`` says that a table without titles runs along frequency."""
-    table = read_table(source)
-    notes = list(table.notes)
-    titles, meanings, across = _meanings(table, options, sweep, notes)
-    columns = [Column(table, *parts) for parts in zip(titles, table.columns, meanings, strict=True)]
-    columns = [_as_phase(columns, index, notes) or column for index, column in enumerate(columns)]
-    axes: dict[str, Column] = {}
-    groups: dict[object, dict[str, Column]] = {}
-    for column in columns:
-        meaning = column.meaning
-        if meaning.role and meaning.role != "impedance":
-            key = (meaning.component, meaning.entry, meaning.across)
-            group = groups.setdefault(key, {}) if meaning.role in VALUE_PARTS else axes
-            if group.setdefault(meaning.role, column) is not column:
-                raise table.error(
-                    f"both '{group[meaning.role].title}' and '{column.title}' could be the {meaning.role} column. "
-                    f'Choose one, as in --columns "{meaning.role}={column.title}".'
-                )
-    if "mode" in axes or any(title.startswith("smm(") for title in titles):
-        raise table.error("it holds modes, and an import is single-ended. Import the ports' table.")
-    if not groups:
-        raise table.error(f"none of its titles ({', '.join(titles):.200}) names a reading. {_HOW}")
-    if unused := [column.title for column in columns if column.title and not column.meaning.role]:
-        notes.append(f"these columns are not used: {', '.join(unused):.200}.")
-    traces = [_trace(group, notes) for group in groups.values()]
-    impedances = {
-        c.meaning.entry[0]: float(c.places("resistance")[0])
-        for c in columns
-        if c.meaning.role == "impedance" and c.meaning.entry
-    }
-    return Sheet(table, axes, traces, impedances, across, tuple(notes))
-
-
-def _as_phase(columns: list[Column], index: int, notes: list[str]) -> Column | None:
-    """Return a bare "angle" column after a magnitude as its phase, if the other axes identify the rows."""
-    column = columns[index]
-    words, level = set(words_of(column.title)), columns[index - 1].meaning
-    if not (index and words and words <= _BARE_ANGLE and level.role in ("db", "magnitude")):
-        return None
-    axes = [
-        c.labels()
-        for c in columns
-        if c is not column and c.meaning.role in (*_AXIS_ROLES, "port", "polarisation")
-    ]
-    if len(set(zip(*axes, strict=True))) < len(column.cells) or any(
-        c.meaning.role == "phase" for c in columns
-    ):
-        return None
-    notes.append(f"'{column.title}' is taken as the phase (--columns).")
-    return replace(column, meaning=replace(level, role="phase", factor=column.meaning.factor))
-
-
-def _meanings(
-    table: Table, options: ImportOptions, sweep: bool, notes: list[str]
-) -> tuple[list[str], list[Meaning], Meaning]:
-    titles = list(table.titles)
-    in_order = [entry for entry in options.columns if "=" not in entry]
-    if len(in_order) > len(titles):
-        raise table.error(f"--columns names {len(in_order)} columns, but it has {len(titles)}.")
-    # Words above two columns, such as the horn's name, may be no titles at all.
-    is_prose = len(titles) == 2 and not any(meaning_of(title).role in _AXIS_ROLES for title in titles)
-    if (is_prose or not any(titles)) and not options.columns:
-        titles = _guess_titles(table, sweep)
-        notes.append(f"it has no titles; its columns are taken as {', '.join(titles)} (--columns).")
-    meanings = [meaning_of(title) for title in titles]
-    if holds_phase(table.source.path.stem) and all(m.role != "phase" for m in meanings):
-        meanings = [replace(m, role="phase") if m.across else m for m in meanings]
-    named, across = dict(enumerate(in_order)), Meaning()
-    for name, _, title in (entry.partition("=") for entry in options.columns if "=" in entry):
-        if name.strip().lower() == "across":
-            across = _named(title)
+def _chosen(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
+    entries, in_order, chosen = list(options.columns), [], {}
+    while entries:
+        name, equals, title = (part.strip() for part in entries.pop(0).partition("="))
+        if name.lower() == REFERENCE_GAIN:
+            continue
+        options.mark("columns")
+        if not equals:
+            in_order.append(_typed(name))
+        elif name.lower() == "across":
+            sheet.across = replace(_typed(title), named=True)
+        elif name.lower() == "readings":
+            for column in sheet.having("level", "db", "magnitude"):
+                if column.meaning.factor is None:
+                    column.meaning = replace(_merged(column, _typed(title)), named=False)
         else:
-            named[_column_index(table, title.strip())] = name
-    chosen = {index: _named(name) for index, name in named.items()}
-    taken = {(m.role, m.component, m.entry) for m in chosen.values()}
-    for index, old in enumerate(meanings):
-        if index in chosen:
-            new = chosen[index]
-            if new.role == "db" and not any(table.titles) and holds_phase(table.source.path.stem):
-                new = new if "phase" in {m.role for m in chosen.values()} else replace(new, role="phase")
-            factor = (
-                new.factor or hertz_factor(words_of(titles[index])) if new.role == "frequency" else new.factor
-            )
-            meanings[index] = replace(new, factor=factor or old.factor, scale=new.scale or old.scale)
-            titles[index] = f"{titles[index]} as {named[index]}".removeprefix(" as ") if new.role else ""
-        elif (old.role, old.component, old.entry) in taken and not old.across:
-            meanings[index] = Meaning()
-    return titles, meanings, across
+            chosen[_column_called(sheet, title, entries)] = _typed(name)
+    # Doubled tabs make columns with neither title nor values, which the user does not see.
+    is_seen = [bool(column.title) or not column.is_empty for column in sheet.columns]
+    counts_all = all(seen or typed.role == "skip" for seen, typed in zip(is_seen, in_order, strict=False))
+    columns = [column for column, seen in zip(sheet.columns, is_seen, strict=True) if seen or counts_all]
+    if len(in_order) > len(columns):
+        raise sheet.error(f"--columns names {len(in_order)} columns, but it has {len(columns)}.")
+    return dict(zip(columns, in_order, strict=False)) | chosen
 
 
-def _named(name: str) -> Meaning:
+def _typed(name: str) -> Meaning:
+    if name.strip().lower() in ("", "-", "skip"):
+        return Meaning("skip")
     meaning = meaning_of(name)
-    if not meaning.role and name.strip().lower() not in ("", "-", "skip"):
-        roles = ("frequency", *ANGLES, "port", "polarisation", *VALUE_PARTS, "skip")
-        raise InputError(f"--columns: '{name}' is no kind of column. {suggest(name, roles)}")
-    return meaning
+    if meaning.role in ("aside", "label"):
+        return Meaning("skip")
+    if meaning.role not in (*AXES, *PARTS):
+        raise InputError(f"--columns: '{name}' is no kind of column. {suggest(name, _ROLES)}")
+    return replace(meaning, role="db", factor=1.0) if meaning.role == "level" else meaning
 
 
-def _column_index(table: Table, title: str) -> int:
-    titles = [known.lower() for known in table.titles]
-    if title.lower() in titles:
-        return titles.index(title.lower())
-    if re.fullmatch(r"[0-9]{1,6}", title) and 1 <= int(title) <= len(titles):
-        return int(title) - 1
-    raise table.error(f"it has no column '{title}'. {suggest(title, filter(None, titles))}")
+def _column_called(sheet: Sheet, title: str, rest: list[str]) -> Column:
+    """Return the column with this title or number. A title with commas goes on in ``rest``, and is taken from it."""
+    titles = ["".join(column.title.lower().split()) for column in sheet.columns]
+    for count in range(min(len(rest), 9), -1, -1):
+        if (joined := "".join(",".join([title, *rest[:count]]).lower().split())) in filter(None, titles):
+            del rest[:count]
+            return sheet.columns[titles.index(joined)]
+    if re.fullmatch(r"#?[0-9]{1,6}", title) and 1 <= int(title.lstrip("#")) <= len(titles):
+        return sheet.columns[int(title.lstrip("#")) - 1]
+    known = [column.title for column in sheet.columns[:40] if column.title] or [f"1 to {len(titles)}"]
+    raise sheet.error(f"it has no column '{title}'. {suggest(title, known)}")
 
 
-def _guess_titles(table: Table, sweep: bool) -> list[str]:
-    """Guess the titles of a two-column table. With more, dB and phase look like real and imaginary parts."""
-    first, name = table.columns[0], table.source.path.stem
-    if len(table.columns) == 2 and first.dtype != object:
-        along = first.astype(float)
-        reading = "phase" if holds_phase(name) else "db"
-        if along.min() <= 0 and np.ptp(along) >= 20 and np.abs(along).max() <= 360:
-            return ["angle", reading]
-        if along.min() > 0 and (sweep or along.max() > 360 or re.search(r"(?i)s21|s12|sweep|freq", name)):
-            return ["frequency", reading]
-    raise table.error(f"its {len(table.columns)} columns have no titles that labctl knows. {_HOW}")
+def _alike(role: str) -> tuple[str, ...]:
+    return LEVELS if role in LEVELS else (role,) * (role != "skip")
 
 
-def _trace(group: dict[str, Column], notes: list[str]) -> ComplexColumns:
-    lead = next(group[part] for part in VALUE_PARTS if part in group)
-    if "re" in group and "im" in group:
-        return ComplexColumns(
-            lead.title, lead.meaning, from_pairs(group["re"].numbers(), group["im"].numbers(), "ri"), True
+def _is_replaced(old: Meaning, typed: Meaning) -> bool:
+    """Return whether naming one column ``typed`` means that another column, of meaning ``old``, is not wanted."""
+    if old.quantity == "reference" or (
+        typed.role in ("phase", "im") and (old.component or old.entry or old.fixed)
+    ):
+        return (old.quantity, old.component, old.entry) == (
+            typed.quantity,
+            typed.component,
+            typed.entry,
+        ) and not old.fixed
+    return typed.component in ("", old.component) and typed.entry in (None, old.entry)
+
+
+def _merged(column: Column, typed: Meaning) -> Meaning:
+    """Return the role that the user typed, with whatever else the title says."""
+    old = column.meaning
+    if typed.role not in PARTS:
+        in_title = hertz_factor(words_of(column.title)) if typed.role == "frequency" else None
+        same_kind = old.role == typed.role or (typed.role in ANGLES and old.role in ("", *ANGLES))
+        return Meaning(
+            typed.role, typed.factor or in_title or (old.factor if same_kind else None), named=True
         )
-    if "re" in group or "im" in group:
-        raise lead.table.error(f"'{lead.title}' lacks its other part, real or imaginary. {_HOW}")
-    if "phase" in group and lead.meaning.role == "phase" and not holds_phase(lead.table.source.path.stem):
-        raise lead.table.error(f"'{lead.title}' has no magnitude beside it. {_HOW}")
-    degrees = group["phase"].numbers("angle") if "phase" in group else np.zeros(len(lead.cells))
-    level, form = np.zeros(len(degrees)) if lead.meaning.role == "phase" else lead.numbers(), "db"
-    if lead.meaning.role in ("magnitude", "power"):
-        stated = not {"lin", "linear"}.isdisjoint(words_of(lead.title))
-        if not (level < 0).any():
-            level, form = np.sqrt(level) if lead.meaning.role == "power" else level, "ma"
-        if not stated or form == "db":
-            notes.append(
-                f"'{lead.title}' is taken to be {'in dB' if form == 'db' else 'linear'} (--columns)."
-            )
-    return ComplexColumns(lead.title, lead.meaning, from_pairs(level, degrees, form), "phase" in group)
+    same_unit = old.role == typed.role or (typed.role == "phase" and old.role in ("", *ANGLES))
+    own_unit = typed.offset_db or typed.quantity == "volts" or (typed.role == "phase" and typed.factor)
+    return Meaning(
+        typed.role,
+        old.factor if same_unit and old.factor and not own_unit else typed.factor,
+        typed.offset_db or (old.offset_db if same_unit else 0.0),
+        typed.component or old.component,
+        typed.entry or old.entry,
+        typed.quantity or ("" if typed.entry else old.quantity),
+        typed.scale or old.scale,
+        typed.fixed or old.fixed,
+        named=True,
+    )
+
+
+def _place_titles(sheet: Sheet, options: ImportOptions) -> None:
+    unsure = {c: (k, float(v)) for c in sheet.having(*PARTS) for k, v in c.meaning.fixed if k in _UNSURE_AXES}
+    if not unsure:
+        named = {name for column in sheet.having(*PARTS) for name, _ in column.meaning.fixed}
+        if sheet.across.named and sheet.across.role not in named:
+            raise sheet.error("its titles are not bare numbers, so 'across' does not apply. Leave that out.")
+        return
+    (kind, *others), places = {kind for kind, _ in unsure.values()}, np.array([v for _, v in unsure.values()])
+    if others or not np.isfinite(places).all():
+        raise sheet.error("its titles mix frequencies, angles or units. Write them alike.")
+    role, factor = sheet.across.role or "frequency" * (kind == "bare frequency"), sheet.across.factor
+    if not role:
+        has_both = {"theta", "phi"} <= set(words_of(sheet.columns[0].title))
+        is_angle = kind == "angle" or sheet.axis("frequency") or places.min() <= 0 or has_both
+        role = (
+            ("phi" if sheet.having("theta", "azimuth", "elevation") else "theta") if is_angle else "frequency"
+        )
+        sheet.notes.append(
+            f"the numbers in its titles are taken as {role} ({sheet.advice(f'across={role}')})."
+        )
+    if role == "frequency":
+        places = to_hertz(places, factor or assumed_hertz(places, options, sheet.notes))
+    elif role not in ANGLES:
+        raise sheet.error(f"the numbers in titles can be frequencies or angles, but not the {role}.")
+    elif factor is None and kind == "number" and looks_like_radians(places):
+        radians, degrees = (sheet.advice(f"across={role}_{unit}") for unit in ("rad", "deg"))
+        raise sheet.error(
+            f"its titles stay within ±2π. If they are radians, add {radians}; if degrees, {degrees}."
+        )
+    else:
+        places = rounded_degrees(places * RADIAN) if factor == RADIAN else places
+    for column, place in zip(unsure, places.tolist(), strict=True):
+        column.amend(
+            fixed=tuple((role, place) if k in _UNSURE_AXES else (k, v) for k, v in column.meaning.fixed)
+        )

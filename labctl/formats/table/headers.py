@@ -1,28 +1,32 @@
-"""Interpreting column titles: the quantity, unit and polarisation that each names."""
+"""The vocabulary of column titles, and of the roles in ``--columns``."""
 
-import math
 import re
-import unicodedata
-from dataclasses import dataclass
+from dataclasses import replace
 
 from labctl.dataset import Scale
-from labctl.formats.common.text import NUMBER, to_float
-from labctl.units import UNITS
+from labctl.formats.common.text import NUMBER, to_float, words_of
+from labctl.formats.readings.meaning import HERTZ, RADIAN, Meaning
+from labctl.formats.readings.polarisation import component_of
 
-VALUE_PARTS = ("re", "im", "db", "magnitude", "power", "phase")
-ANGLES = ("theta", "phi", "azimuth", "elevation", "roll")
+DIPOLE_DBI = 2.15
+VOLTS = {"v": 1.0, "kv": 1e3, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "pv": 1e-12, "fv": 1e-15}
 
-_HERTZ = {unit.lower(): float(factor) for unit, factor in UNITS["frequency"].items()}
-_SYMBOLS = str.maketrans({"θ": " theta ", "φ": " phi ", "ϕ": " phi ", "°": " deg "})
-_IGNORED = "return vswr axial ratio ar time zeit date uncertainty temperature efficiency factor"
+# In each table, the first role with a word in the title is taken.
+_UNUSED = {
+    "aside": "axial ar tilt ellipticity xpd efficiency eff beamwidth hpbw delay uncertainty "
+    "time timestamp zeit date datum index idx nr no sample repeat",
+    "label": "temperature temp humidity src",
+}
 _PARTS = {
     "re": "re real realteil",
     "im": "im imag imaginary imaginarteil",
     "phase": "phase pha ph arg",
-    "db": "db dbi dbm dbic dbuv logmag log",
+    "vswr": "vswr swr",
+    "loss": "return returnloss rl",
+    "db": "db dbi dbd dbm dbic dbuv logmag log",
+    "level": "gain gewinn level pegel messwert power leistung value directivity rssi",
     "magnitude": "mag magnitude abs amp ampl amplitude betrag",
 }
-_LEVELS = "gain gewinn level pegel messwert power leistung value directivity rssi"
 _AXES = {
     "theta": "theta th",
     "phi": "phi",
@@ -34,114 +38,128 @@ _AXES = {
     "mode": "mode",
     "scale": "scale",
 }
-# A horizontal probe reads Eθ on a roll-over-azimuth range, and so on any turntable.
-_COMPONENTS = (
-    "theta etheta eth th h ph hh hor horiz horizontal hpol x co copol 0",
-    "phi ephi eph v pv vv ver vert vertical vpol y cx cross crosspol xpol 90",
-)
-# As in the "dB(RealizedGainTheta)" of an HFSS report.
+_SCALES: dict[Scale, str] = {
+    "relative": "relative normalised normalized norm",
+    "realised_gain": "realised realized grlz",
+    "directivity": "directivity dir",
+    "gain": "gain gewinn dbi dbic dbd",
+}
+_OHMS = {"re": "r|rs|resistance", "im": "x|xs|reactance"}
 _JOINED_WORDS = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
-_ENTRY = re.compile(r"\bs ?(?:(\d)(\d)|(\d{1,4}) (\d{1,4}))\b")
-_ACROSS = re.compile(
-    rf"({NUMBER})\s*([kmg]?hz|deg|°)|^(?:(theta|phi|f|freq\w*)\s*[=: ]\s*)?({NUMBER})(?![\w.])"
+_ENTRY = re.compile(r"\bs ?(?:([1-9])([1-9])|([1-9]\d{0,3}) ([1-9]\d{0,3}))\b")
+# A number in a title is a place if it has a name, begins the title, or has a unit and is not the 21 of S21.
+_PLACE = re.compile(
+    r"(?:\b(theta|phi|f|freq[a-z]*)\s*[=:]\s*|^(?:(theta|phi|f|freq[a-z]*) )?"
+    rf"|(?<![\d.,s])(?<!\bs\d )(?={NUMBER}\s*(?:[kmg]?hz|deg|°)))({NUMBER})\s*([kmg]?hz|deg[a-z]*|°|(?![\w.]))"
 )
-
-
-@dataclass(frozen=True)
-class Meaning:
-    """A column's ``role``: an axis such as ``theta``, or one of ``VALUE_PARTS``; empty if unknown."""
-
-    role: str = ""
-    factor: float | None = None
-    """To hertz or degrees, if the title has a unit."""
-    component: int | None = None
-    entry: tuple[int, int] | None = None
-    """The ports (out, in) of an S-parameter."""
-    scale: Scale | None = None
-    across: tuple[str, float] | None = None
-    """In a wide table, the axis that the title names, if any, and this column's value on it."""
-
-
-def words_of(title: str) -> list[str]:
-    """Split a title into plain lower-case words and numbers."""
-    spelled = title.lower().translate(_SYMBOLS)
-    plain = unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
-    return re.findall(r"[a-z]+|[0-9]+", plain)
-
-
-def component_of(label: str) -> int | None:
-    """Return 0 for a name of the θ polarisation, such as ``H``, 1 for one of φ, or None."""
-    word = "".join(word for word in words_of(label.removesuffix(".0")) if word not in ("pol", "deg"))
-    return next((n for n, names in enumerate(_COMPONENTS) if word in names.split()), None)
 
 
 def hertz_factor(words: list[str]) -> float | None:
     """Return the factor of the frequency unit among ``words``."""
-    return next((_HERTZ[word] for word in words if word in _HERTZ), None)
+    return next((HERTZ[word] for word in words if word in HERTZ), None)
 
 
 def scale_of(words: list[str]) -> Scale | None:
     """Return the scale that a title or a unit names."""
-    if _among(words, "realised realized grlz"):
-        return "realised_gain"
-    if _among(words, "directivity dir"):
-        return "directivity"
-    if _among(words, "relative normalised normalized"):
-        return "relative"
-    return "gain" if _among(words, "gain gewinn dbi dbic") else None
+    return next((scale for scale, names in _SCALES.items() if _among(words, names)), None)
 
 
 def meaning_of(title: str) -> Meaning:
-    """Interpret one title."""
-    title = _JOINED_WORDS.sub(" ", title[:200].replace("(rE", "(E")).strip().lower()
-    across = None
-    if match := _ACROSS.search(title.replace("_", " ")):
-        across = _wide_title_value(match)
-        title = f"{title[: match.start()]} {title[match.end() :]}"
+    """Interpret one title. The role is empty unless the words give it."""
+    title = _JOINED_WORDS.sub(" ", title[:200]).replace("_", " ").replace("θ", "theta").replace("φ", "phi")
+    title = re.sub("[µμ]", "u", title.strip().lower())
+    fixed = tuple(map(_place_in_title, _PLACE.finditer(title)))
+    title = _PLACE.sub(" ", title)
     words = words_of(title)
-    if _among(words, _IGNORED):
-        return Meaning()
     about_frequency = any("freq" in word or "frek" in word for word in words)
+    if role := _first(words, _UNUSED):
+        return Meaning(role)
     if _among(words, "unit einheit"):
-        return Meaning("frequency_unit" if about_frequency else "level_unit")
-    if across is None and (about_frequency or words[:1] == ["f"] or hertz_factor(words)):
+        return Meaning("frequency unit" if about_frequency else "level unit")
+    if not fixed and (about_frequency or words[:1] == ["f"] or hertz_factor(words)):
         return Meaning("frequency", hertz_factor(words))
-    if re.fullmatch(r"z \d{1,4} ohm", " ".join(words)):
-        return Meaning("impedance", entry=(int(words[1]),) * 2)
-    radians = 180 / math.pi if _among(words, "rad radian radians") else None
-    if value := _value(words, radians, across):
-        return value
-    role = next((role for role, names in _AXES.items() if _among(words, names)), "")
-    return Meaning(role or ("azimuth" if _among(words, "angle ang winkel deg degrees") else ""), radians)
+    if re.fullmatch(r"z [1-9]\d{0,3} ohm", " ".join(words)):
+        return Meaning("magnitude", 1.0, entry=(int(words[1]),) * 2, quantity="reference")
+    if re.search(r"db\W*(?:/\s*m|1/m|m\W*-1)|^af\b|antenna factor", title):
+        return Meaning("antenna factor", 1.0, scale="realised_gain")
+    unit = (
+        RADIAN
+        if _among(words, "rad radian radians")
+        else 1.0
+        if _among(words, "deg degree degrees grad")
+        else None
+    )
+    if reading := _reading(title, words, unit, bool(fixed)):
+        return replace(reading, fixed=fixed)
+    is_angle = _among(words, "angle ang winkel") or words in (["deg"], ["degree"], ["degrees"])
+    return Meaning(_first(words, _AXES) or "azimuth" * is_angle, unit)
 
 
-def _value(words: list[str], radians: float | None, across: tuple[str, float] | None) -> Meaning | None:
-    ports = _ENTRY.search(" ".join(words))
-    numbers = [int(port) for port in ports.groups() if port] if ports else []
-    entry = (numbers[0], numbers[1]) if numbers else None
+def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: bool) -> Meaning | None:
+    ports = [int(port) for match in _ENTRY.findall(" ".join(words))[:1] for port in match if port]
+    entry, scale, part = (ports[0], ports[1]) if ports else None, scale_of(words), _first(words, _PARTS)
+    is_impedance = _among(words, "z zin impedance") and not entry
+    for role, symbols in _OHMS.items():
+        if re.fullmatch(rf"(?:{symbols})(?: in)?(?: ohms?)?", " ".join(words)):
+            part, is_impedance = role, True
     is_field = words[:2] in (["e", "theta"], ["e", "phi"]) or _among(words, "etheta ephi")
-    part = next((part for part, names in _PARTS.items() if _among(words, names)), None)
-    if part is None and (entry or is_field) and _among(words, "deg ang angle rad"):
+    if part in ("", "level") and (entry or is_field) and (angle_unit or _among(words, "ang angle")):
         part = "phase"
-    if part in (None, "magnitude") and _among(words, _LEVELS):
-        part = "power" if _among(words, "lin linear w mw") else "db"
-    if part is None and (entry or across):
-        part = "magnitude" if _among(words, "lin linear") else "db"
-    if part is None:
+    is_input = all(set(word) == {"1"} for word in words if word.isdigit())
+    if is_impedance and is_input and part in ("re", "im", "magnitude", "phase"):
+        ohms = 1e3 if _among(words, "k kohm kohms") else 1.0
+        return Meaning(part, angle_unit if part == "phase" else ohms, entry=(1, 1), quantity="impedance")
+    if is_impedance:
+        return Meaning("aside") if words[0] != "z" or "|" in title else None
+    if part in ("vswr", "loss"):
+        return Meaning(part, 1.0, entry=entry or (1, 1))
+    # Of a gain or of a level in dB, "(V)" is the polarisation.
+    volts = (
+        None
+        if scale or entry or part == "db"
+        else re.search(r"[\[(/ ]([mu]v|(?<=[\[(/])v)(?:/m)?[\])]?$", title)
+    )
+    is_linear = bool(volts) or _among(words, "lin linear numeric ratio w mw")
+    if not (part or entry or is_placed or (is_field and volts)) or (_among(words, "loss") and not entry):
         return None
-    named = [component_of(word) for word in words if not word.isdigit() and word != "ph"]
-    component = next((n for n in named if n is not None), None)
-    return Meaning(part, radians, component, entry, scale_of(words), across)
+    if is_linear and part in ("", "level", "magnitude"):
+        part = (
+            "power"
+            if scale not in (None, "relative") or _among(words, "power leistung w mw")
+            else "magnitude"
+        )
+    factor = VOLTS[volts[1]] if volts else 1.0 if is_linear or part in ("db", "re", "im") else None
+    names = words_of(title[: volts.start()] if volts else title)
+    names = [
+        word
+        for word in (*re.findall(r"\bl3[xy]\b", title), *names)
+        if not word.isdigit() and word != "ph" and "plane" not in words
+    ]
+    component = next(filter(None, map(component_of, names)), "")
+    return Meaning(
+        part or ("db" if is_placed else "level"),
+        angle_unit if part == "phase" else factor,
+        DIPOLE_DBI * ("dbd" in words),
+        component,
+        entry,
+        "volts" * bool(volts),
+        scale,
+    )
 
 
-def _wide_title_value(match: re.Match[str]) -> tuple[str, float]:
-    number, unit = to_float(match[1] or match[4]), match[2]
-    if unit in _HERTZ:
-        return "hertz", number * _HERTZ[unit]
-    named = next((axis for axis in ("theta", "phi") if re.search(rf"{axis}\s*[=:]", match.string)), match[3])
-    if named in ("theta", "phi"):
-        return named, number
-    return ("angle" if unit else "frequency" if named else ""), number
+def _place_in_title(match: re.Match[str]) -> tuple[str, float]:
+    """Return the axis that a number in a title is on. It is ``angle``, ``number`` or ``bare frequency`` if unsure."""
+    name, number, unit = match[1] or match[2], to_float(match[3]), match[4]
+    if unit in HERTZ:
+        return "frequency", round(number * HERTZ[unit], 3)
+    return name if name in (
+        "theta",
+        "phi",
+    ) else "angle" if unit else "bare frequency" if name else "number", number
+
+
+def _first(words: list[str], roles: dict[str, str]) -> str:
+    return next((role for role, names in roles.items() if _among(words, names)), "")
 
 
 def _among(words: list[str], names: str) -> bool:

@@ -2,18 +2,15 @@
 
 import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labctl.arrays import FloatArray
-from labctl.errors import InputError
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source
+from labctl.formats.readings.meaning import Meaning
+from labctl.formats.readings.sheet import Cells, Column, Sheet
 from labctl.input_limits import MAX_COLUMNS, MAX_TITLE_LINES
-
-Cells = FloatArray | NDArray[np.object_]
 
 _DELIMITERS = ("\t", ";", "|", ",", None)
 _COMMENT_MARKS = ("#", "!", "%", "//")
@@ -34,46 +31,35 @@ _BLANK = frozenset(("", "nan", "n/a", "#n/a", "na", "-", "--", "null", "none"))
 _WORDS = re.compile(r'(?:"[^"]*"|[^\s"])(?:"[^"]*"|[^\s"]|\s+(?=[\[(]))*')
 
 
-@dataclass(frozen=True)
-class Table:
-    """Columns of numbers, or of text where a cell is no number. A table without titles has empty ones."""
-
-    source: Source
-    titles: list[str]
-    columns: list[Cells]
-    rows: Sequence[int]
-    """Each row's index in ``source.lines``."""
-    preamble: str
-    notes: tuple[str, ...]
-
-    def error(self, problem: str) -> InputError:
-        """Return the error to raise about the table as a whole."""
-        return self.source.error(None, problem)
-
-
-def read_table(source: Source) -> Table:
-    """Find the one table in a file."""
+def read_table(source: Source, meaning: Callable[[str], Meaning], titles: list[str] | None = None) -> Sheet:
+    """Find the one table in a file, and give each column the ``meaning`` of its title, or of one in ``titles``."""
     delimiter, typical = _typical_row(source)
     start = _first_row(source, delimiter, typical)
-    titles = _titles(source, start, delimiter, len(typical))
-    width = len(titles)
+    titles = titles or _titles(source, start, delimiter, len(typical))
     notes = source.check_ending()
-    preamble = "\n".join(source.lines[:start])
     numbers = _all_numbers(source, start, delimiter)
-    if numbers is not None and numbers.shape[1] == width:
-        return Table(source, titles, list(numbers.T), range(start, len(source.lines)), preamble, tuple(notes))
-    if re.search(r"^BEGIN CH", preamble, re.M) and not source.lines[-1].upper().startswith("END"):
-        raise source.error(None, f"it has BEGIN but no END. {CUT_SHORT}")
-    rows = _cell_rows(source, start, delimiter, titles, len(typical), notes)
-    columns = _typed_columns(source, list(zip(*rows.values(), strict=True)), list(rows))
-    return Table(source, titles, columns, list(rows), preamble, tuple(notes))
+    rows: Sequence[int] = range(start, len(source.lines))
+    if numbers is not None and numbers.shape[1] == len(titles):
+        cells, interrupted = list(numbers.T), False
+    else:
+        found = _cell_rows(source, start, delimiter, titles, len(typical), notes)
+        rows = list(found)
+        cells = _typed_columns(source, list(zip(*found.values(), strict=True)), rows)
+        interrupted = any(source.lines[n].strip(',;|\t "') for n in range(start, rows[-1]) if n not in found)
+    columns = [Column(title, column, meaning(title)) for title, column in zip(titles, cells, strict=True)]
+    return Sheet(source, columns, rows, notes, "\n".join(source.lines[:start]), interrupted=interrupted)
 
 
-def _split_cells(line: str, delimiter: str | None) -> list[str]:
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    """Return the cells of a line, without their quotes. A delimiter of None stands for spaces."""
     if delimiter is None:
         return [word.strip('"') for word in _WORDS.findall(line)]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        # The comma in an unquoted S(1,1) parts no cells.
+        cells = (
+            re.split(r",(?![^(,]*\))", line) if delimiter == "," and "(" in line else line.split(delimiter)
+        )
+        return [cell.strip() for cell in cells]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
@@ -100,7 +86,7 @@ def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
         splits = [
             (
                 delimiter,
-                tuple(bool(_NUMERIC.fullmatch(cell)) for cell in _trimmed(_split_cells(line, delimiter))),
+                tuple(bool(_NUMERIC.fullmatch(cell)) for cell in _trimmed(split_cells(line, delimiter))),
             )
             for delimiter in _DELIMITERS
         ]
@@ -124,7 +110,7 @@ def _typical_row(source: Source) -> tuple[str | None, list[bool]]:
 def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> int:
     lead = typical.index(True)
     for index, line in enumerate(source.lines[:MAX_TITLE_LINES]):
-        cells = _split_cells(line, delimiter)
+        cells = split_cells(line, delimiter)
         numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells]
         if _is_comment(line) or sum(numeric) < 2 or not any(numeric[lead : lead + 1]):
             continue
@@ -140,17 +126,17 @@ def _first_row(source: Source, delimiter: str | None, typical: list[bool]) -> in
 
 def _is_damaged_row(source: Source, index: int, delimiter: str | None, width: int, lead: int) -> bool:
     """Return whether a line is a data row with a bad cell, which must not be dropped as if it were the titles."""
-    cells = _split_cells(source.lines[index], delimiter)
+    cells = split_cells(source.lines[index], delimiter)
     numbers = [bool(re.fullmatch(NUMBER, cell)) for cell in cells]
     if _is_comment(source.lines[index]) or len(cells) != width or not any(numbers):
         return False
     return numbers[lead] or (
-        index > 0 and len(_trimmed(_split_cells(source.lines[index - 1], delimiter))) == width
+        index > 0 and len(_trimmed(split_cells(source.lines[index - 1], delimiter))) == width
     )
 
 
 def _titles(source: Source, start: int, delimiter: str | None, width: int) -> list[str]:
-    above = [_trimmed(_split_cells(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
+    above = [_trimmed(split_cells(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
     above = [cells for cells in above if any(cell.strip("-=_* ") for cell in cells)]
     units: list[str] = []
     if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
@@ -186,12 +172,16 @@ def _cell_rows(
     rows: dict[int, list[str]] = {}
     width = len(titles)
     for index, line in enumerate(source.lines[start:], start):
-        cells = _split_cells(line, delimiter)
+        cells = split_cells(line, delimiter)
         if any(cells) and cells[:width] != titles and not _is_comment(line):
             rows[index] = cells
+    footer = []
     while _is_footer(rows[last := next(reversed(rows))], rows[start]):
-        if (words := " ".join(rows.pop(last)).strip()).upper() != "END":
-            notes.append(f"the last line, '{words:.40}', is not data and is left out.")
+        footer.append(rows.pop(last))
+    if len(footer) > 1 and not any(cells[0] for cells in footer):
+        notes.append(f"{len(footer)} rows have no {titles[0].lower() or 'first value'}, and are left out.")
+    elif footer and (words := " ".join(footer[-1]).strip()).upper() != "END":
+        notes.append(f"the text at its end, from '{words:.40}' on, is not data and is left out.")
     for index, cells in rows.items():
         if len(cells) < min_cells or any(cells[width:]):
             cure = (
@@ -212,7 +202,7 @@ def _is_footer(cells: list[str], first: list[str]) -> bool:
     return not any(re.match(r"'?[-+.,\d]", cell) for cell in cells[: lead + 1])
 
 
-def _typed_columns(source: Source, cells: list[tuple[str, ...]], rows: list[int]) -> list[Cells]:
+def _typed_columns(source: Source, cells: list[tuple[str, ...]], rows: Sequence[int]) -> list[Cells]:
     text = "\n".join("\n".join(column) for column in cells)
     if "," in text or "'" in text or re.search(r"\d[ .]\d{3}[ .\n]", text):
         words = _with_decimal_points(source, text, rows).split("\n")
@@ -227,7 +217,7 @@ def _typed_columns(source: Source, cells: list[tuple[str, ...]], rows: list[int]
     return columns
 
 
-def _with_decimal_points(source: Source, text: str, rows: list[int]) -> str:
+def _with_decimal_points(source: Source, text: str, rows: Sequence[int]) -> str:
     """Return the cells, one a line, with decimal points and no thousands separators.
 
     ``1,234`` is ambiguous, so the cells that can be read in only one way decide what it means.

@@ -14,6 +14,7 @@ from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.selection import ExportRequest, TextFiles
 
 _TITLES = {"frequency": "frequency_hz", "theta": "theta_deg", "phi": "phi_deg"}
+_COMPONENTS = {"total": ("total",), "circular": ("rhcp", "lhcp"), "ludwig3": ("l3x", "l3y")}
 _TABLES = ("patterns", "s", "beams", "weights", "fixed-weights")
 _BEAM_FIGURES = {
     "gain": "gain_linear",
@@ -29,7 +30,7 @@ def write_files(request: ExportRequest) -> TextFiles:
     if table not in _TABLES:
         raise InputError(f"there is no table '{table}'. {suggest(table, _TABLES)}")
     if table == "s":
-        return {request.path: partial(write_network, network=request.network())}
+        return {request.path: partial(write_network, network=request.network(needs_phase=False))}
     if table == "patterns":
         return {request.path: partial(write_patterns, field=request.field())}
     if table == "beams":
@@ -58,7 +59,7 @@ def as_text(label: object) -> str:
 
 
 def write_network(file: TextIO, network: SavedNetwork) -> None:
-    """Write one row per frequency: each entry's real and imaginary part, then the reference impedances."""
+    """Write one row per frequency: each entry's real and imaginary part, or dB, then the reference impedances."""
     ports = range(1, network.s.shape[-1] + 1)
     if network.modes:
         entries = [f"smm({a};{b})" for a, b in product(network.modes.names, repeat=2)]
@@ -66,17 +67,21 @@ def write_network(file: TextIO, network: SavedNetwork) -> None:
     else:
         entries, references = [f"s{i}_{j}" for i, j in product(ports, ports)], [f"z{n}_ohm" for n in ports]
     writer = csv.writer(file, lineterminator="\n")
+    forms = ("re", "im") if network.has_phase else ("db",)
     writer.writerow(
-        ["frequency_hz", *(f"{as_text(e)}_{part}" for e in entries for part in ("re", "im")), *references]
+        ["frequency_hz", *(f"{as_text(e)}_{form}" for e in entries for form in forms), *references]
     )
-    parts = np.ascontiguousarray(network.s).reshape(len(network.s), -1).view(float)
+    s = np.ascontiguousarray(network.s).reshape(len(network.s), -1)
+    with np.errstate(divide="ignore"):
+        parts = s.view(float) if network.has_phase else 20 * np.log10(np.abs(s))
     for hertz, row in zip(network.frequency, parts, strict=True):
         writer.writerow([f"{hertz:.15g}", *_number_cells(row), *_number_cells(network.z.real)])
 
 
 def write_patterns(file: TextIO, field: xr.DataArray) -> None:
     """Write the pattern table, with a port or mode column. Without phase the components are in dB."""
-    by_component = {f"e_{name}": field.sel(component=name, drop=True) for name in ("theta", "phi")}
+    names = _COMPONENTS.get(field.attrs.get("polarisation", ""), ("e_theta", "e_phi"))
+    by_component = {name: field.isel(component=index, drop=True) for index, name in enumerate(names)}
     scale = field.attrs["scale"]
     if field.attrs.get("phase") == "absent":
         with np.errstate(divide="ignore"):

@@ -9,6 +9,7 @@ from typing import Any
 
 from labctl.errors import InputError, suggest
 from labctl.files import as_utf8
+from labctl.formats.common.options import is_pasteable, option_text
 from labctl.formats.common.text import NUMBER, Source
 from labctl.input_limits import MAX_WORKBOOK_BYTES
 
@@ -24,24 +25,31 @@ _REFUSED = {
 }
 
 
+def is_workbook(data: bytes) -> bool:
+    """Return whether a file's bytes begin as those of an xlsx workbook do."""
+    return data.startswith(_ZIP)
+
+
 def as_source(path: Path, data: bytes, sheet: str | None = None) -> tuple[Source, list[str]]:
     """Return the text of a file, or of a workbook's sheet, and a note if there was a choice of sheets."""
     for mark, problem in _REFUSED.items():
         if data.startswith(mark):
             raise InputError(f"{path} {problem}")
-    if not data.startswith(_ZIP):
+    if not is_workbook(data):
         source = Source(path, as_utf8(data, path))
         if not source.lines:
             raise InputError(f"{path} is empty. Copy or export it again.")
         return source, []
     sheets = _sheets(path, data)
-    names = {name.lower(): name for name in sheets}
+    names = {f"#{n}": name for n, name in enumerate(sheets, 1)} | {name.lower(): name for name in sheets}
     if not sheets:
         raise InputError(f"{path} has no sheet with numbers. Check the file.")
     if sheet is not None and sheet.lower() not in names:
-        raise InputError(f"{path} has no sheet '{sheet}' with numbers. {suggest(sheet, names)}")
+        raise InputError(f"{path} has no sheet '{sheet}' with numbers. {suggest(sheet, sheets)}")
     name = next(iter(sheets)) if sheet is None else names[sheet.lower()]
-    note = f"of the sheets {', '.join(sheets)}, only {name} is read (--at sheet=NAME)."
+    last = list(sheets)[-1]
+    other = option_text("--at", f"sheet={last if is_pasteable(last) else f'#{len(sheets)}'}")
+    note = f"of the sheets {', '.join(sheets)}, only {name} is read ({other})."
     return Source(path, as_utf8(sheets[name].encode(), path)), [note] * (sheet is None and len(sheets) > 1)
 
 

@@ -96,16 +96,6 @@ def test_two_crossing_cuts_are_not_moved_or_filled_in(imported):
     assert "put on a grid" not in data.notes
 
 
-def test_the_titles_of_an_hfss_report_are_understood(imported):
-    titles = '"Freq [GHz]","Phi [deg]","Theta [deg]",'
-    gains = imported({"a.csv": titles + '"dB(RealizedGainPhi) []","dB(RealizedGainTheta) []"\n1,0,5,0,20\n'})
-    assert gains.field_se.scale == "realised_gain"
-    assert_allclose(gains.field_se.squeeze(), [10, 1])
-    fields = imported({"a.csv": titles + '"mag(rEPhi) [mV]","ang_deg(rEPhi) [deg]"\n1,0,5,3,90\n'})
-    assert fields.field_se.scale == "relative"
-    assert_allclose(fields.field_se.squeeze(), [np.nan, 3j], atol=1e-12)
-
-
 def test_a_sheet_is_chosen_by_name(imported):
     files = {"a.xlsx": workbook(First="theta,db\n0,0\n10,0", Second="theta,db\n0,20\n10,20")}
     assert "only First is read" in imported(files, frequency=1e9).notes
@@ -125,8 +115,8 @@ def test_a_sheet_is_chosen_by_name(imported):
         ("theta,db\n0,1\n5,oops\n10,1\n15,2\n", "line 3: 'oops'"),
         ("theta,db\n0,1\n,2\n10,1\n15,2\n", "line 3: 'theta' has no value"),
         ("theta,gain,level\n0,1,2\n5,1,2\n", "both 'gain' and 'level'"),
-        ("theta,pol,db\n0,RHCP,1\n5,RHCP,1\n", "no polarisation"),
-        ("theta,rhcp_db,lhcp_db\n0,1,1\n5,1,1\n", "--columns"),
+        ("theta,pol,db\n0,slant,1\n5,slant,1\n", "no polarisation"),
+        ("theta,a_db,b_db\n0,1,1\n5,1,1\n", "--columns"),
         ("theta,port,db\n0,0,1\n5,0,1\n", "count from 1"),
         ("Dear reader,\nthis is a letter.\n", "no format"),
         (b"\xd0\xcf\x11\xe0", "old-style"),

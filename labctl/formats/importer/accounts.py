@@ -1,0 +1,44 @@
+"""The closing checks of an import: every option has had an effect, and no note is said twice."""
+
+from collections.abc import Mapping, Sequence
+
+from labctl.errors import InputError, suggest
+from labctl.formats.common.options import FIXED_NAMES, ImportOptions
+
+_PURPOSES = {
+    "power": "is for fields in volts whose file states no power",
+    "distance": "is for CST's ASCII export of a gain or an E-field",
+    "scale": "is for patterns",
+    "ports": "is for patterns",
+    "pairs": "is for two-port or balanced S-parameter files",
+    "columns": "is for tables",
+    "step": "is for patterns in tables, archives and .sph files",
+    "parameter": "is for tables of S-parameters, and for archives with --template",
+}
+
+
+def check_options_used(options: ImportOptions, inputs: Sequence[Mapping[str, str]]) -> None:
+    """Refuse an option that has had no effect on any of the files ``inputs``."""
+    files = f"{inputs[0]['file']} ({inputs[0]['format']})" + " or the other files" * (len(inputs) > 1)
+    for name, purpose in _PURPOSES.items():
+        if getattr(options, "parameters" if name == "parameter" else name) and name not in options.used:
+            raise InputError(f"--{name} {purpose}, and does not apply to {files}. Leave it out.")
+    for name in options.at:
+        if f"at {name}" not in options.used:
+            cure = "Leave it out." if name in FIXED_NAMES else suggest(name, sorted(FIXED_NAMES))
+            raise InputError(f"--at cannot fix '{name}' in {files}. {cure}")
+
+
+def without_repeats(notes: Sequence[str]) -> list[str]:
+    """Return the notes, with those that differ only in the file's name made into one with a count."""
+    files: dict[str, dict[str, None]] = {}
+    for note in notes:
+        name, colon, text = note.partition(": ")
+        has_file = colon and "." in name[-6:]
+        files.setdefault(text if has_file else note, {})[name if has_file else ""] = None
+    return [
+        f"{first}{f' and {len(names) - 1} more' * (len(names) > 1)}: {text}"
+        if (first := next(iter(names)))
+        else text
+        for text, names in files.items()
+    ]

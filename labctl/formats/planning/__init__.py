@@ -1,0 +1,1 @@
+"""The files of radio planning tools, which hold a horizontal and a vertical cut."""

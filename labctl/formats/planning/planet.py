@@ -1,0 +1,132 @@
+"""MSI/Planet (.msi, .pln): keyword lines, then a horizontal and a vertical cut of loss below the gain."""
+
+import re
+from functools import partial
+from typing import TextIO
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.errors import InputError
+from labctl.formats.common.options import ImportOptions, quantity
+from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, starts_with_number, to_float
+from labctl.formats.farfield.write_grid import file_per_port
+from labctl.formats.planning.cuts import from_cuts
+from labctl.formats.table.headers import DIPOLE_DBI
+from labctl.units import format_frequency
+
+_CUT = r"^[ \t]*(horizontal|vertical)(?:[ \t,;]+(\d{1,6}))?[ \t,;]*$"
+_MAX_GAP = 30
+_MAX_LOSS_DB = 100
+
+
+def detect(source: Source) -> bool:
+    """Detect the format by the line that heads a cut, with a count or under one of the keywords."""
+    match = ("horizontal" in source.head or "vertical" in source.head) and re.search(_CUT, source.head, re.M)
+    return bool(match and (match[2] or re.search(r"^(?:name|gain)\s", source.head[: match.start()], re.M)))
+
+
+def read(source: Source, options: ImportOptions) -> SavedPattern:
+    """Return the total gain along both cuts; it is relative if the file states no gain."""
+    notes, cuts = source.check_ending(), {}
+    for block in source.blocks(_CUT):
+        name, *count = re.findall(r"\w+", block.lines[0].lower())
+        end = next(
+            (n for n, line in enumerate(block.lines) if n and not starts_with_number(line)), len(block.lines)
+        )
+        if name in cuts:
+            raise block.error(0, f"this is a second {name} cut. Save each antenna as a file of its own.")
+        # Some files repeat 0° as 360° without counting it.
+        if count and end - 1 - int(count[0]) not in (0, 1):
+            raise block.error(0, f"{count[0]} rows are announced, but {end - 1} follow. {CUT_SHORT}")
+        cuts[name] = block.table(1, end - 1, 2) if end > 1 else np.empty((0, 2))
+    for name in {"horizontal", "vertical"} - cuts.keys():
+        raise source.error(None, f"it has no {name.upper()} cut. {CUT_SHORT}")
+    losses = np.concatenate([cut[:, 1] for cut in cuts.values()])
+    is_negated = losses.min(initial=0) < -losses.max(initial=0)
+    if is_negated:
+        notes.append("its losses are negative, and are taken as levels below the gain.")
+    gain = _gain_dbi(source, notes)
+    for cut in cuts.values():
+        cut[:, 1] = (gain or 0) + cut[:, 1] * (1 if is_negated else -1)
+    hertz, vertical = _frequency(source, options, notes), cuts["vertical"] + [90, 0]
+    pattern = from_cuts(
+        source.path, hertz, cuts["horizontal"], vertical, "relative" if gain is None else "gain"
+    )
+    return pattern.with_notes(*notes)
+
+
+def _keyword(source: Source, name: str) -> str:
+    match = re.search(rf"(?im)^[ \t]*{name}(?![\w/])([^\n]*)", source.text)
+    return match[1].lower()[:200] if match else ""
+
+
+def _gain_dbi(source: Source, notes: list[str]) -> float | None:
+    text = _keyword(source, "gain")
+    if not (number := re.search(NUMBER, text.lstrip(" \t,;"))):
+        notes.append("it states no gain, so the pattern is relative.")
+        return None
+    # Of "15 dBd (17.15 dBi)", the first unit goes with the first number.
+    unit = re.search(r"db[id]", text)
+    if unit is None:
+        notes.append("its gain is not marked dBi, and is taken as dBd, as the format has it.")
+    return to_float(number[0]) + (0 if unit and unit[0] == "dbi" else DIPOLE_DBI)
+
+
+def _frequency(source: Source, options: ImportOptions, notes: list[str]) -> float:
+    text = _keyword(source, "frequency")
+    numbers = re.findall(r"\d+(?:[.,]\d+)?", text)
+    if not numbers or not to_float(numbers[0]) or (len(numbers) > 1 and options.frequency):
+        return options.one_frequency(source.path, notes)
+    unit = re.search(r"[kmg]?hz", text)
+    ends = [
+        quantity(f"{to_float(n)} {unit[0] if unit else 'MHz'}", "frequency", source.path) for n in numbers[:2]
+    ]
+    if len(numbers) > 1:
+        notes.append(
+            f"it states a band, and is placed at its middle, {format_frequency(sum(ends) / 2)} (--frequency)."
+        )
+    return sum(ends) / len(ends)
+
+
+def write_planet(file: TextIO, field: xr.DataArray, title: str) -> None:
+    """Write the total gain of ``field[frequency, theta, phi, component]``, interpolated in dB to whole degrees."""
+    hertz = field["frequency"].values
+    if len(hertz) > 1:
+        example = f"{hertz[len(hertz) // 2] / 1e6:.12g}MHz"
+        raise InputError(f"a Planet file holds one frequency. Choose it, as in --frequency {example}.")
+    if field.attrs["scale"] == "relative":
+        raise InputError("a Planet file states a gain, and this pattern is relative. Export it as CSV.")
+    power = np.abs(field.values[0]) ** 2
+    with np.errstate(divide="ignore"):
+        level = 10 * np.log10(power[..., np.isfinite(power).any(axis=(0, 1))].sum(axis=-1))
+    theta, phi = np.meshgrid(field["theta"].values, field["phi"].values, indexing="ij")
+    ring, ahead, behind = (np.abs(angles - at) < 1e-3 for angles, at in ((theta, 90), (phi, 0), (phi, 180)))
+    down = np.concatenate([theta[ahead] - 90, 270 - theta[behind]])
+    cuts = {
+        "HORIZONTAL": _whole_degrees(phi[ring], level[ring], "horizontal cut, θ = 90°,"),
+        "VERTICAL": _whole_degrees(
+            down, np.append(level[ahead], level[behind]), "vertical cut, φ = 0° and 180°,"
+        ),
+    }
+    gain = max(cut.max() for cut in cuts.values())
+    file.write(f"NAME {' '.join(title.rpartition(', ')[2].split())}\nFREQUENCY {hertz[0] / 1e6:.12g}\n")
+    file.write(f"GAIN {gain:.2f} dBi\nCOMMENT {title}; {field.attrs['scale']}; ahead is theta 90, phi 0\n")
+    for name, cut in cuts.items():
+        file.write(f"{name} 360\n")
+        file.writelines(f"{angle} {min(gain - value, _MAX_LOSS_DB):.2f}\n" for angle, value in enumerate(cut))
+
+
+def _whole_degrees(angles: FloatArray, level: FloatArray, name: str) -> FloatArray:
+    known = ~np.isnan(level)
+    angles, first = np.unique(angles[known] % 360, return_index=True)
+    if not len(angles) or np.diff(angles, append=angles[0] + 360).max() > _MAX_GAP + 1e-3:
+        raise InputError(
+            f"a Planet file needs the whole {name} in steps of {_MAX_GAP}° or less. Export it as CSV."
+        )
+    return np.interp(np.arange(360), angles, np.maximum(level[known][first], -300), period=360)
+
+
+write_files = partial(file_per_port, write=write_planet)

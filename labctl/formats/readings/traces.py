@@ -1,0 +1,191 @@
+"""Pairing columns into complex traces, and converting their units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.formats.common.network import from_pairs
+from labctl.formats.common.options import ImportOptions
+from labctl.formats.common.text import words_of
+from labctl.formats.readings.meaning import LEVELS, Meaning
+from labctl.formats.readings.sheet import Column, Sheet
+
+# An antenna factor into 50 ohm is 9.73/(λ√G), so G = 20 log(f/MHz) − AF less this.
+_ANTENNA_FACTOR_DB = 29.77
+_PHASE_WORDS = frozenset(("phase", "pha", "phases", "arg"))
+_BARE = (False, "", None, ())
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One reading: the column that gives its size, with its imaginary part or phase if there is one."""
+
+    lead: Column
+    partner: Column | None = None
+    rivals: tuple[Column, ...] = ()
+    """Columns with the same meaning as ``lead`` or ``partner``."""
+
+    @property
+    def meaning(self) -> Meaning:
+        """The meaning of the leading column."""
+        return self.lead.meaning
+
+    @property
+    def has_phase(self) -> bool:
+        """Whether the trace is complex."""
+        return self.partner is not None
+
+    @property
+    def columns(self) -> list[Column]:
+        """The columns that the values come from."""
+        return [self.lead, self.partner] if self.partner else [self.lead]
+
+
+def holds_phase(name: str) -> bool:
+    """Whether a file's name says that its bare numbers are phases."""
+    words = words_of(name)
+    return not _PHASE_WORDS.isdisjoint(words) and not {"mag", "magnitude", "amp", "db"} & set(words)
+
+
+def _place(meaning: Meaning) -> tuple[object, ...]:
+    """Return what a level shares with its phase. A gain can take its phase from a field, so scales may differ."""
+    ohms = meaning.quantity in ("impedance", "reference") and meaning.quantity
+    return ohms, meaning.component, meaning.entry, meaning.fixed
+
+
+def find_traces(sheet: Sheet) -> list[Trace]:
+    """Return the traces. Where a reading comes in several forms, such as dB and VSWR, the most direct is taken."""
+    levels = sheet.having(*LEVELS)
+    if not levels and holds_phase(sheet.source.path.stem) and not sheet.having("im"):
+        return [Trace(column, column) for column in sheet.having("phase")]
+    groups: dict[object, list[Column]] = {}
+    for column in levels:
+        groups.setdefault((_place(column.meaning), column.meaning.scale, column.meaning.quantity), []).append(
+            column
+        )
+    partners = _partners(sheet, levels)
+    traces = []
+    for group in groups.values():
+        place = _place(group[0].meaning)
+        whole = [c for c in group if c.meaning.role != "re" or ("im", place) in partners]
+        if not whole:
+            raise sheet.error(
+                f"{sheet.name(group[0])} lacks its imaginary part. Export both, or add {sheet.skipping(group)}."
+            )
+        role = min((column.meaning.role for column in whole), key=LEVELS.index)
+        lead, *rivals = (column for column in whole if column.meaning.role == role)
+        others = partners.get(("im" if role == "re" else "phase", place), [])
+        partner = others[0] if others and lead.meaning.component != "total" else None
+        traces.append(Trace(lead, partner, tuple(rivals or others[1:])))
+    return traces
+
+
+def _partners(sheet: Sheet, levels: list[Column]) -> dict[tuple[str, object], list[Column]]:
+    """Return the imaginary parts and phases by role and place. A bare one belongs to the level before it."""
+    places = {_place(column.meaning) for column in levels}
+    found: dict[tuple[str, object], list[Column]] = {}
+    before = _place(levels[0].meaning) if levels else None
+    for column in sheet.having(*LEVELS, "im", "phase"):
+        place: object = _place(column.meaning)
+        if column.meaning.role in LEVELS:
+            before = _place(column.meaning)
+            continue
+        if place not in places and (place == _BARE or places == {_BARE}):
+            place = before
+        if place in places:
+            found.setdefault((column.meaning.role, place), []).append(column)
+        elif not levels:
+            raise sheet.error(f"{sheet.name(column)} has no magnitude beside it. Export the magnitude too.")
+        elif not (sheet.by_program or any(level.meaning.named for level in levels)):
+            raise sheet.error(
+                f"{sheet.name(column)} has no magnitude beside it. Leave it out with {sheet.skipping([column])}."
+            )
+    return found
+
+
+def trace_values(sheet: Sheet, traces: Sequence[Trace], options: ImportOptions) -> ComplexArray:
+    """Return ``[row, trace]`` as complex amplitudes, or as ohms for an impedance."""
+    for trace in traces:
+        if trace.rivals:
+            first = trace.lead if trace.rivals[0].meaning.role == trace.meaning.role else trace.columns[-1]
+            raise sheet.error(
+                f"both {sheet.name(first)} and {sheet.name(trace.rivals[0])} could be the same reading. To read "
+                f"the first, add {sheet.skipping([c for other in traces for c in other.rivals])}."
+            )
+    for role in ("level", "db", "magnitude"):
+        if unstated := [t.lead for t in traces if t.meaning.role == role and t.meaning.factor is None]:
+            _settle_unit(sheet, unstated)
+    return np.stack([_values(sheet, trace, options) for trace in traces], axis=1)
+
+
+def _settle_unit(sheet: Sheet, columns: list[Column]) -> None:
+    """Give readings without a unit the one that their values show, or refuse them."""
+    values = np.concatenate([sheet.numbers(column) for column in columns])
+    low, high, meaning = np.fmin.reduce(values), np.fmax.reduce(values), columns[0].meaning
+    name = sheet.listed(columns[:1]) + f", like {len(columns) - 1} more," * (len(columns) > 1)
+    in_cells = any(column.is_text and "db" in "".join(column.cells).lower() for column in columns)
+    # Levels in dB hardly ever come down to zero and stop there, as linear values do in a null.
+    plausible = meaning.role == "db" and high > 1 and low > high / 10
+    if low < 0 or high == 0 or plausible or in_cells:
+        role, note = "db", f"{name} has no unit, and is taken to be in dB ({sheet.advice('readings=db')})."
+    elif meaning.role == "magnitude":
+        role, note = (
+            "magnitude",
+            f"{name} has no unit, and is taken to be linear ({sheet.advice('readings=db')}).",
+        )
+    else:
+        linear = "magnitude_linear" if meaning.entry or not meaning.scale else "power_linear"
+        raise sheet.error(
+            f"{name} has no unit, and no value is negative. If it is in dB, add {sheet.advice('readings=db')}; "
+            f"if it is a linear {linear.partition('_')[0]}, {sheet.advice(f'readings={linear}')}."
+        )
+    if not (in_cells or (meaning.named and role == meaning.role)):
+        sheet.notes.append(note)
+    for column in columns:
+        column.amend(role=role, factor=1.0)
+
+
+def _values(sheet: Sheet, trace: Trace, options: ImportOptions) -> ComplexArray:
+    role, partner = trace.meaning.role, trace.partner
+    kind = "resistance" if trace.meaning.quantity in ("impedance", "reference") else "level"
+    if role == "re" and partner:
+        return from_pairs(sheet.numbers(trace.lead, kind), sheet.numbers(partner, kind), "ri")
+    degrees = sheet.degrees(partner) if partner else np.zeros(len(trace.lead.cells))
+    if role == "phase":
+        return from_pairs(np.ones(len(degrees)), degrees, "ma")
+    level = sheet.numbers(trace.lead, kind)
+    if role in ("magnitude", "power", "vswr"):
+        return from_pairs(_amplitude(sheet, trace.lead, level), degrees, "ma")
+    if role == "loss":
+        # Programs disagree on the sign of a return loss, but a passive antenna has only one.
+        level = -level if np.nanmedian(level) > 0 else level
+    if role == "antenna factor":
+        if not sheet.axis("frequency"):
+            raise sheet.error(f"{sheet.name(trace.lead)} needs a frequency column to become a gain. Add one.")
+        level = 20 * np.log10(sheet.hertz(options) / 1e6) - _ANTENNA_FACTOR_DB - level
+        sheet.notes.append(
+            f"{sheet.name(trace.lead)} is an antenna factor, and is converted to gain for 50 ohm."
+        )
+    return from_pairs(level + trace.meaning.offset_db, degrees, "db")
+
+
+def _amplitude(sheet: Sheet, column: Column, level: FloatArray) -> FloatArray:
+    role = column.meaning.role
+    if (wrong := level < (0.999 if role == "vswr" else 0)).any():
+        problem = "a VSWR is never below 1" if role == "vswr" else "a linear magnitude is never negative"
+        raise sheet.error(
+            f"{sheet.name(column)} is {level[wrong][0]:g} here, but {problem}. If it is in dB, add "
+            f"{sheet.advice(('db', column))}.",
+            int(np.argmax(wrong)),
+        )
+    if role == "vswr":
+        return np.abs(1 - 2 / (level + 1))
+    return np.sqrt(level) if role == "power" else level
+
+
+def keep_only(sheet: Sheet, traces: Sequence[Trace]) -> None:
+    """Leave out every reading that is not part of ``traces``."""
+    used = {column for trace in traces for column in trace.columns}
+    sheet.leave_out([column for column in sheet.having(*LEVELS, "im", "phase") if column not in used])

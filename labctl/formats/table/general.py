@@ -1,0 +1,100 @@
+"""The reader of tables that no known program wrote. Only what the titles say is taken from them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.formats.common.options import ImportOptions
+from labctl.formats.common.text import CUT_SHORT, Source, words_of
+from labctl.formats.readings.meaning import AXES, LEVELS, PARTS, Meaning
+from labctl.formats.readings.sheet import Column, Sheet
+from labctl.formats.readings.traces import holds_phase
+from labctl.formats.table.headers import hertz_factor, meaning_of, scale_of
+from labctl.formats.table.parse import read_table
+
+_BARE_ANGLE = frozenset(("angle", "ang", "winkel", "deg", "degrees", "rad"))
+
+
+def read(source: Source, options: ImportOptions, *, sweep: bool = False) -> Sheet:
+    """Return a table with the meanings of its titles. ``sweep`` says that one without titles runs along frequency."""
+    sheet = replace(read_table(source, meaning_of), by_program=False)
+    if sheet.having("mode") or any(column.title.startswith("smm(") for column in sheet.columns):
+        raise sheet.error("it holds modes, and an import is single-ended. Import the ports' table.")
+    if len(sheet.columns) == 2 and all("=" in entry for entry in options.columns):
+        _assume_two_columns(sheet, sweep)
+    if holds_phase(source.path.stem) and not sheet.having("phase"):
+        for column in sheet.having("db"):
+            if column.meaning.factor is None:
+                column.amend(role="phase")
+    # Alone, an R or an X is as likely a position.
+    ohms = [column for column in sheet.having("re", "im") if column.meaning.quantity == "impedance"]
+    if len(ohms) == 1:
+        ohms[0].meaning = Meaning()
+    _apply_unit_columns(sheet)
+    _take_angle_as_phase(sheet)
+    return sheet
+
+
+def _assume_two_columns(sheet: Sheet, sweep: bool) -> None:
+    """Take two untitled columns as a cut or a sweep in dB. Words above them may be no titles at all."""
+    first, second = sheet.columns
+    if first.meaning.role or second.meaning.role in AXES or first.is_text or re.search(r"[\[(]", first.title):
+        return
+    low, high = first.cells.min(), first.cells.max()
+    if -360 <= low <= 0 and low + 20 <= high <= 360:
+        first.meaning = Meaning("azimuth")
+    elif low > 0 and (sweep or high > 360 or re.search(r"(?i)s[12][12]|sweep|freq", sheet.source.path.stem)):
+        first.meaning = Meaning("frequency")
+    else:
+        return
+    if not second.meaning.role or second.meaning.fixed:
+        second.meaning = Meaning("db", 1.0 if sweep else None)
+    role = first.meaning.role
+    sheet.notes.append(
+        f"no title says so, but the first column is taken as the {role} ({sheet.advice((role, first))})."
+    )
+
+
+def _apply_unit_columns(sheet: Sheet) -> None:
+    """Give the readings and the frequencies the units and the scale that stand in columns of their own."""
+    for column in sheet.having("frequency unit"):
+        factors = {label: hertz_factor(words_of(label)) for label in set(column.labels())}
+        for row, label in enumerate(column.labels()):
+            if factors[label] is None:
+                raise sheet.error(f"'{label:.20}' is not a unit of frequency. {CUT_SHORT}", row)
+        if (axis := sheet.axis("frequency")) and not (axis.meaning.factor or axis.is_text):
+            axis.cells = axis.cells * np.array([factors[label] for label in column.labels()])
+            axis.amend(factor=1.0)
+    stated = re.findall(r"(?im)^#\s*scale:\s*(\w+)", sheet.preamble)
+    for column in sheet.having("level unit", "scale"):
+        if column.varies:
+            raise sheet.error(f"{sheet.name(column)} changes from row to row. Save the table in one unit.")
+        stated.append(column.labels()[0])
+        for level in sheet.having("level", "magnitude") if column.meaning.role == "level unit" else ():
+            if (with_unit := meaning_of(f"{level.title} ({stated[-1]})")).role in LEVELS:
+                level.meaning = with_unit
+    is_own_export = any(words_of(column.title) == ["e", "theta", "re"] for column in sheet.columns)
+    for column in sheet.having(*PARTS):
+        own = column.meaning.scale or (
+            "realised_gain" if is_own_export and column.meaning.component else None
+        )
+        column.amend(scale=scale_of(words_of(" ".join(stated))) or own)
+    for column in sheet.having("frequency unit", "level unit", "scale"):
+        column.amend(role="skip")
+
+
+def _take_angle_as_phase(sheet: Sheet) -> None:
+    """Take a bare "angle" after a magnitude as its phase, if the other axes tell all the rows apart."""
+
+    def is_phase(level: Column, column: Column) -> bool:
+        words = set(words_of(column.title))
+        if not (words and words <= _BARE_ANGLE and level.meaning.role in LEVELS[1:]):
+            return False
+        axes = [axis.labels() for axis in sheet.having(*AXES) if not set(words_of(axis.title)) <= _BARE_ANGLE]
+        return len(set(zip(*axes, strict=True))) == len(column.cells)
+
+    pairs = [] if sheet.having("phase") else zip(sheet.columns, sheet.columns[1:], strict=False)
+    for level, column in [pair for pair in pairs if is_phase(*pair)]:
+        column.meaning = replace(level.meaning, role="phase", factor=column.meaning.factor)
+        sheet.notes.append(f"{sheet.name(column)} is taken as the phase ({sheet.advice(('phase', column))}).")
