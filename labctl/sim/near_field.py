@@ -29,8 +29,8 @@ def near_field_weights(probe: Harmonics, degree: int, kr: FloatArray) -> Complex
 
     ``probe`` holds the conjugate of G, with one shape for each frequency, and its orders are those of the result.
     """
-    legendre, antenna, seen = _quadrature(degree, probe.degree, tuple(probe.orders.tolist()))
-    kernel = _excess(degree + probe.degree, kr) @ legendre
+    legendre, antenna, seen = _functions_at_nodes(degree, probe.degree, tuple(probe.orders.tolist()))
+    kernel = _hankel_excess(degree + probe.degree, kr) @ legendre
     terms = probe.terms.conj().transpose(2, 3, 1, 0)
     weights = np.empty((len(kr), degree, 2, len(probe.orders)), dtype=complex)
     batch = max(1, _VALUES_AT_ONCE // seen[:, :, 0].size)
@@ -41,7 +41,7 @@ def near_field_weights(probe: Harmonics, degree: int, kr: FloatArray) -> Complex
 
 
 @lru_cache(maxsize=8)
-def _quadrature(
+def _functions_at_nodes(
     degree: int, probe_degree: int, orders: tuple[int, ...]
 ) -> tuple[FloatArray, ComplexArray, ComplexArray]:
     """Return the weighted Legendre polynomials, and both antennas' functions, at Gauss's nodes in cos θ."""
@@ -54,7 +54,7 @@ def _quadrature(
     return legendre.T * weights, antenna, probe
 
 
-def _excess(highest: int, kr: FloatArray) -> ComplexArray:
+def _hankel_excess(highest: int, kr: FloatArray) -> ComplexArray:
     """Return g(l) − 1 as ``[frequency, l]``."""
     g = np.ones((highest + 1, len(kr)), dtype=complex)
     g[1] -= 1j / kr
