@@ -121,6 +121,10 @@ VARIABLES: Mapping[str, Variable] = {
     "subset_member": Variable("subset mode", "1", "1 where the mode is in the subset"),
     **{f"subset_{name}": v.with_dimensions("", "subset ") for name, v in _OF_EACH_GROUP.items()},
     **{f"beam_{name}": v.with_dimensions("beamformer", "beam") for name, v in _OF_EACH_BEAM.items()},
+    "active_reflection": Variable(
+        "beamformer frequency mode theta phi", "1", "active reflection coefficient"
+    ),
+    "beam_active_reflection": Variable("beam frequency mode", "1", "active reflection coefficient"),
     "beam_weights": Variable("beam frequency mode", "1", "weights"),
     "beam_field": Variable("beam frequency theta phi component", "1", "far field"),
     "beam_noise_temperature": Variable("beam frequency", "K", "noise temperature"),

@@ -14,6 +14,8 @@ LEAST_ACCEPTED = 1e-3
 """An excitation that accepts a smaller share of its power than this is lost in any error of S."""
 _POORLY_MATCHED = 0.05
 _MAX_EFFICIENCY = 2.0
+# A weight below this share of a beam's largest is rounding error.
+_MIN_WEIGHT = 1e-5
 
 
 def area_per_gain(frequency: FloatArray) -> FloatArray:
@@ -129,3 +131,11 @@ def best_beam(white: ComplexArray, field: ComplexArray) -> BestBeam:
         strongest = np.abs(white).sum(axis=-1).argmax(axis=-1)[..., None, None]
         products += silent[..., None, :] & (np.arange(white.shape[-2])[:, None] == strongest)
     return BestBeam(value, (radius + silent) / (mean + silent), adjoint(white).astype(g.dtype) @ products)
+
+
+def active_reflection(s: ComplexArray, weights: ComplexArray) -> ComplexArray:
+    """Return (S·w*)ₙ / w*ₙ (4.38) for ``s[..., n, n]`` and ``weights[..., n, d]``; NaN where wₙ is zero."""
+    incident, sizes = np.conj(weights), np.abs(weights)
+    driven = sizes > _MIN_WEIGHT * sizes.max(axis=-2, keepdims=True)
+    reflected = s.astype(weights.dtype) @ incident
+    return np.asarray(np.divide(reflected, incident, out=np.full_like(incident, np.nan), where=driven))

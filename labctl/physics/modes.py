@@ -120,3 +120,10 @@ def combine_patterns(matrix: ComplexArray, field: ComplexArray) -> ComplexArray:
     """Return ``matrix[f, m, n]`` times ``field[f, n, ...]``, with shape ``[f, m, ...]``."""
     flat = matrix @ field.reshape(*field.shape[:2], -1)
     return flat.reshape(*flat.shape[:2], *field.shape[2:])
+
+
+def repeated(element: ModeSet, ports: int) -> ModeSet:
+    """Return the modes of an array whose consecutive ports form elements: E1.MM1, E1.MM2 and so on."""
+    count = max(ports // len(element.names), 1)
+    names = tuple(f"E{number + 1}.{name}" for number in range(count) for name in element.names)
+    return ModeSet(names, tuple(map(tuple, np.kron(np.eye(count), element.voltage).tolist())))

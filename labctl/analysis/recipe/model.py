@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness, check_fixtures
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.near_field import GridStep, NearField
 from labctl.analysis.recipe.sections import (
     Amplifier,
+    ArrayModes,
     Beam,
     Brightness,
     Environment,
@@ -25,7 +26,7 @@ from labctl.analysis.recipe.sections import (
 from labctl.analysis.recipe.values import OneOrMore, by_shape
 from labctl.config.model import AnyCase, Resistance, Settings, WrongKey, errors_at_key
 from labctl.errors import suggest
-from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes
+from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
 
 Ohms = Annotated[Resistance, Field(gt=0)]
 Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]
@@ -37,9 +38,24 @@ Corrections = Annotated[
     | Annotated[tuple[Correction, ...], Tag("<list>")],
     by_shape("auto, none or a list of corrections"),
 ]
+
+
+def _kind_of_modes(value: object) -> str | None:
+    if isinstance(value, dict):
+        return "<array>" if "each" in (str(key).strip().lower() for key in value) else "<mapping>"
+    tags: dict[type, str] = {str: "<word>", OwnModes: "<mapping>", ArrayModes: "<array>"}
+    return tags.get(type(value))
+
+
 Modes = Annotated[
-    Annotated[Literal["dual", "quad"], AnyCase, Tag("<word>")] | Annotated[OwnModes, Tag("<mapping>")],
-    by_shape("dual, quad, or a mapping with 'names' and 'voltage'"),
+    Annotated[Literal["dual", "quad"], AnyCase, Tag("<word>")]
+    | Annotated[OwnModes, Tag("<mapping>")]
+    | Annotated[ArrayModes, Tag("<array>")],
+    Discriminator(
+        _kind_of_modes,
+        custom_error_type="shape",
+        custom_error_message="Give dual, quad, {each: quad}, or a mapping with 'names' and 'voltage'",
+    ),
 ]
 Receiver = Annotated[
     Annotated[Amplifier, Tag("<mapping>")] | Annotated[tuple[Amplifier, ...], Tag("<list>")],
@@ -63,7 +79,7 @@ class Recipe(Settings):
     format_version: Literal[1] = 1
     """The version of the recipe format."""
     modes: Modes | None = None
-    """The mode definitions: ``dual``, ``quad`` or a mode matrix. By default each port is a mode."""
+    """The mode definitions: ``dual``, ``quad``, a mode matrix, or ``{each: quad}``. By default, the ports."""
     mode_impedances: tuple[Ohms, ...] | None = None
     """The reference impedance of each mode, in ohms. The default is that of uncoupled feed lines."""
     from_modes: Impedances | None = None
@@ -92,6 +108,8 @@ class Recipe(Settings):
     """Named groups of modes, each beamformed on its own."""
     beams: dict[str, Beam] | None = None
     """Named beams with fixed weights."""
+    active_reflection: bool = False
+    """Store the map of the beamformers' active reflection coefficients. ``beams`` turns this on too."""
     figures: Figures = Figures.model_construct()
     """The thresholds and the scan angle that define the figures of merit."""
     limits: tuple[Limit, ...] | None = None
@@ -106,7 +124,7 @@ class Recipe(Settings):
                 raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
         if self.from_modes is not None and self.modes is None:
             raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
-        if self.modes is not None:
+        if isinstance(self.modes, str | OwnModes):
             self._check_counts(len(self.mode_set(0).names))
         return self
 
@@ -118,9 +136,11 @@ class Recipe(Settings):
             yield "limits"
 
     def mode_set(self, ports: int) -> ModeSet:
-        """Return the modes; ``ports`` matters only if the recipe names none."""
+        """Return the modes; ``ports`` matters only if the recipe names none, or those of an array."""
         if self.modes is None:
             return ports_as_modes(ports)
+        if isinstance(self.modes, ArrayModes):
+            return repeated(self.modes.element, ports)
         return MODE_SETS[self.modes] if isinstance(self.modes, str) else self.modes.mode_set
 
     def amplifiers(self, ports: int) -> tuple[Amplifier, ...]:
@@ -146,6 +166,10 @@ class Recipe(Settings):
     def check(self, ports: int, frequencies: Sequence[float] = ()) -> None:
         """Raise WrongKey if the recipe cannot work for ``ports`` ports at these pattern frequencies."""
         count = len(self.mode_set(ports).names)
+        if count != ports and isinstance(self.modes, ArrayModes):
+            size = len(self.modes.element.names)
+            problem = f"these elements have {size} ports each, but the antenna has {ports}"
+            raise WrongKey("modes", f"{problem}. Give modes for elements whose ports add up to that")
         if count != ports:
             raise WrongKey(
                 "modes",

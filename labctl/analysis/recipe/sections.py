@@ -27,7 +27,7 @@ from labctl.config.model import (
     Temperature,
     WrongKey,
 )
-from labctl.physics.modes import ModeSet, is_singular
+from labctl.physics.modes import MODE_SETS, ModeSet, is_singular
 
 Port = Annotated[int, Field(ge=1)]
 Coordinate = Annotated[Length, Field(ge=-1000, le=1000)]
@@ -70,6 +70,21 @@ class OwnModes(Settings):
         return ModeSet(self.names or tuple(f"M{n + 1}" for n in range(len(self.voltage))), self.voltage)
 
 
+class ArrayModes(Settings):
+    """The modes of an array of multi-mode elements, whose ports are numbered element by element."""
+
+    each: Annotated[
+        Annotated[Literal["dual", "quad"], AnyCase, Tag("<word>")] | Annotated[OwnModes, Tag("<mapping>")],
+        by_shape("dual, quad, or a mapping with 'names' and 'voltage'"),
+    ]
+    """The modes of one element. Those of the array are named E1.MM1, E1.MM2 and so on."""
+
+    @property
+    def element(self) -> ModeSet:
+        """The modes of one element."""
+        return MODE_SETS[self.each] if isinstance(self.each, str) else self.each.mode_set
+
+
 class Amplifier(Settings):
     """An amplifier. Each parameter is a value or a table against frequency, and overrides that in ``file``."""
 
@@ -87,6 +102,10 @@ class Amplifier(Settings):
     """The input reflection coefficient. The default is 0."""
     s21: ComplexOrTable = None
     """The forward transmission coefficient, a complex amplitude ratio. The default is 1."""
+    s12: ComplexOrTable = None
+    """The reverse transmission coefficient. The default is 0."""
+    s22: ComplexOrTable = None
+    """The output reflection coefficient. The default is 0."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

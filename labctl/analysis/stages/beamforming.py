@@ -15,7 +15,14 @@ from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.dataset import Check, Verdict
 from labctl.physics import figures, polarisation
-from labctl.physics.beams import Excitations, area_per_gain, best_beam, combine, quadratic_form
+from labctl.physics.beams import (
+    Excitations,
+    active_reflection,
+    area_per_gain,
+    best_beam,
+    combine,
+    quadratic_form,
+)
 from labctl.physics.polarisation import ixr_from_contrast
 from labctl.physics.sphere import SAME_ANGLE, Grid
 
@@ -30,7 +37,9 @@ def beam_variables(recipe: Recipe, ports: int) -> list[str]:
     group = ["gain", "effective_area", "weights", "field_of_view", "gain_spread"]
     if recipe.receiver:
         group += ["noise_temperature", "sensitivity", "sensitivity_spread", "survey_speed"]
-    fixed = [f"beam_{name}" for name in ("field", *group)] if recipe.beams else []
+    fixed = [f"beam_{name}" for name in ("field", "active_reflection", *group)] if recipe.beams else []
+    if recipe.beams or recipe.active_reflection:
+        fixed.append("active_reflection")
     if recipe.receiver and ports > 1:
         group += ["ixr", "ixr_angle"]
     if recipe.environment:
@@ -254,6 +263,30 @@ class FixedBeams:
             findings.withhold(["beam_sensitivity"], reason)
         findings.explain_gaps(gathered, ["beam_weights", "beam_noise_temperature"], reason)
         explain_beam_figures(gathered, "beam_", self.grid, findings)
+
+
+@dataclass(frozen=True)
+class ActiveReflection:
+    """The active reflection coefficient of each mode, for the beamformers and for any fixed beams."""
+
+    network: ModalNetwork
+
+    def compute(self, chunk: Chunk) -> Values:
+        """Return the map ``active_reflection``, and ``beam_active_reflection``."""
+        s = self.network.transformation.s_matrix(self.network.s[chunk.rows])
+        weights = chunk.values["weights"]
+        by_direction = active_reflection(s, weights.reshape(*weights.shape[:3], -1))
+        values: Values = {"active_reflection": by_direction.reshape(weights.shape)}
+        if "beam_weights" in chunk.values:
+            values["beam_active_reflection"] = active_reflection(s, chunk.values["beam_weights"][..., None])[
+                ..., 0
+            ]
+        return values
+
+    def conclude(self, gathered: Values, findings: Findings) -> None:
+        """Record the reason for a mode that has no value."""
+        reason = "A mode whose weight is zero, or unknown, has no active reflection coefficient."
+        findings.explain_gaps(gathered, ["beam_active_reflection"], reason)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.stages.beamforming import (
     BEAMFORMERS,
     PAIRS,
+    ActiveReflection,
     Beamformers,
     FixedBeams,
     Polarimeter,
@@ -154,6 +155,8 @@ def _add_beams(
         fixed = FixedBeams(recipe.beams, grid, recipe.figures.scan_angle)
         fixed.check_directions(findings)
         plan.stages.append(fixed)
+    if recipe.beams or recipe.active_reflection:
+        plan.stages.append(ActiveReflection(network))
     if recipe.polarimeter and ports == 1:
         findings.withhold(POLARIMETER, "A polarimeter needs at least two modes.")
     elif recipe.polarimeter:
