@@ -5,6 +5,7 @@ from pathlib import Path
 _HERE = Path(__file__).parent
 
 QUAD_MODE = _HERE / "quad-mode.yaml"
+CONICAL_QUAD_MODE = _HERE / "conical-quad-mode.yaml"
 DUAL_MODE = _HERE / "dual-mode.yaml"
 SINGLE_PORT = _HERE / "single-port.yaml"
 PRINCIPAL_PLANES = _HERE / "principal-planes.yaml"

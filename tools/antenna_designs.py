@@ -7,10 +7,13 @@ import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 
-from .thin_wires import PORT_IMPEDANCE, Structure, Wire
+from .thin_wires import PORT_IMPEDANCE, Structure, Wire, centre_fed
 
 _CELL = 0.025
 _SEGMENT = 0.01
+# Of the wire grids that stand for sheet metal.
+_GRID_RADIUS = 0.0015
+_GRID_SEGMENT = 0.02
 # The share of power that the feed loses each way. It keeps even a mode that hardly radiates
 # clear of total reflection by ten times an analyser's noise.
 _FEED_LOSS = 0.002
@@ -92,6 +95,19 @@ def _ground(radius: float) -> list[Wire]:
     return wires
 
 
+def _disc(radius: float, hole: float) -> list[Wire]:
+    """Return a round disc of rings and radials in the plane z = 0, with nodes every 45° round its central hole."""
+    radii = np.linspace(hole, radius, 9)
+    wires = []
+    for index, ring in enumerate(radii):
+        azimuths = np.linspace(0, 360, 1 + (8, 16, 16, 32, 32, 32, 32, 32, 32)[index])
+        thickness = min(0.003, ring / 8)
+        wires.append(Wire([_polar(ring, azimuth) for azimuth in azimuths], thickness, _CELL))
+        for outer in radii[index + 1 : index + 2]:
+            wires += [Wire([_polar(ring, a), _polar(outer, a)], thickness, 1.0) for a in azimuths[:-1]]
+    return wires
+
+
 def _dipoles_on_sleeve(arms: int, height: float, reach: float, droop: float, sleeve: float) -> list[Wire]:
     """Return arms, the first along x, each fed against a sleeve that hangs almost to the ground.
 
@@ -143,9 +159,38 @@ def _lopsided() -> Design:
     return Design(radials, wires)
 
 
+def _conical_quad_mode() -> Design:
+    """Bow-tie arms over a conical sleeve, with the dimensions of table 3.4 in Prinsloo's dissertation."""
+    wires: list[Wire] = []
+
+    def run(*corners: tuple[float, float, float]) -> None:
+        wires.append(Wire(corners, _GRID_RADIUS, _GRID_SEGMENT))
+
+    feed_top, arm_height, cone_bottom, shield = 0.070, 0.075, 0.011, _CELL / 2
+    hub = (0.0, 0.0, feed_top)
+    for azimuth in range(0, 360, 90):
+        apex = _polar(0.004, azimuth, arm_height)
+        wires += centre_fed(hub, apex, _GRID_RADIUS)
+        arcs = [
+            [_polar(r, azimuth + side, arm_height) for side in (-36, 0, 36)] for r in (0.032, 0.053, 0.075)
+        ]
+        for corners in (*arcs, *([apex, *rib] for rib in zip(*arcs, strict=True))):
+            run(*corners)
+    cone = zip(np.linspace(0.020, 0.048, 4), np.linspace(feed_top, cone_bottom, 4), strict=True)
+    rings = [[_polar(radius, azimuth, z) for azimuth in range(0, 360, 45)] for radius, z in cone]
+    for corners in (*zip(*rings, strict=True), *([*ring, ring[0]] for ring in rings)):
+        run(*corners)
+    # The feed's shield is a cage of four wires, which stands on the ground and carries the cone.
+    for azimuth, rim in zip(range(45, 360, 90), rings[0][1::2], strict=True):
+        run(hub, _polar(shield, azimuth, feed_top), rim)
+        run(_polar(shield, azimuth, feed_top), _polar(shield, azimuth))
+    return Design(_disc(0.225, shield), wires, Feed(feed_top, 80.0, 36.0))
+
+
 DESIGNS: Mapping[str, Design] = {
     "single-port": _single_port(),
     "dual-mode": _dual_mode(),
     "quad-mode": _quad_mode(),
+    "conical-quad-mode": _conical_quad_mode(),
     "lopsided": _lopsided(),
 }

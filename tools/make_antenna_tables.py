@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.sim.antenna.tables import write_table
+from labctl.sim.antenna import BUILT_IN
+from labctl.sim.antenna.tables import ON_GROUND, write_table
 
 from .antenna_designs import DESIGNS
 
@@ -17,13 +18,14 @@ ANGLES = np.arange(0.0, 360.0, 9.0)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(DESIGNS)}; all by default")
-    names = parser.parse_args().names or list(DESIGNS)
-    if unknown := set(names) - set(DESIGNS):
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BUILT_IN)}; all by default")
+    names = parser.parse_args().names or list(BUILT_IN)
+    if unknown := set(names) - set(BUILT_IN):
         parser.error(f"there is no design named {', '.join(sorted(unknown))}")
     for name in names:
         path = TABLES / f"{name}.npz"
-        write_table(path, FREQUENCIES, *DESIGNS[name].solve(FREQUENCIES, ANGLES, ANGLES))
+        design, on_ground = DESIGNS[name.removesuffix(ON_GROUND)], name.endswith(ON_GROUND)
+        write_table(path, FREQUENCIES, *design.solve(FREQUENCIES, ANGLES, ANGLES, infinite_ground=on_ground))
         print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
 
 

@@ -37,11 +37,17 @@ class Wire:
     fed: bool = False
 
 
+def centre_fed(start: ArrayLike, stop: ArrayLike, radius: float) -> list[Wire]:
+    """Return a short straight wire with a port at its middle."""
+    middle, length = np.mean([start, stop], axis=0), float(np.linalg.norm(np.subtract(stop, start)))
+    return [Wire([start, middle], radius, length), Wire([middle, stop], radius, length, fed=True)]
+
+
 class Structure:
     """Wires cut into segments, with everything about them that does not depend on frequency."""
 
     def __init__(self, wires: Sequence[Wire]) -> None:
-        pieces = [_segments(wire) for wire in wires]
+        pieces = [segments(wire) for wire in wires]
         ends = np.concatenate(pieces)
         radii = np.repeat([wire.radius for wire in wires], [len(piece) for piece in pieces])
         firsts = np.cumsum([0, *map(len, pieces)])[:-1]
@@ -84,7 +90,7 @@ class Structure:
         return np.asarray(np.moveaxis(field, 2, 0))
 
 
-def _segments(wire: Wire) -> FloatArray:
+def segments(wire: Wire) -> FloatArray:
     """Return ``[segment, end, xyz]``."""
     corners = np.asarray(wire.corners, dtype=float)
     nodes = [corners[:1]]

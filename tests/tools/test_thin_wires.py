@@ -1,12 +1,12 @@
-import re
 import shutil
-import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tools.antenna_designs import Design, Feed
-from tools.thin_wires import Structure, Wire
+from tools.antenna_designs import DESIGNS, Design, Feed
+from tools.nec import solve_with_nec
+from tools.thin_wires import Structure, Wire, centre_fed
 
 QUARTER_WAVE = 0.299792458 / 4
 
@@ -27,39 +27,29 @@ def test_a_short_dipole_a_quarter_wave_over_an_infinite_ground_has_7_17_dbi_over
 
 
 @pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
-def test_a_bent_and_branched_antenna_agrees_with_nec(tmp_path):
+def test_a_bent_and_branched_antenna_agrees_with_nec():
     low, high = (0, 0, -0.042), (0, 0, 0.042)
     branches = [(high, (0.03, 0.01, 0.05)), (low, (0.0, 0.025, -0.05)), (low, (-0.02, -0.01, -0.042))]
-    cards = [
-        f"GW {tag} {count} {' '.join(map(str, (*start, *stop)))} 0.0001"
-        for tag, count, (start, stop) in zip(
-            [1, 2, 3, 4], [21, 8, 7, 6], [(low, high), *branches], strict=True
-        )
-    ]
-    deck = [
-        "CE",
-        *cards,
-        "GE 0",
-        "EX 0 1 11 0 1 0",
-        "FR 0 1 0 0 1000 0",
-        "RP 0 4 3 1000 20 10 45 110",
-        "EN",
-        "",
-    ]
-    (tmp_path / "in").write_text("\n".join(deck), encoding="ascii")
-    subprocess.run(["nec2c", "-i", "in", "-o", "out"], cwd=tmp_path, check=True, timeout=30)
-    output = (tmp_path / "out").read_text(encoding="ascii")
-    source = output.split("ANTENNA INPUT PARAMETERS")[1].splitlines()[3].split()
-    impedance = complex(float(source[6]), float(source[7]))
-    rows = np.array(re.findall(r"(?:LINEAR|RIGHT|LEFT) +(\S+) +(\S+) +(\S+) +(\S+)", output), dtype=float)
-    per_volt = (rows[:, ::2] * np.exp(1j * np.radians(rows[:, 1::2]))).reshape(3, 4, 2).swapaxes(0, 1)
-    theirs = per_volt * 2 * np.sqrt(50) * impedance / (impedance + 50) * np.sqrt(4 * np.pi / 376.73)
+    below, above = (0, 0, -0.002), (0, 0, 0.002)
+    wires = [Wire(run, 1e-4, 0.004) for run in [(low, below), (above, high), *branches]]
+    wires += centre_fed(below, above, 1e-4)
+    theta, phi = np.array([20, 65, 110, 155]), np.array([10, 120, 230])
+    their_s, theirs = solve_with_nec(wires, 1e9, theta, phi, infinite_ground=False)
+    s, field = Structure(wires).solve(1e9, theta, phi)
+    assert abs(s - their_s).item() < 0.03
+    assert np.abs(field - theirs).max() < 0.03 * np.abs(theirs).max()
 
-    wires = [Wire([(0, 0, 0), end], 1e-4, 0.004, end == high) for end in (low, high)]
-    structure = Structure(wires + [Wire(branch, 1e-4, 0.004) for branch in branches])
-    s, field = structure.solve(1e9, [20, 65, 110, 155], [10, 120, 230])
-    assert abs(s.item() - (impedance - 50) / (impedance + 50)) < 0.03
-    assert np.abs(field[0] - theirs).max() < 0.03 * np.abs(theirs).max()
+
+@pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
+@pytest.mark.parametrize("frequency", [800e6, 1100e6])
+def test_the_conical_antenna_agrees_with_nec_on_the_same_wires(frequency):
+    wires, angles = DESIGNS["conical-quad-mode"].wires, np.arange(0.0, 91, 15)
+    # NEC-2 needs segments of similar lengths where wires meet, so its are as short as those at the feed.
+    divided = [replace(wire, longest_segment=0.005) for wire in wires]
+    their_s, theirs = solve_with_nec(divided, frequency, angles, angles, infinite_ground=True)
+    s, field = Design([], wires).solve([frequency], angles, angles, infinite_ground=True)
+    assert np.abs(s[0] - their_s).max() < 0.05
+    assert np.abs(field[0] - theirs).max() < 0.035 * np.abs(theirs).max()
 
 
 def test_a_quarter_wave_feed_matches_each_mode_with_its_own_impedance():

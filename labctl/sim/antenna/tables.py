@@ -17,6 +17,8 @@ from labctl.sim.antenna.spectrum import Scattering
 from labctl.sim.antenna.sphere import TableGrid, cartesian
 
 TABLE_VERSION = 1
+# The ending of an antenna's name that puts it on an infinite ground. Its table includes the ground's image.
+ON_GROUND = "-infinite-ground"
 _S_STEP = 1e-7
 _TERM_STEP = 4e-6
 _MIX_STEP = 5e-6
@@ -37,11 +39,12 @@ def read_antenna_table(name: str) -> AntennaData:
         mix = _complex(table["mix"]) * _MIX_STEP / sizes
         terms = _complex(table["terms"]) * _TERM_STEP
     phi = np.arange(_POINTS_ROUND) * 360 / _POINTS_ROUND
-    theta = phi[: _POINTS_ROUND // 2 + 1]
+    on_ground = name.endswith(ON_GROUND)
+    theta = phi[: _POINTS_ROUND // (4 if on_ground else 2) + 1]
     orders = np.fft.fftfreq(len(terms), 1 / len(terms))
     waves = np.exp(1j * np.outer(np.radians(phi), orders))
     shapes = np.einsum("tn,pm,nmsc->tpsc", waves[: len(theta)], waves, terms, optimize=True)
-    grid = TableGrid(theta, phi, np.ones(shapes.shape[:2], dtype=bool))
+    grid = TableGrid(theta, phi, np.ones(shapes.shape[:2], dtype=bool), on_ground)
     patterns = PatternTable(frequencies, grid, cartesian(theta, phi, shapes), mix)
     return AntennaData(Scattering(frequencies, s), True, patterns)
 
