@@ -5,6 +5,7 @@ python benchmarks/survival.py kills [RUNS]                 100 by default
 """
 
 import faulthandler
+import io
 import logging
 import re
 import sys
@@ -12,7 +13,7 @@ import tempfile
 import traceback
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -38,7 +39,7 @@ def one_run(seed):
     faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
     logging.disable()
     try:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, redirect_stderr(io.StringIO()):
             outcome = run_with_mishaps(Path(scratch), seed)
     except Exception as error:
         return f"Seed {seed}: {error!r} in {traceback.extract_tb(error.__traceback__)[-1].line}"

@@ -13,7 +13,7 @@ PORT_EXTENSION_AND_FIXTURE = {
 }
 
 
-class Processing:
+class ProcessingSwitches:
     """The switches of one analyser that must be off for data at the calibration plane, with their names."""
 
     def __init__(self, scpi: Scpi, switches: Mapping[str, str]) -> None:

@@ -16,7 +16,7 @@ from labctl.bench.station import Vna
 from labctl.errors import suggest
 
 from ._note import TITLE, read_note, write_note
-from ._processing import PORT_EXTENSION_AND_FIXTURE, Processing
+from ._processing import PORT_EXTENSION_AND_FIXTURE, ProcessingSwitches
 from ._scpi import BinaryBlock, Refused, Scpi, compound, quote, unquote
 
 CORRECTION = "SENS1:CORR:STAT"
@@ -83,7 +83,7 @@ class ScpiAnalyser(ABC):
         self._saved: dict[str, str] = {}
         self._undo_recall: list[str] = []
         self._recalled = False
-        self._processing = Processing(self._scpi, self.processing)
+        self._processing = ProcessingSwitches(self._scpi, self.processing)
         self._noted = {
             **({self.overload_trip: "0"} if self.overload_trip else {}),
             **dict.fromkeys(self.processing, "1"),
