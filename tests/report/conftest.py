@@ -6,7 +6,7 @@ import yaml
 
 import labctl
 from labctl.report.live.state import LiveRun
-from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, sphere
+from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, compact, sphere
 from tests.report.pages import AWKWARD, lopsided
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -34,7 +34,13 @@ def interrupted(procedure):
     """A run's folder, stopped part of the way through its cuts. Copy it before changing it."""
     folder = procedure.with_name("interrupted")
     with suppress(KeyboardInterrupt):
-        labctl.run(procedure, station="switched", out=folder, note=AWKWARD, progress=Interrupt(90))
+        labctl.run(
+            procedure,
+            station=compact(procedure.parent, "switched"),
+            out=folder,
+            note=AWKWARD,
+            progress=Interrupt(90),
+        )
     return folder
 
 
@@ -48,7 +54,7 @@ def watched(procedure):
         if len(seen) < 20 * progress.seconds_done / (progress.seconds_done + progress.seconds_left):
             seen.append((live.look(), progress))
 
-    labctl.run(procedure, station="switched", out=folder, progress=look)
+    labctl.run(procedure, station=compact(procedure.parent, "switched"), out=folder, progress=look)
     return folder, seen
 
 
