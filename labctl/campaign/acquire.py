@@ -132,7 +132,7 @@ class Measurer:
                 if point is None:
                     return
                 yield replace(point, take=take, number=next(numbers))
-        if end != block.poses[-1][axis]:
+        if scan.missed or end != block.poses[-1][axis]:
             return
         angles = bench.mount.move_to(block.poses[-1])
         for state in states:

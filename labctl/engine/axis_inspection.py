@@ -16,6 +16,7 @@ from labctl.errors import LabctlError
 
 _SHORTEST_TRIAL_DEGREES = 10.0
 _SPEED_RATIOS = (0.8, 1.1)
+_TIMING_ERROR = 0.02
 
 
 @dataclass
@@ -138,6 +139,8 @@ def _try_axis(mount: Mount, driven: DrivenAxis, notes: InstrumentNotes) -> None:
 def _judge_speed(driven: DrivenAxis, speed: float, notes: InstrumentNotes) -> None:
     name, axis, driver = driven.name, driven.axis, driven.driver
     fits = _SPEED_RATIOS[0] <= speed / driven.full_speed <= _SPEED_RATIOS[1]
+    # A preset that is timed a hair above the station's speed would otherwise be refused as too fast.
+    speed = axis.speed if 0 < speed / axis.speed - 1 < _TIMING_ERROR else speed
     described = driver.link.confirmed(lambda: driver.describe_speed(axis, speed))
     line = f"speed: {speed:.3g} deg/s"
     if described:
@@ -154,7 +157,9 @@ def _judge_speed(driven: DrivenAxis, speed: float, notes: InstrumentNotes) -> No
             )
         return
     notes.facts.append(f"in the station file, give {name} this line: {line}")
-    if speed > _SPEED_RATIOS[1] * axis.speed:
+    if speed > _SPEED_RATIOS[1] * axis.speed or (
+        speed > axis.speed and described and described[0] == "speeds"
+    ):
         notes.problems.append(
             f"{name} turned at {speed:.3g}°/s, above the station's speed of {axis.speed:g}°/s. Choose a "
             "slower setting at the controller, or raise the station's."

@@ -1,5 +1,6 @@
 """A simulated chamber that stays switched on between commands, and that labctl takes for a real one."""
 
+import pytest
 import yaml
 
 import labctl
@@ -64,3 +65,9 @@ class StandingLaboratory(Laboratory):
     def power_cut(self):
         self.twin.reset()
         self.clock.sleep(5)
+
+
+@pytest.fixture
+def without_report(monkeypatch):
+    """Save the time of drawing a run's report."""
+    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)

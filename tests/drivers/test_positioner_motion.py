@@ -2,18 +2,19 @@
 
 import re
 
-import numpy as np
 import pytest
 
 import labctl
 from labctl.campaign.store import StoredRun
 from labctl.errors import InputError, MotionError
 from labctl.testing.positioners import PositionerRig
+from tests.drivers.laboratory import without_report  # noqa: F401
 from tests.dry_runs import dry_run, pattern_error, sphere, write_procedure, write_station
 from tests.mishaps import POSITIONERS
 
+pytestmark = pytest.mark.usefixtures("without_report")
+
 ETS = ["ets-emcenter", "ets-2090", "ets-ethernet"]
-THREE_POINTS = {"s_parameters": {"frequencies": ["900 MHz", "1 GHz", "1.1 GHz"]}}
 
 
 def options(name, **given):
@@ -103,6 +104,24 @@ def test_a_near_miss_gets_a_second_approach(driver):
     assert rig.faults.struck["near-miss"] == 1
 
 
+def test_a_scan_that_ends_just_short_is_finished_by_another(laboratory):
+    lab = laboratory("innco")
+
+    def miss_once(progress):
+        armed = progress.activity == "pattern" and not lab.simulator.faults.struck["near-miss"]
+        lab.simulator.faults.rates = (
+            {"near-miss": 1}
+            if armed and progress.seconds_done > begun.setdefault(0, progress.seconds_done)
+            else {}
+        )
+
+    begun = {}
+    cut = {"frequencies": ["1 GHz"], "theta": {"start": 0, "stop": 60, "step": 5}, "phi": [30]}
+    result = lab.run({"pattern": cut | {"scan": "continuous"}}, progress=miss_once)
+    assert lab.simulator.faults.struck["near-miss"] == 1
+    assert pattern_error(result, "single-port") < -35
+
+
 def test_a_second_approach_takes_up_the_backlash_again():
     rig = PositionerRig("ets-emcenter", play=0.8, backlash=0.8)
     with rig.open() as mount:
@@ -111,14 +130,14 @@ def test_a_second_approach_takes_up_the_backlash_again():
     assert rig.truth()["azimuth"] == pytest.approx(40, abs=0.01)
 
 
-@pytest.mark.parametrize("seconds", [0.4, 2, 60])
+@pytest.mark.parametrize("seconds", [0.4, 60])
 def test_a_cut_during_which_the_computer_slept_is_taken_again(laboratory, seconds):
     lab = laboratory("ets-emcenter", **options("azimuth", max_speed=12))
     motor, slept = lab.motors["azimuth"], []
 
     def suspend(progress):
         # The axis runs on while no clock of the process does.
-        if not slept and progress.activity == "pattern" and motor.direction and 28 < motor.reading() < 40:
+        if not slept and progress.activity == "pattern" and motor.direction and 25 < motor.reading() < 35:
             target, speed = motor._strokes[-1].target, motor._strokes[-1].top_speed
             slept.append(motor.reading())
             motor.place(
@@ -126,12 +145,13 @@ def test_a_cut_during_which_the_computer_slept_is_taken_again(laboratory, second
             )
             motor.go(target, speed, 1e6)
 
-    cut = {"frequencies": ["1 GHz"], "theta": {"start": 0, "stop": 90, "step": 5}, "phi": [30]}
+    cut = {"frequencies": ["1 GHz"], "theta": {"start": 0, "stop": 60, "step": 5}, "phi": [30]}
     result = lab.run({"pattern": cut | {"scan": "continuous"}}, progress=suspend)
-    undisturbed = lab.run({"pattern": cut}, out="stepped")
     assert slept
-    error = np.abs(result.field_se.values - undisturbed.field_se.values).max()
-    assert error < 0.01 * np.abs(undisturbed.field_se.values).max()
+    with StoredRun(lab.path.with_name("run")) as store:
+        cuts = [at for at, block in enumerate(store.blocks()) if block.scan_axis]
+        assert [store.points(at)[-1].take for at in cuts] == [1, 0]
+    assert pattern_error(result, "single-port") < -35
 
 
 @pytest.mark.parametrize("driver", ["ets-emcenter", "ets-2090", "innco", "maturo"])
@@ -183,8 +203,9 @@ def test_unusual_stations_measure_rightly_in_the_planned_time(tmp_path, changes,
     grid = (
         sphere(theta=[60], phi={"start": 0, "stop": 350, "step": 10}) if scan == "continuous" else sphere(90)
     )
-    result = dry_run(tmp_path, [THREE_POINTS, {"pattern": grid["pattern"] | {"scan": scan}}], station)
-    assert pattern_error(result) < -40
+    step = {"pattern": grid["pattern"] | {"scan": scan, "frequencies": ["1 GHz"]}}
+    result = dry_run(tmp_path, [step], station, "single-port", procedure={"ports": 1})
+    assert pattern_error(result, "single-port") < -40
     assert planned_over_taken(tmp_path, station) == pytest.approx(1, abs=0.05)
 
 

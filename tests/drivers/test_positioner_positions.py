@@ -7,6 +7,9 @@ import pytest
 
 from labctl.errors import LabctlError, MotionError
 from labctl.testing.positioners import PositionerRig
+from tests.drivers.laboratory import without_report  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("without_report")
 
 ARDUINO = {"resets_on_open": True}
 COUNTERS = ["grbl", "velmex-vxm"]

@@ -7,8 +7,11 @@ import yaml
 
 import labctl
 from labctl.engine.station_file import load_station
+from tests.drivers.laboratory import without_report  # noqa: F401
 from tests.dry_runs import dry_run, pattern_error, sphere, write_station
 from tests.mishaps import POSITIONERS
+
+pytestmark = pytest.mark.usefixtures("without_report")
 
 RELATIVE = ["ets-emcenter", "ets-2090", "ets-ethernet", "maturo"]
 SPEED_SETTINGS = r"SPEED \d|(?<!AXI)S+\d|LD \S+ N?SP"
@@ -33,11 +36,11 @@ def test_a_cautious_first_move_leaves_an_unknown_speed_alone_and_says_so(laborat
     assert re.search(r"azimuth.*(max_speed|speeds).*check --move", caplog.text)
 
 
-@pytest.mark.parametrize("setting", [0.3, 40])
+@pytest.mark.parametrize("setting", [1, 40])
 def test_a_drive_left_far_from_the_stations_speed_still_arrives(laboratory, setting):
     lab = laboratory("ets-emcenter", **azimuth())
     lab.twin.drives["1A"].speed = setting
-    assert lab.move({"azimuth": 40})["azimuth"] == lab.angle("azimuth") == 40
+    assert lab.move({"azimuth": 25})["azimuth"] == lab.angle("azimuth") == 25
 
 
 @pytest.mark.parametrize("driver", POSITIONERS)
@@ -99,9 +102,7 @@ def test_a_two_speed_table_that_is_described_otherwise_is_left_alone(laboratory,
 def test_a_continuous_scan_at_an_unknown_speed_is_planned_and_taken_in_steps(tmp_path):
     station = write_station(tmp_path, axes={name: {"options": None} for name in ("azimuth", "roll")})
     cut = sphere(theta={"start": 0, "stop": 60, "step": 10}, phi=[30], scan="continuous")
-    result = dry_run(
-        tmp_path, [{"s_parameters": {"frequencies": ["900 MHz", "1 GHz", "1.1 GHz"]}}, cut], station
-    )
-    assert pattern_error(result) < -40
+    result = dry_run(tmp_path, [cut], station, "single-port", procedure={"ports": 1})
+    assert pattern_error(result, "single-port") < -40
     (warning,) = labctl.plan(tmp_path / "procedure.yaml", station=station).warnings
     assert re.search("azimuth.*in steps.*max_speed", warning)

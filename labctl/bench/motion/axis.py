@@ -237,7 +237,6 @@ class Travel:
         self.due = now + (seconds if driven.track is None else 0.0)
         self.missed = False
         """Whether it has come to rest near its target, but not on it."""
-        self._may_miss = not is_mast(axis)
         self.last = AngleReading(now, now, origin)
         self.advancing = True
         """Whether the last reading differed from the one before."""
@@ -255,8 +254,8 @@ class Travel:
         self._stall_seconds = _STALL_SECONDS + axis.ramp + 1.5 * crawl
 
     def expect_progress(self) -> None:
-        """Treat an unchanging reading as a stall from now on, whatever the controller and however near."""
-        self._mark, self._may_miss = self.last, False
+        """Treat an unchanging reading as a stall from now on, whatever the controller."""
+        self._mark = self.last
 
     def on_target(self, degrees: float) -> bool:
         return abs(degrees - self.target) <= self.driven.axis.tolerance + 1e-9
@@ -277,7 +276,7 @@ class Travel:
             way = "left its path" if self.driven.axis.allows(reading.degrees) else "passed its limit"
             raise self._failure(way, "Check its sign and offset, and that it does not wrap round.")
         if self._stalled(reading):
-            near = self._may_miss and abs(reading.degrees - self.target) <= _NEAR_DEGREES
+            near = not is_mast(axis) and abs(reading.degrees - self.target) <= _NEAR_DEGREES
             if not near or self.driven.moving():
                 cure = "Look for an obstacle or a limit switch, and check its tolerance."
                 raise self._failure("stalled", cure)

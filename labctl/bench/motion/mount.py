@@ -150,6 +150,8 @@ class Mount:
             settled = wait_for_arrival([travel], self._clock)
             driven.taken_up = target >= origin
             driven.set_speed(driven.full_speed)
+            if driven.aim is None:
+                settled = self._approach_again(driven, target)
             self._clock.sleep(settled - self._clock.now())
 
     def stop(self) -> None:

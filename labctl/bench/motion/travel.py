@@ -20,7 +20,7 @@ class Scan:
         self.speed = speed
         """The speed that the controller was set to, in °/s."""
         self.arrived = False
-        """Whether the last reading was at the target."""
+        """Whether the last reading was at the target, or at rest just beside it."""
         self._travel = travel
         travel.expect_progress()
 
@@ -36,7 +36,13 @@ class Scan:
         # A garbled value must not end the scan, so the target must have been within reach.
         reach = 2 * self.speed * (reading.after - previous.before) + 1.0
         self.arrived = travel.on_target(reading.degrees) and abs(travel.target - previous.degrees) <= reach
+        self.arrived |= travel.missed
         return reading
+
+    @property
+    def missed(self) -> bool:
+        """Whether the axis came to rest beside its target, so that the end of the cut is in doubt."""
+        return self._travel.missed
 
 
 def start_moves(targets: Mapping[DrivenAxis, float]) -> list[Travel]:
