@@ -8,7 +8,7 @@ vna:
   driver: keysight-pna
   address: simulated            # or a VISA address
   ports: 4
-  band: [10 MHz, 26.5 GHz]
+  band: [10 MHz, 43.5 GHz]
   power: 0 dBm
   max_power: 10 dBm             # no procedure can go above this
   if_bandwidth: 1 kHz

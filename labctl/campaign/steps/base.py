@@ -11,10 +11,13 @@ from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.steps.spans import Frequencies, values
 from labctl.config.model import Bandwidth, Frequency, Length, PowerDbm, Settings, WrongKey
+from labctl.config.stand_in import SimulatedAs
 from labctl.hookups import End
 from labctl.units import format_frequency
 
 Band = tuple[float, float]
+
+_BAND_KEYS = {"the analyser": "the 'band' of 'vna'", "the probe": "the 'band' of 'probe'"}
 
 
 class AntennaUnderTest(Settings):
@@ -26,8 +29,8 @@ class AntennaUnderTest(Settings):
     """Of the smallest sphere about the positioner's centre that holds the antenna."""
     band: tuple[Frequency, Frequency] | None = None
     """Where it radiates. Time gating sweeps inside this: by default the S-parameter steps' span, or else ±30 %."""
-    simulated_as: str | None = None
-    """The built-in antenna or data set that stands in for it in a dry run."""
+    simulated_as: SimulatedAs | None = None
+    """What stands in for it in a dry run: a built-in antenna, a data set, or {kind: patch, frequency: 2.4 GHz}."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,8 @@ class MeasuringStep(Settings):
                 raise WrongKey(
                     "frequencies",
                     f"{format_frequency(outside[0])} is out of range: on station '{context.station.name}', {name} "
-                    f"covers {format_frequency(low)} to {format_frequency(high)}",
+                    f"covers {format_frequency(low)} to {format_frequency(high)}. Keep within that, or widen "
+                    f"{_BAND_KEYS.get(name, 'it')} in the station's file",
                 )
         power = vna.power if self.power is None else self.power
         if power > vna.max_power:

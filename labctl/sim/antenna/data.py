@@ -1,15 +1,20 @@
 """An imported data set, checked and brought to the simulator's form: 50 ohm and realised gain."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import COMPONENTS, FIELD_DIMS, S_DIMS
 from labctl.errors import InputError
 from labctl.sim.antenna.spectrum import Scattering, accepted
 from labctl.sim.antenna.sphere import TableGrid, cartesian, fill_holes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 IMPEDANCE = 50.0
 _IMPORT_AGAIN = "Make the data set again with 'labctl import'."

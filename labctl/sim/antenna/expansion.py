@@ -1,5 +1,7 @@
 """The harmonics of a table of patterns, which may cover only part of the sphere."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
@@ -22,21 +24,36 @@ def expand(grid: TableGrid, shapes: ComplexArray) -> Harmonics:
 
 def _integrated(grid: TableGrid, shapes: ComplexArray) -> Harmonics:
     resolved = max(len(grid.theta) * (2 if grid.on_ground else 1), len(grid.phi) // 2)
-    degree = min(resolved, HIGHEST_DEGREE)
-    cosines, weights = np.polynomial.legendre.leggauss(resolved + 1)
-    theta, phi = np.degrees(np.arccos(cosines)), np.linspace(0, 360, 2 * resolved + 2, endpoint=False)
-    orders = orders_to(degree)
-    terms = np.zeros((degree, 2, len(orders), shapes.shape[2]), dtype=complex)
+    theta, phi, _ = _gauss_grid(resolved)
     below = grid.on_ground & (theta > 90)
     rings = grid.on_rings(shapes, np.where(below, 180 - theta, theta), phi)
     rings[below] *= _IMAGE
-    for start in range(0, len(theta), _RINGS_AT_ONCE):
+    return expand_rings(lambda some, _: rings[np.isin(theta, some)], resolved)
+
+
+def expand_rings(rings: Callable[[FloatArray, FloatArray], ComplexArray], resolved: int) -> Harmonics:
+    """Return the harmonics of ``rings(theta, phi)[theta, phi, shape, xyz]``, which has degrees up to ``resolved``."""
+    degree = min(resolved, HIGHEST_DEGREE)
+    theta, phi, weights = _gauss_grid(resolved)
+    orders = orders_to(degree)
+
+    def share(start: int) -> ComplexArray:
         part = slice(start, start + _RINGS_AT_ONCE)
-        spectrum = np.fft.ifft(_circular(theta[part], phi, rings[part]), axis=1)[:, orders]
+        spectrum = np.fft.ifft(_circular(theta[part], phi, rings(theta[part], phi)), axis=1)[:, orders]
         functions = _functions(degree, theta[part]).conj() * weights[part] / 2
-        terms += (functions.transpose(2, 1, 0, 3) @ spectrum.transpose(3, 1, 0, 2)).transpose(2, 0, 1, 3)
-    terms *= np.arange(3, 2 * degree + 2, 2)[:, None, None, None]
-    return Harmonics(np.moveaxis(terms, 3, 1), orders)
+        return np.asarray(functions.transpose(2, 1, 0, 3) @ spectrum.transpose(3, 1, 0, 2))
+
+    terms = share(0)
+    for start in range(_RINGS_AT_ONCE, len(theta), _RINGS_AT_ONCE):
+        terms += share(start)
+    terms *= np.arange(3, 2 * degree + 2, 2)[:, None]
+    return Harmonics(terms.transpose(2, 3, 0, 1), orders)
+
+
+def _gauss_grid(degree: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return θ, φ and the weights of θ, on which the product of two patterns of that degree integrates exactly."""
+    cosines, weights = np.polynomial.legendre.leggauss(degree + 1)
+    return np.degrees(np.arccos(cosines)), np.linspace(0, 360, 2 * degree + 2, endpoint=False), weights
 
 
 def _fitted(grid: TableGrid, shapes: ComplexArray) -> Harmonics:

@@ -1,65 +1,66 @@
-"""An antenna at any frequency and direction: a built-in one, or any imported data set."""
+"""Antennas that are given as tables, and loading any antenna by its name, its settings or its file."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
+from os.path import isfile
 from pathlib import Path
-from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray
-from labctl.dataset import network_data, pattern_data
+from labctl.arrays import BoolArray, ComplexArray
+from labctl.config.stand_in import BUILT_IN, KINDS, StandIn, read_stand_in
 from labctl.errors import InputError, suggest
-from labctl.formats.netcdf import load
+from labctl.sim.antenna.base import Antenna, as_hertz
 from labctl.sim.antenna.data import AntennaData, PatternTable, from_data_set
 from labctl.sim.antenna.expansion import expand
+from labctl.sim.antenna.generic import GenericAntenna
 from labctl.sim.antenna.harmonics import Harmonics
 from labctl.sim.antenna.spectrum import Mixing
-from labctl.sim.antenna.sphere import PatternInterpolator, unit_vectors
+from labctl.sim.antenna.sphere import PatternInterpolator
 from labctl.sim.antenna.tables import read_antenna_table
+from labctl.units import format_frequency
 
-BUILT_IN: Mapping[str, int] = MappingProxyType(
-    {"single-port": 1, "dual-mode": 2, "quad-mode": 4, "lopsided": 4}
-)
+if TYPE_CHECKING:
+    import xarray as xr
 
+# The built-in antennas are tuned to this frequency, cover this band, and fit in this radius.
+BUILT_IN_FREQUENCY = 1e9
+BUILT_IN_BAND = (0.5e9, 2e9)
+_BUILT_IN_RADIUS = 0.24
 _SAMPLED_DIRECTIONS = 300
 
 
-class Antenna:
-    """S-parameters and patterns at any frequency and direction, with every port in 50 ohm.
+class TabulatedAntenna(Antenna):
+    """A built-in or imported antenna, made ``scale`` times smaller. Outside ``s_band``, S keeps its edge value."""
 
-    The bands are in hertz, and None where the data set has none. ``notes`` says what had to be assumed.
-    """
-
-    def __init__(self, name: str, data: AntennaData) -> None:
+    def __init__(self, name: str, data: AntennaData, scale: float = 1.0, radius: float | None = None) -> None:
         table = data.patterns
         self.name = name
         self.ports = data.s.ports
         self.notes = data.notes
-        self._s, self._table = data.s, table
+        self._s, self._table, self._scale, self._radius = data.s, table, scale, radius
         self._mixing = Mixing(table.frequencies, table.mix, _sample(table), data.s) if table else None
-        self.s_band = data.s.band if data.has_s else None
-        self.pattern_band = self._mixing.band if self._mixing else None
+        self.s_band, self.pattern_band = (
+            (band[0] * scale, band[1] * scale) if band else None
+            for band in (data.s.band if data.has_s else None, self._mixing.band if self._mixing else None)
+        )
+        self.centre_frequency = float(np.mean(self.pattern_band)) if self.pattern_band else None
         self.on_ground = bool(table and table.grid.on_ground)
         self._harmonics: Harmonics | None = None
 
+    def radius(self, frequencies: ArrayLike) -> float | None:
+        return self._radius and self._radius / self._scale
+
     def s(self, frequencies: ArrayLike) -> ComplexArray:
-        """Return ``[frequency, port_out, port_in]``. Outside ``s_band`` the value at its edge holds."""
-        return self._s(_hertz(frequencies))
+        return self._s(as_hertz(frequencies) / self._scale)
 
     def pattern(self, frequencies: ArrayLike) -> PatternInterpolator:
-        """Return the patterns at these frequencies.
-
-        Outside ``pattern_band`` they are a smooth continuation: fit for guard bands, not for results.
-        """
         table, mix = self._mixed(frequencies)
         return PatternInterpolator(table.grid, table.shapes, mix)
 
     def harmonics(self, frequencies: ArrayLike) -> tuple[Harmonics, ComplexArray | None]:
-        """Return some shapes and their ``mix[frequency, port, shape]``, or the patterns themselves if fewer."""
         table, mix = self._mixed(frequencies)
         self._harmonics = self._harmonics or expand(table.grid, table.shapes)
         used = np.flatnonzero(mix.any(axis=(0, 1)))
@@ -74,43 +75,41 @@ class Antenna:
                 f"{self.name} has S-parameters but no patterns, so no pattern of it can be simulated. "
                 "Give 'labctl import' the pattern of each port as well, or measure S-parameters only."
             )
-        return self._table, self._mixing(_hertz(frequencies))
+        return self._table, self._mixing(as_hertz(frequencies) / self._scale)
 
     def covers(self, theta: ArrayLike, phi: ArrayLike) -> BoolArray:
-        """Return the directions for which there is an answer. The angles are in degrees, and broadcast."""
         if self._table is None:
             return np.zeros(np.broadcast_shapes(np.shape(theta), np.shape(phi)), dtype=bool)
         return self._table.grid.covers(theta, phi)
 
-    def sampled(self, frequencies: ArrayLike, theta: ArrayLike, phi: ArrayLike) -> xr.Dataset:
-        """Return the data set of a perfect measurement on this grid, with NaN where there is no answer."""
-        vectors = unit_vectors(theta, phi)
-        field = self.pattern(frequencies)(vectors[:, :, 0].reshape(-1, 3))
-        field = field.reshape(*field.shape[:2], *vectors.shape[:2], 3)
-        components = np.einsum("fntpx,tpcx->fntpc", field, vectors[:, :, 1:])
-        components[:, :, ~self.covers(np.reshape(theta, (-1, 1)), phi)] = np.nan
-        patterns = pattern_data(frequencies, theta, phi, components, "realised_gain")
-        return patterns.assign(network_data(frequencies, self.s(frequencies)))
 
-
-def load_antenna(source: str | PathLike[str] | xr.Dataset) -> Antenna:
-    """Return a built-in antenna, or the one in an imported file, a result, a run's folder or a data set."""
-    if isinstance(source, xr.Dataset):
+def load_antenna(source: "str | PathLike[str] | xr.Dataset") -> Antenna:
+    """Return a built-in or generic antenna, or the one in an imported file, a result, a run's folder or a data set."""
+    if not isinstance(source, str | PathLike):
         name = str(source.attrs.get("antenna", "the data set"))
-        return Antenna(name, from_data_set(source, name))
-    if isinstance(source, str) and source in BUILT_IN:
-        return Antenna(source, read_antenna_table(source))
+        return TabulatedAntenna(name, from_data_set(source, name))
+    if isinstance(source, str):
+        if source in BUILT_IN:
+            return TabulatedAntenna(source, read_antenna_table(source))
+        if not isfile(source) and (settings := read_stand_in(source)):
+            return _tuned(settings)
+    from labctl.formats.netcdf import load
+
     path = Path(source)
     if not path.exists() and not path.suffix:
         raise InputError(
             f"'{source}' is neither a built-in antenna nor a file made by 'labctl import'. "
-            + suggest(str(source), BUILT_IN)
+            + suggest(str(source), KINDS)
         )
-    return Antenna(str(path), from_data_set(load(path), str(path)))
+    return TabulatedAntenna(str(path), from_data_set(load(path), str(path)))
 
 
-def _hertz(frequencies: ArrayLike) -> FloatArray:
-    return np.atleast_1d(np.asarray(frequencies, dtype=float))
+def _tuned(settings: StandIn) -> Antenna:
+    frequency = settings.frequency or BUILT_IN_FREQUENCY
+    if settings.kind not in BUILT_IN:
+        return GenericAntenna(settings, frequency)
+    name, table = f"{settings.kind} at {format_frequency(frequency)}", read_antenna_table(settings.kind)
+    return TabulatedAntenna(name, table, frequency / BUILT_IN_FREQUENCY, _BUILT_IN_RADIUS)
 
 
 def _sample(table: PatternTable) -> ComplexArray:
