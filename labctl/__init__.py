@@ -37,7 +37,8 @@ _HOMES = {
     "labctl.engine.array_physics": "OptimalBeam",
     "labctl.engine.inspection": "InstrumentCheck",
     "labctl.engine.listing": "RunSummary",
-    "labctl.engine.planning": "PlanSummary Stage",
+    "labctl.engine.planning": "PlanSummary",
+    "labctl.campaign.operator_actions": "Stage",
     "labctl.hookups": "Hookup",
 }
 
@@ -56,13 +57,13 @@ if TYPE_CHECKING:
     from labctl.api.user_data import *  # noqa: F403
     from labctl.bench.operator import Operator as Operator
     from labctl.bench.operator import Request as Request
+    from labctl.campaign.operator_actions import Stage as Stage
     from labctl.campaign.runner import Progress as Progress
     from labctl.dataset import Check as Check
     from labctl.engine.array_physics import OptimalBeam as OptimalBeam
     from labctl.engine.inspection import InstrumentCheck as InstrumentCheck
     from labctl.engine.listing import RunSummary as RunSummary
     from labctl.engine.planning import PlanSummary as PlanSummary
-    from labctl.engine.planning import Stage as Stage
     from labctl.formats.registry import Format as Format
     from labctl.hookups import Hookup as Hookup
 else:

@@ -1,15 +1,17 @@
 """Planning, starting and resuming runs, and listing them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
 from labctl.engine.listing import RunSummary, find_runs, store_note
-from labctl.engine.planning import PlanSummary, summarise_plan
+from labctl.engine.planning import PlanSummary
+from labctl.engine.preflight import summarise_plan
 from labctl.engine.request import RunOptions, RunRequest
 from labctl.engine.start import default_folder, resume_run, run_folder, start_run
 from labctl.formats.netcdf import open_detached
@@ -20,7 +22,7 @@ def run(
     *,
     station: str | PathLike[str] | None = None,
     simulate: bool = False,
-    antenna: str | PathLike[str] | None = None,
+    antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
     seed: int | None = None,
@@ -41,8 +43,9 @@ def run(
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     simulate : bool, default False
         Use simulated instruments, whatever the station's addresses.
-    antenna : str or path-like, optional
-        The simulated antenna: a built-in name, or an imported data set's file.
+    antenna : str, path-like or mapping, optional
+        The simulated antenna: a built-in name, an imported data set's file, or a kind, such as ``"patch"`` or
+        ``{"kind": "patch", "frequency": "2.4 GHz"}``.
     out : str or path-like, optional
         The run's folder. By default a new one under ``runs``.
     calibration : str or path-like, optional
@@ -116,6 +119,8 @@ def plan(
     *,
     station: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
+    simulate: bool = False,
+    antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
 ) -> PlanSummary:
     """Check a procedure against a station, and estimate the run. No instrument is touched.
 
@@ -127,13 +132,17 @@ def plan(
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     calibration : str or path-like, optional
         The folder of an earlier run whose path calibration is reused.
+    simulate : bool, default False
+        Plan a dry run, whatever the station's addresses.
+    antenna : str, path-like or mapping, optional
+        The simulated antenna, as for `run`.
 
     Returns
     -------
     PlanSummary
         The chamber time in seconds, the operator's actions, the travel in degrees, and advice.
     """
-    return summarise_plan(procedure, station, calibration)
+    return summarise_plan(RunRequest.of(procedure, station, simulate, antenna, calibration, None, None))
 
 
 def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:

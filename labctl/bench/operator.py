@@ -19,6 +19,8 @@ class Request:
     hookup: Hookup | None = None
     angles: Mapping[str, float] = field(default_factory=dict)
     """Hand-turned axes to set, by name, in the controller's degrees."""
+    whole_setup: str = ""
+    """Every connection that should then be in place. ``text`` says only what changes."""
 
 
 class Operator(Protocol):

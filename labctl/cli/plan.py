@@ -1,9 +1,18 @@
 """``labctl plan``."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
-from typing import Annotated
+from textwrap import indent
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from labctl.campaign.operator_actions import Stage
+
+# More turns by hand than this in a row are printed as one entry.
+_LISTED_TURNS = 4
 
 
 def plan_command(
@@ -14,6 +23,10 @@ def plan_command(
     calibration: Annotated[
         Path | None, typer.Option(help="Plan to reuse this earlier run's path calibration.")
     ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Plan a dry run, whatever the station's addresses.")
+    ] = False,
+    antenna: Annotated[str | None, typer.Option(help="The simulated antenna, as for 'labctl run'.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
     """Check a procedure, and say what it will take. Nothing moves.
@@ -22,18 +35,16 @@ def plan_command(
     """
     import json
     from dataclasses import asdict
-    from textwrap import indent
 
-    from labctl.engine.planning import summarise_plan
+    from labctl.engine.preflight import summarise_plan
+    from labctl.engine.request import RunRequest
     from labctl.units import format_duration
 
-    found = summarise_plan(procedure, station, calibration)
+    found = summarise_plan(RunRequest.of(procedure, station, simulate, antenna, calibration, None, None))
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=1))
         return
-    for number, stage in enumerate(found.stages, 1):
-        typer.echo(f"{number:2}. {', '.join(stage.measures) or 'prompt'}: {format_duration(stage.seconds)}")
-        typer.echo(indent(stage.action, "      "))
+    _print_stages(found.stages)
     typer.echo(
         f"\n{found.procedure} on {found.station}: {format_duration(found.chamber_seconds)}, "
         f"{len(found.stages)} operator action(s), {found.points:,} points, {found.data_bytes / 1e6:.1f} MB."
@@ -46,7 +57,24 @@ def plan_command(
         typer.echo(
             "The procedure's later steps depend on results, and are not counted. A dry run shows them."
         )
+    for note in found.notes:
+        typer.echo(f"Note: {note}")
     for warning in found.warnings:
         typer.echo(f"Warning: {warning}")
     for way in found.faster:
         typer.echo(f"Faster: {way}")
+
+
+def _print_stages(stages: Sequence["Stage"]) -> None:
+    from labctl.units import format_duration
+
+    for by_hand, group in groupby(enumerate(stages, 1), key=lambda numbered: numbered[1].by_hand):
+        row = list(group)
+        for entry in [row] if by_hand and len(row) > _LISTED_TURNS else [[one] for one in row]:
+            (first, stage), last = entry[0], entry[-1][0]
+            numbers = f"{first:2}" if first == last else f"{first:2} to {last}"
+            measures = ", ".join(dict.fromkeys(name for _, one in entry for name in one.measures))
+            seconds = sum(one.seconds for _, one in entry)
+            typer.echo(f"{numbers}. {measures or 'prepare'}: {format_duration(seconds)}")
+            more = f"\nThen {last - first:,} more turns by hand." if last > first else ""
+            typer.echo(indent(stage.action + more, "      "))

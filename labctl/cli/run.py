@@ -40,7 +40,10 @@ def run_command(
         bool, typer.Option("--simulate", help="Use twins, whatever the station's addresses.")
     ] = False,
     antenna: Annotated[
-        str | None, typer.Option(help="The simulated antenna: a built-in one, or an imported .nc.")
+        str | None,
+        typer.Option(
+            help="The simulated antenna: a built-in one, an imported .nc, or a kind such as patch@2.4GHz."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder. [default: a new one under runs]")

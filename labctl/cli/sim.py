@@ -9,7 +9,9 @@ import typer
 
 def sim_command(
     station: Annotated[str | None, typer.Option(help="A built-in station or a file.")] = None,
-    antenna: Annotated[str, typer.Option(help="A built-in antenna or an imported data set.")] = "quad-mode",
+    antenna: Annotated[
+        str, typer.Option(help="A built-in antenna, an imported data set, or a kind such as patch@2.4GHz.")
+    ] = "quad-mode",
     link: Annotated[
         str | None, typer.Option(help="What the analyser serves: socket, vxi-11 or hislip.")
     ] = None,

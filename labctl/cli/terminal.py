@@ -42,10 +42,13 @@ class Terminal:
 
     def ask(self, request: "Request") -> None:
         self.clear()
-        typer.echo(f"\n{request.text}\nPress Enter when it is done. ", nl=False, err=True)
+        offer = ", or ? for the whole set-up" if request.whole_setup not in ("", request.text) else ""
+        typer.echo(f"\n{request.text}\nPress Enter when it is done{offer}. ", nl=False, err=True)
         _forget_typed_keys()
         # Somebody who types "no" or "wait" must not set the positioner off.
-        while _answer() not in _CONSENT:
+        while (answer := _answer()) not in _CONSENT:
+            if answer == "?" and request.whole_setup:
+                typer.echo(f"\nThe whole set-up:\n{request.whole_setup}", err=True)
             typer.echo("Press Enter alone to go on, or Ctrl-C to stop. ", nl=False, err=True)
 
     def show(self, progress: "Progress") -> None:

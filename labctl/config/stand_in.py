@@ -57,7 +57,9 @@ class StandIn(Settings):
                 raise WrongKey(key, f"'{key}' is only for the kind '{kind}'. Remove it")
         own = BUILT_IN.get(self.kind, 1)
         if self.kind != "array" and self.ports not in (None, own):
-            raise WrongKey("ports", f"a {self.kind} has {own} port(s), not {self.ports}. An array has any number")
+            raise WrongKey(
+                "ports", f"a {self.kind} has {own} port(s), not {self.ports}. An array has any number"
+            )
         if self.ports not in (None, 1):
             if self.elements not in (None, self.ports):
                 raise WrongKey(

@@ -7,31 +7,20 @@ from typing import Any
 
 from labctl.campaign.store import LOG_NAME, StoredRun
 from labctl.campaign.store_writer import Store
+from labctl.engine.antenna_choice import locate
 from labctl.engine.calibration_reuse import EarlierCalibration, signal_paths
 from labctl.engine.planning import Planning
-from labctl.engine.procedure_file import load_procedure
+from labctl.engine.preflight import check_run
 from labctl.engine.request import RunRequest
-from labctl.engine.simulated_antennas import SimulatedAntennas, locate
-from labctl.engine.station_file import load_station, seeded
+from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.errors import InputError
 from labctl.version import VERSION
 
 
 def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     """Check everything, and store the plan. Return the antennas of a dry run, which are slow to load."""
-    loaded = load_procedure(request.procedure)
-    chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
-    station = chamber.station
-    if not station.simulated and (request.antenna or request.seed is not None):
-        raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
-    earlier = EarlierCalibration(Path(request.calibration), chamber) if request.calibration else None
-    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
-    planning.preview()
-    if earlier:
-        earlier.check_covers(planning.plan.blocks)
-    antennas = SimulatedAntennas({}, request.antenna and locate(request.antenna))
-    if station.simulated:
-        antennas.choose(planning)
+    checked = check_run(request)
+    planning, earlier, antennas = checked.planning, checked.earlier, checked.antennas
     about = _run_metadata(request, planning, earlier)
     about["stand_ins"] = antennas.sources
     notes = [*filter(None, [request.note]), *planning.plan.warnings, *antennas.assumptions()]

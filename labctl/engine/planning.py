@@ -1,38 +1,25 @@
 """A procedure and a station, checked as a whole and timed, before anything moves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
 from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.campaign import planner as advice
+from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block
-from labctl.campaign.plan.cabling import instructions
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
 from labctl.config.model import WrongKey
-from labctl.engine.calibration_reuse import EarlierCalibration
-from labctl.engine.procedure_file import LoadedProcedure, WrittenStep, load_procedure
-from labctl.engine.request import FileName
-from labctl.engine.station_file import LoadedStation, load_station
+from labctl.engine.procedure_file import LoadedProcedure, WrittenStep
+from labctl.engine.station_file import LoadedStation
 from labctl.units import format_span
 
 _BYTES_PER_POINT = 150
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One operator action, and the measurements that follow it until the next."""
-
-    action: str
-    measures: tuple[str, ...]
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -49,6 +36,8 @@ class PlanSummary:
     faster: tuple[str, ...]
     complete: bool
     """False if a Python procedure has more steps, which depend on results."""
+    notes: tuple[str, ...] = ()
+    """What a dry run will simulate, where that had to be chosen or assumed."""
 
 
 class Planning:
@@ -141,17 +130,6 @@ class Planning:
             )
         return True
 
-    def _stages(self) -> Iterator[Stage]:
-        plan = self.plan
-        for _, group in groupby(enumerate(plan.blocks), key=lambda item: _occasion(*item)):
-            indices, blocks = zip(*group, strict=True)
-            first = blocks[0]
-            action = first.text or instructions(
-                self.station.station, first.hookup, plan.goals[first.step].antenna
-            )
-            measures = tuple(dict.fromkeys(block.purpose for block in blocks if not block.text))
-            yield Stage(action, measures, sum(plan.seconds[at] for at in indices))
-
     def summary(self, *, complete: bool) -> PlanSummary:
         station, plan, estimator = self.station.station, self.plan, self.planner.estimator
 
@@ -167,7 +145,7 @@ class Planning:
             points=estimator.points,
             data_bytes=estimator.values * VALUE_TYPE.itemsize + estimator.points * _BYTES_PER_POINT,
             travel={name: round(degrees, 1) for name, degrees in estimator.travel.items()},
-            stages=tuple(self._stages()),
+            stages=tuple(plan_stages(station, plan)),
             warnings=tuple(plan.warnings),
             faster=tuple(
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
@@ -176,23 +154,5 @@ class Planning:
         )
 
 
-def _occasion(index: int, block: Block) -> object:
-    """Return a key that is the same for blocks that need no operator action between them."""
-    return index if block.purpose == "prompt" else block.hookup
-
-
 class _NeedsResults(BaseException):
     """Stops a script that asks for results during planning. A script's ``except Exception`` cannot catch it."""
-
-
-def summarise_plan(
-    procedure: FileName, station: FileName | None, calibration: FileName | None
-) -> PlanSummary:
-    """Check a procedure against a station, and estimate the run."""
-    loaded, chamber = load_procedure(procedure), load_station(station, simulate=True)
-    earlier = EarlierCalibration(Path(calibration), chamber, compare_addresses=False) if calibration else None
-    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
-    complete = planning.preview()
-    if earlier:
-        earlier.check_covers(planning.plan.blocks)
-    return planning.summary(complete=complete)

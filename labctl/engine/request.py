@@ -1,10 +1,11 @@
 """What a user asks of a run, and the options for following it."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from labctl.bench.operator import Operator
@@ -32,7 +33,7 @@ class RunRequest:
         procedure: FileName,
         station: FileName | None,
         simulate: bool,
-        antenna: FileName | None,
+        antenna: FileName | Mapping[str, Any] | None,
         calibration: FileName | None,
         seed: int | None,
         note: str | None,
@@ -43,7 +44,7 @@ class RunRequest:
             _absolute(procedure) or "",
             _absolute(station),
             simulate,
-            _absolute(antenna),
+            json.dumps(dict(antenna), default=str) if isinstance(antenna, Mapping) else _absolute(antenna),
             _absolute(calibration),
             seed,
             note,
@@ -63,7 +64,7 @@ class RunOptions:
 
 def _absolute(name: FileName | None) -> str | None:
     # A built-in's name stays a name, even beside a folder that is called the same.
-    if name is None:
-        return None
+    if name is None or str(name).startswith("{"):
+        return None if name is None else str(name)
     path = Path(name)
     return str(path.resolve()) if path.is_file() or (path / "raw.sqlite").is_file() else str(name)

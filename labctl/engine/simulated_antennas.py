@@ -1,17 +1,21 @@
 """The simulated antenna that stands in for each antenna of a dry run."""
 
+from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.store import StoredRun
+from labctl.config.document import Place
+from labctl.engine.antenna_choice import completed, locate, suitable
 from labctl.engine.planning import Planning
 from labctl.errors import InputError
-from labctl.sim.antenna import BUILT_IN, Antenna, load_antenna
+from labctl.sim.antenna import Antenna, load_antenna
 from labctl.units import format_frequency
 
 _EVERY_DIRECTION = np.arange(0, 181, 2)[:, None], np.arange(0, 360, 2)
+_RADIUS_MARGIN = 1.2
 _PART_OF_THE_SPHERE = (
     "its patterns cover only part of the sphere, so its near field is a guess: that of the smoothest whole "
     "patterns through the known points."
@@ -19,12 +23,13 @@ _PART_OF_THE_SPHERE = (
 
 
 class SimulatedAntennas:
-    """The antennas of a dry run. ``sources`` holds a built-in name or an absolute path by configuration."""
+    """The antennas of a dry run. ``sources`` holds, by configuration, what ``load_antenna`` takes."""
 
     def __init__(self, sources: dict[str, str], chosen: str | None = None) -> None:
         self.sources = sources
         self._chosen = chosen
         self._finite_distance = False
+        self._remarks: dict[str, None] = {}
         self._loaded: dict[str, Antenna] = {}
 
     @classmethod
@@ -49,22 +54,69 @@ class SimulatedAntennas:
                 for a in self._loaded.values()
                 if a.pattern_band and not a.covers(*_EVERY_DIRECTION).all()
             ]
-        return [f"Simulating {Path(antenna.name).name}: {note}" for antenna, note in notes]
+        return [*self._remarks, *(f"Simulating {Path(antenna.name).name}: {note}" for antenna, note in notes)]
 
     def choose(self, planning: Planning) -> None:
         """Choose an antenna for each planned step, and refuse steps outside its band or its directions."""
         self._finite_distance = not planning.station.station.plane_wave
-        described, folder, first = planning.loaded.procedure.antenna, planning.loaded.document.folder, True
+        described, first = planning.loaded.procedure.antenna, True
+        document = planning.loaded.document
+        place: Place = ["antenna"]
         for index, (goal, written) in enumerate(zip(planning.plan.goals, planning.written, strict=True)):
             if (change := written.step.configuration) and change.antenna:
                 described, first = change.antenna, first and not self.sources.keys() - {goal.configuration}
+                document, place = written.document, [*written.place, "configuration", "antenna"]
             if not (written.step.measurement and written.step.measurement.measures_aut):
                 continue
             if goal.configuration not in self.sources:
-                named = described.simulated_as and locate(described.simulated_as, folder)
-                self.sources[goal.configuration] = (first and self._chosen) or named or _built_in(goal.ports)
+                if first and self._chosen:
+                    self._adopt(planning, goal, self._chosen)
+                else:
+                    try:
+                        named = described.simulated_as
+                        self._adopt(
+                            planning, goal, locate(named, planning.loaded.document.folder) if named else None
+                        )
+                    except InputError as error:
+                        problem = str(error).removeprefix("the simulated antenna: ")
+                        raise document.error((*place, "simulated_as"), problem) from None
             _check_step(planning, index, self(goal.configuration))
+            self._check_size(planning, index, self(goal.configuration))
         _check_mistakes(planning)
+
+    def _adopt(self, planning: Planning, goal: PlannedStep, named: str | None) -> None:
+        """Load the antenna of the goal's configuration: the one that is ``named``, or else one that suits it."""
+        steps = [
+            other
+            for other, written in zip(planning.plan.goals, planning.written, strict=True)
+            if other.configuration == goal.configuration
+            and written.step.measurement
+            and written.step.measurement.measures_aut
+        ]
+        source = self.sources[goal.configuration] = completed(named, steps) if named else suitable(steps)
+        name = self(goal.configuration).name
+        if not named:
+            remark = f"{goal.antenna} is simulated as the {name}. Choose another antenna with 'simulated_as'."
+            self._remarks[remark] = None
+
+    def _check_size(self, planning: Planning, index: int, antenna: Antenna) -> None:
+        goal, station = planning.plan.goals[index], planning.station.station
+        if not goal.theta or (radius := antenna.radius(goal.frequencies)) is None:
+            return
+        if radius >= station.distance and not station.plane_wave:
+            planning.refuse(
+                index,
+                (goal.kind, "frequencies"),
+                f"the simulated {antenna.name} has a radius of {radius:.2g} m, so it would touch the probe at "
+                f"{station.distance:g} m. Give the station a 'distance' of {ceil(3 * radius)} m or more, or "
+                "'plane_wave: true'",
+            )
+        if goal.radius and radius > _RADIUS_MARGIN * goal.radius:
+            remark = (
+                f"The simulated {antenna.name} has a radius of {radius * 1e3:.0f} mm, more than the procedure's "
+                "'radius', so its patterns may be sampled too coarsely."
+            )
+            self._remarks[remark] = None
 
 
 def _check_step(planning: Planning, index: int, antenna: Antenna) -> None:
@@ -97,24 +149,6 @@ def _check_mistakes(planning: Planning) -> None:
             )
 
 
-def locate(antenna: str, folder: Path = Path()) -> str:
-    """Return a built-in name as it is, and a file's absolute path."""
-    return (
-        str((folder / antenna).resolve())
-        if antenna not in BUILT_IN and (folder / antenna).exists()
-        else antenna
-    )
-
-
-def _built_in(ports: int) -> str:
-    for name, count in BUILT_IN.items():
-        if count == ports:
-            return name
-    raise InputError(
-        f"no built-in antenna has {ports} ports. Import one with 'labctl import', and give it as --antenna."
-    )
-
-
 def _band_problem(antenna: Antenna, goal: PlannedStep) -> str | None:
     what, band = ("patterns", antenna.pattern_band) if goal.theta else ("S-parameters", antenna.s_band)
     if band is None:
@@ -122,7 +156,9 @@ def _band_problem(antenna: Antenna, goal: PlannedStep) -> str | None:
     outside = [f for f in goal.frequencies if not band[0] * (1 - 1e-9) <= f <= band[1] * (1 + 1e-9)]
     if not outside:
         return None
+    kind = "horn" if goal.ports == 1 else "array, element: vivaldi"
     return (
         f"{format_frequency(outside[0])} is out of range: the simulated antenna {antenna.name} has {what} from "
-        f"{format_frequency(band[0])} to {format_frequency(band[1])}"
+        f"{format_frequency(band[0])} to {format_frequency(band[1])}. Choose one for this band, such as "
+        f"'simulated_as: {{kind: {kind}}}', or name none"
     )

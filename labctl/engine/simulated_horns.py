@@ -1,17 +1,19 @@
 """The patterns of a dry run's probe and reference antenna, where the station names any."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import xarray as xr
 
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.dataset import pattern_data
 from labctl.engine.station_file import LoadedStation
 from labctl.errors import InputError
-from labctl.formats.common.options import ImportOptions
-from labctl.formats.netcdf import load
 from labctl.hookups import PROBE, REFERENCE
 from labctl.physics.wave_expansion import WaveGrid
 from labctl.sim.antenna import Antenna, load_antenna
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # With this many steps in theta for each degree of a pattern, interpolation adds no error that matters.
 _STEPS_PER_DEGREE = 3
@@ -29,7 +31,7 @@ def horn_beams(loaded: LoadedStation) -> dict[str, Antenna]:
     return {role: load_antenna(data) for role, data in patterns.items()}
 
 
-def _sampled(pattern: StoredPattern) -> xr.Dataset:
+def _sampled(pattern: StoredPattern) -> "xr.Dataset":
     antenna = pattern.antenna()
     degree = antenna.waves.shape[2] - 1
     steps = max(_STEPS_PER_DEGREE * degree, 36)
@@ -38,8 +40,12 @@ def _sampled(pattern: StoredPattern) -> xr.Dataset:
     return pattern_data(antenna.frequency, theta, phi, field[:, None], "realised_gain")
 
 
-def _read(loaded: LoadedStation, name: str) -> xr.Dataset:
+def _read(loaded: LoadedStation, name: str) -> "xr.Dataset":
+    import xarray as xr
+
+    from labctl.formats.common.options import ImportOptions
     from labctl.formats.importer.merge import join_files
+    from labctl.formats.netcdf import load
     from labctl.formats.range_antenna import read_range_antenna
 
     path = loaded.document.folder / name

@@ -47,7 +47,7 @@ class Parts:
     @cached_property
     def centre_frequency(self) -> float:
         """The frequency at which the settings' phase changes are specified."""
-        return float(np.mean(self._first_antenna().pattern_band or _USUAL_FREQUENCY))
+        return self._first_antenna().centre_frequency or _USUAL_FREQUENCY
 
     @cached_property
     def peak_field(self) -> float:

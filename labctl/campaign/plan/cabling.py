@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+from labctl.bench.operator import Request
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import State
 from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
+
+_PROBE_CABLE = "the probe cable"
 
 
 def lead_hookups(station: Station, ports: int, configuration: str) -> list[Hookup]:
@@ -57,12 +60,40 @@ def range_states(station: Station, cables: list[int]) -> tuple[State, ...]:
     return tuple(states)
 
 
-def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
-    """Return what to do, a line for each cable and load. ``antenna`` is the name of the one under test."""
-    mounted = {AUT: antenna, REFERENCE: f"the {station.reference.name}"}.get(
-        hookup.antenna or "", hookup.antenna
-    )
+def cabling_request(station: Station, hookup: Hookup, antenna: str, previous: Hookup | None) -> Request:
+    """Return the request to change from the ``previous`` set-up, or to make the whole one if that is not known."""
+    whole = instructions(station, hookup, antenna)
+    if previous is None:
+        return Request(whole, hookup, whole_setup=whole)
+    before, after = _connections(station, previous, antenna), _connections(station, hookup, antenna)
+    # What is on the antenna must be connected again when that is exchanged, even to a port of the same number.
+    exchanged = (previous.antenna, previous.configuration) != (hookup.antenna, hookup.configuration)
     lines = []
+    if spare := [part for part in before if part not in after and part != _PROBE_CABLE]:
+        lines.append(f"Disconnect {' and '.join(filter(None, [', '.join(spare[:-1]), spare[-1]]))}.")
+    if exchanged or previous.turn != hookup.turn:
+        lines += _mounting(station, hookup, antenna)
+    lines += [
+        line
+        for part, line in after.items()
+        if line != before.get(part) or (exchanged and part != _PROBE_CABLE)
+    ]
+    return Request("\n".join(lines) or whole, hookup, whole_setup=whole)
+
+
+def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
+    """Return the whole set-up, a line for each cable and load. ``antenna`` is the name of the one under test."""
+    return "\n".join([*_mounting(station, hookup, antenna), *_connections(station, hookup, antenna).values()])
+
+
+def _mounted(station: Station, hookup: Hookup, antenna: str) -> str | None:
+    if hookup.antenna == REFERENCE:
+        return f"the {station.reference.name}"
+    return antenna if hookup.antenna == AUT else hookup.antenna
+
+
+def _mounting(station: Station, hookup: Hookup, antenna: str) -> list[str]:
+    mounted, lines = _mounted(station, hookup, antenna), []
     if hookup.antenna == AUT:
         lines.append(
             f"Mount {mounted}" + (f", as '{hookup.configuration}'." if hookup.configuration else ".")
@@ -74,17 +105,23 @@ def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
         lines.append(
             f"Set it {offset[0] * 1e3:g} mm along x and {offset[1] * 1e3:g} mm along y from the axis."
         )
-    if not hookup.leads:
-        lines.append(_source(station, hookup))
+    return lines
+
+
+def _connections(station: Station, hookup: Hookup, antenna: str) -> dict[str, str]:
+    """Return the instruction for each cable and load that is in use, by its name."""
+    lines = {} if hookup.leads else {_PROBE_CABLE: _source(station, hookup)}
     for cable, port in hookup.cables:
-        end = f"antenna port {port}" if hookup.antenna == AUT else mounted
-        lines.append(f"Connect {_cable(station, cable)} to {end}.")
+        end = f"antenna port {port}" if hookup.antenna == AUT else _mounted(station, hookup, antenna)
+        lines[f"range cable {cable}"] = f"Connect {_cable(station, cable)} to {end}."
     if not (hookup.cables or hookup.leads or hookup.source == THROUGH):
-        lines.append("Put a load on the antenna end of every range cable.")
+        lines["the loads on the range cables"] = "Put a load on the antenna end of every range cable."
     for lead, far_end in hookup.leads:
-        lines.append(f"Connect the calibrated lead of analyser port {lead} to {_end(station, far_end)}.")
-    lines += [f"Put load {port} (50 ohm) on antenna port {port}." for port in hookup.loads]
-    return "\n".join(lines)
+        part = f"the calibrated lead of analyser port {lead}"
+        lines[part] = f"Connect {part} to {_end(station, far_end)}."
+    return lines | {
+        f"load {port}": f"Put load {port} (50 ohm) on antenna port {port}." for port in hookup.loads
+    }
 
 
 def _source(station: Station, hookup: Hookup) -> str:

@@ -119,7 +119,9 @@ class FlaredAperture(Element):
         size = np.sinc(u) * (np.sinc(v - 0.5) + np.sinc(v + 0.5))
         electric = np.array([1, 0, 0]) - x[:, None] * directions
         magnetic = np.stack([z, np.zeros_like(z), -x], axis=-1)
-        return np.asarray(size[..., None] * ((1 + _BACK_LOBE) * electric + (1 - _BACK_LOBE) * magnetic), complex)
+        return np.asarray(
+            size[..., None] * ((1 + _BACK_LOBE) * electric + (1 - _BACK_LOBE) * magnetic), complex
+        )
 
     def immittance(self, ratio: FloatArray, power: FloatArray) -> ComplexArray:
         # The throat and the mouth each reflect a little, and the flare cuts off below the band.

@@ -6,7 +6,7 @@ excitation. The elements have no mutual reactance.
 """
 
 from functools import cache, lru_cache
-from math import ceil
+from math import cbrt, ceil
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,9 @@ class GenericAntenna(Antenna):
         self._places = self._pitch * (self._cells - self._cells.max(axis=1, keepdims=True) / 2)
         self._reach = float(np.hypot(*self._places).max())
         # ``[port, element]``. Phase shifters keep their phase at all frequencies, so a steered beam squints.
-        steering = np.exp(-2j * np.pi * self._places[:1] * np.sin(np.radians(settings.steer))) / np.sqrt(count)
+        steering = np.exp(-2j * np.pi * self._places[:1] * np.sin(np.radians(settings.steer))) / np.sqrt(
+            count
+        )
         self._feed = steering if self.ports == 1 else np.eye(count, dtype=complex)
         self.name = f"{_describe(settings, count)} at {format_frequency(frequency)}"
         if 2 * self._reach > _LONGEST_ARRAY:
@@ -59,7 +61,9 @@ class GenericAntenna(Antenna):
             butler = np.degrees(np.arcsin((2 * np.arange(columns) + 1) / columns - 1))
             self.beams = settings.beams or tuple(butler.tolist())
         self._network = lru_cache(maxsize=8)(self._solve)
-        self._steered = cache(lambda angle: GenericAntenna(settings.model_copy(update={"steer": angle}), frequency))
+        self._steered = cache(
+            lambda angle: GenericAntenna(settings.model_copy(update={"steer": angle}), frequency)
+        )
 
     def with_beam(self, number: int) -> Antenna:
         return self._steered(self.beams[number % len(self.beams)]) if self.beams else self
@@ -89,7 +93,9 @@ class GenericAntenna(Antenna):
             return self._expand(ratio, drive @ self._feed), None
         chebyshev = np.polynomial.chebyshev
         nodes, wanted = chebyshev.chebpts1(count), (2 * np.log(ratio) - low - high) / (high - low)
-        shares = chebyshev.chebvander(wanted, count - 1) @ np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+        shares = chebyshev.chebvander(wanted, count - 1) @ np.linalg.inv(
+            chebyshev.chebvander(nodes, count - 1)
+        )
         shapes = self._expand(np.exp((low + high + nodes * (high - low)) / 2), self._feed)
         return shapes, np.einsum("fn,fpq->fpnq", shares, drive).reshape(len(ratio), self.ports, -1)
 
@@ -99,12 +105,13 @@ class GenericAntenna(Antenna):
 
     def _degree(self, ratio: FloatArray) -> int:
         size = float(self._size(ratio).max())
-        return ceil(size + 3 * np.cbrt(size)) + _EXTRA_DEGREES
+        return ceil(size + 3 * cbrt(size)) + _EXTRA_DEGREES
 
     def _field(self, ratio: FloatArray, weights: ComplexArray, directions: FloatArray) -> ComplexArray:
         """Return ``[frequency, port, k, xyz]`` of the elements with ``weights[frequency, port, element]``."""
         phases = np.exp(2j * np.pi * ratio[:, None, None] * (directions[:, :2] @ self._places).T)
-        return (weights @ phases)[..., None] * self._element.field(ratio[:, None], directions)[:, None]
+        element = self._element.field(ratio[:, None], directions)
+        return np.asarray((weights @ phases)[..., None] * element[:, None])
 
     def _expand(self, ratio: FloatArray, weights: ComplexArray) -> Harmonics:
         def rings(theta: FloatArray, phi: FloatArray) -> ComplexArray:
@@ -117,13 +124,17 @@ class GenericAntenna(Antenna):
         """Return S, and the drive ``[frequency, port, feed]`` that a unit wave into each port gives."""
         ratio, unit = np.array(ratios), np.eye(self.ports)
         batch = max(1, _VALUES_AT_ONCE // (self._degree(ratio) + 1) ** 2 // self._cells.shape[1])
-        overlap = np.concatenate([self._overlap(ratio[at : at + batch]) for at in range(0, len(ratio), batch)])
+        overlap = np.concatenate(
+            [self._overlap(ratio[at : at + batch]) for at in range(0, len(ratio), batch)]
+        )
         power = overlap[:, 0, 0]
         own = self._element.immittance(ratio, power)
         scale = (own.real / power)[:, None, None]
         immittance = scale * (self._feed @ overlap @ self._feed.conj().T).real
         inverse = np.linalg.inv(immittance + (1 + 1j * own.imag)[:, None, None] * unit)
-        return (unit - 2 * inverse) * (-1 if self._element.voltage_driven else 1), 2 * np.sqrt(scale) * inverse
+        return (unit - 2 * inverse) * (-1 if self._element.voltage_driven else 1), 2 * np.sqrt(
+            scale
+        ) * inverse
 
     def _overlap(self, ratio: FloatArray) -> FloatArray:
         """Return the mean over the sphere of the product of two elements' patterns, ``[frequency, m, n]``."""

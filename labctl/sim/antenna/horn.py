@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.sim.antenna.base import Antenna
 from labctl.sim.antenna.harmonics import HANDS, Harmonics
-from labctl.sim.antenna.model import Antenna
 from labctl.sim.horns import GainTable
 
 _BORESIGHT = np.array([[0.0, 0.0, 1.0]])

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from os import PathLike
-from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -91,7 +90,7 @@ def load_antenna(source: "str | PathLike[str] | xr.Dataset") -> Antenna:
     if isinstance(source, str):
         if source in BUILT_IN:
             return TabulatedAntenna(source, read_antenna_table(source))
-        if not isfile(source) and (settings := read_stand_in(source)):
+        if (source.startswith("{") or not Path(source).is_file()) and (settings := read_stand_in(source)):
             return _tuned(settings)
     from labctl.formats.netcdf import load
 

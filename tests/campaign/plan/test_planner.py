@@ -93,7 +93,7 @@ def test_the_plan_says_what_the_distance_costs_only_where_it_stays(tmp_path):
     ("keys", "message"),
     [
         ({"theta": [0, 200]}, r"line \d+: theta runs to 200°.*-185\.\.185°"),
-        ({"frequencies": "30 GHz"}, r"line \d+: 30 GHz is out of range.*26\.5 GHz"),
+        ({"frequencies": "50 GHz"}, r"line \d+: 50 GHz is out of range.*43\.5 GHz"),
         ({"power": "13 dBm"}, r"line \d+: 13 dBm is above the station's max_power"),
         ({"scann": "stepped"}, r"line \d+: unknown key 'scann'. Did you mean 'scan'\?"),
         ({"frequencies": 900}, "Give the unit"),
