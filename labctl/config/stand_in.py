@@ -11,7 +11,16 @@ from labctl.config.model import Angle, AnyCase, Frequency, Length, Settings, Wro
 from labctl.errors import suggest
 
 BUILT_IN: Mapping[str, int] = MappingProxyType(
-    {"single-port": 1, "dual-mode": 2, "quad-mode": 4, "lopsided": 4}
+    {
+        "single-port": 1,
+        "dual-mode": 2,
+        "quad-mode": 4,
+        "conical-quad-mode": 4,
+        "lopsided": 4,
+        "dual-mode-infinite-ground": 2,
+        "quad-mode-infinite-ground": 4,
+        "conical-quad-mode-infinite-ground": 4,
+    }
 )
 """The antennas that are stored as tables, with their numbers of ports."""
 GENERIC = ("dipole", "patch", "circular-patch", "horn", "array")

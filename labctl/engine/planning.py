@@ -14,7 +14,7 @@ from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
-from labctl.config.model import WrongKey
+from labctl.config.model import WrongKey, errors_at_key
 from labctl.engine.procedure_file import LoadedProcedure, WrittenStep
 from labctl.engine.station_file import LoadedStation
 from labctl.units import format_span
@@ -103,6 +103,9 @@ class Planning:
                     recipe.check(goal.ports, goal.frequencies if goal.theta else ())
                     check_fixtures(recipe.fixture_files(), goal.frequencies)
                     self._check_corrections(recipe.corrections)
+                    if recipe.near_field and goal.theta:
+                        with errors_at_key("near_field"):
+                            recipe.near_field.patterns(np.array(goal.frequencies))
                 except WrongKey as wrong:
                     raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
 

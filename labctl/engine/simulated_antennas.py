@@ -93,7 +93,7 @@ class SimulatedAntennas:
             and written.step.measurement
             and written.step.measurement.measures_aut
         ]
-        source = self.sources[goal.configuration] = completed(named, steps) if named else suitable(steps)
+        self.sources[goal.configuration] = completed(named, steps) if named else suitable(steps)
         name = self(goal.configuration).name
         if not named:
             remark = f"{goal.antenna} is simulated as the {name}. Choose another antenna with 'simulated_as'."
