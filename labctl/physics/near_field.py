@@ -13,7 +13,7 @@ from labctl.physics.range_antenna import RangeAntenna
 from labctl.physics.scan_fit import FittedScan, ScanFit
 from labctl.physics.spherical_waves import highest_order
 from labctl.physics.transmission import coupling, dipole_waves, without_cross_polarisation
-from labctl.physics.wave_expansion import open_ends, resolved_orders, truncated
+from labctl.physics.wave_expansion import open_ends, resolved_orders
 
 # An antenna that fits inside the scan has no orders far above k times the distance.
 _SPARE_ORDERS = 10
@@ -106,21 +106,22 @@ class NearFieldTransform:
         The order is what the data needs, and at least what an antenna of the given ``radius`` may hold.
         """
         stated = [highest_order(radius, hertz) if radius else 1 for hertz in frequency]
-        fitted = self._scan.fit(field, stated, self._possible_order(frequency))
-        kr = wavenumber(frequency) * self.model.distance
+        possible, kr = self._possible_order(frequency), wavenumber(frequency) * self.model.distance
         probe, gain = self.model.probe_at(frequency), self.model.gain_factor(frequency)
+        fitted, solved = self._scan.fit(field, stated, possible), np.ones(len(frequency), dtype=bool)
+        if self.model.probe:
+            extra, solved = self._higher.part_of(fitted, probe, kr)
+            if extra.any():
+                # Without that part, the readings show their own noise, and perhaps orders that it had hidden.
+                first, fitted = fitted.order, self._scan.fit(field - extra, stated, possible)
+                if (fitted.order > first).any():
+                    wider = self._scan.fit(field, np.maximum(first, fitted.order), possible)
+                    extra, solved = self._higher.part_of(wider, probe, kr)
+                    fitted = self._scan.fit(field - extra, fitted.order, fitted.order)
         inverse = first_order_inverse(probe, kr, fitted.order)
-        waves, solved = mix_hands(inverse * gain, fitted.waves), np.ones(len(frequency), dtype=bool)
-        for at, order in enumerate(fitted.order.tolist() if self.model.probe else ()):
-            own = truncated(waves, order)[:, :, :, at]
-            if responses := self._higher.responses(probe[..., at : at + 1], kr[at], own):
-                solved[at] = self._higher.remove(
-                    responses, fitted.grids[at], inverse[:, :, : order + 1, at], own
-                )
-                first_order = field[at] - self._higher.readings(responses, own) / gain[at]
-                fitted.residual[at] = self._scan.residual(first_order, order)
         size = np.sqrt((np.abs(inverse) ** 2).sum(axis=(0, 1)) / 2)
-        return AntennaWaves(waves, fitted, solved, size * np.exp(1j * np.angle(np.trace(inverse))) * gain)
+        factors = size * np.exp(1j * np.angle(np.trace(inverse))) * gain
+        return AntennaWaves(mix_hands(inverse * gain, fitted.waves), fitted, solved, factors)
 
     def _possible_order(self, frequency: FloatArray) -> IntArray:
         return np.asarray(wavenumber(frequency) * self.model.distance + _SPARE_ORDERS, dtype=int)

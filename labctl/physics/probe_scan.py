@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.physics.scan_fit import FittedScan
 from labctl.physics.transmission import probe_response
 from labctl.physics.wave_expansion import WaveGrid, order_power, truncated
 
 # An azimuthal order of the probe that adds less than this share of the field is left out.
 _NEGLIGIBLE = 1e-6
 _TOLERANCE = 1e-6
-_MAX_ITERATIONS = 60
+_RESTART_AFTER = 30
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,22 @@ class HigherOrders:
         self._grid, self._attitude = grid, attitude
         self._grids: dict[int, WaveGrid] = {}
 
-    def responses(self, probe: ComplexArray, kr: float, waves: ComplexArray) -> dict[int, ComplexArray]:
+    def part_of(
+        self, fitted: FittedScan, probe: ComplexArray, kr: FloatArray
+    ) -> tuple[ComplexArray, BoolArray]:
+        """Return that part of a scan, as ``[frequency, port, θ, φ, component]``, and where it could be found."""
+        inverse = first_order_inverse(probe, kr, fitted.order)
+        waves, solved = mix_hands(inverse, fitted.waves), np.ones(len(kr), dtype=bool)
+        part = np.zeros((*waves.shape[3:], len(self._grid.theta), len(self._grid.phi), 2), dtype=complex)
+        for at, order in enumerate(fitted.order.tolist()):
+            start = truncated(waves, order)[:, :, :, at]
+            if responses := self._responses(probe[..., at : at + 1], kr[at], start):
+                found = self._solve(responses, fitted.grids[at], inverse[:, :, : order + 1, at], start)
+                solved[at] = found is not None
+                part[at] = 0 if found is None else self._readings(responses, found)
+        return part, solved
+
+    def _responses(self, probe: ComplexArray, kr: float, waves: ComplexArray) -> dict[int, ComplexArray]:
         """Return ``[(μ, −μ), hand, n]`` for each μ of ``probe[hand, m, n, 1]`` that matters to these waves."""
         power, top, order = order_power(waves).sum(axis=-1), probe.shape[1] // 2, waves.shape[2] - 1
         found = {}
@@ -63,7 +80,7 @@ class HigherOrders:
                     found[mu] = response
         return found
 
-    def readings(self, responses: dict[int, ComplexArray], waves: ComplexArray) -> ComplexArray:
+    def _readings(self, responses: dict[int, ComplexArray], waves: ComplexArray) -> ComplexArray:
         """Return ``[port, θ, φ, component]`` for the antenna's ``waves[hand, m, n, port]``."""
         grid, second = self._grid, self._attitude.second
         turn = np.radians(np.broadcast_to(self._attitude.turn, (len(grid.theta), len(grid.phi))))
@@ -78,18 +95,19 @@ class HigherOrders:
         field = np.stack([first * cos - other * sin, first * sin + other * cos], axis=-1)
         return np.asarray(np.nan_to_num(field))
 
-    def remove(
-        self, responses: dict[int, ComplexArray], fit: WaveGrid, inverse: ComplexArray, waves: ComplexArray
-    ) -> bool:
-        """Replace ``waves``, a first-order estimate, by the antenna's. Return whether the readings fix those."""
+    def _solve(
+        self, responses: dict[int, ComplexArray], fit: WaveGrid, inverse: ComplexArray, start: ComplexArray
+    ) -> ComplexArray | None:
+        """Return the antenna's waves from their first-order estimate, or None if the readings do not fix them."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         def estimate(flat: ComplexArray) -> ComplexArray:
-            projection, _ = fit.project(self.readings(responses, flat.reshape(waves.shape)))
-            extra = mix_hands(inverse, fit.solve(truncated(projection, waves.shape[2] - 1)))
+            projection, _ = fit.project(self._readings(responses, flat.reshape(start.shape)))
+            extra = mix_hands(inverse, fit.solve(truncated(projection, start.shape[2] - 1)))
             return flat + extra.ravel()
 
-        operator = LinearOperator((waves.size, waves.size), estimate, dtype=complex)
-        solution, failed = gmres(operator, waves.ravel(), rtol=_TOLERANCE, restart=_MAX_ITERATIONS, maxiter=2)
-        waves[...] = solution.reshape(waves.shape)
-        return not failed
+        operator = LinearOperator((start.size, start.size), estimate, dtype=complex)
+        solution, failed = gmres(
+            operator, start.ravel(), rtol=_TOLERANCE, restart=_RESTART_AFTER, maxiter=_ROUNDS
+        )
+        return None if failed else np.asarray(solution.reshape(start.shape))

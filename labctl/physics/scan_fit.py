@@ -80,11 +80,6 @@ class ScanFit:
             truncated(waves, last)[:, :, :, at] = grids[at].analyse(field[at])
         return FittedScan(waves, order, spectrum, residual, grids)
 
-    def residual(self, field: ComplexArray, order: int) -> FloatArray:
-        """Return ``[...]``, the residual of a fit of that order to ``field[..., θ, φ, component]``."""
-        projection, total = self.grid.project(field)
-        return self._as_noise(total - order_power(truncated(projection, order)).sum(axis=0), np.array(order))
-
     def _as_noise(self, misfit: FloatArray, order: IntArray) -> FloatArray:
         grid = self.grid
         spare = 1 - grid.coverage * order * (order + 2) / (len(grid.theta) * len(grid.phi))
