@@ -63,3 +63,22 @@ class Dipoles:
                 )
             )
         return np.stack(both, axis=-1)
+
+
+# It has every azimuthal order, and some cross-polarisation.
+LOPSIDED_PROBE = Dipoles(
+    np.array([[0, 0, 0], [0.05, 0.03, -0.07], [-0.02, 0.08, 0.02]]),
+    np.array([[1, 0, 0], [0.5j, 0.1, 0.2], [0.4, 0, -0.1j]]),
+)
+
+
+def write_pattern(path, antenna, frequencies, step=15):
+    """Write an antenna's far field as a table."""
+    theta, phi = np.arange(0, 181, step), np.arange(0, 360, step)
+    lines = ["frequency_hz,theta_deg,phi_deg,e_theta_re,e_theta_im,e_phi_re,e_phi_im"]
+    for hertz in frequencies:
+        field = antenna.far_field(hertz, theta, phi).view(float)
+        for row, column in np.ndindex(field.shape[:2]):
+            lines.append(",".join(map(str, [hertz, theta[row], phi[column], *field[row, column]])))
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return str(path)

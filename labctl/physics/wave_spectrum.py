@@ -84,7 +84,8 @@ class CapWindow:
         start = before[-1] if north else -after[0]
         stop = after[0] if south else 360 - start
         self._taper = np.sin(np.pi * (theta - start) / (stop - start)) ** 2
-        self._broadening = 360 / (stop - start)
+        # The narrower the taper, the more it raises the order that holds the power.
+        self._broadening = max(360 / (stop - start) - 1, 0)
         self._padding = (len(before), len(after))
         self._grid = WaveGrid(np.concatenate([before, theta, after]), grid.phi, grid.order)
 
