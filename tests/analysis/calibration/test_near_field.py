@@ -69,18 +69,21 @@ def test_a_run_can_be_had_on_a_finer_grid(sphere_and_cut):
     assert not result.measured.sel(theta=40).any()
 
 
-def test_a_cut_is_not_transformed_but_its_gain_allows_for_the_references_phase_centre(tmp_path):
-    result = run(tmp_path, [scan(90, phi=[0])], distance="3 m", **FORWARD)
+def test_a_cut_deep_in_the_near_field_fails_a_check_and_allows_for_the_references_phase_centre(tmp_path):
+    result = run(tmp_path, [scan(90, phi=[0])], distance="0.55 m", **FORWARD)
     plain = labctl.process(tmp_path / "run", {"corrections": "none"})
-    assert np.abs(result.field_se / plain.field_se)[0, 0, 0, 0, 0] == pytest.approx(3 / 2.85, rel=2e-3)
+    point = Dipoles.single([1, 0, 0])
+    forward, centred = (point.readings(0.5e9, [0], [0], distance)[0, 0, 0] for distance in (0.4, 0.55))
+    assert np.abs(result.field_se / plain.field_se)[0, 0, 0, 0, 0] == pytest.approx(
+        abs(forward / centred), rel=0.01
+    )
     assert "cuts" in finding(result, "near field")
+    assert verdicts(result)["distance"] == "fail"
 
 
-@pytest.mark.parametrize(("plane_wave", "verdict"), [(False, "fail"), (True, None)])
-def test_cuts_deep_in_the_near_field_fail_a_check_unless_the_range_is_compact(tmp_path, plane_wave, verdict):
-    options = {"procedure": {"ports": 1, "radius": "240 mm"}}
-    result = run(tmp_path, [scan(90, phi=[0])], options, distance="0.6 m", plane_wave=plane_wave)
-    assert verdicts(result).get("distance") == verdict
+def test_a_compact_range_has_no_distance_to_undo_or_to_check(tmp_path):
+    result = run(tmp_path, [scan(90, phi=[0])], distance="0.55 m", plane_wave=True)
+    assert not {"distance", "near field"} & verdicts(result).keys()
 
 
 def test_an_unfinished_scan_is_left_alone_and_says_so(sphere_and_cut):
