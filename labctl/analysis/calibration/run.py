@@ -77,6 +77,11 @@ def calibrate_run(
         effects = {key: effect for result in results for key, effect in result.corrections.items()}
         add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in effects.items()])
         add_to_record(data, "notes", store.notes())
+        if near_field and (raw.facts.plane_wave or "near_field" not in context.corrections):
+            reason = (
+                "the station is a compact range" if raw.facts.plane_wave else "'corrections' leaves it out"
+            )
+            add_to_record(data, "notes", [f"The recipe's 'near_field' is not applied, because {reason}."])
         if configuration is None and (others := configurations(raw.goals)[1:]):
             add_to_record(data, "notes", [f"The run also holds these configurations: {', '.join(others)}."])
         return data

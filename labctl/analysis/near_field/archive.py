@@ -14,6 +14,7 @@ from labctl.analysis.provenance import stored_json
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reference_planes import origin
 from labctl.analysis.single_ended import SingleEnded
+from labctl.config.model import errors_at_key
 from labctl.formats.netcdf_stream import Array
 from labctl.physics.near_field import RangeModel
 from labctl.physics.scan_fit import why_not_a_sphere
@@ -32,7 +33,8 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     if reason := _why_impossible(data, rings):
         findings.refuse("near field", f"The patterns cannot be transformed, because {reason}.", _LEAVE_OUT)
         return data
-    probe, reference = settings.patterns(data.frequency)
+    with errors_at_key("near_field"):
+        probe, reference = settings.patterns(data.frequency)
     position = None if data.scale == "relative" else (0.0, 0.0, 0.0)
     model = RangeModel(settings.distance, probe, reference if position else None, position)
     scan = FarFieldScan(data.theta, data.phi, model, settings.radius, data.frequency[-1], rings=rings)

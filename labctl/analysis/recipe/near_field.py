@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from labctl.analysis.diagnostics import at_frequencies
 from labctl.analysis.recipe.values import File
 from labctl.arrays import FloatArray
-from labctl.config.model import Angle, Length, Settings, WrongKey, errors_at_key
+from labctl.config.model import Angle, Length, Settings, WrongKey
 from labctl.errors import InputError
 from labctl.units import format_span
 
@@ -50,9 +50,8 @@ class NearField(Settings):
         return [name for name in (self.probe, self.reference) if name]
 
     def patterns(self, frequency: FloatArray) -> "tuple[RangeAntenna | None, RangeAntenna | None]":
-        """Return the probe and the reference antenna, or raise WrongKey if one misses a frequency."""
-        with errors_at_key("near_field"):
-            return _read_pattern(self.probe, frequency), _read_pattern(self.reference, frequency)
+        """Return the probe and the reference antenna, or raise InputError if one misses a frequency."""
+        return _read_pattern(self.probe, frequency), _read_pattern(self.reference, frequency)
 
 
 def _read_pattern(name: str | None, frequency: FloatArray) -> "RangeAntenna | None":

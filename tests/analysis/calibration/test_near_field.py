@@ -72,10 +72,10 @@ def test_a_run_can_be_had_on_a_finer_grid(sphere_and_cut):
 def test_a_cut_deep_in_the_near_field_fails_a_check_and_allows_for_the_references_phase_centre(tmp_path):
     result = run(tmp_path, [scan(90, phi=[0])], distance="0.55 m", **FORWARD)
     plain = labctl.process(tmp_path / "run", {"corrections": "none"})
-    point = Dipoles.single([1, 0, 0])
-    forward, centred = (point.readings(0.5e9, [0], [0], distance)[0, 0, 0] for distance in (0.4, 0.55))
+    points = (Dipoles.single([1, 0, 0], position) for position in ((0.04, 0.04, 0.15), (0, 0, 0)))
+    forward, centred = (point.readings(0.5e9, [0], [0], 0.55)[0, 0, 0] for point in points)
     assert np.abs(result.field_se / plain.field_se)[0, 0, 0, 0, 0] == pytest.approx(
-        abs(forward / centred), rel=0.01
+        abs(forward / centred), rel=1e-4
     )
     assert "cuts" in finding(result, "near field")
     assert verdicts(result)["distance"] == "fail"
