@@ -14,7 +14,6 @@ from labctl.bench.motion.travel import Scan
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
 from labctl.campaign.plan.timing import OVERLAP, PACE, scan_speed, sweep_seconds
 from labctl.campaign.store import Point, well_tracked
-from labctl.errors import InstrumentError
 from labctl.logs import get_logger
 from labctl.physics.continuous_scan import while_turning
 
@@ -79,13 +78,13 @@ class Measurer:
             take += 1
             fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
             slowing *= 0.6 if fruitless else 1
-        raise InstrumentError(
-            f"slow or lost replies keep leaving holes in the scan of {axis}. Check the links with "
-            "'labctl check', or use 'scan: stepped'."
+        _log.warning(
+            "Slow or lost replies keep leaving holes in the scan of %s, so it goes on in steps.", axis
         )
+        yield from self._in_steps(axis, take, taken)
 
     def _in_steps(self, axis: str, take: int, stored: Sequence[Point]) -> Iterator[Point]:
-        """Yield the points of a continuous cut at rest, for an axis whose speed cannot be set."""
+        """Yield the points of a continuous cut at rest, for an axis that cannot scan it."""
         block, numbers = self._block, count()
         start, last_state = block.poses[0][axis], len(block.states) - 1
         rested = [point.angles[axis] for point in stored if not point.moving and point.state == last_state]

@@ -80,7 +80,8 @@ class PositionFile(PositionMemory):
         record = _Record(format_version=1, instrument=self._instrument, written=self._written, axes=axes)
         for path in self._paths:
             with suppress(LabctlError, OSError), uninterrupted():
-                _write_record(path, record)
+                with atomic_write(path, overwrite=True) as scratch:
+                    scratch.write_text(record.model_dump_json(indent=1), encoding="utf-8")
                 self.axes = axes
                 return
         raise LabctlError(
@@ -92,18 +93,6 @@ class PositionFile(PositionMemory):
 def position_memory(controller: Instrument, connector: Connector) -> PositionMemory:
     """Return a controller's memory. Only real instruments have one on disk."""
     return PositionFile(controller) if isinstance(connector, Laboratory) else PositionMemory()
-
-
-def _write_record(path: Path, record: _Record) -> None:
-    with atomic_write(path, overwrite=True) as scratch:
-        scratch.write_text(record.model_dump_json(indent=1), encoding="utf-8")
-    # The power cut that resets the controller may take the computer too. Windows cannot open a folder.
-    with suppress(OSError):
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 def _state_folders() -> list[Path]:
