@@ -29,7 +29,7 @@ def pattern_spread(
     """Return the spread at each frequency, from the slopes of ``field[frequency, port, θ, φ, component]``.
 
     The mean square slope about three axes is the mean of n(n + 1) over the spherical waves, which is 2 + k²·spread.
-    Where the steps are too coarse to follow the pattern, ``radius`` stands in, or else two wavelengths do.
+    Where the steps are too coarse to follow the pattern, ``radius`` stands in, or else one wavelength does.
     """
     rows = np.unique(np.linspace(0, len(frequency) - 1, _MAX_FREQUENCIES).round().astype(int))
     some, k = (
@@ -41,7 +41,9 @@ def pattern_spread(
     seen = np.maximum(order**2 - 2, 0) / k**2
     steps = [float(np.median(np.diff(angles))) for angles in (grid.theta, grid.phi) if len(angles) > 2]
     step = max((step for step in steps if step <= WIDEST_PHI_STEP), default=np.inf)
-    assumed = typical_spread(radius) if radius else typical_spread(2.0) * (2 * np.pi / k) ** 2
+    # A uniform disc of gain G has the spread G/2k², and nothing smaller has that gain.
+    least = np.nan_to_num(np.abs(some) ** 2).max(axis=(1, 2, 3)) / (2 * k**2)
+    assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, least)
     spread = np.where(np.maximum(order, 1) * np.radians(step) < 1, seen, np.maximum(seen, assumed))
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
 

@@ -13,6 +13,7 @@ from labctl.analysis.near_field.errors import DistanceErrors
 from labctl.arrays import SPEED_OF_LIGHT, FloatArray
 from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB
 from labctl.physics import range_errors
+from labctl.physics.geometry import room_axes
 from labctl.physics.near_field import wavenumber
 from labctl.physics.probe_correction import cross_polar_parts, trusted_share
 from labctl.physics.sphere import Grid
@@ -22,6 +23,7 @@ TYPICAL_REFLECTION = 0.2
 _TYPICAL_S = 0.3
 _TYPICAL_DISPLACEMENT = 1e-3
 _MAX_TYPICAL_WAVELENGTHS = 0.01
+_ENOUGH_ROLLS = 12
 
 
 class UncorrectedFaults:
@@ -55,7 +57,22 @@ class UncorrectedFaults:
         level = amplitude(self._bounds.reflectivity)
         if self._done.gated is None:
             return np.full(len(self._frequency), level)
-        return np.maximum(self._done.gated.residual, min(level, amplitude(self._bounds.early_echoes)))
+        early = np.full(len(self._frequency), min(level, amplitude(self._bounds.early_echoes)))
+        gridded = self._done.gridded
+        if gridded.disagreement is not None and self._rolls_at_poles >= _ENOUGH_ROLLS:
+            # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
+            seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / np.nanmean(np.abs(gridded.field) ** 2))
+            early = np.clip(2 * seen.max(), early / 3, early)
+        return np.maximum(self._done.gated.residual, early)
+
+    @property
+    def _rolls_at_poles(self) -> int:
+        """The number of poses in which the antenna's axis faces the probe, or faces away."""
+        towards = room_axes(self._facts.geometry, self._done.readings.poses)[:, 2, 2]
+        measured = np.any(
+            [np.isfinite(cut).any(axis=(1, 2)) for cut in self._done.readings.values.values()], axis=0
+        )
+        return int(np.sum(np.isclose(np.abs(towards), 1) & measured))
 
     def _echoes(self) -> Iterator[Entry]:
         for source, level in (("residual echo", self.echo), ("support", amplitude(self._bounds.support))):
