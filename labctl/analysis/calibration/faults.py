@@ -63,7 +63,7 @@ class UncorrectedFaults:
             # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
             seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / np.nanmean(np.abs(gridded.field) ** 2))
             early = np.clip(2 * seen.max(), early / 3, early)
-        return np.maximum(self._done.gated.residual, early)
+        return np.asarray(np.maximum(self._done.gated.residual, early))
 
     @property
     def _rolls_at_poles(self) -> int:
