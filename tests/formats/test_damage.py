@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from labctl import InputError
-from tests.formats.exports import EXPORTS
+from tests.formats.exports import EXPORTS, PATTERNS, PLANNING
 from tests.formats.samples import EVERY, LONG, workbook
 
 SAVINGS = {
@@ -76,6 +76,12 @@ def test_a_file_cut_inside_a_line_is_never_read_as_whole(imported, name):
 def test_a_file_that_lacks_its_last_rows_is_refused(imported, name):
     with pytest.raises(InputError, match="cut short"):
         imported({name: "".join(EVERY[name].splitlines(True)[:-4])})
+
+
+@pytest.mark.parametrize("name", [*PATTERNS, *PLANNING, "pna.csv", "fieldfox.csv", "ads.mdf"])
+def test_a_programs_export_that_lacks_its_last_row_is_refused(imported, name):
+    with pytest.raises(InputError, match="cut short"):
+        imported({name: "".join(EXPORTS[name].splitlines(True)[:-1])})
 
 
 def mutated(text, rng):

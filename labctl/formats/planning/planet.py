@@ -18,6 +18,7 @@ from labctl.formats.table.headers import DIPOLE_DBI
 from labctl.units import format_frequency
 
 _CUT = r"^[ \t]*(horizontal|vertical)(?:[ \t,;]+(\d{1,6}))?[ \t,;]*$"
+_MIN_MEGAHERTZ = 20
 _MAX_GAP = 30
 _MAX_LOSS_DB = 100
 
@@ -81,6 +82,13 @@ def _frequency(source: Source, options: ImportOptions, notes: list[str]) -> floa
     if not numbers or not to_float(numbers[0]) or (len(numbers) > 1 and options.frequency):
         return options.one_frequency(source.path, notes)
     unit = re.search(r"[kmg]?hz", text)
+    if not unit and to_float(numbers[0]) < _MIN_MEGAHERTZ:
+        if options.frequency:
+            return options.one_frequency(source.path, notes)
+        raise source.error(
+            None,
+            f"its FREQUENCY has no unit, and is low for MHz. Give it, as in --frequency {to_float(numbers[0]):g}GHz.",
+        )
     ends = [
         quantity(f"{to_float(n)} {unit[0] if unit else 'MHz'}", "frequency", source.path) for n in numbers[:2]
     ]

@@ -64,7 +64,10 @@ def read(source: Source, options: ImportOptions) -> Sheet:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return split_cells(line.rstrip(f"{delimiter} "), delimiter) if line.strip(f'{delimiter} "') else []
+    cells = split_cells(line, delimiter)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _heads_block(rows: list[list[str]], at: int, place: int) -> bool:

@@ -5,12 +5,11 @@ They hold what the screen showed, and name neither the parameter nor its format.
 
 import re
 
-import numpy as np
-
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import Source
+from labctl.formats.readings.choice import likely_reflection
 from labctl.formats.readings.meaning import Meaning
-from labctl.formats.readings.sheet import Column, Sheet
+from labctl.formats.readings.sheet import Sheet
 from labctl.formats.table.headers import meaning_of
 from labctl.formats.table.parse import read_table
 
@@ -37,17 +36,6 @@ def read(source: Source, options: ImportOptions) -> Sheet:
         return sheet
     raise sheet.error(
         "it does not say which parameter it holds, or in which format. If it is a reflection, add "
-        f"{sheet.advice(*zip(_likely_roles(unknown), unknown, strict=False))}. The roles are s11_db, s11_magnitude, "
-        "s11_phase, s11_re, s11_im, vswr, resistance and reactance, or the like with s21."
+        f"{sheet.advice(*zip(likely_reflection(unknown), unknown, strict=False))}. The roles are s11_db, "
+        "s11_magnitude, s11_phase, s11_re, s11_im, vswr, resistance and reactance, or the like with s21."
     )
-
-
-def _likely_roles(columns: list[Column]) -> list[str]:
-    first, last = columns[0].cells, columns[-1].cells
-    if len(columns) == 1:
-        return ["s11_db" if first.min() < 0 else "vswr" if first.min() >= 1 else "s11_magnitude"]
-    if np.hypot(first, last).max() < 1.1:
-        return ["s11_re", "s11_im"]
-    if first.min() >= 0 and first.max() > 1.1:
-        return ["resistance", "reactance"]
-    return ["s11_db" if first.min() < 0 else "s11_magnitude", "s11_phase"]

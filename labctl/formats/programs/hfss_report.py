@@ -16,11 +16,11 @@ from labctl.formats.table.parse import read_table
 from labctl.units import parse_quantity
 
 _SIGNATURE = re.compile(
-    r"[\w)] ?\[\] *(?:[\",;\t]|- |$)|(?:gain|dir|\bre)(?:total|theta|phi|[lr]hcp|l3[xy])(?:\)| ?\[)"
+    r"[\w)] ?\[\] *(?:[\",;\t]|- |$)|(?:gain|dir|\bre)(?:total|theta|phi|[lr]hcp|l3[xy])(?:[)\",;\t]| ?\[|$)"
     r"|\b(?:re|im|mag|db)\([sz]t?\(",
     re.M,
 )
-_TITLE = re.compile(r"(.*?)(?:_\d+(?= ?\[))?\s*(?:\[([^\[\]]*)\])?(?:\s*-\s+(\S+?='.*))?")
+_TITLE = re.compile(r"(.*?)(?:_\d+(?= ?\[))?\s*(?:\[([^\[\]]*)\])?(?:\s+-\s+(.*))?")
 _FIXED = re.compile(r"(\S+?)='([^']*)'")
 _CALL = re.compile(r"(db(?:10|20)?(?:normalize)?|normalize|mag|abs|re|im|c?ang_(?:deg|rad)|arg)\((.*)\)")
 _FAR_FIELD = re.compile(r"(peak)?(realizedgain|gain|dir|directivity|re)(total|theta|phi|[lr]hcp|l3[xy]|)")
@@ -55,7 +55,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     is_leading = True
     for column, title in zip(sheet.columns, titles, strict=True):
         match = _TITLE.fullmatch(title)
-        if match is None:
+        if match is None or not title:
             continue
         name, unit = match[1].strip(), (match[2] or "").strip().lower()
         meaning = _meaning(name.lower().replace(" ", ""), unit, ports)

@@ -10,8 +10,8 @@ from labctl.formats.readings.sheet import Sheet, joined_blocks
 from labctl.formats.table.headers import meaning_of
 from labctl.formats.table.parse import read_table
 
-_PNA = r'^"?begin ch\d+_data'
-_FIELDFOX = r'^"?! *data (?!unit)'
+_PNA = r'^[ "]*begin ch\d+_data'
+_FIELDFOX = r'^[ "]*! *data (?!unit)'
 
 
 def detect_pna(source: Source) -> bool:
@@ -36,7 +36,7 @@ def read_fieldfox(source: Source, options: ImportOptions) -> Sheet:
 
 def _fieldfox_block(block: Source) -> Sheet:
     def stated(key: str) -> list[str]:
-        match = re.search(rf'(?im)^"?! *{key} ([^\n]*)', block.text)
+        match = re.search(rf'(?im)^[ "]*! *{key} ([^\n]*)', block.text)
         return [word.strip(' "') for word in re.split("[,;\t]", match[1].strip(',;\t "'))] if match else []
 
     axis, *names = stated("data(?! unit)") or [""]
@@ -48,7 +48,7 @@ def _fieldfox_block(block: Source) -> Sheet:
 
 
 def _to_end(block: Source) -> Source:
-    end = re.search(rb'(?im)^"?end\b', block.data)
+    end = re.search(rb'(?im)^[ "]*end\b', block.data)
     if end is None:
         raise block.error(0, f"this block has no END. {CUT_SHORT}")
     return replace(block, data=block.data[: end.start()])

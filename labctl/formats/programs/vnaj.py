@@ -31,8 +31,5 @@ def read(source: Source, options: ImportOptions) -> Sheet:
         # The mode that was not measured is saved as zeros.
         if role == "loss" and not (column.is_text or column.cells.any()):
             entry = None
-        if role == "loss" and entry == _ENTRIES["transmission"] and not column.is_text:
-            column.meaning = Meaning("db", -1.0 if column.cells.mean() > 0 else 1.0, entry=entry)
-        else:
-            column.meaning = Meaning(role, 1.0, entry=entry) if role and entry else Meaning("aside")
+        column.meaning = Meaning(role, 1.0, entry=entry) if role and entry else Meaning("aside")
     return sheet

@@ -218,11 +218,31 @@ def _no_reading(sheet: Sheet) -> InputError:
     if not unknown:
         return sheet.error(f"{start} Export one of those.")
     if sheet.having(*AXES):
-        role = "db" if sheet.having(*ANGLES) else "s11_db"
-        return sheet.error(f"{start} Name the reading, as in {sheet.advice((role, unknown[0]))}.")
+        if not sheet.having(*ANGLES):
+            cure = sheet.advice(*zip(likely_reflection(unknown[:2]), unknown, strict=False))
+            return sheet.error(f"{start} Name the reading. For a reflection, that may be {cure}.")
+        linear = f", or if it is linear {sheet.advice(('power_linear', unknown[0]))}" * (
+            not (unknown[0].cells < 0).any()
+        )
+        return sheet.error(f"{start} Name the reading, as in {sheet.advice(('db', unknown[0]))}{linear}.")
     tails = (["db"], ["db", "phase"], ["phi", "db", "phase"], ["phi", "pol", "db", "phase"])
     roles = ["theta", *tails[min(max(len(unknown) - 2, 0), 3)]][-len(unknown) :]
+    first = unknown[0].cells
+    if len(unknown) > 1 and first[0] > 0 and (np.diff(first) > 0).all():
+        roles = ["frequency", *likely_reflection(unknown[1:3])]
     return sheet.error(
-        f"{start} Name the columns, as in {sheet.advice(*zip(roles, unknown, strict=False))}. Other roles are "
-        "frequency_ghz, re, im, s11_db, vswr and skip."
+        f"{start} Name the columns, as in {sheet.advice(*zip(roles, unknown, strict=False))}. The roles include "
+        "theta, phi, frequency_ghz, db, phase, re, im, s11_db, s21_db, vswr and skip."
     )
+
+
+def likely_reflection(columns: list[Column]) -> list[str]:
+    """Return the roles to suggest for one or two columns, if they hold a reflection."""
+    first, last = columns[0].cells, columns[-1].cells
+    if len(columns) == 1:
+        return ["s11_db" if first.min() < 0 else "vswr" if first.min() >= 1 else "s11_magnitude"]
+    if np.hypot(first, last).max() < 1.1:
+        return ["s11_re", "s11_im"]
+    if first.min() >= 0 and first.max() > 1.1:
+        return ["resistance", "reactance"]
+    return ["s11_db" if first.min() < 0 else "s11_magnitude", "s11_phase"]

@@ -35,7 +35,7 @@ _ROLES = {
     "db": "level in dB",
     "magnitude": "linear amplitude",
     "power": "linear power ratio",
-    "loss": "return loss in dB",
+    "loss": "loss in dB",
     "vswr": "VSWR",
     "antenna factor": "antenna factor in dB/m",
 }

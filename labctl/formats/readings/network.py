@@ -106,6 +106,8 @@ def _measured_rows(sheet: Sheet, values: ComplexArray) -> np.ndarray:
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
     if not len(rows) or np.isinf(values).any():
         raise sheet.error("it holds no readings, or one that is too large to be one. Check the columns.")
+    if missing := len(values) - len(rows):
+        sheet.notes.append(f"rows without a reading are left out ({missing}).")
     return rows
 
 

@@ -30,6 +30,11 @@ def sheet_readings(sheet: Sheet, options: ImportOptions, *, sweep: bool = False)
     """Return the sheet's readings. ``options.at`` fills in the axes that it has no column for."""
     notes = sheet.notes
     traces, gauge = pattern_traces(sheet, options, sweep)
+    is_one_point = len(sheet.columns[0].cells) == 1 and (sheet.by_program or len(traces) == 1)
+    if not (sheet.having(*AXES) or is_one_point or sweep):
+        raise sheet.error(
+            f"none of its columns ({sheet.listed(sheet.columns)}) is a frequency or an angle. Add one."
+        )
     axes = _axes(sheet, traces, options)
     values, scale = trace_values(sheet, traces, options), traces[0].meaning.scale
     total = trace_values(sheet, [gauge], options)[:, 0] if gauge else None
@@ -65,10 +70,6 @@ def _axes(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> dict[str
     axes = {column.meaning.role: sheet.degrees(column)[:, None] for column in sheet.having(*ANGLES)}
     if sheet.axis("frequency"):
         axes["frequency"] = sheet.hertz(options)[:, None]
-    if len(sheet.columns[0].cells) > 1 and not sheet.having(*AXES):
-        raise sheet.error(
-            f"none of its columns ({sheet.listed(sheet.columns)}) is a frequency or an angle. Add one."
-        )
     for role, value in traces[0].meaning.fixed:
         if isinstance(value, str):
             continue

@@ -96,11 +96,14 @@ def _scale_rank(trace: Trace, options: ImportOptions) -> int:
     return _ABSOLUTE.index(scale) if scale in _ABSOLUTE else -1
 
 
+def _is_match_only(trace: Trace) -> bool:
+    is_ohms = trace.meaning.quantity in ("impedance", "reference")
+    return is_ohms or (trace.meaning.role in ("vswr", "loss") and is_reflection(trace))
+
+
 def _transmissions(sheet: Sheet, traces: list[Trace], options: ImportOptions, sweep: bool) -> list[Trace]:
     """Return the traces that can be a pattern: those that ``--parameter`` names, or all but the reflections."""
-    waves = [
-        t for t in traces if t.meaning.role not in ("vswr", "loss") and t.meaning.quantity in ("", "volts")
-    ]
+    waves = [t for t in traces if not _is_match_only(t)]
     entries = list(dict.fromkeys(trace.meaning.entry for trace in waves if trace.meaning.entry))
     wanted = set(options.parameters)
     if not wanted:

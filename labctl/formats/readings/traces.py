@@ -9,7 +9,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.network import from_pairs
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import words_of
-from labctl.formats.readings.meaning import LEVELS, Meaning
+from labctl.formats.readings.meaning import ANGLES, LEVELS, Meaning
 from labctl.formats.readings.sheet import Column, Sheet
 
 # An antenna factor into 50 ohm is 9.73/(λ√G), so G = 20 log(f/MHz) − AF less this.
@@ -70,15 +70,18 @@ def find_traces(sheet: Sheet) -> list[Trace]:
     for group in groups.values():
         place = _place(group[0].meaning)
         whole = [c for c in group if c.meaning.role != "re" or ("im", place) in partners]
+        if not whole and sheet.by_program and len(groups) > 1:
+            continue
         if not whole:
-            raise sheet.error(
-                f"{sheet.name(group[0])} lacks its imaginary part. Export both, or add {sheet.skipping(group)}."
-            )
+            cure = f", or add {sheet.skipping(group)}" * (len(groups) > 1)
+            raise sheet.error(f"{sheet.name(group[0])} lacks its imaginary part. Export both{cure}.")
         role = min((column.meaning.role for column in whole), key=LEVELS.index)
         lead, *rivals = (column for column in whole if column.meaning.role == role)
         others = partners.get(("im" if role == "re" else "phase", place), [])
         partner = others[0] if others and lead.meaning.component != "total" else None
         traces.append(Trace(lead, partner, tuple(rivals or others[1:])))
+    if not traces:
+        raise sheet.error(f"{sheet.listed(levels)} lack their imaginary parts. Export those too.")
     return traces
 
 
@@ -110,14 +113,25 @@ def trace_values(sheet: Sheet, traces: Sequence[Trace], options: ImportOptions) 
     for trace in traces:
         if trace.rivals:
             first = trace.lead if trace.rivals[0].meaning.role == trace.meaning.role else trace.columns[-1]
+            cure = sheet.skipping(column for other in traces for column in other.rivals)
             raise sheet.error(
                 f"both {sheet.name(first)} and {sheet.name(trace.rivals[0])} could be the same reading. To read "
-                f"the first, add {sheet.skipping([c for other in traces for c in other.rivals])}."
+                f"the first, add {cure}.{_as_cuts(sheet, trace)}"
             )
     for role in ("level", "db", "magnitude"):
         if unstated := [t.lead for t in traces if t.meaning.role == role and t.meaning.factor is None]:
             _settle_unit(sheet, unstated)
     return np.stack([_values(sheet, trace, options) for trace in traces], axis=1)
+
+
+def _as_cuts(sheet: Sheet, trace: Trace) -> str:
+    """Return advice for two readings along θ, which are often the E-plane and the H-plane."""
+    if len(sheet.having(*ANGLES)) != 1 or not sheet.having("theta", "azimuth") or len(trace.rivals) > 1:
+        return ""
+    if trace.meaning.fixed or trace.meaning.role != "db" or trace.has_phase:
+        return ""
+    cure = sheet.advice(("phi_0", trace.lead), ("phi_90", trace.rivals[0]))
+    return f" If they are cuts, give each one's φ, as in {cure}."
 
 
 def _settle_unit(sheet: Sheet, columns: list[Column]) -> None:
@@ -159,8 +173,8 @@ def _values(sheet: Sheet, trace: Trace, options: ImportOptions) -> ComplexArray:
     if role in ("magnitude", "power", "vswr"):
         return from_pairs(_amplitude(sheet, trace.lead, level), degrees, "ma")
     if role == "loss":
-        # Programs disagree on the sign of a return loss, but a passive antenna has only one.
-        level = -level if np.nanmedian(level) > 0 else level
+        # Programs disagree on the sign of a loss, but a passive antenna has only one.
+        level = -level if np.median(level[~np.isnan(level)]) > 0 else level
     if role == "antenna factor":
         if not sheet.axis("frequency"):
             raise sheet.error(f"{sheet.name(trace.lead)} needs a frequency column to become a gain. Add one.")

@@ -46,10 +46,18 @@ def name_columns(sheet: Sheet, options: ImportOptions) -> None:
             typed = Meaning("phase") if is_alone and holds_phase(sheet.source.path.stem) else typed
         column.meaning = _merged(column, typed)
     readings = sheet.having(*PARTS)
-    if len(options.parameters) == 1 and not any(c.meaning.entry or c.meaning.component for c in readings):
-        for column in readings:
-            column.amend(entry=options.parameters[0])
+    if not any(c.meaning.entry or c.meaning.component or c.meaning.scale for c in readings):
+        for entry in options.parameters if len(options.parameters) == 1 else _entry_in_preamble(sheet):
+            for column in readings:
+                column.amend(entry=entry)
     _place_titles(sheet, options)
+
+
+def _entry_in_preamble(sheet: Sheet) -> set[tuple[int, int]]:
+    """Return the S-parameter that an analyser's settings above a sweep state, as in ``Measurement;S11``."""
+    found = re.findall(r"(?im)^\W*(?:meas|trace|param)[\w .]{0,20}\W+s([1-9])([1-9])\W*$", sheet.preamble)
+    entries = {(int(out), int(into)) for out, into in found}
+    return entries if len(entries) == 1 and not sheet.having(*ANGLES) else set()
 
 
 def _chosen(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
@@ -58,7 +66,8 @@ def _chosen(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
         name, equals, title = (part.strip() for part in entries.pop(0).partition("="))
         if name.lower() == REFERENCE_GAIN:
             continue
-        options.mark("columns")
+        if name.lower() != "readings":
+            options.mark("columns")
         if not equals:
             in_order.append(_typed(name))
         elif name.lower() == "across":
@@ -66,9 +75,10 @@ def _chosen(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
         elif name.lower() == "readings":
             for column in sheet.having("level", "db", "magnitude"):
                 if column.meaning.factor is None:
+                    options.mark("columns")
                     column.meaning = replace(_merged(column, _typed(title)), named=False)
         else:
-            chosen[_column_called(sheet, title, entries)] = _typed(name)
+            chosen[column_called(sheet, title, entries)] = _typed(name)
     # Doubled tabs make columns with neither title nor values, which the user does not see.
     is_seen = [bool(column.title) or not column.is_empty for column in sheet.columns]
     counts_all = all(seen or typed.role == "skip" for seen, typed in zip(is_seen, in_order, strict=False))
@@ -89,7 +99,7 @@ def _typed(name: str) -> Meaning:
     return replace(meaning, role="db", factor=1.0) if meaning.role == "level" else meaning
 
 
-def _column_called(sheet: Sheet, title: str, rest: list[str]) -> Column:
+def column_called(sheet: Sheet, title: str, rest: list[str]) -> Column:
     """Return the column with this title or number. A title with commas goes on in ``rest``, and is taken from it."""
     titles = ["".join(column.title.lower().split()) for column in sheet.columns]
     for count in range(min(len(rest), 9), -1, -1):

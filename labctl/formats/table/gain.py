@@ -11,7 +11,7 @@ from labctl.formats.readings.meaning import LEVELS
 from labctl.formats.readings.sheet import Column, Sheet
 from labctl.formats.readings.traces import Trace, trace_values
 from labctl.formats.registry import read_built_in
-from labctl.formats.table.columns import REFERENCE_GAIN, name_columns
+from labctl.formats.table.columns import REFERENCE_GAIN, column_called, name_columns
 from labctl.formats.table.xlsx import as_source
 from labctl.logs import get_logger
 
@@ -58,15 +58,25 @@ def read_gain_table(
 
 
 def _own_columns(options: ImportOptions) -> tuple[str, ...]:
-    """Return the entries of ``--columns`` that are for the gain table: all of them, if no other table took any."""
-    pairs = [entry.partition("=") for entry in options.columns]
-    named = [f"level={title}" for role, _, title in pairs if role.strip().lower() == REFERENCE_GAIN]
-    entries = named if named or "columns" in options.used else options.columns
+    """Return ``--columns`` if no other table has taken it, since it is then meant for the gain table."""
+    is_taken = "columns" in options.used or _chosen_title(options) is not None
     options.mark("columns")
-    return tuple(entries)
+    return () if is_taken else options.columns
+
+
+def _chosen_title(options: ImportOptions) -> str | None:
+    pairs = (entry.partition("=") for entry in options.columns)
+    return next((title.strip() for role, _, title in pairs if role.strip().lower() == REFERENCE_GAIN), None)
 
 
 def _gain_column(sheet: Sheet, options: ImportOptions | None) -> Column:
+    if options and (title := _chosen_title(options)) is not None:
+        chosen = column_called(sheet, title, [])
+        for other in sheet.having(*LEVELS):
+            if other is not chosen:
+                other.amend(role="skip")
+        if not chosen.meaning.role:
+            chosen.amend(role="db")
     levels = [
         c for c in sheet.having(*LEVELS[1:]) if not (c.is_empty or c.meaning.entry or c.meaning.quantity)
     ]

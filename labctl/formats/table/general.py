@@ -21,30 +21,48 @@ def read(source: Source, options: ImportOptions, *, sweep: bool = False) -> Shee
     sheet = replace(read_table(source, meaning_of), by_program=False)
     if sheet.having("mode") or any(column.title.startswith("smm(") for column in sheet.columns):
         raise sheet.error("it holds modes, and an import is single-ended. Import the ports' table.")
+    _read_in_context(sheet)
     if len(sheet.columns) == 2 and all("=" in entry for entry in options.columns):
         _assume_two_columns(sheet, sweep)
     if holds_phase(source.path.stem) and not sheet.having("phase"):
         for column in sheet.having("db"):
             if column.meaning.factor is None:
                 column.amend(role="phase")
-    # Alone, an R or an X is as likely a position.
-    ohms = [column for column in sheet.having("re", "im") if column.meaning.quantity == "impedance"]
-    if len(ohms) == 1:
-        ohms[0].meaning = Meaning()
     _apply_unit_columns(sheet)
     _take_angle_as_phase(sheet)
     return sheet
 
 
+def _read_in_context(sheet: Sheet) -> None:
+    """Correct the titles that mean something else beside these other columns."""
+    ohms = [column for column in sheet.having("re", "im") if column.meaning.quantity == "impedance"]
+    titles = {"".join(words_of(column.title)[:1]): column for column in sheet.columns}
+    if len(ohms) == 1:
+        ohms[0].meaning = Meaning()
+    if "th" in titles and "ph" in titles and not sheet.axis("phi"):
+        titles["ph"].meaning = Meaning("phi", titles["ph"].meaning.factor)
+    # A constant level beside one that varies is a setting, such as the source's power.
+    levels = sheet.having(*LEVELS[1:])
+    for column in levels if len(levels) > 1 and any(level.varies for level in levels) else ():
+        meaning = column.meaning
+        if not (meaning.scale or meaning.component or meaning.entry or meaning.fixed or column.varies):
+            column.amend(role="aside")
+
+
 def _assume_two_columns(sheet: Sheet, sweep: bool) -> None:
     """Take two untitled columns as a cut or a sweep in dB. Words above them may be no titles at all."""
     first, second = sheet.columns
-    if first.meaning.role or second.meaning.role in AXES or first.is_text or re.search(r"[\[(]", first.title):
+    has_other_unit = re.search(r"[\[(]", first.title) and first.meaning.factor != 1
+    if first.meaning.role or second.meaning.role in AXES or first.is_text or has_other_unit:
         return
     low, high = first.cells.min(), first.cells.max()
     if -360 <= low <= 0 and low + 20 <= high <= 360:
-        first.meaning = Meaning("azimuth")
-    elif low > 0 and (sweep or high > 360 or re.search(r"(?i)s[12][12]|sweep|freq", sheet.source.path.stem)):
+        first.meaning = Meaning("azimuth", first.meaning.factor)
+    elif (
+        low > 0
+        and not first.meaning.factor
+        and (sweep or high > 360 or re.search(r"(?i)s[12][12]|sweep|freq", sheet.source.path.stem))
+    ):
         first.meaning = Meaning("frequency")
     else:
         return

@@ -13,19 +13,21 @@ VOLTS = {"v": 1.0, "kv": 1e3, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "pv": 1e-12, "
 
 # In each table, the first role with a word in the title is taken.
 _UNUSED = {
-    "aside": "axial ar tilt ellipticity xpd efficiency eff beamwidth hpbw delay uncertainty "
-    "time timestamp zeit date datum index idx nr no sample repeat",
-    "label": "temperature temp humidity src",
+    "aside": "axial ar ellipticity xpd efficiency beamwidth hpbw delay uncertainty time timestamp zeit date datum",
+    "label": "temperature humidity",
 }
+# These words can also qualify a reading, as in "Std gain".
+_WEAKLY_UNUSED = {"aside": "std stdev sigma error eff", "label": "temp src sample tilt"}
+_COUNTERS = frozenset(("index", "idx", "nr", "no", "repeat", "repetition"))
 _PARTS = {
     "re": "re real realteil",
     "im": "im imag imaginary imaginarteil",
     "phase": "phase pha ph arg",
     "vswr": "vswr swr",
-    "loss": "return returnloss rl",
+    "loss": "return returnloss rl loss attenuation",
     "db": "db dbi dbd dbm dbic dbuv logmag log",
     "level": "gain gewinn level pegel messwert power leistung value directivity rssi",
-    "magnitude": "mag magnitude abs amp ampl amplitude betrag",
+    "magnitude": "mag magnitude abs amp ampl amplitude betrag voltage",
 }
 _AXES = {
     "theta": "theta th",
@@ -49,7 +51,8 @@ _JOINED_WORDS = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})")
 _ENTRY = re.compile(r"\bs ?(?:([1-9])([1-9])|([1-9]\d{0,3}) ([1-9]\d{0,3}))\b")
 # A number in a title is a place if it has a name, begins the title, or has a unit and is not the 21 of S21.
 _PLACE = re.compile(
-    r"(?:\b(theta|phi|f|freq[a-z]*)\s*[=:]\s*|^(?:(theta|phi|f|freq[a-z]*) )?"
+    r"(?:\b(theta|phi|f|freq[a-z]*)\s*[=:]\s*|\b(theta|phi) ?(?![\d.,]+\s*[kmg]?hz)"
+    r"|^(?:(theta|phi|f|freq[a-z]*) )?"
     rf"|(?<![\d.,s])(?<!\bs\d )(?={NUMBER}\s*(?:[kmg]?hz|deg|°)))({NUMBER})\s*([kmg]?hz|deg[a-z]*|°|(?![\w.]))"
 )
 
@@ -67,12 +70,16 @@ def scale_of(words: list[str]) -> Scale | None:
 def meaning_of(title: str) -> Meaning:
     """Interpret one title. The role is empty unless the words give it."""
     title = _JOINED_WORDS.sub(" ", title[:200]).replace("_", " ").replace("θ", "theta").replace("φ", "phi")
-    title = re.sub("[µμ]", "u", title.strip().lower())
+    title = re.sub(r"\bx[ -]pol", "xpol", re.sub("[µμ]", "u", title.strip().lower()))
     fixed = tuple(map(_place_in_title, _PLACE.finditer(title)))
     title = _PLACE.sub(" ", title)
     words = words_of(title)
     about_frequency = any("freq" in word or "frek" in word for word in words)
-    if role := _first(words, _UNUSED):
+    if role := _first(words, _UNUSED) or "aside" * (len(words) == 1 and words[0] in _COUNTERS):
+        return Meaning(role)
+    if (role := _first(words, _WEAKLY_UNUSED)) and not (
+        scale_of(words) or _ENTRY.search(title) or about_frequency
+    ):
         return Meaning(role)
     if _among(words, "unit einheit"):
         return Meaning("frequency unit" if about_frequency else "level unit")
@@ -98,6 +105,8 @@ def meaning_of(title: str) -> Meaning:
 def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: bool) -> Meaning | None:
     ports = [int(port) for match in _ENTRY.findall(" ".join(words))[:1] for port in match if port]
     entry, scale, part = (ports[0], ports[1]) if ports else None, scale_of(words), _first(words, _PARTS)
+    if _among(words, "return returnloss rl vswr swr reflection") and not entry:
+        entry = (1, 1)
     is_impedance = _among(words, "z zin impedance") and not entry
     for role, symbols in _OHMS.items():
         if re.fullmatch(rf"(?:{symbols})(?: in)?(?: ohms?)?", " ".join(words)):
@@ -112,7 +121,7 @@ def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: 
     if is_impedance:
         return Meaning("aside") if words[0] != "z" or "|" in title else None
     if part in ("vswr", "loss"):
-        return Meaning(part, 1.0, entry=entry or (1, 1))
+        return Meaning(part, 1.0, entry=entry)
     # Of a gain or of a level in dB, "(V)" is the polarisation.
     volts = (
         None
@@ -120,7 +129,7 @@ def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: 
         else re.search(r"[\[(/ ]([mu]v|(?<=[\[(/])v)(?:/m)?[\])]?$", title)
     )
     is_linear = bool(volts) or _among(words, "lin linear numeric ratio w mw")
-    if not (part or entry or is_placed or (is_field and volts)) or (_among(words, "loss") and not entry):
+    if not (part or entry or is_placed or (is_field and volts)):
         return None
     if is_linear and part in ("", "level", "magnitude"):
         part = (
@@ -137,7 +146,7 @@ def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: 
     ]
     component = next(filter(None, map(component_of, names)), "")
     return Meaning(
-        part or ("db" if is_placed else "level"),
+        part or ("db" if is_placed else "magnitude" if "|" in title else "level"),
         angle_unit if part == "phase" else factor,
         DIPOLE_DBI * ("dbd" in words),
         component,
@@ -149,7 +158,7 @@ def _reading(title: str, words: list[str], angle_unit: float | None, is_placed: 
 
 def _place_in_title(match: re.Match[str]) -> tuple[str, float]:
     """Return the axis that a number in a title is on. It is ``angle``, ``number`` or ``bare frequency`` if unsure."""
-    name, number, unit = match[1] or match[2], to_float(match[3]), match[4]
+    name, number, unit = match[1] or match[2] or match[3], to_float(match[4]), match[5]
     if unit in HERTZ:
         return "frequency", round(number * HERTZ[unit], 3)
     return name if name in (

@@ -142,6 +142,10 @@ def _titles(source: Source, start: int, delimiter: str | None, width: int) -> li
     if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
         units = above.pop()
     titles = above[-1] if above else []
+    if delimiter is None and len(titles) > width:
+        # Titles of several words can still be told apart if wider gaps stand between them.
+        line = next(line for line in reversed(source.lines[:start]) if line.strip("#-=_* "))
+        titles = re.split(r"\s{2,}", line.strip("#!%/ "))
     if len(titles) < width:
         if len(titles) > 1 and delimiter == ",":
             raise source.error(

@@ -70,7 +70,7 @@ def _cut_section(offer: PageSelectors) -> Section:
 
     text = "Negative θ lies at φ + 180°."
     if "co-cross" in offer.polarisations:
-        text += " Co-polar is the polarisation that holds the most of the main beam; the legend names it."
+        text += " Co-polar is the circular hand or the linear polarisation at the peak; the legend names it."
     keys = (FREQUENCY, "mode", "polarisation", "cuts")
     return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2))
 

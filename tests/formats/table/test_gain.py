@@ -25,3 +25,11 @@ def test_a_gain_table_with_two_gains_at_one_frequency_is_refused(tmp_path):
     (tmp_path / "horn").write_text("MHz,dBi\n900,1\n900,2\n")
     with pytest.raises(InputError, match="line 3"):
         read_gain_table(tmp_path / "horn")
+
+
+def test_dbd_becomes_dbi_and_an_antenna_factor_is_never_converted_unseen(tmp_path):
+    (tmp_path / "horn").write_text("MHz,Gain (dBd)\n900,7.85\n1000,8.85\n")
+    assert_allclose(read_gain_table(tmp_path / "horn")[1], [10, 11])
+    (tmp_path / "horn").write_text("MHz,AF (dB/m)\n900,19.3\n1000,20.2\n")
+    with pytest.raises(InputError, match="antenna factor"):
+        read_gain_table(tmp_path / "horn")

@@ -87,6 +87,8 @@ OPEN = {
     "two_axes 1GHz.csv": "theta set,theta read,dB\n0,1,1\n30,31,2\n",
     "untitled 1GHz.txt": "0 1 20\n5 1 30\n",
     "bare_cut 1GHz.txt": CUT,
+    "unknown 1GHz.csv": "theta,Reading\n" + ANGLES.format(4, 2, 1),
+    "unknown_sweep.csv": "freq[Hz];Trc1_S11[U];\n1e9;3.5;\n2e9;4.5;\n",
     "no_frequency.csv": "theta,dB\n" + CUT,
     "sweep.csv": "Frequency,Magnitude (dB)\n1,-3\n2,-9\n",
     "positive.csv": "Freq (GHz),S11 (dB)\n1,12\n2,20\n",

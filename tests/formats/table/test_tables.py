@@ -142,3 +142,20 @@ def test_readings_that_come_in_bursts_are_binned_without_holes(tmp_path):
     field = import_files(tmp_path / "scan.csv", frequency="1 GHz").field_se
     assert field.sel(component="theta").notnull().all()
     assert np.diff(field.theta).tolist() == [2] * (len(field.theta) - 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "phi", "db"),
+    [
+        ("theta,gain_phi90_dBi\n0,1\n30,-2\n", 90, -2),
+        ("th,ph,gain_dbi\n0,90,1\n30,90,-2\n", 90, -2),
+        ("Angle,Attenuation (dB)\n0,1\n30,2\n", 0, -2),
+        ("Angle,Source power (dBm),Level (dBm)\n0,10,1\n30,10,-2\n", 0, -2),
+        ("Angle,Amplitude (mV)\n0,1\n30,100\n", 0, -20),
+        ("Rotation (deg),Level (dB)\n0,1\n30,-2\n", 0, -2),
+        ("Theta angle   Phi angle   Total gain (dBd)\n0 90 1\n30 90 -2\n", 90, 0.15),
+    ],
+)
+def test_a_title_gives_its_place_and_its_unit(imported, text, phi, db):
+    field = imported({"a.csv": text}, frequency=1e9).field_se
+    assert_allclose(20 * np.log10(abs(field.sel(theta=30, phi=phi, component="theta"))), db)
