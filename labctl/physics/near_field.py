@@ -12,7 +12,7 @@ from labctl.physics.probe_scan import HigherOrders, ProbeAttitude, first_order_i
 from labctl.physics.range_antenna import RangeAntenna
 from labctl.physics.scan_fit import FittedScan, ScanFit
 from labctl.physics.spherical_waves import highest_order
-from labctl.physics.transmission import coupling, dipole_waves, without_cross_polarisation
+from labctl.physics.transmission import boresight_reading, dipole_waves, without_cross_polarisation
 from labctl.physics.wave_expansion import open_ends, resolved_orders
 
 # An antenna that fits inside the scan has no orders far above k times the distance.
@@ -57,7 +57,7 @@ class RangeModel:
         if self.reference_position is None:
             return np.ones(len(frequency), dtype=complex)
         reference, probe = _waves_at(self.reference, frequency), _waves_at(self.probe, frequency)
-        return coupling(
+        return boresight_reading(
             reference, probe, wavenumber(frequency), self.distance, np.array(self.reference_position)
         )
 

@@ -33,7 +33,7 @@ def main_order(power: FloatArray) -> IntArray:
     return np.asarray(np.argmax(beyond <= _MINOR_SHARE * power.sum(axis=0), axis=0))
 
 
-def _series(kr: FloatArray, last: IntArray) -> ComplexArray:
+def _translation_series(kr: FloatArray, last: IntArray) -> ComplexArray:
     """Return ``[l, frequency]``: T's coefficients of Pₗ over the far-field limit, and zero above ``last``."""
     # jˡ⁺¹·exp(−jkr)/kr times this polynomial in 1/kr is hₗ(kr), for which upward recurrence is stable.
     terms = np.ones((int(last.max()) + 2, len(kr)), dtype=complex)
@@ -76,7 +76,7 @@ def probe_response(probe: ComplexArray, kr: FloatArray, orders: IntArray, mu: in
     _, weights, legendre = _quadrature(degree)
     # Each n has a sum of its own length, since terms that it does not need would cost it digits.
     last = np.clip(_stable_degree(kr), n + main_order(order_power(probe)), n + _last_order(probe))
-    series = _series(kr, last[orders, np.arange(len(kr))])
+    series = _translation_series(kr, last[orders, np.arange(len(kr))])
     sums = np.cumsum(series[..., None] * legendre[: len(series), None], axis=0)
     kernel = sums[np.minimum(last, len(series) - 1), np.arange(len(kr))]
     response = []
@@ -96,7 +96,7 @@ def _sphere(degree: int) -> tuple[WaveGrid, FloatArray, FloatArray]:
     return WaveGrid(theta, phi, degree), directions, weights * 2 * np.pi / len(phi)
 
 
-def coupling(
+def boresight_reading(
     antenna: ComplexArray, probe: ComplexArray, k: FloatArray, distance: float, position: FloatArray
 ) -> ComplexArray:
     """Return ``[frequency]``: the probe's reading of an antenna that faces it, over what the far field gives.
@@ -108,7 +108,7 @@ def coupling(
     length = float(np.linalg.norm(apart))
     main = main_order(order_power(antenna)) + main_order(order_power(probe))
     last = np.clip(_stable_degree(k * length), main, _last_order(antenna) + _last_order(probe))
-    series = _series(k * length, last)
+    series = _translation_series(k * length, last)
     grid, directions, solid_angles = _sphere(antenna.shape[2] + probe.shape[2] - 2)
     kernel = legvander(directions @ apart / length, len(series) - 1) @ series
     # Towards −k̂, the turned probe shows its own field at (θ, 180° − φ), with θ̂ reversed.

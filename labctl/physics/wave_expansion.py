@@ -132,7 +132,7 @@ class WaveGrid:
         top, order = waves.shape[1] // 2, waves.shape[2] - 1
         orders, count = np.arange(-top, top + 1), len(self.phi)
         by_fft = count > 2 * top and self.phi[0] == 0 and np.allclose(np.diff(self.phi), 360 / count, 0, 1e-9)
-        flat = _real_columns(waves)
+        flat = _as_real_matrices(waves)
         rings = np.zeros((2, count if by_fft else len(orders), len(self.theta), flat.shape[-1]))
         for m in orders.tolist():
             if (first := self._first(m)) <= order:
@@ -164,7 +164,7 @@ class WaveGrid:
         turned = hands[1] * 1j
         np.subtract(hands[0], turned, out=hands[1])
         hands[0] += turned
-        rings = _real_columns(ifft(hands, axis=1, overwrite_x=True))
+        rings = _as_real_matrices(ifft(hands, axis=1, overwrite_x=True))
         columns = rings.reshape(2 * count, len(self.theta), -1)
         power = (self._areas @ np.einsum("mtb,mtb->tb", columns, columns)).reshape(-1, 2).sum(axis=1) / 4
         top = min(self.order, (count - 1) // 2)
@@ -182,7 +182,7 @@ class WaveGrid:
 
     def solve(self, projection: ComplexArray) -> ComplexArray:
         """Return the waves behind a projection, which may be truncated."""
-        top, order, flat = projection.shape[1] // 2, projection.shape[2] - 1, _real_columns(projection)
+        top, order, flat = projection.shape[1] // 2, projection.shape[2] - 1, _as_real_matrices(projection)
         waves = np.zeros(flat.shape)
         for m in range(-top, top + 1):
             first = self._first(m)
@@ -234,6 +234,6 @@ class WaveGrid:
         return self._fits[m]
 
 
-def _real_columns(values: ComplexArray) -> FloatArray:
+def _as_real_matrices(values: ComplexArray) -> FloatArray:
     """Return ``values[a, b, c, ...]`` as ``[a, b, c, column]``, with real and imaginary parts side by side."""
     return np.ascontiguousarray(values, dtype=complex).reshape(*values.shape[:3], -1).view(float)
