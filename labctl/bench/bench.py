@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from labctl.bench.analyser import SafeAnalyser, open_analyser
 from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector
+from labctl.bench.equipment import Rack, open_rack
 from labctl.bench.link import WireLog
 from labctl.bench.motion.mount import Mount, open_mount
 from labctl.bench.operator import Operator
@@ -22,10 +23,11 @@ class Bench:
     analyser: SafeAnalyser
     mount: Mount
     router: Router | None
+    rack: Rack
 
     @property
     def identities(self) -> dict[str, str]:
-        """The identity string of each instrument, by role."""
+        """The identity string of each of the range's instruments, by role."""
         switch = {"switch": self.router.identity} if self.router else {}
         return {"vna": self.analyser.identity, **self.mount.identities, **switch}
 
@@ -38,5 +40,6 @@ def open_bench(
     with ExitStack() as stack:
         analyser = stack.enter_context(open_analyser(station.vna, connector, log))
         router = stack.enter_context(open_router(station.switch, connector, log)) if station.switch else None
+        rack = stack.enter_context(open_rack(station, connector, log))
         mount = stack.enter_context(open_mount(station, connector, operator, log))
-        yield Bench(station, connector.clock, operator, analyser, mount, router)
+        yield Bench(station, connector.clock, operator, analyser, mount, router, rack)

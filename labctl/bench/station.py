@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from labctl.bench.controls import Control, Name, Sensor
 from labctl.config.model import (
     Angle,
     AnyCase,
@@ -155,6 +156,26 @@ class Switch(Instrument):
         return self
 
 
+class Equipment(Instrument):
+    """Another instrument, such as a beamformer, a bias supply or a thermometer."""
+
+    driver: Annotated[str, AnyCase] = "scpi"
+    controls: dict[Name, Control] = Field(default_factory=dict)
+    """What a step's 'states' can set, by name."""
+    sensors: dict[Name, Sensor] = Field(default_factory=dict)
+    """What is read with each point, by name."""
+
+    @model_validator(mode="after")
+    def _has_a_use(self) -> Self:
+        if not (self.controls or self.sensors):
+            raise WrongKey("controls", "this instrument does nothing. Give it 'controls', 'sensors' or both")
+        if "name" in self.controls:
+            raise WrongKey(
+                "controls", "'name' is the key that names a state. Call the control something else"
+            )
+        return self
+
+
 class Probe(Settings):
     """The probe: the transmitting antenna at the far end of the range."""
 
@@ -211,6 +232,8 @@ class Station(Settings):
     one_axis_at_a_time: bool = False
     """Never turn two axes together, as when they share a drive or a power supply."""
     switch: Switch | None = None
+    equipment: dict[Name, Equipment] = Field(default_factory=dict)
+    """Other instruments, by name."""
     probe: Probe = Probe()
     reference: Reference = Reference()
     recabling: Annotated[Duration, Field(ge=0)] = 60.0
@@ -222,7 +245,20 @@ class Station(Settings):
 
     @property
     def instruments(self) -> dict[str, Instrument]:
-        """Every instrument with an address, by role: ``vna``, each controller's name, and ``switch``."""
+        """Every instrument with an address, by role: those of the range, then the other equipment by name."""
+        return {**self.range_instruments, **self.equipment}
+
+    @property
+    def controls(self) -> dict[str, Control]:
+        return {name: control for box in self.equipment.values() for name, control in box.controls.items()}
+
+    @property
+    def sensors(self) -> dict[str, Sensor]:
+        return {name: sensor for box in self.equipment.values() for name, sensor in box.sensors.items()}
+
+    @property
+    def range_instruments(self) -> dict[str, Instrument]:
+        """The instruments on which a calibration depends: ``vna``, each controller by name, and ``switch``."""
         controllers = {name: box for name, box in self.controllers.items() if box.driver != "manual"}
         return {"vna": self.vna, **controllers, **({"switch": self.switch} if self.switch else {})}
 
@@ -265,6 +301,16 @@ class Station(Settings):
             raise WrongKey("axes", "two axes share a channel of one controller. Give each its own")
         if reserved := {"vna", "switch"} & set(self.controllers):
             raise WrongKey("controllers", f"'{reserved.pop()}' is taken. Give the controller another name")
+        return self
+
+    @model_validator(mode="after")
+    def _equipment_fits(self) -> Self:
+        if taken := {"vna", "switch", *self.controllers} & set(self.equipment):
+            raise WrongKey("equipment", f"'{min(taken)}' is taken. Give the instrument another name")
+        for kind in ("controls", "sensors"):
+            names = [name for box in self.equipment.values() for name in getattr(box, kind)]
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise WrongKey("equipment", f"two instruments have {kind} called '{twice[0]}'. Rename one")
         return self
 
     @model_validator(mode="after")

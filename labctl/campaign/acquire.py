@@ -12,7 +12,7 @@ from labctl.bench.bench import Bench
 from labctl.bench.motion.axis import AngleReading
 from labctl.bench.motion.travel import Scan
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
-from labctl.campaign.plan.timing import OVERLAP, PACE, scan_speed, sweep_seconds
+from labctl.campaign.plan.timing import OVERLAP, PACE, equipment_seconds, scan_speed, sweep_seconds
 from labctl.campaign.store import Point, well_tracked
 from labctl.logs import get_logger
 from labctl.physics.continuous_scan import while_turning
@@ -23,6 +23,8 @@ _FRUITLESS_PASSES = 6
 # A sweep that takes this many times its planned time has met a mishap, and says nothing of the next.
 _SLOWEST = 5
 _SWITCHING = 0.05
+# The same for the other equipment, whose commands may be far slower than those that a plan assumes.
+_SLOWEST_EQUIPMENT = 100
 # An axis that gains this share and these degrees on the clock has run on while the computer slept.
 _LEAP_RATIO, _LEAP_DEGREES = 1.25, 0.3
 _RECENT_READINGS = 9
@@ -50,6 +52,8 @@ class Measurer:
             for state in block.states
         ]
         self._quickest = _SLOWEST * (sweep_seconds(stimulus, block.states[0]) + _SWITCHING)
+        self._on_equipment = 0.0
+        """The seconds spent so far on the other equipment."""
         self.settings = bench.analyser.configure(self._sweeps[0])
 
     def stepped(self, take: int, first: int = 0) -> Generator[Point, None, None]:
@@ -116,14 +120,16 @@ class Measurer:
         bench, block = self._bench, self._block
         states, numbers = range(len(block.states)), count()
         angles = bench.mount.move_to(block.poses[0] | {axis: origin})
-        rounds = []
+        rounds, before = [], self._on_equipment
         for state in states:
-            began = bench.clock.now()
+            began = bench.clock.now() - self._on_equipment
             yield self._point(take, next(numbers), state, angles)
-            rounds.append(bench.clock.now() - began)
+            rounds.append(bench.clock.now() - self._on_equipment - began)
         # One slow sweep, such as one that had to be repeated, should not set the pace of a whole cut.
         self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
-        cycle = 1.05 * len(rounds) * self._quickest
+        planned = equipment_seconds(bench.station, block)
+        equipment = min(max(self._on_equipment - before, planned), _SLOWEST_EQUIPMENT * planned)
+        cycle = 1.05 * (len(rounds) * self._quickest + equipment)
         speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
         end = bench.mount.driven[axis].leg_towards(block.poses[-1][axis])
         with bench.mount.scan(axis, end, speed) as scan:
@@ -173,8 +179,24 @@ class Measurer:
     def _point(
         self, take: int, number: int, state: int, angles: Pose, during: Callable[[], None] | None = None
     ) -> Point:
+        bench, began = self._bench, self._bench.clock.now()
+        if equipment := self._block.states[state].equipment:
+            bench.rack.set(equipment.values)
+        # Before the sweep, so that a sensor that hangs cannot keep a measured point from the disk.
+        sensors = bench.rack.read(self._block.sensors)
+        self._on_equipment += bench.clock.now() - began
         trace = self._sweep(state, during)
-        return Point(self._index, take, number, state, trace.start, trace.seconds, angles, trace.values)
+        return Point(
+            self._index,
+            take,
+            number,
+            state,
+            trace.start,
+            trace.seconds,
+            angles,
+            trace.values,
+            sensors=sensors,
+        )
 
     def _sweep(self, state: int, during: Callable[[], None] | None) -> Trace:
         bench, routes = self._bench, self._block.states[state].routes

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
+from labctl.campaign.plan.states import check_states
 from labctl.campaign.plan.timing import TimeEstimator
 from labctl.campaign.procedure import Step
 from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
@@ -52,12 +53,17 @@ class Planner:
         self._earlier = earlier
         self._antenna, self._configuration = antenna, ""
 
-    def add(self, steps: Sequence[Step]) -> None:
-        """Plan ``steps`` after those already added. All their calibrations share one set of connections."""
+    def add(self, steps: Sequence[Step], *, stored: bool = False) -> None:
+        """Plan ``steps`` after those already added. All their calibrations share one set of connections.
+
+        Steps that a run has ``stored`` have their blocks already, so only their goals are made.
+        """
         batch = list(enumerate(steps, len(self.plan.goals)))
         for index, step in batch:
             with _located(index, step):
                 self.plan.goals.append(self._goal(index, step))
+        if stored:
+            return
         pending = {step.index: step for step in self._context.steps}
         for index, step in batch:
             with _located(index, step):
@@ -65,6 +71,12 @@ class Planner:
                     self._add_measurement(pending[index])
                 elif step.prompt is not None:
                     self._extend([Block("prompt", index, Hookup(), _NO_SWEEP, text=step.prompt)])
+
+    def continue_after(self, blocks: Sequence[Block]) -> None:
+        """Plan further steps with the calibration that a run's stored blocks hold, from where those end."""
+        self._earlier = [block for block in blocks if block.purpose in CALIBRATION]
+        for block in [block for block in blocks if not block.origin][-1:]:
+            self.estimator.time(block)
 
     def _goal(self, index: int, step: Step) -> PlannedStep:
         if change := step.configuration:
@@ -78,7 +90,10 @@ class Planner:
         if not step.measurement:
             return goal
         self._context.steps.append(PendingStep(index, step.measurement, antenna, self._configuration))
-        return step.measurement.planned(self._context, goal)
+        goal = step.measurement.planned(self._context, goal)
+        if step.measurement.measures_aut:
+            check_states(self.plan.goals, goal)
+        return goal
 
     def _add_measurement(self, step: PendingStep) -> None:
         goal = self.plan.goals[step.index]

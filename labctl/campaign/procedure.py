@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from labctl.campaign.steps.base import AntennaUnderTest, MeasuringStep
 from labctl.campaign.steps.gain import Gain
@@ -31,6 +32,13 @@ class Step(Settings):
     """Wait until the operator has done this."""
     note: str | None = None
     """Keep this text with the run."""
+    call: SkipJsonSchema[str | None] = None
+    """The name and line of a function that a Python procedure has yielded."""
+
+    @field_validator("call")
+    @classmethod
+    def _only_in_scripts(cls, _: str | None) -> None:
+        raise ValueError("only a Python procedure can call a function. To set an instrument, use 'states'")
 
     @property
     def kind(self) -> str:

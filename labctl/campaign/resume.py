@@ -54,6 +54,9 @@ def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: boo
 def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
     """Return a short block to measure again: the latest with points in the next set-up, and finished if possible."""
     unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
+    if store.about()["script"]:
+        # Between two steps, a script may change the antenna in ways of its own.
+        unmoved = takewhile(lambda at: blocks[at].step == blocks[following].step, unmoved)
     short = (at for at in unmoved if blocks[at].purpose not in _NO_WITNESS and store.points(at))
     candidates, done = list(islice(short, 2)), store.done()
     return min(candidates, key=lambda at: at not in done, default=None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from labctl.bench.bench import Bench
@@ -10,7 +10,7 @@ from labctl.bench.clock import Clock
 from labctl.bench.operator import Operator, Request
 from labctl.campaign.acquire import Measurer
 from labctl.campaign.plan.blocks import Block
-from labctl.campaign.plan.cabling import instructions
+from labctl.campaign.plan.cabling import cabling_request
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
 from labctl.hookups import Hookup
@@ -29,16 +29,19 @@ class Progress:
     seconds_left: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class RecordedOperator:
     """An operator whose prompts are recorded in the store, where a live view can see them."""
 
     operator: Operator
     store: Store
     clock: Clock
+    whole_setup: str = ""
 
     def ask(self, request: Request) -> None:
-        self.store.add_event(self.clock.now(), "asked", text=request.text)
+        self.whole_setup = request.whole_setup or self.whole_setup
+        request = replace(request, whole_setup=self.whole_setup)
+        self.store.add_event(self.clock.now(), "asked", text=request.text, whole_setup=request.whole_setup)
         self.operator.ask(request)
         self.store.add_event(self.clock.now(), "answered")
 
@@ -55,13 +58,20 @@ class Runner:
         self._checkpoint = checkpoint
         self._hookup: Hookup | None = None
         self._settings: dict[str, Any] = {}
+        self._blocks: list[Block] = []
 
-    def run(self) -> None:
-        """Take every block of the stored plan that is not done."""
+    def unfinished(self) -> dict[int, Block]:
+        """Return the blocks of the stored plan that are not done, by index."""
+        self._blocks += self._store.blocks(len(self._blocks))
+        done = self._store.done()
+        return {index: block for index, block in enumerate(self._blocks) if index not in done}
+
+    def run(self, step: int | None = None) -> None:
+        """Take every block of the stored plan that is not done, or those of one step."""
         seconds, done = self._store.planned_seconds(), self._store.done()
         total, behind = sum(seconds), sum(seconds[index] for index in done)
-        for index, block in enumerate(self._store.blocks()):
-            if index in done:
+        for index, block in self.unfinished().items():
+            if step not in (None, block.step):
                 continue
             _log.info("Block %d of %d: %s.", index + 1, len(seconds), block.purpose)
             self._progress(Progress(block.purpose, behind, total - behind))
@@ -84,9 +94,10 @@ class Runner:
         if block.hookup != self._hookup:
             antenna = self._store.goals()[block.step].antenna
             self._bench.operator.ask(
-                Request(instructions(self._bench.station, block.hookup, antenna), block.hookup)
+                cabling_request(self._bench.station, block.hookup, antenna, self._hookup)
             )
             self._hookup = block.hookup
+        self._bench.rack.forget()
         measurer = Measurer(self._bench, index, block)
         if measurer.settings != self._settings:
             self._settings = measurer.settings

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -49,6 +49,8 @@ class Point:
     """The scanned axis's position readings since the previous point: (time asked, time answered, degrees)."""
     closes: bool = False
     """Whether it completes its block."""
+    sensors: Mapping[str, float | None] = field(default_factory=dict)
+    """Each sensor's reading just before the sweep; None if it failed."""
 
     def share_of(self, block: Block) -> float:
         """Return the share of its block that is done once this point is stored."""
@@ -89,6 +91,7 @@ class StoredRun:
             raise self._damaged(error) from error
         try:
             self._check_version()
+            self._has_sensors = any(row[1] == "sensors" for row in self._rows("PRAGMA table_info(points)"))
         except InputError:
             self.close()
             raise
@@ -127,8 +130,9 @@ class StoredRun:
             self._parse(PlannedStep, text) for (text,) in self._rows("SELECT goal FROM steps ORDER BY id")
         ]
 
-    def blocks(self) -> list[Block]:
-        return [self._parse(Block, text) for (text,) in self._rows("SELECT block FROM blocks ORDER BY id")]
+    def blocks(self, first: int = 0) -> list[Block]:
+        rows = self._rows("SELECT block FROM blocks WHERE id >= ? ORDER BY id", first)
+        return [self._parse(Block, text) for (text,) in rows]
 
     def planned_seconds(self) -> list[float]:
         return [seconds for (seconds,) in self._rows("SELECT seconds FROM blocks ORDER BY id")]
@@ -152,10 +156,10 @@ class StoredRun:
         )
         return {block for (block,) in closed} | {event.detail["block"] for event in self.events("done")}
 
-    def points(self, block: int) -> list[Point]:
-        """Return a block's valid points in the order taken."""
-        first = self.first_valid_take(block)
-        return list(self._points("WHERE block = ? AND take >= ? ORDER BY take, number", block, first))
+    def points(self, block: int, states: range = range(1 << 30)) -> list[Point]:
+        """Return a block's valid points in the order taken: all, or those in some of its states."""
+        clause = "WHERE block = ? AND take >= ? AND state >= ? AND state < ? ORDER BY take, number"
+        return list(self._points(clause, block, self.first_valid_take(block), states.start, states.stop))
 
     def last_point(self, block: int | None = None) -> Point | None:
         """Return the newest point, of the run or of one block, valid or not."""
@@ -177,8 +181,9 @@ class StoredRun:
 
     def simulated(self) -> bool:
         """Whether it was a dry run, or was pointed at the twins of 'labctl sim'."""
+        started = [event.detail for event in self.events("started")]
         identities = [
-            name for event in self.events("started") for name in event.detail["instruments"].values()
+            name for one in started for name in (one["instruments"] | one.get("equipment", {})).values()
         ]
         return bool(self.about()["simulated"]) or any(TWIN_MARK in name for name in identities)
 
@@ -186,6 +191,11 @@ class StoredRun:
         """Return what each instrument called itself when the paths were calibrated; nothing before the start."""
         first = [event.detail["instruments"] for event in self.events("started")[:1]]
         return dict(self.about()["calibrated_with"] or next(iter(first), {}))
+
+    def equipment(self) -> dict[str, str]:
+        """Return what each of the other instruments called itself when it first answered."""
+        known = [event.detail.get("equipment", {}) for event in self.events("started")]
+        return {name: identity for names in reversed(known) for name, identity in names.items()}
 
     def notes(self) -> list[str]:
         written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
@@ -220,13 +230,26 @@ class StoredRun:
 
     def _points(self, clause: str, *arguments: int) -> Iterator[Point]:
         columns = "block, take, number, state, start, seconds, angles, moving, readings, closes, width, data"
-        rows = self._rows(f"SELECT {columns} FROM points {clause}", *arguments)
-        for block, take, number, state, start, seconds, angles, moving, readings, closes, width, data in rows:
+        # A run of format 1 has no column for sensors.
+        columns += ", sensors" if self._has_sensors else ", NULL"
+        for *row, sensors in self._rows(f"SELECT {columns} FROM points {clause}", *arguments):
+            block, take, number, state, start, seconds, angles, moving, readings, closes, width, data = row
             values = np.frombuffer(data, VALUE_TYPE).reshape(-1, width)
             track = tuple(map(tuple, json.loads(readings))) if readings else ()
-            pose = json.loads(angles)
+            pose, sensed = json.loads(angles), json.loads(sensors) if sensors else {}
             yield Point(
-                block, take, number, state, start, seconds, pose, values, bool(moving), track, bool(closes)
+                block,
+                take,
+                number,
+                state,
+                start,
+                seconds,
+                pose,
+                values,
+                bool(moving),
+                track,
+                bool(closes),
+                sensed,
             )
 
     def _rows(self, query: str, *arguments: float) -> list[Any]:

@@ -34,7 +34,7 @@ CREATE TABLE points (
     id INTEGER PRIMARY KEY, block INTEGER NOT NULL, take INTEGER NOT NULL, number INTEGER NOT NULL,
     state INTEGER NOT NULL, start REAL NOT NULL, seconds REAL NOT NULL, angles TEXT NOT NULL,
     moving INTEGER NOT NULL, readings TEXT, closes INTEGER NOT NULL, width INTEGER NOT NULL,
-    data BLOB NOT NULL, UNIQUE (block, take, number)
+    data BLOB NOT NULL, sensors TEXT, UNIQUE (block, take, number)
 );
 CREATE INDEX closing_points ON points (block, take) WHERE closes;
 """
@@ -65,7 +65,7 @@ class Store(StoredRun):
         """Yield a new store to fill with its plan. It appears in ``folder`` whole, or not at all."""
         with atomic_write(folder / FILE_NAME) as scratch:
             store = cls.__new__(cls)
-            store.path = folder / FILE_NAME
+            store.path, store._has_sensors = folder / FILE_NAME, True
             scratch.unlink(missing_ok=True)
             with store._writing(), closing(sqlite3.connect(scratch, isolation_level=None)) as store._db:
                 store._db.executescript(f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; {_SCHEMA}")
@@ -106,9 +106,10 @@ class Store(StoredRun):
             point.closes,
             point.values.shape[1],
             point.values.astype(VALUE_TYPE).tobytes(),
+            *([json.dumps(point.sensors) if point.sensors else None] if self._has_sensors else []),
         )
         with self._writing():
-            self._db.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            self._db.execute(f"INSERT INTO points VALUES (NULL{', ?' * len(row)})", row)
 
     def add_event(self, time: float, kind: str, **detail: Any) -> None:
         if kind == "note":

@@ -29,8 +29,8 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
         "switch": [list(station.cable_ports), list(station.antenna_routes), list(station.probe_routes or ())],
         "axes": {name: [axis.sign, axis.offset] for name, axis in station.axes.items()},
         "reference": [[list(row) for row in loaded.reference_gain], list(station.reference.offset or ())],
-        "drivers": {role: box.driver for role, box in station.instruments.items()},
-        "addresses": {role: box.address for role, box in station.instruments.items()},
+        "drivers": {role: box.driver for role, box in station.range_instruments.items()},
+        "addresses": {role: box.address for role, box in station.range_instruments.items()},
         "simulation": station.simulation.model_dump(mode="json") if station.simulated else None,
     }
 
@@ -51,12 +51,6 @@ def _with_defaults(settings: Any, defaults: Any) -> Any:
 
 def _refusal(folder: Path, reason: str) -> InputError:
     return InputError(f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration.")
-
-
-def reused_blocks(store: StoredRun) -> list[Block]:
-    """Return the calibration that a run copied from an earlier one. It alone takes none of the run's time."""
-    timed = zip(store.blocks(), store.planned_seconds(), strict=True)
-    return [block for block, seconds in timed if block.purpose in CALIBRATION and not seconds]
 
 
 class EarlierCalibration:

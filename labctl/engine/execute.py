@@ -6,13 +6,15 @@ from pathlib import Path
 
 from labctl.analysis.calibration.checks.early import early_failures
 from labctl.bench.bench import Bench, open_bench
-from labctl.bench.operator import Request
+from labctl.bench.operator import Request, alert
+from labctl.campaign.equipment import identify_equipment
 from labctl.campaign.resume import check_instruments, verify_resume
 from labctl.campaign.runner import RecordedOperator, Runner
 from labctl.campaign.store import LOG_NAME, TWIN_MARK, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.connect import bench_context
 from labctl.engine.outputs import write_results
+from labctl.engine.procedure_file import CHECKING_PASS
 from labctl.engine.request import RunOptions
 from labctl.engine.script import Script
 from labctl.engine.simulated_antennas import SimulatedAntennas
@@ -59,25 +61,38 @@ class _Campaign:
 
     def measure(self) -> None:
         store, options = self._store, self._options
+        if self._script and not self._resumed:
+            alert(_log, CHECKING_PASS)
         with self._bench() as bench:
             check_instruments(bench, store)
+            equipment = identify_equipment(bench, store)
             self._check_reference_gain(bench)
             self._confirm()
             store.add_event(
-                bench.clock.now(), "started", instruments=bench.identities, labctl_version=VERSION
+                bench.clock.now(),
+                "started",
+                instruments=bench.identities,
+                equipment=equipment,
+                labctl_version=VERSION,
             )
             runner = Runner(
                 bench, store, options.progress or (lambda _: None), lambda: self._checkpoint(bench)
             )
+
+            def verify() -> None:
+                if self._resumed:
+                    verify_resume(bench, store, runner, keep_going=options.keep_going)
+
             with self._noting_the_stop(bench):
                 if self._resumed:
                     self._retake_spoiled(bench)
                     # The run may have stopped between a block and the checks that were due after it.
                     self._checkpoint(bench)
-                    verify_resume(bench, store, runner, keep_going=options.keep_going)
                 if self._script:
-                    self._script.follow(runner)
-                runner.run()
+                    self._script.follow(bench, runner, verify)
+                else:
+                    verify()
+                    runner.run()
                 store.add_event(bench.clock.now(), "finished")
 
     def _check_reference_gain(self, bench: Bench) -> None:

@@ -5,6 +5,8 @@ from functools import partial
 from os import PathLike
 
 from labctl.bench.analyser import open_analyser
+from labctl.bench.controls import as_text
+from labctl.bench.equipment import SafeEquipment, open_equipment
 from labctl.bench.station import SIMULATED
 from labctl.bench.switch import all_routes, open_router
 from labctl.engine.axis_inspection import InstrumentNotes, inspect_controller, try_axes
@@ -18,7 +20,7 @@ class InstrumentCheck:
     """The result of checking one instrument against the station file."""
 
     role: str
-    """``vna``, a controller's name, or ``switch``."""
+    """``vna``, ``switch``, or the name of a controller or of other equipment."""
     driver: str
     address: str
     identity: str | None
@@ -36,7 +38,7 @@ def inspect_station(
     with bench_context(loaded, wire_log=wire_log) as around:
         for role, own in notes.items():
             look = {"vna": _inspect_analyser, "switch": _inspect_switch}.get(role) or partial(
-                inspect_controller, name=role
+                _inspect_equipment if role in around.station.equipment else inspect_controller, name=role
             )
             own.take(partial(look, around))
         if move:
@@ -67,6 +69,26 @@ def _inspect_analyser(around: BenchContext, notes: InstrumentNotes) -> None:
         notes.facts.append(f"{found.ports} ports, {format_span(found.band)}, {correction}")
         notes.facts += [f"{name} is on: a run switches it off, and on again" for name in found.bypassed]
         notes.problems += analyser.mismatches()
+
+
+def _inspect_equipment(around: BenchContext, notes: InstrumentNotes, *, name: str) -> None:
+    """Read each control and sensor. Nothing is set, since a control may switch on a supply."""
+    with open_equipment(name, around.station.equipment[name], around.network, around.log) as instrument:
+        notes.identity = instrument.identify()
+        for control in instrument.settings.controls:
+            notes.take(partial(_inspect_control, instrument, control))
+        for sensor in instrument.settings.sensors:
+            notes.take(partial(_inspect_sensor, instrument, sensor))
+
+
+def _inspect_control(instrument: SafeEquipment, name: str, notes: InstrumentNotes) -> None:
+    value = instrument.get(name)
+    notes.facts.append(f"{name} cannot be read back" if value is None else f"{name} is {as_text(value)}")
+
+
+def _inspect_sensor(instrument: SafeEquipment, name: str, notes: InstrumentNotes) -> None:
+    unit = instrument.settings.sensors[name].unit
+    notes.facts.append(f"{name} reads {instrument.read(name):g} {unit}".removesuffix(" 1" * (unit == "1")))
 
 
 def _inspect_switch(around: BenchContext, notes: InstrumentNotes) -> None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
 
 from labctl.analysis.recipe.data_files import check_fixtures
+from labctl.bench.equipment import check_settings
 from labctl.campaign import planner as advice
 from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block
@@ -15,7 +17,7 @@ from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
 from labctl.config.model import WrongKey, errors_at_key
-from labctl.engine.procedure_file import LoadedProcedure, WrittenStep
+from labctl.engine.procedure_file import CHECKING_PASS, LoadedProcedure, ScriptContext, WrittenStep
 from labctl.engine.station_file import LoadedStation
 from labctl.units import format_span
 
@@ -57,10 +59,10 @@ class Planning:
         antenna = self.loaded.procedure.antenna
         return Planner(self.station.station, antenna, self.station.reference_band, self._earlier)
 
-    def add(self, batch: Sequence[WrittenStep]) -> None:
+    def add(self, batch: Sequence[WrittenStep], *, stored: bool = False) -> None:
         self.written += batch
         try:
-            self.planner.add([written.step for written in batch])
+            self.planner.add([written.step for written in batch], stored=stored)
         except StepError as error:
             self.refuse(error.index, error.place, str(error))
         self._check_pattern_bands()
@@ -120,13 +122,20 @@ class Planning:
     def preview(self) -> bool:
         """Plan every step that can be known without measuring, and return whether that is all."""
 
-        def unknown() -> NoReturn:
+        def unknown(_state: str | None) -> NoReturn:
             raise _NeedsResults
 
+        station, known = self.station.station, []
+        context = ScriptContext(
+            unknown, partial(check_settings, station), checking=True, simulated=station.simulated
+        )
         try:
-            self.loaded.follow(self.add, unknown)
+            for written in self.loaded.steps(context):
+                known.append(written)
         except _NeedsResults:
+            self.add(known)
             return False
+        self.add(known)
         if not any(block.purpose != "prompt" for block in self.plan.blocks):
             raise self.loaded.document.error(
                 ("steps",), "no step measures anything. Add 's_parameters' or 'pattern'."
@@ -149,7 +158,7 @@ class Planning:
             data_bytes=estimator.values * VALUE_TYPE.itemsize + estimator.points * _BYTES_PER_POINT,
             travel={name: round(degrees, 1) for name, degrees in estimator.travel.items()},
             stages=tuple(plan_stages(station, plan)),
-            warnings=tuple(plan.warnings),
+            warnings=(*plan.warnings, *([CHECKING_PASS] if self.loaded.script else [])),
             faster=tuple(
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
             ),

@@ -1,42 +1,73 @@
-"""Measuring a Python procedure, whose later steps may depend on its earlier results."""
+"""Measuring a Python procedure, step by step. Its later steps may depend on its earlier results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from labctl.analysis.calibration.run import calibrate_run, stored_recipe
 from labctl.analysis.process import Processing
+from labctl.bench.bench import Bench
+from labctl.bench.controls import Value
+from labctl.campaign.plan.blocks import PlannedStep
+from labctl.campaign.plan.states import planned_results
 from labctl.campaign.runner import Runner
 from labctl.campaign.store_writer import Store
-from labctl.engine.calibration_reuse import reused_blocks
 from labctl.engine.planning import Planning
-from labctl.engine.procedure_file import WrittenStep, load_procedure
+from labctl.engine.procedure_file import Call, ScriptContext, WrittenStep, load_procedure
 from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.engine.station_file import LoadedStation
-from labctl.errors import InputError
+from labctl.errors import InputError, suggest
 
 
 class Script:
-    """A run's Python procedure. It is run again from its top on resuming, and must yield the same stored steps."""
+    """A run's Python procedure. It is run again from its top on resuming, and must yield the same stored steps.
+
+    The checking pass has stored the steps up to the first ``run.result()``, with one calibration for them all.
+    Each later step is planned when it is yielded.
+    """
 
     def __init__(self, store: Store, chamber: LoadedStation, antennas: SimulatedAntennas) -> None:
         self._path = Path(store.about()["script"])
         self._store = store
         self._antennas = antennas
-        self._planning = Planning(load_procedure(self._path), chamber, reused_blocks(store))
+        self._planning = Planning(load_procedure(self._path), chamber)
+        self._stored = store.goals()
+        self._called = {event.detail["step"] for event in store.events("called")}
 
-    def follow(self, runner: Runner) -> None:
+    def follow(self, bench: Bench, runner: Runner, verify: Callable[[], None]) -> None:
+        """Do each step before asking for the next. ``verify`` is called where the measuring is taken up."""
         self._record_any_change()
+        waiting = {block.step for block in runner.unfinished().values() if block.purpose != "prompt"}
 
-        def take(batch: Sequence[WrittenStep]) -> None:
-            # Steps added since the batch was stored are planned on their own, with their own calibration.
-            known = max(len(self._store.goals()) - len(self._planning.plan.goals), 0)
-            for part in filter(None, (batch[:known], batch[known:])):
-                self._plan(part)
-            runner.run()
+        def set_controls(settings: Mapping[str, Value]) -> None:
+            bench.rack.forget()
+            bench.rack.set(settings)
 
-        self._planning.loaded.follow(take, self._result)
+        simulated = self._store.simulated()
+        context = ScriptContext(self._result, set_controls, checking=False, simulated=simulated)
+        with closing(self._planning.loaded.steps(context)) as steps:
+            for index, written in enumerate(steps):
+                self._plan(index, written)
+                if written.call:
+                    self._call(bench, index, written.call, waiting)
+                    continue
+                # Only now has the script put its equipment back into the state of the stored points.
+                if index == min(waiting, default=None):
+                    verify()
+                runner.run(index)
+        if len(self._planning.plan.goals) < len(self._stored):
+            raise self._other_steps()
+
+    def _call(self, bench: Bench, index: int, call: Call, waiting: set[int]) -> None:
+        following = min((step for step in waiting if step > index), default=len(self._stored))
+        again = index in self._called
+        if not again or (call.repeat_on_resume and not _superseded(self._stored[index:following])):
+            call.function()
+            self._store.add_event(bench.clock.now(), "called", step=index, again=again)
 
     def _record_any_change(self) -> None:
         """Store the script again if it was edited: a mistake in a late step must not cost the hours before it."""
@@ -46,19 +77,26 @@ class Script:
             store.add_event(store.last_time(), "script", text=text)
             store.add_event(store.last_time(), "note", text="The script was changed before a resumption.")
 
-    def _plan(self, batch: Sequence[WrittenStep]) -> None:
-        plan, store = self._planning.plan, self._store
-        goals, blocks = len(plan.goals), len(plan.blocks)
-        self._planning.add(batch)
-        stored = store.goals()
-        if len(stored) == goals:
+    def _plan(self, index: int, written: WrittenStep) -> None:
+        planning, plan = self._planning, self._planning.plan
+        if index < len(self._stored):
+            planning.add([written], stored=True)
+            if not _same_step(self._stored[index], plan.goals[index], written):
+                raise self._other_steps()
+            return
+        if index == len(self._stored):
+            planning.planner.continue_after(self._store.blocks())
+        blocks = len(plan.blocks)
+        planning.add([written])
+        if written.step.measurement:
             self._note_new_steps()
-            store.extend_plan(plan.goals[goals:], plan.blocks[blocks:], plan.seconds[blocks:])
-        elif stored[: len(plan.goals)] != plan.goals:
-            raise InputError(
-                f"{self._path} yields other steps than those that this run has stored. Put those back, "
-                "and let them depend only on results."
-            )
+        self._store.extend_plan(plan.goals[index:], plan.blocks[blocks:], plan.seconds[blocks:])
+
+    def _other_steps(self) -> InputError:
+        return InputError(
+            f"{self._path} yields other steps than those that this run has stored. Put those back, "
+            "and let them depend only on results."
+        )
 
     def _note_new_steps(self) -> None:
         store, station = self._store, self._planning.station.station
@@ -70,13 +108,42 @@ class Script:
             if text not in known:
                 store.add_event(now, "note", text=text)
 
-    def _result(self) -> xr.Dataset:
+    def _result(self, state: str | None) -> xr.Dataset:
         folder, goals = self._store.path.parent, self._planning.plan.goals
-        name = goals[-1].configuration if goals else ""
-        if not any(goal.frequencies for goal in goals if goal.configuration == name):
+        own = [result for result in planned_results(goals) if result.configuration == goals[-1].configuration]
+        if not own:
             raise InputError(
                 f"{self._path} asks for a result before it has measured this antenna. Yield a step first."
             )
-        recipe = stored_recipe(folder, name)
+        names = {result.state.name: result.name for result in own if result.state}
+        if state not in names and (state is not None or len(own) > 1):
+            cure = suggest(state or "", names) if names else "Leave the name out."
+            raise InputError(f"{self._path}: run.result() needs the name of a state that is measured. {cure}")
+        name = own[0].name if state is None else names[state]
+        recipe = stored_recipe(folder, name, len(goals))
         data = calibrate_run(folder, recipe.get("corrections", "auto"), name, len(goals))
         return Processing.of(recipe, lenient=True).result(data)
+
+
+def _superseded(steps: Sequence[PlannedStep]) -> bool:
+    """Return whether the first step, a call, is yielded again by the same line after a measurement."""
+    measured = next((at for at, step in enumerate(steps) if step.frequencies), len(steps))
+    return any(step.written == steps[0].written for step in steps[measured:])
+
+
+def _same_step(stored: PlannedStep, goal: PlannedStep, written: WrittenStep) -> bool:
+    """Return whether a step is the stored one, which may lack keys that labctl has gained since."""
+    if replace(stored, written={}) != replace(goal, written={}):
+        return False
+    chosen = written.step.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=True)
+    # A function may be mended, and so move to another line.
+    return bool(written.call) or (_within(chosen, stored.written) and _within(stored.written, goal.written))
+
+
+def _within(part: Any, whole: Any) -> bool:
+    """Return whether two values are equal, but for keys that only ``whole`` has."""
+    if isinstance(part, dict) and isinstance(whole, dict):
+        return all(key in whole and _within(value, whole[key]) for key, value in part.items())
+    if isinstance(part, list) and isinstance(whole, list):
+        return len(part) == len(whole) and all(map(_within, part, whole))
+    return bool(part == whole)

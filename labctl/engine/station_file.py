@@ -17,6 +17,7 @@ from labctl.sim.horns import REFERENCE_GAIN, GainTable
 from labctl.sim.settings import StationFile
 
 BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
+_ROLES = {"analyser": "an analyser", "positioner": "a positioner", "switch": "a switch"}
 _CORRECTIONS = ("gating", "drift", "terminations", "polarisation", "leakage")
 # How an instrument is reached may change during a run, as a serial port's name does after a power cut.
 _LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
@@ -75,7 +76,7 @@ def validate_station(
     elif len({box.simulated for box in station.instruments.values()}) > 1:
         roles = [role for role, box in station.instruments.items() if box.simulated]
         raise document.error(
-            (*_key_of_role(roles[0]), "address"),
+            (*_key_of_role(station, roles[0]), "address"),
             f"{' and '.join(roles)} is simulated, but other instruments are real. Give every one an "
             "address, or add --simulate.",
         )
@@ -150,23 +151,27 @@ def _station_path(source: str | PathLike[str] | None) -> Path:
     return Path(source)
 
 
-def _key_of_role(role: str) -> Place:
+def _key_of_role(station: StationFile, role: str) -> Place:
+    if role in station.equipment:
+        return ("equipment", role)
     return (role,) if role in ("vna", "switch") else ("controllers", role)
 
 
 def _check_drivers(station: StationFile, document: Document) -> None:
     for role, box in (station.controllers | station.instruments).items():
         needed = {"vna": "analyser", "switch": "switch"}.get(role, "positioner")
+        needed = "equipment" if role in station.equipment else needed
         try:
             driver = load_plugin("drivers", box.driver)
             if driver.role != needed:
                 raise ValueError(
-                    f"'{box.driver}' drives a {driver.role}, but this is the {needed}. Choose another"
+                    f"'{box.driver}' drives {_ROLES.get(driver.role, driver.role)}, but this is the {needed}. "
+                    "Choose another"
                 )
             if hasattr(driver, "check_settings"):
                 driver.check_settings(*((box, station.axes_of(role)) if needed == "positioner" else (box,)))
         except (InputError, ValueError) as error:
-            raise document.error((*_key_of_role(role), "driver"), str(error)) from None
+            raise document.error((*_key_of_role(station, role), "driver"), str(error)) from None
 
 
 def _all_simulated(station: StationFile) -> StationFile:
@@ -178,6 +183,7 @@ def _all_simulated(station: StationFile) -> StationFile:
             "vna": twin(station.vna),
             "controllers": {name: twin(box) for name, box in station.controllers.items()},
             "switch": twin(station.switch) if station.switch else None,
+            "equipment": {name: twin(box) for name, box in station.equipment.items()},
         }
     )
 

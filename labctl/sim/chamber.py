@@ -49,12 +49,16 @@ class Chamber:
         self.compression_dbm = self._settings.compression
         self._hookup = Hookup()
         self._antenna: Antenna | None = None
-        self._circuit: Circuit | None = None
-        self._at_rest: tuple[dict[str, float], dict[int, ComplexArray]] = ({}, {})
+        self._circuits: dict[Antenna, Circuit] = {}
+        self._at_rest: tuple[dict[str, float], dict[tuple[Circuit, int], ComplexArray]] = ({}, {})
 
     def connect(self, hookup: Hookup, antenna: Antenna) -> None:
         """Change the cabling set-up. ``antenna`` is the antenna under test, whether mounted or not."""
-        self._hookup, self._antenna, self._circuit = hookup, antenna, None
+        self._hookup, self._antenna, self._circuits = hookup, antenna, {}
+
+    def steer(self, antenna: Antenna) -> None:
+        """Exchange the antenna under test for the same array with another beam."""
+        self._antenna = antenna
 
     def response(
         self, frequencies: FloatArray, times: FloatArray, source: int, corrected: bool
@@ -94,10 +98,11 @@ class Chamber:
         return column
 
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
-        if self._circuit is None or not np.array_equal(frequencies, self._circuit.frequencies):
-            self._circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
-            self._at_rest = ({}, {})
-        return self._circuit
+        circuit = self._circuits.get(antenna)
+        if circuit is None or not np.array_equal(frequencies, circuit.frequencies):
+            circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
+            self._circuits[antenna], self._at_rest = circuit, ({}, {})
+        return circuit
 
     def _made(self, routes: tuple[str, ...], times: FloatArray) -> list[tuple[int, BoolArray]]:
         """Return the index of each route that was closed during the sweep, and when."""
@@ -186,9 +191,9 @@ class Chamber:
         if len(poses) == 1:
             if poses[0] != self._at_rest[0]:
                 self._at_rest = (poses[0], {})
-            if channel not in self._at_rest[1]:
-                self._at_rest[1][channel] = circuit.coupling(poses, self._polarisations[channel])[:, :, 0]
-            return self._at_rest[1][channel]
+            if (key := (circuit, channel)) not in self._at_rest[1]:
+                self._at_rest[1][key] = circuit.coupling(poses, self._polarisations[channel])[:, :, 0]
+            return self._at_rest[1][key]
         waves = circuit.coupling(poses, self._polarisations[channel])
         if len(nodes) == len(times):
             return np.asarray(np.einsum("fpf->fp", waves))

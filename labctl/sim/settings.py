@@ -86,6 +86,8 @@ class Simulation(Settings):
     """The gains of antennas named in gain steps. Any other has the reference antenna's gain."""
     phase_centres: dict[str, Length] = Field(default_factory=dict)
     """How far the phase centre of each antenna named in gain steps lies in front of its mounting point."""
+    steering: Annotated[str, AnyCase] | None = None
+    """The control that selects a simulated array's beam. By default 'beam', or else the station's first."""
     mistakes: Mistakes = Mistakes()
     faults: dict[Fault, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
     """The probability of each injected fault per reply, sweep or move."""
@@ -116,6 +118,8 @@ class StationFile(Station):
                 "simulation",
                 "its offsets and phase centres take up half of the distance or more. Check their units",
             )
+        if self.simulation.steering not in (None, *self.controls):
+            raise WrongKey("simulation", "steering must name one of the controls under 'equipment'")
         if unknown := set(self.simulation.variants) - set(self.instruments):
             raise WrongKey(
                 "simulation", f"variants names '{unknown.pop()}'. Use {', '.join(self.instruments)}"

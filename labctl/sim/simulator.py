@@ -16,7 +16,9 @@ from labctl.sim.motor import Motor
 from labctl.sim.parts import Parts
 from labctl.sim.relays import Relays
 from labctl.sim.settings import StationFile
+from labctl.sim.steering import beam_number, steering_control
 from labctl.sim.twin import Faults, TwinContext
+from labctl.sim.twins.scpi import scpi_stand_in
 
 
 class Simulator:
@@ -56,15 +58,36 @@ class Simulator:
         }
         switch = self._serve("switch", station.switch, relays) if station.switch else None
         vna = self._serve("vna", station.vna, self.chamber)
-        self.station = station.model_copy(update={"vna": vna, "controllers": controllers, "switch": switch})
+        self._mounted: Antenna | None = None
+        self._beam: int | None = None
+        equipment = {
+            name: self._serve(
+                name, box if box.driver in plugin_names("twins") else scpi_stand_in(box), self._steer
+            )
+            for name, box in station.equipment.items()
+        }
+        self.station = station.model_copy(
+            update={"vna": vna, "controllers": controllers, "switch": switch, "equipment": equipment}
+        )
 
     def ask(self, request: Request) -> None:
         """Carry out an operator request, and advance the clock by the time that a person would take."""
         for name, degrees in request.angles.items():
             self.motors[name].place(degrees)
         if request.hookup:
-            self.chamber.connect(request.hookup, self._antennas(request.hookup.configuration))
+            self._mounted = self._antennas(request.hookup.configuration)
+            self.chamber.connect(request.hookup, self._steered(self._mounted))
         self.host.clock.sleep(HAND_TURN_SECONDS if request.angles else self.station.recabling)
+
+    def _steer(self, control: str, value: str) -> None:
+        """Take note that a simulated instrument has set a control, which may select an array's beam."""
+        if control == steering_control(self.station):
+            self._beam = beam_number(self.station.controls[control], value)
+            if self._mounted:
+                self.chamber.steer(self._steered(self._mounted))
+
+    def _steered(self, antenna: Antenna) -> Antenna:
+        return antenna if self._beam is None else antenna.with_beam(self._beam)
 
     def _context(self, role: str, part: str = "") -> TwinContext:
         random = Random(f"{self._seed} {role} {part}")

@@ -81,7 +81,7 @@ def _scanned(taken: MeasuredBlock, axis: str, paths: Paths, readings: CutReading
             for at, point in enumerate(taken.points)
             if point.state == number and np.isfinite(angles[at, 0])
         ]
-        if not mine:
+        if not (mine and state.cables):
             continue
         channel = channel_of(block, number, block.poses[0])
         times = np.array([taken.points[at].start for at in mine])

@@ -1,13 +1,14 @@
 """The raw sweeps of a run, grouped by plan block."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import Block, Pose
+from labctl.campaign.plan.states import PlannedResult
 from labctl.campaign.store import Point, StoredRun
 
 
@@ -63,9 +64,16 @@ class MeasuredBlock:
 
 
 class RawSweeps:
-    """A run's points, read on demand. The pattern cuts, which are nearly all of them, are not cached."""
+    """A run's points, read on demand. The pattern cuts, which are nearly all of them, are not cached.
 
-    def __init__(self, store: StoredRun, steps: int | None = None) -> None:
+    Of a step with states it gives only the points of the state of ``result``, or else of the first. Drift checks
+    belong to all results, and are given whole.
+    """
+
+    def __init__(
+        self, store: StoredRun, steps: int | None = None, result: PlannedResult | None = None
+    ) -> None:
+        self.result = result
         self.store = store
         self.facts = store.facts()
         self.goals = store.goals()[:steps]
@@ -75,12 +83,34 @@ class RawSweeps:
 
     def taken(self, purpose: str, step: int | None = None) -> Iterator[MeasuredBlock]:
         for index, block in enumerate(self.blocks):
-            if block.purpose == purpose and step in (None, block.step):
-                taken = self._kept.get(index) or MeasuredBlock(index, block, self.store.points(index))
+            if block.purpose == purpose and step in (None, block.step) and not self._of_another_result(block):
+                taken = self._kept.get(index) or self._read(index, block)
                 if purpose != "pattern":
                     self._kept[index] = taken
                 if taken.points:
                     yield taken
+
+    def _of_another_result(self, block: Block) -> bool:
+        if self.result is None or block.purpose not in ("pattern", "s-parameters"):
+            return False
+        return block.hookup.configuration == self.result.configuration and block.step not in self.result.steps
+
+    def _read(self, index: int, block: Block) -> MeasuredBlock:
+        states = list(dict.fromkeys(state.equipment for state in block.states))
+        if len(states) < 2:
+            return MeasuredBlock(index, block, self.store.points(index))
+        each = len(block.states) // len(states)
+        if block.purpose in ("revisit", "earlier revisit"):
+            # A direction in another state is another fixed signal, just as another direction is.
+            poses = tuple(pose | {"state": n} for pose in block.poses for n in range(len(states)))
+            points = [replace(point, state=point.state % each) for point in self.store.points(index)]
+            return MeasuredBlock(index, replace(block, poses=poses, states=block.states[:each]), points)
+        chosen = states.index(self.result.state) if self.result and self.result.state in states else 0
+        own = range(chosen * each, (chosen + 1) * each)
+        kept = tuple(state if n in own else replace(state, cables=()) for n, state in enumerate(block.states))
+        # The other states' points of a continuous scan hold the axis's track.
+        points = self.store.points(index) if block.scan_axis else self.store.points(index, own)
+        return MeasuredBlock(index, replace(block, states=kept), points)
 
     def at(self, purpose: str, frequencies: tuple[float, ...]) -> list[MeasuredBlock]:
         """Return the finished blocks of one purpose that swept these frequencies."""

@@ -1,6 +1,7 @@
 """A run's folder as a single-ended data set, as far as the run has got."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
@@ -14,30 +15,39 @@ from labctl.analysis.calibration.context import CalibrationContext, StepResults
 from labctl.analysis.calibration.merge import disagreements, joined
 from labctl.analysis.calibration.near_field import override_range
 from labctl.analysis.calibration.raw import RawSweeps
+from labctl.analysis.calibration.sensors import sensor_checks, sensor_data
 from labctl.analysis.recipe.near_field import NearField
 from labctl.campaign.plan.blocks import PlannedStep
+from labctl.campaign.plan.states import PlannedResult, planned_results
 from labctl.campaign.store import StoredRun
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError, resume_hint, suggest
 
-
-def configurations(goals: Iterable[PlannedStep]) -> list[str]:
-    """Return the names of the configurations that measure something. The first is a run's main one."""
-    return list(dict.fromkeys(goal.configuration for goal in goals if goal.frequencies))
-
-
-def _chosen(store: StoredRun, configuration: str | None) -> str:
-    names = configurations(store.goals()) or [""]
-    if configuration is not None and configuration not in names:
-        others = suggest(configuration, filter(None, names)) if any(names) else "It has only one."
-        raise InputError(f"{store.path.parent} has no configuration '{configuration}'. {others}")
-    return names[0] if configuration is None else configuration
+_SHARED_S_PARAMETERS = (
+    "The S-parameters were measured once, and serve every state. If they depend on the state, give their step "
+    "'states' too."
+)
 
 
-def stored_recipe(folder: Path, configuration: str | None = None) -> dict[str, Any]:
+def configurations(goals: Sequence[PlannedStep]) -> list[str]:
+    """Return the names of a run's results, one for each configuration and state. The first is its main one."""
+    return [result.name for result in planned_results(goals)]
+
+
+def _chosen(store: StoredRun, name: str | None, steps: int | None) -> PlannedResult:
+    results = {result.name: result for result in planned_results(store.goals()[:steps])}
+    if name is None or not (name or results):
+        return next(iter(results.values()), PlannedResult("", None, ()))
+    if name not in results:
+        others = suggest(name, filter(None, results)) if any(results) else "It has only one."
+        raise InputError(f"{store.path.parent} has no configuration '{name}'. {others}")
+    return results[name]
+
+
+def stored_recipe(folder: Path, configuration: str | None = None, steps: int | None = None) -> dict[str, Any]:
     """Return the recipe that the procedure gave."""
     with StoredRun(folder) as store:
-        name = _chosen(store, configuration)
+        name = _chosen(store, configuration, steps).configuration
         own = [
             g.written["configuration"]
             for g in store.goals()
@@ -58,25 +68,30 @@ def calibrate_run(
     A recipe's ``near_field`` takes the place of the station's distance and patterns, and the antenna's radius.
     """
     with StoredRun(folder) as store:
-        name, raw = _chosen(store, configuration), RawSweeps(store, steps)
+        chosen = _chosen(store, configuration, steps)
+        name, raw = chosen.configuration, RawSweeps(store, steps, chosen)
         if near_field:
             override_range(raw, near_field)
         context = CalibrationContext.of(raw, _asked(corrections, raw), name)
-        results = _calibrate_each_kind(context, name)
+        results = _calibrate_each_kind(context, chosen.steps)
         groups = [result.parts for result in results]
         if not any(groups):
             raise InputError(
                 f"{folder} holds no measurement of the antenna yet. Go on with: {resume_hint(folder)}"
             )
         data = xr.merge([joined(group) for group in groups if group], compat="override")
-        data.attrs = stamp() | _provenance(store, raw, name)
+        data = data.assign(sensors := sensor_data(raw, chosen.steps))
+        data.attrs = stamp() | _provenance(store, raw, chosen)
         checks = [*run_checks(store), *(finding.check for finding in diagnose(raw, name))]
         checks += [check for result in results for check in result.checks]
         checks += [check for group in groups for check in disagreements(group)]
+        checks += sensor_checks(sensors)
         add_to_record(data, "health", worst(checks))
         effects = {key: effect for result in results for key, effect in result.corrections.items()}
         add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in effects.items()])
         add_to_record(data, "notes", store.notes())
+        if chosen.state and not all(raw.goals[step].states for step in chosen.steps):
+            add_to_record(data, "notes", [_SHARED_S_PARAMETERS])
         if near_field and (raw.facts.plane_wave or "near_field" not in context.corrections):
             reason = (
                 "the station is a compact range" if raw.facts.plane_wave else "'corrections' leaves it out"
@@ -87,12 +102,11 @@ def calibrate_run(
         return data
 
 
-def _calibrate_each_kind(context: CalibrationContext, configuration: str) -> list[StepResults]:
+def _calibrate_each_kind(context: CalibrationContext, steps: Sequence[int]) -> list[StepResults]:
     # S-parameters come first, and always: a correction of the patterns may have measured them.
     kinds: dict[str, list[int]] = {"s_parameters": [], "pattern": []}
-    for step, goal in enumerate(context.raw.goals):
-        if goal.configuration == configuration and goal.frequencies:
-            kinds.setdefault(goal.kind, []).append(step)
+    for step in steps:
+        kinds.setdefault(context.raw.goals[step].kind, []).append(step)
     modules = (import_module(f"labctl.analysis.calibration.steps.{kind}") for kind in kinds)
     return [module.calibrate_steps(context, own) for module, own in zip(modules, kinds.values(), strict=True)]
 
@@ -110,19 +124,20 @@ def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
     return corrections
 
 
-def _provenance(store: StoredRun, raw: RawSweeps, configuration: str) -> dict[str, Any]:
-    about = store.about()
+def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict[str, Any]:
+    about, state, identities = store.about(), result.state, store.instruments() | store.equipment()
     return {
         "name": about["name"],
-        "antenna": next(goal.antenna for goal in raw.goals if goal.configuration == configuration),
-        "configuration": configuration,
+        "antenna": next(goal.antenna for goal in raw.goals if goal.configuration == result.configuration),
+        "configuration": result.name,
+        **({"state": state.name, "state_controls": json.dumps(state.values)} if state else {}),
         "station": about["station_name"],
         "simulated": int(store.simulated()),
         "finished": int(store.finished()),
         "started": datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),
         "chamber_seconds": store.chamber_seconds(),
         "points": store.point_count(),
-        "instruments": "\n".join(f"{role}: {identity}" for role, identity in store.instruments().items()),
+        "instruments": "\n".join(f"{role}: {identity}" for role, identity in identities.items()),
         "station_file": about["station"],
         "procedure_file": about["procedure"],
     }

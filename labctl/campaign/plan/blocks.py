@@ -34,8 +34,20 @@ class Stimulus:
 
 
 @dataclass(frozen=True)
+class EquipmentState:
+    """One of a step's ``states``: a value for each of some controls of the station's other equipment."""
+
+    name: str
+    settings: tuple[tuple[str, bool | int | float | str | tuple[int | float, ...]], ...]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return dict(self.settings)
+
+
+@dataclass(frozen=True)
 class State:
-    """One setting of the switch, and what a sweep reads in it."""
+    """One setting of the switch and the other equipment, and what a sweep reads in it."""
 
     parameters: tuple[tuple[int, int], ...]
     """(receiving, source) analyser ports."""
@@ -44,6 +56,7 @@ class State:
     """The range cable behind each parameter; for terminations, the cable that the switch selects."""
     channel: int | None = None
     """Of a switched probe: 0 horizontal, 1 vertical."""
+    equipment: EquipmentState | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,8 @@ class Block:
     text: str = ""
     origin: str = ""
     """For an earlier run's drift check, a label of the run and step that it came from."""
+    sensors: tuple[str, ...] = ()
+    """The sensors that are read with each point."""
 
     def stops(self) -> Iterator[tuple[int, int]]:
         """Yield the index of the pose and of the state for each point of a stepped block, in order."""
@@ -97,6 +112,9 @@ class PlannedStep:
     cuts: tuple[float, ...] = ()
     """The values of φ that are measured, where the grid is to be rebuilt from fewer."""
     radius: float | None = None
+    states: tuple[EquipmentState, ...] = ()
+    sensors: tuple[tuple[str, str], ...] = ()
+    """The name and unit of each sensor that is read with its points."""
 
 
 @dataclass(frozen=True)

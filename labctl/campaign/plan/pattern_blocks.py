@@ -13,6 +13,7 @@ from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.calibration_blocks import boresight, vertical
 from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable
 from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
+from labctl.campaign.plan.states import drift_states, in_states
 from labctl.campaign.plan.timing import TimeEstimator
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
@@ -44,7 +45,7 @@ class PatternBlocks:
         self._station = station
         self._continuous = continuous
         self._goal = goal
-        self._template = Block("pattern", index, Hookup(), stimulus)
+        self._template = Block("pattern", index, Hookup(), stimulus, sensors=tuple(dict(goal.sensors)))
         ways = [self._ways(direction) for direction in visit]
         self._anchors = self._revisited(visit, ways)
         self._route = quickest_route(station, ways, self._cost)
@@ -84,6 +85,7 @@ class PatternBlocks:
         # Every connected cable is revisited, since one that waits for its turn drifts too.
         states = range_states(self._station, [cable for cable, _ in template.hookup.cables])
         revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
+        revisit = in_states(revisit, drift_states(self._goal.states))
         # Coming back to the first direction at once shows up a loose connector before the first cut.
         yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
         estimator, since = TimeEstimator(self._station, anchors[0]), 0.0
@@ -106,6 +108,7 @@ class PatternBlocks:
         )
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
+        template = in_states(template, self._goal.states)
         if route.axis is None or not self._continuous:
             return replace(template, poses=poses)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))

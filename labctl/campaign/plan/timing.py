@@ -1,6 +1,7 @@
 """How long a block takes in the chamber."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from math import ceil
 
 from labctl.bench.motion.axis import count_legs, nearest_turn, travel_seconds
@@ -17,6 +18,7 @@ _PER_SWEEP = 0.0092
 _PER_CONFIGURE = 0.05
 _PER_SWITCH = 0.002
 _PER_READING = 0.022
+_PER_COMMAND = 0.002
 
 # A scan aims at this share of its greatest spacing, which leaves room for jitter.
 PACE = 0.85
@@ -30,6 +32,20 @@ def sweep_seconds(stimulus: Stimulus, state: State) -> float:
     return sources * stimulus.averages * one + _PER_SWEEP
 
 
+def equipment_seconds(station: Station, block: Block) -> float:
+    """Return the time spent on controls and sensors in one round of a block's states."""
+    seconds = _PER_COMMAND * len(block.sensors) * len(block.states) * block.sweeps
+    states = [state.equipment.values for state in block.states if state.equipment]
+    for before, after in zip(states[-1:] + states[:-1], states, strict=True):
+        seconds += _setting_seconds(station, [name for name in after if after[name] != before[name]])
+    return seconds
+
+
+def _setting_seconds(station: Station, names: Iterable[str]) -> float:
+    controls = [station.controls[name] for name in names]
+    return sum(control.settle + _PER_COMMAND * (2 if control.query else 1) for control in controls)
+
+
 def scan_speed(
     station: Station, name: str, spacing: float, cycle_seconds: float, slowing: float = 1.0
 ) -> float:
@@ -40,7 +56,7 @@ def scan_speed(
     if speed > wanted / PACE:
         raise InputError(
             f"the {name} axis cannot turn as slowly as {wanted:.2g}°/s, which these sweeps need. "
-            "Use fewer frequencies, a wider IF bandwidth, or 'scan: stepped'."
+            "Use fewer frequencies or states, a wider IF bandwidth, or 'scan: stepped'."
         )
     return speed
 
@@ -78,6 +94,7 @@ class TimeEstimator:
         last, self._last = self._last, block
         seconds = 0.0 if last and last.hookup == block.hookup else self._station.recabling
         seconds += 0.0 if last and last.stimulus == block.stimulus else _PER_CONFIGURE
+        seconds += self._first_setting(block)
         if name := block.scan_axis:
             if not (missing := self._drivers[name].missing_speeds(self._station.axes[name])):
                 return seconds + self._scan(block, name)
@@ -88,9 +105,16 @@ class TimeEstimator:
         self._count(block, len(block.poses) * block.sweeps)
         return seconds + sum(self._move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
 
+    def _first_setting(self, block: Block) -> float:
+        """Return the time to set the controls that a round does not change, which each block does once."""
+        first, last = block.states[0].equipment, block.states[-1].equipment
+        same = set(first.settings) & set(last.settings) if first and last else ()
+        return _setting_seconds(self._station, dict(same))
+
     def _cycle(self, block: Block) -> float:
-        seconds = block.sweeps * sum(sweep_seconds(block.stimulus, state) for state in block.states)
-        if self._station.switch and len(block.states) > 1:
+        seconds = equipment_seconds(self._station, block)
+        seconds += block.sweeps * sum(sweep_seconds(block.stimulus, state) for state in block.states)
+        if self._station.switch and len({state.routes for state in block.states}) > 1:
             seconds += len(block.states) * (self._station.switch.settle + _PER_SWITCH)
         return seconds
 

@@ -20,9 +20,10 @@ from labctl.campaign.plan.sampling import (
     likely_band,
     sampling_warnings,
 )
-from labctl.campaign.steps.base import Band, MeasuringStep, PendingStep, PlanContext
+from labctl.campaign.steps.base import Band, PendingStep, PlanContext
 from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
+from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, WrongKey
 from labctl.hookups import End, Hookup
 
@@ -30,7 +31,7 @@ _MAX_DIRECTIONS = 1_100_000
 _MIN_GATING_SPAN = 200e6
 
 
-class Pattern(MeasuringStep):
+class Pattern(StepWithEquipment):
     """Each port's pattern, in both polarisations."""
 
     theta: Angles
@@ -73,7 +74,9 @@ class Pattern(MeasuringStep):
         if station.corrections.terminations and not _s_covers(
             _s_frequencies(context, step), stimulus.frequencies
         ):
-            yield from s_matrix_blocks(station, step, calibration_blocks.reflection_stimulus([stimulus]))
+            yield from s_matrix_blocks(
+                station, step, goal, calibration_blocks.reflection_stimulus([stimulus])
+            )
         yield from self._path_calibration(context, step)
         yield from cuts.blocks(self._hookups(station, step), self.repeats, together=self.ports == "together")
 

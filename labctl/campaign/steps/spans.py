@@ -37,6 +37,10 @@ class _Span(Settings):
         return self
 
 
+class NumberSpan(_Span):
+    """Evenly spaced numbers, in an instrument's own unit."""
+
+
 class FrequencySpan(_Span):
     """Evenly spaced frequencies."""
 

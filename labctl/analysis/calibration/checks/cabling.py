@@ -70,15 +70,17 @@ def _changes_on_return(taken: MeasuredBlock) -> dict[int, float]:
     whole = next(point.take for point in taken.points if point.closes)
     samples = [sample for sample in taken.samples if sample.take == whole]
     sweeps, frequencies = samples[0].sweeps.shape
-    channels = len({sample.channel for sample in samples})
+    # The first direction comes again at the end, on each probe channel and in each state of the equipment.
+    poses = [tuple(pose.values()) for pose in taken.block.poses]
+    returned = len({sample.channel for sample in samples}) * (len(poses) - len(set(poses)))
     # The median, since a bad contact passes for noise on its own cable.
     noise = 2 / sweeps * np.median([noise_power([sample]).mean() for sample in samples])
-    floor = noise * noise_margin(channels * frequencies, len(samples) * frequencies)
+    floor = noise * noise_margin(returned * frequencies, len(samples) * frequencies)
     strongest = max(rms(sample.mean) for sample in samples)
     changes = {}
     for cable in {sample.cable for sample in samples}:
         mine = np.array([sample.mean for sample in samples if sample.cable == cable])
-        change = np.sqrt(max(rms(mine[-channels:] - mine[:channels]) ** 2 - floor, 0))
+        change = np.sqrt(max(rms(mine[-returned:] - mine[:returned]) ** 2 - floor, 0))
         changes[cable] = amplitude_db(change, max(*map(rms, mine), _WEAK * strongest))
     return changes
 
