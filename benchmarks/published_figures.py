@@ -6,39 +6,31 @@ Stellenbosch University, 2015, sections 3.4, 4.3 and 4.4.
 
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import labctl
-from labctl.dataset import network_data, pattern_data
+from labctl.dataset import network_data
 from labctl.sim.antenna import load_antenna
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from tools.antenna_designs import DESIGNS
-
-CENTRE = 1e9
-SWEEP = np.linspace(900e6, 1100e6, 21)
+SWEEP = np.linspace(700e6, 1300e6, 61)
 THETA, PHI = np.arange(91.0), np.arange(0.0, 360.0, 5.0)
 AMPLIFIER = {"t_min": "37 K", "r_n": "3 ohm", "gamma_opt": "first-mode"}
-RECIPES = {
-    "dual-mode": {"modes": "dual", "subsets": {"dipole": ["DM"]}},
-    "quad-mode": {"modes": "quad", "subsets": {"crossed": ["MM1", "MM2"]}, "polarimeter": "ludwig3"},
+DUAL = {"modes": "dual", "subsets": {"dipole": ["DM"]}, "receiver": AMPLIFIER}
+QUAD = {
+    "modes": "quad",
+    "subsets": {"crossed": ["MM1", "MM2"]},
+    "polarimeter": "ludwig3",
+    "receiver": AMPLIFIER,
 }
 E_PLANE, H_PLANE = 0, 90
 
 
-def built_in(name: str) -> xr.Dataset:
+def processed(name: str, frequency: float, recipe: dict) -> xr.Dataset:
     antenna = load_antenna(name)
-    patterns = antenna.sampled([CENTRE], THETA, PHI).drop_dims("sweep_frequency")
-    return patterns.assign(network_data(SWEEP, antenna.s(SWEEP)))
-
-
-def on_infinite_ground(name: str) -> xr.Dataset:
-    s, _ = DESIGNS[name].solve(SWEEP, THETA[:1], PHI[:1], infinite_ground=True)
-    _, field = DESIGNS[name].solve(np.array([CENTRE]), THETA, PHI, infinite_ground=True)
-    return pattern_data(CENTRE, THETA, PHI, field, "realised_gain").assign(network_data(SWEEP, s))
+    patterns = antenna.sampled([frequency], THETA, PHI).drop_dims("sweep_frequency")
+    return labctl.process(patterns.assign(network_data(SWEEP, antenna.s(SWEEP))), recipe)
 
 
 def decibels(ratio: xr.DataArray) -> str:
@@ -91,7 +83,7 @@ def most_lost_at_13_db(ixr: xr.DataArray, cost: xr.DataArray) -> str:
 
 
 def reflections(result: xr.Dataset) -> str:
-    s = np.diag(result["s_mm"].sel(sweep_frequency=CENTRE, method="nearest").values)
+    s = np.diag(result["s_mm"].sel(sweep_frequency=result.frequency.item(), method="nearest").values)
     return ", ".join(f"{20 * np.log10(abs(each)):.1f}".replace("-", "−") for each in s) + " dB"
 
 
@@ -101,37 +93,57 @@ def common_band(result: xr.Dataset) -> str:
     return f"{start / 1e9:.2f} to {stop / 1e9:.2f} GHz"
 
 
+def snr_gain_spread(result: xr.Dataset) -> str:
+    gain = result["gain"].sel(beamformer="max_snr")
+    return decibels(gain.max() / gain.min())
+
+
+def zenith_gain(result: xr.Dataset) -> str:
+    return decibels(result["gain"].sel(beamformer="max_snr", theta=0, phi=0))
+
+
+# Each figure's name, what was published (for the conical antenna, at each frequency), and how it is measured.
 Figure = tuple[str, str, Callable[[xr.Dataset], str]]
-FIGURES: dict[str, list[Figure]] = {
-    "dual-mode": [
-        ("Spread of maximum gain, E-plane", "under 3 dB", lambda r: gain_spread(r, E_PLANE)),
-        ("Spread of maximum gain, H-plane", "about 4 dB", lambda r: gain_spread(r, H_PLANE)),
-        ("Spread of sensitivity, E-plane", "under 50 %", lambda r: sensitivity_spread(r.sel(phi=E_PLANE))),
-        ("The dipole alone halves its sensitivity at", "35°", dipole_halves_at),
-    ],
-    "quad-mode": [
-        ("Peak of maximum gain", "9.5 dB near θ = 40°, on a diagonal", peak_gain),
-        ("Least maximum gain at the horizon", "5 dB", horizon_gain),
-        ("Spread of sensitivity over the hemisphere", "50 to 60 %", sensitivity_spread),
-        ("IXR above 15 dB out to", "60° to 65°", lambda r: f"{r['ixr_angle'].item():.0f}°"),
-        ("The same for the crossed dipoles alone", "30°", lambda r: f"{r['subset_ixr_angle'].item():.0f}°"),
-        ("Least IXR inside 60°", "above 15 dB", lambda r: decibels(r["ixr"].sel(theta=slice(0, 60)).min())),
-        ("Sensitivity lost to correction at 13 dB IXR", "about 10 %", unpolarised_correction_cost),
-        ("The same for the beam's own polarisation", "not given", correction_cost),
-        ("Reflection of MM1 to MM4", "MM1 to MM3 below −10 dB", reflections),
-        ("MM1 to MM3 below −10 dB from", "0.8 to 1.1 GHz", common_band),
-    ],
-}
+DUAL_FIGURES: list[Figure] = [
+    ("Spread of maximum gain, E-plane", "under 3 dB", lambda r: gain_spread(r, E_PLANE)),
+    ("Spread of maximum gain, H-plane", "about 4 dB", lambda r: gain_spread(r, H_PLANE)),
+    ("Spread of sensitivity, E-plane", "under 50 %", lambda r: sensitivity_spread(r.sel(phi=E_PLANE))),
+    ("The dipole alone halves its sensitivity at", "35°", dipole_halves_at),
+]
+CONICAL_FIGURES: list[Figure] = [
+    ("Reflection of MM1 to MM4", "below −10 dB but for MM4;" * 4, reflections),
+    ("Peak of maximum gain", "as at 1.1 GHz;9.5 dB near θ = 40°, on a diagonal;;as at 0.8 GHz", peak_gain),
+    ("Minimum of maximum gain at the horizon", "as at 1.1 GHz;5 dB;;as at 0.8 GHz", horizon_gain),
+    ("Gain of the maximum-SNR beam at the zenith", ";about 8.5 dB;;", zenith_gain),
+    ("Spread of that beam's gain", "about 4.5 dB;about 3.5 dB;;under 4 dB", snr_gain_spread),
+    ("Spread of sensitivity", ";;;under 50 %", sensitivity_spread),
+    ("IXR above 15 dB out to", "60°;65°;;just under 60°", lambda r: f"{r['ixr_angle'].item():.0f}°"),
+    ("The same for the crossed dipoles alone", ";30°;;", lambda r: f"{r['subset_ixr_angle'].item():.0f}°"),
+    (
+        "Sensitivity lost to correction at 13 dB IXR",
+        "10 % or more;about 10 %;;10 % or more",
+        unpolarised_correction_cost,
+    ),
+    ("The same for the beam's own polarisation", ";;;", correction_cost),
+]
+BAND: Figure = ("MM1 to MM3 below −10 dB from", "0.8 to 1.1 GHz", common_band)
+
+
+def print_table(name: str, frequency: float, recipe: dict, figures: list[Figure]) -> None:
+    results = [processed(antenna, frequency, recipe) for antenna in (f"{name}-infinite-ground", name)]
+    print(
+        f"| `{name}` at {frequency / 1e9:g} GHz | Published | Infinite ground | On its disc |\n|---|---|---|---|"
+    )
+    for label, published, measure in figures:
+        print(f"| {label} | {published or 'not stated'} | {' | '.join(map(measure, results))} |")
+    print()
 
 
 def main() -> None:
-    for name, figures in FIGURES.items():
-        recipe = {**RECIPES[name], "receiver": AMPLIFIER}
-        results = [labctl.process(source(name), recipe) for source in (built_in, on_infinite_ground)]
-        print(f"| `{name}` | Published | Built in | Same wires, infinite ground |\n|---|---|---|---|")
-        for label, published, measure in figures:
-            print(f"| {label} | {published} | {' | '.join(map(measure, results))} |")
-        print()
+    for column, frequency in enumerate((0.8e9, 0.9e9, 1e9, 1.1e9)):
+        figures = [(label, published.split(";")[column], how) for label, published, how in CONICAL_FIGURES]
+        print_table("conical-quad-mode", frequency, QUAD, figures + [BAND] * (frequency == 0.9e9))
+    print_table("dual-mode", 1e9, DUAL, DUAL_FIGURES)
 
 
 if __name__ == "__main__":

@@ -184,7 +184,7 @@ def plot_sky(
         The axes to draw on. By default those of a new figure.
     quantity : str, default "gain"
         A variable with directions, such as ``sensitivity`` or ``ixr``; or, for one mode, ``pattern``,
-        ``weight_share`` or ``weight_phase``.
+        ``weight_share``, ``weight_phase`` or ``active_reflection``.
     frequency : float or str, optional
         One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
     mode : str or int, optional

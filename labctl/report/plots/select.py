@@ -49,7 +49,7 @@ def cut_drawing(
 
 def sky_variable(quantity: str, choice: dict[str, str]) -> str:
     """Return the name of the variable that a map of ``quantity`` is made from."""
-    index_of("quantity", quantity, [*MAPS, "pattern", *_WEIGHTS])
+    index_of("quantity", quantity, [*MAPS, "pattern", "active_reflection", *_WEIGHTS])
     name = "field_se" if quantity == "pattern" else "weights" if quantity in _WEIGHTS else quantity
     prefix = "subset_" if "subset" in choice else "pair_" if "pair" in choice and name == "weights" else ""
     return prefix + name
@@ -73,6 +73,12 @@ def sky_drawing(
         if channel not in main_channels(data) or channel.index not in layers:
             raise InputError(f"{channel.name} has no weight in that beam. Choose one of its modes.")
         layer = layers[channel.index][_WEIGHTS.index(quantity)]
+    elif quantity == "active_reflection":
+        if (channel := select_channel(data, mode)) not in main_channels(data):
+            raise InputError(
+                f"{channel.name} has no active reflection in that beam. Choose one of its modes."
+            )
+        layer = sky.active_reflection_layer(at, selection, channel.index)
     elif quantity == "pattern":
         layer = sky.pattern_layer(at, select_channel(data, mode))
     elif mode is None:

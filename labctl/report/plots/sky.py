@@ -32,6 +32,7 @@ Selection = Mapping[str, int]
 """An index along each dimension that has a choice, such as ``beamformer``."""
 
 WEIGHT_SHARE = Quantity("Share of the weights", "%", 100)
+ACTIVE_REFLECTION = Quantity("Active reflection", "dB", span=40)
 WEIGHT_PHASE = Quantity("Phase of the weight", "°", colours="twilight")
 _FIXED_RANGES = {WEIGHT_SHARE: (0.0, 100.0), WEIGHT_PHASE: (-180.0, 180.0)}
 # Below this share, a weight's phase is noise.
@@ -89,6 +90,17 @@ def weight_layers(at: xr.Dataset, selection: Selection) -> dict[int, tuple[Layer
         )
         for place in members
     }
+
+
+def active_reflection_layer(at: xr.Dataset, selection: Selection, mode: int) -> Layer:
+    """Return the active reflection coefficient of one mode in a beamformer's beams."""
+    values = (
+        at.variables["active_reflection"].isel({**selection, "mode": mode}).transpose("theta", "phi").values
+    )
+    title = f"{ACTIVE_REFLECTION.name} of {at['mode'].values[mode]}"
+    return Layer(
+        title, described(at, selection), ACTIVE_REFLECTION, ACTIVE_REFLECTION.shown(abs(values) ** 2)
+    )
 
 
 def has_disc(grid: Grid) -> bool:

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import scipy.linalg
+from matplotlib.figure import Figure
 
 import labctl
 from tools.nec import solve_with_nec
@@ -85,3 +86,11 @@ def test_an_amplifier_s_whole_s_matrix_reaches_each_mode(pair):
     result = labctl.process(pair, {"modes": "dual", "receiver": RECEIVER | amplifier})
     # Identical amplifiers on isolated lines are the same two-port to every mode.
     np.testing.assert_allclose(result.amplifier_s[0], [[[0.1, 0.02j], [10, -0.3]]] * 2, atol=1e-9)
+
+
+def test_a_mode_s_active_reflection_is_mapped_in_decibels(pair):
+    result = labctl.process(pair, {"modes": "dual", "active_reflection": True})
+    ax = labctl.plot_sky(result, Figure().add_subplot(polar=True), quantity="active_reflection", mode="CM")
+    expected = 20 * np.log10(abs(result.active_reflection.sel(mode="CM")))
+    assert ax.collections[0].get_array().max() == pytest.approx(expected.max(), abs=0.01)
+    assert "Active reflection of CM" in ax.get_title()

@@ -9,6 +9,7 @@ import labctl
 from benchmarks import published_figures
 from labctl.arrays import adjoint
 from labctl.sim.antenna import BUILT_IN, load_antenna
+from labctl.sim.antenna.tables import ON_GROUND
 from tools.antenna_designs import DESIGNS
 
 FREQUENCIES = np.linspace(500e6, 2e9, 134)
@@ -33,6 +34,8 @@ def test_it_is_reciprocal_and_passive_by_far_more_than_an_analyser_s_noise(anten
 
 def test_every_excitation_radiates_what_it_accepts_less_a_little_loss(antenna):
     heights, weights = np.polynomial.legendre.leggauss(16)
+    if antenna.name.endswith(ON_GROUND):
+        heights, weights = (1 + heights) / 2, weights / 2
     field = antenna.sampled(FREQUENCIES, np.degrees(np.arccos(heights)), np.arange(1, 360, 12))[
         "field_se"
     ].values
@@ -43,15 +46,16 @@ def test_every_excitation_radiates_what_it_accepts_less_a_little_loss(antenna):
 
 
 def test_its_table_agrees_with_the_solver_between_the_points(antenna):
-    theta, phi = np.arange(1.7, 180, 13), np.arange(2.3, 360, 31)
-    s, field = DESIGNS[antenna.name].solve([1012e6], theta, phi)
+    design, on_ground = DESIGNS[antenna.name.removesuffix(ON_GROUND)], antenna.name.endswith(ON_GROUND)
+    theta, phi = np.arange(1.7, 90 if on_ground else 180, 13), np.arange(2.3, 360, 31)
+    s, field = design.solve([1012e6], theta, phi, infinite_ground=on_ground)
     table = antenna.sampled([1012e6], theta, phi)
     assert np.abs(table["s_se"].values - s).max() < 1e-4
     assert np.abs(table["field_se"].values - field).max() < 10 ** (-70 / 20) * np.abs(field).max()
 
 
 def test_it_fits_inside_240_mm(antenna):
-    design = DESIGNS[antenna.name]
+    design = DESIGNS[antenna.name.removesuffix(ON_GROUND)]
     for wire in (*design.ground, *design.wires):
         assert np.linalg.norm(wire.corners, axis=1).max() + wire.radius < 0.24
 
@@ -70,6 +74,23 @@ def test_it_fits_inside_240_mm(antenna):
 def test_the_working_modes_are_matched_at_1_ghz(name, excitation):
     reflected = load_antenna(name).s(1e9)[0] @ excitation
     assert 20 * np.log10(np.linalg.norm(reflected) / np.linalg.norm(excitation)) < -12
+
+
+@pytest.mark.parametrize("name", ["conical-quad-mode", "conical-quad-mode-infinite-ground"])
+def test_the_conical_antenna_s_three_working_modes_are_matched_from_800_to_1100_mhz(name):
+    modes = np.array([[1, 1, -1, -1], [1, -1, -1, 1], [1, 1, 1, 1], [1, -1, 1, -1]]) / 2
+    s = load_antenna(name).s(np.linspace(800e6, 1100e6, 61))
+    reflection_db = 20 * np.log10(abs(np.einsum("mi,fij,mj->fm", modes, s, modes)))
+    assert reflection_db[:, :3].max() < -10
+    assert reflection_db[:, 3].min() > -3
+
+
+def test_the_conical_antenna_has_the_published_gain_and_ixr_on_an_infinite_ground():
+    result = published_figures.processed("conical-quad-mode-infinite-ground", 900e6, published_figures.QUAD)
+    gain_db = 10 * np.log10(result["gain"].sel(beamformer="max_gain"))
+    assert gain_db.max() == pytest.approx(9.5, abs=1)
+    assert gain_db.sel(theta=90).min() == pytest.approx(5, abs=1)
+    assert result["ixr_angle"].item() == pytest.approx(65, abs=5)
 
 
 def test_no_two_ports_of_the_lopsided_antenna_could_be_swapped_unnoticed():
