@@ -23,10 +23,11 @@ _KNOWN = (
     (r"\Aversion https://git-lfs", "a Git LFS pointer", "Fetch the file itself with 'git lfs pull'."),
     (r'\A\s*+[{\[]\s*+["{]', "a JSON document", "Save its table as CSV."),
 )
+_ANY = re.compile("|".join(f"({signature})" for signature, _, _ in _KNOWN))
 
 
 def refuse_if_known(source: Source) -> None:
     """Raise InputError if the file is in a format that labctl knows but does not read."""
-    for signature, name, cure in _KNOWN:
-        if re.match(signature, source.head):
-            raise source.error(None, f"it is {name}, which labctl does not read. {cure}")
+    if match := _ANY.match(source.head):
+        _, name, cure = _KNOWN[(match.lastindex or 1) - 1]
+        raise source.error(None, f"it is {name}, which labctl does not read. {cure}")

@@ -79,7 +79,7 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
         place, values = place[known.ravel()], values[known.ravel()]
     field = _average(place, values, int(np.prod(shape)), readings.has_phase, notes)
     if not step:
-        _check_repeats(path, place, values, field)
+        _check_scatter(path, place, values, field)
     pattern = on_grid(path, frequency, theta_values, phi_values, field.reshape(shape))
     return replace(
         pattern,
@@ -126,7 +126,7 @@ def _average(
     return field
 
 
-def _check_repeats(path: Path, place: IntArray, values: ComplexArray, field: ComplexArray) -> None:
+def _check_scatter(path: Path, place: IntArray, values: ComplexArray, field: ComplexArray) -> None:
     """Refuse readings that mostly share their places with others that are nothing like them."""
     if np.count_nonzero(~np.isnan(field)) > 0.6 * len(place):
         return

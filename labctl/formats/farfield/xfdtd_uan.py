@@ -59,10 +59,10 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     else:
         notes.append("its linear gains are taken as power ratios.")
         field = from_pairs(np.sqrt(table[:, 2:4]), phases, "ma")
-    peak, stated = 10 * np.log10((np.abs(field) ** 2).sum(axis=1).max()), _number(keys, "maximum_gain")
+    peak, stated = 10 * np.log10((np.abs(field) ** 2).sum(axis=1).max()), _parameter(keys, "maximum_gain")
     if stated and keys["magnitude"] == "db" and abs(peak - stated) > _SAME_GAIN_DB:
         notes.append(f"its maximum_gain is {stated:g}, but its rows, which are kept, peak at {peak:.2f} dBi.")
-    hertz = _number(keys, "frequency")
+    hertz = _parameter(keys, "frequency")
     pattern = one_pattern(
         source.path,
         hertz if hertz >= 1e6 else options.one_frequency(source.path, notes),
@@ -76,7 +76,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     return pattern.with_notes(*notes)
 
 
-def _number(keys: dict[str, str], name: str) -> float:
+def _parameter(keys: dict[str, str], name: str) -> float:
     return to_float(keys[name]) if re.fullmatch(NUMBER, keys.get(name, "")) else 0.0
 
 
@@ -84,6 +84,9 @@ def _announced_rows(keys: dict[str, str]) -> float:
     """Return the fewest rows that the grid can have. The end of a whole turn may be left out."""
     rows = 1.0
     for axis in ("theta", "phi"):
-        span, step = _number(keys, f"{axis}_max") - _number(keys, f"{axis}_min"), _number(keys, f"{axis}_inc")
+        span, step = (
+            _parameter(keys, f"{axis}_max") - _parameter(keys, f"{axis}_min"),
+            _parameter(keys, f"{axis}_inc"),
+        )
         rows *= np.floor(span / step + 1e-3) + (span < 360) if step else 1
     return rows

@@ -16,7 +16,7 @@ from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.regrid import UNSTATED_PORT, ScatteredReadings, regrid, stack
 from labctl.formats.importer.reader import Reader
 from labctl.formats.readings.choice import direction_roles
-from labctl.formats.readings.meaning import ANGLES, parameter_name
+from labctl.formats.readings.meaning import ANGLES, entry_name
 from labctl.formats.readings.pattern import is_upright, port_number, sheet_readings, table_directions
 from labctl.formats.readings.polarisation import ONE_POLARISATION, slot_of
 from labctl.formats.readings.sheet import Sheet
@@ -77,7 +77,7 @@ def _transmission(network: SavedNetwork, options: ImportOptions, notes: list[str
     if ports > 2 and not options.parameters:
         raise InputError(
             f"{path} has {ports} ports. Say which entries are the antenna's ports, in order, as in "
-            f"--parameter {','.join(parameter_name((n, 1)) for n in range(2, ports + 1))} for a probe on port 1."
+            f"--parameter {','.join(entry_name((n, 1)) for n in range(2, ports + 1))} for a probe on port 1."
         )
     options.mark("parameter")
     entries = options.parameters or ((ports, 1),)

@@ -18,7 +18,7 @@ _GAINS = {"dbi": 0.0, "dbd": DIPOLE_DBI}
 
 
 @dataclass
-class _Cut:
+class _NsmaCut:
     start: int
     keys: dict[str, str]
     """The file's keywords as they stand for this cut."""
@@ -41,14 +41,14 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
                 cut.start, f"labctl reads the NSMA cuts H, V, AZ and EL, but not '{cut.keys['patcut']}'."
             )
         own, _, probe = (part.strip() for part in cut.keys.get("polari", "").partition("/"))
-        megahertz = _number(source, cut, "patfre") if cut.keys.get("patfre") else 0
+        megahertz = _keyword_number(source, cut, "patfre") if cut.keys.get("patfre") else 0
         hertz = round(megahertz * 1e6, 3) or options.one_frequency(source.path, notes)
         planes = found.setdefault((hertz, own, probe or own), {})
         if plane in planes:
             raise source.error(
                 cut.start, "this cut comes twice for one frequency and polarisation. Keep one."
             )
-        planes[plane] = _levels(source, cut)
+        planes[plane] = _levels_dbi(source, cut)
     is_linear = all({own, probe} <= {"h", "v"} for _, own, probe in found)
     kept = {key: planes for key, planes in found.items() if is_linear or key[1] == key[2]}
     if not kept:
@@ -67,15 +67,15 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     return merge(parts, [[ports.index(own)] for _, own, _ in kept], len(ports)).with_notes(*notes)
 
 
-def _cuts(source: Source) -> list[_Cut]:
-    cuts: list[_Cut] = []
+def _cuts(source: Source) -> list[_NsmaCut]:
+    cuts: list[_NsmaCut] = []
     keys: dict[str, str] = {}
     for index, whole in enumerate(source.lines):
         line = whole.partition("!")[0].lower().rstrip(' \t,;"')
         if match := _KEYWORD.match(line):
             name, value = match.groups()
             if name == "patcut":
-                cuts.append(_Cut(index, dict(keys)))
+                cuts.append(_NsmaCut(index, dict(keys)))
             (cuts[-1].keys if cuts and name in ("patcut", "polari", "nupoin") else keys)[name] = value
         elif line and cuts and "endfil" not in keys:
             # A third number, if there is one, is a phase that hardly any file fills in.
@@ -86,21 +86,21 @@ def _cuts(source: Source) -> list[_Cut]:
                 )
             cuts[-1].rows.append(np.array([to_float(cell) for cell in cells]))
     for cut in cuts:
-        if not cut.rows or ("nupoin" in cut.keys and len(cut.rows) < _number(source, cut, "nupoin")):
+        if not cut.rows or ("nupoin" in cut.keys and len(cut.rows) < _keyword_number(source, cut, "nupoin")):
             raise source.error(cut.start, f"this cut has only {len(cut.rows)} rows. {CUT_SHORT}")
     if "endfil" not in keys:
         raise source.error(None, f"it does not end with ENDFIL. {CUT_SHORT}")
     return cuts
 
 
-def _number(source: Source, cut: _Cut, name: str) -> float:
+def _keyword_number(source: Source, cut: _NsmaCut, name: str) -> float:
     match = re.match(NUMBER, cut.keys.get(name, ""))
     if match is None or not np.isfinite(to_float(match[0])):
         raise source.error(cut.start, f"this cut needs a number for {name.upper()}. Add it.")
     return to_float(match[0])
 
 
-def _levels(source: Source, cut: _Cut) -> FloatArray:
+def _levels_dbi(source: Source, cut: _NsmaCut) -> FloatArray:
     """Return the cut as angles and dBi. ``GUNITS`` has the unit of the gain, then that of the rows."""
     of_gain, _, of_rows = (part.strip() for part in cut.keys.get("gunits", "").partition("/"))
     if of_gain not in _GAINS or of_rows not in (*_GAINS, "dbr", "lin"):
@@ -114,4 +114,4 @@ def _levels(source: Source, cut: _Cut) -> FloatArray:
         raise source.error(
             cut.start, "these levels should be dB below the peak, but are positive. Negate them."
         )
-    return np.column_stack([angles, levels + _number(source, cut, "mdgain") + _GAINS[of_gain]])
+    return np.column_stack([angles, levels + _keyword_number(source, cut, "mdgain") + _GAINS[of_gain]])

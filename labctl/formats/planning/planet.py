@@ -52,7 +52,7 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     gain = _gain_dbi(source, notes)
     for cut in cuts.values():
         cut[:, 1] = (gain or 0) + cut[:, 1] * (1 if is_negated else -1)
-    hertz, vertical = _frequency(source, options, notes), cuts["vertical"] + [90, 0]
+    hertz, vertical = _keyword_frequency(source, options, notes), cuts["vertical"] + [90, 0]
     pattern = from_cuts(
         source.path, hertz, cuts["horizontal"], vertical, "relative" if gain is None else "gain"
     )
@@ -76,7 +76,7 @@ def _gain_dbi(source: Source, notes: list[str]) -> float | None:
     return to_float(number[0]) + (0 if unit and unit[0] == "dbi" else DIPOLE_DBI)
 
 
-def _frequency(source: Source, options: ImportOptions, notes: list[str]) -> float:
+def _keyword_frequency(source: Source, options: ImportOptions, notes: list[str]) -> float:
     text = _keyword(source, "frequency")
     numbers = re.findall(r"\d+(?:[.,]\d+)?", text)
     if not numbers or not to_float(numbers[0]) or (len(numbers) > 1 and options.frequency):

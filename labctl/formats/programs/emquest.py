@@ -52,7 +52,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
         if place is not None and len(cells) == place + 1:
             sections[-1].outer = cells[place]
         elif place is not None and _heads_block(rows, at, place):
-            at = _read_block(source, rows, at, place, sections[-1])
+            at = _add_block(source, rows, at, place, sections[-1])
         at += 1
     blocks = [_columns(source, section) for section in sections if section.blocks]
     if not blocks:
@@ -76,18 +76,18 @@ def _heads_block(rows: list[list[str]], at: int, place: int) -> bool:
     return bool(is_axis and re.fullmatch(NUMBER, rows[at][place + 1]))
 
 
-def _numbers(source: Source, at: int, cells: list[str]) -> FloatArray:
+def _row_values(source: Source, at: int, cells: list[str]) -> FloatArray:
     try:
         return np.array([cell.replace(",", ".").replace("_", "?") or "nan" for cell in cells], dtype=float)
     except ValueError:
         raise source.error(at, f"this row holds text where a number belongs. {CUT_SHORT}") from None
 
 
-def _read_block(source: Source, rows: list[list[str]], at: int, place: int, section: _Section) -> int:
+def _add_block(source: Source, rows: list[list[str]], at: int, place: int, section: _Section) -> int:
     """Add the block whose titles are in row ``at`` to ``section``, and return the index of its last row."""
     head, titles = rows[at], rows[at + 1]
-    across = _numbers(source, at, head[place + 1 :])
-    outer = _numbers(source, at, head[place - 1 : place]) if section.outer and place else np.empty(0)
+    across = _row_values(source, at, head[place + 1 :])
+    outer = _row_values(source, at, head[place - 1 : place]) if section.outer and place else np.empty(0)
     section.axes = [section.outer] * len(outer) + [titles[place], head[place]]
     section.unit = "".join(titles[place + 1 : place + 2])
     table, end = [], at + 2
@@ -98,7 +98,7 @@ def _read_block(source: Source, rows: list[list[str]], at: int, place: int, sect
             raise source.error(
                 end, f"this row does not have the {len(across)} values of its block. {CUT_SHORT}"
             )
-        table.append(_numbers(source, end, rows[end][place:]))
+        table.append(_row_values(source, end, rows[end][place:]))
         end += 1
     if not table or (section.blocks and len(table) * len(across) < len(section.blocks[0])):
         raise source.error(at, f"this block has fewer rows than it should. {CUT_SHORT}")

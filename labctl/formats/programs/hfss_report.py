@@ -51,7 +51,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     """Return the report. Columns before the first quantity are the design's variables."""
     sheet = read_table(source, lambda _: Meaning())
     titles = [column.title.strip()[:2000] for column in sheet.columns]
-    ports = _port_numbers(titles)
+    ports = _numbered_ports(titles)
     is_leading = True
     for column, title in zip(sheet.columns, titles, strict=True):
         match = _TITLE.fullmatch(title)
@@ -77,7 +77,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     return sheet
 
 
-def _port_numbers(titles: list[str]) -> dict[str, int]:
+def _numbered_ports(titles: list[str]) -> dict[str, int]:
     found = (match for title in titles for match in _NETWORK.finditer(title.lower().replace(" ", "")))
     names = {name for match in found for name in match.groups()[1:] if name}
     if all(re.fullmatch(r"[1-9][0-9]{0,3}", name) for name in names):

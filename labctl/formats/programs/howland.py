@@ -33,7 +33,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
             (n for n in range(start, len(block.lines)) if not starts_with_number(block.lines[n])), None
         )
         rows = block.table(start, (end or len(block.lines)) - start, 4)
-        if len(rows) < (len(tables[0]) if tables else _announced_rows(source)):
+        if len(rows) < (len(tables[0]) if tables else _rows_of_axes(source)):
             raise block.error(0, f"this frequency has only {len(rows)} rows. {CUT_SHORT}")
         tables.append(np.column_stack([np.full(len(rows), hertz), rows]))
     factors = [to_float(word) for word in re.findall(rf"(?i)peak gain factor\s*=\s*({NUMBER})", source.text)]
@@ -56,7 +56,7 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     return Sheet(source, columns, notes=notes)
 
 
-def _announced_rows(source: Source) -> float:
+def _rows_of_axes(source: Source) -> float:
     """Return the fewest rows that the header's two axes can have, which is without their last stops."""
     rows = 1.0
     for axis in "12":

@@ -26,7 +26,7 @@ def detect_fieldfox(source: Source) -> bool:
 
 def read_pna(source: Source, options: ImportOptions) -> Sheet:
     """Return the traces of every channel."""
-    return _joined(source, [read_table(_to_end(block), _meaning) for block in source.blocks(_PNA)])
+    return _joined(source, [read_table(_to_end(block), _title_meaning) for block in source.blocks(_PNA)])
 
 
 def read_fieldfox(source: Source, options: ImportOptions) -> Sheet:
@@ -44,7 +44,7 @@ def _fieldfox_block(block: Source) -> Sheet:
     titles = [f"{axis} ({''.join(stated('freq unit'))})"]
     for number, name in enumerate(names):
         titles += [f"{name} ({unit})" for unit in pair or [units[min(number, len(units) - 1)]]]
-    return read_table(_to_end(block), _meaning, titles)
+    return read_table(_to_end(block), _title_meaning, titles)
 
 
 def _to_end(block: Source) -> Source:
@@ -54,7 +54,7 @@ def _to_end(block: Source) -> Source:
     return replace(block, data=block.data[: end.start()])
 
 
-def _meaning(title: str) -> Meaning:
+def _title_meaning(title: str) -> Meaning:
     """Interpret a title. ``MAG`` and the unit ``U`` are linear."""
     meaning = meaning_of(title)
     is_linear = meaning.role in ("magnitude", "level") and re.search(r"(?i)\((?:u|mag)\)", title)

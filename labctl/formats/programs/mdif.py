@@ -16,7 +16,7 @@ _FORMS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase"
 
 
 @dataclass
-class _Block:
+class _MdifBlock:
     variables: dict[str, str]
     start: int
     names: list[str] = field(default_factory=list)
@@ -70,8 +70,8 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     return Sheet(source, columns)
 
 
-def _blocks(source: Source) -> list[_Block]:
-    blocks: list[_Block] = []
+def _blocks(source: Source) -> list[_MdifBlock]:
+    blocks: list[_MdifBlock] = []
     variables: dict[str, str] = {}
     block = None
     for index, whole in enumerate(source.lines):
@@ -80,7 +80,7 @@ def _blocks(source: Source) -> list[_Block]:
             if match := _VARIABLE.match(line[:1000]):
                 variables[match[1]] = match[2].strip(' \t"')
             elif line.lower().startswith("begin"):
-                block = _Block(dict(variables), index + 1)
+                block = _MdifBlock(dict(variables), index + 1)
         elif line.lower().startswith("end"):
             blocks.append(block)
             block = None
@@ -95,7 +95,7 @@ def _blocks(source: Source) -> list[_Block]:
     return blocks
 
 
-def _meanings(source: Source, block: _Block) -> list[tuple[str, Meaning]]:
+def _meanings(source: Source, block: _MdifBlock) -> list[tuple[str, Meaning]]:
     """Return the title and the meaning of each number in a row."""
     words = block.option_line
     if set(words) & set("yzgh"):
@@ -120,7 +120,7 @@ def _meanings(source: Source, block: _Block) -> list[tuple[str, Meaning]]:
     return meanings
 
 
-def _stated_references(block: _Block, columns: list[Column]) -> list[Column]:
+def _stated_references(block: _MdifBlock, columns: list[Column]) -> list[Column]:
     """Return a column for each port with the reference impedance of the option line, if there is one."""
     match = re.search(rf"\br ({NUMBER})", " ".join(block.option_line))
     if match is None or any(column.meaning.quantity for column in columns):

@@ -22,10 +22,10 @@ def detect(source: Source) -> bool:
 
 def read(source: Source, options: ImportOptions) -> Sheet:
     """Return the traces."""
-    return read_table(source, _meaning)
+    return read_table(source, _trace_meaning)
 
 
-def _meaning(title: str) -> Meaning:
+def _trace_meaning(title: str) -> Meaning:
     match = _TRACE.fullmatch(title.lower()[:200])
     if match is None:
         return meaning_of(title)

@@ -84,13 +84,13 @@ class Meaning:
                 {"volts": "r·E in volts", "reference": "reference impedance"}.get(self.quantity, "impedance")
             )
         elif self.entry:
-            words.append(parameter_name(self.entry))
+            words.append(entry_name(self.entry))
         words += [(self.scale or "").replace("_", " "), self.component and f"polarisation {self.component}"]
         words += [f"{name} = {_shown(name, value)}" for name, value in self.fixed]
         return ", ".join(filter(None, words))
 
 
-def parameter_name(entry: tuple[int, int]) -> str:
+def entry_name(entry: tuple[int, int]) -> str:
     """Return ``S21``, or ``S10_1``, as ``--parameter`` takes it."""
     return f"S{entry[0]}{'_' * (max(entry) > 9)}{entry[1]}"
 

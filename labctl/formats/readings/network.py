@@ -5,9 +5,9 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.network import SavedNetwork, ascending
 from labctl.formats.common.options import ImportOptions, parse_positive
-from labctl.formats.readings.meaning import ANGLES, parameter_name
+from labctl.formats.readings.meaning import ANGLES, entry_name
 from labctl.formats.readings.sheet import Sheet
-from labctl.formats.readings.traces import Trace, find_traces, keep_only, trace_values
+from labctl.formats.readings.traces import ColumnTrace, find_traces, keep_only, trace_values
 from labctl.input_limits import check_ports, check_values
 
 _USUAL_OHMS = 50.0
@@ -15,7 +15,7 @@ _USUAL_OHMS = 50.0
 _CLEARLY_ACTIVE = 1.12
 
 
-def is_reflection(trace: Trace) -> bool:
+def is_reflection(trace: ColumnTrace) -> bool:
     """Return whether a trace describes the match of a port."""
     entry = trace.meaning.entry
     return entry is not None and entry[0] == entry[1]
@@ -34,7 +34,7 @@ def sheet_network(sheet: Sheet, options: ImportOptions) -> SavedNetwork | None:
         t.meaning.entry[0]: t for t in every if t.meaning.quantity == "reference" and t.meaning.entry
     }
     values = trace_values(sheet, traces, options)
-    z = _references(sheet, [references.get(port) for port in ports], options)
+    z = _reference_impedances(sheet, [references.get(port) for port in ports], options)
     s = np.full((len(values), len(ports), len(ports)), complex(np.nan, np.nan))
     for trace, column in zip(traces, values.T, strict=True):
         out, into = (ports.index(port) for port in trace.meaning.entry or ())
@@ -74,7 +74,7 @@ def sheet_network(sheet: Sheet, options: ImportOptions) -> SavedNetwork | None:
     )
 
 
-def _wanted(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> list[Trace]:
+def _wanted(sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions) -> list[ColumnTrace]:
     """Return the traces of the network, in one form; none if the table is not one."""
     angles = sheet.having(*ANGLES)
     if not sheet.axis("frequency") or any(column.varies for column in angles):
@@ -96,7 +96,7 @@ def _wanted(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> list[T
     entries = [trace.meaning.entry for trace in chosen]
     if twice := [trace for n, trace in enumerate(chosen) if trace.meaning.entry in entries[:n]]:
         raise sheet.error(
-            f"it holds {parameter_name(twice[0].meaning.entry or (1, 1))} more than once. To read the first, add "
+            f"it holds {entry_name(twice[0].meaning.entry or (1, 1))} more than once. To read the first, add "
             f"{sheet.skipping(column for trace in twice for column in trace.columns)}."
         )
     return chosen
@@ -111,8 +111,8 @@ def _measured_rows(sheet: Sheet, values: ComplexArray) -> np.ndarray:
     return rows
 
 
-def _references(
-    sheet: Sheet, traces: list[Trace | None], options: ImportOptions
+def _reference_impedances(
+    sheet: Sheet, traces: list[ColumnTrace | None], options: ImportOptions
 ) -> ComplexArray | FloatArray:
     """Return ``z[row, port]``."""
     ohms = _USUAL_OHMS
@@ -139,12 +139,12 @@ def _from_impedances(sheet: Sheet, z: ComplexArray, reference: np.ndarray, is_wh
         raise sheet.error("an impedance is the negative of the reference. Check the file.") from None
 
 
-def _check_passive(sheet: Sheet, traces: list[Trace], values: ComplexArray) -> None:
+def _check_passive(sheet: Sheet, traces: list[ColumnTrace], values: ComplexArray) -> None:
     """Refuse a reflection in dB that is mostly positive, which is a return loss or a VSWR under another title."""
     for trace, column in zip(traces, values.T, strict=True):
         in_db = is_reflection(trace) and trace.meaning.role == "db" and not trace.meaning.named
         if in_db and np.nanmedian(np.abs(column)) > _CLEARLY_ACTIVE:
-            name = parameter_name(trace.meaning.entry or (1, 1)).lower()
+            name = entry_name(trace.meaning.entry or (1, 1)).lower()
             raise sheet.error(
                 f"{sheet.name(trace.lead)} is above 0 dB, which no antenna reflects. If it is a return loss, add "
                 f"{sheet.advice((f'{name}_return_loss', trace.lead))}; if it is right, "

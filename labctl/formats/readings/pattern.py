@@ -20,7 +20,7 @@ from labctl.formats.readings.meaning import ANGLES, AXES
 from labctl.formats.readings.polarisation import ONE_POLARISATION, slot_of
 from labctl.formats.readings.quantities import pattern_traces, scaled_to_total
 from labctl.formats.readings.sheet import Column, Sheet
-from labctl.formats.readings.traces import Trace, keep_only, trace_values
+from labctl.formats.readings.traces import ColumnTrace, keep_only, trace_values
 from labctl.input_limits import MAX_PORTS
 
 _Value = TypeVar("_Value")
@@ -65,7 +65,7 @@ def sheet_readings(sheet: Sheet, options: ImportOptions, *, sweep: bool = False)
     )
 
 
-def _axes(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> dict[str, FloatArray]:
+def _axes(sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions) -> dict[str, FloatArray]:
     """Return the frequency and the angles, each as ``[row, 1]``, ``[1, trace]`` or ``[1, 1]``."""
     axes = {column.meaning.role: sheet.degrees(column)[:, None] for column in sheet.having(*ANGLES)}
     if sheet.axis("frequency"):
@@ -154,7 +154,7 @@ def _unstated_frequency(sheet: Sheet, options: ImportOptions) -> float:
 
 
 def _components(
-    sheet: Sheet, traces: list[Trace], options: ImportOptions, upright: bool, magnitudes: Scale | bool
+    sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions, upright: bool, magnitudes: Scale | bool
 ) -> tuple[Polarisation, IntArray]:
     """Return the basis and each reading's component, which is −1 for a total beside its parts.
 
@@ -181,7 +181,7 @@ def _components(
     return basis, np.array([slot if own == basis else -1 for own, slot in slots])[code]
 
 
-def _port_numbers(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> IntArray:
+def _port_numbers(sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions) -> IntArray:
     if column := sheet.axis("port"):
         ports, code = _coded(sheet, column, port_number)
         return np.array(ports)[code]

@@ -7,23 +7,25 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.readings.meaning import ANGLES, SLOTS, parameter_name
+from labctl.formats.readings.meaning import ANGLES, SLOTS, entry_name
 from labctl.formats.readings.network import is_reflection
 from labctl.formats.readings.sheet import Sheet
-from labctl.formats.readings.traces import Trace, find_traces
+from labctl.formats.readings.traces import ColumnTrace, find_traces
 
 _ABSOLUTE = ("directivity", "gain", "realised_gain")
 # Where a field is within 10 dB of its peak, its ratio to the gain may vary by this much.
 _SAME_SHAPE_DB = 0.5
 
 
-def pattern_traces(sheet: Sheet, options: ImportOptions, sweep: bool) -> tuple[list[Trace], Trace | None]:
+def pattern_traces(
+    sheet: Sheet, options: ImportOptions, sweep: bool
+) -> tuple[list[ColumnTrace], ColumnTrace | None]:
     """Return the traces of the pattern, and the total gain that scales them if they are relative fields.
 
     ``sweep`` says that the file is known to hold a transmission.
     """
     traces = _transmissions(sheet, find_traces(sheet), options, sweep)
-    families: dict[object, list[Trace]] = {}
+    families: dict[object, list[ColumnTrace]] = {}
     for trace in traces:
         meaning = trace.meaning
         axes = tuple(name for name, value in meaning.fixed if not isinstance(value, str))
@@ -31,13 +33,13 @@ def pattern_traces(sheet: Sheet, options: ImportOptions, sweep: bool) -> tuple[l
         families.setdefault(key, []).append(trace)
     totals = [t for t in traces if _basis(t) in ("total", "") and t.meaning.scale in _ABSOLUTE]
 
-    def gauge(family: list[Trace]) -> Trace | None:
+    def gauge(family: list[ColumnTrace]) -> ColumnTrace | None:
         if not (sheet.by_program and len(family) == 2 and _is_pair(family)) or _is_absolute(family, options):
             return None
         fitting = [total for total in totals if total.meaning.fixed == family[0].meaning.fixed]
         return max(fitting, key=lambda total: _scale_rank(total, options), default=None)
 
-    def merit(family: list[Trace]) -> tuple[object, ...]:
+    def merit(family: list[ColumnTrace]) -> tuple[object, ...]:
         first = family[0]
         return (
             first.meaning.role != "antenna factor",
@@ -53,11 +55,12 @@ def pattern_traces(sheet: Sheet, options: ImportOptions, sweep: bool) -> tuple[l
         )
 
     best = max(families.values(), key=merit)
+    chosen = set(best)
     # Other columns are by-products if they follow from both components, or if these are part of a total.
     others = [
         trace
         for trace in traces
-        if trace not in best
+        if trace not in chosen
         and trace.meaning.role != "antenna factor"
         and not (_basis(trace) and _basis(best[0]))
     ]
@@ -71,24 +74,24 @@ def pattern_traces(sheet: Sheet, options: ImportOptions, sweep: bool) -> tuple[l
     return best, gauge(best)
 
 
-def _without(sheet: Sheet, traces: Sequence[Trace]) -> str:
+def _without(sheet: Sheet, traces: Sequence[ColumnTrace]) -> str:
     return sheet.skipping(column for trace in traces for column in trace.columns)
 
 
-def _basis(trace: Trace) -> str:
+def _basis(trace: ColumnTrace) -> str:
     return SLOTS[trace.meaning.component][0] if trace.meaning.component else ""
 
 
-def _is_pair(family: list[Trace]) -> bool:
+def _is_pair(family: list[ColumnTrace]) -> bool:
     return len({SLOTS[t.meaning.component][1] for t in family if t.meaning.component}) == 2
 
 
-def _is_absolute(family: list[Trace], options: ImportOptions) -> bool:
+def _is_absolute(family: list[ColumnTrace], options: ImportOptions) -> bool:
     meaning = family[0].meaning
     return meaning.scale in _ABSOLUTE or (meaning.quantity == "volts" and options.power is not None)
 
 
-def _scale_rank(trace: Trace, options: ImportOptions) -> int:
+def _scale_rank(trace: ColumnTrace, options: ImportOptions) -> int:
     """Rank the scale that the user asks for first, and then the one that includes the most losses."""
     scale = trace.meaning.scale
     if (options.scale and scale == options.scale) or (options.power and trace.meaning.quantity == "volts"):
@@ -96,12 +99,14 @@ def _scale_rank(trace: Trace, options: ImportOptions) -> int:
     return _ABSOLUTE.index(scale) if scale in _ABSOLUTE else -1
 
 
-def _is_match_only(trace: Trace) -> bool:
+def _is_match_only(trace: ColumnTrace) -> bool:
     is_ohms = trace.meaning.quantity in ("impedance", "reference")
     return is_ohms or (trace.meaning.role in ("vswr", "loss") and is_reflection(trace))
 
 
-def _transmissions(sheet: Sheet, traces: list[Trace], options: ImportOptions, sweep: bool) -> list[Trace]:
+def _transmissions(
+    sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions, sweep: bool
+) -> list[ColumnTrace]:
     """Return the traces that can be a pattern: those that ``--parameter`` names, or all but the reflections."""
     waves = [t for t in traces if not _is_match_only(t)]
     entries = list(dict.fromkeys(trace.meaning.entry for trace in waves if trace.meaning.entry))
@@ -111,7 +116,7 @@ def _transmissions(sheet: Sheet, traces: list[Trace], options: ImportOptions, sw
         if len(entries) == len(waves) == 1 and (sweep or sheet.having(*ANGLES)):
             wanted = set(entries)
     if entries and (not wanted <= set(entries) or (len(wanted) > 1 and not options.parameters)):
-        held = [parameter_name(entry) for entry in entries]
+        held = [entry_name(entry) for entry in entries]
         raise sheet.error(f"it holds {', '.join(held[:20])}. Choose among them, as in --parameter {held[0]}.")
     if entries:
         options.mark("parameter")
@@ -127,13 +132,11 @@ def _transmissions(sheet: Sheet, traces: list[Trace], options: ImportOptions, sw
         )
     if any(map(is_reflection, set(traces) - set(kept))) and not (sweep or sheet.having(*ANGLES)):
         entry = next(t.meaning.entry for t in traces if is_reflection(t)) or (1, 1)
-        sheet.notes.append(
-            f"its reflection can be imported on its own (--parameter {parameter_name(entry)})."
-        )
+        sheet.notes.append(f"its reflection can be imported on its own (--parameter {entry_name(entry)}).")
     return kept
 
 
-def _check_kind_of_sweep(sheet: Sheet, traces: list[Trace], options: ImportOptions) -> None:
+def _check_kind_of_sweep(sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions) -> None:
     """Refuse a reading along frequency alone if nothing says whether it is a reflection or a transmission."""
     trace, meaning = traces[0], traces[0].meaning
     is_known = meaning.entry or meaning.component or meaning.scale or meaning.named or meaning.fixed

@@ -19,7 +19,7 @@ _BARE = (False, "", None, ())
 
 
 @dataclass(frozen=True)
-class Trace:
+class ColumnTrace:
     """One reading: the column that gives its size, with its imaginary part or phase if there is one."""
 
     lead: Column
@@ -55,11 +55,11 @@ def _place(meaning: Meaning) -> tuple[object, ...]:
     return ohms, meaning.component, meaning.entry, meaning.fixed
 
 
-def find_traces(sheet: Sheet) -> list[Trace]:
+def find_traces(sheet: Sheet) -> list[ColumnTrace]:
     """Return the traces. Where a reading comes in several forms, such as dB and VSWR, the most direct is taken."""
     levels = sheet.having(*LEVELS)
     if not levels and holds_phase(sheet.source.path.stem) and not sheet.having("im"):
-        return [Trace(column, column) for column in sheet.having("phase")]
+        return [ColumnTrace(column, column) for column in sheet.having("phase")]
     groups: dict[object, list[Column]] = {}
     for column in levels:
         groups.setdefault((_place(column.meaning), column.meaning.scale, column.meaning.quantity), []).append(
@@ -79,7 +79,7 @@ def find_traces(sheet: Sheet) -> list[Trace]:
         lead, *rivals = (column for column in whole if column.meaning.role == role)
         others = partners.get(("im" if role == "re" else "phase", place), [])
         partner = others[0] if others and lead.meaning.component != "total" else None
-        traces.append(Trace(lead, partner, tuple(rivals or others[1:])))
+        traces.append(ColumnTrace(lead, partner, tuple(rivals or others[1:])))
     if not traces:
         raise sheet.error(f"{sheet.listed(levels)} lack their imaginary parts. Export those too.")
     return traces
@@ -108,7 +108,7 @@ def _partners(sheet: Sheet, levels: list[Column]) -> dict[tuple[str, object], li
     return found
 
 
-def trace_values(sheet: Sheet, traces: Sequence[Trace], options: ImportOptions) -> ComplexArray:
+def trace_values(sheet: Sheet, traces: Sequence[ColumnTrace], options: ImportOptions) -> ComplexArray:
     """Return ``[row, trace]`` as complex amplitudes, or as ohms for an impedance."""
     for trace in traces:
         if trace.rivals:
@@ -124,7 +124,7 @@ def trace_values(sheet: Sheet, traces: Sequence[Trace], options: ImportOptions) 
     return np.stack([_values(sheet, trace, options) for trace in traces], axis=1)
 
 
-def _as_cuts(sheet: Sheet, trace: Trace) -> str:
+def _as_cuts(sheet: Sheet, trace: ColumnTrace) -> str:
     """Return advice for two readings along θ, which are often the E-plane and the H-plane."""
     if len(sheet.having(*ANGLES)) != 1 or not sheet.having("theta", "azimuth") or len(trace.rivals) > 1:
         return ""
@@ -161,7 +161,7 @@ def _settle_unit(sheet: Sheet, columns: list[Column]) -> None:
         column.amend(role=role, factor=1.0)
 
 
-def _values(sheet: Sheet, trace: Trace, options: ImportOptions) -> ComplexArray:
+def _values(sheet: Sheet, trace: ColumnTrace, options: ImportOptions) -> ComplexArray:
     role, partner = trace.meaning.role, trace.partner
     kind = "resistance" if trace.meaning.quantity in ("impedance", "reference") else "level"
     if role == "re" and partner:
@@ -199,7 +199,7 @@ def _amplitude(sheet: Sheet, column: Column, level: FloatArray) -> FloatArray:
     return np.sqrt(level) if role == "power" else level
 
 
-def keep_only(sheet: Sheet, traces: Sequence[Trace]) -> None:
+def keep_only(sheet: Sheet, traces: Sequence[ColumnTrace]) -> None:
     """Leave out every reading that is not part of ``traces``."""
     used = {column for trace in traces for column in trace.columns}
     sheet.leave_out([column for column in sheet.having(*LEVELS, "im", "phase") if column not in used])

@@ -36,7 +36,7 @@ _UNSURE_AXES = ("number", "angle", "bare frequency")
 def name_columns(sheet: Sheet, options: ImportOptions) -> None:
     """Apply ``--columns`` and a lone ``--parameter``, and put the numbers in a wide table's titles on an axis."""
     sheet.given = options.columns
-    chosen = _chosen(sheet, options)
+    chosen = _given_roles(sheet, options)
     for column, typed in chosen.items():
         for other in sheet.having(*_alike(typed.role)):
             if other not in chosen and _is_replaced(other.meaning, typed):
@@ -60,7 +60,7 @@ def _entry_in_preamble(sheet: Sheet) -> set[tuple[int, int]]:
     return entries if len(entries) == 1 and not sheet.having(*ANGLES) else set()
 
 
-def _chosen(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
+def _given_roles(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
     entries, in_order, chosen = list(options.columns), [], {}
     while entries:
         name, equals, title = (part.strip() for part in entries.pop(0).partition("="))

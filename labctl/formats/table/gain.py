@@ -9,7 +9,7 @@ from labctl.files import read_bytes
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.readings.meaning import LEVELS
 from labctl.formats.readings.sheet import Column, Sheet
-from labctl.formats.readings.traces import Trace, trace_values
+from labctl.formats.readings.traces import ColumnTrace, trace_values
 from labctl.formats.registry import read_built_in
 from labctl.formats.table.columns import REFERENCE_GAIN, column_called, name_columns
 from labctl.formats.table.xlsx import as_source
@@ -45,7 +45,10 @@ def read_gain_table(
         )
     if column.meaning.role in ("db", "level") and column.meaning.factor is None:
         column.amend(role="db", factor=1.0)
-    hertz, gain_dbi = sheet.hertz(own), 20 * np.log10(np.abs(trace_values(sheet, [Trace(column)], own)[:, 0]))
+    hertz, gain_dbi = (
+        sheet.hertz(own),
+        20 * np.log10(np.abs(trace_values(sheet, [ColumnTrace(column)], own)[:, 0])),
+    )
     if (wrong := ~(np.abs(gain_dbi) < _PLAUSIBLE_DBI) | ~(hertz > 0) | np.isinf(hertz)).any():
         raise sheet.error("this row needs a frequency and a gain in dBi. Correct it.", int(np.argmax(wrong)))
     levels, first, code = np.unique(hertz, return_index=True, return_inverse=True)
