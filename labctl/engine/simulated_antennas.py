@@ -12,6 +12,7 @@ from labctl.engine.antenna_choice import completed, locate, suitable
 from labctl.engine.planning import Planning
 from labctl.errors import InputError
 from labctl.sim.antenna import Antenna, load_antenna
+from labctl.sim.steering import beam_number, steering_control
 from labctl.units import format_frequency
 
 _EVERY_DIRECTION = np.arange(0, 181, 2)[:, None], np.arange(0, 360, 2)
@@ -82,6 +83,7 @@ class SimulatedAntennas:
                         raise document.error((*place, "simulated_as"), problem) from None
             _check_step(planning, index, self(goal.configuration))
             self._check_size(planning, index, self(goal.configuration))
+            self._check_states(planning, goal, self(goal.configuration))
         _check_mistakes(planning)
 
     def _adopt(self, planning: Planning, goal: PlannedStep, named: str | None) -> None:
@@ -97,6 +99,24 @@ class SimulatedAntennas:
         name = self(goal.configuration).name
         if not named:
             remark = f"{goal.antenna} is simulated as the {name}. Choose another antenna with 'simulated_as'."
+            self._remarks[remark] = None
+
+    def _check_states(self, planning: Planning, goal: PlannedStep, antenna: Antenna) -> None:
+        """Say so if a step's states do not each select a beam, since their results will then be alike."""
+        station, beams = planning.station.station, set()
+        name = steering_control(station)
+        for state in goal.states if antenna.beams else ():
+            if (
+                name in state.values
+                and (number := beam_number(station.controls[name], state.values[name])) is not None
+            ):
+                beams.add(number % len(antenna.beams))
+        if len(goal.states) > max(len(beams), 1):
+            effect = f"select only {len(beams)} beam(s) of" if beams else "do not change"
+            remark = (
+                f"The {len(goal.states)} states {effect} the simulated {Path(antenna.name).name}. Only the steering "
+                "control acts, on an array with one port: it takes a beam's number, or one of its listed 'values'."
+            )
             self._remarks[remark] = None
 
     def _check_size(self, planning: Planning, index: int, antenna: Antenna) -> None:

@@ -108,14 +108,14 @@ class PatternBlocks:
         )
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
-        template = in_states(template, self._goal.states)
         if route.axis is None or not self._continuous:
-            return replace(template, poses=poses)
+            return in_states(replace(template, poses=poses), self._goal.states)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
         spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
         # However short the cut, it needs enough position readings to show the axis's motion.
         spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / MIN_READINGS)
-        return replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
+        scan = replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
+        return in_states(scan, self._goal.states)
 
     def _cost(self, route: Route) -> float:
         if not self._possible(route):

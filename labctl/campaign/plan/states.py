@@ -14,9 +14,13 @@ def in_states(block: Block, states: Sequence[EquipmentState]) -> Block:
     """Return a block that takes all its sweeps once in each state, at every pose."""
     if not states:
         return block
-    return replace(
-        block, states=tuple(replace(own, equipment=state) for state in states for own in block.states)
+    # Every other state takes the switch's routes backwards, which saves it a change. Processing needs those of a
+    # drift check in one order, and a continuous scan is paced by sweeps that all take the same time.
+    step = -1 if block.purpose == "pattern" and not block.scan_axis else 1
+    own = (
+        replace(one, equipment=state) for n, state in enumerate(states) for one in block.states[:: step**n]
     )
+    return replace(block, states=tuple(own))
 
 
 def drift_states(states: Sequence[EquipmentState]) -> list[EquipmentState]:

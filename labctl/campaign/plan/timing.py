@@ -114,8 +114,10 @@ class TimeEstimator:
     def _cycle(self, block: Block) -> float:
         seconds = equipment_seconds(self._station, block)
         seconds += block.sweeps * sum(sweep_seconds(block.stimulus, state) for state in block.states)
-        if self._station.switch and len({state.routes for state in block.states}) > 1:
-            seconds += len(block.states) * (self._station.switch.settle + _PER_SWITCH)
+        if self._station.switch:
+            routes = [state.routes for state in block.states]
+            changes = sum(now != routes[at - 1] for at, now in enumerate(routes))
+            seconds += changes * (self._station.switch.settle + _PER_SWITCH)
         return seconds
 
     def _count(self, block: Block, cycles: int) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from math import sin, tau
 from typing import ClassVar
 
-from labctl.bench.controls import PLACEHOLDER, Control, Sensor, same_value
+from labctl.bench.controls import PLACEHOLDER, Control, Sensor, as_text, same_value
 from labctl.bench.station import Equipment
 from labctl.sim.twin import TwinContext
 from labctl.sim.twins._scpi import ScpiTwin, Step
@@ -36,7 +36,9 @@ class ScpiEquipmentTwin(ScpiTwin):
         self.identity = "labctl,Simulated equipment,TWIN000001,1.0"
         self._controls = settings.controls
         self._changed = changed
-        self._values = dict.fromkeys(settings.controls, "-")
+        self._values = {
+            name: as_text((c.values or c.limits or [0])[0]) for name, c in settings.controls.items()
+        }
         self._queries: dict[str | None, Step] = {
             sensor.query: self._read for sensor in settings.sensors.values()
         }
