@@ -1,5 +1,6 @@
 """Starting a new project folder."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,8 @@ def init(
     vna: str = "keysight-pna",
     positioner: str = "ets-emcenter",
     overwrite: bool = False,
+    ports: int = 4,
+    band: str | float | Sequence[str | float] | None = None,
 ) -> list[Path]:
     """Write a commented ``station.yaml`` and ``procedure.yaml``, with their schemas.
 
@@ -27,13 +30,18 @@ def init(
         The positioner's driver.
     overwrite : bool, default False
         Whether existing files may be replaced.
+    ports : int, default 4
+        The antenna's number of ports.
+    band : str, float or pair, optional
+        The antenna's frequency or band, such as ``"2.4 GHz"``, ``"2.2-2.6 GHz"`` or ``(1e9, 18e9)``. By default
+        700 to 1400 MHz.
 
     Returns
     -------
     list of pathlib.Path
         The station's file and the procedure's.
     """
-    return write_starter_files(Path(folder), vna, positioner, overwrite)
+    return write_starter_files(Path(folder), vna, positioner, overwrite, ports, band)
 
 
 def write_schemas(folder: str | PathLike[str] = ".") -> list[Path]:

@@ -2,14 +2,14 @@
 # Your chamber. It is simulated until every address is filled in. Then run: labctl check
 format_version: 1
 name: my-chamber
-distance: 3 m                   # from the probe to the positioner's centre
+distance: $distance                   # from the probe to the positioner's centre
 recabling: 60 s                 # the time to allow for each change of cables
 
 vna:
   driver: $vna
   address: simulated            # or its VISA address, such as TCPIP0::<host>::inst0::INSTR
   ports: 4                      # or 2
-  band: [10 MHz, 20 GHz]        # the range that it may be asked for
+  band: $band        # the range that it may be asked for
   power: 0 dBm
   max_power: 10 dBm             # no procedure can go above this
   if_bandwidth: 1 kHz
@@ -35,7 +35,7 @@ reference:                      # the linearly polarised antenna of known gain
 
 # Each adds the measurements that it needs. 'labctl plan' shows what they cost.
 corrections:
-  gating: true                  # removes echoes, by sweeping a wider band
+  gating: $gating                 # removes echoes, by sweeping a wider band
   longest_echo: 40 ns           # 12 m of extra path; a large chamber needs more
   drift: true                   # follows the cables by revisiting three directions
   terminations: true            # measures the loads and cable ends, with the analyser's calibration

@@ -112,6 +112,7 @@ class LiveRun:
             "tone": tone,
             "state": state,
             "text": text,
+            "setup": _whole_setup(events),
             "share": behind / total if total else 0,
             "cards": [asdict(card) for card in cards],
             "warnings": _warnings(store, events),
@@ -142,6 +143,12 @@ def _planned_time(total: float, about: dict[str, Any]) -> str:
     return f"of {format_duration(total)}" + (
         ", as far as the script has planned" if about.get("script") else ""
     )
+
+
+def _whole_setup(events: Sequence[Event]) -> list[str]:
+    """Return the lines of the cabling set-up that the latest prompt asked for or kept."""
+    setups = [event.detail.get("whole_setup", "") for event in events if event.kind == "asked"]
+    return setups[-1].splitlines() if setups else []
 
 
 def _state(events: Sequence[Event], quiet_seconds: float) -> tuple[str, str, str]:

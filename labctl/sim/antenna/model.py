@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # The built-in antennas are tuned to this frequency, cover this band, and fit in this radius.
 BUILT_IN_FREQUENCY = 1e9
 BUILT_IN_BAND = (0.5e9, 2e9)
-_BUILT_IN_RADIUS = 0.24
+BUILT_IN_RADIUS = 0.24
 _SAMPLED_DIRECTIONS = 300
 
 
@@ -108,7 +108,7 @@ def _tuned(settings: StandIn) -> Antenna:
     if settings.kind not in BUILT_IN:
         return GenericAntenna(settings, frequency)
     name, table = f"{settings.kind} at {format_frequency(frequency)}", read_antenna_table(settings.kind)
-    return TabulatedAntenna(name, table, frequency / BUILT_IN_FREQUENCY, _BUILT_IN_RADIUS)
+    return TabulatedAntenna(name, table, frequency / BUILT_IN_FREQUENCY, BUILT_IN_RADIUS)
 
 
 def _sample(table: PatternTable) -> ComplexArray:

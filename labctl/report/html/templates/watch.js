@@ -2,10 +2,13 @@
 
 const find = (selector) => document.querySelector(selector);
 
-function showState({ tone, state, text }) {
+function showState({ tone, state, text, setup = [] }) {
   find("#state").className = `verdict ${tone.replace(" ", "-")}`;
   find("#state .badge").textContent = state;
   find("#state strong").textContent = text;
+  find("#setup").hidden = !setup.length;
+  find("#setup ul").replaceChildren();
+  for (const line of setup) html(find("#setup ul"), "li", line);
   document.title = `${state}: ${find("#title").textContent}`;
 }
 
