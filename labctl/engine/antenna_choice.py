@@ -12,9 +12,9 @@ from labctl.sim.antenna.model import BUILT_IN_BAND, BUILT_IN_FREQUENCY
 _USUAL = {1: "single-port", 2: "dual-mode", 4: "quad-mode"}
 # Hertz. Below this a patch would be too large to be likely.
 _LOWEST_PATCH = 500e6
-# The highest frequency over the lowest, up to which a resonant antenna is taken: of the patterns, and of all steps.
+# A resonant antenna is taken if the patterns span no more than this ratio, and all steps lie within the next of them.
 _NARROW_PATTERNS = 1.25
-_NARROW_SWEEP = 4.0
+_NARROW_SWEEP = 5.0
 _LONGEST_ROW = 8
 
 
@@ -48,7 +48,9 @@ def suitable(steps: Sequence[PlannedStep]) -> str:
     if ports in _USUAL and BUILT_IN_BAND[0] <= low and high <= BUILT_IN_BAND[1]:
         return _USUAL[ports]
     first, last = _pattern_span(steps)
-    narrow = last <= _NARROW_PATTERNS * first and high <= _NARROW_SWEEP * low
+    narrow = (
+        last <= _NARROW_PATTERNS * first and last / _NARROW_SWEEP <= low and high <= _NARROW_SWEEP * first
+    )
     settings: dict[str, Any]
     if ports == 1:
         settings = {"kind": "horn" if not narrow else "dipole" if first < _LOWEST_PATCH else "patch"}

@@ -1,6 +1,11 @@
+import sys
+from types import SimpleNamespace
+
 import pytest
 
 import labctl
+from labctl.cli.init import init_command
+from labctl.engine.procedure_file import load_procedure
 from labctl.engine.station_file import load_station
 from labctl.errors import InputError
 
@@ -50,3 +55,40 @@ def test_the_command_writes_a_procedure_that_can_be_planned(cli):
     assert cli("init", "--positioner", "innco").returncode == 0
     planned = cli("plan", "procedure.yaml")
     assert planned.returncode == 0, planned.stderr
+
+
+@pytest.mark.parametrize(
+    ("ports", "band", "sweep"),
+    [
+        (1, "100MHz", (85e6, 115e6)),
+        (2, "1-18GHz", (1e9, 18e9)),
+        (3, "2.6 GHz to 2200 MHz", (2.2e9, 2.6e9)),
+        (4, ("26.5 GHz", 40e9), (26.5e9, 40e9)),
+        (9, "76GHz,81GHz", (76e9, 81e9)),
+    ],
+)
+def test_the_files_pass_every_check_of_a_run_for_any_ports_and_band(tmp_path, ports, band, sweep):
+    station, procedure = labctl.init(tmp_path, ports=ports, band=band)
+    written = load_procedure(procedure).procedure
+    swept = written.steps[0].s_parameters.frequencies
+    assert (written.antenna.ports, swept.start, swept.stop) == (ports, *sweep)
+    plan = labctl.plan(procedure, station=station)
+    assert len(plan.notes) == 1
+    assert not [warning for warning in plan.warnings if "cannot be transformed" not in warning]
+
+
+@pytest.mark.parametrize(
+    ("choice", "cure"),
+    [({"ports": 0}, "1 to 64"), ({"band": "2.4"}, "Check the unit"), ({"band": "S band"}, "Write it as")],
+)
+def test_wrong_ports_or_a_wrong_band_write_nothing(tmp_path, choice, cure):
+    with pytest.raises(InputError, match=cure):
+        labctl.init(tmp_path, **choice)
+    assert not list(tmp_path.iterdir())
+
+
+def test_at_a_terminal_the_command_asks_for_the_ports(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("typer.prompt", lambda question, **_: 3 if "ports" in question else None)
+    init_command(tmp_path)
+    assert load_procedure(tmp_path / "procedure.yaml").procedure.antenna.ports == 3

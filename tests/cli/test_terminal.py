@@ -50,3 +50,10 @@ def test_piped_answers_are_kept_and_only_consent_ends_the_prompt(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO("wait\nyes\nfor the next prompt\n"))
     terminal.Terminal().ask(REQUEST)
     assert sys.stdin.read() == "for the next prompt\n"
+
+
+def test_a_question_mark_shows_the_whole_set_up_and_goes_on_waiting(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("?\n\n"))
+    terminal.Terminal().ask(Request("Move load 1.", whole_setup="Mount the patch."))
+    before, _, after = capsys.readouterr().err.partition("? for the whole set-up")
+    assert ("Mount" in before, "Mount the patch." in after, sys.stdin.read()) == (False, True, "")

@@ -129,5 +129,5 @@ class FlaredAperture(Element):
         return np.asarray((1 + reflection) / (1 - reflection) - 0.4j * self.band[0] / ratio)
 
 
-RIDGED_HORN = FlaredAperture(1.4, 1.9, (0.02, 50.0))
-VIVALDI = FlaredAperture(0.4, 0.4, (0.001, 5.0))
+RIDGED_HORN = FlaredAperture(1.4, 1.9, (1 / 120, 120.0))
+VIVALDI = FlaredAperture(0.4, 0.4, (5e-5, 5.0))
