@@ -42,19 +42,20 @@ def completed(source: str, steps: Sequence[PlannedStep]) -> str:
     return _text(open_keys | settings.model_dump(exclude_defaults=True))
 
 
-def suitable(steps: Sequence[PlannedStep]) -> str:
-    """Return an antenna on which all of these steps can be simulated."""
+def suitable(steps: Sequence[PlannedStep], *, steered: bool = False) -> str:
+    """Return an antenna on which all of these steps can be simulated. ``steered`` asks for one with beams."""
     ports, (low, high) = steps[0].ports, _span(steps)
-    if ports in _USUAL and BUILT_IN_BAND[0] <= low and high <= BUILT_IN_BAND[1]:
+    steered = ports == 1 and (steered or any(step.states for step in steps))
+    if not steered and ports in _USUAL and BUILT_IN_BAND[0] <= low and high <= BUILT_IN_BAND[1]:
         return _USUAL[ports]
     first, last = _pattern_span(steps)
     narrow = (
         last <= _NARROW_PATTERNS * first and last / _NARROW_SWEEP <= low and high <= _NARROW_SWEEP * first
     )
     settings: dict[str, Any]
-    if ports == 1:
+    if ports == 1 and not steered:
         settings = {"kind": "horn" if not narrow else "dipole" if first < _LOWEST_PATCH else "patch"}
-    elif ports in _USUAL and high / low <= BUILT_IN_BAND[1] / BUILT_IN_BAND[0]:
+    elif not steered and ports in _USUAL and high / low <= BUILT_IN_BAND[1] / BUILT_IN_BAND[0]:
         settings = {"kind": _USUAL[ports]}
     else:
         rows = isqrt(ports) if ports > _LONGEST_ROW or (ports > 3 and first < _LOWEST_PATCH) else 1

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
 import labctl
-from labctl.dataset import record
+from labctl.campaign.plan.blocks import PlannedStep
+from labctl.dataset import pattern_data, record
+from labctl.engine.antenna_choice import suitable
 from labctl.errors import InputError
+from labctl.sim.antenna import load_antenna
 from tests.dry_runs import Interrupt, write_station
 
 
@@ -76,3 +80,24 @@ def test_the_plan_of_a_real_run_ignores_the_simulated_antenna(tmp_path):
     assert any("still 'simulated'" in warning for warning in labctl.plan(path, station=station).warnings)
     with pytest.raises(InputError, match="out of range"):
         labctl.plan(path, station=station, simulate=True)
+
+
+def test_a_one_port_antenna_with_states_is_an_array_with_beams():
+    step = PlannedStep("pattern", "", "AUT", 1, {}, (1e9,), theta=(0.0,))
+    assert len(load_antenna(suitable([step], steered=True)).beams) == 8
+
+
+def test_an_axial_ratio_of_1_9_db_shows_the_other_hand_at_19_3_db_in_plot_and_table(tmp_path):
+    ratio, frequencies = 10 ** (1.9 / 20), [5.6e9, 5.8e9, 6e9]
+    theta, phi = np.arange(0, 181, 10), np.arange(0, 360, 10)
+    c, s = np.cos(np.radians(phi)), np.sin(np.radians(phi))
+    # Huygens sources along x and y have the same axial ratio in every direction.
+    parts = np.stack([ratio * c - 1j * s, -ratio * s - 1j * c], axis=-1)
+    field = np.broadcast_to(np.cos(np.radians(theta / 2))[:, None, None] ** 2 * parts, (3, 1, 19, 36, 2))
+    labctl.save(pattern_data(frequencies, theta, phi, field, "realised_gain"), tmp_path / "cp.nc")
+    path = procedure(tmp_path, frequencies, range(-90, 91, 30), [0, 90], simulated_as="cp.nc")
+    result = labctl.run(path, station=write_station(tmp_path, vna={"power": "10 dBm"}), out=tmp_path / "run")
+    assert 10 * np.log10(result.cross_polar_level_se.values) == pytest.approx(-19.3, abs=0.15)
+    lines = labctl.plot_cut(result, Figure().add_subplot(polar=True), phi=0).get_lines()
+    co, cross = (np.nanmax(line.get_ydata()) for line in lines[:2])
+    assert cross - co == pytest.approx(-19.3, abs=0.15)
