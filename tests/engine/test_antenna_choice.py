@@ -10,6 +10,7 @@ from labctl.campaign.plan.blocks import PlannedStep
 from labctl.dataset import pattern_data, record
 from labctl.engine.antenna_choice import suitable
 from labctl.errors import InputError
+from labctl.formats.netcdf import save
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import Interrupt, write_station
 
@@ -94,7 +95,7 @@ def test_an_axial_ratio_of_1_9_db_shows_the_other_hand_at_19_3_db_in_plot_and_ta
     # Huygens sources along x and y have the same axial ratio in every direction.
     parts = np.stack([ratio * c - 1j * s, -ratio * s - 1j * c], axis=-1)
     field = np.broadcast_to(np.cos(np.radians(theta / 2))[:, None, None] ** 2 * parts, (3, 1, 19, 36, 2))
-    labctl.save(pattern_data(frequencies, theta, phi, field, "realised_gain"), tmp_path / "cp.nc")
+    save(pattern_data(frequencies, theta, phi, field, "realised_gain"), tmp_path / "cp.nc")
     path = procedure(tmp_path, frequencies, range(-90, 91, 30), [0, 90], simulated_as="cp.nc")
     result = labctl.run(path, station=write_station(tmp_path, vna={"power": "10 dBm"}), out=tmp_path / "run")
     assert 10 * np.log10(result.cross_polar_level_se.values) == pytest.approx(-19.3, abs=0.15)

@@ -198,6 +198,7 @@ def _names(block: Block, state: int) -> list[str]:
     """Return a name for each parameter of a sweep."""
     setting, ports = block.states[state], dict(block.hookup.cables)
     probe = "" if setting.channel is None else f", probe {'HV'[setting.channel]}"
+    probe += f", {setting.equipment.name}" if setting.equipment else ""
     if len(setting.cables) != len(setting.parameters) or block.purpose == "terminations":
         return [f"analyser S{receiver}{source}" for receiver, source in setting.parameters]
     is_antenna = block.purpose in ("pattern", "revisit")
