@@ -95,7 +95,10 @@ class SimulatedAntennas:
             and written.step.measurement
             and written.step.measurement.measures_aut
         ]
-        self.sources[goal.configuration] = completed(named, steps) if named else suitable(steps)
+        steered = bool(planning.loaded.script and planning.station.station.controls)
+        self.sources[goal.configuration] = (
+            completed(named, steps) if named else suitable(steps, steered=steered)
+        )
         name = self(goal.configuration).name
         if not named:
             remark = f"{goal.antenna} is simulated as the {name}. Choose another antenna with 'simulated_as'."

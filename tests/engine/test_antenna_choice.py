@@ -97,7 +97,9 @@ def test_an_axial_ratio_of_1_9_db_shows_the_other_hand_at_19_3_db_in_plot_and_ta
     field = np.broadcast_to(np.cos(np.radians(theta / 2))[:, None, None] ** 2 * parts, (3, 1, 19, 36, 2))
     save(pattern_data(frequencies, theta, phi, field, "realised_gain"), tmp_path / "cp.nc")
     path = procedure(tmp_path, frequencies, range(-90, 91, 30), [0, 90], simulated_as="cp.nc")
-    result = labctl.run(path, station=write_station(tmp_path, vna={"power": "10 dBm"}), out=tmp_path / "run")
+    result = labctl.run(
+        path, station=write_station(tmp_path, vna={"if_bandwidth": "10 Hz"}), out=tmp_path / "run"
+    )
     assert 10 * np.log10(result.cross_polar_level_se.values) == pytest.approx(-19.3, abs=0.15)
     lines = labctl.plot_cut(result, Figure().add_subplot(polar=True), phi=0).get_lines()
     co, cross = (np.nanmax(line.get_ydata()) for line in lines[:2])
