@@ -92,5 +92,5 @@ def test_a_mode_s_active_reflection_is_mapped_in_decibels(pair):
     result = labctl.process(pair, {"modes": "dual", "active_reflection": True})
     ax = labctl.plot_sky(result, Figure().add_subplot(polar=True), quantity="active_reflection", mode="CM")
     expected = 20 * np.log10(abs(result.active_reflection.sel(mode="CM")))
-    assert ax.collections[0].get_array().max() == pytest.approx(expected.max(), abs=0.01)
+    assert ax.collections[0].get_array().max() == pytest.approx(expected.max().item(), abs=0.01)
     assert "Active reflection of CM" in ax.get_title()
