@@ -58,7 +58,7 @@ class ImportOptions:
     """The options that have had an effect, such as ``power`` or ``at phi``. Copies share the set."""
 
     def mark(self, *names: str) -> None:
-        """Record that these options have been used. An import refuses any that never is."""
+        """Record that these options have been used. An import reports any that never is."""
         self.used.update(names)
 
     def fixed(self, name: str) -> str | None:

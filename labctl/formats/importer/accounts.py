@@ -1,4 +1,4 @@
-"""The closing checks of an import: every option has had an effect, and no note is said twice."""
+"""The closing checks of an import: no option is ignored silently, and no note is said twice."""
 
 from collections.abc import Mapping, Sequence
 
@@ -17,16 +17,18 @@ _PURPOSES = {
 }
 
 
-def check_options_used(options: ImportOptions, inputs: Sequence[Mapping[str, str]]) -> None:
-    """Refuse an option that has had no effect on any of the files ``inputs``."""
+def unused_option_notes(options: ImportOptions, inputs: Sequence[Mapping[str, str]]) -> list[str]:
+    """Return a note for each option that no file of ``inputs`` needed, and refuse an ``--at`` that was not obeyed."""
     files = f"{inputs[0]['file']} ({inputs[0]['format']})" + " or the other files" * (len(inputs) > 1)
-    for name, purpose in _PURPOSES.items():
-        if getattr(options, "parameters" if name == "parameter" else name) and name not in options.used:
-            raise InputError(f"--{name} {purpose}, and does not apply to {files}. Leave it out.")
     for name in options.at:
         if f"at {name}" not in options.used:
             cure = "Leave it out." if name in FIXED_NAMES else suggest(name, sorted(FIXED_NAMES))
             raise InputError(f"--at cannot fix '{name}' in {files}. {cure}")
+    return [
+        f"--{name} is not used: it {purpose}, and does not apply to {files}."
+        for name, purpose in _PURPOSES.items()
+        if getattr(options, "parameters" if name == "parameter" else name) and name not in options.used
+    ]
 
 
 def without_repeats(notes: Sequence[str]) -> list[str]:

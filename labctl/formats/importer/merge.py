@@ -15,7 +15,7 @@ from labctl.formats.common.network import SavedNetwork, to_data_set
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.regrid import regrid
-from labctl.formats.importer.accounts import check_options_used, without_repeats
+from labctl.formats.importer.accounts import unused_option_notes, without_repeats
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
 from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
@@ -78,7 +78,7 @@ def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
         raise InputError(
             "--reference calibrates patterns, and there are none. For one file per angle, give --template."
         )
-    check_options_used(options, found.reader.inputs)
+    found.notes += unused_option_notes(options, found.reader.inputs)
     if options.frequency and not patterns:
         found.notes.append("--frequency is not used for files that state their own.")
     if found.reader.simulated:

@@ -171,9 +171,14 @@ def test_the_advice_for_a_table_of_two_gains_works_when_pasted(run, tmp_path):
         ("znb.csv", "--at pol=V"),
     ],
 )
-def test_an_option_that_has_no_effect_is_refused(run, tmp_path, name, option):
+def test_an_option_that_has_no_effect_is_noted_or_refused(run, tmp_path, name, option):
     (tmp_path / name).write_text((PATTERNS | REFLECTIONS)[name])
-    assert "out." in run(name, *option.split())
+    outcome = run(name, *option.split())
+    if option.startswith("--at"):
+        assert "out." in outcome
+    else:
+        # Such a command worked in the last release, so it still does.
+        assert f"{option.split()[0]} is not used" in " ".join(outcome["notes"])
 
 
 def test_a_dry_run_shows_the_columns_and_the_peak_and_writes_nothing(tmp_path):
