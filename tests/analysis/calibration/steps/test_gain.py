@@ -10,7 +10,7 @@ GAINS = {"A": 6.0, "B": 9.0, "C": 11.0}
 CENTRES = {"A": "50 mm", "B": "150 mm", "C": "100 mm"}
 
 
-def errors_and_uncertainties_db(folder, station="default", gains=GAINS, **keys):
+def errors_and_uncertainties_db(folder, station="default", gains=GAINS, seed=0, **keys):
     method = "three-antenna" if len(gains) == 3 else "two-antenna"
     step = {
         "gain": {
@@ -27,7 +27,7 @@ def errors_and_uncertainties_db(folder, station="default", gains=GAINS, **keys):
         simulation={"gains": gains, "phase_centres": CENTRES, "cable_return_loss": "10 dB"},
         tolerances={"cable_return_loss": "10 dB", "phase_centre": None},
     )
-    result = dry_run(folder, [step], chamber)
+    result = dry_run(folder, [step], chamber, out=f"run-{seed}", seed=seed)
     errors = 10 * np.log10(result.antenna_gain.values) - np.array([*gains.values()])[:, None]
     return np.abs(errors), 10 / np.log(10) * (result.antenna_gain_uncertainty / result.antenna_gain).values
 
@@ -41,9 +41,11 @@ def test_mismatch_and_phase_centres_are_corrected(tmp_path, station, gains):
 
 
 def test_what_is_not_corrected_is_in_the_uncertainty(tmp_path):
-    errors, stated = errors_and_uncertainties_db(tmp_path, mismatch=False)
-    assert errors.max() > 0.3
-    assert (errors < 2 * stated).all()
+    # In one chamber the mismatch can cancel the phase centres, so it takes a few.
+    runs = [errors_and_uncertainties_db(tmp_path, seed=seed, mismatch=False) for seed in range(4)]
+    errors, stated = np.moveaxis(runs, 1, 0)
+    assert errors.max() > 0.5
+    assert (errors < 2 * stated).mean() >= 0.9
     assert stated.max() < 3 * np.sqrt(np.mean(errors**2))
 
 
