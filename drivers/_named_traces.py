@@ -32,6 +32,9 @@ class NamedTraceAnalyser(ScpiAnalyser):
     """A driver that never deletes the user's traces or segments, so markers, limits and formats survive."""
 
     traces: TraceCommands
+    switch_term: str
+    """The parameter for a/b at the port ``{0}`` while the port ``{1}`` drives."""
+    reads_switch_terms = True
     corrected_label: str
     """A pattern for the start of a corrected trace's correction state, in upper case."""
 
@@ -73,7 +76,10 @@ class NamedTraceAnalyser(ScpiAnalyser):
                 self._scpi.do(f"{_SELECTION} {self._selection}")
 
     def _define_traces(self, sweep: Sweep) -> list[str]:
-        own = {self._own_trace(parameter): parameter_name(parameter) for parameter in sweep.parameters}
+        own = {
+            self._own_trace(p): self.switch_term.format(*p) if sweep.switch_terms else parameter_name(p)
+            for p in sweep.parameters
+        }
         wanted = {}
         for trace, parameter in (self._user_traces or {}).items():
             ports = re.fullmatch(r"S\d(\d)", parameter, re.IGNORECASE)
@@ -120,6 +126,11 @@ class NamedTraceAnalyser(ScpiAnalyser):
     def _send_afresh(self, commands: Callable[[], list[str]]) -> None:
         """Send commands that are unsafe to repeat. Each retry rebuilds them from the analyser's state."""
         self._link.retry(lambda: self._scpi.do_once(commands()))
+
+    def _keep_calibration(self) -> None:
+        """Back up the user's calibration before another takes its place."""
+        self._undo_recall = self._undo_recall or self._back_up_calibration()
+        self._recalled = True
 
     def _covers(self, sweep: Sweep) -> bool:
         return all(re.match(self.corrected_label, label.upper()) for label in self._labels(sweep))

@@ -1,12 +1,14 @@
 """Keysight PNA, PNA-L, PNA-X and E5080, from the maker's help. Not yet run on hardware."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import ClassVar
 
+from labctl.bench.analyser_calibration import OwnCalibration
 from labctl.bench.analyser_driver import Applied, Sweep
 
 from ._named_traces import NamedTraceAnalyser, TraceCommands
+from ._pna_calibration import guided_calibration
 from ._scpi import quote, unquote
 
 _BY_NAME = TraceCommands(
@@ -36,6 +38,7 @@ _BY_NUMBER = TraceCommands(
 )
 _NUMBERED_MODELS = ("E508", "M9", "P5", "P9")
 _OWN_NUMBERS = range(181, 197)
+_REGISTER = "CH1_CALREG"
 
 
 class KeysightPna(NamedTraceAnalyser):
@@ -58,6 +61,8 @@ class KeysightPna(NamedTraceAnalyser):
     single_trigger, averaged_trigger = "SENS1:SWE:MODE SING", "SENS1:SWE:MODE GRO"
     recall_template = "SENS1:CORR:CSET:ACT {},1"
     corrected_label = r"MAST|INT|DELT"
+    switch_term = "a{0}/b{0},{1}"
+    calibration_methods = ("electronic", "guided")
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     hardware_faults: ClassVar[Mapping[int, str]] = {2: "a lost phase lock", 4: "an unlevelled source"}
 
@@ -92,6 +97,18 @@ class KeysightPna(NamedTraceAnalyser):
             self._changed_since_calibration = False
             self._note_attenuation()
         return super().apply(sweep)
+
+    def holds_calibration(self, name: str) -> bool:
+        return name.lower() in unquote(self._scpi.ask("CSET:CAT?")[0]).lower().split(",")
+
+    def calibrate(self, order: OwnCalibration, ask: Callable[[str], None], timeout: float) -> None:
+        self._keep_calibration()
+        if self._calibration_name() == _REGISTER:
+            # Every calibration also goes into the channel's register, which may hold the user's only copy.
+            backup = quote(self._backup_name("calreg"))
+            self._do_with_files(f"SENS1:CORR:CSET:COPY {backup}")
+            self._undo_recall = [self.recall_template.format(backup)]
+        guided_calibration(self._scpi, order, self._ports, ask, timeout)
 
     def _note_attenuation(self) -> None:
         first, *others = (f"{header}:ATT" for header in self._power_headers())

@@ -1,12 +1,14 @@
 """Rohde & Schwarz ZNB, ZNA and ZVA, from the makers' manuals. Not yet run on hardware."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import ClassVar
 
+from labctl.bench.analyser_calibration import OwnCalibration
 from labctl.bench.analyser_driver import Sweep
 
 from ._named_traces import NamedTraceAnalyser, TraceCommands
+from ._rs_calibration import automatic_calibration
 from ._scpi import Refused, quote
 from ._scpi_analyser import CORRECTION
 
@@ -37,6 +39,8 @@ class RohdeSchwarz(NamedTraceAnalyser):
     single_trigger = averaged_trigger = "INIT1"
     recall_template = "MMEM:LOAD:CORR 1,{}"
     corrected_label = r"(?s)CA(?!.*OFF)"
+    switch_term = "A{0}D{1}/B{0}D{1}"
+    calibration_methods = ("electronic",)
     hardware_query = "STAT:QUES:INT:HARD:COND?"
     latched_query = "STAT:QUES:INT:HARD?"
     hardware_faults: ClassVar[Mapping[int, str]] = {
@@ -56,6 +60,21 @@ class RohdeSchwarz(NamedTraceAnalyser):
         data="CALC1:PAR:SEL {trace};:CALC1:DATA? SDAT",
         correction="CALC1:PAR:SEL {trace};:SENS1:CORR:SST?",
     )
+
+    def holds_calibration(self, name: str) -> bool:
+        self._keep_calibration()
+        try:
+            self._do_with_files(self.recall_template.format(quote(name)))
+        except Refused:
+            return False
+        return True
+
+    def calibrate(self, order: OwnCalibration, ask: Callable[[str], None], timeout: float) -> None:
+        self._keep_calibration()
+        if _GENERATION in self._saved:
+            # Corrected sweeps are of the user's kind, and a calibration holds only for its own.
+            self._scpi.do(f"{_GENERATION} {self._saved[_GENERATION]}")
+        automatic_calibration(self._scpi, order, ask, timeout)
 
     def _catalogue(self) -> dict[str, str]:
         # The case of a name does not matter to the analyser, and a ZVA may list it in capitals.

@@ -19,6 +19,7 @@ _HOMES = {
     "labctl.api.report": "compare watch write_report",
     "labctl.api.io": "export import_files to_network",
     "labctl.formats.registry": "Format",
+    "labctl.api.calibrate": "calibrate",
     "labctl.api.init": "init write_schemas",
     "labctl.api.run": "add_note list_runs plan resume run",
     "labctl.api.plot": (
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome as Outcome
     from labctl.analysis.recipe.model import Recipe as Recipe
     from labctl.api.arrays import *  # noqa: F403
+    from labctl.api.calibrate import *  # noqa: F403
     from labctl.api.init import *  # noqa: F403
     from labctl.api.instruments import *  # noqa: F403
     from labctl.api.io import *  # noqa: F403

@@ -3,13 +3,23 @@
 from dataclasses import dataclass
 from typing import Literal
 
-# What a calibrated lead can be on. Load n is the one that goes on antenna port n.
-End = tuple[Literal["port", "cable", "load", "reference", "probe cable"], int]
+# What a calibrated lead can be on. Load n is the one that goes on antenna port n. Standard n is port n of
+# the set-up's calibration standard.
+End = tuple[Literal["port", "cable", "load", "reference", "probe cable", "standard"], int]
 
 AUT = "aut"
 REFERENCE = "reference"
 PROBE = "probe"
 THROUGH = "through"
+
+# What an analyser's calibration measures besides its kit's pieces.
+BARE_END = "bare end"
+THRU_AGAIN = "thru again"
+ASYMMETRIC = "asymmetric two-port"
+SWITCH_TERMS = "switch terms"
+RESERVED_STANDARDS = (BARE_END, THRU_AGAIN, ASYMMETRIC, SWITCH_TERMS)
+# Up to this frequency, a connector with nothing on it is near enough an open to tell that from a short.
+BARE_END_LIMIT = 6e9
 
 
 @dataclass(frozen=True)
@@ -36,3 +46,5 @@ class Hookup:
     """The connections of the test-port cables, as (analyser port, what its cable is connected to)."""
     loads: tuple[int, ...] = ()
     """The antenna ports that are terminated with a load."""
+    standard: str = ""
+    """The calibration standard or verification device that is on the test-port cables."""

@@ -131,10 +131,11 @@ def _calibrate(
 
     if loaded is None:
         loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
-    return loaded, _from_xarray(
-        calibrate_run(folder, loaded.recipe.corrections, configuration, near_field=loaded.recipe.near_field),
-        str(folder),
+    recipe = loaded.recipe
+    data = calibrate_run(
+        folder, recipe.corrections, configuration, near_field=recipe.near_field, kit=recipe.kit
     )
+    return loaded, _from_xarray(data, str(folder))
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,10 @@ class Processing:
         with _open_data(source, self.loaded, self.configuration) as opened, ThreadPoolExecutor(1) as hasher:
             origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
+            if opened.loaded.recipe.kit and not opened.is_run:
+                findings.notes.append(
+                    "The recipe's 'kit' is not applied, because only a run holds raw sweeps."
+                )
             try:
                 summary = make_result(
                     _far_field(opened, findings),

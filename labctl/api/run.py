@@ -9,6 +9,7 @@ import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
+from labctl.engine.calibrate import calibration_outcome, holds_calibration_only
 from labctl.engine.listing import RunSummary, find_runs, store_note
 from labctl.engine.planning import PlanSummary
 from labctl.engine.preflight import summarise_plan
@@ -49,7 +50,7 @@ def run(
     out : str or path-like, optional
         The run's folder. By default a new one under ``runs``.
     calibration : str or path-like, optional
-        The folder of an earlier run whose path calibration is reused.
+        The folder of an earlier run whose calibration is reused, or that of `calibrate`.
     seed : int, optional
         Chooses another simulated chamber, and other noise.
     note : str, optional
@@ -107,11 +108,12 @@ def resume(
     Returns
     -------
     xarray.Dataset
-        The result, in the layout of the manual's page on the data set.
+        The result, in the layout of the manual's page on the data set. For the folder of `calibrate`, what
+        that returns.
     """
     path = run_folder(folder)
     resume_run(path, RunOptions(operator, progress, confirm, keep_going, wire_log))
-    return open_detached(path / "result.nc")
+    return calibration_outcome(path) if holds_calibration_only(path) else open_detached(path / "result.nc")
 
 
 def plan(
@@ -131,7 +133,7 @@ def plan(
     station : str or path-like, optional
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     calibration : str or path-like, optional
-        The folder of an earlier run whose path calibration is reused.
+        The folder of an earlier run whose calibration is reused, or that of `calibrate`.
     simulate : bool, default False
         Plan a dry run, whatever the station's addresses.
     antenna : str, path-like or mapping, optional

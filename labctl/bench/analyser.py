@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray
 from labctl.bench import analyser_checks as checks
+from labctl.bench.analyser_calibration import CalibratingAnalyser, OwnCalibration
 from labctl.bench.analyser_driver import FREQUENCY_TOLERANCE, Analyser, Applied, Inspection, Sweep
 from labctl.bench.analyser_timing import TIMING_SWEEPS, SweepTimer
 from labctl.bench.connection import Connector, make_link
@@ -29,6 +30,8 @@ _BAD_SWEEPS = 3
 _LOST_SWEEPS = 6
 _PAUSE_SECONDS = 0.1
 _LONGEST_TIMING_SWEEP = 1.0
+# An electronic calibration sweeps many times in one connection, and may first have to warm up.
+_CALIBRATION_SWEEPS, _CALIBRATION_SECONDS = 30, 120.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class SafeAnalyser:
         self.identity = driver.identify()
         _log.info("%s is %r.", link, self.identity)
         self._found: Inspection | None = None
+        self.keep_settings = False
+        """Whether the user's settings must not be put back, because their power could harm what is connected."""
         self._recalled = False
         self._sweep: Sweep | None = None
         self._logged: list[Sweep] = []
@@ -106,12 +111,38 @@ class SafeAnalyser:
         start, end = traces[0].start, traces[-1].start + traces[-1].seconds
         return Trace(np.concatenate([trace.values for trace in traces]), start, end - start)
 
+    def holds_calibration(self, sweep: Sweep, name: str) -> bool:
+        """Return whether the analyser has stored a calibration of that name."""
+        self.configure(sweep)
+        self._sweep = None
+        return self._calibrating().holds_calibration(name)
+
+    def calibrate(self, sweep: Sweep, order: OwnCalibration, ask: Callable[[str], None]) -> None:
+        """Have the analyser calibrate itself for a raw, linear sweep. Corrected sweeps then use the result."""
+        self.configure(sweep)
+        self._sweep = None
+        self._calibrating().calibrate(order, ask, _CALIBRATION_SECONDS + _CALIBRATION_SWEEPS * self._timeout)
+        self._vna, self._recalled = self._vna.model_copy(update={"calibration": order.name}), False
+
+    def _calibrating(self) -> CalibratingAnalyser:
+        if not isinstance(self._driver, CalibratingAnalyser):
+            raise InstrumentError(
+                f"{self._link} cannot be made to calibrate itself. Calibrate on the computer."
+            )
+        return self._driver
+
     def restore(self) -> None:
         """Restore the user's settings, if any were changed. A failure is logged as a warning."""
         if self._found is None:
             return
         self._found, self._sweep, self._recalled = None, None, False
         self._link.abandon()
+        if self.keep_settings:
+            alert(
+                _log,
+                "The analyser keeps the run's settings, since its own could exceed the antenna's max_power.",
+            )
+            return
         try:
             self._driver.restore()
         except InstrumentError as error:

@@ -91,9 +91,9 @@ def mismatches(found: Inspection, vna: Vna) -> list[str]:
         sentences.append(
             f"It covers {format_span(found.band)}, but the station says {format_span(vna.band)}. Correct 'band'."
         )
-    if not (found.corrected or vna.calibration or vna.allow_uncorrected):
+    if not (found.corrected or vna.calibration or vna.allow_uncorrected or vna.calibration_on_computer):
         sentences.append(
-            "Its correction is off, so S-parameters will be refused. Calibrate it, or name a stored "
-            "calibration under 'calibration'."
+            "Its correction is off, so S-parameters will be refused. Calibrate it, as 'labctl calibrate' can, "
+            "or name a stored calibration under 'calibration'."
         )
     return sentences

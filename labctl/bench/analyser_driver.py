@@ -24,6 +24,8 @@ class Sweep:
     averages: int
     corrected: bool
     """Whether the user's calibration applies: True for S-parameters, False for patterns."""
+    switch_terms: bool = False
+    """Whether each parameter is a/b at its receiving port. Only a driver with ``reads_switch_terms`` is asked."""
 
     @property
     def linear(self) -> bool:

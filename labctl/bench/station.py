@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from labctl.bench.analyser_calibration import IN_ANALYSER_METHODS, Calibrate
 from labctl.bench.controls import Control, Name, Sensor
 from labctl.config.model import (
     Angle,
@@ -19,6 +20,7 @@ from labctl.config.model import (
     WrongKey,
 )
 from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB, Level, Tolerances
+from labctl.plugins import load_plugin
 
 SIMULATED = "simulated"
 
@@ -84,7 +86,22 @@ class Vna(Instrument):
     allow_uncorrected: bool = False
     """Allow S-parameters to be measured while the analyser's error correction is off."""
     s_uncertainty: Annotated[float, Field(ge=0)] = 0.002
-    """The rms error of a corrected S-parameter, from the calibration kit's data sheet."""
+    """The rms error of a corrected S-parameter, from the kit's data sheet. A verification's residual replaces it."""
+    calibrate: Calibrate | None = None
+    """How labctl calibrates the analyser. One that has no calibration of its own is calibrated without it."""
+
+    @property
+    def one_path(self) -> bool:
+        """Whether only S11 and S21 are measured, so that a device has to be turned round."""
+        chosen = self.calibrate is not None and self.calibrate.method == "one-path"
+        return chosen or bool(getattr(load_plugin("drivers", self.driver), "one_path", False))
+
+    @property
+    def calibration_on_computer(self) -> bool:
+        """Whether a run takes raw sweeps, and corrects them with standards that it measures."""
+        if self.calibrate:
+            return self.calibrate.method not in IN_ANALYSER_METHODS
+        return self.one_path or not getattr(load_plugin("drivers", self.driver), "own_calibration", True)
 
     @model_validator(mode="after")
     def _check_power_and_band(self) -> Self:

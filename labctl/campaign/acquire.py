@@ -14,6 +14,7 @@ from labctl.bench.motion.travel import Scan
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
 from labctl.campaign.plan.timing import OVERLAP, PACE, equipment_seconds, scan_speed, sweep_seconds
 from labctl.campaign.store import Point, well_tracked
+from labctl.hookups import SWITCH_TERMS
 from labctl.logs import get_logger
 from labctl.physics.continuous_scan import while_turning
 
@@ -48,6 +49,7 @@ class Measurer:
                 stimulus.if_bandwidth,
                 stimulus.averages,
                 stimulus.corrected,
+                switch_terms=block.purpose == SWITCH_TERMS,
             )
             for state in block.states
         ]

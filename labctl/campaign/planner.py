@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
+from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup, as_raw, standard_blocks
 from labctl.campaign.plan.states import check_states
 from labctl.campaign.plan.timing import TimeEstimator
 from labctl.campaign.procedure import Step
@@ -41,16 +42,23 @@ class Plan:
 class Planner:
     """Builds a plan, batch by batch: a scripted procedure may not know its later steps at first.
 
-    A calibration that the ``earlier`` blocks hold is left out.
+    A calibration that the ``earlier`` blocks hold is left out. If ``calibration`` is one on the computer, sweeps
+    that need correction are taken raw, after its standards.
     """
 
     def __init__(
-        self, station: Station, antenna: AntennaUnderTest, reference_band: Band, earlier: Sequence[Block] = ()
+        self,
+        station: Station,
+        antenna: AntennaUnderTest,
+        reference_band: Band,
+        earlier: Sequence[Block] = (),
+        calibration: CalibrationSetup | None = None,
     ) -> None:
         self.plan = Plan()
         self.estimator = TimeEstimator(station)
         self._context = PlanContext(station, reference_band)
         self._earlier = earlier
+        self._calibration = None if calibration is None or calibration.in_analyser else calibration
         self._antenna, self._configuration = antenna, ""
 
     def add(self, steps: Sequence[Step], *, stored: bool = False) -> None:
@@ -65,16 +73,21 @@ class Planner:
         if stored:
             return
         pending = {step.index: step for step in self._context.steps}
+        blocks: dict[int, list[Block]] = {}
+        for index, step in batch:
+            with _located(index, step):
+                blocks[index] = self._blocks(pending[index]) if index in pending else []
+        corrected = [block for own in blocks.values() for block in own if block.stimulus.corrected]
         for index, step in batch:
             with _located(index, step):
                 if index in pending:
-                    self._add_measurement(pending[index])
+                    self._add_measurement(pending[index], self._with_standards(blocks[index], corrected))
                 elif step.prompt is not None:
                     self._extend([Block("prompt", index, Hookup(), _NO_SWEEP, text=step.prompt)])
 
     def continue_after(self, blocks: Sequence[Block]) -> None:
         """Plan further steps with the calibration that a run's stored blocks hold, from where those end."""
-        self._earlier = [block for block in blocks if block.purpose in CALIBRATION]
+        self._earlier = [block for block in blocks if block.purpose in (*CALIBRATION, *STANDARD_PURPOSES)]
         for block in [block for block in blocks if not block.origin][-1:]:
             self.estimator.time(block)
 
@@ -95,11 +108,21 @@ class Planner:
             check_states(self.plan.goals, goal)
         return goal
 
-    def _add_measurement(self, step: PendingStep) -> None:
-        goal = self.plan.goals[step.index]
-        blocks = list(step.settings.blocks(self._context, step, goal))
+    def _blocks(self, step: PendingStep) -> list[Block]:
+        blocks = list(step.settings.blocks(self._context, step, self.plan.goals[step.index]))
         if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
             blocks = [block for block in blocks if block.purpose not in CALIBRATION]
+        return blocks
+
+    def _with_standards(self, blocks: list[Block], corrected: list[Block]) -> list[Block]:
+        """Return a step's blocks as raw sweeps. The first step that needs standards gets those of the whole batch."""
+        if self._calibration is None or not any(block.stimulus.corrected for block in blocks):
+            return blocks
+        standards = standard_blocks(self._calibration, corrected, [*self._earlier, *self.plan.blocks])
+        return [*standards, *map(as_raw, blocks)]
+
+    def _add_measurement(self, step: PendingStep, blocks: list[Block]) -> None:
+        goal = self.plan.goals[step.index]
         self._extend(blocks)
         warnings = step.settings.warnings(self._context.station, goal, blocks)
         self.plan.warnings = list(

@@ -9,8 +9,10 @@ from labctl.bench.bench import Bench
 from labctl.bench.clock import Clock
 from labctl.bench.operator import Operator, Request
 from labctl.campaign.acquire import Measurer
+from labctl.campaign.own_calibration import calibrate_in_analyser
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.cabling import cabling_request
+from labctl.campaign.plan.standards import IN_ANALYSER
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
 from labctl.hookups import Hookup
@@ -77,6 +79,9 @@ class Runner:
             self._progress(Progress(block.purpose, behind, total - behind))
             if block.purpose == "prompt":
                 self._bench.operator.ask(Request(block.text))
+                self._store.add_event(self._bench.clock.now(), "done", block=index)
+            elif block.purpose == IN_ANALYSER:
+                calibrate_in_analyser(self._bench, self._store, block)
                 self._store.add_event(self._bench.clock.now(), "done", block=index)
             else:
                 # Closed at once if storing fails, since a scan's axis is turning meanwhile.

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from labctl.cli.calibrate import calibrate_command
 from labctl.cli.check import check_command
 from labctl.cli.compare import compare_command
 from labctl.cli.export import export_command
@@ -27,7 +28,7 @@ _TYPER_INTERRUPTED = 130
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     run_command, plan_command, resume_command, ls_command, note_command, init_command, check_command,
-    move_command, sim_command, schemas_command, import_command, export_command,
+    calibrate_command, move_command, sim_command, schemas_command, import_command, export_command,
     process_command, report_command, compare_command, watch_command
 ):  # fmt: skip
     app.command(command.__name__.removesuffix("_command"))(command)

@@ -49,7 +49,7 @@ def run_command(
         Path | None, typer.Option(help="The run's folder. [default: a new one under runs]")
     ] = None,
     calibration: Annotated[
-        Path | None, typer.Option(help="Reuse this earlier run's path calibration.")
+        Path | None, typer.Option(help="Reuse this earlier run's calibration, or that of 'labctl calibrate'.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Draw another simulated chamber, and other noise.")] = None,
     note: Annotated[str | None, typer.Option(help="Text to keep with the run.")] = None,
@@ -68,7 +68,7 @@ def run_command(
 
     folder = out or default_folder(procedure)
     request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
-    _attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
+    attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 
 def resume_command(
@@ -86,10 +86,10 @@ def resume_command(
     from labctl.engine.start import resume_run, run_folder
 
     folder = run_folder(folder)
-    _attend(partial(resume_run, folder), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
+    attend(partial(resume_run, folder), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 
-def _attend(
+def attend(
     start: Callable[..., list[Path]],
     folder: Path,
     yes: bool,
@@ -98,6 +98,7 @@ def _attend(
     fail_on_limits: bool,
     as_json: bool,
 ) -> None:
+    """Start or resume a run with the terminal as its operator, and print its summary."""
     from labctl.cli.terminal import operator_terminal
     from labctl.engine.request import RunOptions
 

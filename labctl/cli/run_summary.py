@@ -9,6 +9,7 @@ import typer
 import xarray as xr
 
 from labctl.dataset import Check, Verdict, checks, record
+from labctl.engine.calibrate import calibration_outcome, holds_calibration_only
 from labctl.engine.outputs import result_paths
 from labctl.formats.netcdf import open_lazily
 from labctl.units import format_duration
@@ -22,6 +23,9 @@ _GRAVEST_FIRST: dict[Verdict, str] = {
 
 def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
+    if holds_calibration_only(folder):
+        _summarise_calibration(calibration_outcome(folder), as_json)
+        return []
     pairs = result_paths(folder).values()
     results = [_result_attributes(result) for result, _ in pairs]
     about = results[0].attrs
@@ -52,6 +56,27 @@ def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
         for file in files:
             typer.echo(f"Wrote {file}" if Path(file) in written else f"Kept {file} as it was")
     return [check for result in results for check in checks(result, "limits")]
+
+
+def _summarise_calibration(outcome: xr.Dataset, as_json: bool) -> None:
+    about, ports = outcome.attrs, outcome["port"].values.tolist()
+    if as_json:
+        summary = {key: about.get(key) for key in ("folder", "method", "kit", "stored_as", "s_uncertainty")}
+        summary |= {
+            "ports": ports,
+            "simulated": bool(about["simulated"]),
+            "health": record(outcome, "health"),
+        }
+        typer.echo(json.dumps(summary, indent=1))
+        return
+    how = (
+        f"stored on the analyser as '{about['stored_as']}'" if about["stored_as"] else f"kit '{about['kit']}'"
+    )
+    kind = "Simulated the calibration of" if about["simulated"] else "Calibrated"
+    typer.echo(f"{kind} port{'s' * (len(ports) > 1)} {', '.join(map(str, ports))}: {about['method']}, {how}.")
+    for check in checks(outcome):
+        typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
+    typer.echo(f"To use it, add this to 'labctl run': --calibration \"{about['folder']}\"")
 
 
 def _result_attributes(path: Path) -> xr.Dataset:

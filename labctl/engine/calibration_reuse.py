@@ -1,4 +1,4 @@
-"""Reusing an earlier run's path calibration in a new run on the same station."""
+"""Reusing an earlier run's path calibration, and its calibration of the analyser, in a new run on the same station."""
 
 import time
 from collections.abc import Iterable
@@ -6,16 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
 from labctl.campaign.plan.blocks import CALIBRATION, Block
 from labctl.campaign.plan.calibration_blocks import first_lacking
+from labctl.campaign.plan.standards import STANDARD_PURPOSES
 from labctl.campaign.store import Point, StoredRun
 from labctl.campaign.store_writer import Store
-from labctl.engine.station_file import LoadedStation, as_compact_range
-from labctl.errors import InputError
+from labctl.engine.station_file import LoadedStation, as_compact_range, with_calibration
+from labctl.errors import InputError, resume_hint
 from labctl.sim.settings import Simulation
 from labctl.units import format_duration, format_frequency
 
 _Measured = tuple[Block, list[Point]]
+_REUSED = (*CALIBRATION, *STANDARD_PURPOSES)
+# Of the signal paths, those on which the analyser's calibration depends.
+_OF_THE_ANALYSER = ("drivers", "addresses", "simulation")
 
 
 def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
@@ -64,6 +69,7 @@ class EarlierCalibration:
         self._folder = folder
         with StoredRun(folder) as store:
             about = store.about()
+            self._analyser_only, self._setup = is_calibration_only(store), stored_setup(store)
             self._calibration = self._read_calibration(store)
             self._revisits = _sound_revisits(store)
             self.instruments = store.instruments()
@@ -71,21 +77,32 @@ class EarlierCalibration:
             then = _stored_signal_paths(store)
             unstated = loaded.station.simulated and "plane_wave" not in loaded.station.model_fields_set
             self._inherits_plane_wave = unstated and store.implies_plane_wave()
+        loaded = with_calibration(loaded, self._setup)
         self.station = as_compact_range(loaded) if self._inherits_plane_wave else loaded
         self.epoch: float = about["epoch"]
         self.blocks = [block for block, _ in self._calibration]
         ignored = () if compare_addresses else ("addresses", "simulation")
         for key, value in signal_paths(self.station).items():
-            if key not in ignored and then.get(key) != value:
+            matters = key in _OF_THE_ANALYSER or not self._analyser_only
+            if matters and key not in ignored and then.get(key) != value:
                 raise _refusal(folder, f"its station differs from this one in '{key}'")
-        self._age = max(time.time() - min(points[0].start for _, points in self._calibration), 0.0)
+        began = min((points[0].start for _, points in self._calibration), default=self.ended)
+        self._age = max(time.time() - began, 0.0)
         if self._age > (limit := loaded.station.calibration_valid_for):
             age, valid = format_duration(self._age), format_duration(limit)
             raise _refusal(folder, f"it is {age} old, and 'calibration_valid_for' is {valid}")
 
     def _read_calibration(self, store: StoredRun) -> list[_Measured]:
-        wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose in CALIBRATION}
-        if wanted.keys() - store.done() or not any(block.purpose == "reference" for block in wanted.values()):
+        wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose in _REUSED}
+        if self._analyser_only and not store.finished():
+            raise InputError(
+                f"the calibration in {self._folder} is unfinished. Go on with: {resume_hint(self._folder)}"
+            )
+        purposes = {block.purpose for block in wanted.values()}
+        self._has_paths = "reference" in purposes
+        if wanted.keys() - store.done() or not (
+            self._analyser_only or purposes & {"reference", *STANDARD_PURPOSES}
+        ):
             raise _refusal(self._folder, "it has no finished path calibration")
         # A failure that names no blocks is one that measuring again would not mend.
         if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in store.open_failures()):
@@ -94,13 +111,20 @@ class EarlierCalibration:
 
     def check_covers(self, planned: Iterable[Block]) -> None:
         """Raise if a plan that was to reuse it has to calibrate after all."""
-        if block := first_lacking(self.blocks, (b for b in planned if b.purpose in CALIBRATION)):
+        if self._has_paths:
+            block = first_lacking(self.blocks, (b for b in planned if b.purpose in CALIBRATION))
+        else:
+            block = next((b for b in planned if b.purpose in STANDARD_PURPOSES), None)
+        if block:
             frequencies = block.stimulus.frequencies
             low, high = format_frequency(frequencies[0]), format_frequency(frequencies[-1])
+            what = f"{block.purpose} measurement of a cable or load"
+            if block.hookup.standard:
+                port, power = block.hookup.leads[-1][0], block.stimulus.power_dbm
+                what = f"{block.hookup.standard} on analyser port {port}, at {power:g} dBm and"
             raise _refusal(
                 self._folder,
-                f"it lacks the {block.purpose} measurement of a cable or load at these {len(frequencies)} "
-                f"frequencies from {low} to {high}",
+                f"it lacks the {what} at these {len(frequencies)} frequencies from {low} to {high}",
             )
 
     def copy_to(self, store: Store) -> None:
@@ -112,7 +136,8 @@ class EarlierCalibration:
             for point in points:
                 store.add_point(replace(point, block=index))
         name, age = self._folder.resolve().name, format_duration(self._age)
-        text = f"The path calibration is that of the run '{name}', which was then {age} old."
+        kind = "path" if self._has_paths else "analyser"
+        text = f"The {kind} calibration is that of the run '{name}', which was then {age} old."
         if self._inherits_plane_wave:
             text += (
                 " That run was simulated with a plane wave, so this one is too. To simulate the probe at the "

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from labctl.campaign.calibration_setup import setup_entries
 from labctl.campaign.store import LOG_NAME, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.antenna_choice import locate
@@ -65,7 +66,8 @@ def _run_metadata(
         "signal_paths": signal_paths(chamber),
         "facts": vars(chamber.facts),
         "procedure": loaded.document.text,
-        "script": loaded.script and str(loaded.script),
+        "script": str(loaded.script) if loaded.script and not request.calibrate else None,
         "recipe": loaded.procedure.process.model_dump(mode="json", by_alias=True, exclude_none=True),
         "calibrated_with": earlier and earlier.instruments,
+        **setup_entries(chamber.calibration, request.calibrate),
     }

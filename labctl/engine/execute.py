@@ -7,11 +7,14 @@ from pathlib import Path
 from labctl.analysis.calibration.checks.early import early_failures
 from labctl.bench.bench import Bench, open_bench
 from labctl.bench.operator import Request, alert
+from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.equipment import identify_equipment
+from labctl.campaign.own_calibration import check_name_is_free
 from labctl.campaign.resume import check_instruments, verify_resume
 from labctl.campaign.runner import RecordedOperator, Runner
 from labctl.campaign.store import LOG_NAME, TWIN_MARK, StoredRun
 from labctl.campaign.store_writer import Store
+from labctl.engine.calibration_choice import simulated_kit
 from labctl.engine.connect import bench_context
 from labctl.engine.outputs import write_results
 from labctl.engine.procedure_file import CHECKING_PASS
@@ -35,14 +38,14 @@ def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas |
     """Measure what the store lacks, then process and report. Return the files that were written."""
     # Opening it to write would change the file, whose checksum a finished run's result holds.
     with StoredRun(folder) as stored:
-        finished = stored.finished()
+        finished, calibration_only = stored.finished(), is_calibration_only(stored)
     with catch_signals(), log_to_file(folder / LOG_NAME):
         _log.info("labctl %s opened the run in %s.", VERSION, folder)
         try:
             if not finished:
                 with Store(folder) as store:
                     _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
-            return write_results(folder)
+            return [] if calibration_only else write_results(folder)
         except BaseException as error:
             unexpected = not isinstance(error, LabctlError | KeyboardInterrupt)
             _log.error("The run stopped: %s", str(error) or type(error).__name__, exc_info=unexpected)
@@ -67,6 +70,8 @@ class _Campaign:
             check_instruments(bench, store)
             equipment = identify_equipment(bench, store)
             self._check_reference_gain(bench)
+            if not self._resumed:
+                check_name_is_free(bench, store)
             self._confirm()
             store.add_event(
                 bench.clock.now(),
@@ -106,7 +111,8 @@ class _Campaign:
 
     def _confirm(self) -> None:
         operator = self._options.operator
-        if self._options.confirm and operator and not self._about["simulated"]:
+        moves = not (self._about["simulated"] or is_calibration_only(self._store))
+        if self._options.confirm and operator and moves:
             left = format_duration((1 - self._store.share_done()) * sum(self._store.planned_seconds()))
             operator.ask(
                 Request(f"'{self._about['name']}' needs about {left}. See that the positioner is clear.")
@@ -131,6 +137,7 @@ class _Campaign:
             self._antennas,
             gain,
             beams=horn_beams(self._chamber),
+            kit=simulated_kit(station.simulation, self._chamber.document, self._chamber.calibration),
             epoch=self._about["epoch"],
             start=start,
         )

@@ -57,7 +57,8 @@ class Planning:
 
     def _new_planner(self) -> Planner:
         antenna = self.loaded.procedure.antenna
-        return Planner(self.station.station, antenna, self.station.reference_band, self._earlier)
+        loaded = self.station
+        return Planner(loaded.station, antenna, loaded.reference_band, self._earlier, loaded.calibration)
 
     def add(self, batch: Sequence[WrittenStep], *, stored: bool = False) -> None:
         self.written += batch

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labctl.engine.antenna_choice import locate
+from labctl.engine.calibrate import keep_calibration_only, station_to_calibrate
 from labctl.engine.calibration_reuse import EarlierCalibration
 from labctl.engine.planning import Planning, PlanSummary
 from labctl.engine.procedure_file import load_procedure
@@ -31,6 +32,8 @@ def check_run(request: RunRequest, *, compare_addresses: bool = True) -> Checked
     chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
     if not chamber.station.simulated and (request.antenna or request.seed is not None):
         raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
+    if request.calibrate:
+        chamber = station_to_calibrate(chamber, request.calibrate)
     earlier = None
     if request.calibration:
         earlier = EarlierCalibration(Path(request.calibration), chamber, compare_addresses=compare_addresses)
@@ -39,7 +42,9 @@ def check_run(request: RunRequest, *, compare_addresses: bool = True) -> Checked
     if earlier:
         earlier.check_covers(planning.plan.blocks)
     antennas = SimulatedAntennas({}, request.antenna and locate(request.antenna))
-    if chamber.station.simulated:
+    if request.calibrate:
+        keep_calibration_only(planning)
+    elif chamber.station.simulated:
         antennas.choose(planning)
     return CheckedRun(planning, complete, earlier, antennas)
 

@@ -1,8 +1,8 @@
 """What a user asks of a run, and the options for following it."""
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,8 @@ class RunRequest:
     seed: int | None
     note: str | None
     format_version: int = 1
+    calibrate: dict[str, Any] | None = None
+    """The options of ``labctl calibrate``, if the run is only to calibrate the analyser."""
 
     @classmethod
     def of(
@@ -49,6 +51,28 @@ class RunRequest:
             seed,
             note,
         )
+
+    def to_calibrate(
+        self,
+        method: str | None,
+        kit: FileName | None,
+        name: str | None,
+        overwrite: bool,
+        connector: str | Sequence[str] | None,
+        analyser_kit: str | Sequence[str] | None,
+    ) -> "RunRequest":
+        """Return the request for the analyser's calibration alone. What is not given is the station's."""
+        # Unlike the station's, this name is relative to the working directory.
+        built_in = kit is None or (str(kit).lower() == "ideal" and not Path(kit).is_file())
+        options = {
+            "method": method,
+            "kit": kit and str(kit if built_in else Path(kit).expanduser().resolve()),
+            "name": name,
+            "overwrite": overwrite,
+            "connector": connector,
+            "analyser_kit": analyser_kit,
+        }
+        return replace(self, calibrate=options)
 
 
 @dataclass(frozen=True)

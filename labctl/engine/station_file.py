@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import labctl.bench
+from labctl.bench.analyser_calibration import Calibrate
 from labctl.bench.station import SIMULATED, Instrument
+from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
 from labctl.campaign.plan.blocks import RangeParameters
+from labctl.campaign.plan.standards import CalibrationSetup
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.campaign.store import StoredRun
 from labctl.config.document import Document, Place, parse_document, read_document
+from labctl.config.model import WrongKey
+from labctl.engine.calibration_choice import choose_setup
 from labctl.errors import InputError, suggest
 from labctl.plugins import load_plugin
 from labctl.sim.horns import REFERENCE_GAIN, GainTable
@@ -30,6 +35,8 @@ class LoadedStation:
     reference_gain: GainTable
     probe_pattern: StoredPattern | None = None
     reference_pattern: StoredPattern | None = None
+    calibration: CalibrationSetup | None = None
+    """How labctl calibrates the analyser, if it does."""
 
     @property
     def facts(self) -> RangeParameters:
@@ -88,7 +95,31 @@ def validate_station(
         _pattern("probe", station.probe.pattern, document),
         _pattern("reference", station.reference.pattern, document),
     )
-    return LoadedStation(station, document, _reference_gain(station, document), probe, reference)
+    gain, calibration = _reference_gain(station, document), _calibration(station, document)
+    return LoadedStation(station, document, gain, probe, reference, calibration)
+
+
+def _calibration(station: StationFile, document: Document) -> CalibrationSetup | None:
+    if not (station.vna.calibrate or station.vna.calibration_on_computer):
+        return None
+    try:
+        return choose_setup(station.vna, station.vna.calibrate or Calibrate(), document.folder)
+    except WrongKey as wrong:
+        raise document.error(("vna", "calibrate", wrong.key), str(wrong)) from None
+
+
+def with_calibration(
+    loaded: LoadedStation, setup: CalibrationSetup | None, *, made: bool = True
+) -> LoadedStation:
+    """Return the station with this calibration in place of its own. One in the analyser is recalled once ``made``."""
+    if setup is None:
+        return loaded
+    vna = loaded.station.vna
+    settings = Calibrate.model_validate({"method": setup.method})
+    vna = vna.model_copy(
+        update={"calibrate": settings, "calibration": (made and setup.name) or vna.calibration}
+    )
+    return replace(loaded, station=loaded.station.model_copy(update={"vna": vna}), calibration=setup)
 
 
 def seeded(loaded: LoadedStation, seed: int | None) -> LoadedStation:
@@ -108,6 +139,11 @@ def as_compact_range(loaded: LoadedStation) -> LoadedStation:
 
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
+    made = not is_calibration_only(store) or bool(store.events("done"))
+    return with_calibration(_station_as_stored(store), stored_setup(store), made=made)
+
+
+def _station_as_stored(store: StoredRun) -> LoadedStation:
     about, facts = store.about(), store.facts()
     document = parse_document(
         about["station"], f"the station stored in {store.path.parent}", Path(about["station_path"]).parent

@@ -6,8 +6,10 @@ import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
 from labctl.hookups import AUT, THROUGH, Hookup
+from labctl.physics.standards import IDEAL_KIT, Kit
 from labctl.sim.antenna import Antenna
 from labctl.sim.circuit import Circuit
+from labctl.sim.error_boxes import ErrorBoxes, SimulatedKit
 from labctl.sim.motor import Motor
 from labctl.sim.parts import Parts
 from labctl.sim.rays import Rays
@@ -32,6 +34,7 @@ class Chamber:
         motors: Mapping[str, Motor],
         relays: Relays | None,
         epoch: float,
+        kit: Kit = IDEAL_KIT,
     ) -> None:
         self._station = station
         self._settings = station.simulation
@@ -39,6 +42,7 @@ class Chamber:
         self._motors = motors
         self._relays = relays
         self._epoch = epoch
+        self._kit = SimulatedKit(kit, parts, station.simulation)
         self._axes = Rays(station.geometry, ()).axes
         self._polarisations = [parts.probe_polarisation(channel) for channel in (0, 1)]
         self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._axes]
@@ -60,6 +64,10 @@ class Chamber:
         """Exchange the antenna under test for the same array with another beam."""
         self._antenna = antenna
 
+    def switch_term(self, frequencies: FloatArray, port: int) -> ComplexArray:
+        """Return a/b at an analyser port while another drives."""
+        return ErrorBoxes(self._parts, frequencies).switch_term(port)
+
     def response(
         self, frequencies: FloatArray, times: FloatArray, source: int, corrected: bool
     ) -> ComplexArray:
@@ -69,6 +77,9 @@ class Chamber:
         circuit = self._circuit_at(self._antenna, frequencies)
         cables = self._made(self._station.antenna_routes, times)
         if any(lead == source for lead, _ in self._hookup.leads):
+            if self._hookup.standard:
+                standard = self._kit.s(self._hookup, frequencies, times[0] - self._epoch)
+                return circuit.read(standard, source, corrected)
             selected = next((at + 1 for at, _ in cables), 0) if self._station.antenna_routes else None
             return circuit.on_test_ports(source, selected, corrected).copy()
         if source != self._station.probe.vna_port or self._hookup.leads:

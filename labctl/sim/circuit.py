@@ -9,11 +9,10 @@ from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from labctl.hookups import AUT, REFERENCE, THROUGH, End, Hookup
 from labctl.sim.antenna import Antenna
 from labctl.sim.coupling import Coupling, MountedAntenna, SourceAntenna
+from labctl.sim.error_boxes import ErrorBoxes
 from labctl.sim.parts import Parts
 from labctl.sim.rays import Rays
 from labctl.sim.settings import StationFile
-
-_RAW_DIRECTIVITY = 0.03
 
 
 class Circuit:
@@ -137,17 +136,23 @@ class Circuit:
 
     def _on_test_ports(self, source: int, selected: int | None, corrected: bool) -> ComplexArray:
         """Return ``[frequency, analyser port]`` for a source port whose test-port cable is connected."""
-        f, ends = self.frequencies, dict(self._hookup.leads)
+        ends = [end for _, end in self._hookup.leads]
+        s = np.zeros((len(self.frequencies), len(ends), len(ends)), dtype=complex)
+        for n, end in enumerate(ends):
+            if end[0] != "port":
+                s[:, n, n] = self._reflection(end, selected)
+        if on_antenna := [(n, number - 1) for n, (kind, number) in enumerate(ends) if kind == "port"]:
+            leads, ports = np.transpose(on_antenna)
+            s[:, leads[:, None], leads] = (self.outgoing(selected) @ self._s)[:, ports[:, None], ports]
+        return self.read(s, source, corrected)
+
+    def read(self, s: ComplexArray, source: int, corrected: bool) -> ComplexArray:
+        """Return ``[frequency, analyser port]`` with ``s[frequency, n, n]`` on the connected test-port cables."""
+        f, leads = self.frequencies, [lead for lead, _ in self._hookup.leads]
         column = np.zeros((len(f), self._station.vna.ports), dtype=complex)
-        if ends[source][0] == "port":
-            seen = self.outgoing(selected) @ self._s
-            for lead, (_, port) in ends.items():
-                column[:, lead - 1] = seen[:, port - 1, ends[source][1] - 1]
+        if corrected:
+            for n, lead in enumerate(leads):
+                column[:, lead - 1] = s[:, n, leads.index(source)] + self._parts.residual(lead, source, f)
         else:
-            column[:, source - 1] = self._reflection(ends[source], selected)
-        for lead in ends:
-            column[:, lead - 1] += self._parts.residual(lead, source, f)
-            if not corrected:
-                out, back = (self._parts.cable(port).transmission(f) for port in (source, lead))
-                column[:, lead - 1] = column[:, lead - 1] * back * out + _RAW_DIRECTIVITY * (lead == source)
+            column[:, np.array(leads) - 1] = ErrorBoxes(self._parts, f).raw(s, leads, source)
         return column

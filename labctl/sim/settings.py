@@ -41,6 +41,9 @@ class Mistakes(Settings):
     reversed_axis: Annotated[AxisName, AnyCase] | None = None
     swapped_ports: tuple[Number, Number] | None = None
     """Two antenna ports whose range cables are exchanged."""
+    exchanged_open_short: Number | None = None
+    """The number of an analyser port that gets the short when the open is asked for, and the reverse."""
+    loose_thru: bool = False
 
 
 class Simulation(Settings):
@@ -81,7 +84,9 @@ class Simulation(Settings):
     axes_miss: Length = 0.0
     """The distance at which the positioner's upper axis passes its lower one."""
     calibration_residual: Annotated[float, Field(ge=0, lt=0.5)] = 3e-4
-    """The rms error that the analyser's calibration leaves in each S-parameter."""
+    """The rms error that the analyser's calibration leaves in each S-parameter, and that of each standard."""
+    kit: Annotated[str, Field(min_length=1)] | None = None
+    """A kit file with the true standards. By default they are what the calibration takes them for."""
     gains: dict[str, Decibels] = Field(default_factory=dict)
     """The gains of antennas named in gain steps. Any other has the reference antenna's gain."""
     phase_centres: dict[str, Length] = Field(default_factory=dict)
@@ -110,6 +115,10 @@ class StationFile(Station):
         if (mistakes.loose_cable or 0) > len(self.cable_ports):
             raise WrongKey(
                 "simulation", f"loose_cable must be one of the {len(self.cable_ports)} range cables"
+            )
+        if (mistakes.exchanged_open_short or 0) > self.vna.ports:
+            raise WrongKey(
+                "simulation", f"exchanged_open_short must be one of the {self.vna.ports} analyser ports"
             )
         if self.simulation.axes_miss and self.geometry == "turntable":
             raise WrongKey("simulation", "a turntable has one axis, so use antenna_offset and not axes_miss")

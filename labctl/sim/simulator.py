@@ -7,6 +7,7 @@ from random import Random
 from labctl.bench.operator import HAND_TURN_SECONDS, Request
 from labctl.bench.station import Instrument
 from labctl.errors import InputError
+from labctl.physics.standards import IDEAL_KIT, Kit
 from labctl.plugins import load_plugin, plugin_names
 from labctl.sim.antenna import Antenna
 from labctl.sim.chamber import Chamber
@@ -26,7 +27,7 @@ class Simulator:
 
     ``antennas`` gives the antenna under test of each configuration. A resumed run passes the ``epoch`` at
     which it first began and the time to ``start`` from, and so meets the same chamber with fresh noise.
-    ``beams`` may give the shapes of the patterns of ``PROBE`` and ``REFERENCE``.
+    ``beams`` may give the shapes of the patterns of ``PROBE`` and ``REFERENCE``, and ``kit`` the standards.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Simulator:
         reference_gain: GainTable,
         *,
         beams: Mapping[str, Antenna] | None = None,
+        kit: Kit = IDEAL_KIT,
         epoch: float | None = None,
         start: float | None = None,
     ) -> None:
@@ -51,7 +53,7 @@ class Simulator:
         }
         self.relays = relays = Relays(station.switch, self.host.scheduler) if station.switch else None
         parts = Parts(station, reference_gain, lambda: antennas(""), beams or {})
-        self.chamber = Chamber(station, parts, self.motors, relays, epoch or now)
+        self.chamber = Chamber(station, parts, self.motors, relays, epoch or now, kit)
         controllers = {
             name: self._serve(name, box, [self.motors[axis] for axis in station.axes_of(name)])
             for name, box in station.controllers.items()

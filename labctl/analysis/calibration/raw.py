@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from labctl.analysis.vna.stored import RunCalibration
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import Block, Pose
 from labctl.campaign.plan.states import PlannedResult
 from labctl.campaign.store import Point, StoredRun
+from labctl.physics.standards import Kit
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,16 @@ class RawSweeps:
     """A run's points, read on demand. The pattern cuts, which are nearly all of them, are not cached.
 
     Of a step with states it gives only the points of the state of ``result``, or else of the first. Drift checks
-    belong to all results, and are given whole.
+    belong to all results, and are given whole. Raw sweeps on the test-port cables are corrected with the run's
+    standards, as ``kit`` or else the stored kit defines them.
     """
 
     def __init__(
-        self, store: StoredRun, steps: int | None = None, result: PlannedResult | None = None
+        self,
+        store: StoredRun,
+        steps: int | None = None,
+        result: PlannedResult | None = None,
+        kit: Kit | None = None,
     ) -> None:
         self.result = result
         self.store = store
@@ -80,11 +87,14 @@ class RawSweeps:
         self.blocks = [block for block in store.blocks() if block.step < len(self.goals)]
         self.done = store.done()
         self._kept: dict[int, MeasuredBlock] = {}
+        self.calibration = RunCalibration.of(store, self.blocks, kit)
+        if self.calibration and self.calibration.residual:
+            self.facts = replace(self.facts, s_uncertainty=self.calibration.residual.rms)
 
     def taken(self, purpose: str, step: int | None = None) -> Iterator[MeasuredBlock]:
         for index, block in enumerate(self.blocks):
             if block.purpose == purpose and step in (None, block.step) and not self._of_another_result(block):
-                taken = self._kept.get(index) or self._read(index, block)
+                taken = self._kept.get(index) or self._corrected(index, block)
                 if purpose != "pattern":
                     self._kept[index] = taken
                 if taken.points:
@@ -94,6 +104,13 @@ class RawSweeps:
         if self.result is None or block.purpose not in ("pattern", "s-parameters"):
             return False
         return block.hookup.configuration == self.result.configuration and block.step not in self.result.steps
+
+    def _corrected(self, index: int, block: Block) -> MeasuredBlock:
+        if self.calibration is None or block.stimulus.corrected or not block.hookup.leads:
+            return self._read(index, block)
+        return MeasuredBlock(
+            index, *self.calibration.corrected(index, lambda at: self._read(at, self.blocks[at]).points)
+        )
 
     def _read(self, index: int, block: Block) -> MeasuredBlock:
         states = list(dict.fromkeys(state.equipment for state in block.states))

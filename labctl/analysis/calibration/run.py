@@ -17,11 +17,13 @@ from labctl.analysis.calibration.near_field import override_range
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.analysis.calibration.sensors import sensor_checks, sensor_data
 from labctl.analysis.recipe.near_field import NearField
+from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.states import PlannedResult, planned_results
 from labctl.campaign.store import StoredRun
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError, resume_hint, suggest
+from labctl.formats.kit import read_kit
 
 _SHARED_S_PARAMETERS = (
     "The S-parameters were measured once, and serve every state. If they depend on the state, give their step "
@@ -62,14 +64,20 @@ def calibrate_run(
     configuration: str | None = None,
     steps: int | None = None,
     near_field: NearField | None = None,
+    kit: str | None = None,
 ) -> xr.Dataset:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
 
     A recipe's ``near_field`` takes the place of the station's distance and patterns, and the antenna's radius.
+    Its ``kit`` takes the place of the stored definitions of the standards.
     """
     with StoredRun(folder) as store:
+        if is_calibration_only(store):
+            raise InputError(
+                f"{folder} holds only the analyser's calibration. Give it to a run as --calibration."
+            )
         chosen = _chosen(store, configuration, steps)
-        name, raw = chosen.configuration, RawSweeps(store, steps, chosen)
+        name, raw = chosen.configuration, RawSweeps(store, steps, chosen, read_kit(kit) if kit else None)
         if near_field:
             override_range(raw, near_field)
         context = CalibrationContext.of(raw, _asked(corrections, raw), name)
@@ -88,6 +96,8 @@ def calibrate_run(
         checks += sensor_checks(sensors)
         add_to_record(data, "health", worst(checks))
         effects = {key: effect for result in results for key, effect in result.corrections.items()}
+        if raw.calibration:
+            effects = {"analyser calibration": raw.calibration.describe()} | effects
         add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in effects.items()])
         add_to_record(data, "notes", store.notes())
         if chosen.state and not all(raw.goals[step].states for step in chosen.steps):

@@ -23,7 +23,7 @@ from labctl.analysis.recipe.sections import (
     PhaseReference,
     Symmetry,
 )
-from labctl.analysis.recipe.values import OneOrMore, by_shape
+from labctl.analysis.recipe.values import File, OneOrMore, by_shape
 from labctl.config.model import AnyCase, Resistance, Settings, WrongKey, errors_at_key
 from labctl.errors import suggest
 from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
@@ -116,6 +116,8 @@ class Recipe(Settings):
     """Pass/fail requirements on the result."""
     corrections: Corrections = "auto"
     """The corrections to apply to a run's raw data: ``auto``, ``none`` or a list."""
+    kit: File | None = None
+    """A kit file that takes the place of the one stored with a run, for correcting its raw sweeps again."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -6,6 +6,7 @@ from itertools import combinations
 from labctl.bench.operator import Request
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import State
+from labctl.campaign.plan.standards import standard_instructions
 from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
 
 _PROBE_CABLE = "the probe cable"
@@ -63,7 +64,7 @@ def range_states(station: Station, cables: list[int]) -> tuple[State, ...]:
 def cabling_request(station: Station, hookup: Hookup, antenna: str, previous: Hookup | None) -> Request:
     """Return the request to change from the ``previous`` set-up, or to make the whole one if that is not known."""
     whole = instructions(station, hookup, antenna)
-    if previous is None:
+    if previous is None or previous.standard or hookup.standard:
         return Request(whole, hookup, whole_setup=whole)
     before, after = _connections(station, previous, antenna), _connections(station, hookup, antenna)
     # What is on the antenna must be connected again when that is exchanged, even to a port of the same number.
@@ -83,6 +84,8 @@ def cabling_request(station: Station, hookup: Hookup, antenna: str, previous: Ho
 
 def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
     """Return the whole set-up, a line for each cable and load. ``antenna`` is the name of the one under test."""
+    if hookup.standard:
+        return standard_instructions(hookup)
     return "\n".join([*_mounting(station, hookup, antenna), *_connections(station, hookup, antenna).values()])
 
 

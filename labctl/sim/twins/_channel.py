@@ -10,6 +10,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.sim.twin import Device
 
 Parameter = tuple[int, int]
+"""(receiving, source) ports. A negative receiving port stands for its switch term, a/b."""
 
 _FLOOR_DBM_AT_10_HZ = -115.0
 _TENTH_OF_A_DB = 10**0.01 - 1
@@ -124,7 +125,14 @@ class Receivers:
     def trace(self, panel: Panel, parameter: Parameter) -> ComplexArray | None:
         """Return ``[frequency]``, or None if that source has not been driven with this stimulus."""
         column = self._columns.get(parameter[1]) if self._same_stimulus(panel) else None
+        if column is not None and parameter[0] < 0:
+            return self._switch_term(panel.frequencies, -parameter[0])
         return None if column is None else column[:, parameter[0] - 1]
+
+    def _switch_term(self, frequencies: FloatArray, port: int) -> ComplexArray:
+        # Of the devices, only a simulated chamber has error boxes.
+        term = getattr(self._device, "switch_term", None)
+        return np.asarray(term(frequencies, port) if term else np.zeros(len(frequencies)), complex)
 
     def sweep(
         self, panel: Panel, ports: frozenset[int], passes: int, end: float, spoilt_by: complex = 1.0
@@ -138,6 +146,9 @@ class Receivers:
         fresh = min(passes, panel.averages) if panel.averaging else 1
         columns = {}
         for order, source in enumerate(sources):
+            if hasattr(self._device, "source_dbm"):
+                # An amplifier in a simulated chamber compresses.
+                self._device.source_dbm = panel.powers[source - 1]
             column = self._column(panel, ports, source, times + order * seconds) * (spoilt_by * panel.output)
             if self._compression_dbm is not None:
                 level = 10 ** ((panel.powers[source - 1] - self._compression_dbm) / 10) * np.abs(column) ** 2

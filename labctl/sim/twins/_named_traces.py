@@ -1,16 +1,31 @@
 """The base class of the simulated PNA and Rohde & Schwarz analysers, which have named traces."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from labctl.sim.twins._analyser import AnalyserTwin
-from labctl.sim.twins._channel import Measurement, Segment
+from labctl.sim.twins._channel import Measurement, Parameter, Segment
 from labctl.sim.twins._scpi_syntax import ScpiError, boolean, choice, string
 
 
 class NamedTraceTwin(AnalyserTwin):
     """An analyser with a catalogue of named traces."""
+
+    switch_term: str
+    """The name of the ratio a/b at the port ``{0}`` while the port ``{1}`` drives."""
+
+    def parameter(self, argument: str) -> Parameter:
+        ports = re.findall(r"[1-4]", argument)
+        if ports and argument.strip("'\"") == self.switch_term.format(ports[0], ports[-1]):
+            receiver, source = super().parameter(f"S{ports[0]}{ports[-1]}")
+            return -receiver, source
+        return super().parameter(argument)
+
+    def label(self, trace: Measurement) -> str:
+        receiver, source = trace.parameter
+        return self.switch_term.format(-receiver, source) if receiver < 0 else trace.label
 
     def _add_command_set(self) -> None:
         self.on("FORMat[:DATA]", self._set_format)
@@ -52,7 +67,7 @@ class NamedTraceTwin(AnalyserTwin):
 
     def _catalogue(self, shown: Callable[[str], str] = str) -> str:
         traces = self.panel.traces.values()
-        return self.quoted(",".join(f"{shown(trace.name)},{trace.label}" for trace in traces))
+        return self.quoted(",".join(f"{shown(t.name)},{self.label(t).replace(',', '_')}" for t in traces))
 
     def _selected_name(self) -> str:
         return self.quoted(self.trace().name if self.panel.selected else "")

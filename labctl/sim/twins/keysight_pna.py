@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from labctl.sim.twins._calibrating import REGISTER, GuidedCalibration
 from labctl.sim.twins._channel import Measurement
 from labctl.sim.twins._named_traces import NamedTraceTwin
 from labctl.sim.twins._scpi_syntax import ScpiError, choice, number, string
@@ -30,10 +31,12 @@ class KeysightPnaTwin(NamedTraceTwin):
         "two_port_order": ("file", "rows"),
         "selected": (True, False),
         "trace_title": (False, True),
+        "calibration_unit": (4, 2, 0),
     }
     points_range = (1, 100_003)
     max_averages = 65_536
     first_trace = "CH1_S11_1"
+    switch_term = "a{0}/b{0},{1}"
 
     def is_doubtful(self) -> bool:
         calibration = self.panel.calibration
@@ -100,6 +103,7 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.on("SENSe@:CORRection:CSET:ACTivate", self._activate)
         self.on("SENSe@:CORRection:CSET:ACTivate?", self._active_calibration)
         self.on("SENSe@:CORRection:CSET:DEACtivate", self._deactivate)
+        GuidedCalibration(self, int(self._plays["calibration_unit"]))
 
     def _add_named_traces(self) -> None:
         self.on("CALCulate@:PARameter[:DEFine]:EXTended", self._define)
@@ -127,7 +131,7 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.on(f"{root}:DEFine", self._define_numbered)
         self.on(f"{root}:DELete", self._delete)
         self.on(f"{root}:PARameter", lambda m, parameter: self._modify(self.trace(m), parameter))
-        self.on(f"{root}:PARameter?", lambda m: self.quoted(self.trace(m).label))
+        self.on(f"{root}:PARameter?", lambda m: self.quoted(self.label(self.trace(m))))
         self.on(f"{root}:CORRection[:STATe]:INDicator?", lambda m: self._indicator(self.trace(m)))
         self.on(f"{root}:DATA:SDATA?", lambda m: self.pairs(self.trace(m).parameter))
         self.on(f"{root}:DATA:FDATA?", lambda m: self.formatted(self.trace(m)))
@@ -231,7 +235,7 @@ class KeysightPnaTwin(NamedTraceTwin):
         self.panel.correction = self.panel.correction and self._can_correct()
 
     def _working_calibration(self) -> str:
-        return "CH1_CALREG"
+        return REGISTER
 
     def _overloaded(self) -> None:
         if self._plays["overload_in_queue"]:

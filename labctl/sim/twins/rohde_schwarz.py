@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
+from labctl.sim.twins._calibrating import AutomaticCalibration
 from labctl.sim.twins._channel import Segment, driven
 from labctl.sim.twins._named_traces import NamedTraceTwin
 from labctl.sim.twins._processing import PROCESSING
@@ -30,11 +31,13 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         "user_sweep": (*NamedTraceTwin.variants["user_sweep"], "cw"),
         "defect": (*NamedTraceTwin.variants["defect"], *_HARDWARE_DEFECTS),
         "names_in_capitals": (False, True),
+        "calibration_unit": (4, 2, 0),
     }
     signed = False
     quotes = "'"
     missing = 9.91e37
     first_trace = "Trc1"
+    switch_term = "A{0}D{1}/B{0}D{1}"
 
     def corrected_ports(self) -> frozenset[int]:
         same_kind = self.panel.others["generation"] == self._plays["generation"]
@@ -107,6 +110,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.on("MMEMory:LOAD:CORRection?", lambda channel: self._calibration_name())
         self.on("MMEMory:STORe:CORRection", self._store_calibration)
         self.on("SENSe@:CORRection:SSTate?", self._label)
+        AutomaticCalibration(self, int(self._plays["calibration_unit"]))
 
     def _add_system(self) -> None:
         self.on("*OPT?", lambda: "0")
@@ -147,7 +151,7 @@ class RohdeSchwarzTwin(NamedTraceTwin):
         self.on(
             "CALCulate@:PARameter:MEASure", lambda name, parameter: self._modify(self._named(name), parameter)
         )
-        self.on("CALCulate@:PARameter:MEASure?", lambda name: self.quoted(self._named(name).label))
+        self.on("CALCulate@:PARameter:MEASure?", lambda name: self.quoted(self.label(self._named(name))))
         shown = str.upper if self._plays["names_in_capitals"] else str
         self.on("CALCulate@:PARameter:CATalog?", lambda: self._catalogue(shown))
         self.on("CALCulate@:PARameter:SELect", lambda name: self._select(self._number_of(name)))

@@ -9,9 +9,10 @@ from labctl.campaign.store import StoredRun
 
 
 def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
-    """Return the checks on the reference antenna and the cabling, whichever corrections the recipe applies."""
+    """Return the checks on the standards, the reference antenna and the cabling, whichever corrections apply."""
     context = CalibrationContext.of(raw, raw.facts.corrections, configuration)
-    return [*reference_findings(raw), *cabling_findings(context, configuration)]
+    standards = [Finding(*found) for found in raw.calibration.findings()] if raw.calibration else []
+    return [*standards, *reference_findings(raw), *cabling_findings(context, configuration)]
 
 
 def early_failures(store: StoredRun) -> list[Finding]:
