@@ -174,7 +174,7 @@ def test_the_advice_for_a_table_of_two_gains_works_when_pasted(run, tmp_path):
 def test_an_option_that_has_no_effect_is_noted_or_refused(run, tmp_path, name, option):
     (tmp_path / name).write_text((PATTERNS | REFLECTIONS)[name])
     outcome = run(name, *option.split())
-    if option.startswith("--at"):
+    if option.startswith(("--at", "--columns across")):
         assert "out." in outcome
     else:
         # Such a command worked in the last release, so it still does.
