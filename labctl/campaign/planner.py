@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from labctl.bench.station import Station
+from labctl.campaign.plan.analyser_limits import analyser_warnings, check_analyser
 from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
 from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup, as_raw, standard_blocks
@@ -110,6 +111,7 @@ class Planner:
 
     def _blocks(self, step: PendingStep) -> list[Block]:
         blocks = list(step.settings.blocks(self._context, step, self.plan.goals[step.index]))
+        check_analyser(self._context.station, blocks)
         if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
             blocks = [block for block in blocks if block.purpose not in CALIBRATION]
         return blocks
@@ -124,7 +126,8 @@ class Planner:
     def _add_measurement(self, step: PendingStep, blocks: list[Block]) -> None:
         goal = self.plan.goals[step.index]
         self._extend(blocks)
-        warnings = step.settings.warnings(self._context.station, goal, blocks)
+        station = self._context.station
+        warnings = [*step.settings.warnings(station, goal, blocks), *analyser_warnings(station, blocks)]
         self.plan.warnings = list(
             dict.fromkeys([*self.plan.warnings, *warnings, *self.estimator.warnings.values()])
         )

@@ -19,6 +19,8 @@ from labctl.sim.settings import Change, StationFile
 # While the antenna turns, its pattern is evaluated at least this often and interpolated through the sweep.
 _DEGREES_PER_NODE = 1.5
 _MAX_NODES = 8
+# A small analyser takes a list of frequencies as several sweeps, so the circuits of this many are kept.
+_MAX_SWEEPS = 64
 
 # The index of a cable or a probe channel, and the factor with which it is passed on through the sweep.
 _Way = tuple[int, ComplexArray | float]
@@ -53,7 +55,7 @@ class Chamber:
         self.compression_dbm = self._settings.compression
         self._hookup = Hookup()
         self._antenna: Antenna | None = None
-        self._circuits: dict[Antenna, Circuit] = {}
+        self._circuits: dict[bytes, dict[Antenna, Circuit]] = {}
         self._at_rest: tuple[dict[str, float], dict[tuple[Circuit, int], ComplexArray]] = ({}, {})
 
     def connect(self, hookup: Hookup, antenna: Antenna) -> None:
@@ -109,11 +111,13 @@ class Chamber:
         return column
 
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
-        circuit = self._circuits.get(antenna)
-        if circuit is None or not np.array_equal(frequencies, circuit.frequencies):
-            circuit = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
-            self._circuits[antenna], self._at_rest = circuit, ({}, {})
-        return circuit
+        if len(self._circuits) > _MAX_SWEEPS:
+            self._circuits.clear()
+        circuits = self._circuits.setdefault(frequencies.tobytes(), {})
+        if antenna not in circuits:
+            circuits[antenna] = Circuit(self._station, self._parts, antenna, self._hookup, frequencies.copy())
+            self._at_rest = ({}, {})
+        return circuits[antenna]
 
     def _made(self, routes: tuple[str, ...], times: FloatArray) -> list[tuple[int, BoolArray]]:
         """Return the index of each route that was closed during the sweep, and when."""

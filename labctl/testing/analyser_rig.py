@@ -4,12 +4,14 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.analyser import SafeAnalyser, Sweep, Trace, open_analyser
+from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.connection import make_link
 from labctl.bench.station import Options, Vna
 from labctl.plugins import load_plugin
@@ -45,7 +47,10 @@ class KnownDevice:
 
 
 class AnalyserRig(Rig):
-    """An analyser driver and its simulated instrument. ``settings`` are those of the station's ``vna``."""
+    """An analyser driver and its simulated instrument. ``settings`` are those of the station's ``vna``.
+
+    A small analyser gets ideal receivers unless ``variants`` says otherwise, so that no noise can hide a mistake.
+    """
 
     def __init__(
         self,
@@ -56,6 +61,11 @@ class AnalyserRig(Rig):
         real_time: bool = False,
         **settings: Any,
     ) -> None:
+        self.profile = analyser_profile(driver)
+        if self.profile:
+            band = (self.profile.lowest_frequency, self.profile.highest_frequencies[-1])
+            settings = {"ports": 2, "band": band} | settings
+            variants = {"receivers": "ideal", **(variants or {})}
         vna = Vna(driver=driver, **settings)
         super().__init__(seed, variants, real_time)
         self.device = KnownDevice(vna.ports)
@@ -64,9 +74,13 @@ class AnalyserRig(Rig):
 
     @contextmanager
     def open(self) -> Iterator[SafeAnalyser]:
-        """Serve the twin, and yield the analyser."""
-        with self.host, open_analyser(self.vna, self.host, self.log) as analyser:
-            yield analyser
+        """Serve the twin, and yield the analyser. It fails if anything stored in the instrument was destroyed."""
+        try:
+            with self.host, open_analyser(self.vna, self.host, self.log) as analyser:
+                yield analyser
+        finally:
+            erased = getattr(self.twin, "erased", ())
+            assert not erased, f"the driver sent {erased}, which destroys what the instrument has stored"
 
     def kill_after(self, sweep: Sweep) -> None:
         """Take a sweep, and then leave the analyser as a killed process does: with nothing put back."""
@@ -84,10 +98,12 @@ class AnalyserRig(Rig):
         return replace(usual, **changes)
 
     def matrix(self, *frequencies: float, **changes: Any) -> Sweep:
-        """Return a corrected sweep of every parameter."""
+        """Return a sweep of every parameter that the analyser has. It is corrected, but for a small analyser's."""
         ports = range(1, self.vna.ports + 1)
-        everything = tuple((receive, source) for receive in ports for source in ports)
-        return self.pattern(*frequencies, **({"parameters": everything, "corrected": True} | changes))
+        everything = tuple(product(ports, (1,) if self.vna.one_path else ports))
+        return self.pattern(
+            *frequencies, **({"parameters": everything, "corrected": not self.profile} | changes)
+        )
 
     def error(self, sweep: Sweep, trace: Trace, *, corrected: bool | None = None) -> ComplexArray:
         """Return the measured minus the true values, ``[frequency, parameter]``."""

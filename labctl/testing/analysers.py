@@ -5,6 +5,9 @@ class TestMine(AnalyserSuite):
 
 The twin must play the fault "overload" and the variant ``calibration: none``, hold the calibration that
 the station names, and have ``front_panel()``, which returns a comparable copy of the user's settings.
+
+labctl's own small analysers, whose drivers have a ``profile``, have two ports, are never corrected and do not
+time their points. For them, the tests of those things check what takes their place.
 """
 
 import re
@@ -13,6 +16,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Options
 from labctl.errors import InputError, InstrumentError
 from labctl.sim.twin import Fault
@@ -33,9 +37,8 @@ def sweep_with_faults(driver: str, seed: int, variants: Options | None = None) -
     """
     random = Random(seed)
     calibration = random.choice((None, "stored"))
-    rig = AnalyserRig(
-        driver, seed=seed, variants=variants, ports=random.choice((2, 4)), calibration=calibration
-    )
+    settings: dict[str, Any] = {"ports": random.choice((2, 4)), "calibration": calibration}
+    rig = AnalyserRig(driver, seed=seed, variants=variants, **({} if analyser_profile(driver) else settings))
     link_rate, sweep_rate = random.choice((0.005, 0.02, 0.06)), random.choice((0.0, 0.03, 0.15))
     rig.faults.rates = dict.fromkeys(LINK_FAULTS, link_rate) | dict.fromkeys(_SWEEP_FAULTS, sweep_rate)
     sweeps = [rig.pattern(), rig.pattern(*_UNEVEN, averages=2), rig.matrix(*_UNEVEN[:4]), rig.pattern(1e9)]
@@ -46,7 +49,7 @@ def sweep_with_faults(driver: str, seed: int, variants: Options | None = None) -
                     began = rig.clock.now()
                     trace = rig.assert_measures(analyser, sweep)
                     assert rig.clock.now() - began < 900
-                    assert sweep.corrected or rig.timing_error(trace) < _TIMING_SECONDS
+                    assert sweep.corrected or rig.profile or rig.timing_error(trace) < _TIMING_SECONDS
     except InstrumentError as error:
         assert driver in str(error)
         return error
@@ -62,22 +65,34 @@ class AnalyserSuite:
     def rig(self, variants: Options | None = None, **settings: Any) -> AnalyserRig:
         return AnalyserRig(self.driver, variants=self.variants | (variants or {}), **settings)
 
+    @property
+    def _small(self) -> bool:
+        return analyser_profile(self.driver) is not None
+
     def test_inspecting_changes_nothing(self) -> None:
-        rig = self.rig(ports=2, band=(300e6, 6e9))
+        rig = self.rig() if self._small else self.rig(ports=2, band=(300e6, 6e9))
         before = rig.twin.front_panel()
         with rig.open() as analyser:
             found = analyser.inspect()
-            assert "TWIN" in analyser.identity
-            assert (found.ports, found.band, found.corrected) == (2, (300e6, 6e9), True)
+            if self._small:
+                assert (found.ports, found.band[1], found.corrected) == (2, rig.vna.band[1], False)
+            else:
+                assert "TWIN" in analyser.identity
+                assert (found.ports, found.band, found.corrected) == (2, (300e6, 6e9), True)
             assert analyser.mismatches() == []
             assert rig.twin.front_panel() == before
 
     def test_no_parameter_is_swapped_with_another_at_two_ports_or_four(self) -> None:
-        for ports in (2, 4):
+        for ports in (2,) if self._small else (2, 4):
             rig = self.rig(ports=ports)
             with rig.open() as analyser:
                 rig.assert_measures(analyser, rig.matrix())
-                rig.assert_measures(analyser, rig.matrix(parameters=((1, 2), (2, 1))))
+                crossed = rig.matrix(parameters=((1, 2), (2, 1)))
+                if rig.vna.one_path:
+                    with raises(InstrumentError, "only S11 and S21"):
+                        analyser.configure(crossed)
+                    crossed = rig.matrix(parameters=((2, 1), (1, 1)))
+                rig.assert_measures(analyser, crossed)
 
     def test_one_frequency_a_list_and_an_average_are_right_with_and_without_correction(self) -> None:
         rig = self.rig(ports=2)
@@ -92,6 +107,12 @@ class AnalyserSuite:
             for averages in (1, 3):
                 analyser.configure(rig.pattern(if_bandwidth=100, averages=averages))
                 rig.device.asked.clear()
+                if self._small:
+                    # Only a drift correction needs its times, for which the right sweep is near enough.
+                    trace = analyser.measure()
+                    times = np.concatenate([times for _, times in rig.device.asked])
+                    assert times.min() < trace.start + trace.seconds / 2 < times.max()
+                    continue
                 trace = analyser.measure(lambda: rig.clock.sleep(0.5))
                 assert [source for source, _ in rig.device.asked] == [1]
                 assert rig.timing_error(trace) < _TIMING_SECONDS
@@ -102,19 +123,24 @@ class AnalyserSuite:
             trace = rig.assert_measures(
                 analyser, rig.matrix(*np.linspace(1e9, 2e9, 401).tolist(), if_bandwidth=10, averages=2)
             )
-        assert trace.seconds > 150
+        assert (rig.clock.now() if self._small else trace.seconds) > 150
 
     def test_the_users_settings_and_calibration_come_back_even_after_ctrl_c(self) -> None:
-        for calibration in (None, "stored"):
+        for calibration in (None,) if self._small else (None, "stored"):
             rig = self.rig(calibration=calibration)
-            before = rig.twin.front_panel()
+            before, power = rig.twin.front_panel(), rig.profile.powers[0] if rig.profile else 3
             with raises(KeyboardInterrupt), rig.open() as analyser:
                 rig.assert_measures(analyser, rig.matrix())
-                rig.assert_measures(analyser, rig.pattern(*_UNEVEN, averages=2, power_dbm=3))
+                rig.assert_measures(analyser, rig.pattern(*_UNEVEN, averages=2, power_dbm=power))
                 analyser.measure(interrupt)
             assert _unnamed(rig.twin.front_panel()) == _unnamed(before)
 
     def test_s_parameters_are_refused_without_correction_unless_allowed_or_recalled(self) -> None:
+        if self._small:
+            rig = self.rig()
+            with rig.open() as analyser, raises(InstrumentError, "correction off"):
+                analyser.configure(rig.matrix(corrected=True))
+            return
         rig = self.rig({"calibration": "none"})
         with rig.open() as analyser:
             assert "correction is off" in " ".join(analyser.mismatches())
@@ -128,7 +154,7 @@ class AnalyserSuite:
                 rig.assert_measures(analyser, rig.matrix(), corrected=corrected)
 
     def test_a_new_connection_copes_with_what_a_killed_one_left(self) -> None:
-        rig = self.rig(calibration="stored")
+        rig = self.rig(calibration=None if self._small else "stored")
         rig.kill_after(rig.pattern(*_UNEVEN))
         with rig.open() as analyser:
             rig.assert_measures(analyser, rig.pattern(*_UNEVEN[2:]))
@@ -145,10 +171,13 @@ class AnalyserSuite:
         rig = self.rig()
         with rig.open() as analyser:
             analyser.configure(rig.pattern())
-            rig.faults.rates = {"overload": 1.0}
-            with raises(InstrumentError, "overload"):
+            # A NanoVNA's shell cannot show an overload. The bad sweep that it can show has missing data.
+            shown = getattr(rig.twin, "shows_overload", True)
+            fault: Fault = "overload" if shown else "error-queue"
+            rig.faults.rates = {fault: 1.0}
+            with raises(InstrumentError, "overload" if shown else "missing data"):
                 analyser.measure()
-            assert rig.faults.struck["overload"] == 3
+            assert rig.faults.struck[fault] == 3
             rig.faults.rates = {}
             rig.assert_measures(analyser, rig.pattern())
 

@@ -7,6 +7,8 @@ import threading
 from contextlib import ExitStack, suppress
 
 import pytest
+import skrf
+from skrf.vi.vna.nanovna import NanoVNAv2
 
 from labctl.bench.transport import open_transport
 from labctl.errors import LinkError
@@ -79,3 +81,37 @@ def test_an_analysers_data_pass_through_a_terminal_unchanged(through_a_terminal,
     with rig.open() as analyser:
         rig.assert_measures(analyser, rig.matrix(*(1e9 + 1e7 * k for k in range(41))))
     assert len(ports) == 1
+
+
+@pytest.mark.parametrize("driver", ["nanovna", "nanovna-v2"])
+def test_a_nanovna_is_read_and_put_back_through_a_terminal_that_damages_replies(through_a_terminal, driver):
+    rig = AnalyserRig(driver, real_time=True, timeout=1, seed=1)
+    through_a_terminal(rig)
+    before = rig.twin.front_panel()
+    with rig.open() as analyser:
+        sweep = rig.matrix(*(1e9 + 1e7 * k for k in range(14)))
+        rig.assert_measures(analyser, sweep)
+        rig.faults.rates = {"garbled": 0.15}
+        while not rig.faults.struck["garbled"]:
+            rig.assert_measures(analyser, sweep)
+        rig.faults.rates = {}
+    assert rig.twin.front_panel() == before
+
+
+def test_scikit_rfs_own_client_reads_the_simulated_nanovna_v2(through_a_terminal):
+    rig = AnalyserRig("nanovna-v2", real_time=True)
+    ports = through_a_terminal(rig)
+    frequency = skrf.Frequency(700, 1300, 301, unit="MHz")
+    with rig.host:
+        rig.host.connect(rig.vna.address, 9600, "").close()
+        client = NanoVNAv2(f"ASRL{ports[0]}::INSTR")
+        try:
+            client.timeout = 10_000
+            assert "Variant:2" in client.device_info
+            client.frequency = frequency
+            s11, s21 = client.get_s11_s21()
+        finally:
+            client._resource.close()
+    true = rig.device.matrix(frequency.f, corrected=False)
+    assert s11.s[:, 0, 0] == pytest.approx(true[:, 0, 0], abs=1e-6)
+    assert s21.s[:, 0, 0] == pytest.approx(true[:, 1, 0], abs=1e-6)

@@ -13,13 +13,18 @@ _PROBE_CABLE = "the probe cable"
 
 
 def lead_hookups(station: Station, ports: int, configuration: str) -> list[Hookup]:
-    """Return set-ups on the calibrated test-port cables that together cover every pair of antenna ports."""
+    """Return set-ups on the calibrated test-port cables that together cover every pair of antenna ports.
+
+    A one-path analyser needs each pair both ways round.
+    """
     everything = range(1, ports + 1)
     half = station.vna.ports // 2
     groups = [tuple(everything[at : at + half]) for at in range(0, ports, half)]
     chosen = (
         [tuple(everything)] if ports <= station.vna.ports else [a + b for a, b in combinations(groups, 2)]
     )
+    if station.vna.one_path and ports > 1:
+        chosen = [way for pair in combinations(everything, 2) for way in (pair, pair[::-1])]
     return [
         Hookup(
             AUT,

@@ -165,6 +165,7 @@ def termination_blocks(station: Station, step: int, ends: Sequence[End], stimulu
         # A range cable's own analyser port stays on it, because that is what terminates it.
         busy = station.cable_ports if waiting[0][0] == "cable" else ()
         free = [port for port in range(1, station.vna.ports + 1) if port not in busy]
+        free = [1] if station.vna.one_path else free
         leads, waiting = tuple(zip(free, waiting, strict=False)), waiting[len(free) :]
         parameters = tuple((port, port) for port, _ in leads)
         states = [State(parameters)]

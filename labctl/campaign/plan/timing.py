@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from math import ceil
 
+from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.motion.axis import count_legs, nearest_turn, travel_seconds
 from labctl.bench.motion.mount import run_up
 from labctl.bench.operator import HAND_TURN_SECONDS
@@ -85,6 +86,7 @@ class TimeEstimator:
         self.warnings: dict[str, str] = {}
         """By axis, why its continuous scans will be taken in steps."""
         self._last: Block | None = None
+        self._profile = analyser_profile(station.vna.driver)
         self._drivers = {name: _driver(station, name) for name in station.axes}
 
     def time(self, block: Block) -> float:
@@ -111,9 +113,15 @@ class TimeEstimator:
         same = set(first.settings) & set(last.settings) if first and last else ()
         return _setting_seconds(self._station, dict(same))
 
+    def _sweep(self, stimulus: Stimulus, state: State) -> float:
+        if self._profile is None:
+            return sweep_seconds(stimulus, state)
+        points, parameters = len(stimulus.frequencies), len(state.parameters)
+        return stimulus.averages * self._profile.sweep_seconds(points, parameters, stimulus.if_bandwidth)
+
     def _cycle(self, block: Block) -> float:
         seconds = equipment_seconds(self._station, block)
-        seconds += block.sweeps * sum(sweep_seconds(block.stimulus, state) for state in block.states)
+        seconds += block.sweeps * sum(self._sweep(block.stimulus, state) for state in block.states)
         if self._station.switch:
             routes = [state.routes for state in block.states]
             changes = sum(now != routes[at - 1] for at, now in enumerate(routes))

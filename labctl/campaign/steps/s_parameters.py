@@ -31,6 +31,6 @@ def s_matrix_blocks(
         yield from calibration_blocks.termination_blocks(station, step.index, loads, stimulus)
     for hookup in hookups:
         leads = [lead for lead, _ in hookup.leads]
-        state = State(tuple(product(leads, leads)))
+        state = State(tuple(product(leads, leads[:1] if station.vna.one_path else leads)))
         block = Block("s-parameters", step.index, hookup, stimulus, (state,), sweeps=max(repeats, 2))
         yield in_states(replace(block, sensors=tuple(dict(goal.sensors))), goal.states)
