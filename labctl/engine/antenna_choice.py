@@ -39,7 +39,7 @@ def completed(source: str, steps: Sequence[PlannedStep]) -> str:
     open_keys: dict[str, Any] = {"frequency": _tuning(settings.kind, settings.element, steps)}
     if settings.kind == "array":
         open_keys["ports"] = steps[0].ports
-    return _text(open_keys | settings.model_dump(exclude_defaults=True))
+    return _stand_in_text(open_keys | settings.model_dump(exclude_defaults=True))
 
 
 def suitable(steps: Sequence[PlannedStep], *, steered: bool = False) -> str:
@@ -60,10 +60,10 @@ def suitable(steps: Sequence[PlannedStep], *, steered: bool = False) -> str:
     else:
         rows = isqrt(ports) if ports > _LONGEST_ROW or (ports > 3 and first < _LOWEST_PATCH) else 1
         settings = {"kind": "array", "rows": rows, "element": "patch" if narrow else "vivaldi"}
-    return completed(_text(settings), steps)
+    return completed(_stand_in_text(settings), steps)
 
 
-def _text(settings: Mapping[str, Any]) -> str:
+def _stand_in_text(settings: Mapping[str, Any]) -> str:
     checked = read_stand_in(settings)
     assert checked
     return checked.text

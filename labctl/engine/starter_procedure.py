@@ -52,7 +52,7 @@ def starter_values(ports: int, band: BandOption) -> Starter:
     """Return settings that suit the antenna which a dry run will choose for these ports and this band."""
     if not (isinstance(ports, int) and 1 <= ports <= _MAX_PORTS):
         raise InputError(f"an antenna has from 1 to {_MAX_PORTS} ports, not {ports!r}. Correct --ports.")
-    sweep, patterns = _frequencies(band)
+    sweep, patterns = _sweep_and_patterns(band)
     source = suitable(
         [
             PlannedStep("s_parameters", "", "", ports, {}, sweep),
@@ -91,7 +91,7 @@ def starter_values(ports: int, band: BandOption) -> Starter:
     return Starter(procedure, station)
 
 
-def _frequencies(band: BandOption) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _sweep_and_patterns(band: BandOption) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the ends of the S-parameter sweep, and the patterns' frequencies."""
     if band is None:
         return _USUAL_SWEEP, _USUAL_PATTERNS
