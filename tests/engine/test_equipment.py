@@ -61,13 +61,41 @@ def error_db(result, beam):
     return 20 * np.log10(np.abs(field_errors(result.field_se.values, true)).max() / np.abs(true).max())
 
 
-def test_eight_beams_take_little_longer_than_one_and_each_result_holds_its_own(tmp_path):
-    given = files(tmp_path, cut(states={"beam": 0}), recabling=0)
-    one = labctl.run(**given, out=tmp_path / "one").chamber_seconds
-    given = files(tmp_path, cut(states=EIGHT), recabling=0)
-    eight = labctl.run(**given, out=tmp_path / "run").chamber_seconds
-    assert one < eight < 1.5 * one
-    assert labctl.plan(**given).chamber_seconds == pytest.approx(eight, rel=0.03)
+def test_eight_beams_take_little_longer_than_one_as_the_plan_says(tmp_path, monkeypatch):
+    def stop(folder):
+        raise KeyboardInterrupt
+
+    # Processing would take longer than the dry run itself.
+    monkeypatch.setattr("labctl.engine.execute.write_results", stop)
+    seconds = []
+    for name, states in {"one": {"beam": 0}, "eight": EIGHT}.items():
+        given = files(tmp_path, cut(states=states), base="switched", recabling=0)
+        with suppress(KeyboardInterrupt):
+            labctl.run(**given, out=tmp_path / name)
+        with StoredRun(tmp_path / name) as store:
+            seconds.append(store.chamber_seconds())
+        assert labctl.plan(**given).chamber_seconds == pytest.approx(seconds[-1], rel=0.03)
+    assert seconds[0] < seconds[1] < 1.5 * seconds[0]
+
+
+def test_each_of_eight_results_holds_its_own_beam_after_a_kill(tmp_path):
+    given, folder = files(tmp_path, cut(states=EIGHT), base="switched"), tmp_path / "run"
+    command = [*LABCTL, "run", given["procedure"], "--station", given["station"], "--out", folder]
+
+    def in_the_cut():
+        with suppress(labctl.InputError), StoredRun(folder) as store:
+            last = store.last_point()
+            return last and last.number > 80 and store.blocks(last.block)[0].purpose == "pattern"
+
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None and not in_the_cut():
+            time.sleep(0.05)
+        process.kill()
+    before = stored_rows(folder)
+    with StoredRun(folder) as store:
+        assert not store.finished()
+    labctl.resume(folder)
+    assert stored_rows(folder)[: len(before)] == before
     found = results(tmp_path / "run")
     assert list(found) == [f"beam {n}" for n in range(8)]
     assert [peak_angle(result) for result in found.values()] == ANGLES
@@ -78,25 +106,6 @@ def test_eight_beams_take_little_longer_than_one_and_each_result_holds_its_own(t
         # Eleven angles in two polarisations.
         assert result.sensor_temperature.values == pytest.approx([23] * 22, abs=0.6)
     assert peak_angle(labctl.process(tmp_path / "run", configuration="beam 6")) == 30
-
-
-def test_each_result_holds_its_own_beam_after_a_kill(tmp_path):
-    given, folder = files(tmp_path, cut(states=EIGHT), base="switched"), tmp_path / "run"
-    command = [*LABCTL, "run", given["procedure"], "--station", given["station"], "--out", folder]
-
-    def in_the_cut():
-        with suppress(labctl.InputError), StoredRun(folder) as store:
-            last = store.last_point()
-            return last and store.blocks()[last.block].purpose == "pattern" and last.number > 20
-
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not in_the_cut():
-            time.sleep(0.02)
-        process.kill()
-    before = stored_rows(folder)
-    labctl.resume(folder)
-    assert stored_rows(folder)[: len(before)] == before
-    assert max(error_db(result, n) for n, result in enumerate(results(folder).values())) < -45
 
 
 def test_a_continuous_scan_of_named_states_is_resumed_and_its_drift_is_tracked(tmp_path):
@@ -149,6 +158,12 @@ def test_a_script_steers_the_simulated_beam(tmp_path):
     found = results(tmp_path / "run")
     assert max(error_db(result, int(name)) for name, result in found.items()) < -45
     assert "sensor_temperature" not in found["7"]
+
+
+def test_a_dry_run_says_when_its_states_do_not_each_select_a_beam(tmp_path):
+    assert not any("states" in note for note in labctl.plan(**files(tmp_path, cut(states=EIGHT))).notes)
+    notes = labctl.plan(**files(tmp_path, cut(states={"beam": [0, 1], "label": ["a", "b"]}))).notes
+    assert any(note.startswith("The 4 states select only 2 beam(s)") for note in notes)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import EquipmentState, PlannedStep
 from labctl.campaign.steps.base import MeasuringStep, PlanContext
 from labctl.campaign.steps.spans import NumberSpan
-from labctl.config.model import WrongKey, errors_at_key
-from labctl.errors import suggest
+from labctl.config.model import WrongKey
+from labctl.errors import InputError, suggest
 
 MAX_STATES = 1024
 
@@ -54,9 +54,11 @@ class StepWithEquipment(MeasuringStep):
     def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
         station = context.station
         states = tuple(self._states())
-        with errors_at_key("states"):
+        try:
             for state in states:
                 check_settings(station, state.values)
+        except InputError as error:
+            raise WrongKey("states", str(error).rstrip(".")) from None
         return replace(super().planned(context, goal), states=states, sensors=self._sensors(station))
 
     def _states(self) -> list[EquipmentState]:
