@@ -56,10 +56,10 @@ Name = Annotated[str, AnyCase, AfterValidator(_check_name)]
 Command = Annotated[str, AfterValidator(_check_command)]
 
 
-def as_text(value: Value) -> str:
+def command_text(value: Value) -> str:
     """Return a value as it is written in a command."""
     if isinstance(value, tuple):
-        return ",".join(map(as_text, value))
+        return ",".join(map(command_text, value))
     if isinstance(value, float):
         return f"{value:.15g}"
     return str(int(value)) if isinstance(value, bool) else str(value)
@@ -74,7 +74,7 @@ def _as_number(text: str) -> float | None:
 
 def same_value(one: Value, other: Value, tolerance: float = 0.0) -> bool:
     """Return whether two values mean the same: 1, ON and +1.0E+00 do, and so do words in any letter case."""
-    ours, theirs = (as_text(value).strip().strip("\"'").split(",") for value in (one, other))
+    ours, theirs = (command_text(value).strip().strip("\"'").split(",") for value in (one, other))
     if len(ours) != len(theirs):
         return False
     for a, b in zip(ours, theirs, strict=True):
@@ -116,11 +116,11 @@ class Control(Settings):
 
     def refusal(self, value: Value) -> str | None:
         """Return why the control may not be set to ``value``, or None if it may."""
-        text = as_text(value)
+        text = command_text(value)
         if isinstance(value, str) and not self._stays_text(value):
             return f"{value!r:.60} could be taken for more than one value or command. Use a number or a plain word"
         if self.values and not any(same_value(value, allowed) for allowed in self.values):
-            return f"{text:.60} is not among its values. Choose from: {', '.join(map(as_text, self.values))}"
+            return f"{text:.60} is not among its values. Choose from: {', '.join(map(command_text, self.values))}"
         if self.limits:
             low, high = self.limits
             numbers = [_as_number(part) for part in text.split(",")]
@@ -137,7 +137,7 @@ class Control(Settings):
     def command(self, value: Value) -> str:
         """Return the command that sets a value, which :meth:`refusal` must have allowed."""
         assert self.set is not None
-        return self.set.replace(PLACEHOLDER, as_text(value))
+        return self.set.replace(PLACEHOLDER, command_text(value))
 
 
 class Sensor(Settings):
@@ -148,6 +148,6 @@ class Sensor(Settings):
     """The unit in which the instrument answers. It is kept with the readings."""
 
 
-def describe(settings: Mapping[str, Value]) -> str:
+def describe_settings(settings: Mapping[str, Value]) -> str:
     """Return the values of some controls in words, such as ``beam 3, attenuation 10``."""
-    return ", ".join(f"{name} {as_text(value)}" for name, value in settings.items())
+    return ", ".join(f"{name} {command_text(value)}" for name, value in settings.items())

@@ -7,7 +7,7 @@ from math import inf, isfinite
 from typing import Protocol
 
 from labctl.bench.connection import Connector, make_link
-from labctl.bench.controls import Value, as_text, same_value
+from labctl.bench.controls import Value, command_text, same_value
 from labctl.bench.link import Link, WireLog
 from labctl.bench.operator import alert
 from labctl.bench.station import Equipment, Station
@@ -64,9 +64,9 @@ class SafeEquipment:
             found = self.get(control)
             if found is None or same_value(value, found, self.settings.controls[control].tolerance):
                 return
-            self._link.note(LinkError(f"{self._link} does not read back {control} {as_text(value)}."))
+            self._link.note(LinkError(f"{self._link} does not read back {control} {command_text(value)}."))
         raise InstrumentError(
-            f"{self._link} was told to set {control} to {as_text(value)}, but reads back {found!r:.60}. Check the "
+            f"{self._link} was told to set {control} to {command_text(value)}, but reads back {found!r:.60}. Check the "
             "instrument, and write the value as it answers it. If it rounds values, give the control a 'tolerance'."
         )
 

@@ -5,7 +5,7 @@ from functools import partial
 from os import PathLike
 
 from labctl.bench.analyser import open_analyser
-from labctl.bench.controls import as_text
+from labctl.bench.controls import command_text
 from labctl.bench.equipment import SafeEquipment, open_equipment
 from labctl.bench.station import SIMULATED
 from labctl.bench.switch import all_routes, open_router
@@ -83,7 +83,7 @@ def _inspect_equipment(around: BenchContext, notes: InstrumentNotes, *, name: st
 
 def _inspect_control(instrument: SafeEquipment, name: str, notes: InstrumentNotes) -> None:
     value = instrument.get(name)
-    notes.facts.append(f"{name} cannot be read back" if value is None else f"{name} is {as_text(value)}")
+    notes.facts.append(f"{name} cannot be read back" if value is None else f"{name} is {command_text(value)}")
 
 
 def _inspect_sensor(instrument: SafeEquipment, name: str, notes: InstrumentNotes) -> None:

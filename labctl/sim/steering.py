@@ -1,6 +1,6 @@
 """Which beam of a simulated array the value of a control selects."""
 
-from labctl.bench.controls import Control, Value, as_text, same_value
+from labctl.bench.controls import Control, Value, command_text, same_value
 from labctl.sim.settings import StationFile
 
 
@@ -18,7 +18,7 @@ def beam_number(control: Control, value: Value) -> int | None:
     if control.values:
         return next((at for at, known in enumerate(control.values) if same_value(value, known)), None)
     try:
-        number = float(as_text(value)) - (control.limits[0] if control.limits else 0)
+        number = float(command_text(value)) - (control.limits[0] if control.limits else 0)
     except ValueError:
         return None
     return int(number) if number.is_integer() and number >= 0 else None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from labctl.bench.controls import ControlValue, Name, Value, describe
+from labctl.bench.controls import ControlValue, Name, Value, describe_settings
 from labctl.bench.equipment import check_settings
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import EquipmentState, PlannedStep
@@ -63,13 +63,13 @@ class StepWithEquipment(MeasuringStep):
 
     def _states(self) -> list[EquipmentState]:
         if isinstance(self.states, dict):
-            choices = [_values(given) for given in self.states.values()]
-            _check_count(prod(map(len, choices)))
+            choices = [_listed_values(given) for given in self.states.values()]
+            _check_state_count(prod(map(len, choices)))
             groups = [dict(zip(self.states, values, strict=True)) for values in product(*choices)]
         else:
             groups = [dict(group) for group in self.states or ()]
-            _check_count(len(groups))
-        states = [_state(group) for group in groups]
+            _check_state_count(len(groups))
+        states = [_named_state(group) for group in groups]
         if any(not state.values or state.values.keys() != states[0].values.keys() for state in states):
             raise WrongKey(
                 "states", "every state must set the same controls, and at least one. Add those missing"
@@ -91,17 +91,17 @@ class StepWithEquipment(MeasuringStep):
         )
 
 
-def _values(given: NumberSpan | list[Value]) -> list[Value]:
+def _listed_values(given: NumberSpan | list[Value]) -> list[Value]:
     if isinstance(given, list):
         return given
     return [int(value) if value.is_integer() else value for value in given.values()]
 
 
-def _check_count(count: int) -> None:
+def _check_state_count(count: int) -> None:
     if count > MAX_STATES:
         raise WrongKey("states", f"these are {count:,} states, and a step takes {MAX_STATES:,}. Use fewer")
 
 
-def _state(group: dict[str, Value]) -> EquipmentState:
-    name = str(group.pop("name", "")).strip() or describe(group)
+def _named_state(group: dict[str, Value]) -> EquipmentState:
+    name = str(group.pop("name", "")).strip() or describe_settings(group)
     return EquipmentState(name, tuple(group.items()))

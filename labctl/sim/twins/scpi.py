@@ -6,7 +6,7 @@ from functools import partial
 from math import sin, tau
 from typing import ClassVar
 
-from labctl.bench.controls import PLACEHOLDER, Control, Sensor, as_text, same_value
+from labctl.bench.controls import PLACEHOLDER, Control, Sensor, command_text, same_value
 from labctl.bench.station import Equipment
 from labctl.sim.twin import TwinContext
 from labctl.sim.twins._scpi import ScpiTwin, Step
@@ -37,13 +37,15 @@ class ScpiEquipmentTwin(ScpiTwin):
         self._controls = settings.controls
         self._changed = changed
         self._values = {
-            name: as_text((c.values or c.limits or [0])[0]) for name, c in settings.controls.items()
+            name: command_text((c.values or c.limits or [0])[0]) for name, c in settings.controls.items()
         }
         self._queries: dict[str | None, Step] = {
             sensor.query: self._read for sensor in settings.sensors.values()
         }
         self._queries |= {c.query: partial(self._values.get, name) for name, c in settings.controls.items()}
-        self._commands = {name: _pattern(str(control.set)) for name, control in settings.controls.items()}
+        self._commands = {
+            name: _command_pattern(str(control.set)) for name, control in settings.controls.items()
+        }
         if settings.options.get("plain"):
             self._table.clear()
 
@@ -66,7 +68,7 @@ class ScpiEquipmentTwin(ScpiTwin):
             raise ScpiError(-221, "Settings conflict")
         if control.values and not any(same_value(text, value) for value in control.values):
             raise ScpiError(-224, "Illegal parameter value")
-        if control.limits and not all(_within(part, control.limits) for part in text.split(",")):
+        if control.limits and not all(_in_limits(part, control.limits) for part in text.split(",")):
             raise ScpiError(-222, "Data out of range")
         if self._plays["controls"] == "sound":
             self._values[name] = text
@@ -80,12 +82,12 @@ class ScpiEquipmentTwin(ScpiTwin):
         return _MEAN + swing + self._random.gauss(0, _NOISE)
 
 
-def _pattern(template: str) -> re.Pattern[str]:
+def _command_pattern(template: str) -> re.Pattern[str]:
     first, *rest = map(re.escape, template.split(PLACEHOLDER))
     return re.compile(first + "([^;]*)" + r"(?:\1)".join(rest))
 
 
-def _within(text: str, limits: tuple[float, float]) -> bool:
+def _in_limits(text: str, limits: tuple[float, float]) -> bool:
     try:
         return limits[0] <= float({"ON": "1", "OFF": "0"}.get(text.upper(), text)) <= limits[1]
     except ValueError:
