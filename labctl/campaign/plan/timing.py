@@ -27,8 +27,9 @@ PACE = 0.85
 OVERLAP = 4
 
 
-def sweep_seconds(stimulus: Stimulus, state: State) -> float:
-    sources = len({source for _, source in state.parameters})
+def sweep_seconds(stimulus: Stimulus, state: State, calibrated_ports: int = 0) -> float:
+    """Return the time of one point. A corrected sweep drives every calibrated port, whichever are asked for."""
+    sources = max(len({source for _, source in state.parameters}), calibrated_ports * stimulus.corrected)
     one = len(stimulus.frequencies) * (1.1 / stimulus.if_bandwidth + _PER_POINT)
     return sources * stimulus.averages * one + _PER_SWEEP
 
@@ -115,7 +116,7 @@ class TimeEstimator:
 
     def _sweep(self, stimulus: Stimulus, state: State) -> float:
         if self._profile is None:
-            return sweep_seconds(stimulus, state)
+            return sweep_seconds(stimulus, state, self._station.vna.ports)
         points, parameters = len(stimulus.frequencies), len(state.parameters)
         return stimulus.averages * self._profile.sweep_seconds(points, parameters, stimulus.if_bandwidth)
 
