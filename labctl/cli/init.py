@@ -23,7 +23,10 @@ def init_command(
     ] = None,
     vna: Annotated[
         str,
-        typer.Option(metavar="DRIVER", help="keysight-pna, keysight-ena, rohde-schwarz or copper-mountain."),
+        typer.Option(
+            metavar="DRIVER",
+            help="keysight-pna, keysight-ena, rohde-schwarz, copper-mountain, nanovna, nanovna-v2 or librevna.",
+        ),
     ] = "keysight-pna",
     positioner: Annotated[
         str,

@@ -13,7 +13,7 @@ from labctl.bench.positioner import SPEED_OPTIONS, Option, Template, positioner_
 from labctl.bench.positioner_layout import Layout, usual_layout
 from labctl.bench.station import Axis
 from labctl.engine.procedure_file import ProcedureFile
-from labctl.engine.starter_procedure import BandOption, starter_values
+from labctl.engine.starter_procedure import BandOption, Starter, starter_values
 from labctl.errors import InputError, suggest
 from labctl.files import atomic_write
 from labctl.plugins import load_plugin, plugin_names
@@ -36,11 +36,10 @@ _AXIS_COMMENTS = {
 def write_starter_files(
     folder: Path, vna: str, positioner: str, overwrite: bool, ports: int, band: BandOption
 ) -> list[Path]:
-    values = starter_values(ports, band)
+    vna = _analyser_driver(vna.strip().lower())
+    values = starter_values(ports, band, vna)
     texts = {
-        folder / "station.yaml": _station_text(
-            _analyser_driver(vna.strip().lower()), positioner.strip().lower(), values.station
-        ),
+        folder / "station.yaml": _station_text(vna, positioner.strip().lower(), values),
         folder / "procedure.yaml": string.Template(_read_template("procedure.yaml")).substitute(
             values.procedure
         ),
@@ -67,11 +66,12 @@ def _analyser_driver(name: str) -> str:
     raise InputError(f"there is no analyser driver '{name}'. {suggest(name, known)}")
 
 
-def _station_text(vna: str, positioner: str, values: Mapping[str, str]) -> str:
+def _station_text(vna: str, positioner: str, values: Starter) -> str:
     layout, template = usual_layout(positioner), positioner_driver(positioner).template
     return string.Template(_read_template("station.yaml")).substitute(
-        values,
+        values.station,
         vna=vna,
+        analyser="\n".join(_commented(f"  {line}", comment) for line, comment in values.analyser),
         geometry=layout.geometry,
         controllers="\n".join(_controller_lines(layout, template)),
         axes="\n".join(_axis_lines(layout, template)),

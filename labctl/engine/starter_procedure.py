@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from math import ceil, sqrt
 
 from labctl.arrays import SPEED_OF_LIGHT
+from labctl.bench.analyser_profile import analyser_profile
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.engine.antenna_choice import suitable
+from labctl.engine.starter_analyser import CommentedLine, analyser_settings, highest_frequency
 from labctl.errors import InputError
 from labctl.physics.spherical_waves import highest_order
 from labctl.sim.antenna import load_antenna
@@ -46,13 +48,17 @@ class Starter:
 
     procedure: dict[str, str]
     station: dict[str, str]
+    analyser: list[CommentedLine]
 
 
-def starter_values(ports: int, band: BandOption) -> Starter:
+def starter_values(ports: int, band: BandOption, vna: str) -> Starter:
     """Return settings that suit the antenna which a dry run will choose for these ports and this band."""
     if not (isinstance(ports, int) and 1 <= ports <= _MAX_PORTS):
         raise InputError(f"an antenna has from 1 to {_MAX_PORTS} ports, not {ports!r}. Correct --ports.")
     sweep, patterns = _sweep_and_patterns(band)
+    # The margin around a single frequency gives way to the analyser's limit.
+    sweep = sweep[0], max(min(sweep[1], highest_frequency(vna, patterns[-1])), patterns[-1])
+    analyser = analyser_settings(vna, sweep[1])
     source = suitable(
         [
             PlannedStep("s_parameters", "", "", ports, {}, sweep),
@@ -69,7 +75,7 @@ def starter_values(ports: int, band: BandOption) -> Starter:
         0.0 if sphere else 8 * (antenna.radius(patterns[-1]) or radius) ** 2 * patterns[-1] / SPEED_OF_LIGHT
     )
     distance = ceil(max(3, 3 * SPEED_OF_LIGHT / patterns[0], 3 * radius, far_field))
-    lossy = patterns[-1] * distance / 3 > _LOSSY
+    lossy = patterns[-1] * distance / 3 > _LOSSY and not analyser_profile(vna)
     procedure = {
         "antenna": f"{{name: Prototype 3, ports: {ports}, radius: {radius * 1e3:g} mm}}",
         "stand_in": antenna.name,
@@ -82,13 +88,11 @@ def starter_values(ports: int, band: BandOption) -> Starter:
         else "",
         "modes": _MODES.get(antenna.name.split()[0], _OWN_MODES if ports > 1 else ""),
     }
-    highest = next(top for top in (20e9, 43.5e9, 67e9, REFERENCE_GAIN[-1][0]) if top >= sweep[1])
     station = {
         "distance": f"{distance} m",
-        "band": f"[10 MHz, {format_frequency(highest)}]",
         "gating": "true " if sweep[1] - sweep[0] >= _NARROWEST_GATED else "false",
     }
-    return Starter(procedure, station)
+    return Starter(procedure, station, analyser)
 
 
 def _sweep_and_patterns(band: BandOption) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -7,14 +7,7 @@ recabling: 60 s                 # the time to allow for each change of cables
 
 vna:
   driver: $vna
-  address: simulated            # or its VISA address, such as TCPIP0::<host>::inst0::INSTR
-  ports: 4                      # or 2
-  band: $band        # the range that it may be asked for
-  power: 0 dBm
-  max_power: 10 dBm             # no procedure can go above this
-  if_bandwidth: 1 kHz
-  s_uncertainty: 0.002          # of a corrected S-parameter, rms, from the calibration kit's data sheet
-  # calibration: my-cal         # a stored calibration to recall; without it, the active one is used
+$analyser
 
 # roll-over-azimuth, azimuth-over-elevation, elevation-over-azimuth or turntable
 geometry: $geometry
