@@ -43,7 +43,7 @@ def guided_calibration(
 def _port_settings(scpi: Scpi, order: OwnCalibration, port: int) -> list[str]:
     if port not in order.ports:
         return [f'{_GUIDED}:CONN:PORT{port} "Not used"']
-    connector = _chosen("connector", order.connectors, port, _listed(scpi, f"{_GUIDED}:CONN:CAT?"))
+    connector = _named_choice("connector", order.connectors, port, _listed(scpi, f"{_GUIDED}:CONN:CAT?"))
     kits = _listed(scpi, f"{_GUIDED}:CKIT:CAT? {quote(connector)}")
     electronic = order.method == "electronic"
     if not (suitable := [kit for kit in kits if ("ecal" in kit.lower()) == electronic]):
@@ -51,7 +51,7 @@ def _port_settings(scpi: Scpi, order: OwnCalibration, port: int) -> list[str]:
         raise InputError(
             f"for the connector '{connector}', the analyser has no {what}, or name another connector."
         )
-    kit = _chosen("analyser_kit", order.kits, port, suitable)
+    kit = _named_choice("analyser_kit", order.kits, port, suitable)
     return [f"{_GUIDED}:CONN:PORT{port} {quote(connector)}", f"{_GUIDED}:CKIT:PORT{port} {quote(kit)}"]
 
 
@@ -59,7 +59,7 @@ def _listed(scpi: Scpi, query: str) -> list[str]:
     return [name.strip() for name in unquote(scpi.ask(query)[0]).split(",") if name.strip()]
 
 
-def _chosen(key: str, named: Sequence[str], port: int, offered: list[str]) -> str:
+def _named_choice(key: str, named: Sequence[str], port: int, offered: list[str]) -> str:
     """Return the analyser's own spelling of the name for a port; with none named, its only choice."""
     name = named[0] if len(named) == 1 else named[port - 1] if port <= len(named) else None
     matching = offered if name is None else [choice for choice in offered if choice.lower() == name.lower()]

@@ -49,6 +49,7 @@ def import_files(
     parameter: str | None = None,
     reference: FileName | None = None,
     reference_gain: FileName | None = None,
+    calibration: FileName | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
     """Join S-parameters and per-port patterns, either or both, into a single-ended data set.
@@ -89,6 +90,8 @@ def import_files(
         The reference antenna's sweep. ``{port}`` and ``{pol}`` in the name give one for each signal path.
     reference_gain : path, optional
         The table of the reference antenna's realised gain in dBi against frequency.
+    calibration : path, optional
+        Corrects raw sweeps: a file that lists the standards' raw sweeps, or the folder of `calibrate`.
     overwrite : bool, default False
         Whether ``out`` may be replaced.
 
@@ -127,7 +130,12 @@ def import_files(
         reference=None if reference is None else Path(reference),
         reference_gain=None if reference_gain is None else Path(reference_gain),
     )
-    return import_data(names, options, None if out is None else Path(out), overwrite)
+    reader = None
+    if calibration is not None:
+        from labctl.engine.raw_archive import CalibratingReader
+
+        reader = CalibratingReader(Path(calibration))
+    return import_data(names, options, None if out is None else Path(out), overwrite, reader)
 
 
 def export(

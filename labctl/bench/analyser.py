@@ -155,7 +155,7 @@ class SafeAnalyser:
         if problem := checks.capability_problem(sweep, found):
             raise InstrumentError(f"{self._link} {problem}.")
         corrected = sweep.corrected and (found.corrected or bool(self._vna.calibration))
-        if sweep.corrected and not corrected and not self._vna.allow_uncorrected:
+        if sweep.corrected and not (corrected or sweep.may_be_raw or self._vna.allow_uncorrected):
             raise self._uncorrected("has its correction off")
         if self._found is None:
             self._found = found
@@ -189,7 +189,7 @@ class SafeAnalyser:
         try:
             return [self._apply(piece) for piece in self._pieces][-1]
         except _NotCovered:
-            if not self._vna.allow_uncorrected:
+            if not (sweep.may_be_raw or self._vna.allow_uncorrected):
                 raise
         return self._apply_all(replace(sweep, corrected=False))
 

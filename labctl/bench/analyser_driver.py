@@ -26,6 +26,8 @@ class Sweep:
     """Whether the user's calibration applies: True for S-parameters, False for patterns."""
     switch_terms: bool = False
     """Whether each parameter is a/b at its receiving port. Only a driver with ``reads_switch_terms`` is asked."""
+    may_be_raw: bool = False
+    """Whether a sweep that is to be corrected is taken raw, and not refused, if no calibration covers it."""
 
     @property
     def linear(self) -> bool:

@@ -50,6 +50,7 @@ class Measurer:
                 stimulus.averages,
                 stimulus.corrected,
                 switch_terms=block.purpose == SWITCH_TERMS,
+                may_be_raw=block.purpose == "reflections",
             )
             for state in block.states
         ]

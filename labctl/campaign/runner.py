@@ -59,7 +59,7 @@ class Runner:
         self._progress = progress
         self._checkpoint = checkpoint
         self._hookup: Hookup | None = None
-        self._settings: dict[str, Any] = {}
+        self._recorded: tuple[dict[str, Any], str] | None = None
         self._blocks: list[Block] = []
 
     def unfinished(self) -> dict[int, Block]:
@@ -104,14 +104,17 @@ class Runner:
             self._hookup = block.hookup
         self._bench.rack.forget()
         measurer = Measurer(self._bench, index, block)
-        if measurer.settings != self._settings:
-            self._settings = measurer.settings
+        # A sweep that has fallen back to raw data is recorded, even after a raw one with the same settings.
+        settings = measurer.settings, block.purpose if block.stimulus.corrected else ""
+        if settings != self._recorded:
+            self._recorded = settings
             self._store.add_event(
                 self._bench.clock.now(),
                 "settings",
                 block=index,
                 corrected=block.stimulus.corrected,
-                analyser=self._settings,
+                purpose=block.purpose,
+                analyser=measurer.settings,
             )
         return measurer
 

@@ -45,6 +45,10 @@ def import_command(
         Path | None, option("The reference antenna's sweep; may hold {port} and {pol}.", "FILE")
     ] = None,
     reference_gain: Annotated[Path | None, option("The reference antenna's gain table.", "FILE")] = None,
+    calibration: Annotated[
+        Path | None,
+        option("Correct raw sweeps: a standards file, or the folder of 'labctl calibrate'.", "PATH"),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show how the files are understood, and write nothing.")
@@ -80,6 +84,7 @@ def import_command(
         parameter=parameter,
         reference=reference,
         reference_gain=reference_gain,
+        calibration=calibration,
         overwrite=overwrite,
     )
     summary = _import_summary(data, None if dry_run else out)

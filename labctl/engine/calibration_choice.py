@@ -28,7 +28,10 @@ def choose_setup(vna: Vna, settings: Calibrate, folder: Path) -> CalibrationSetu
     with errors_at_key("kit"):
         kit = read_kit(settings.kit, folder)
     reads_switch_terms = getattr(driver, "reads_switch_terms", False)
-    return CalibrationSetup(method, kit, reads_switch_terms, "", settings.connector, settings.analyser_kit)
+    kit_file = "" if kit is IDEAL_KIT else str(folder / Path(settings.kit).expanduser())
+    return CalibrationSetup(
+        method, kit, reads_switch_terms, "", settings.connector, settings.analyser_kit, kit_file
+    )
 
 
 def simulated_kit(simulation: Simulation, document: Document, setup: CalibrationSetup | None) -> Kit:

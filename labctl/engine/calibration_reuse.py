@@ -6,14 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from labctl.analysis.vna.stored import RunCalibration
 from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
 from labctl.campaign.plan.blocks import CALIBRATION, Block
 from labctl.campaign.plan.calibration_blocks import first_lacking
-from labctl.campaign.plan.standards import STANDARD_PURPOSES
+from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup
 from labctl.campaign.store import Point, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.station_file import LoadedStation, as_compact_range, with_calibration
 from labctl.errors import InputError, resume_hint
+from labctl.formats.kit import read_kit
 from labctl.sim.settings import Simulation
 from labctl.units import format_duration, format_frequency
 
@@ -70,6 +72,7 @@ class EarlierCalibration:
         with StoredRun(folder) as store:
             about = store.about()
             self._analyser_only, self._setup = is_calibration_only(store), stored_setup(store)
+            self._mended = _with_mended_kit(store, self._setup) if self._analyser_only else None
             self._calibration = self._read_calibration(store)
             self._revisits = _sound_revisits(store)
             self.instruments = store.instruments()
@@ -77,7 +80,7 @@ class EarlierCalibration:
             then = _stored_signal_paths(store)
             unstated = loaded.station.simulated and "plane_wave" not in loaded.station.model_fields_set
             self._inherits_plane_wave = unstated and store.implies_plane_wave()
-        loaded = with_calibration(loaded, self._setup)
+        loaded = with_calibration(loaded, self._mended or self._setup)
         self.station = as_compact_range(loaded) if self._inherits_plane_wave else loaded
         self.epoch: float = about["epoch"]
         self.blocks = [block for block, _ in self._calibration]
@@ -94,7 +97,7 @@ class EarlierCalibration:
 
     def _read_calibration(self, store: StoredRun) -> list[_Measured]:
         wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose in _REUSED}
-        if self._analyser_only and not store.finished():
+        if self._analyser_only and not (store.finished() or self._mended):
             raise InputError(
                 f"the calibration in {self._folder} is unfinished. Go on with: {resume_hint(self._folder)}"
             )
@@ -105,7 +108,8 @@ class EarlierCalibration:
         ):
             raise _refusal(self._folder, "it has no finished path calibration")
         # A failure that names no blocks is one that measuring again would not mend.
-        if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in store.open_failures()):
+        failures = [] if self._mended else store.open_failures()
+        if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in failures):
             raise _refusal(self._folder, "its calibration failed a health check")
         return [(block, store.points(at)) for at, block in wanted.items()]
 
@@ -138,12 +142,34 @@ class EarlierCalibration:
         name, age = self._folder.resolve().name, format_duration(self._age)
         kind = "path" if self._has_paths else "analyser"
         text = f"The {kind} calibration is that of the run '{name}', which was then {age} old."
+        if self._mended:
+            text += (
+                f" It failed its checks, and passes them with the kit as {self._mended.kit_file} now has it."
+            )
         if self._inherits_plane_wave:
             text += (
                 " That run was simulated with a plane wave, so this one is too. To simulate the probe at the "
                 "station's distance, run without --calibration."
             )
         store.add_event(time.time(), "note", text=text)
+
+
+def _with_mended_kit(store: StoredRun, setup: CalibrationSetup | None) -> CalibrationSetup | None:
+    """Return a calibration that failed its checks with its kit as the file now has it, if they pass with that."""
+    blocks = store.blocks()
+    if not (
+        setup
+        and store.open_failures()
+        and len(store.done()) == len(blocks)
+        and Path(setup.kit_file).is_file()
+    ):
+        return None
+    mended = replace(setup, kit=read_kit(setup.kit_file))
+    # Deleting the device that showed the error mends nothing.
+    if not set(setup.kit.verification_devices) <= set(mended.kit.verification_devices):
+        return None
+    verdicts = {check.verdict for check, _ in RunCalibration(store, mended, blocks).findings()}
+    return None if "fail" in verdicts else mended
 
 
 def _sound_revisits(store: StoredRun) -> list[_Measured]:

@@ -100,7 +100,7 @@ def read_kit(name: str | Path, folder: Path = Path()) -> Kit:
     if written.band and not 0 <= written.band[0] < written.band[1]:
         raise document.error(["band"], "give the lowest frequency first.")
     standards: list[Standard] = []
-    for role, place, definition in _entries(document, written):
+    for role, place, definition in _kit_pieces(document, written):
         standard = Standard(
             role, _definition(document, place, role, definition, written.units), definition.ports
         )
@@ -111,7 +111,7 @@ def read_kit(name: str | Path, folder: Path = Path()) -> Kit:
     return Kit(written.name or path.stem, tuple(standards), written.band)
 
 
-def _entries(document: Document, written: KitFile) -> Iterator[tuple[str, Place, Definition]]:
+def _kit_pieces(document: Document, written: KitFile) -> Iterator[tuple[str, Place, Definition]]:
     groups: list[tuple[str, Place, Any]] = [
         (role, [role], getattr(written, role)) for role in (*REFLECTS, THRU)
     ]
@@ -172,6 +172,8 @@ def _offset_model(
 ) -> OffsetModel:
     if given.delay and given.length:
         raise document.error([*place, "length"], "give the offset's 'delay' or its 'length', not both.")
+    if given.loss and not given.model_fields_set & {"delay", "length"}:
+        raise document.error([*place, "loss"], "this is an offset's loss. Give its 'delay' or 'length' too.")
     for key, (longest, example) in _LONGEST.items():
         if getattr(given, key) > longest and not (
             key == "length" and termination == THRU and given.length < 3

@@ -7,6 +7,7 @@ import pytest
 
 import labctl
 from labctl.campaign.store import StoredRun
+from labctl.cli.main import app
 from labctl.dataset import checks
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import dry_run, verdicts, write_procedure, write_station
@@ -20,6 +21,12 @@ thru: {delay: 85 ps, loss: 1.3}
 """
 MISMATCH = "verification: {mismatch: {termination: load, resistance: 25, delay: 40 ps}}\n"
 ANTENNAS = {1: "single-port", 2: "dual-mode", 4: "lopsided"}
+
+
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """Drawing a report takes longer than any of these runs."""
+    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
 
 
 def station(folder, method=None, kit=KIT, simulation=None, **vna):
@@ -54,7 +61,6 @@ def prompts(folder):
         ("unknown-thru", "keysight-pna", 4),
         ("unknown-thru", "rohde-schwarz", 2),
         ("unknown-thru", "keysight-ena", 2),
-        ("one-port", "keysight-pna", 1),
     ],
 )
 def test_a_run_calibrates_an_analyser_that_has_no_calibration(tmp_path, method, driver, ports):
@@ -89,7 +95,7 @@ def test_a_run_is_processed_again_with_a_corrected_kit_and_the_residual_enters_t
     assert [verdicts(r)["calibration verification"] for r in (first, again)] == ["warn", "pass"]
 
 
-def test_a_calibration_is_interrupted_resumed_and_then_stored_with_the_run_that_uses_it(tmp_path, cli):
+def test_a_calibration_is_interrupted_resumed_and_then_stored_with_the_run_that_uses_it(tmp_path, capsys):
     def interrupt(progress):
         if progress.seconds_done > 270:
             raise KeyboardInterrupt
@@ -99,7 +105,8 @@ def test_a_calibration_is_interrupted_resumed_and_then_stored_with_the_run_that_
         calibrate(tmp_path, chamber, kit=tmp_path / "kit.yaml", progress=interrupt)
     with pytest.raises(labctl.InputError, match=r"is unfinished. Go on with: labctl resume"):
         measure(tmp_path, chamber, 2, calibration=tmp_path / "cal")
-    summary = json.loads(cli("resume", "cal", "--json").stdout)
+    app(["resume", str(tmp_path / "cal"), "--json"], standalone_mode=False)
+    summary = json.loads(capsys.readouterr().out)
     assert (summary["method"], summary["ports"]) == ("solt", [1, 2]) and summary["s_uncertainty"] < 1e-3
     asked = prompts(tmp_path / "cal")
     assert asked[0] == "Connect the open to the calibrated lead of analyser port 1."
@@ -183,3 +190,37 @@ def test_a_stored_calibration_is_replaced_only_when_asked(tmp_path, driver):
 def test_a_calibration_that_cannot_be_made_is_refused_with_the_cure(tmp_path, vna, options, message):
     with pytest.raises(labctl.InputError, match=message):
         calibrate(tmp_path, station(tmp_path, kit=f"{KIT}band: [0, 1 GHz]", **vna), **options)
+
+
+@pytest.mark.parametrize("calibration", ["off", "narrow"])
+def test_a_gain_step_goes_on_without_its_mismatch_correction_if_no_calibration_covers_it(
+    tmp_path, calibration
+):
+    step = {"gain": {"frequencies": ["1 GHz"], "method": "two-antenna", "antennas": ["A", "B"]}}
+    simulation = {"gains": {"A": 9, "B": 9}, "variants": {"vna": {"calibration": calibration}}}
+    result = dry_run(tmp_path, [step], station(tmp_path, simulation=simulation))
+    assert 10 * np.log10(result["antenna_gain"].values) == pytest.approx(9, abs=0.1)
+    assert (
+        verdicts(result)["analyser calibration"] == "warn" and "mismatch" not in result.attrs["corrections"]
+    )
+
+
+def test_a_full_analyser_is_used_with_one_path_and_verified_by_a_two_port(tmp_path):
+    kit = KIT + "verification: {beatty: {termination: thru, delay: 200 ps, impedance: 25}}"
+    chamber = station(tmp_path, "one-path", kit, {"load_return_loss": "20 dB"})
+    chamber.write_text(chamber.read_text() + "corrections: {terminations: true}\n")
+    result = measure(tmp_path, chamber)
+    assert error(result) < 2e-3 and verdicts(result)["calibration verification"] == "pass"
+    assert sum("'beatty'" in text for text in prompts(tmp_path / "run")) == 2
+
+
+def test_a_calibration_that_failed_through_its_kit_file_is_used_once_that_is_corrected(tmp_path):
+    (tmp_path / "true.yaml").write_text(KIT + MISMATCH)
+    chamber = station(tmp_path, "one-port", KIT.replace("50.5", "75") + MISMATCH, {"kit": "true.yaml"})
+    with pytest.raises(labctl.LabctlError, match="The largest residual is that of 'mismatch' on port 1"):
+        calibrate(tmp_path, chamber, 1)
+    with pytest.raises(labctl.InputError, match="is unfinished"):
+        measure(tmp_path, chamber, 1, calibration=tmp_path / "cal")
+    (tmp_path / "kit.yaml").write_text(KIT + MISMATCH)
+    assert error(measure(tmp_path, chamber, 1, calibration=tmp_path / "cal")) < 2e-3
+    assert len(prompts(tmp_path / "run")) == 1

@@ -76,6 +76,7 @@ def test_data_are_renormalised_and_are_unknown_beyond_their_ends_and_across_coar
         ("load: {}\nverification: {match: {termination: load}}", r"line 2: .*must be a different device"),
         ("load: {}\nverification: {pad: {delay: 1 ps}}", r"give its 'file', or its 'termination'"),
         ("format_version: 2\nlines: []", r"from a newer labctl"),
+        ("units: keysight\nshort: {loss: 2.36}", r"line 2: .*Give its 'delay' or 'length' too"),
         ("name: nothing", r"defines no standard"),
     ],
 )

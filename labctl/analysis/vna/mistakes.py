@@ -26,6 +26,7 @@ _UNREPEATABLE = 0.03
 _INCONSISTENT = 0.1
 _EXCESS_LOSS_DB = 0.8
 _DOUBTFUL_PHASE = 70.0
+_IMPOSSIBLE_GAIN = 1.06
 # A device shows an exchange if it fits this many times better with the open and the short the other way round.
 _BETTER = 2.0
 _TIGHTEN = "Tighten both of its connectors"
@@ -170,6 +171,13 @@ def _against_estimate(standards: MeasuredStandards, pair: Ports) -> Iterator[Mis
     degrees, loss_db = np.abs(np.angle(ratio, deg=True)), -20 * np.log10(_typical(ratio))
     if degrees.min() > _DOUBTFUL_PHASE and np.ptp(standards.frequencies) > standards.frequencies[0]:
         yield _exchanged_at_either(pair)
+    elif (gain := np.quantile(np.linalg.norm(np.nan_to_num(solved), 2, axis=(1, 2)), 0.9)) > _IMPOSSIBLE_GAIN:
+        yield Mistake(
+            f"The thru between {port_names(pair)} comes out with a gain of {20 * np.log10(gain):.1f} dB, so the "
+            "switch terms are wrong or exchanged, or the kit's open, short or load is.",
+            f"{_TIGHTEN}, and check the kit's definitions.",
+            tuple((name, pair) for name in (THRU, SWITCH_TERMS, ASYMMETRIC)),
+        )
     elif loss_db > _EXCESS_LOSS_DB:
         evidence = f"it loses {loss_db:.1f} dB more than the kit's"
         yield _loose(pair, evidence, f"{_TIGHTEN}. If it is that lossy, give its 'loss' in the kit.")

@@ -140,10 +140,12 @@ def _correct(model: ErrorModel, parameters: tuple[tuple[int, int], ...], raw: Co
         return np.stack(columns, axis=1)
     ports = sorted({source for _, source in parameters})
     rows, sources = np.searchsorted(ports, parameters).T
-    return model.corrected(_matrices(ports, parameters, raw), ports)[:, rows, sources]
+    return model.corrected(_as_matrices(ports, parameters, raw), ports)[:, rows, sources]
 
 
-def _matrices(ports: list[int], parameters: tuple[tuple[int, int], ...], raw: ComplexArray) -> ComplexArray:
+def _as_matrices(
+    ports: list[int], parameters: tuple[tuple[int, int], ...], raw: ComplexArray
+) -> ComplexArray:
     """Return ``raw[..., parameter]`` as ``[..., n, n]``."""
     rows, sources = np.searchsorted(ports, parameters).T
     matrices = np.zeros((*raw.shape[:-1], len(ports), len(ports)), dtype=complex)
@@ -161,7 +163,7 @@ def _ports(block: Block) -> tuple[int, ...]:
 
 def _sweeps(block: Block, points: list[Point]) -> list[StandardSweep]:
     ports = _ports(block)
-    raw = _matrices(list(ports), block.states[0].parameters, np.array([point.values for point in points]))
+    raw = _as_matrices(list(ports), block.states[0].parameters, np.array([point.values for point in points]))
     if block.hookup.standard == BARE_END:
         return [
             StandardSweep(BARE_END, (port,), raw[..., n : n + 1, n : n + 1]) for n, port in enumerate(ports)

@@ -33,6 +33,8 @@ class CalibrationSetup:
     """The name under which the analyser stores a calibration of its own."""
     connectors: tuple[str, ...] = ()
     analyser_kits: tuple[str, ...] = ()
+    kit_file: str = ""
+    """Where the kit was read from."""
 
     @property
     def in_analyser(self) -> bool:

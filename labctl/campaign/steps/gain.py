@@ -24,7 +24,10 @@ class Gain(MeasuringStep):
     phase_centres: dict[str, Length] = Field(default_factory=dict)
     """By antenna, how far its phase centre is in front of the point to which the station's distance counts."""
     mismatch: bool = True
-    """Measure the reflections of the antennas and cables, and correct for them. It needs a calibrated analyser."""
+    """Measure the reflections of the antennas and cables, and correct for them.
+
+    If no calibration covers the sweep, or the analyser has only one path, the mismatch counts in the uncertainty.
+    """
 
     measures_aut: ClassVar[bool] = False
 
@@ -36,7 +39,7 @@ class Gain(MeasuringStep):
             raise WrongKey(
                 "phase_centres", "two of these reach past each other. A length with no unit is in metres"
             )
-        if self.mismatch:
+        if self.mismatch and not context.station.vna.one_path:
             yield from self._reflection_blocks(context, step)
         states = cabling.range_states(context.station, [1])[:1]
         poses = (calibration_blocks.reachable_boresight(context.station),)

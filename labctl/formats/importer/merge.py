@@ -39,7 +39,7 @@ _NOT_DATA = (".nc", ".html", ".png", ".jpg", ".pdf", ".yaml", ".yml", ".json", "
 
 @dataclass
 class _ImportState:
-    reader: Reader = field(default_factory=Reader)
+    reader: Reader
     networks: list[SavedNetwork] = field(default_factory=list)
     patterns: list[SavedPattern] = field(default_factory=list)
     phases: list[SavedPattern] = field(default_factory=list)
@@ -47,12 +47,16 @@ class _ImportState:
 
 
 def import_data(
-    names: Sequence[Path], options: ImportOptions, out: Path | None, overwrite: bool
+    names: Sequence[Path],
+    options: ImportOptions,
+    out: Path | None,
+    overwrite: bool,
+    reader: Reader | None = None,
 ) -> xr.Dataset:
     """Import files and folders as one data set, and save it if ``out`` is given."""
     if out is not None:
         refuse_existing(out, overwrite=overwrite)
-    data = join_files(names, options)
+    data = join_files(names, options, reader)
     given = {name: value for name, value in asdict(options).items() if value and name != "used"}
     data.attrs["import_options"] = json.dumps(given, default=str)
     if out is not None:
@@ -63,13 +67,13 @@ def import_data(
     return data
 
 
-def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
+def join_files(names: Sequence[Path], options: ImportOptions, reader: Reader | None = None) -> xr.Dataset:
     """Read files and folders into one data set, with the records ``inputs``, ``pattern_files`` and ``notes``."""
-    found = _ImportState()
+    found = _ImportState(reader or Reader())
     # Absurd values overflow on their way to the checks that refuse them.
     with np.errstate(all="ignore"):
         _read_all(found, _read_archive_files(found, names, options), options)
-        network = _joined_network(found.networks, options)
+        network = _joined_network(*found.reader.finished(found.networks, options))
         patterns = with_phases(found.patterns, found.phases)
         data = network if not patterns else _with_patterns(found, patterns, network, options)
     if data is None:
@@ -81,8 +85,7 @@ def join_files(names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
     found.notes += unused_option_notes(options, found.reader.inputs)
     if options.frequency and not patterns:
         found.notes.append("--frequency is not used for files that state their own.")
-    if found.reader.simulated:
-        data.attrs["simulated"] = 1
+    found.reader.annotate(data)
     dataset.add_to_record(data, "inputs", found.reader.inputs)
     if found.reader.layouts:
         dataset.add_to_record(data, "columns", found.reader.layouts.values())

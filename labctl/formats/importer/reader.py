@@ -5,8 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import xarray as xr
+
 from labctl.errors import InputError
 from labctl.files import read_bytes
+from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import Source
 from labctl.formats.readings.choice import settle_columns
@@ -51,6 +54,17 @@ class Reader:
         self.inputs.append({"file": str(path), "sha256": digest, "format": name})
         _log.info("Read %s as %s", path, name)
         return content
+
+    def finished(
+        self, networks: list[SavedNetwork], options: ImportOptions
+    ) -> tuple[list[SavedNetwork], ImportOptions]:
+        """Return the networks that were read as they are to be joined, with the options for that."""
+        return networks, options
+
+    def annotate(self, data: xr.Dataset) -> None:
+        """Add to the joined data what reading has found out about them."""
+        if self.simulated:
+            data.attrs["simulated"] = 1
 
     def describe(self, sheet: Sheet) -> None:
         """Record what became of each column of a table that has been converted."""
