@@ -51,6 +51,7 @@ def at_frequencies(frequency: FloatArray, chosen: BoolArray | np.bool_) -> str:
     return f"at {len(picked)} frequencies from {picked[0]} to {picked[-1]}"
 
 
+NOT_PASSIVE = "It holds only for a passive antenna, and this one is active."
 UNMEASURED = "Some of the patterns or S-parameters that it needs were not measured."
 
 

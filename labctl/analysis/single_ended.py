@@ -66,6 +66,16 @@ class SingleEnded:
         attrs = self.arrays["field_se"].attrs if "field_se" in self.arrays else {}
         return str(attrs.get("polarisation", "theta-phi"))
 
+    @property
+    def is_active(self) -> bool:
+        """Whether the antenna holds an amplifier, so that it is neither passive nor reciprocal."""
+        return bool(self.attrs.get("active", 0))
+
+    @property
+    def has_uncalibrated_paths(self) -> bool:
+        """Whether it was measured with no reference antenna, so that each port has its own scale and phase."""
+        return "field_se" in self.arrays and self.arrays["field_se"].attrs.get("paths") == "uncalibrated"
+
     @cached_property
     def s_at_patterns(self) -> ComplexArray:
         """The S-matrix at each pattern frequency; NaN where the sweep does not give it."""

@@ -31,6 +31,8 @@ def calibrate(
     operator: Operator | None = None,
     progress: Callable[[Progress], None] | None = None,
     wire_log: str | PathLike[str] | None = None,
+    band: str | float | Sequence[str | float] | None = None,
+    ports: int | None = None,
 ) -> xr.Dataset:
     """Calibrate the network analyser for a procedure. `resume` finishes it, and `run` uses its folder.
 
@@ -70,6 +72,10 @@ def calibrate(
         Called with a `Progress` after each sweep.
     wire_log : str or path-like, optional
         A file to which every byte exchanged with the instruments is appended.
+    band : str, float or pair, optional
+        The band, as for `run`.
+    ports : int, optional
+        The antenna's number of ports, as for `run`.
 
     Returns
     -------
@@ -79,7 +85,7 @@ def calibrate(
         ``source_match`` and ``reflection_tracking`` of each port in the procedure's first sweep.
     """
     folder = Path(out) if out is not None else default_folder("calibration")
-    request = RunRequest.of(procedure, station, simulate, None, None, seed, note)
+    request = RunRequest.of(procedure, station, simulate, None, None, seed, note, band=band, ports=ports)
     request = request.to_calibrate(method, kit, name, overwrite, connector, analyser_kit)
     start_run(folder, request, RunOptions(operator, progress, False, keep_going, wire_log))
     return calibration_outcome(folder)

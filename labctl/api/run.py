@@ -1,6 +1,6 @@
 """Planning, starting and resuming runs, and listing them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,8 @@ def run(
     operator: Operator | None = None,
     progress: Callable[[Progress], None] | None = None,
     wire_log: str | PathLike[str] | None = None,
+    band: str | float | Sequence[str | float] | None = None,
+    ports: int | None = None,
 ) -> xr.Dataset:
     """Measure an antenna, process the data and write the report.
 
@@ -66,6 +68,10 @@ def run(
         Called with a `Progress` after each point.
     wire_log : str or path-like, optional
         A file to which every byte exchanged with the instruments is appended.
+    band : str, float or pair, optional
+        A band such as ``"2.2-2.6 GHz"`` or ``(2.2e9, 2.6e9)``, over which each step's frequencies are spread.
+    ports : int, optional
+        The antenna's number of ports, in place of the procedure's.
 
     Returns
     -------
@@ -73,7 +79,9 @@ def run(
         The result, in the layout of the manual's page on the data set.
     """
     folder = Path(out) if out is not None else default_folder(procedure)
-    request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
+    request = RunRequest.of(
+        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports
+    )
     start_run(folder, request, RunOptions(operator, progress, confirm, keep_going, wire_log))
     return open_detached(folder / "result.nc")
 
@@ -123,6 +131,8 @@ def plan(
     calibration: str | PathLike[str] | None = None,
     simulate: bool = False,
     antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
+    band: str | float | Sequence[str | float] | None = None,
+    ports: int | None = None,
 ) -> PlanSummary:
     """Check a procedure against a station, and estimate the run. No instrument is touched.
 
@@ -138,13 +148,20 @@ def plan(
         Plan a dry run, whatever the station's addresses.
     antenna : str, path-like or mapping, optional
         The simulated antenna, as for `run`.
+    band : str, float or pair, optional
+        The band, as for `run`.
+    ports : int, optional
+        The antenna's number of ports, as for `run`.
 
     Returns
     -------
     PlanSummary
         The chamber time in seconds, the operator's actions, the travel in degrees, and advice.
     """
-    return summarise_plan(RunRequest.of(procedure, station, simulate, antenna, calibration, None, None))
+    request = RunRequest.of(
+        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports
+    )
+    return summarise_plan(request)
 
 
 def list_runs(folder: str | PathLike[str] = ".") -> list[RunSummary]:

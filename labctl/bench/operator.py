@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from labctl.hookups import Hookup
@@ -26,6 +26,17 @@ class Request:
 class Operator(Protocol):
     def ask(self, request: Request) -> None:
         """Return once the request has been carried out. Raise LabctlError if there is no operator."""
+
+
+@dataclass
+class CombinedRequest:
+    """Takes an operator's place, to add what it is asked to a ``request`` that is made later."""
+
+    request: Request
+
+    def ask(self, request: Request) -> None:
+        text, angles = f"{self.request.text}\n{request.text}", {**self.request.angles, **request.angles}
+        self.request = replace(self.request, text=text, angles=angles)
 
 
 def alert(log: logging.Logger, text: str) -> None:

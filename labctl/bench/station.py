@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.bench.analyser_calibration import IN_ANALYSER_METHODS, Calibrate
 from labctl.bench.controls import Control, Name, Sensor
@@ -23,6 +23,7 @@ from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB, Level, Tolerances
 from labctl.plugins import load_plugin
 
 SIMULATED = "simulated"
+_NONE = "none"
 
 Geometry = Literal["roll-over-azimuth", "azimuth-over-elevation", "elevation-over-azimuth", "turntable"]
 if TYPE_CHECKING:
@@ -194,9 +195,11 @@ class Equipment(Instrument):
 
 
 class Probe(Settings):
-    """The probe: the transmitting antenna at the far end of the range."""
+    """The probe: the antenna at the far end of the range. It transmits, unless the antenna under test does."""
 
     vna_port: Annotated[int, Field(ge=1)] = 1
+    polarisation: Annotated[Literal["horizontal", "vertical"], AnyCase] | None = None
+    """That of a fixed probe, which has no axis and no routes."""
     band: tuple[Frequency, Frequency] | None = None
     pattern: str | None = None
     """A file of its far field, looking along +z and polarised along x. The distance counts to its origin."""
@@ -220,6 +223,14 @@ class Reference(Settings):
     """How far its phase centre lies in front of the centre of rotation. Its pattern, if given, includes that."""
 
 
+def _read_reference(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() != _NONE:
+        raise ValueError("give the reference antenna's 'gain', as in {gain: horn.csv}, or write 'none'")
+    return {"gain": _NONE}
+
+
 class Corrections(Settings):
     """The error corrections to apply. The planner adds the measurements that each one needs."""
 
@@ -238,21 +249,25 @@ class Station(Settings):
 
     format_version: Literal[1] = 1
     name: str = "station"
-    distance: Annotated[Length, Field(gt=0)]
-    """The distance from the probe to the positioner's centre of rotation."""
+    distance: Annotated[Length, Field(gt=0)] = 3.0
+    """The distance from the probe to the positioner's centre of rotation. Only a station with no axes may omit it."""
     plane_wave: bool = False
     """Whether this is a compact range, which lights the antenna with a plane wave whatever the distance."""
     vna: Vna
     geometry: Annotated[Geometry, AnyCase] = "roll-over-azimuth"
-    controllers: dict[Annotated[str, AnyCase], Instrument]
-    axes: dict[Annotated[AxisName, AnyCase], Axis]
+    controllers: dict[Annotated[str, AnyCase], Instrument] = Field(default_factory=dict)
+    axes: dict[Annotated[AxisName, AnyCase], Axis] = Field(default_factory=dict)
+    """A station with none measures S-parameters, and no patterns."""
     one_axis_at_a_time: bool = False
     """Never turn two axes together, as when they share a drive or a power supply."""
     switch: Switch | None = None
     equipment: dict[Name, Equipment] = Field(default_factory=dict)
     """Other instruments, by name."""
     probe: Probe = Probe()
-    reference: Reference = Reference()
+    reference: Annotated[
+        Reference, BeforeValidator(_read_reference, json_schema_input_type=Reference | Literal["none"])
+    ] = Reference()
+    """The reference antenna, or 'none' for relative patterns with no calibration step."""
     recabling: Annotated[Duration, Field(ge=0)] = 60.0
     """The time to allow for each change of cables."""
     calibration_valid_for: Annotated[Duration, Field(gt=0)] = 8 * 3600.0
@@ -288,6 +303,19 @@ class Station(Settings):
         return self.switch.probe_routes if self.switch else None
 
     @property
+    def fixed_polarisation(self) -> str | None:
+        """The probe's polarisation, if it neither turns nor switches."""
+        return None if self.probe_routes or "probe" in self.axes else self.probe.polarisation or "horizontal"
+
+    @property
+    def has_reference(self) -> bool:
+        return str(self.reference.gain).strip().lower() != _NONE
+
+    @property
+    def has_distance(self) -> bool:
+        return "distance" in self.model_fields_set
+
+    @property
     def antenna_routes(self) -> tuple[str, ...]:
         return self.switch.antenna_routes if self.switch else ()
 
@@ -303,13 +331,21 @@ class Station(Settings):
 
     @model_validator(mode="after")
     def _axes_fit(self) -> Self:
-        needed = {*GEOMETRY_AXES[self.geometry], *(() if self.probe_routes else ("probe",))}
-        if needed != set(self.axes):
-            probe = "a switched probe" if self.probe_routes else "a probe that turns (by hand, if need be)"
-            raise WrongKey("axes", f"{self.geometry} with {probe} has the axes {', '.join(sorted(needed))}")
+        if self.probe.polarisation and not self.fixed_polarisation:
+            other = "the switch's probe_routes" if self.probe_routes else "the axis 'probe'"
+            raise WrongKey("probe", f"'polarisation' is only for a fixed probe. Remove either it or {other}")
+        if not (self.axes or self.controllers or "geometry" in self.model_fields_set):
+            return self
+        if not self.has_distance:
+            raise WrongKey("distance", "'distance' is missing. Add it")
+        needed = GEOMETRY_AXES[self.geometry]
+        if set(needed) != set(self.axes) - (set() if self.probe_routes else {"probe"}):
+            probe = " with a switched probe" if self.probe_routes else ""
+            more = "" if self.probe_routes else ", and 'probe' too unless the probe is fixed"
+            raise WrongKey("axes", f"{self.geometry}{probe} has the axes {', '.join(sorted(needed))}{more}")
         for name, axis in self.axes.items():
             if axis.controller not in self.controllers:
-                known = ", ".join(self.controllers)
+                known = ", ".join(self.controllers) or "nothing under 'controllers'"
                 raise WrongKey(
                     "axes", f"{name} is on controller '{axis.controller}', but there is only: {known}"
                 )

@@ -7,6 +7,7 @@ from labctl.bench.motion.mount import HandTurned
 from labctl.bench.operator import Request
 from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
+from labctl.campaign.plan.blocks import Block, Pose
 from labctl.campaign.plan.cabling import cabling_request
 from labctl.campaign.planner import Plan
 from labctl.hookups import Hookup
@@ -34,7 +35,8 @@ def plan_stages(station: Station, plan: Plan) -> list[Stage]:
             continue
         if block.hookup != hookup:
             request = cabling_request(station, block.hookup, plan.goals[block.step].antenna, hookup)
-            stages.append(Stage(request.text, (), station.recabling))
+            turns = hands.turn_to(hand_turns_with_cabling(station, block))
+            stages.append(Stage("\n".join([request.text, *turns]), (), station.recabling))
             hookup, seconds = block.hookup, seconds - station.recabling
         poses = block.poses if hands.axes and not block.scan_axis else block.poses[:1]
         for pose in poses:
@@ -43,6 +45,11 @@ def plan_stages(station: Station, plan: Plan) -> list[Stage]:
             measures = tuple(dict.fromkeys((*last.measures, block.purpose)))
             stages[-1] = replace(last, measures=measures, seconds=last.seconds + seconds / len(poses))
     return stages
+
+
+def hand_turns_with_cabling(station: Station, block: Block) -> Pose:
+    """Return the angles to ask for together with a block's cabling, so that a relative cut is one action."""
+    return {} if station.has_reference else block.poses[0]
 
 
 class _HandTurns:

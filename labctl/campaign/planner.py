@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from labctl.bench.station import Station
+from labctl.campaign.plan.active_antenna import check_direction, within_power_limit
 from labctl.campaign.plan.analyser_limits import analyser_warnings, check_analyser
 from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
@@ -16,7 +17,7 @@ from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, Plan
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.hookups import Hookup
-from labctl.units import format_duration
+from labctl.units import format_duration, format_span
 
 _NO_SWEEP = Stimulus((), 0.0, 1.0, 1)
 
@@ -51,7 +52,7 @@ class Planner:
         self,
         station: Station,
         antenna: AntennaUnderTest,
-        reference_band: Band,
+        reference_band: Band | None,
         earlier: Sequence[Block] = (),
         calibration: CalibrationSetup | None = None,
     ) -> None:
@@ -103,14 +104,31 @@ class Planner:
         )
         if not step.measurement:
             return goal
-        self._context.steps.append(PendingStep(index, step.measurement, antenna, self._configuration))
-        goal = step.measurement.planned(self._context, goal)
-        if step.measurement.measures_aut:
+        measurement = step.measurement.in_band(self._context, antenna)
+        if measurement is not step.measurement and not antenna.band:
+            span = format_span(measurement.usable_band(self._context))
+            self.plan.warnings.append(
+                f"No band is given, so all that the station covers is swept: {span}. Choose one with --band."
+            )
+        self._context.steps.append(PendingStep(index, measurement, antenna, self._configuration))
+        if measurement.measures_aut:
+            goal = replace(
+                goal,
+                active=antenna.active,
+                transmits=antenna.transmits,
+                max_power_dbm=antenna.power_limit_dbm,
+            )
+        goal = measurement.planned(self._context, goal)
+        if measurement.measures_aut:
+            check_direction(self.plan.goals, goal)
             check_states(self.plan.goals, goal)
         return goal
 
     def _blocks(self, step: PendingStep) -> list[Block]:
-        blocks = list(step.settings.blocks(self._context, step, self.plan.goals[step.index]))
+        goal = self.plan.goals[step.index]
+        blocks = [
+            within_power_limit(block, goal) for block in step.settings.blocks(self._context, step, goal)
+        ]
         check_analyser(self._context.station, blocks)
         if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
             blocks = [block for block in blocks if block.purpose not in CALIBRATION]

@@ -9,13 +9,15 @@ from labctl.bench.bench import Bench
 from labctl.bench.clock import Clock
 from labctl.bench.operator import Operator, Request
 from labctl.campaign.acquire import Measurer
+from labctl.campaign.operator_actions import hand_turns_with_cabling
 from labctl.campaign.own_calibration import calibrate_in_analyser
+from labctl.campaign.plan.active_antenna import while_recabling
 from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.cabling import cabling_request
 from labctl.campaign.plan.standards import IN_ANALYSER
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
-from labctl.hookups import Hookup
+from labctl.hookups import AUT, Hookup
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
@@ -60,6 +62,8 @@ class Runner:
         self._checkpoint = checkpoint
         self._hookup: Hookup | None = None
         self._recorded: tuple[dict[str, Any], str] | None = None
+        self._limit_dbm: float | None = None
+        """The most that the antenna which is connected may take."""
         self._blocks: list[Block] = []
 
     def unfinished(self) -> dict[int, Block]:
@@ -97,11 +101,7 @@ class Runner:
     def prepare(self, index: int, block: Block) -> Measurer:
         """Ask the operator for the block's cabling set-up, and configure the analyser."""
         if block.hookup != self._hookup:
-            antenna = self._store.goals()[block.step].antenna
-            self._bench.operator.ask(
-                cabling_request(self._bench.station, block.hookup, antenna, self._hookup)
-            )
-            self._hookup = block.hookup
+            self._recable(index, block)
         self._bench.rack.forget()
         measurer = Measurer(self._bench, index, block)
         # A sweep that has fallen back to raw data is recorded, even after a raw one with the same settings.
@@ -117,6 +117,19 @@ class Runner:
                 analyser=measurer.settings,
             )
         return measurer
+
+    def _recable(self, index: int, block: Block) -> None:
+        bench, goal = self._bench, self._store.goals()[block.step]
+        limit_dbm = goal.max_power_dbm if block.hookup.antenna == AUT else None
+        if limits := [limit for limit in (self._limit_dbm, limit_dbm) if limit is not None]:
+            # The source stays on while cables are moved, so it is made harmless before they reach the antenna.
+            bench.analyser.keep_settings = True
+            driven = goal.transmits or block.hookup.leads or (self._hookup and self._hookup.leads)
+            Measurer(bench, index, while_recabling(block, min(limits)) if driven else block)
+        request = cabling_request(bench.station, block.hookup, goal.antenna, self._hookup)
+        bench.mount.ask_with_turns(request, hand_turns_with_cabling(bench.station, block))
+        self._hookup, self._limit_dbm = block.hookup, limit_dbm
+        bench.analyser.keep_settings = limit_dbm is not None
 
     def _points(self, index: int, block: Block) -> Generator[Point, None, None]:
         measurer = self.prepare(index, block)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli.run import Json, KeepGoing, WireLog, attend
+from labctl.cli.run import Band, Json, KeepGoing, Ports, WireLog, attend
 
 
 def calibrate_command(
@@ -17,6 +17,8 @@ def calibrate_command(
         str | None,
         typer.Option(help="A file, or a built-in station. [default: ./station.yaml, else default]"),
     ] = None,
+    band: Band = None,
+    ports: Ports = None,
     method: Annotated[
         str | None,
         typer.Option(
@@ -64,6 +66,6 @@ def calibrate_command(
     from labctl.engine.start import default_folder, start_run
 
     folder = out or default_folder("calibration")
-    request = RunRequest.of(procedure, station, simulate, None, None, seed, note)
+    request = RunRequest.of(procedure, station, simulate, None, None, seed, note, band=band, ports=ports)
     request = request.to_calibrate(method, kit, name, overwrite, connector, analyser_kit)
     attend(partial(start_run, folder, request), folder, True, keep_going, wire_log, False, as_json)

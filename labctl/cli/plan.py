@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labctl.cli.run import Band, Ports
+
 if TYPE_CHECKING:
     from labctl.campaign.operator_actions import Stage
 
@@ -20,6 +22,8 @@ def plan_command(
     station: Annotated[
         str | None, typer.Option(help="A file, or default, switched, ordinary or harsh.")
     ] = None,
+    band: Band = None,
+    ports: Ports = None,
     calibration: Annotated[
         Path | None, typer.Option(help="Plan to reuse this earlier run's path calibration.")
     ] = None,
@@ -40,7 +44,10 @@ def plan_command(
     from labctl.engine.request import RunRequest
     from labctl.units import format_duration
 
-    found = summarise_plan(RunRequest.of(procedure, station, simulate, antenna, calibration, None, None))
+    request = RunRequest.of(
+        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports
+    )
+    found = summarise_plan(request)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=1))
         return

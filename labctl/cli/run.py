@@ -20,6 +20,10 @@ WireLog = Annotated[
 FailOnLimits = Annotated[
     bool, typer.Option("--fail-on-limits", help="Exit with 1 unless the recipe's limits are met.")
 ]
+Band = Annotated[
+    str | None, typer.Option(help="Spread each step's frequencies over this band, such as 2.2-2.6GHz.")
+]
+Ports = Annotated[int | None, typer.Option(help="The antenna's number of ports. [default: the procedure's]")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 
@@ -27,7 +31,8 @@ def run_command(
     procedure: Annotated[
         str,
         typer.Argument(
-            help="A file, or quad-mode, dual-mode, single-port, principal-planes or s-parameters."
+            help="A file, or boresight-gain, efficiency, s-parameters, single-port, dual-mode, quad-mode or "
+            "principal-planes."
         ),
     ],
     station: Annotated[
@@ -36,6 +41,8 @@ def run_command(
             help="A file, or default, switched, ordinary or harsh. [default: ./station.yaml, else default]"
         ),
     ] = None,
+    band: Band = None,
+    ports: Ports = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use twins, whatever the station's addresses.")
     ] = False,
@@ -67,7 +74,9 @@ def run_command(
     from labctl.engine.start import default_folder, start_run
 
     folder = out or default_folder(procedure)
-    request = RunRequest.of(procedure, station, simulate, antenna, calibration, seed, note)
+    request = RunRequest.of(
+        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports
+    )
     attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 

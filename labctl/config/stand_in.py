@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from labctl.config.document import Document, parse_document
-from labctl.config.model import Angle, AnyCase, Frequency, Length, Settings, WrongKey
+from labctl.config.model import Angle, AnyCase, Decibels, Frequency, Length, PowerDbm, Settings, WrongKey
 from labctl.errors import suggest
 
 BUILT_IN: Mapping[str, int] = MappingProxyType(
@@ -30,6 +30,20 @@ _ARRAY_KEYS = ("elements", "rows", "spacing", "element", "steer", "beams")
 _Count = Annotated[int, Field(ge=1, le=256)]
 _ScanAngle = Annotated[Angle, Field(gt=-90, lt=90)]
 _Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+class SimulatedAmplifier(Settings):
+    """An amplifier on each port of a simulated antenna."""
+
+    gain: Annotated[Decibels, Field(ge=-100, le=100)]
+    p1db: Annotated[PowerDbm, Field(ge=-200, le=200)] = 10.0
+    """The output power at which its gain has fallen by 1 dB."""
+    transmits: bool | None = None
+    """Whether it amplifies towards the antenna. By default, as the procedure's 'antenna' says."""
+
+
+def _read_amplifier(value: Any) -> Any:
+    return {"gain": value} if isinstance(value, str | int | float) else value
 
 
 class StandIn(Settings):
@@ -55,6 +69,14 @@ class StandIn(Settings):
     """Where a one-port array looks until a beam is selected, in degrees from z towards x."""
     beams: Annotated[tuple[_ScanAngle, ...], _Listed] = ()
     """The angles of a one-port array's beams, in the order of its states. By default, a Butler matrix's."""
+    amplifier: (
+        Annotated[
+            SimulatedAmplifier,
+            BeforeValidator(_read_amplifier, json_schema_input_type=SimulatedAmplifier | Decibels),
+        ]
+        | None
+    ) = None
+    """Makes the antenna active: a gain such as 20 dB, or {gain: 20 dB, p1db: -10 dBm}."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

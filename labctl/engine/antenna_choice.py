@@ -39,7 +39,10 @@ def completed(source: str, steps: Sequence[PlannedStep]) -> str:
     open_keys: dict[str, Any] = {"frequency": _tuning(settings.kind, settings.element, steps)}
     if settings.kind == "array":
         open_keys["ports"] = steps[0].ports
-    return _stand_in_text(open_keys | settings.model_dump(exclude_defaults=True))
+    given = settings.model_dump(exclude_defaults=True)
+    if settings.amplifier:
+        given["amplifier"] = {"transmits": steps[0].transmits} | given["amplifier"]
+    return _stand_in_text(open_keys | given)
 
 
 def suitable(steps: Sequence[PlannedStep], *, steered: bool = False) -> str:

@@ -33,6 +33,7 @@ def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
         "plane_wave": station.plane_wave,
         "geometry": station.geometry,
         "probe": station.probe.vna_port,
+        "probe's polarisation": station.fixed_polarisation,
         "switch": [list(station.cable_ports), list(station.antenna_routes), list(station.probe_routes or ())],
         "axes": {name: [axis.sign, axis.offset] for name, axis in station.axes.items()},
         "reference": [[list(row) for row in loaded.reference_gain], list(station.reference.offset or ())],

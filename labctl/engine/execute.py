@@ -103,10 +103,11 @@ class _Campaign:
     def _check_reference_gain(self, bench: Bench) -> None:
         if self._chamber.reference_gain != REFERENCE_GAIN or TWIN_MARK in bench.analyser.identity:
             return
-        if self._script or any(block.purpose == "reference" for block in self._store.blocks()):
+        may_calibrate = self._script and self._chamber.station.axes
+        if may_calibrate or any(block.purpose == "reference" for block in self._store.blocks()):
             raise InputError(
                 f"{self._about['station_path']}: the reference antenna's gain is still 'simulated'. Give its real "
-                "gain table under 'reference'. Nothing has moved."
+                "gain table under 'reference', or 'reference: none' for relative patterns. Nothing has moved."
             )
 
     def _confirm(self) -> None:
@@ -140,6 +141,9 @@ class _Campaign:
             kit=simulated_kit(station.simulation, self._chamber.document, self._chamber.calibration),
             epoch=self._about["epoch"],
             start=start,
+            calibrated_dbm=next(
+                (b.stimulus.power_dbm for b in self._store.blocks() if b.stimulus.corrected), None
+            ),
         )
         if self._resumed and (last := self._store.last_point()):
             for name, axis in station.axes.items():

@@ -43,7 +43,8 @@ def inspect_station(
             own.take(partial(look, around))
         if move:
             try_axes(around, {role: own for role, own in notes.items() if role in around.station.controllers})
-    if not loaded.station.simulated and str(loaded.station.reference.gain).lower() == SIMULATED:
+    station = loaded.station
+    if station.axes and not station.simulated and str(station.reference.gain).lower() == SIMULATED:
         notes["vna"].facts.append(
             "the reference antenna's gain is still 'simulated': fill it in to measure gain"
         )

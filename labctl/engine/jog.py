@@ -25,6 +25,11 @@ def jog(
 ) -> dict[str, float | None]:
     """Move the named axes, after homing or zeroing if asked, and return the angle of every axis."""
     axes = {str(name): axis for name, axis in loaded.station.axes.items()}
+    if not axes:
+        raise InputError(
+            f"{loaded.document.name} has no 'axes', so there is nothing to move: the station measures only "
+            "S-parameters. For a positioner, add 'geometry', 'controllers' and 'axes'."
+        )
     by_hand = {name for name, axis in axes.items() if axis.controller not in loaded.station.instruments}
     angles = _parse_pose(pose, axes)
     if not relative:

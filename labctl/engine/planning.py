@@ -1,17 +1,18 @@
 """A procedure and a station, checked as a whole and timed, before anything moves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
 
 import numpy as np
 
+from labctl.analysis.recipe import needs
 from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.bench.equipment import check_settings
 from labctl.campaign import planner as advice
 from labctl.campaign.operator_actions import Stage, plan_stages
-from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.campaign.store import VALUE_TYPE
@@ -106,11 +107,26 @@ class Planning:
                     recipe.check(goal.ports, goal.frequencies if goal.theta else ())
                     check_fixtures(recipe.fixture_files(), goal.frequencies)
                     self._check_corrections(recipe.corrections)
+                    for lack in self._lacks(goal):
+                        lack.refuse(recipe)
                     if recipe.near_field and goal.theta:
                         with errors_at_key("near_field"):
                             recipe.near_field.patterns(np.array(goal.frequencies))
                 except WrongKey as wrong:
                     raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
+
+    def _lacks(self, goal: PlannedStep) -> Iterator[needs.Lack]:
+        """Yield what the result of a step's antenna will not have."""
+        station = self.station.station
+        channels = {g.channel for g in self.plan.goals if g.theta and g.configuration == goal.configuration}
+        if goal.active:
+            yield needs.NOT_PASSIVE
+        if not station.axes:
+            yield needs.NO_PATTERNS
+        if goal.theta and not station.has_reference:
+            yield from [needs.NO_COMMON_SCALE, needs.NO_GAIN] if goal.ports > 1 else [needs.NO_GAIN]
+        if goal.theta and channels in ({0}, {1}):
+            yield needs.ONE_POLARISATION
 
     def _check_corrections(self, asked: str | Sequence[str]) -> None:
         for name in () if isinstance(asked, str) else asked:

@@ -7,7 +7,7 @@ from labctl.engine.antenna_choice import locate
 from labctl.engine.calibrate import keep_calibration_only, station_to_calibrate
 from labctl.engine.calibration_reuse import EarlierCalibration
 from labctl.engine.planning import Planning, PlanSummary
-from labctl.engine.procedure_file import load_procedure
+from labctl.engine.procedure_options import requested_procedure
 from labctl.engine.request import RunRequest
 from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.engine.simulated_horns import horn_beams
@@ -28,7 +28,7 @@ class CheckedRun:
 
 def check_run(request: RunRequest, *, compare_addresses: bool = True) -> CheckedRun:
     """Read the files, plan the steps, and choose the antennas of a dry run. No instrument is touched."""
-    loaded = load_procedure(request.procedure)
+    loaded = requested_procedure(request)
     chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
     if not chamber.station.simulated and (request.antenna or request.seed is not None):
         raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
@@ -63,7 +63,7 @@ def summarise_plan(request: RunRequest) -> PlanSummary:
     elif chamber.reference_gain == REFERENCE_GAIN and any(block.purpose == "reference" for block in blocks):
         warnings.append(
             "The reference antenna's gain is still 'simulated', which a run on a real analyser refuses. "
-            "Give its real gain table under 'reference'."
+            "Give its real gain table under 'reference', or 'reference: none' for relative patterns."
         )
     summary = checked.planning.summary(complete=checked.complete)
     return replace(

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from labctl.campaign.runner import Progress
 
 FileName = str | PathLike[str]
+BandOption = str | float | Sequence[str | float] | None
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class RunRequest:
     calibration: str | None
     seed: int | None
     note: str | None
+    band: str | None = None
+    ports: int | None = None
     format_version: int = 1
     calibrate: dict[str, Any] | None = None
     """The options of ``labctl calibrate``, if the run is only to calibrate the analyser."""
@@ -39,9 +42,13 @@ class RunRequest:
         calibration: FileName | None,
         seed: int | None,
         note: str | None,
+        *,
+        band: BandOption = None,
+        ports: int | None = None,
     ) -> "RunRequest":
         """Return the request with absolute paths, so that it can be resumed from any working directory."""
         station = station or ("station.yaml" if Path("station.yaml").exists() else "default")
+        edges = band if isinstance(band, Sequence) and not isinstance(band, str) else [band]
         return cls(
             _absolute(procedure) or "",
             _absolute(station),
@@ -50,6 +57,8 @@ class RunRequest:
             _absolute(calibration),
             seed,
             note,
+            band=None if band is None else " to ".join(map(str, edges)),
+            ports=ports,
         )
 
     def to_calibrate(

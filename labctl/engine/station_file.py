@@ -63,8 +63,8 @@ class LoadedStation:
         )
 
     @property
-    def reference_band(self) -> tuple[float, float]:
-        return self.reference_gain[0][0], self.reference_gain[-1][0]
+    def reference_band(self) -> tuple[float, float] | None:
+        return (self.reference_gain[0][0], self.reference_gain[-1][0]) if self.reference_gain else None
 
 
 def load_station(source: str | PathLike[str] | None = None, *, simulate: bool = False) -> LoadedStation:
@@ -237,6 +237,8 @@ def _pattern(key: str, name: str | None, document: Document) -> StoredPattern | 
 
 def _reference_gain(station: StationFile, document: Document) -> GainTable:
     gain = station.reference.gain
+    if not station.has_reference:
+        return ()
     if isinstance(gain, list):
         if len({frequency for frequency, _ in gain}) < len(gain):
             raise document.error(("reference", "gain"), "a frequency is listed twice. Keep one.")

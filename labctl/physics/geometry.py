@@ -38,6 +38,15 @@ def spherical_axes(theta: ArrayLike, phi: ArrayLike) -> FloatArray:
     return room_axes("roll-over-azimuth", {"azimuth": theta, "roll": phi})
 
 
+def probe_shares(
+    geometry: str, angles: Mapping[str, ArrayLike], theta: ArrayLike, phi: ArrayLike, channel: int
+) -> FloatArray:
+    """Return ``[..., (θ, φ)]``: ±1 for the component that the room's X (channel 0) or Y (1) lies along, else 0."""
+    along = room_axes(geometry, angles)[..., channel, :, None]
+    cosines = (spherical_axes(theta, phi)[..., :2, :] @ along)[..., 0]
+    return np.asarray(np.trunc(cosines * (1 + 1e-9)))
+
+
 def poses_towards(geometry: str, theta: float, phi: float) -> list[dict[str, float]]:
     """Return the poses, apart from whole turns, that put the probe in the direction (θ, φ)."""
     if geometry == "roll-over-azimuth":

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
-from labctl.hookups import AUT, THROUGH, Hookup
+from labctl.hookups import AUT, PROBE, THROUGH, Hookup
 from labctl.physics.standards import IDEAL_KIT, Kit
 from labctl.sim.antenna import Antenna
+from labctl.sim.antenna.amplified import AmplifiedAntenna
 from labctl.sim.circuit import Circuit
 from labctl.sim.error_boxes import ErrorBoxes, SimulatedKit
 from labctl.sim.motor import Motor
@@ -47,12 +48,16 @@ class Chamber:
         self._kit = SimulatedKit(kit, parts, station.simulation)
         self._axes = Rays(station.geometry, ()).axes
         self._polarisations = [parts.probe_polarisation(channel) for channel in (0, 1)]
-        self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._axes]
+        self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._axes if motors]
         self._varies = bool(
             self._settings.cable_flex or self._settings.drift.gain or self._settings.drift.phase
         )
         self._repeats_badly = self._settings.switch_repeatability != Change()
         self.compression_dbm = self._settings.compression
+        self.calibrated_dbm: float | None = None
+        """The power at which the analyser's own calibration was made, unless it is the usual one."""
+        self.source_dbm = 0.0
+        """The analyser sets this before each sweep."""
         self._hookup = Hookup()
         self._antenna: Antenna | None = None
         self._circuits: dict[bytes, dict[Antenna, Circuit]] = {}
@@ -84,8 +89,9 @@ class Chamber:
                 return circuit.read(standard, source, corrected)
             selected = next((at + 1 for at, _ in cables), 0) if self._station.antenna_routes else None
             return circuit.on_test_ports(source, selected, corrected).copy()
-        if source != self._station.probe.vna_port or self._hookup.leads:
+        if self._hookup.leads:
             return column
+        probe_port = self._station.probe.vna_port
         routes = self._station.probe_routes
         channels: list[_Way] = (
             [
@@ -105,9 +111,12 @@ class Chamber:
                     None if matched is None else (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
                 )
                 for at, passed in ways:
-                    signal = self._signal(circuit, waves, at + 1, channel)
+                    # All but an amplifier is reciprocal, so a cable that transmits has the same path.
+                    if source not in (probe_port, port := self._station.cable_ports[at]):
+                        continue
+                    signal = self._signal(circuit, waves, at + 1, channel, transmitting=source == port)
                     change = self._change(circuit, at + 1, channel, times[0], poses[len(poses) // 2])
-                    column[:, self._station.cable_ports[at] - 1] += lit * passed * signal * change
+                    column[:, (probe_port if source == port else port) - 1] += lit * passed * signal * change
         return column
 
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
@@ -146,11 +155,20 @@ class Chamber:
             return [(at + 1, self._ways(circuit, routes, at, made, times)) for at, made in cables]
         return [(None, [(at, 1.0) for at in range(len(self._station.cable_ports))])]
 
-    def _signal(self, circuit: Circuit, waves: ComplexArray | None, cable: int, channel: int) -> ComplexArray:
-        """Return what comes out of a range cable, given the ``waves`` that leave the antenna's ports."""
+    def _signal(
+        self, circuit: Circuit, waves: ComplexArray | None, cable: int, channel: int, *, transmitting: bool
+    ) -> ComplexArray:
+        """Return the transmission of a range cable's path, given the ``waves`` that leave the antenna's ports."""
         signal = circuit.leak(cable, channel) + (self._hookup.source == THROUGH and cable == 1)
         if waves is not None and cable in circuit.port_of:
-            signal = signal + waves[:, circuit.port_of[cable] - 1]
+            wave = waves[:, circuit.port_of[cable] - 1]
+            if self._hookup.antenna == AUT and isinstance(self._antenna, AmplifiedAntenna):
+                feed = self._parts.cable(cable) if transmitting else self._parts.probe_cable(channel)
+                sent = 10 ** (self.source_dbm / 20) * feed.transmission(circuit.frequencies)
+                wave = wave * self._antenna.large_signal(
+                    sent, sent * circuit.across * wave, transmitting=transmitting
+                )
+            signal = signal + wave
         return circuit.path(cable, channel) * signal
 
     def _change(
@@ -179,8 +197,10 @@ class Chamber:
             if (wanted := 3 + int(turned / _DEGREES_PER_NODE)) < min(len(times), _MAX_NODES):
                 nodes = np.linspace(times[0], times[-1], wanted)
         tracks = {name: self._motors[name].true_angle(nodes).tolist() for name in moving}
+        upright = self._station.fixed_polarisation == "vertical" and self._hookup.source == PROBE
         poses = [
-            {
+            ({"probe": 90.0} if upright else {})
+            | {
                 name: self._with_mistakes(name, tracks[name][at] if angle is None else angle)
                 for name, angle in still.items()
             }

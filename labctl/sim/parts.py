@@ -11,7 +11,7 @@ from labctl.hookups import PROBE, REFERENCE
 from labctl.sim.antenna import Antenna
 from labctl.sim.antenna.horn import Horn
 from labctl.sim.cables import Cable, Phasor
-from labctl.sim.horns import PROBE_GAIN, GainTable
+from labctl.sim.horns import PROBE_GAIN, REFERENCE_GAIN, GainTable
 from labctl.sim.settings import Change, StationFile
 
 _SHORT = (0.3e-9, 2e-9)
@@ -33,7 +33,7 @@ class Parts:
         self._settings = settings = station.simulation
         self._first_antenna = first_antenna
         error = self.random("reference").normal(0, settings.reference_gain_error)
-        self._reference = Horn(reference_gain, error, beams.get(REFERENCE))
+        self._reference = Horn(reference_gain or REFERENCE_GAIN, error, beams.get(REFERENCE))
         self._probe = Horn(PROBE_GAIN, pattern=beams.get(PROBE))
         # A pattern has its phase centre in it.
         declared = None if REFERENCE in beams else station.reference.phase_centre

@@ -53,7 +53,7 @@ class Rays:
 
         Both are in the axes of the positioner's top, with the axes and the probe at ``angles``.
         """
-        turns = [rotation(about, sign * angles[name]) for name, about, sign in self._stack]
+        turns = [rotation(about, sign * angles.get(name, 0.0)) for name, about, sign in self._stack]
         frames = self._frames
         for turn in turns:
             frames = frames @ turn

@@ -27,7 +27,8 @@ class Simulator:
 
     ``antennas`` gives the antenna under test of each configuration. A resumed run passes the ``epoch`` at
     which it first began and the time to ``start`` from, and so meets the same chamber with fresh noise.
-    ``beams`` may give the shapes of the patterns of ``PROBE`` and ``REFERENCE``, and ``kit`` the standards.
+    ``beams`` may give the shapes of the patterns of ``PROBE`` and ``REFERENCE``, and ``kit`` the standards. The
+    analyser has been calibrated at ``calibrated_dbm``.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Simulator:
         kit: Kit = IDEAL_KIT,
         epoch: float | None = None,
         start: float | None = None,
+        calibrated_dbm: float | None = None,
     ) -> None:
         self._settings = settings = station.simulation
         self._antennas = antennas
@@ -54,6 +56,7 @@ class Simulator:
         self.relays = relays = Relays(station.switch, self.host.scheduler) if station.switch else None
         parts = Parts(station, reference_gain, lambda: antennas(""), beams or {})
         self.chamber = Chamber(station, parts, self.motors, relays, epoch or now, kit)
+        self.chamber.calibrated_dbm = calibrated_dbm
         controllers = {
             name: self._serve(name, box, [self.motors[axis] for axis in station.axes_of(name)])
             for name, box in station.controllers.items()
@@ -79,7 +82,9 @@ class Simulator:
         if request.hookup:
             self._mounted = self._antennas(request.hookup.configuration)
             self.chamber.connect(request.hookup, self._steered(self._mounted))
-        self.host.clock.sleep(HAND_TURN_SECONDS if request.angles else self.station.recabling)
+        self.host.clock.sleep(
+            HAND_TURN_SECONDS if request.angles and not request.hookup else self.station.recabling
+        )
 
     def _steer(self, control: str, value: str) -> None:
         """Take note that a simulated instrument has set a control, which may select an array's beam."""

@@ -27,14 +27,14 @@ class CalibrationContext:
         terminations = Terminations(raw) if "terminations" in corrections else None
         return cls(raw, corrections, PathDrift(raw), terminations, s_sweeps(raw, configuration, terminations))
 
-    def paths(self, swept: tuple[float, ...]) -> Paths:
+    def paths(self, swept: tuple[float, ...], *, both_polarisations: bool = True) -> Paths:
         return Paths(
             self.raw,
             swept,
             self.drift if "drift" in self.corrections else None,
             self.terminations,
             leakage="leakage" in self.corrections,
-            polarisation="polarisation" in self.corrections,
+            polarisation=both_polarisations and "polarisation" in self.corrections,
         )
 
 

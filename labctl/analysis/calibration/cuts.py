@@ -24,11 +24,22 @@ class CutReadings:
     poses: dict[str, FloatArray]
     """The angle of each of the antenna's axes at each distinct pose."""
     values: dict[tuple[int, Hookup, int], ComplexArray] = field(default_factory=dict)
-    """By repeat, hook-up and cable: ``[pose, frequency, channel]``, NaN where not measured."""
+    """By repeat, hook-up and cable: ``[pose, frequency, channel]``, NaN where not measured.
+
+    A step with one polarisation has zeros for the other, which stay apart from it and never reach the grid.
+    """
     times: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
     """When each cable was in use."""
     angle_errors: list[float] = field(default_factory=list)
     """In degrees, for each cut."""
+
+    def peaks(self) -> dict[int, float]:
+        """Return each cable's strongest reading, as its rms over the sweep."""
+        peaks: dict[int, float] = defaultdict(float)
+        for (_, _, cable), values in self.values.items():
+            powers = np.nan_to_num(np.mean(np.abs(values) ** 2, axis=1))
+            peaks[cable] = max(peaks[cable], float(np.sqrt(powers.max())))
+        return peaks
 
 
 def _pose_key(pose: Pose) -> tuple[tuple[str, float], ...]:
@@ -54,7 +65,10 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
             key = (block.repeat, block.hookup, cable)
             if key not in readings.values:
                 readings.values[key] = np.full(shape, np.nan, dtype=np.complex64)
-            readings.values[key][[index[_pose_key(pose)] for pose in poses], :, channel] = values
+            rows = [index[_pose_key(pose)] for pose in poses]
+            readings.values[key][rows, :, channel] = values
+            if raw.goals[step].channel is not None:
+                readings.values[key][rows, :, 1 - channel] = 0 * values
             readings.times[cable].append(taken.points[len(taken.points) // 2].start)
     return readings
 

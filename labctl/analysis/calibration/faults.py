@@ -10,7 +10,7 @@ from labctl.analysis.calibration.error_terms import Entry, amplitude, share_of_d
 from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.s_parameters import Terminations, s_at
 from labctl.analysis.near_field.errors import DistanceErrors
-from labctl.arrays import SPEED_OF_LIGHT, FloatArray
+from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray, mean_of_known
 from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB
 from labctl.physics import range_errors
 from labctl.physics.geometry import room_axes
@@ -35,9 +35,15 @@ class UncorrectedFaults:
         self._bounds = self._facts.bounds
         self._frequency = np.array(done.goal.frequencies)
         self._ports = done.goal.ports
-        self._reference_gain = 10 ** (
-            np.interp(self._frequency, *np.transpose(self._facts.reference_gain)) / 10
+        typical, table = (
+            np.full(len(self._frequency), range_errors.TYPICAL_HORN_GAIN),
+            self._facts.reference_gain,
         )
+        self._reference_gain = (
+            10 ** (np.interp(self._frequency, *np.transpose(table)) / 10) if table else typical
+        )
+        # The antenna's own gain does not show in a relative pattern, nor behind an amplifier.
+        self._passive_gain = peak**2 if table and not done.goal.active else typical
         self._probe_gain = np.maximum(self._reference_gain, range_errors.TYPICAL_HORN_GAIN)
 
     def entries(self) -> Iterator[Entry]:
@@ -45,11 +51,21 @@ class UncorrectedFaults:
         yield from self._echoes()
         yield from self._mismatch()
         yield from self._electronics()
-        yield "polarisation", "error_polarisation", self._polarisation()
+        if self._done.goal.channel is None:
+            yield "polarisation", "error_polarisation", self._polarisation()
+        else:
+            # The polarisation that was not measured is taken to be as strong, in the mean, as the one that was.
+            other = np.sqrt(np.nan_to_num(mean_of_known(np.abs(self._known_fields()) ** 2).real))
+            yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
         yield "position", "error_phase", self._position()
         if not self._facts.plane_wave:
             yield from self._finite_distance()
         yield from self._multiple_reflections()
+
+    def _known_fields(self) -> ComplexArray:
+        """Return the patterns as ``[direction and component, frequency, port]``."""
+        field = self._done.gridded.field
+        return np.moveaxis(field.reshape(*field.shape[:2], -1), -1, 0)
 
     @cached_property
     def echo(self) -> FloatArray:
@@ -121,17 +137,23 @@ class UncorrectedFaults:
     def _electronics(self) -> Iterator[Entry]:
         bounds = self._bounds
         if "leakage" not in self._done.applied:
-            leak = amplitude(bounds.leakage) * self._peak
-            yield "leakage", "error_additive", leak[:, None]
-            yield "leakage", "error_relative", (leak / np.sqrt(self._reference_gain))[:, None]
+            leak = amplitude(bounds.leakage)
+            yield "leakage", "error_additive", leak * self._peak[:, None]
+            if self._facts.reference_gain:
+                yield (
+                    "leakage",
+                    "error_relative",
+                    leak * np.sqrt(self._passive_gain / self._reference_gain)[:, None],
+                )
         if self._is_switched:
             yield "crosstalk", "error_crosstalk", amplitude(bounds.crosstalk)
         if self._is_switched or self._facts.switched_probe:
             # A contact changes the phase by about as much as the amplitude.
             yield "repeatability", "error_relative", np.sqrt(2) * share_of_db(bounds.switch_repeatability)
         # The reference is read at one level, and the pattern at all levels.
-        yield "compression", "error_scale", share_of_db(bounds.compression) / np.sqrt(2)
-        yield "compression", "error_distortion", share_of_db(bounds.compression) / np.sqrt(2)
+        loss_db = max([bounds.compression, *(found.certain_db for found in self._done.compression)])
+        yield "compression", "error_scale", share_of_db(loss_db) / np.sqrt(2)
+        yield "compression", "error_distortion", share_of_db(loss_db) / np.sqrt(2)
 
     def _polarisation(self) -> FloatArray | float:
         """Return the share of each component that is left in the other."""
@@ -181,7 +203,7 @@ class UncorrectedFaults:
         ).entries()
 
     def _multiple_reflections(self) -> Iterator[Entry]:
-        for term, gain in (("error_distortion", self._peak**2), ("error_scale", self._reference_gain)):
+        for term, gain in (("error_distortion", self._passive_gain), ("error_scale", self._reference_gain)):
             level = range_errors.bounce_level(self._probe_gain, gain, self._frequency, self._facts.distance)
             stated = self._bounds.multiple_reflections
             yield "multiple reflections", term, (level if stated is None else amplitude(stated)) / np.sqrt(2)

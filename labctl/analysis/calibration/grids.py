@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, apply_matrix
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, apply_matrix, mean_of_known
 from labctl.campaign.plan.blocks import PlannedStep
-from labctl.physics.geometry import room_axes, spherical_axes
+from labctl.physics.geometry import probe_shares, room_axes, spherical_axes
 from labctl.physics.spherical_waves import highest_order, interpolate_phi
 
 _MIN_HIGH_ORDERS = 10 ** (-45 / 20)
@@ -39,6 +39,8 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     x, y, z = np.moveaxis(room[:, 2], -1, 0)
     rows = _nearest(theta, np.degrees(np.arctan2(np.hypot(x, y), z)))
     columns = _nearest(phi, np.degrees(np.arctan2(y, x)))
+    if goal.channel is not None:
+        return _one_polarisation(geometry, poses, field[..., goal.channel], goal, rows, columns)
     turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
     grid = np.full((len(theta), len(phi), *field.shape[1:]), np.nan, dtype=complex)
     grid[rows, columns] = apply_matrix(turning[:, None, None], field)
@@ -64,6 +66,39 @@ def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, go
     measured = np.isfinite(grid).any(axis=(2, 3, 4))
     gridded = Gridded(on_cuts, measured, on_cuts, probe_turn, disagreement)
     return _interpolated_cuts(gridded, goal) if goal.cuts else gridded
+
+
+def _one_polarisation(
+    geometry: str,
+    poses: dict[str, FloatArray],
+    values: ComplexArray,
+    goal: PlannedStep,
+    rows: IntArray,
+    columns: IntArray,
+) -> Gridded:
+    """Place ``values[pose, frequency, port]`` in the component that the probe lay along. The other stays NaN."""
+    theta, phi, channel = np.array(goal.theta), np.array(goal.phi), goal.channel or 0
+    shares = probe_shares(geometry, poses, theta[rows], phi[columns], channel)[:, None, None]
+    grid = np.full((len(theta), len(phi), *values.shape[1:], 2), np.nan, dtype=complex)
+    grid[rows, columns] = values[..., None] * np.where(shares, shares, np.nan)
+    departures = []
+    for row in np.flatnonzero(theta % 180 == 0):
+        there = rows == row
+        angles = {name: along[there] for name, along in poses.items()}
+        for column, azimuth in enumerate(phi):
+            shares = probe_shares(geometry, angles, theta[row], azimuth, channel)[:, None, None]
+            seen = values[there, ..., None] * np.where(shares, shares, np.nan)
+            # Cuts at right angles give both components at a pole, but it gets only those that its own cut has.
+            own = np.isfinite(grid[theta % 180 != 0, column]).any(axis=0) | (theta % 180 == 0).all()
+            grid[row, column] = np.where(own | ~own.any(axis=-1, keepdims=True), mean_of_known(seen), np.nan)
+            if (again := np.isfinite(seen).sum(axis=0) > 1).any():
+                squares = np.where(again, np.abs(seen - mean_of_known(seen)) ** 2, np.nan)
+                departures.append(np.nan_to_num(mean_of_known(squares).real).max(axis=-1))
+    on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
+    disagreement = np.sqrt(np.mean(departures, axis=0)) if departures else None
+    return Gridded(
+        on_cuts, np.isfinite(grid).any(axis=(2, 3, 4)), on_cuts, np.zeros(grid.shape[:2]), disagreement
+    )
 
 
 def _interpolated_cuts(gridded: Gridded, goal: PlannedStep) -> Gridded:

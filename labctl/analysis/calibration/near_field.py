@@ -78,6 +78,8 @@ def correct_distance(
 
 def _why_not(raw: RawSweeps, step: int, gridded: Gridded) -> str:
     goal = raw.goals[step]
+    if goal.channel is not None:
+        return "only one polarisation was measured"
     if reason := why_not_a_sphere(np.array(goal.theta), np.array(goal.cuts or goal.phi)):
         return reason
     # What is still to come must not be taken for a cap that the mast hides, or for a port that is absent.

@@ -31,7 +31,7 @@ def reference_polarisation(geometry: str, taken: MeasuredBlock, sample: Sample) 
 @dataclass(frozen=True)
 class CableResponse:
     response: ComplexArray
-    """The S21 that a unit horizontal field gives, at each frequency."""
+    """The S21 that a unit field gives on the probe's first channel, at each frequency."""
     relative_noise: FloatArray
     time: float
 
@@ -60,12 +60,11 @@ class Paths:
             for taken in raw.at("reference", swept)
             for sample in taken.samples
         ]
-        gain = 10 ** (np.interp(self.frequencies, *np.transpose(raw.facts.reference_gain)) / 10)
-        self.cables = {
-            sample.cable: self._cable(sample, along[0], gain, terminations)
-            for along, sample in seen
-            if sample.channel == 0 and abs(along[0]) > CO_POLAR and sample.mean.all()
-        }
+        self.cables = (
+            self._against_reference(raw, seen, terminations)
+            if raw.facts.reference_gain
+            else self._uncalibrated(raw)
+        )
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
         self.measured_probe = self._full_probe(first)
         """The probe's matrix as the reference antenna shows it, with that antenna's own cross-polarisation."""
@@ -78,7 +77,7 @@ class Paths:
             self.odd_corrected = trusted_share(odd, 0 if impurity is None else 10 ** (impurity / 20))
             self._unmix = unmixing(without_odd_part(self.measured_probe, odd * (1 - self.odd_corrected)))
         else:
-            self._unmix = unmixing(self._plain_probe(first))
+            self._unmix = unmixing(self._plain_probe(first, raw))
 
     def clean(self, cable: int, channel: int, times: FloatArray, values: ComplexArray) -> ComplexArray:
         """Return ``values[time, frequency]`` without drift and leakage."""
@@ -96,6 +95,25 @@ class Paths:
         """Return the rms field that unit noise at the analyser gives, at each frequency."""
         size = np.sqrt(np.sum(np.abs(self._unmix) ** 2, axis=(1, 2)) / 2)
         return np.asarray(size / np.abs(self.cables[cable].response))
+
+    def _against_reference(
+        self, raw: RawSweeps, seen: list[tuple[FloatArray, Sample]], terminations: Terminations | None
+    ) -> dict[int, CableResponse]:
+        gain = 10 ** (np.interp(self.frequencies, *np.transpose(raw.facts.reference_gain)) / 10)
+        # Only a fixed vertical probe has no channel 0.
+        channel = min((sample.channel for _, sample in seen), default=0)
+        return {
+            sample.cable: self._cable(sample, along[channel], gain, terminations)
+            for along, sample in seen
+            if sample.channel == channel and abs(along[channel]) > CO_POLAR and sample.mean.all()
+        }
+
+    def _uncalibrated(self, raw: RawSweeps) -> dict[int, CableResponse]:
+        """Return paths that leave each reading as it is, and whose drift counts from the first drift check."""
+        unit = np.ones(len(self.frequencies))
+        since = next((taken.points[0].start for taken in raw.taken("revisit")), 0.0)
+        cables = {cable for block in raw.blocks for cable, _ in block.hookup.cables}
+        return dict.fromkeys(cables, CableResponse(unit + 0j, 0 * unit, since))
 
     def _cable(
         self, sample: Sample, along: float, gain: FloatArray, terminations: Terminations | None
@@ -128,7 +146,7 @@ class Paths:
             rows.append(row)
         return np.stack(rows, axis=1)
 
-    def _plain_probe(self, seen: list[tuple[FloatArray, Sample]]) -> ComplexArray:
+    def _plain_probe(self, seen: list[tuple[FloatArray, Sample]], raw: RawSweeps) -> ComplexArray:
         probe = np.tile(np.eye(2, dtype=complex), (len(self.frequencies), 1, 1))
         co_polar = {
             s.channel: self._cleaned(s) / e[s.channel] for e, s in seen if abs(e[s.channel]) > CO_POLAR
@@ -137,5 +155,6 @@ class Paths:
             probe[:, 1, 1] = co_polar[1] / co_polar[0]
         else:
             # With no roll axis, a rotating probe is one path: only the way that it turns matters.
-            probe[:, 1, 1] = next((np.sign(s.pose.get("probe", 1)) for _, s in seen if s.channel == 1), 1)
+            turns = (pose.get("probe", 0.0) for block in raw.blocks for pose in block.poses[:2])
+            probe[:, 1, 1] = next((np.sign(turn) for turn in turns if abs(turn) > 45), 1)
         return probe

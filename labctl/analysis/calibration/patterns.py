@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from labctl.analysis.calibration import gating
+from labctl.analysis.calibration.compression import Compression, measured_compression
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.cuts import CutReadings, read_cuts
 from labctl.analysis.calibration.grids import Gridded, to_grid
@@ -37,6 +38,8 @@ class CalibratedPattern:
     near_field: FarField | None = None
     """The transformation to the far field, if any frequency had it."""
     distance_checks: list[Check] = field(default_factory=list)
+    compression: list[Compression] = field(default_factory=list)
+    """Of an active antenna, at the peak of each port's pattern."""
 
 
 def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:
@@ -47,7 +50,7 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
         for block in raw.blocks
         if block.step == step and block.purpose == "pattern"
     )
-    paths = context.paths(swept)
+    paths = context.paths(swept, both_polarisations=goal.channel is None)
     readings = read_cuts(raw, step, paths)
     if not readings.values or not paths.cables:
         return None
@@ -64,13 +67,26 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
     gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
     if not np.isfinite(gridded.field).any():
         return None
-    scatter = _scatter(np.array(fields)[:, :, wanted]) if len(fields) > 1 else None
+    channels = [0, 1] if goal.channel is None else [goal.channel]
+    scatter = _scatter(np.array(fields)[:, :, wanted][..., channels]) if len(fields) > 1 else None
     applied = _applied(context, paths, gated, matched=all(matched))
     far = correct_distance(context, step, gridded, pure_probe=paths.polarisation_corrected)
     if far.done:
         applied["near_field"] = describe_transform(far.done, np.array(goal.theta))
+    compression = measured_compression(raw, step, readings.peaks()) if goal.active else []
     return CalibratedPattern(
-        step, goal, wanted, far.gridded, paths, readings, gated, scatter, applied, far.done, far.checks
+        step,
+        goal,
+        wanted,
+        far.gridded,
+        paths,
+        readings,
+        gated,
+        scatter,
+        applied,
+        far.done,
+        far.checks,
+        compression,
     )
 
 

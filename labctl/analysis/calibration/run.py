@@ -141,6 +141,8 @@ def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict
         "antenna": next(goal.antenna for goal in raw.goals if goal.configuration == result.configuration),
         "configuration": result.name,
         **({"state": state.name, "state_controls": json.dumps(state.values)} if state else {}),
+        **({"active": 1} if any(raw.goals[step].active for step in result.steps) else {}),
+        **({"transmits": 1} if any(raw.goals[step].transmits for step in result.steps) else {}),
         "station": about["station_name"],
         "simulated": int(store.simulated()),
         "finished": int(store.finished()),

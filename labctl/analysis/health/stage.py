@@ -60,16 +60,18 @@ class Health:
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Add the verdict of each health check that can apply to the antenna."""
         network, errors = self.network, self.errors
-        checks = [consistency.passivity(network, errors)]
-        if network.data.ports > 1:
-            checks.append(consistency.reciprocity(network, errors))
-        with np.errstate(all="ignore"):
-            checks += self._power(gathered)
+        data, checks = network.data, []
+        if not data.is_active:
+            checks.append(consistency.passivity(network, errors))
+            checks += [consistency.reciprocity(network, errors)] if data.ports > 1 else []
+        if not (data.is_active or data.has_uncalibrated_paths):
+            with np.errstate(all="ignore"):
+                checks += self._power(gathered)
         # A run's patterns hold the mean at each pole, and its calibration has judged the points behind that.
         inherited = inherited_entries(network.data.attrs, "health", findings.name)
         if not any(isinstance(entry, dict) and entry.get("name") == consistency.POLES for entry in inherited):
             checks.append(self._poles(gathered))
-        if self.declared or network.data.ports > 1:
+        if (self.declared or data.ports > 1) and not (data.has_uncalibrated_paths and data.ports > 1):
             checks.append(self._symmetry(gathered))
         findings.health += checks
 

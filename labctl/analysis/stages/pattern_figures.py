@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from labctl.analysis.diagnostics import UNMEASURED, Findings, needs_realised_gain, needs_sphere
+from labctl.analysis.diagnostics import NOT_PASSIVE, UNMEASURED, Findings, needs_realised_gain, needs_sphere
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.arrays import ComplexArray, FloatArray, real_diagonal
@@ -53,10 +53,12 @@ class PatternFigures:
         fields, grid = chunk.values[f"fields_{self.kind}"], self.grid
         parts = np.abs(fields)
         parts *= parts
-        if not chunk.values["_measured"].all():
+        never_both = np.zeros(fields.shape[:2], dtype=bool)
+        if (chunk.values["_measured"] < fields.shape[-1]).any():
             # With one polarisation measured, the figures are those of that polarisation.
-            absent = np.asarray(np.isnan(parts).all(axis=-1))
-            parts[absent & ~absent[..., ::-1]] = 0
+            absent = np.asarray(np.isnan(parts))
+            never_both |= np.all(absent[:, :, 0] | absent[:, :, 1], axis=-1)
+            parts[never_both[..., None, None] & absent & ~absent[:, :, ::-1]] = 0
         power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
         peak = Peak.of(power, grid)
         lobes, found = Lobes.of(power, grid, peak), peak.value > 0
@@ -69,6 +71,7 @@ class PatternFigures:
             "side_lobe_level": lobes.side_level,
             "_no_side_lobe": found & np.isnan(lobes.side_level),
             "_has_twin_lobe": lobes.has_twin & np.isfinite(lobes.side_level),
+            "_one_polarisation": found & never_both,
             **self._polarisation(fields, power, peak, lobes),
             **self._integrals(fields, peak, chunk.rows),
         }
@@ -131,6 +134,8 @@ class PatternFigures:
         if self.scale != "realised_gain":
             lost = ("efficiency",) if self.scale == "gain" else _ABSOLUTE
             reasons |= dict.fromkeys(lost, needs_realised_gain(self.scale))
+        if self.network.data.is_active:
+            reasons |= dict.fromkeys(("efficiency", "radiation_efficiency"), NOT_PASSIVE)
         if self.network.data.ports == 1:
             reasons.pop("envelope_correlation", None)
         return reasons
@@ -145,8 +150,8 @@ class PatternFigures:
             findings.notes.append(
                 "Peaks are those of the measured directions, which are not the whole sphere."
             )
-        if (measured.any(axis=-1) & ~measured.all(axis=-1)).any():
-            names = [f"{key}_{self.kind}" for key in _POLARISATION]
+        if gathered[f"_one_polarisation_{self.kind}"].any():
+            names = [f"{key}_{self.kind}" for key in (*_POLARISATION, *_INTEGRALS)]
             findings.explain_gaps(gathered, names, "It needs both polarisations, and only one was measured.")
             if self.kind == "se":
                 findings.notes.append(

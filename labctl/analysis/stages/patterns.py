@@ -60,8 +60,10 @@ class PortPatterns:
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Report incomplete patterns, and any input scale other than realised gain."""
         data, measured = self.network.data, gathered["_measured"]
-        share = measured.mean() / (len(data.theta) * len(data.phi))
-        if share < 1:
+        directions = len(data.theta) * len(data.phi)
+        share = measured.mean() / directions
+        # The figures have a note of their own on a pattern that is whole in one polarisation.
+        if share < 1 and not (data.finished and (measured.sum(axis=-1) == directions).all()):
             cause = "The patterns are not complete" if data.finished else "The run is unfinished"
             findings.notes.append(
                 f"{cause}: {np.floor(1000 * share) / 10:g} % of the field values were measured. "
@@ -74,6 +76,11 @@ class PortPatterns:
                 f"port accepts, 1 − Σ|S_kn|²{loss}."
             )
             findings.health.append(Check("absolute scale", "warn", finding, "Import realised gain instead."))
+        elif data.has_uncalibrated_paths:
+            findings.notes.append(
+                "There is no reference antenna, so the patterns are relative. Their level is the analyser's reading, "
+                "which includes the cables and the range, and does not compare between frequencies or range cables."
+            )
         elif self.scale != "realised_gain":
             finding = (
                 "The patterns have no absolute scale, so there is no gain, efficiency or beamformer."
@@ -103,6 +110,11 @@ class ModePatterns:
         if not data.has_phase and data.ports > 1 and not self.network.is_identity:
             finding = "The patterns have no phase, and a mode's pattern is a complex sum of the ports'."
             advice = "Measure with phase, or leave 'modes' and 'mode_impedances' out for each port's figures."
+        elif data.has_uncalibrated_paths and data.ports > 1 and not self.network.is_identity:
+            finding = (
+                "The ports' paths were not calibrated, so their patterns have no common scale and phase."
+            )
+            advice = "Measure with a reference antenna, or leave 'modes' and 'mode_impedances' out."
         elif self.network.transformation.needs_s and not np.isfinite(self.network.s).any() and data.finished:
             finding = "With these mode impedances, the patterns need S-parameters at their own frequencies."
             advice = "Import those too, or leave 'mode_impedances' out."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.diagnostics import Findings, needs_realised_gain
+from labctl.analysis.diagnostics import NOT_PASSIVE, Findings, needs_realised_gain
 from labctl.analysis.health.stage import Health
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import ProcessingStage, Values
@@ -59,7 +59,9 @@ def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -
         from labctl.analysis.stages.uncertainty import s_uncertainties
 
         plan.values |= s_uncertainties(network, errors)
-    if recipe.receiver and len(data.sweep):
+    if recipe.receiver and data.is_active:
+        findings.withhold(["mode_noise_temperature"], NOT_PASSIVE)
+    elif recipe.receiver and len(data.sweep):
         plan.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
         if not len(data.frequency):
             checked_amplifiers(network, recipe, findings)
@@ -128,6 +130,8 @@ def _grid(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Grid:
 
 
 def _why_no_beams(network: ModalNetwork, scale: str) -> str:
+    if network.data.is_active:
+        return NOT_PASSIVE
     if scale != "realised_gain":
         return needs_realised_gain(scale)
     if not np.isfinite(network.s).all(axis=(-2, -1)).any():

@@ -14,7 +14,7 @@ from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, nearest_t
 from labctl.bench.motion.opening import Intent, open_axes
 from labctl.bench.motion.stop import halt
 from labctl.bench.motion.travel import Scan, start_moves, wait_for_arrival
-from labctl.bench.operator import Operator, alert
+from labctl.bench.operator import CombinedRequest, Operator, Request, alert
 from labctl.bench.positioner import Positioner, has_slip_rings, is_mast, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, LabctlError, MotionError, suggest
@@ -112,7 +112,9 @@ class Mount:
                 if driven.aim is None:
                     settled = self._approach_again(driven, target)
             self._clock.sleep(settled - self._clock.now())
-        self._turn_by_hand({name: float(pose[name]) for name in self._by_hand if name in pose})
+        self._turn_by_hand(
+            {name: float(pose[name]) for name in self._by_hand if name in pose}, self._operator
+        )
         return self._pose()
 
     def track(self, axis: str, target: float) -> list[AngleReading]:
@@ -219,7 +221,18 @@ class Mount:
             driven.taken_up = False
         return start_moves(targets)
 
-    def _turn_by_hand(self, pose: Mapping[str, float]) -> None:
+    def ask_with_turns(self, request: Request, pose: Mapping[str, float]) -> None:
+        """Make one request of ``request`` and of the turns by hand that ``pose`` needs."""
+        refuse_beyond_limits(self._axes, pose)
+        combined = CombinedRequest(request)
+        self._turn_by_hand({name: float(pose[name]) for name in self._by_hand if name in pose}, combined)
+        try:
+            self._operator.ask(combined.request)
+        except BaseException:
+            self._turned.clear()
+            raise
+
+    def _turn_by_hand(self, pose: Mapping[str, float], operator: Operator) -> None:
         changed = {name: target for name, target in pose.items() if self._turned.get(name) != target}
         if not changed:
             return
@@ -227,7 +240,7 @@ class Mount:
             self._turned.pop(name, None)
         for driver in dict.fromkeys(self._by_hand[name] for name in changed):
             own = {name: target for name, target in changed.items() if self._by_hand[name] is driver}
-            driver.turn(self._operator, self._axes, own)
+            driver.turn(operator, self._axes, own)
         self._turned.update(changed)
         self._clock.sleep(max(self._axes[name].settle for name in changed))
 

@@ -13,7 +13,14 @@ from labctl.units import format_frequency
 def check_analyser(station: Station, blocks: Sequence[Block]) -> None:
     """Raise, with the cure, if the station's analyser cannot take one of a step's blocks."""
     vna, profile = station.vna, analyser_profile(station.vna.driver)
-    if vna.one_path and station.probe.vna_port != 1 and any(not block.hookup.leads for block in blocks):
+    on_range = (state for block in blocks if not block.hookup.leads for state in block.states)
+    other_sources = {source for state in on_range for _, source in state.parameters} - {1}
+    if vna.one_path and other_sources - {station.probe.vna_port}:
+        raise InputError(
+            "a one-path analyser drives only its port 1, so an antenna that transmits must be on that. Put the "
+            f"probe of station '{station.name}' on port 2, and set 'probe: {{vna_port: 2}}'."
+        )
+    if vna.one_path and other_sources:
         raise InputError(
             f"a one-path analyser drives only its port 1, but station '{station.name}' has the probe on "
             f"port {station.probe.vna_port}. Put it on port 1, and set 'probe: {{vna_port: 1}}'."

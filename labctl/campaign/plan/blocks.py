@@ -16,9 +16,12 @@ Pose = dict[str, float]
 #   leakage          Loads in place of the antenna.
 #   reference        The reference antenna at boresight.
 #   sense            The reference antenna tilted either way, to check each axis's direction of rotation.
+#   compression      An active antenna at two power levels.
 #   revisit          A drift check: the same few directions, again and again.
 #   earlier revisit  A drift check of the run whose calibration is reused.
 CALIBRATION = ("terminations", "leakage", "reference", "sense")
+# The polarisation of each channel of the probe.
+CHANNELS = ("horizontal", "vertical")
 # The position readings that a continuous scan needs, to show how its axis moved.
 MIN_READINGS = 16
 
@@ -55,7 +58,7 @@ class State:
     cables: tuple[int, ...] = ()
     """The range cable behind each parameter; for terminations, the cable that the switch selects."""
     channel: int | None = None
-    """Of a switched probe: 0 horizontal, 1 vertical."""
+    """Of a switched or fixed probe: 0 horizontal, 1 vertical."""
     equipment: EquipmentState | None = None
 
 
@@ -115,6 +118,12 @@ class PlannedStep:
     states: tuple[EquipmentState, ...] = ()
     sensors: tuple[tuple[str, str], ...] = ()
     """The name and unit of each sensor that is read with its points."""
+    channel: int | None = None
+    """The probe's channel, if the step measures only one polarisation."""
+    active: bool = False
+    transmits: bool = False
+    max_power_dbm: float | None = None
+    """The most that may be sent into the antenna's ports."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +134,7 @@ class RangeParameters:
     distance: float
     switched_probe: bool
     reference_gain: tuple[tuple[float, float], ...]
-    """(hertz, dBi)."""
+    """(hertz, dBi). It is empty if there is no reference antenna, so that the patterns are relative."""
     reference_uncertainty_db: float
     reference_offset: tuple[float, float] | None
     corrections: tuple[str, ...]

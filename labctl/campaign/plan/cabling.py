@@ -5,7 +5,7 @@ from itertools import combinations
 
 from labctl.bench.operator import Request
 from labctl.bench.station import Station
-from labctl.campaign.plan.blocks import State
+from labctl.campaign.plan.blocks import CHANNELS, State
 from labctl.campaign.plan.standards import standard_instructions
 from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
 
@@ -54,7 +54,8 @@ def pattern_hookups(station: Station, ports: int, configuration: str, together: 
 
 def range_states(station: Station, cables: list[int]) -> tuple[State, ...]:
     """Return the states in which the probe transmits to ``cables``, on each channel that it has."""
-    channels = enumerate(station.probe_routes) if station.probe_routes else [(None, None)]
+    fixed = CHANNELS.index(station.fixed_polarisation) if station.fixed_polarisation else None
+    channels = enumerate(station.probe_routes) if station.probe_routes else [(fixed, None)]
     groups = [[cable] for cable in cables] if station.antenna_routes else [cables]
     states = []
     for channel, probe_route in channels:
@@ -138,7 +139,8 @@ def _source(station: Station, hookup: Hookup) -> str:
         pad = f", through the {hookup.pad_db:g} dB pad" if hookup.pad_db else ""
         return f"Join {cable} to {_cable(station, 1)}{pad}."
     if hookup.source == PROBE:
-        return f"Connect {cable} to the probe."
+        fixed = f", polarised {station.fixed_polarisation}ly" if station.fixed_polarisation else ""
+        return f"Connect {cable} to the probe{fixed}."
     return f"Put {hookup.source} in the probe's place, polarised horizontally, on {cable}."
 
 

@@ -30,12 +30,12 @@ def boresight(station: Station, **angles: float) -> Pose | None:
 
 def vertical(station: Station) -> float:
     """Return the angle at which a rotating probe is vertical."""
-    return 90.0 if boresight(station, probe=90) else -90.0
+    return -90.0 if within_limits(station, {"probe": 90.0}) is None else 90.0
 
 
 def reachable_boresight(station: Station) -> Pose:
     """Return boresight, or raise WrongKey unless it is within the limits in both polarisations."""
-    if not (pose := boresight(station)) or not boresight(station, probe=vertical(station)):
+    if (pose := boresight(station)) is None or boresight(station, probe=vertical(station)) is None:
         raise WrongKey(
             "frequencies",
             f"calibration needs every axis at 0°, and the probe at 90° too, but the limits of station "
@@ -53,8 +53,9 @@ def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | 
 
 
 def _calibrated_parts(block: Block) -> Iterator[tuple[object, ...]]:
-    cables = {cable for state in block.states for cable in state.cables}
-    ends = [end for _, end in block.hookup.leads] or [("cable", cable) for cable in cables]
+    # A path is calibrated in one direction, which the parameter gives.
+    paths = {path for state in block.states for path in zip(state.cables, state.parameters, strict=False)}
+    ends: Iterable[object] = [end for _, end in block.hookup.leads] or paths
     for end, pose in product(ends, block.poses):
         yield block.purpose, block.stimulus.frequencies, block.hookup.turn, end, *sorted(pose.items())
 
@@ -79,11 +80,13 @@ def path_blocks(
     """Yield the whole calibration of the range cables and loads in ``ends``."""
     cables = max(number for kind, number in ends if kind == "cable")
     if station.corrections.terminations:
+        ends = [end for end in ends if station.has_reference or end[0] != "reference"]
         yield from termination_blocks(station, step, ends, reflection_stimulus(stimuli))
     if station.corrections.leakage:
         yield from leakage_blocks(station, step, cables, stimuli)
     # The reference comes last, to leave drift the least time before the antenna's first revisit.
-    yield from reference_blocks(station, step, cables, stimuli)
+    if station.has_reference:
+        yield from reference_blocks(station, step, cables, stimuli)
 
 
 def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
@@ -104,7 +107,10 @@ def _reference_poses(station: Station, cables: int) -> Iterator[tuple[Hookup, tu
     roll = _quarter_roll(station)
     hookup = Hookup(REFERENCE, cables=((1, 1),))
     straight = [boresight(station), boresight(station, probe=upright)]
-    if roll is not None:
+    if station.fixed_polarisation:
+        hookup = replace(hookup, turn=90.0 if station.fixed_polarisation == "vertical" else 0.0)
+        yield hookup, _distinct(straight)
+    elif roll is not None:
         rolled = [boresight(station, roll=roll, probe=upright), boresight(station, roll=roll)]
         yield hookup, _distinct([*straight, *rolled] if full else [straight[0], rolled[0]])
     else:
@@ -133,7 +139,7 @@ def _tilts(station: Station, stimulus: Stimulus) -> tuple[Pose, ...]:
     quarter = SPEED_OF_LIGHT / stimulus.frequencies[-1] / (8 * offset)
     tilt = round(min(degrees(asin(min(quarter, 1))), _LARGEST_TILT), 1)
     bases: list[tuple[str, dict[str, float]]] = [("azimuth", {})]
-    if (roll := _quarter_roll(station)) is not None:
+    if (roll := _quarter_roll(station)) is not None and not station.fixed_polarisation:
         bases.insert(0, ("azimuth", {"roll": roll, "probe": vertical(station)}))
     if "elevation" in GEOMETRY_AXES[station.geometry]:
         bases.append(("elevation", {}))

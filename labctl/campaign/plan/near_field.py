@@ -13,6 +13,8 @@ def why_not_transformable(goal: PlannedStep) -> str:
 
     Without a radius, only the data can show whether the steps are fine enough.
     """
+    if goal.channel is not None:
+        return "only one polarisation is measured"
     theta, phi, highest = np.array(goal.theta), np.array(goal.cuts or goal.phi), goal.frequencies[-1]
     if reason := why_not_a_sphere(theta, phi):
         return reason

@@ -8,10 +8,12 @@ import numpy as np
 
 from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Station
-from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, Stimulus
+from labctl.campaign.plan.active_antenna import compression_blocks, within_power_limit
+from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, State, Stimulus
 from labctl.campaign.plan.cabling import range_states
-from labctl.campaign.plan.calibration_blocks import boresight, vertical
-from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable
+from labctl.campaign.plan.calibration_blocks import vertical
+from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable, within_limits
+from labctl.campaign.plan.polarisations import check_one_component, is_one_cut
 from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
 from labctl.campaign.plan.states import drift_states, in_states
 from labctl.campaign.plan.timing import TimeEstimator
@@ -47,7 +49,14 @@ class PatternBlocks:
         self._goal = goal
         self._template = Block("pattern", index, Hookup(), stimulus, sensors=tuple(dict(goal.sensors)))
         ways = [self._ways(direction) for direction in visit]
-        self._anchors = self._revisited(visit, ways)
+        if goal.channel is not None:
+            check_one_component(station, visit, [poses[0] for poses in ways])
+        self._foremost = ways[0][0]
+        """The pose nearest to boresight, since the directions come ring by ring."""
+        self._one_turn = not (station.has_reference or station.corrections.drift) and is_one_cut(visit)
+        """Whether it is a quick relative cut, which makes no detour for a drift check."""
+        stays = self._one_turn or (len(goal.theta) == 1 and goal.theta[0] == 0)
+        self._anchors = (self._foremost,) if stays else self._revisited(visit, ways)
         self._route = quickest_route(station, ways, self._cost)
         if not self._possible(self._route):
             raise WrongKey(
@@ -63,12 +72,13 @@ class PatternBlocks:
                 )
 
     def blocks(self, hookups: Sequence[Hookup], repeats: int, together: bool) -> Iterator[Block]:
-        route = self._route
-        probe = [{}] if self._station.probe_routes else [{"probe": 0.0}, {"probe": self._vertical()}]
+        route, probe = self._route, self._probe_poses()
+        # Each transmitting cable is a sweep of its own, and a scan could not tell where the axis was for each.
+        together &= not (self._goal.transmits and self._continuous and not self._station.antenna_routes)
         for hookup in hookups:
             cables = [cable for cable, _ in hookup.cables]
             for repeat, group in product(range(repeats), [cables] if together else [[c] for c in cables]):
-                states = range_states(self._station, group)
+                states = self._states(group)
                 for held in probe:
                     yield from self._pass(
                         replace(self._template, hookup=hookup, states=states, repeat=repeat), route, held
@@ -77,17 +87,38 @@ class PatternBlocks:
                 # The next pass starts with the probe as it stands, which also lets hook-ups be compared.
                 probe.reverse()
 
-    def _vertical(self) -> float:
-        return (boresight(self._station, probe=vertical(self._station)) or {})["probe"]
+    def _probe_poses(self) -> list[Pose]:
+        """Return the angle of a probe that turns, for each polarisation that is measured."""
+        if "probe" not in self._station.axes:
+            return [{}]
+        angles = (0.0, vertical(self._station))
+        wanted = angles if self._goal.channel is None else (angles[self._goal.channel],)
+        poses = [pose for angle in wanted if (pose := within_limits(self._station, {"probe": angle}))]
+        if len(poses) < len(wanted):
+            raise WrongKey(
+                "polarisation",
+                f"the limits of station '{self._station.name}' keep the probe from 0° or from 90°",
+            )
+        return poses
+
+    def _states(self, cables: list[int]) -> tuple[State, ...]:
+        states, channel = range_states(self._station, cables), self._goal.channel
+        return tuple(state for state in states if channel is None or state.channel in (None, channel))
 
     def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
         anchors = tuple(pose | held for pose in self._anchors)
         # Every connected cable is revisited, since one that waits for its turn drifts too.
-        states = range_states(self._station, [cable for cable, _ in template.hookup.cables])
+        states = self._states([cable for cable, _ in template.hookup.cables])
+        if self._goal.active:
+            poses = (
+                [anchors[0]] if anchors[0] == self._foremost | held else [self._foremost | held, anchors[0]]
+            )
+            full = within_power_limit(in_states(template, self._goal.states), self._goal)
+            yield from compression_blocks(self._station.vna, full, poses)
         revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
         revisit = in_states(revisit, drift_states(self._goal.states))
         # Coming back to the first direction at once shows up a loose connector before the first cut.
-        yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True)
+        yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True) if anchors[1:] else revisit
         estimator, since = TimeEstimator(self._station, anchors[0]), 0.0
         corrections = self._station.corrections
         for number, cut in enumerate(route.cuts, 1):
@@ -95,7 +126,7 @@ class PatternBlocks:
             yield block
             since += estimator.time(block)
             due = corrections.drift and since * (1 + 1 / number) >= corrections.revisit_every
-            if due or number == len(route.cuts):
+            if due or (number == len(route.cuts) and not self._one_turn):
                 yield revisit
                 since = 0.0
 
@@ -120,7 +151,7 @@ class PatternBlocks:
     def _cost(self, route: Route) -> float:
         if not self._possible(route):
             return np.inf
-        template = replace(self._template, states=range_states(self._station, [1]))
+        template = replace(self._template, states=self._states([1]))
         estimator = TimeEstimator(self._station)
         try:
             return sum(estimator.time(self._cut(template, cut, route)) for cut in route.cuts)

@@ -23,6 +23,8 @@ FINEST_SPACING = 0.25
 # An antenna whose band is not known is taken to radiate this share of its centre frequency to either side.
 _LIKELY_BAND = 0.3
 _LONGEST_CHAMBER = 50.0
+# A range that is shorter than this is in the near field of any antenna.
+FEWEST_WAVELENGTHS = 3
 _HARMLESS_ERROR = 0.01
 
 
@@ -79,7 +81,7 @@ def far_field_warnings(station: Station, goal: PlannedStep) -> Iterator[str]:
         yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
     if station.plane_wave:
         return
-    if station.distance < 3 * SPEED_OF_LIGHT / goal.frequencies[0]:
+    if station.distance < FEWEST_WAVELENGTHS * SPEED_OF_LIGHT / goal.frequencies[0]:
         lowest = format_frequency(goal.frequencies[0])
         yield f"The range is under three wavelengths at {lowest}, which is the near field."
     if obstacle := why_not_transformable(goal):
@@ -95,6 +97,7 @@ def _distance_warning(distance: float, goal: PlannedStep, obstacle: str) -> Iter
         return
     size = "" if goal.radius else " for an antenna of one wavelength's radius"
     harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
+    both = "" if goal.channel is None else " in both polarisations,"
     needed = 2 * (2 * radius) ** 2 / wavelength
     yield (
         f"The patterns cannot be transformed to the far field, because {obstacle}. At a distance of {distance:g} m "
@@ -104,8 +107,9 @@ def _distance_warning(distance: float, goal: PlannedStep, obstacle: str) -> Iter
             if needed > distance
             else ""
         )
-        + f"To remove it, scan the whole sphere in steps of {widest_step(radius, highest):.1f}° or less. A range of "
-        f"{distance * error / _HARMLESS_ERROR:.0f} m would lower it to {20 * np.log10(_HARMLESS_ERROR):.0f} dB."
+        + f"To remove it, scan the whole sphere{both} in steps of {widest_step(radius, highest):.1f}° or less. "
+        f"A range of {distance * error / _HARMLESS_ERROR:.0f} m would lower it to "
+        f"{20 * np.log10(_HARMLESS_ERROR):.0f} dB."
     )
 
 

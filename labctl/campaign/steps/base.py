@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field
 
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
-from labctl.campaign.steps.spans import Frequencies, values
+from labctl.campaign.steps.spans import AcrossBand, Frequencies, values
 from labctl.config.model import Bandwidth, Frequency, Length, PowerDbm, Settings, WrongKey
 from labctl.config.stand_in import SimulatedAs
 from labctl.hookups import End
@@ -17,6 +17,9 @@ from labctl.units import format_frequency
 
 Band = tuple[float, float]
 
+MAX_PORTS = 64
+# Far below what harms an amplifier from either side, and low enough to measure its match for small signals.
+_ACTIVE_MAX_POWER_DBM = -30.0
 _BAND_KEYS = {"the analyser": "the 'band' of 'vna'", "the probe": "the 'band' of 'probe'"}
 
 
@@ -24,13 +27,23 @@ class AntennaUnderTest(Settings):
     """The antenna under test."""
 
     name: str = "antenna"
-    ports: Annotated[int, Field(ge=1, le=64)]
+    ports: Annotated[int, Field(ge=1, le=MAX_PORTS)]
     radius: Annotated[Length, Field(gt=0, le=100)] | None = None
     """Of the smallest sphere about the positioner's centre that holds the antenna."""
     band: tuple[Frequency, Frequency] | None = None
     """Where it radiates. Time gating sweeps inside this: by default the S-parameter steps' span, or else ±30 %."""
     simulated_as: SimulatedAs | None = None
     """What stands in for it in a dry run: a built-in antenna, a data set, or {kind: patch, frequency: 2.4 GHz}."""
+    active: bool = False
+    """Whether it holds an amplifier, so that it is neither passive nor reciprocal."""
+    transmits: bool = False
+    """Reverse the range: the antenna transmits, and the probe receives."""
+    max_power: PowerDbm | None = None
+    """The most that the analyser may send into its ports. The default is -30 dBm if it is active."""
+
+    @property
+    def power_limit_dbm(self) -> float | None:
+        return _ACTIVE_MAX_POWER_DBM if self.active and self.max_power is None else self.max_power
 
 
 @dataclass(frozen=True)
@@ -48,7 +61,7 @@ class PlanContext:
     """What the steps of one plan share."""
 
     station: Station
-    reference_band: Band
+    reference_band: Band | None
     steps: list[PendingStep] = field(default_factory=list)
     """Every measuring step that is known so far, later ones included."""
     calibrated: set[tuple[tuple[float, ...], End]] = field(default_factory=set)
@@ -83,6 +96,20 @@ class MeasuringStep(Settings):
     def bands(self, context: PlanContext) -> dict[str, Band]:
         """Return the band of each piece of equipment that it uses."""
         return {"the analyser": context.station.vna.band}
+
+    def usable_band(self, context: PlanContext) -> Band:
+        """Return the band that all of that equipment covers."""
+        lows, highs = zip(*self.bands(context).values(), strict=True)
+        return max(lows), min(highs)
+
+    def in_band(self, context: PlanContext, antenna: AntennaUnderTest) -> Self:
+        """Return the step with a list of frequencies, if it gave only their number."""
+        if not isinstance(self.frequencies, AcrossBand):
+            return self
+        low, high = sorted(antenna.band) if antenna.band else self.usable_band(context)
+        if low > high:
+            raise WrongKey("frequencies", "the station's equipment has no band in common. Correct its bands")
+        return self.model_copy(update={"frequencies": self.frequencies.between(low, high)})
 
     def stimulus(self, context: PlanContext) -> Stimulus:
         """Return its sweep, checked against those bands and the station's maximum power."""

@@ -32,6 +32,11 @@ class Gain(MeasuringStep):
     measures_aut: ClassVar[bool] = False
 
     def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+        if not context.station.has_distance:
+            raise WrongKey(
+                "method",
+                f"it needs the antennas' distance. Add 'distance' to station '{context.station.name}'",
+            )
         if (
             sum(sorted(max(centre, 0) for centre in self.phase_centres.values())[-2:])
             >= context.station.distance

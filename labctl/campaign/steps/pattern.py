@@ -1,18 +1,22 @@
 """The ``pattern`` step."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
 
+from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
-from labctl.campaign.plan import cabling, calibration_blocks
+from labctl.campaign.plan import active_antenna, cabling, calibration_blocks, polarisations
+from labctl.campaign.plan.analyser_limits import check_analyser
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.plan.cuts import Direction
 from labctl.campaign.plan.pattern_blocks import PatternBlocks
 from labctl.campaign.plan.sampling import (
+    FEWEST_WAVELENGTHS,
     directions,
     far_field_warnings,
     fewest_cuts,
@@ -20,11 +24,13 @@ from labctl.campaign.plan.sampling import (
     likely_band,
     sampling_warnings,
 )
+from labctl.campaign.plan.timing import TimeEstimator
 from labctl.campaign.steps.base import Band, PendingStep, PlanContext
 from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
 from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, WrongKey
+from labctl.errors import InputError
 from labctl.hookups import End, Hookup
 
 _MAX_DIRECTIONS = 1_100_000
@@ -32,20 +38,31 @@ _MIN_GATING_SPAN = 200e6
 
 
 class Pattern(StepWithEquipment):
-    """Each port's pattern, in both polarisations."""
+    """Each port's pattern."""
 
     theta: Angles
     """From boresight, within -180..180. A negative θ is the other half of the cut."""
     phi: Angles
-    scan: Annotated[Literal["stepped", "continuous"], AnyCase] = "stepped"
+    scan: Annotated[Literal["stepped", "continuous", "quickest"], AnyCase] = "stepped"
+    """With 'quickest', it is continuous where the station can do that and it saves time."""
     ports: Annotated[Literal["together", "one-at-a-time"], AnyCase] = "together"
     sampling: Annotated[Literal["grid", "band-limited"], AnyCase] = "grid"
+    polarisation: Annotated[Literal["horizontal", "vertical", "both"], AnyCase] | None = None
+    """That of the probe. By default both, where the station allows it."""
+    absolute: bool = False
+    """Refuse a station with no reference antenna, instead of measuring relative patterns on it."""
 
     def bands(self, context: PlanContext) -> dict[str, Band]:
-        return super().bands(context) | {
-            "the reference antenna's gain table": context.reference_band,
-            "the probe": context.station.probe.band or context.station.vna.band,
-        }
+        bands = super().bands(context) | {"the probe": context.station.probe.band or context.station.vna.band}
+        if context.reference_band:
+            bands["the reference antenna's gain table"] = context.reference_band
+        return bands
+
+    def usable_band(self, context: PlanContext) -> Band:
+        """Return what the equipment covers, less the frequencies for which the range is too short."""
+        (low, high), station = super().usable_band(context), context.station
+        lowest = float(f"{FEWEST_WAVELENGTHS * SPEED_OF_LIGHT / station.distance * 1.05:.2g}")
+        return (low if station.plane_wave or lowest >= high else max(low, lowest)), high
 
     def stimulus(self, context: PlanContext) -> Stimulus:
         sweep = super().stimulus(context)
@@ -55,22 +72,65 @@ class Pattern(StepWithEquipment):
         return replace(sweep, if_bandwidth=sweep.if_bandwidth / sweep.averages, averages=1)
 
     def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
-        goal = super().planned(context, goal)
-        theta, phi = (tuple(sorted(set(a))) for a in zip(*self.directions(context.station), strict=True))
+        self._check_station(context.station)
+        goal, visit = super().planned(context, goal), self.directions(context.station)
+        theta, phi = (tuple(sorted(set(a))) for a in zip(*visit, strict=True))
+        goal = replace(goal, channel=polarisations.chosen_channel(context.station, self.polarisation, visit))
         if self.sampling == "grid":
             return replace(goal, theta=theta, phi=phi)
+        if goal.channel is not None:
+            raise WrongKey(
+                "sampling",
+                "band-limited sampling needs both polarisations, and only one is measured. Use 'grid'",
+            )
         if goal.radius is None:
             raise WrongKey(
                 "sampling", "band-limited sampling needs the antenna's size. Add 'radius' to 'antenna'"
             )
         return replace(goal, theta=theta, phi=phi, cuts=fewest_cuts(goal.radius, goal.frequencies[-1], phi))
 
+    def _check_station(self, station: Station) -> None:
+        if not station.axes:
+            raise InputError(
+                f"a pattern needs a positioner, and station '{station.name}' has no 'axes', so it measures only "
+                "S-parameters. Add its 'geometry', 'controllers' and 'axes'. An axis may be 'manual'"
+            )
+        if self.absolute and not station.has_reference:
+            raise WrongKey(
+                "absolute",
+                f"absolute gain needs a reference antenna, and station '{station.name}' has 'reference: none'. "
+                "Give it one",
+            )
+        lacking: tuple[str, ...]
+        if not station.has_reference:
+            lacking, reason = ("gating", "polarisation"), "a reference antenna"
+        else:
+            lacking, reason = (
+                ("polarisation",) * bool(station.fixed_polarisation),
+                "a probe that turns or switches",
+            )
+        for name in lacking:
+            if getattr(station.corrections, name):
+                raise InputError(
+                    f"the correction '{name}' needs {reason}, which station '{station.name}' lacks. Turn it off "
+                    "under the station's 'corrections'"
+                )
+
     def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+        blocks = self._receiving_blocks(context, step, goal)
+        if not goal.transmits:
+            return blocks
+        active_antenna.check_power(self.power, goal)
+        return map(active_antenna.reversed_block, blocks)
+
+    def _receiving_blocks(
+        self, context: PlanContext, step: PendingStep, goal: PlannedStep
+    ) -> Iterator[Block]:
         station = context.station
-        calibration_blocks.reachable_boresight(station)
+        if station.has_reference or station.corrections.leakage:
+            calibration_blocks.reachable_boresight(station)
         stimulus = self._gating_stimulus(context, step)
-        visit = list(product(goal.theta, goal.cuts)) if goal.cuts else self.directions(station)
-        cuts = PatternBlocks(station, step.index, goal, stimulus, visit, continuous=self.scan == "continuous")
+        cuts = self._quickest_cuts(station, step, goal, stimulus)
         if station.corrections.terminations and not _s_covers(
             _s_frequencies(context, step), stimulus.frequencies
         ):
@@ -78,10 +138,31 @@ class Pattern(StepWithEquipment):
                 station, step, goal, calibration_blocks.reflection_stimulus([stimulus])
             )
         yield from self._path_calibration(context, step)
-        yield from cuts.blocks(self._hookups(station, step), self.repeats, together=self.ports == "together")
+        yield from cuts
+
+    def _quickest_cuts(
+        self, station: Station, step: PendingStep, goal: PlannedStep, stimulus: Stimulus
+    ) -> list[Block]:
+        visit = list(product(goal.theta, goal.cuts)) if goal.cuts else self.directions(station)
+
+        def cuts(continuous: bool) -> list[Block]:
+            planner = PatternBlocks(station, step.index, goal, stimulus, visit, continuous)
+            return list(planner.blocks(self._hookups(station, step), self.repeats, self.ports == "together"))
+
+        if self.scan != "quickest":
+            return cuts(self.scan == "continuous")
+        stepped = cuts(False)
+        with suppress(WrongKey, InputError):
+            check_analyser(station, scanned := cuts(True))
+            return min(stepped, scanned, key=lambda blocks: sum(map(TimeEstimator(station).time, blocks)))
+        return stepped
 
     def warnings(self, station: Station, goal: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
         swept = next(block.stimulus.frequencies for block in blocks if block.purpose == "pattern")
+        if goal.channel is not None and self.polarisation is None:
+            yield from polarisations.unstated_polarisation(station)
+        if goal.active and not any(block.purpose == "compression" for block in blocks):
+            yield f"Compression is not checked, because {station.vna.driver} has no power that is low enough."
         yield from far_field_warnings(station, goal)
         yield from sampling_warnings(goal)
         if station.corrections.gating and swept[-1] - swept[0] < _MIN_GATING_SPAN:

@@ -6,6 +6,7 @@ from itertools import product
 
 from labctl.bench.station import Station
 from labctl.campaign.plan import cabling, calibration_blocks
+from labctl.campaign.plan.active_antenna import check_power
 from labctl.campaign.plan.blocks import Block, PlannedStep, State, Stimulus
 from labctl.campaign.plan.states import in_states
 from labctl.campaign.steps.base import PendingStep, PlanContext
@@ -17,6 +18,7 @@ class SParameters(StepWithEquipment):
     """The antenna's S-matrix, measured on the analyser's calibrated test-port cables."""
 
     def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+        check_power(self.power, goal)
         stimulus = replace(self.stimulus(context), corrected=True)
         return s_matrix_blocks(context.station, step, goal, stimulus, self.repeats)
 

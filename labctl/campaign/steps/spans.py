@@ -49,6 +49,17 @@ class FrequencySpan(_Span):
     step: Bandwidth | None = None
 
 
+class AcrossBand(Settings):
+    """Evenly spaced frequencies across the antenna's 'band', or else across all that the station covers."""
+
+    points: Count
+
+    def between(self, low: float, high: float) -> list[float]:
+        if self.points == 1 or low == high:
+            return [(low + high) / 2]
+        return FrequencySpan(start=low, stop=high, points=self.points).values()
+
+
 class AngleSpan(_Span):
     """Evenly spaced angles."""
 
@@ -60,9 +71,20 @@ class AngleSpan(_Span):
 _SpanOrList = Discriminator(lambda value: "(span)" if isinstance(value, dict | _Span) else "(list)")
 _Listed = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 _Some = Field(min_length=1, max_length=MAX_VALUES)
+
+
+def _form_of_frequencies(value: object) -> str:
+    only_points = isinstance(value, dict) and [str(key).strip().lower() for key in value] == ["points"]
+    if only_points or isinstance(value, AcrossBand):
+        return "(band)"
+    return "(span)" if isinstance(value, dict | _Span) else "(list)"
+
+
 Frequencies = Annotated[
-    Annotated[FrequencySpan, Tag("(span)")] | Annotated[list[Frequency], _Some, _Listed, Tag("(list)")],
-    _SpanOrList,
+    Annotated[FrequencySpan, Tag("(span)")]
+    | Annotated[AcrossBand, Tag("(band)")]
+    | Annotated[list[Frequency], _Some, _Listed, Tag("(list)")],
+    Discriminator(_form_of_frequencies),
 ]
 Angles = Annotated[
     Annotated[AngleSpan, Tag("(span)")] | Annotated[list[Angle], _Some, _Listed, Tag("(list)")],
@@ -70,6 +92,7 @@ Angles = Annotated[
 ]
 
 
-def values(given: _Span | list[float]) -> tuple[float, ...]:
+def values(given: _Span | AcrossBand | list[float]) -> tuple[float, ...]:
     """Return the distinct values of a span or a list, ascending."""
+    assert not isinstance(given, AcrossBand), "the planner gives each step its band first"
     return tuple(sorted(set(given.values() if isinstance(given, _Span) else given)))

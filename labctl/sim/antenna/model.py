@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from labctl.arrays import BoolArray, ComplexArray
 from labctl.config.stand_in import BUILT_IN, KINDS, StandIn, read_stand_in
 from labctl.errors import InputError, suggest
+from labctl.sim.antenna.amplified import AmplifiedAntenna
 from labctl.sim.antenna.base import Antenna, as_hertz
 from labctl.sim.antenna.data import AntennaData, PatternTable, from_data_set
 from labctl.sim.antenna.expansion import expand
@@ -91,7 +92,8 @@ def load_antenna(source: "str | PathLike[str] | xr.Dataset") -> Antenna:
         if source in BUILT_IN:
             return TabulatedAntenna(source, read_antenna_table(source))
         if (source.startswith("{") or not Path(source).is_file()) and (settings := read_stand_in(source)):
-            return _tuned(settings)
+            passive = _tuned(settings)
+            return AmplifiedAntenna(passive, settings.amplifier) if settings.amplifier else passive
     from labctl.formats.netcdf import load
 
     path = Path(source)

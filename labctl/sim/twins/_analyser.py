@@ -4,6 +4,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -71,7 +72,10 @@ class AnalyserTwin(ScpiTwin):
         self._receivers = Receivers(device, self._random)
         self._sweep_number = 0
         self._sweeping = False
+        # In a dry run, the user has calibrated at the power that the run needs.
+        power = getattr(device, "calibrated_dbm", None)
         everything = Calibration(vna.calibration or "chamber", vna.band, frozenset(range(1, vna.ports + 1)))
+        everything = everything if power is None else replace(everything, power_dbm=power)
         self.stored = {everything.name: everything}
         self.panel = self._initial_panel(everything)
         self._add_stimulus()
@@ -244,10 +248,12 @@ class AnalyserTwin(ScpiTwin):
         ports = frozenset((1, 2)) if kind == "two-port" else everything.ports
         return Panel(
             *band,
-            calibration=None if kind == "none" else Calibration(self._working_calibration(), band, ports),
+            calibration=None
+            if kind == "none"
+            else Calibration(self._working_calibration(), band, ports, everything.power_dbm),
             correction=kind not in ("none", "off"),
             traces={1: Measurement(self.first_trace, (1, 1)), 2: Measurement("Match", (2, 2), "SMIT")},
-            powers=[-5.0] * self.ports,
+            powers=[everything.power_dbm] * self.ports,
             segments=(Segment(*band, 11),),
             sweep_type={"segments": "SEGM", "cw": "CW"}.get(str(self._plays["user_sweep"]), "LIN"),
         )

@@ -2,6 +2,7 @@
 
 from labctl.analysis.calibration.checks.cabling import cabling_findings
 from labctl.analysis.calibration.checks.common import Finding
+from labctl.analysis.calibration.checks.compression import compression_findings
 from labctl.analysis.calibration.checks.reference import reference_findings
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.raw import RawSweeps
@@ -9,10 +10,15 @@ from labctl.campaign.store import StoredRun
 
 
 def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
-    """Return the checks on the standards, the reference antenna and the cabling, whichever corrections apply."""
+    """Return the checks on the standards, the reference, the cabling and compression, whichever corrections apply."""
     context = CalibrationContext.of(raw, raw.facts.corrections, configuration)
     standards = [Finding(*found) for found in raw.calibration.findings()] if raw.calibration else []
-    return [*standards, *reference_findings(raw), *cabling_findings(context, configuration)]
+    return [
+        *standards,
+        *reference_findings(raw),
+        *cabling_findings(context, configuration),
+        *compression_findings(raw, configuration),
+    ]
 
 
 def early_failures(store: StoredRun) -> list[Finding]:

@@ -51,11 +51,13 @@ def _views(raw: RawSweeps) -> _Views:
     """Return the first sample of each kind, all at one set of frequencies."""
     views: _Views = {}
     done = [taken for taken in raw.taken("reference") if taken.index in raw.done]
+    # The only channel of a fixed vertical probe is judged as if it were horizontal.
+    first = min((sample.channel for taken in done for sample in taken.samples), default=0)
     for taken in done:
         if taken.block.stimulus.frequencies == done[0].block.stimulus.frequencies:
             for sample in taken.samples:
                 along = reference_polarisation(raw.facts.geometry, taken, sample)[sample.channel]
-                view = _View(sample.cable, sample.channel, abs(along) > CO_POLAR)
+                view = _View(sample.cable, sample.channel - first, abs(along) > CO_POLAR)
                 views.setdefault(view, _Seen(sample, np.sign(along)))
     return views
 
@@ -71,7 +73,7 @@ def _dead_path(views: _Views) -> Check | None:
         if view.co_polar and view.channel == 0 and weak:
             finding = f"Range cable {view.cable} received next to nothing from the reference antenna."
             advice = (
-                "Check that cable, the probe's cable, and that both antennas are polarised horizontally. "
+                "Check that cable, the probe's cable, and that both antennas are polarised alike. "
                 "If they are right, start a new run with more power or a narrower IF bandwidth."
             )
             return Check("reference", "fail", finding, advice)
