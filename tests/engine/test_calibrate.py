@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import skrf
 
 import labctl
 from labctl.campaign.store import StoredRun
@@ -58,7 +59,7 @@ def prompts(folder):
     ("method", "driver", "ports"),
     [
         ("solt", "copper-mountain", 4),
-        ("unknown-thru", "keysight-pna", 4),
+        ("unknown-thru", "keysight-pna", 2),
         ("unknown-thru", "rohde-schwarz", 2),
         ("unknown-thru", "keysight-ena", 2),
     ],
@@ -116,6 +117,10 @@ def test_a_calibration_is_interrupted_resumed_and_then_stored_with_the_run_that_
         measure(tmp_path, chamber, 4, calibration=tmp_path / "cal")
     measure(tmp_path, chamber, 2, calibration=tmp_path / "cal")
     assert len(prompts(tmp_path / "run")) == 1
+    with StoredRun(tmp_path / "run") as store:
+        raw = store.last_point().values.reshape(-1, 2, 2)
+    skrf.Network(frequency=skrf.Frequency(700, 1400, 15, "MHz"), s=raw).write_touchstone(tmp_path / "raw")
+    assert error(labctl.import_files(tmp_path / "raw.s2p", calibration=tmp_path / "cal")) < 2e-3
     (tmp_path / "cal" / "raw.sqlite").unlink()
     assert error(labctl.process(tmp_path / "run")) < 2e-3
 
