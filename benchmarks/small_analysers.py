@@ -1,6 +1,6 @@
 """How well each small analyser measures a reference antenna, on the station and procedure that ``init`` writes.
 
-Usage: python benchmarks/small_analysers.py FOLDER [DRIVER ...]
+python benchmarks/small_analysers.py FOLDER [DRIVER ...]
 
 FOLDER holds a four-port's antenna.s4p, port1.csv to port4.csv, and expected.npz with the answers on a 5° grid.
 """
@@ -17,7 +17,7 @@ import labctl
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.dry_runs import pattern_error, verdicts
 
-DRIVERS = ("keysight-pna", "nanovna", "nanovna-v2", "librevna")
+DRIVERS = ("nanovna", "nanovna-v2", "librevna")
 
 
 def main(reference: Path, drivers: list[str]) -> None:

@@ -50,7 +50,7 @@ class LibreVna(LinearSweepAnalyser):
         powers=tuple(quarters / 4 for quarters in range(-160, 1)),
         power_note="it has -40 to 0 dBm, in steps of 0.25 dB",
         usual_power=-10.0,
-        usual_bandwidth=1000.0,
+        usual_bandwidths=((3e9, 1000.0), (6e9, 100.0)),
         # By default, the program drives both ports whatever the traces need.
         point_seconds=lambda bandwidth, _: 2 * (1 / min(bandwidth, _WIDEST_BANDWIDTH) + 1e-4),
         sweep_overhead=0.06,

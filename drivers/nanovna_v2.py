@@ -30,6 +30,8 @@ _RECORDS_PER_POINT, _MODE, _QUEUE = _Register(0x22, 2), _Register(0x26, 1), _Reg
 _AVERAGING, _POWER = _Register(0x40, 1), _Register(0x42, 1)
 # The variant, the protocol, the board's revision, and the firmware's major and minor version.
 _IDENTITY = tuple(_Register(address, 1) for address in range(0xF0, 0xF5))
+# No firmware uses this one. The simulated instrument marks itself there, having no serial number to do it in.
+_SPARE = _Register(0xF8, 4)
 _INDICATE, _READ, _READ_QUEUE, _WRITE = 0x0D, 0x10, 0x18, 0x20
 _GIVE_SCREEN_BACK = 2
 _BOOT_LOADER = 255
@@ -53,7 +55,7 @@ class NanoVnaV2(LinearSweepAnalyser):
         powers=(-9.0, -6.0, -3.0, 0.0),
         power_note="0 dBm stands for its full level, which is not calibrated; it also has -3, -6 and -9",
         usual_power=0.0,
-        usual_bandwidth=500.0,
+        usual_bandwidths=((1.5e9, 500.0), (3e9, 100.0), (6.3e9, 20.0)),
         point_seconds=lambda bandwidth, _: 0.005 * ceil(_BANDWIDTH / bandwidth - 1e-9),
         sweep_overhead=0.01,
     )
@@ -70,12 +72,13 @@ class NanoVnaV2(LinearSweepAnalyser):
         link.greet = link.synchronise = self._synchronise
 
     def identify(self) -> str:
-        variant, _, board, major, minor = self._link.confirmed(lambda: self._read(_IDENTITY))
+        variant, _, board, major, minor, spare = self._link.confirmed(lambda: self._read([*_IDENTITY, _SPARE]))
         if major == _BOOT_LOADER:
             raise InstrumentError(f"{self._link} is in its boot loader. Switch it off and on again.")
         lite = variant == board == major == minor == 2
         self._highest = self.profile.highest_frequencies[2 if lite else int(board >= 4)]
-        return f"{'LiteVNA' if lite else 'NanoVNA V2'}, board {board}, firmware {major}.{minor}"
+        mark = "-TWIN" if spare.to_bytes(_SPARE.size, "little") == b"TWIN" else ""
+        return f"{'LiteVNA' if lite else 'NanoVNA V2'}, board {board}, firmware {major}.{minor}{mark}"
 
     def inspect(self) -> Inspection:
         band = (self.profile.lowest_frequency, self._highest)

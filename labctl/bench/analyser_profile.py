@@ -23,8 +23,8 @@ class AnalyserProfile:
     power_note: str
     """The same in words."""
     usual_power: float
-    usual_bandwidth: float
-    """An IF bandwidth that gives enough dynamic range for a pattern on a short range."""
+    usual_bandwidths: tuple[tuple[float, float], ...]
+    """Ascending frequencies, each with an IF bandwidth that suits patterns up to there on a short range."""
     point_seconds: Callable[[float, int], float]
     """The time for one frequency, given the IF bandwidth and the number of parameters."""
     sweep_overhead: float

@@ -6,8 +6,6 @@ from labctl.sim.horns import REFERENCE_GAIN
 from labctl.units import format_frequency
 
 _LABORATORY_TOPS = (20e9, 43.5e9, 67e9, REFERENCE_GAIN[-1][0])
-# Where a small analyser is noisy, its IF bandwidth starts this many times narrower.
-_NARROWER = 10
 
 CommentedLine = tuple[str, str]
 """A line of the file, and its comment."""
@@ -43,7 +41,7 @@ def analyser_settings(driver: str, needed: float) -> list[CommentedLine]:
             ),
             ("# calibration: my-cal", "a stored calibration to recall; without it, the active one is used"),
         ]
-    bandwidth = profile.usual_bandwidth / (_NARROWER if needed > profile.noisy_above else 1)
+    bandwidth = next(bandwidth for up_to, bandwidth in profile.usual_bandwidths if up_to >= needed)
     return [
         ("address: simulated", f"or {profile.address}"),
         ("ports: 2", ""),

@@ -74,10 +74,10 @@ class AnalyserSuite:
         before = rig.twin.front_panel()
         with rig.open() as analyser:
             found = analyser.inspect()
+            assert "TWIN" in analyser.identity
             if self._small:
                 assert (found.ports, found.band[1], found.corrected) == (2, rig.vna.band[1], False)
             else:
-                assert "TWIN" in analyser.identity
                 assert (found.ports, found.band, found.corrected) == (2, (300e6, 6e9), True)
             assert analyser.mismatches() == []
             assert rig.twin.front_panel() == before

@@ -44,5 +44,5 @@ def analyser_warnings(station: Station, blocks: Sequence[Block]) -> Iterator[str
     if profile and max(patterns, default=0.0) > profile.noisy_above:
         yield (
             f"Above {format_frequency(profile.noisy_above)}, {station.vna.driver} has little dynamic range, so "
-            "patterns will be noisy. Shorten the range, narrow 'if_bandwidth', or amplify the probe's signal."
+            "patterns will be noisy. Shorten the range, narrow 'if_bandwidth', or use a NanoVNA V2 or LiteVNA."
         )

@@ -77,6 +77,7 @@ class NanoVnaV2Twin(SmallAnalyserTwin):
         self.panel = RegisterPanel()
         self._registers = bytearray(256 + 8)
         self._registers[0xF0:0xF5] = identity
+        self._registers[0xF8:0xFC] = b"TWIN"
         if self._plays["boot_loader"]:
             self._registers[0xF3] = 255
         self._registers[_AVERAGING], self._registers[_POWER] = self.panel.averaging, self.panel.power
