@@ -72,7 +72,9 @@ class NanoVnaV2(LinearSweepAnalyser):
         link.greet = link.synchronise = self._synchronise
 
     def identify(self) -> str:
-        variant, _, board, major, minor, spare = self._link.confirmed(lambda: self._read([*_IDENTITY, _SPARE]))
+        variant, _, board, major, minor, spare = self._link.confirmed(
+            lambda: self._read([*_IDENTITY, _SPARE])
+        )
         if major == _BOOT_LOADER:
             raise InstrumentError(f"{self._link} is in its boot loader. Switch it off and on again.")
         lite = variant == board == major == minor == 2

@@ -68,6 +68,8 @@ def _inspect_analyser(around: BenchContext, notes: InstrumentNotes) -> None:
         calibration = f" with '{found.calibration}'" if found.calibration else ""
         correction = f"correction on{calibration}" if found.corrected else "correction off"
         notes.facts.append(f"{found.ports} ports, {format_span(found.band)}, {correction}")
+        if around.station.vna.calibration_on_computer:
+            notes.facts.append("a run reads it raw, and calibrates it on the computer")
         notes.facts += [f"{name} is on: a run switches it off, and on again" for name in found.bypassed]
         notes.problems += analyser.mismatches()
 

@@ -6,6 +6,7 @@ import yaml
 
 import labctl
 from labctl.errors import InputError
+from labctl.formats.netcdf import save
 from tests.analysis.antennas import expected, reference
 from tests.dry_runs import dry_run, merged, pattern_error, sphere, write_procedure
 
@@ -23,7 +24,7 @@ def first_station(folder, vna, **changes):
 
 @pytest.mark.parametrize("vna", ["nanovna", "nanovna-v2", "librevna"])
 def test_the_station_that_init_writes_measures_the_skewed_antenna(tmp_path, vna):
-    reference("skewed").to_netcdf(tmp_path / "skewed.nc", engine="h5netcdf", auto_complex=False, invalid_netcdf=True)
+    save(reference("skewed"), tmp_path / "skewed.nc")
     true, station = expected("skewed"), first_station(tmp_path, vna)
     result = dry_run(tmp_path, [S_PARAMETERS, sphere(90)], station, tmp_path / "skewed.nc")
     assert pattern_error(result, true=true["field_mm_isolated"][:, :, ::6, ::6]) < -30
