@@ -14,7 +14,15 @@ _PACKAGE.setLevel(_PACKAGE.level or logging.INFO)
 
 def get_logger(module: str) -> logging.Logger:
     """Return the logger for a module of labctl, given its ``__name__``."""
-    return logging.getLogger(module)
+    logger = logging.getLogger(module)
+    logger.addFilter(_escape_stray_bytes)
+    return logger
+
+
+def _escape_stray_bytes(record: logging.LogRecord) -> bool:
+    """Make the message valid text: a file name in an old code page would make the user's handlers fail."""
+    record.msg, record.args = record.getMessage().encode(errors="backslashreplace").decode(), None
+    return True
 
 
 class _LogFile(logging.FileHandler):
