@@ -161,8 +161,9 @@ def export(
         The pattern formats take one file per port or mode, such as ``out_port1.ffs``.
     modal : bool, default False
         Write the modes rather than the ports.
-    table : {"patterns", "s", "beams", "weights", "fixed-weights"}, optional
+    table : {"patterns", "patterns-db", "s", "figures", "beams", "weights", "fixed-weights"}, optional
         What a CSV file holds. By default the patterns if there are any, else the S-parameters.
+        ``patterns-db`` has the patterns in dB and degrees, and ``figures`` the figures of merit in dB and dBi.
     frequency : float, str or iterable of them, optional
         Write only these of the patterns' frequencies: in hertz, or as ``"1 GHz"``. Nothing is interpolated.
     theta : float, str or iterable of them, optional

@@ -1,24 +1,31 @@
 """The report's plots on matplotlib axes, for notebooks and papers."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 
 from labctl.api.process import Source
-from labctl.engine.results import open_for_plot
+from labctl.engine.results import beam_states, open_for_plot
 from labctl.errors import InputError
 from labctl.report.channels import main_channels
 from labctl.report.directions import fills_an_area, grid_of
-from labctl.report.plots import merit, network, select, sky
-from labctl.report.plots.select import Frequency, Mode, draw_titled, select_channel, select_channels
+from labctl.report.plots import cuts, merit, network, select, sky
+from labctl.report.plots.select import Frequency, Mode, Scaling, draw_titled, select_channel, select_channels
 from labctl.report.quantities import DIFFERENCES, MERITS
 
 
 def plot_reflection(
-    result: Source, ax: Axes | None = None, *, modes: Sequence[Mode] | None = None, label: str = ""
+    result: Source,
+    ax: Axes | None = None,
+    *,
+    modes: Sequence[Mode] | None = None,
+    label: str = "",
+    vswr: bool = False,
+    ylim: tuple[float, float] | None = None,
+    **kwargs: Any,
 ) -> Axes:
-    """Plot reflection in dB against frequency, with the recipe's limits.
+    """Plot reflection in dB or as VSWR against frequency, with the −10 dB line and the recipe's limits.
 
     Parameters
     ----------
@@ -30,6 +37,12 @@ def plot_reflection(
         Modes by name, or ports by number from 1. By default all modes.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.
+    vswr : bool, default False
+        Whether to plot the voltage standing wave ratio, with the 2:1 line.
+    ylim : tuple of float, optional
+        The bottom and the top of the axis of values. By default it fits all that is on the axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -37,11 +50,20 @@ def plot_reflection(
         The axes that were drawn on.
     """
     with open_for_plot(result, "s_se") as data:
-        return draw_titled(data, network.reflection(data, select_channels(data, modes)), ax, label)
+        chart = network.reflection(data, select_channels(data, modes))
+        return draw_titled(
+            data, network.as_vswr(chart) if vswr else chart, ax, label, kwargs | {"ylim": ylim}
+        )
 
 
 def plot_coupling(
-    result: Source, ax: Axes | None = None, *, mode: Mode | None = None, label: str = ""
+    result: Source,
+    ax: Axes | None = None,
+    *,
+    mode: Mode | None = None,
+    label: str = "",
+    ylim: tuple[float, float] | None = None,
+    **kwargs: Any,
 ) -> Axes:
     """Plot the coupling in dB from one mode to the others.
 
@@ -55,6 +77,10 @@ def plot_coupling(
         A mode by name, or a port by number from 1. By default the first mode.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.
+    ylim : tuple of float, optional
+        The bottom and the top of the axis of values. By default it fits all that is on the axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -64,11 +90,18 @@ def plot_coupling(
     with open_for_plot(result, "s_se") as data:
         if data.sizes["port"] < 2:
             raise InputError("An antenna with one port has no coupling. Use plot_reflection.")
-        return draw_titled(data, network.coupling(data, select_channel(data, mode)), ax, label)
+        return draw_titled(
+            data, network.coupling(data, select_channel(data, mode)), ax, label, kwargs | {"ylim": ylim}
+        )
 
 
 def plot_smith(
-    result: Source, ax: Axes | None = None, *, modes: Sequence[Mode] | None = None, label: str = ""
+    result: Source,
+    ax: Axes | None = None,
+    *,
+    modes: Sequence[Mode] | None = None,
+    label: str = "",
+    **kwargs: Any,
 ) -> Axes:
     """Plot reflection on a Smith chart.
 
@@ -82,6 +115,8 @@ def plot_smith(
         Modes by name, or ports by number from 1. By default all modes.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -89,7 +124,7 @@ def plot_smith(
         The axes that were drawn on.
     """
     with open_for_plot(result, "s_se") as data:
-        return draw_titled(data, network.smith(data, select_channels(data, modes)), ax, label)
+        return draw_titled(data, network.smith(data, select_channels(data, modes)), ax, label, kwargs)
 
 
 def plot_cut(
@@ -102,8 +137,15 @@ def plot_cut(
     theta: float | None = None,
     polarisation: Literal["co-cross", "theta-phi", "ludwig3", "circular"] | None = None,
     label: str = "",
+    quantity: Literal["level", "phase", "axial_ratio"] = "level",
+    polar: bool = True,
+    normalise: bool | Literal["pattern"] = False,
+    range_db: float | None = None,
+    states: bool = False,
+    ylim: tuple[float, float] | None = None,
+    **kwargs: Any,
 ) -> Axes:
-    """Plot a polar pattern cut in two polarisations.
+    """Plot a pattern cut in two polarisations, or a map of it against frequency.
 
     Parameters
     ----------
@@ -115,6 +157,7 @@ def plot_cut(
         A mode by name, or a port by number from 1. By default the first mode.
     frequency : float or str, optional
         One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
+        ``"all"`` gives a map of the total level against angle and frequency.
     phi : float, optional
         The cut's plane in degrees. By default the first principal cut.
     theta : float, optional
@@ -123,20 +166,58 @@ def plot_cut(
         By default co- and cross-polar, or θ and φ if the data lacks phase or a component.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.
+    quantity : {"level", "phase", "axial_ratio"}, default "level"
+        What to plot against the angle. Phase and axial ratio are always on rectangular axes.
+    polar : bool, default True
+        Whether the level is on polar axes, or else on rectangular ones.
+    normalise : bool or "pattern", default False
+        True puts the cut's peak at 0 dB, and ``"pattern"`` the peak of the whole pattern.
+    range_db : float, optional
+        The span of the axis of levels in dB. By default 40.
+    states : bool, default False
+        Whether to overlay all beam states of the run, with their envelope. ``result`` must then be a path.
+    ylim : tuple of float, optional
+        The bottom and the top of the axis of values. By default it fits all that is on the axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
+        The map takes ``cmap``, ``vmin``, ``vmax``, ``alpha`` and ``colorbar`` instead.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
+    scaling = Scaling(normalise, range_db)
     with open_for_plot(result, "field_se") as data:
+        channel, cut = select_channel(data, mode), select.select_cut(data, phi, theta)
+        is_map = frequency == select.ALL_FREQUENCIES
+        if (is_map and states) or ((is_map or states) and (polarisation or quantity != "level")):
+            raise InputError(
+                "frequency='all' and states each show the total level. Give one, with no other choice."
+            )
+        if is_map:
+            spectrum = select.spectrum_drawing(data, channel, cut, scaling)
+            return draw_titled(data, spectrum, ax, style=kwargs | {"ylim": ylim})
+        at = select.select_frequency(data, frequency)
+        if states:
+            with beam_states(result, data) as found:
+                chart = select.states_drawing(at, found, channel, cut, scaling)
+        else:
+            chart = select.cut_drawing(at, channel, cut, polarisation, quantity, scaling)
         return draw_titled(
-            data, select.cut_drawing(data, mode, frequency, phi, theta, polarisation), ax, label
+            data, chart if polar else cuts.rectangular(chart), ax, label, kwargs | {"ylim": ylim}
         )
 
 
 def plot_pattern(
-    result: Source, ax: Axes | None = None, *, mode: Mode | None = None, frequency: Frequency = None
+    result: Source,
+    ax: Axes | None = None,
+    *,
+    mode: Mode | None = None,
+    frequency: Frequency = None,
+    normalise: bool = False,
+    range_db: float | None = None,
+    **kwargs: Any,
 ) -> Axes:
     """Plot a mode's pattern in 3D.
 
@@ -150,6 +231,12 @@ def plot_pattern(
         A mode by name, or a port by number from 1. By default the first mode.
     frequency : float or str, optional
         One of the patterns' frequencies, in hertz or as ``"1.2 GHz"``. By default the middle one.
+    normalise : bool, default False
+        Whether to put the peak at 0 dB.
+    range_db : float, optional
+        How far below the peak the scale ends, in dB.
+    **kwargs : optional
+        Matplotlib's ``cmap``, ``vmin``, ``vmax`` and ``alpha``, and ``colorbar=False`` for no colour bar.
 
     Returns
     -------
@@ -160,8 +247,8 @@ def plot_pattern(
         if not fills_an_area(grid_of(data)):
             raise InputError("The data has only cuts, which make no surface. Use plot_cut.")
         at = select.select_frequency(data, frequency)
-        layer = sky.pattern_layer(at, select_channel(data, mode))
-        return draw_titled(data, sky.sky_drawings(at, [layer], "surface")[0], ax)
+        layer = Scaling(normalise, range_db).of_layer(sky.pattern_layer(at, select_channel(data, mode)))
+        return draw_titled(data, sky.sky_drawings(at, [layer], "surface")[0], ax, style=kwargs)
 
 
 def plot_sky(
@@ -172,7 +259,10 @@ def plot_sky(
     frequency: Frequency = None,
     mode: Mode | None = None,
     hemisphere: bool = True,
-    **choice: str,
+    label: str = "",
+    normalise: bool = False,
+    range_db: float | None = None,
+    **kwargs: Any,
 ) -> Axes:
     """Plot a quantity as a map over direction, or as curves if the data has only cuts.
 
@@ -191,17 +281,27 @@ def plot_sky(
         A mode by name, or a port by number from 1. By default the first mode.
     hemisphere : bool, default True
         Show the upper hemisphere as a disc. Otherwise all directions are shown.
-    **choice : str
-        Selects along ``beamformer``, ``subset``, ``beam``, ``pair``, ``output`` and ``polarisation``. By
-        default the first of each, and no subset.
+    label : str, optional
+        Of curves: goes before each entry of the legend, to tell apart results on the same axes.
+    normalise : bool, default False
+        Whether to put the peak at 0 dB.
+    range_db : float, optional
+        How far below the peak the scale ends, in dB.
+    **kwargs : optional
+        ``beamformer``, ``subset``, ``beam``, ``pair``, ``output`` and ``polarisation`` select along those
+        dimensions: by default the first of each, and no subset. All others are matplotlib's: for a map ``cmap``,
+        ``vmin``, ``vmax``, ``alpha`` and ``colorbar``, and for curves ``ylim`` and the properties of lines.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
+    choice = {key: kwargs.pop(key) for key in select.SKY_CHOICES if key in kwargs}
+    scaling = Scaling(normalise, range_db)
     with open_for_plot(result, select.sky_variable(quantity, choice)) as data:
-        return draw_titled(data, select.sky_drawing(data, quantity, frequency, mode, hemisphere, choice), ax)
+        drawing = select.sky_drawing(data, quantity, frequency, mode, hemisphere, choice, scaling)
+        return draw_titled(data, drawing, ax, label, kwargs)
 
 
 def plot_merit(
@@ -211,6 +311,8 @@ def plot_merit(
     quantity: str = "peak_gain",
     modes: Sequence[Mode] | None = None,
     label: str = "",
+    ylim: tuple[float, float] | None = None,
+    **kwargs: Any,
 ) -> Axes:
     """Plot a figure of merit against frequency.
 
@@ -226,6 +328,10 @@ def plot_merit(
         Modes by name, or ports by number from 1. By default all modes.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.
+    ylim : tuple of float, optional
+        The bottom and the top of the axis of values. By default it fits all that is on the axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -237,10 +343,18 @@ def plot_merit(
         chart = merit.merit(data, quantity, select_channels(data, modes))
         if chart is None:
             raise select.missing_variable(data, quantity)
-        return draw_titled(data, chart, ax, label)
+        return draw_titled(data, chart, ax, label, kwargs | {"ylim": ylim})
 
 
-def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = None) -> Axes:
+def plot_budget(
+    result: Source,
+    ax: Axes | None = None,
+    *,
+    mode: Mode | None = None,
+    label: str = "",
+    ylim: tuple[float, float] | None = None,
+    **kwargs: Any,
+) -> Axes:
     """Plot the uncertainty of a mode's pattern by source of error, against frequency.
 
     Parameters
@@ -251,6 +365,12 @@ def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = N
         The axes to draw on. By default those of a new figure.
     mode : str, optional
         The mode's name. By default the first.
+    label : str, optional
+        Goes before each entry of the legend, to tell apart results on the same axes.
+    ylim : tuple of float, optional
+        The bottom and the top of the axis of values. By default it fits all that is on the axes.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -260,10 +380,10 @@ def plot_budget(result: Source, ax: Axes | None = None, *, mode: Mode | None = N
     with open_for_plot(result, "uncertainty_budget") as data:
         if (channel := select_channel(data, mode)) not in main_channels(data):
             raise InputError("The budget is that of the modes. Name a mode.")
-        return draw_titled(data, merit.budget(data, channel), ax)
+        return draw_titled(data, merit.budget(data, channel), ax, label, kwargs | {"ylim": ylim})
 
 
-def plot_coverage(result: Source, ax: Axes | None = None) -> Axes:
+def plot_coverage(result: Source, ax: Axes | None = None, **kwargs: Any) -> Axes:
     """Plot which directions were measured.
 
     Parameters
@@ -272,6 +392,8 @@ def plot_coverage(result: Source, ax: Axes | None = None) -> Axes:
         A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default those of a new figure.
+    **kwargs : optional
+        Properties of matplotlib's lines, such as ``color``, ``linestyle``, ``linewidth`` and ``marker``.
 
     Returns
     -------
@@ -279,4 +401,4 @@ def plot_coverage(result: Source, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     with open_for_plot(result, "field_se") as data:
-        return draw_titled(data, sky.coverage(data), ax)
+        return draw_titled(data, sky.coverage(data), ax, style=kwargs)

@@ -9,31 +9,44 @@ import xarray as xr
 
 from labctl.api.process import Source
 from labctl.engine.pages import compare_sources, render_report
+from labctl.formats.common.options import Values
 from labctl.report.live.server import serve_live_page
 
 
 def write_report(
-    source: Source, out: str | PathLike[str], *, overwrite: bool = False, configuration: str | None = None
+    source: Source,
+    out: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    configuration: str | None = None,
+    frequency: Values = None,
+    front_page: str | PathLike[str] | None = None,
 ) -> Path:
-    """Write the report as one HTML file that needs no network.
+    """Write the report as one HTML file that needs no network, or as a PDF.
 
     Parameters
     ----------
     source : xarray.Dataset, str or path-like
         A result, a data set, the file of either, or a run's folder. Unprocessed data is processed first.
     out : str or path-like
-        The page's name, which ends in ``.html``.
+        The report's name, which ends in ``.html`` or ``.pdf``.
     overwrite : bool, default False
         Whether existing files may be replaced.
     configuration : str, optional
         Which antenna of a campaign to use.
+    frequency : float, str or iterable of them, optional
+        The patterns' frequencies to show: in hertz, or as ``"1 GHz"``. By default a page offers all that
+        fit, and a PDF has the lowest, the middle and the highest.
+    front_page : str or path-like, optional
+        A YAML file, such as a procedure, whose ``front_page`` adds to the one that the result has.
 
     Returns
     -------
     pathlib.Path
         The file written.
     """
-    render_report(source, Path(out), overwrite, configuration)
+    changes = None if front_page is None else Path(front_page)
+    render_report(source, Path(out), overwrite, configuration, frequency=frequency, front_page=changes)
     return Path(out)
 
 

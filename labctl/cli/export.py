@@ -20,7 +20,11 @@ def export_command(
     out: Annotated[Path, option(f"The ending chooses the format: {export_suffixes()}.", "FILE")],
     modal: Annotated[bool, typer.Option("--modal", help="Write the modes rather than the ports.")] = False,
     table: Annotated[
-        str | None, option("For CSV: patterns, s, beams, weights or fixed-weights.", "NAME")
+        str | None,
+        option(
+            "For CSV: patterns, patterns-db (dB and degrees), s, figures, beams, weights or fixed-weights.",
+            "NAME",
+        ),
     ] = None,
     frequency: Annotated[
         list[str] | None, option("Only these pattern frequencies: 1GHz,1.1GHz.", "LIST")
@@ -30,7 +34,7 @@ def export_command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
 ) -> None:
-    """Write S-parameters, patterns or weights for other programs.
+    """Write S-parameters, patterns, figures or weights for other programs.
 
     Example: labctl export result.nc --modal --out modes.s4p
     """

@@ -10,7 +10,7 @@ import xarray as xr
 
 from labctl.dataset import Check, Verdict, checks, record
 from labctl.engine.calibrate import calibration_outcome, holds_calibration_only
-from labctl.engine.outputs import result_paths
+from labctl.engine.results import result_paths
 from labctl.formats.netcdf import open_lazily
 from labctl.units import format_duration
 

@@ -12,6 +12,7 @@ from labctl.engine.antenna_choice import locate
 from labctl.engine.calibration_reuse import EarlierCalibration, signal_paths
 from labctl.engine.planning import Planning
 from labctl.engine.preflight import check_run
+from labctl.engine.procedure_options import options_note
 from labctl.engine.request import RunRequest
 from labctl.engine.simulated_antennas import SimulatedAntennas
 from labctl.errors import InputError
@@ -24,7 +25,12 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     planning, earlier, antennas = checked.planning, checked.earlier, checked.antennas
     about = _run_metadata(request, planning, earlier)
     about["stand_ins"] = antennas.sources
-    notes = [*filter(None, [request.note]), *planning.plan.warnings, *antennas.assumptions()]
+    notes = [
+        *filter(None, [request.note]),
+        *options_note(request),
+        *planning.plan.warnings,
+        *antennas.assumptions(),
+    ]
     with Store.creating(folder, about) as store:
         if earlier:
             earlier.copy_to(store)
@@ -68,6 +74,7 @@ def _run_metadata(
         "procedure": loaded.document.text,
         "script": str(loaded.script) if loaded.script and not request.calibrate else None,
         "recipe": loaded.procedure.process.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "front_page": loaded.procedure.front_page.model_dump(exclude_none=True),
         "calibrated_with": earlier and earlier.instruments,
         **setup_entries(chamber.calibration, request.calibrate),
     }

@@ -1,18 +1,16 @@
 """The results and reports of a run."""
 
-import re
-import unicodedata
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 
 import xarray as xr
 
-from labctl.analysis.calibration.run import configurations
 from labctl.analysis.process import Processing
 from labctl.bench.operator import alert
+from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import StoredRun
 from labctl.engine.pages import render_report
-from labctl.engine.results import with_later_notes
+from labctl.engine.results import result_paths, with_later_notes
 from labctl.errors import DamagedFile, LabctlError, resume_hint
 from labctl.files import replace_file
 from labctl.formats.netcdf import open_detached
@@ -22,44 +20,35 @@ from labctl.logs import get_logger
 _log = get_logger(__name__)
 
 
-def result_paths(folder: Path) -> dict[str, tuple[Path, Path]]:
-    """Return the result and the report of each configuration, in the order measured."""
-    with StoredRun(folder) as store:
-        names = configurations(store.goals())
-    tags = [f"-{number}-{_file_name_part(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
-    return {
-        name: (folder / f"result{tag}.nc", folder / f"report{tag}.html")
-        for name, tag in zip(names, ["", *tags], strict=True)
-    }
-
-
-def _file_name_part(name: str) -> str:
-    """Return letters and digits that every file system takes, with accents dropped."""
-    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9]+", "-", letters).strip("-")[:40]
-
-
 def write_results(folder: Path) -> list[Path]:
     """Write whatever of each configuration's result and report is missing, damaged or outdated, and return it."""
-    written = []
-    for name, (result, report) in result_paths(folder).items():
-        stored = _whole_result(result, report)
-        # What was made while the run was unfinished is outdated. Anything else is the user's to keep.
-        if stored is None or not stored.attrs.get("finished", 1):
-            # Removed first, so that a kill in between cannot leave a new result beside an old report.
-            _remove_report(report)
-            Processing.of(configuration=name).to_file(folder, result, overwrite=True)
-            render_report(result, report)
-            written += [result, report]
-        elif (noted := with_later_notes(stored, folder)) is not stored:
-            # The report is first, because the result's notes are what says that both are up to date.
-            render_report(result, report, overwrite=True)
-            set_attributes(result, {"notes": noted.attrs["notes"]})
-            written += [result, report]
-        elif not report.exists():
-            render_report(result, report)
-            written.append(report)
-    return written
+    paths, written = result_paths(folder), []
+    with StoredRun(folder) as store:
+        planned = planned_results(store.goals())
+    # The report of an antenna's first beam state shows all its states, so their results are made first.
+    for _, together in groupby(planned, key=lambda entry: entry.configuration):
+        names = [entry.name for entry in together]
+        written += [paths[name][0] for name in names if _update_result(folder, name, *paths[name])]
+        for result, report in (paths[name] for name in names):
+            if not report.exists():
+                render_report(result, report, states_in_first_only=True)
+                written.append(report)
+    return [path for pair in paths.values() for path in pair if path in written]
+
+
+def _update_result(folder: Path, name: str, result: Path, report: Path) -> bool:
+    """Bring a result up to date, and return whether it changed. If so, its report is removed."""
+    stored = _whole_result(result, report)
+    # What was made while the run was unfinished is outdated. Anything else is the user's to keep.
+    if stored is None or not stored.attrs.get("finished", 1):
+        # Removed first, so that a kill in between cannot leave a new result beside an old report.
+        _remove_report(report)
+        Processing.of(configuration=name).to_file(folder, result, overwrite=True)
+        return True
+    if (noted := with_later_notes(stored, folder)) is not stored:
+        _remove_report(report)
+        set_attributes(result, {"notes": noted.attrs["notes"]})
+    return noted is not stored
 
 
 def _remove_report(report: Path) -> None:

@@ -21,6 +21,7 @@ from labctl.engine.script_imports import ScriptImports
 from labctl.errors import InputError, LabctlError, suggest
 from labctl.files import read_text
 from labctl.plugins import load_plugin, plugin_names
+from labctl.report.front_page import FrontPage
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,6 +40,8 @@ class ConfigurationWithRecipe(Configuration):
 
     process: Recipe | None = None
     """By default, the procedure's."""
+    front_page: FrontPage | None = None
+    """What differs from the front page before. Another antenna keeps no title, serial number or photograph."""
 
 
 class StepWithRecipe(Step):
@@ -52,6 +55,7 @@ class ProcedureFile(Procedure):
 
     steps: Sequence[StepWithRecipe]
     process: Recipe = Recipe.model_construct()
+    front_page: FrontPage = FrontPage.model_construct()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Opening a result, a data set or a run as the input of a report, a plot or a comparison."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,10 +11,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import xarray as xr
 
+from labctl.analysis.calibration.run import configurations
 from labctl.analysis.comparison import same_modes
 from labctl.analysis.process import Processing, Source
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.variables import VARIABLES
+from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.dataset import FIELD_DIMS, S_DIMS, add_to_record, recipe_of
 from labctl.errors import InputError
@@ -23,7 +27,24 @@ from labctl.report.plots.select import missing_variable
 from labctl.report.quantities import DIFFERENCES
 
 _ASCENDING = ("frequency", "sweep_frequency", "theta", "phi")
-_RECORDS = ("recipe", "health", "limits", "notes", "corrections", "withheld", "processed_from", "inputs")
+_RECORDS = ("health", "limits", "notes", "corrections", "withheld", "processed_from", "inputs")
+
+
+def result_paths(folder: Path) -> dict[str, tuple[Path, Path]]:
+    """Return the result and the report of each configuration, in the order measured."""
+    with StoredRun(folder) as store:
+        names = configurations(store.goals())
+    tags = [f"-{number}-{_file_name_part(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
+    return {
+        name: (folder / f"result{tag}.nc", folder / f"report{tag}.html")
+        for name, tag in zip(names, ["", *tags], strict=True)
+    }
+
+
+def _file_name_part(name: str) -> str:
+    """Return letters and digits that every file system takes, with accents dropped."""
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "-", letters).strip("-")[:40]
 
 
 def name_of(source: Source, otherwise: str) -> str:
@@ -45,6 +66,46 @@ def as_result(source: Source, configuration: str | None = None) -> Iterator[xr.D
         return
     with TemporaryDirectory() as scratch:
         yield Processing.of(None, configuration, lenient=True).result(source, Path(scratch, "result.nc"))
+
+
+@contextmanager
+def beam_states(
+    source: Source, result: xr.Dataset, *, first_only: bool = False
+) -> Iterator[dict[str, xr.Dataset]]:
+    """Yield the result of each state that was measured with ``result``, if ``source`` is a run or lies in one.
+
+    With ``first_only``, there are none unless ``result`` is the first of them.
+    """
+    with ExitStack() as opened:
+        found, own = {}, result.attrs.get("configuration")
+        for name, (state, file) in _state_files(source, own, first_only) if "state" in result.attrs else ():
+            # A state that an unfinished run has not reached is left out.
+            with suppress(InputError):
+                stored = result if name == own else open_detached(file) if file.is_file() else None
+                if stored is None or not (stored is result or stored.attrs.get("finished", 1)):
+                    stored = opened.enter_context(as_result(file.parent, name))
+                found[state] = in_layout(stored)
+        yield found
+
+
+def _state_files(source: Source, own: str | None, first_only: bool) -> list[tuple[str, tuple[str, Path]]]:
+    """Return the name, the state's name and the file of each result of the configuration that ``own`` is in."""
+    if isinstance(source, xr.Dataset):
+        return []
+    folder = Path(source).parent if is_run_result(Path(source)) else Path(source)
+    try:
+        with StoredRun(folder) as store:
+            planned = planned_results(store.goals())
+    except InputError:
+        return []
+    home = next((entry.configuration for entry in planned if entry.name == own), None)
+    states = {
+        entry.name: entry.state.name for entry in planned if entry.state and entry.configuration == home
+    }
+    if first_only and own != next(iter(states), None):
+        return []
+    paths = result_paths(folder)
+    return [(name, (state, paths[name][0])) for name, state in states.items()]
 
 
 def _stored_data(source: Source) -> xr.Dataset | None:
@@ -77,7 +138,9 @@ def with_later_notes(result: xr.Dataset, folder: Path) -> xr.Dataset:
 def in_layout(data: xr.Dataset, name: str = "The data set") -> xr.Dataset:
     """Return a data set with its dimensions in the stored order, unless its user has changed it beyond that."""
     for key in _RECORDS:
-        stored_json(data.attrs, key, {} if key == "recipe" else [], name)
+        stored_json(data.attrs, key, [], name)
+    for key in ("recipe", "front_page"):
+        stored_json(data.attrs, key, {}, name)
     for dim in (*_ASCENDING, "component", "port", "mode"):
         if dim in data.coords and not data.sizes.get(dim):
             raise InputError(f"{name} has lost its dimension '{dim}'. Select with a list: sel({dim}=[...]).")

@@ -41,6 +41,10 @@ def export_data(
         wanted[axis] = [
             quantity(word, "angle", f"--{axis}") for v in as_list(given) for word in str(v).split(",")
         ]
+    if (table or "").strip().lower() == "figures" and (wanted["theta"] or wanted["phi"]):
+        raise InputError(
+            "the figures are those of whole patterns, so --theta and --phi do not apply to them."
+        )
     with source as (data, name):
         flags = {"unfinished": not data.attrs.get("finished", 1), "simulated": data.attrs.get("simulated")}
         cautions = [flag for flag, is_set in flags.items() if is_set]

@@ -1,4 +1,4 @@
-"""The modes and ports of a data set, and the limit lines that its recipe sets for them."""
+"""The modes, ports and frequencies of a data set, and the bounds and limit lines that belong to them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,12 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.errors import InputError
+from labctl.figure_bounds import figure_bounds
+from labctl.physics.sweeps import SAME_FREQUENCY
 from labctl.report.quantities import Quantity, in_words, scaled_frequencies
 from labctl.report.spec import Curve
+from labctl.units import format_frequency
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,12 @@ class Channel:
     def of(self, data: xr.Dataset, stem: str, ending: str = "") -> Any:
         """Return this channel's slice of a variable as an array, or None if the data set lacks that."""
         variable = data.variables.get(self.variable(stem) + ending)
-        return None if variable is None else variable.isel({self.dimension: self.index}).values
+        if variable is None:
+            return None
+        if "theta" in variable.dims:
+            return variable.isel({self.dimension: self.index}).values
+        # Only what has directions can still be on disk, and NumPy indexes the rest much faster.
+        return variable.values.take(self.index, variable.dims.index(self.dimension))
 
 
 def channels_along(data: xr.Dataset, dimension: Literal["mode", "port"]) -> list[Channel]:
@@ -42,6 +51,36 @@ def main_channels(data: xr.Dataset) -> list[Channel]:
     plain = [mode.name for mode in modes] == [f"P{port.index + 1}" for port in ports]
     renamed = plain and bool(ports) and "mode_impedances" not in recipe_of(data)
     return ports if renamed else modes or ports
+
+
+def any_rotates(data: xr.Dataset, channels: Sequence[Channel]) -> bool:
+    """Return whether any of these is circularly or elliptically polarised at its peak, at any frequency."""
+    hands = (channel.of(data, "handedness") for channel in channels)
+    return any(hand is not None and np.nan_to_num(hand).any() for hand in hands)
+
+
+def frequency_row(data: xr.Dataset, wanted: float) -> int:
+    """Return the index of one of the patterns' frequencies, or refuse one that they lack."""
+    if "frequency" not in data.dims:
+        raise InputError("The data has no patterns, so no frequency can be chosen. Leave it out.")
+    hertz = data["frequency"].values
+    row = int(np.argmin(np.abs(hertz - wanted)))
+    if abs(hertz[row] - wanted) > 10 * SAME_FREQUENCY * wanted:
+        raise InputError(
+            f"There is no pattern at {format_frequency(wanted)}. The nearest is at {format_frequency(hertz[row])}."
+        )
+    return row
+
+
+def with_bounds(result: xr.Dataset) -> xr.Dataset:
+    """Return a result with a variable such as ``axial_ratio_mm_bound`` beside each figure that noise can hide."""
+    return result.assign(
+        {
+            f"{name}_{kind}_bound": (result[f"{name}_{kind}"].dims, values)
+            for kind in ("se", "mm")
+            for name, values in figure_bounds(result, kind).items()
+        }
+    )
 
 
 def limit_lines(
@@ -71,4 +110,4 @@ def _limit_levels(limit: Mapping[str, Any], key: str, scale: Quantity | None) ->
     bounds = np.atleast_1d(np.array(limit.get(key, ()), float))
     if scale is None:
         return -bounds
-    return scale.shown(bounds) if key == "envelope_correlation" else bounds * scale.factor
+    return np.asarray(bounds * scale.factor)

@@ -16,6 +16,21 @@ def grid_of(data: xr.Dataset) -> Grid:
     return Grid(data.variables["theta"].values, data.variables["phi"].values)
 
 
+def only_direction(data: xr.Dataset) -> str:
+    """Return words such as ``on boresight`` if the patterns hold a single direction, and else nothing."""
+    if data.sizes.get("theta") != 1:
+        return ""
+    theta, phi = data.variables["theta"].values[0], data.variables["phi"].values
+    if theta % 180 == 0:
+        return "at θ = 180°" if theta else "on boresight"
+    return f"at θ = {theta:g}°, φ = {phi[0]:g}°" if len(phi) == 1 else ""
+
+
+def peak_name(data: xr.Dataset, quantity: str) -> str:
+    """Return, for example, ``Peak gain``; or ``Gain on boresight``, since one direction has no peak."""
+    return f"{quantity} {where}" if (where := only_direction(data)) else f"Peak {quantity.lower()}"
+
+
 def fills_an_area(grid: Grid) -> bool:
     """Return whether a map makes sense, as it does for a sphere or a sector but not for a few cuts."""
     return min(grid.shape) >= 3 and bool(np.median(grid.phi_steps) <= WIDEST_PHI_STEP + SAME_ANGLE)
@@ -62,6 +77,12 @@ class Cut:
     def of(self, values: FloatArray) -> FloatArray:
         """Return ``values[θ, φ]`` along the cut."""
         return take(values.ravel(), self.places)
+
+    @property
+    def sector(self) -> tuple[float, float] | None:
+        """The angles that hold the cut, in whole steps of 30°, if they are at most half a circle."""
+        low, high = 30 * np.floor(self.angles[0] / 30 + 1e-6), 30 * np.ceil(self.angles[-1] / 30 - 1e-6)
+        return (float(low), float(high)) if 0 < high - low <= 180 else None
 
 
 def plane(grid: Grid, column: int) -> Cut:

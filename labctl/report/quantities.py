@@ -9,16 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
+from labctl.figure_bounds import COVERAGE
 from labctl.report.spec import Colours, Range
 from labctl.units import UNITS
 
 MISSING = "–"
 _LOPSIDED = 1.3
-# Only the decibels of a zero come this far.
-_ENDLESS_DB = 150.0
+# A result's ratios stop at 100 dB, so a level beyond this stands for a zero.
+_ENDLESS_DB = 99.9
+# An uncertainty that reaches further than this to one side says no more than a bound does.
+_WIDEST_DB = 10.0
 NULL_DB = -200.0
-COVERAGE = 2.0
-"""Every band and every ± is this many standard deviations."""
 
 
 def power_db(power: ArrayLike) -> FloatArray:
@@ -55,7 +56,7 @@ class Quantity:
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.unit})"
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
     @property
     def min_span(self) -> float:
@@ -67,18 +68,31 @@ class Quantity:
         return power_db(values) if self.unit.startswith("dB") else np.asarray(values) * self.factor
 
 
+def bound(quantity: Quantity, value: float, *, is_minimum: bool) -> str:
+    """Return a stored value as a bound in dB, rounded so that it stays true."""
+    tenths = round(10 * float(np.clip(quantity.shown(value), -100, 100)), 6)
+    level = (np.floor(tenths) if is_minimum else np.ceil(tenths)) / 10 + 0.0
+    return f"{'>' if is_minimum else '<'}\N{NO-BREAK SPACE}{level:g}".replace("-", "−")
+
+
 def stated(quantity: Quantity, value: float | None, ends: Range = (np.nan, np.nan)) -> str:
-    """Return a stored value in its unit. With the ``ends`` of its uncertainty, it has the digits that they support."""
+    """Return a stored value in its unit. With the ``ends`` of its uncertainty, it has the digits that they support.
+
+    A level that is lost in its uncertainty is given as a bound.
+    """
     if value is None or np.isnan(value):
         return MISSING
     low, shown, high = quantity.shown([ends[0], value, ends[1]]).tolist()
     is_level = quantity.unit.startswith("dB")
+    down, up = shown - low, high - shown
+    if is_level and (abs(shown) >= _ENDLESS_DB or max(down, up) > _WIDEST_DB):
+        is_minimum = shown > 0 if abs(shown) >= _ENDLESS_DB else up > down
+        end = np.fmin(value, ends[0]) if is_minimum else np.fmax(value, ends[1])
+        return bound(quantity, end, is_minimum=is_minimum)
 
     def text(number: float, decimals: int) -> str:
-        size = "∞" if is_level and abs(number) >= _ENDLESS_DB else f"{abs(number):.{decimals}f}"
-        return f"−{size}" if round(number, decimals) < 0 else size
+        return f"{'−' if round(number, decimals) < 0 else ''}{abs(number):.{decimals}f}"
 
-    down, up = shown - low, high - shown
     if not (down > 0 and up > 0):
         return text(shown, quantity.decimals) if quantity.min_span else f"{shown:.3g}".replace("-", "−")
     # Two digits of the uncertainty if it begins with 1 or 2, and else one.
@@ -97,7 +111,7 @@ _PATTERNS = {
 RELATIVE = Quantity("Relative level", "dB", span=40)
 
 
-def pattern_quantity(variable: xr.DataArray) -> Quantity:
+def pattern_quantity(variable: xr.DataArray | xr.Variable) -> Quantity:
     """Return what the squared magnitude of a field, or a peak of it, is."""
     return _PATTERNS.get(variable.attrs.get("scale", "relative"), RELATIVE)
 
@@ -131,9 +145,9 @@ MERITS: Mapping[str, Quantity] = {
     "side_lobe_level": Quantity("Side-lobe level", "dB"),
     "axial_ratio": Quantity("Axial ratio at the peak", "dB"),
     "cross_polar_level": Quantity("Cross-polar level", "dB"),
-    "right_hand_gain": Quantity("Right-hand gain at the peak", "dBi", span=40, decimals=2),
-    "left_hand_gain": Quantity("Left-hand gain at the peak", "dBi", span=40, decimals=2),
-    "envelope_correlation": Quantity("Worst envelope correlation", "dB"),
+    "right_hand_gain": Quantity("Right-hand gain at the peak", "dBic", span=40, decimals=2),
+    "left_hand_gain": Quantity("Left-hand gain at the peak", "dBic", span=40, decimals=2),
+    "envelope_correlation": Quantity("Worst envelope correlation", ""),
     "mode_noise_temperature": Quantity("Receiver noise temperature", "K"),
     "field_of_view": Quantity("Field of view", "sr"),
     "gain_spread": Quantity("Spread of gain", "dB"),
@@ -165,6 +179,11 @@ def in_words(dimension: str, value: Any) -> str:
         return str(value)
     word = _WORDS.get(str(value), str(value))
     return {"pair": "{} pair", "output": "beam {}"}.get(dimension, "{}").format(word)
+
+
+def spread_rows(count: int, most: int) -> list[int]:
+    """Return at most ``most`` evenly spread indices below ``count``, with both ends."""
+    return sorted({round(row) for row in np.linspace(0, count - 1, min(count, most)).tolist()})
 
 
 def scaled_frequencies(hertz: FloatArray) -> tuple[FloatArray, str, float]:

@@ -8,9 +8,10 @@ import numpy as np
 from labctl.arrays import FloatArray
 
 Range = tuple[float, float]
-Style = Literal["solid", "dashed", "dots", "limit"]
+Style = Literal["solid", "dashed", "dots", "limit", "envelope"]
 # All perceptually uniform.
 Colours = Literal["viridis", "inferno", "cividis", "twilight"]
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a51a3", "#7f6000", "#222222")
 SMITH_GRID = (0.2, 0.5, 1.0, 2.0, 5.0)
 
 
@@ -26,6 +27,8 @@ class Curve:
     colour: int = 0
     """Its index in the palette; -1 is a neutral grey."""
     style: Style = "solid"
+    phase: FloatArray | None = None
+    """Of a pattern cut, in degrees."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Chart:
     """Curves on one pair of axes.
 
     On ``polar`` axes, x is degrees clockwise from the top; on ``azimuth`` axes, anticlockwise from the right.
-    On a ``smith`` chart, x and y are the parts of a reflection coefficient.
+    On a ``smith`` chart, x and y are the parts of a reflection coefficient. With ``bars``, each curve has one point.
     """
 
     title: str
@@ -43,12 +46,23 @@ class Chart:
     curves: tuple[Curve, ...]
     y_range: Range
     """The bottom of the axis, then its top."""
-    kind: Literal["lines", "polar", "azimuth", "smith"] = "lines"
+    kind: Literal["lines", "polar", "azimuth", "smith", "bars"] = "lines"
+    guides: tuple[tuple[str, float], ...] = ()
+    """The names and levels of customary lines across rectangular axes, such as −10 dB."""
+    ceiling: float | None = None
+    """Higher values are drawn at this one."""
+    sector: Range | None = None
+    """The angles that polar axes show, if they are not a whole circle."""
+    peak: float | None = None
+    """Of a pattern cut: the highest level of the whole pattern, to which it can be normalised."""
 
 
 @dataclass(frozen=True)
 class Map:
-    """``values[θ, φ]`` as colour: on a ``disc`` round the zenith, a ``rectangle``, or a 3D ``surface``."""
+    """``values[θ, φ]`` as colour: on a ``disc`` round the zenith, a ``rectangle``, or a 3D ``surface``.
+
+    In a ``spectrum``, the rows are frequencies instead, and the columns are the angles of one cut.
+    """
 
     title: str
     subtitle: str
@@ -59,10 +73,12 @@ class Map:
     values: FloatArray
     range: Range
     """The ends of the colour bar."""
-    kind: Literal["disc", "rectangle", "surface"]
+    kind: Literal["disc", "rectangle", "surface", "spectrum"]
     colours: Colours = "viridis"
     ring: float | None = None
     """The θ of a scan angle to mark."""
+    x_label: str = "φ (°)"
+    y_label: str = "θ (°)"
 
 
 Drawing = Chart | Map
@@ -103,6 +119,31 @@ def dash_overlapping(chart: Chart) -> Chart:
         if curve.style == "solid" and any(np.mean(np.abs(y - curve.y) < close) > 0.9 for y in earlier):
             curves[place] = replace(curve, style="dashed")
     return replace(chart, curves=tuple(curves))
+
+
+def bars_if_single(drawing: Drawing) -> Drawing:
+    """Return a chart of one frequency or one direction as bars, and any other drawing unchanged."""
+    if isinstance(drawing, Map) or drawing.kind == "smith" or is_blank(drawing):
+        return drawing
+    curves = [curve for curve in drawing.curves if curve.style != "limit"]
+    if any(len(curve.x) != 1 or curve.style == "dots" for curve in curves):
+        return drawing
+    if len(places := {float(curve.x[0]) for curve in curves}) > 1:
+        return drawing
+    name, _, unit = drawing.x_label.removesuffix(")").partition(" (")
+    where = f"{name} = {places.pop():g}°" if unit == "°" else f"{places.pop():.7g} {unit}"
+    levels = finite(*(curve.y for curve in drawing.curves), np.array([y for _, y in drawing.guides]))
+    top = float(levels.max())
+    bottom = max(float(levels.min()), top - 60) - 10 if "(dB" in drawing.y_label else min(levels.min(), 0.0)
+    return replace(
+        drawing,
+        subtitle=", ".join(filter(None, [drawing.subtitle, where])),
+        curves=tuple(curve for curve in drawing.curves if np.isfinite(curve.y).any()),
+        y_range=(float(bottom), top + (float(top - bottom) / 6 or 1.0)),
+        kind="bars",
+        sector=None,
+        peak=None,
+    )
 
 
 def is_blank(drawing: Drawing) -> bool:

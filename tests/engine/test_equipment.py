@@ -11,7 +11,7 @@ import yaml
 
 import labctl
 from labctl.campaign.store import StoredRun
-from labctl.engine.outputs import result_paths
+from labctl.engine.results import result_paths
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import ALL_CORRECTIONS, Interrupt, field_errors, verdicts, write_station
 from tests.kills import LABCTL, stored_rows

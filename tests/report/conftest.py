@@ -3,10 +3,11 @@ from contextlib import suppress
 
 import pytest
 import yaml
+from PIL import Image
 
 import labctl
 from labctl.report.live.state import LiveRun
-from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, compact, sphere
+from tests.dry_runs import RECEIVER, S_PARAMETERS, Interrupt, compact, sphere, write_station
 from tests.report.pages import AWKWARD, lopsided
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -56,6 +57,33 @@ def watched(procedure):
 
     labctl.run(procedure, station=compact(procedure.parent, "switched"), out=folder, progress=look)
     return folder, seen
+
+
+@pytest.fixture(scope="session")
+def steered(tmp_path_factory):
+    """The folder of a run with two beam states and a front page, whose pictures have since been deleted."""
+    folder = tmp_path_factory.mktemp("steered")
+    Image.new("RGBA", (40, 20), "red").save(folder / "logo.png")
+    Image.new("RGB", (2400, 300), "blue").save(folder / "bench.jpg", comment="private remark")
+    cut = {"frequencies": "10 GHz", "theta": {"start": -60, "stop": 60, "step": 15}, "phi": 0}
+    content = {
+        "antenna": {"name": "Array", "ports": 1, "simulated_as": {"kind": "array"}},
+        "front_page": {
+            "title": AWKWARD,
+            "operator": "Bench 2",
+            "logo": "logo.png",
+            "photograph": "bench.jpg",
+        },
+        "steps": [{"pattern": cut | {"states": {"beam": [2, 5]}}}],
+    }
+    text = yaml.safe_dump(content).replace("front_page:\n", "front_page:\n  serial_number: 007\n")
+    (folder / "beams.yaml").write_text(text, encoding="utf-8")
+    beam = {"set": "BEAM {value}", "query": "BEAM?", "limits": [0, 7]}
+    station = write_station(folder, "switched", equipment={"beamformer": {"controls": {"beam": beam}}})
+    labctl.run(folder / "beams.yaml", station=station, out=folder / "run")
+    for name in ("logo.png", "bench.jpg"):
+        (folder / name).unlink()
+    return folder / "run"
 
 
 @pytest.fixture(scope="module")

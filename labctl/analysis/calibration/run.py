@@ -12,6 +12,7 @@ import xarray as xr
 from labctl.analysis.calibration.checks.early import diagnose
 from labctl.analysis.calibration.checks.summary import run_checks, worst
 from labctl.analysis.calibration.context import CalibrationContext, StepResults
+from labctl.analysis.calibration.front_page import front_page_attribute
 from labctl.analysis.calibration.merge import disagreements, joined
 from labctl.analysis.calibration.near_field import override_range
 from labctl.analysis.calibration.raw import RawSweeps
@@ -152,4 +153,5 @@ def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict
         "instruments": "\n".join(f"{role}: {identity}" for role, identity in identities.items()),
         "station_file": about["station"],
         "procedure_file": about["procedure"],
+        **front_page_attribute(store, result.configuration),
     }

@@ -1,4 +1,4 @@
-"""Tables for spreadsheets and scripts: S-parameters, patterns, beam figures and beamformer weights."""
+"""Tables for spreadsheets and scripts: S-parameters, patterns, figures of merit, beams and beamformer weights."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -12,10 +12,12 @@ import xarray as xr
 from labctl.errors import InputError, suggest
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.selection import ExportRequest, TextFiles
+from labctl.formats.table.figures import Columns, figure_tables
 
 _TITLES = {"frequency": "frequency_hz", "theta": "theta_deg", "phi": "phi_deg"}
 _COMPONENTS = {"total": ("total",), "circular": ("rhcp", "lhcp"), "ludwig3": ("l3x", "l3y")}
-_TABLES = ("patterns", "s", "beams", "weights", "fixed-weights")
+_NULL_AMPLITUDE = 1e-15
+_TABLES = ("patterns", "patterns-db", "s", "figures", "beams", "weights", "fixed-weights")
 _BEAM_FIGURES = {
     "gain": "gain_linear",
     "noise_temperature": "noise_temperature_k",
@@ -31,8 +33,10 @@ def write_files(request: ExportRequest) -> TextFiles:
         raise InputError(f"there is no table '{table}'. {suggest(table, _TABLES)}")
     if table == "s":
         return {request.path: partial(write_network, network=request.network(needs_phase=False))}
-    if table == "patterns":
-        return {request.path: partial(write_patterns, field=request.field())}
+    if table in ("patterns", "patterns-db"):
+        return {request.path: partial(write_patterns, field=request.field(), in_db=table != "patterns")}
+    if table == "figures":
+        return {request.path: partial(write_figures, tables=figure_tables(request))}
     if table == "beams":
         request.variable("gain")
         variables = {title: data[name] for name, title in _BEAM_FIGURES.items() if name in data}
@@ -78,8 +82,8 @@ def write_network(file: TextIO, network: SavedNetwork) -> None:
         writer.writerow([f"{hertz:.15g}", *_number_cells(row), *_number_cells(network.z.real)])
 
 
-def write_patterns(file: TextIO, field: xr.DataArray) -> None:
-    """Write the pattern table, with a port or mode column. Without phase the components are in dB."""
+def write_patterns(file: TextIO, field: xr.DataArray, *, in_db: bool = False) -> None:
+    """Write the pattern table, with a port or mode column. Without phase, it is always in dB."""
     names = _COMPONENTS.get(field.attrs.get("polarisation", ""), ("e_theta", "e_phi"))
     by_component = {name: field.isel(component=index, drop=True) for index, name in enumerate(names)}
     scale = field.attrs["scale"]
@@ -87,8 +91,34 @@ def write_patterns(file: TextIO, field: xr.DataArray) -> None:
         with np.errstate(divide="ignore"):
             levels = {f"{name}_db": 20 * np.log10(abs(part)) for name, part in by_component.items()}
         write_long(file, levels, {"scale": scale})
+    elif in_db:
+        columns: dict[str, Any] = {}
+        for name, part in by_component.items():
+            columns[f"{name}_db"] = 20 * np.log10(np.maximum(abs(part), _NULL_AMPLITUDE))
+            columns[f"{name}_phase_deg"] = part.copy(data=np.angle(part, deg=True))
+        write_long(file, columns, {"scale": scale})
     else:
         write_long(file, by_component, {} if scale == "realised_gain" else {"scale": scale})
+
+
+def write_figures(file: TextIO, tables: Sequence[Columns]) -> None:
+    """Write tables one below the other, with the titles of them all. What is not known is left empty."""
+    titles = list(dict.fromkeys(title for columns in tables for title in columns))
+    writer = csv.DictWriter(file, titles, lineterminator="\n")
+    writer.writeheader()
+    for columns in tables:
+        cells = (
+            [as_text(name) for name in values.flat]
+            if values.dtype.kind in "OU"
+            else _figure_cells(title, values)
+            for title, values in zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
+        )
+        writer.writerows(dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True))
+
+
+def _figure_cells(title: str, values: np.ndarray) -> list[str]:
+    digits = 15 if title == "frequency_hz" else 6
+    return [f"{value:.{digits}g}" if np.isfinite(value) else "" for value in values.ravel().tolist()]
 
 
 def write_long(file: TextIO, variables: Mapping[str, Any], constants: Mapping[str, str]) -> None:

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 
 from labctl.dataset import record
+from labctl.report import summary
 from labctl.report.channels import Channel
-from labctl.report.html import summary
 from labctl.report.html.page import render_with_plots
-from labctl.report.html.sections import merit_charts
-from labctl.report.html.selectors import FREQUENCY, PageSelectors, Section, draw_all
-from labctl.report.html.tables import Card, ReportTable
-from labctl.report.plots import merit, network, pattern, sky
+from labctl.report.html.views import draw_all
+from labctl.report.plots import cuts, merit, network, pattern, sky
 from labctl.report.quantities import DIFFERENCES, MISSING, Quantity, stated
+from labctl.report.sections import merit_charts
+from labctl.report.selectors import FREQUENCY, PageSelectors, Section
 from labctl.report.spec import Chart, Curve, Drawing, Style, padded_range
+from labctl.report.tables import Card, ReportTable
 from labctl.units import format_frequency
 
 _LEVELS = Quantity("A over B", "dB", colours="inferno")
@@ -77,7 +78,10 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
                 "antenna": side.whole.attrs.get("antenna", ""),
                 "tags": summary.tags(side.whole),
                 "scope": summary.scope(side.whole),
-                "judgement": summary.judge(side.whole),
+                "judgements": [
+                    *filter(None, [summary.judge_limits(side.whole)]),
+                    summary.judge_health(side.whole),
+                ],
                 "provenance": summary.provenance(side.whole),
                 "files": summary.source_files(side.whole),
             }
@@ -115,8 +119,10 @@ def _overlaid(first: Chart, second: Chart) -> Chart:
         for at, (letter, style, curve) in enumerate(sides)
     )
     if first.kind == "lines":
-        return replace(first, curves=curves, y_range=padded_range(curves, span=60, min_span=1))
-    return replace(first, curves=curves, y_range=max(first.y_range, second.y_range))
+        low, high = padded_range(curves, span=60, min_span=1)
+        return replace(first, curves=curves, y_range=(min([low, *(y - 2 for _, y in first.guides)]), high))
+    peak = max((chart.peak for chart in (first, second) if chart.peak is not None), default=None)
+    return replace(first, curves=curves, y_range=max(first.y_range, second.y_range), peak=peak)
 
 
 def _differences(offer: PageSelectors, figures: xr.Dataset) -> Section:
@@ -165,19 +171,17 @@ def _levelled(
 
 
 def _overlaid_cuts(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
-    def draw(row: int, mode: int, polarisation: int, cuts: int) -> list[Drawing]:
+    def draw(row: int, mode: int, polarisation: int, group: int) -> list[Drawing]:
         sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
         parts = [pattern.polarised(at, channel, offer.polarisations[polarisation], sides[1]) for at in sides]
         return [
-            _overlaid(
-                *(pattern.polar_cut(at, channel, cut, own) for at, own in zip(sides, parts, strict=True))
-            )
-            for cut in offer.cuts[cuts]
+            _overlaid(*(cuts.level_cut(at, channel, cut, own) for at, own in zip(sides, parts, strict=True)))
+            for cut in offer.cuts[group]
         ]
 
     text = "A is solid, and B dashed. Negative θ lies at φ + 180°. Co-polar is the same for both, and taken from B."
     keys = (FREQUENCY, "mode", "polarisation", "cuts")
-    return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2))
+    return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2), offer.cut_controls())
 
 
 def _maps(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:

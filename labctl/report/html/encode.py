@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl.arrays import FloatArray, IntArray
-from labctl.report.spec import Chart, Curve, Drawing, Map, finite, is_blank
+from labctl.report.spec import Chart, Curve, Drawing, Map, is_blank
 
 _MAX_POINTS = 1000
 _HALF_FLOAT_ROOM = 3e4
@@ -30,7 +30,8 @@ class Packer:
     def pack(self, drawing: Drawing) -> dict[str, Any]:
         """Return the drawing, with each array replaced by its index in :meth:`shared`."""
         own = self._map(drawing) if isinstance(drawing, Map) else self._chart(drawing)
-        packed = vars(drawing) | own | {"blank": is_blank(drawing)}
+        given = {key: value for key, value in (vars(drawing) | own).items() if value is not None}
+        packed = given | {"blank": is_blank(drawing)}
         self.size += len(json.dumps(packed))
         self.count += 1
         return packed
@@ -45,9 +46,9 @@ class Packer:
             curve = _thinned(whole, chart.kind == "smith")
             self.thinned_curves |= curve is not whole
             band = curve.band and [self._halves(edge) for edge in curve.band]
-            curves.append(
-                vars(curve) | {"x": self._singles(curve.x), "y": self._halves(curve.y), "band": band}
-            )
+            phase = None if curve.phase is None else self._keep(curve.phase.astype("<f2"), 0.0, 1.0)
+            arrays = {"x": self._singles(curve.x), "y": self._halves(curve.y), "band": band, "phase": phase}
+            curves.append(vars(curve) | arrays)
         return {"curves": curves}
 
     def _map(self, drawing: Map) -> dict[str, Any]:
@@ -67,9 +68,9 @@ class Packer:
 
     def _halves(self, values: FloatArray) -> int:
         """Encode as half-precision offsets from the median, which keeps detail despite a few huge values."""
-        known = finite(values)
-        middle = float(np.median(known)) if known.size else 0.0
-        scale = float(np.abs(known - middle).max(initial=0)) / _HALF_FLOAT_ROOM or 1.0
+        known = np.sort(values[np.isfinite(values)])
+        low, middle, high = known[[0, known.size // 2, -1]].tolist() if known.size else (0.0, 0.0, 0.0)
+        scale = max(middle - low, high - middle) / _HALF_FLOAT_ROOM or 1.0
         return self._keep(((values.astype(float) - middle) / scale).astype("<f2"), middle, scale)
 
     def _keep(self, values: FloatArray, *scaling: float) -> int:
@@ -101,7 +102,8 @@ def _thinned(curve: Curve, is_path: bool) -> Curve:
         ends = [starts + np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
     kept = np.unique(np.concatenate([*ends, [0, count - 1]]).clip(max=count - 1))
     band = curve.band and (curve.band[0][kept], curve.band[1][kept])
-    return replace(curve, x=curve.x[kept], y=curve.y[kept], band=band)
+    phase = None if curve.phase is None else curve.phase[kept]
+    return replace(curve, x=curve.x[kept], y=curve.y[kept], band=band, phase=phase)
 
 
 def _colours(name: str) -> list[list[int]]:

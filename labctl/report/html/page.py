@@ -8,11 +8,12 @@ from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from labctl.report.html.selectors import FREQUENCY, Plots
-from labctl.report.spec import SMITH_GRID
+from labctl.report.html.views import Plots
+from labctl.report.selectors import FREQUENCY
+from labctl.report.spec import PALETTE, SMITH_GRID
 from labctl.version import VERSION
 
-_DRAWING_SCRIPTS = ("canvas.js", "charts.js", "maps.js", "figures.js")
+_DRAWING_SCRIPTS = ("canvas.js", "charts.js", "cuts.js", "maps.js", "figures.js")
 
 
 def _template_text(name: str) -> str:
@@ -26,7 +27,7 @@ def _digest(text: str) -> str:
 def render(template: str, script: str, *, live: bool = False, **values: Any) -> str:
     """Return a page. Only a ``live`` page may fetch updates from its server."""
     style = _template_text("page.css")
-    parts = ['"use strict";', f"const SMITH_GRID = {list(SMITH_GRID)};"]
+    parts = ['"use strict";', f"const SMITH_GRID = {list(SMITH_GRID)}, PALETTE = {list(PALETTE)};"]
     code = "\n".join([*parts, *map(_template_text, (*_DRAWING_SCRIPTS, script))])
     policy = (
         f"default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:; "
@@ -52,19 +53,28 @@ def render_with_plots(template: str, plots: Plots, first: int, **values: Any) ->
     if plots.frequencies:
         controls[FREQUENCY] = {"label": "Frequency", "options": plots.frequencies, "first": first, "home": ""}
     for key, choice in plots.choices.items():
-        users = [section.name for section in sections if key in section.keys]
+        users = [
+            section.name
+            for section in sections
+            if key in (*section.keys, *section.controls, *section.table_keys)
+        ]
         if users and len(choice.options) > 1 and not choice.follows:
             home = users[0] if len(users) == 1 and key != "mode" else ""
             controls[key] = {
                 "label": choice.label,
                 "options": dict(enumerate(choice.options)),
-                "first": 0,
+                "first": choice.first,
                 "home": home,
             }
     data = plots.packer.shared() | {
         "followers": followers,
-        "sections": {s.name: {"keys": s.keys, "views": plots.views[s.name]} for s in sections},
+        "values": {key: choice.values for key, choice in plots.choices.items() if choice.values},
+        "sections": {
+            s.name: {"keys": s.keys, "controls": s.controls, "views": plots.views[s.name]} for s in sections
+        },
     }
+    opening = {s.name: ",".join(str(first if k == FREQUENCY else 0) for k in s.table_keys) for s in sections}
+    values |= {"section_tables": plots.tables, "opening": opening}
     return render(
         template, "report.js", sections=sections, controls=controls, first=first, data=data, **values
     )

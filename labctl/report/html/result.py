@@ -1,46 +1,54 @@
 """The report on one result."""
 
+from collections.abc import Sequence
+
 import xarray as xr
 
 from labctl.dataset import checks, record
-from labctl.report.html import summary, tables
+from labctl.report import axes_drawing, summary, tables
+from labctl.report.channels import with_bounds
+from labctl.report.front_page import Cover
 from labctl.report.html.page import render_with_plots
-from labctl.report.html.sections import report_sections
-from labctl.report.html.selectors import PageSelectors, draw_all
-from labctl.report.quantities import MISSING
+from labctl.report.html.views import draw_all
+from labctl.report.plots.states import States
+from labctl.report.sections import report_sections
+from labctl.report.selectors import PageSelectors
+from labctl.report.uncertainty_tables import front_budget
 
 
-def result_page(result: xr.Dataset, name: str) -> str:
-    """Return the report as HTML. ``name`` is its title, unless the result names its antenna."""
-    offer = PageSelectors(result)
-    plots, shortfalls = draw_all(list(report_sections(offer)), offer.choices, offer.hertz, offer.first)
-    kinds = (("beamformer",), ("beamformer", "subset"), ("beam",)) if offer.has_beams else ()
-    beams = [beam for dims in kinds for beam in offer.selections(*dims)]
+def result_page(result: xr.Dataset, cover: Cover, states: States, rows: Sequence[int] = ()) -> str:
+    """Return the report as HTML. ``rows`` are the indices of the frequencies to offer, if not all that fit."""
+    offer = PageSelectors(with_bounds(result))
+    first = rows[(len(rows) - 1) // 2] if rows else offer.first
+    sections = list(report_sections(offer, states))
+    plots, shortfalls = draw_all(sections, offer.choices, offer.hertz, first, rows)
     by_frequency = {}
     for row in plots.frequencies:
         at = offer.at(row)
         by_frequency[row] = {
             "cards": tables.frequency_cards(at, offer.main),
-            "tables": tables.frequency_tables(at, offer.main, beams),
-            "uncertainty": tables.budget_tables(at, offer.main),
+            "tables": tables.headline_tables(at, offer.main, offer.beams()),
+            "uncertainty": front_budget(result, offer.main, row),
         }
     return render_with_plots(
         "report.html",
         plots,
-        offer.first,
-        title=str(result.attrs.get("antenna") or name),
+        first,
+        title=cover.title,
+        cover=cover,
+        axes=axes_drawing if len(offer.hertz) else None,
         configuration=result.attrs.get("configuration", ""),
         tags=summary.tags(result),
         scope=summary.scope(result),
-        judgement=summary.judge(result),
+        trust=summary.judge_health(result),
+        compliance=summary.judge_limits(result),
         health=checks(result),
-        limits=checks(result, "limits"),
-        cards=[]
-        if by_frequency
-        else [c for c in tables.sweep_cards(result, offer.main) if c.value != MISSING],
+        health_words=summary.HEALTH_WORDS,
+        cards=[] if by_frequency else tables.sweep_cards(result, offer.main),
+        budget=[] if by_frequency else front_budget(result, offer.main, first),
         tables=tables.sweep_tables(result, offer.main),
         by_frequency=by_frequency,
-        has_uncertainty=any(str(key).endswith("_uncertainty") for key in result),
+        uncertainty_note=summary.uncertainty_note(result),
         shortfalls=[*shortfalls, *offer.shortfalls()],
         notes=record(result, "notes"),
         corrections=record(result, "corrections") if "corrections" in result.attrs else None,

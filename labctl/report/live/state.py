@@ -15,10 +15,10 @@ from labctl.errors import InputError
 from labctl.physics.geometry import room_axes
 from labctl.physics.sphere import Grid
 from labctl.report.html.encode import Packer
-from labctl.report.html.tables import Card
 from labctl.report.plots.sky import direction_dots
 from labctl.report.quantities import power_db, scaled_frequencies
 from labctl.report.spec import Chart, Curve, padded_range
+from labctl.report.tables import Card
 from labctl.units import format_duration, format_frequency
 
 _QUIET_SECONDS = 120.0

@@ -9,11 +9,16 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
 from labctl.report.channels import Channel, limit_lines
+from labctl.report.directions import only_direction, peak_name
+from labctl.report.plots.cuts import AXIAL_RATIO_GUIDE
 from labctl.report.plots.pattern import total_power
 from labctl.report.quantities import (
     DIFFERENCES,
     MERITS,
+    RELATIVE,
+    Quantity,
     amplitude_band,
     in_words,
     pattern_quantity,
@@ -25,6 +30,7 @@ from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
 _FREQUENCIES = ("frequency", "sweep_frequency", "gain_frequency")
 _MAX_CURVES = 12
 _MAX_SOURCES = 8
+_WITH_BANDS = ("antenna_gain", "directivity", "efficiency", "radiation_efficiency")
 
 
 def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
@@ -72,7 +78,7 @@ def _subtitle(data: xr.Dataset, name: str) -> str:
     levels = recipe_of(data).get("figures", {})
     within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
     return {
-        "cross_polar_level": "the worst in the main lobe, down to half power",
+        "cross_polar_level": only_direction(data) or "the worst in the main lobe, down to half power",
         "phase_centre": "from the origin of the measurement",
         "mode_noise_temperature": "of each mode used alone",
         "gain_spread": within,
@@ -87,7 +93,9 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
     if variable is None:
         return None
     if name == "peak_gain":
-        quantity = replace(quantity, name=f"Peak {pattern_quantity(variable).name.lower()}")
+        quantity = replace(quantity, name=peak_name(data, pattern_quantity(variable).name))
+    elif where := only_direction(data):
+        quantity = replace(quantity, name=quantity.name.replace("at the peak", where))
     along = next(dim for dim in _FREQUENCIES if dim in variable.dims)
     hertz = data[along].values
     x, x_label, _ = scaled_frequencies(hertz)
@@ -104,6 +112,14 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
             curves.append(Curve(label, x, quantity.shown(values), None, len(curves)))
     if name == "peak_gain" and f"{channels[0].variable('field')}_uncertainty" in data:
         curves = _with_peak_bands(data, curves, channels)
+    elif name in _WITH_BANDS and f"{variable.name}_uncertainty" in data:
+        errors = _series(_like(data[f"{variable.name}_uncertainty"], variable), along)
+        curves = [
+            replace(curve, band=(quantity.shown(y - COVERAGE * error), quantity.shown(y + COVERAGE * error)))
+            for curve, (_, y), (_, error) in zip(curves, _series(variable, along), errors, strict=True)
+        ]
+    if f"{variable.name}_bound" in data:
+        curves = _with_bounds(curves, _like(data[f"{variable.name}_bound"], variable), name, quantity)
     shown = [curve for curve in curves if np.isfinite(curve.y).any()]
     lines = (
         *(shown if is_own else shown[:_MAX_CURVES]),
@@ -113,9 +129,59 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
     if name == "mode_noise_temperature":
         lowest = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
         low, high = (0.0, 6 * lowest) if high > 6 * lowest > 0 else (low, high)
+    if name == "envelope_correlation":
+        low, high = 0.0, 1.0
+    guides = (AXIAL_RATIO_GUIDE,) if name == "axial_ratio" and low < 10 else ()
+    y_range = (0.0, max(high, 3.5)) if guides else (low, high)
     return dash_overlapping(
-        Chart(quantity.name, _subtitle(data, name), x_label, quantity.label, lines, (low, high))
+        Chart(quantity.name, _subtitle(data, name), x_label, quantity.label, lines, y_range, guides=guides)
     )
+
+
+def _like(companion: xr.DataArray, variable: xr.DataArray) -> xr.DataArray:
+    """Return the part of a figure's uncertainty or bound that belongs to the chosen channels."""
+    return companion.sel({dim: variable[dim].values for dim in ("mode", "port") if dim in variable.dims})
+
+
+def _with_bounds(curves: list[Curve], bounds: xr.DataArray, name: str, quantity: Quantity) -> list[Curve]:
+    """Draw a figure's bound, dashed, in place of the figure wherever that is below the noise."""
+    words = "at least" if name in LOWER_BOUNDS else "at most"
+    return [
+        part
+        for curve, (_, bound) in zip(curves, _series(bounds, "frequency"), strict=True)
+        for part in (
+            replace(curve, y=np.where(np.isnan(bound), curve.y, np.nan)),
+            replace(curve, label=f"{curve.label}, {words}", y=quantity.shown(bound), style="dashed"),
+        )
+    ]
+
+
+def both_hands(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | None:
+    """Return the gain in both circular hands against frequency, or None if no polarisation rotates."""
+    right, left = (merit(data, f"{hand}_hand_gain", channels) for hand in ("right", "left"))
+    if right is None or left is None:
+        return None
+    curves = tuple(
+        replace(curve, label=f"{hand} hand: {curve.label}", colour=2 * curve.colour + (hand == "left"))
+        for hand, chart in (("right", right), ("left", left))
+        for curve in chart.curves
+    )
+    y_range = padded_range(curves, span=60, min_span=1)
+    title = f"Circular gain {only_direction(data) or 'at the peak'}"
+    return Chart(title, "", right.x_label, "Gain (dBic)", curves, y_range)
+
+
+def relative_level(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | None:
+    """Return the level against frequency of patterns that have a single direction and no absolute scale."""
+    if not (where := only_direction(data)) or channels[0].variable("peak_gain") in data:
+        return None
+    x, x_label, _ = scaled_frequencies(data["frequency"].values)
+    curves = tuple(
+        Curve(channel.name, x, power_db(total_power(channel.of(data, "field")[:, 0, 0])), None, channel.index)
+        for channel in channels
+    )
+    y_range = padded_range(curves, span=60, min_span=1)
+    return Chart(f"{RELATIVE.name} {where}", "", x_label, RELATIVE.label, curves, y_range)
 
 
 def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[Channel]) -> list[Curve]:

@@ -1,45 +1,92 @@
-"""Drawings on matplotlib axes. A second drawing on the same axes is laid over the first."""
+"""Drawings on matplotlib axes. A second chart on the same axes is laid over the first."""
 
-import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MultipleLocator
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from labctl.errors import InputError
-from labctl.report.spec import SMITH_GRID, Chart, Curve, Drawing, Map, finite
+from labctl.report.plots.mpl_grids import polar_grid, smith_grid
+from labctl.report.plots.mpl_maps import draw_map
+from labctl.report.spec import PALETTE, Chart, Curve, Drawing, Map, Range
+from labctl.units import UNITS
 
-# Users' names are neither mathematics nor TeX.
-_AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
-_PROJECTIONS = {"polar": "polar", "azimuth": "polar", "disc": "polar", "surface": "3d"}
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Users' names are neither mathematics nor TeX."""
+PROJECTIONS = {"polar": "polar", "azimuth": "polar", "disc": "polar", "surface": "3d"}
 _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "."},
     "limit": {"linestyle": ":", "color": "firebrick"},
+    "envelope": {"linewidth": 4, "color": "0.7"},
 }
-_OURS = "labctl"
+_HERTZ = {f"Frequency ({unit})": factor for unit, factor in UNITS["frequency"].items()}
 
 
-def draw(drawing: Drawing, ax: Axes | None, *, heading: str = "", label: str = "") -> Axes:
-    """Draw on ``ax``, or on a new figure, and return the axes that were used."""
-    ax = _suitable(ax, _PROJECTIONS.get(drawing.kind, "rectilinear"))
-    earlier = ax.get_title() if ax.has_data() else ""
+@dataclass
+class _Overlay:
+    """One chart on a pair of axes, with what a later one needs in order to join it."""
+
+    chart: Chart
+    heading: str
+    label: str
+    lines: list[Line2D] = field(default_factory=list)
+    bands: list[Any] = field(default_factory=list)
+
+    @property
+    def title(self) -> list[list[str]]:
+        """The two lines of its title, as their parts between commas."""
+        second = ", ".join(filter(None, [self.chart.title, self.chart.subtitle]))
+        return [self.heading.split(", "), second.split(", ")]
+
+
+def draw(
+    drawing: Drawing,
+    ax: Axes | None,
+    *,
+    heading: str = "",
+    label: str = "",
+    style: Mapping[str, Any] | None = None,
+    own_colours: bool = False,
+) -> Axes:
+    """Draw on ``ax``, or on a new figure, and return the axes that were used.
+
+    ``style`` holds matplotlib's arguments for the lines or the map, and perhaps ``ylim``. With ``own_colours``,
+    each curve has the colour that it has on a page, and otherwise the axes' next.
+    """
+    style = {key: value for key, value in (style or {}).items() if value is not None}
+    ylim = None if isinstance(drawing, Map) else style.pop("ylim", None)
+    style = _checked(style, drawing)
+    ax = _suitable(ax, PROJECTIONS.get(drawing.kind, "rectilinear"))
     if isinstance(drawing, Map):
-        _draw_map(drawing, ax)
+        draw_map(drawing, ax, style)
+        lines = [heading, ", ".join(filter(None, [drawing.title, drawing.subtitle]))]
     else:
-        _draw_chart(drawing, ax, label)
-    lines = [heading, ", ".join(filter(None, [drawing.title, drawing.subtitle]))]
-    if earlier:
-        # The title of an overlay keeps only what holds for both.
-        said = set(re.split(r"\n|, ", earlier))
-        lines = [", ".join(part for part in line.split(", ") if part in said) for line in lines]
-    ax.set_title("\n".join(filter(None, lines)), fontsize="medium", **_AS_TYPED)
+        lines = _overlay(_Overlay(drawing, heading, label), ax, style, ylim, own_colours)
+    ax.set_title("\n".join(filter(None, lines)), fontsize="medium", **AS_TYPED)
     return ax
+
+
+def _checked(style: dict[str, Any], drawing: Drawing) -> dict[str, Any]:
+    """Return the arguments by their full names. One that does not apply is refused before anything is drawn."""
+    artist, others = (QuadMesh, ("vmin", "vmax", "colorbar")) if isinstance(drawing, Map) else (Line2D, ())
+    style = normalize_kwargs(style, artist)
+    for key in style:
+        if key not in others and not hasattr(artist, f"set_{key}"):
+            usual = (
+                "a map takes cmap, vmin, vmax and alpha"
+                if others
+                else "lines take color, linestyle and marker"
+            )
+            raise InputError(f"This plot has no argument '{key}'. Besides its own, {usual}, for example.")
+    return style
 
 
 def _suitable(ax: Axes | None, projection: str) -> Axes:
@@ -59,119 +106,159 @@ def _suitable(ax: Axes | None, projection: str) -> Axes:
     return figure.add_subplot(place, projection=projection)
 
 
-def _draw_chart(chart: Chart, ax: Any, prefix: str) -> None:
-    is_overlay, is_polar = ax.has_data(), ax.name == "polar"
-    low, high = chart.y_range
-    if is_overlay and low < high:
-        low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
-    if chart.kind == "smith" and not is_overlay:
-        _smith_grid(ax)
-    for curve in chart.curves:
-        _draw_curve(curve, ax, prefix, low if is_polar else -np.inf, dotted_start=chart.kind == "smith")
-    if is_polar:
-        _polar_axes(ax, from_top=chart.kind == "polar")
-        ax.set_ylim(low, high)
-        ax.yaxis.set_major_locator(MultipleLocator(10))
-        ax.set_xlabel(f"{chart.y_label} against {chart.x_label}")
+def _overlay(
+    new: _Overlay, ax: Any, style: dict[str, Any], ylim: Range | None, own_colours: bool
+) -> list[str]:
+    """Add a chart to those on the axes, and return the lines of a title that holds for all of them."""
+    # Axes that were cleared keep the attribute, but have lost its lines.
+    layers = [
+        old for old in getattr(ax, "labctl_overlays", ()) if any(line in ax.lines for line in old.lines)
+    ]
+    low, high = new.chart.y_range
+    if ax.has_data() and low < high:
+        low, high = min(low, *ax.get_ylim()), max(high, *ax.get_ylim())
+    if new.chart.kind == "smith" and not ax.has_data():
+        smith_grid(ax)
+    if layers:
+        new.chart = _in_unit_of(layers[0].chart, new.chart)
+    drawn = {guide for old in layers for guide in old.chart.guides}
+    ax.labctl_overlays = layers = [*layers, new]
+    _draw_curves(new, ax, style, own_colours)
+    _set_axes(ax, [layer.chart for layer in layers], ylim or (low, high))
+    for layer in layers if ax.name == "polar" else [new]:
+        _fill_bands(layer, ax)
+    if new.chart.kind in ("lines", "bars"):
+        _draw_guides(ax, [guide for guide in new.chart.guides if guide not in drawn])
+    shared = set.intersection(*({part for line in layer.title for part in line} for layer in layers))
+    _legend(ax, layers, shared)
+    return [", ".join(part for part in line if part in shared) for line in new.title]
+
+
+def _in_unit_of(first: Chart, chart: Chart) -> Chart:
+    """Return a chart against frequency in the unit that the axes already have."""
+    if first.x_label not in _HERTZ or chart.x_label not in _HERTZ:
+        return chart
+    factor = _HERTZ[chart.x_label] / _HERTZ[first.x_label]
+    return replace(
+        chart, x_label=first.x_label, curves=tuple(replace(c, x=c.x * factor) for c in chart.curves)
+    )
+
+
+def _draw_curves(layer: _Overlay, ax: Any, given: dict[str, Any], own_colours: bool) -> None:
+    chart = layer.chart
+    for place, curve in enumerate(chart.curves):
+        style = _curve_style(curve, chart, own_colours)
+        if "marker" in given and chart.kind != "smith":
+            style.pop("markevery", None)
+        if curve.style != "limit":
+            # Curves that are given one colour must still be told apart.
+            if "color" in given and curve.style in ("solid", "dashed"):
+                style["linestyle"] = ("-", "--", "-.", ":")[place % 4]
+            style |= given
+        if chart.kind == "bars":
+            layer.lines.append(_draw_bar(curve, place, chart, ax, style))
+        else:
+            layer.lines += ax.plot(np.radians(curve.x) if ax.name == "polar" else curve.x, curve.y, **style)
+
+
+def _curve_style(curve: Curve, chart: Chart, own_colours: bool) -> dict[str, Any]:
+    style: dict[str, Any] = {"color": PALETTE[curve.colour % len(PALETTE)]} if own_colours else {}
+    style |= ({"color": "0.6"} if curve.colour < 0 else {}) | _STYLES[curve.style]
+    known = np.pad(np.isfinite(curve.y), 1)
+    if chart.kind == "smith":
+        style |= {"marker": "o", "markevery": np.flatnonzero(known[1:-1])[:1].tolist()}
+    elif len(curve.x) <= 12 and curve.style != "limit":
+        style |= {"marker": "o", "markersize": 4}
+    elif curve.style != "dots" and (lone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])).size:
+        style |= {"marker": ".", "markevery": lone.tolist()}
+    return style
+
+
+def _draw_bar(curve: Curve, place: int, chart: Chart, ax: Any, style: dict[str, Any]) -> Any:
+    if curve.style == "limit":
+        return ax.axhline(curve.y[0], **style)
+    bottom, value = chart.y_range[0], float(curve.y[0])
+    low, high = (float(edge[0]) for edge in curve.band) if curve.band else (value, value)
+    ends = [bottom, max(value, bottom)]
+    (bar,) = ax.plot([place] * 2, ends, color=style.get("color"), linewidth=14, solid_capstyle="butt")
+    ax.vlines(place, max(low, bottom), high, color="0.1", linewidth=0.8, zorder=3)
+    is_lost = "(dB" in chart.y_label and low < -150
+    text = f"< {max(high, -100):.1f}" if is_lost else f"{value:.2f}" if abs(value) >= 1 else f"{value:.3g}"
+    where = place, max(np.fmax(high, value), bottom)
+    ax.annotate(text.replace("-", "−"), where, (0, 2), textcoords="offset points", ha="center", size="small")
+    return bar
+
+
+def _fill_bands(layer: _Overlay, ax: Any) -> None:
+    """Draw a chart's bands. On polar axes, its lines and bands are held at the centre, wherever that now is."""
+    is_polar = ax.name == "polar"
+    floor = ax.get_ylim()[0] if is_polar else -np.inf
+    while layer.bands:
+        layer.bands.pop().remove()
+    for curve, line in zip(layer.chart.curves, layer.lines, strict=True):
+        if is_polar:
+            line.set_ydata(np.maximum(curve.y, floor))
+        if curve.band and layer.chart.kind != "bars":
+            edges = (np.maximum(edge, floor) for edge in curve.band)
+            paint = {"color": line.get_color(), "alpha": 0.22 * (line.get_alpha() or 1), "linewidth": 0}
+            layer.bands.append(ax.fill_between(line.get_xdata(), *edges, **paint))
+
+
+def _set_axes(ax: Any, charts: Sequence[Chart], y_range: Range) -> None:
+    first = charts[0]
+    x_label = " or ".join(dict.fromkeys(chart.x_label for chart in charts))
+    y_label = "; ".join(dict.fromkeys(chart.y_label for chart in charts))
+    if ax.name == "polar":
+        sectors = [chart.sector for chart in charts if chart.sector]
+        ends = (min(low for low, _ in sectors), max(high for _, high in sectors)) if sectors else (0, 360)
+        is_sector = len(sectors) == len(charts) and ends[1] - ends[0] <= 180
+        polar_grid(ax, from_top=first.kind == "polar", sector=ends if is_sector else None)
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))
+        ax.set_xlabel(f"{y_label} against {x_label}")
+    elif first.kind == "bars":
+        ax.set(ylabel=y_label, xticks=[], xlim=(-0.75, sum(c.style != "limit" for c in first.curves) - 0.25))
     else:
-        ax.set(xlabel=chart.x_label, ylabel=chart.y_label)
-    if chart.kind == "lines":
-        ax.set_ylim(low, high)
+        ax.set(xlabel=x_label, ylabel=y_label)
+        if first.x_label.endswith("(°)"):
+            ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
+    if first.kind != "smith":
+        ax.set_ylim(*y_range)
         ax.grid(visible=True, alpha=0.4)
-    _legend(ax, beside=chart.kind != "lines" or any(curve.style == "dots" for curve in chart.curves))
 
 
-def _draw_curve(curve: Curve, ax: Any, prefix: str, floor: float, *, dotted_start: bool) -> None:
-    x = np.radians(curve.x) if ax.name == "polar" else curve.x
-    style = _STYLES[curve.style] | ({"color": "0.6"} if curve.colour < 0 else {})
-    if dotted_start:
-        style = style | {"marker": "o", "markevery": np.flatnonzero(np.isfinite(curve.y))[:1].tolist()}
-    elif len(x) <= 12 and curve.style != "limit":
-        style = style | {"marker": "o", "markersize": 4}
-    name = ": ".join(filter(None, [prefix, curve.label]))
-    (line,) = ax.plot(x, np.maximum(curve.y, floor), label=name, gid=_OURS, **style)
-    if curve.band:
-        edges = (np.maximum(edge, floor) for edge in curve.band)
-        ax.fill_between(x, *edges, color=line.get_color(), alpha=0.22, linewidth=0)
-
-
-def _legend(ax: Any, *, beside: bool) -> None:
-    lines = {
-        line.get_label(): line
-        for line in ax.get_lines()
-        if line.get_gid() == _OURS or not line.get_label().startswith("_")
-    }
-    place = {"loc": "upper left", "bbox_to_anchor": (1.1, 1)} if beside else {}
-    # The names go in afterwards, since a legend drops one that begins with an underscore.
-    legend = ax.legend(list(lines.values()), [" "] * len(lines), fontsize="small", **place)
-    for text, name in zip(legend.get_texts(), lines, strict=True):
-        text.set(text=name, **_AS_TYPED)
-
-
-def _polar_axes(ax: Any, *, from_top: bool) -> None:
-    angles = np.arange(0, 360, 30)
-    ax.set_theta_zero_location("N" if from_top else "E")
-    ax.set_theta_direction(-1 if from_top else 1)
-    shown = np.where(from_top & (angles > 180), angles - 360, angles)
-    ax.set_thetagrids(angles, [f"{angle}°".replace("-", "−") for angle in shown])
-    ax.set_rlabel_position(165 if from_top else 285)
-    ax.grid(visible=True, alpha=0.4)
-
-
-def _smith_grid(ax: Any) -> None:
-    sweep = np.tan(np.linspace(0, np.pi / 2, 200, endpoint=False))
-    both = np.concatenate([-sweep[::-1], sweep])
-    reactances = [sign * n for n in SMITH_GRID for sign in (1, -1)]
-    for z in [*(n + 1j * both for n in (0, *SMITH_GRID)), *(sweep + 1j * n for n in (0, *reactances))]:
-        gamma = np.append((z - 1) / (z + 1), 1)
-        ax.plot(gamma.real, gamma.imag, color="0.82", linewidth=0.7, zorder=0)
-    marks = {f"{n:g}": (n - 1) / (n + 1) - 0.05j for n in SMITH_GRID}
-    marks |= {f"{n:g}j".replace("-", "−"): 1.08 * (1j * n - 1) / (1j * n + 1) for n in reactances}
-    for text, where in marks.items():
-        ax.text(where.real, where.imag, text, ha="center", va="center", fontsize="x-small", color="0.35")
-    ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
-
-
-def _draw_map(drawing: Map, ax: Any) -> None:
-    colours = ScalarMappable(Normalize(*drawing.range), colormaps[drawing.colours])
-    theta, phi = drawing.theta, drawing.phi
-    paint = {"norm": colours.norm, "cmap": colours.cmap, "rasterized": True}
-    if drawing.kind == "surface":
-        _draw_surface(drawing, ax, colours)
-    elif drawing.kind == "disc":
-        ax.grid(visible=False)
-        ax.pcolormesh(np.radians(_edges(phi)), _edges(theta), drawing.values, **paint)
-        _polar_axes(ax, from_top=False)
-        ax.set(ylim=(0, theta[-1]), xlabel="φ (°) round the rim, θ (°) from the centre")
-        ax.tick_params(axis="y", labelcolor="white", labelsize="small")
-        ax.yaxis.set_major_locator(MultipleLocator(30 if theta[-1] > 45 else theta[-1] / 2))
-        ax.set_yticks([tick for tick in ax.get_yticks() if 0 < tick < theta[-1]])
-    else:
-        ax.pcolormesh(_edges(phi), _edges(theta), drawing.values, **paint)
-        ax.set(xlabel="φ (°)", ylabel="θ (°)", ylim=(theta[-1], theta[0]))
-    if drawing.ring and theta[0] < drawing.ring < theta[-1] and drawing.kind != "surface":
-        around = np.linspace(phi[0], phi[-1], 181)
-        ax.plot(
-            np.radians(around) if drawing.kind == "disc" else around, [drawing.ring] * 181, "w--", linewidth=1
+def _draw_guides(ax: Any, guides: Sequence[tuple[str, float]]) -> None:
+    across = ax.get_yaxis_transform()
+    for name, level in guides:
+        paint = {"colors": "0.35", "linewidths": 0.8, "linestyles": "--", "transform": across}
+        ax.add_collection(LineCollection([[(0, level), (1, level)]], **paint), autolim=False)
+        ax.annotate(
+            name, (1, level), (-3, 2), across, "offset points", ha="right", size="small", annotation_clip=True
         )
-    values = finite(drawing.values)
-    beyond = int((values < drawing.range[0]).any()) + 2 * int((values > drawing.range[1]).any())
-    extend = ("neither", "min", "max", "both")[beyond]
-    ax.figure.colorbar(colours, ax=ax, label=drawing.label, extend=extend, shrink=0.8, pad=0.08)
 
 
-def _edges(centres: Any) -> Any:
-    return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
+def _legend(ax: Any, layers: Sequence[_Overlay], shared: set[str]) -> None:
+    """Name each line. A chart without a label is called by the parts of its title that the others lack."""
+    ours: dict[Any, str] = {}
+    for layer in layers:
+        own = [part for line in layer.title for part in line if part and part not in shared]
+        for curve, line in zip(layer.chart.curves, layer.lines, strict=True):
+            prefix = layer.label or ", ".join(part for part in own if part != curve.label)
+            ours[line] = ": ".join(filter(None, [prefix, curve.label]))
+            line.set_label(ours[line])
+    entries = {
+        (line.get_label(), str(line.get_color())): line
+        for line in ax.get_lines()
+        if line in ours or not line.get_label().startswith("_")
+    }
+    chart = layers[-1].chart
+    beside = chart.kind != "lines" or any(curve.style == "dots" for curve in chart.curves)
+    place = {"loc": "upper left", "bbox_to_anchor": (1.1, 1)} if beside else {}
+    named_legend(ax, [(name, line) for (name, _), line in entries.items()], **place)
 
 
-def _draw_surface(drawing: Map, ax: Any, colours: ScalarMappable) -> None:
-    theta, phi = np.meshgrid(np.radians(drawing.theta), np.radians(drawing.phi), indexing="ij")
-    radius = np.interp(drawing.values, drawing.range, (0, 1))
-    points = radius * np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    ax.plot_surface(*points, facecolors=colours.to_rgba(drawing.values), rcount=91, ccount=121, shade=False)
-    ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
-    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
-        axis.set_label_text(name)
-        axis.labelpad = -10
-    ax.set_box_aspect((1, 1, 1))
-    ax.view_init(22, 35)
+def named_legend(owner: Any, entries: Sequence[tuple[str, Any]], **place: Any) -> None:
+    """Give axes or a figure a legend whose names appear as typed."""
+    # The names go in afterwards, since a legend drops one that begins with an underscore.
+    legend = owner.legend([line for _, line in entries], [" "] * len(entries), fontsize="small", **place)
+    for text, (name, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=name, **AS_TYPED)

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from labctl.arrays import FloatArray
+from labctl.dataset import recipe_of
 from labctl.errors import InputError
 from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
 from labctl.report.quantities import amplitude_band, power_db, scaled_frequencies
-from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
+from labctl.report.spec import Chart, Curve, dash_overlapping, finite, padded_range
 from labctl.units import format_frequency
 
 _MAX_COUPLINGS = 8
+_MAX_VSWR = 10.0
 
 
 def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
@@ -37,9 +40,30 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     count = data.sizes[channels[0].dimension]
     subtitle = f"{len(channels)} of {count}, " if 1 < len(channels) < count else ""
     subtitle += "with the others terminated" if count > 1 else ""
+    levels = sorted({10, recipe_of(data).get("figures", {}).get("return_loss", 10)})
+    guides = tuple((f"−{level:g} dB", -float(level)) for level in levels)
+    y_range = min(low, -levels[-1] - 2), max(high, 0)
     return dash_overlapping(
-        Chart("Reflection", subtitle, x_label, "Reflection (dB)", curves, (low, max(high, 0)))
+        Chart("Reflection", subtitle, x_label, "Reflection (dB)", curves, y_range, guides=guides)
     )
+
+
+def as_vswr(chart: Chart) -> Chart:
+    """Return a chart from :func:`reflection` as the voltage standing wave ratio."""
+
+    def ratio(level_db: FloatArray) -> FloatArray:
+        # A measured reflection can exceed 1, which must not turn the ratio negative.
+        size = np.minimum(10 ** (level_db / 20), 0.998)
+        return np.asarray((1 + size) / (1 - size))
+
+    curves = tuple(
+        replace(curve, y=ratio(curve.y), band=curve.band and (ratio(curve.band[0]), ratio(curve.band[1])))
+        for curve in chart.curves
+    )
+    values = finite(*(curve.y for curve in curves if curve.style != "limit"))
+    top = min(values.max(initial=1), max(_MAX_VSWR, 2 * values.min(initial=np.inf)))
+    y_range = 1.0, max(1.05 * float(top), 2.2)
+    return Chart("VSWR", chart.subtitle, chart.x_label, "VSWR", curves, y_range, guides=(("2:1", 2.0),))
 
 
 def strongest_coupled(data: xr.Dataset, driven: Channel, max_count: int) -> list[Channel]:

@@ -1,4 +1,4 @@
-"""A mode's pattern: polar cuts in two polarisations, and its power over all directions."""
+"""A mode's pattern in two polarisations, and its power over all directions."""
 
 from dataclasses import dataclass, replace
 
@@ -10,10 +10,7 @@ from labctl.physics.co_polar import RING_AXES, CoPolarisation
 from labctl.physics.peaks import Peak
 from labctl.physics.polarisation import in_basis
 from labctl.report.channels import Channel
-from labctl.report.directions import Cut, grid_of
-from labctl.report.quantities import amplitude_band, pattern_quantity, power_db
-from labctl.report.spec import Chart, Curve, Range, finite
-from labctl.units import format_frequency
+from labctl.report.directions import grid_of
 
 POLARISATIONS = {
     "co-cross": "co- and cross-polar",
@@ -22,7 +19,6 @@ POLARISATIONS = {
     "circular": "right and left hand",
 }
 _PARTS = {"theta-phi": ("Eθ", "Eφ"), "ludwig3": ("Ex", "Ey"), "circular": ("right hand", "left hand")}
-_DEPTH_DB = 40
 
 
 @dataclass(frozen=True)
@@ -32,13 +28,16 @@ class Part:
     name: str
     size: FloatArray
     deviation: FloatArray | None = None
+    field: ComplexArray | None = None
+    """With its phase, if that is known."""
+    basis: str = ""
 
 
 def total_power(field: ComplexArray) -> FloatArray:
-    """Return the power of ``field[θ, φ, 2]``. A polarisation that was measured nowhere counts as none."""
+    """Return the power of ``field[θ, φ, 2]``. If no direction has both polarisations, each has that of its one."""
     power = np.abs(field) ** 2
-    measured = np.isfinite(power).any(axis=(0, 1))
-    return np.asarray(power[..., measured if measured.any() else slice(None)].sum(axis=-1))
+    both = power[..., 0] + power[..., 1]
+    return np.asarray(both if np.isfinite(both).any() else np.fmax(power[..., 0], power[..., 1]))
 
 
 def can_combine(data: xr.Dataset, channel: Channel) -> bool:
@@ -50,14 +49,16 @@ def can_combine(data: xr.Dataset, channel: Channel) -> bool:
 def _in_basis(at: xr.Dataset, channel: Channel, basis: str, phi: FloatArray) -> list[Part]:
     """Return the components in another polarisation basis, taking the errors of Eθ and Eφ as independent."""
     field, deviation = channel.of(at, "field"), channel.of(at, "field", "_uncertainty")
-    sizes = [np.abs(part) for part in in_basis(field[..., 0], field[..., 1], phi, basis)]
-    if deviation is None:
-        return [Part(name, size) for name, size in zip(_PARTS[basis], sizes, strict=True)]
-    none = np.zeros_like(deviation[..., 0])
-    shares = in_basis(deviation[..., 0], none, phi, basis), in_basis(none, deviation[..., 1], phi, basis)
+    parts = in_basis(field[..., 0], field[..., 1], phi, basis)
+    errors: list[FloatArray | None] = [None, None]
+    if deviation is not None:
+        none = np.zeros_like(deviation[..., 0])
+        shares = in_basis(deviation[..., 0], none, phi, basis), in_basis(none, deviation[..., 1], phi, basis)
+        errors = [np.hypot(np.abs(first), np.abs(second)) for first, second in zip(*shares, strict=True)]
+    has_phase = at.variables[channel.variable("field")].attrs.get("phase") != "absent"
     return [
-        Part(name, size, np.hypot(np.abs(first), np.abs(second)))
-        for name, size, first, second in zip(_PARTS[basis], sizes, *shares, strict=True)
+        Part(name, np.abs(part), error, part if has_phase else None, basis)
+        for name, part, error in zip(_PARTS[basis], parts, errors, strict=True)
     ]
 
 
@@ -95,41 +96,14 @@ def polarised(
     at: xr.Dataset, channel: Channel, polarisation: str, like: xr.Dataset | None = None
 ) -> list[Part]:
     """Return the two parts of a pattern at one frequency. ``like`` defines co-polar, if it is given."""
-    stored = at[channel.variable("field")].attrs.get("polarisation")
+    stored = at.variables[channel.variable("field")].attrs.get("polarisation", "")
     if stored in (*_PARTS, "total"):
         sizes = np.moveaxis(np.abs(channel.of(at, "field")), -1, 0)
-        return [Part(name, size) for name, size in zip(_PARTS.get(stored, ("total",)), sizes, strict=False)]
+        names = _PARTS.get(stored, ("total",))
+        return [Part(name, size, basis=stored) for name, size in zip(names, sizes, strict=False)]
     if polarisation != "co-cross":
         return _in_basis(at, channel, polarisation, grid_of(at).phi)
     basis, phi, place, name = dominant_polarisation(at if like is None else like, channel)
     parts = _in_basis(at, channel, basis, phi)
-    return [replace(parts[place], name=f"co ({name})"), replace(parts[1 - place], name="cross")]
-
-
-def level_range(*levels_db: FloatArray) -> Range:
-    """Return a 40 dB axis range whose top is the peak, rounded up."""
-    values = finite(*levels_db)
-    top = 5 * float(np.ceil(values.max() / 5 - 1e-9)) if values.size else 0.0
-    return top - _DEPTH_DB, top
-
-
-def cut_curve(part: Part, cut: Cut, colour: int) -> Curve:
-    size = cut.of(part.size)
-    band = amplitude_band(size, None if part.deviation is None else cut.of(part.deviation))
-    return Curve(part.name, cut.angles, power_db(size**2), band, colour)
-
-
-def polar_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: list[Part]) -> Chart:
-    """Return one cut of the parts from :func:`polarised`. All cuts of a pattern have one scale."""
-    peaks = np.array([finite(part.size).max(initial=0) for part in parts])
-    return Chart(
-        f"{channel.name}, {cut.name}",
-        format_frequency(float(at["frequency"])),
-        cut.label,
-        pattern_quantity(at[channel.variable("field")]).label,
-        tuple(
-            cut_curve(part, cut, colour) for colour, part in enumerate(parts) if np.isfinite(part.size).any()
-        ),
-        level_range(power_db(peaks**2)),
-        "azimuth" if cut.is_cone else "polar",
-    )
+    cross = f"cross ({parts[1 - place].name})" if basis == "circular" else "cross"
+    return [replace(parts[place], name=f"co ({name})"), replace(parts[1 - place], name=cross)]

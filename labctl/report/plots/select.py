@@ -1,6 +1,8 @@
 """Turning a user's choice of mode, frequency, cut and quantity into a drawing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,42 +11,105 @@ from matplotlib.axes import Axes
 from labctl.dataset import record
 from labctl.errors import InputError, suggest
 from labctl.formats.common import options
-from labctl.physics.sweeps import SAME_FREQUENCY
-from labctl.report.channels import Channel, channels_along, main_channels
-from labctl.report.directions import chosen_cuts, cone, grid_of, plane
-from labctl.report.plots import pattern, sky
+from labctl.report.channels import Channel, channels_along, frequency_row, main_channels
+from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane
+from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.mpl import draw
-from labctl.report.quantities import MAPS
-from labctl.report.spec import Drawing
-from labctl.units import format_frequency
+from labctl.report.plots.states import StatePatterns, States, comparable_states
+from labctl.report.quantities import MAPS, RELATIVE
+from labctl.report.spec import Chart, Drawing, finite
 
 Mode = str | int
 Frequency = float | str | None
 _WEIGHTS = ("weight_share", "weight_phase")
 
 
-def cut_drawing(
-    data: xr.Dataset,
-    mode: Mode | None,
-    frequency: Frequency,
-    phi: float | None,
-    theta: float | None,
-    polarisation: str | None,
-) -> Drawing:
-    at, channel, grid = select_frequency(data, frequency), select_channel(data, mode), grid_of(data)
+SKY_CHOICES = ("beamformer", "subset", "beam", "pair", "output", "polarisation")
+ALL_FREQUENCIES = "all"
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A user's normalisation and range of a level in dB."""
+
+    normalise: bool | str = False
+    range_db: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.normalise not in (False, True, "cut", "pattern"):
+            raise InputError(f"normalise is {self.normalise!r}. Give True, False or 'pattern'.")
+        if self.range_db is not None and not (np.isreal(self.range_db) and 0 < self.range_db < np.inf):
+            raise InputError(f"range_db is {self.range_db!r}. Give a positive number of dB, such as 40.")
+
+    @property
+    def depth_db(self) -> float:
+        return self.range_db or cuts.DEPTH_DB
+
+    def refuse_for(self, what: str) -> None:
+        if self.normalise or self.range_db:
+            raise InputError(f"normalise and range_db do not apply to {what}. Use ylim, or vmin and vmax.")
+
+    def of_cut(self, chart: Chart) -> Chart:
+        if not self.normalise:
+            return cuts.rescaled(chart, None, self.depth_db)
+        return cuts.rescaled(chart, "pattern" if self.normalise == "pattern" else "cut", self.depth_db)
+
+    def of_layer(self, layer: sky.Layer) -> sky.Layer:
+        if not layer.quantity.unit.startswith("dB"):
+            self.refuse_for(f"'{layer.quantity.name}', which is not in dB")
+        if self.normalise and (known := finite(layer.values)).size:
+            relative = replace(RELATIVE, name="Normalised level", span=layer.quantity.span)
+            layer = replace(layer, quantity=relative, values=layer.values - known.max())
+        return replace(layer, depth_db=self.range_db)
+
+
+def select_cut(data: xr.Dataset, phi: float | None, theta: float | None) -> Cut:
+    grid = grid_of(data)
     if phi is not None and theta is not None:
         raise InputError("A cut has one phi or one theta. Give only one of them.")
-    cut = chosen_cuts(grid)[0][0]
     if phi is not None:
-        cut = plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
+        return plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
     if theta is not None:
-        cut = cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
-    stored = at[channel.variable("field")].attrs.get("polarisation", "theta-phi")
-    known = list(pattern.POLARISATIONS) if pattern.can_combine(at, channel) else [stored]
+        return cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
+    return chosen_cuts(grid)[0][0]
+
+
+def cut_drawing(
+    at: xr.Dataset, channel: Channel, cut: Cut, polarisation: str | None, quantity: str, scaling: Scaling
+) -> Chart:
+    """Return the level, phase or axial ratio along a cut."""
+    index_of("quantity", quantity, ["level", "phase", "axial_ratio"])
+    attrs, combines = at[channel.variable("field")].attrs, pattern.can_combine(at, channel)
+    if quantity != "level":
+        scaling.refuse_for(f"the {quantity.replace('_', ' ')}")
+    if quantity == "axial_ratio":
+        if not combines:
+            raise InputError("The axial ratio needs both polarisations, with phase. Plot the level instead.")
+        return cuts.axial_ratio_cuts(at, channel, [cut])
+    if quantity == "phase" and attrs.get("phase") == "absent":
+        raise InputError("These patterns have no phase. Plot the level instead.")
+    stored = attrs.get("polarisation", "theta-phi")
+    known = list(pattern.POLARISATIONS) if combines else [stored]
     if polarisation in pattern.POLARISATIONS and polarisation not in known:
         raise InputError(f"'{polarisation}' needs both polarisations, with phase. Use '{stored}'.")
     parts = pattern.polarised(at, channel, known[index_of("polarisation", polarisation, known)])
-    return pattern.polar_cut(at, channel, cut, parts)
+    chart = cuts.level_cut(at, channel, cut, parts)
+    return cuts.phase_cut(chart) if quantity == "phase" else scaling.of_cut(chart)
+
+
+def spectrum_drawing(data: xr.Dataset, channel: Channel, cut: Cut, scaling: Scaling) -> Drawing:
+    """Return the map of a cut against all frequencies."""
+    if data.sizes["frequency"] < 2 or len(cut.angles) < 2:
+        raise InputError("A map needs at least two frequencies and two angles. Leave out frequency='all'.")
+    (drawing,) = cuts.frequency_maps(data, channel, [cut], range(data.sizes["frequency"]), scaling.depth_db)
+    return cuts.normalised_map(drawing, scaling.depth_db) if scaling.normalise else drawing
+
+
+def states_drawing(at: xr.Dataset, states: States, channel: Channel, cut: Cut, scaling: Scaling) -> Chart:
+    """Return one cut of every beam state, with the envelope."""
+    if len(alike := comparable_states(at, states, channel)) < 2:
+        raise InputError("There are no beam states to overlay. Give the folder of a run that has 'states'.")
+    return scaling.of_cut(StatePatterns.of(at, alike, channel).along(cut))
 
 
 def sky_variable(quantity: str, choice: dict[str, str]) -> str:
@@ -62,6 +127,7 @@ def sky_drawing(
     mode: Mode | None,
     hemisphere: bool,
     choice: dict[str, str],
+    scaling: Scaling,
 ) -> Drawing:
     at, name = select_frequency(data, frequency), sky_variable(quantity, choice)
     dims = [str(d) for d in at[name].dims if d not in ("theta", "phi", "mode", "port", "component")]
@@ -86,7 +152,7 @@ def sky_drawing(
     else:
         raise InputError(f"{quantity} belongs to a beam, not to a mode. Use quantity='pattern'.")
     view: sky.View = "disc" if hemisphere and sky.has_disc(grid_of(at)) else "rectangle"
-    return sky.sky_drawings(at, [layer], view, ring=quantity in MAPS)[0]
+    return sky.sky_drawings(at, [scaling.of_layer(layer)], view, ring=quantity in MAPS)[0]
 
 
 def missing_variable(data: xr.Dataset, name: str) -> InputError:
@@ -98,9 +164,15 @@ def missing_variable(data: xr.Dataset, name: str) -> InputError:
     return InputError(f"The result has no {words}. {cure}")
 
 
-def draw_titled(data: xr.Dataset, drawing: Drawing, ax: Axes | None, label: str = "") -> Axes:
+def draw_titled(
+    data: xr.Dataset,
+    drawing: Drawing,
+    ax: Axes | None,
+    label: str = "",
+    style: Mapping[str, Any] | None = None,
+) -> Axes:
     heading = f"{data.attrs.get('antenna', '')}{' (simulated)' if data.attrs.get('simulated') else ''}"
-    return draw(drawing, ax, heading=heading.strip(), label=label)
+    return draw(drawing, ax, heading=heading.strip(), label=label, style=style)
 
 
 def index_of(what: str, wanted: str | None, names: Sequence[str]) -> int:
@@ -128,16 +200,9 @@ def select_channels(data: xr.Dataset, modes: Sequence[Mode] | None) -> list[Chan
 
 
 def select_frequency(data: xr.Dataset, frequency: Frequency) -> xr.Dataset:
-    hertz = data["frequency"].values
     if frequency is None:
-        return data.isel(frequency=(len(hertz) - 1) // 2)
-    wanted = options.quantity(frequency, "frequency", "frequency")
-    row = int(np.argmin(np.abs(hertz - wanted)))
-    if abs(hertz[row] - wanted) > 10 * SAME_FREQUENCY * wanted:
-        raise InputError(
-            f"There is no pattern at {format_frequency(wanted)}. The nearest is at {format_frequency(hertz[row])}."
-        )
-    return data.isel(frequency=row)
+        return data.isel(frequency=(data.sizes["frequency"] - 1) // 2)
+    return data.isel(frequency=frequency_row(data, options.quantity(frequency, "frequency", "frequency")))
 
 
 def _cut_index(name: str, angle: float, place: np.ndarray, angles: np.ndarray) -> int:

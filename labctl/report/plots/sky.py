@@ -49,6 +49,8 @@ class Layer:
     about: str
     quantity: Quantity
     values: FloatArray
+    depth_db: float | None = None
+    """How far below its highest value the scale ends, if the user has chosen that."""
 
 
 def described(at: xr.Dataset, selection: Selection) -> str:
@@ -134,12 +136,14 @@ def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: b
     drawings: list[Drawing] = []
     for layer in layers:
         quantity, subtitle = layer.quantity, ", ".join(filter(None, [hertz, layer.about]))
+        low, high = ranges[quantity]
+        ends = high - layer.depth_db if layer.depth_db else low, high
         if fills_an_area(grid):
             values = take(layer.values[rows], columns)
-            shape = (grid.theta[rows], phi, values, ranges[quantity], view, quantity.colours, scan_angle)
+            shape = (grid.theta[rows], phi, values, ends, view, quantity.colours, scan_angle)
             drawings.append(Map(layer.title, subtitle, quantity.label, *shape))
         else:
-            drawings.append(_along_cuts(grid, layer, subtitle, ranges[quantity]))
+            drawings.append(_along_cuts(grid, layer, subtitle, ends))
     return drawings
 
 

@@ -24,6 +24,67 @@ def captions(page, section):
     return page.locator(f"#{section} figcaption").all_text_contents()
 
 
+def pointed(page, element, share=0.5):
+    """Point at the middle of a bar, or at a point of a curve, and return what is said there."""
+    element.scroll_into_view_if_needed()
+    x, y = element.evaluate(
+        """(shape, share) => {
+            const box = shape.getBBox(), points = shape.getAttribute("d")?.match(/[-\\d.]+ [-\\d.]+/g);
+            const [x, y] = points?.[Math.round(share * (points.length - 1))].split(" ")
+                ?? [box.x + box.width / 2, box.y + box.height / 2];
+            const at = new DOMPoint(x, y).matrixTransform(shape.getScreenCTM());
+            return [at.x, at.y];
+        }""",
+        share,
+    )
+    page.mouse.move(x, y)
+    return page.locator("output:visible").text_content()
+
+
+def test_the_controls_of_a_cut_give_its_closed_forms_under_the_pointer(report):
+    dipole = short_dipoles([[np.exp(0.25j * np.pi), 0, 0]], step=15).sel(theta=slice(0, 90), phi=[0, 180])
+    page = report(dipole)
+    curve = page.locator("#cuts .curve").first
+    # Half a circle fills a plot that is twice as wide as it is high.
+    rim = page.locator("#cuts .rim").bounding_box()
+    assert rim["width"] == pytest.approx(2 * rim["height"], rel=0.02)
+    assert rim["width"] > 0.8 * page.locator("#cuts figure").first.bounding_box()["width"]
+    # 1.5 cos²θ is 1.76 dBi on the axis, and 6.02 dB less at 60°.
+    assert pointed(page, curve).endswith(": 1.76 dBi at 0°")
+    page.select_option("[name=scale]", label="normalised to each cut")
+    page.select_option("[name=axes]", label="rectangular")
+    page.select_option("[name=depth]", label="20 dB")
+    assert pointed(page, curve, 10 / 12).endswith(": −6.02 dB at 60°")
+    ticks = page.locator("#cuts svg.lines text[text-anchor=end]").all_text_contents()
+    assert (ticks[0], ticks[-1]) == ("−20", "0")
+    page.select_option("[name=polarisation]", label="θ and φ")
+    page.select_option("[name=phase]", label="shown")
+    phase = page.locator("#cuts figure").nth(1).locator(".curve").first
+    assert [pointed(page, phase, share) for share in (0.2, 0.8)] == ["Eθ: 45° at −45°", "Eθ: 45° at 45°"]
+
+
+def test_a_circular_antenna_gets_its_axial_ratio_both_hands_and_a_map_against_frequency(report):
+    one = short_dipoles([[0.5**0.5, -(0.5**0.5) * 1j, 0]], step=15).sel(phi=[0, 180])
+    field = np.concatenate([one.field_se, one.field_se / 2])
+    page = report(dataset.pattern_data([1e9, 2e9], one.theta, one.phi, field, "realised_gain"))
+    # The axial ratio of crossed dipoles is 1 / cos θ.
+    assert pointed(page, page.locator("#ellipse .curve"), 16 / 24) == "φ = 0°: 6.02 dB at 60°"
+    assert "Realised gain (dBic)" in page.locator("#cuts").text_content()
+    assert "2 GHz −4.26" in " ".join(page.inner_text("#gains table").split())
+    picture = page.locator("#spectrum image").first
+    box = picture.bounding_box()
+    picture.hover(position={"x": box["width"] / 2, "y": box["height"] / 5}, force=True)
+    assert page.locator("output:visible").text_content() == "−4.26 dBi near 0° at 2000 MHz"
+
+
+def test_beam_states_are_overlaid_under_their_envelope(report, steered):
+    page = report(steered)
+    legend = page.locator("#states .legend").first.locator("span").all_text_contents()
+    assert legend == ["envelope", "beam 2", "beam 5"]
+    assert page.locator("#states tbody th").all_text_contents() == legend[1:]
+    assert page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)") == [40, 1200]
+
+
 def test_each_control_redraws_what_depends_on_it_and_names_appear_as_typed(report, result):
     page = report(result)
     assert page.title() == page.locator("h1").text_content() == AWKWARD
@@ -37,6 +98,10 @@ def test_each_control_redraws_what_depends_on_it_and_names_appear_as_typed(repor
         ("cuts", "φ = 45°, φ = 135°, θ = 45°", "cuts"),
         ("beams", "maximum gain", "beams"),
         ("weights", "OPMN pair, beam y", "weights"),
+        ("axes", "both", "cuts"),
+        ("scale", "normalised to the pattern", "cuts"),
+        ("depth", "20 dB", "cuts"),
+        ("phase", "shown", "cuts"),
         ("view", "all directions", "pairs"),
         ("frequency", "900 MHz", "fixed"),
     ]
@@ -96,7 +161,8 @@ def test_an_unfinished_run_shows_its_bands_and_its_coverage(report, interrupted)
     assert page.locator(".tag").all_text_contents() == ["Simulated, not measured", "Unfinished"]
     assert "not measured" in page.inner_text("#coverage .legend")
     assert page.locator("#cuts .band").count() > 0
-    assert page.locator("#uncertainty svg.lines, #uncertainty table:visible").count() == 2
+    assert page.locator("#uncertainty figure > svg").count() == 1
+    assert "Source" in page.inner_text("#uncertainty")
 
 
 def test_cuts_and_a_single_point_are_drawn_too(report):
@@ -104,7 +170,12 @@ def test_cuts_and_a_single_point_are_drawn_too(report):
     assert captions(page, "cuts") == ["DM, φ = 0°1 GHz", "DM, φ = 90°1 GHz"]
     assert page.locator("#beams svg.lines").count() == 1
     page = report(dataset.network_data([1e9], [[[0.1]]]))
-    assert page.locator("figure > svg").count() == 2
+    assert page.eval_on_selector_all("figure > svg", "all => all.map(s => s.classList[0])") == [
+        "bars",
+        "bars",
+        "smith",
+    ]
+    assert pointed(page, page.locator(".bar").nth(1)) == "Port 1: 1.222 at 1000 MHz"
 
 
 def test_a_comparison_lays_both_on_the_same_axes(visit, result, tmp_path):

@@ -36,17 +36,19 @@ def boresight_gains(_):
     return xr.Dataset(gains, {"antenna": ["a", "b"], "gain_frequency": [1e9, 2e9]}, dataset.stamp())
 
 
+WITH_CUTS = "network gains cuts spectrum"
 KINDS = {
     "S-parameters alone": (lambda d: d[["s_se", "z_se"]], "network"),
-    "patterns alone": (lambda d: d.drop_vars(NETWORK), "cuts patterns merits"),
-    "one port": (lambda d: d.sel(port=[1], port_in=[1], port_out=[1]), "network cuts patterns merits"),
-    "two cuts": (lambda d: d.sel(phi=[0, 90, 180, 270]), "network cuts beams weights merits"),
-    "one azimuth cut": (lambda d: d.sel(theta=[90]), "network cuts beams weights merits"),
+    "patterns alone": (lambda d: d.drop_vars(NETWORK), "gains cuts spectrum patterns merits"),
+    "one port": (lambda d: d.sel(port=[1], port_in=[1], port_out=[1]), f"{WITH_CUTS} patterns merits"),
+    "two cuts": (lambda d: d.sel(phi=[0, 90, 180, 270]), f"{WITH_CUTS} beams weights merits"),
+    "one azimuth cut": (lambda d: d.sel(theta=[90]), f"{WITH_CUTS} beams weights merits"),
+    "one direction": (lambda d: d.sel(theta=[0], phi=[0]), "network gains merits"),
     "one frequency": (lambda d: d.isel(frequency=[0]), "network cuts patterns beams weights"),
-    "no phase or scale": (without_phase, "network cuts patterns merits"),
-    "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "network coverage"),
-    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "cuts patterns merits"),
-    "boresight gains": (boresight_gains, "merits"),
+    "no phase or scale": (without_phase, f"{WITH_CUTS} patterns merits"),
+    "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "network gains coverage"),
+    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "gains cuts spectrum patterns merits"),
+    "boresight gains": (boresight_gains, "gains"),
 }
 
 
@@ -54,8 +56,10 @@ KINDS = {
 def test_each_kind_of_data_gets_the_sections_that_it_can_fill(kind, tmp_path):
     make, sections = KINDS[kind]
     page = written(make(reference("dual")), tmp_path)
-    assert re.findall(r'<section id="(\w+)"', page) == ["summary", *sections.split(), "record"]
-    assert not re.search(r"\b(nan|inf|None)\b", words(page))
+    # Whether the axial ratio is shown depends on the polarisation, not on the kind of data.
+    found = [name for name in re.findall(r'<section id="(\w+)"', page) if name != "ellipse"]
+    assert found == ["summary", *sections.split(), "record"]
+    assert not re.search(r"\b(nan|inf|None)\b|∞", words(page))
 
 
 def test_the_verdict_opens_the_page_with_every_failure_and_limit(result, tmp_path):
@@ -65,15 +69,62 @@ def test_the_verdict_opens_the_page_with_every_failure_and_limit(result, tmp_pat
     )
     opening = words(written(doubtful, tmp_path).partition("</header>")[0])
     assert "Simulated, not measured Unfinished" in opening
-    assert "fail The run is unfinished. 1 health check failed. 1 of 2 limits failed." in opening
-    assert "fail cables One is loose. Tighten it." in opening
+    assert "Limits fail 1 of 2 limits failed. The measurement has a fault" in opening
+    assert "Measurement fault The run is unfinished. 1 health check found a fault." in opening
+    assert "fault cables One is loose. Tighten it." in opening
     assert "pass match The worst is" in opening
     assert f"fail {AWKWARD} The worst is" in opening
 
 
+def test_nothing_passes_where_the_recipe_sets_no_limit(tmp_path):
+    text = words(written(short_dipoles([[0, 0, 1]], step=15), tmp_path))
+    assert "Measurement healthy" in text
+    assert "0 dB is circular" not in text
+    assert not re.search(r"\b(pass|passed|fail|failed)\b", text, re.IGNORECASE)
+
+
+def test_a_figure_below_the_noise_is_a_bound_and_one_above_it_is_not(tmp_path):
+    def row(minor_axis):
+        data = short_dipoles([[1, 1j * minor_axis, 0]], step=15).sel(theta=[0], phi=[0])
+        data["error_additive"] = ("source", "frequency", "port"), [[[0.01 * np.sqrt(1.5)]]]
+        text = words(written(data.assign_coords(source=["noise"]), tmp_path))
+        return re.search(r"Port 1 (linear|\S+ elliptical) (.*?) Over", text)[2].split()
+
+    # A minor axis of 1e-4 and twice an error of 0.01/√2 come to −36.9 dB.
+    sign, axial_ratio, cross_sign, _ = row(1e-4)
+    assert (sign, cross_sign, float(axial_ratio)) == (">", "<", pytest.approx(36.9, abs=0.15))
+    assert float(row(0.2)[0]) == pytest.approx(13.98, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("scale", "name", "unit"),
+    [("realised_gain", "Realised gain", "dBi"), ("relative", "Relative level", "dB")],
+)
+def test_one_direction_is_shown_against_frequency_as_a_plot_and_a_table(tmp_path, scale, name, unit):
+    field = np.array([[1, 0], [2, 0], [10, 0]]).reshape(3, 1, 1, 1, 2)
+    page = written(dataset.pattern_data([1e9, 2e9, 3e9], [0], [0], field, scale), tmp_path)
+    assert re.search(rf"{name} on boresight \({unit}\).* 2 GHz 6.0.* 3 GHz 20.0", words(page))
+    assert ("dBi" in words(page)) == (unit == "dBi")
+    data = embedded(page)
+    (chart,) = data["sections"]["gains"]["views"]["0"]
+    assert chart["title"] == f"{name} on boresight"
+    assert array(data, chart["curves"][0]["y"]) == pytest.approx([0, 6.02, 20], abs=0.02)
+    assert "cuts" not in data["sections"]
+
+
+def test_a_page_offers_the_frequencies_that_are_asked_for(tmp_path):
+    cuts = reference("dual").sel(phi=[0, 180])
+    page = labctl.write_report(cuts, tmp_path / "r.html", frequency="900MHz,1.1GHz").read_text(
+        encoding="utf-8"
+    )
+    assert re.findall(r"Patterns at (\S+ .Hz)</caption>", page) == ["900 MHz", "1.1 GHz"]
+    with pytest.raises(labctl.InputError, match="nearest is at 1 GHz"):
+        labctl.write_report(cuts, tmp_path / "r.pdf", frequency="1.01 GHz")
+
+
 def test_a_limit_that_could_not_be_checked_is_no_pass(tmp_path):
     result = labctl.process(reference("dual")[["s_se", "z_se"]], {"limits": [{"peak_gain": "3 dBi"}]})
-    assert "warn 1 limit could not be checked." in words(written(result, tmp_path))
+    assert "undecided 1 limit could not be checked." in words(written(result, tmp_path))
 
 
 def test_the_headline_of_a_mismatched_short_dipole_has_its_closed_forms(tmp_path):
@@ -92,9 +143,10 @@ def test_the_headline_of_a_mismatched_short_dipole_has_its_closed_forms(tmp_path
     [
         (10, (5, 12.6), "10.0 +1.0/−3.0"),
         (10, (8.9, 11.2), "10.0 ± 0.5"),
-        (10, (-1, 16), "10.0 +2.0/−∞"),
+        (10, (-1, 16), "<\N{NO-BREAK SPACE}12.1"),
         (0.5, (0.49999, 0.50001), "−3.01 ± 0.01"),
-        (0, (np.nan, np.nan), "−∞"),
+        (0, (np.nan, np.nan), "<\N{NO-BREAK SPACE}−100"),
+        (1e6, (5e5, 1e9), ">\N{NO-BREAK SPACE}56.9"),
         (np.nan, (1, 2), "–"),
     ],
 )

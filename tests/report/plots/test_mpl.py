@@ -10,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import labctl
+from labctl import dataset
 from tests.analysis.antennas import expected, reference, short_dipoles
 from tests.report.pages import AWKWARD
 
@@ -103,6 +104,74 @@ def test_a_second_result_is_laid_over_the_first(result, ax):
     assert ax.get_ylim()[0] < 1.76 < 20 < ax.get_ylim()[1]
 
 
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_sweeps_in_different_units_of_frequency_share_one_axis(ax):
+    for top in (2e9, 4e9):
+        labctl.plot_reflection(dataset.network_data([1e9, top], [[[0.1]], [[0.5]]]), ax)
+    assert ax.get_xlabel() == "Frequency (MHz)"
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[1000, 2000], [1000, 4000]]
+    assert legend(ax) == ["Port 1", "Port 1"]
+
+
+def test_overlaid_cuts_are_told_apart_and_none_keeps_an_earlier_floor(ax):
+    dipole = short_dipoles([[0, 0, 1]], step=1)
+    ax = labctl.plot_cut(dipole, ax, phi=0, range_db=10)
+    labctl.plot_cut(dipole, ax, phi=90, range_db=60)
+    assert legend(ax) == ["φ = 0°: co (Eθ)", "φ = 0°: cross", "φ = 90°: co (Eθ)", "φ = 90°: cross"]
+    assert ax.get_ylim() == (-55, 5)
+    angle, level = ax.lines[0].get_xydata().T
+    assert level == pytest.approx(np.maximum(10 * np.log10(1.5 * np.sin(angle) ** 2 + 1e-30), -55))
+
+
+@pytest.mark.parametrize(("normalise", "peak"), [(True, 0), ("pattern", -6.0206)])
+def test_a_cut_takes_a_range_a_normalisation_and_matplotlibs_arguments(ax, normalise, peak):
+    options = {"polar": False, "normalise": normalise, "range_db": 25, "c": "red", "lw": 3}
+    labctl.plot_cut(short_dipoles([[0, 0, 1]]), ax, theta=30, **options)
+    co, cross = ax.lines
+    assert co.get_ydata() == pytest.approx(peak, abs=1e-4)
+    assert ax.get_ylim() == (-25, 0)
+    assert (co.get_color(), co.get_linewidth(), co.get_linestyle()) == ("red", 3, "-")
+    assert cross.get_linestyle() == "--"
+
+
+def test_a_map_takes_a_range_a_normalisation_and_matplotlibs_arguments(ax):
+    options = {"normalise": True, "range_db": 15, "cmap": "magma", "colorbar": False}
+    ax = labctl.plot_sky(short_dipoles([[0, 0, 1]]), ax, quantity="pattern", **options)
+    assert (ax.collections[0].get_clim(), ax.collections[0].cmap.name) == ((-15, 0), "magma")
+    assert ax.figure.axes == [ax]
+
+
+def test_vswr_axial_ratio_and_envelope_correlation_have_their_closed_forms():
+    first, second, third = Figure().subplots(3)
+    network = dataset.network_data([1e9, 2e9], [[[1 / 3]], [[0.5j]]])
+    assert curves(labctl.plot_reflection(network, first, vswr=True))["Port 1"][1] == pytest.approx([2, 3])
+    crossed = short_dipoles([[0.5**0.5, 0.5**0.5 * 1j, 0]]).sel(theta=slice(0, 80))
+    angle, ratio = curves(labctl.plot_cut(crossed, second, quantity="axial_ratio"))["φ = 0°"]
+    assert ratio == pytest.approx(-20 * np.log10(np.cos(np.radians(angle))), abs=1e-6)
+    labctl.plot_merit(
+        short_dipoles([[1, 0, 0], [0.5, 0.75**0.5, 0]], step=15), third, quantity="envelope_correlation"
+    )
+    assert curves(third)["Port 1"][1] == pytest.approx(0.5**2, abs=1e-3)
+    assert third.get_ylim() == (0, 1)
+
+
+def test_a_cut_against_frequency_is_a_map_of_the_solvers_gain(ax):
+    true = (abs(expected("skewed")["field_se"][:, 0, 6]) ** 2).sum(axis=-1)
+    labctl.plot_cut(reference("skewed"), ax, theta=90, frequency="all")
+    assert np.asarray(ax.collections[0].get_array())[:, :-1] == pytest.approx(10 * np.log10(true), abs=1e-4)
+
+
+def test_the_envelope_of_beam_states_is_the_highest_of_their_own_results(ax, steered):
+    lines = curves(labctl.plot_cut(steered, ax, states=True, polar=False))
+    fields = [labctl.load(file).field_se.sel(phi=0).squeeze() for file in steered.glob("result*.nc")]
+    highest = np.max([(abs(field) ** 2).sum("component") for field in fields], axis=0)
+    assert list(lines) == ["envelope", "beam 2", "beam 5"]
+    assert lines["envelope"][1, 4:] == pytest.approx(10 * np.log10(highest))
+
+
 def test_every_plot_shows_an_awkward_name_as_typed(interrupted):
     run = labctl.process(interrupted)
     plots = [getattr(labctl, name) for name in labctl.__all__ if name.startswith("plot_")]
@@ -124,6 +193,10 @@ def test_every_plot_shows_an_awkward_name_as_typed(interrupted):
         ("sky", {"quantity": "ixr", "beamformer": "max_snr"}, "no choice of 'beamformer'"),
         ("sky", {"quantity": "sensitivty"}, "Did you mean 'sensitivity'"),
         ("sky", {"mode": "MM1"}, "belongs to a beam"),
+        ("cut", {"colour": "red"}, "no argument 'colour'"),
+        ("cut", {"range_db": -40}, "positive number"),
+        ("cut", {"states": True}, "no beam states"),
+        ("sky", {"quantity": "sensitivity", "normalise": True}, "not in dB"),
         ("budget", {}, "has no 'uncertainty_budget'"),
     ],
 )

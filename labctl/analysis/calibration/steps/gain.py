@@ -52,7 +52,7 @@ class GainMeasurement:
         """Of the probe's cable, of range cable 1 and of each antenna; empty if they are not known."""
 
     def gains(self) -> xr.Dataset:
-        """Return ``antenna_gain[antenna, gain_frequency]`` and its standard uncertainty."""
+        """Return ``antenna_gain[antenna, gain_frequency]`` with its standard uncertainty, whole and by source."""
         joined, *pairs = (
             sample.mean * factor for sample, factor in zip(self._samples, self._mismatches(), strict=True)
         )
@@ -65,13 +65,18 @@ class GainMeasurement:
         ]
         gains = three_antenna_gains(*products) if len(self._names) == 3 else np.sqrt([products[0]] * 2)
         dims, described = ("antenna", "gain_frequency"), {"units": "1", "scale": "realised_gain"}
+        sources = self._variances(gains)
+        variances = np.array([np.broadcast_to(variance, gains.shape) for variance in sources.values()])
+        budget = 10 / np.log(10) * np.sqrt(variances)
         return xr.Dataset(
             {
                 "antenna_gain": (dims, gains, described | {"method": self._written["method"]}),
-                "antenna_gain_uncertainty": (dims, gains * np.sqrt(self._variance(gains)), described),
+                "antenna_gain_uncertainty": (dims, gains * np.sqrt(variances.sum(axis=0)), described),
+                "antenna_gain_budget_db": (("gain_source", *dims), budget, {"units": "dB"}),
             },
             coords={
                 "antenna": self._names,
+                "gain_source": list(sources),
                 "gain_frequency": ("gain_frequency", self._frequencies, {"units": "Hz"}),
             },
         )
@@ -84,42 +89,47 @@ class GainMeasurement:
         pairs = (mismatch_factor(source, a) * mismatch_factor(load, b) for a, b in combinations(antennas, 2))
         return [mismatch_factor(source, load * self._pad**2), *pairs]
 
-    def _variance(self, gains: FloatArray) -> FloatArray:
-        """Return the relative variance of each gain, to which each reading's amplitude counts once."""
+    def _variances(self, gains: FloatArray) -> dict[str, FloatArray | float]:
+        """Return the relative variance of each gain by source. Each reading's amplitude counts once."""
         facts, bounds = self._facts, self._facts.bounds
         cable = amplitude(-bounds.cable_return_loss)
         doubt = facts.s_uncertainty * np.hypot(cable, TYPICAL_REFLECTION)
         through = doubt * self._pad**2 if self.reflections else (cable * self._pad) ** 2
-        variance = (
-            self._reading_variance(self._samples[0]) + through**2 / 2 + share_of_db(bounds.compression) ** 2
-        )
-        variance += sum(share_of_db(term.gain) ** 2 for term in bounds.terms.values()) * 4
-        variance = variance + sum(self._pair_variances(gains))
         # Each pair has two joints. A phase centre counts for its own antenna alone, in the pairs that it is in.
         joint = doubt if self.reflections else cable * TYPICAL_REFLECTION
         centres = np.array([[2 * self._centre_doubt(name) / facts.distance] for name in self._names])
-        return np.asarray(variance + len(self._pairs) * joint**2 + centres**2)
+        variances: dict[str, FloatArray | float] = {
+            "noise": sum(_noise_variance(sample) for sample in self._samples),
+            "repeatability": len(self._samples) * share_of_db(bounds.switch_repeatability) ** 2,
+            "mismatch": through**2 / 2 + len(self._pairs) * joint**2,
+            "compression": share_of_db(bounds.compression) ** 2,
+            "phase centre": centres**2,
+        }
+        own = [(name, 4 * share_of_db(term.gain) ** 2) for name, term in bounds.terms.items()]
+        for source, variance in (*own, *self._pair_variances(gains)):
+            variances[source] = variances.get(source, 0.0) + variance
+        return variances
 
     def _centre_doubt(self, name: str) -> float:
         if (stated := self._facts.bounds.phase_centre) is not None:
             return stated
         return range_errors.KNOWN_PHASE_CENTRE if name in self._centres else range_errors.TYPICAL_PHASE_CENTRE
 
-    def _pair_variances(self, gains: FloatArray) -> Iterator[FloatArray]:
+    def _pair_variances(self, gains: FloatArray) -> Iterator[tuple[str, FloatArray | float]]:
         bounds, where = self._facts.bounds, (self._frequencies, self._facts.distance)
-        strays = [bounds.reflectivity, bounds.support, *(term.stray for term in bounds.terms.values())]
-        stray = sum(amplitude(level) ** 2 for level in strays if level is not None)
-        for sample, (first, second) in zip(self._samples[1:], combinations(gains, 2), strict=True):
+        strays = [("residual echo", bounds.reflectivity), ("support", bounds.support)]
+        own = [(name, term.stray) for name, term in bounds.terms.items()]
+        for first, second in combinations(gains, 2):
             stated = bounds.multiple_reflections
             bounce = range_errors.bounce_level(first, second, *where) if stated is None else amplitude(stated)
-            leak = amplitude(bounds.leakage)
-            yield (
-                self._reading_variance(sample)
-                + (bounce**2 + leak**2 + stray / (2 * np.minimum(first, second))) / 2
-                + range_errors.proximity_error(first, second, *where) ** 2
-            )
+            yield "multiple reflections", bounce**2 / 2
+            yield "leakage", amplitude(bounds.leakage) ** 2 / 2
+            yield "distance", range_errors.proximity_error(first, second, *where) ** 2
+            for source, level in (*strays, *own):
+                if level is not None:
+                    yield source, amplitude(level) ** 2 / (4 * np.minimum(first, second))
 
-    def _reading_variance(self, sample: Sample) -> FloatArray:
-        """Return the relative variance of a reading's amplitude, from noise and from making the connection."""
-        noise = noise_power([sample]).mean() / len(sample.sweeps) / np.abs(sample.mean) ** 2 / 2
-        return np.asarray(noise + share_of_db(self._facts.bounds.switch_repeatability) ** 2)
+
+def _noise_variance(sample: Sample) -> FloatArray:
+    """Return the relative variance of a reading's amplitude."""
+    return np.asarray(noise_power([sample]).mean() / len(sample.sweeps) / np.abs(sample.mean) ** 2 / 2)

@@ -57,11 +57,11 @@ function clipped(parent, shape, attributes) {
 function frame(root, box, xRange, yRange, xLabel, yLabel, grid = GRID) {
   const { x: left, y: top, width, height } = box, bottom = top + height;
   const x = scale(xRange, [left, left + width]), y = scale(yRange, [bottom, top]);
-  for (const tick of roomyTicks(xRange, width, xLabel.endsWith("(°)"))) {
+  for (const tick of xLabel ? roomyTicks(xRange, width, xLabel.endsWith("(°)")) : []) {
     line(root, x(tick), top, x(tick), bottom, grid);
     label(root, x(tick), bottom + 11, number(tick, 10));
   }
-  for (const tick of ticks(yRange, height / 27, /^[θφ] /.test(yLabel))) {
+  for (const tick of ticks(yRange, height / 27, /^(θ|φ|Phase) \(°/.test(yLabel))) {
     line(root, left, y(tick), left + width, y(tick), grid);
     label(root, left - 5, y(tick), number(tick, 6), { "text-anchor": "end" });
   }

@@ -1,8 +1,8 @@
 // From a packed drawing to a figure with its caption, legend and read-out.
 
 const PLOTS = {
-  lines: linesPlot, polar: polarPlot, azimuth: polarPlot, smith: smithPlot,
-  disc: discPlot, rectangle: rectanglePlot, surface: surfacePlot,
+  lines: linesPlot, polar: polarPlot, azimuth: polarPlot, smith: smithPlot, bars: barsPlot,
+  disc: discPlot, rectangle: rectanglePlot, surface: surfacePlot, spectrum: spectrumPlot,
 };
 // In the plots' own units, by the number of columns, so that text has one size all over the page.
 const WIDTHS = { 2: 580, 3: 385, 4: 285 };
@@ -21,7 +21,8 @@ function unpack(drawing, shared) {
     return Float64Array.from(new Uint16Array(buffer), (bits) => middle + factor * halfFloat(bits));
   };
   if (drawing.curves) {
-    const curves = drawing.curves.map((c) => ({ ...c, x: array(c.x), y: array(c.y), band: c.band?.map(array) }));
+    const curves = drawing.curves.map((c) => (
+      { ...c, x: array(c.x), y: array(c.y), band: c.band?.map(array), phase: c.phase === null ? null : array(c.phase) }));
     return { ...drawing, curves };
   }
   const [theta, phi, values] = [drawing.theta, drawing.phi, drawing.values].map(array);
@@ -37,30 +38,35 @@ function drawLegend(figure, curves) {
   }
 }
 
-function drawFigure(packed, shared, width) {
+function drawFigure(drawing, width) {
   const figure = document.createElement("figure");
-  html(html(figure, "figcaption", packed.title), "span", packed.subtitle);
-  if (packed.blank) {
+  html(html(figure, "figcaption", drawing.title), "span", drawing.subtitle);
+  if (drawing.blank) {
     html(figure, "p", "No data here.", "aside");
     return figure;
   }
-  const drawing = unpack(packed, shared);
   const root = svg(figure, "svg", { class: drawing.kind, role: "img", "aria-label": drawing.title });
   const { height, probe } = PLOTS[drawing.kind](root, drawing, width);
   root.setAttribute("viewBox", `0 0 ${width} ${height}`);
   if (drawing.curves) drawLegend(figure, drawing.curves);
-  const output = html(figure, "output");
+  const output = html(figure, "output"), marker = svg(root, "circle", { class: "marker", r: 0 });
+  const say = ({ text = "", at } = {}) => {
+    output.textContent = text;
+    for (const [key, value] of Object.entries({ r: at ? 4 : 0, cx: at?.[0] ?? 0, cy: at?.[1] ?? 0 })) marker.setAttribute(key, value);
+  };
   root.onpointermove = (event) => {
     const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(root.getScreenCTM().inverse());
-    output.textContent = probe(x, y);
+    say(probe(x, y));
+    const box = figure.getBoundingClientRect(), room = Math.max(box.width - output.offsetWidth, 0);
+    output.style.left = `${clamp(event.clientX - box.left - output.offsetWidth / 2, 0, room)}px`;
+    output.style.top = `${event.clientY - box.top + 22}px`;
   };
-  root.onpointerleave = () => (output.textContent = "");
+  root.onpointerleave = () => say();
   return figure;
 }
 
-// Puts figures in place of those in `holder`, and leaves whatever else it holds.
-function showFigures(holder, drawings, shared) {
-  const figures = drawings.map((drawing) => drawFigure(drawing, shared, WIDTHS[holder.dataset.columns]));
-  for (const old of holder.querySelectorAll("figure")) old.remove();
-  holder.prepend(...figures);
+// Puts figures in place of those in `holder`. `display` says how to show pattern cuts.
+function showFigures(holder, packed, shared, display = {}) {
+  const drawings = displayed(packed.map((drawing) => unpack(drawing, shared)), display);
+  holder.replaceChildren(...drawings.map((drawing) => drawFigure(drawing, WIDTHS[holder.dataset.columns])));
 }

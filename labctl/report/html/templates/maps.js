@@ -38,7 +38,10 @@ function picture(image, box, paint, density = PIXELS) {
   image.setAttribute("href", canvas.toDataURL());
 }
 
-function paintMap(parent, map, box, direction) {
+const mapValue = (map, value) => (map.label.includes("(dB") && value < -100 ? "< −100" : number(value, 3)) + unitOf(map.label);
+const nearDirection = (theta, phi) => `near θ = ${theta.toFixed(0)}°, φ = ${((phi + 360) % 360).toFixed(0)}°`;
+
+function paintMap(parent, map, box, direction, where = nearDirection) {
   picture(svg(parent, "image", { ...box, preserveAspectRatio: "none" }), box, (context, width, height) => {
     const pixels = context.createImageData(width, height), bytes = pixels.data;
     for (let y = 0, at = 0; y < height; y++) {
@@ -54,8 +57,7 @@ function paintMap(parent, map, box, direction) {
   }, map.wraps ? PIXELS : BLENDED_PIXELS);
   return (x, y) => {
     const [theta, phi] = direction(x, y), value = sample(map, theta, phi, false);
-    const where = `θ = ${theta.toFixed(0)}°, φ = ${((phi + 360) % 360).toFixed(0)}°`;
-    return Number.isNaN(value) ? "" : `${number(value, 3)}${unitOf(map.label)} near ${where}`;
+    return Number.isNaN(value) ? undefined : { text: `${mapValue(map, value)} ${where(theta, phi)}` };
   };
 }
 
@@ -119,6 +121,22 @@ function rectanglePlot(root, map, width) {
   return { height: colourBar(root, map, width, box.height + 48), probe };
 }
 
+// Each frequency is a stripe, since nothing is known between two of them.
+function spectrumPlot(root, map, width) {
+  const box = { x: 56, y: 7, width: width - 70, height: Math.min(width * 0.55, 250) }, rows = map.theta;
+  const angles = [map.phi[0], map.phi.at(-1)], band = [1.5 * rows[0] - rows[1] / 2, 1.5 * rows.at(-1) - rows.at(-2) / 2];
+  const angle = scale([box.x, box.x + box.width], angles), frequency = scale([box.y + box.height, box.y], band);
+  const direction = (x, y) => {
+    if (x < box.x || x > box.x + box.width || y < box.y || y > box.y + box.height) return [-1, 0];
+    const [below, share] = bracket(rows, clamp(frequency(y), rows[0], rows.at(-1)));
+    return [rows[below + Math.round(share)], angle(x)];
+  };
+  const where = (row, column) => `near ${number(Math.round(column))}° at ${number(row, 6)}${unitOf(map.y_label)}`;
+  const probe = paintMap(root, map, box, direction, where);
+  frame(root, box, angles, band, map.x_label, map.y_label, GAUZE);
+  return { height: colourBar(root, map, width, box.height + 48), probe };
+}
+
 // To the right, upwards and towards the eye.
 function project([x, y, z]) {
   const turn = radians(eye.azimuth), tilt = radians(eye.elevation);
@@ -136,7 +154,7 @@ function facets(map) {
   for (let at = 0; at < points.length - width; at++) {
     const corners = [at, at + 1, at + width + 1, at + width];
     const value = corners.reduce((sum, corner) => sum + Math.max(map.values[corner], map.range[0]), 0) / 4;
-    if ((at + 1) % width && !Number.isNaN(value)) found.push({ corners: corners.map((c) => points[c]), value });
+    if ((at + 1) % width && !Number.isNaN(value)) found.push({ corners: corners.map((c) => points[c]), value, at });
   }
   return found;
 }
@@ -186,5 +204,14 @@ function surfacePlot(root, map, width) {
     cancelAnimationFrame(due);
     due = requestAnimationFrame(root.turn);
   });
-  return { height: colourBar(root, map, width, size + 2), probe: () => "" };
+  // Of the directions under the pointer, the one nearest the eye.
+  const probe = (x, y) => {
+    const onPlot = ([[right, up]]) => [box.x + size * (0.5 + 0.39 * right), size * (0.53 - 0.39 * up)];
+    const close = ({ corners }) => Math.hypot(onPlot(corners)[0] - x, onPlot(corners)[1] - y) < 12;
+    const [front] = last ? [] : facets(map).filter(close).sort((a, b) => b.corners[0][2] - a.corners[0][2]);
+    if (!front) return undefined;
+    const where = nearDirection(map.theta[Math.floor(front.at / map.phi.length)], map.phi[front.at % map.phi.length]);
+    return { text: `${mapValue(map, map.values[front.at])} ${where}`, at: onPlot(front.corners) };
+  };
+  return { height: colourBar(root, map, width, size + 2), probe };
 }

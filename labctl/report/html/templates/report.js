@@ -9,12 +9,13 @@ function chosen(key) {
 }
 
 function show() {
-  for (const part of document.querySelectorAll("[data-frequency]")) {
-    part.hidden = Number(part.dataset.frequency) !== chosen("frequency");
+  for (const part of document.querySelectorAll("[data-keys]")) {
+    part.hidden = part.dataset.choice !== part.dataset.keys.split(",").filter(Boolean).map(chosen).join();
   }
-  for (const [name, { keys, views }] of Object.entries(DATA.sections)) {
-    const holder = document.querySelector(`#${name} .plots`), view = keys.map(chosen).join();
-    if (holder.dataset.view !== view) showFigures(holder, views[view], DATA);
+  for (const [name, { keys, controls, views }] of Object.entries(DATA.sections)) {
+    const holder = document.querySelector(`#${name} .plots`), view = [...keys, ...controls].map(chosen).join();
+    const display = Object.fromEntries(controls.map((key) => [key, DATA.values[key][chosen(key)]]));
+    if (holder.dataset.view !== view) showFigures(holder, views[keys.map(chosen).join()], DATA, display);
     holder.dataset.view = view;
   }
 }

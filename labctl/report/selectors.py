@@ -1,7 +1,7 @@
-"""The modes, frequencies, cuts and views that a page's reader can choose, and the plots for each choice."""
+"""The modes, frequencies, cuts and views that a report's reader can choose, and what a section is."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -9,31 +9,31 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from labctl.arrays import FloatArray
 from labctl.report.channels import channels_along, main_channels
-from labctl.report.directions import chosen_cuts, grid_of
-from labctl.report.html.encode import Packer
-from labctl.report.plots import pattern, sky
+from labctl.report.directions import chosen_cuts, grid_of, only_direction
+from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.sky import View
 from labctl.report.spec import Drawing
-from labctl.units import format_frequency
+from labctl.report.tables import ReportTable
 
 MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
 _MAX_OPTIONS = {"subset": 4, "beam": 8}
 _VIEWS: dict[View, str] = {"disc": "upper hemisphere", "rectangle": "all directions"}
+_SCALES = {"absolute": None, "normalised to each cut": "cut", "normalised to the pattern": "pattern"}
+_DEPTHS_DB = (10, 20, 30, 40, 50, 60, 80)
 
 
 class PageSelectors:
     """The choices that a data set allows, as far as they fit on a page."""
 
-    def __init__(self, data: xr.Dataset) -> None:
-        self.data = data
+    def __init__(self, data: xr.Dataset, max_channels: int = MAX_CHANNELS) -> None:
+        self.data, self._max_channels = data, max_channels
         self.hertz = data["frequency"].values if "frequency" in data.dims else np.empty(0)
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
         self.main = main_channels(data)
         ports = [port for port in channels_along(data, "port") if port not in self.main]
-        kinds = [self.main[:MAX_CHANNELS], ports if len(self.main) <= _SIDE_BY_SIDE else []]
+        kinds = [self.main[:max_channels], ports if len(self.main) <= _SIDE_BY_SIDE else []]
         self.groups = [k[at : at + _SIDE_BY_SIDE] for k in kinds for at in range(0, len(k), _SIDE_BY_SIDE)]
         self.channels = [channel for group in self.groups for channel in group]
         self.group_of = [place for place, group in enumerate(self.groups) for _ in group]
@@ -77,14 +77,35 @@ class PageSelectors:
             "view": Choice("Maps", [_VIEWS[view] for view in self.views]),
         }
 
+    def cut_controls(self, *, phase: bool = True) -> tuple[str, ...]:
+        """Offer the ways to show a cut, which a page's script applies by itself, and return their keys."""
+        if only_direction(self.data):
+            return ()
+        axes = ["polar", "rectangular", "both"]
+        self.choices |= {
+            "axes": Choice("Axes", axes, values=axes, first=2 if len(self.cuts[0]) == 1 else 0),
+            "scale": Choice("Scale", list(_SCALES), values=list(_SCALES.values())),
+            "depth": Choice(
+                "Range", [f"{n} dB" for n in _DEPTHS_DB], None, _DEPTHS_DB, _DEPTHS_DB.index(cuts.DEPTH_DB)
+            ),
+            "phase": Choice("Phase", ["hidden", "shown"], values=(False, True)),
+        }
+        has_phase = self.data[self.main[0].variable("field")].attrs.get("phase") != "absent"
+        return ("axes", "scale", "depth", *(["phase"] if phase and has_phase else []))
+
     def selections(self, *dims: str) -> list[dict[str, int]]:
         """Return each combination of indices along these dimensions; none if one of them is absent."""
         sizes = [min(self.data.sizes.get(dim, 0), _MAX_OPTIONS.get(dim, 99)) for dim in dims]
         return [dict(zip(dims, places, strict=True)) for places in product(*map(range, sizes))]
 
+    def beams(self) -> list[dict[str, int]]:
+        """Return the indices of each beam that the headline lists."""
+        kinds = (("beamformer",), ("beamformer", "subset"), ("beam",)) if self.has_beams else ()
+        return [beam for dims in kinds for beam in self.selections(*dims)]
+
     def shortfalls(self) -> list[str]:
         counts = {
-            f"{self.choices['mode'].label.lower()}s": (MAX_CHANNELS, len(self.main)),
+            f"{self.choices['mode'].label.lower()}s": (self._max_channels, len(self.main)),
             "subsets": (_MAX_OPTIONS["subset"], self.data.sizes.get("subset", 0)),
             "fixed beams": (_MAX_OPTIONS["beam"], self.data.sizes.get("beam", 0)),
         }
@@ -94,10 +115,6 @@ class PageSelectors:
 
 
 FREQUENCY = "frequency"
-_MAX_BYTES = 5_000_000
-_MAX_DRAWINGS = 3000
-_MAX_FREQUENCIES = 21
-_DETAILS = ((91, 121), (46, 73), (37, 37), (19, 25), (10, 13))
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,9 @@ class Choice:
     options: Sequence[str]
     follows: tuple[str, Sequence[int]] | None = None
     """A choice that has no control takes its value from another: that one's key, and a value for each option."""
+    values: Sequence[Any] = ()
+    """Of a choice that only changes how plots are shown: what each option means to the page's script."""
+    first: int = 0
 
 
 @dataclass(frozen=True)
@@ -118,72 +138,8 @@ class Section:
     keys: tuple[str, ...]
     draw: Callable[..., Sequence[Drawing]]
     columns: int = 3
-
-
-@dataclass
-class Plots:
-    """The packed drawings of each section that has any data, keyed by the chosen indices joined with commas."""
-
-    sections: Sequence[Section]
-    choices: Mapping[str, Choice]
-    packer: Packer
-    frequencies: dict[int, str] = field(default_factory=dict)
-    views: dict[str, dict[str, list[dict[str, Any]]]] = field(default_factory=dict)
-
-    def add(self, row: int | None) -> None:
-        """Draw the plots of one frequency, or those that do not depend on frequency."""
-        for section in self.sections:
-            if (FREQUENCY in section.keys) == (row is None):
-                continue
-            options = [[row] if k == FREQUENCY else range(len(self.choices[k].options)) for k in section.keys]
-            for places in product(*options):
-                packed = [self.packer.pack(drawing) for drawing in section.draw(*places)]
-                self.views.setdefault(section.name, {})[",".join(map(str, places))] = packed
-
-    def shown(self) -> list[Section]:
-        """Return the sections in which there is something to see."""
-        return [
-            section
-            for section in self.sections
-            if any(
-                not drawing["blank"] for view in self.views.get(section.name, {}).values() for drawing in view
-            )
-        ]
-
-
-def draw_all(
-    sections: Sequence[Section], choices: Mapping[str, Choice], hertz: FloatArray, first: int
-) -> tuple[Plots, list[str]]:
-    """Return the plots, and a note on each reduction made to fit the page.
-
-    The frequency at index ``first`` is always among them. Maps get coarser until three frequencies fit.
-    """
-    for detail in _DETAILS:
-        plots = Plots(sections, choices, packer := Packer(detail))
-        plots.add(None)
-        if not len(hertz):
-            return plots, _shortfalls(plots, 0, detail)
-        size, count = packer.size, packer.count
-        plots.add(first)
-        room = (_MAX_BYTES - size) // max(packer.size - size, 1)
-        if room >= min(len(hertz), 3):
-            break
-    fit = min(room, (_MAX_DRAWINGS - count) // max(packer.count - count, 1), _MAX_FREQUENCIES, len(hertz))
-    rows = np.linspace(0, len(hertz) - 1, max(fit, 1)).round().astype(int)
-    rows[np.argmin(np.abs(rows - first))] = first
-    for row in rows.tolist():
-        plots.frequencies[row] = format_frequency(hertz[row])
-        if row != first:
-            plots.add(row)
-    return plots, _shortfalls(plots, len(hertz), detail)
-
-
-def _shortfalls(plots: Plots, frequencies: int, detail: tuple[int, int]) -> list[str]:
-    said = {
-        f"Patterns and maps are offered at {len(plots.frequencies)} of the {frequencies} frequencies.": (
-            len(plots.frequencies) < frequencies
-        ),
-        f"Maps and 3D patterns show about {detail[0]} × {detail[1]} directions at most.": plots.packer.thinned_maps,
-        "Long curves are thinned to 1,000 points, which keep their peaks and dips.": plots.packer.thinned_curves,
-    }
-    return [sentence for sentence, holds in said.items() if holds]
+    controls: tuple[str, ...] = ()
+    """The keys of the choices that only change how its plots are shown."""
+    table_keys: tuple[str, ...] = ()
+    tabulate: Callable[..., Sequence[ReportTable]] | None = None
+    """Returns the tables that follow the plots. It takes the chosen index for each of ``table_keys``."""

@@ -8,30 +8,28 @@ import numpy as np
 import xarray as xr
 
 from labctl.dataset import recipe_of
+from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
 from labctl.physics.co_polar import CIRCULAR
 from labctl.physics.sweeps import resample_s
 from labctl.report.channels import Channel
-from labctl.report.directions import grid_of
+from labctl.report.directions import grid_of, only_direction, peak_name
 from labctl.report.plots.merit import peak_deviation
+from labctl.report.plots.pattern import total_power
 from labctl.report.plots.sky import Selection, described
 from labctl.report.quantities import (
-    COVERAGE,
     MAPS,
     MERITS,
     MISSING,
-    NULL_DB,
+    RELATIVE,
     Quantity,
+    bound,
     pattern_quantity,
-    power_db,
     power_interval,
     stated,
 )
 from labctl.units import format_frequency
 
-_DB = Quantity("", "dB")
-_MAX_GAIN_ROWS = 11
-_MAX_BUDGETS = 8
-_LEAST_SHOWN_DB = 0.005
+DECIBELS = Quantity("", "dB")
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class ReportTable:
 def _loss(size: float, deviation: float) -> str:
     """Return the magnitude of an S-parameter as a positive number of dB."""
     high, power, low = 1 / np.maximum(power_interval(size, deviation), 1e-30)
-    return stated(_DB, power, (low, high))
+    return stated(DECIBELS, power, (low, high))
 
 
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
@@ -111,48 +109,40 @@ def _band_name(data: xr.Dataset) -> str:
 
 def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
     """Return the tables of broadband figures."""
-    tables = []
-    if "sweep_frequency" in data.dims and channels:
-        rows = [
-            {
-                channel.dimension.title(): channel.name,
-                "Reference (Ω)": f"{channel.of(data, 'z'):.4g}",
-                "Best return loss (dB)": _return_loss(data, channel, hertz := _best_match(data, channel)[1]),
-                "At": format_frequency(hertz),
-                _band_name(data): _band(data, channel),
-                "Least isolation (dB)": _min_isolation(data, [channel]),
-            }
-            for channel in channels
-        ]
-        tables += ReportTable.of("Over the sweep", rows)
-    if "antenna_gain" in data:
-        gains, count = data["antenna_gain"], data.sizes["gain_frequency"]
-        rows = [
-            {"Frequency": format_frequency(float(data["gain_frequency"][row]))}
-            | {
-                f"{name} (dBi)": _antenna_gain(data, at, row)
-                for at, name in enumerate(data["antenna"].values)
-            }
-            for row in np.unique(np.linspace(0, count - 1, _MAX_GAIN_ROWS).round().astype(int))
-        ]
-        tables += ReportTable.of(f"Boresight realised gain, {gains.attrs.get('method', 'measured')}", rows)
-    return tables
+    if "sweep_frequency" not in data.dims:
+        return []
+    rows = [
+        {
+            channel.dimension.title(): channel.name,
+            "Reference (Ω)": f"{channel.of(data, 'z'):.4g}",
+            "Best return loss (dB)": _return_loss(data, channel, hertz := _best_match(data, channel)[1]),
+            "At": format_frequency(hertz),
+            _band_name(data): _band(data, channel),
+            "Minimum isolation (dB)": _min_isolation(data, [channel]),
+        }
+        for channel in channels
+    ]
+    return ReportTable.of("Over the sweep", rows)
 
 
-def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
-    """Yield the headline of a result that has no patterns."""
+def sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
+    """Return the headline of a result that has no patterns."""
+    return [card for card in _sweep_cards(data, channels) if card.value != MISSING]
+
+
+def _sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     if "sweep_frequency" in data.dims and channels:
         best = min(channels, key=lambda channel: _best_match(data, channel))
         hertz = _best_match(data, best)[1]
         where = f"{best.name} at {format_frequency(hertz)}"
         yield Card("Best return loss", _return_loss(data, best, hertz), "dB", where)
         yield from _band_card(data, channels)
-        yield Card("Least isolation", _min_isolation(data, channels), "dB", "over the sweep")
+        yield Card("Minimum isolation", _min_isolation(data, channels), "dB", "over the sweep")
     if "antenna_gain" in data:
         middle = data.sizes["gain_frequency"] // 2
         for at, name in enumerate(data["antenna"].values):
             where = f"{name} at {format_frequency(float(data['gain_frequency'][middle]))}"
-            yield Card("Boresight realised gain", _antenna_gain(data, at, middle), "dBi", where)
+            yield Card("Boresight realised gain", boresight_gain(data, at, middle), "dBi", where)
 
 
 def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
@@ -170,18 +160,22 @@ def _with_uncertainty(quantity: Quantity, value: float | None, deviation: float 
     return stated(quantity, value, (max(value - COVERAGE * deviation, 0), value + COVERAGE * deviation))
 
 
+def _purity_ends(ratio: float, deviation: float) -> tuple[float, float]:
+    """Return the ends of the uncertainty of an axial ratio or an IXR, whose inverse square root errs evenly."""
+    reach = COVERAGE * deviation / (2 * ratio)
+    return max(ratio / (1 + reach) ** 2, 1), ratio / max(1 - reach, 1e-9) ** 2
+
+
 def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
     value, deviation = channel.of(at, name), channel.of(at, name, "_uncertainty")
+    if (limit := channel.of(at, name, "_bound")) is not None and np.isfinite(limit):
+        return bound(MERITS[name], limit, is_minimum=name in LOWER_BOUNDS)
     if name == "axial_ratio" and value is not None and deviation is not None:
-        # The minor axis is what errs evenly. Where it may be nothing, the ratio has no upper end.
-        reach = COVERAGE * deviation / (2 * value)
-        return stated(
-            MERITS[name], value, (max(value / (1 + reach) ** 2, 1), value / max(1 - reach, 1e-9) ** 2)
-        )
+        return stated(MERITS[name], value, _purity_ends(value, deviation))
     return _with_uncertainty(MERITS[name], value, deviation)
 
 
-def _antenna_gain(data: xr.Dataset, antenna: int, row: int) -> str:
+def boresight_gain(data: xr.Dataset, antenna: int, row: int) -> str:
     gain, deviation = data["antenna_gain"], data.get("antenna_gain_uncertainty")
     at = {"antenna": antenna, "gain_frequency": row}
     return _with_uncertainty(
@@ -196,8 +190,12 @@ def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
     return stated(MERITS["peak_gain"], gain, (low, high))
 
 
-def _scale_name(at: xr.Dataset, channel: Channel) -> str:
-    return pattern_quantity(at[channel.variable("field")]).name.lower()
+def _gain_cell(at: xr.Dataset, channel: Channel) -> tuple[str, str, str]:
+    """Return the name, the value and the unit of a pattern's peak, or of the level in its only direction."""
+    if (gain := at.variables.get(channel.variable("peak_gain"))) is not None:
+        return peak_name(at, pattern_quantity(gain).name), _peak_gain(at, channel), "dBi"
+    level = total_power(channel.of(at, "field"))[0, 0] if only_direction(at) else None
+    return peak_name(at, RELATIVE.name), stated(RELATIVE, level), RELATIVE.unit
 
 
 def _towards(theta: float | None, phi: float) -> str:
@@ -207,7 +205,7 @@ def _towards(theta: float | None, phi: float) -> str:
     return f"θ = {theta:g}°" + (f", φ = {phi:g}°" if 0 < theta < 180 else "")
 
 
-def _polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+def polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     hand = channel.of(at, "handedness")
     kind = MISSING if hand is None or np.isnan(hand) else "linear"
     rotates = kind != MISSING and hand != 0
@@ -217,16 +215,19 @@ def _polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     columns = {
         "axial_ratio": "Axial ratio (dB)",
         "cross_polar_level": "Cross-polar level (dB)",
-        "right_hand_gain": "Right-hand gain (dBi)",
-        "left_hand_gain": "Left-hand gain (dBi)",
+        "right_hand_gain": "Right-hand gain (dBic)",
+        "left_hand_gain": "Left-hand gain (dBic)",
     }
-    return {channel.dimension.title(): channel.name, "At the peak": kind} | {
+    return {
+        channel.dimension.title(): channel.name,
+        "Polarisation" if only_direction(at) else "At the peak": kind,
+    } | {
         head: _merit(at, channel, name) if rotates or "hand" not in name else MISSING
         for name, head in columns.items()
     }
 
 
-def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+def pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     def figure(name: str, head: str = "") -> dict[str, str]:
         return {f"{head or MERITS[name].name} ({MERITS[name].unit})": _merit(at, channel, name)}
 
@@ -236,12 +237,13 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
         cut: _with_uncertainty(MERITS["beamwidth"], widths[n], None if doubts is None else doubts[n])
         for n, cut in enumerate(() if widths is None else at["cut"].values)
     }
-    swept = "sweep_frequency" in at.dims
+    swept, (name, gain, unit) = "sweep_frequency" in at.dims, _gain_cell(at, channel)
+    peak_at = _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi"))
     return {
         channel.dimension.title(): channel.name,
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
-        f"Peak {_scale_name(at, channel)} (dBi)": _peak_gain(at, channel),
-        "Peak at": _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi")),
+        f"{name} ({unit})": gain,
+        "Peak at": MISSING if only_direction(at) else peak_at,
         **figure("directivity"),
         **figure("efficiency"),
         **{f"Beamwidth, {c} (°)": cuts.get(c, MISSING) for c in ("xz", "yz")},
@@ -265,11 +267,12 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
         return MISSING, ""
     place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
     deviations = _pick(at, f"{name}_uncertainty", selection)
-    reach = COVERAGE * (np.nan if deviations is None else deviations[place])
-    value = stated(MAPS[name], values[place], (values[place] - reach, values[place] + reach))
-    is_whole = grid.covers(worst_within) and np.isfinite(values[rows]).all()
-    # What was not measured can only be lower still.
-    value = f"≤\N{NO-BREAK SPACE}{value}" if worst_within and not is_whole else value
+    found, deviation = values[place], np.nan if deviations is None else deviations[place]
+    ends = found - COVERAGE * deviation, found + COVERAGE * deviation
+    value = stated(MAPS[name], found, _purity_ends(found, deviation) if name == "ixr" else ends)
+    if worst_within and not (grid.covers(worst_within) and np.isfinite(values[rows]).all()):
+        # What was not measured can only be lower still.
+        value = {"<": value, ">": f"{value} where measured"}.get(value[0], f"≤\N{NO-BREAK SPACE}{value}")
     return value, _towards(grid.theta[place[0]], grid.phi[place[1]])
 
 
@@ -292,14 +295,14 @@ def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
     }
 
 
-def frequency_tables(
+def headline_tables(
     at: xr.Dataset, channels: Sequence[Channel], beams: Sequence[Selection]
 ) -> list[ReportTable]:
     """Return the figures of each pattern and each beam at one frequency."""
     hertz = format_frequency(float(at["frequency"]))
     return [
-        *ReportTable.of(f"Patterns at {hertz}", [_pattern_row(at, channel) for channel in channels]),
-        *ReportTable.of(f"Polarisation at {hertz}", [_polarisation_row(at, channel) for channel in channels]),
+        *ReportTable.of(f"Patterns at {hertz}", [pattern_row(at, channel) for channel in channels]),
+        *ReportTable.of(f"Polarisation at {hertz}", [polarisation_row(at, channel) for channel in channels]),
         *ReportTable.of(f"Beams at {hertz}", [_beam_row(at, beam) for beam in beams]),
     ]
 
@@ -308,12 +311,12 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     """Return the headline at one frequency."""
     hertz = format_frequency(float(at["frequency"]))
     best = max(channels, key=lambda channel: np.nan_to_num(channel.of(at, "peak_gain") or 0))
-    name, where = _scale_name(at, best), f"{best.name} at {hertz}"
+    where = f"{best.name} at {hertz}"
 
     def merit_card(key: str) -> Card:
         return Card(MERITS[key].name, _merit(at, best, key), MERITS[key].unit, where)
 
-    cards = [Card(f"Peak {name}", _peak_gain(at, best), "dBi", where)]
+    cards = [Card(*_gain_cell(at, best), where)]
     if "sweep_frequency" in at.dims:
         cards += _band_card(at, channels)
     if "sensitivity" in at:
@@ -328,43 +331,3 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     else:
         cards.append(merit_card("front_to_back"))
     return [card for card in cards if card.value != MISSING]
-
-
-def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
-    """Return each error source's contribution to the first few modes' uncertainty at one frequency."""
-    if "uncertainty_budget" not in at:
-        return []
-    shares = at["uncertainty_budget"].transpose("source", "mode").values[:, :_MAX_BUDGETS]
-    powers = np.vstack([shares**2, (shares**2).sum(axis=0)])
-    rows = [
-        {"Source": str(source)}
-        | {
-            f"{mode.name} (dB)": stated(_DB, value or None)
-            for mode, value in zip(channels, row, strict=False)
-        }
-        for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
-        if (power_db(row) > NULL_DB).any()
-    ]
-    caption = f"RMS field error over the peak of all modes, at {format_frequency(float(at['frequency']))}."
-    if "isolation_floor" in at:
-        floor = stated(_DB, 1 / at["isolation_floor"].values)
-        caption += f" Isolation between patterns is credible up to {floor} dB."
-    return [*_gain_budget(at, channels), *ReportTable.of(caption, rows)]
-
-
-def _gain_budget(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
-    if "peak_gain_budget_db" not in at:
-        return []
-    shares = COVERAGE * at["peak_gain_budget_db"].transpose("source", "mode").values[:, :_MAX_BUDGETS]
-    order = np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")
-    named = [(str(at["source"].values[n]), shares[n]) for n in order if (shares[n] >= _LEAST_SHOWN_DB).any()]
-    rows = [
-        {"Source": source}
-        | {
-            f"{mode.name} (dB)": MISSING if np.isnan(v) else f"± {v:.2f}"
-            for mode, v in zip(channels, row, strict=False)
-        }
-        for source, row in [*named, ("all together", np.linalg.norm(shares, axis=0))]
-    ]
-    hertz = format_frequency(float(at["frequency"]))
-    return ReportTable.of(f"Peak gain at {hertz}: two standard deviations, by source", rows)

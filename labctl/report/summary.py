@@ -1,6 +1,6 @@
 """What a result is, whether it can be trusted, and where it came from, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,42 +12,73 @@ from labctl.dataset import Check, Verdict, checks, recipe_of, record
 from labctl.report.channels import main_channels
 from labctl.units import format_duration, format_frequency
 
+VerdictWords = Mapping[Verdict, str]
+HEALTH_WORDS: VerdictWords = {
+    "pass": "healthy",
+    "warn": "caution",
+    "fail": "fault",
+    "not checked": "not checked",
+}
+"""A health check is about the measurement, so it has other words than the antenna's "pass" and "fail"."""
+
 
 @dataclass(frozen=True)
 class Judgement:
     verdict: Verdict
+    word: str
     sentence: str
-    concerns: Sequence[Check]
-    """The health checks that failed or warned, worst first."""
+    checks: Sequence[Check]
+    """Those to show with it."""
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else noun + 's'}"
 
 
-def judge(result: xr.Dataset) -> Judgement:
-    """Sum up the health checks and the limits. Nothing that was left unchecked counts as passed."""
-    health, limits = checks(result), checks(result, "limits")
-    failed, warned, passed, skipped = (
+def judge_health(result: xr.Dataset) -> Judgement:
+    """Sum up whether the measurement can be trusted. What was left unchecked never counts as healthy."""
+    health, unfinished = checks(result), not result.attrs.get("finished", 1)
+    faults, doubts, sound, skipped = (
         [check for check in health if check.verdict == verdict]
         for verdict in ("fail", "warn", "pass", "not checked")
     )
-    broken, open_ = ([limit for limit in limits if limit.verdict == v] for v in ("fail", "not checked"))
-    unfinished = not result.attrs.get("finished", 1)
     said = {
         "The run is unfinished.": unfinished,
-        f"{_counted(len(failed), 'health check')} failed.": failed,
-        f"{len(broken)} of {_counted(len(limits), 'limit')} failed.": broken,
-        f"{_counted(len(open_), 'limit')} could not be checked.": open_,
-        f"{_counted(len(warned), 'health check')} gave a warning.": warned,
-        f"{_counted(len(passed), 'health check')} passed.": passed,
+        f"{_counted(len(faults), 'health check')} found a fault.": faults,
+        f"{_counted(len(doubts), 'health check')} gave a warning.": doubts,
+        f"{_counted(len(sound), 'health check')} found nothing wrong.": sound,
         f"{_counted(len(skipped), 'health check')} could not be made.": skipped,
         "No health check applies to this data.": not health,
-        "Every limit is met.": limits and not broken and not open_,
     }
-    verdict: Verdict = "pass" if passed or limits else "not checked"
-    verdict = "fail" if failed or broken else "warn" if warned or open_ or unfinished else verdict
-    return Judgement(verdict, " ".join(text for text, holds in said.items() if holds), [*failed, *warned])
+    verdict: Verdict = "pass" if sound else "not checked"
+    verdict = "fail" if faults else "warn" if doubts or unfinished else verdict
+    sentence = " ".join(text for text, holds in said.items() if holds)
+    return Judgement(verdict, HEALTH_WORDS[verdict], sentence, [*faults, *doubts])
+
+
+def judge_limits(result: xr.Dataset) -> Judgement | None:
+    """Sum up whether the antenna meets the recipe's limits, if there are any."""
+    if not (limits := checks(result, "limits")):
+        return None
+    broken = sum(limit.verdict == "fail" for limit in limits)
+    open_ = sum(limit.verdict == "not checked" for limit in limits)
+    unfinished = not result.attrs.get("finished", 1)
+    said = {
+        f"{broken} of {_counted(len(limits), 'limit')} failed.": broken,
+        f"{_counted(open_, 'limit')} could not be checked.": open_,
+        f"Every limit is met{' so far' * unfinished}.": not broken and not open_,
+        "The measurement has a fault, so do not rely on this.": judge_health(result).verdict == "fail",
+    }
+    verdict: Verdict = "fail" if broken else "warn" if open_ or unfinished else "pass"
+    sentence = " ".join(text for text, holds in said.items() if holds)
+    return Judgement(verdict, "undecided" if verdict == "warn" else verdict, sentence, limits)
+
+
+def uncertainty_note(result: xr.Dataset) -> str:
+    bounds = "A figure with < or > is below the noise, and only that bound is known."
+    if any(str(key).endswith("_uncertainty") for key in result):
+        return f"Each ±, and each shaded band, is two standard deviations. {bounds}"
+    return f"This data states no uncertainty. {bounds}"
 
 
 def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
@@ -76,6 +107,13 @@ def _describe_angles(name: str, values: FloatArray) -> str:
     return f"{name} from {values[0]:g}° to {values[-1]:g}° {each}"
 
 
+def _has_one_polarisation(result: xr.Dataset) -> bool:
+    if "field_se" not in result:
+        return False
+    known = np.isfinite(result.variables["field_se"].isel(frequency=0).values)
+    return bool(known.any() and not known.all(axis=-1).any())
+
+
 def scope(result: xr.Dataset) -> str:
     """Return a few sentences on what the data holds."""
     channels, said = main_channels(result), []
@@ -89,7 +127,10 @@ def scope(result: xr.Dataset) -> str:
     if "frequency" in result.dims:
         grid = f"{_describe_angles('θ', result['theta'].values)} and {_describe_angles('φ', result['phi'].values)}"
         is_total = "field_se" in result and result["field_se"].attrs.get("polarisation") == "total"
-        kind = " of the total, with no polarisation," * is_total
+        kind = (
+            " of the total, with no polarisation," * is_total
+            or " in one polarisation" * _has_one_polarisation(result)
+        )
         said.append(f"Patterns{kind} {_frequency_span(result['frequency'].values)}, for {grid}.")
     if "gain_frequency" in result.dims:
         span = _frequency_span(result["gain_frequency"].values)

@@ -1,0 +1,68 @@
+"""Tables with a row for each frequency, or for each beam state."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from labctl.report.channels import Channel
+from labctl.report.directions import only_direction
+from labctl.report.plots.states import States, rows_at
+from labctl.report.quantities import MISSING, spread_rows
+from labctl.report.tables import ReportTable, boresight_gain, pattern_row, polarisation_row
+from labctl.units import format_frequency
+
+_MAX_ROWS = 21
+_MAX_STATE_ROWS = 64
+_LEFT_OUT = ("Mode", "Port", "Beamwidth", "Front", "Cross", "At the peak", "Polarisation")
+
+
+def _figures(data: xr.Dataset) -> xr.Dataset:
+    """Return a result without its patterns and maps, so that a row of it is quick to read."""
+    return data if only_direction(data) else data.drop_dims(["theta", "phi"])
+
+
+def _share_shown(rows: int, count: int, noun: str) -> str:
+    return f" ({rows} of {count:,} {noun})" if rows < count else ""
+
+
+def gain_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[list[ReportTable]]:
+    """Return, for each mode, its gain, efficiency and side-lobe level at each frequency."""
+    figures, count = _figures(data), data.sizes["frequency"]
+    rows = [figures.isel(frequency=row) for row in spread_rows(count, _MAX_ROWS)]
+    share = _share_shown(len(rows), count, "frequencies")
+    return [
+        ReportTable.of(f"{channel.name} against frequency{share}", [_gain_row(at, channel) for at in rows])
+        for channel in channels
+    ]
+
+
+def _gain_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+    cells = pattern_row(at, channel) | polarisation_row(at, channel)
+    kept = {head: cell for head, cell in cells.items() if not head.startswith(_LEFT_OUT)}
+    return {"Frequency": format_frequency(float(at.variables["frequency"].values))} | kept
+
+
+def boresight_table(data: xr.Dataset) -> list[ReportTable]:
+    """Return each antenna's gain from the two- or three-antenna method at each frequency."""
+    if "antenna_gain" not in data:
+        return []
+    hertz, method = data["gain_frequency"].values, data["antenna_gain"].attrs.get("method", "measured")
+    rows = [
+        {"Frequency": format_frequency(hertz[row])}
+        | {f"{name} (dBi)": boresight_gain(data, at, row) for at, name in enumerate(data["antenna"].values)}
+        for row in spread_rows(len(hertz), _MAX_ROWS)
+    ]
+    caption = f"Boresight realised gain, {method}{_share_shown(len(rows), len(hertz), 'frequencies')}"
+    return ReportTable.of(caption, rows)
+
+
+def state_table(states: States, channel: Channel, hertz: float) -> list[ReportTable]:
+    """Return the peak, beamwidth and side-lobe level of one mode in each state."""
+    found, rows = list(rows_at(states, hertz).items()), []
+    for name, row in (found[place] for place in spread_rows(len(found), _MAX_STATE_ROWS)):
+        cells = pattern_row(_figures(states[name]).isel(frequency=row), channel)
+        del cells[channel.dimension.title()]
+        rows.append({"State": name} | cells)
+    rows = [{head: row.get(head, MISSING) for head in rows[0]} for row in rows]
+    caption = f"{channel.name} at {format_frequency(hertz)}{_share_shown(len(rows), len(found), 'states')}"
+    return ReportTable.of(caption, rows)

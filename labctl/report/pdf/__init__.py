@@ -1,0 +1,1 @@
+"""The report as a PDF, drawn by matplotlib with no browser."""

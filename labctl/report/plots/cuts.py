@@ -1,0 +1,186 @@
+"""Pattern cuts: their level, phase and axial ratio, and a cut's map against frequency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.figure_bounds import COVERAGE
+from labctl.physics.polarisation import axial_ratio
+from labctl.report.channels import Channel
+from labctl.report.directions import Cut, take
+from labctl.report.plots.pattern import Part, total_power
+from labctl.report.quantities import amplitude_band, pattern_quantity, power_db, scaled_frequencies
+from labctl.report.spec import Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
+from labctl.units import format_frequency
+
+Normalisation = Literal["cut", "pattern"] | None
+
+DEPTH_DB = 40
+AXIAL_RATIO_GUIDE = ("3 dB", 3.0)
+_MAX_AXIAL_RATIO_DB = 30.0
+# A field that is 60 dB below the peak has no phase or polarisation worth showing.
+_WEAKEST_POWER = 1e-6
+
+
+def level_range(peak_db: float, depth_db: float = DEPTH_DB) -> Range:
+    """Return the range of an axis whose top is the peak, rounded up."""
+    top = 5 * float(np.ceil(peak_db / 5 - 1e-6)) + 0.0
+    return top - depth_db, top
+
+
+def cut_chart(
+    title: str, hertz: float, cut: Cut, label: str, curves: Sequence[Curve], peak_db: float
+) -> Chart:
+    """Return levels along a cut on polar axes. ``peak_db`` is that of the whole pattern."""
+    return Chart(
+        f"{title}, {cut.name}",
+        format_frequency(hertz),
+        cut.label,
+        label,
+        tuple(curves),
+        level_range(peak_db),
+        "azimuth" if cut.is_cone else "polar",
+        sector=cut.sector,
+        peak=peak_db,
+    )
+
+
+def _curve(part: Part, cut: Cut, colour: int, peak: float) -> Curve:
+    size, phase = cut.of(part.size), None
+    band = amplitude_band(size, None if part.deviation is None else cut.of(part.deviation))
+    if part.field is not None:
+        field = part.field.ravel()[cut.places]
+        if part.basis == "theta-phi" and not cut.is_cone:
+            # The unit vectors reverse at the pole, and would put a step of 180° into a smooth field.
+            field = np.where(cut.angles < 0, -field, field)
+        phase = np.where(size**2 > _WEAKEST_POWER * peak**2, np.angle(field, deg=True), np.nan)
+    return Curve(part.name, cut.angles, power_db(size**2), band, colour, phase=phase)
+
+
+def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part]) -> Chart:
+    """Return one cut of a pattern's two polarisations. All cuts of a pattern have one scale."""
+    peaks = [float(np.fmax.reduce(part.size, axis=None)) for part in parts]
+    peak = float(np.nan_to_num(np.fmax.reduce(peaks), nan=1.0))
+    label = pattern_quantity(at.variables[channel.variable("field")]).label
+    curves = [_curve(part, cut, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0]
+    return cut_chart(
+        channel.name,
+        float(at.variables["frequency"].values),
+        cut,
+        label.replace("(dBi)", "(dBic)") if parts[0].basis == "circular" else label,
+        curves,
+        float(power_db(peak**2)),
+    )
+
+
+def with_side_lobe_guide(chart: Chart, at: xr.Dataset, channel: Channel) -> Chart:
+    """Mark the level of the pattern's highest side lobe, if it has one above the noise."""
+    level, peak = channel.of(at, "side_lobe_level"), channel.of(at, "peak_gain")
+    bound = channel.of(at, "side_lobe_level", "_bound")
+    if level is None or peak is None or not level * peak > 0 or (bound is not None and bound > 0):
+        return chart
+    name = f"side lobes {power_db(level):.1f} dB".replace("-", "−")
+    return replace(chart, guides=((name, float(power_db(level * peak))),))
+
+
+def rescaled(chart: Chart, normalise: Normalisation = None, depth_db: float = DEPTH_DB) -> Chart:
+    """Return a cut with another range, and perhaps with its own peak or its pattern's at 0 dB.
+
+    ``templates/cuts.js`` does the same for the controls of a page.
+    """
+    peak, levels = chart.peak or 0.0, finite(*(curve.y for curve in chart.curves))
+    if normalise is None:
+        return replace(chart, y_range=level_range(peak, depth_db))
+    zero = float(levels.max()) if normalise == "cut" and levels.size else peak
+    curves = tuple(
+        replace(curve, y=curve.y - zero, band=curve.band and (curve.band[0] - zero, curve.band[1] - zero))
+        for curve in chart.curves
+    )
+    guides = tuple((name, level - zero) for name, level in chart.guides)
+    return replace(
+        chart, y_label="Normalised level (dB)", curves=curves, y_range=(-depth_db, 0.0), guides=guides
+    )
+
+
+def rectangular(chart: Chart) -> Chart:
+    return replace(chart, kind="lines", sector=None)
+
+
+def phase_cut(chart: Chart) -> Chart:
+    """Return the phases of a cut from :func:`level_cut`, with a break in each line where it wraps."""
+    curves = []
+    for curve in chart.curves:
+        if curve.phase is not None:
+            wraps = np.flatnonzero(np.abs(np.diff(curve.phase)) > 180) + 1
+            x, y = np.insert(curve.x, wraps, curve.x[wraps]), np.insert(curve.phase, wraps, np.nan)
+            curves.append(Curve(curve.label, x, y, None, curve.colour, curve.style))
+    return Chart(chart.title, chart.subtitle, chart.x_label, "Phase (°)", tuple(curves), (-180.0, 180.0))
+
+
+def axial_ratio_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut]) -> Chart:
+    """Return the axial ratio along several planes, or several cones, wherever the field is above the noise."""
+    field = channel.of(at, "field")
+    power = total_power(field)
+    ratio = power_db(axial_ratio(field[..., 0], field[..., 1]))
+    is_clear = power > _WEAKEST_POWER * np.fmax.reduce(power, axis=None)
+    if (deviation := channel.of(at, "field", "_uncertainty")) is not None:
+        is_clear &= ~(power < COVERAGE**2 * total_power(deviation))
+    ratio = np.where(is_clear, np.minimum(ratio, _MAX_AXIAL_RATIO_DB), np.nan)
+    return dash_overlapping(
+        Chart(
+            f"Axial ratio of {channel.name}",
+            f"{format_frequency(float(at.variables['frequency'].values))}, up to {_MAX_AXIAL_RATIO_DB:g} dB",
+            cuts[0].label,
+            "Axial ratio (dB)",
+            tuple(Curve(cut.name, cut.angles, cut.of(ratio), None, n) for n, cut in enumerate(cuts)),
+            (0.0, _MAX_AXIAL_RATIO_DB + 1),
+            guides=(AXIAL_RATIO_GUIDE,),
+            ceiling=_MAX_AXIAL_RATIO_DB,
+        )
+    )
+
+
+def frequency_maps(
+    data: xr.Dataset, channel: Channel, cuts: Sequence[Cut], rows: Sequence[int], depth_db: float = DEPTH_DB
+) -> list[Map]:
+    """Return the total power along each cut at these frequencies, all on one scale."""
+    variable = data.variables[channel.variable("field")]
+    own = variable.isel({channel.dimension: channel.index, "frequency": list(rows)})
+    quantity, levels = pattern_quantity(variable), [power_db(_power_along(own, cut)) for cut in cuts]
+    ends = fitted_range(finite(*levels), span=depth_db, min_span=quantity.min_span)
+    frequencies, y_label, _ = scaled_frequencies(data["frequency"].values[list(rows)])
+    return [
+        Map(
+            f"{channel.name}, {cut.name}",
+            "against frequency",
+            quantity.label,
+            frequencies,
+            cut.angles,
+            values,
+            ends,
+            "spectrum",
+            x_label=cut.label,
+            y_label=y_label,
+        )
+        for cut, values in zip(cuts, levels, strict=True)
+    ]
+
+
+def _power_along(field: xr.Variable, cut: Cut) -> FloatArray:
+    """Return ``power[frequency, angle]``. Of a large result, only the cut's own directions are read."""
+    measured = cut.places >= 0
+    rows, columns = np.divmod(cut.places[measured], field.sizes["phi"])
+    (thetas, rows), (phis, columns) = (np.unique(index, return_inverse=True) for index in (rows, columns))
+    block = field.isel(theta=slice(thetas[0], thetas[-1] + 1), phi=phis).values
+    power = total_power(block[:, thetas[rows] - thetas[0], columns])
+    return take(power, np.where(measured, np.cumsum(measured) - 1, -1))
+
+
+def normalised_map(spectrum: Map, depth_db: float) -> Map:
+    """Return a map from :func:`frequency_maps` with the peak of each frequency at 0 dB."""
+    values = spectrum.values - np.fmax.reduce(spectrum.values, axis=1, keepdims=True)
+    return replace(spectrum, label="Normalised level (dB)", values=values, range=(-depth_db, 0.0))
