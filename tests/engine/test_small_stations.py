@@ -187,6 +187,12 @@ ELEVATION = {"elevation": {"controller": "table", "channel": "Y", "limits": [-90
             {},
             "'gating' needs a reference",
         ),
+        (
+            FIXED | NO_REFERENCE | {"corrections": {"terminations": True}},
+            [CIRCLE],
+            {"ports": 2},
+            "'terminations' needs",
+        ),
         (FIXED | {"corrections": {"polarisation": True}}, [CIRCLE], {}, "needs a probe that turns"),
         (FIXED, [CIRCLE], {"limits": [{"axial_ratio": 3}]}, "'axial_ratio' needs both polarisations"),
         (FIXED, [CIRCLE], {"receiver": {"t_min": 37, "r_n": 3, "gamma_opt": "first-mode"}}, "needs both"),

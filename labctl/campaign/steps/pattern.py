@@ -72,7 +72,7 @@ class Pattern(StepWithEquipment):
         return replace(sweep, if_bandwidth=sweep.if_bandwidth / sweep.averages, averages=1)
 
     def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
-        self._check_station(context.station)
+        self._check_station(context.station, goal.ports)
         goal, visit = super().planned(context, goal), self.directions(context.station)
         theta, phi = (tuple(sorted(set(a))) for a in zip(*visit, strict=True))
         goal = replace(goal, channel=polarisations.chosen_channel(context.station, self.polarisation, visit))
@@ -89,7 +89,7 @@ class Pattern(StepWithEquipment):
             )
         return replace(goal, theta=theta, phi=phi, cuts=fewest_cuts(goal.radius, goal.frequencies[-1], phi))
 
-    def _check_station(self, station: Station) -> None:
+    def _check_station(self, station: Station, ports: int) -> None:
         if not station.axes:
             raise InputError(
                 f"a pattern needs a positioner, and station '{station.name}' has no 'axes', so it measures only "
@@ -101,18 +101,15 @@ class Pattern(StepWithEquipment):
                 f"absolute gain needs a reference antenna, and station '{station.name}' has 'reference: none'. "
                 "Give it one",
             )
-        lacking: tuple[str, ...]
+        needs = {"polarisation": "a probe that turns or switches"} if station.fixed_polarisation else {}
         if not station.has_reference:
-            lacking, reason = ("gating", "polarisation"), "a reference antenna"
-        else:
-            lacking, reason = (
-                ("polarisation",) * bool(station.fixed_polarisation),
-                "a probe that turns or switches",
-            )
-        for name in lacking:
+            # Terminations are corrected by mixing the ports' patterns, which must then be on one scale.
+            names = ["gating", "polarisation", *(["terminations"] if ports > 1 else [])]
+            needs |= dict.fromkeys(names, "a reference antenna")
+        for name, need in needs.items():
             if getattr(station.corrections, name):
                 raise InputError(
-                    f"the correction '{name}' needs {reason}, which station '{station.name}' lacks. Turn it off "
+                    f"the correction '{name}' needs {need}, which station '{station.name}' lacks. Turn it off "
                     "under the station's 'corrections'"
                 )
 

@@ -34,7 +34,8 @@ def compression_checks(found: list[Compression]) -> Iterator[Check]:
         finding = "The signal was too weak, where it was measured at two power levels, to show compression."
         yield Check(_NAME, "not checked", finding, "Narrow the IF bandwidth, or average.")
     else:
-        yield Check(_NAME, "pass", f"{at}, two power levels show less than {bound:.2f} dB of compression.")
+        finding = f"{at}, two power levels show less than {ceil(100 * bound) / 100:.2f} dB of compression."
+        yield Check(_NAME, "pass", finding)
 
 
 def compression_findings(raw: RawSweeps, configuration: str) -> Iterator[Finding]:
