@@ -58,3 +58,9 @@ def cli(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=240, **options)
 
     return run
+
+
+@pytest.fixture
+def no_reports(monkeypatch):
+    """Leave out a run's report, which takes about half the time of a small dry run."""
+    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)

@@ -42,7 +42,7 @@ class SimulatedAmplifier(Settings):
     """Whether it amplifies towards the antenna. By default, as the procedure's 'antenna' says."""
 
 
-def _read_amplifier(value: Any) -> Any:
+def _gain_as_amplifier(value: Any) -> Any:
     return {"gain": value} if isinstance(value, str | int | float) else value
 
 
@@ -72,7 +72,7 @@ class StandIn(Settings):
     amplifier: (
         Annotated[
             SimulatedAmplifier,
-            BeforeValidator(_read_amplifier, json_schema_input_type=SimulatedAmplifier | Decibels),
+            BeforeValidator(_gain_as_amplifier, json_schema_input_type=SimulatedAmplifier | Decibels),
         ]
         | None
     ) = None

@@ -36,7 +36,7 @@ def requested_procedure(request: RunRequest) -> LoadedProcedure:
     elif ports is not None:
         changes["antenna"] = procedure.antenna.model_copy(update={"ports": ports})
     if request.band is not None:
-        edges = _edges(request.band)
+        edges = _band_edges(request.band)
         changes["antenna"] = changes.get("antenna", procedure.antenna).model_copy(update={"band": None})
         changes["steps"] = [_across(step, edges[0], edges[-1]) for step in procedure.steps]
     return replace(loaded, procedure=procedure.model_copy(update=changes))
@@ -44,12 +44,12 @@ def requested_procedure(request: RunRequest) -> LoadedProcedure:
 
 def options_note(request: RunRequest) -> list[str]:
     """Return a note on what the run has in place of its procedure's own settings, if anything."""
-    given = [] if request.band is None else [f"the band {format_span(_edges(request.band))}"]
+    given = [] if request.band is None else [f"the band {format_span(_band_edges(request.band))}"]
     given += [] if request.ports is None else [f"{request.ports} port(s)"]
     return [f"The procedure was run for {' and '.join(given)}, whatever its file says."] if given else []
 
 
-def _edges(band: str) -> list[float]:
+def _band_edges(band: str) -> list[float]:
     edges = read_band(band)
     if edges[0] < LOWEST_FREQUENCY:
         raise InputError(f"the band '{band}' holds no radio frequency. Give its unit, as in 2.2-2.6GHz.")

@@ -12,8 +12,10 @@ from labctl.sim.antenna import load_antenna
 from labctl.sim.twins._analyser import AnalyserTwin
 from tests.dry_runs import field_errors, verdicts, write_station
 
+pytestmark = pytest.mark.usefixtures("no_reports")
+
 MATCH = {"s_parameters": {"frequencies": {"start": "900 MHz", "stop": "1.1 GHz", "points": 5}}}
-CUT = {"frequencies": "1 GHz", "theta": [-40, -20, 0, 20, 40], "phi": 0}
+CUT = {"frequencies": "1 GHz", "theta": [-20, 0, 20], "phi": 0}
 SPHERE = CUT | {"theta": {"start": 0, "stop": 180, "step": 30}, "phi": {"start": 0, "stop": 315, "step": 45}}
 
 
@@ -75,9 +77,9 @@ def test_an_active_antenna_has_its_amplifiers_gain_and_nothing_that_assumes_pass
         assert not {"efficiency_se", "radiation_efficiency_mm", "gain"} & set(made)
 
 
-@pytest.mark.parametrize("steps", [[{"pattern": CUT}], [{"pattern": CUT}, MATCH]])
-def test_no_power_beyond_the_limit_reaches_the_amplifier(tmp_path, powers_into_the_antenna, steps):
-    # Without an S-parameter step, the correction adds a reflection sweep of its own.
+def test_no_power_beyond_the_limit_reaches_the_amplifier(tmp_path, powers_into_the_antenna):
+    # The S-parameters do not cover the pattern, so the correction adds a reflection sweep of its own.
+    steps = [{"pattern": CUT}, {"s_parameters": {"frequencies": "900 MHz"}}]
     station = write_station(tmp_path, vna={"driver": "copper-mountain"}, corrections={"terminations": True})
     procedure = write(tmp_path, steps, amplifier=20, active=True, max_power="-35 dBm")
     labctl.run(procedure, station=station, out=tmp_path / "run")

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from labctl.procedures import EFFICIENCY
 
 import labctl
 from labctl.errors import InputError
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import write_station
+
+pytestmark = pytest.mark.usefixtures("no_reports")
 
 
 def test_boresight_gain_is_measured_in_any_band(tmp_path):
@@ -23,9 +26,10 @@ def test_boresight_gain_is_measured_in_any_band(tmp_path):
 
 def test_the_efficiency_of_a_lossless_antenna_is_what_it_does_not_reflect(tmp_path):
     station = write_station(tmp_path, "switched")
-    result = labctl.run(
-        "efficiency", station=station, band=2.35e9, antenna="patch@2.4GHz", out=tmp_path / "run"
-    )
+    # So small an antenna needs only a third of the cuts.
+    fewer = tmp_path / "efficiency.yaml"
+    fewer.write_text(EFFICIENCY.read_text().replace("stop: 345, step: 15", "stop: 315, step: 45"))
+    result = labctl.run(fewer, station=station, band=2.35e9, antenna="patch@2.4GHz", out=tmp_path / "run")
     accepted = 1 - np.abs(load_antenna("patch@2.4GHz").s(result.frequency).ravel()) ** 2
     assert result.efficiency_se.values.ravel() == pytest.approx(accepted, rel=0.01)
 

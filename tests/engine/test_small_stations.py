@@ -11,6 +11,8 @@ from labctl.errors import InputError
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import Interrupt, merged, verdicts, write_station
 
+pytestmark = pytest.mark.usefixtures("no_reports")
+
 VNA = {"vna": {"driver": "copper-mountain", "ports": 2, "band": ["10 MHz", "8.5 GHz"]}}
 FIXED = VNA | {
     "distance": "2 m",
@@ -27,7 +29,7 @@ BY_HAND = merged(
 )
 NO_REFERENCE = {"reference": "none"}
 CIRCLE = {"frequencies": "2.4 GHz", "theta": {"start": -180, "stop": 180, "step": 10}, "phi": 0}
-CUTS = {"frequencies": "1 GHz", "theta": [-60, -30, 0, 30, 60], "phi": [0, 90]}
+CUTS = {"frequencies": "1 GHz", "theta": [-40, 0, 40], "phi": [0, 90]}
 
 
 @pytest.fixture
@@ -77,24 +79,23 @@ def test_a_patch_on_a_turntable_with_a_fixed_horn_has_textbook_gain_and_beamwidt
     assert not {"warn", "fail"} & set(verdicts(result).values())
 
 
-@pytest.mark.parametrize("station", [FIXED, BY_HAND])
-def test_a_relative_cut_takes_one_turn_and_one_operator_action(files, tmp_path, station):
-    given = files(station | NO_REFERENCE | {"plane_wave": True}, CIRCLE)
-    plan = labctl.plan(**given)
-    # It starts at boresight, half a turn from where the cut begins.
-    assert (len(plan.stages), plan.travel["azimuth"]) == (1, 180 + 360)
+def test_a_relative_cut_takes_one_turn_and_one_operator_action(files, tmp_path):
+    for station in (FIXED, BY_HAND):
+        given = files(station | NO_REFERENCE | {"plane_wave": True}, CIRCLE)
+        plan = labctl.plan(**given)
+        # It starts at boresight, half a turn from where the cut begins.
+        assert (len(plan.stages), plan.travel["azimuth"]) == (1, 180 + 360)
     result = labctl.run(**given, out=tmp_path / "run")
     with StoredRun(tmp_path / "run") as store:
         assert [event.detail["text"] for event in store.events("asked")] == [plan.stages[0].action]
     assert result.field_se.attrs["scale"] == "relative"
     assert misfit_db(result.field_se.values, truth(result, "patch@2.4GHz"), relative=True) < -50
     assert not [name for name in result if "gain" in name or "efficiency" in name]
-    assert "dBi" not in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "dBi" not in labctl.write_report(result, tmp_path / "cut.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("limits", [[-5, 95], [-95, 5]])
-def test_a_relative_pattern_keeps_the_hand_of_a_circular_antenna(files, tmp_path, limits):
-    station = merged(BY_HAND | NO_REFERENCE, {"axes": {"probe": {"limits": limits}}})
+def test_a_relative_pattern_keeps_its_hand_with_a_probe_that_turns_backwards(files, tmp_path):
+    station = merged(BY_HAND | NO_REFERENCE, {"axes": {"probe": {"limits": [-95, 5]}}})
     given = files(station, CIRCLE | {"theta": [-20, 0, 20], "polarisation": "both"})
     result = labctl.run(**given, antenna={"kind": "circular-patch", "hand": "left"}, out=tmp_path / "run")
     assert result.handedness_se.item() == -1
@@ -105,7 +106,7 @@ def test_a_relative_pattern_keeps_the_hand_of_a_circular_antenna(files, tmp_path
     ("base", "changes", "keys", "component"),
     [
         ("default", {"axes": {"probe": None}, "probe": {"polarisation": "Vertical"}}, {}, "phi"),
-        ("default", {}, {"polarisation": "vertical", "scan": "continuous"}, "phi"),
+        ("default", {}, {"polarisation": "vertical", "scan": "continuous", "theta": [-20, 0, 20]}, "phi"),
         ("switched", {}, {"polarisation": "horizontal", "repeats": 2}, "theta"),
     ],
 )

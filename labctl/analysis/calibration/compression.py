@@ -51,7 +51,7 @@ def measured_compression(raw: RawSweeps, step: int, peaks: Mapping[int, float]) 
                     a.cable,
                     power_dbm,
                     float(np.sqrt(np.mean(np.abs(a.mean) ** 2))),
-                    *np.divide(_change(a, b), share),
+                    *np.divide(_rise_at_less_power(a, b), share),
                 )
                 for a, b in zip(full.samples, lower.samples, strict=True)
                 if a.mean.any()
@@ -62,7 +62,7 @@ def measured_compression(raw: RawSweeps, step: int, peaks: Mapping[int, float]) 
     return [one.at(reached.get(one.cable, 0.0)) for one in strongest.values()]
 
 
-def _change(full: Sample, lower: Sample) -> tuple[float, float]:
+def _rise_at_less_power(full: Sample, lower: Sample) -> tuple[float, float]:
     """Return how many dB the reading rises at the lower power, and the most that noise would explain."""
     strength = np.sum(np.abs(full.mean) ** 2)
     ratio = abs(np.vdot(full.mean, lower.mean)) / strength
