@@ -193,16 +193,34 @@ class Writer:
         self._values = h5py.File(path, "r+")
         self._path, self._aside = path, ThreadPoolExecutor(1)
         self._syncs: list[Future[None]] = []
+        self._scales: dict[str, tuple[Any, int]] = {}
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned. Create coordinates first."""
+        plain = np.dtype(dtype).kind in "iuf" and all(type(value) is str for value in attrs.values())
+        if plain and sizes and all(dim in self._scales for dim in sizes):
+            return self._create_plain(name, sizes, dtype, attrs)
         for dim, size in sizes.items():
             if dim not in self._file.dimensions:
                 self._file.dimensions[dim] = size
         stored = h5py.string_dtype() if np.dtype(dtype).kind == "U" else dtype
         variable = self._file.create_variable(name, tuple(sizes), stored)
         variable.attrs.update(storable(attrs))
-        return self._values[name]
+        values = self._values[name]
+        if tuple(sizes) == (name,):
+            self._scales[name] = values, values.attrs["_Netcdf4Dimid"]
+        return values
+
+    def _create_plain(
+        self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, str]
+    ) -> Any:
+        """Create a real variable along existing coordinates as h5netcdf would, in a fraction of its time."""
+        values = self._values.create_dataset(name, tuple(sizes.values()), dtype, track_order=True)
+        scales, numbers = zip(*(self._scales[dim] for dim in sizes), strict=True)
+        for axis, scale in enumerate(scales):
+            h5py.h5ds.attach_scale(values.id, scale.id, axis)
+        values.attrs.update({"_Netcdf4Coordinates": np.array(numbers, np.int32), **storable(attrs)})
+        return values
 
     def add(self, name: str, array: Array) -> None:
         """Write a whole variable."""

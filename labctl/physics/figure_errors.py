@@ -11,10 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint, real_diagonal
-from labctl.physics.beams import combine
-from labctl.physics.error_propagation import Propagation, Variances, squared
+from labctl.physics.error_propagation import Propagation, Variances, mixed, squared
 from labctl.physics.figures import CUTS
-from labctl.physics.sphere import Grid, grid_axes
+from labctl.physics.sphere import Grid
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class FigureErrors:
 
     @cached_property
     def _field(self) -> ComplexArray:
-        return combine(self.matrix, self.model.field)
+        return mixed(self.matrix, self.model.field)
 
     @cached_property
     def _power(self) -> FloatArray:
@@ -56,7 +55,10 @@ class FigureErrors:
 
     @cached_property
     def _top(self) -> IntArray:
-        return np.asarray(self._power.argmax(axis=-1))
+        """The strongest direction. At a pole every φ is as strong, and rounding must not choose among them."""
+        return np.asarray(
+            np.argmax(self._power >= 0.99999 * self._power.max(axis=-1, keepdims=True), axis=-1)
+        )
 
     def variance(self, factors: Sequence[Response], errors: Variances) -> FloatArray:
         """Return ``[..., frequency, n]``: the relative variance of the product of some figures."""
@@ -106,15 +108,14 @@ class FigureErrors:
     @cached_property
     def power(self) -> Response:
         """The response of the radiated power."""
-        weights = self.model.weights[:, None]
-        total = (self._power * weights).sum(axis=-1)
-        gradient = self._field * (weights / total[..., None])[:, :, None]
-        ports = np.einsum("fncd,fped->fnpce", gradient.conj(), self.model.field, optimize=True)
+        model, matrix = self.model, self.matrix
+        weighted = self._power * model.weights[:, None]
+        total = weighted.sum(axis=-1)
+        ports = np.einsum("fnq,fqcpe->fnpce", matrix.conj() / total[..., None], model.covariance)
         # A smooth error has about as many independent parts as the pattern has spherical waves of each kind.
-        slopes = squared(combine(self.matrix, self.model.turned)).sum(axis=(0, 3))
-        waves = (slopes * weights).sum(axis=-1) / total + 1
-        white = squared(gradient).sum(axis=(2, 3))
-        local = (self._power**2 * weights).sum(axis=-1) / total**2 / waves
+        waves = np.maximum(real_diagonal(matrix @ model.turned_covariance @ adjoint(matrix)), 0) / total + 1
+        white = np.einsum("fnd,fd->fn", weighted, model.weights) / total**2
+        local = np.einsum("fnd,fnd->fn", weighted, self._power) / total**2 / waves
         return Response(
             ports, np.zeros((*total.shape, 3)), white, np.maximum(white, 1 / total / waves), local
         )
@@ -175,7 +176,7 @@ class FigureErrors:
         ports = np.einsum("fncgk,fngkpe->fnpce", slope, self.model.field[rows, :, :, places])
         slopes = np.einsum("fnp,fngkapc->afncgk", self.matrix, self.model.turned[:2, rows, :, :, places])
         down, across = 2 * (slope * slopes).sum(axis=3).real[..., None]
-        tangents = grid_axes(self.grid).reshape(-1, 3, 3)[places]
+        tangents = self.grid.axes.reshape(-1, 3, 3)[places]
         turned = (down * tangents[..., 1, :] - across * tangents[..., 0, :]).sum(axis=(2, 3))
         sizes = np.sqrt(squared(gradient).sum(axis=2))
         local = squared((slope * self._at(places)).sum(axis=(2, 4))).sum(axis=-1)

@@ -29,6 +29,11 @@ class Grid:
         return len(self.theta), len(self.phi)
 
     @cached_property
+    def axes(self) -> FloatArray:
+        """The :func:`grid_axes`, which are worked out once."""
+        return grid_axes(self)
+
+    @cached_property
     def phi_steps(self) -> FloatArray:
         """From each φ to the next, round the circle."""
         return np.diff(self.phi, append=self.phi[0] + 360)

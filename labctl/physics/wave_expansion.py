@@ -100,6 +100,7 @@ class WaveGrid:
         self._penalty = np.full(order + 1, _CAP_PENALTY if any(open_ends(self.theta)) else _ROUNDING_PENALTY)
         self._tables: dict[int, FloatArray] = {}
         self._fits: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._last_noise_form: FloatArray = np.empty(0)
 
     def penalised(self, penalty: FloatArray) -> "WaveGrid":
         """Return a grid of the order ``len(penalty) − 1``, whose fit adds ``penalty[n]``·|wave|² to its misfit."""
@@ -193,14 +194,22 @@ class WaveGrid:
 
     def noise_gain(self, factors: ComplexArray) -> FloatArray:
         """Return ``[θ]``: the rms field from unit noise on each sample, fitted and multiplied by ``factors[n]``."""
-        order, variance = len(factors) - 1, np.zeros(len(self.theta))
+        order = len(factors) - 1
+        # Neighbouring frequencies mostly have one order, so the last form is kept.
+        if len(form := self._last_noise_form) != order + 1:
+            self._last_noise_form = form = self._noise_form(order)
+        variance = np.tensordot(np.outer(factors, factors.conj()).real, form)
+        return np.asarray(np.sqrt(np.maximum(variance, 0) / len(self.phi)))
+
+    def _noise_form(self, order: int) -> FloatArray:
+        """Return ``[n, n, θ]``: the variance of the fitted field as a quadratic form in the orders' factors."""
+        form = np.zeros((order + 1, order + 1, len(self.theta)))
         for m in range(-order, order + 1):
             size = order + 1 - self._first(m)
             project, inverse = self._fit(m)
-            fit = inverse[:size, :size] @ project[:size]
-            weighted = self._table(m)[:size].T * factors[-size:]
-            variance += sum(((part @ fit) ** 2).sum(axis=1) for part in (weighted.real, weighted.imag))
-        return np.sqrt(variance / len(self.phi))
+            fit, table = inverse[:size, :size] @ project[:size], self._table(m)[:size]
+            form[-size:, -size:] += (fit @ fit.T)[..., None] * (table[:, None] * table)
+        return form
 
     @property
     def coverage(self) -> float:

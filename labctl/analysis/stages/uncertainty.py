@@ -92,38 +92,48 @@ class Uncertainty:
     def _model(self, chunk: Chunk) -> Propagation:
         fields, fixture = chunk.values["fields_se"], self._fixture[chunk.rows]
         s = np.nan_to_num(self.network.s[chunk.rows])
-        # The antenna turns about the positioner's centre, wherever the phase has been referred to since.
-        shift = shift_factors(chunk.frequency, self._origin[chunk.rows], self.grid).astype(fields.dtype)
-        shift = shift.reshape(len(fields), 1, 1, -1)
+        whole = (chunk.values["_measured"] == fields.shape[-1]).all()
         area = self.grid.solid_angles.ravel() if self.grid.is_surface else 1.0
-        weights = np.isfinite(fields).any(axis=(1, 2)) * area
+        weights = (np.ones(fields.shape[::3]) if whole else np.isfinite(fields).any(axis=(1, 2))) * area
         return Propagation(
-            np.nan_to_num(fields),
-            turns(fields / shift, self.grid) * shift,
+            fields if whole else np.nan_to_num(fields),
+            self._turns(chunk, fields),
             np.nan_to_num(weights / weights.sum(axis=1, keepdims=True)),
             deembedding.field_matrix(s, fixture),
             *deembedding.s_slopes(s, fixture),
             deembedding.field_feedback(s, fixture),
         )
 
+    def _turns(self, chunk: Chunk, fields: ComplexArray) -> ComplexArray:
+        if not self._origin[chunk.rows].any():
+            return turns(fields, self.grid)
+        # The antenna turns about the positioner's centre, wherever the phase has been referred to since.
+        shift = shift_factors(chunk.frequency, self._origin[chunk.rows], self.grid).astype(fields.dtype)
+        shift = shift.reshape(len(fields), 1, 1, -1)
+        return np.asarray(turns(fields / shift, self.grid) * shift)
+
     def _stored(self, variance: FloatArray, fields: ComplexArray, chunk: Chunk) -> FloatArray:
-        if (valid := chunk.values.get("far_field_valid")) is not None:
+        valid = chunk.values.get("far_field_valid")
+        if valid is not None and (doubtful := (valid == 0) & valid.any(axis=1, keepdims=True)).any():
             # Beside a cap that was not scanned, the field rests on what is missing, and may be wrong by its own size.
-            doubtful = (valid == 0) & valid.any(axis=1, keepdims=True)
             there = np.repeat(doubtful, self.grid.shape[1], axis=1)[:, None, None] & np.isfinite(fields)
             power = np.where(there, np.abs(fields) ** 2, 0).sum(axis=(2, 3), keepdims=True)
             variance = variance + there * power / np.maximum(there.sum(axis=(2, 3), keepdims=True), 1)
-        deviation = np.where(np.isfinite(fields), np.sqrt(variance), np.nan).astype(fields.real.dtype)
-        return np.moveaxis(deviation, 2, -1).reshape(*fields.shape[:2], *self.grid.shape, 2)
+        deviation = np.sqrt(variance, dtype=fields.real.dtype)
+        if not (chunk.values["_measured"] == fields.shape[-1]).all() or np.isnan(fields[..., 0]).any():
+            deviation[~np.isfinite(fields)] = np.nan
+        return np.stack([deviation[:, :, 0], deviation[:, :, 1]], -1).reshape(
+            *fields.shape[:2], *self.grid.shape, 2
+        )
 
     def _modes(self, chunk: Chunk, model: Propagation) -> Values:
         c, fields = chunk.values["to_modes"], chunk.values["fields_mm"]
         feedback = self.network.transformation.k_ab.T.astype(complex) @ c
         errors = model.field_errors(c, feedback)
         total, known = self.errors.total(chunk.rows), np.isfinite(fields)
-        mean = errors.averaged(known.any(axis=1, keepdims=True).astype(float))
+        mean = errors.averaged(known.any(axis=1, keepdims=True).astype(fields.real.dtype))
         budget = np.sqrt(mean.variance(self.errors.by_source(chunk.rows)))[..., 0, 0]
-        peak = np.nan_to_num(np.abs(fields)).max(axis=(1, 2, 3))
+        peak = np.nan_to_num(np.fmax.reduce(np.abs(fields), axis=(1, 2, 3)))
         measured = known.any(axis=(2, 3))
         values = {
             "field_mm_uncertainty": self._stored(errors.variance(total), fields, chunk),
@@ -179,7 +189,7 @@ class Uncertainty:
                 denominator.gradient(beam * (size / quadratic_form(matrix, beam))[:, None], polarisation)
                 for beam, size, polarisation in seen
             )
-            return np.sqrt([model.variance(gradient, total) for gradient in gradients])
+            return np.sqrt([model.variance([gradient], total) for gradient in gradients])
 
         values = {"gain": deviations(Denominator(-adjoint(s), 0 * s), noise.accepted_power(s))}
         if self.amplifiers is None:
