@@ -11,7 +11,7 @@ from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulu
 from labctl.campaign.plan.calibration_blocks import first_lacking
 from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup, as_raw, standard_blocks
 from labctl.campaign.plan.states import check_states
-from labctl.campaign.plan.timing import TimeEstimator
+from labctl.campaign.plan.timing import TimeEstimator, turns_by_hand
 from labctl.campaign.procedure import Step
 from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
 from labctl.config.model import WrongKey
@@ -20,6 +20,7 @@ from labctl.hookups import Hookup
 from labctl.units import format_duration, format_span
 
 _NO_SWEEP = Stimulus((), 0.0, 1.0, 1)
+_MAX_ESTIMATED_REPEATS = 5
 
 
 class StepError(InputError):
@@ -45,7 +46,8 @@ class Planner:
     """Builds a plan, batch by batch: a scripted procedure may not know its later steps at first.
 
     A calibration that the ``earlier`` blocks hold is left out. If ``calibration`` is one on the computer, sweeps
-    that need correction are taken raw, after its standards.
+    that need correction are taken raw, after its standards. With ``estimate_only`` the plan cannot be run: two of a
+    pattern's repeats stand for all its later ones, and have their time, travel and data.
     """
 
     def __init__(
@@ -55,11 +57,17 @@ class Planner:
         reference_band: Band | None,
         earlier: Sequence[Block] = (),
         calibration: CalibrationSetup | None = None,
+        *,
+        estimate_only: bool = False,
     ) -> None:
         self.plan = Plan()
         self.estimator = TimeEstimator(station)
         self._context = PlanContext(station, reference_band)
         self._earlier = earlier
+        # Each turn by hand is listed, so none of those may be left out.
+        self._abridged = estimate_only and not turns_by_hand(station)
+        self._stand_ins: dict[tuple[int, int], int] = {}
+        """By step and repeat, the number of repeats that it stands for."""
         self._calibration = None if calibration is None or calibration.in_analyser else calibration
         self._antenna, self._configuration = antenna, ""
 
@@ -125,10 +133,13 @@ class Planner:
         return goal
 
     def _blocks(self, step: PendingStep) -> list[Block]:
-        goal = self.plan.goals[step.index]
-        blocks = [
-            within_power_limit(block, goal) for block in step.settings.blocks(self._context, step, goal)
-        ]
+        goal, settings = self.plan.goals[step.index], step.settings
+        if self._abridged and goal.kind == "pattern" and settings.repeats > _MAX_ESTIMATED_REPEATS:
+            # Passes alternate in direction, so each repeat is like the second before it.
+            first = 2 + settings.repeats % 2
+            self._stand_ins |= {(step.index, first + n): (settings.repeats - first) // 2 for n in (0, 1)}
+            settings = settings.model_copy(update={"repeats": first + 2})
+        blocks = [within_power_limit(block, goal) for block in settings.blocks(self._context, step, goal)]
         check_analyser(self._context.station, blocks)
         if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
             blocks = [block for block in blocks if block.purpose not in CALIBRATION]
@@ -152,7 +163,9 @@ class Planner:
 
     def _extend(self, blocks: Sequence[Block]) -> None:
         self.plan.blocks += blocks
-        self.plan.seconds += map(self.estimator.time, blocks)
+        for block in blocks:
+            times = self._stand_ins.get((block.step, block.repeat), 1)
+            self.plan.seconds.append(self.estimator.time_repeated(block, times))
 
 
 @contextmanager

@@ -40,6 +40,7 @@ def plan_command(
     import json
     from dataclasses import asdict
 
+    from labctl.engine.disk_space import DiskNeeds
     from labctl.engine.preflight import summarise_plan
     from labctl.engine.request import RunRequest
     from labctl.units import format_duration
@@ -56,6 +57,7 @@ def plan_command(
         f"\n{found.procedure} on {found.station}: {format_duration(found.chamber_seconds)}, "
         f"{len(found.stages)} operator action(s), {found.points:,} points, {found.data_bytes / 1e6:.1f} MB."
     )
+    typer.echo(f"Disk: {DiskNeeds(found.data_bytes, found.result_bytes, found.scratch_bytes).describe()}.")
     if any(found.travel.values()):
         typer.echo(
             "Travel: " + ", ".join(f"{axis} {degrees:,.0f}°" for axis, degrees in found.travel.items()) + "."

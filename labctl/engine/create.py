@@ -23,6 +23,8 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     """Check everything, and store the plan. Return the antennas of a dry run, which are slow to load."""
     checked = check_run(request)
     planning, earlier, antennas = checked.planning, checked.earlier, checked.antennas
+    if not request.calibrate:
+        planning.disk_needs().check(folder)
     about = _run_metadata(request, planning, earlier)
     about["stand_ins"] = antennas.sources
     notes = [

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from labctl.analysis.disk_use import processing_bytes
 from labctl.analysis.recipe import needs
 from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.bench.equipment import check_settings
@@ -15,14 +16,12 @@ from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
-from labctl.campaign.store import VALUE_TYPE
 from labctl.config.document import Place
 from labctl.config.model import WrongKey, errors_at_key
+from labctl.engine.disk_space import DiskNeeds, store_bytes
 from labctl.engine.procedure_file import CHECKING_PASS, LoadedProcedure, ScriptContext, WrittenStep
 from labctl.engine.station_file import LoadedStation
 from labctl.units import format_span
-
-_BYTES_PER_POINT = 150
 
 
 @dataclass(frozen=True)
@@ -41,25 +40,41 @@ class PlanSummary:
     """False if a Python procedure has more steps, which depend on results."""
     notes: tuple[str, ...] = ()
     """What a dry run will simulate, where that had to be chosen or assumed."""
+    result_bytes: int = 0
+    """An estimate of the results and reports."""
+    scratch_bytes: int = 0
+    """An estimate of the files that exist only while the results are being made."""
 
 
 class Planning:
     """A planner whose errors name the file and line, and which checks the recipe too."""
 
     def __init__(
-        self, loaded: LoadedProcedure, station: LoadedStation, earlier: Sequence[Block] = ()
+        self,
+        loaded: LoadedProcedure,
+        station: LoadedStation,
+        earlier: Sequence[Block] = (),
+        *,
+        estimate_only: bool = False,
     ) -> None:
         self.loaded = loaded
         self.station = station
         self.written: list[WrittenStep] = []
-        self._earlier = earlier
+        self._earlier, self._estimate_only = earlier, estimate_only
         self.planner = self._new_planner()
         self.plan = self.planner.plan
 
     def _new_planner(self) -> Planner:
         antenna = self.loaded.procedure.antenna
         loaded = self.station
-        return Planner(loaded.station, antenna, loaded.reference_band, self._earlier, loaded.calibration)
+        return Planner(
+            loaded.station,
+            antenna,
+            loaded.reference_band,
+            self._earlier,
+            loaded.calibration,
+            estimate_only=self._estimate_only,
+        )
 
     def add(self, batch: Sequence[WrittenStep], *, stored: bool = False) -> None:
         self.written += batch
@@ -159,8 +174,17 @@ class Planning:
             )
         return True
 
+    def disk_needs(self) -> DiskNeeds:
+        """Return the space that the planned steps will take."""
+        main, plan, estimator = self.loaded.procedure.process, self.plan, self.planner.estimator
+        changes = filter(None, (written.step.configuration for written in self.written))
+        recipes = {"": main} | {change.name: change.process or main for change in changes}
+        raw = store_bytes(estimator.points, estimator.values)
+        return DiskNeeds(raw, *processing_bytes(plan.goals, plan.blocks, recipes))
+
     def summary(self, *, complete: bool) -> PlanSummary:
         station, plan, estimator = self.station.station, self.plan, self.planner.estimator
+        disk = self.disk_needs()
 
         def replan(steps: list[Step]) -> Plan:
             planner = self._new_planner()
@@ -172,7 +196,7 @@ class Planning:
             station=station.name,
             chamber_seconds=sum(plan.seconds),
             points=estimator.points,
-            data_bytes=estimator.values * VALUE_TYPE.itemsize + estimator.points * _BYTES_PER_POINT,
+            data_bytes=disk.raw,
             travel={name: round(degrees, 1) for name, degrees in estimator.travel.items()},
             stages=tuple(plan_stages(station, plan)),
             warnings=(*plan.warnings, *([CHECKING_PASS] if self.loaded.script else [])),
@@ -180,6 +204,8 @@ class Planning:
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
             ),
             complete=complete,
+            result_bytes=disk.results,
+            scratch_bytes=disk.scratch,
         )
 
 

@@ -26,7 +26,9 @@ class CheckedRun:
     antennas: SimulatedAntennas
 
 
-def check_run(request: RunRequest, *, compare_addresses: bool = True) -> CheckedRun:
+def check_run(
+    request: RunRequest, *, compare_addresses: bool = True, estimate_only: bool = False
+) -> CheckedRun:
     """Read the files, plan the steps, and choose the antennas of a dry run. No instrument is touched."""
     loaded = requested_procedure(request)
     chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
@@ -37,7 +39,8 @@ def check_run(request: RunRequest, *, compare_addresses: bool = True) -> Checked
     earlier = None
     if request.calibration:
         earlier = EarlierCalibration(Path(request.calibration), chamber, compare_addresses=compare_addresses)
-    planning = Planning(loaded, earlier.station, earlier.blocks) if earlier else Planning(loaded, chamber, ())
+    station, calibration = (earlier.station, earlier.blocks) if earlier else (chamber, ())
+    planning = Planning(loaded, station, calibration, estimate_only=estimate_only)
     complete = planning.preview()
     if earlier:
         earlier.check_covers(planning.plan.blocks)
@@ -56,7 +59,7 @@ def summarise_plan(request: RunRequest) -> PlanSummary:
     if not request.simulate and len({box.simulated for box in as_written.instruments.values()}) > 1:
         request = replace(request, simulate=True)
         warnings.append("Only some instruments have an address, so this can be run only with --simulate.")
-    checked = check_run(request, compare_addresses=False)
+    checked = check_run(request, compare_addresses=False, estimate_only=True)
     chamber, blocks = checked.planning.station, checked.planning.plan.blocks
     if chamber.station.simulated:
         horn_beams(chamber)
@@ -65,6 +68,7 @@ def summarise_plan(request: RunRequest) -> PlanSummary:
             "The reference antenna's gain is still 'simulated', which a run on a real analyser refuses. "
             "Give its real gain table under 'reference', or 'reference: none' for relative patterns."
         )
+    warnings += checked.planning.disk_needs().warnings(Path.cwd())
     summary = checked.planning.summary(complete=checked.complete)
     return replace(
         summary, warnings=(*summary.warnings, *warnings), notes=tuple(checked.antennas.assumptions())

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil, floor
 
 from labctl.bench.motion.mount import run_up
@@ -32,15 +33,17 @@ def usable_limits(axis: Axis) -> tuple[float, float]:
     return axis.limits[0] + run_up(axis), axis.limits[1]
 
 
-def _turns(axis: Axis, degrees: float) -> list[float]:
-    low, high = usable_limits(axis)
+@lru_cache(maxsize=4096)
+def _turns(low: float, high: float, degrees: float) -> tuple[float, ...]:
     whole = range(ceil((low - degrees) / 360 - 1e-9), floor((high - degrees) / 360 + 1e-9) + 1)
-    return [round(degrees + 360 * n, 9) + 0.0 for n in sorted(whole, key=abs)]
+    return tuple(round(degrees + 360 * n, 9) + 0.0 for n in sorted(whole, key=abs))
 
 
 def within_limits(station: Station, pose: Pose) -> Pose | None:
     """Return the equivalent pose with the fewest whole turns inside the limits, or None if there is none."""
-    turns = {name: _turns(axis, pose[name]) for name, axis in station.axes.items() if name in pose}
+    turns = {
+        name: _turns(*usable_limits(axis), pose[name]) for name, axis in station.axes.items() if name in pose
+    }
     return {name: min(found, key=abs) for name, found in turns.items()} if all(turns.values()) else None
 
 

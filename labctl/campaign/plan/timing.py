@@ -8,7 +8,7 @@ from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.motion.axis import count_legs, nearest_turn, travel_seconds
 from labctl.bench.motion.mount import run_up
 from labctl.bench.operator import HAND_TURN_SECONDS
-from labctl.bench.positioner import Driver, has_slip_rings, may_be_continuous, positioner_driver
+from labctl.bench.positioner import Driver, Positioner, has_slip_rings, may_be_continuous, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
 from labctl.errors import InputError
@@ -67,6 +67,11 @@ def _driver(station: Station, name: str) -> type[Driver]:
     return positioner_driver(station.controllers[station.axes[name].controller].driver)
 
 
+def turns_by_hand(station: Station) -> bool:
+    """Return whether the operator turns any axis."""
+    return any(not issubclass(_driver(station, name), Positioner) for name in station.axes)
+
+
 def _turn_seconds(axis: Axis, driver: type[Driver], distance: float) -> float:
     """Return the time of one move at full speed. A speed that is not known is taken to be the station's."""
     speed = axis.speed if driver.missing_speeds(axis) else driver.nearest_speed(axis, axis.speed)
@@ -87,6 +92,7 @@ class TimeEstimator:
         self.warnings: dict[str, str] = {}
         """By axis, why its continuous scans will be taken in steps."""
         self._last: Block | None = None
+        self._leg_seconds: dict[tuple[str, float, float], float] = {}
         self._profile = analyser_profile(station.vna.driver)
         self._drivers = {name: _driver(station, name) for name in station.axes}
 
@@ -107,6 +113,16 @@ class TimeEstimator:
             )
         self._count(block, len(block.poses) * block.sweeps)
         return seconds + sum(self._move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
+
+    def time_repeated(self, block: Block, times: int) -> float:
+        """Return the seconds for a block that stands for so many like it, and count its travel and data as often."""
+        points, values, travel = self.points, self.values, dict(self.travel)
+        seconds = self.time(block)
+        self.points += (times - 1) * (self.points - points)
+        self.values += (times - 1) * (self.values - values)
+        for name, before in travel.items():
+            self.travel[name] += (times - 1) * (self.travel[name] - before)
+        return times * seconds
 
     def _first_setting(self, block: Block) -> float:
         """Return the time to set the controls that a round does not change, which each block does once."""
@@ -169,8 +185,9 @@ class TimeEstimator:
             queue = (
                 "" if station.one_axis_at_a_time else f"axis {name}" if driver.together else axis.controller
             )
-            queues[queue] += sum(
-                _turn_seconds(axis, driver, leg) for leg in (abs(distance) + back, back) if leg
-            )
+            if (leg := (name, abs(distance), back)) not in self._leg_seconds:
+                legs = filter(None, (abs(distance) + back, back))
+                self._leg_seconds[leg] = sum(_turn_seconds(axis, driver, degrees) for degrees in legs)
+            queues[queue] += self._leg_seconds[leg]
             driven = max(driven, queues[queue] + axis.settle)
         return driven + by_hand
