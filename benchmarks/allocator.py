@@ -16,9 +16,9 @@ from process import FREQUENCIES, RECIPE, write_input
 ROUNDS, MIN_SAVING = 5, 1 / 3
 COMMAND = """
 import runpy, sys
-from labctl.analysis import pipeline
+from labctl.analysis import workspace
 if sys.argv.pop(1) == "without":
-    pipeline._MMAP_THRESHOLD = 0
+    workspace._MMAP_THRESHOLD = 0
 runpy.run_module("labctl", run_name="__main__")
 """
 

@@ -32,4 +32,11 @@ def mean_of_known(values: ComplexArray) -> ComplexArray:
 def apply_matrix(matrix: ComplexArray | FloatArray, vectors: ComplexArray) -> ComplexArray:
     """Return ``matrix[..., i, j]·vectors[..., j]``, in which a NaN spoils only what depends on it."""
     needed = np.abs(matrix) > 1e-9 * np.abs(matrix).max(axis=-1, keepdims=True)
-    return np.asarray(np.where(needed, matrix * vectors[..., None, :], 0).sum(axis=-1))
+    shape = np.broadcast_shapes(matrix.shape[:-2], vectors.shape[:-1])
+    result = np.zeros((*shape, matrix.shape[-2]), np.result_type(matrix, vectors))
+    # Entry by entry, because NumPy is slow along an axis as short as these.
+    for i, j in np.ndindex(matrix.shape[-2:]):
+        if (used := needed[..., i, j]).any():
+            term = matrix[..., i, j] * vectors[..., j]
+            result[..., i] += term if used.all() else np.where(used, term, 0)
+    return result

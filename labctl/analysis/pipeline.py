@@ -7,31 +7,22 @@ and phi dimensions.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from labctl.analysis.diagnostics import Findings
 from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.variables import VARIABLES
+from labctl.analysis.workspace import Workspace
 from labctl.arrays import FloatArray
 from labctl.errors import InputError
 
 Values = dict[str, NDArray[Any]]
 Store = Callable[[str, slice, NDArray[Any]], None]
 """A callback that stores a range of frequencies of a map. It is called from several threads."""
-
-# Field values in one chunk: enough to hide the cost of each NumPy call, few enough to stay in the cache.
-_CHUNK_VALUES = 400_000
-# However many cores there are, the chunks in progress hold no more than this, unless one alone does.
-_MAX_VALUES_IN_FLIGHT = 2_000_000
-# Once glibc has seen a block this large freed, it reuses the chunks' memory instead of unmapping it each
-# time. benchmarks/allocator.py fails if that no longer saves page faults.
-_MMAP_THRESHOLD = 30 * 1024**2
 
 
 @dataclass(frozen=True)
@@ -58,10 +49,6 @@ def run_stages(
     data: SingleEnded, stages: Sequence[ProcessingStage], store: Store, threads: int, name: str
 ) -> Values:
     """Pass every map to ``store``, the input's too, and return the other values at all frequencies."""
-    per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
-    step = max(_CHUNK_VALUES // per_frequency, 1)
-    count = len(data.frequency)
-    slices = [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
     def work(rows: slice) -> Values:
         chunk = Chunk(rows, data.frequency[rows], _read_maps(data, rows, name))
@@ -69,14 +56,8 @@ def run_stages(
             store(key, rows, values)
         return _compute(chunk, stages, store)
 
-    np.empty(_MMAP_THRESHOLD, np.uint8)
-    pool = ThreadPoolExecutor(max(min(threads, _MAX_VALUES_IN_FLIGHT // (step * per_frequency)), 1))
-    try:
-        # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
-        with threadpool_limits(1, "blas"):
-            parts = list(pool.map(work, slices))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
+    parts = Workspace(threads=threads).map(work, len(data.frequency), per_frequency)
     return {key: _join(key, parts) for key in parts[0]}
 
 

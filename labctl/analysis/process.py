@@ -14,6 +14,7 @@ from labctl.analysis.provenance import Origin, file_origin, memory_origin, store
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.result import InMemory, ResultSummary, Sink, make_result
 from labctl.analysis.single_ended import LAYOUT, SingleEnded, read_single_ended
+from labctl.analysis.workspace import Workspace
 from labctl.config.document import Document, read_document
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
@@ -67,7 +68,9 @@ class _Input:
 
 
 @contextmanager
-def _open_data(source: Source, loaded: LoadedRecipe | None, configuration: str | None) -> Iterator[_Input]:
+def _open_data(
+    source: Source, loaded: LoadedRecipe | None, configuration: str | None, workspace: Workspace
+) -> Iterator[_Input]:
     """Open a data set, or calibrate a run. If no recipe is given, use the one stored in the input."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     name = "the data set" if path is None else str(path)
@@ -81,7 +84,7 @@ def _open_data(source: Source, loaded: LoadedRecipe | None, configuration: str |
         if path is None:
             contents = _from_xarray(source, name)
         elif is_run:
-            loaded, contents = _calibrate(path, loaded, configuration)
+            loaded, contents = _calibrate(path, loaded, configuration, workspace)
             files = tuple(
                 path / file for file in RAW_FILES if (path / file).is_file() and (path / file).stat().st_size
             )
@@ -123,7 +126,7 @@ def _from_xarray(data: object, name: str) -> Contents:
 
 
 def _calibrate(
-    folder: Path, loaded: LoadedRecipe | None, configuration: str | None
+    folder: Path, loaded: LoadedRecipe | None, configuration: str | None, workspace: Workspace
 ) -> tuple[LoadedRecipe, Contents]:
     if not (folder / RAW_FILES[0]).is_file():
         raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
@@ -133,7 +136,12 @@ def _calibrate(
         loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
     recipe = loaded.recipe
     data = calibrate_run(
-        folder, recipe.corrections, configuration, near_field=recipe.near_field, kit=recipe.kit
+        folder,
+        recipe.corrections,
+        configuration,
+        near_field=recipe.near_field,
+        kit=recipe.kit,
+        workspace=workspace,
     )
     return loaded, _from_xarray(data, str(folder))
 
@@ -174,13 +182,17 @@ class Processing:
                 f"{out} is the name of a run's raw data, which is never replaced. Name a .nc file."
             )
         with atomic_write(out, overwrite=overwrite) as scratch, closing(Writer(scratch)) as writer:
-            summary = self._make(source, writer)
+            summary = self._make(source, writer, out.parent)
             writer.describe(summary.attrs)
         _log.info("Wrote the result %s", out)
         return summary
 
-    def _make(self, source: Source, sink: Sink) -> ResultSummary:
-        with _open_data(source, self.loaded, self.configuration) as opened, ThreadPoolExecutor(1) as hasher:
+    def _make(self, source: Source, sink: Sink, scratch_folder: Path | None = None) -> ResultSummary:
+        workspace = Workspace(scratch_folder, self.threads)
+        with (
+            _open_data(source, self.loaded, self.configuration, workspace) as opened,
+            ThreadPoolExecutor(1) as hasher,
+        ):
             origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
             if opened.loaded.recipe.kit and not opened.is_run:

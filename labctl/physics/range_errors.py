@@ -3,9 +3,12 @@
 The antenna's size enters as its *spread*: the mean square distance in m² of its currents from the line of sight.
 """
 
+from math import prod
+from typing import Protocol
+
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.physics.near_field import wavenumber
 from labctl.physics.pointing import turns
 from labctl.physics.sphere import WIDEST_PHI_STEP, Grid
@@ -16,6 +19,17 @@ TYPICAL_PHASE_CENTRE = 0.1
 KNOWN_PHASE_CENTRE = 0.01
 """The doubt that remains where a phase centre is given."""
 _MAX_FREQUENCIES = 12
+_MAX_VALUES = 400_000
+
+
+class FieldByFrequency(Protocol):
+    """A field whose frequencies can be read a few at a time, so that it need not be in memory."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size of each axis."""
+
+    def __getitem__(self, rows: IntArray, /) -> ComplexArray: ...
 
 
 def typical_spread(radius: float) -> float:
@@ -24,7 +38,7 @@ def typical_spread(radius: float) -> float:
 
 
 def pattern_spread(
-    field: ComplexArray, grid: Grid, frequency: FloatArray, radius: float | None
+    field: FieldByFrequency, grid: Grid, frequency: FloatArray, radius: float | None
 ) -> FloatArray:
     """Return the spread at each frequency, from the slopes of ``field[frequency, port, θ, φ, component]``.
 
@@ -32,20 +46,26 @@ def pattern_spread(
     Where the steps are too coarse to follow the pattern, ``radius`` stands in, or else one wavelength does.
     """
     rows = np.unique(np.linspace(0, len(frequency) - 1, _MAX_FREQUENCIES).round().astype(int))
-    some, k = (
-        np.moveaxis(field[rows], -1, 2).reshape(len(rows), field.shape[1], 2, -1),
-        wavenumber(frequency[rows]),
-    )
-    power = np.nansum(np.abs(some) ** 2, axis=(1, 2, 3))
-    order = np.sqrt(np.sum(np.abs(turns(some, grid)) ** 2, axis=(0, 2, 3, 4)) / np.where(power > 0, power, 1))
+    k = wavenumber(frequency[rows])
+    groups = np.array_split(rows, min(-(-len(rows) * prod(field.shape[1:]) // _MAX_VALUES), len(rows)))
+    order, peak = np.concatenate([_order_and_peak(field[group], grid) for group in groups], axis=1)
     seen = np.maximum(order**2 - 2, 0) / k**2
     steps = [float(np.median(np.diff(angles))) for angles in (grid.theta, grid.phi) if len(angles) > 2]
     step = max((step for step in steps if step <= WIDEST_PHI_STEP), default=np.inf)
     # A uniform disc of gain G has the spread G/2k², and nothing smaller has that gain.
-    least = np.nan_to_num(np.abs(some) ** 2).max(axis=(1, 2, 3)) / (2 * k**2)
+    least = peak / (2 * k**2)
     assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, least)
     spread = np.where(np.maximum(order, 1) * np.radians(step) < 1, seen, np.maximum(seen, assumed))
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
+
+
+def _order_and_peak(field: ComplexArray, grid: Grid) -> FloatArray:
+    """Return ``[2, frequency]``: the rms slope over the rms field, and the power of the strongest component."""
+    some = np.moveaxis(field, -1, 2).reshape(*field.shape[:2], 2, -1)
+    squares = np.nan_to_num(np.abs(some) ** 2)
+    power = squares.sum(axis=(1, 2, 3))
+    order = np.sqrt(np.sum(np.abs(turns(some, grid)) ** 2, axis=(0, 2, 3, 4)) / np.where(power > 0, power, 1))
+    return np.array([order, squares.max(axis=(1, 2, 3))])
 
 
 def distance_error(spread: FloatArray | float, frequency: FloatArray, distance: float) -> FloatArray:

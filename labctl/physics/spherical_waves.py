@@ -1,5 +1,7 @@
 """A pattern as spherical waves: how few cuts determine it, and the whole from those cuts."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
@@ -22,6 +24,12 @@ def _wave_basis(theta: FloatArray, m: int, order: int) -> ComplexArray:
     return np.asarray(waves.reshape(2 * len(theta), -1))
 
 
+@lru_cache(maxsize=128)
+def _wave_span(theta: tuple[float, ...], m: int, order: int) -> ComplexArray:
+    """Return orthonormal columns with the span of the waves. Neighbouring frequencies need the same ones."""
+    return np.linalg.qr(_wave_basis(np.array(theta), m, order))[0]
+
+
 def _spans_sphere(theta: FloatArray, order: int) -> bool:
     return bool(theta[0] == 0 and theta[-1] == 180 and np.diff(theta).max() <= 180 / (order + 2))
 
@@ -40,7 +48,7 @@ def interpolate_phi(
     rings = np.moveaxis(np.fft.fft(field, axis=-2)[..., orders, :] / cuts, -2, 0).copy()
     if not rings_only and _spans_sphere(theta, order):
         for ring, m in zip(rings, orders, strict=True):
-            span, _ = np.linalg.qr(_wave_basis(theta, int(m), order))
+            span = _wave_span(tuple(theta.tolist()), int(m), order)
             flat = ring.reshape(-1, 2 * len(theta))
             ring[...] = (flat @ span.conj() @ span.T).reshape(ring.shape)
     turns = np.exp(1j * np.outer(np.radians(phi), orders))

@@ -28,10 +28,8 @@ class Budget:
         for repeat, hookup, cable in done.readings.values:
             if cable in done.paths.cables and repeat == 0:
                 self._cables.setdefault(dict(hookup.cables)[cable] - 1, []).append(cable)
-        power = np.abs(done.gridded.field) ** 2
-        known = np.maximum(np.isfinite(power).sum(axis=(2, 3, 4)), 1)
-        self.field = np.sqrt(np.nansum(power, axis=(2, 3, 4)) / known)
-        self.peak = np.sqrt(np.nan_to_num(power).max(axis=(1, 2, 3, 4)))
+        self.field = done.gridded.rms
+        self.peak = done.gridded.peak
         """By frequency."""
         self.noise, self._calibration_noise = self._noises()
         self.drifted, self.drift_left = self._drifts()

@@ -9,6 +9,7 @@ from labctl.analysis.calibration.drift import PathDrift
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.analysis.calibration.s_parameters import SMatrixSweep, Terminations, s_sweeps
+from labctl.analysis.workspace import Workspace
 from labctl.dataset import Check
 
 
@@ -21,6 +22,7 @@ class CalibrationContext:
     drift: PathDrift
     terminations: Terminations | None
     sweeps: list[SMatrixSweep]
+    workspace: Workspace = field(default_factory=Workspace)
 
     @classmethod
     def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":

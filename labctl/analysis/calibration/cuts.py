@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, channel_of
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.analysis.workspace import Workspace
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import Pose
 from labctl.campaign.store import well_tracked
 from labctl.hookups import Hookup
@@ -17,43 +17,70 @@ from labctl.physics.continuous_scan import fit_track, resample_scan
 
 # (cable, channel, poses, values[pose, frequency])
 Piece = tuple[int, int, list[Pose], ComplexArray]
+# (repeat, hook-up, cable)
+Series = tuple[int, Hookup, int]
 
 
-@dataclass
 class CutReadings:
-    poses: dict[str, FloatArray]
-    """The angle of each of the antenna's axes at each distinct pose."""
-    values: dict[tuple[int, Hookup, int], ComplexArray] = field(default_factory=dict)
-    """By repeat, hook-up and cable: ``[pose, frequency, channel]``, NaN where not measured.
+    """The cleaned readings of one step, for up to ``series`` combinations of repeat, hook-up and cable."""
 
-    A step with one polarisation has zeros for the other, which stay apart from it and never reach the grid.
-    """
-    times: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
-    """When each cable was in use."""
-    angle_errors: list[float] = field(default_factory=list)
-    """In degrees, for each cut."""
+    def __init__(
+        self, poses: dict[str, FloatArray], frequencies: int, series: int, workspace: Workspace
+    ) -> None:
+        self.poses = poses
+        """The angle of each of the antenna's axes at each distinct pose."""
+        self.pose_count = len(next(iter(poses.values())))
+        self.values: dict[Series, BoolArray] = {}
+        """By repeat, hook-up and cable, ``[pose, channel]``: where every frequency was measured."""
+        self.measured = np.zeros(self.pose_count, dtype=bool)
+        """``[pose]``: where anything was measured."""
+        self.times: dict[int, list[float]] = defaultdict(list)
+        """When each cable was in use."""
+        self.angle_errors: list[float] = []
+        """In degrees, for each cut."""
+        self.peaks: dict[int, float] = defaultdict(float)
+        """Each cable's strongest reading, as its rms over the sweep."""
+        self._first_rows: dict[Series, int] = {}
+        self._sweeps = workspace.array((series * 2 * self.pose_count, frequencies), np.complex64)
 
-    def peaks(self) -> dict[int, float]:
-        """Return each cable's strongest reading, as its rms over the sweep."""
-        peaks: dict[int, float] = defaultdict(float)
-        for (_, _, cable), values in self.values.items():
-            powers = np.nan_to_num(np.mean(np.abs(values) ** 2, axis=1))
-            peaks[cable] = max(peaks[cable], float(np.sqrt(powers.max())))
-        return peaks
+    def add(self, series: Series, channel: int, poses: IntArray, values: ComplexArray) -> None:
+        """Store ``values[pose, frequency]``."""
+        if series not in self.values:
+            self._first_rows[series] = len(self.values) * 2 * self.pose_count
+            self.values[series] = np.zeros((self.pose_count, 2), dtype=bool)
+        self._sweeps[self._first_rows[series] + channel * self.pose_count + poses] = values
+        levels = np.sqrt(np.mean(np.abs(values) ** 2, axis=1))
+        self.values[series][poses, channel] = whole = np.isfinite(levels)
+        self.measured[poses if whole.all() else poses[np.isfinite(values).any(axis=1)]] = True
+        self.peaks[series[2]] = max(self.peaks[series[2]], float(levels.max(where=whole, initial=0)))
+
+    def at(self, series: Series, poses: slice) -> ComplexArray:
+        """Return ``[pose, frequency, channel]``, which is NaN where nothing was measured."""
+        rows = self._first_rows[series] + np.arange(poses.start, poses.stop)
+        both = self._sweeps[np.concatenate([rows, rows + self.pose_count])]
+        return np.moveaxis(both.reshape(2, len(rows), -1), 0, -1)
+
+    def discard_sweeps(self) -> None:
+        """Free the scratch file, once :meth:`at` is no longer needed."""
+        del self._sweeps
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether a reading is missing from any series that was begun."""
+        return not all(whole.all() for whole in self.values.values())
 
 
 def _pose_key(pose: Pose) -> tuple[tuple[str, float], ...]:
     return tuple(sorted((name, angle) for name, angle in pose.items() if name != "probe"))
 
 
-def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
+def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> CutReadings:
     planned = [block for block in raw.blocks if block.purpose == "pattern" and block.step == step]
     places = dict.fromkeys(_pose_key(pose) for block in planned for pose in block.poses)
     index = {place: at for at, place in enumerate(places)}
-    readings = CutReadings(
-        {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
-    )
-    shape = (len(places), len(paths.frequencies), 2)
+    angles = {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
+    series = {(block.repeat, block.hookup, cable) for block in planned for cable, _ in block.hookup.cables}
+    readings = CutReadings(angles, len(paths.frequencies), len(series), workspace)
     for taken in raw.taken("pattern", step):
         block = taken.block
         pieces = (
@@ -62,13 +89,11 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths) -> CutReadings:
             else _stepped(taken, paths, readings)
         )
         for cable, channel, poses, values in pieces:
-            key = (block.repeat, block.hookup, cable)
-            if key not in readings.values:
-                readings.values[key] = np.full(shape, np.nan, dtype=np.complex64)
-            rows = [index[_pose_key(pose)] for pose in poses]
-            readings.values[key][rows, :, channel] = values
+            at = np.array([index[_pose_key(pose)] for pose in poses])
+            readings.add((block.repeat, block.hookup, cable), channel, at, values)
             if raw.goals[step].channel is not None:
-                readings.values[key][rows, :, 1 - channel] = 0 * values
+                # Zeros stand for the polarisation that is not measured. They never reach the grid.
+                readings.add((block.repeat, block.hookup, cable), 1 - channel, at, 0 * values)
             readings.times[cable].append(taken.points[len(taken.points) // 2].start)
     return readings
 

@@ -10,7 +10,7 @@ from labctl.analysis.calibration.error_terms import Entry, amplitude, share_of_d
 from labctl.analysis.calibration.patterns import CalibratedPattern
 from labctl.analysis.calibration.s_parameters import Terminations, s_at
 from labctl.analysis.near_field.errors import DistanceErrors
-from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray, mean_of_known
+from labctl.arrays import SPEED_OF_LIGHT, FloatArray
 from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB
 from labctl.physics import range_errors
 from labctl.physics.geometry import room_axes
@@ -55,17 +55,12 @@ class UncorrectedFaults:
             yield "polarisation", "error_polarisation", self._polarisation()
         else:
             # The polarisation that was not measured is taken to be as strong, in the mean, as the one that was.
-            other = np.sqrt(np.nan_to_num(mean_of_known(np.abs(self._known_fields()) ** 2).real))
+            other = self._done.gridded.rms
             yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
         yield "position", "error_phase", self._position()
         if not self._facts.plane_wave:
             yield from self._finite_distance()
         yield from self._multiple_reflections()
-
-    def _known_fields(self) -> ComplexArray:
-        """Return the patterns as ``[direction and component, frequency, port]``."""
-        field = self._done.gridded.field
-        return np.moveaxis(field.reshape(*field.shape[:2], -1), -1, 0)
 
     @cached_property
     def echo(self) -> FloatArray:
@@ -77,7 +72,8 @@ class UncorrectedFaults:
         gridded = self._done.gridded
         if gridded.disagreement is not None and self._rolls_at_poles >= _ENOUGH_ROLLS:
             # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
-            seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / np.nanmean(np.abs(gridded.field) ** 2))
+            mean_power = gridded.power.sum() / gridded.count.sum()
+            seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / mean_power)
             early = np.clip(2 * seen.max(), early / 3, early)
         return np.asarray(np.maximum(self._done.gated.residual, early))
 
@@ -85,10 +81,7 @@ class UncorrectedFaults:
     def _rolls_at_poles(self) -> int:
         """The number of poses in which the antenna's axis faces the probe, or faces away."""
         towards = room_axes(self._facts.geometry, self._done.readings.poses)[:, 2, 2]
-        measured = np.any(
-            [np.isfinite(cut).any(axis=(1, 2)) for cut in self._done.readings.values.values()], axis=0
-        )
-        return int(np.sum(np.isclose(np.abs(towards), 1) & measured))
+        return int(np.sum(np.isclose(np.abs(towards), 1) & self._done.readings.measured))
 
     def _echoes(self) -> Iterator[Entry]:
         for source, level in (("residual echo", self.echo), ("support", amplitude(self._bounds.support))):

@@ -1,6 +1,4 @@
-"""From fields at the positioner's poses to θ and φ components on the result's grid."""
-
-from dataclasses import dataclass, replace
+"""From fields at the positioner's poses to θ and φ components on the result's grid, a few frequencies at a time."""
 
 import numpy as np
 
@@ -12,110 +10,144 @@ from labctl.physics.spherical_waves import highest_order, interpolate_phi
 _MIN_HIGH_ORDERS = 10 ** (-45 / 20)
 
 
-@dataclass(frozen=True)
-class Gridded:
-    field: ComplexArray
-    """``[frequency, port, θ, φ, component]``."""
-    measured: BoolArray
-    """``[θ, φ]``."""
-    scan: ComplexArray
-    """The field on the cuts that were measured, before any others were rebuilt from them."""
-    probe_turn: FloatArray
-    """``[θ, cut]``: degrees from θ̂ towards φ̂ of the room's X. NaN at a pole where several poses are averaged."""
-    disagreement: FloatArray | None
-    """``[frequency, port]``: the rms difference of the poles' repeated measurements from their mean."""
-    beyond: FloatArray | None = None
-    """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
-
-
 def _nearest(grid: FloatArray, angles: FloatArray) -> IntArray:
-    return np.asarray(np.abs((angles[:, None] - grid + 180) % 360 - 180).argmin(axis=1))
+    distinct, places = np.unique(angles.round(6), return_inverse=True)
+    return np.asarray(np.abs((distinct[:, None] - grid + 180) % 360 - 180).argmin(axis=1)[places])
 
 
-def to_grid(geometry: str, poses: dict[str, FloatArray], field: ComplexArray, goal: PlannedStep) -> Gridded:
-    """Place ``field[pose, frequency, port, (X, Y)]``, and rebuild the grid if only some cuts were taken."""
-    theta, phi = np.array(goal.theta), np.array(goal.cuts or goal.phi)
-    room = room_axes(geometry, poses)
+def _grid_places(room: FloatArray, theta: FloatArray, phi: FloatArray) -> tuple[IntArray, IntArray]:
+    """Return the row and the column of the direction that faces the probe at each pose."""
     x, y, z = np.moveaxis(room[:, 2], -1, 0)
-    rows = _nearest(theta, np.degrees(np.arctan2(np.hypot(x, y), z)))
-    columns = _nearest(phi, np.degrees(np.arctan2(y, x)))
-    if goal.channel is not None:
-        return _one_polarisation(geometry, poses, field[..., goal.channel], goal, rows, columns)
-    turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
-    grid = np.full((len(theta), len(phi), *field.shape[1:]), np.nan, dtype=complex)
-    grid[rows, columns] = apply_matrix(turning[:, None, None], field)
-    probe_turn = np.zeros((len(theta), len(phi)))
-    probe_turn[rows, columns] = np.degrees(np.arctan2(turning[:, 1, 0], turning[:, 0, 0]))
-    departures = []
-    for row in np.flatnonzero(theta % 180 == 0):
-        # Every φ at a pole is one direction, so all the poses there measure one vector.
-        there = (rows == row) & np.isfinite(field.sum(axis=-1)).any(axis=(1, 2))
-        vectors = field[there] @ room[there, None, :2]
-        count = np.isfinite(vectors).sum(axis=0)
-        mean = np.where(count, np.nansum(vectors, axis=0) / np.maximum(count, 1), np.nan)
-        spread = np.einsum("acx,fpx->afpc", spherical_axes(theta[row], phi)[:, :2], mean)
-        grid[row] = np.where(np.isfinite(spread), spread, grid[row])
-        if there.sum() == 1:
-            x_axis = spherical_axes(theta[row], phi)[:, :2] @ room[there, 0][0]
-            probe_turn[row] = np.degrees(np.arctan2(x_axis[:, 1], x_axis[:, 0]))
-        if there.sum() > 1:
-            probe_turn[row] = np.nan
-            departures.append(np.nan_to_num(np.sum(np.abs(vectors - mean) ** 2, axis=-1)) / 2)
-    disagreement = np.sqrt(np.concatenate(departures).mean(axis=0)) if departures else None
-    on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
-    measured = np.isfinite(grid).any(axis=(2, 3, 4))
-    gridded = Gridded(on_cuts, measured, on_cuts, probe_turn, disagreement)
-    return _interpolated_cuts(gridded, goal) if goal.cuts else gridded
-
-
-def _one_polarisation(
-    geometry: str,
-    poses: dict[str, FloatArray],
-    values: ComplexArray,
-    goal: PlannedStep,
-    rows: IntArray,
-    columns: IntArray,
-) -> Gridded:
-    """Place ``values[pose, frequency, port]`` in the component that the probe lay along. The other stays NaN."""
-    theta, phi, channel = np.array(goal.theta), np.array(goal.phi), goal.channel or 0
-    shares = probe_shares(geometry, poses, theta[rows], phi[columns], channel)[:, None, None]
-    grid = np.full((len(theta), len(phi), *values.shape[1:], 2), np.nan, dtype=complex)
-    grid[rows, columns] = values[..., None] * np.where(shares, shares, np.nan)
-    departures = []
-    for row in np.flatnonzero(theta % 180 == 0):
-        there = rows == row
-        angles = {name: along[there] for name, along in poses.items()}
-        for column, azimuth in enumerate(phi):
-            shares = probe_shares(geometry, angles, theta[row], azimuth, channel)[:, None, None]
-            seen = values[there, ..., None] * np.where(shares, shares, np.nan)
-            # Cuts at right angles give both components at a pole, but it gets only those that its own cut has.
-            own = np.isfinite(grid[theta % 180 != 0, column]).any(axis=0) | (theta % 180 == 0).all()
-            grid[row, column] = np.where(own | ~own.any(axis=-1, keepdims=True), mean_of_known(seen), np.nan)
-            if (again := np.isfinite(seen).sum(axis=0) > 1).any():
-                squares = np.where(again, np.abs(seen - mean_of_known(seen)) ** 2, np.nan)
-                departures.append(np.nan_to_num(mean_of_known(squares).real).max(axis=-1))
-    on_cuts = np.moveaxis(grid, (0, 1), (2, 3))
-    disagreement = np.sqrt(np.mean(departures, axis=0)) if departures else None
-    return Gridded(
-        on_cuts, np.isfinite(grid).any(axis=(2, 3, 4)), on_cuts, np.zeros(grid.shape[:2]), disagreement
+    return _nearest(theta, np.degrees(np.arctan2(np.hypot(x, y), z))), _nearest(
+        phi, np.degrees(np.arctan2(y, x))
     )
 
 
-def _interpolated_cuts(gridded: Gridded, goal: PlannedStep) -> Gridded:
-    on_cuts, measured = gridded.scan, gridded.measured
-    theta, phi, cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
-    nearest = _nearest(cuts, phi)
-    on_a_cut = np.isclose(cuts[nearest], phi)
-    field = np.where(on_a_cut[:, None], on_cuts[:, :, :, nearest], np.nan)
-    beyond = np.zeros(on_cuts.shape[:2])
-    whole = np.isfinite(on_cuts).all(axis=(0, 2, 3, 4))
-    if whole.any():
-        known = on_cuts[:, whole]
-        for at, frequency in enumerate(goal.frequencies):
-            likely = interpolate_phi(known[at], theta, cuts, highest_order(goal.radius or 0, frequency) - 2)
-            beyond[at, whole] = np.sqrt(np.mean(np.abs(known[at] - likely) ** 2, axis=(1, 2, 3)))
+class VectorPlacement:
+    """Where each pose lies on the cuts that were measured. ``seen`` marks the poses that gave a whole vector."""
+
+    def __init__(
+        self, geometry: str, poses: dict[str, FloatArray], goal: PlannedStep, seen: BoolArray
+    ) -> None:
+        theta, phi = np.array(goal.theta), np.array(goal.cuts or goal.phi)
+        self._room = room = room_axes(geometry, poses)
+        rows, columns = _grid_places(room, theta, phi)
+        self._places = rows * len(phi) + columns
+        self._turning = spherical_axes(theta[rows], phi[columns])[:, :2] @ np.swapaxes(room[:, :2], -1, -2)
+        self.probe_turn = np.zeros((len(theta), len(phi)))
+        """``[θ, cut]``: degrees from θ̂ towards φ̂ of the room's X. NaN at a pole where several poses are averaged."""
+        self.probe_turn[rows, columns] = np.degrees(
+            np.arctan2(self._turning[:, 1, 0], self._turning[:, 0, 0])
+        )
+        self._poles: list[tuple[int, BoolArray, FloatArray]] = []
+        for row in np.flatnonzero(theta % 180 == 0).tolist():
+            there, axes = (rows == row) & seen, spherical_axes(theta[row], phi)[:, :2]
+            self._poles.append((row, there, axes))
+            if there.sum() == 1:
+                x_axis = axes @ room[there, 0][0]
+                self.probe_turn[row] = np.degrees(np.arctan2(x_axis[:, 1], x_axis[:, 0]))
+            if there.sum() > 1:
+                self.probe_turn[row] = np.nan
+
+    def place(self, field: ComplexArray) -> tuple[ComplexArray, FloatArray | None]:
+        """Return ``[frequency, port, θ, cut, component]`` from ``field[pose, frequency, port, (X, Y)]``.
+
+        With it comes ``[frequency, port]``, the rms difference of the poles' repeated measurements from their mean.
+        """
+        grid = np.full((*field.shape[1:3], self.probe_turn.size, 2), np.nan, dtype=complex)
+        grid[:, :, self._places] = apply_matrix(self._turning, np.moveaxis(field, 0, 2))
+        grid = grid.reshape(*field.shape[1:3], *self.probe_turn.shape, 2)
+        departures = []
+        for row, there, axes in self._poles:
+            # Every φ at a pole is one direction, so all the poses there measure one vector.
+            vectors = field[there] @ self._room[there, None, :2]
+            count = np.isfinite(vectors).sum(axis=0)
+            mean = np.where(count, np.nansum(vectors, axis=0) / np.maximum(count, 1), np.nan)
+            spread = np.einsum("acx,fpx->fpac", axes, mean)
+            grid[:, :, row] = np.where(np.isfinite(spread), spread, grid[:, :, row])
+            if there.sum() > 1:
+                departures.append(np.nan_to_num(np.sum(np.abs(vectors - mean) ** 2, axis=-1)) / 2)
+        return grid, np.sqrt(np.concatenate(departures).mean(axis=0)) if departures else None
+
+
+class OnePolarisationPlacement:
+    """Places each reading in the component that the probe lay along. The other stays NaN."""
+
+    def __init__(self, geometry: str, poses: dict[str, FloatArray], goal: PlannedStep) -> None:
+        theta, phi, self._channel = np.array(goal.theta), np.array(goal.phi), goal.channel or 0
+        self._rows, self._columns = rows, columns = _grid_places(room_axes(geometry, poses), theta, phi)
+        self._off_axis, self.probe_turn = theta % 180 != 0, np.zeros((len(theta), len(phi)))
+
+        def shares(chosen: BoolArray | slice, *direction: FloatArray) -> FloatArray:
+            angles = {name: along[chosen] for name, along in poses.items()}
+            found = probe_shares(geometry, angles, direction[0], direction[1], self._channel)[:, None, None]
+            return np.where(found, found, np.nan)
+
+        self._shares = shares(slice(None), theta[rows], phi[columns])
+        self._pole_shares = {
+            row: [shares(rows == row, theta[row], azimuth) for azimuth in phi]
+            for row in np.flatnonzero(~self._off_axis).tolist()
+        }
+
+    def place(self, field: ComplexArray) -> tuple[ComplexArray, FloatArray | None]:
+        """Return the same as :meth:`VectorPlacement.place`."""
+        values = field[..., self._channel, None]
+        grid = np.full((*self.probe_turn.shape, *field.shape[1:]), np.nan, dtype=complex)
+        grid[self._rows, self._columns] = values * self._shares
+        departures = []
+        for row, by_column in self._pole_shares.items():
+            there = values[self._rows == row]
+            for column, shares in enumerate(by_column):
+                mean = mean_of_known(seen := there * shares)
+                # Cuts at right angles give both components at a pole, but it gets only those that its own cut has.
+                own = np.isfinite(grid[self._off_axis, column]).any(axis=0) | ~self._off_axis.any()
+                grid[row, column] = np.where(own | ~own.any(axis=-1, keepdims=True), mean, np.nan)
+                if (again := np.isfinite(seen).sum(axis=0) > 1).any():
+                    squares = np.where(again, np.abs(seen - mean) ** 2, np.nan)
+                    departures.append(np.nan_to_num(mean_of_known(squares).real).max(axis=-1))
+        disagreement = np.sqrt(np.mean(departures, axis=0)) if departures else None
+        return np.moveaxis(grid, (0, 1), (2, 3)), disagreement
+
+
+class CutInterpolation:
+    """Rebuilds the whole grid from a few cuts. How it does so is decided once, from the survey of all frequencies."""
+
+    def __init__(self, goal: PlannedStep, survey: FloatArray) -> None:
+        self._theta, self._phi, self._cuts = np.array(goal.theta), np.array(goal.phi), np.array(goal.cuts)
+        self._nearest = _nearest(self._cuts, self._phi)
+        self._on_a_cut = np.isclose(self._cuts[self._nearest], self._phi)
+        self._whole = np.isfinite(survey).all(axis=(0, 2))
+        power, beyond = survey[..., 0], np.where(self._whole, np.sqrt(survey[..., 1]), 0)
+        self.beyond = beyond if self._whole.any() else None
+        """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
         # Fitting in θ too lowers the noise, with two orders to spare. It must not smooth away what was seen.
-        too_large = beyond.max() > _MIN_HIGH_ORDERS * np.sqrt(np.mean(np.abs(known) ** 2))
-        field[:, whole] = interpolate_phi(known, theta, phi, len(cuts) // 2 + 1, rings_only=bool(too_large))
-    direct = measured[:, nearest] & (on_a_cut | (theta[:, None] % 180 == 0))
-    return replace(gridded, field=field, measured=direct, beyond=beyond if whole.any() else None)
+        self._rings_only = bool(
+            self._whole.any() and beyond.max() > _MIN_HIGH_ORDERS * np.sqrt(power[:, self._whole].mean())
+        )
+
+    @staticmethod
+    def survey(goal: PlannedStep, rows: slice, scan: ComplexArray) -> FloatArray:
+        """Return ``[frequency, port, 2]``: the mean power in all orders and in the highest; NaN if there are gaps."""
+        theta, cuts = np.array(goal.theta), np.array(goal.cuts)
+        orders = np.array([highest_order(goal.radius or 0, hertz) - 2 for hertz in goal.frequencies[rows]])
+        found = np.full((*scan.shape[:2], 2), np.nan)
+        whole = np.asarray(np.isfinite(scan).all(axis=(2, 3, 4)))
+        for order in np.unique(orders[whole.any(axis=1)]).tolist():
+            known = scan[chosen := whole & (orders == order)[:, None]]
+            parts = np.array([known, known - interpolate_phi(known, theta, cuts, order)])
+            found[chosen] = np.mean(np.abs(parts) ** 2, axis=(2, 3, 4)).T
+        return found
+
+    def rebuild(self, scan: ComplexArray) -> ComplexArray:
+        """Return the field at the result's azimuths. A port with gaps has only its cuts."""
+        field = np.where(self._on_a_cut[:, None], scan[:, :, :, self._nearest], np.nan)
+        if self._whole.any():
+            order = len(self._cuts) // 2 + 1
+            field[:, self._whole] = interpolate_phi(
+                scan[:, self._whole], self._theta, self._phi, order, rings_only=self._rings_only
+            )
+        return field
+
+    def direct(self, measured: BoolArray) -> BoolArray:
+        """Return ``[θ, φ]``, which of the result's directions were measured, given that of the cuts."""
+        return np.asarray(measured[:, self._nearest] & (self._on_a_cut | (self._theta[:, None] % 180 == 0)))

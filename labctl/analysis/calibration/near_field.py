@@ -1,32 +1,22 @@
 """The correction ``near_field`` of one pattern step."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from labctl.analysis.calibration.context import CalibrationContext
-from labctl.analysis.calibration.grids import Gridded
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.analysis.near_field.checks import distance_check, transform_checks
-from labctl.analysis.near_field.scan import FarField, FarFieldScan, frequency_chunks
+from labctl.analysis.near_field.scan import FarField, FarFieldScan
 from labctl.analysis.recipe.near_field import NearField
-from labctl.arrays import BoolArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import RangeParameters
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.dataset import Check
 from labctl.physics.near_field import RangeModel
 from labctl.physics.probe_scan import ProbeAttitude
 from labctl.physics.scan_fit import why_not_a_sphere
-
-
-@dataclass(frozen=True)
-class DistanceCorrection:
-    """A step's patterns after the correction, with what it did and found."""
-
-    gridded: Gridded
-    done: FarField | None
-    """None unless at least one frequency was transformed."""
-    checks: list[Check]
 
 
 def override_range(raw: RawSweeps, settings: NearField) -> None:
@@ -52,31 +42,74 @@ def range_model(facts: RangeParameters, *, pure_probe: bool) -> RangeModel:
     return RangeModel(facts.distance, probe, reference, (x, y, forward), pure_probe)
 
 
-def correct_distance(
-    context: CalibrationContext, step: int, gridded: Gridded, *, pure_probe: bool
-) -> DistanceCorrection:
-    """Return the step's far field at the frequencies where the correction is wanted and possible."""
-    raw, goal = context.raw, context.raw.goals[step]
-    if raw.facts.plane_wave:
-        return DistanceCorrection(gridded, None, [])
-    frequency = np.array(goal.frequencies)
-    applied, radius = np.zeros(len(frequency), dtype=bool), np.full(len(frequency), goal.radius or np.nan)
-    done, checks = None, []
-    if "near_field" in context.corrections:
-        model = range_model(raw.facts, pure_probe=pure_probe)
-        if reason := _why_not(raw, step, gridded):
-            finding = f"The patterns are not transformed to the far field, because {reason}."
+class DistanceCorrection:
+    """Takes one step's patterns to the far field, at the frequencies where that is wanted and possible.
+
+    ``has_gaps`` says whether any value of the scan is NaN. It reads the whole scan, so it is called only if need be.
+    """
+
+    def __init__(
+        self,
+        context: CalibrationContext,
+        step: int,
+        probe_turn: FloatArray,
+        has_gaps: Callable[[], bool],
+        *,
+        pure_probe: bool,
+    ) -> None:
+        raw = context.raw
+        self._facts, self._goal = raw.facts, raw.goals[step]
+        self._frequency = np.array(self._goal.frequencies)
+        self._model: RangeModel | None = None
+        self._scan: FarFieldScan | None = None
+        self._obstacle = ""
+        if "near_field" in context.corrections and not raw.facts.plane_wave:
+            self._model = range_model(raw.facts, pure_probe=pure_probe)
+            self._obstacle = _why_not(raw, step, has_gaps)
+            self._scan = None if self._obstacle else _far_field_scan(raw, step, probe_turn, self._model)
+
+    def correct(
+        self, rows: slice, scan: ComplexArray, field: ComplexArray
+    ) -> tuple[ComplexArray, FarField | None]:
+        """Return some frequencies of ``field`` corrected, and the record of their transformation.
+
+        ``scan`` is the field on the cuts that were measured, and ``field`` is on the result's grid. It may be changed.
+        """
+        frequency, done = self._frequency[rows], None
+        if self._scan:
+            far, done = self._scan.transform(frequency, scan, noise=True)
+            if self._goal.cuts:
+                far = self._scan.on_azimuths(far, np.array(self._goal.phi))
+            if done.applied.all():
+                return far, done
+            field[done.applied] = far[done.applied]
+        model = self._model
+        if model and (model.reference or (model.reference_position and model.reference_position[2])):
+            # Where there is no transformation, the reference antenna can still be moved to the centre.
+            centred = RangeModel(model.distance, model.probe)
+            for at in np.flatnonzero(~done.applied) if done else range(len(frequency)):
+                here = frequency[at : at + 1]
+                field[at] *= model.gain_factor(here) / centred.gain_factor(here)
+        return field, done
+
+    def conclude(self, records: Sequence[FarField | None]) -> tuple[FarField | None, list[Check]]:
+        """Return the record of all frequencies, unless none was transformed, and the health checks."""
+        if self._facts.plane_wave:
+            return None, []
+        count, done, checks = len(self._frequency), None, []
+        applied, radius = np.zeros(count, dtype=bool), np.full(count, self._goal.radius or np.nan)
+        if self._obstacle:
+            finding = f"The patterns are not transformed to the far field, because {self._obstacle}."
             checks.append(Check("near field", "not checked", finding))
-        else:
-            gridded, done = _transformed(raw, step, gridded, model)
+        elif self._scan:
+            done = FarField.joined([record for record in records if record])
             applied, radius = done.applied, done.radius
             checks += transform_checks(done)
-        gridded = _with_known_reference(gridded, model, frequency, ~applied)
-    checks.append(distance_check(frequency, raw.facts.distance, radius, applied))
-    return DistanceCorrection(gridded, done if applied.any() else None, checks)
+        checks.append(distance_check(self._frequency, self._facts.distance, radius, applied))
+        return done if applied.any() else None, checks
 
 
-def _why_not(raw: RawSweeps, step: int, gridded: Gridded) -> str:
+def _why_not(raw: RawSweeps, step: int, has_gaps: Callable[[], bool]) -> str:
     goal = raw.goals[step]
     if goal.channel is not None:
         return "only one polarisation was measured"
@@ -84,37 +117,12 @@ def _why_not(raw: RawSweeps, step: int, gridded: Gridded) -> str:
         return reason
     # What is still to come must not be taken for a cap that the mast hides, or for a port that is absent.
     own = {at for at, block in enumerate(raw.blocks) if (block.step, block.purpose) == (step, "pattern")}
-    return "the scan is not finished" if own - raw.done and np.isnan(gridded.scan).any() else ""
+    return "the scan is not finished" if own - raw.done and has_gaps() else ""
 
 
-def _transformed(raw: RawSweeps, step: int, gridded: Gridded, model: RangeModel) -> tuple[Gridded, FarField]:
+def _far_field_scan(raw: RawSweeps, step: int, probe_turn: FloatArray, model: RangeModel) -> FarFieldScan:
     goal = raw.goals[step]
-    frequency, phi = np.array(goal.frequencies), np.array(goal.cuts or goal.phi)
     turns = (pose.get("probe", 0.0) for block in raw.blocks if block.step == step for pose in block.poses)
-    attitude = ProbeAttitude(
-        gridded.probe_turn, next((np.copysign(90, t) for t in turns if abs(t) > 45), 90.0)
-    )
-    scan = FarFieldScan(np.array(goal.theta), phi, model, goal.radius, frequency[-1], attitude=attitude)
-    field, parts = gridded.field.copy(), []
-    for rows in frequency_chunks(gridded.scan.shape):
-        far, part = scan.transform(frequency[rows], gridded.scan[rows], noise=True)
-        field[rows][part.applied] = (scan.on_azimuths(far, np.array(goal.phi)) if goal.cuts else far)[
-            part.applied
-        ]
-        parts.append(part)
-    return replace(gridded, field=field), FarField.joined(parts)
-
-
-def _with_known_reference(
-    gridded: Gridded, model: RangeModel, frequency: FloatArray, chosen: BoolArray
-) -> Gridded:
-    """Return the patterns with, at the ``chosen`` frequencies, the reference antenna moved to the centre."""
-    if not chosen.any() or not (
-        model.reference or (model.reference_position and model.reference_position[2])
-    ):
-        return gridded
-    centred = RangeModel(model.distance, model.probe)
-    field = gridded.field.copy()
-    for at in np.flatnonzero(chosen):
-        field[at] *= model.gain_factor(frequency[at : at + 1]) / centred.gain_factor(frequency[at : at + 1])
-    return replace(gridded, field=field)
+    attitude = ProbeAttitude(probe_turn, next((np.copysign(90, t) for t in turns if abs(t) > 45), 90.0))
+    theta, phi = np.array(goal.theta), np.array(goal.cuts or goal.phi)
+    return FarFieldScan(theta, phi, model, goal.radius, goal.frequencies[-1], attitude=attitude)

@@ -1,6 +1,11 @@
-"""One pattern step, from raw points to single-ended patterns with their errors."""
+"""One pattern step, from raw points to single-ended patterns with their errors.
+
+The patterns may be far larger than memory, so they pass through scratch files in three passes: cut by cut as they were
+stored, then by direction for all that needs the whole sweep, and then by frequency for all that needs the whole sphere.
+"""
 
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 
@@ -8,17 +13,41 @@ from labctl.analysis.calibration import gating
 from labctl.analysis.calibration.compression import Compression, measured_compression
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.cuts import CutReadings, read_cuts
-from labctl.analysis.calibration.grids import Gridded, to_grid
-from labctl.analysis.calibration.near_field import correct_distance
+from labctl.analysis.calibration.grids import CutInterpolation, OnePolarisationPlacement, VectorPlacement
+from labctl.analysis.calibration.near_field import DistanceCorrection
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.s_parameters import Terminations, s_at
+from labctl.analysis.calibration.port_fields import PoseFields, pose_fields
 from labctl.analysis.near_field.checks import describe_transform
 from labctl.analysis.near_field.scan import FarField
-from labctl.arrays import ComplexArray, FloatArray, IntArray, mean_of_known
+from labctl.analysis.workspace import ScratchArray
+from labctl.arrays import BoolArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.dataset import Check
-from labctl.hookups import Hookup
-from labctl.physics.terminations import loaded_response
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """A step's patterns on the result's grid, with the statistics that its errors and checks need."""
+
+    field: ScratchArray
+    """``[frequency, port, θ, φ, component]``."""
+    measured: BoolArray
+    """``[θ, φ]``."""
+    power: FloatArray
+    """``[frequency, port]``: the sum of the squared magnitudes of the components that are not NaN."""
+    count: IntArray
+    """``[frequency, port]``: the number of those components."""
+    peak: FloatArray
+    """``[frequency]``: the magnitude of the strongest component."""
+    disagreement: FloatArray | None
+    """``[frequency, port]``: the rms difference of the poles' repeated measurements from their mean."""
+    beyond: FloatArray | None
+    """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
+
+    @property
+    def rms(self) -> FloatArray:
+        """``[frequency, port]``: the rms of the components that are not NaN, or 0."""
+        return np.asarray(np.sqrt(self.power / np.maximum(self.count, 1)))
 
 
 @dataclass(frozen=True)
@@ -51,43 +80,89 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
         if block.step == step and block.purpose == "pattern"
     )
     paths = context.paths(swept, both_polarisations=goal.channel is None)
-    readings = read_cuts(raw, step, paths)
+    readings = read_cuts(raw, step, paths, context.workspace)
     if not readings.values or not paths.cables:
         return None
     wanted = np.searchsorted(swept, goal.frequencies)
-    s = s_at(context.sweeps, paths.frequencies)
-    repeats = sorted({repeat for repeat, _, _ in readings.values})
-    fields, matched = zip(
-        *(_port_fields(context, goal.ports, readings, paths, n, s) for n in repeats), strict=True
+    values_each = goal.ports * 2 * max(readings.pose_count, len(goal.theta) * len(goal.phi))
+    fields = pose_fields(context, goal, readings, paths, wanted, values_each)
+    readings.discard_sweeps()
+    placement = (
+        VectorPlacement(raw.facts.geometry, readings.poses, goal, fields.seen)
+        if goal.channel is None
+        else OnePolarisationPlacement(raw.facts.geometry, readings.poses, goal)
     )
-    mean = mean_of_known(np.array(fields)) if len(fields) > 1 else fields[0]
-    gated = None
-    if "gating" in context.corrections:
-        gated = gating.gate(mean, paths.frequencies, wanted, s, raw.facts.longest_echo)
-    gridded = to_grid(raw.facts.geometry, readings.poses, gated.field if gated else mean[:, wanted], goal)
-    if not np.isfinite(gridded.field).any():
+    gridded, far, checks = _on_grid(context, step, fields, placement, paths, values_each)
+    if not gridded.count.any():
         return None
-    channels = [0, 1] if goal.channel is None else [goal.channel]
-    scatter = _scatter(np.array(fields)[:, :, wanted][..., channels]) if len(fields) > 1 else None
-    applied = _applied(context, paths, gated, matched=all(matched))
-    far = correct_distance(context, step, gridded, pure_probe=paths.polarisation_corrected)
-    if far.done:
-        applied["near_field"] = describe_transform(far.done, np.array(goal.theta))
-    compression = measured_compression(raw, step, readings.peaks()) if goal.active else []
+    applied = _applied(context, paths, fields.gated, matched=fields.matched)
+    if far:
+        applied["near_field"] = describe_transform(far, np.array(goal.theta))
+    compression = measured_compression(raw, step, readings.peaks) if goal.active else []
     return CalibratedPattern(
         step,
         goal,
         wanted,
-        far.gridded,
+        gridded,
         paths,
         readings,
-        gated,
-        scatter,
+        fields.gated,
+        fields.scatter,
         applied,
-        far.done,
-        far.checks,
+        far,
+        checks,
         compression,
     )
+
+
+def _on_grid(
+    context: CalibrationContext,
+    step: int,
+    fields: PoseFields,
+    placement: VectorPlacement | OnePolarisationPlacement,
+    paths: Paths,
+    values_each: int,
+) -> tuple[Gridded, FarField | None, list[Check]]:
+    """Return the patterns on the grid and in the far field, with the transformation's record and checks."""
+    goal, workspace = context.raw.goals[step], context.workspace
+    by_frequency = len(goal.frequencies), values_each
+
+    def has_gaps() -> bool:
+        def in_slice(rows: slice) -> bool:
+            return bool(np.isnan(placement.place(fields.field.read(rows))[0]).any())
+
+        return any(workspace.map(in_slice, *by_frequency))
+
+    def survey(rows: slice) -> FloatArray:
+        return CutInterpolation.survey(goal, rows, placement.place(fields.field.read(rows))[0])
+
+    cuts = CutInterpolation(goal, np.concatenate(workspace.map(survey, *by_frequency))) if goal.cuts else None
+    distance = DistanceCorrection(
+        context, step, placement.probe_turn, has_gaps, pure_probe=paths.polarisation_corrected
+    )
+    shape = (len(goal.frequencies), goal.ports, len(goal.theta), len(goal.phi), 2)
+    stored, measured = workspace.array(shape), np.zeros(placement.probe_turn.shape, dtype=bool)
+    power, count, peak = np.zeros(shape[:2]), np.zeros(shape[:2], dtype=int), np.zeros(shape[0])
+
+    disagreement = np.full(shape[:2], np.nan)
+
+    def finish(rows: slice) -> FarField | None:
+        scan, at_poles = placement.place(fields.field.read(rows))
+        disagreement[rows] = np.nan if at_poles is None else at_poles
+        measured[np.isfinite(scan).any(axis=(0, 1)).any(axis=-1)] = True
+        field, far = distance.correct(rows, scan, cuts.rebuild(scan) if cuts else scan)
+        stored[rows] = field
+        squares = (field.real**2 + field.imag**2).reshape(*field.shape[:2], -1)
+        unknown = ~np.isfinite(squares)
+        squares[unknown] = 0
+        power[rows], count[rows] = squares.sum(axis=-1), prod(shape[2:]) - np.count_nonzero(unknown, axis=-1)
+        peak[rows] = np.sqrt(squares.max(axis=(1, 2)))
+        return far
+
+    records = workspace.map(finish, *by_frequency)
+    repeated = None if np.isnan(disagreement).all() else np.nan_to_num(disagreement)
+    direct, beyond = (cuts.direct(measured), cuts.beyond) if cuts else (measured, None)
+    return Gridded(stored, direct, power, count, peak, repeated, beyond), *distance.conclude(records)
 
 
 def _applied(
@@ -101,48 +176,3 @@ def _applied(
         "leakage": paths.leakage_removed and "What bypasses the antennas is subtracted.",
     }
     return {name: text for name, text in effects.items() if isinstance(text, str)}
-
-
-def _scatter(fields: ComplexArray) -> FloatArray:
-    count = len(fields)
-    departures = np.nan_to_num(np.abs(fields - fields.mean(axis=0)) ** 2)
-    return np.asarray(np.sqrt(departures.mean(axis=(0, 1, 4)) / (count - 1)))
-
-
-def _port_fields(
-    context: CalibrationContext,
-    ports: int,
-    readings: CutReadings,
-    paths: Paths,
-    repeat: int,
-    s: ComplexArray | None,
-) -> tuple[ComplexArray, bool]:
-    """Return ``[pose, frequency, port, (X, Y)]``, and whether the terminations were corrected everywhere."""
-    keys = [(hookup, cable) for number, hookup, cable in readings.values if number == repeat]
-    seen = np.stack(
-        [paths.field(cable, readings.values[repeat, hookup, cable]) for hookup, cable in keys], axis=2
-    )
-    on = np.array([dict(hookup.cables)[cable] for hookup, cable in keys])
-    plain = np.stack(
-        [mean_of_known(np.moveaxis(seen[:, :, on == n], 2, 0)) for n in range(1, ports + 1)], axis=2
-    )
-    rows = [port_mixing(context.terminations, hookup, cable, paths.frequencies, s) for hookup, cable in keys]
-    if len(set(on)) < ports or any(row is None for row in rows):
-        return plain, False
-    matched = np.linalg.pinv(np.stack([row for row in rows if row is not None], axis=1)) @ seen
-    return np.where(np.isfinite(matched), matched, plain), bool(np.isfinite(matched).all())
-
-
-def port_mixing(
-    terminations: Terminations | None,
-    hookup: Hookup,
-    cable: int,
-    frequencies: FloatArray,
-    s: ComplexArray | None,
-) -> ComplexArray | None:
-    """Return ``[frequency, port]``: how much of each port's true pattern reaches a cable, a row of (I − SΓ)⁻¹."""
-    if terminations is None or s is None:
-        return None
-    if (reflections := terminations.seen_by(hookup, s.shape[-1], frequencies, cable)) is None:
-        return None
-    return loaded_response(s, reflections)[:, dict(hookup.cables)[cable] - 1]

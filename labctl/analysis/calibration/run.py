@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +19,7 @@ from labctl.analysis.calibration.near_field import override_range
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.analysis.calibration.sensors import sensor_checks, sensor_data
 from labctl.analysis.recipe.near_field import NearField
+from labctl.analysis.workspace import Workspace
 from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.states import PlannedResult, planned_results
@@ -66,9 +68,11 @@ def calibrate_run(
     steps: int | None = None,
     near_field: NearField | None = None,
     kit: str | None = None,
+    workspace: Workspace | None = None,
 ) -> xr.Dataset:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
 
+    Large patterns stay in a scratch file of the ``workspace``, and are read as they are used.
     A recipe's ``near_field`` takes the place of the station's distance and patterns, and the antenna's radius.
     Its ``kit`` takes the place of the stored definitions of the standards.
     """
@@ -82,13 +86,14 @@ def calibrate_run(
         if near_field:
             override_range(raw, near_field)
         context = CalibrationContext.of(raw, _asked(corrections, raw), name)
+        context = replace(context, workspace=workspace or context.workspace)
         results = _calibrate_each_kind(context, chosen.steps)
         groups = [result.parts for result in results]
         if not any(groups):
             raise InputError(
                 f"{folder} holds no measurement of the antenna yet. Go on with: {resume_hint(folder)}"
             )
-        data = xr.merge([joined(group) for group in groups if group], compat="override")
+        data = xr.merge([joined(group, context.workspace) for group in groups if group], compat="override")
         data = data.assign(sensors := sensor_data(raw, chosen.steps))
         data.attrs = stamp() | _provenance(store, raw, chosen)
         checks = [*run_checks(store), *(finding.check for finding in diagnose(raw, name))]

@@ -1,6 +1,8 @@
 """The sensor readings of one result, and whether any are missing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -10,6 +12,7 @@ from labctl.campaign.store import Point
 from labctl.dataset import Check
 
 PREFIX = "sensor_"
+_NO_SWEEP = np.empty((0, 0), dtype=complex)
 
 
 def sensor_data(raw: RawSweeps, steps: tuple[int, ...]) -> xr.Dataset:
@@ -35,9 +38,11 @@ def sensor_data(raw: RawSweeps, steps: tuple[int, ...]) -> xr.Dataset:
 def _points(raw: RawSweeps, steps: tuple[int, ...]) -> Iterator[Point]:
     state = raw.result.state if raw.result else None
     for step in (step for step in steps if raw.goals[step].sensors):
-        for taken in (*raw.taken("s-parameters", step), *raw.taken("pattern", step)):
+        for taken in chain(raw.taken("s-parameters", step), raw.taken("pattern", step)):
             states = taken.block.states
-            yield from (point for point in taken.points if states[point.state].equipment in (None, state))
+            own = (point for point in taken.points if states[point.state].equipment in (None, state))
+            # The sweeps of all the points would not fit in memory.
+            yield from (replace(point, values=_NO_SWEEP) for point in own)
 
 
 def sensor_checks(data: xr.Dataset) -> Iterator[Check]:

@@ -9,7 +9,7 @@ import numpy as np
 from labctl.analysis.calibration.checks.common import Finding, amplitude_db, rms
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.paths import Paths
-from labctl.analysis.calibration.patterns import port_mixing
+from labctl.analysis.calibration.port_fields import port_mixing
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, noise_power
 from labctl.analysis.calibration.s_parameters import s_at
 from labctl.arrays import ComplexArray

@@ -52,7 +52,7 @@ def pattern_checks(context: CalibrationContext, done: CalibratedPattern, budget:
         finding,
         "Raise the power, narrow the IF bandwidth, or average.",
     )
-    if context.raw.store.finished() and any(np.isnan(cut).any() for cut in done.readings.values.values()):
+    if context.raw.store.finished() and done.readings.has_holes:
         finding = "A continuous scan left a hole, so some directions are NaN."
         yield Check(
             "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
@@ -63,7 +63,9 @@ def pattern_checks(context: CalibrationContext, done: CalibratedPattern, budget:
         yield _overdue_echo(done, context.raw.facts.longest_echo) or _echoes(done, budget)
     if done.gridded.beyond is not None:
         yield _sampling(done, budget)
-    if left := [name for name in context.raw.facts.corrections if name not in done.applied]:
+    # One polarisation alone can never have the probe's cross-polarisation removed.
+    needless = {*done.applied, *([] if done.goal.channel is None else ["polarisation"])}
+    if left := [name for name in context.raw.facts.corrections if name not in needless]:
         finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
         advice = "They count in the uncertainty. To remove them, process the finished run with 'corrections: auto'."
         yield Check("corrections", "warn", finding, advice)
@@ -159,8 +161,16 @@ def run_checks(store: StoredRun) -> Iterator[Check]:
             yield Check("resumption", "pass", finding)
         elif again["accepted"]:
             yield Check("resumption", "fail", finding, "Something shifted during the pause. Measure again.")
-    if any(e.detail["corrected"] and not e.detail["analyser"]["corrected"] for e in store.events("settings")):
+    settings = (event.detail for event in store.events("settings"))
+    uncorrected = {s.get("purpose") for s in settings if s["corrected"] and not s["analyser"]["corrected"]}
+    if uncorrected - {"reflections"}:
         finding = "The S-parameters were measured with the analyser's correction off."
         yield Check(
             "analyser calibration", "warn", finding, "They include the leads. Calibrate, and measure again."
         )
+    elif uncorrected:
+        finding = (
+            "The analyser has no calibration for the gain step, so the gains are not corrected for mismatch."
+        )
+        advice = "That counts in the uncertainty. To remove it, calibrate and measure again."
+        yield Check("analyser calibration", "warn", finding, advice)

@@ -1,9 +1,12 @@
 """The result of ``pattern`` steps."""
 
+import numpy as np
+
 from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.checks.compression import compression_checks
 from labctl.analysis.calibration.checks.summary import pattern_checks
 from labctl.analysis.calibration.context import CalibrationContext, StepResults
+from labctl.analysis.calibration.lazy_field import lazy_field
 from labctl.analysis.calibration.patterns import calibrate_pattern
 from labctl.dataset import pattern_data
 
@@ -13,13 +16,12 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
     results, absolute = StepResults([]), bool(context.raw.facts.reference_gain)
     for done in filter(None, (calibrate_pattern(context, step) for step in steps)):
         goal, budget = done.goal, Budget(context, done)
+        field = done.gridded.field
+        unread = np.broadcast_to(complex(np.nan), field.shape)
         data = pattern_data(
-            goal.frequencies,
-            goal.theta,
-            goal.phi,
-            done.gridded.field,
-            "realised_gain" if absolute else "relative",
+            goal.frequencies, goal.theta, goal.phi, unread, "realised_gain" if absolute else "relative"
         )
+        data["field_se"] = lazy_field(field, data["field_se"].attrs)
         terms = budget.terms()
         if not absolute:
             data["field_se"].attrs["paths"] = "uncalibrated"
