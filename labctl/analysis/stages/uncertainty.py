@@ -12,7 +12,7 @@ from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.reference_planes import origin, removed_fixture
 from labctl.analysis.stages.receiver import Amplifiers
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.physics import deembedding, noise
 from labctl.physics.beams import area_per_gain, quadratic_form
 from labctl.physics.error_propagation import Denominator, Propagation, contrast_gradient, received, s_variance
@@ -150,13 +150,19 @@ class Uncertainty:
     ) -> Values:
         """Return the standard deviation of each figure of merit of the patterns ``matrix``·F."""
         errors, total = FigureErrors(model, self.grid, matrix, feedback), self.errors.total(chunk.rows)
+
+        def bias() -> FloatArray:
+            """Return the squared share of the radiated power that is noise, which adds to it and never cancels."""
+            noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)
+            return np.asarray((noise_power / real_diagonal(chunk.values[f"radiated_{kind}"])) ** 2)
+
         shares: dict[str, Callable[[], FloatArray]] = {
             "peak_gain": lambda: errors.variance([errors.peak], total),
-            "efficiency": lambda: errors.variance([errors.power], total),
+            "efficiency": lambda: errors.variance([errors.power], total) + bias(),
             "radiation_efficiency": lambda: (
-                errors.variance([errors.power], total) + self._accepted(chunk, kind)
+                errors.variance([errors.power], total) + self._accepted(chunk, kind) + bias()
             ),
-            "directivity": lambda: errors.variance([errors.peak, errors.power.inverse()], total),
+            "directivity": lambda: errors.variance([errors.peak, errors.power.inverse()], total) + bias(),
             "axial_ratio": lambda: errors.variance([errors.axial_ratio], total),
             "beamwidth": lambda: np.stack([errors.variance([cut], total) for cut in errors.beamwidths], -1),
         }

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import labctl
-from labctl.dataset import ERROR_TERMS
+from labctl.dataset import ERROR_TERMS, pattern_data
 from tests.analysis.antennas import QUAD, gain_of, joined, reference, short_dipoles, tangents
 from tests.analysis.fixtures import mismatched, write_files
 from tests.dry_runs import S_PARAMETERS, dry_run, field_errors, sphere, true_fields, verdicts
@@ -175,3 +175,20 @@ def test_a_dry_run_is_as_good_as_it_says_and_passes_its_checks(tmp_path, station
     total = (stated**2).mean(["theta", "phi", "component"]) / peak**2
     np.testing.assert_allclose((result.uncertainty_budget**2).sum("source"), total)
     assert {name for name, verdict in verdicts(result).items() if verdict != "pass"} == {"symmetry"}
+
+
+def test_the_power_that_noise_adds_to_the_efficiency_is_within_its_uncertainty():
+    exact, size = dipoles(np.zeros((1, 3)))[:, :1], 0.1
+    noisy = exact + size * circular(np.random.default_rng(2), *exact.shape)
+    true, found = (
+        labctl.process(
+            pattern_data(1e9, THETA, PHI, field, "realised_gain").assign(
+                error_additive=(ERROR_TERMS["error_additive"], [[[size]]]), source=["noise"]
+            ),
+            {},
+        )
+        for field in (exact, noisy)
+    )
+    excess = (found.efficiency_se - true.efficiency_se).item()
+    assert excess == pytest.approx(2 * size**2, rel=0.3)
+    assert excess == pytest.approx(found.efficiency_se_uncertainty.item(), rel=0.3)
