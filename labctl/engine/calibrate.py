@@ -4,14 +4,10 @@ import re
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from labctl.analysis.calibration.checks.summary import worst
-from labctl.analysis.vna.stored import RunCalibration
-from labctl.analysis.vna.verification import verification_check
 from labctl.bench.analyser_calibration import Calibrate
 from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
 from labctl.campaign.plan.standards import STANDARD_PURPOSES, in_analyser_blocks
@@ -24,6 +20,9 @@ from labctl.engine.calibration_choice import choose_setup
 from labctl.engine.planning import Planning
 from labctl.engine.station_file import LoadedStation, with_calibration
 from labctl.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _TERMS = ("directivity", "source_match", "reflection_tracking")
 
@@ -71,8 +70,15 @@ def holds_calibration_only(folder: Path) -> bool:
         return is_calibration_only(store)
 
 
-def calibration_outcome(folder: Path) -> xr.Dataset:
+def calibration_outcome(folder: Path) -> "xr.Dataset":
     """Return a calibration's checks and residual, with the ports' error terms if the computer has solved them."""
+    # Imported late, because planning uses this module too.
+    import xarray as xr
+
+    from labctl.analysis.calibration.checks.summary import worst
+    from labctl.analysis.vna.stored import RunCalibration
+    from labctl.analysis.vna.verification import verification_check
+
     with StoredRun(folder) as store:
         setup, calibration = stored_setup(store), RunCalibration.of(store, store.blocks())
         if setup is None:

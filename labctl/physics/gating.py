@@ -14,6 +14,7 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint
 
 MIN_FREQUENCIES = 8
 _ROUNDS = 60
+_NEGLIGIBLE = 1e-9
 # An echo stands this far out of the valley before it, and matters only above this share of the power.
 _PROMINENCE = 4.0
 _FAINTEST = 10 ** (-55 / 10)
@@ -49,13 +50,20 @@ def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[Fl
     """Return the likeliest power at each delay, and the inverse of the covariance that it implies."""
     size = len(covariance)
     power = np.real(np.sum(steering.conj() * (covariance @ steering), axis=0)) / size**2
+    # A dense sweep has far more frequencies than the delays can tell apart. Outside their span is only noise.
+    basis, sizes, _ = np.linalg.svd(steering, full_matrices=False)
+    basis = basis[:, sizes > _NEGLIGIBLE * sizes[0]]
+    waves, within = adjoint(basis) @ steering, adjoint(basis) @ covariance @ basis
+    spare = size - len(within)
+    outside = max(float(np.real(np.trace(covariance) - np.trace(within))), 0) if spare else 0
     noise = 1e-4
     for _ in range(_ROUNDS):
-        inverse = np.linalg.inv((steering * power) @ adjoint(steering) + noise * np.eye(size))
-        whitened = inverse @ steering
-        seen = np.real(np.sum(whitened.conj() * (covariance @ whitened), axis=0))
-        power = power * np.sqrt(np.maximum(seen, 0) / np.real(np.sum(steering.conj() * whitened, axis=0)))
-        ratio = np.real(np.trace(inverse @ covariance @ inverse) / np.trace(inverse))
+        inverse = np.linalg.inv((waves * power) @ adjoint(waves) + noise * np.eye(len(within)))
+        whitened = inverse @ waves
+        seen = np.real(np.sum(whitened.conj() * (within @ whitened), axis=0))
+        power = power * np.sqrt(np.maximum(seen, 0) / np.real(np.sum(waves.conj() * whitened, axis=0)))
+        explained = np.real(np.trace(inverse @ within @ inverse)) + outside / noise**2
+        ratio = explained / (np.real(np.trace(inverse)) + spare / noise)
         noise = max(noise * np.sqrt(max(ratio, 0)), 1e-9)
     return power, np.linalg.inv((steering * power) @ adjoint(steering) + noise * np.eye(size))
 

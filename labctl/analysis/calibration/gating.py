@@ -11,6 +11,7 @@ from labctl.physics.gating import MIN_FREQUENCIES, Gate, choose_gate
 _GROUP_HERTZ = 300e6
 _GUARD_HERTZ = 405e6
 _MAX_SWEEPS = 6000
+_MAX_SAMPLE_VALUES = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Gated:
         return np.concatenate(pieces, axis=1)
 
 
-def sample_stride(poses: int, ports: int) -> int:
+def sample_stride(poses: int, ports: int, frequencies: int) -> int:
     """Return n, such that every nth pose gives sweeps enough to choose the gates."""
-    return poses * ports * 2 // _MAX_SWEEPS + 1
+    return poses * ports * 2 // min(_MAX_SWEEPS, _MAX_SAMPLE_VALUES // frequencies) + 1
 
 
 def gate(

@@ -57,7 +57,7 @@ def pose_fields(
     by_direction = readings.pose_count, len(paths.frequencies) * ports * 2
     gated = None
     if "gating" in context.corrections:
-        stride = gating.sample_stride(readings.pose_count, ports)
+        stride = gating.sample_stride(readings.pose_count, ports, len(paths.frequencies))
 
         def sample(poses: slice) -> tuple[ComplexArray, bool]:
             mean = repeats.mean(poses).field
