@@ -96,6 +96,8 @@ class LibreVna(LinearSweepAnalyser):
         self._saved, self._was_running = dict(zip(headers, answers, strict=True)), running == "TRUE"
 
     def restore(self) -> None:
+        if not self._saved:
+            return
         deletions = [f"VNA:TRAC:DEL {trace}" for trace in _TRACES.values()]
         halt = [] if self._was_running else ["VNA:ACQ:STOP"]
         self._require(self._saved, [*deletions, "*CLS"], halt)
@@ -126,10 +128,11 @@ class LibreVna(LinearSweepAnalyser):
         )
 
     def _sweep_once(self, linear: LinearSweep, timeout: float) -> Reading:
-        settings = self._settings | {_START: str(linear.start), _STOP: str(linear.stop)}
-        settings[_POINTS] = str(linear.points)
+        span = {_START: str(linear.start), _STOP: str(linear.stop), _POINTS: str(linear.points)}
+        settings = self._settings | span
         if linear != self._tuned_to:
-            self._require(settings)
+            # After a failure, any setting may be the cause.
+            self._require(span if self._tuned_to else settings)
         self._tuned_to = None
         if (reply := self._link.query(compound([f"{_SINGLE} TRUE", "*OPC?"]), timeout)) != "1":
             raise self._link.bad_reply(reply, "1")

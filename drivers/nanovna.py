@@ -44,7 +44,7 @@ class NanoVna(LinearSweepAnalyser):
         powers=(0.0,),
         power_note="0 dBm stands for its automatic level, which is not calibrated",
         usual_power=0.0,
-        usual_bandwidths=((1.5e9, 100.0), (2.7e9, 10.0)),
+        usual_bandwidths=((900e6, 300.0), (1.5e9, 30.0), (2.7e9, 10.0)),
         point_seconds=lambda bandwidth, parameters: parameters / min(bandwidth, _WIDEST_BANDWIDTH) + 0.002,
         sweep_overhead=0.02,
         noisy_above=1.5e9,

@@ -117,6 +117,14 @@ def test_a_sweep_that_was_interrupted_cannot_answer_for_the_next(driver):
     assert rig.twin.front_panel() == before
 
 
+def test_a_setting_changed_in_librevnas_window_is_set_again_before_any_data_are_kept():
+    rig = AnalyserRig("librevna")
+    with rig.open() as analyser:
+        rig.assert_measures(analyser, rig.pattern())
+        rig.twin.panel.spacing = "LOG"
+        rig.assert_measures(analyser, rig.pattern())
+
+
 @pytest.mark.parametrize(("driver", "floor_db"), [("nanovna", -60), ("nanovna-v2", -75), ("librevna", -100)])
 def test_a_tenth_of_the_bandwidth_gives_ten_decibels_less_noise(driver, floor_db):
     rig = AnalyserRig(driver, variants={"receivers": "realistic"})

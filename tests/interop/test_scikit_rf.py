@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import skrf
 from skrf.vi.vna.keysight import PNA
+from skrf.vi.vna.nanovna import NanoVNAv2
 from skrf.vi.vna.rohde_schwarz import ZNA
 
 import labctl
@@ -64,3 +65,16 @@ def test_the_cobalt_client_reads_a_non_reciprocal_two_port(serve):
     cobalt = pytest.importorskip("skrf.vi.vna.cmt.cobalt")
     rig = serve("copper-mountain", ports=2)
     assert_reads(rig, read_matrix(cobalt.Cobalt, rig.vna.address, (1, 2)))
+
+
+def test_the_nanovna_v2_client_reads_the_twin_at_the_address_that_labctl_sim_prints(serve):
+    rig = serve("nanovna-v2")
+    client = NanoVNAv2(f"ASRL{rig.vna.address}::INSTR")
+    try:
+        client.timeout = 10_000
+        client.frequency = skrf.Frequency(700, 1400, 21, unit="MHz")
+        s11, s21 = client.get_s11_s21()
+    finally:
+        client._resource.close()
+    true = rig.device.matrix(s11.f, corrected=False)
+    assert np.hstack([s11.s[:, 0], s21.s[:, 0]]) == pytest.approx(true[:, :, 0], abs=1e-6)
