@@ -95,7 +95,7 @@ class NanoVnaV2(LinearSweepAnalyser):
         def put_back() -> None:
             self._set(self._saved)
             # The reply shows that the write arrived before the port is closed.
-            self._link.send(_writes({_MODE: _GIVE_SCREEN_BACK}) + bytes([_INDICATE]))
+            self._link.send(_write_commands({_MODE: _GIVE_SCREEN_BACK}) + bytes([_INDICATE]))
             if (reply := self._link.read_exactly(1)) != b"2":
                 raise self._link.bad_reply(reply, "2")
 
@@ -145,7 +145,9 @@ class NanoVnaV2(LinearSweepAnalyser):
         self._set({**self._settings, **changes, _START: linear.start, _STEP: step, _POINTS: linear.points})
 
     def _set(self, settings: Mapping[_Register, int]) -> None:
-        if (found := self._read(settings, _writes({**settings, _QUEUE: 0}))) != list(settings.values()):
+        if (found := self._read(settings, _write_commands({**settings, _QUEUE: 0}))) != list(
+            settings.values()
+        ):
             raise self._link.bad_reply(str(found), str(list(settings.values())))
 
     def _read(self, registers: Iterable[_Register], before: bytes = b"") -> list[int]:
@@ -186,7 +188,7 @@ class NanoVnaV2(LinearSweepAnalyser):
         self._read_through(bytes(ord("2") if bit else 2 for bit in bits[5:]))
 
 
-def _writes(settings: Mapping[_Register, int]) -> bytes:
+def _write_commands(settings: Mapping[_Register, int]) -> bytes:
     return b"".join(
         bytes([_WRITE + size.bit_length() - 1, address]) + value.to_bytes(size, "little")
         for (address, size), value in settings.items()

@@ -157,7 +157,7 @@ class NanoVnaTwin(SmallAnalyserTwin):
             return ""
         mask &= 7 if self._original else 0xFFFF
         channels = [0, 1] if self._original or not rest[1:] else [c for c in (0, 1) if mask & 2 << c]
-        self.panel.paused, self._swept = True, _spaced(start, stop, points)
+        self.panel.paused, self._swept = True, _scan_frequencies(start, stop, points)
         if not self._original:
             self.panel.points = points
         each = len(channels) / self._hertz + _TUNING_SECONDS
@@ -246,7 +246,7 @@ class NanoVnaTwin(SmallAnalyserTwin):
         return ""
 
     def _displayed(self) -> FloatArray:
-        return _spaced(self.panel.start, self.panel.stop, self.panel.points)
+        return _scan_frequencies(self.panel.start, self.panel.stop, self.panel.points)
 
     def _pause(self, paused: bool) -> str:
         self.panel.paused = paused
@@ -312,7 +312,7 @@ def _unsigned(word: str) -> int:
     return int(digits[0]) % 2**32 if digits else 0
 
 
-def _spaced(start: int, stop: int, points: int) -> FloatArray:
+def _scan_frequencies(start: int, stop: int, points: int) -> FloatArray:
     steps = points - 1
     return np.asarray(
         start + ((stop - start) * np.arange(points, dtype=np.int64) + steps // 2) // steps, float
