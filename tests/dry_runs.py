@@ -1,6 +1,8 @@
 """Procedures and stations for dry runs, and how far a result is from the truth. Benchmarks use them too."""
 
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import yaml
@@ -63,10 +65,14 @@ def write_procedure(folder, steps, ports=4, radius="240 mm", **process):
 
 
 def dry_run(folder, steps, station="default", antenna="lopsided", out="run", *, procedure=None, **options):
-    """Run the steps. A station that does not say otherwise is a compact range, unless ``plane_wave`` is false."""
+    """Run the steps. A station that does not say otherwise is a compact range, unless ``plane_wave`` is false.
+
+    The report takes a quarter of a small run's time, so it is written only with ``report=True``.
+    """
     path = write_procedure(folder, steps, **(procedure or {}))
     station = compact(folder, station) if options.pop("plane_wave", True) else station
-    return labctl.run(path, station=station, antenna=antenna, out=Path(folder) / out, **options)
+    with nullcontext() if options.pop("report", False) else patch("labctl.engine.outputs.render_report"):
+        return labctl.run(path, station=station, antenna=antenna, out=Path(folder) / out, **options)
 
 
 def true_fields(result, antenna="lopsided"):

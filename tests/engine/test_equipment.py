@@ -29,7 +29,7 @@ S_PARAMETERS = {"frequencies": ["990 MHz", "1 GHz", "1.01 GHz"]}
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_: None)
+    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
 
 
 def cut(step=10, **keys):

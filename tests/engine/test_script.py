@@ -68,7 +68,7 @@ class Scripted:
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_: None)
+    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
 
 
 def test_a_plain_call_acts_just_before_its_own_pattern_and_the_calibration_is_shared(tmp_path, caplog):

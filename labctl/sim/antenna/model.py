@@ -1,6 +1,7 @@
 """Antennas that are given as tables, and loading any antenna by its name, its settings or its file."""
 
 from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -90,7 +91,7 @@ def load_antenna(source: "str | PathLike[str] | xr.Dataset") -> Antenna:
         return TabulatedAntenna(name, from_data_set(source, name))
     if isinstance(source, str):
         if source in BUILT_IN:
-            return TabulatedAntenna(source, read_antenna_table(source))
+            return _built_in(source)
         if (source.startswith("{") or not Path(source).is_file()) and (settings := read_stand_in(source)):
             passive = _tuned(settings)
             return AmplifiedAntenna(passive, settings.amplifier) if settings.amplifier else passive
@@ -103,6 +104,11 @@ def load_antenna(source: "str | PathLike[str] | xr.Dataset") -> Antenna:
             + suggest(str(source), KINDS)
         )
     return TabulatedAntenna(str(path), from_data_set(load(path), str(path)))
+
+
+@cache
+def _built_in(name: str) -> Antenna:
+    return TabulatedAntenna(name, read_antenna_table(name))
 
 
 def _tuned(settings: StandIn) -> Antenna:
