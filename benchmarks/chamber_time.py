@@ -1,6 +1,9 @@
-"""Chamber time of a 5° sphere at three frequencies, each way of measuring it, against the textbook way.
+"""Chamber time of a 5° sphere, each way of measuring it, against the textbook way.
 
-python benchmarks/chamber_time.py [ANTENNA]     a built-in antenna (lopsided), or an imported .nc
+python benchmarks/chamber_time.py [ANTENNA [WORD...]]
+
+ANTENNA is a built-in antenna (lopsided) or an imported .nc. With WORDs, only the ways whose names hold them all are
+run, and the textbook's time is the planned one.
 """
 
 import sys
@@ -10,35 +13,59 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import labctl
-from tests.dry_runs import S_PARAMETERS, dry_run, pattern_error, sphere
+from tests.dry_runs import S_PARAMETERS, dry_run, pattern_error, sphere, write_procedure
 
-WAYS = {
-    "one-at-a-time, stepped": ("default", {"ports": "one-at-a-time"}),
-    "continuous": ("default", {"scan": "continuous"}),
-    "continuous, switched": ("switched", {"scan": "continuous"}),
-    "continuous, band-limited, switched": ("switched", {"scan": "continuous", "sampling": "band-limited"}),
-}
+TEXTBOOK = {"ports": "one-at-a-time"}
+FEW_CUTS = {"scan": "continuous", "sampling": "band-limited"}
+ACCURATE = {"accuracy": "-40 dB"}
+WIDE = {"frequencies": {"start": "900 MHz", "stop": "1100 MHz", "points": 201}}
+# The name, the station, the pattern step's keys, and whether to run it again with its calibration reused.
+WAYS = [
+    ("one-at-a-time, stepped", "default", TEXTBOOK, False),
+    ("continuous", "default", {"scan": "continuous"}, False),
+    ("continuous", "switched", {"scan": "continuous"}, False),
+    ("continuous, band-limited", "switched", FEW_CUTS, True),
+    ("continuous, band-limited", "harsh", FEW_CUTS, False),
+    ("accuracy -40 dB", "switched", ACCURATE, True),
+    ("accuracy -40 dB", "harsh", ACCURATE, False),
+    ("201 frequencies, continuous, band-limited", "switched", FEW_CUTS | WIDE, False),
+    ("201 frequencies, accuracy -40 dB", "switched", ACCURATE | WIDE, False),
+]
 
 
-def main(antenna="lopsided"):
-    print(
-        "| Way | Calibration | Chamber seconds | Times faster | Plan's error | Pattern error |\n"
-        + "|---" * 6
-        + "|"
-    )
-    textbook = None
-    for name, (station, keys) in WAYS.items():
+def planned(scratch, station, keys, calibration=None):
+    procedure = write_procedure(scratch, [S_PARAMETERS, sphere(5, **keys)])
+    return labctl.plan(procedure, station=station, calibration=calibration)
+
+
+def main(antenna="lopsided", *words):
+    titles = [
+        "Way",
+        "Station",
+        "Calibration",
+        "Seconds",
+        "Axes alone",
+        "Times faster",
+        "Plan's error",
+        "Pattern error",
+    ]
+    print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+    with tempfile.TemporaryDirectory() as scratch:
+        textbook = planned(scratch, "default", TEXTBOOK).chamber_seconds
+    for name, station, keys, again in WAYS:
+        if not all(word in f"{name} {station}" for word in words):
+            continue
         with tempfile.TemporaryDirectory() as scratch:
-            for earlier in [None] if textbook is None else [None, Path(scratch) / "own"]:
-                out = "reused" if earlier else "own"
+            for earlier in [None, Path(scratch) / "own"][: 1 + again]:
+                out, plan = "reused" if earlier else "own", planned(scratch, station, keys, earlier)
                 steps = [S_PARAMETERS, sphere(5, **keys)]
                 result = dry_run(scratch, steps, station, antenna, out, calibration=earlier, plane_wave=False)
-                planned = labctl.plan(Path(scratch) / "procedure.yaml", station=station, calibration=earlier)
                 seconds = result.chamber_seconds
-                textbook = textbook or seconds
+                textbook = seconds if keys is TEXTBOOK else textbook
                 print(
-                    f"| {name} | {out} | {seconds:,.0f} | {textbook / seconds:.1f} "
-                    f"| {planned.chamber_seconds / seconds - 1:+.1%} | {pattern_error(result, antenna):.0f} dB |",
+                    f"| {name} | {station} | {out} | {seconds:,.0f} | {plan.turning_seconds:,.0f} "
+                    f"| {textbook / seconds:.1f} | {plan.chamber_seconds / seconds - 1:+.1%} "
+                    f"| {pattern_error(result, antenna):.1f} dB |",
                     flush=True,
                 )
 

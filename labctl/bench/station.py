@@ -82,6 +82,8 @@ class Vna(Instrument):
     """The maximum source power. No procedure can exceed it."""
     if_bandwidth: Annotated[Bandwidth, Field(gt=0)] = 1e3
     averages: Annotated[int, Field(ge=1, le=999)] = 1
+    noise_floor: Annotated[PowerDbm, Field(ge=-200, le=0)] = -114.0
+    """The noise in a 10 Hz IF bandwidth, from the data sheet. A step's 'accuracy' chooses its bandwidth by this."""
     calibration: str | None = None
     """A stored calibration to recall for S-parameters. Without it, the active one is used."""
     allow_uncorrected: bool = False
@@ -131,7 +133,7 @@ class Axis(Settings):
     """The time to accelerate from rest to the maximum speed."""
     settle: Annotated[Duration, Field(ge=0)] = 0.3
     backlash: Annotated[Angle, Field(ge=0)] = 0.0
-    """The gear's backlash. If it is above zero, every angle is approached from below."""
+    """The gear's backlash. Every stop is approached from below, and a downward scan measures it first."""
     tolerance: Annotated[Angle, Field(gt=0)] = 0.15
     """The maximum difference between the reported angle and the target that counts as arrival."""
     options: Options = Field(default_factory=dict)
@@ -221,6 +223,8 @@ class Reference(Settings):
     """A file of its far field, looking along +z and polarised along x, about the centre of rotation."""
     phase_centre: Length | None = None
     """How far its phase centre lies in front of the centre of rotation. Its pattern, if given, includes that."""
+    every_cable: bool = False
+    """Connect it to each switched range cable in turn, and never drive one directly, as when it has an amplifier."""
 
 
 def _read_reference(value: object) -> object:

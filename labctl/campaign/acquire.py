@@ -11,8 +11,15 @@ from labctl.bench.analyser import Sweep, Trace
 from labctl.bench.bench import Bench
 from labctl.bench.motion.axis import AngleReading
 from labctl.bench.motion.travel import Scan
-from labctl.campaign.plan.blocks import MIN_READINGS, Block, Pose
-from labctl.campaign.plan.timing import OVERLAP, PACE, equipment_seconds, scan_speed, sweep_seconds
+from labctl.campaign.plan.blocks import BACKLASH, BACKLASH_STOPS, MIN_READINGS, Block, Pose, backlash_axis
+from labctl.campaign.plan.timing import (
+    OVERLAP,
+    PACE,
+    ROUND_MARGIN,
+    equipment_seconds,
+    scan_speed,
+    sweep_seconds,
+)
 from labctl.campaign.store import Point, well_tracked
 from labctl.hookups import SWITCH_TERMS
 from labctl.logs import get_logger
@@ -64,9 +71,15 @@ class Measurer:
         at, angles = None, {}
         for number, (pose, state) in islice(enumerate(self._block.stops()), first, None):
             if pose != at:
-                at, angles = pose, self._bench.mount.move_to(self._block.poses[pose])
+                at, angles = pose, self._go_to(pose)
             point = self._point(take, number, state, angles)
             yield replace(point, closes=True) if number == self._block.size - 1 else point
+
+    def _go_to(self, pose: int) -> Pose:
+        block, mount = self._block, self._bench.mount
+        if block.purpose == BACKLASH and (pose + 1) % len(BACKLASH_STOPS) == 0:
+            return mount.descend_to(block.poses[pose], backlash_axis(block))
+        return mount.move_to(block.poses[pose])
 
     def scanned(self, axis: str, take: int, stored: Sequence[Point] = ()) -> Generator[Point, None, None]:
         """Yield points along the cut, from a little before where the ``stored`` ones reach."""
@@ -132,7 +145,7 @@ class Measurer:
         self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
         planned = equipment_seconds(bench.station, block)
         equipment = min(max(self._on_equipment - before, planned), _SLOWEST_EQUIPMENT * planned)
-        cycle = 1.05 * (len(rounds) * self._quickest + equipment)
+        cycle = ROUND_MARGIN * (len(rounds) * self._quickest + equipment)
         speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
         end = bench.mount.driven[axis].leg_towards(block.poses[-1][axis])
         with bench.mount.scan(axis, end, speed) as scan:

@@ -203,9 +203,7 @@ def faster_ways(
             continue
         if seconds < 0.95 * sum(plan.seconds):
             found.setdefault(round(seconds), f"With {name} it would take {format_duration(seconds)}.")
-    calibrating = sum(
-        s for b, s in zip(plan.blocks, plan.seconds, strict=True) if b.purpose in ("reference", "sense")
-    )
+    calibrating = sum(s for b, s in zip(plan.blocks, plan.seconds, strict=True) if b.purpose in CALIBRATION)
     ways = list(found.values())
     if calibrating > 0.05 * sum(plan.seconds):
         ways.append(

@@ -9,7 +9,7 @@ from labctl.bench.bench import Bench
 from labctl.bench.motion.axis import nearest_turn
 from labctl.bench.operator import Request
 from labctl.bench.positioner import has_slip_rings
-from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.blocks import BACKLASH, Block, measuring_order
 from labctl.campaign.runner import Runner
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
@@ -21,7 +21,7 @@ _ALLOWED_DB = -30.0
 _ALLOWED_WITH_DRIFT_DB = -15.0
 _POSITION_MARGIN = 2.0
 # Blocks that are too long to repeat, or too weak to show a shift.
-_NO_WITNESS = ("pattern", "earlier revisit", "terminations", "leakage", "sense")
+_NO_WITNESS = ("pattern", "earlier revisit", "terminations", "leakage", "sense", BACKLASH)
 
 
 def check_instruments(bench: Bench, store: Store) -> None:
@@ -37,7 +37,7 @@ def check_instruments(bench: Bench, store: Store) -> None:
 def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> None:
     """Check the axes' positions, and measure stored points again to show that nothing has shifted."""
     blocks, done, last = store.blocks(), store.done(), store.last_point()
-    waiting = [index for index, block in enumerate(blocks) if index not in done and block.purpose != "prompt"]
+    waiting = [at for at in measuring_order(blocks) if at not in done and blocks[at].purpose != "prompt"]
     if last is None or not waiting:
         return
     _check_position(bench, last, blocks[waiting[0]])
@@ -46,14 +46,16 @@ def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: boo
     block, again = blocks[witness], _take_again(store, runner, witness, blocks[witness])
     _check_repeats(bench, store, block, again, keep_going=keep_going)
     # Drift tracking needs a revisit on this side of the pause too, unless the plan has one next.
-    if (block.purpose, blocks[waiting[0]].purpose) == ("revisit", "pattern"):
+    if block.purpose == "revisit" and blocks[waiting[0]].purpose in ("pattern", BACKLASH):
         for point in again:
             store.add_point(point)
 
 
 def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | None:
     """Return a short block to measure again: the latest with points in the next set-up, and finished if possible."""
-    unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, range(following, -1, -1))
+    order = measuring_order(blocks)
+    back = order[order.index(following) :: -1]
+    unmoved = takewhile(lambda at: blocks[at].hookup == blocks[following].hookup, back)
     if store.about()["script"]:
         # Between two steps, a script may change the antenna in ways of its own.
         unmoved = takewhile(lambda at: blocks[at].step == blocks[following].step, unmoved)

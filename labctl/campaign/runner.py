@@ -12,7 +12,7 @@ from labctl.campaign.acquire import Measurer
 from labctl.campaign.operator_actions import hand_turns_with_cabling
 from labctl.campaign.own_calibration import calibrate_in_analyser
 from labctl.campaign.plan.active_antenna import while_recabling
-from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.blocks import BACKLASH, Block, measuring_order
 from labctl.campaign.plan.cabling import cabling_request
 from labctl.campaign.plan.standards import IN_ANALYSER
 from labctl.campaign.store import Point
@@ -51,15 +51,24 @@ class RecordedOperator:
 
 
 class Runner:
-    """Measures a stored plan. ``checkpoint`` is called after the blocks that ask for it, and may raise."""
+    """Measures a stored plan. ``checkpoint`` is called after the blocks that ask for it, and may raise.
+
+    ``review`` is called after each step's last block, and returns whether it has added to the plan.
+    """
 
     def __init__(
-        self, bench: Bench, store: Store, progress: Callable[[Progress], None], checkpoint: Callable[[], None]
+        self,
+        bench: Bench,
+        store: Store,
+        progress: Callable[[Progress], None],
+        checkpoint: Callable[[], None],
+        review: Callable[[], bool],
     ) -> None:
         self._bench = bench
         self._store = store
         self._progress = progress
         self._checkpoint = checkpoint
+        self._review = review
         self._hookup: Hookup | None = None
         self._recorded: tuple[dict[str, Any], str] | None = None
         self._limit_dbm: float | None = None
@@ -67,16 +76,24 @@ class Runner:
         self._blocks: list[Block] = []
 
     def unfinished(self) -> dict[int, Block]:
-        """Return the blocks of the stored plan that are not done, by index."""
+        """Return the blocks of the stored plan that are not done, by index, in the order of measuring."""
         self._blocks += self._store.blocks(len(self._blocks))
         done = self._store.done()
-        return {index: block for index, block in enumerate(self._blocks) if index not in done}
+        return {index: self._blocks[index] for index in measuring_order(self._blocks) if index not in done}
 
     def run(self, step: int | None = None) -> None:
         """Take every block of the stored plan that is not done, or those of one step."""
+        while self._run_until_extended(step):
+            _log.info("The plan has been extended.")
+
+    def _run_until_extended(self, step: int | None) -> bool:
         seconds, done = self._store.planned_seconds(), self._store.done()
         total, behind = sum(seconds), sum(seconds[index] for index in done)
-        for index, block in self.unfinished().items():
+        waiting = self.unfinished()
+        last = {
+            block.step: index for index, block in waiting.items() if block.purpose in ("pattern", "revisit")
+        }
+        for index, block in waiting.items():
             if step not in (None, block.step):
                 continue
             _log.info("Block %d of %d: %s.", index + 1, len(seconds), block.purpose)
@@ -97,6 +114,9 @@ class Runner:
             behind += seconds[index]
             if block.checkpoint:
                 self._checkpoint()
+            if index == last.get(block.step) and self._review():
+                return True
+        return False
 
     def prepare(self, index: int, block: Block) -> Measurer:
         """Ask the operator for the block's cabling set-up, and configure the analyser."""
@@ -138,7 +158,7 @@ class Runner:
             return measurer.scanned(block.scan_axis, take) if block.scan_axis else measurer.stepped(take)
         if block.scan_axis:
             return measurer.scanned(block.scan_axis, last.take + 1, self._store.points(index))
-        if block.purpose == "revisit":
+        if block.purpose in ("revisit", BACKLASH):
             # It stands for one moment, so it cannot straddle a pause.
             return measurer.stepped(last.take + 1)
         return measurer.stepped(last.take, last.number + 1)

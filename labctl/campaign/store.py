@@ -126,9 +126,16 @@ class StoredRun:
         return self._one("PRAGMA user_version") == 1 and self.simulated()
 
     def goals(self) -> list[PlannedStep]:
-        return [
+        """Return the planned steps, with any cuts that the run has added."""
+        goals = [
             self._parse(PlannedStep, text) for (text,) in self._rows("SELECT goal FROM steps ORDER BY id")
         ]
+        for event in self.events("cuts"):
+            goal = goals[event.detail["step"]]
+            goals[event.detail["step"]] = replace(
+                goal, cuts=tuple(sorted((*goal.cuts, *event.detail["added"])))
+            )
+        return goals
 
     def blocks(self, first: int = 0) -> list[Block]:
         rows = self._rows("SELECT block FROM blocks WHERE id >= ? ORDER BY id", first)

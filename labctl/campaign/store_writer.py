@@ -88,9 +88,28 @@ class Store(StoredRun):
             for goal in goals:
                 text = adapter(PlannedStep).dump_json(goal).decode()
                 self._db.execute("INSERT INTO steps VALUES ((SELECT count(*) FROM steps), ?)", (text,))
-            for block, planned in zip(blocks, seconds, strict=True):
-                row = (adapter(Block).dump_json(block).decode(), planned)
-                self._db.execute("INSERT INTO blocks VALUES ((SELECT count(*) FROM blocks), ?, ?)", row)
+            self._append(blocks, seconds)
+
+    def add_cuts(
+        self,
+        time: float,
+        step: int,
+        cuts: Sequence[float],
+        blocks: Sequence[Block],
+        seconds: Sequence[float],
+        note: str,
+    ) -> None:
+        """Record which further cuts a step needs, if any, together with their blocks."""
+        with self._transaction():
+            self._append(blocks, seconds)
+            self.add_event(time, "cuts", step=step, added=list(cuts))
+            if note:
+                self.add_event(time, "note", text=note)
+
+    def _append(self, blocks: Sequence[Block], seconds: Sequence[float]) -> None:
+        for block, planned in zip(blocks, seconds, strict=True):
+            row = (adapter(Block).dump_json(block).decode(), planned)
+            self._db.execute("INSERT INTO blocks VALUES ((SELECT count(*) FROM blocks), ?, ?)", row)
 
     def add_point(self, point: Point) -> None:
         row = (

@@ -62,6 +62,11 @@ def plan_command(
         typer.echo(
             "Travel: " + ", ".join(f"{axis} {degrees:,.0f}°" for axis, degrees in found.travel.items()) + "."
         )
+    if found.turning_seconds:
+        typer.echo(
+            f"The axes' speeds alone would allow {format_duration(found.turning_seconds)}, against this plan's "
+            f"{format_duration(found.chamber_seconds)}."
+        )
     if not found.complete:
         typer.echo(
             "The procedure's later steps depend on results, and are not counted. A dry run shows them."

@@ -16,6 +16,7 @@ from labctl.campaign.store import LOG_NAME, TWIN_MARK, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.calibration_choice import simulated_kit
 from labctl.engine.connect import bench_context
+from labctl.engine.more_cuts import review_cuts
 from labctl.engine.outputs import write_results
 from labctl.engine.procedure_file import CHECKING_PASS
 from labctl.engine.request import RunOptions
@@ -80,8 +81,12 @@ class _Campaign:
                 equipment=equipment,
                 labctl_version=VERSION,
             )
+
+            def review() -> bool:
+                return review_cuts(bench.station, store, bench.clock.now())
+
             runner = Runner(
-                bench, store, options.progress or (lambda _: None), lambda: self._checkpoint(bench)
+                bench, store, options.progress or (lambda _: None), lambda: self._checkpoint(bench), review
             )
 
             def verify() -> None:
@@ -93,6 +98,7 @@ class _Campaign:
                     self._retake_spoiled(bench)
                     # The run may have stopped between a block and the checks that were due after it.
                     self._checkpoint(bench)
+                    review()
                 if self._script:
                     self._script.follow(bench, runner, verify)
                 else:

@@ -44,6 +44,8 @@ class PlanSummary:
     """An estimate of the results and reports."""
     scratch_bytes: int = 0
     """An estimate of the files that exist only while the results are being made."""
+    turning_seconds: float = 0.0
+    """The time that the axes' speeds alone would allow for the same moves."""
 
 
 class Planning:
@@ -206,6 +208,7 @@ class Planning:
             complete=complete,
             result_bytes=disk.results,
             scratch_bytes=disk.scratch,
+            turning_seconds=estimator.turning_seconds,
         )
 
 

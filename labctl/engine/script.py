@@ -133,7 +133,11 @@ def _superseded(steps: Sequence[PlannedStep]) -> bool:
 
 def _same_step(stored: PlannedStep, goal: PlannedStep, written: WrittenStep) -> bool:
     """Return whether a step is the stored one, which may lack keys that labctl has gained since."""
-    if replace(stored, written={}) != replace(goal, written={}):
+    # The stored cuts stand: the run may have added to them, or an earlier release may have chosen others.
+    if (
+        replace(stored, written=goal.written, cuts=goal.cuts, sampling_limit_db=goal.sampling_limit_db)
+        != goal
+    ):
         return False
     chosen = written.step.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=True)
     # A function may be mended, and so move to another line.

@@ -20,6 +20,8 @@ KNOWN_PHASE_CENTRE = 0.01
 """The doubt that remains where a phase centre is given."""
 _MAX_FREQUENCIES = 12
 _MAX_VALUES = 400_000
+# The largest of thousands of noisy samples, in rms values.
+NOISE_CREST = 3.0
 
 
 class FieldByFrequency(Protocol):

@@ -88,8 +88,13 @@ class Chamber:
                 standard = self._kit.s(self._hookup, frequencies, times[0] - self._epoch)
                 return circuit.read(standard, source, corrected)
             selected = next((at + 1 for at, _ in cables), 0) if self._station.antenna_routes else None
-            return circuit.on_test_ports(source, selected, corrected).copy()
-        if self._hookup.leads:
+            column = circuit.on_test_ports(source, selected, corrected).copy()
+            if corrected and selected:
+                column[:, self._station.cable_ports[0] - 1] += self._through_switch(
+                    circuit, source, cables, times
+                )
+            return column
+        if self._hookup.leads and not self._hookup.cables:
             return column
         probe_port = self._station.probe.vna_port
         routes = self._station.probe_routes
@@ -118,6 +123,19 @@ class Chamber:
                     change = self._change(circuit, at + 1, channel, times[0], poses[len(poses) // 2])
                     column[:, (probe_port if source == port else port) - 1] += lit * passed * signal * change
         return column
+
+    def _through_switch(
+        self, circuit: Circuit, source: int, cables: list[tuple[int, BoolArray]], times: FloatArray
+    ) -> ComplexArray:
+        """Return the corrected transmission to the switch's analyser port from a test-port cable on a range cable."""
+        (kind, number), f = dict(self._hookup.leads)[source], circuit.frequencies
+        if kind != "cable":
+            return np.zeros(len(f), dtype=complex)
+        wire, ways = self._parts.cable(number), self._selections(circuit, cables, times)
+        passed = sum(share for _, own in ways for at, share in own if at + 1 == number)
+        drift = np.exp(wire.drift(times[0] - self._epoch, f / self._parts.centre_frequency))
+        residual = self._parts.residual(self._station.cable_ports[0], source, f)
+        return np.asarray(passed * wire.transmission(f) * drift + residual)
 
     def _circuit_at(self, antenna: Antenna, frequencies: FloatArray) -> Circuit:
         if len(self._circuits) > _MAX_SWEEPS:

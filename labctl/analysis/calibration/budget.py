@@ -88,6 +88,11 @@ class Budget:
         gain = self._noise_gain()
         yield "noise", "error_additive", self.noise * gain
         yield "noise", "error_relative", self._calibration_noise
+        carried = np.zeros(self._shape)
+        for port, (cable, *_) in self._cables.items():
+            if (error := done.paths.cables[cable].transfer_error) is not None:
+                carried[:, port] = error[done.wanted]
+        yield "analyser calibration", "error_relative", carried
         at_poles = self._beyond_known(self._faults.echo, np.radians(facts.cable_phase), margin=1.0)
         yield "repeatability", "error_additive", np.maximum(_excess(done.scatter, self.noise), at_poles)
         yield "repeatability", "error_relative", np.radians(facts.cable_phase)

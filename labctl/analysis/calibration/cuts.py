@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from labctl.analysis.calibration.backlash import Backlash, measured_backlash
 from labctl.analysis.calibration.paths import Paths
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, channel_of
 from labctl.analysis.workspace import Workspace
@@ -38,6 +39,7 @@ class CutReadings:
         """When each cable was in use."""
         self.angle_errors: list[float] = []
         """In degrees, for each cut."""
+        self.backlash: Backlash | None = None
         self.peaks: dict[int, float] = defaultdict(float)
         """Each cable's strongest reading, as its rms over the sweep."""
         self._first_rows: dict[Series, int] = {}
@@ -81,6 +83,7 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> 
     angles = {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
     series = {(block.repeat, block.hookup, cable) for block in planned for cable, _ in block.hookup.cables}
     readings = CutReadings(angles, len(paths.frequencies), len(series), workspace)
+    readings.backlash = measured_backlash(raw, step)
     for taken in raw.taken("pattern", step):
         block = taken.block
         pieces = (
@@ -151,7 +154,13 @@ def _true_angles(taken: MeasuredBlock, axis: str, readings: CutReadings) -> Floa
             angles[moving] = track.angle(moments[moving])
             # Few readings fall in the ramps, and the points taken at rest cover their ends better.
             from_rest = np.minimum(np.abs(angles - start), np.abs(angles - end)).mean(axis=1)
+            doubt = track.uncertainty
+            if end < start and (play := readings.backlash):
+                # The antenna waits until the gear has crossed its play. Every point at rest was reached from below.
+                angles[moving] += play.degrees
+                from_rest = np.minimum(from_rest, start - angles.mean(axis=1))
+                doubt = float(np.hypot(doubt, play.uncertainty))
             angles[moving & ~(from_rest >= 0.4 * taken.block.scan_spacing)] = np.nan
-            readings.angle_errors.append(track.uncertainty)
+            readings.angle_errors.append(doubt)
         parts.append(angles)
     return np.concatenate(parts)

@@ -1,9 +1,10 @@
 """Gain transfer for every path: from what the analyser read to the field in the room's X and Y."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labctl.analysis.calibration.cable_transfer import cable_ratios
 from labctl.analysis.calibration.drift import PathDrift
 from labctl.analysis.calibration.raw import MeasuredBlock, RawSweeps, Sample, noise_power
 from labctl.analysis.calibration.s_parameters import Terminations
@@ -34,6 +35,8 @@ class CableResponse:
     """The S21 that a unit field gives on the probe's first channel, at each frequency."""
     relative_noise: FloatArray
     time: float
+    transfer_error: FloatArray | None = None
+    """The rms relative error of a response that was carried over from cable 1."""
 
 
 class Paths:
@@ -65,6 +68,11 @@ class Paths:
             if raw.facts.reference_gain
             else self._uncalibrated(raw)
         )
+        for cable, found in cable_ratios(raw, swept, drift).items():
+            if cable not in self.cables and (one := self.cables.get(1)):
+                self.cables[cable] = replace(
+                    one, response=one.response * found.ratio, transfer_error=found.error
+                )
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
         self.measured_probe = self._full_probe(first)
         """The probe's matrix as the reference antenna shows it, with that antenna's own cross-polarisation."""

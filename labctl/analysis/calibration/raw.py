@@ -106,7 +106,8 @@ class RawSweeps:
         return block.hookup.configuration == self.result.configuration and block.step not in self.result.steps
 
     def _corrected(self, index: int, block: Block) -> MeasuredBlock:
-        if self.calibration is None or block.stimulus.corrected or not block.hookup.leads:
+        on_leads = block.hookup.leads and not block.hookup.cables
+        if self.calibration is None or block.stimulus.corrected or not on_leads:
             return self._read(index, block)
         return MeasuredBlock(
             index, *self.calibration.corrected(index, lambda at: self._read(at, self.blocks[at]).points)

@@ -117,6 +117,15 @@ class Mount:
         )
         return self._pose()
 
+    def descend_to(self, pose: Mapping[str, float], axis: str) -> dict[str, float]:
+        """Move as ``move_to`` does, but bring one motorised axis down to its angle, which leaves its backlash open."""
+        driven = self.driven[axis]
+        refuse_beyond_limits(self._axes, pose)
+        self.move_to({**pose, axis: pose[axis] + run_up(driven.axis)})
+        with self._guard():
+            self._clock.sleep(self._travel({driven: pose[axis]}) - self._clock.now())
+            return self._pose()
+
     def track(self, axis: str, target: float) -> list[AngleReading]:
         """Move a motorised axis, and return as many readings on the way as its controller can give."""
         driven = self.driven[axis]
@@ -129,7 +138,10 @@ class Mount:
 
     @contextmanager
     def scan(self, axis: str, target: float, speed: float) -> Iterator[Scan]:
-        """Turn one axis at no more than ``speed`` °/s. The readings hold only if the block ends cleanly."""
+        """Turn one axis at no more than ``speed`` °/s. The readings hold only if the block ends cleanly.
+
+        Any backlash is first taken up from below. In a downward scan, the load then trails the readings by it.
+        """
         refuse_beyond_limits(self._axes, {axis: target})
         driven = self._scannable(axis)
         speed = _scan_speed(driven, speed)
@@ -138,8 +150,10 @@ class Mount:
         if driven.leg_towards(target) != target:
             raise InputError(f"{axis} is in continuous mode, so it scans less than half a turn at a time.")
         if driven.axis.backlash > 0:
-            if target < origin:
-                raise InputError(f"{axis} has backlash, so it scans only upwards, not down to {target:g}°.")
+            if target < origin and not driven.axis.allows(target - run_up(driven.axis)):
+                raise InputError(
+                    f"{axis} has backlash and could not come up to {target:g}° again, so it scans only upwards there."
+                )
             self.move_to({axis: origin})
         with self._guard():
             _refuse_between_steps(driven, target)

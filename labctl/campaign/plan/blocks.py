@@ -1,8 +1,8 @@
 """The blocks and steps of a plan. They are stored with a run, and are all that processing knows of the chamber."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 from labctl.campaign.plan.stored_pattern import StoredPattern
@@ -14,16 +14,23 @@ Pose = dict[str, float]
 # A block's purpose is "prompt", a name that its kind of step gives it, such as "pattern", or one of these:
 #   terminations     Loads, cable ends and the reference antenna on calibrated test-port cables.
 #   leakage          Loads in place of the antenna.
+#   cable transfer   The transmission from test-port cables through the range cables and the switch.
 #   reference        The reference antenna at boresight.
 #   sense            The reference antenna tilted either way, to check each axis's direction of rotation.
 #   compression      An active antenna at two power levels.
 #   revisit          A drift check: the same few directions, again and again.
+#   backlash         A few directions, reached from below and from above.
 #   earlier revisit  A drift check of the run whose calibration is reused.
-CALIBRATION = ("terminations", "leakage", "reference", "sense")
+CABLE_TRANSFER, BACKLASH = "cable transfer", "backlash"
+CALIBRATION = ("terminations", "leakage", CABLE_TRANSFER, "reference", "sense")
 # The polarisation of each channel of the probe.
 CHANNELS = ("horizontal", "vertical")
 # The position readings that a continuous scan needs, to show how its axis moved.
 MIN_READINGS = 16
+# At each place, a backlash block stops one run-up below an angle, at it and above it, and then comes down to it.
+BACKLASH_STOPS = (-1, 0, 1, 0)
+# Steps of this size follow the phase of a path with up to 200 ns of delay, which is 40 m of cable.
+_TRANSFER_STEP = 5.001e6
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,8 @@ class Block:
     """For an earlier run's drift check, a label of the run and step that it came from."""
     sensors: tuple[str, ...] = ()
     """The sensors that are read with each point."""
+    added: bool = False
+    """Whether the run added it to its step, and so stored it after the blocks of later steps."""
 
     def stops(self) -> Iterator[tuple[int, int]]:
         """Yield the index of the pose and of the state for each point of a stepped block, in order."""
@@ -97,6 +106,23 @@ class Block:
     def size(self) -> int:
         """The number of points, if it is stepped."""
         return len(self.poses) * len(self.states) * self.sweeps
+
+
+def backlash_axis(block: Block) -> str:
+    """Return the axis that a backlash block measures."""
+    return next(name for name, angle in block.poses[0].items() if angle != block.poses[1][name])
+
+
+def resolves_cables(swept: Sequence[float], needed: Sequence[float]) -> bool:
+    """Return whether a sweep has the needed frequencies, or is fine enough to interpolate a long cable."""
+    spans = swept[0] <= needed[0] and needed[-1] <= swept[-1]
+    return set(needed) <= set(swept) or (spans and all(b - a <= _TRANSFER_STEP for a, b in pairwise(swept)))
+
+
+def measuring_order(blocks: Sequence[Block]) -> list[int]:
+    """Return the indices of a run's blocks in the order in which they are taken."""
+    ends = {b.step: at for at, b in enumerate(blocks) if b.purpose in ("pattern", "revisit") and not b.added}
+    return sorted(range(len(blocks)), key=lambda at: (ends[blocks[at].step] if blocks[at].added else at, at))
 
 
 @dataclass(frozen=True)
@@ -114,6 +140,9 @@ class PlannedStep:
     phi: tuple[float, ...] = ()
     cuts: tuple[float, ...] = ()
     """The values of φ that are measured, where the grid is to be rebuilt from fewer."""
+    sampling_limit_db: float | None = None
+    """The error between those cuts above which the run takes more. With None, it never does."""
+    accuracy_db: float | None = None
     radius: float | None = None
     states: tuple[EquipmentState, ...] = ()
     sensors: tuple[tuple[str, str], ...] = ()

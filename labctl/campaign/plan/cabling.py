@@ -119,7 +119,7 @@ def _mounting(station: Station, hookup: Hookup, antenna: str) -> list[str]:
 
 def _connections(station: Station, hookup: Hookup, antenna: str) -> dict[str, str]:
     """Return the instruction for each cable and load that is in use, by its name."""
-    lines = {} if hookup.leads else {_PROBE_CABLE: _source(station, hookup)}
+    lines = {} if hookup.leads and not hookup.cables else {_PROBE_CABLE: _source(station, hookup)}
     for cable, port in hookup.cables:
         end = f"antenna port {port}" if hookup.antenna == AUT else _mounted(station, hookup, antenna)
         lines[f"range cable {cable}"] = f"Connect {_cable(station, cable)} to {end}."
@@ -127,7 +127,8 @@ def _connections(station: Station, hookup: Hookup, antenna: str) -> dict[str, st
         lines["the loads on the range cables"] = "Put a load on the antenna end of every range cable."
     for lead, far_end in hookup.leads:
         part = f"the calibrated lead of analyser port {lead}"
-        lines[part] = f"Connect {part} to {_end(station, far_end)}."
+        slack = ", with slack for the positioner to turn by 90°" if hookup.cables else ""
+        lines[part] = f"Connect {part} to {_end(station, far_end)}{slack}."
     return lines | {
         f"load {port}": f"Put load {port} (50 ohm) on antenna port {port}." for port in hookup.loads
     }

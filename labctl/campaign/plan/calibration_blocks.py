@@ -9,7 +9,7 @@ import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import GEOMETRY_AXES, Station
-from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
+from labctl.campaign.plan.blocks import CABLE_TRANSFER, Block, Pose, State, Stimulus, resolves_cables
 from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.cuts import within_limits
 from labctl.config.model import WrongKey
@@ -46,16 +46,28 @@ def reachable_boresight(station: Station) -> Pose:
 
 def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
     """Return the first of the ``needed`` calibrations that the ``earlier`` ones do not hold."""
-    held = {part for block in earlier for part in _calibrated_parts(block)}
-    return next(
-        (b for b in needed if b.purpose != "sense" and not held.issuperset(_calibrated_parts(b))), None
-    )
+    held = {part for _, parts in _calibrated(list(earlier)) for part in parts}
+    return next((b for b, parts in _calibrated(list(needed)) if b.purpose != "sense" and parts - held), None)
+
+
+def _calibrated(blocks: Sequence[Block]) -> Iterator[tuple[Block, set[tuple[object, ...]]]]:
+    """Yield what each block calibrates. A cable transfer stands for the reference antenna on each of its cables."""
+    references = [b for b in blocks if b.purpose == "reference" and b.hookup.cables == ((1, 1),)]
+    for block in blocks:
+        equals = [block]
+        if block.purpose == CABLE_TRANSFER:
+            equals = [
+                replace(one, poses=one.poses[:1], states=(replace(one.states[0], cables=state.cables),))
+                for one, state in product(references, block.states)
+                if resolves_cables(block.stimulus.frequencies, one.stimulus.frequencies)
+            ]
+        yield block, {part for one in equals for part in _calibrated_parts(one)}
 
 
 def _calibrated_parts(block: Block) -> Iterator[tuple[object, ...]]:
     # A path is calibrated in one direction, which the parameter gives.
     paths = {path for state in block.states for path in zip(state.cables, state.parameters, strict=False)}
-    ends: Iterable[object] = [end for _, end in block.hookup.leads] or paths
+    ends: Iterable[object] = [end for _, end in block.hookup.leads if block.purpose != "reference"] or paths
     for end, pose in product(ends, block.poses):
         yield block.purpose, block.stimulus.frequencies, block.hookup.turn, end, *sorted(pose.items())
 
@@ -173,9 +185,16 @@ def termination_blocks(station: Station, step: int, ends: Sequence[End], stimulu
         free = [port for port in range(1, station.vna.ports + 1) if port not in busy]
         free = [1] if station.vna.one_path else free
         leads, waiting = tuple(zip(free, waiting, strict=False)), waiting[len(free) :]
-        parameters = tuple((port, port) for port, _ in leads)
-        states = [State(parameters)]
-        if busy and station.antenna_routes:
-            states = [State(parameters, (station.antenna_routes[c - 1],), (c,)) for c in cables]
-        blocks.append(Block("terminations", step, Hookup(leads=leads), stimulus, tuple(states)))
+        blocks.append(termination_block(station, step, Hookup(leads=leads), cables, stimulus))
     return blocks
+
+
+def termination_block(
+    station: Station, step: int, hookup: Hookup, cables: Sequence[int], stimulus: Stimulus
+) -> Block:
+    """Return the reflections on the leads of one set-up, with the switch on each of ``cables`` if that matters."""
+    parameters = tuple((port, port) for port, _ in hookup.leads)
+    states = [State(parameters)]
+    if station.antenna_routes and any(kind == "cable" for _, (kind, _) in hookup.leads):
+        states = [State(parameters, (station.antenna_routes[c - 1],), (c,)) for c in cables]
+    return Block("terminations", step, hookup, stimulus, tuple(states))

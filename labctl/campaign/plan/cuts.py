@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import ceil, floor
 
@@ -20,12 +20,19 @@ class Route:
 
     cuts: tuple[tuple[Pose, ...], ...]
     axis: str | None
+    through_backlash: bool = False
+    """Whether it goes to and fro although the axis has backlash, which must then be measured."""
 
     def backwards(self, station: Station) -> "Route":
         """Return the route from its far end, unless backlash allows only one way."""
-        if any(axis.backlash for name, axis in station.axes.items() if name != "probe"):
+        play = any(axis.backlash for name, axis in station.axes.items() if name != "probe")
+        if play and not self.through_backlash:
             return self
-        return Route(tuple(cut[::-1] for cut in self.cuts[::-1]), self.axis)
+        return replace(self, cuts=tuple(cut[::-1] for cut in self.cuts[::-1]))
+
+    def mirrored(self) -> "Route":
+        """Return the same cuts in the same order, each from its other end."""
+        return replace(self, cuts=tuple(cut[::-1] for cut in self.cuts))
 
 
 def usable_limits(axis: Axis) -> tuple[float, float]:
@@ -64,22 +71,21 @@ def _routes(station: Station, ways: Sequence[list[Pose]]) -> Iterator[Route]:
         yield _in_grid_order([poses[0] for poses in ways])
     for fast in names:
         slow = next((name for name in names if name != fast), fast)
-        yield _serpentine(station, [poses[0] for poses in ways], fast, slow)
+        yield from _serpentines(station, [poses[0] for poses in ways], fast, slow)
         # Keeping the slow axis within half a turn joins opposite half-cuts into whole circles.
         for low in (0, -90, -180):
             folded = [next((p for p in poses if low <= p[slow] < low + 180), poses[0]) for poses in ways]
-            yield _serpentine(station, folded, fast, slow)
+            yield from _serpentines(station, folded, fast, slow)
 
 
-def _serpentine(station: Station, poses: list[Pose], fast: str, slow: str) -> Route:
+def _serpentines(station: Station, poses: list[Pose], fast: str, slow: str) -> Iterator[Route]:
     along: dict[float, dict[float, Pose]] = defaultdict(dict)
     for pose in poses:
         along[pose[slow] if slow != fast else 0.0][pose[fast]] = pose
-    one_way = station.axes[fast].backlash > 0
-    cuts = []
-    for index, (_, cut) in enumerate(sorted(along.items())):
-        cuts.append(tuple(cut[angle] for angle in sorted(cut, reverse=index % 2 == 1 and not one_way)))
-    return Route(tuple(cuts), fast)
+    rising = tuple(tuple(cut[angle] for angle in sorted(cut)) for _, cut in sorted(along.items()))
+    if play := station.axes[fast].backlash > 0:
+        yield Route(rising, fast)
+    yield Route(tuple(cut[::-1] if at % 2 else cut for at, cut in enumerate(rising)), fast, play)
 
 
 def _in_grid_order(poses: list[Pose]) -> Route:

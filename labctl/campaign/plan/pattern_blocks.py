@@ -9,6 +9,7 @@ import numpy as np
 from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Station
 from labctl.campaign.plan.active_antenna import compression_blocks, within_power_limit
+from labctl.campaign.plan.backlash import backlash_block
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, State, Stimulus
 from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.calibration_blocks import vertical
@@ -43,6 +44,7 @@ class PatternBlocks:
         stimulus: Stimulus,
         visit: list[Direction],
         continuous: bool,
+        anchors: tuple[Pose, ...] = (),
     ) -> None:
         self._station = station
         self._continuous = continuous
@@ -56,7 +58,8 @@ class PatternBlocks:
         self._one_turn = not (station.has_reference or station.corrections.drift) and is_one_cut(visit)
         """Whether it is a quick relative cut, which makes no detour for a drift check."""
         stays = self._one_turn or (len(goal.theta) == 1 and goal.theta[0] == 0)
-        self._anchors = (self._foremost,) if stays else self._revisited(visit, ways)
+        # Cuts that are added to a step keep its drift checks, which must all measure the same signal.
+        self._anchors = anchors or ((self._foremost,) if stays else self._revisited(visit, ways))
         self._route = quickest_route(station, ways, self._cost)
         if not self._possible(self._route):
             raise WrongKey(
@@ -70,6 +73,9 @@ class PatternBlocks:
                 raise WrongKey(
                     "scan", f"'{driver}' cannot turn {name} at a steady speed. Use 'scan: stepped'"
                 )
+            if self._route.through_backlash or not station.axes[name].backlash:
+                self._route = min(self._route, self._route.mirrored(), key=self._detours)
+        self._backlash_due = self._route.through_backlash
 
     def blocks(self, hookups: Sequence[Hookup], repeats: int, together: bool) -> Iterator[Block]:
         route, probe = self._route, self._probe_poses()
@@ -119,6 +125,9 @@ class PatternBlocks:
         revisit = in_states(revisit, drift_states(self._goal.states))
         # Coming back to the first direction at once shows up a loose connector before the first cut.
         yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True) if anchors[1:] else revisit
+        if self._backlash_due and (backlash := self._backlash(replace(template, states=states), route, held)):
+            self._backlash_due = False
+            yield in_states(backlash, self._goal.states[:1])
         estimator, since = TimeEstimator(self._station, anchors[0]), 0.0
         corrections = self._station.corrections
         for number, cut in enumerate(route.cuts, 1):
@@ -130,19 +139,36 @@ class PatternBlocks:
                 yield revisit
                 since = 0.0
 
+    def _backlash(self, template: Block, route: Route, held: Pose) -> Block | None:
+        anchors = [pose | held for pose in self._anchors]
+        return backlash_block(self._station, template, route.axis, anchors) if route.axis else None
+
     def _possible(self, route: Route) -> bool:
         if not self._continuous:
-            return True
+            return not route.through_backlash
         axis = route.axis
-        return axis is not None and all(
+        if axis is None or not all(
             len(cut) >= 3 and abs(cut[-1][axis] - cut[0][axis]) >= _SHORTEST_SCAN for cut in route.cuts
+        ):
+            return False
+        if not route.through_backlash:
+            return True
+        # A downward scan stops short by the backlash, and interpolation can bridge one spacing of that.
+        spacing = min(self._cut(self._template, cut, route).scan_spacing for cut in route.cuts)
+        return self._station.axes[axis].backlash <= spacing and bool(
+            self._backlash(self._template, route, {})
         )
+
+    def _detours(self, route: Route) -> float:
+        """Return the time from a drift check to the route's start, and from its end to the next."""
+        legs = (self._anchors[-1], route.cuts[0][0]), (route.cuts[-1][-1], self._anchors[0])
+        return sum(TimeEstimator(self._station, start).move(end) for start, end in legs)
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
         if route.axis is None or not self._continuous:
             return in_states(replace(template, poses=poses), self._goal.states)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
-        spacing = scan_spacing(step, self._goal.radius, template.stimulus.frequencies[-1])
+        spacing = scan_spacing(step, self._goal, template.stimulus.frequencies[-1])
         # However short the cut, it needs enough position readings to show the axis's motion.
         spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / MIN_READINGS)
         scan = replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
@@ -153,8 +179,10 @@ class PatternBlocks:
             return np.inf
         template = replace(self._template, states=self._states([1]))
         estimator = TimeEstimator(self._station)
+        first = [self._backlash(template, route, {})] if route.through_backlash else []
         try:
-            return sum(estimator.time(self._cut(template, cut, route)) for cut in route.cuts)
+            cuts = (self._cut(template, cut, route) for cut in route.cuts)
+            return sum(map(estimator.time, (*filter(None, first), *cuts)))
         except InputError:
             return _UNSCANNABLE
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
+from labctl.campaign.plan.accuracy import USUAL_ACCURACY_DB, widest_spacing
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.cuts import Direction
 from labctl.campaign.plan.near_field import why_not_transformable
@@ -33,21 +34,27 @@ def directions(theta: tuple[float, ...], phi: tuple[float, ...]) -> list[Directi
     return sorted({(abs(t), round(p + (180 if t < 0 else 0), 9) % 360 + 0.0) for t in theta for p in phi})
 
 
-def fewest_cuts(radius: float, frequency: float, phi: tuple[float, ...]) -> tuple[float, ...]:
-    """Return evenly spaced azimuths that determine the pattern, or nothing if ``phi`` has no more.
+def fewest_cuts(circles: int, phi: tuple[float, ...], spare: float) -> tuple[float, ...]:
+    """Return the azimuths of evenly spaced whole ``circles``, or nothing if ``phi`` has no more.
 
-    A few more are taken if that puts every one on the requested grid.
+    Up to the share ``spare`` more are taken if that puts every one on the requested grid.
     """
-    least = highest_order(radius, frequency) + 1
-    choices = [np.round(np.arange(2 * n) * 180 / n, 9) for n in range(least, int(1.25 * least) + 1)]
+    counts = range(circles, int((1 + spare) * circles) + 1)
+    choices = [np.round(np.arange(2 * n) * 180 / n, 9) for n in counts]
     cuts = next((choice for choice in choices if np.isin(choice, phi).all()), choices[0])
     return tuple(cuts.tolist()) if len(cuts) < len(phi) else ()
 
 
-def scan_spacing(step: float, radius: float | None, frequency: float) -> float:
+def scan_spacing(step: float, goal: PlannedStep, frequency: float) -> float:
     """Return how far apart a continuous scan's samples may be, for a grid with that step."""
-    sampled_well = 360 / (2 * highest_order(radius, frequency) + 1) / 3 if radius else step
-    return max(min(step, sampled_well, _WIDEST_SPACING), FINEST_SPACING)
+    spacing = min(step, _WIDEST_SPACING)
+    if goal.radius and goal.accuracy_db:
+        spacing = widest_spacing(goal.radius, frequency, goal.accuracy_db)
+    elif goal.radius and goal.cuts:
+        spacing = min(spacing, widest_spacing(goal.radius, frequency, USUAL_ACCURACY_DB))
+    elif goal.radius:
+        spacing = min(spacing, 360 / (2 * highest_order(goal.radius, frequency) + 1) / 3)
+    return max(spacing, FINEST_SPACING)
 
 
 def likely_band(wanted: tuple[float, ...]) -> tuple[float, float]:

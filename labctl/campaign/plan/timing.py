@@ -23,6 +23,8 @@ _PER_COMMAND = 0.002
 
 # A scan aims at this share of its greatest spacing, which leaves room for jitter.
 PACE = 0.85
+# A round of all states is allowed this many times the time that it took at rest.
+ROUND_MARGIN = 1.05
 # A scan that is taken up again starts this many spacings before the point that it had reached.
 OVERLAP = 4
 
@@ -85,8 +87,10 @@ class TimeEstimator:
     def __init__(self, station: Station, pose: Pose | None = None) -> None:
         self._station = station
         home = {name: min(max(0.0, axis.limits[0]), axis.limits[1]) for name, axis in station.axes.items()}
-        self.pose: Pose = dict(pose or home)
+        self.pose: Pose = home | (pose or {})
         self.travel = dict.fromkeys(station.axes, 0.0)
+        self.turning_seconds = 0.0
+        """The time of the same moves with every axis at full speed throughout, and nothing else to wait for."""
         self.points = 0
         self.values = 0
         self.warnings: dict[str, str] = {}
@@ -112,14 +116,15 @@ class TimeEstimator:
                 f"controller's speeds are in °/s. Add {missing} to its options: 'labctl check --move' measures it."
             )
         self._count(block, len(block.poses) * block.sweeps)
-        return seconds + sum(self._move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
+        return seconds + sum(self.move(pose) for pose in block.poses) + len(block.poses) * self._cycle(block)
 
     def time_repeated(self, block: Block, times: int) -> float:
         """Return the seconds for a block that stands for so many like it, and count its travel and data as often."""
-        points, values, travel = self.points, self.values, dict(self.travel)
+        points, values, travel, turning = self.points, self.values, dict(self.travel), self.turning_seconds
         seconds = self.time(block)
         self.points += (times - 1) * (self.points - points)
         self.values += (times - 1) * (self.values - values)
+        self.turning_seconds += (times - 1) * (self.turning_seconds - turning)
         for name, before in travel.items():
             self.travel[name] += (times - 1) * (self.travel[name] - before)
         return times * seconds
@@ -151,14 +156,19 @@ class TimeEstimator:
 
     def _scan(self, block: Block, name: str) -> float:
         axis = self._station.axes[name]
-        seconds = self._move(block.poses[0])
+        seconds = self.move(block.poses[0])
         span = abs(block.poses[-1][name] - self.pose[name])
         driver = self._drivers[name]
         reading = max(_PER_READING, getattr(driver, "spacing", 0.0))
         cycle = self._cycle(block) + max(0.0, reading - sweep_seconds(block.stimulus, block.states[0]))
-        speed = scan_speed(self._station, name, block.scan_spacing, cycle)
+        speed = scan_speed(self._station, name, block.scan_spacing, ROUND_MARGIN * cycle)
+        if (back := run_up(axis)) and block.poses[-1][name] < self.pose[name]:
+            # The last round is taken at rest, where the axis must have come from below.
+            seconds += 2 * _turn_seconds(axis, driver, back) + axis.settle
+            self.travel[name] += 2 * back
         self.pose[name] = block.poses[-1][name]
         self.travel[name] += span
+        self.turning_seconds += span / axis.speed
         self._count(block, ceil(span / (PACE * block.scan_spacing)) + 3)
         if may_be_continuous(axis) and (restarts := count_legs(span) - 1):
             # The readings of the braking are not used, so the overlap is counted from where that began.
@@ -168,8 +178,9 @@ class TimeEstimator:
         # One round at rest at each end, and the part of a round that is left when the axis arrives.
         return seconds + travel_seconds(axis, span, speed) + axis.settle + 2 * driver.overhead + 2.5 * cycle
 
-    def _move(self, pose: Pose) -> float:
-        station, driven, by_hand = self._station, 0.0, 0.0
+    def move(self, pose: Pose) -> float:
+        """Return the seconds to reach ``pose`` and settle there."""
+        station, driven, by_hand, turning = self._station, 0.0, 0.0, 0.0
         # Axes in one queue move one after another.
         queues: dict[str, float] = defaultdict(float)
         for name, axis in station.axes.items():
@@ -182,6 +193,7 @@ class TimeEstimator:
             if station.controllers[axis.controller].driver == "manual":
                 by_hand = HAND_TURN_SECONDS
                 continue
+            turning = max(turning, abs(distance) / axis.speed)
             queue = (
                 "" if station.one_axis_at_a_time else f"axis {name}" if driver.together else axis.controller
             )
@@ -190,4 +202,5 @@ class TimeEstimator:
                 self._leg_seconds[leg] = sum(_turn_seconds(axis, driver, degrees) for degrees in legs)
             queues[queue] += self._leg_seconds[leg]
             driven = max(driven, queues[queue] + axis.settle)
+        self.turning_seconds += turning
         return driven + by_hand

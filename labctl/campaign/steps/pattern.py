@@ -4,16 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
-from labctl.campaign.plan import active_antenna, cabling, calibration_blocks, polarisations
+from labctl.campaign.plan import accuracy, active_antenna, cabling, calibration_blocks, polarisations
 from labctl.campaign.plan.analyser_limits import check_analyser
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
-from labctl.campaign.plan.cuts import Direction
+from labctl.campaign.plan.cable_transfer import CorrectedSweep, quickest_path_blocks
+from labctl.campaign.plan.cuts import Direction, reachable
 from labctl.campaign.plan.pattern_blocks import PatternBlocks
 from labctl.campaign.plan.sampling import (
     FEWEST_WAVELENGTHS,
@@ -29,9 +31,10 @@ from labctl.campaign.steps.base import Band, PendingStep, PlanContext
 from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
 from labctl.campaign.steps.states import StepWithEquipment
-from labctl.config.model import AnyCase, WrongKey
+from labctl.config.model import AnyCase, Decibels, WrongKey
 from labctl.errors import InputError
 from labctl.hookups import End, Hookup
+from labctl.physics.spherical_waves import highest_order
 
 _MAX_DIRECTIONS = 1_100_000
 _MIN_GATING_SPAN = 200e6
@@ -51,6 +54,17 @@ class Pattern(StepWithEquipment):
     """That of the probe. By default both, where the station allows it."""
     absolute: bool = False
     """Refuse a station with no reference antenna, instead of measuring relative patterns on it."""
+    accuracy: Annotated[Decibels, Field(ge=-100, lt=0)] | None = None
+    """The largest error of the field over its peak. It sets 'scan', 'sampling' and 'if_bandwidth', unless given."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _quickest_for_an_accuracy(cls, keys: Any) -> Any:
+        return (
+            {"scan": "quickest"} | keys
+            if isinstance(keys, dict) and keys.get("accuracy") is not None
+            else keys
+        )
 
     def bands(self, context: PlanContext) -> dict[str, Band]:
         bands = super().bands(context) | {"the probe": context.station.probe.band or context.station.vna.band}
@@ -76,8 +90,15 @@ class Pattern(StepWithEquipment):
         goal, visit = super().planned(context, goal), self.directions(context.station)
         theta, phi = (tuple(sorted(set(a))) for a in zip(*visit, strict=True))
         goal = replace(goal, channel=polarisations.chosen_channel(context.station, self.polarisation, visit))
-        if self.sampling == "grid":
-            return replace(goal, theta=theta, phi=phi)
+        goal = replace(goal, theta=theta, phi=phi, accuracy_db=self.accuracy)
+        if self.accuracy is not None and "sampling" not in self.model_fields_set:
+            with suppress(WrongKey):
+                fewer = self._band_limited(goal)
+                if all(reachable(context.station, where) for where in product(theta, fewer.cuts)):
+                    return fewer
+        return goal if self.sampling == "grid" else self._band_limited(goal)
+
+    def _band_limited(self, goal: PlannedStep) -> PlannedStep:
         if goal.channel is not None:
             raise WrongKey(
                 "sampling",
@@ -87,7 +108,13 @@ class Pattern(StepWithEquipment):
             raise WrongKey(
                 "sampling", "band-limited sampling needs the antenna's size. Add 'radius' to 'antenna'"
             )
-        return replace(goal, theta=theta, phi=phi, cuts=fewest_cuts(goal.radius, goal.frequencies[-1], phi))
+        if self.scan == "stepped" and self.accuracy is None:
+            circles = highest_order(goal.radius, goal.frequencies[-1]) + 1
+            return replace(goal, cuts=fewest_cuts(circles, goal.phi, spare=0.25))
+        circles = accuracy.circles_needed(goal.radius, goal.frequencies[-1], self.accuracy)
+        if not (cuts := fewest_cuts(circles, goal.phi, spare=0.125)):
+            return goal
+        return replace(goal, cuts=cuts, sampling_limit_db=accuracy.sampling_limit_db(self.accuracy))
 
     def _check_station(self, station: Station, ports: int) -> None:
         if not station.axes:
@@ -126,15 +153,18 @@ class Pattern(StepWithEquipment):
         station = context.station
         if station.has_reference or station.corrections.leakage:
             calibration_blocks.reachable_boresight(station)
-        stimulus = self._gating_stimulus(context, step)
+        stimulus = self._swept(context, step)
         cuts = self._quickest_cuts(station, step, goal, stimulus)
+        corrected = list(_corrected_sweeps(context))
         if station.corrections.terminations and not _s_covers(
             _s_frequencies(context, step), stimulus.frequencies
         ):
-            yield from s_matrix_blocks(
-                station, step, goal, calibration_blocks.reflection_stimulus([stimulus])
-            )
-        yield from self._path_calibration(context, step)
+            sweep = calibration_blocks.reflection_stimulus([self._gating_stimulus(context, step)])
+            corrected.append((sweep, min(goal.ports, station.vna.ports)))
+            yield from s_matrix_blocks(station, step, goal, sweep)
+        # An antenna with a power limit would hold the reference antenna's sweeps to it too, if they shared a set-up.
+        plain = not goal.transmits and goal.max_power_dbm is None
+        yield from self._path_calibration(context, step, corrected if plain else [])
         yield from cuts
 
     def _quickest_cuts(
@@ -154,14 +184,31 @@ class Pattern(StepWithEquipment):
             return min(stepped, scanned, key=lambda blocks: sum(map(TimeEstimator(station).time, blocks)))
         return stepped
 
+    def more_cuts(
+        self, station: Station, goal: PlannedStep, taken: Sequence[Block], cuts: Sequence[float]
+    ) -> list[Block]:
+        """Return blocks for further ``cuts``, like the step's cuts and drift checks that are ``taken`` already."""
+        like = next(block for block in taken if block.purpose == "pattern")
+        checked = next(block for block in reversed(taken) if block.purpose == "revisit")
+        anchors = tuple({name: at for name, at in pose.items() if name != "probe"} for pose in checked.poses)
+        visit = list(product(goal.theta, cuts))
+        planner = PatternBlocks(station, like.step, goal, like.stimulus, visit, bool(like.scan_axis), anchors)
+        # The set-up that is still connected comes first.
+        hookups = list(dict.fromkeys(block.hookup for block in reversed(taken)))
+        blocks = planner.blocks(hookups, self.repeats, self.ports == "together")
+        sent = map(active_antenna.reversed_block, blocks) if goal.transmits else blocks
+        return [replace(active_antenna.within_power_limit(block, goal), added=True) for block in sent]
+
     def warnings(self, station: Station, goal: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
-        swept = next(block.stimulus.frequencies for block in blocks if block.purpose == "pattern")
+        stimulus = next(block.stimulus for block in blocks if block.purpose == "pattern")
+        swept = stimulus.frequencies
         if goal.channel is not None and self.polarisation is None:
             yield from polarisations.unstated_polarisation(station)
         if goal.active and not any(block.purpose == "compression" for block in blocks):
             yield f"Compression is not checked, because {station.vna.driver} has no power that is low enough."
         yield from far_field_warnings(station, goal)
         yield from sampling_warnings(goal)
+        yield from accuracy.accuracy_warnings(station, goal, stimulus)
         if station.corrections.gating and swept[-1] - swept[0] < _MIN_GATING_SPAN:
             yield "The sweep is too narrow to gate echoes well. Give the antenna's 'band', or add an S-parameter step."
 
@@ -186,6 +233,14 @@ class Pattern(StepWithEquipment):
             station, step.antenna.ports, step.configuration, self.ports == "together"
         )
 
+    def _swept(self, context: PlanContext, step: PendingStep) -> Stimulus:
+        """Return the sweep that each point of the pattern takes."""
+        stimulus = self._gating_stimulus(context, step)
+        if self.accuracy is None or self.if_bandwidth or self.averages:
+            return stimulus
+        highest = values(self.frequencies)[-1]
+        return accuracy.with_bandwidth_for(context.station, stimulus, highest, self.accuracy)
+
     def _gating_stimulus(self, context: PlanContext, step: PendingStep) -> Stimulus:
         """Return the stimulus, widened for time gating inside the band of every antenna."""
         stimulus = self.stimulus(context)
@@ -199,13 +254,15 @@ class Pattern(StepWithEquipment):
             stimulus, frequencies=gating_frequencies(context.station, wanted, (max(lows), min(highs)))
         )
 
-    def _path_calibration(self, context: PlanContext, step: PendingStep) -> Iterator[Block]:
+    def _path_calibration(
+        self, context: PlanContext, step: PendingStep, corrected: Sequence[CorrectedSweep]
+    ) -> Iterator[Block]:
         """Yield the calibration that this and the later known pattern steps need and do not yet have."""
         stimuli: list[Stimulus] = []
         ends: dict[End, None] = {}
         for later in context.steps:
             if later.index >= step.index and isinstance(pattern := later.settings, Pattern):
-                stimulus = pattern._gating_stimulus(context, later)
+                stimulus = pattern._swept(context, later)
                 needs = cabling.ends_to_calibrate(pattern._hookups(context.station, later))
                 if any((stimulus.frequencies, end) not in context.calibrated for end in needs):
                     stimuli.append(stimulus)
@@ -213,7 +270,22 @@ class Pattern(StepWithEquipment):
         if stimuli:
             sweeps = calibration_blocks.quietest(stimuli)
             context.calibrated |= set(product((sweep.frequencies for sweep in sweeps), ends))
-            yield from calibration_blocks.path_blocks(context.station, step.index, list(ends), sweeps)
+            usual = self.stimulus(context)
+            for block in quickest_path_blocks(context.station, step.index, list(ends), sweeps, corrected):
+                if self.accuracy is not None and block.purpose == "terminations":
+                    # An analyser may doubt its calibration at any bandwidth but the station's.
+                    sweep = replace(block.stimulus, if_bandwidth=usual.if_bandwidth, averages=usual.averages)
+                    yield replace(block, stimulus=sweep)
+                else:
+                    yield block
+
+
+def _corrected_sweeps(context: PlanContext) -> Iterator[CorrectedSweep]:
+    """Yield the sweep of each S-parameter step whose power no antenna limits."""
+    for other in context.steps:
+        if isinstance(other.settings, SParameters) and other.antenna.power_limit_dbm is None:
+            sweep = replace(other.settings.stimulus(context), corrected=True)
+            yield sweep, min(other.antenna.ports, context.station.vna.ports)
 
 
 def _s_frequencies(context: PlanContext, step: PendingStep) -> list[tuple[float, ...]]:

@@ -21,12 +21,13 @@ def seconds(folder, station, **keys):
     ).chamber_seconds
 
 
-def test_the_fast_ways_beat_the_textbooks_seven_hours_by_5_15_and_30_times(tmp_path):
+def test_the_fast_ways_beat_the_textbooks_seven_hours_by_5_15_and_40_times(tmp_path):
     textbook = seconds(tmp_path, "default", ports="one-at-a-time")
     assert textbook / 3600 == pytest.approx(7.4, rel=0.04)
     assert textbook / seconds(tmp_path, "default", scan="continuous") > 5
     assert textbook / seconds(tmp_path, "switched", scan="continuous") > 15
-    assert textbook / seconds(tmp_path, "switched", scan="continuous", sampling="band-limited") > 30
+    assert textbook / seconds(tmp_path, "switched", scan="continuous", sampling="band-limited") > 40
+    assert textbook / seconds(tmp_path, "harsh", scan="continuous", sampling="band-limited") > 18
 
 
 def test_five_cables_on_four_ports_take_two_hookups_that_name_every_cable_and_load():
@@ -48,7 +49,7 @@ def test_no_pose_lies_beyond_the_cable_wrap_limits(tmp_path, azimuth, roll):
     )
 
 
-def test_cuts_go_to_and_fro_unless_there_is_backlash(tmp_path):
+def test_stepped_cuts_go_to_and_fro_unless_there_is_backlash(tmp_path):
     def rising(station):
         cuts = [
             block.poses for block in blocks(tmp_path, [sphere(30)], station) if block.purpose == "pattern"

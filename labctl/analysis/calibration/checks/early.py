@@ -4,6 +4,7 @@ from labctl.analysis.calibration.checks.cabling import cabling_findings
 from labctl.analysis.calibration.checks.common import Finding
 from labctl.analysis.calibration.checks.compression import compression_findings
 from labctl.analysis.calibration.checks.reference import reference_findings
+from labctl.analysis.calibration.checks.transfer import transfer_findings
 from labctl.analysis.calibration.context import CalibrationContext
 from labctl.analysis.calibration.raw import RawSweeps
 from labctl.campaign.store import StoredRun
@@ -16,6 +17,7 @@ def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
     return [
         *standards,
         *reference_findings(raw),
+        *transfer_findings(raw),
         *cabling_findings(context, configuration),
         *compression_findings(raw, configuration),
     ]

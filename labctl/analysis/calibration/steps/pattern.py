@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from labctl.analysis.calibration.accuracy import accuracy_check
 from labctl.analysis.calibration.budget import Budget
 from labctl.analysis.calibration.checks.compression import compression_checks
 from labctl.analysis.calibration.checks.summary import pattern_checks
@@ -34,5 +35,9 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         results.parts.append(data.assign(terms).assign(measured=measured))
         results.checks.extend([*pattern_checks(context, done, budget), *done.distance_checks])
         results.checks.extend(compression_checks(done.compression))
+        if done.readings.backlash:
+            results.checks.append(done.readings.backlash.check())
+        if goal.accuracy_db is not None:
+            results.checks.append(accuracy_check(goal.accuracy_db, terms, budget))
         results.corrections.update(done.applied)
     return results
