@@ -15,6 +15,7 @@ def init(
     overwrite: bool = False,
     ports: int = 4,
     band: str | float | Sequence[str | float] | None = None,
+    turntable: bool = False,
 ) -> list[Path]:
     """Write a commented ``station.yaml`` and ``procedure.yaml``, with their schemas.
 
@@ -35,13 +36,16 @@ def init(
     band : str, float or pair, optional
         The antenna's frequency or band, such as ``"2.4 GHz"``, ``"2.2-2.6 GHz"`` or ``(1e9, 18e9)``. By default
         700 to 1400 MHz.
+    turntable : bool, default False
+        Whether the positioner has only an azimuth axis. The probe is then turned by hand, and the procedure
+        measures one cut.
 
     Returns
     -------
     list of pathlib.Path
         The station's file and the procedure's.
     """
-    return write_starter_files(Path(folder), vna, positioner, overwrite, ports, band)
+    return write_starter_files(Path(folder), vna, positioner, overwrite, ports, band, turntable)
 
 
 def write_schemas(folder: str | PathLike[str] = ".") -> list[Path]:

@@ -19,15 +19,19 @@ class Layout:
     axes: dict[AxisName, Axis]
 
 
-def usual_layout(driver: str) -> Layout:
-    """Return as many simulated controllers of one driver as two antenna axes and a probe axis need."""
+def usual_layout(driver: str, *, turntable: bool = False) -> Layout:
+    """Return as many simulated controllers of one driver as two antenna axes and a probe axis need.
+
+    A ``turntable`` has one antenna axis, and its probe is turned by hand.
+    """
     template = positioner_driver(driver).template
+    geometry: Geometry = "turntable" if turntable else template.geometry
     controllers: dict[str, Instrument] = {}
     axes: dict[AxisName, Axis] = {}
-    names: tuple[AxisName, ...] = (*GEOMETRY_AXES[template.geometry], "probe")
+    names: tuple[AxisName, ...] = (*GEOMETRY_AXES[geometry], "probe")
     for index, name in enumerate(names):
-        limits = _LIMITS.get(name) or _ELEVATION_LIMITS[template.geometry]
-        if driver == _BY_HAND or (name == "probe" and not template.turns_probe):
+        limits = _LIMITS.get(name) or _ELEVATION_LIMITS[geometry]
+        if driver == _BY_HAND or (name == "probe" and (turntable or not template.turns_probe)):
             controllers["operator"] = Instrument(driver=_BY_HAND)
             axes[name] = Axis(controller="operator", limits=limits)
             continue
@@ -41,7 +45,7 @@ def usual_layout(driver: str) -> Layout:
             offset=template.offsets.get(channel, 0.0),
             options=_examples(dict(template.axis_options)),
         )
-    return Layout(template.geometry, controllers, axes)
+    return Layout(geometry, controllers, axes)
 
 
 def _examples(options: dict[str, Option]) -> Options:

@@ -35,6 +35,10 @@ def init_command(
             help="ets-emcenter, ets-2090, ets-ethernet, innco, maturo, grbl, velmex-vxm, rotctld or manual.",
         ),
     ] = "ets-emcenter",
+    turntable: Annotated[
+        bool,
+        typer.Option("--turntable", help="The positioner has one axis, and the probe is turned by hand."),
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
     """Write a commented station and a procedure to edit.
@@ -55,7 +59,13 @@ def init_command(
             typer.prompt(question, default=1, type=int, prompt_suffix=" ") if at_terminal else _USUAL_PORTS
         )
     station, procedure = init(
-        folder, vna=vna, positioner=positioner, overwrite=overwrite, ports=ports, band=band
+        folder,
+        vna=vna,
+        positioner=positioner,
+        overwrite=overwrite,
+        ports=ports,
+        band=band,
+        turntable=turntable,
     )
     place = "" if folder.resolve() == Path.cwd().resolve() else f"In {folder}, try"
     typer.echo(f"Wrote {station} and {procedure}. The station is simulated until you fill in its addresses.")

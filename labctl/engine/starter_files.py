@@ -34,12 +34,12 @@ _AXIS_COMMENTS = {
 
 
 def write_starter_files(
-    folder: Path, vna: str, positioner: str, overwrite: bool, ports: int, band: BandOption
+    folder: Path, vna: str, positioner: str, overwrite: bool, ports: int, band: BandOption, turntable: bool
 ) -> list[Path]:
     vna = _analyser_driver(vna.strip().lower())
-    values = starter_values(ports, band, vna)
+    values = starter_values(ports, band, vna, turntable)
     texts = {
-        folder / "station.yaml": _station_text(vna, positioner.strip().lower(), values),
+        folder / "station.yaml": _station_text(vna, positioner.strip().lower(), values, turntable),
         folder / "procedure.yaml": string.Template(_read_template("procedure.yaml")).substitute(
             values.procedure
         ),
@@ -66,8 +66,8 @@ def _analyser_driver(name: str) -> str:
     raise InputError(f"there is no analyser driver '{name}'. {suggest(name, known)}")
 
 
-def _station_text(vna: str, positioner: str, values: Starter) -> str:
-    layout, template = usual_layout(positioner), positioner_driver(positioner).template
+def _station_text(vna: str, positioner: str, values: Starter, turntable: bool) -> str:
+    layout, template = usual_layout(positioner, turntable=turntable), positioner_driver(positioner).template
     return string.Template(_read_template("station.yaml")).substitute(
         values.station,
         vna=vna,

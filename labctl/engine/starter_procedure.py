@@ -51,7 +51,7 @@ class Starter:
     analyser: list[CommentedLine]
 
 
-def starter_values(ports: int, band: BandOption, vna: str) -> Starter:
+def starter_values(ports: int, band: BandOption, vna: str, turntable: bool = False) -> Starter:
     """Return settings that suit the antenna which a dry run will choose for these ports and this band."""
     if not (isinstance(ports, int) and 1 <= ports <= _MAX_PORTS):
         raise InputError(f"an antenna has from 1 to {_MAX_PORTS} ports, not {ports!r}. Correct --ports.")
@@ -70,7 +70,8 @@ def starter_values(ports: int, band: BandOption, vna: str) -> Starter:
     widest = 360 / (2 * highest_order(radius, patterns[-1]) + 1)
     step = next((step for step in _ANGLE_STEPS if step <= widest), _ANGLE_STEPS[-1])
     # A whole sphere is transformed to the far field. Cuts are much quicker, but need the distance.
-    sphere = step == _ANGLE_STEPS[0] and ports <= 4
+    sphere = step == _ANGLE_STEPS[0] and ports <= 4 and not turntable
+    cuts = "0" if turntable else "[0, 90]"
     far_field = (
         0.0 if sphere else 8 * (antenna.radius(patterns[-1]) or radius) ** 2 * patterns[-1] / SPEED_OF_LIGHT
     )
@@ -82,7 +83,7 @@ def starter_values(ports: int, band: BandOption, vna: str) -> Starter:
         "sweep": f"{{start: {format_frequency(sweep[0])}, stop: {format_frequency(sweep[1])}, points: 141}}",
         "frequencies": f"[{', '.join(map(format_frequency, patterns))}]",
         "theta": f"{{start: {0 if sphere else -180}, stop: 180, step: {step:g}}}",
-        "phi": f"{{start: 0, stop: {360 - step:g}, step: {step:g}}}" if sphere else "[0, 90]",
+        "phi": f"{{start: 0, stop: {360 - step:g}, step: {step:g}}}" if sphere else cuts,
         "signal": "      power: 10 dBm\n      if_bandwidth: 100 Hz      # the path loses much here\n"
         if lossy
         else "",

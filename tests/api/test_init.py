@@ -92,3 +92,12 @@ def test_at_a_terminal_the_command_asks_for_the_ports(tmp_path, monkeypatch):
     monkeypatch.setattr("typer.prompt", lambda question, **_: 3 if "ports" in question else None)
     init_command(tmp_path)
     assert load_procedure(tmp_path / "procedure.yaml").procedure.antenna.ports == 3
+
+
+@pytest.mark.parametrize("positioner", POSITIONERS)
+def test_a_turntable_gets_one_axis_a_probe_turned_by_hand_and_one_whole_cut(tmp_path, positioner):
+    path, procedure = labctl.init(tmp_path, positioner=positioner, ports=1, band="2.4GHz", turntable=True)
+    station = load_station(path).station
+    drivers = {name: station.controllers[axis.controller].driver for name, axis in station.axes.items()}
+    assert (station.geometry, drivers) == ("turntable", {"azimuth": positioner, "probe": "manual"})
+    assert labctl.plan(procedure, station=path).travel["azimuth"] >= 2 * 350
