@@ -19,7 +19,7 @@ class Format(NamedTuple):
     A plug-in registers one in the entry-point group ``labctl.formats``. Each function may also be given
     by name, as ``"package.module:function"``, and is then imported on first use.
 
-    Parameters
+    Attributes
     ----------
     name : str
         The name in messages, and in the ``inputs`` record of an imported data set.
