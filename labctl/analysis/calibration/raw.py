@@ -56,7 +56,11 @@ class MeasuredBlock:
         samples = []
         for (take, stop), points in stops.items():
             pose, state = block.poses[stop // len(block.states)], points[0].state
-            values = np.array([point.values for point in points], dtype=complex)
+            # The cuts are large, and nothing is averaged over them here, so their sweeps are used as stored.
+            as_stored = block.purpose == "pattern" and len(points) == 1
+            values = (
+                points[0].values[None] if as_stored else np.array([p.values for p in points], dtype=complex)
+            )
             channel, time = channel_of(block, state, pose), points[len(points) // 2].start
             for column, cable in enumerate(block.states[state].cables):
                 samples.append(
