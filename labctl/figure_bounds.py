@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from labctl.arrays import FloatArray
+from labctl.physics.ratios import LARGEST_RATIO
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,17 +53,17 @@ def figure_bounds(result: xr.Dataset, kind: Literal["se", "mm"]) -> dict[str, Fl
 
     with np.errstate(all="ignore"):
         peak, ratio = stored("peak_gain"), stored("axial_ratio")
+        floor = _additive_error(result, kind) * np.sqrt(np.fmax.reduce(peak, axis=1, keepdims=True) / peak)
         minor = 1 / np.sqrt(ratio)
         minor_error = minor * stored("axial_ratio", "_uncertainty") / (2 * ratio)
+        # A ratio that has stopped at its largest value no longer matches its uncertainty.
+        minor_error = np.where(ratio < 0.99 * LARGEST_RATIO, minor_error, floor)
         # The minor axis shows one of the two parts of the complex error of the cross-polar field.
         hand_error = np.sqrt(8) * minor_error / (1 + minor) ** 2
         cross_error = np.where(minor > 0.5, hand_error, np.sqrt(2) * minor_error)
-        floor = _additive_error(result, kind) * np.sqrt(np.fmax.reduce(peak, axis=1, keepdims=True) / peak)
         bounds = {
             "axial_ratio": 1 / _upper_bound(1 / ratio, minor_error),
-            "cross_polar_level": _upper_bound(
-                stored("cross_polar_level"), _HIGHEST * np.fmax(cross_error, floor)
-            ),
+            "cross_polar_level": _upper_bound(stored("cross_polar_level"), _HIGHEST * cross_error),
             "front_to_back": 1 / _upper_bound(1 / stored("front_to_back"), floor),
             "side_lobe_level": _upper_bound(stored("side_lobe_level"), _HIGHEST * floor),
         }

@@ -26,7 +26,7 @@ class Stroke:
     fill: str = "none"
 
 
-def _towards(theta: float | FloatArray, phi: float | FloatArray, length: float = 1.0) -> FloatArray:
+def _step(theta: float | FloatArray, phi: float | FloatArray, length: float = 1.0) -> FloatArray:
     """Return the step on the drawing that goes ``length`` in a direction."""
     t, p = np.broadcast_arrays(np.radians(theta), np.radians(phi))
     vector = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1)
@@ -44,19 +44,19 @@ def _arrow(steps: FloatArray, colour: str) -> list[Stroke]:
     return [_line(steps, colour), _line(head, colour, fill=colour)]
 
 
-_TIP = _towards(_THETA, _PHI, 1.2)
-_AXES = {"x": _towards(90, 0), "y": _towards(90, 90, 1.1), "z": _towards(0, 0)}
-_FIELDS = {"Eθ": _towards(_THETA + 90, _PHI, 0.3), "Eφ": _towards(90, _PHI + 90, 0.3)}
+_TIP = _step(_THETA, _PHI, 1.2)
+_AXES = {"x": _step(90, 0), "y": _step(90, 90, 1.1), "z": _step(0, 0)}
+_FIELDS = {"Eθ": _step(_THETA + 90, _PHI, 0.3), "Eφ": _step(90, _PHI + 90, 0.3)}
 
 
 def strokes() -> list[Stroke]:
-    centre, foot = np.zeros(2), _towards(90, _PHI, 1.2 * np.sin(np.radians(_THETA)))
+    centre, foot = np.zeros(2), _step(90, _PHI, 1.2 * np.sin(np.radians(_THETA)))
     return [
-        _line(_towards(90, np.arange(45.0, 406, 90), 0.33), _FAINT, fill="#e9edf2"),
+        _line(_step(90, np.arange(45.0, 406, 90), 0.33), _FAINT, fill="#e9edf2"),
         _line(np.array([centre, foot, _TIP]), _FAINT, dashed=True),
         *(part for end in (*_AXES.values(), _TIP) for part in _arrow(np.array([centre, end]), _INK)),
-        *_arrow(_towards(np.linspace(0, _THETA, 13), _PHI, 0.6), _ANGLE),
-        *_arrow(_towards(90, np.linspace(0, _PHI, 13), 0.55), _ANGLE),
+        *_arrow(_step(np.linspace(0, _THETA, 13), _PHI, 0.6), _ANGLE),
+        *_arrow(_step(90, np.linspace(0, _PHI, 13), 0.55), _ANGLE),
         *(part for step in _FIELDS.values() for part in _arrow(np.array([_TIP, _TIP + step]), _FIELD)),
     ]
 
@@ -65,7 +65,7 @@ def labels() -> dict[str, list[float]]:
     places = {
         **{name: end * (1 + 10 / np.linalg.norm(end)) for name, end in _AXES.items()},
         **{name: _TIP + step * (1 + 12 / np.linalg.norm(step)) for name, step in _FIELDS.items()},
-        "θ": _towards(_THETA / 2, _PHI, 0.7),
-        "φ": _towards(90, _PHI / 2, 0.74),
+        "θ": _step(_THETA / 2, _PHI, 0.7),
+        "φ": _step(90, _PHI / 2, 0.74),
     }
     return {name: (_ORIGIN + step).tolist() for name, step in places.items()}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from labctl.report.channels import Channel
+from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import only_direction
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
@@ -29,15 +29,18 @@ def gain_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[list[Repo
     """Return, for each mode, its gain, efficiency and side-lobe level at each frequency."""
     figures, count = _figures(data), data.sizes["frequency"]
     rows = [figures.isel(frequency=row) for row in spread_rows(count, _MAX_ROWS)]
+    rotates = any_rotates(figures, channels)
     share = _share_shown(len(rows), count, "frequencies")
     return [
-        ReportTable.of(f"{channel.name} against frequency{share}", [_gain_row(at, channel) for at in rows])
+        ReportTable.of(
+            f"{channel.name} against frequency{share}", [_gain_row(at, channel, rotates) for at in rows]
+        )
         for channel in channels
     ]
 
 
-def _gain_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
-    cells = pattern_row(at, channel) | polarisation_row(at, channel)
+def _gain_row(at: xr.Dataset, channel: Channel, rotates: bool) -> dict[str, str]:
+    cells = pattern_row(at, channel) | (polarisation_row(at, channel) if rotates else {})
     kept = {head: cell for head, cell in cells.items() if not head.startswith(_LEFT_OUT)}
     return {"Frequency": format_frequency(float(at.variables["frequency"].values))} | kept
 

@@ -1,5 +1,6 @@
 """What a result is, whether it can be trusted, and where it came from, in words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -35,7 +36,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else noun + 's'}"
 
 
-def judge_health(result: xr.Dataset) -> Judgement:
+def sum_up_health(result: xr.Dataset) -> Judgement:
     """Sum up whether the measurement can be trusted. What was left unchecked never counts as healthy."""
     health, unfinished = checks(result), not result.attrs.get("finished", 1)
     faults, doubts, sound, skipped = (
@@ -56,7 +57,7 @@ def judge_health(result: xr.Dataset) -> Judgement:
     return Judgement(verdict, HEALTH_WORDS[verdict], sentence, [*faults, *doubts])
 
 
-def judge_limits(result: xr.Dataset) -> Judgement | None:
+def sum_up_limits(result: xr.Dataset) -> Judgement | None:
     """Sum up whether the antenna meets the recipe's limits, if there are any."""
     if not (limits := checks(result, "limits")):
         return None
@@ -67,7 +68,7 @@ def judge_limits(result: xr.Dataset) -> Judgement | None:
         f"{broken} of {_counted(len(limits), 'limit')} failed.": broken,
         f"{_counted(open_, 'limit')} could not be checked.": open_,
         f"Every limit is met{' so far' * unfinished}.": not broken and not open_,
-        "The measurement has a fault, so do not rely on this.": judge_health(result).verdict == "fail",
+        "The measurement has a fault, so do not rely on this.": sum_up_health(result).verdict == "fail",
     }
     verdict: Verdict = "fail" if broken else "warn" if open_ or unfinished else "pass"
     sentence = " ".join(text for text, holds in said.items() if holds)
@@ -142,7 +143,7 @@ def gaps(result: xr.Dataset) -> dict[str, str]:
     """Return the names of the absent or incomplete variables, grouped by reason."""
     names: dict[str, dict[str, None]] = {}
     for entry in record(result, "withheld"):
-        name = entry["variable"].removesuffix("_se").removesuffix("_mm").removeprefix("subset_")
+        name = re.sub(r"^subset_|_(se|mm)(?=$|_)", "", entry["variable"])
         names.setdefault(entry["reason"], {})[name.replace("_", " ")] = None
     return {reason: ", ".join(found) for reason, found in names.items()}
 

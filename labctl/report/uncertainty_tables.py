@@ -81,7 +81,7 @@ def _by_source(
     rows = [
         {"Source": source}
         | {
-            f"{name} (dB)": MISSING if np.isnan(v) else f"± {v:.2f}"
+            f"{name} (dB)": MISSING if np.isnan(v) else f"± {max(v, 0.01):.2f}"
             for name, v in zip(names, row, strict=False)
         }
         for source, row in [*named, ("all together", np.linalg.norm(shares, axis=0))]

@@ -79,8 +79,8 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
                 "tags": summary.tags(side.whole),
                 "scope": summary.scope(side.whole),
                 "judgements": [
-                    *filter(None, [summary.judge_limits(side.whole)]),
-                    summary.judge_health(side.whole),
+                    *filter(None, [summary.sum_up_limits(side.whole)]),
+                    summary.sum_up_health(side.whole),
                 ],
                 "provenance": summary.provenance(side.whole),
                 "files": summary.source_files(side.whole),

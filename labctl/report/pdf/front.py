@@ -43,9 +43,11 @@ def print_front_page(
     sheets.y = max(sheets.y, right) + 10
 
     _print_cards(sheets, cards)
-    if limits := summary.judge_limits(result):
+    sheets.paragraph(summary.uncertainty_note(result), 7, color=SOFT)
+    sheets.y += 8
+    if limits := summary.sum_up_limits(result):
         _print_judgement(sheets, "Limits", limits, {})
-    _print_judgement(sheets, "Measurement", summary.judge_health(result), summary.HEALTH_WORDS)
+    _print_judgement(sheets, "Measurement", summary.sum_up_health(result), summary.HEALTH_WORDS)
 
 
 def _print_cards(sheets: Sheets, cards: Sequence[Card]) -> None:

@@ -58,7 +58,7 @@ def write_pdf(path: Path, result: xr.Dataset, cover: Cover, states: States, rows
         )
         print_front_page(sheets, result, cover, front_budget(result, offer.main, middle), cards)
         sheets.turn()
-        _print_summary(sheets, offer, rows)
+        _print_headline_tables(sheets, offer, rows)
         for section in list(report_sections(offer, states)):
             if section.name not in _LEFT_OUT:
                 _print_section(
@@ -89,8 +89,8 @@ def _print_style() -> Iterator[None]:
         _log.warning("No installed font has all the letters of the names, so the PDF shows boxes for some.")
 
 
-def _print_summary(sheets: Sheets, offer: PageSelectors, rows: Sequence[int]) -> None:
-    sheets.heading("Summary", " ".join([summary.uncertainty_note(offer.data), *offer.shortfalls()]))
+def _print_headline_tables(sheets: Sheets, offer: PageSelectors, rows: Sequence[int]) -> None:
+    sheets.heading("Summary", " ".join(offer.shortfalls()))
     for table in tables.sweep_tables(offer.data, offer.main):
         sheets.table(table)
     for row in rows:

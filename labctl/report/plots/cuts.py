@@ -49,7 +49,7 @@ def cut_chart(
     )
 
 
-def _curve(part: Part, cut: Cut, colour: int, peak: float) -> Curve:
+def _part_curve(part: Part, cut: Cut, colour: int, peak: float) -> Curve:
     size, phase = cut.of(part.size), None
     band = amplitude_band(size, None if part.deviation is None else cut.of(part.deviation))
     if part.field is not None:
@@ -66,7 +66,7 @@ def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part])
     peaks = [float(np.fmax.reduce(part.size, axis=None)) for part in parts]
     peak = float(np.nan_to_num(np.fmax.reduce(peaks), nan=1.0))
     label = pattern_quantity(at.variables[channel.variable("field")]).label
-    curves = [_curve(part, cut, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0]
+    curves = [_part_curve(part, cut, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0]
     return cut_chart(
         channel.name,
         float(at.variables["frequency"].values),

@@ -214,7 +214,8 @@ def _set_axes(ax: Any, charts: Sequence[Chart], y_range: Range) -> None:
         is_sector = len(sectors) == len(charts) and ends[1] - ends[0] <= 180
         polar_grid(ax, from_top=first.kind == "polar", sector=ends if is_sector else None)
         ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))
-        ax.set_xlabel(f"{y_label} against {x_label}")
+        ax.tick_params(axis="y", labelsize="small")
+        ax.set_xlabel(f"{y_label} against {x_label}", labelpad=16 if is_sector else None)
     elif first.kind == "bars":
         ax.set(ylabel=y_label, xticks=[], xlim=(-0.75, sum(c.style != "limit" for c in first.curves) - 0.25))
     else:

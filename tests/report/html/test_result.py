@@ -93,6 +93,8 @@ def test_a_figure_below_the_noise_is_a_bound_and_one_above_it_is_not(tmp_path):
     # A minor axis of 1e-4 and twice an error of 0.01/√2 come to −36.9 dB.
     sign, axial_ratio, cross_sign, _ = row(1e-4)
     assert (sign, cross_sign, float(axial_ratio)) == (">", "<", pytest.approx(36.9, abs=0.15))
+    # With no minor axis at all, twice the error of the whole field stands in for its own.
+    assert 30 < float(row(0)[1]) < 37
     assert float(row(0.2)[0]) == pytest.approx(13.98, abs=0.06)
 
 
