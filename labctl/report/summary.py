@@ -141,11 +141,21 @@ def scope(result: xr.Dataset) -> str:
 
 def gaps(result: xr.Dataset) -> dict[str, str]:
     """Return the names of the absent or incomplete variables, grouped by reason."""
-    names: dict[str, dict[str, None]] = {}
+    names: dict[str, dict[str, bool]] = {}
     for entry in record(result, "withheld"):
         name = re.sub(r"^subset_|_(se|mm)(?=$|_)", "", entry["variable"])
-        names.setdefault(entry["reason"], {})[name.replace("_", " ")] = None
-    return {reason: ", ".join(found) for reason, found in names.items()}
+        found, words = names.setdefault(entry["reason"], {}), name.replace("_", " ")
+        found[words] = found.get(words, False) or _has_values(result, entry["variable"])
+    return {
+        reason: ", ".join(f"some values of {words}" if in_part else words for words, in_part in found.items())
+        for reason, found in names.items()
+    }
+
+
+def _has_values(result: xr.Dataset, name: str) -> bool:
+    """Return whether a variable has any value. A map is too large to search, and counts if it is there."""
+    variable = result.variables.get(name)
+    return variable is not None and ("theta" in variable.dims or bool(variable.notnull().any()))
 
 
 def provenance(result: xr.Dataset) -> dict[str, str]:

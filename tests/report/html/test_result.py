@@ -124,6 +124,14 @@ def test_a_page_offers_the_frequencies_that_are_asked_for(tmp_path):
         labctl.write_report(cuts, tmp_path / "r.pdf", frequency="1.01 GHz")
 
 
+def test_a_figure_that_is_shown_for_one_cut_is_not_said_to_be_left_out_altogether(tmp_path):
+    text = words(written(short_dipoles([[0, 0, 1]], step=15).sel(phi=[0, 180]), tmp_path))
+    shown, _, left_out = text.partition("What is left out")
+    assert "Beamwidth, xz" in shown
+    assert "some values of beamwidth" in left_out
+    assert "some values of directivity" not in left_out
+
+
 def test_a_limit_that_could_not_be_checked_is_no_pass(tmp_path):
     result = labctl.process(reference("dual")[["s_se", "z_se"]], {"limits": [{"peak_gain": "3 dBi"}]})
     assert "undecided 1 limit could not be checked." in words(written(result, tmp_path))
