@@ -84,8 +84,8 @@ def _linear_name(co: CoPolarisation) -> str:
     if axis > 0:
         return f"linear, about {RING_AXES[axis]}"
     if axis == 0:
-        slant = round(tilt) % 180
-        return {0: "Eθ", 90: "Eφ"}.get(slant, f"{slant}° from Eθ")
+        slant = 90 - round(90 - tilt) % 180
+        return {0: "Eθ", 90: "Eφ"}.get(slant, f"{slant}° from Eθ".replace("-", "−"))
     if theta % 180 == 0:
         about = " about −z" if theta else ""
         return f"Ludwig 3{about}, {round(phi - tilt if theta else phi + tilt) % 180}°"
