@@ -33,7 +33,7 @@ _SHORTEST_SWEEP = 5e-3
 _TYPICAL_S = 0.3
 
 
-def _amplitude(level_db: float) -> float:
+def _field_ratio(level_db: float) -> float:
     return float(10 ** (level_db / 20))
 
 
@@ -56,12 +56,12 @@ def circles_needed(radius: float, frequency: float, accuracy_db: float | None) -
     count = 4 * ceil(size) + 128
     bessel = np.abs(np.fft.fft(np.exp(1j * size * np.sin(2 * pi * np.arange(count) / count)))) / count
     lowest = ceil(size) + 2
-    return lowest + 1 + int(np.argmax(bessel[lowest:] / 2 <= _amplitude(accuracy_db or USUAL_ACCURACY_DB)))
+    return lowest + 1 + int(np.argmax(bessel[lowest:] / 2 <= _field_ratio(accuracy_db or USUAL_ACCURACY_DB)))
 
 
 def widest_spacing(radius: float, frequency: float, accuracy_db: float) -> float:
     """Return how many degrees apart a continuous scan's samples may be, which sets the axis's speed."""
-    phase = (_INTERPOLATION_SHARE * _amplitude(accuracy_db) / _SIX_POINT_ERROR) ** (1 / 6)
+    phase = (_INTERPOLATION_SHARE * _field_ratio(accuracy_db) / _SIX_POINT_ERROR) ** (1 / 6)
     return min(degrees(phase / (_electrical_radius(radius, frequency) + 2)), _WIDEST_SPACING)
 
 
@@ -70,7 +70,7 @@ def expected_noise(station: Station, stimulus: Stimulus, frequency: float) -> fl
     spreading_db = 20 * log10(4 * pi * station.distance * frequency / SPEED_OF_LIGHT)
     cables_db = _CABLE_LOSS_DB_AT_1_GHZ * sqrt(frequency / 1e9)
     signal_dbm = stimulus.power_dbm + _ANTENNA_GAINS_DB - spreading_db - cables_db
-    return _amplitude(station.vna.noise_floor - signal_dbm) * sqrt(
+    return _field_ratio(station.vna.noise_floor - signal_dbm) * sqrt(
         stimulus.if_bandwidth / stimulus.averages / 10
     )
 
@@ -81,7 +81,7 @@ def with_bandwidth_for(
     """Return the quickest sweep that is quiet enough at ``frequency``. A small analyser keeps its own bandwidth."""
     if analyser_profile(station.vna.driver):
         return stimulus
-    allowed = _NOISE_SHARE * _amplitude(accuracy_db) / NOISE_CREST
+    allowed = _NOISE_SHARE * _field_ratio(accuracy_db) / NOISE_CREST
     sweeps = [replace(stimulus, if_bandwidth=bandwidth, averages=1) for bandwidth in _BANDWIDTHS]
     quiet = [sweep for sweep in sweeps if expected_noise(station, sweep, frequency) <= allowed] or sweeps[:1]
     quick = (sweep for sweep in quiet if len(sweep.frequencies) / sweep.if_bandwidth <= _SHORTEST_SWEEP)
@@ -106,17 +106,17 @@ def _known_errors(station: Station, goal: PlannedStep, stimulus: Stimulus) -> It
     noise = NOISE_CREST * expected_noise(station, stimulus, highest)
     yield "noise, which more 'power' or a narrower 'if_bandwidth' would lower", noise
     if station.has_reference:
-        yield "the reference antenna's 'uncertainty'", _amplitude(station.reference.uncertainty) - 1
+        yield "the reference antenna's 'uncertainty'", _field_ratio(station.reference.uncertainty) - 1
     yield "the cables' flexing, which 'cable_phase' states", radians(bounds.cable_phase)
-    yield "the antenna's 'support'", _amplitude(bounds.support)
+    yield "the antenna's 'support'", _field_ratio(bounds.support)
     if corrected.gating:
-        yield "echoes that come too soon to gate", _amplitude(min(bounds.reflectivity, bounds.early_echoes))
+        yield "echoes that come too soon to gate", _field_ratio(min(bounds.reflectivity, bounds.early_echoes))
     else:
-        yield "echoes, which the correction 'gating' would lower", _amplitude(bounds.reflectivity)
+        yield "echoes, which the correction 'gating' would lower", _field_ratio(bounds.reflectivity)
     for name, size in (
-        ("terminations", _TYPICAL_S * _amplitude(-bounds.cable_return_loss)),
-        ("polarisation", _amplitude(bounds.probe_cross_polar)),
-        ("leakage", _amplitude(bounds.leakage)),
+        ("terminations", _TYPICAL_S * _field_ratio(-bounds.cable_return_loss)),
+        ("polarisation", _field_ratio(bounds.probe_cross_polar)),
+        ("leakage", _field_ratio(bounds.leakage)),
     ):
         if not getattr(corrected, name):
             yield f"what the correction '{name}' would remove", size
