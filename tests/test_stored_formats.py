@@ -11,6 +11,7 @@ import pytest
 import labctl
 from labctl.campaign.store import StoredRun
 from labctl.engine.station_file import station_of_run
+from labctl.sim.antenna import load_antenna
 from tests.dry_runs import pattern_error
 
 
@@ -65,3 +66,19 @@ def test_a_stored_dry_runs_calibration_serves_only_a_plane_wave_run(stored):
     with StoredRun(stored / "again") as store:
         assert store.facts().plane_wave
         assert station_of_run(store).station.plane_wave
+
+
+@pytest.fixture
+def stored_2(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "data" / "format-2", tmp_path / "format-2")
+
+
+def test_a_run_of_version_2_is_processed_with_its_stored_standards_and_transformed(stored_2):
+    result = labctl.process(stored_2 / "run", {"kit": str(stored_2 / "kit.yaml")})
+    assert pattern_error(result, "single-port") < -35
+    assert result.wave_order.item() > 0
+    assert abs(result.s_se.values - load_antenna("single-port").s(result.sweep_frequency)).max() < 0.005
+
+
+def test_an_unfinished_run_of_version_2_resumes(stored_2):
+    assert pattern_error(labctl.resume(stored_2 / "unfinished"), "single-port") < -35
