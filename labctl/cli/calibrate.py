@@ -56,7 +56,7 @@ def calibrate_command(
     wire_log: WireLog = None,
     as_json: Json = False,
 ) -> None:
-    """Calibrate the network analyser for a procedure, one connection at a time.
+    """Calibrate the network analyser, one connection at a time.
 
     'labctl resume' finishes an interrupted calibration, and 'labctl run --calibration' uses a finished one.
 

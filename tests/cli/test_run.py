@@ -30,10 +30,15 @@ def test_a_built_in_procedure_runs_in_an_empty_folder_with_no_question_asked(cli
 
 
 @pytest.mark.parametrize(
-    "name", ["quad-mode", "dual-mode", "single-port", "principal-planes", "s-parameters"]
+    "name", ["quad-mode", "conical-quad-mode", "dual-mode", "single-port", "s-parameters"]
 )
 def test_every_built_in_procedure_plans_without_a_warning(name):
     assert labctl.plan(name, station="harsh").warnings == ()
+
+
+def test_the_principal_planes_are_warned_only_of_the_distance():
+    (warning,) = labctl.plan("principal-planes", station="harsh").warnings
+    assert "cannot be transformed to the far field" in warning
 
 
 def test_the_repositorys_station_is_the_default_one():
