@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,11 +13,24 @@ from hypothesis import settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Served simulators count as real instruments, and a test has no business with the desktop's power settings.
 os.environ["LABCTL_KEEP_AWAKE"] = "0"
+# Without cached bytecode, each of the many commands that the tests start would compile the whole source.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_xdist_auto_num_workers():
+    """One more worker than cores, because many tests wait for the real clock or the disk."""
+    return min((os.cpu_count() or 1) + 1, 8)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
