@@ -29,7 +29,7 @@ def report_command(
     fail_on_limits: FailOnLimits = False,
     as_json: Json = False,
 ) -> None:
-    """Write the report: one HTML file that needs no network, or a PDF.
+    """Write the report, as one HTML file or as a PDF.
 
     Example: labctl report result.nc --out report.html
     """

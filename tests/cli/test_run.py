@@ -75,6 +75,7 @@ def test_half_a_simulation_is_refused(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_yes_never_skips_a_recabling_and_only_addresses_may_change_before_resuming(cli, tmp_path):
     with labctl.serve_twins("default") as addresses:
         station = at(tmp_path, addresses["vna"], addresses["positioner"])

@@ -15,7 +15,10 @@ from labctl.errors import LinkError
 from labctl.testing.analysers import AnalyserRig
 from labctl.testing.positioner_rig import PositionerRig
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals"),
+]
 
 
 def copy_both_ways(terminal, peer):

@@ -78,6 +78,7 @@ def test_eight_beams_take_little_longer_than_one_as_the_plan_says(tmp_path, monk
     assert seconds[0] < seconds[1] < 1.5 * seconds[0]
 
 
+@pytest.mark.slow
 def test_each_of_eight_results_holds_its_own_beam_after_a_kill(tmp_path):
     given, folder = files(tmp_path, cut(states=EIGHT), base="switched"), tmp_path / "run"
     command = [*LABCTL, "run", given["procedure"], "--station", given["station"], "--out", folder]

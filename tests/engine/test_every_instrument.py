@@ -4,6 +4,8 @@ import labctl
 from tests.dry_runs import S_PARAMETERS, dry_run, pattern_error, sphere
 from tests.mishaps import ANALYSERS, POSITIONERS, run_with_mishaps
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("vna", "positioner"), list(zip(ANALYSERS * 3, [*POSITIONERS, "manual"], strict=False))

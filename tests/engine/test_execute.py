@@ -94,6 +94,7 @@ def test_the_axis_is_slowed_when_the_analyser_cannot_keep_up(tmp_path):
     assert result.chamber_seconds > 5 * 60 + 4 * 180 / 12
 
 
+@pytest.mark.slow
 def test_band_limited_cuts_rebuild_the_grid_and_a_radius_that_is_too_small_is_noticed(tmp_path):
     step = sphere(5, theta={"start": 0, "stop": 180, "step": 12}, sampling="band-limited")
     result = dry_run(tmp_path, [step], antenna="single-port", procedure={"ports": 1})
@@ -156,6 +157,7 @@ def test_a_calibration_that_is_too_old_is_refused(tmp_path, monkeypatch):
         dry_run(tmp_path, [sphere(90)], "switched", calibration=tmp_path / "first")
 
 
+@pytest.mark.slow
 def test_a_short_scan_works_on_the_real_clock(tmp_path):
     quick = {"ramp": "0.1 s", "settle": "0.05 s"}
     station = write_station(

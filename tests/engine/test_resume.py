@@ -167,6 +167,7 @@ def test_a_scripts_mistake_names_its_line(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize("phase", ["start-up", "measuring", "processing"])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_right_result(tmp_path, phase):
     assert killed_and_resumed(tmp_path, phase, seed=1).error_db < -45
 

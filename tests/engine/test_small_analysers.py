@@ -10,6 +10,8 @@ from labctl.formats.netcdf import save
 from tests.analysis.antennas import expected, reference
 from tests.dry_runs import dry_run, merged, pattern_error, sphere, write_procedure
 
+pytestmark = pytest.mark.slow
+
 S_PARAMETERS = {"s_parameters": {"frequencies": {"start": "700 MHz", "stop": "1400 MHz", "points": 71}}}
 
 

@@ -28,6 +28,7 @@ def test_a_signal_that_does_not_change_with_angle_leaves_the_backlash_unknown():
     assert fit_backlash(ANGLES, sweeps(0.3, 0.0, 1e-3), 2.0)[1] > 0.3
 
 
+@pytest.mark.slow
 def test_downward_scans_allow_for_the_measured_backlash_not_the_stated_one_across_a_pause(tmp_path):
     play = {"backlash": 2.0}
     station = write_station(

@@ -14,6 +14,8 @@ from tests.dry_runs import (
     write_station,
 )
 
+pytestmark = pytest.mark.slow
+
 STEPS = [S_PARAMETERS, sphere(45)]
 
 

@@ -14,6 +14,8 @@ from labctl.analysis.workspace import Workspace
 from labctl.dataset import record
 from tests.dry_runs import dry_run, sphere
 
+pytestmark = pytest.mark.slow
+
 SWEEP = {"s_parameters": {"frequencies": {"start": "800 MHz", "stop": "1200 MHz", "points": 41}}}
 
 

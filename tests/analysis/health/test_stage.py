@@ -144,6 +144,7 @@ def test_patterns_on_other_reference_planes_than_s_do_not_fit_it():
     )
 
 
+@pytest.mark.slow
 def test_cables_swapped_in_a_harsh_chamber_are_named(tmp_path):
     station = write_station(tmp_path, "harsh", simulation={"mistakes": {"swapped_ports": [2, 4]}})
     found = {one.name: one for one in checks(dry_run(tmp_path, [S_PARAMETERS, sphere(30)], station))}

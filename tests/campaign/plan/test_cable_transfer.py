@@ -53,6 +53,7 @@ def test_transferred_cables_give_the_true_modes_and_an_error_of_their_own(transf
     assert (own[1:] > 2**0.5 * 0.0003).all()
 
 
+@pytest.mark.slow
 def test_either_kind_of_calibration_serves_a_plan_of_the_other_kind(transferred, tmp_path):
     alone = dry_run(tmp_path, [PATTERN], "switched", out="alone", calibration=transferred[0] / "run")
     assert pattern_error(alone) < -45

@@ -14,6 +14,8 @@ from labctl.campaign.store_writer import Store
 from tests.analysis.antennas import expected, reference, short_dipoles
 from tests.report.pages import AWKWARD
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def report(visit, tmp_path):
