@@ -1,6 +1,7 @@
 """Only named axes move, each arrives or says why not, and unusual stations can be described."""
 
 import re
+from contextlib import suppress
 
 import pytest
 
@@ -92,6 +93,17 @@ def test_a_rotator_that_coasts_is_aimed_short_and_then_keeps_to_its_limits():
             mount.move_to({"azimuth": target})
             rig.assert_at({"azimuth": target})
     assert rig.motors["azimuth"].extremes == pytest.approx((-185, 185), abs=0.02)
+
+
+def test_a_rotator_that_coasts_keeps_to_its_limit_after_a_near_miss_there():
+    rig = PositionerRig("rotctld", variants={"coasts": True})
+    with rig.open() as mount:
+        mount.move_to({"azimuth": 20})
+        rig.faults.rates = {"near-miss": 1}
+        with suppress(MotionError):
+            mount.move_to({"azimuth": 185})
+    assert rig.faults.struck["near-miss"]
+    assert rig.motors["azimuth"].extremes[1] <= 185.02
 
 
 @pytest.mark.parametrize("driver", POSITIONERS)

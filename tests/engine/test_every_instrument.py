@@ -17,7 +17,7 @@ def test_the_station_that_init_writes_measures_the_sphere(tmp_path, vna, positio
     assert pattern_error(result) < -40
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7, 13])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7, 13, 567])
 def test_a_run_with_faults_is_right_as_far_as_it_gets(tmp_path, seed):
     outcome = run_with_mishaps(tmp_path, seed)
     assert outcome.struck

@@ -214,10 +214,15 @@ class Mount:
 
     def _approach_again(self, driven: DrivenAxis, target: float) -> float:
         """Send an axis to a target that it just missed. If it misses again, allow for the first miss."""
-        for coast in (driven.coast, driven.overshoot):
+        # A known coast is never lowered by one miss, since the axis would then run past its target.
+        for coast in (
+            driven.coast,
+            max(driven.coast, driven.overshoot) if driven.coast > 0 else driven.overshoot,
+        ):
             _log.warning("%s rests at %g°, not %g°, and approaches again.", driven.name, driven.angle, target)
             learning, driven.coast = coast != driven.coast, coast
-            if learning or driven.axis.backlash:
+            # A move that is shorter than the coast cannot be aimed short, and could coast past a limit.
+            if learning or driven.coast or driven.axis.backlash:
                 self._travel({driven: _detour(driven, target)})
             settled = self._travel({driven: target})
             if driven.aim is not None:
