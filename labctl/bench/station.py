@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, GetPydanticSchema, model_validator
 
 from labctl.bench.analyser_calibration import IN_ANALYSER_METHODS, Calibrate
 from labctl.bench.controls import Control, Name, Sensor
@@ -248,6 +248,11 @@ class Corrections(Settings):
     leakage: bool = False
 
 
+_OR_NONE = GetPydanticSchema(
+    get_pydantic_json_schema=lambda own, write: {"anyOf": [write(own), {"const": "none"}]}
+)
+
+
 class Station(Settings):
     """A measurement station: the chamber's geometry, instruments and axes."""
 
@@ -268,9 +273,7 @@ class Station(Settings):
     equipment: dict[Name, Equipment] = Field(default_factory=dict)
     """Other instruments, by name."""
     probe: Probe = Probe()
-    reference: Annotated[
-        Reference, BeforeValidator(_read_reference, json_schema_input_type=Reference | Literal["none"])
-    ] = Reference()
+    reference: Annotated[Reference, BeforeValidator(_read_reference), _OR_NONE] = Reference()
     """The reference antenna, or 'none' for relative patterns with no calibration step."""
     recabling: Annotated[Duration, Field(ge=0)] = 60.0
     """The time to allow for each change of cables."""

@@ -34,7 +34,7 @@ def export_command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
 ) -> None:
-    """Write S-parameters, patterns, figures or weights for other programs.
+    """Write S-parameters, patterns or tables for other programs.
 
     Example: labctl export result.nc --modal --out modes.s4p
     """

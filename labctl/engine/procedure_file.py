@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from labctl.analysis.recipe.model import Recipe
 from labctl.bench.controls import ControlValue, Name
@@ -54,8 +54,8 @@ class ProcedureFile(Procedure):
     """A campaign, and how to process it."""
 
     steps: Sequence[StepWithRecipe]
-    process: Recipe = Recipe.model_construct()
-    front_page: FrontPage = FrontPage.model_construct()
+    process: Recipe = Field(default_factory=lambda: Recipe.model_construct())
+    front_page: FrontPage = Field(default_factory=lambda: FrontPage.model_construct())
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ class Recipe(Settings):
     """Named beams with fixed weights."""
     active_reflection: bool = False
     """Store the map of the beamformers' active reflection coefficients. ``beams`` turns this on too."""
-    figures: Figures = Figures.model_construct()
+    figures: Figures = Field(default_factory=lambda: Figures.model_construct())
     """The thresholds and the scan angle that define the figures of merit."""
     limits: tuple[Limit, ...] | None = None
     """Pass/fail requirements on the result."""
