@@ -19,6 +19,9 @@ TYPICAL_PHASE_CENTRE = 0.1
 KNOWN_PHASE_CENTRE = 0.01
 """The doubt that remains where a phase centre is given."""
 _MAX_FREQUENCIES = 12
+# The minimum of k²·spread. Cuts show only part of the slope, and even a point source has a near field of the order
+# of 1/kr. With this value the generic dipole and patches get a true uncertainty on cuts at 3 m.
+_MIN_SPREAD = 0.3
 _MAX_VALUES = 400_000
 # The largest of thousands of noisy samples, in rms values.
 NOISE_CREST = 3.0
@@ -51,7 +54,7 @@ def pattern_spread(
     k = wavenumber(frequency[rows])
     groups = np.array_split(rows, min(-(-len(rows) * prod(field.shape[1:]) // _MAX_VALUES), len(rows)))
     order, peak = np.concatenate([_order_and_peak(field[group], grid) for group in groups], axis=1)
-    seen = np.maximum(order**2 - 2, 0) / k**2
+    seen = np.maximum(order**2 - 2, _MIN_SPREAD) / k**2
     steps = [float(np.median(np.diff(angles))) for angles in (grid.theta, grid.phi) if len(angles) > 2]
     step = max((step for step in steps if step <= WIDEST_PHI_STEP), default=np.inf)
     # A uniform disc of gain G has the spread G/2k², and nothing smaller has that gain.

@@ -91,3 +91,14 @@ def test_an_echo_later_than_the_longest_is_named(tmp_path, delay):
     (check,) = (c for c in checks(dry_run(tmp_path, [S_PARAMETERS, SMALL], station)) if c.name == "echoes")
     assert check.verdict == "warn"
     assert f"comes {delay} ns or more" in check.finding
+
+
+@pytest.mark.parametrize(("antenna", "frequency"), [("patch", "2.4GHz"), ("dipole", "900MHz")])
+def test_a_cut_of_a_small_antenna_has_the_distance_in_its_budget_too(tmp_path, antenna, frequency):
+    cut = {"frequencies": frequency, "theta": {"start": -180, "stop": 170, "step": 10}, "phi": [0, 90]}
+    antenna, procedure = f"{antenna}@{frequency}", {"ports": 1, "radius": None}
+    result = dry_run(tmp_path, [{"pattern": cut}], "switched", antenna, plane_wave=False, procedure=procedure)
+    errors = abs(field_errors(result.field_mm.values, true_fields(result, antenna)))
+    stated = result.field_mm_uncertainty.values
+    assert np.mean(errors <= 2 * stated) >= 0.9
+    assert np.mean(stated**2) <= 3**2 * np.mean(errors**2)
