@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_limits
 
-from labctl.physics.beams import best_beam, whitener
-from labctl.physics.noise import accepted_power
+from labctl.physics.network.noise import accepted_power
+from labctl.physics.pattern.beams import best_beam, whitener
 
 PORTS, DIRECTIONS, FREQUENCIES, ROUNDS = 4, 37 * 72, 4, 7
 TARGETS = {"loop over scipy.linalg.eigh": 200, "numpy.linalg.eigh, batched": 8}

@@ -11,7 +11,7 @@ import yaml
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from labctl.engine.station_file import BUILT_IN
+from labctl.engine.files.station import BUILT_IN
 from tests.dry_runs import ALL_CORRECTIONS, S_PARAMETERS, dry_run, pattern_error, sphere, write_station
 
 HARSH = yaml.safe_load((BUILT_IN / "harsh.yaml").read_text(encoding="utf-8"))

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from labctl.analysis.near_field.scan import FarFieldScan, frequency_chunks
-from labctl.physics.near_field import RangeModel, wavenumber
-from labctl.physics.range_antenna import RangeAntenna
+from labctl.physics.waves.far_field import RangeModel, wavenumber
+from labctl.physics.waves.range_antenna import RangeAntenna
 from tests.dipoles import Dipoles
 
 MAX_ERROR_DB = -100

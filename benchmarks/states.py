@@ -11,7 +11,7 @@ import yaml
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import labctl
-from labctl.engine.results import result_paths
+from labctl.engine.results.opening import result_paths
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import field_errors, write_station
 

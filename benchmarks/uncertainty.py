@@ -14,7 +14,7 @@ import yaml
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import labctl
-from labctl.engine.station_file import BUILT_IN
+from labctl.engine.files.station import BUILT_IN
 from tests.dry_runs import S_PARAMETERS, dry_run, field_errors, pattern_error, sphere, true_fields
 
 # The widest steps at which an antenna of 240 mm is transformed to the far field at 1.1 GHz.

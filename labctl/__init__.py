@@ -35,9 +35,9 @@ _HOMES = {
     "labctl.bench.operator": "Operator Request",
     "labctl.campaign.runner": "Progress",
     "labctl.dataset": "Check",
-    "labctl.engine.array_physics": "OptimalBeam",
-    "labctl.engine.inspection": "InstrumentCheck",
-    "labctl.engine.listing": "RunSummary",
+    "labctl.api.array_physics": "OptimalBeam",
+    "labctl.engine.hardware.inspection": "InstrumentCheck",
+    "labctl.engine.results.listing": "RunSummary",
     "labctl.engine.planning": "PlanSummary",
     "labctl.campaign.operator_actions": "Stage",
     "labctl.hookups": "Hookup",
@@ -46,6 +46,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome as Outcome
     from labctl.analysis.recipe.model import Recipe as Recipe
+    from labctl.api.array_physics import OptimalBeam as OptimalBeam
     from labctl.api.arrays import *  # noqa: F403
     from labctl.api.calibrate import *  # noqa: F403
     from labctl.api.init import *  # noqa: F403
@@ -62,10 +63,9 @@ if TYPE_CHECKING:
     from labctl.campaign.operator_actions import Stage as Stage
     from labctl.campaign.runner import Progress as Progress
     from labctl.dataset import Check as Check
-    from labctl.engine.array_physics import OptimalBeam as OptimalBeam
-    from labctl.engine.inspection import InstrumentCheck as InstrumentCheck
-    from labctl.engine.listing import RunSummary as RunSummary
+    from labctl.engine.hardware.inspection import InstrumentCheck as InstrumentCheck
     from labctl.engine.planning import PlanSummary as PlanSummary
+    from labctl.engine.results.listing import RunSummary as RunSummary
     from labctl.formats.registry import Format as Format
     from labctl.hookups import Hookup as Hookup
 else:

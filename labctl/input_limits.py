@@ -7,6 +7,8 @@ MAX_WORKBOOK_BYTES = 256 * 1024**2
 """The maximum uncompressed size of an xlsx workbook."""
 MAX_FILES = 1_000_000
 MAX_PORTS = 1024
+# A run needs a cabling set-up for every few pairs of ports, so it takes far fewer than a solver's file may hold.
+MAX_MEASURED_PORTS = 64
 MAX_COLUMNS = 50_000
 MAX_TITLE_LINES = 500
 MAX_VALUES = 200_000_000

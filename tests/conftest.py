@@ -57,7 +57,7 @@ def laboratory(tmp_path, monkeypatch):
         def build(driver, variants=None, **changes):
             built = StandingLaboratory(tmp_path, driver, variants, **changes)
             stack.enter_context(built.simulator.host)
-            monkeypatch.setattr("labctl.engine.connect.Laboratory", lambda: built)
+            monkeypatch.setattr("labctl.engine.hardware.connect.Laboratory", lambda: built)
             return built
 
         yield build
@@ -77,4 +77,4 @@ def cli(tmp_path):
 @pytest.fixture
 def no_reports(monkeypatch):
     """Leave out a run's report, which takes about half the time of a small dry run."""
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
+    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)

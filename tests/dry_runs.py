@@ -9,7 +9,7 @@ import yaml
 
 import labctl
 from labctl.dataset import checks
-from labctl.engine.station_file import BUILT_IN
+from labctl.engine.files.station import BUILT_IN
 from labctl.sim.antenna import load_antenna
 
 S_PARAMETERS = {"s_parameters": {"frequencies": {"start": "700 MHz", "stop": "1400 MHz", "points": 141}}}
@@ -71,7 +71,11 @@ def dry_run(folder, steps, station="default", antenna="lopsided", out="run", *, 
     """
     path = write_procedure(folder, steps, **(procedure or {}))
     station = compact(folder, station) if options.pop("plane_wave", True) else station
-    with nullcontext() if options.pop("report", False) else patch("labctl.engine.outputs.render_report"):
+    with (
+        nullcontext()
+        if options.pop("report", False)
+        else patch("labctl.engine.results.outputs.render_report")
+    ):
         return labctl.run(path, station=station, antenna=antenna, out=Path(folder) / out, **options)
 
 

@@ -13,7 +13,7 @@ import yaml
 import labctl
 from labctl.bench.positioner_layout import usual_layout
 from labctl.campaign.store import StoredRun
-from labctl.engine import execute
+from labctl.engine.run import execute
 from labctl.plugins import load_plugin
 from labctl.sim.antenna import load_antenna
 from labctl.sim.twin import Fault
@@ -161,7 +161,7 @@ def _measure(folder, steps, station, antenna):
         patch.object(execute, "Simulator", keep_simulator),
         patch.object(execute, "write_results", lambda _: []),
         patch("labctl.api.run.open_detached"),
-        patch("labctl.engine.simulated_antennas.load_antenna", _antenna),
+        patch("labctl.engine.dry_run.simulated_antennas.load_antenna", _antenna),
         patch("serial.urlhandler.protocol_socket.time", no_pause),
         patch("pyvisa_py.protocols.hislip.time", no_pause),
     ):

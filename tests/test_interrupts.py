@@ -48,7 +48,9 @@ def during_move(monkeypatch, capsys, tmp_path):
                 end()
             seen.moving = b"SK" in data
 
-        monkeypatch.setattr("labctl.engine.connect._wire_log", contextmanager(lambda *_: (yield log)))
+        monkeypatch.setattr(
+            "labctl.engine.hardware.connect._wire_log", contextmanager(lambda *_: (yield log))
+        )
         monkeypatch.setattr(sys, "argv", ["labctl", *map(str, words), "--wire-log", "wire.txt"])
         with pytest.raises((SystemExit, ZeroDivisionError)) as ending:
             main()

@@ -10,7 +10,7 @@ import pytest
 
 import labctl
 from labctl.campaign.store import StoredRun
-from labctl.engine.station_file import station_of_run
+from labctl.engine.files.station import station_of_run
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import pattern_error
 
@@ -50,7 +50,7 @@ def test_a_stored_run_had_a_plane_wave_only_if_its_instruments_were_simulated(
         database.execute("UPDATE about SET value = ? WHERE key = 'simulated'", [json.dumps(dry)])
         database.execute("UPDATE events SET detail = replace(detail, 'TWIN', ?)", [serial])
     with StoredRun(stored / "run") as store:
-        assert store.facts().plane_wave == plane_wave
+        assert store.range_parameters().plane_wave == plane_wave
 
 
 def test_a_stored_dry_runs_calibration_serves_only_a_plane_wave_run(stored):
@@ -64,7 +64,7 @@ def test_a_stored_dry_runs_calibration_serves_only_a_plane_wave_run(stored):
     result = labctl.run(stored / "procedure.yaml", **options)
     assert "simulated with a plane wave, so this one is too" in result.notes
     with StoredRun(stored / "again") as store:
-        assert store.facts().plane_wave
+        assert store.range_parameters().plane_wave
         assert station_of_run(store).station.plane_wave
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError
-from labctl.physics.sphere import Grid
-from labctl.physics.sweeps import SAME_FREQUENCY, resample_s, within
+from labctl.physics.network.sweeps import SAME_FREQUENCY, resample_s, within
+from labctl.physics.pattern.sphere import Grid
 from labctl.units import format_span
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import BoolArray, FloatArray
-from labctl.dataset import Check
+from labctl.dataset import Check, Verdict
+from labctl.decibels import amplitude_db
 from labctl.errors import InputError
-from labctl.physics.sphere import Grid
+from labctl.physics.pattern.sphere import Grid
 from labctl.units import format_frequency
 
 
@@ -86,6 +87,20 @@ def graded(name: str, *, warns: bool, fails: bool, finding: str, advice: str) ->
     return Check(name, "pass", finding)
 
 
+_SEVERITY: tuple[Verdict, ...] = ("not checked", "pass", "warn", "fail")
+
+
+def worst(checks: Iterable[Check]) -> list[Check]:
+    """Return, of the checks with each name, the one with the worst verdict."""
+    kept: dict[str, Check] = {}
+    for check in checks:
+        if check.name not in kept or _SEVERITY.index(check.verdict) > _SEVERITY.index(
+            kept[check.name].verdict
+        ):
+            kept[check.name] = check
+    return list(kept.values())
+
+
 def worst_index(values: FloatArray) -> tuple[int, ...]:
     """Return the index of the largest value that is not NaN."""
     return tuple(int(index) for index in np.unravel_index(np.nanargmax(values), values.shape))
@@ -93,7 +108,7 @@ def worst_index(values: FloatArray) -> tuple[int, ...]:
 
 def in_decibels(amplitude: float) -> str:
     """Format an amplitude ratio, for example as ``-40 dB``."""
-    return f"{20 * np.log10(max(amplitude, 1e-5)):z.0f} dB"
+    return f"{amplitude_db(amplitude):z.0f} dB"
 
 
 def either_pair(pairs: Iterable[tuple[int, int]]) -> str:

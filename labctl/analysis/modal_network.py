@@ -15,8 +15,8 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.model import WrongKey
 from labctl.dataset import Check
 from labctl.errors import InputError
-from labctl.physics import sweeps
-from labctl.physics.modes import (
+from labctl.physics.network import sweeps
+from labctl.physics.network.modes import (
     ModeSet,
     Transformation,
     combine_patterns,

@@ -130,7 +130,7 @@ def _calibrate(
 ) -> tuple[LoadedRecipe, Contents]:
     if not (folder / RAW_FILES[0]).is_file():
         raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
-    from labctl.analysis.calibration.run import calibrate_run, stored_recipe
+    from labctl.analysis.reduction.run import calibrate_run, stored_recipe
 
     if loaded is None:
         loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")

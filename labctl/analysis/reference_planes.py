@@ -19,10 +19,10 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.model import errors_at_key
 from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array
-from labctl.physics import deembedding
-from labctl.physics.modes import combine_patterns
-from labctl.physics.phase_centre import CentreFit, shift_factors
-from labctl.physics.sphere import Grid
+from labctl.physics.network import deembedding
+from labctl.physics.network.modes import combine_patterns
+from labctl.physics.pattern.phase_centre import CentreFit, shift_factors
+from labctl.physics.pattern.sphere import Grid
 
 _REMOVED = {"sweep_frequency": "fixture_s", "frequency": "fixture_s_at_patterns"}
 _SIDES = ("fixture_out", "fixture_in")

@@ -12,7 +12,7 @@ from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
 from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array, Contents
-from labctl.physics.sweeps import resample_s
+from labctl.physics.network.sweeps import resample_s
 
 LAYOUT = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
 _RANGES = {

@@ -12,8 +12,8 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import FloatArray
 from labctl.dataset import ERROR_TERMS
 from labctl.errors import InputError
-from labctl.physics import deembedding
-from labctl.physics.error_propagation import Variances, s_variance
+from labctl.physics.network import deembedding
+from labctl.physics.uncertainty.error_propagation import Variances, s_variance
 
 
 @dataclass(frozen=True)

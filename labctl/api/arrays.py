@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.arrays import ComplexArray
-from labctl.engine.array_checks import as_frequencies, as_s_matrices
-from labctl.engine.array_physics import (
+from labctl.api.array_checks import as_frequencies, as_s_matrices
+from labctl.api.array_physics import (
     OptimalBeam,
     amplifier_noise,
     modal_transformation,
     s_and_field,
     solve_beam,
 )
+from labctl.arrays import ComplexArray
 from labctl.errors import InputError
-from labctl.physics.beams import area_per_gain
-from labctl.physics.noise import receiver_noise
+from labctl.physics.network.noise import receiver_noise
+from labctl.physics.pattern.beams import area_per_gain
 
 
 def to_mixed_mode(

@@ -8,9 +8,9 @@ import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
-from labctl.engine.calibrate import calibration_outcome
 from labctl.engine.request import RunOptions, RunRequest
-from labctl.engine.start import default_folder, start_run
+from labctl.engine.run.calibrate import calibration_outcome
+from labctl.engine.run.start import default_folder, start_run
 
 
 def calibrate(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from labctl.engine.starter_files import write_json_schemas, write_starter_files
+from labctl.engine.starter.files import write_json_schemas, write_starter_files
 
 
 def init(

@@ -6,10 +6,10 @@ from dataclasses import replace
 from os import PathLike
 
 from labctl.bench.operator import Operator
-from labctl.engine.connect import serve_simulators
-from labctl.engine.inspection import InstrumentCheck, inspect_station
-from labctl.engine.jog import jog
-from labctl.engine.station_file import load_station
+from labctl.engine.files.station import load_station
+from labctl.engine.hardware.connect import serve_simulators
+from labctl.engine.hardware.inspection import InstrumentCheck, inspect_station
+from labctl.engine.hardware.jog import jog
 
 
 def check(

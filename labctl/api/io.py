@@ -132,7 +132,7 @@ def import_files(
     )
     reader = None
     if calibration is not None:
-        from labctl.engine.raw_archive import CalibratingReader
+        from labctl.analysis.vna.raw_archive import CalibratingReader
 
         reader = CalibratingReader(Path(calibration))
     return import_data(names, options, None if out is None else Path(out), overwrite, reader)
@@ -221,7 +221,7 @@ def open_for_export(source: FileName | xr.Dataset) -> Iterator[tuple[xr.Dataset,
     if isinstance(source, xr.Dataset):
         yield source, "the data set"
     elif Path(source, FILE_NAME).is_file():
-        from labctl.engine.results import as_result
+        from labctl.engine.results.opening import as_result
 
         # An unfinished run has no result yet, or an outdated one, and is processed as far as it goes.
         with as_result(Path(source)) as data:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from matplotlib.axes import Axes
 
 from labctl.api.process import Source
-from labctl.engine.results import beam_states, open_for_plot
+from labctl.engine.results.opening import beam_states, open_for_plot
 from labctl.errors import InputError
 from labctl.report.channels import main_channels
 from labctl.report.directions import fills_an_area, grid_of

@@ -52,7 +52,7 @@ def process(
     """
     # scikit-rf is slow to import, and whoever has a network has imported it already.
     if "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network):
-        from labctl.engine.array_input import network_data_set
+        from labctl.api.array_input import network_data_set
 
         source = network_data_set(source)
     return Processing.of(recipe, configuration, lenient).result(source, out, overwrite=overwrite)
@@ -120,7 +120,7 @@ def checks(result: Source, kind: Literal["health", "limits"] = "health") -> list
     list of Check
         Each has a ``name``, a ``verdict`` (pass, warn, fail or not checked), a ``finding`` and ``advice``.
     """
-    from labctl.engine.results import as_result
+    from labctl.engine.results.opening import as_result
 
     if kind not in ("health", "limits"):
         raise InputError(f"There are no checks of the kind '{kind}'. Give 'health' or 'limits'.")

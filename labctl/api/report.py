@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from labctl.api.process import Source
-from labctl.engine.pages import compare_sources, render_report
+from labctl.engine.results.pages import compare_sources, render_report
 from labctl.formats.common.options import Values
 from labctl.report.live.server import serve_live_page
 

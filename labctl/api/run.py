@@ -9,12 +9,12 @@ import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
-from labctl.engine.calibrate import calibration_outcome, holds_calibration_only
-from labctl.engine.listing import RunSummary, find_runs, store_note
 from labctl.engine.planning import PlanSummary
-from labctl.engine.preflight import summarise_plan
 from labctl.engine.request import RunOptions, RunRequest
-from labctl.engine.start import default_folder, resume_run, run_folder, start_run
+from labctl.engine.results.listing import RunSummary, find_runs, store_note
+from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
+from labctl.engine.run.preflight import summarise_plan
+from labctl.engine.run.start import default_folder, resume_run, run_folder, start_run
 from labctl.formats.netcdf import open_detached
 
 

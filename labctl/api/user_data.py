@@ -4,8 +4,8 @@ import skrf
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from labctl.api.array_input import network_data_set, pattern_data_set, sweep_data_set
 from labctl.dataset import Scale
-from labctl.engine.array_input import network_data_set, pattern_data_set, sweep_data_set
 from labctl.errors import InputError
 
 

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal, Protocol, runtime_checkable
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from labctl.config.model import AnyCase, Settings
+from labctl.config.model import AnyCase, OneOrMore, Settings
 
 Method = Literal["one-port", "one-path", "solt", "unknown-thru", "electronic", "guided"]
 IN_ANALYSER_METHODS = ("electronic", "guided")
 
 _ForEachPort = Annotated[
     tuple[Annotated[str, Field(pattern=r"^[ -~]{1,200}$")], ...],
-    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    OneOrMore,
     Field(max_length=4),
 ]
 

@@ -11,7 +11,8 @@ from labctl.bench.analyser import Sweep, Trace
 from labctl.bench.bench import Bench
 from labctl.bench.motion.axis import AngleReading
 from labctl.bench.motion.travel import Scan
-from labctl.campaign.plan.blocks import BACKLASH, BACKLASH_STOPS, MIN_READINGS, Block, Pose, backlash_axis
+from labctl.campaign.plan.blocks import BACKLASH_STOPS, MIN_READINGS, Block, Pose, backlash_axis
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.timing import (
     OVERLAP,
     PACE,
@@ -21,9 +22,8 @@ from labctl.campaign.plan.timing import (
     sweep_seconds,
 )
 from labctl.campaign.store import Point, well_tracked
-from labctl.hookups import SWITCH_TERMS
 from labctl.logs import get_logger
-from labctl.physics.continuous_scan import while_turning
+from labctl.physics.range.continuous_scan import while_turning
 
 # A scan whose samples fall this much further apart than planned has a hole, and is taken up again.
 _HOLE = 1.5
@@ -56,8 +56,8 @@ class Measurer:
                 stimulus.if_bandwidth,
                 stimulus.averages,
                 stimulus.corrected,
-                switch_terms=block.purpose == SWITCH_TERMS,
-                may_be_raw=block.purpose == "reflections",
+                switch_terms=block.purpose == Purpose.SWITCH_TERMS,
+                may_be_raw=block.purpose == Purpose.REFLECTIONS,
             )
             for state in block.states
         ]
@@ -77,7 +77,7 @@ class Measurer:
 
     def _go_to(self, pose: int) -> Pose:
         block, mount = self._block, self._bench.mount
-        if block.purpose == BACKLASH and (pose + 1) % len(BACKLASH_STOPS) == 0:
+        if block.purpose == Purpose.BACKLASH and (pose + 1) % len(BACKLASH_STOPS) == 0:
             return mount.descend_to(block.poses[pose], backlash_axis(block))
         return mount.move_to(block.poses[pose])
 

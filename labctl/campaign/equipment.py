@@ -7,9 +7,11 @@ from labctl.errors import InstrumentError
 
 def identify_equipment(bench: Bench, store: StoredRun) -> dict[str, str]:
     """Return the identities of the instruments that the run uses, and raise if one with controls was exchanged."""
-    goals, station = store.goals(), bench.station
-    controls = {name for goal in goals for state in goal.states[:1] for name in state.values}
-    sensors = {name for goal in goals for name, _ in goal.sensors}
+    planned_steps, station = store.planned_steps(), bench.station
+    controls = {
+        name for planned_step in planned_steps for state in planned_step.states[:1] for name in state.values
+    }
+    sensors = {name for planned_step in planned_steps for name, _ in planned_step.sensors}
     found = bench.rack.identify(sorted(controls), sorted(sensors))
     for name, before in store.equipment().items():
         if controls & station.equipment[name].controls.keys() and found[name] != before:

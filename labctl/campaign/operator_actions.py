@@ -9,6 +9,7 @@ from labctl.bench.positioner import Positioner, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.campaign.plan.blocks import Block, Pose
 from labctl.campaign.plan.cabling import cabling_request
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.planner import Plan
 from labctl.hookups import Hookup
 
@@ -30,11 +31,11 @@ def plan_stages(station: Station, plan: Plan) -> list[Stage]:
     hookup: Hookup | None = None
     hands = _HandTurns(station)
     for block, seconds in zip(plan.blocks, plan.seconds, strict=True):
-        if block.purpose == "prompt":
+        if block.purpose == Purpose.PROMPT:
             stages.append(Stage(block.text, (), seconds))
             continue
         if block.hookup != hookup:
-            request = cabling_request(station, block.hookup, plan.goals[block.step].antenna, hookup)
+            request = cabling_request(station, block.hookup, plan.planned_steps[block.step].antenna, hookup)
             turns = hands.turn_to(hand_turns_with_cabling(station, block))
             stages.append(Stage("\n".join([request.text, *turns]), (), station.recabling))
             hookup, seconds = block.hookup, seconds - station.recabling

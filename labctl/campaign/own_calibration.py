@@ -6,7 +6,7 @@ from labctl.bench.bench import Bench
 from labctl.bench.operator import Request
 from labctl.campaign.calibration_setup import stored_setup
 from labctl.campaign.plan.blocks import Block
-from labctl.campaign.plan.standards import IN_ANALYSER
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.store import StoredRun
 from labctl.errors import InputError
 
@@ -17,7 +17,9 @@ def check_name_is_free(bench: Bench, store: StoredRun) -> None:
     if setup is None or not command or command["overwrite"]:
         return
     for block in store.blocks():
-        if block.purpose == IN_ANALYSER and bench.analyser.holds_calibration(_raw_sweep(block), setup.name):
+        if block.purpose == Purpose.IN_ANALYSER and bench.analyser.holds_calibration(
+            _raw_sweep(block), setup.name
+        ):
             raise InputError(
                 f"the analyser already holds a calibration '{setup.name}'. Choose another --name, or add "
                 "--overwrite to replace it."

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from labctl.bench.station import Station
 from labctl.campaign.plan.active_antenna import check_direction, within_power_limit
 from labctl.campaign.plan.analyser_limits import analyser_warnings, check_analyser
-from labctl.campaign.plan.blocks import CALIBRATION, Block, PlannedStep, Stimulus
+from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
-from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup, as_raw, standard_blocks
+from labctl.campaign.plan.purposes import Purpose
+from labctl.campaign.plan.standards import CalibrationSetup, as_raw, standard_blocks
 from labctl.campaign.plan.states import check_states
 from labctl.campaign.plan.timing import TimeEstimator, turns_by_hand
 from labctl.campaign.procedure import Step
@@ -36,7 +37,7 @@ class StepError(InputError):
 class Plan:
     """The blocks in order, the seconds that each should take, and what each step is to yield."""
 
-    goals: list[PlannedStep] = field(default_factory=list)
+    planned_steps: list[PlannedStep] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -74,12 +75,12 @@ class Planner:
     def add(self, steps: Sequence[Step], *, stored: bool = False) -> None:
         """Plan ``steps`` after those already added. All their calibrations share one set of connections.
 
-        Steps that a run has ``stored`` have their blocks already, so only their goals are made.
+        Steps that a run has ``stored`` have their blocks already, so only their planned steps are made.
         """
-        batch = list(enumerate(steps, len(self.plan.goals)))
+        batch = list(enumerate(steps, len(self.plan.planned_steps)))
         for index, step in batch:
             with _located(index, step):
-                self.plan.goals.append(self._goal(index, step))
+                self.plan.planned_steps.append(self._planned_step(index, step))
         if stored:
             return
         pending = {step.index: step for step in self._context.steps}
@@ -93,25 +94,28 @@ class Planner:
                 if index in pending:
                     self._add_measurement(pending[index], self._with_standards(blocks[index], corrected))
                 elif step.prompt is not None:
-                    self._extend([Block("prompt", index, Hookup(), _NO_SWEEP, text=step.prompt)])
+                    self._extend([Block(Purpose.PROMPT, index, Hookup(), _NO_SWEEP, text=step.prompt)])
 
     def continue_after(self, blocks: Sequence[Block]) -> None:
         """Plan further steps with the calibration that a run's stored blocks hold, from where those end."""
-        self._earlier = [block for block in blocks if block.purpose in (*CALIBRATION, *STANDARD_PURPOSES)]
+        self._earlier = [block for block in blocks if block.purpose.is_reusable]
         for block in [block for block in blocks if not block.origin][-1:]:
             self.estimator.time(block)
 
-    def _goal(self, index: int, step: Step) -> PlannedStep:
+    def _planned_step(self, index: int, step: Step) -> PlannedStep:
         if change := step.configuration:
-            if any(change.name.casefold() == goal.configuration.casefold() for goal in self.plan.goals):
+            if any(
+                change.name.casefold() == planned_step.configuration.casefold()
+                for planned_step in self.plan.planned_steps
+            ):
                 raise WrongKey("name", f"'{change.name}' is taken. Choose another name")
             self._antenna, self._configuration = change.antenna or self._antenna, change.name
         antenna, written = self._antenna, step.model_dump(mode="json", by_alias=True, exclude_none=True)
-        goal = PlannedStep(
+        planned_step = PlannedStep(
             step.kind, self._configuration, antenna.name, antenna.ports, written, radius=antenna.radius
         )
         if not step.measurement:
-            return goal
+            return planned_step
         measurement = step.measurement.in_band(self._context, antenna)
         if measurement is not step.measurement and not antenna.band:
             span = format_span(measurement.usable_band(self._context))
@@ -120,29 +124,32 @@ class Planner:
             )
         self._context.steps.append(PendingStep(index, measurement, antenna, self._configuration))
         if measurement.measures_aut:
-            goal = replace(
-                goal,
+            planned_step = replace(
+                planned_step,
                 active=antenna.active,
                 transmits=antenna.transmits,
                 max_power_dbm=antenna.power_limit_dbm,
             )
-        goal = measurement.planned(self._context, goal)
+        planned_step = measurement.planned(self._context, planned_step)
         if measurement.measures_aut:
-            check_direction(self.plan.goals, goal)
-            check_states(self.plan.goals, goal)
-        return goal
+            check_direction(self.plan.planned_steps, planned_step)
+            check_states(self.plan.planned_steps, planned_step)
+        return planned_step
 
     def _blocks(self, step: PendingStep) -> list[Block]:
-        goal, settings = self.plan.goals[step.index], step.settings
-        if self._abridged and goal.kind == "pattern" and settings.repeats > _MAX_ESTIMATED_REPEATS:
+        planned_step, settings = self.plan.planned_steps[step.index], step.settings
+        if self._abridged and planned_step.kind == "pattern" and settings.repeats > _MAX_ESTIMATED_REPEATS:
             # Passes alternate in direction, so each repeat is like the second before it.
             first = 2 + settings.repeats % 2
             self._stand_ins |= {(step.index, first + n): (settings.repeats - first) // 2 for n in (0, 1)}
             settings = settings.model_copy(update={"repeats": first + 2})
-        blocks = [within_power_limit(block, goal) for block in settings.blocks(self._context, step, goal)]
+        blocks = [
+            within_power_limit(block, planned_step)
+            for block in settings.blocks(self._context, step, planned_step)
+        ]
         check_analyser(self._context.station, blocks)
-        if not first_lacking(self._earlier, (block for block in blocks if block.purpose in CALIBRATION)):
-            blocks = [block for block in blocks if block.purpose not in CALIBRATION]
+        if not first_lacking(self._earlier, (block for block in blocks if block.purpose.calibrates_paths)):
+            blocks = [block for block in blocks if not block.purpose.calibrates_paths]
         return blocks
 
     def _with_standards(self, blocks: list[Block], corrected: list[Block]) -> list[Block]:
@@ -153,10 +160,13 @@ class Planner:
         return [*standards, *map(as_raw, blocks)]
 
     def _add_measurement(self, step: PendingStep, blocks: list[Block]) -> None:
-        goal = self.plan.goals[step.index]
+        planned_step = self.plan.planned_steps[step.index]
         self._extend(blocks)
         station = self._context.station
-        warnings = [*step.settings.warnings(station, goal, blocks), *analyser_warnings(station, blocks)]
+        warnings = [
+            *step.settings.warnings(station, planned_step, blocks),
+            *analyser_warnings(station, blocks),
+        ]
         self.plan.warnings = list(
             dict.fromkeys([*self.plan.warnings, *warnings, *self.estimator.warnings.values()])
         )
@@ -203,7 +213,7 @@ def faster_ways(
             continue
         if seconds < 0.95 * sum(plan.seconds):
             found.setdefault(round(seconds), f"With {name} it would take {format_duration(seconds)}.")
-    calibrating = sum(s for b, s in zip(plan.blocks, plan.seconds, strict=True) if b.purpose in CALIBRATION)
+    calibrating = sum(s for b, s in zip(plan.blocks, plan.seconds, strict=True) if b.purpose.calibrates_paths)
     ways = list(found.values())
     if calibrating > 0.05 * sum(plan.seconds):
         ways.append(

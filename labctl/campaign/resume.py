@@ -9,7 +9,8 @@ from labctl.bench.bench import Bench
 from labctl.bench.motion.axis import nearest_turn
 from labctl.bench.operator import Request
 from labctl.bench.positioner import has_slip_rings
-from labctl.campaign.plan.blocks import BACKLASH, Block, measuring_order
+from labctl.campaign.plan.blocks import Block, measuring_order
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.runner import Runner
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
@@ -20,8 +21,6 @@ from labctl.physics.ratios import noise_margin
 _ALLOWED_DB = -30.0
 _ALLOWED_WITH_DRIFT_DB = -15.0
 _POSITION_MARGIN = 2.0
-# Blocks that are too long to repeat, or too weak to show a shift.
-_NO_WITNESS = ("pattern", "earlier revisit", "terminations", "leakage", "sense", BACKLASH)
 
 
 def check_instruments(bench: Bench, store: Store) -> None:
@@ -37,7 +36,9 @@ def check_instruments(bench: Bench, store: Store) -> None:
 def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: bool) -> None:
     """Check the axes' positions, and measure stored points again to show that nothing has shifted."""
     blocks, done, last = store.blocks(), store.done(), store.last_point()
-    waiting = [at for at in measuring_order(blocks) if at not in done and blocks[at].purpose != "prompt"]
+    waiting = [
+        at for at in measuring_order(blocks) if at not in done and blocks[at].purpose != Purpose.PROMPT
+    ]
     if last is None or not waiting:
         return
     _check_position(bench, last, blocks[waiting[0]])
@@ -46,7 +47,10 @@ def verify_resume(bench: Bench, store: Store, runner: Runner, *, keep_going: boo
     block, again = blocks[witness], _take_again(store, runner, witness, blocks[witness])
     _check_repeats(bench, store, block, again, keep_going=keep_going)
     # Drift tracking needs a revisit on this side of the pause too, unless the plan has one next.
-    if block.purpose == "revisit" and blocks[waiting[0]].purpose in ("pattern", BACKLASH):
+    if block.purpose == Purpose.DRIFT_CHECK and blocks[waiting[0]].purpose in (
+        Purpose.PATTERN,
+        Purpose.BACKLASH,
+    ):
         for point in again:
             store.add_point(point)
 
@@ -59,7 +63,7 @@ def _witness(store: Store, blocks: Sequence[Block], following: int) -> int | Non
     if store.about()["script"]:
         # Between two steps, a script may change the antenna in ways of its own.
         unmoved = takewhile(lambda at: blocks[at].step == blocks[following].step, unmoved)
-    short = (at for at in unmoved if blocks[at].purpose not in _NO_WITNESS and store.points(at))
+    short = (at for at in unmoved if blocks[at].purpose.can_show_a_shift and store.points(at))
     candidates, done = list(islice(short, 2)), store.done()
     return min(candidates, key=lambda at: at not in done, default=None)
 

@@ -12,9 +12,9 @@ from labctl.campaign.acquire import Measurer
 from labctl.campaign.operator_actions import hand_turns_with_cabling
 from labctl.campaign.own_calibration import calibrate_in_analyser
 from labctl.campaign.plan.active_antenna import while_recabling
-from labctl.campaign.plan.blocks import BACKLASH, Block, measuring_order
+from labctl.campaign.plan.blocks import Block, measuring_order
 from labctl.campaign.plan.cabling import cabling_request
-from labctl.campaign.plan.standards import IN_ANALYSER
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.store import Point
 from labctl.campaign.store_writer import Store
 from labctl.hookups import AUT, Hookup
@@ -90,18 +90,16 @@ class Runner:
         seconds, done = self._store.planned_seconds(), self._store.done()
         total, behind = sum(seconds), sum(seconds[index] for index in done)
         waiting = self.unfinished()
-        last = {
-            block.step: index for index, block in waiting.items() if block.purpose in ("pattern", "revisit")
-        }
+        last = {block.step: index for index, block in waiting.items() if block.purpose.is_scanning}
         for index, block in waiting.items():
             if step not in (None, block.step):
                 continue
             _log.info("Block %d of %d: %s.", index + 1, len(seconds), block.purpose)
             self._progress(Progress(block.purpose, behind, total - behind))
-            if block.purpose == "prompt":
+            if block.purpose == Purpose.PROMPT:
                 self._bench.operator.ask(Request(block.text))
                 self._store.add_event(self._bench.clock.now(), "done", block=index)
-            elif block.purpose == IN_ANALYSER:
+            elif block.purpose == Purpose.IN_ANALYSER:
                 calibrate_in_analyser(self._bench, self._store, block)
                 self._store.add_event(self._bench.clock.now(), "done", block=index)
             else:
@@ -139,14 +137,14 @@ class Runner:
         return measurer
 
     def _recable(self, index: int, block: Block) -> None:
-        bench, goal = self._bench, self._store.goals()[block.step]
-        limit_dbm = goal.max_power_dbm if block.hookup.antenna == AUT else None
+        bench, planned_step = self._bench, self._store.planned_steps()[block.step]
+        limit_dbm = planned_step.max_power_dbm if block.hookup.antenna == AUT else None
         if limits := [limit for limit in (self._limit_dbm, limit_dbm) if limit is not None]:
             # The source stays on while cables are moved, so it is made harmless before they reach the antenna.
             bench.analyser.keep_settings = True
-            driven = goal.transmits or block.hookup.leads or (self._hookup and self._hookup.leads)
+            driven = planned_step.transmits or block.hookup.leads or (self._hookup and self._hookup.leads)
             Measurer(bench, index, while_recabling(block, min(limits)) if driven else block)
-        request = cabling_request(bench.station, block.hookup, goal.antenna, self._hookup)
+        request = cabling_request(bench.station, block.hookup, planned_step.antenna, self._hookup)
         bench.mount.ask_with_turns(request, hand_turns_with_cabling(bench.station, block))
         self._hookup, self._limit_dbm = block.hookup, limit_dbm
         bench.analyser.keep_settings = limit_dbm is not None
@@ -158,7 +156,7 @@ class Runner:
             return measurer.scanned(block.scan_axis, take) if block.scan_axis else measurer.stepped(take)
         if block.scan_axis:
             return measurer.scanned(block.scan_axis, last.take + 1, self._store.points(index))
-        if block.purpose in ("revisit", BACKLASH):
+        if block.purpose in (Purpose.DRIFT_CHECK, Purpose.BACKLASH):
             # It stands for one moment, so it cannot straddle a pause.
             return measurer.stepped(last.take + 1)
         return measurer.stepped(last.take, last.number + 1)

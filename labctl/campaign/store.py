@@ -117,25 +117,27 @@ class StoredRun:
         """Return what was fixed when the run began: its name, station, procedure and so on."""
         return {key: json.loads(value) for key, value in self._rows("SELECT key, value FROM about")}
 
-    def facts(self) -> RangeParameters:
-        facts = self._parse(RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'"))
-        return replace(facts, plane_wave=True) if self.implies_plane_wave() else facts
+    def range_parameters(self) -> RangeParameters:
+        range_parameters = self._parse(
+            RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'")
+        )
+        return replace(range_parameters, plane_wave=True) if self.implies_plane_wave() else range_parameters
 
     def implies_plane_wave(self) -> bool:
         """Whether it is a simulated run of format 1, whose simulator had a plane wave at any distance."""
         return self._one("PRAGMA user_version") == 1 and self.simulated()
 
-    def goals(self) -> list[PlannedStep]:
+    def planned_steps(self) -> list[PlannedStep]:
         """Return the planned steps, with any cuts that the run has added."""
-        goals = [
+        planned_steps = [
             self._parse(PlannedStep, text) for (text,) in self._rows("SELECT goal FROM steps ORDER BY id")
         ]
         for event in self.events("cuts"):
-            goal = goals[event.detail["step"]]
-            goals[event.detail["step"]] = replace(
-                goal, cuts=tuple(sorted((*goal.cuts, *event.detail["added"])))
+            planned_step = planned_steps[event.detail["step"]]
+            planned_steps[event.detail["step"]] = replace(
+                planned_step, cuts=tuple(sorted((*planned_step.cuts, *event.detail["added"])))
             )
-        return goals
+        return planned_steps
 
     def blocks(self, first: int = 0) -> list[Block]:
         rows = self._rows("SELECT block FROM blocks WHERE id >= ? ORDER BY id", first)
@@ -205,7 +207,11 @@ class StoredRun:
         return {name: identity for names in reversed(known) for name, identity in names.items()}
 
     def notes(self) -> list[str]:
-        written = [goal.written["note"] for goal in self.goals() if goal.kind == "note"]
+        written = [
+            planned_step.written["note"]
+            for planned_step in self.planned_steps()
+            if planned_step.kind == "note"
+        ]
         return [
             valid_text(text) for text in (*written, *(event.detail["text"] for event in self.events("note")))
         ]

@@ -81,12 +81,12 @@ class Store(StoredRun):
         super().close()
 
     def extend_plan(
-        self, goals: Sequence[PlannedStep], blocks: Sequence[Block], seconds: Sequence[float]
+        self, planned_steps: Sequence[PlannedStep], blocks: Sequence[Block], seconds: Sequence[float]
     ) -> None:
         """Append steps and their blocks, all or none."""
         with self._transaction():
-            for goal in goals:
-                text = adapter(PlannedStep).dump_json(goal).decode()
+            for planned_step in planned_steps:
+                text = adapter(PlannedStep).dump_json(planned_step).decode()
                 self._db.execute("INSERT INTO steps VALUES ((SELECT count(*) FROM steps), ?)", (text,))
             self._append(blocks, seconds)
 

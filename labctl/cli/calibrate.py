@@ -63,7 +63,7 @@ def calibrate_command(
     Example: labctl calibrate quad-mode --kit kit.yaml --out runs/calibration
     """
     from labctl.engine.request import RunRequest
-    from labctl.engine.start import default_folder, start_run
+    from labctl.engine.run.start import default_folder, start_run
 
     folder = out or default_folder("calibration")
     request = RunRequest.of(procedure, station, simulate, None, None, seed, note, band=band, ports=ports)

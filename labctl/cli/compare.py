@@ -27,8 +27,9 @@ def compare_command(
     """
     from labctl.api import report
     from labctl.dataset import record
+    from labctl.decibels import power_db
     from labctl.report.html.comparison import largest_differences
-    from labctl.report.quantities import DIFFERENCES, power_db
+    from labctl.report.quantities import DIFFERENCES
 
     figures = report.compare(first, second, out, overwrite=overwrite)
     worst = {name: (float(power_db(value)), where) for name, value, where in largest_differences(figures)}

@@ -18,7 +18,7 @@ def ls_command(
     from dataclasses import asdict
     from datetime import datetime
 
-    from labctl.engine.listing import find_runs
+    from labctl.engine.results.listing import find_runs
     from labctl.units import format_duration
 
     runs = find_runs(folder)
@@ -50,7 +50,7 @@ def note_command(
 
     Example: labctl note runs/first "Radome was damp"
     """
-    from labctl.engine.listing import store_note
+    from labctl.engine.results.listing import store_note
     from labctl.errors import resume_hint
 
     store_note(folder, text)

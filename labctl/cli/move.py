@@ -33,7 +33,7 @@ def move_command(
     from labctl.bench.motion.opening import HOMING_CAUTION
     from labctl.bench.operator import Request
     from labctl.cli.terminal import operator_terminal
-    from labctl.engine.station_file import load_station
+    from labctl.engine.files.station import load_station
 
     pose = _pose(angles or [])
     simulated = load_station(station, simulate=simulate).station.simulated

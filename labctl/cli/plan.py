@@ -41,8 +41,8 @@ def plan_command(
     from dataclasses import asdict
 
     from labctl.engine.disk_space import DiskNeeds
-    from labctl.engine.preflight import summarise_plan
     from labctl.engine.request import RunRequest
+    from labctl.engine.run.preflight import summarise_plan
     from labctl.units import format_duration
 
     request = RunRequest.of(

@@ -33,7 +33,7 @@ def report_command(
 
     Example: labctl report result.nc --out report.html
     """
-    from labctl.engine.pages import render_report
+    from labctl.engine.results.pages import render_report
 
     health, limits = render_report(
         source, out, overwrite, configuration, frequency=frequency, front_page=front_page

@@ -71,7 +71,7 @@ def run_command(
     Example: labctl run quad-mode --station switched --out runs/first
     """
     from labctl.engine.request import RunRequest
-    from labctl.engine.start import default_folder, start_run
+    from labctl.engine.run.start import default_folder, start_run
 
     folder = out or default_folder(procedure)
     request = RunRequest.of(
@@ -92,7 +92,7 @@ def resume_command(
 
     Example: labctl resume runs/first
     """
-    from labctl.engine.start import resume_run, run_folder
+    from labctl.engine.run.start import resume_run, run_folder
 
     folder = run_folder(folder)
     attend(partial(resume_run, folder), folder, yes, keep_going, wire_log, fail_on_limits, as_json)

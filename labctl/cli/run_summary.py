@@ -9,8 +9,8 @@ import typer
 import xarray as xr
 
 from labctl.dataset import Check, Verdict, checks, record
-from labctl.engine.calibrate import calibration_outcome, holds_calibration_only
-from labctl.engine.results import result_paths
+from labctl.engine.results.opening import result_paths
+from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
 from labctl.formats.netcdf import open_lazily
 from labctl.units import format_duration
 

@@ -96,3 +96,5 @@ Decibels = Annotated[float, _parser("level"), _schema("level")]
 
 # For ``Annotated[Literal[...], AnyCase]``: a keyword may be typed in any letter case.
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+# For ``Annotated[tuple[...], OneOrMore]``: a single value needs no brackets.
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])

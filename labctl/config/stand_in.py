@@ -7,7 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from labctl.config.document import Document, parse_document
-from labctl.config.model import Angle, AnyCase, Decibels, Frequency, Length, PowerDbm, Settings, WrongKey
+from labctl.config.model import (
+    Angle,
+    AnyCase,
+    Decibels,
+    Frequency,
+    Length,
+    OneOrMore,
+    PowerDbm,
+    Settings,
+    WrongKey,
+)
 from labctl.errors import suggest
 
 BUILT_IN: Mapping[str, int] = MappingProxyType(
@@ -29,7 +39,6 @@ KINDS = (*GENERIC, *BUILT_IN)
 _ARRAY_KEYS = ("elements", "rows", "spacing", "element", "steer", "beams")
 _Count = Annotated[int, Field(ge=1, le=256)]
 _ScanAngle = Annotated[Angle, Field(gt=-90, lt=90)]
-_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class SimulatedAmplifier(Settings):
@@ -67,7 +76,7 @@ class StandIn(Settings):
     """Of an array. A vivaldi is wideband."""
     steer: _ScanAngle = 0.0
     """Where a one-port array looks until a beam is selected, in degrees from z towards x."""
-    beams: Annotated[tuple[_ScanAngle, ...], _Listed] = ()
+    beams: Annotated[tuple[_ScanAngle, ...], OneOrMore] = ()
     """The angles of a one-port array's beams, in the order of its states. By default, a Butler matrix's."""
     amplifier: (
         Annotated[

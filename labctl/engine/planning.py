@@ -14,13 +14,14 @@ from labctl.bench.equipment import check_settings
 from labctl.campaign import planner as advice
 from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block, PlannedStep
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
 from labctl.config.document import Place
 from labctl.config.model import WrongKey, errors_at_key
 from labctl.engine.disk_space import DiskNeeds, store_bytes
-from labctl.engine.procedure_file import CHECKING_PASS, LoadedProcedure, ScriptContext, WrittenStep
-from labctl.engine.station_file import LoadedStation
+from labctl.engine.files.procedure import CHECKING_PASS, LoadedProcedure, ScriptContext, WrittenStep
+from labctl.engine.files.station import LoadedStation
 from labctl.units import format_span
 
 
@@ -100,20 +101,22 @@ class Planning:
             else [self.station.probe_pattern, self.station.reference_pattern]
         )
         for antenna in (stored.antenna() for stored in patterns if stored):
-            for index, goal in enumerate(self.plan.goals):
-                if goal.theta and not antenna.covers(np.array(goal.frequencies)).all():
+            for index, planned_step in enumerate(self.plan.planned_steps):
+                if planned_step.theta and not antenna.covers(np.array(planned_step.frequencies)).all():
                     problem = (
                         f"the station's pattern {antenna.name} covers only {format_span(antenna.frequency)}"
                     )
                     self.refuse(
-                        index, (goal.kind, "frequencies"), f"{problem}. Keep within that, or extend the file"
+                        index,
+                        (planned_step.kind, "frequencies"),
+                        f"{problem}. Keep within that, or extend the file",
                     )
 
     def _check_recipes(self) -> None:
         top: Place = ["process"]
         main = (self.loaded.procedure.process, self.loaded.document, top)
         recipe, document, place = main
-        for goal, written in zip(self.plan.goals, self.written, strict=True):
+        for planned_step, written in zip(self.plan.planned_steps, self.written, strict=True):
             if change := written.step.configuration:
                 recipe, document, place = main
                 if change.process:
@@ -121,33 +124,37 @@ class Planning:
                     place = [*written.place, "configuration", "process"]
             if written.step.measurement and written.step.measurement.measures_aut:
                 try:
-                    recipe.check(goal.ports, goal.frequencies if goal.theta else ())
-                    check_fixtures(recipe.fixture_files(), goal.frequencies)
+                    recipe.check(planned_step.ports, planned_step.frequencies if planned_step.theta else ())
+                    check_fixtures(recipe.fixture_files(), planned_step.frequencies)
                     self._check_corrections(recipe.corrections)
-                    for lack in self._lacks(goal):
+                    for lack in self._lacks(planned_step):
                         lack.refuse(recipe)
-                    if recipe.near_field and goal.theta:
+                    if recipe.near_field and planned_step.theta:
                         with errors_at_key("near_field"):
-                            recipe.near_field.patterns(np.array(goal.frequencies))
+                            recipe.near_field.patterns(np.array(planned_step.frequencies))
                 except WrongKey as wrong:
                     raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
 
-    def _lacks(self, goal: PlannedStep) -> Iterator[needs.Lack]:
+    def _lacks(self, planned_step: PlannedStep) -> Iterator[needs.MissingCapability]:
         """Yield what the result of a step's antenna will not have."""
         station = self.station.station
-        channels = {g.channel for g in self.plan.goals if g.theta and g.configuration == goal.configuration}
-        if goal.active:
+        channels = {
+            g.channel
+            for g in self.plan.planned_steps
+            if g.theta and g.configuration == planned_step.configuration
+        }
+        if planned_step.active:
             yield needs.NOT_PASSIVE
         if not station.axes:
             yield needs.NO_PATTERNS
-        if goal.theta and not station.has_reference:
-            yield from [needs.NO_COMMON_SCALE, needs.NO_GAIN] if goal.ports > 1 else [needs.NO_GAIN]
-        if goal.theta and channels in ({0}, {1}):
+        if planned_step.theta and not station.has_reference:
+            yield from [needs.NO_COMMON_SCALE, needs.NO_GAIN] if planned_step.ports > 1 else [needs.NO_GAIN]
+        if planned_step.theta and channels in ({0}, {1}):
             yield needs.ONE_POLARISATION
 
     def _check_corrections(self, asked: str | Sequence[str]) -> None:
         for name in () if isinstance(asked, str) else asked:
-            if name not in (*self.station.facts.corrections, "near_field"):
+            if name not in (*self.station.range_parameters.corrections, "near_field"):
                 raise WrongKey(
                     "corrections",
                     f"the station measures nothing for {name}. Turn it on under its 'corrections'",
@@ -170,7 +177,7 @@ class Planning:
             self.add(known)
             return False
         self.add(known)
-        if not any(block.purpose != "prompt" for block in self.plan.blocks):
+        if not any(block.purpose != Purpose.PROMPT for block in self.plan.blocks):
             raise self.loaded.document.error(
                 ("steps",), "no step measures anything. Add 's_parameters' or 'pattern'."
             )
@@ -182,7 +189,7 @@ class Planning:
         changes = filter(None, (written.step.configuration for written in self.written))
         recipes = {"": main} | {change.name: change.process or main for change in changes}
         raw = store_bytes(estimator.points, estimator.values)
-        return DiskNeeds(raw, *processing_bytes(plan.goals, plan.blocks, recipes))
+        return DiskNeeds(raw, *processing_bytes(plan.planned_steps, plan.blocks, recipes))
 
     def summary(self, *, complete: bool) -> PlanSummary:
         station, plan, estimator = self.station.station, self.plan, self.planner.estimator

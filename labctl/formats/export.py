@@ -15,7 +15,7 @@ from labctl.formats.common.selection import ExportRequest, TextFiles
 from labctl.formats.registry import FORMATS, TABLE, Format, call, export_suffixes
 from labctl.formats.third_party import plugin_errors, plugin_formats
 from labctl.logs import get_logger
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 from labctl.version import VERSION
 

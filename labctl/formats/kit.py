@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.config.document import Document, Place, read_document
-from labctl.config.model import AnyCase, Bandwidth, Duration, Length, Resistance, Settings
+from labctl.config.model import AnyCase, Bandwidth, Duration, Length, OneOrMore, Resistance, Settings
 from labctl.errors import InputError
 from labctl.hookups import RESERVED_STANDARDS
-from labctl.physics.modes import renormalised
-from labctl.physics.standards import (
+from labctl.physics.network.modes import renormalised
+from labctl.physics.network.standards import (
     IDEAL_KIT,
     REFLECTS,
     SYSTEM_IMPEDANCE,
@@ -36,9 +36,8 @@ _LONGEST = {"delay": (1e-6, "29.243 ps"), "length": (0.5, "8.77 mm")}
 _MAX_PASSIVE = 1.1
 _KEYS = {"open": {"c"}, "short": {"l"}, "load": {"c", "l", "resistance"}, "thru": set()}
 
-AsList = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Coefficients = Annotated[
-    tuple[Annotated[float, Field(ge=-1e7, le=1e7)], ...], AsList, Field(min_length=1, max_length=4)
+    tuple[Annotated[float, Field(ge=-1e7, le=1e7)], ...], OneOrMore, Field(min_length=1, max_length=4)
 ]
 AnalyserPort = Annotated[int, Field(ge=1, le=4)]
 
@@ -46,7 +45,7 @@ AnalyserPort = Annotated[int, Field(ge=1, le=4)]
 class Definition(Settings):
     """One standard: a Touchstone ``file``, or else a termination behind an offset line."""
 
-    ports: Annotated[tuple[AnalyserPort, ...], AsList] = ()
+    ports: Annotated[tuple[AnalyserPort, ...], OneOrMore] = ()
     """The analyser ports that it fits. By default, all."""
     file: Annotated[str, Field(min_length=1)] | None = None
     termination: Annotated[Termination, AnyCase] | None = None
@@ -66,7 +65,7 @@ class Definition(Settings):
     resistance: Annotated[Resistance, Field(ge=0, le=1e9)] = SYSTEM_IMPEDANCE
 
 
-Definitions = Annotated[tuple[Definition, ...], AsList, Field(min_length=1)]
+Definitions = Annotated[tuple[Definition, ...], OneOrMore, Field(min_length=1)]
 
 
 class KitFile(Settings):

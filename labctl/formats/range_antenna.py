@@ -6,8 +6,8 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions
-from labctl.physics.range_antenna import RangeAntenna
-from labctl.physics.wave_expansion import is_full_circle
+from labctl.physics.waves.range_antenna import RangeAntenna
+from labctl.physics.waves.wave_expansion import is_full_circle
 from labctl.units import format_frequency
 
 _WIDEST_THETA_STEP = 30.0

@@ -11,7 +11,7 @@ from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
 from labctl.errors import InputError
 from labctl.figure_bounds import figure_bounds
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.report.quantities import Quantity, in_words, scaled_frequencies
 from labctl.report.spec import Curve
 from labctl.units import format_frequency

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray, IntArray
-from labctl.physics.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
 
 # A step this many times the usual one is a gap, which no line or colour may bridge.
 _GAP = 4.0

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from labctl.arrays import FloatArray
+from labctl.decibels import power_db
 from labctl.figure_bounds import COVERAGE
 from labctl.report.spec import Colours, Range
 from labctl.units import UNITS
@@ -19,12 +20,6 @@ _LOPSIDED = 1.3
 _ENDLESS_DB = 99.9
 # An uncertainty that reaches further than this to one side says no more than a bound does.
 _WIDEST_DB = 10.0
-NULL_DB = -200.0
-
-
-def power_db(power: ArrayLike) -> FloatArray:
-    """Return a power ratio in dB. A perfect null is ``NULL_DB``."""
-    return np.asarray(10 * np.log10(np.maximum(power, 10 ** (NULL_DB / 10))))
 
 
 def power_interval(size: ArrayLike, deviation: ArrayLike) -> FloatArray:

@@ -21,44 +21,44 @@ _HANDS = ("right_hand_gain", "left_hand_gain")
 _MAX_MAP_FREQUENCIES = 91
 
 
-def report_sections(offer: PageSelectors, beam_states: States) -> Iterator[Section]:
-    """Yield the sections that the result has data for. Those with choices of their own add them to ``offer``."""
-    data = offer.data
-    if "sweep_frequency" in data.dims and offer.main:
-        yield _network_section(offer)
-        if len(beam_states) > 1 and states.state_reflections(beam_states, offer.main[0]):
-            yield _state_reflections(offer, beam_states)
-    yield _gains(offer)
-    if len(offer.hertz):
-        yield from _direction_sections(offer, beam_states)
-    yield _merits(offer)
+def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[Section]:
+    """Yield the sections that the result has data for. Those with choices of their own add them to ``selectors``."""
+    data = selectors.data
+    if "sweep_frequency" in data.dims and selectors.main:
+        yield _network_section(selectors)
+        if len(beam_states) > 1 and states.state_reflections(beam_states, selectors.main[0]):
+            yield _state_reflections(selectors, beam_states)
+    yield _gains(selectors)
+    if len(selectors.hertz):
+        yield from _direction_sections(selectors, beam_states)
+    yield _merits(selectors)
     if "uncertainty_budget" in data:
-        yield _budget(offer)
-    if len(offer.hertz) and not only_direction(data):
+        yield _budget(selectors)
+    if len(selectors.hertz) and not only_direction(data):
         yield from _coverage_section(data)
 
 
-def _direction_sections(offer: PageSelectors, beam_states: States) -> Iterator[Section]:
-    data = offer.data
-    if len(alike := states.comparable_states(data, beam_states, offer.main[0])) > 1:
-        yield _state_section(offer, alike, len(beam_states))
+def _direction_sections(selectors: PageSelectors, beam_states: States) -> Iterator[Section]:
+    data = selectors.data
+    if len(alike := states.comparable_states(data, beam_states, selectors.main[0])) > 1:
+        yield _state_section(selectors, alike, len(beam_states))
     if only_direction(data):
         return
-    yield _cut_section(offer)
-    if "co-cross" in offer.polarisations and any_rotates(data, offer.main):
-        yield _axial_ratio_section(offer)
-    if len(offer.hertz) > 1:
-        yield _frequency_maps(offer)
+    yield _cut_section(selectors)
+    if "co-cross" in selectors.polarisations and any_rotates(data, selectors.main):
+        yield _axial_ratio_section(selectors)
+    if len(selectors.hertz) > 1:
+        yield _frequency_maps(selectors)
     if fills_an_area(grid_of(data)):
-        yield _pattern_section(offer)
-    if offer.has_beams:
-        yield _beamformers(offer)
-    if "weights" in data and len(offer.main) > 1:
-        yield _weights(offer)
+        yield _pattern_section(selectors)
+    if selectors.has_beams:
+        yield _beamformers(selectors)
+    if "weights" in data and len(selectors.main) > 1:
+        yield _weights(selectors)
     if "pair_sensitivity" in data:
-        yield _pair_section(offer)
+        yield _pair_section(selectors)
     if "beam_gain" in data:
-        yield _fixed_beams(offer)
+        yield _fixed_beams(selectors)
 
 
 def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
@@ -70,13 +70,13 @@ def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
         yield Section("coverage", "Coverage", text, (), lambda: [dots], 2)
 
 
-def _network_section(offer: PageSelectors) -> Section:
-    data, several = offer.data, len(offer.main) > 1
-    has_phase = network.has_phase(data, offer.main[0])
+def _network_section(selectors: PageSelectors) -> Section:
+    data, several = selectors.data, len(selectors.main) > 1
+    has_phase = network.has_phase(data, selectors.main[0])
 
     def draw(mode: int) -> list[Drawing]:
-        channels = offer.groups[offer.group_of[mode]]
-        coupling = [network.coupling(data, offer.channels[mode])] if several else []
+        channels = selectors.groups[selectors.group_of[mode]]
+        coupling = [network.coupling(data, selectors.channels[mode])] if several else []
         smith = [network.smith(data, channels)] if has_phase else []
         reflection = network.reflection(data, channels)
         return [reflection, network.as_vswr(reflection), *smith, *coupling]
@@ -87,59 +87,67 @@ def _network_section(offer: PageSelectors) -> Section:
     return Section("network", title, text.strip(), ("mode",), draw, 2 + (several != has_phase))
 
 
-def _cut_section(offer: PageSelectors) -> Section:
+def _cut_section(selectors: PageSelectors) -> Section:
     @lru_cache(maxsize=1)
     def parts(row: int, mode: int, polarisation: int) -> list[pattern.Part]:
-        return pattern.polarised(offer.at(row), offer.channels[mode], offer.polarisations[polarisation])
+        return pattern.polarised(
+            selectors.at(row), selectors.channels[mode], selectors.polarisations[polarisation]
+        )
 
     def draw(row: int, mode: int, polarisation: int, group: int) -> list[Drawing]:
-        at, channel = offer.at(row), offer.channels[mode]
+        at, channel = selectors.at(row), selectors.channels[mode]
         charts = [
-            cuts.level_cut(at, channel, cut, parts(row, mode, polarisation)) for cut in offer.cuts[group]
+            cuts.level_cut(at, channel, cut, parts(row, mode, polarisation)) for cut in selectors.cuts[group]
         ]
         return [cuts.with_side_lobe_guide(chart, at, channel) for chart in charts]
 
     text = "Negative θ lies at φ + 180°."
-    if "co-cross" in offer.polarisations:
+    if "co-cross" in selectors.polarisations:
         text += " Co-polar is the circular hand or the linear polarisation at the peak; the legend names it."
     keys = (FREQUENCY, "mode", "polarisation", "cuts")
-    return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2), offer.cut_controls())
+    return Section(
+        "cuts", "Pattern cuts", text, keys, draw, max(len(selectors.cuts[0]), 2), selectors.cut_controls()
+    )
 
 
-def _axial_ratio_section(offer: PageSelectors) -> Section:
-    every = [cut for group in offer.cuts for cut in group]
+def _axial_ratio_section(selectors: PageSelectors) -> Section:
+    every = [cut for group in selectors.cuts for cut in group]
     kinds = [alike for is_cone in (False, True) if (alike := [c for c in every if c.is_cone == is_cone])]
 
     def draw(row: int, mode: int) -> list[Drawing]:
-        return [cuts.axial_ratio_cuts(offer.at(row), offer.channels[mode], alike) for alike in kinds]
+        return [cuts.axial_ratio_cuts(selectors.at(row), selectors.channels[mode], alike) for alike in kinds]
 
     text = "0 dB is circular polarisation, and the top of the plot is linear. Gaps are below the noise."
     return Section("ellipse", "Axial ratio", text, (FREQUENCY, "mode"), draw, 2)
 
 
-def _frequency_maps(offer: PageSelectors) -> Section:
-    rows = spread_rows(len(offer.hertz), _MAX_MAP_FREQUENCIES)
+def _frequency_maps(selectors: PageSelectors) -> Section:
+    rows = spread_rows(len(selectors.hertz), _MAX_MAP_FREQUENCIES)
 
     def draw(mode: int) -> Sequence[Drawing]:
-        return cuts.frequency_maps(offer.data, offer.channels[mode], offer.cuts[0], rows)
+        return cuts.frequency_maps(selectors.data, selectors.channels[mode], selectors.cuts[0], rows)
 
     text = "Both polarisations together. Each stripe is one measured frequency."
-    text += f" {len(rows)} of the {len(offer.hertz)} are shown." if len(rows) < len(offer.hertz) else ""
-    return Section("spectrum", "Angle against frequency", text, ("mode",), draw, max(len(offer.cuts[0]), 2))
+    text += (
+        f" {len(rows)} of the {len(selectors.hertz)} are shown." if len(rows) < len(selectors.hertz) else ""
+    )
+    return Section(
+        "spectrum", "Angle against frequency", text, ("mode",), draw, max(len(selectors.cuts[0]), 2)
+    )
 
 
-def _state_section(offer: PageSelectors, alike: States, count: int) -> Section:
+def _state_section(selectors: PageSelectors, alike: States, count: int) -> Section:
     def draw(row: int, mode: int) -> list[Drawing]:
-        at = offer.at(row)
-        found = states.StatePatterns.of(at, alike, offer.channels[mode])
-        drawings: list[Drawing] = [found.along(cut) for cut in offer.cuts[0]]
+        at = selectors.at(row)
+        found = states.StatePatterns.of(at, alike, selectors.channels[mode])
+        drawings: list[Drawing] = [found.along(cut) for cut in selectors.cuts[0]]
         if fills_an_area(grid_of(at)):
             layer = sky.Layer(f"Envelope of {found.title}", "", found.quantity, found.envelope)
-            drawings += sky_drawings(at, [layer], offer.views[0])
+            drawings += sky_drawings(at, [layer], selectors.views[0])
         return drawings
 
     def tabulate(row: int, mode: int) -> list[ReportTable]:
-        return frequency_tables.state_table(alike, offer.channels[mode], float(offer.hertz[row]))
+        return frequency_tables.state_table(alike, selectors.channels[mode], float(selectors.hertz[row]))
 
     text = "Both polarisations together. The envelope is the highest level of any state in each direction."
     if len(alike) > states.MAX_STATES:
@@ -149,30 +157,30 @@ def _state_section(offer: PageSelectors, alike: States, count: int) -> Section:
     text += " All other sections are about the one state that the title names."
     keys = (FREQUENCY, "mode")
     return Section(
-        "states", "Beam states", text, keys, draw, 2, offer.cut_controls(phase=False), keys, tabulate
+        "states", "Beam states", text, keys, draw, 2, selectors.cut_controls(phase=False), keys, tabulate
     )
 
 
-def _state_reflections(offer: PageSelectors, beam_states: States) -> Section:
+def _state_reflections(selectors: PageSelectors, beam_states: States) -> Section:
     def draw(mode: int) -> Sequence[Chart]:
-        return states.state_reflections(beam_states, offer.channels[mode])
+        return states.state_reflections(beam_states, selectors.channels[mode])
 
     return Section("state-reflections", "Reflection by state", "", ("mode",), draw, 2)
 
 
-def _pattern_section(offer: PageSelectors) -> Section:
+def _pattern_section(selectors: PageSelectors) -> Section:
     def draw(row: int, group: int, view: int) -> list[Drawing]:
-        at = offer.at(row)
-        layers = [sky.pattern_layer(at, channel) for channel in offer.groups[group]]
-        return [*sky_drawings(at, layers, "surface"), *sky_drawings(at, layers, offer.views[view])]
+        at = selectors.at(row)
+        layers = [sky.pattern_layer(at, channel) for channel in selectors.groups[group]]
+        return [*sky_drawings(at, layers, "surface"), *sky_drawings(at, layers, selectors.views[view])]
 
     text = "Both polarisations together. In 3D, radius and colour show the level in dB. Drag to turn it on screen."
-    columns = {1: 2, 3: 3, 5: 3, 6: 3}.get(len(offer.groups[0]), 4)
+    columns = {1: 2, 3: 3, 5: 3, 6: 3}.get(len(selectors.groups[0]), 4)
     return Section("patterns", "Patterns", text, (FREQUENCY, "group", "view"), draw, columns)
 
 
 def _layers_section(
-    offer: PageSelectors,
+    selectors: PageSelectors,
     heading: tuple[str, str, str],
     panels: Sequence[Sequence[tuple[str, Selection]]],
     columns: int,
@@ -180,24 +188,24 @@ def _layers_section(
     """``panels`` has a list of variables and indices for each option of the section's own choice, if any."""
 
     def draw(row: int, view: int, option: int = 0) -> list[Drawing]:
-        at = offer.at(row)
+        at = selectors.at(row)
         layers = [variable_layer(at, name, selection) for name, selection in panels[option]]
-        return sky_drawings(at, layers, offer.views[view], ring=True)
+        return sky_drawings(at, layers, selectors.views[view], ring=True)
 
-    own = (heading[0],) if heading[0] in offer.choices else ()
+    own = (heading[0],) if heading[0] in selectors.choices else ()
     return Section(*heading, (FREQUENCY, "view", *own), draw, columns)
 
 
-def _beamformers(offer: PageSelectors) -> Section:
-    data = offer.data
+def _beamformers(selectors: PageSelectors) -> Section:
+    data = selectors.data
     names = [name for name in ("gain", "noise_temperature", "sensitivity", "ixr") if name in data]
     # The beamformer that a receiver would use comes first.
-    formers = offer.selections("beamformer")[::-1]
-    offer.choices["beams"] = Choice("Beamformer", [sky.described(data, former) for former in formers])
+    formers = selectors.selections("beamformer")[::-1]
+    selectors.choices["beams"] = Choice("Beamformer", [sky.described(data, former) for former in formers])
     panels = [
         [
             (name, former | subset)
-            for subset in [{}, *offer.selections("subset")]
+            for subset in [{}, *selectors.selections("subset")]
             for name in names
             if not subset or f"subset_{name}" in data
         ]
@@ -205,19 +213,19 @@ def _beamformers(offer: PageSelectors) -> Section:
     ]
     text = "Gain is over accepted power, so it leaves out mismatch."
     text += " The dashed line marks the scan angle." if fills_an_area(grid_of(data)) else ""
-    if len(offer.main) == 1:
-        return _layers_section(offer, ("gain", "Gain and sensitivity", text), panels, max(len(names), 2))
+    if len(selectors.main) == 1:
+        return _layers_section(selectors, ("gain", "Gain and sensitivity", text), panels, max(len(names), 2))
     text = f"Each direction has the beam formed for it. {text}"
     text += " IXR is that of the maximum-SNR pair." if "ixr" in names else ""
     text += " The subsets of modes follow, on the same scales." if "subset" in data.dims else ""
-    return _layers_section(offer, ("beams", "Beamformers", text), panels, max(len(names), 2))
+    return _layers_section(selectors, ("beams", "Beamformers", text), panels, max(len(names), 2))
 
 
-def _pair_section(offer: PageSelectors) -> Section:
+def _pair_section(selectors: PageSelectors) -> Section:
     panels: list[tuple[str, Selection]] = [
-        *(("pair_sensitivity", selection) for selection in offer.selections("pair", "output")),
-        *(("xpd", selection) for selection in offer.selections("polarisation")),
-        *(("xpi", selection) for selection in offer.selections("output")),
+        *(("pair_sensitivity", selection) for selection in selectors.selections("pair", "output")),
+        *(("xpd", selection) for selection in selectors.selections("polarisation")),
+        *(("xpi", selection) for selection in selectors.selections("output")),
         ("ixr", {}),
         ("correction_cost", {}),
     ]
@@ -226,38 +234,38 @@ def _pair_section(offer: PageSelectors) -> Section:
         "has no cross-polarisation, and pays for that in sensitivity."
     )
     return _layers_section(
-        offer, ("pairs", "Beam pairs", text), [[p for p in panels if p[0] in offer.data]], 4
+        selectors, ("pairs", "Beam pairs", text), [[p for p in panels if p[0] in selectors.data]], 4
     )
 
 
-def _fixed_beams(offer: PageSelectors) -> Section:
-    names = [name for name in ("beam_gain", "beam_sensitivity") if name in offer.data]
-    panels = [(name, beam) for beam in offer.selections("beam") for name in names]
+def _fixed_beams(selectors: PageSelectors) -> Section:
+    names = [name for name in ("beam_gain", "beam_sensitivity") if name in selectors.data]
+    panels = [(name, beam) for beam in selectors.selections("beam") for name in names]
     heading = ("fixed", "Fixed beams", "Each keeps one set of weights for all directions.")
-    return _layers_section(offer, heading, [panels], min(max(len(panels), 2), 4))
+    return _layers_section(selectors, heading, [panels], min(max(len(panels), 2), 4))
 
 
-def _weights(offer: PageSelectors) -> Section:
-    data = offer.data
+def _weights(selectors: PageSelectors) -> Section:
+    data = selectors.data
     beams = [
-        *offer.selections("beamformer")[::-1],
-        *(offer.selections("beamformer", "subset") if "subset_weights" in data else ()),
-        *(offer.selections("pair", "output") if "pair_weights" in data else ()),
+        *selectors.selections("beamformer")[::-1],
+        *(selectors.selections("beamformer", "subset") if "subset_weights" in data else ()),
+        *(selectors.selections("pair", "output") if "pair_weights" in data else ()),
     ]
-    offer.choices["weights"] = Choice("Beam", [sky.described(data, beam) for beam in beams])
+    selectors.choices["weights"] = Choice("Beam", [sky.described(data, beam) for beam in beams])
 
     def draw(row: int, view: int, beam: int) -> list[Drawing]:
-        at = offer.at(row)
+        at = selectors.at(row)
         pairs = list(sky.weight_layers(at, beams[beam]).values())[:MAX_CHANNELS]
         layers = [*(share for share, _ in pairs), *(phase for _, phase in pairs[1:])]
-        return sky_drawings(at, layers, offer.views[view])
+        return sky_drawings(at, layers, selectors.views[view])
 
     text = (
         "The output is wᴴ·signal. A mode's share is |w|² over the sum for all modes. "
         "Phase is blank where either mode has under 0.1 %."
     )
     return Section(
-        "weights", "Weights", text, (FREQUENCY, "view", "weights"), draw, 3 + (len(offer.main) > 2)
+        "weights", "Weights", text, (FREQUENCY, "view", "weights"), draw, 3 + (len(selectors.main) > 2)
     )
 
 
@@ -267,47 +275,49 @@ def merit_charts(data: xr.Dataset, names: Sequence[str], channels: Sequence[Chan
     return [chart for chart in charts if chart and not is_blank(chart) and len(chart.curves[0].x) > 1]
 
 
-def _gains(offer: PageSelectors) -> Section:
-    of_modes = frequency_tables.gain_tables(offer.data, offer.channels) if len(offer.hertz) > 1 else []
+def _gains(selectors: PageSelectors) -> Section:
+    of_modes = (
+        frequency_tables.gain_tables(selectors.data, selectors.channels) if len(selectors.hertz) > 1 else []
+    )
 
     def draw(group: int) -> list[Chart]:
-        channels = offer.groups[group] if offer.groups else []
-        charts = merit_charts(offer.data, _GAINS, channels)
-        more = (merit.relative_level, merit.both_hands) if len(offer.hertz) > 1 else ()
-        return [*charts[:1], *filter(None, (make(offer.data, channels) for make in more)), *charts[1:]]
+        channels = selectors.groups[group] if selectors.groups else []
+        charts = merit_charts(selectors.data, _GAINS, channels)
+        more = (merit.relative_level, merit.both_hands) if len(selectors.hertz) > 1 else ()
+        return [*charts[:1], *filter(None, (make(selectors.data, channels) for make in more)), *charts[1:]]
 
     def tabulate(mode: int | None = None) -> list[ReportTable]:
         own = [] if mode is None else of_modes[mode]
-        return [*own, *frequency_tables.boresight_table(offer.data)]
+        return [*own, *frequency_tables.boresight_table(selectors.data)]
 
-    keys = ("mode",) if len(offer.hertz) > 1 else ()
-    title = "Gain" if "antenna_gain" in offer.data or "peak_gain_se" in offer.data else "Level"
-    title += " and efficiency" if "efficiency_se" in offer.data else ""
+    keys = ("mode",) if len(selectors.hertz) > 1 else ()
+    title = "Gain" if "antenna_gain" in selectors.data or "peak_gain_se" in selectors.data else "Level"
+    title += " and efficiency" if "efficiency_se" in selectors.data else ""
     return Section("gains", title, "", ("group",), draw, 2, (), keys, tabulate)
 
 
-def _merits(offer: PageSelectors) -> Section:
+def _merits(selectors: PageSelectors) -> Section:
     names = [name for name in MERITS if name not in (*_GAINS, *_HANDS)]
-    if not any_rotates(offer.data, offer.main):
+    if not any_rotates(selectors.data, selectors.main):
         # The axial ratio of a linear antenna shows only the noise of the range.
         names.remove("axial_ratio")
 
     def draw(group: int) -> list[Chart]:
-        channels = offer.groups[group] if offer.groups else []
-        of_modes = not channels or channels[0] in offer.main
-        return merit_charts(offer.data, [n for n in names if of_modes or "mode" not in n], channels)
+        channels = selectors.groups[group] if selectors.groups else []
+        of_modes = not channels or channels[0] in selectors.main
+        return merit_charts(selectors.data, [n for n in names if of_modes or "mode" not in n], channels)
 
     text = "Where a figure is below the noise, its bound is drawn instead, as “at most” or “at least”."
     return Section("merits", "Figures of merit", text, ("group",), draw)
 
 
-def _budget(offer: PageSelectors) -> Section:
+def _budget(selectors: PageSelectors) -> Section:
     def draw(mode: int) -> list[Chart]:
-        channel = offer.channels[mode]
-        return [merit.budget(offer.data, channel if channel in offer.main else offer.main[0])]
+        channel = selectors.channels[mode]
+        return [merit.budget(selectors.data, channel if channel in selectors.main else selectors.main[0])]
 
     def tabulate(row: int) -> list[ReportTable]:
-        return uncertainty_tables.budget_tables(offer.at(row), offer.main)
+        return uncertainty_tables.budget_tables(selectors.at(row), selectors.main)
 
     text = "The error of the field is one standard deviation. Each ± and each band in this report is two."
     return Section("uncertainty", "Uncertainty", text, ("mode",), draw, 2, (), (FREQUENCY,), tabulate)

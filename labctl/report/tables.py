@@ -9,8 +9,8 @@ import xarray as xr
 
 from labctl.dataset import recipe_of
 from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
-from labctl.physics.co_polar import CIRCULAR
-from labctl.physics.sweeps import resample_s
+from labctl.physics.network.sweeps import resample_s
+from labctl.physics.pattern.co_polar import CIRCULAR
 from labctl.report.channels import Channel
 from labctl.report.directions import grid_of, only_direction, peak_name
 from labctl.report.plots.merit import peak_deviation

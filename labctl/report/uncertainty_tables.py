@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
+from labctl.decibels import NULL_DB, power_db
 from labctl.figure_bounds import COVERAGE
 from labctl.report.channels import Channel
 from labctl.report.directions import peak_name
-from labctl.report.quantities import MISSING, NULL_DB, power_db, stated
+from labctl.report.quantities import MISSING, stated
 from labctl.report.tables import DECIBELS, ReportTable
 from labctl.units import format_frequency
 

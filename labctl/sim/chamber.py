@@ -6,7 +6,7 @@ import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
 from labctl.hookups import AUT, PROBE, THROUGH, Hookup
-from labctl.physics.standards import IDEAL_KIT, Kit
+from labctl.physics.network.standards import IDEAL_KIT, Kit
 from labctl.sim.antenna import Antenna
 from labctl.sim.antenna.amplified import AmplifiedAntenna
 from labctl.sim.circuit import Circuit

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.hookups import ASYMMETRIC, BARE_END, THRU_AGAIN, Hookup
-from labctl.physics.standards import IDEAL_KIT, OPEN, SHORT, THRU, Kit
+from labctl.physics.network.standards import IDEAL_KIT, OPEN, SHORT, THRU, Kit
 from labctl.sim.cables import Phasor
 from labctl.sim.parts import Parts
 from labctl.sim.settings import Simulation

@@ -7,7 +7,7 @@ from random import Random
 from labctl.bench.operator import HAND_TURN_SECONDS, Request
 from labctl.bench.station import Instrument
 from labctl.errors import InputError
-from labctl.physics.standards import IDEAL_KIT, Kit
+from labctl.physics.network.standards import IDEAL_KIT, Kit
 from labctl.plugins import load_plugin, plugin_names
 from labctl.sim.antenna import Antenna
 from labctl.sim.chamber import Chamber

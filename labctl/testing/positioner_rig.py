@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.bench.motion.mount import Mount, open_mount
-from labctl.bench.motion.opening import Intent
+from labctl.bench.motion.opening import OpenOptions
 from labctl.bench.operator import Request
 from labctl.bench.positioner_layout import usual_layout
 from labctl.bench.station import Axis, Options, Station, Vna
@@ -62,7 +62,7 @@ class PositionerRig(Rig):
     @contextmanager
     def open(self) -> Iterator[Mount]:
         """Serve the twins, and yield the mount."""
-        with self.host, open_mount(self.station, self.host, self, self.log, Intent()) as mount:
+        with self.host, open_mount(self.station, self.host, self, self.log, OpenOptions()) as mount:
             yield mount
 
     def ask(self, request: Request) -> None:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import labctl
 from labctl import dataset
-from labctl.physics.modes import QUAD as QUAD_MODES
+from labctl.physics.network.modes import QUAD as QUAD_MODES
 from tests.analysis.antennas import QUAD, expected, health, notes, reference, withheld
 
 EVERYTHING = QUAD | {

@@ -5,8 +5,8 @@ import pytest
 
 import labctl
 from labctl.cli.init import init_command
-from labctl.engine.procedure_file import load_procedure
-from labctl.engine.station_file import load_station
+from labctl.engine.files.procedure import load_procedure
+from labctl.engine.files.station import load_station
 from labctl.errors import InputError
 
 POSITIONERS = "ets-emcenter ets-2090 ets-ethernet innco maturo grbl velmex-vxm rotctld manual".split()  # noqa: SIM905

@@ -6,8 +6,8 @@ import labctl
 from labctl.bench.controls import Control
 from labctl.bench.equipment import open_rack
 from labctl.bench.link import Framing
-from labctl.engine.connect import _locks, bench_context
-from labctl.engine.station_file import load_station
+from labctl.engine.files.station import load_station
+from labctl.engine.hardware.connect import _locks, bench_context
 from labctl.plugins import load_plugin
 from tests.dry_runs import write_station
 
@@ -135,7 +135,7 @@ class PlugIn:
 
 
 def test_a_plug_ins_errors_are_named_and_a_dry_run_needs_no_twin_of_it(tmp_path, monkeypatch):
-    for module in ("labctl.bench.equipment", "labctl.engine.station_file"):
+    for module in ("labctl.bench.equipment", "labctl.engine.files.station"):
         find = lambda group, name: PlugIn if name == "acme" else load_plugin(group, name)  # noqa: E731
         monkeypatch.setattr(f"{module}.load_plugin", find)
     path = station(tmp_path, driver="acme", controls={"beam": {}}, sensors={"current": {}})

@@ -5,7 +5,7 @@ import pytest
 import labctl
 from labctl.campaign.plan.cabling import cabling_request
 from labctl.campaign.store import StoredRun
-from labctl.engine.station_file import load_station
+from labctl.engine.files.station import load_station
 from labctl.hookups import AUT, REFERENCE, Hookup
 from labctl.report.live.state import LiveRun
 from tests.dry_runs import Interrupt, write_procedure, write_station

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import labctl
-from labctl.engine.station_file import BUILT_IN
+from labctl.engine.files.station import BUILT_IN
 from tests.dry_runs import write_station
 
 

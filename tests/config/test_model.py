@@ -2,8 +2,8 @@ import pytest
 
 from labctl import InputError
 from labctl.analysis.process import LoadedRecipe
-from labctl.engine.procedure_file import load_procedure
-from labctl.engine.station_file import load_station
+from labctl.engine.files.procedure import load_procedure
+from labctl.engine.files.station import load_station
 from tests.dry_runs import write_station
 
 

@@ -6,7 +6,7 @@ import yaml
 import labctl
 from labctl.bench.connection import Laboratory
 from labctl.bench.motion.mount import open_controller
-from labctl.engine.station_file import load_station
+from labctl.engine.files.station import load_station
 from labctl.sim.antenna import load_antenna
 from labctl.sim.simulator import Simulator
 from tests.dry_runs import merged
@@ -70,4 +70,4 @@ class StandingLaboratory(Laboratory):
 @pytest.fixture
 def without_report(monkeypatch):
     """Save the time of drawing a run's report."""
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
+    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import labctl
-from labctl.engine.station_file import load_station
+from labctl.engine.files.station import load_station
 from tests.drivers.laboratory import without_report  # noqa: F401
 from tests.dry_runs import dry_run, pattern_error, sphere, write_station
 from tests.mishaps import POSITIONERS

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 import labctl
-from labctl.engine.preflight import check_run
 from labctl.engine.request import RunRequest
+from labctl.engine.run.preflight import check_run
 from labctl.errors import InputError
 from tests.dry_runs import RECEIVER, sphere, write_procedure
 

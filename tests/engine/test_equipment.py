@@ -11,7 +11,7 @@ import yaml
 
 import labctl
 from labctl.campaign.store import StoredRun
-from labctl.engine.results import result_paths
+from labctl.engine.results.opening import result_paths
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import ALL_CORRECTIONS, Interrupt, field_errors, verdicts, write_station
 from tests.kills import LABCTL, stored_rows
@@ -29,7 +29,7 @@ S_PARAMETERS = {"frequencies": ["990 MHz", "1 GHz", "1.01 GHz"]}
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
+    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
 
 
 def cut(step=10, **keys):
@@ -66,7 +66,7 @@ def test_eight_beams_take_little_longer_than_one_as_the_plan_says(tmp_path, monk
         raise KeyboardInterrupt
 
     # Processing would take longer than the dry run itself.
-    monkeypatch.setattr("labctl.engine.execute.write_results", stop)
+    monkeypatch.setattr("labctl.engine.run.execute.write_results", stop)
     seconds = []
     for name, states in {"one": {"beam": 0}, "eight": EIGHT}.items():
         given = files(tmp_path, cut(states=states), base="switched", recabling=0)

@@ -1,8 +1,9 @@
 import tempfile
 from types import SimpleNamespace
 
-from labctl.engine import connect, locks
-from labctl.engine.station_file import load_station
+from labctl.engine import locks
+from labctl.engine.files.station import load_station
+from labctl.engine.hardware import connect
 
 
 def test_two_accounts_with_their_own_temporary_folders_take_the_same_locks(monkeypatch, tmp_path):

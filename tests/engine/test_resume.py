@@ -7,9 +7,9 @@ import pytest
 
 import labctl
 from labctl.campaign.store import StoredRun
-from labctl.engine.connect import bench_context
+from labctl.engine.files.station import load_station
+from labctl.engine.hardware.connect import bench_context
 from labctl.engine.locks import file_lock
-from labctl.engine.station_file import load_station
 from labctl.sim import circuit, parts
 from labctl.sim.motor import Motor
 from tests.dry_runs import (
@@ -179,7 +179,7 @@ def test_a_run_that_stopped_at_its_first_scanned_point_has_no_pattern_yet(tmp_pa
 
 
 def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallowed(tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.engine.outputs.render_report", lambda *_, **__: None)
+    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
     (tmp_path / "two.py").write_text(TWO_ANTENNAS)
     dry_run(
         tmp_path,

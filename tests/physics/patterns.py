@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl.physics.sphere import Grid
+from labctl.physics.pattern.sphere import Grid
 
 X, Y, Z = np.eye(3)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from labctl.physics import noise
+from labctl.physics.network import noise
 
 seeds, sizes = st.integers(0, 10_000), st.integers(2, 6)
 

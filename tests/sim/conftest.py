@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from labctl.engine.simulated_horns import horn_beams
-from labctl.engine.station_file import load_station
+from labctl.engine.dry_run.simulated_horns import horn_beams
+from labctl.engine.files.station import load_station
 from labctl.sim.antenna import load_antenna
 from labctl.sim.simulator import Simulator
 from tests.dry_runs import write_station

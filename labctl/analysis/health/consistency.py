@@ -10,10 +10,10 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import Check
-from labctl.physics.beams import LEAST_ACCEPTED, Excitations
-from labctl.physics.noise import accepted_power
-from labctl.physics.polarisation import in_basis
-from labctl.physics.sphere import Grid
+from labctl.physics.network.noise import accepted_power
+from labctl.physics.pattern.beams import LEAST_ACCEPTED, Excitations
+from labctl.physics.pattern.polarisation import in_basis
+from labctl.physics.pattern.sphere import Grid
 
 POLES = "points measured twice"
 # (warn, fail): the rms scatter over the field there, or over the strongest port's rms field if that is more.

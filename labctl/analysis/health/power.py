@@ -14,9 +14,9 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.dataset import Check
-from labctl.physics.noise import accepted_power, accepted_share
-from labctl.physics.sphere import Grid
-from labctl.physics.symmetry import exchanges
+from labctl.physics.network.noise import accepted_power, accepted_share
+from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.symmetry import exchanges
 
 BALANCE, ORDER = "radiated power", "port order"
 # Shares of the accepted power. Solvers balance to about 2 %, and steps of 45° can cost 6 % more.

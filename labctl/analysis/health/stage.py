@@ -15,8 +15,8 @@ from labctl.analysis.recipe.sections import Symmetry
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import real_diagonal
 from labctl.dataset import Check
-from labctl.physics.sphere import Grid
-from labctl.physics.symmetry import Operation
+from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.symmetry import Operation
 
 _NO_PATTERNS = "There are no patterns."
 

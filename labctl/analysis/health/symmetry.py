@@ -10,7 +10,7 @@ from labctl.analysis.recipe.sections import Symmetry
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.dataset import Check
-from labctl.physics.symmetry import Operation, exchanges
+from labctl.physics.pattern.symmetry import Operation, exchanges
 
 NAME = "symmetry"
 _FAILS = 10 ** (10 / 20)

@@ -16,8 +16,8 @@ from labctl.analysis.reference_planes import origin
 from labctl.analysis.single_ended import SingleEnded
 from labctl.config.model import errors_at_key
 from labctl.formats.netcdf_stream import Array
-from labctl.physics.near_field import RangeModel
-from labctl.physics.scan_fit import why_not_a_sphere
+from labctl.physics.waves.far_field import RangeModel
+from labctl.physics.waves.scan_fit import why_not_a_sphere
 
 _LEAVE_OUT = "Leave 'near_field' out, or give a whole sphere with phase."
 

@@ -8,7 +8,7 @@ from labctl.analysis.diagnostics import at_frequencies
 from labctl.analysis.near_field.scan import COARSE_FOR_DATA, COARSE_FOR_RADIUS, GAPS, UNSOLVED, FarField
 from labctl.arrays import SPEED_OF_LIGHT, BoolArray, FloatArray
 from labctl.dataset import Check
-from labctl.physics.near_field import widest_step
+from labctl.physics.waves.far_field import widest_step
 
 # The gaps between the antenna's sphere and the probe, in wavelengths, below which the check fails and warns.
 _MIN_GAP = 1.0

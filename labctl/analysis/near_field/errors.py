@@ -10,8 +10,8 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import BoolArray, FloatArray
 from labctl.dataset import ERROR_TERMS
 from labctl.formats.netcdf_stream import Array
-from labctl.physics import range_errors
-from labctl.physics.near_field import wavenumber
+from labctl.physics.uncertainty import range_errors
+from labctl.physics.waves.far_field import wavenumber
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class DistanceErrors:
     frequency: FloatArray
     distance: float
     spread: FloatArray
-    """The antenna's; see :mod:`labctl.physics.range_errors`."""
+    """The antenna's; see :mod:`labctl.physics.uncertainty.range_errors`."""
     transformed: BoolArray
     probe_known: bool
     reference_known: bool

@@ -10,9 +10,9 @@ from labctl.analysis.near_field.scan import COARSE_FOR_DATA, GAPS, frequency_chu
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.netcdf_stream import Array
-from labctl.physics.scan_fit import ScanFit, why_not_a_sphere
-from labctl.physics.sphere import SAME_ANGLE
-from labctl.physics.wave_expansion import WaveGrid, open_ends
+from labctl.physics.pattern.sphere import SAME_ANGLE
+from labctl.physics.waves.scan_fit import ScanFit, why_not_a_sphere
+from labctl.physics.waves.wave_expansion import WaveGrid, open_ends
 
 
 def on_finer_grid(data: SingleEnded, step: float, findings: Findings) -> SingleEnded:

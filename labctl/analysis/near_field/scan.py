@@ -9,9 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from labctl.physics.near_field import NearFieldTransform, RangeModel, resolves, valid_directions, wavenumber
-from labctl.physics.probe_scan import ProbeAttitude
-from labctl.physics.wave_expansion import order_power
+from labctl.physics.waves.far_field import (
+    NearFieldTransform,
+    RangeModel,
+    resolves,
+    valid_directions,
+    wavenumber,
+)
+from labctl.physics.waves.probe_scan import ProbeAttitude
+from labctl.physics.waves.wave_expansion import order_power
 
 GAPS = "some directions or polarisations were not measured"
 COARSE_FOR_RADIUS = "the steps are too coarse for an antenna of the stated radius"

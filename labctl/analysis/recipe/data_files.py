@@ -13,8 +13,8 @@ from labctl.analysis.recipe.values import FrequencyTable
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.model import errors_at_key
 from labctl.errors import InputError
-from labctl.physics import sweeps
-from labctl.physics.modes import renormalised
+from labctl.physics.network import sweeps
+from labctl.physics.network.modes import renormalised
 from labctl.units import format_frequency
 
 MATCHED_AMPLIFIER = {"s11": 0, "s12": 0, "s21": 1, "s22": 0}

@@ -23,10 +23,10 @@ from labctl.analysis.recipe.sections import (
     PhaseReference,
     Symmetry,
 )
-from labctl.analysis.recipe.values import File, OneOrMore, by_shape
-from labctl.config.model import AnyCase, Resistance, Settings, WrongKey, errors_at_key
+from labctl.analysis.recipe.values import File, by_shape
+from labctl.config.model import AnyCase, OneOrMore, Resistance, Settings, WrongKey, errors_at_key
 from labctl.errors import suggest
-from labctl.physics.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
+from labctl.physics.network.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
 
 Ohms = Annotated[Resistance, Field(gt=0)]
 Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]

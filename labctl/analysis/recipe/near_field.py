@@ -13,7 +13,7 @@ from labctl.errors import InputError
 from labctl.units import format_span
 
 if TYPE_CHECKING:
-    from labctl.physics.range_antenna import RangeAntenna
+    from labctl.physics.waves.range_antenna import RangeAntenna
 
 
 def _divides_half_turn(step: float) -> float:

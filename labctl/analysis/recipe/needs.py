@@ -16,7 +16,7 @@ _POLARISATION = ("axial_ratio", "handedness", "cross_polar_level", *_HAND_GAINS)
 
 
 @dataclass(frozen=True)
-class Lack:
+class MissingCapability:
     """Something that a measurement does not give, and the recipe's keys and limits that need it."""
 
     reason: str
@@ -38,31 +38,31 @@ class Lack:
                 )
 
 
-NO_PATTERNS = Lack(
+NO_PATTERNS = MissingCapability(
     "needs patterns, and the station has no positioner",
     "give the station 'axes'",
     ("polarimeter", "subsets", "beams", "environment", "active_reflection", "near_field", "grid_step"),
     {"mode gain", *RULES} - {*_OF_SWEEPS},
 )
-NO_GAIN = Lack(
+NO_GAIN = MissingCapability(
     "needs absolute gain, and with 'reference: none' the patterns are relative",
     "give the station a reference antenna",
     _BEAM_KEYS,
     ("peak_gain", "gain", "mode gain", *_HAND_GAINS, *_EFFICIENCIES, *_OF_BEAMS),
 )
-NO_COMMON_SCALE = Lack(
+NO_COMMON_SCALE = MissingCapability(
     "needs the ports' patterns on one scale and phase, and with 'reference: none' their paths are not calibrated",
     "give the station a reference antenna",
     ("modes", "mode_impedances", "symmetry", "fixtures"),
     (),
 )
-ONE_POLARISATION = Lack(
+ONE_POLARISATION = MissingCapability(
     "needs both polarisations, and only one is measured",
     "measure both: that takes a probe that turns or switches, and 'polarisation: both'",
     (*_BEAM_KEYS, "near_field", "grid_step"),
     ("gain", "mode gain", "directivity", "envelope_correlation", *_POLARISATION, *_EFFICIENCIES, *_OF_BEAMS),
 )
-NOT_PASSIVE = Lack(
+NOT_PASSIVE = MissingCapability(
     "holds only for a passive antenna, and this one is active",
     "measure the antenna without its amplifier",
     _BEAM_KEYS,

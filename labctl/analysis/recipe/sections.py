@@ -12,7 +12,6 @@ from labctl.analysis.recipe.values import (
     Fraction,
     KelvinOrTable,
     OhmsOrTable,
-    OneOrMore,
     OptimumOrTable,
     by_shape,
 )
@@ -23,11 +22,12 @@ from labctl.config.model import (
     Duration,
     Frequency,
     Length,
+    OneOrMore,
     Settings,
     Temperature,
     WrongKey,
 )
-from labctl.physics.modes import MODE_SETS, ModeSet, is_singular
+from labctl.physics.network.modes import MODE_SETS, ModeSet, is_singular
 
 Port = Annotated[int, Field(ge=1)]
 Coordinate = Annotated[Length, Field(ge=-1000, le=1000)]

@@ -119,7 +119,6 @@ _WRITE = PlainSerializer(_to_json)
 _ONE = WithJsonSchema({"type": ["number", "string"]})
 _ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
 
-OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Complex = Annotated[complex, PlainValidator(parse_complex), _WRITE, _ONE]
 Fraction = Annotated[float, BeforeValidator(_fraction), _ONE]
 File = Annotated[str, AfterValidator(_resolve)]

@@ -14,8 +14,8 @@ from labctl.analysis.stages.patterns import as_stored
 from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
 from labctl.arrays import ComplexArray, FloatArray, adjoint
 from labctl.dataset import Check, Verdict
-from labctl.physics import figures, polarisation
-from labctl.physics.beams import (
+from labctl.physics.pattern import figures, polarisation
+from labctl.physics.pattern.beams import (
     Excitations,
     active_reflection,
     area_per_gain,
@@ -23,8 +23,8 @@ from labctl.physics.beams import (
     combine,
     quadratic_form,
 )
-from labctl.physics.polarisation import ixr_from_contrast
-from labctl.physics.sphere import SAME_ANGLE, Grid
+from labctl.physics.pattern.polarisation import ixr_from_contrast
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 
 BEAMFORMERS = ("max_gain", "max_snr")
 PAIRS = ("max_snr", "opmn")

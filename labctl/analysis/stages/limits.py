@@ -13,9 +13,9 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.variables import VARIABLES
 from labctl.arrays import FloatArray
 from labctl.dataset import Check
-from labctl.physics.figures import CUTS
-from labctl.physics.sphere import Grid
-from labctl.physics.sweeps import within
+from labctl.physics.network.sweeps import within
+from labctl.physics.pattern.figures import CUTS
+from labctl.physics.pattern.sphere import Grid
 from labctl.units import format_frequency
 
 _LABELS = {

@@ -9,14 +9,14 @@ from labctl.analysis.diagnostics import NOT_PASSIVE, UNMEASURED, Findings, needs
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.arrays import ComplexArray, FloatArray, real_diagonal
-from labctl.physics import figures
-from labctl.physics.beams import LEAST_ACCEPTED
-from labctl.physics.co_polar import CoPolarisation
-from labctl.physics.lobes import Lobes
-from labctl.physics.noise import accepted_share
-from labctl.physics.peaks import Peak
-from labctl.physics.polarisation import axial_ratio, hand_powers
-from labctl.physics.sphere import Grid, overlap
+from labctl.physics.network.noise import accepted_share
+from labctl.physics.pattern import figures
+from labctl.physics.pattern.beams import LEAST_ACCEPTED
+from labctl.physics.pattern.co_polar import CoPolarisation
+from labctl.physics.pattern.lobes import Lobes
+from labctl.physics.pattern.peaks import Peak
+from labctl.physics.pattern.polarisation import axial_ratio, hand_powers
+from labctl.physics.pattern.sphere import Grid, overlap
 
 _INTEGRALS = ("directivity", "efficiency", "radiation_efficiency", "envelope_correlation")
 _HAND_GAINS = ("right_hand_gain", "left_hand_gain")

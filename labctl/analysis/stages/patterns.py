@@ -13,8 +13,8 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.arrays import ComplexArray
 from labctl.dataset import Check
-from labctl.physics.beams import combine
-from labctl.physics.noise import accepted_share
+from labctl.physics.network.noise import accepted_share
+from labctl.physics.pattern.beams import combine
 
 # Above this many field values, single precision halves the time and the file. It errs by about 1e-6.
 _MANY_VALUES = 2_000_000

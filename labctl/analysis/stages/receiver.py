@@ -20,10 +20,10 @@ from labctl.analysis.recipe.values import FIRST_MODE, FrequencyTable
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.dataset import Check
 from labctl.formats.table.brightness import BrightnessTable, read_brightness_table
-from labctl.physics import noise
-from labctl.physics.beams import LEAST_ACCEPTED
-from labctl.physics.sphere import SAME_ANGLE, Grid, overlap
-from labctl.physics.sweeps import within
+from labctl.physics.network import noise
+from labctl.physics.network.sweeps import within
+from labctl.physics.pattern.beams import LEAST_ACCEPTED
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid, overlap
 
 
 @dataclass(frozen=True)

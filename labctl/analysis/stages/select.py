@@ -26,9 +26,9 @@ from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.analysis.variables import POLARIMETER
-from labctl.physics.figures import CUTS
-from labctl.physics.polarisation import BASES
-from labctl.physics.sphere import SAME_ANGLE, Grid
+from labctl.physics.pattern.figures import CUTS
+from labctl.physics.pattern.polarisation import BASES
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 
 
 @dataclass

@@ -13,13 +13,19 @@ from labctl.analysis.reference_planes import origin, removed_fixture
 from labctl.analysis.stages.receiver import Amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
-from labctl.physics import deembedding, noise
-from labctl.physics.beams import area_per_gain, quadratic_form
-from labctl.physics.error_propagation import Denominator, Propagation, contrast_gradient, received, s_variance
-from labctl.physics.figure_errors import FigureErrors
-from labctl.physics.phase_centre import shift_factors
-from labctl.physics.pointing import turns
-from labctl.physics.sphere import Grid
+from labctl.physics.network import deembedding, noise
+from labctl.physics.pattern.beams import area_per_gain, quadratic_form
+from labctl.physics.pattern.phase_centre import shift_factors
+from labctl.physics.pattern.pointing import turns
+from labctl.physics.pattern.sphere import Grid
+from labctl.physics.uncertainty.error_propagation import (
+    Denominator,
+    Propagation,
+    contrast_gradient,
+    received,
+    s_variance,
+)
+from labctl.physics.uncertainty.figure_errors import FigureErrors
 
 # An isolation is believed if what leaks is more than this many standard deviations of its error.
 _FLOOR_DEVIATIONS = 2.0

@@ -12,15 +12,17 @@ from pydantic import BeforeValidator, Field
 from labctl.analysis.vna.solve import MeasuredStandards, Ports, StandardSweep, port_names
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.document import Document, Place, read_document
-from labctl.config.model import AnyCase, Settings
+from labctl.config.model import AnyCase, OneOrMore, Settings
 from labctl.errors import InputError, suggest
 from labctl.formats.common.network import SavedNetwork
-from labctl.formats.kit import AnalyserPort, AsList, read_kit
+from labctl.formats.kit import AnalyserPort, read_kit
 from labctl.hookups import ASYMMETRIC, SWITCH_TERMS
-from labctl.physics.standards import REFLECTS, THRU, Kit
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.standards import REFLECTS, THRU, Kit
+from labctl.physics.network.sweeps import SAME_FREQUENCY
 
-_Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], AsList, Field(min_length=1, max_length=2)]
+_Names = Annotated[
+    tuple[Annotated[str, Field(min_length=1)], ...], OneOrMore, Field(min_length=1, max_length=2)
+]
 # One entry for the usual ports, or one for each port or pair of ports.
 _ByPort = Annotated[
     dict[str, _Names],
@@ -46,7 +48,7 @@ class StandardsFile(Settings):
     """In place of switch terms: a reciprocal, asymmetric two-port, and the same turned round."""
     verification: dict[str, _ByPort] = Field(default_factory=dict)
     """The sweeps of the kit's verification devices, by name."""
-    device_ports: Annotated[tuple[AnalyserPort, ...], AsList] = ()
+    device_ports: Annotated[tuple[AnalyserPort, ...], OneOrMore] = ()
     """The analyser ports that the imported files were measured on. By default the first."""
 
 

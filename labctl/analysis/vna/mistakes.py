@@ -14,7 +14,7 @@ from labctl.analysis.vna.solve import MeasuredStandards, Ports, port_names
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import Check
 from labctl.hookups import ASYMMETRIC, BARE_END, BARE_END_LIMIT, SWITCH_TERMS, THRU_AGAIN
-from labctl.physics.standards import OPEN, REFLECTS, SHORT, THRU
+from labctl.physics.network.standards import OPEN, REFLECTS, SHORT, THRU
 
 NAME = "calibration standards"
 NONE_FOUND = Check(NAME, "pass", "The standards show no exchange and no loose connection.")

@@ -11,8 +11,8 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.errors import InputError
 from labctl.hookups import ASYMMETRIC, SWITCH_TERMS
-from labctl.physics.error_model import ErrorModel, PathTerms, SourceTerms
-from labctl.physics.standards import LOAD, OPEN, REFLECTS, SHORT, THRU, Kit
+from labctl.physics.network.error_model import ErrorModel, PathTerms, SourceTerms
+from labctl.physics.network.standards import LOAD, OPEN, REFLECTS, SHORT, THRU, Kit
 from labctl.units import format_span
 
 Ports = tuple[int, ...]

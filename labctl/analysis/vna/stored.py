@@ -13,13 +13,14 @@ from labctl.analysis.vna.verification import Residual, residuals, verification_c
 from labctl.arrays import ComplexArray
 from labctl.campaign.calibration_setup import stored_setup
 from labctl.campaign.plan.blocks import Block
-from labctl.campaign.plan.standards import STANDARD_PURPOSES, CalibrationSetup, SweepKey, sweep_key
+from labctl.campaign.plan.purposes import Purpose
+from labctl.campaign.plan.standards import CalibrationSetup, SweepKey, sweep_key
 from labctl.campaign.store import Point, StoredRun
 from labctl.dataset import Check
 from labctl.errors import InputError
 from labctl.hookups import BARE_END, SWITCH_TERMS
-from labctl.physics.error_model import ErrorModel, from_both_ways
-from labctl.physics.standards import Kit
+from labctl.physics.network.error_model import ErrorModel, from_both_ways
+from labctl.physics.network.standards import Kit
 
 _BOTH_WAYS = tuple(product((1, 2), (1, 2)))
 
@@ -31,13 +32,13 @@ class RunCalibration:
         self.setup = setup
         self._store = store
         self._blocks = blocks
-        self._own = {at: block for at, block in enumerate(blocks) if block.purpose in STANDARD_PURPOSES}
+        self._own = {at: block for at, block in enumerate(blocks) if block.purpose.measures_standard}
 
     @classmethod
     def of(cls, store: StoredRun, blocks: list[Block], kit: Kit | None = None) -> "RunCalibration | None":
         """Return the run's calibration, if labctl made it. ``kit`` takes the place of the stored one."""
         setup = stored_setup(store)
-        if setup is None or not any(block.purpose in STANDARD_PURPOSES for block in blocks):
+        if setup is None or not any(block.purpose.measures_standard for block in blocks):
             setup = None
         if kit and (setup is None or setup.in_analyser):
             raise InputError(
@@ -154,7 +155,7 @@ def _as_matrices(
 
 
 def _name(block: Block) -> str:
-    return SWITCH_TERMS if block.purpose == SWITCH_TERMS else block.hookup.standard
+    return SWITCH_TERMS if block.purpose == Purpose.SWITCH_TERMS else block.hookup.standard
 
 
 def _ports(block: Block) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ from labctl.analysis.diagnostics import graded
 from labctl.analysis.vna.solve import MeasuredStandards, Ports, port_names
 from labctl.arrays import ComplexArray
 from labctl.dataset import Check
-from labctl.physics.error_model import from_both_ways
+from labctl.physics.network.error_model import from_both_ways
 
 NAME = "calibration verification"
 # The rms error of an S-parameter at which the check warns and fails.

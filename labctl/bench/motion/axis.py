@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from labctl.bench.motion.memory import PositionMemory, Whereabouts
+from labctl.bench.motion.memory import AxisRecord, PositionMemory
 from labctl.bench.positioner import Positioner, has_slip_rings, is_mast
 from labctl.bench.station import Axis
 from labctl.errors import MotionError
@@ -159,7 +159,7 @@ class DrivenAxis:
         if self.memory is not None and self.angle is not None:
             origin, end = (a if a is None else self.axis.to_controller(a) for a in (self.angle, target))
             self.memory.keep(
-                self.axis.channel.upper(), Whereabouts(origin=origin, target=end, shift=self.shift)
+                self.axis.channel.upper(), AxisRecord(origin=origin, target=end, shift=self.shift)
             )
 
     def leg_towards(self, target: float) -> float:

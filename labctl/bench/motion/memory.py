@@ -19,7 +19,7 @@ from labctl.interrupts import uninterrupted
 _MAX_BYTES = 100_000
 
 
-class Whereabouts(BaseModel):
+class AxisRecord(BaseModel):
     """What is known of one axis, in its controller's degrees."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -37,18 +37,18 @@ class _Record(BaseModel):
     format_version: Literal[1]
     instrument: str
     written: float
-    axes: dict[str, Whereabouts]
+    axes: dict[str, AxisRecord]
 
 
 class PositionMemory:
     """The whereabouts of one controller's axes, by channel. This kind ends with the process."""
 
     def __init__(self) -> None:
-        self.axes: dict[str, Whereabouts] = {}
+        self.axes: dict[str, AxisRecord] = {}
         self.damaged: Path | None = None
         """A record that exists but could not be read."""
 
-    def keep(self, channel: str, whereabouts: Whereabouts) -> None:
+    def keep(self, channel: str, whereabouts: AxisRecord) -> None:
         self.axes[channel] = whereabouts
 
 
@@ -70,7 +70,7 @@ class PositionFile(PositionMemory):
         if records and not self.damaged:
             self.axes = max(records, key=lambda record: record.written).axes
 
-    def keep(self, channel: str, whereabouts: Whereabouts) -> None:
+    def keep(self, channel: str, whereabouts: AxisRecord) -> None:
         """Write the record durably, or raise."""
         if self.axes.get(channel) == whereabouts:
             return

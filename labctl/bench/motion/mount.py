@@ -11,7 +11,7 @@ from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector, make_link
 from labctl.bench.link import WireLog
 from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, nearest_turn
-from labctl.bench.motion.opening import Intent, open_axes
+from labctl.bench.motion.opening import OpenOptions, open_axes
 from labctl.bench.motion.stop import halt
 from labctl.bench.motion.travel import Scan, start_moves, wait_for_arrival
 from labctl.bench.operator import CombinedRequest, Operator, Request, alert
@@ -22,7 +22,7 @@ from labctl.logs import get_logger
 
 _log = get_logger(__name__)
 
-_RUN = Intent(is_run=True)
+_RUN = OpenOptions(is_run=True)
 # How far from its target an axis that coasts begins an approach, besides twice the coasting.
 _CLEARANCE_DEGREES = 2.0
 
@@ -384,7 +384,7 @@ def open_mount(
     connector: Connector,
     operator: Operator,
     log: WireLog | None = None,
-    intent: Intent = _RUN,
+    open_options: OpenOptions = _RUN,
 ) -> Iterator[Mount]:
     """Open every controller that has an axis. Only homing moves anything. Any exception stops every axis."""
     with ExitStack() as stack:
@@ -400,12 +400,12 @@ def open_mount(
             else:
                 by_hand |= dict.fromkeys(station.axes_of(name), driver)
                 identities[name] = "turned by hand"
-        driven = open_axes(drivers, connector, intent, operator)
-        mount = Mount(station, driven, by_hand, identities, connector.clock, operator, intent.report)
+        driven = open_axes(drivers, connector, open_options, operator)
+        mount = Mount(station, driven, by_hand, identities, connector.clock, operator, open_options.report)
         mount.where()
         try:
             yield mount
-            if intent.is_run and (pose := _parking_pose(driven)):
+            if open_options.is_run and (pose := _parking_pose(driven)):
                 mount.move_to(pose)
         except BaseException:
             mount._abort()

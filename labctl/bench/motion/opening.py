@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from labctl.bench.connection import Connector
 from labctl.bench.motion.axis import DrivenAxis
-from labctl.bench.motion.memory import PositionMemory, Whereabouts, position_memory
+from labctl.bench.motion.memory import AxisRecord, PositionMemory, position_memory
 from labctl.bench.motion.stop import found_turning, halt
 from labctl.bench.operator import Operator, Request, alert
 from labctl.bench.positioner import Positioner, PositionLost
@@ -22,7 +22,7 @@ def _tell_operator(text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Intent:
+class OpenOptions:
     """What a command will do with the positioner."""
 
     moves: bool = True
@@ -37,17 +37,19 @@ class Intent:
 
 
 def open_axes(
-    drivers: Sequence[Positioner], connector: Connector, intent: Intent, operator: Operator
+    drivers: Sequence[Positioner], connector: Connector, open_options: OpenOptions, operator: Operator
 ) -> list[DrivenAxis]:
     """Return the axes of identified controllers, at rest. Raise PositionLost if an angle is not known."""
-    controllers = [_Opening(driver, connector, intent, operator) for driver in drivers]
+    controllers = [_Opening(driver, connector, open_options, operator) for driver in drivers]
     axes = [driven for controller in controllers for driven in controller.axes]
     for controller in controllers:
         controller.prepare()
     if turning := " and ".join(driven.name for driven in found_turning(axes)):
         if warning := halt(axes, connector.clock):
             raise MotionError(f"{turning} was found turning. {warning}")
-        intent.report(f"{turning} was found turning, and has been stopped. Find out what had started it.")
+        open_options.report(
+            f"{turning} was found turning, and has been stopped. Find out what had started it."
+        )
     for controller in controllers:
         controller.establish_angles()
     return axes
@@ -56,11 +58,13 @@ def open_axes(
 class _Opening:
     """The opening of one controller, all on one connection, since some restart with each."""
 
-    def __init__(self, driver: Positioner, connector: Connector, intent: Intent, operator: Operator) -> None:
+    def __init__(
+        self, driver: Positioner, connector: Connector, open_options: OpenOptions, operator: Operator
+    ) -> None:
         self.axes = [DrivenAxis(name, axis, driver) for name, axis in driver.axes.items()]
         self._driver = driver
         self._connector = connector
-        self._intent = intent
+        self._intent = open_options
         self._operator = operator
         self._homed = self._unlocked = False
 
@@ -163,7 +167,7 @@ class _Opening:
                 )
         return ""
 
-    def _compare(self, driven: DrivenAxis, left: Whereabouts) -> str:
+    def _compare(self, driven: DrivenAxis, left: AxisRecord) -> str:
         axis, restarted = driven.axis, self._driver.restarted
         origin = axis.from_controller(left.origin) + 0.0
         target = origin if left.target is None else axis.from_controller(left.target) + 0.0

@@ -14,7 +14,7 @@ from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep, Stimulus
 from labctl.campaign.plan.near_field import why_not_transformable
-from labctl.physics.range_errors import NOISE_CREST, distance_error, typical_spread
+from labctl.physics.uncertainty.range_errors import NOISE_CREST, distance_error, typical_spread
 
 # What band-limited sampling keeps to in a step that states no accuracy.
 USUAL_ACCURACY_DB = -40.0
@@ -88,21 +88,23 @@ def with_bandwidth_for(
     return next(quick, quiet[-1])
 
 
-def accuracy_warnings(station: Station, goal: PlannedStep, stimulus: Stimulus) -> Iterator[str]:
+def accuracy_warnings(station: Station, planned_step: PlannedStep, stimulus: Stimulus) -> Iterator[str]:
     """Yield a warning if what is known of the station already rules out the step's accuracy."""
-    if goal.accuracy_db is None:
+    if planned_step.accuracy_db is None:
         return
-    errors = dict(_known_errors(station, goal, stimulus))
-    if (total_db := 20 * log10(hypot(*errors.values()))) > goal.accuracy_db:
+    errors = dict(_known_errors(station, planned_step, stimulus))
+    if (total_db := 20 * log10(hypot(*errors.values()))) > planned_step.accuracy_db:
         yield (
-            f"An accuracy of {goal.accuracy_db:g} dB cannot be reached on station '{station.name}': expect "
+            f"An accuracy of {planned_step.accuracy_db:g} dB cannot be reached on station '{station.name}': expect "
             f"{total_db:.0f} dB at best. The largest error is from {max(errors, key=lambda name: errors[name])}."
         )
 
 
-def _known_errors(station: Station, goal: PlannedStep, stimulus: Stimulus) -> Iterator[tuple[str, float]]:
+def _known_errors(
+    station: Station, planned_step: PlannedStep, stimulus: Stimulus
+) -> Iterator[tuple[str, float]]:
     """Yield the cause and the size of each error that the station's file gives away."""
-    bounds, corrected, highest = station.tolerances, station.corrections, goal.frequencies[-1]
+    bounds, corrected, highest = station.tolerances, station.corrections, planned_step.frequencies[-1]
     noise = NOISE_CREST * expected_noise(station, stimulus, highest)
     yield "noise, which more 'power' or a narrower 'if_bandwidth' would lower", noise
     if station.has_reference:
@@ -120,6 +122,6 @@ def _known_errors(station: Station, goal: PlannedStep, stimulus: Stimulus) -> It
     ):
         if not getattr(corrected, name):
             yield f"what the correction '{name}' would remove", size
-    if goal.radius and not station.plane_wave and why_not_transformable(goal):
-        error = distance_error(typical_spread(goal.radius), np.array(highest), station.distance)
+    if planned_step.radius and not station.plane_wave and why_not_transformable(planned_step):
+        error = distance_error(typical_spread(planned_step.radius), np.array(highest), station.distance)
         yield "the range's length, which a scan of the whole sphere would undo", float(error)

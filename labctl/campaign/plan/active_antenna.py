@@ -6,6 +6,7 @@ from dataclasses import replace
 from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Vna
 from labctl.campaign.plan.blocks import Block, PlannedStep, Pose
+from labctl.campaign.plan.purposes import Purpose
 from labctl.config.model import WrongKey
 from labctl.hookups import AUT
 
@@ -33,21 +34,25 @@ def compression_blocks(vna: Vna, template: Block, poses: Sequence[Pose]) -> Iter
         lower_dbm = min(profile.powers, key=lambda offered: abs(offered - (power_dbm - _BACK_OFF_DB)))
     if power_dbm - lower_dbm < _BACK_OFF_DB / 2:
         return
-    full = replace(template, purpose="compression", sweeps=_COMPRESSION_SWEEPS)
+    full = replace(template, purpose=Purpose.COMPRESSION, sweeps=_COMPRESSION_SWEEPS)
     lower = replace(full.stimulus, power_dbm=lower_dbm)
     for number, pose in enumerate(poses, 1):
         yield replace(full, poses=(pose,))
         yield replace(full, poses=(pose,), stimulus=lower, checkpoint=number == len(poses))
 
 
-def within_power_limit(block: Block, goal: PlannedStep) -> Block:
+def within_power_limit(block: Block, planned_step: PlannedStep) -> Block:
     """Return the block with no more power than the antenna may take, if it drives the antenna's ports.
 
     Loads and cable ends are measured at that power too, since an analyser's calibration holds at one.
     """
-    driven = block.hookup.leads or (block.hookup.antenna == AUT and goal.transmits)
-    if driven and goal.max_power_dbm is not None and block.stimulus.power_dbm > goal.max_power_dbm:
-        return replace(block, stimulus=replace(block.stimulus, power_dbm=goal.max_power_dbm))
+    driven = block.hookup.leads or (block.hookup.antenna == AUT and planned_step.transmits)
+    if (
+        driven
+        and planned_step.max_power_dbm is not None
+        and block.stimulus.power_dbm > planned_step.max_power_dbm
+    ):
+        return replace(block, stimulus=replace(block.stimulus, power_dbm=planned_step.max_power_dbm))
     return block
 
 
@@ -58,20 +63,30 @@ def while_recabling(block: Block, limit_dbm: float) -> Block:
     return replace(block, stimulus=replace(block.stimulus, power_dbm=limit_dbm, corrected=False))
 
 
-def check_power(asked_dbm: float | None, goal: PlannedStep) -> None:
+def check_power(asked_dbm: float | None, planned_step: PlannedStep) -> None:
     """Raise WrongKey if a step that drives the antenna's ports asks for more than they may take."""
-    if asked_dbm is not None and goal.max_power_dbm is not None and asked_dbm > goal.max_power_dbm:
-        where = f"amplifier's {'input' if goal.transmits else 'output'}" if goal.active else "antenna"
+    if (
+        asked_dbm is not None
+        and planned_step.max_power_dbm is not None
+        and asked_dbm > planned_step.max_power_dbm
+    ):
+        where = (
+            f"amplifier's {'input' if planned_step.transmits else 'output'}"
+            if planned_step.active
+            else "antenna"
+        )
         raise WrongKey(
             "power",
-            f"{asked_dbm:g} dBm would go into the {where}, which may take {goal.max_power_dbm:g} dBm. Lower it, "
-            "or give 'antenna' the 'max_power' that its data sheet allows",
+            f"{asked_dbm:g} dBm would go into the {where}, which may take {planned_step.max_power_dbm:g} dBm. "
+            "Lower it, or give 'antenna' the 'max_power' that its data sheet allows",
         )
 
 
-def check_direction(earlier: Sequence[PlannedStep], goal: PlannedStep) -> None:
+def check_direction(earlier: Sequence[PlannedStep], planned_step: PlannedStep) -> None:
     """Raise WrongKey if a pattern would be measured in the other direction than an earlier one."""
-    if goal.theta and any(step.theta and step.transmits != goal.transmits for step in earlier):
+    if planned_step.theta and any(
+        step.theta and step.transmits != planned_step.transmits for step in earlier
+    ):
         raise WrongKey(
             "frequencies",
             "a run's range is calibrated in one direction, so its antennas must all transmit or all receive. "

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import Block
+from labctl.campaign.plan.purposes import Purpose
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.units import format_frequency
@@ -40,7 +41,7 @@ def check_analyser(station: Station, blocks: Sequence[Block]) -> None:
 
 def analyser_warnings(station: Station, blocks: Sequence[Block]) -> Iterator[str]:
     profile = analyser_profile(station.vna.driver)
-    patterns = (block.stimulus.frequencies[-1] for block in blocks if block.purpose == "pattern")
+    patterns = (block.stimulus.frequencies[-1] for block in blocks if block.purpose == Purpose.PATTERN)
     if profile and max(patterns, default=0.0) > profile.noisy_above:
         yield (
             f"Above {format_frequency(profile.noisy_above)}, {station.vna.driver} has little dynamic range, so "

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from labctl.bench.motion.mount import run_up
 from labctl.bench.station import Station
-from labctl.campaign.plan.blocks import BACKLASH, BACKLASH_STOPS, Block, Pose
+from labctl.campaign.plan.blocks import BACKLASH_STOPS, Block, Pose
 from labctl.campaign.plan.cuts import usable_limits
+from labctl.campaign.plan.purposes import Purpose
 
 _PLACES = 2
 _SWEEPS = 2
@@ -18,4 +19,4 @@ def backlash_block(station: Station, template: Block, name: str, anchors: Sequen
     (low, high), step = usable_limits(axis), run_up(axis)
     places = [pose for pose in anchors if low + step <= pose[name] <= high - step][:_PLACES]
     poses = tuple(pose | {name: round(pose[name] + n * step, 9)} for pose in places for n in BACKLASH_STOPS)
-    return replace(template, purpose=BACKLASH, poses=poses, sweeps=_SWEEPS) if poses else None
+    return replace(template, purpose=Purpose.BACKLASH, poses=poses, sweeps=_SWEEPS) if poses else None

@@ -5,24 +5,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any
 
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.config.tolerances import Tolerances
 from labctl.hookups import Hookup
 
 Pose = dict[str, float]
 
-# A block's purpose is "prompt", a name that its kind of step gives it, such as "pattern", or one of these:
-#   terminations     Loads, cable ends and the reference antenna on calibrated test-port cables.
-#   leakage          Loads in place of the antenna.
-#   cable transfer   The transmission from test-port cables through the range cables and the switch.
-#   reference        The reference antenna at boresight.
-#   sense            The reference antenna tilted either way, to check each axis's direction of rotation.
-#   compression      An active antenna at two power levels.
-#   revisit          A drift check: the same few directions, again and again.
-#   backlash         A few directions, reached from below and from above.
-#   earlier revisit  A drift check of the run whose calibration is reused.
-CABLE_TRANSFER, BACKLASH = "cable transfer", "backlash"
-CALIBRATION = ("terminations", "leakage", CABLE_TRANSFER, "reference", "sense")
 # The polarisation of each channel of the probe.
 CHANNELS = ("horizontal", "vertical")
 # The position readings that a continuous scan needs, to show how its axis moved.
@@ -65,7 +54,7 @@ class State:
     cables: tuple[int, ...] = ()
     """The range cable behind each parameter; for terminations, the cable that the switch selects."""
     channel: int | None = None
-    """Of a switched or fixed probe: 0 horizontal, 1 vertical."""
+    """The probe's channel: 0 is horizontal, 1 vertical. None for a rotating probe."""
     equipment: EquipmentState | None = None
 
 
@@ -73,7 +62,7 @@ class State:
 class Block:
     """Points taken with one cabling set-up, such as a cut. A point is one sweep, in one state, at one pose."""
 
-    purpose: str
+    purpose: Purpose
     step: int
     """The index of the procedure's step that needs it."""
     hookup: Hookup
@@ -121,7 +110,7 @@ def resolves_cables(swept: Sequence[float], needed: Sequence[float]) -> bool:
 
 def measuring_order(blocks: Sequence[Block]) -> list[int]:
     """Return the indices of a run's blocks in the order in which they are taken."""
-    ends = {b.step: at for at, b in enumerate(blocks) if b.purpose in ("pattern", "revisit") and not b.added}
+    ends = {b.step: at for at, b in enumerate(blocks) if b.purpose.is_scanning and not b.added}
     return sorted(range(len(blocks)), key=lambda at: (ends[blocks[at].step] if blocks[at].added else at, at))
 
 

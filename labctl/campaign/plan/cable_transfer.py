@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from labctl.bench.station import Station
 from labctl.campaign.plan import calibration_blocks
-from labctl.campaign.plan.blocks import CABLE_TRANSFER, Block, State, Stimulus, resolves_cables
+from labctl.campaign.plan.blocks import Block, State, Stimulus, resolves_cables
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.timing import TimeEstimator
 from labctl.hookups import End, Hookup
 
@@ -75,7 +76,7 @@ def _transfer_blocks(
             if kind == "cable"
         )
         if states:
-            yield Block(CABLE_TRANSFER, step, hookup, sweep, states, sweeps=_SWEEPS)
+            yield Block(Purpose.CABLE_TRANSFER, step, hookup, sweep, states, sweeps=_SWEEPS)
 
     if station.corrections.leakage:
         yield from calibration_blocks.leakage_blocks(station, step, cables[-1], stimuli)

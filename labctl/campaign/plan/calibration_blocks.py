@@ -9,9 +9,10 @@ import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import GEOMETRY_AXES, Station
-from labctl.campaign.plan.blocks import CABLE_TRANSFER, Block, Pose, State, Stimulus, resolves_cables
+from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus, resolves_cables
 from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.cuts import within_limits
+from labctl.campaign.plan.purposes import Purpose
 from labctl.config.model import WrongKey
 from labctl.hookups import REFERENCE, End, Hookup
 
@@ -47,15 +48,18 @@ def reachable_boresight(station: Station) -> Pose:
 def first_lacking(earlier: Iterable[Block], needed: Iterable[Block]) -> Block | None:
     """Return the first of the ``needed`` calibrations that the ``earlier`` ones do not hold."""
     held = {part for _, parts in _calibrated(list(earlier)) for part in parts}
-    return next((b for b, parts in _calibrated(list(needed)) if b.purpose != "sense" and parts - held), None)
+    return next(
+        (b for b, parts in _calibrated(list(needed)) if b.purpose != Purpose.AXIS_DIRECTION and parts - held),
+        None,
+    )
 
 
 def _calibrated(blocks: Sequence[Block]) -> Iterator[tuple[Block, set[tuple[object, ...]]]]:
     """Yield what each block calibrates. A cable transfer stands for the reference antenna on each of its cables."""
-    references = [b for b in blocks if b.purpose == "reference" and b.hookup.cables == ((1, 1),)]
+    references = [b for b in blocks if b.purpose == Purpose.REFERENCE and b.hookup.cables == ((1, 1),)]
     for block in blocks:
         equals = [block]
-        if block.purpose == CABLE_TRANSFER:
+        if block.purpose == Purpose.CABLE_TRANSFER:
             equals = [
                 replace(one, poses=one.poses[:1], states=(replace(one.states[0], cables=state.cables),))
                 for one, state in product(references, block.states)
@@ -67,7 +71,9 @@ def _calibrated(blocks: Sequence[Block]) -> Iterator[tuple[Block, set[tuple[obje
 def _calibrated_parts(block: Block) -> Iterator[tuple[object, ...]]:
     # A path is calibrated in one direction, which the parameter gives.
     paths = {path for state in block.states for path in zip(state.cables, state.parameters, strict=False)}
-    ends: Iterable[object] = [end for _, end in block.hookup.leads if block.purpose != "reference"] or paths
+    ends: Iterable[object] = [
+        end for _, end in block.hookup.leads if block.purpose != Purpose.REFERENCE
+    ] or paths
     for end, pose in product(ends, block.poses):
         yield block.purpose, block.stimulus.frequencies, block.hookup.turn, end, *sorted(pose.items())
 
@@ -107,9 +113,9 @@ def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence
     for hookup, poses in _reference_poses(station, cables):
         states = range_states(station, [hookup.cables[0][0]])
         for stimulus in stimuli:
-            blocks.append(Block("reference", step, hookup, stimulus, states, poses, _SWEEPS))
+            blocks.append(Block(Purpose.REFERENCE, step, hookup, stimulus, states, poses, _SWEEPS))
         if len(blocks) == len(stimuli) and (tilts := _tilts(station, stimuli[0])):
-            blocks.append(Block("sense", step, hookup, stimuli[0], states, tilts))
+            blocks.append(Block(Purpose.AXIS_DIRECTION, step, hookup, stimuli[0], states, tilts))
     return [*blocks[:-1], replace(blocks[-1], checkpoint=True)]
 
 
@@ -163,7 +169,7 @@ def leakage_blocks(station: Station, step: int, cables: int, stimuli: Sequence[S
     """Return sweeps with a load on every range cable, so that only what bypasses the antennas arrives."""
     states = range_states(station, list(range(1, cables + 1)))
     poses = _distinct([boresight(station), boresight(station, probe=vertical(station))])
-    return [Block("leakage", step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
+    return [Block(Purpose.LEAKAGE, step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
 
 
 def reflection_stimulus(stimuli: Sequence[Stimulus]) -> Stimulus:
@@ -197,4 +203,4 @@ def termination_block(
     states = [State(parameters)]
     if station.antenna_routes and any(kind == "cable" for _, (kind, _) in hookup.leads):
         states = [State(parameters, (station.antenna_routes[c - 1],), (c,)) for c in cables]
-    return Block("terminations", step, hookup, stimulus, tuple(states))
+    return Block(Purpose.TERMINATIONS, step, hookup, stimulus, tuple(states))

@@ -15,6 +15,7 @@ from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.calibration_blocks import vertical
 from labctl.campaign.plan.cuts import Direction, Route, quickest_route, reachable, within_limits
 from labctl.campaign.plan.polarisations import check_one_component, is_one_cut
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.sampling import FINEST_SPACING, scan_spacing
 from labctl.campaign.plan.states import drift_states, in_states
 from labctl.campaign.plan.timing import TimeEstimator
@@ -22,7 +23,7 @@ from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.hookups import Hookup
 from labctl.physics.geometry import spherical_axes
-from labctl.physics.spherical_waves import highest_order
+from labctl.physics.waves.spherical_waves import highest_order
 
 # Off every plane of symmetry, so that each port of most antennas is strong in both polarisations at one.
 _REVISITED = ((40.0, 20.0), (50.0, 55.0), (20.0, 70.0))
@@ -40,7 +41,7 @@ class PatternBlocks:
         self,
         station: Station,
         index: int,
-        goal: PlannedStep,
+        planned_step: PlannedStep,
         stimulus: Stimulus,
         visit: list[Direction],
         continuous: bool,
@@ -48,16 +49,18 @@ class PatternBlocks:
     ) -> None:
         self._station = station
         self._continuous = continuous
-        self._goal = goal
-        self._template = Block("pattern", index, Hookup(), stimulus, sensors=tuple(dict(goal.sensors)))
+        self._planned_step = planned_step
+        self._template = Block(
+            Purpose.PATTERN, index, Hookup(), stimulus, sensors=tuple(dict(planned_step.sensors))
+        )
         ways = [self._ways(direction) for direction in visit]
-        if goal.channel is not None:
+        if planned_step.channel is not None:
             check_one_component(station, visit, [poses[0] for poses in ways])
         self._foremost = ways[0][0]
         """The pose nearest to boresight, since the directions come ring by ring."""
         self._one_turn = not (station.has_reference or station.corrections.drift) and is_one_cut(visit)
         """Whether it is a quick relative cut, which makes no detour for a drift check."""
-        stays = self._one_turn or (len(goal.theta) == 1 and goal.theta[0] == 0)
+        stays = self._one_turn or (len(planned_step.theta) == 1 and planned_step.theta[0] == 0)
         # Cuts that are added to a step keep its drift checks, which must all measure the same signal.
         self._anchors = anchors or ((self._foremost,) if stays else self._revisited(visit, ways))
         self._route = quickest_route(station, ways, self._cost)
@@ -80,7 +83,9 @@ class PatternBlocks:
     def blocks(self, hookups: Sequence[Hookup], repeats: int, together: bool) -> Iterator[Block]:
         route, probe = self._route, self._probe_poses()
         # Each transmitting cable is a sweep of its own, and a scan could not tell where the axis was for each.
-        together &= not (self._goal.transmits and self._continuous and not self._station.antenna_routes)
+        together &= not (
+            self._planned_step.transmits and self._continuous and not self._station.antenna_routes
+        )
         for hookup in hookups:
             cables = [cable for cable, _ in hookup.cables]
             for repeat, group in product(range(repeats), [cables] if together else [[c] for c in cables]):
@@ -98,7 +103,7 @@ class PatternBlocks:
         if "probe" not in self._station.axes:
             return [{}]
         angles = (0.0, vertical(self._station))
-        wanted = angles if self._goal.channel is None else (angles[self._goal.channel],)
+        wanted = angles if self._planned_step.channel is None else (angles[self._planned_step.channel],)
         poses = [pose for angle in wanted if (pose := within_limits(self._station, {"probe": angle}))]
         if len(poses) < len(wanted):
             raise WrongKey(
@@ -108,26 +113,28 @@ class PatternBlocks:
         return poses
 
     def _states(self, cables: list[int]) -> tuple[State, ...]:
-        states, channel = range_states(self._station, cables), self._goal.channel
+        states, channel = range_states(self._station, cables), self._planned_step.channel
         return tuple(state for state in states if channel is None or state.channel in (None, channel))
 
     def _pass(self, template: Block, route: Route, held: Pose) -> Iterator[Block]:
         anchors = tuple(pose | held for pose in self._anchors)
         # Every connected cable is revisited, since one that waits for its turn drifts too.
         states = self._states([cable for cable, _ in template.hookup.cables])
-        if self._goal.active:
+        if self._planned_step.active:
             poses = (
                 [anchors[0]] if anchors[0] == self._foremost | held else [self._foremost | held, anchors[0]]
             )
-            full = within_power_limit(in_states(template, self._goal.states), self._goal)
+            full = within_power_limit(in_states(template, self._planned_step.states), self._planned_step)
             yield from compression_blocks(self._station.vna, full, poses)
-        revisit = replace(template, purpose="revisit", states=states, poses=anchors, sweeps=_REVISIT_SWEEPS)
-        revisit = in_states(revisit, drift_states(self._goal.states))
+        revisit = replace(
+            template, purpose=Purpose.DRIFT_CHECK, states=states, poses=anchors, sweeps=_REVISIT_SWEEPS
+        )
+        revisit = in_states(revisit, drift_states(self._planned_step.states))
         # Coming back to the first direction at once shows up a loose connector before the first cut.
         yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True) if anchors[1:] else revisit
         if self._backlash_due and (backlash := self._backlash(replace(template, states=states), route, held)):
             self._backlash_due = False
-            yield in_states(backlash, self._goal.states[:1])
+            yield in_states(backlash, self._planned_step.states[:1])
         estimator, since = TimeEstimator(self._station, anchors[0]), 0.0
         corrections = self._station.corrections
         for number, cut in enumerate(route.cuts, 1):
@@ -166,13 +173,13 @@ class PatternBlocks:
 
     def _cut(self, template: Block, poses: tuple[Pose, ...], route: Route) -> Block:
         if route.axis is None or not self._continuous:
-            return in_states(replace(template, poses=poses), self._goal.states)
+            return in_states(replace(template, poses=poses), self._planned_step.states)
         step = float(np.median([abs(b[route.axis] - a[route.axis]) for a, b in pairwise(poses)]))
-        spacing = scan_spacing(step, self._goal, template.stimulus.frequencies[-1])
+        spacing = scan_spacing(step, self._planned_step, template.stimulus.frequencies[-1])
         # However short the cut, it needs enough position readings to show the axis's motion.
         spacing = min(spacing, abs(poses[-1][route.axis] - poses[0][route.axis]) / MIN_READINGS)
         scan = replace(template, poses=poses, scan_axis=route.axis, scan_spacing=spacing)
-        return in_states(scan, self._goal.states)
+        return in_states(scan, self._planned_step.states)
 
     def _cost(self, route: Route) -> float:
         if not self._possible(route):
@@ -206,7 +213,7 @@ class PatternBlocks:
 
     def _revisited(self, visit: list[Direction], ways: list[list[Pose]]) -> tuple[Pose, ...]:
         """Return the poses for drift checks: those of the pattern nearest the ideal ones, unless they are too few."""
-        order = highest_order(self._goal.radius or 0, self._goal.frequencies[-1])
+        order = highest_order(self._planned_step.radius or 0, self._planned_step.frequencies[-1])
         # A large antenna may have a narrow beam, and little signal outside it.
         ideal = [(round(theta * min(1, _WIDE_BEAM_ORDER / order)), phi) for theta, phi in _REVISITED]
         ideal = ideal if self._station.corrections.drift else ideal[:2]

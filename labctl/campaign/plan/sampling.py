@@ -11,9 +11,9 @@ from labctl.campaign.plan.accuracy import USUAL_ACCURACY_DB, widest_spacing
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.cuts import Direction
 from labctl.campaign.plan.near_field import why_not_transformable
-from labctl.physics.near_field import widest_step
-from labctl.physics.range_errors import distance_error, typical_spread
-from labctl.physics.spherical_waves import highest_order
+from labctl.physics.uncertainty.range_errors import distance_error, typical_spread
+from labctl.physics.waves.far_field import widest_step
+from labctl.physics.waves.spherical_waves import highest_order
 from labctl.units import format_frequency
 
 # Sweeping this far to either side of a frequency tells echoes about 1.3 ns apart.
@@ -45,15 +45,15 @@ def fewest_cuts(circles: int, phi: tuple[float, ...], spare: float) -> tuple[flo
     return tuple(cuts.tolist()) if len(cuts) < len(phi) else ()
 
 
-def scan_spacing(step: float, goal: PlannedStep, frequency: float) -> float:
+def scan_spacing(step: float, planned_step: PlannedStep, frequency: float) -> float:
     """Return how far apart a continuous scan's samples may be, for a grid with that step."""
     spacing = min(step, _WIDEST_SPACING)
-    if goal.radius and goal.accuracy_db:
-        spacing = widest_spacing(goal.radius, frequency, goal.accuracy_db)
-    elif goal.radius and goal.cuts:
-        spacing = min(spacing, widest_spacing(goal.radius, frequency, USUAL_ACCURACY_DB))
-    elif goal.radius:
-        spacing = min(spacing, 360 / (2 * highest_order(goal.radius, frequency) + 1) / 3)
+    if planned_step.radius and planned_step.accuracy_db:
+        spacing = widest_spacing(planned_step.radius, frequency, planned_step.accuracy_db)
+    elif planned_step.radius and planned_step.cuts:
+        spacing = min(spacing, widest_spacing(planned_step.radius, frequency, USUAL_ACCURACY_DB))
+    elif planned_step.radius:
+        spacing = min(spacing, 360 / (2 * highest_order(planned_step.radius, frequency) + 1) / 3)
     return max(spacing, FINEST_SPACING)
 
 
@@ -80,31 +80,31 @@ def gating_frequencies(
     return tuple(sorted({*wanted, *grid[apart > step / 10].tolist()}))
 
 
-def far_field_warnings(station: Station, goal: PlannedStep) -> Iterator[str]:
+def far_field_warnings(station: Station, planned_step: PlannedStep) -> Iterator[str]:
     """Yield how the range's length will spoil the step, and what would cure that."""
     if station.distance > _LONGEST_CHAMBER:
         yield f"The range is {station.distance:g} m long. A 'distance' with no unit is in metres."
-    if goal.radius is None:
+    if planned_step.radius is None:
         yield "The antenna has no 'radius', so far-field distance and sampling are not checked."
     if station.plane_wave:
         return
-    if station.distance < FEWEST_WAVELENGTHS * SPEED_OF_LIGHT / goal.frequencies[0]:
-        lowest = format_frequency(goal.frequencies[0])
+    if station.distance < FEWEST_WAVELENGTHS * SPEED_OF_LIGHT / planned_step.frequencies[0]:
+        lowest = format_frequency(planned_step.frequencies[0])
         yield f"The range is under three wavelengths at {lowest}, which is the near field."
-    if obstacle := why_not_transformable(goal):
-        yield from _distance_warning(station.distance, goal, obstacle)
+    if obstacle := why_not_transformable(planned_step):
+        yield from _distance_warning(station.distance, planned_step, obstacle)
 
 
-def _distance_warning(distance: float, goal: PlannedStep, obstacle: str) -> Iterator[str]:
-    highest = goal.frequencies[-1]
+def _distance_warning(distance: float, planned_step: PlannedStep, obstacle: str) -> Iterator[str]:
+    highest = planned_step.frequencies[-1]
     wavelength = SPEED_OF_LIGHT / highest
-    radius = goal.radius or wavelength
+    radius = planned_step.radius or wavelength
     error = float(distance_error(typical_spread(radius), np.array(highest), distance))
     if error <= _HARMLESS_ERROR:
         return
-    size = "" if goal.radius else " for an antenna of one wavelength's radius"
+    size = "" if planned_step.radius else " for an antenna of one wavelength's radius"
     harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
-    both = "" if goal.channel is None else " in both polarisations,"
+    both = "" if planned_step.channel is None else " in both polarisations,"
     needed = 2 * (2 * radius) ** 2 / wavelength
     yield (
         f"The patterns cannot be transformed to the far field, because {obstacle}. At a distance of {distance:g} m "
@@ -120,11 +120,11 @@ def _distance_warning(distance: float, goal: PlannedStep, obstacle: str) -> Iter
     )
 
 
-def sampling_warnings(goal: PlannedStep) -> Iterator[str]:
-    if goal.radius is None:
+def sampling_warnings(planned_step: PlannedStep) -> Iterator[str]:
+    if planned_step.radius is None:
         return
-    widest = 360 / (2 * highest_order(goal.radius, goal.frequencies[-1]) + 1)
-    for name, angles in (("theta", goal.theta), ("phi", goal.phi)):
+    widest = 360 / (2 * highest_order(planned_step.radius, planned_step.frequencies[-1]) + 1)
+    for name, angles in (("theta", planned_step.theta), ("phi", planned_step.phi)):
         # A few chosen cuts make no claim to what lies between them.
         if len(angles) > 8 and (step := float(np.median(np.diff(angles)))) > widest:
             yield (

@@ -7,13 +7,11 @@ from itertools import product
 import numpy as np
 
 from labctl.campaign.plan.blocks import Block, State, Stimulus
+from labctl.campaign.plan.purposes import Purpose
 from labctl.errors import InputError
-from labctl.hookups import ASYMMETRIC, BARE_END, BARE_END_LIMIT, SWITCH_TERMS, THRU_AGAIN, End, Hookup
-from labctl.physics.standards import REFLECTS, THRU, Kit
+from labctl.hookups import ASYMMETRIC, BARE_END, BARE_END_LIMIT, THRU_AGAIN, End, Hookup
+from labctl.physics.network.standards import REFLECTS, THRU, Kit
 from labctl.units import format_span
-
-STANDARD, VERIFICATION, IN_ANALYSER = "standard", "verification", "analyser calibration"
-STANDARD_PURPOSES = (STANDARD, SWITCH_TERMS, VERIFICATION)
 
 SweepKey = tuple[tuple[float, ...], float]
 
@@ -60,7 +58,7 @@ def standard_blocks(
     groups: dict[SweepKey, list[Block]] = {}
     for block in corrected:
         groups.setdefault(sweep_key(block.stimulus), []).append(block)
-    known = {(b.purpose, b.hookup, sweep_key(b.stimulus)) for b in held if b.purpose in STANDARD_PURPOSES}
+    known = {(b.purpose, b.hookup, sweep_key(b.stimulus)) for b in held if b.purpose.measures_standard}
     blocks = [
         block
         for key, group in groups.items()
@@ -87,7 +85,7 @@ def in_analyser_blocks(setup: CalibrationSetup, corrected: Sequence[Block]) -> l
     stimulus = replace(_quietest(stimuli), frequencies=tuple(np.linspace(low, high, points).tolist()))
     ports = sorted({port for block in corrected for port, _ in block.hookup.leads})
     state = State(tuple(product(ports, ports)))
-    own = Block(IN_ANALYSER, corrected[0].step, Hookup(), stimulus, (state,))
+    own = Block(Purpose.IN_ANALYSER, corrected[0].step, Hookup(), stimulus, (state,))
     pairs = [(ports[0], port) for port in ports[1:]]
     return _closed([own, *(replace(b, step=own.step) for b in _verification(setup, stimulus, ports, pairs))])
 
@@ -113,23 +111,23 @@ def _for_one_sweep(setup: CalibrationSetup, group: Sequence[Block]) -> Iterator[
         )
     for port, name in product(ports, REFLECTS):
         _check_defined(setup.kit, name, (port,), stimulus)
-        yield _connection(setup, STANDARD, name, (port,), stimulus)
+        yield _connection(setup, Purpose.STANDARD, name, (port,), stimulus)
     for pair in pairs:
         _check_defined(setup.kit, THRU, pair, stimulus)
-        yield (thru := _connection(setup, STANDARD, THRU, pair, stimulus))
+        yield (thru := _connection(setup, Purpose.STANDARD, THRU, pair, stimulus))
         if setup.method == "one-path":
             # With one direction, only a second connection can show that the first was bad.
-            yield _connection(setup, STANDARD, THRU_AGAIN, pair, stimulus)
+            yield _connection(setup, Purpose.STANDARD, THRU_AGAIN, pair, stimulus)
         elif setup.method == "unknown-thru" and setup.reads_switch_terms:
-            yield replace(thru, purpose=SWITCH_TERMS, states=(State((pair[::-1], pair)),))
+            yield replace(thru, purpose=Purpose.SWITCH_TERMS, states=(State((pair[::-1], pair)),))
         elif setup.method == "unknown-thru":
             for turned in (False, True):
-                yield _connection(setup, STANDARD, ASYMMETRIC, pair, stimulus, turned=turned)
+                yield _connection(setup, Purpose.STANDARD, ASYMMETRIC, pair, stimulus, turned=turned)
     yield from _verification(setup, stimulus, ports, pairs)
     if stimulus.frequencies[0] <= BARE_END_LIMIT:
         ends: tuple[tuple[int, End], ...] = tuple((port, ("standard", 1)) for port in ports)
         state = State(tuple((port, port) for port in ports))
-        yield Block(STANDARD, 0, Hookup(leads=ends, standard=BARE_END), stimulus, (state,))
+        yield Block(Purpose.STANDARD, 0, Hookup(leads=ends, standard=BARE_END), stimulus, (state,))
 
 
 def _verification(
@@ -137,14 +135,14 @@ def _verification(
 ) -> Iterator[Block]:
     for name, on in product(setup.kit.verification_devices, [*((port,) for port in ports), *pairs]):
         if np.isfinite(setup.kit.s(name, on, np.array(stimulus.frequencies))).any():
-            yield _connection(setup, VERIFICATION, name, on, stimulus)
+            yield _connection(setup, Purpose.VERIFICATION, name, on, stimulus)
             if len(on) == 2 and setup.method == "one-path":
-                yield _connection(setup, VERIFICATION, name, on, stimulus, turned=True)
+                yield _connection(setup, Purpose.VERIFICATION, name, on, stimulus, turned=True)
 
 
 def _connection(
     setup: CalibrationSetup,
-    purpose: str,
+    purpose: Purpose,
     name: str,
     ports: Sequence[int],
     stimulus: Stimulus,

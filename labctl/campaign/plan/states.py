@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from labctl.campaign.plan.blocks import Block, EquipmentState, PlannedStep
+from labctl.campaign.plan.purposes import Purpose
 from labctl.config.model import WrongKey
 
 # In one state alone, the directions of a drift check may all lie in nulls. More than these add only time.
@@ -16,7 +17,7 @@ def in_states(block: Block, states: Sequence[EquipmentState]) -> Block:
         return block
     # Every other state takes the switch's routes backwards, which saves it a change. Processing needs those of a
     # drift check in one order, and a continuous scan is paced by sweeps that all take the same time.
-    step = -1 if block.purpose == "pattern" and not block.scan_axis else 1
+    step = -1 if block.purpose == Purpose.PATTERN and not block.scan_axis else 1
     own = (
         replace(one, equipment=state) for n, state in enumerate(states) for one in block.states[:: step**n]
     )
@@ -43,28 +44,34 @@ class PlannedResult:
         return ", ".join(filter(None, [self.configuration, self.state.name if self.state else ""]))
 
 
-def planned_results(goals: Sequence[PlannedStep]) -> list[PlannedResult]:
+def planned_results(planned_steps: Sequence[PlannedStep]) -> list[PlannedResult]:
     """Return a run's results in the order measured. The first is its main one.
 
     S-parameters that are measured without states serve each result of their configuration that has none.
     """
     results: dict[tuple[str, EquipmentState | None], list[int]] = {}
-    shared: dict[str, list[int]] = {goal.configuration: [] for goal in goals if goal.states}
-    for index, goal in enumerate(goals):
-        if goal.kind == "s_parameters" and not goal.states and goal.configuration in shared:
-            shared[goal.configuration].append(index)
-        elif goal.frequencies:
-            for state in goal.states or (None,):
-                results.setdefault((goal.configuration, state), []).append(index)
+    shared: dict[str, list[int]] = {
+        planned_step.configuration: [] for planned_step in planned_steps if planned_step.states
+    }
+    for index, planned_step in enumerate(planned_steps):
+        if (
+            planned_step.kind == "s_parameters"
+            and not planned_step.states
+            and planned_step.configuration in shared
+        ):
+            shared[planned_step.configuration].append(index)
+        elif planned_step.frequencies:
+            for state in planned_step.states or (None,):
+                results.setdefault((planned_step.configuration, state), []).append(index)
     for (configuration, state), steps in results.items():
-        if state is None or not any(goals[step].kind == "s_parameters" for step in steps):
+        if state is None or not any(planned_steps[step].kind == "s_parameters" for step in steps):
             steps += shared.get(configuration, [])
     return [PlannedResult(*key, tuple(sorted(steps))) for key, steps in results.items()]
 
 
-def check_states(earlier: Sequence[PlannedStep], goal: PlannedStep) -> None:
+def check_states(earlier: Sequence[PlannedStep], planned_step: PlannedStep) -> None:
     """Raise WrongKey if a step on the antenna leaves a control to chance, or gives two results one name."""
-    own = goal.states[0].values if goal.states else {}
+    own = planned_step.states[0].values if planned_step.states else {}
     for before in reversed(earlier):
         if left := [name for state in before.states[:1] for name in state.values if name not in own]:
             raise WrongKey(
@@ -74,9 +81,9 @@ def check_states(earlier: Sequence[PlannedStep], goal: PlannedStep) -> None:
             )
         if before.states or "antenna" in before.written.get("configuration", ()):
             break
-    if any(step.states for step in (*earlier, goal)):
+    if any(step.states for step in (*earlier, planned_step)):
         seen: set[str] = set()
-        for result in planned_results([*earlier, goal]):
+        for result in planned_results([*earlier, planned_step]):
             if result.name.casefold() in seen:
                 raise WrongKey("states", f"two different results would be called '{result.name}'. Rename one")
             seen.add(result.name.casefold())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.physics.range_antenna import RangeAntenna
+from labctl.physics.waves.range_antenna import RangeAntenna
 
 _VALUE_TYPE = np.dtype("<c8")
 

@@ -11,6 +11,7 @@ from labctl.bench.operator import HAND_TURN_SECONDS
 from labctl.bench.positioner import Driver, Positioner, has_slip_rings, may_be_continuous, positioner_driver
 from labctl.bench.station import Axis, Station
 from labctl.campaign.plan.blocks import Block, Pose, State, Stimulus
+from labctl.campaign.plan.purposes import Purpose
 from labctl.errors import InputError
 
 # Overheads typical of a LAN analyser and a positioner that answers in about 20 ms.
@@ -102,7 +103,7 @@ class TimeEstimator:
 
     def time(self, block: Block) -> float:
         """Return the seconds for ``block``, with the re-cabling and the move that lead to it."""
-        if block.purpose == "prompt":
+        if block.purpose == Purpose.PROMPT:
             return self._station.recabling
         last, self._last = self._last, block
         seconds = 0.0 if last and last.hookup == block.hookup else self._station.recabling

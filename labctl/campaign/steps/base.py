@@ -13,11 +13,11 @@ from labctl.campaign.steps.spans import AcrossBand, Frequencies, values
 from labctl.config.model import Bandwidth, Frequency, Length, PowerDbm, Settings, WrongKey
 from labctl.config.stand_in import SimulatedAs
 from labctl.hookups import End
+from labctl.input_limits import MAX_MEASURED_PORTS
 from labctl.units import format_frequency
 
 Band = tuple[float, float]
 
-MAX_PORTS = 64
 # Far below what harms an amplifier from either side, and low enough to measure its match for small signals.
 _ACTIVE_MAX_POWER_DBM = -30.0
 _BAND_KEYS = {"the analyser": "the 'band' of 'vna'", "the probe": "the 'band' of 'probe'"}
@@ -27,7 +27,7 @@ class AntennaUnderTest(Settings):
     """The antenna under test."""
 
     name: str = "antenna"
-    ports: Annotated[int, Field(ge=1, le=MAX_PORTS)]
+    ports: Annotated[int, Field(ge=1, le=MAX_MEASURED_PORTS)]
     radius: Annotated[Length, Field(gt=0, le=100)] | None = None
     """Of the smallest sphere about the positioner's centre that holds the antenna."""
     band: tuple[Frequency, Frequency] | None = None
@@ -82,14 +82,14 @@ class MeasuringStep(Settings):
     """Whether it measures the antenna under test, so that the recipe and the simulated antenna must suit it."""
 
     @abstractmethod
-    def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+    def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:
         """Yield the blocks that measure it. Raise WrongKey if the station cannot."""
 
-    def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
-        """Return ``goal`` with the frequencies and directions that the result will have."""
-        return replace(goal, frequencies=self.stimulus(context).frequencies)
+    def planned(self, context: PlanContext, planned_step: PlannedStep) -> PlannedStep:
+        """Return ``planned_step`` with the frequencies and directions that the result will have."""
+        return replace(planned_step, frequencies=self.stimulus(context).frequencies)
 
-    def warnings(self, station: Station, goal: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
+    def warnings(self, station: Station, planned_step: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
         """Yield what the user should know before the step is measured."""
         yield from ()
 

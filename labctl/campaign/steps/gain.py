@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from labctl.campaign.plan import cabling, calibration_blocks
 from labctl.campaign.plan.blocks import Block, PlannedStep, State
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.steps.base import MeasuringStep, PendingStep, PlanContext
 from labctl.config.model import AnyCase, Decibels, Length, WrongKey
 from labctl.hookups import THROUGH, Hookup
@@ -31,7 +32,7 @@ class Gain(MeasuringStep):
 
     measures_aut: ClassVar[bool] = False
 
-    def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
+    def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:
         if not context.station.has_distance:
             raise WrongKey(
                 "method",
@@ -50,7 +51,9 @@ class Gain(MeasuringStep):
         poses = (calibration_blocks.reachable_boresight(context.station),)
         pairs = [Hookup(b, source=a, cables=((1, 1),)) for a, b in combinations(self.antennas, 2)]
         for hookup in [Hookup(source=THROUGH, pad_db=self.pad), *pairs]:
-            yield Block("gain", step.index, hookup, self.stimulus(context), states, poses, 4 * self.repeats)
+            yield Block(
+                Purpose.GAIN, step.index, hookup, self.stimulus(context), states, poses, 4 * self.repeats
+            )
 
     def _reflection_blocks(self, context: PlanContext, step: PendingStep) -> Iterator[Block]:
         """Yield the reflection of the probe's cable, of range cable 1, and of each antenna, in that order."""
@@ -64,7 +67,7 @@ class Gain(MeasuringStep):
             *(Hookup(name, leads=((source, ("port", 1)),)) for name in self.antennas),
         ):
             lead = hookup.leads[0][0]
-            yield Block("reflections", step.index, hookup, stimulus, (State(((lead, lead),), routes),))
+            yield Block(Purpose.REFLECTIONS, step.index, hookup, stimulus, (State(((lead, lead),), routes),))
 
     @model_validator(mode="after")
     def _enough_antennas(self) -> Self:

@@ -17,6 +17,7 @@ from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.plan.cable_transfer import CorrectedSweep, quickest_path_blocks
 from labctl.campaign.plan.cuts import Direction, reachable
 from labctl.campaign.plan.pattern_blocks import PatternBlocks
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.sampling import (
     FEWEST_WAVELENGTHS,
     directions,
@@ -34,7 +35,7 @@ from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, Decibels, WrongKey
 from labctl.errors import InputError
 from labctl.hookups import End, Hookup
-from labctl.physics.spherical_waves import highest_order
+from labctl.physics.waves.spherical_waves import highest_order
 
 _MAX_DIRECTIONS = 1_100_000
 _MIN_GATING_SPAN = 200e6
@@ -85,36 +86,38 @@ class Pattern(StepWithEquipment):
         # Averaged sweeps would smear the angle. A narrower IF gives the same noise in one.
         return replace(sweep, if_bandwidth=sweep.if_bandwidth / sweep.averages, averages=1)
 
-    def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
-        self._check_station(context.station, goal.ports)
-        goal, visit = super().planned(context, goal), self.directions(context.station)
+    def planned(self, context: PlanContext, planned_step: PlannedStep) -> PlannedStep:
+        self._check_station(context.station, planned_step.ports)
+        planned_step, visit = super().planned(context, planned_step), self.directions(context.station)
         theta, phi = (tuple(sorted(set(a))) for a in zip(*visit, strict=True))
-        goal = replace(goal, channel=polarisations.chosen_channel(context.station, self.polarisation, visit))
-        goal = replace(goal, theta=theta, phi=phi, accuracy_db=self.accuracy)
+        planned_step = replace(
+            planned_step, channel=polarisations.chosen_channel(context.station, self.polarisation, visit)
+        )
+        planned_step = replace(planned_step, theta=theta, phi=phi, accuracy_db=self.accuracy)
         if self.accuracy is not None and "sampling" not in self.model_fields_set:
             with suppress(WrongKey):
-                fewer = self._band_limited(goal)
+                fewer = self._band_limited(planned_step)
                 if all(reachable(context.station, where) for where in product(theta, fewer.cuts)):
                     return fewer
-        return goal if self.sampling == "grid" else self._band_limited(goal)
+        return planned_step if self.sampling == "grid" else self._band_limited(planned_step)
 
-    def _band_limited(self, goal: PlannedStep) -> PlannedStep:
-        if goal.channel is not None:
+    def _band_limited(self, planned_step: PlannedStep) -> PlannedStep:
+        if planned_step.channel is not None:
             raise WrongKey(
                 "sampling",
                 "band-limited sampling needs both polarisations, and only one is measured. Use 'grid'",
             )
-        if goal.radius is None:
+        if planned_step.radius is None:
             raise WrongKey(
                 "sampling", "band-limited sampling needs the antenna's size. Add 'radius' to 'antenna'"
             )
         if self.scan == "stepped" and self.accuracy is None:
-            circles = highest_order(goal.radius, goal.frequencies[-1]) + 1
-            return replace(goal, cuts=fewest_cuts(circles, goal.phi, spare=0.25))
-        circles = accuracy.circles_needed(goal.radius, goal.frequencies[-1], self.accuracy)
-        if not (cuts := fewest_cuts(circles, goal.phi, spare=0.125)):
-            return goal
-        return replace(goal, cuts=cuts, sampling_limit_db=accuracy.sampling_limit_db(self.accuracy))
+            circles = highest_order(planned_step.radius, planned_step.frequencies[-1]) + 1
+            return replace(planned_step, cuts=fewest_cuts(circles, planned_step.phi, spare=0.25))
+        circles = accuracy.circles_needed(planned_step.radius, planned_step.frequencies[-1], self.accuracy)
+        if not (cuts := fewest_cuts(circles, planned_step.phi, spare=0.125)):
+            return planned_step
+        return replace(planned_step, cuts=cuts, sampling_limit_db=accuracy.sampling_limit_db(self.accuracy))
 
     def _check_station(self, station: Station, ports: int) -> None:
         if not station.axes:
@@ -140,40 +143,44 @@ class Pattern(StepWithEquipment):
                     "under the station's 'corrections'"
                 )
 
-    def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
-        blocks = self._receiving_blocks(context, step, goal)
-        if not goal.transmits:
+    def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:
+        blocks = self._receiving_blocks(context, step, planned_step)
+        if not planned_step.transmits:
             return blocks
-        active_antenna.check_power(self.power, goal)
+        active_antenna.check_power(self.power, planned_step)
         return map(active_antenna.reversed_block, blocks)
 
     def _receiving_blocks(
-        self, context: PlanContext, step: PendingStep, goal: PlannedStep
+        self, context: PlanContext, step: PendingStep, planned_step: PlannedStep
     ) -> Iterator[Block]:
         station = context.station
         if station.has_reference or station.corrections.leakage:
             calibration_blocks.reachable_boresight(station)
         stimulus = self._swept(context, step)
-        cuts = self._quickest_cuts(station, step, goal, stimulus)
+        cuts = self._quickest_cuts(station, step, planned_step, stimulus)
         corrected = list(_corrected_sweeps(context))
         if station.corrections.terminations and not _s_covers(
             _s_frequencies(context, step), stimulus.frequencies
         ):
             sweep = calibration_blocks.reflection_stimulus([self._gating_stimulus(context, step)])
-            corrected.append((sweep, min(goal.ports, station.vna.ports)))
-            yield from s_matrix_blocks(station, step, goal, sweep)
+            corrected.append((sweep, min(planned_step.ports, station.vna.ports)))
+            yield from s_matrix_blocks(station, step, planned_step, sweep)
         # An antenna with a power limit would hold the reference antenna's sweeps to it too, if they shared a set-up.
-        plain = not goal.transmits and goal.max_power_dbm is None
+        plain = not planned_step.transmits and planned_step.max_power_dbm is None
         yield from self._path_calibration(context, step, corrected if plain else [])
         yield from cuts
 
     def _quickest_cuts(
-        self, station: Station, step: PendingStep, goal: PlannedStep, stimulus: Stimulus
+        self, station: Station, step: PendingStep, planned_step: PlannedStep, stimulus: Stimulus
     ) -> list[Block]:
-        visit = list(product(goal.theta, goal.cuts)) if goal.cuts else self.directions(station)
+        visit = (
+            list(product(planned_step.theta, planned_step.cuts))
+            if planned_step.cuts
+            else self.directions(station)
+        )
 
         def cuts(continuous: bool) -> list[Block]:
-            planner = PatternBlocks(station, step.index, goal, stimulus, visit, continuous)
+            planner = PatternBlocks(station, step.index, planned_step, stimulus, visit, continuous)
             return list(planner.blocks(self._hookups(station, step), self.repeats, self.ports == "together"))
 
         if self.scan != "quickest":
@@ -185,30 +192,32 @@ class Pattern(StepWithEquipment):
         return stepped
 
     def more_cuts(
-        self, station: Station, goal: PlannedStep, taken: Sequence[Block], cuts: Sequence[float]
+        self, station: Station, planned_step: PlannedStep, taken: Sequence[Block], cuts: Sequence[float]
     ) -> list[Block]:
         """Return blocks for further ``cuts``, like the step's cuts and drift checks that are ``taken`` already."""
-        like = next(block for block in taken if block.purpose == "pattern")
-        checked = next(block for block in reversed(taken) if block.purpose == "revisit")
+        like = next(block for block in taken if block.purpose == Purpose.PATTERN)
+        checked = next(block for block in reversed(taken) if block.purpose == Purpose.DRIFT_CHECK)
         anchors = tuple({name: at for name, at in pose.items() if name != "probe"} for pose in checked.poses)
-        visit = list(product(goal.theta, cuts))
-        planner = PatternBlocks(station, like.step, goal, like.stimulus, visit, bool(like.scan_axis), anchors)
+        visit = list(product(planned_step.theta, cuts))
+        planner = PatternBlocks(
+            station, like.step, planned_step, like.stimulus, visit, bool(like.scan_axis), anchors
+        )
         # The set-up that is still connected comes first.
         hookups = list(dict.fromkeys(block.hookup for block in reversed(taken)))
         blocks = planner.blocks(hookups, self.repeats, self.ports == "together")
-        sent = map(active_antenna.reversed_block, blocks) if goal.transmits else blocks
-        return [replace(active_antenna.within_power_limit(block, goal), added=True) for block in sent]
+        sent = map(active_antenna.reversed_block, blocks) if planned_step.transmits else blocks
+        return [replace(active_antenna.within_power_limit(block, planned_step), added=True) for block in sent]
 
-    def warnings(self, station: Station, goal: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
-        stimulus = next(block.stimulus for block in blocks if block.purpose == "pattern")
+    def warnings(self, station: Station, planned_step: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
+        stimulus = next(block.stimulus for block in blocks if block.purpose == Purpose.PATTERN)
         swept = stimulus.frequencies
-        if goal.channel is not None and self.polarisation is None:
+        if planned_step.channel is not None and self.polarisation is None:
             yield from polarisations.unstated_polarisation(station)
-        if goal.active and not any(block.purpose == "compression" for block in blocks):
+        if planned_step.active and not any(block.purpose == Purpose.COMPRESSION for block in blocks):
             yield f"Compression is not checked, because {station.vna.driver} has no power that is low enough."
-        yield from far_field_warnings(station, goal)
-        yield from sampling_warnings(goal)
-        yield from accuracy.accuracy_warnings(station, goal, stimulus)
+        yield from far_field_warnings(station, planned_step)
+        yield from sampling_warnings(planned_step)
+        yield from accuracy.accuracy_warnings(station, planned_step, stimulus)
         if station.corrections.gating and swept[-1] - swept[0] < _MIN_GATING_SPAN:
             yield "The sweep is too narrow to gate echoes well. Give the antenna's 'band', or add an S-parameter step."
 
@@ -272,7 +281,7 @@ class Pattern(StepWithEquipment):
             context.calibrated |= set(product((sweep.frequencies for sweep in sweeps), ends))
             usual = self.stimulus(context)
             for block in quickest_path_blocks(context.station, step.index, list(ends), sweeps, corrected):
-                if self.accuracy is not None and block.purpose == "terminations":
+                if self.accuracy is not None and block.purpose == Purpose.TERMINATIONS:
                     # An analyser may doubt its calibration at any bandwidth but the station's.
                     sweep = replace(block.stimulus, if_bandwidth=usual.if_bandwidth, averages=usual.averages)
                     yield replace(block, stimulus=sweep)

@@ -8,6 +8,7 @@ from labctl.bench.station import Station
 from labctl.campaign.plan import cabling, calibration_blocks
 from labctl.campaign.plan.active_antenna import check_power
 from labctl.campaign.plan.blocks import Block, PlannedStep, State, Stimulus
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.states import in_states
 from labctl.campaign.steps.base import PendingStep, PlanContext
 from labctl.campaign.steps.states import StepWithEquipment
@@ -17,14 +18,14 @@ from labctl.hookups import End
 class SParameters(StepWithEquipment):
     """The antenna's S-matrix, measured on the analyser's calibrated test-port cables."""
 
-    def blocks(self, context: PlanContext, step: PendingStep, goal: PlannedStep) -> Iterator[Block]:
-        check_power(self.power, goal)
+    def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:
+        check_power(self.power, planned_step)
         stimulus = replace(self.stimulus(context), corrected=True)
-        return s_matrix_blocks(context.station, step, goal, stimulus, self.repeats)
+        return s_matrix_blocks(context.station, step, planned_step, stimulus, self.repeats)
 
 
 def s_matrix_blocks(
-    station: Station, step: PendingStep, goal: PlannedStep, stimulus: Stimulus, repeats: int = 1
+    station: Station, step: PendingStep, planned_step: PlannedStep, stimulus: Stimulus, repeats: int = 1
 ) -> Iterator[Block]:
     """Yield the sweeps of every pair of ports, after those of the loads if the station corrects for them."""
     hookups = cabling.lead_hookups(station, step.antenna.ports, step.configuration)
@@ -34,5 +35,5 @@ def s_matrix_blocks(
     for hookup in hookups:
         leads = [lead for lead, _ in hookup.leads]
         state = State(tuple(product(leads, leads[:1] if station.vna.one_path else leads)))
-        block = Block("s-parameters", step.index, hookup, stimulus, (state,), sweeps=max(repeats, 2))
-        yield in_states(replace(block, sensors=tuple(dict(goal.sensors))), goal.states)
+        block = Block(Purpose.S_PARAMETERS, step.index, hookup, stimulus, (state,), sweeps=max(repeats, 2))
+        yield in_states(replace(block, sensors=tuple(dict(planned_step.sensors))), planned_step.states)

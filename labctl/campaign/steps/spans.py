@@ -3,9 +3,9 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from labctl.config.model import Angle, Bandwidth, Frequency, Settings, WrongKey
+from labctl.config.model import Angle, Bandwidth, Frequency, OneOrMore, Settings, WrongKey
 
 MAX_VALUES = 100_001
 Count = Annotated[int, Field(ge=1, le=MAX_VALUES)]
@@ -69,7 +69,6 @@ class AngleSpan(_Span):
 
 
 _SpanOrList = Discriminator(lambda value: "(span)" if isinstance(value, dict | _Span) else "(list)")
-_Listed = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 _Some = Field(min_length=1, max_length=MAX_VALUES)
 
 
@@ -83,11 +82,11 @@ def _form_of_frequencies(value: object) -> str:
 Frequencies = Annotated[
     Annotated[FrequencySpan, Tag("(span)")]
     | Annotated[AcrossBand, Tag("(band)")]
-    | Annotated[list[Frequency], _Some, _Listed, Tag("(list)")],
+    | Annotated[list[Frequency], _Some, OneOrMore, Tag("(list)")],
     Discriminator(_form_of_frequencies),
 ]
 Angles = Annotated[
-    Annotated[AngleSpan, Tag("(span)")] | Annotated[list[Angle], _Some, _Listed, Tag("(list)")],
+    Annotated[AngleSpan, Tag("(span)")] | Annotated[list[Angle], _Some, OneOrMore, Tag("(list)")],
     _SpanOrList,
 ]
 

@@ -13,15 +13,14 @@ from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import EquipmentState, PlannedStep
 from labctl.campaign.steps.base import MeasuringStep, PlanContext
 from labctl.campaign.steps.spans import NumberSpan
-from labctl.config.model import WrongKey
+from labctl.config.model import OneOrMore, WrongKey
 from labctl.errors import InputError, suggest
 
 MAX_STATES = 1024
 
-_Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 _Values = Annotated[
     Annotated[NumberSpan, Tag("(span)")]
-    | Annotated[list[ControlValue], Field(min_length=1), _Listed, Tag("(list)")],
+    | Annotated[list[ControlValue], Field(min_length=1), OneOrMore, Tag("(list)")],
     Discriminator(lambda value: "(span)" if isinstance(value, dict | NumberSpan) else "(list)"),
 ]
 
@@ -48,10 +47,10 @@ class StepWithEquipment(MeasuringStep):
 
     states: Annotated[States | None, BeforeValidator(_check_form)] = None
     """The values of the station's controls, each set in turn at every angle. Each state gets its own result."""
-    sensors: Annotated[list[Name], _Listed] | None = None
+    sensors: Annotated[list[Name], OneOrMore] | None = None
     """The sensors to read with each point. By default, all that the station has."""
 
-    def planned(self, context: PlanContext, goal: PlannedStep) -> PlannedStep:
+    def planned(self, context: PlanContext, planned_step: PlannedStep) -> PlannedStep:
         station = context.station
         states = tuple(self._states())
         try:
@@ -59,7 +58,7 @@ class StepWithEquipment(MeasuringStep):
                 check_settings(station, state.values)
         except InputError as error:
             raise WrongKey("states", str(error).rstrip(".")) from None
-        return replace(super().planned(context, goal), states=states, sensors=self._sensors(station))
+        return replace(super().planned(context, planned_step), states=states, sensors=self._sensors(station))
 
     def _states(self) -> list[EquipmentState]:
         if isinstance(self.states, dict):

@@ -9,8 +9,8 @@ import xarray as xr
 from labctl import dataset
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.errors import InputError
-from labctl.physics.modes import Transformation
-from labctl.physics.noise import noise_temperature
+from labctl.physics.network.modes import Transformation
+from labctl.physics.network.noise import noise_temperature
 
 
 def from_pairs(first: FloatArray, second: FloatArray, form: str) -> ComplexArray:

@@ -14,12 +14,14 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.dataset import Polarisation, Scale
 from labctl.errors import InputError
 from labctl.input_limits import check_ports, check_values
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.sweeps import SAME_FREQUENCY
+from labctl.physics.pattern.sphere import SAME_ANGLE
 
 FREE_SPACE_OHMS = 376.730313668
 MISSING = complex(np.nan, np.nan)
 
-_SAME_ANGLE = 1e-4
+# A reader must not merge the samples of even the finest grid, so it is stricter than processing.
+_ROUNDING = SAME_ANGLE / 10
 # Two signs of θ, at both ends of both axes.
 _MAX_COPIES = 8
 
@@ -76,15 +78,13 @@ def on_grid(
     phi_values, phi_code = distinct(phi)
     if not np.abs(np.concatenate([theta_values, phi_values])).max() <= 720:
         raise InputError(f"{path}: an angle is beyond ±720°. Check that the angles are in the right columns.")
-    signed = np.where(
-        np.abs(theta_values) > 180 + _SAME_ANGLE, (theta_values + 180) % 360 - 180, theta_values
-    )
-    folded = (signed < -_SAME_ANGLE)[theta_code]
+    signed = np.where(np.abs(theta_values) > 180 + _ROUNDING, (theta_values + 180) % 360 - 180, theta_values)
+    folded = (signed < -_ROUNDING)[theta_code]
     theta_axis, row = _angle_axis(np.minimum(np.abs(signed), 180))
     if folded.any():
         used, phi_code = distinct(phi_code + folded * len(phi_values))
         phi_values = np.concatenate([phi_values, phi_values + 180])[used.astype(int)]
-    phi_axis, column = _angle_axis(np.maximum((phi_values + _SAME_ANGLE) % 360 - _SAME_ANGLE, 0))
+    phi_axis, column = _angle_axis(np.maximum((phi_values + _ROUNDING) % 360 - _ROUNDING, 0))
 
     cells = len(theta_axis) * len(phi_axis)
     check_values(cells * field[0].size, path)
@@ -192,7 +192,7 @@ def _copy_into_grid(
 
 def _angle_axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
     levels, code = distinct(np.round(angles, 7) + 0.0)
-    first = np.concatenate([[True], np.diff(levels) > _SAME_ANGLE])
+    first = np.concatenate([[True], np.diff(levels) > _ROUNDING])
     return levels[first], (np.cumsum(first) - 1)[code]
 
 
@@ -217,10 +217,10 @@ def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -
 
 def complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:
     """Copy each pole sample to φ + 180°, since a cut holds it once but it belongs to both halves."""
-    across = (phi + 180 + _SAME_ANGLE) % 360
+    across = (phi + 180 + _ROUNDING) % 360
     opposite = np.searchsorted(phi, across, "right") - 1
-    paired = np.flatnonzero(np.abs(phi[opposite] - across) <= 2 * _SAME_ANGLE)
-    for pole in np.flatnonzero(np.minimum(theta, 180 - theta) <= _SAME_ANGLE):
+    paired = np.flatnonzero(np.abs(phi[opposite] - across) <= 2 * _ROUNDING)
+    for pole in np.flatnonzero(np.minimum(theta, 180 - theta) <= _ROUNDING):
         ring = grid[:, :, pole]
         ring[:, :, paired] = np.where(
             np.isnan(ring[:, :, paired]), -ring[:, :, opposite[paired]], ring[:, :, paired]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from labctl.errors import InputError
 from labctl.formats.common.network import SavedModes, SavedNetwork
-from labctl.physics.noise import noise_figure_db
+from labctl.physics.network.noise import noise_figure_db
 
 TextFiles = Mapping[Path, Callable[[TextIO], None]]
 """The files of an export, each with the function that writes its text."""

@@ -17,7 +17,7 @@ from labctl.formats.common.pattern import (
     volts_to_gain,
 )
 from labctl.formats.common.text import CUT_SHORT, Source, starts_with_number
-from labctl.physics.polarisation import from_circular, from_ludwig3
+from labctl.physics.pattern.polarisation import from_circular, from_ludwig3
 
 _SIGNATURE = re.compile(r"\[deg\.\][\s;,]*abs\([^)\n]*\)\s*\[[^\]\n]*\][\s;,]*abs\(")
 _TITLE = re.compile(r"([a-z][\w.]*+)\s*+(?:\(([^)\n]*)\))?\s*+\[([^\]\n]*)\]")

@@ -9,7 +9,7 @@ from labctl.formats.common.network import from_pairs
 from labctl.formats.common.options import ImportOptions, frequency_in
 from labctl.formats.common.pattern import SavedPattern, one_pattern
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, to_float
-from labctl.physics.polarisation import from_ludwig3
+from labctl.physics.pattern.polarisation import from_ludwig3
 
 _MARK = "data starts on next line"
 

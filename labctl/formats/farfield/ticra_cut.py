@@ -16,7 +16,7 @@ from labctl.formats.common.pattern import SavedPattern, merge, one_pattern, phi_
 from labctl.formats.common.text import CUT_SHORT, Source, numbers_in, words_of
 from labctl.formats.farfield.write_grid import file_per_port, gapless, is_even, write_rows
 from labctl.formats.table.headers import scale_of
-from labctl.physics.polarisation import from_circular, from_ludwig3
+from labctl.physics.pattern.polarisation import from_circular, from_ludwig3
 
 _THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
 _POLAR = 1

@@ -22,8 +22,14 @@ from labctl.formats.common.pattern import FREE_SPACE_OHMS, SavedPattern, merge_s
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, numbers_in
 from labctl.formats.farfield.write_grid import file_per_port, gapless, write_rows
 from labctl.input_limits import check_values
-from labctl.physics.sphere import Grid
-from labctl.physics.wave_expansion import WaveGrid, from_te_tm, is_full_circle, resolved_orders, to_te_tm
+from labctl.physics.pattern.sphere import Grid
+from labctl.physics.waves.wave_expansion import (
+    WaveGrid,
+    from_te_tm,
+    is_full_circle,
+    resolved_orders,
+    to_te_tm,
+)
 from labctl.units import LOWEST_FREQUENCY, format_frequency
 
 _STEPS = (5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1)

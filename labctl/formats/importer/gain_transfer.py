@@ -16,8 +16,8 @@ from labctl.formats.importer.filenames import NameTemplate, find_files
 from labctl.formats.importer.reader import Reader
 from labctl.formats.readings.polarisation import slot_of
 from labctl.formats.table.gain import read_gain_table
-from labctl.physics.gain_transfer import path_response, transfer
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.sweeps import SAME_FREQUENCY
+from labctl.physics.range.gain_transfer import path_response, transfer
 from labctl.units import format_span
 
 

@@ -29,7 +29,7 @@ from labctl.formats.readings.meaning import LEVELS
 from labctl.formats.readings.network import sheet_network
 from labctl.formats.readings.pattern import sheet_readings
 from labctl.formats.readings.sheet import Sheet
-from labctl.physics.sweeps import within
+from labctl.physics.network.sweeps import within
 from labctl.units import format_span
 
 # What else a folder of results tends to hold, labctl's own outputs included.

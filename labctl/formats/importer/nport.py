@@ -13,7 +13,7 @@ from labctl.arrays import FloatArray
 from labctl.errors import InputError
 from labctl.formats.touchstone.mixed_mode import Pairs
 from labctl.input_limits import check_ports, check_values
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.units import format_frequency
 
 _PAIR = re.compile(

@@ -9,8 +9,8 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.formats.common.options import FREQUENCY_IN_NAME, ImportOptions
 from labctl.formats.common.pattern import SavedPattern, merge
-from labctl.physics.phase_centre import shift_factors
-from labctl.physics.sphere import Grid
+from labctl.physics.pattern.phase_centre import shift_factors
+from labctl.physics.pattern.sphere import Grid
 
 _PART_WORD = re.compile(
     r"(?<![a-z])(?:phases?|pha|arg|magnitude|mag|amplitude|amp|abs|db|gain)(?![a-z])", re.I

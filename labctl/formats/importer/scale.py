@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from labctl.formats.common.pattern import SavedPattern
-from labctl.physics.noise import accepted_share
-from labctl.physics.sweeps import within
+from labctl.physics.network.noise import accepted_share
+from labctl.physics.network.sweeps import within
 
 _MIN_RADIATED, _MAX_RADIATED = 0.02, 1.25
 

@@ -10,7 +10,7 @@ from labctl.arrays import FloatArray
 from labctl.errors import InputError
 from labctl.figure_bounds import COVERAGE, figure_bounds
 from labctl.formats.common.selection import ExportRequest
-from labctl.physics.sweeps import resample_s
+from labctl.physics.network.sweeps import resample_s
 
 Columns = dict[str, Any]
 """Each column's values by its title: an array that broadcasts to ``[frequency, port or mode]``."""

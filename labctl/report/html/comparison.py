@@ -53,24 +53,26 @@ def largest_differences(figures: xr.Dataset) -> Iterator[tuple[str, float, str]]
 
 def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
     """Return the page as HTML."""
-    offer, other = PageSelectors(first.common), PageSelectors(second.common)
-    if len(offer.hertz) and len(other.polarisations) < len(offer.polarisations):
-        offer.polarisations = other.polarisations
-        offer.choices["polarisation"] = other.choices["polarisation"]
-    sections = [_differences(offer, figures)]
+    selectors, other = PageSelectors(first.common), PageSelectors(second.common)
+    if len(selectors.hertz) and len(other.polarisations) < len(selectors.polarisations):
+        selectors.polarisations = other.polarisations
+        selectors.choices["polarisation"] = other.choices["polarisation"]
+    sections = [_differences(selectors, figures)]
     if "s_difference" in figures:
-        sections.append(_overlaid_networks(offer, other))
-    if len(offer.hertz):
+        sections.append(_overlaid_networks(selectors, other))
+    if len(selectors.hertz):
         absolute = "peak_difference" in figures
-        sections += [_overlaid_cuts(offer, other, absolute), _maps(offer, other, absolute)]
+        sections += [_overlaid_cuts(selectors, other, absolute), _maps(selectors, other, absolute)]
     if "antenna_gain_difference" in figures:
-        gains = [chart for side in (offer, other) if (chart := merit.merit(side.data, "antenna_gain", []))]
+        gains = [
+            chart for side in (selectors, other) if (chart := merit.merit(side.data, "antenna_gain", []))
+        ]
         sections.append(Section("gains", "Boresight gain", "", (), lambda: [_overlaid(*gains)], 2))
-    plots, shortfalls = draw_all(sections, offer.choices, offer.hertz, offer.first)
+    plots, shortfalls = draw_all(sections, selectors.choices, selectors.hertz, selectors.first)
     return render_with_plots(
         "comparison.html",
         plots,
-        offer.first,
+        selectors.first,
         title=f"{first.name} against {second.name}",
         sides={
             letter: {
@@ -92,8 +94,8 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
             Card(DIFFERENCES[name].name, stated(DIFFERENCES[name], value), "dB", where)
             for name, value, where in largest_differences(figures)
         ],
-        tables={row: _table(figures.isel(frequency=row), offer.main) for row in plots.frequencies},
-        notes=[*record(figures, "notes"), *shortfalls, *offer.shortfalls()],
+        tables={row: _table(figures.isel(frequency=row), selectors.main) for row in plots.frequencies},
+        notes=[*record(figures, "notes"), *shortfalls, *selectors.shortfalls()],
     )
 
 
@@ -125,37 +127,37 @@ def _overlaid(first: Chart, second: Chart) -> Chart:
     return replace(first, curves=curves, y_range=max(first.y_range, second.y_range), peak=peak)
 
 
-def _differences(offer: PageSelectors, figures: xr.Dataset) -> Section:
+def _differences(selectors: PageSelectors, figures: xr.Dataset) -> Section:
     def draw(group: int) -> list[Chart]:
-        return merit_charts(figures, list(DIFFERENCES), offer.groups[group] if offer.groups else [])
+        return merit_charts(figures, list(DIFFERENCES), selectors.groups[group] if selectors.groups else [])
 
     return Section("differences", "Differences", "", ("group",), draw)
 
 
-def _overlaid_networks(offer: PageSelectors, other: PageSelectors) -> Section:
+def _overlaid_networks(selectors: PageSelectors, other: PageSelectors) -> Section:
     def draw(mode: int) -> list[Drawing]:
-        channel, sides = offer.channels[mode], (offer.data, other.data)
+        channel, sides = selectors.channels[mode], (selectors.data, other.data)
         charts = [_overlaid(*(network.reflection(data, [channel]) for data in sides))]
-        if len(offer.main) > 1:
-            outputs = network.strongest_coupled(offer.data, channel, _MAX_PAIRS)
+        if len(selectors.main) > 1:
+            outputs = network.strongest_coupled(selectors.data, channel, _MAX_PAIRS)
             charts.append(_overlaid(*(network.coupling(data, channel, outputs) for data in sides)))
         if all(network.has_phase(data, channel) for data in sides):
             charts.append(_overlaid(*(network.smith(data, [channel]) for data in sides)))
         return [*charts]
 
     return Section(
-        "network", "S-parameters", "A is solid, and B dashed.", ("mode",), draw, 2 + (len(offer.main) > 1)
+        "network", "S-parameters", "A is solid, and B dashed.", ("mode",), draw, 2 + (len(selectors.main) > 1)
     )
 
 
 def _levelled(
-    offer: PageSelectors, other: PageSelectors, row: int, absolute: bool
+    selectors: PageSelectors, other: PageSelectors, row: int, absolute: bool
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return both at one frequency, each normalised to its own peak if their scales differ."""
-    sides = offer.at(row), other.at(row)
+    sides = selectors.at(row), other.at(row)
     if absolute:
         return sides
-    name = offer.main[0].variable("field")
+    name = selectors.main[0].variable("field")
     first, second = (
         at.assign(
             {
@@ -170,23 +172,27 @@ def _levelled(
     return first, second
 
 
-def _overlaid_cuts(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
+def _overlaid_cuts(selectors: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
     def draw(row: int, mode: int, polarisation: int, group: int) -> list[Drawing]:
-        sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
-        parts = [pattern.polarised(at, channel, offer.polarisations[polarisation], sides[1]) for at in sides]
+        sides, channel = _levelled(selectors, other, row, absolute), selectors.channels[mode]
+        parts = [
+            pattern.polarised(at, channel, selectors.polarisations[polarisation], sides[1]) for at in sides
+        ]
         return [
             _overlaid(*(cuts.level_cut(at, channel, cut, own) for at, own in zip(sides, parts, strict=True)))
-            for cut in offer.cuts[group]
+            for cut in selectors.cuts[group]
         ]
 
     text = "A is solid, and B dashed. Negative θ lies at φ + 180°. Co-polar is the same for both, and taken from B."
     keys = (FREQUENCY, "mode", "polarisation", "cuts")
-    return Section("cuts", "Pattern cuts", text, keys, draw, max(len(offer.cuts[0]), 2), offer.cut_controls())
+    return Section(
+        "cuts", "Pattern cuts", text, keys, draw, max(len(selectors.cuts[0]), 2), selectors.cut_controls()
+    )
 
 
-def _maps(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
+def _maps(selectors: PageSelectors, other: PageSelectors, absolute: bool) -> Section:
     def draw(row: int, mode: int, view: int) -> list[Drawing]:
-        sides, channel = _levelled(offer, other, row, absolute), offer.channels[mode]
+        sides, channel = _levelled(selectors, other, row, absolute), selectors.channels[mode]
         a, b = (sky.pattern_layer(at, channel) for at in sides)
         strong = b.values >= np.fmax.reduce(b.values.ravel()) - _MAIN_BEAM_DB
         layers = [
@@ -194,7 +200,7 @@ def _maps(offer: PageSelectors, other: PageSelectors, absolute: bool) -> Section
             replace(b, title=f"B: {b.title}"),
             sky.Layer(f"A over B: {a.title}", "", _LEVELS, np.where(strong, a.values - b.values, np.nan)),
         ]
-        return sky.sky_drawings(sides[0], layers, offer.views[view])
+        return sky.sky_drawings(sides[0], layers, selectors.views[view])
 
     text = (
         f"Both polarisations together. The ratio is blank where B is over {_MAIN_BEAM_DB} dB below its peak."

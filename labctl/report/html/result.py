@@ -18,17 +18,17 @@ from labctl.report.uncertainty_tables import front_budget
 
 def result_page(result: xr.Dataset, cover: Cover, states: States, rows: Sequence[int] = ()) -> str:
     """Return the report as HTML. ``rows`` are the indices of the frequencies to offer, if not all that fit."""
-    offer = PageSelectors(with_bounds(result))
-    first = rows[(len(rows) - 1) // 2] if rows else offer.first
-    sections = list(report_sections(offer, states))
-    plots, shortfalls = draw_all(sections, offer.choices, offer.hertz, first, rows)
+    selectors = PageSelectors(with_bounds(result))
+    first = rows[(len(rows) - 1) // 2] if rows else selectors.first
+    sections = list(report_sections(selectors, states))
+    plots, shortfalls = draw_all(sections, selectors.choices, selectors.hertz, first, rows)
     by_frequency = {}
     for row in plots.frequencies:
-        at = offer.at(row)
+        at = selectors.at(row)
         by_frequency[row] = {
-            "cards": tables.frequency_cards(at, offer.main),
-            "tables": tables.headline_tables(at, offer.main, offer.beams()),
-            "uncertainty": front_budget(result, offer.main, row),
+            "cards": tables.frequency_cards(at, selectors.main),
+            "tables": tables.headline_tables(at, selectors.main, selectors.beams()),
+            "uncertainty": front_budget(result, selectors.main, row),
         }
     return render_with_plots(
         "report.html",
@@ -36,7 +36,7 @@ def result_page(result: xr.Dataset, cover: Cover, states: States, rows: Sequence
         first,
         title=cover.title,
         cover=cover,
-        axes=axes_drawing if len(offer.hertz) else None,
+        axes=axes_drawing if len(selectors.hertz) else None,
         configuration=result.attrs.get("configuration", ""),
         tags=summary.tags(result),
         scope=summary.scope(result),
@@ -44,12 +44,12 @@ def result_page(result: xr.Dataset, cover: Cover, states: States, rows: Sequence
         compliance=summary.sum_up_limits(result),
         health=checks(result),
         health_words=summary.HEALTH_WORDS,
-        cards=[] if by_frequency else tables.sweep_cards(result, offer.main),
-        budget=[] if by_frequency else front_budget(result, offer.main, first),
-        tables=tables.sweep_tables(result, offer.main),
+        cards=[] if by_frequency else tables.sweep_cards(result, selectors.main),
+        budget=[] if by_frequency else front_budget(result, selectors.main, first),
+        tables=tables.sweep_tables(result, selectors.main),
         by_frequency=by_frequency,
         uncertainty_note=summary.uncertainty_note(result),
-        shortfalls=[*shortfalls, *offer.shortfalls()],
+        shortfalls=[*shortfalls, *selectors.shortfalls()],
         notes=record(result, "notes"),
         corrections=record(result, "corrections") if "corrections" in result.attrs else None,
         gaps=summary.gaps(result),

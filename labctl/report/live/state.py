@@ -10,13 +10,15 @@ import numpy as np
 
 from labctl.arrays import FloatArray, IntArray
 from labctl.campaign.plan.blocks import Block, PlannedStep
+from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.store import FILE_NAME, Event, Point, StoredRun
+from labctl.decibels import power_db
 from labctl.errors import InputError
 from labctl.physics.geometry import room_axes
-from labctl.physics.sphere import Grid
+from labctl.physics.pattern.sphere import Grid
 from labctl.report.html.encode import Packer
 from labctl.report.plots.sky import direction_dots
-from labctl.report.quantities import power_db, scaled_frequencies
+from labctl.report.quantities import scaled_frequencies
 from labctl.report.spec import Chart, Curve, padded_range
 from labctl.report.tables import Card
 from labctl.units import format_duration, format_frequency
@@ -30,29 +32,36 @@ class _Plan:
     """The cached plan, which is too slow to read at every poll. ``key`` changes when the plan does."""
 
     key: tuple[float, int, int]
-    goals: list[PlannedStep]
+    planned_steps: list[PlannedStep]
     blocks: list[Block]
     cells: dict[int, IntArray]
-    """For each pattern block, the index of each pose in its goal's flattened grid."""
+    """For each pattern block, the index of each pose in its step's flattened grid."""
 
     @classmethod
     def read(cls, store: StoredRun, key: tuple[float, int, int]) -> "_Plan":
-        blocks, goals, geometry = store.blocks(), store.goals(), store.facts().geometry
-        cuts = {at: block for at, block in enumerate(blocks) if block.purpose == "pattern"}
+        blocks, planned_steps, geometry = (
+            store.blocks(),
+            store.planned_steps(),
+            store.range_parameters().geometry,
+        )
+        cuts = {at: block for at, block in enumerate(blocks) if block.purpose == Purpose.PATTERN}
         return cls(
-            key, goals, blocks, {at: _grid_cells(b, goals[b.step], geometry) for at, b in cuts.items()}
+            key,
+            planned_steps,
+            blocks,
+            {at: _grid_cells(b, planned_steps[b.step], geometry) for at, b in cuts.items()},
         )
 
 
-def _grid_cells(block: Block, goal: PlannedStep, geometry: str) -> IntArray:
+def _grid_cells(block: Block, planned_step: PlannedStep, geometry: str) -> IntArray:
     angles = {axis: [pose[axis] for pose in block.poses] for axis in block.poses[0]}
     x, y, z = room_axes(geometry, angles)[:, 2].T
     theta, phi = np.degrees(np.arccos(z.clip(-1, 1))), np.degrees(np.arctan2(y, x))
     # At a pole the direction has no φ of its own.
     phi = np.where(np.hypot(x, y) < 1e-9, angles.get("roll", 0.0), phi)
-    rows = np.abs(np.subtract.outer(theta, goal.theta)).argmin(axis=1)
-    columns = np.abs((np.subtract.outer(phi, goal.phi) + 180) % 360 - 180).argmin(axis=1)
-    return np.asarray(rows * len(goal.phi) + columns)
+    rows = np.abs(np.subtract.outer(theta, planned_step.theta)).argmin(axis=1)
+    columns = np.abs((np.subtract.outer(phi, planned_step.phi) + 180) % 360 - 180).argmin(axis=1)
+    return np.asarray(rows * len(planned_step.phi) + columns)
 
 
 class LiveRun:
@@ -81,7 +90,7 @@ class LiveRun:
         # In this order, since a script adds to its plan while it runs.
         last, done, events = store.last_point(), store.done(), store.events()
         about, seconds, count = store.about(), store.planned_seconds(), store.point_count()
-        key = (about["began"], len(seconds), len(store.goals()))
+        key = (about["began"], len(seconds), len(store.planned_steps()))
         plan = self._plan = self._plan if self._plan and self._plan.key == key else _Plan.read(store, key)
         last = last if last and last.take >= store.first_valid_take(last.block) else None
         passed = {last.block: last.share_of(plan.blocks[last.block])} if last else {}
@@ -106,7 +115,9 @@ class LiveRun:
         packer = Packer()
         charts = [_latest(store, plan, last), _scan_coverage(plan, passed)]
         return {
-            "title": plan.goals[block.step if block else 0].antenna if plan.goals else about["name"],
+            "title": plan.planned_steps[block.step if block else 0].antenna
+            if plan.planned_steps
+            else about["name"],
             "about": f"{about['name']} on station {about['station_name']}",
             "simulated": store.simulated(),
             "tone": tone,
@@ -199,9 +210,9 @@ def _names(block: Block, state: int) -> list[str]:
     setting, ports = block.states[state], dict(block.hookup.cables)
     probe = "" if setting.channel is None else f", probe {'HV'[setting.channel]}"
     probe += f", {setting.equipment.name}" if setting.equipment else ""
-    if len(setting.cables) != len(setting.parameters) or block.purpose == "terminations":
+    if len(setting.cables) != len(setting.parameters) or block.purpose == Purpose.TERMINATIONS:
         return [f"analyser S{receiver}{source}" for receiver, source in setting.parameters]
-    is_antenna = block.purpose in ("pattern", "revisit")
+    is_antenna = block.purpose.is_scanning
     return [
         (f"Port {ports[c]}" if is_antenna and c in ports else f"Cable {c}") + probe for c in setting.cables
     ]
@@ -212,7 +223,7 @@ def _latest(store: StoredRun, plan: _Plan, last: Point | None) -> Chart | None:
     if last is None:
         return None
     block = plan.blocks[last.block]
-    is_between_cuts = block.purpose == "revisit" and last.block - 1 in plan.cells
+    is_between_cuts = block.purpose == Purpose.DRIFT_CHECK and last.block - 1 in plan.cells
     cut = last.block - 1 if is_between_cuts else last.block
     if cut in plan.cells and (points := store.points(cut)):
         return _cut(plan.blocks[cut], points)
@@ -254,7 +265,7 @@ def _scan_coverage(plan: _Plan, passed: dict[int, float]) -> Chart | None:
     if not plan.cells:
         return None
     step = plan.blocks[next((at for at in plan.cells if passed.get(at, 0) < 1), max(plan.cells))].step
-    grid = Grid(np.array(plan.goals[step].theta), np.array(plan.goals[step].phi))
+    grid = Grid(np.array(plan.planned_steps[step].theta), np.array(plan.planned_steps[step].phi))
     planned, made = np.zeros((2, grid.shape[0] * grid.shape[1]))
     for at, cells in plan.cells.items():
         if plan.blocks[at].step == step:

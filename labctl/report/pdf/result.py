@@ -42,9 +42,9 @@ _FURTHER_FONTS = ("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicod
 
 def write_pdf(path: Path, result: xr.Dataset, cover: Cover, states: States, rows: Sequence[int] = ()) -> None:
     """Write the report. ``rows`` are the indices of the frequencies at which it shows the cuts."""
-    offer = PageSelectors(with_bounds(result), max_channels=result.sizes.get("port", 1))
-    if not rows and len(offer.hertz):
-        rows = sorted({0, offer.first, len(offer.hertz) - 1})
+    selectors = PageSelectors(with_bounds(result), max_channels=result.sizes.get("port", 1))
+    if not rows and len(selectors.hertz):
+        rows = sorted({0, selectors.first, len(selectors.hertz) - 1})
     middle = rows[(len(rows) - 1) // 2] if rows else 0
     cautions = [text for text, is_loud in summary.tags(result) if is_loud]
     footer = " · ".join(filter(None, [*cautions, cover.title, cover.facts.get("Serial number")]))
@@ -52,17 +52,17 @@ def write_pdf(path: Path, result: xr.Dataset, cover: Cover, states: States, rows
     with _print_style(), PdfPages(path, metadata=about) as pdf:
         sheets = Sheets(pdf, footer)
         cards = (
-            tables.frequency_cards(offer.at(middle), offer.main)
+            tables.frequency_cards(selectors.at(middle), selectors.main)
             if rows
-            else tables.sweep_cards(result, offer.main)
+            else tables.sweep_cards(result, selectors.main)
         )
-        print_front_page(sheets, result, cover, front_budget(result, offer.main, middle), cards)
+        print_front_page(sheets, result, cover, front_budget(result, selectors.main, middle), cards)
         sheets.turn()
-        _print_headline_tables(sheets, offer, rows)
-        for section in list(report_sections(offer, states)):
+        _print_headline_tables(sheets, selectors, rows)
+        for section in list(report_sections(selectors, states)):
             if section.name not in _LEFT_OUT:
                 _print_section(
-                    sheets, section, offer, rows if section.name in _AT_EVERY_FREQUENCY else [middle]
+                    sheets, section, selectors, rows if section.name in _AT_EVERY_FREQUENCY else [middle]
                 )
         _print_record(sheets, result)
         sheets.turn()
@@ -89,33 +89,33 @@ def _print_style() -> Iterator[None]:
         _log.warning("No installed font has all the letters of the names, so the PDF shows boxes for some.")
 
 
-def _print_headline_tables(sheets: Sheets, offer: PageSelectors, rows: Sequence[int]) -> None:
-    sheets.heading("Summary", " ".join(offer.shortfalls()))
-    for table in tables.sweep_tables(offer.data, offer.main):
+def _print_headline_tables(sheets: Sheets, selectors: PageSelectors, rows: Sequence[int]) -> None:
+    sheets.heading("Summary", " ".join(selectors.shortfalls()))
+    for table in tables.sweep_tables(selectors.data, selectors.main):
         sheets.table(table)
     for row in rows:
-        for table in tables.headline_tables(offer.at(row), offer.main, offer.beams()):
+        for table in tables.headline_tables(selectors.at(row), selectors.main, selectors.beams()):
             sheets.table(table)
 
 
-def _choices(offer: PageSelectors, keys: Sequence[str], rows: Sequence[int]) -> Iterator[tuple[int, ...]]:
+def _choices(selectors: PageSelectors, keys: Sequence[str], rows: Sequence[int]) -> Iterator[tuple[int, ...]]:
     """Yield the choices to print: each frequency and mode, all cuts if there are only cuts, and else the first."""
-    modes = range(len(offer.main))
+    modes = range(len(selectors.main))
     options = {
         FREQUENCY: rows,
         "mode": modes,
-        "group": sorted({offer.group_of[mode] for mode in modes}) or [0],
+        "group": sorted({selectors.group_of[mode] for mode in modes}) or [0],
     }
-    if "cuts" in keys and not fills_an_area(grid_of(offer.data)):
-        options["cuts"] = range(len(offer.cuts))
+    if "cuts" in keys and not fills_an_area(grid_of(selectors.data)):
+        options["cuts"] = range(len(selectors.cuts))
     return product(*(options.get(key, [0]) for key in keys))
 
 
-def _print_section(sheets: Sheets, section: Section, offer: PageSelectors, rows: Sequence[int]) -> None:
+def _print_section(sheets: Sheets, section: Section, selectors: PageSelectors, rows: Sequence[int]) -> None:
     sheets.heading(section.title, section.text)
-    views = [section.draw(*places) for places in _choices(offer, section.keys, rows)]
+    views = [section.draw(*places) for places in _choices(selectors, section.keys, rows)]
     if section.controls:
-        has_room = len(offer.main) <= _MAX_MODES_ON_BOTH_AXES or len(offer.cuts[0]) == 1
+        has_room = len(selectors.main) <= _MAX_MODES_ON_BOTH_AXES or len(selectors.cuts[0]) == 1
         for view in views:
             charts = [drawing for drawing in view if isinstance(drawing, Chart)]
             maps = [drawing for drawing in view if not isinstance(drawing, Chart)]
@@ -128,7 +128,7 @@ def _print_section(sheets: Sheets, section: Section, offer: PageSelectors, rows:
         # A chart of several modes comes with each of them.
         distinct = {_identity(drawing): drawing for view in views for drawing in view}
         print_drawings(sheets, list(distinct.values()), 2 if section.name == "network" else section.columns)
-    for places in _choices(offer, section.table_keys, rows):
+    for places in _choices(selectors, section.table_keys, rows):
         for table in section.tabulate(*places) if section.tabulate else ():
             sheets.table(table)
 

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
+from labctl.decibels import power_db
 from labctl.figure_bounds import COVERAGE
-from labctl.physics.polarisation import axial_ratio
+from labctl.physics.pattern.polarisation import axial_ratio
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut, take
 from labctl.report.plots.pattern import Part, total_power
-from labctl.report.quantities import amplitude_band, pattern_quantity, power_db, scaled_frequencies
+from labctl.report.quantities import amplitude_band, pattern_quantity, scaled_frequencies
 from labctl.report.spec import Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
 from labctl.units import format_frequency
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.decibels import power_db
 from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
 from labctl.report.channels import Channel, limit_lines
 from labctl.report.directions import only_direction, peak_name
@@ -22,7 +23,6 @@ from labctl.report.quantities import (
     amplitude_band,
     in_words,
     pattern_quantity,
-    power_db,
     scaled_frequencies,
 )
 from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range

@@ -8,9 +8,10 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.decibels import power_db
 from labctl.errors import InputError
 from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
-from labctl.report.quantities import amplitude_band, power_db, scaled_frequencies
+from labctl.report.quantities import amplitude_band, scaled_frequencies
 from labctl.report.spec import Chart, Curve, dash_overlapping, finite, padded_range
 from labctl.units import format_frequency
 

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.physics.co_polar import RING_AXES, CoPolarisation
-from labctl.physics.peaks import Peak
-from labctl.physics.polarisation import in_basis
+from labctl.physics.pattern.co_polar import RING_AXES, CoPolarisation
+from labctl.physics.pattern.peaks import Peak
+from labctl.physics.pattern.polarisation import in_basis
 from labctl.report.channels import Channel
 from labctl.report.directions import grid_of
 

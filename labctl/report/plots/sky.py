@@ -9,7 +9,7 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
-from labctl.physics.sphere import Grid
+from labctl.physics.pattern.sphere import Grid
 from labctl.report.channels import Channel
 from labctl.report.directions import around, chosen_cuts, fills_an_area, grid_of, take
 from labctl.report.plots.pattern import total_power

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
-from labctl.physics.sweeps import SAME_FREQUENCY
+from labctl.decibels import power_db
+from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut
 from labctl.report.plots import network
 from labctl.report.plots.cuts import cut_chart
 from labctl.report.plots.pattern import total_power
-from labctl.report.quantities import Quantity, pattern_quantity, power_db, spread_rows
+from labctl.report.quantities import Quantity, pattern_quantity, spread_rows
 from labctl.report.spec import Chart, Curve, padded_range
 
 States = Mapping[str, xr.Dataset]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.analysis.calibration.cable_transfer import _along_delay
+from labctl.analysis.reduction.cable_transfer import _along_delay
 from labctl.campaign.plan.blocks import resolves_cables
 from labctl.sim.chamber import Chamber
 from tests.dry_runs import dry_run, pattern_error, sphere, write_procedure, write_station

@@ -3,9 +3,9 @@ import re
 import pytest
 
 import labctl
+from labctl.engine.files.procedure import load_procedure
+from labctl.engine.files.station import load_station
 from labctl.engine.planning import Planning
-from labctl.engine.procedure_file import load_procedure
-from labctl.engine.station_file import load_station
 from tests.dry_runs import S_PARAMETERS, sphere, write_procedure, write_station
 
 

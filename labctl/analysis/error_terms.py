@@ -1,0 +1,48 @@
+"""From a budget's entries to the variables of ``labctl.dataset.ERROR_TERMS``."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from labctl.arrays import FloatArray
+from labctl.config.tolerances import Tolerances
+from labctl.dataset import ERROR_TERMS
+from labctl.decibels import amplitude, share_of_db
+
+Entry = tuple[str, str, FloatArray | float]
+"""A source of error, the term that it acts as, and its rms size, which broadcasts along that term's other axes."""
+
+
+def error_terms(entries: Iterable[Entry], bounds: Tolerances, sizes: Mapping[str, int]) -> xr.Dataset:
+    """Return the root sum of squares of the entries and of the user's own terms.
+
+    ``sizes`` has the axes of the patterns, or the sweep's; it gets the terms that run along those.
+    """
+    of_s, sources = "sweep_frequency" in sizes, bounds.sources
+    squares = {
+        name: np.zeros([len(sources), *(sizes[dim] for dim in dims[1:])])
+        for name, dims in ERROR_TERMS.items()
+        if ("sweep_frequency" in dims) == of_s
+    }
+    for source, name, size in (*entries, *_user_entries(bounds)):
+        if name in squares:
+            squares[name][sources.index(source)] += np.square(size)
+    terms = {
+        name: (ERROR_TERMS[name], np.sqrt(values), {"units": "degree" if name == "error_pointing" else "1"})
+        for name, values in squares.items()
+    }
+    return xr.Dataset(terms, coords={"source": sources})
+
+
+def _user_entries(bounds: Tolerances) -> Iterator[Entry]:
+    for name, term in bounds.terms.items():
+        yield name, "error_scale", share_of_db(term.gain)
+        yield (
+            name,
+            "error_relative",
+            np.hypot(np.sqrt(2) * share_of_db(term.port_gain), np.radians(term.port_phase)),
+        )
+        yield name, "error_pointing", term.pointing
+        yield name, "error_stray", 0.0 if term.stray is None else amplitude(term.stray)
+        yield name, "error_s", term.s

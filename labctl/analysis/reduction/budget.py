@@ -1,0 +1,119 @@
+"""The errors of a calibrated pattern step, in the terms of ``labctl.dataset.ERROR_TERMS``."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from labctl.analysis.error_terms import Entry, error_terms
+from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.faults import UncorrectedFaults
+from labctl.analysis.reduction.patterns import CalibratedPattern
+from labctl.analysis.reduction.raw import noise_power
+from labctl.arrays import FloatArray
+from labctl.campaign.plan.purposes import Purpose
+from labctl.decibels import share_of_db
+
+
+def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
+    return np.sqrt(np.maximum((0 if total is None else total**2) - explained**2, 0))
+
+
+class Budget:
+    """A pattern step's uncertainty budget. Arrays are rms, ``[frequency, port]`` unless said otherwise."""
+
+    def __init__(self, context: CalibrationContext, pattern: CalibratedPattern) -> None:
+        self._context = context
+        self._pattern = pattern
+        self._shape = pattern.gridded.field.shape[:2]
+        self._cables: dict[int, list[int]] = {}
+        for repeat, hookup, cable in pattern.readings.values:
+            if cable in pattern.paths.cables and repeat == 0:
+                self._cables.setdefault(dict(hookup.cables)[cable] - 1, []).append(cable)
+        self.field = pattern.gridded.rms
+        self.peak = pattern.gridded.peak
+        """By frequency."""
+        self.noise, self._calibration_noise = self._noises()
+        self.drifted, self.drift_left = self._drifts()
+        """By port, as shares of the signal."""
+        self._faults = UncorrectedFaults(context, pattern, self.peak)
+        self.undersampling = _excess(pattern.gridded.beyond, self.noise)
+        gate = pattern.gated.residual if pattern.gated else self._faults.echo
+        self.unexplained = self._beyond_known(
+            gate, np.radians(context.raw.range_parameters.cable_phase), margin=1.5
+        )
+        """What differs at the poles, clearly beyond the noise, the drift, the cables and what the gate leaves."""
+
+    def _beyond_known(self, echo: FloatArray, flex: float, margin: float) -> FloatArray:
+        """The poles are measured many times. Whatever differs there beyond the known errors is an error too."""
+        share = np.hypot(np.hypot(echo[:, None], self.drift_left), flex)
+        return _excess(
+            self._pattern.gridded.disagreement, np.hypot(1.5 * self.noise, margin * share * self.field)
+        )
+
+    def _noises(self) -> tuple[FloatArray, FloatArray]:
+        pattern = self._pattern
+        additive, relative = np.zeros(self._shape), np.zeros(self._shape)
+        variance = noise_power(
+            [
+                s
+                for measured in self._context.raw.measured(Purpose.DRIFT_CHECK, pattern.step)
+                for s in measured.samples
+            ]
+        )
+        for port, cables in self._cables.items():
+            gain = np.sqrt(sum(pattern.paths.noise_gain(cable) ** 2 for cable in cables)) / len(cables)
+            additive[:, port] = (np.sqrt(variance) * gain)[pattern.wanted]
+            relative[:, port] = pattern.paths.cables[cables[0]].relative_noise[pattern.wanted]
+        return additive / np.sqrt(len({repeat for repeat, _, _ in pattern.readings.values})), relative
+
+    def _drifts(self) -> tuple[FloatArray | None, FloatArray]:
+        """Return each port's rms change since its calibration, and what is left of that as an error."""
+        pattern, moved, left = self._pattern, np.zeros(self._shape[1]), np.zeros(self._shape[1])
+        seen = False
+        for port, (cable, *_) in self._cables.items():
+            times, since = np.array(pattern.readings.times[cable]), pattern.paths.cables[cable].time
+            if change := self._context.drift.change(cable, times, since):
+                moved[port], seen = change[0], True
+                left[port] = change[1] if "drift" in pattern.applied else np.hypot(*change)
+        return moved if seen else None, left
+
+    def terms(self) -> xr.Dataset:
+        """Return the error terms of the data set."""
+        sizes = {"frequency": self._shape[0], "port": self._shape[1]}
+        entries = (*self._measured_entries(), *self._faults.entries())
+        return error_terms(entries, self._context.raw.range_parameters.bounds, sizes)
+
+    def _noise_gain(self) -> FloatArray | float:
+        """Return ``[frequency, 1]``: the rms share of white noise that reaches the valid far field."""
+        if (far := self._pattern.near_field) is None:
+            return 1.0
+        rings = far.valid | ~far.valid.any(axis=1, keepdims=True)
+        return np.asarray(np.sqrt(np.mean(far.noise_gain**2, axis=1, where=rings, keepdims=True)))
+
+    def _measured_entries(self) -> Iterator[Entry]:
+        pattern, range_parameters = self._pattern, self._context.raw.range_parameters
+        gain = self._noise_gain()
+        yield "noise", "error_additive", self.noise * gain
+        yield "noise", "error_relative", self._calibration_noise
+        carried = np.zeros(self._shape)
+        for port, (cable, *_) in self._cables.items():
+            if (error := pattern.paths.cables[cable].transfer_error) is not None:
+                carried[:, port] = error[pattern.wanted]
+        yield "analyser calibration", "error_relative", carried
+        at_poles = self._beyond_known(self._faults.echo, np.radians(range_parameters.cable_phase), margin=1.0)
+        yield "repeatability", "error_additive", np.maximum(_excess(pattern.scatter, self.noise), at_poles)
+        yield "repeatability", "error_relative", np.radians(range_parameters.cable_phase)
+        # What the spherical waves cannot fit is an error, and they have taken in its like.
+        misfit = _excess(
+            pattern.near_field.residual if pattern.near_field else None, np.hypot(1.2 * self.noise, at_poles)
+        )
+        yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
+        unseen = np.sqrt(2) * share_of_db(range_parameters.bounds.drift)
+        yield "drift", "error_relative", unseen if self.drifted is None else self.drift_left
+        yield "reference gain", "error_scale", share_of_db(range_parameters.reference_uncertainty_db)
+        yield (
+            "alignment",
+            "error_pointing",
+            np.hypot(range_parameters.alignment, np.mean(pattern.readings.angle_errors or [0])),
+        )

@@ -1,0 +1,168 @@
+"""The health checks of a calibrated run: on each pattern step, and on the run as a whole."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from labctl.analysis.diagnostics import graded
+from labctl.analysis.reduction import gating
+from labctl.analysis.reduction.budget import Budget
+from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.patterns import CalibratedPattern
+from labctl.analysis.reduction.s_parameters import SMatrixSweep
+from labctl.campaign.store import StoredRun
+from labctl.dataset import Check
+from labctl.decibels import amplitude_db
+
+# (warn, fail): errors in dB of the signal.
+_NOISE_DB = (-40.0, -20.0)
+_DRIFT_DB = (-35.0, -20.0)
+_POLES_DB = (-35.0, -20.0)
+_HOOKUPS_DB = (-38.0, -22.0)
+_SAMPLING_DB = (-40.0, np.inf)
+_ECHO_DB = (-38.0, np.inf)
+_OVERDUE_DB = -45.0
+
+
+def _graded(name: str, level_db: float, limits: tuple[float, float], finding: str, advice: str) -> Check:
+    return graded(
+        name, warns=level_db > limits[0], fails=level_db > limits[1], finding=finding, advice=advice
+    )
+
+
+def pattern_checks(
+    context: CalibrationContext, pattern: CalibratedPattern, budget: Budget
+) -> Iterator[Check]:
+    noise_db = amplitude_db(np.max(budget.noise.max(axis=1) / budget.peak))
+    finding = f"The noise is {-noise_db:.0f} dB below the peak."
+    yield _graded(
+        "signal to noise",
+        noise_db,
+        _NOISE_DB,
+        finding,
+        "Raise the power, narrow the IF bandwidth, or average.",
+    )
+    if context.raw.store.finished() and pattern.readings.has_holes:
+        finding = "A continuous scan left a hole, so some directions are NaN."
+        yield Check(
+            "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
+        )
+    yield _drift(pattern, budget)
+    yield _poles(pattern, budget)
+    if "gating" in context.corrections:
+        yield _overdue_echo(pattern, context.raw.range_parameters.longest_echo) or _echoes(pattern, budget)
+    if pattern.gridded.beyond is not None:
+        yield _sampling(pattern, budget)
+    # One polarisation alone can never have the probe's cross-polarisation removed.
+    needless = {*pattern.applied, *([] if pattern.planned_step.channel is None else ["polarisation"])}
+    if left := [name for name in context.raw.range_parameters.corrections if name not in needless]:
+        finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
+        advice = "They count in the uncertainty. To remove them, process the finished run with 'corrections: auto'."
+        yield Check("corrections", "warn", finding, advice)
+
+
+def _drift(pattern: CalibratedPattern, budget: Budget) -> Check:
+    if budget.drifted is None:
+        return Check("drift", "not checked", "No direction has been revisited yet.")
+    left_db = amplitude_db(budget.drift_left.max())
+    finding = f"Since calibration the paths moved by up to {amplitude_db(budget.drifted.max()):.0f} dB of the signal"
+    if "drift" in pattern.applied:
+        finding += f"; after tracking, {left_db:.0f} dB is left."
+        return _graded("drift", left_db, _DRIFT_DB, finding, "Calibrate afresh, and shorten 'revisit_every'.")
+    advice = "Calibrate afresh, and set 'corrections: {drift: true}' in the station."
+    return _graded("drift", left_db, _DRIFT_DB, f"{finding}, which is not tracked.", advice)
+
+
+def _poles(pattern: CalibratedPattern, budget: Budget) -> Check:
+    name, disagreement = "points measured twice", pattern.gridded.disagreement
+    if disagreement is None:
+        return Check(name, "not checked", "No pole was crossed more than once.")
+    by_port = (disagreement / budget.peak[:, None]).max(axis=0)
+    level_db = amplitude_db(by_port.max())
+    finding = (
+        f"Where cuts cross and close, at the poles, they agree to {level_db:.0f} dB of the peak; "
+        f"port {by_port.argmax() + 1} is the worst."
+    )
+    advice = (
+        "Look for echoes, a misaligned or reversed axis, the probe's cross-polarisation, or a loose cable."
+    )
+    return _graded(name, level_db, _POLES_DB, finding, advice)
+
+
+def _overdue_echo(pattern: CalibratedPattern, longest_echo: float) -> Check | None:
+    gate = max(pattern.gated.gates if pattern.gated else (), key=lambda found: found.overdue, default=None)
+    if gate is None or (level_db := amplitude_db(np.sqrt(gate.overdue))) <= _OVERDUE_DB:
+        return None
+    finding = (
+        f"An echo of {level_db:.0f} dB comes {gate.overdue_delay * 1e9:.0f} ns or more after the direct wave, which "
+        f"is later than longest_echo, {longest_echo * 1e9:g} ns. The gate cannot be trusted to remove it."
+    )
+    advice = f"Set 'longest_echo' to {1.25 * gate.overdue_delay * 1e9:.0f} ns or more, and measure again."
+    return Check("echoes", "warn", finding, advice)
+
+
+def _echoes(pattern: CalibratedPattern, budget: Budget) -> Check:
+    if pattern.gated is None:
+        advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
+        return Check("echoes", "warn", "The sweep is too narrow to gate, so the echoes remain.", advice)
+    # An echo that comes too soon to show in the delays still makes the poles disagree.
+    level_db = amplitude_db(
+        max(pattern.gated.residual.max(), np.max(budget.unexplained / budget.peak[:, None]))
+    )
+    finding = gating.describe(pattern.gated)
+    if level_db > _ECHO_DB[0]:
+        finding = (
+            f"An echo and the antenna's ringing cannot be told apart, at {level_db:.0f} dB of the signal."
+        )
+    advice = (
+        "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector. An echo "
+        "far later than 'longest_echo' can look the same."
+    )
+    return _graded("echoes", level_db, _ECHO_DB, finding, advice)
+
+
+def _sampling(pattern: CalibratedPattern, budget: Budget) -> Check:
+    level_db = amplitude_db(np.max(budget.undersampling / np.maximum(budget.field, 1e-12)))
+    radius = f"{(pattern.planned_step.radius or 0) * 1e3:g} mm"
+    finding = f"The highest spherical orders for a radius of {radius} hold {level_db:.0f} dB of the field."
+    advice = (
+        "The stated radius is too small, or echoes are strong, so directions between the cuts may be "
+        "wrong. Give a larger 'radius', or use 'sampling: grid'."
+    )
+    return _graded("sampling", level_db, _SAMPLING_DB, finding, advice)
+
+
+def hookup_checks(sweeps: Iterable[SMatrixSweep]) -> Iterator[Check]:
+    for disagreement in (sweep.disagreement for sweep in sweeps if sweep.disagreement is not None):
+        finding = f"S-parameters measured in several hook-ups agree within {disagreement:.2g}."
+        advice = "Look for a missing load or a loose lead, or set 'corrections: {terminations: true}' in the station."
+        yield _graded("S-parameter hook-ups", amplitude_db(disagreement), _HOOKUPS_DB, finding, advice)
+
+
+def run_checks(store: StoredRun) -> Iterator[Check]:
+    if not store.finished():
+        yield Check(
+            "completeness",
+            "warn",
+            "The run is unfinished. What was not measured is NaN.",
+            "Run 'labctl resume'.",
+        )
+    for again in (event.detail for event in store.events("re-measured")):
+        finding = f"On resuming, a stored point repeated to {again['change_db']:.0f} dB."
+        if not again["shifted"]:
+            yield Check("resumption", "pass", finding)
+        elif again["accepted"]:
+            yield Check("resumption", "fail", finding, "Something shifted during the pause. Measure again.")
+    settings = (event.detail for event in store.events("settings"))
+    uncorrected = {s.get("purpose") for s in settings if s["corrected"] and not s["analyser"]["corrected"]}
+    if uncorrected - {"reflections"}:
+        finding = "The S-parameters were measured with the analyser's correction off."
+        yield Check(
+            "analyser calibration", "warn", finding, "They include the leads. Calibrate, and measure again."
+        )
+    elif uncorrected:
+        finding = (
+            "The analyser has no calibration for the gain step, so the gains are not corrected for mismatch."
+        )
+        advice = "That counts in the uncertainty. To remove it, calibrate and measure again."
+        yield Check("analyser calibration", "warn", finding, advice)

@@ -1,0 +1,50 @@
+"""What the calibration of each kind of step is given, and what it returns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import xarray as xr
+
+from labctl.analysis.reduction.drift import PathDrift
+from labctl.analysis.reduction.paths import Paths
+from labctl.analysis.reduction.raw import RawSweeps
+from labctl.analysis.reduction.s_parameters import SMatrixSweep, Terminations, s_sweeps
+from labctl.analysis.workspace import Workspace
+from labctl.dataset import Check
+
+
+@dataclass(frozen=True)
+class CalibrationContext:
+    """The raw data, drift and terminations that all the steps of one antenna share."""
+
+    raw: RawSweeps
+    corrections: Collection[str]
+    drift: PathDrift
+    terminations: Terminations | None
+    sweeps: list[SMatrixSweep]
+    workspace: Workspace = field(default_factory=Workspace)
+
+    @classmethod
+    def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":
+        terminations = Terminations(raw) if "terminations" in corrections else None
+        return cls(raw, corrections, PathDrift(raw), terminations, s_sweeps(raw, configuration, terminations))
+
+    def paths(self, swept: tuple[float, ...], *, both_polarisations: bool = True) -> Paths:
+        return Paths(
+            self.raw,
+            swept,
+            self.drift if "drift" in self.corrections else None,
+            self.terminations,
+            leakage="leakage" in self.corrections,
+            polarisation=both_polarisations and "polarisation" in self.corrections,
+        )
+
+
+@dataclass(frozen=True)
+class StepResults:
+    """The calibrated data of all steps of one kind."""
+
+    parts: list[xr.Dataset]
+    checks: list[Check] = field(default_factory=list)
+    corrections: dict[str, str] = field(default_factory=dict)
+    """What each applied correction did."""

@@ -1,0 +1,141 @@
+"""The drift of each signal path, fitted to the drift checks (revisits) of a run."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
+from labctl.arrays import ComplexArray, FloatArray
+from labctl.campaign.plan.blocks import Stimulus
+from labctl.campaign.plan.purposes import Purpose
+from labctl.hookups import Hookup
+from labctl.physics.range.drift import DriftCurve
+
+# No revisit repeats better than this, however low the noise.
+_MIN_ERROR = 1e-4
+_UNKNOWN_ERROR = 1.0
+
+Visit = dict[tuple[float, ...], Sample]
+
+
+class _Signal(NamedTuple):
+    """The settings that two drift checks must share to measure the same signal."""
+
+    origin: str
+    hookup: Hookup
+    stimulus: Stimulus
+    channel: int
+
+
+class _Change(NamedTuple):
+    """One visit against the first of its series, as the logarithm of their ratio."""
+
+    time: float
+    series: int
+    level: complex
+    level_error: float
+    slope: complex
+    slope_error: float
+
+
+class _Curves(NamedTuple):
+    level: DriftCurve
+    """With its phase at the run's centre frequency. A change of length turns it in proportion to frequency."""
+    slope: DriftCurve
+    """What that leaves unexplained, against relative frequency within a sweep."""
+
+
+class PathDrift:
+    """The change of each path against time and frequency."""
+
+    def __init__(self, raw: RawSweeps) -> None:
+        self._switched = raw.range_parameters.switched_probe
+        paths: dict[tuple[int, int], dict[_Signal, list[Visit]]] = defaultdict(lambda: defaultdict(list))
+        revisits = [*raw.measured(Purpose.EARLIER_DRIFT_CHECK), *raw.measured(Purpose.DRIFT_CHECK)]
+        for measured in revisits:
+            block = measured.block
+            for cable, channel, visit in _whole_visits(measured):
+                signal = _Signal(block.origin or str(block.step), block.hookup, block.stimulus, channel)
+                paths[self._path(cable, channel)][signal].append(visit)
+        self._noises = _noises(revisits)
+        self._centre = fmean([fmean(stimulus.frequencies) for stimulus in self._noises] or [1.0])
+        # Only cable 1 calibrates the probe's second channel, so all paths must refer to one moment.
+        self._origin = np.array([min((measured.points[0].start for measured in revisits), default=0.0)])
+        self._curves = {path: curves for path, series in paths.items() if (curves := self._fit(series))}
+
+    def factor(self, cable: int, channel: int, times: FloatArray, frequencies: FloatArray) -> ComplexArray:
+        """Return ``[time, frequency]``, the path's change since the first revisit; 1 if it had none."""
+        if (curves := self._curves.get(self._path(cable, channel))) is None:
+            return np.ones((len(times), len(frequencies)), dtype=complex)
+        level, slope = ((curve(times) - curve(self._origin))[:, None] for curve in curves)
+        phase = level.imag * frequencies / self._centre
+        return np.asarray(np.exp(level.real + 1j * phase + slope * (frequencies / frequencies.mean() - 1)))
+
+    def change(self, cable: int, times: FloatArray, since: float) -> tuple[float, float] | None:
+        """Return the rms relative change of a cable's paths from ``since`` to ``times``, and its uncertainty."""
+        levels = [curves.level for (number, _), curves in self._curves.items() if number == cable]
+        if not levels:
+            return None
+        moved = [np.abs(level(times) - level(np.array([since]))) for level in levels]
+        uncertainties = [level.uncertainty(times, since) for level in levels]
+        return float(np.sqrt(np.mean(np.square(moved)))), float(np.sqrt(np.mean(np.square(uncertainties))))
+
+    def _path(self, cable: int, channel: int) -> tuple[int, int]:
+        return cable, channel if self._switched else 0
+
+    def _fit(self, series: dict[_Signal, list[Visit]]) -> _Curves | None:
+        changes = [
+            change
+            for number, (signal, visits) in enumerate(series.items())
+            for change in self._changes(number, visits, signal.stimulus)
+        ]
+        if not changes:
+            return None
+        times, numbers, levels, level_errors, slopes, slope_errors = map(np.array, zip(*changes, strict=True))
+        return _Curves(
+            DriftCurve.fit(times, levels, numbers, level_errors),
+            DriftCurve.fit(times, slopes, numbers, slope_errors),
+        )
+
+    def _changes(self, series: int, visits: list[Visit], stimulus: Stimulus) -> Iterator[_Change]:
+        frequencies = np.array(stimulus.frequencies)
+        values = np.array([[visit[pose].mean for pose in visits[0]] for visit in visits])
+        overlap = np.sum(values * values[0].conj(), axis=1)
+        if len(visits) < 2 or not overlap.all():
+            return
+        strength = overlap[0].real
+        logs = np.log(np.abs(overlap) / strength) + 1j * np.unwrap(np.angle(overlap), axis=0)
+        basis = np.stack([np.ones(len(frequencies)), frequencies / frequencies.mean() - 1], axis=1)
+        estimator = np.linalg.pinv(basis * np.sqrt(strength)[:, None], rcond=1e-6)
+        level_error, slope_error = np.hypot(
+            self._noises[stimulus] * np.linalg.norm(estimator, axis=1), _MIN_ERROR
+        )
+        slope_error = slope_error if len(frequencies) > 1 else _UNKNOWN_ERROR
+        for visit, (level, slope) in zip(visits, logs * np.sqrt(strength) @ estimator.T, strict=True):
+            time = float(np.mean([sample.time for sample in visit.values()]))
+            at_centre = level.real + 1j * level.imag * self._centre / frequencies.mean()
+            yield _Change(time, series, at_centre, level_error, slope - 1j * level.imag, slope_error)
+
+
+def _noises(revisits: list[MeasuredBlock]) -> dict[Stimulus, float]:
+    """Return the rms noise of a sample's mean. One path's few sweeps would often make noise look like drift."""
+    variances = defaultdict(list)
+    for measured in revisits:
+        if any(len(sample.sweeps) > 1 for sample in measured.samples):
+            variances[measured.block.stimulus].append(
+                noise_power(measured.samples).mean() / measured.block.sweeps
+            )
+    return {stimulus: float(np.sqrt(np.mean(found))) for stimulus, found in variances.items()}
+
+
+def _whole_visits(measured: MeasuredBlock) -> Iterator[tuple[int, int, Visit]]:
+    """Yield each round of all the revisited poses, with its cable and channel."""
+    anchors = len({tuple(pose.values()) for pose in measured.block.poses})
+    rounds: dict[tuple[int, int, int], Visit] = defaultdict(dict)
+    for sample in measured.samples:
+        if len(sample.sweeps) == measured.block.sweeps:
+            rounds[sample.cable, sample.channel, sample.take].setdefault(tuple(sample.pose.values()), sample)
+    return ((cable, channel, visit) for (cable, channel, _), visit in rounds.items() if len(visit) == anchors)

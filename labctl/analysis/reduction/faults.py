@@ -1,0 +1,207 @@
+"""The errors from faults that a run did not correct, at the sizes that its station states or that are typical."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from labctl.analysis.error_terms import Entry
+from labctl.analysis.near_field.errors import DistanceErrors
+from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.patterns import CalibratedPattern
+from labctl.analysis.reduction.s_parameters import Terminations, s_at
+from labctl.arrays import SPEED_OF_LIGHT, FloatArray
+from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB
+from labctl.decibels import amplitude, share_of_db
+from labctl.physics.geometry import room_axes
+from labctl.physics.pattern.sphere import Grid
+from labctl.physics.range.probe_correction import cross_polar_parts, trusted_share
+from labctl.physics.uncertainty import range_errors
+from labctl.physics.waves.far_field import wavenumber
+
+# What an antenna is taken to reflect and to couple where that was not measured.
+TYPICAL_REFLECTION = 0.2
+_TYPICAL_S = 0.3
+_TYPICAL_DISPLACEMENT = 1e-3
+_MAX_TYPICAL_WAVELENGTHS = 0.01
+_ENOUGH_ROLLS = 12
+
+
+class UncorrectedFaults:
+    """The faults of one pattern step. ``peak`` is its strongest field component at each frequency."""
+
+    def __init__(self, context: CalibrationContext, pattern: CalibratedPattern, peak: FloatArray) -> None:
+        self._context, self._pattern, self._peak = context, pattern, peak
+        self._range = context.raw.range_parameters
+        self._bounds = self._range.bounds
+        self._frequency = np.array(pattern.planned_step.frequencies)
+        self._ports = pattern.planned_step.ports
+        typical, table = (
+            np.full(len(self._frequency), range_errors.TYPICAL_HORN_GAIN),
+            self._range.reference_gain,
+        )
+        self._reference_gain = (
+            10 ** (np.interp(self._frequency, *np.transpose(table)) / 10) if table else typical
+        )
+        # The antenna's own gain does not show in a relative pattern, nor behind an amplifier.
+        self._passive_gain = peak**2 if table and not pattern.planned_step.active else typical
+        self._probe_gain = np.maximum(self._reference_gain, range_errors.TYPICAL_HORN_GAIN)
+
+    def entries(self) -> Iterator[Entry]:
+        """Yield each fault's share of the budget."""
+        yield from self._echoes()
+        yield from self._mismatch()
+        yield from self._electronics()
+        if self._pattern.planned_step.channel is None:
+            yield "polarisation", "error_polarisation", self._polarisation()
+        else:
+            # The polarisation that was not measured is taken to be as strong, in the mean, as the one that was.
+            other = self._pattern.gridded.rms
+            yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
+        yield "position", "error_phase", self._position()
+        if not self._range.plane_wave:
+            yield from self._finite_distance()
+        yield from self._multiple_reflections()
+
+    @cached_property
+    def echo(self) -> FloatArray:
+        """The level of the echoes that remain, at each frequency."""
+        level = amplitude(self._bounds.reflectivity)
+        if self._pattern.gated is None:
+            return np.full(len(self._frequency), level)
+        early = np.full(len(self._frequency), min(level, amplitude(self._bounds.early_echoes)))
+        gridded = self._pattern.gridded
+        if gridded.disagreement is not None and self._rolls_at_poles >= _ENOUGH_ROLLS:
+            # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
+            mean_power = gridded.power.sum() / gridded.count.sum()
+            seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / mean_power)
+            early = np.clip(2 * seen.max(), early / 3, early)
+        return np.asarray(np.maximum(self._pattern.gated.residual, early))
+
+    @property
+    def _rolls_at_poles(self) -> int:
+        """The number of poses in which the antenna's axis faces the probe, or faces away."""
+        towards = room_axes(self._range.geometry, self._pattern.readings.poses)[:, 2, 2]
+        return int(np.sum(np.isclose(np.abs(towards), 1) & self._pattern.readings.measured))
+
+    def _echoes(self) -> Iterator[Entry]:
+        for source, level in (("residual echo", self.echo), ("support", amplitude(self._bounds.support))):
+            yield source, "error_stray", level
+            # The reference antenna sees it too, through its mean gain in one polarisation.
+            yield source, "error_scale", level / np.sqrt(4 * self._reference_gain)
+
+    def _mismatch(self) -> Iterator[Entry]:
+        """A reflection Γ at port k adds S[n, k]·Γ of that port's pattern to port n's."""
+        s = s_at(self._context.sweeps, self._frequency)
+        power = np.full((1, self._ports, self._ports), _TYPICAL_S**2) if s is None else np.abs(s) ** 2
+        own = np.einsum("fnn->fn", power)
+        others = np.maximum(power.sum(axis=-1) - own, 0) / max(self._ports - 1, 1)
+        cable, idle = self._reflections()
+        yield "mismatch", "error_relative", cable * np.sqrt(own + TYPICAL_REFLECTION**2)
+        yield "mismatch", "error_crosstalk", idle * np.sqrt(others)
+
+    def _reflections(self) -> tuple[float, float]:
+        """Return the uncorrected reflection at the port that is being read, and at the others."""
+        if "terminations" in self._pattern.applied:
+            return self._range.s_uncertainty, self._range.s_uncertainty
+        found: dict[str, list[float]] = {"cable": [], "load": []}
+        for ((kind, number), selected), sweeps in Terminations(self._context.raw).measured.items():
+            if kind in found:
+                found[kind if selected in (None, number) else "load"].append(
+                    np.mean(np.abs(sweeps[-1][1]) ** 2)
+                )
+        cable, load = (
+            float(np.sqrt(np.mean(found[kind]))) if found[kind] else amplitude(-loss)
+            for kind, loss in (
+                ("cable", self._bounds.cable_return_loss),
+                ("load", self._bounds.load_return_loss),
+            )
+        )
+        # Without a switch, the other range cables stay on their analyser ports.
+        cables = max(len(hookup.cables) for _, hookup, _ in self._pattern.readings.values)
+        share = 0 if self._is_switched else (cables - 1) / max(self._ports - 1, 1)
+        return cable, float(np.sqrt(share * cable**2 + (1 - share) * load**2))
+
+    @cached_property
+    def _is_switched(self) -> bool:
+        """Whether a switch selects the range cables."""
+        states = (state for block in self._context.raw.blocks for state in block.states if state.cables)
+        return any(len(state.routes) > self._range.switched_probe for state in states)
+
+    def _electronics(self) -> Iterator[Entry]:
+        bounds = self._bounds
+        if "leakage" not in self._pattern.applied:
+            leak = amplitude(bounds.leakage)
+            yield "leakage", "error_additive", leak * self._peak[:, None]
+            if self._range.reference_gain:
+                yield (
+                    "leakage",
+                    "error_relative",
+                    leak * np.sqrt(self._passive_gain / self._reference_gain)[:, None],
+                )
+        if self._is_switched:
+            yield "crosstalk", "error_crosstalk", amplitude(bounds.crosstalk)
+        if self._is_switched or self._range.switched_probe:
+            # A contact changes the phase by about as much as the amplitude.
+            yield "repeatability", "error_relative", np.sqrt(2) * share_of_db(bounds.switch_repeatability)
+        # The reference is read at one level, and the pattern at all levels.
+        loss_db = max([bounds.compression, *(found.certain_db for found in self._pattern.compression)])
+        yield "compression", "error_scale", share_of_db(loss_db) / np.sqrt(2)
+        yield "compression", "error_distortion", share_of_db(loss_db) / np.sqrt(2)
+
+    def _polarisation(self) -> FloatArray | float:
+        """Return the share of each component that is left in the other."""
+        paths = self._pattern.paths
+        reference = amplitude(self._range.reference_cross_polar_db or TYPICAL_CROSS_POLAR_DB)
+        probe = amplitude(self._bounds.probe_cross_polar)
+        if paths.measured_probe is None:
+            return probe
+        even, odd = cross_polar_parts(paths.measured_probe[self._pattern.wanted])
+        share = trusted_share(odd, reference)
+        # The reference hides this much of the probe's own, whether or not that is then corrected.
+        own = np.maximum(share * np.abs(odd) ** 2, probe**2)
+        hidden = own * reference**2 / (own + reference**2)
+        left = np.abs(odd * (share - paths.odd_corrected[self._pattern.wanted])) ** 2
+        return np.asarray(np.sqrt(hidden + left + (0 if paths.polarisation_corrected else np.abs(even) ** 2)))
+
+    def _position(self) -> FloatArray:
+        """Return the phase from displacements. The axes' miss is in one plane, so half its power is in view."""
+        typical = np.minimum(
+            _TYPICAL_DISPLACEMENT, _MAX_TYPICAL_WAVELENGTHS * SPEED_OF_LIGHT / self._frequency
+        )
+        miss, centring = (
+            typical if given is None else given
+            for given in (self._bounds.axis_intersection, self._bounds.centring)
+        )
+        return np.asarray(wavenumber(self._frequency) * np.sqrt(miss**2 / 2 + centring**2))
+
+    def _finite_distance(self) -> Iterator[Entry]:
+        range_parameters, pattern, stated = self._range, self._pattern, self._bounds.phase_centre
+        grid = Grid(np.array(pattern.planned_step.theta), np.array(pattern.planned_step.phi))
+        corrected = "near_field" in self._context.corrections
+        probe = reference = range_errors.TYPICAL_PHASE_CENTRE if stated is None else stated
+        if not corrected:
+            reference = float(np.hypot(reference, range_parameters.reference_phase_centre or 0))
+        elif stated is None and (
+            range_parameters.reference_pattern or range_parameters.reference_phase_centre is not None
+        ):
+            reference = range_errors.KNOWN_PHASE_CENTRE
+        return DistanceErrors(
+            self._frequency,
+            range_parameters.distance,
+            range_errors.pattern_spread(
+                pattern.gridded.field, grid, self._frequency, pattern.planned_step.radius
+            ),
+            pattern.near_field.applied if pattern.near_field else np.zeros(len(self._frequency), dtype=bool),
+            probe_known=bool(range_parameters.probe_pattern),
+            reference_known=corrected and bool(range_parameters.reference_pattern),
+            probe_centre=probe,
+            reference_centre=reference,
+            reference_gain=self._reference_gain,
+        ).entries()
+
+    def _multiple_reflections(self) -> Iterator[Entry]:
+        for term, gain in (("error_distortion", self._passive_gain), ("error_scale", self._reference_gain)):
+            level = range_errors.bounce_level(self._probe_gain, gain, self._frequency, self._range.distance)
+            stated = self._bounds.multiple_reflections
+            yield "multiple reflections", term, (level if stated is None else amplitude(stated)) / np.sqrt(2)

@@ -1,0 +1,191 @@
+"""One pattern step, from raw points to single-ended patterns with their errors.
+
+The patterns may be far larger than memory, so they pass through scratch files in three passes: cut by cut as they were
+stored, then by direction for all that needs the whole sweep, and then by frequency for all that needs the whole sphere.
+"""
+
+from dataclasses import dataclass, field
+from math import prod
+
+import numpy as np
+
+from labctl.analysis.near_field.checks import describe_transform
+from labctl.analysis.near_field.scan import FarField
+from labctl.analysis.reduction import gating
+from labctl.analysis.reduction.compression import Compression, measured_compression
+from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.cuts import CutReadings, read_cuts
+from labctl.analysis.reduction.grids import CutInterpolation, OnePolarisationPlacement, VectorPlacement
+from labctl.analysis.reduction.near_field import DistanceCorrection
+from labctl.analysis.reduction.paths import Paths
+from labctl.analysis.reduction.port_fields import PoseFields, pose_fields
+from labctl.analysis.workspace import ScratchArray
+from labctl.arrays import BoolArray, FloatArray, IntArray
+from labctl.campaign.plan.blocks import PlannedStep
+from labctl.campaign.plan.purposes import Purpose
+from labctl.dataset import Check
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """A step's patterns on the result's grid, with the statistics that its errors and checks need."""
+
+    field: ScratchArray
+    """``[frequency, port, θ, φ, component]``."""
+    measured: BoolArray
+    """``[θ, φ]``."""
+    power: FloatArray
+    """``[frequency, port]``: the sum of the squared magnitudes of the components that are not NaN."""
+    count: IntArray
+    """``[frequency, port]``: the number of those components."""
+    peak: FloatArray
+    """``[frequency]``: the magnitude of the strongest component."""
+    disagreement: FloatArray | None
+    """``[frequency, port]``: the rms difference of the poles' repeated measurements from their mean."""
+    beyond: FloatArray | None
+    """``[frequency, port]``: the rms field in orders that an antenna of the stated radius hardly has."""
+
+    @property
+    def rms(self) -> FloatArray:
+        """``[frequency, port]``: the rms of the components that are not NaN, or 0."""
+        return np.asarray(np.sqrt(self.power / np.maximum(self.count, 1)))
+
+
+@dataclass(frozen=True)
+class CalibratedPattern:
+    step: int
+    planned_step: PlannedStep
+    wanted: IntArray
+    """Where the result's frequencies are among those swept."""
+    gridded: Gridded
+    paths: Paths
+    readings: CutReadings
+    gated: gating.Gated | None
+    scatter: FloatArray | None
+    """``[frequency, port]``: the standard error of the mean of the repeats."""
+    applied: dict[str, str] = field(default_factory=dict)
+    """What each correction did."""
+    near_field: FarField | None = None
+    """The transformation to the far field, if any frequency had it."""
+    distance_checks: list[Check] = field(default_factory=list)
+    compression: list[Compression] = field(default_factory=list)
+    """Of an active antenna, at the peak of each port's pattern."""
+
+
+def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:
+    """Return one step's calibrated patterns, or None if its points give no direction yet."""
+    raw, planned_step = context.raw, context.raw.planned_steps[step]
+    swept = next(
+        block.stimulus.frequencies
+        for block in raw.blocks
+        if block.step == step and block.purpose == Purpose.PATTERN
+    )
+    paths = context.paths(swept, both_polarisations=planned_step.channel is None)
+    readings = read_cuts(raw, step, paths, context.workspace)
+    if not readings.values or not paths.cables:
+        return None
+    wanted = np.searchsorted(swept, planned_step.frequencies)
+    values_each = (
+        planned_step.ports * 2 * max(readings.pose_count, len(planned_step.theta) * len(planned_step.phi))
+    )
+    fields = pose_fields(context, planned_step, readings, paths, wanted, values_each)
+    readings.discard_sweeps()
+    placement = (
+        VectorPlacement(raw.range_parameters.geometry, readings.poses, planned_step, fields.seen)
+        if planned_step.channel is None
+        else OnePolarisationPlacement(raw.range_parameters.geometry, readings.poses, planned_step)
+    )
+    gridded, far, checks = _on_grid(context, step, fields, placement, paths, values_each)
+    if not gridded.count.any():
+        return None
+    applied = _applied(context, paths, fields.gated, matched=fields.matched)
+    if far:
+        applied["near_field"] = describe_transform(far, np.array(planned_step.theta))
+    compression = measured_compression(raw, step, readings.peaks) if planned_step.active else []
+    return CalibratedPattern(
+        step,
+        planned_step,
+        wanted,
+        gridded,
+        paths,
+        readings,
+        fields.gated,
+        fields.scatter,
+        applied,
+        far,
+        checks,
+        compression,
+    )
+
+
+def _on_grid(
+    context: CalibrationContext,
+    step: int,
+    fields: PoseFields,
+    placement: VectorPlacement | OnePolarisationPlacement,
+    paths: Paths,
+    values_each: int,
+) -> tuple[Gridded, FarField | None, list[Check]]:
+    """Return the patterns on the grid and in the far field, with the transformation's record and checks."""
+    planned_step, workspace = context.raw.planned_steps[step], context.workspace
+    by_frequency = len(planned_step.frequencies), values_each
+
+    def has_gaps() -> bool:
+        def in_slice(rows: slice) -> bool:
+            return bool(np.isnan(placement.place(fields.field.read(rows))[0]).any())
+
+        return any(workspace.map(in_slice, *by_frequency))
+
+    def survey(rows: slice) -> FloatArray:
+        return CutInterpolation.survey(planned_step, rows, placement.place(fields.field.read(rows))[0])
+
+    cuts = (
+        CutInterpolation(planned_step, np.concatenate(workspace.map(survey, *by_frequency)))
+        if planned_step.cuts
+        else None
+    )
+    distance = DistanceCorrection(
+        context, step, placement.probe_turn, has_gaps, pure_probe=paths.polarisation_corrected
+    )
+    shape = (
+        len(planned_step.frequencies),
+        planned_step.ports,
+        len(planned_step.theta),
+        len(planned_step.phi),
+        2,
+    )
+    stored, measured = workspace.array(shape), np.zeros(placement.probe_turn.shape, dtype=bool)
+    power, count, peak = np.zeros(shape[:2]), np.zeros(shape[:2], dtype=int), np.zeros(shape[0])
+
+    disagreement = np.full(shape[:2], np.nan)
+
+    def finish(rows: slice) -> FarField | None:
+        scan, at_poles = placement.place(fields.field.read(rows))
+        disagreement[rows] = np.nan if at_poles is None else at_poles
+        measured[np.isfinite(scan).any(axis=(0, 1)).any(axis=-1)] = True
+        field, far = distance.correct(rows, scan, cuts.rebuild(scan) if cuts else scan)
+        stored[rows] = field
+        squares = (field.real**2 + field.imag**2).reshape(*field.shape[:2], -1)
+        unknown = ~np.isfinite(squares)
+        squares[unknown] = 0
+        power[rows], count[rows] = squares.sum(axis=-1), prod(shape[2:]) - np.count_nonzero(unknown, axis=-1)
+        peak[rows] = np.sqrt(squares.max(axis=(1, 2)))
+        return far
+
+    records = workspace.map(finish, *by_frequency)
+    repeated = None if np.isnan(disagreement).all() else np.nan_to_num(disagreement)
+    direct, beyond = (cuts.direct(measured), cuts.beyond) if cuts else (measured, None)
+    return Gridded(stored, direct, power, count, peak, repeated, beyond), *distance.conclude(records)
+
+
+def _applied(
+    context: CalibrationContext, paths: Paths, gated: gating.Gated | None, *, matched: bool
+) -> dict[str, str]:
+    effects = {
+        "gating": gated and gating.describe(gated),
+        "drift": "drift" in context.corrections and "Each path is followed through its revisits.",
+        "terminations": matched and "Loads, idle switch ports and cable ends are replaced by matched ones.",
+        "polarisation": paths.polarisation_corrected and "The probe's cross-polarisation is removed.",
+        "leakage": paths.leakage_removed and "What bypasses the antennas is subtracted.",
+    }
+    return {name: text for name, text in effects.items() if isinstance(text, str)}

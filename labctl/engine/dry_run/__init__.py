@@ -1,0 +1,1 @@
+"""Choosing the simulated antennas of a dry run."""

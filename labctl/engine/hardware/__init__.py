@@ -1,0 +1,1 @@
+"""Connecting to a station's instruments, inspecting them and jogging the positioner."""

@@ -1,0 +1,1 @@
+"""Writing a run's results and reports, and opening and listing them."""

@@ -1,0 +1,108 @@
+"""Starting and resuming a run. The folder is claimed before the slow imports, so even a kill then is resumable."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+
+from labctl.engine.locks import file_lock
+from labctl.engine.request import RunOptions, RunRequest
+from labctl.errors import InputError, LabctlError, resume_hint
+from labctl.files import atomic_write
+
+_REQUEST_FILE = "order.json"
+_RUN_FILES = ("raw.sqlite", "result.nc", "report.html")
+
+
+def default_folder(procedure: str | PathLike[str]) -> Path:
+    """Return a new name under ``runs``, from the procedure's and the time."""
+    stem = f"{Path(procedure).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in range(1, 1000))
+    return next(name for name in names if not name.exists())
+
+
+def run_folder(name: str | PathLike[str]) -> Path:
+    """Return a run's folder, given either that or one of the run's files."""
+    path = Path(name)
+    return path.parent if path.name in _RUN_FILES and path.is_file() else path
+
+
+def start_run(folder: Path, request: RunRequest, options: RunOptions) -> list[Path]:
+    """Measure, process and report into a folder that holds no run yet. Return the files that were written."""
+    with _claimed(folder):
+        if taken := [name for name in _RUN_FILES if (folder / name).exists()]:
+            raise InputError(
+                f"{folder} already holds {taken[0]}. Choose another --out, or use: {resume_hint(folder)}"
+            )
+        with atomic_write(folder / _REQUEST_FILE, overwrite=True) as scratch:
+            scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
+        return _begin(folder, request, options)
+
+
+def resume_run(folder: Path, options: RunOptions) -> list[Path]:
+    """Finish an interrupted run, even one that was killed before its plan was stored. Return the files written."""
+    if not any((folder / name).is_file() for name in (_RUN_FILES[0], _REQUEST_FILE)):
+        raise InputError(
+            f"{folder} holds no run, so nothing was measured there. Start one with 'labctl run'."
+        )
+    with _claimed(folder):
+        if not (folder / _RUN_FILES[0]).exists():
+            return _begin(folder, _read_request(folder / _REQUEST_FILE), options)
+        from labctl.engine.run.execute import execute_run
+
+        (folder / _REQUEST_FILE).unlink(missing_ok=True)
+        return execute_run(folder, options)
+
+
+def _read_request(path: Path) -> RunRequest:
+    try:
+        return RunRequest(**json.loads(path.read_text(encoding="utf-8")))
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged, and nothing was measured. Start again with 'labctl run'."
+        ) from error
+
+
+def _begin(folder: Path, request: RunRequest, options: RunOptions) -> list[Path]:
+    from labctl.engine.run.create import create_run, discard_if_unstarted
+    from labctl.engine.run.execute import execute_run
+
+    try:
+        antennas = create_run(folder, request)
+    except InputError:
+        (folder / _REQUEST_FILE).unlink()
+        raise
+    (folder / _REQUEST_FILE).unlink()
+    try:
+        return execute_run(folder, options, antennas)
+    except LabctlError:
+        discard_if_unstarted(folder)
+        raise
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be made a folder: {error.strerror}. Choose another --out."
+        ) from error
+    lock = folder / ".lock"
+    try:
+        with file_lock(
+            lock, f"{folder} is in use by another labctl, or is not yours to write. Wait, or choose another."
+        ):
+            for leftover in folder.glob(".*.part.*"):
+                leftover.unlink()
+            yield
+    finally:
+        if made and {path.name for path in folder.iterdir()} <= {lock.name}:
+            with suppress(OSError):
+                lock.unlink(missing_ok=True)
+                for path in made:
+                    path.rmdir()

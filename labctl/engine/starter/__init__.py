@@ -1,0 +1,1 @@
+"""The first station and procedure files, which ``labctl init`` writes."""

@@ -1,0 +1,115 @@
+"""The first procedure for an antenna with any number of ports and any band, and what it needs of the station."""
+
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+from labctl.arrays import SPEED_OF_LIGHT
+from labctl.bench.analyser_profile import analyser_profile
+from labctl.campaign.plan.blocks import PlannedStep
+from labctl.engine.dry_run.antenna_choice import suitable
+from labctl.engine.files.procedure_options import check_port_count, read_band
+from labctl.engine.request import BandOption
+from labctl.engine.starter.analyser import CommentedLine, analyser_settings, highest_frequency
+from labctl.errors import InputError
+from labctl.physics.waves.spherical_waves import highest_order
+from labctl.sim.antenna import load_antenna
+from labctl.sim.antenna.model import BUILT_IN_RADIUS
+from labctl.sim.horns import REFERENCE_GAIN
+from labctl.units import format_frequency, format_span
+
+_USUAL_SWEEP, _USUAL_PATTERNS = (700e6, 1400e6), (900e6, 1e9, 1.1e9)
+# The match is swept this far to either side of a single frequency.
+_AROUND = 0.15
+_ANGLE_STEPS = (10.0, 5.0, 2.0, 1.0, 0.5)
+# Hertz. Above this, the path and the cables lose so much that the sweeps need more power and a narrower IF.
+_LOSSY = 8e9
+_NARROWEST_GATED = 200e6
+
+_MODES = {
+    "dual-mode": "  modes: dual                   # or {names: [...], voltage: [[...], ...]}\n",
+    "quad-mode": (
+        "  modes: quad                   # or dual, or {names: [...], voltage: [[...], ...]}\n"
+        "  mode_impedances: [44, 44, 43, 25]                              # optional\n"
+        "  receiver: {t_min: 37 K, r_n: 3 ohm, gamma_opt: first-mode}     # optional\n"
+    ),
+}
+_OWN_MODES = (
+    "  # modes: {names: [...], voltage: [[...], ...]}   # to combine the ports; a row for each mode\n"
+)
+
+
+@dataclass(frozen=True)
+class Starter:
+    """The values of the templates' placeholders."""
+
+    procedure: dict[str, str]
+    station: dict[str, str]
+    analyser: list[CommentedLine]
+
+
+def starter_values(ports: int, band: BandOption, vna: str, turntable: bool = False) -> Starter:
+    """Return settings that suit the antenna which a dry run will choose for these ports and this band."""
+    check_port_count(ports)
+    sweep, patterns = _sweep_and_patterns(band)
+    # The margin around a single frequency gives way to the analyser's limit.
+    sweep = sweep[0], max(min(sweep[1], highest_frequency(vna, patterns[-1])), patterns[-1])
+    analyser = analyser_settings(vna, sweep[1])
+    source = suitable(
+        [
+            PlannedStep("s_parameters", "", "", ports, {}, sweep),
+            PlannedStep("pattern", "", "", ports, {}, patterns, theta=(0.0,)),
+        ]
+    )
+    antenna = load_antenna(source)
+    radius = _rounded_up(antenna.radius(patterns) or BUILT_IN_RADIUS)
+    widest = 360 / (2 * highest_order(radius, patterns[-1]) + 1)
+    step = next((step for step in _ANGLE_STEPS if step <= widest), _ANGLE_STEPS[-1])
+    # A whole sphere is transformed to the far field. Cuts are much quicker, but need the distance.
+    sphere = step == _ANGLE_STEPS[0] and ports <= 4 and not turntable
+    cuts = "0" if turntable else "[0, 90]"
+    far_field = (
+        0.0 if sphere else 8 * (antenna.radius(patterns[-1]) or radius) ** 2 * patterns[-1] / SPEED_OF_LIGHT
+    )
+    distance = ceil(max(3, 3 * SPEED_OF_LIGHT / patterns[0], 3 * radius, far_field))
+    lossy = patterns[-1] * distance / 3 > _LOSSY and not analyser_profile(vna)
+    procedure = {
+        "antenna": f"{{name: Prototype 3, ports: {ports}, radius: {radius * 1e3:g} mm}}",
+        "stand_in": antenna.name,
+        "sweep": f"{{start: {format_frequency(sweep[0])}, stop: {format_frequency(sweep[1])}, points: 141}}",
+        "frequencies": f"[{', '.join(map(format_frequency, patterns))}]",
+        "theta": f"{{start: {0 if sphere else -180}, stop: 180, step: {step:g}}}",
+        "phi": f"{{start: 0, stop: {360 - step:g}, step: {step:g}}}" if sphere else cuts,
+        "signal": "      power: 10 dBm\n      if_bandwidth: 100 Hz      # the path loses much here\n"
+        if lossy
+        else "",
+        "modes": _MODES.get(antenna.name.split()[0], _OWN_MODES if ports > 1 else ""),
+    }
+    station = {
+        "distance": f"{distance} m",
+        "gating": "true " if sweep[1] - sweep[0] >= _NARROWEST_GATED else "false",
+    }
+    return Starter(procedure, station, analyser)
+
+
+def _sweep_and_patterns(band: BandOption) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the ends of the S-parameter sweep, and the patterns' frequencies."""
+    if band is None:
+        return _USUAL_SWEEP, _USUAL_PATTERNS
+    edges = read_band(band)
+    (lowest, _), *_, (highest, _) = REFERENCE_GAIN
+    low, high = edges[0], edges[-1]
+    if low < lowest or high > highest:
+        raise InputError(
+            f"{format_span(edges)} is outside the simulated reference antenna's {format_span((lowest, highest))}. "
+            "Check the unit. For such a band, give the station your own 'reference' gain and analyser 'band'."
+        )
+    if low == high:
+        return (max(low * (1 - _AROUND), lowest), min(low * (1 + _AROUND), highest)), (low,)
+    middle = float(f"{sqrt(low * high) if high > 2 * low else (low + high) / 2:.4g}")
+    return (low, high), tuple(sorted({low, min(max(middle, low), high), high}))
+
+
+def _rounded_up(value: float) -> float:
+    """Return it with two significant digits, and no smaller than it is."""
+    nearest = float(f"{value:.2g}")
+    return nearest if nearest >= value * (1 - 1e-9) else float(f"{value * 1.05:.2g}")

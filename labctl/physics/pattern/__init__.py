@@ -1,0 +1,1 @@
+"""Formulas on far-field patterns: grids of directions, peaks, lobes, polarisation and beams."""

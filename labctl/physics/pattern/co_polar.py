@@ -1,0 +1,143 @@
+"""The co-polarisation of patterns ``field[..., 2, direction]``, and the cross-polar level against it."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.physics.pattern.lobes import OMNIDIRECTIONAL
+from labctl.physics.pattern.peaks import Peak, take_each
+from labctl.physics.pattern.polarisation import axial_ratio, hand_powers
+from labctl.physics.pattern.sphere import Grid
+
+CIRCULAR = 10 ** (6 / 10)
+"""An antenna is circularly polarised if its axial ratio is below this."""
+RING_AXES = "zxy"
+"""The axes about which a pattern may be omnidirectional, in the order in which they are tried."""
+_RING = np.radians(np.arange(0, 360, 45))
+_NEAR_RING = np.cos(np.radians(25))
+_ANTIPODE = 1e-9
+
+
+@dataclass(frozen=True)
+class CoPolarisation:
+    """The polarisation that each pattern is meant to have, judged at its peak.
+
+    It is the dominant circular hand, or else linear along the major axis of the ellipse. Ludwig's third
+    definition about the peak carries a linear one to other directions. That is singular behind the peak, so an
+    omnidirectional pattern keeps a fixed angle to the meridians of its own axis instead.
+    """
+
+    grid: Grid
+    peak: Peak
+    hand: IntArray
+    """1 for right-hand circular, −1 for left-hand circular, and 0 for linear."""
+    tilt: FloatArray
+    """The angle in radians from θ towards φ of the major axis, at the peak's sample."""
+    ring_axis: IntArray
+    """The place in ``RING_AXES`` of an omnidirectional pattern's axis, or −1."""
+
+    @classmethod
+    def of(cls, field: ComplexArray, grid: Grid, peak: Peak) -> "CoPolarisation":
+        """Return the co-polarisation of each pattern."""
+        e_theta, e_phi = np.moveaxis(peak.pick(field, grid).astype(complex), -1, 0)
+        right, left = hand_powers(e_theta, e_phi)
+        is_circular = (axial_ratio(e_theta, e_phi) < CIRCULAR) & (right != left)
+        hand = is_circular * np.where(right > left, 1, -1)
+        tilt = np.arctan2(2 * (e_theta * np.conj(e_phi)).real, np.abs(e_theta) ** 2 - np.abs(e_phi) ** 2) / 2
+        return cls(grid, peak, hand, tilt, _ring_axis(field, grid, peak, tilt))
+
+    def axes(self, dtype: np.dtype[np.complexfloating]) -> tuple[ComplexArray, BoolArray]:
+        """Return, as ``[..., direction]``, the linear co-polar axis and the directions where it is meaningful.
+
+        The axis is a complex number of size 1, whose real part lies along θ and imaginary part along φ.
+        Ludwig's is meaningful within 90° of the peak.
+        """
+        grid, peak = self.grid, self.peak
+        theta, aim = np.radians(grid.theta) / 2, np.radians(peak.theta)[..., None] / 2
+        half = np.radians(grid.phi - peak.phi[..., None]) / 2
+        # Along a great circle from the peak, a vector turns against θ and φ by twice the argument of this.
+        # Its magnitude is the cosine of half the distance.
+        axes = np.empty((*self.hand.shape, *grid.shape), dtype)
+        real = axes.real.dtype
+        for part, rows, columns in (
+            (axes.real, theta - aim, np.cos(half)),
+            (axes.imag, theta + aim, -np.sin(half)),
+        ):
+            np.multiply(np.cos(rows).astype(real)[..., None], columns.astype(real)[..., None, :], out=part)
+        axes = axes.reshape(*self.hand.shape, -1)
+        axes *= axes
+        size = np.abs(axes)
+        meaningful = (size >= 0.5 - 1e-6) | ((self.hand != 0) | (self.ring_axis >= 0))[..., None]
+        behind = size < _ANTIPODE
+        axes[behind], size[behind] = 1, 1
+        axes *= np.reciprocal(size, out=size)
+        if (rings := self.ring_axis >= 0).any():
+            meridians = _meridians(grid).reshape(len(RING_AXES), -1)
+            axes[rings] = meridians.astype(dtype)[self.ring_axis[rings]]
+        at_peak = take_each(axes, peak.row * grid.shape[1] + peak.column)
+        axes *= (np.exp(1j * self.tilt) * np.conj(at_peak)).astype(dtype)[..., None]
+        return axes, meaningful
+
+    def cross_polar_level(self, field: ComplexArray, power: FloatArray, main_lobe: BoolArray) -> FloatArray:
+        """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak."""
+        axes, meaningful = self.axes(field.dtype)
+        e_theta, e_phi = field[..., 0, :], field[..., 1, :]
+        cross = e_phi * axes.real
+        cross -= e_theta * axes.imag
+        if (circular := self.hand != 0).any():
+            turn = (1j * self.hand[circular]).astype(field.dtype)[..., None]
+            cross[circular] = (e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
+        unwanted = np.abs(cross)
+        unwanted *= unwanted
+        wanted = power.reshape(cross.shape) - unwanted
+        place = self.peak.row * self.grid.shape[1] + self.peak.column
+        top = take_each(wanted, place)
+        unwanted *= main_lobe.reshape(cross.shape) & meaningful & (wanted >= top[..., None] * 0.499999)
+        # Between the samples, both polarisations rise to the peak together.
+        worst = np.fmax.reduce(unwanted, axis=-1) * self.peak.sample / self.peak.value
+        return np.asarray(np.maximum(worst, take_each(unwanted, place)) / top)
+
+
+def _meridians(grid: Grid) -> ComplexArray:
+    """Return ``[axis, θ, φ]``: the direction of the meridians about each of RING_AXES, as θ part + j·φ part."""
+    cos, turn = np.cos(np.radians(grid.theta))[:, None], np.radians(grid.phi)
+    x, y = cos * np.cos(turn) - 1j * np.sin(turn), cos * np.sin(turn) + 1j * np.cos(turn)
+    along = np.array([np.ones_like(x), x, y])
+    along[along == 0] = 1
+    return np.asarray(along * (1 / np.abs(along)))
+
+
+def _unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
+    """Return the components along RING_AXES, on a new first axis."""
+    theta, phi = np.radians(theta), np.radians(phi)
+    return np.array([np.cos(theta), np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)])
+
+
+def _ring_axis(field: ComplexArray, grid: Grid, peak: Peak, tilt: FloatArray) -> IntArray:
+    """Return the axis round which the peak keeps its linear polarisation and most of its power, or −1."""
+    aim = grid.theta[peak.row], grid.phi[peak.column]
+    start, count = _unit_vectors(*aim)[..., None], len(RING_AXES)
+    ring = np.empty((count, count, *tilt.shape, len(_RING)))  # [component, axis, ..., place on the ring]
+    for axis, offset in product(range(count), repeat=2):
+        turned = (start[(axis + 1) % count] + 1j * start[(axis + 2) % count]) * np.exp(1j * _RING)
+        ring[(axis + offset) % count, axis] = (start[axis], turned.real, turned.imag)[offset]
+    theta, phi = np.degrees([np.arccos(np.clip(ring[0], -1, 1)), np.arctan2(ring[2], ring[1])])
+    row = np.searchsorted((grid.theta[1:] + grid.theta[:-1]) / 2, theta)
+    edges = grid.phi + grid.phi_steps / 2
+    column = np.searchsorted(edges, (phi - edges[-1]) % 360 + edges[-1] - 360) % len(edges)
+    nearest = grid.theta[row], grid.phi[column]
+
+    own, meridians = np.arange(count).reshape(-1, *[1] * (row.ndim - 1)), _meridians(grid)
+    axes = meridians[own, row, column] * (np.exp(1j * tilt) / meridians[:, peak.row, peak.column])[..., None]
+    place = np.moveaxis(row * grid.shape[1] + column, -1, 0)[..., None]
+    e_theta, e_phi = np.moveaxis(take_each(field, place), (-1, 0), (0, -1))
+    power = np.abs(e_theta * axes.real + e_phi * axes.imag) ** 2
+    seen = ((_unit_vectors(*nearest) * ring).sum(axis=0) >= _NEAR_RING) & np.isfinite(power)
+    holds = (~seen | (power >= OMNIDIRECTIONAL * peak.sample[..., None])).all(axis=-1)
+    # A quarter of the way round z is evidence enough. A broad beam at the zenith goes as far round x or y.
+    holds[0] &= seen[0, ..., 2:-1].any(axis=-1)
+    holds[1:] &= seen[1:, ..., len(_RING) // 2] & (seen[1:].sum(axis=-1) >= len(_RING) // 2)
+    holds &= np.abs(start[..., 0]) < 0.99
+    return np.where(holds.any(axis=0), np.argmax(holds, axis=0), -1)

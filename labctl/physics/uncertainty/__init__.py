@@ -1,0 +1,1 @@
+"""The sizes of errors, and their propagation to patterns and figures of merit."""

@@ -1,0 +1,1 @@
+"""Spherical waves, and the transformation from the near field to the far field."""
