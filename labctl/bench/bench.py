@@ -9,7 +9,8 @@ from labctl.bench.clock import Clock
 from labctl.bench.connection import Connector
 from labctl.bench.equipment import Rack, open_rack
 from labctl.bench.link import WireLog
-from labctl.bench.motion.mount import Mount, open_mount
+from labctl.bench.motion.controllers import open_mount
+from labctl.bench.motion.mount import Mount
 from labctl.bench.operator import Operator
 from labctl.bench.station import Station
 from labctl.bench.switch import Router, open_router

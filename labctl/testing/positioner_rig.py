@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from labctl.bench.motion.mount import Mount, open_mount
+from labctl.bench.motion.controllers import open_mount
+from labctl.bench.motion.mount import Mount
 from labctl.bench.motion.opening import OpenOptions
 from labctl.bench.operator import Request
 from labctl.bench.positioner_layout import usual_layout

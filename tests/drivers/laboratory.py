@@ -1,11 +1,10 @@
 """A simulated chamber that stays switched on between commands, and that labctl takes for a real one."""
 
-import pytest
 import yaml
 
 import labctl
 from labctl.bench.connection import Laboratory
-from labctl.bench.motion.mount import open_controller
+from labctl.bench.motion.controllers import open_controller
 from labctl.engine.files.station import load_station
 from labctl.sim.antenna import load_antenna
 from labctl.sim.simulator import Simulator
@@ -65,9 +64,3 @@ class StandingLaboratory(Laboratory):
     def power_cut(self):
         self.twin.reset()
         self.clock.sleep(5)
-
-
-@pytest.fixture
-def without_report(monkeypatch):
-    """Save the time of drawing a run's report."""
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)

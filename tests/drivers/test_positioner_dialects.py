@@ -2,7 +2,7 @@
 
 import pytest
 
-from labctl.bench.motion.mount import open_controller, open_mount
+from labctl.bench.motion.controllers import open_controller, open_mount
 from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Axis, Instrument
 from labctl.errors import InstrumentError, MotionError

@@ -9,11 +9,10 @@ import labctl
 from labctl.campaign.store import StoredRun
 from labctl.errors import InputError, MotionError
 from labctl.testing.positioners import PositionerRig
-from tests.drivers.laboratory import without_report  # noqa: F401
 from tests.dry_runs import dry_run, pattern_error, sphere, write_procedure, write_station
 from tests.mishaps import POSITIONERS
 
-pytestmark = pytest.mark.usefixtures("without_report")
+pytestmark = pytest.mark.usefixtures("no_reports")
 
 ETS = ["ets-emcenter", "ets-2090", "ets-ethernet"]
 

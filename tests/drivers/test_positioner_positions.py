@@ -7,9 +7,8 @@ import pytest
 
 from labctl.errors import LabctlError, MotionError
 from labctl.testing.positioners import PositionerRig
-from tests.drivers.laboratory import without_report  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("without_report")
+pytestmark = pytest.mark.usefixtures("no_reports")
 
 ARDUINO = {"resets_on_open": True}
 COUNTERS = ["grbl", "velmex-vxm"]

@@ -7,11 +7,10 @@ import yaml
 
 import labctl
 from labctl.engine.files.station import load_station
-from tests.drivers.laboratory import without_report  # noqa: F401
 from tests.dry_runs import dry_run, pattern_error, sphere, write_station
 from tests.mishaps import POSITIONERS
 
-pytestmark = pytest.mark.usefixtures("without_report")
+pytestmark = pytest.mark.usefixtures("no_reports")
 
 RELATIVE = ["ets-emcenter", "ets-2090", "ets-ethernet", "maturo"]
 SPEED_SETTINGS = r"SPEED \d|(?<!AXI)S+\d|LD \S+ N?SP"

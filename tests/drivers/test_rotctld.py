@@ -8,7 +8,7 @@ import time
 import pytest
 
 from labctl.bench.connection import Laboratory
-from labctl.bench.motion.mount import open_mount
+from labctl.bench.motion.controllers import open_mount
 from labctl.bench.station import Station
 from labctl.errors import MotionError
 

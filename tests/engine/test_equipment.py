@@ -16,6 +16,7 @@ from labctl.sim.antenna import load_antenna
 from tests.dry_runs import ALL_CORRECTIONS, Interrupt, field_errors, verdicts, write_station
 from tests.kills import LABCTL, stored_rows
 
+pytestmark = pytest.mark.usefixtures("no_reports")
 ANGLES = [-40, -30, -20, -10, 10, 20, 30, 40]
 ARRAY = {"kind": "array", "frequency": "1 GHz", "beams": ANGLES}
 BEAM = {"set": "BEAM {value}", "query": "BEAM?", "limits": [0, 7]}
@@ -25,11 +26,6 @@ EQUIPMENT = {
 }
 EIGHT = {"beam": {"start": 0, "stop": 7, "step": 1}}
 S_PARAMETERS = {"frequencies": ["990 MHz", "1 GHz", "1.01 GHz"]}
-
-
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
 
 
 def cut(step=10, **keys):

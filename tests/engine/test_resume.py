@@ -178,8 +178,7 @@ def test_a_run_that_stopped_at_its_first_scanned_point_has_no_pattern_yet(tmp_pa
     assert "field_se" not in labctl.process(tmp_path / "run")
 
 
-def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallowed(tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
+def test_a_scripts_later_antenna_is_calibrated_and_resumed_and_no_stop_is_swallowed(tmp_path, no_reports):
     (tmp_path / "two.py").write_text(TWO_ANTENNAS)
     dry_run(
         tmp_path,

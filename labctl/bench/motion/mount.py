@@ -4,25 +4,21 @@ Angles here are the range's degrees. Every move is absolute.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Protocol, runtime_checkable
 
 from labctl.bench.clock import Clock
-from labctl.bench.connection import Connector, make_link
-from labctl.bench.link import WireLog
 from labctl.bench.motion.axis import AngleReading, DrivenAxis, Travel, nearest_turn
-from labctl.bench.motion.opening import OpenOptions, open_axes
 from labctl.bench.motion.stop import halt
 from labctl.bench.motion.travel import Scan, start_moves, wait_for_arrival
 from labctl.bench.operator import CombinedRequest, Operator, Request, alert
-from labctl.bench.positioner import Positioner, has_slip_rings, is_mast, positioner_driver
+from labctl.bench.positioner import has_slip_rings, is_mast
 from labctl.bench.station import Axis, Station
 from labctl.errors import InputError, InstrumentError, LabctlError, MotionError, suggest
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
 
-_RUN = OpenOptions(is_run=True)
 # How far from its target an axis that coasts begins an approach, besides twice the coasting.
 _CLEARANCE_DEGREES = 2.0
 
@@ -283,10 +279,10 @@ class Mount:
             _log.warning("%s", self._failure)
             raise self._failure from error
         except BaseException:
-            self._abort()
+            self.abort()
             raise
 
-    def _abort(self) -> None:
+    def abort(self) -> None:
         """Stop every axis while another exception propagates. An unconfirmed stop is only logged."""
         if self._stopped:
             return
@@ -354,72 +350,3 @@ def _scan_speed(driven: DrivenAxis, wanted: float) -> float:
     if not 0 < speed <= wanted * (1 + 1e-9):
         raise InputError(f"{driven.name} cannot turn as slowly as {wanted:.3g}°/s. Use 'scan: stepped'.")
     return speed
-
-
-@contextmanager
-def open_controller(
-    station: Station, name: str, connector: Connector, log: WireLog | None = None
-) -> Iterator[Positioner | HandTurned]:
-    """Yield one controller's driver. Nothing has been sent to it yet."""
-    controller = station.controllers[name]
-    kind = positioner_driver(controller.driver)
-    if not issubclass(kind, Positioner):
-        by_hand = kind()
-        assert isinstance(by_hand, HandTurned)
-        yield by_hand
-        return
-    link = make_link(name, controller, kind.framing, connector, log)
-    driver = kind(link, controller, {str(key): axis for key, axis in station.axes_of(name).items()})
-    try:
-        yield driver
-        with suppress(InstrumentError):
-            driver.release()
-    finally:
-        link.close()
-
-
-@contextmanager
-def open_mount(
-    station: Station,
-    connector: Connector,
-    operator: Operator,
-    log: WireLog | None = None,
-    open_options: OpenOptions = _RUN,
-) -> Iterator[Mount]:
-    """Open every controller that has an axis. Only homing moves anything. Any exception stops every axis."""
-    with ExitStack() as stack:
-        drivers: list[Positioner] = []
-        by_hand: dict[str, HandTurned] = {}
-        identities = {}
-        for name in dict.fromkeys(axis.controller for axis in station.axes.values()):
-            driver = stack.enter_context(open_controller(station, name, connector, log))
-            if isinstance(driver, Positioner):
-                drivers.append(driver)
-                identities[name] = driver.link.confirmed(driver.identify)
-                _log.info("%s is %r.", driver.link, identities[name])
-            else:
-                by_hand |= dict.fromkeys(station.axes_of(name), driver)
-                identities[name] = "turned by hand"
-        driven = open_axes(drivers, connector, open_options, operator)
-        mount = Mount(station, driven, by_hand, identities, connector.clock, operator, open_options.report)
-        mount.where()
-        try:
-            yield mount
-            if open_options.is_run and (pose := _parking_pose(driven)):
-                mount.move_to(pose)
-        except BaseException:
-            mount._abort()
-            raise
-
-
-def _parking_pose(axes: Sequence[DrivenAxis]) -> dict[str, float]:
-    """Return where the axes of a board that restarts on opening must stand, for it to read rightly next time."""
-    pose = {}
-    for driven in axes:
-        options, zero = driven.driver.controller.options, driven.driver.power_on_reading(driven.axis)
-        angle = driven.angle_of(zero)
-        if options.get("zero_on_open") and all(
-            driven.axis.allows(angle - back) for back in (0, run_up(driven.axis))
-        ):
-            pose[driven.name] = angle
-    return pose

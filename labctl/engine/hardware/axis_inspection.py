@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from labctl.bench.motion.axis import LONGEST_LEG, AngleReading, DrivenAxis
-from labctl.bench.motion.mount import Mount, open_controller, open_mount, run_up
+from labctl.bench.motion.controllers import open_controller, open_mount
+from labctl.bench.motion.mount import Mount, run_up
 from labctl.bench.motion.opening import OpenOptions, open_axes
 from labctl.bench.positioner import Positioner, PositionLost, is_mast
 from labctl.engine.hardware.connect import BenchContext

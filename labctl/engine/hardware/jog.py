@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 
-from labctl.bench.motion.mount import open_mount, refuse_beyond_limits
+from labctl.bench.motion.controllers import open_mount
+from labctl.bench.motion.mount import refuse_beyond_limits
 from labctl.bench.motion.opening import OpenOptions
 from labctl.bench.operator import Operator
 from labctl.bench.positioner import may_be_continuous, positioner_driver

@@ -85,8 +85,7 @@ def test_a_correction_that_was_not_measured_for_is_refused(tmp_path):
         dry_run(tmp_path, STEPS, procedure={"corrections": ["gating"]})
 
 
-def test_drift_is_followed_on_both_probe_channels_and_on_from_a_reused_calibration(tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
+def test_drift_is_followed_on_both_probe_channels_and_on_from_a_reused_calibration(tmp_path):
     drifting = {"simulation": {"drift": {"gain": 0.3, "phase": 10}}, "corrections": {"drift": True}}
     station = write_station(tmp_path, "switched", **drifting)
     assert pattern_error(dry_run(tmp_path, [sphere(90, repeats=4)], station, out="first")) < -50

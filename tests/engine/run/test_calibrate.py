@@ -13,6 +13,7 @@ from labctl.dataset import checks
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import dry_run, verdicts, write_procedure, write_station
 
+pytestmark = pytest.mark.usefixtures("no_reports")
 SWEEP = {"s_parameters": {"frequencies": {"start": "700 MHz", "stop": "1400 MHz", "points": 15}}}
 KIT = """units: keysight
 open: {delay: 29.243 ps, loss: 2.2, c: [49.433, -310.13, 23.168, -0.15966]}
@@ -22,12 +23,6 @@ thru: {delay: 85 ps, loss: 1.3}
 """
 MISMATCH = "verification: {mismatch: {termination: load, resistance: 25, delay: 40 ps}}\n"
 ANTENNAS = {1: "single-port", 2: "dual-mode", 4: "lopsided"}
-
-
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    """Drawing a report takes longer than any of these runs."""
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
 
 
 def station(folder, method=None, kit=KIT, simulation=None, **vna):

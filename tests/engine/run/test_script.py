@@ -11,6 +11,7 @@ import labctl
 from labctl.campaign.store import StoredRun
 from tests.dry_runs import Interrupt, write_station
 
+pytestmark = pytest.mark.usefixtures("no_reports")
 HEAD = """
 from functools import partial
 from pathlib import Path
@@ -64,11 +65,6 @@ class Scripted:
         text = " ".join(self._diary.read_text().split())
         self._diary.write_text("")
         return text
-
-
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    monkeypatch.setattr("labctl.engine.results.outputs.render_report", lambda *_, **__: None)
 
 
 def test_a_plain_call_acts_just_before_its_own_pattern_and_the_calibration_is_shared(tmp_path, caplog):
