@@ -9,12 +9,13 @@ UNITS: Mapping[str, Mapping[str, float]] = {
     "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "length": {"m": 1, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
     "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60, "h": 3600, "d": 86400},
-    "angle": {"deg": 1, "°": 1, "degrees": 1, "rad": 180 / math.pi},
+    "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / math.pi},
     "speed": {"deg/s": 1, "°/s": 1, "deg/min": 1 / 60, "rpm": 6},
     "temperature": {"K": 1},
     "resistance": {"ohm": 1, "ohms": 1, "Ω": 1, "kohm": 1e3},
     "power": {"dBm": 1},
     "level": {"dB": 1, "dBi": 1},
+    "circular gain": {"dBic": 1, "dBi": 1, "dB": 1},
 }  # fmt: skip
 
 LOWEST_FREQUENCY = 1e3
