@@ -13,7 +13,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from labctl.arrays import ComplexArray
 from labctl.campaign.database import connect_read_only
-from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, RangeParameters
+from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose
+from labctl.campaign.plan.range_parameters import RangeParameters, from_flat_form
 from labctl.errors import InputError
 from labctl.files import valid_text
 
@@ -21,7 +22,9 @@ T = TypeVar("T")
 
 FILE_NAME = "raw.sqlite"
 LOG_NAME = "run.log"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Up to this version a run stored single keys of its station, and not whole sections.
+_LAST_FLAT_VERSION = 2
 # "labc", so that another program's database is never taken for a run.
 APPLICATION_ID = 0x6C616263
 VALUE_TYPE = np.dtype("<c8")
@@ -118,9 +121,14 @@ class StoredRun:
         return {key: json.loads(value) for key, value in self._rows("SELECT key, value FROM about")}
 
     def range_parameters(self) -> RangeParameters:
-        range_parameters = self._parse(
-            RangeParameters, self._one("SELECT value FROM about WHERE key = 'facts'")
-        )
+        """Return the description of the range, converted from the form of an older run if need be."""
+        text = self._one("SELECT value FROM about WHERE key = 'facts'")
+        if self._one("PRAGMA user_version") <= _LAST_FLAT_VERSION:
+            try:
+                text = json.dumps(from_flat_form(json.loads(text)))
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
+                raise self._damaged(ValueError("its description of the range is incomplete")) from error
+        range_parameters = self._parse(RangeParameters, text)
         return replace(range_parameters, plane_wave=True) if self.implies_plane_wave() else range_parameters
 
     def implies_plane_wave(self) -> bool:

@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from labctl.campaign.database import is_on_network
 from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.store import (
@@ -69,7 +71,7 @@ class Store(StoredRun):
             scratch.unlink(missing_ok=True)
             with store._writing(), closing(sqlite3.connect(scratch, isolation_level=None)) as store._db:
                 store._db.executescript(f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; {_SCHEMA}")
-                rows = [(key, json.dumps(value)) for key, value in about.items()]
+                rows = [(key, json.dumps(value, default=to_jsonable_python)) for key, value in about.items()]
                 store._db.executemany("INSERT INTO about VALUES (?, ?)", rows)
                 yield store
 

@@ -19,6 +19,8 @@ AngleError = Annotated[Angle, Field(ge=0)]
 Displacement = Annotated[Length, Field(ge=0)]
 
 TYPICAL_CROSS_POLAR_DB = -30.0
+# Where the antenna's S-parameters were not measured, each is taken at the usual limit of a match, about −10 dB.
+TYPICAL_S = 0.3
 
 
 class UserTerm(Settings):
@@ -68,7 +70,7 @@ class Tolerances(Settings):
     centring: Displacement | None = None
     """How far the antenna is from its intended place, along each axis. The default is that of axis_intersection."""
     phase_centre: Displacement | None = None
-    """The doubt about a horn's phase centre. By default 100 mm, or 10 mm where it is given and corrected."""
+    """The uncertainty of a horn's phase centre. By default 100 mm, or 10 mm where it is given and corrected."""
     multiple_reflections: Level | None = None
     """The level of the wave that bounces between the two antennas. By default it follows from their gains."""
     terms: dict[Annotated[str, Field(min_length=1, max_length=60)], UserTerm] = Field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
@@ -25,14 +25,16 @@ from labctl.analysis.recipe.sections import (
 )
 from labctl.analysis.recipe.values import File, by_shape
 from labctl.config.model import AnyCase, OneOrMore, Resistance, Settings, WrongKey, errors_at_key
+from labctl.corrections import CORRECTIONS
 from labctl.errors import suggest
 from labctl.physics.network.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
 
 Ohms = Annotated[Resistance, Field(gt=0)]
 Impedances = Annotated[tuple[Ohms, ...], OneOrMore, WithJsonSchema({"type": ["number", "string", "array"]})]
-Correction = Annotated[
-    Literal["gating", "drift", "terminations", "polarisation", "leakage", "near_field"], AnyCase
-]
+if TYPE_CHECKING:
+    Correction = str
+else:
+    Correction = Annotated[Literal[tuple(CORRECTIONS)], AnyCase]
 Corrections = Annotated[
     Annotated[Literal["auto", "none"], AnyCase, Tag("<word>")]
     | Annotated[tuple[Correction, ...], Tag("<list>")],

@@ -40,7 +40,7 @@ class Budget:
         self.undersampling = _excess(pattern.gridded.beyond, self.noise)
         gate = pattern.gated.residual if pattern.gated else self._faults.echo
         self.unexplained = self._beyond_known(
-            gate, np.radians(context.raw.range_parameters.cable_phase), margin=1.5
+            gate, np.radians(context.raw.range_parameters.tolerances.cable_phase), margin=1.5
         )
         """What differs at the poles, clearly beyond the noise, the drift, the cables and what the gate leaves."""
 
@@ -82,7 +82,7 @@ class Budget:
         """Return the error terms of the data set."""
         sizes = {"frequency": self._shape[0], "port": self._shape[1]}
         entries = (*self._measured_entries(), *self._faults.entries())
-        return error_terms(entries, self._context.raw.range_parameters.bounds, sizes)
+        return error_terms(entries, self._context.raw.range_parameters.tolerances, sizes)
 
     def _noise_gain(self) -> FloatArray | float:
         """Return ``[frequency, 1]``: the rms share of white noise that reaches the valid far field."""
@@ -101,19 +101,21 @@ class Budget:
             if (error := pattern.paths.cables[cable].transfer_error) is not None:
                 carried[:, port] = error[pattern.wanted]
         yield "analyser calibration", "error_relative", carried
-        at_poles = self._beyond_known(self._faults.echo, np.radians(range_parameters.cable_phase), margin=1.0)
+        at_poles = self._beyond_known(
+            self._faults.echo, np.radians(range_parameters.tolerances.cable_phase), margin=1.0
+        )
         yield "repeatability", "error_additive", np.maximum(_excess(pattern.scatter, self.noise), at_poles)
-        yield "repeatability", "error_relative", np.radians(range_parameters.cable_phase)
+        yield "repeatability", "error_relative", np.radians(range_parameters.tolerances.cable_phase)
         # What the spherical waves cannot fit is an error, and they have taken in its like.
         misfit = _excess(
             pattern.near_field.residual if pattern.near_field else None, np.hypot(1.2 * self.noise, at_poles)
         )
         yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
-        unseen = np.sqrt(2) * share_of_db(range_parameters.bounds.drift)
+        unseen = np.sqrt(2) * share_of_db(range_parameters.tolerances.drift)
         yield "drift", "error_relative", unseen if self.drifted is None else self.drift_left
-        yield "reference gain", "error_scale", share_of_db(range_parameters.reference_uncertainty_db)
+        yield "reference gain", "error_scale", share_of_db(range_parameters.reference.uncertainty)
         yield (
             "alignment",
             "error_pointing",
-            np.hypot(range_parameters.alignment, np.mean(pattern.readings.angle_errors or [0])),
+            np.hypot(range_parameters.tolerances.alignment, np.mean(pattern.readings.angle_errors or [0])),
         )

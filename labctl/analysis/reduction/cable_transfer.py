@@ -34,7 +34,7 @@ def transfer_samples(raw: RawSweeps) -> Iterator[tuple[MeasuredBlock, Sample]]:
 
 def cable_ratios(raw: RawSweeps, swept: tuple[float, ...], drift: PathDrift | None) -> dict[int, CableRatio]:
     """Return the ratio of each cable whose transmission is known at the ``swept`` frequencies."""
-    wanted, bounds = np.array(swept), raw.range_parameters.bounds
+    wanted, tolerances = np.array(swept), raw.range_parameters.tolerances
     found: dict[int, tuple[ComplexArray, FloatArray]] = {}
     for measured, sample in transfer_samples(raw):
         if resolves_cables(measured.block.stimulus.frequencies, swept) and sample.mean.all():
@@ -50,9 +50,9 @@ def cable_ratios(raw: RawSweeps, swept: tuple[float, ...], drift: PathDrift | No
     first, first_variance = found.pop(1)
     # The test-port cable is bent and connected once more, and the switch closes once more.
     common = (
-        np.radians(bounds.cable_phase) ** 2
-        + 2 * share_of_db(bounds.switch_repeatability) ** 2
-        + (_RAW_PORT_MATCH * amplitude(-bounds.cable_return_loss)) ** 2
+        np.radians(tolerances.cable_phase) ** 2
+        + 2 * share_of_db(tolerances.switch_repeatability) ** 2
+        + (_RAW_PORT_MATCH * amplitude(-tolerances.cable_return_loss)) ** 2
     )
     return {
         cable: CableRatio(values / first, np.sqrt(variance + first_variance + common))

@@ -11,7 +11,7 @@ from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.s_parameters import Terminations, s_at
 from labctl.arrays import SPEED_OF_LIGHT, FloatArray
-from labctl.config.tolerances import TYPICAL_CROSS_POLAR_DB
+from labctl.config.tolerances import TYPICAL_S
 from labctl.decibels import amplitude, share_of_db
 from labctl.physics.geometry import room_axes
 from labctl.physics.pattern.sphere import Grid
@@ -21,7 +21,6 @@ from labctl.physics.waves.far_field import wavenumber
 
 # What an antenna is taken to reflect and to couple where that was not measured.
 TYPICAL_REFLECTION = 0.2
-_TYPICAL_S = 0.3
 _TYPICAL_DISPLACEMENT = 1e-3
 _MAX_TYPICAL_WAVELENGTHS = 0.01
 _ENOUGH_ROLLS = 12
@@ -33,7 +32,7 @@ class UncorrectedFaults:
     def __init__(self, context: CalibrationContext, pattern: CalibratedPattern, peak: FloatArray) -> None:
         self._context, self._pattern, self._peak = context, pattern, peak
         self._range = context.raw.range_parameters
-        self._bounds = self._range.bounds
+        self._tolerances = self._range.tolerances
         self._frequency = np.array(pattern.planned_step.frequencies)
         self._ports = pattern.planned_step.ports
         typical, table = (
@@ -66,10 +65,10 @@ class UncorrectedFaults:
     @cached_property
     def echo(self) -> FloatArray:
         """The level of the echoes that remain, at each frequency."""
-        level = amplitude(self._bounds.reflectivity)
+        level = amplitude(self._tolerances.reflectivity)
         if self._pattern.gated is None:
             return np.full(len(self._frequency), level)
-        early = np.full(len(self._frequency), min(level, amplitude(self._bounds.early_echoes)))
+        early = np.full(len(self._frequency), min(level, amplitude(self._tolerances.early_echoes)))
         gridded = self._pattern.gridded
         if gridded.disagreement is not None and self._rolls_at_poles >= _ENOUGH_ROLLS:
             # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
@@ -85,7 +84,7 @@ class UncorrectedFaults:
         return int(np.sum(np.isclose(np.abs(towards), 1) & self._pattern.readings.measured))
 
     def _echoes(self) -> Iterator[Entry]:
-        for source, level in (("residual echo", self.echo), ("support", amplitude(self._bounds.support))):
+        for source, level in (("residual echo", self.echo), ("support", amplitude(self._tolerances.support))):
             yield source, "error_stray", level
             # The reference antenna sees it too, through its mean gain in one polarisation.
             yield source, "error_scale", level / np.sqrt(4 * self._reference_gain)
@@ -93,7 +92,7 @@ class UncorrectedFaults:
     def _mismatch(self) -> Iterator[Entry]:
         """A reflection Γ at port k adds S[n, k]·Γ of that port's pattern to port n's."""
         s = s_at(self._context.sweeps, self._frequency)
-        power = np.full((1, self._ports, self._ports), _TYPICAL_S**2) if s is None else np.abs(s) ** 2
+        power = np.full((1, self._ports, self._ports), TYPICAL_S**2) if s is None else np.abs(s) ** 2
         own = np.einsum("fnn->fn", power)
         others = np.maximum(power.sum(axis=-1) - own, 0) / max(self._ports - 1, 1)
         cable, idle = self._reflections()
@@ -113,8 +112,8 @@ class UncorrectedFaults:
         cable, load = (
             float(np.sqrt(np.mean(found[kind]))) if found[kind] else amplitude(-loss)
             for kind, loss in (
-                ("cable", self._bounds.cable_return_loss),
-                ("load", self._bounds.load_return_loss),
+                ("cable", self._tolerances.cable_return_loss),
+                ("load", self._tolerances.load_return_loss),
             )
         )
         # Without a switch, the other range cables stay on their analyser ports.
@@ -129,9 +128,9 @@ class UncorrectedFaults:
         return any(len(state.routes) > self._range.switched_probe for state in states)
 
     def _electronics(self) -> Iterator[Entry]:
-        bounds = self._bounds
+        tolerances = self._tolerances
         if "leakage" not in self._pattern.applied:
-            leak = amplitude(bounds.leakage)
+            leak = amplitude(tolerances.leakage)
             yield "leakage", "error_additive", leak * self._peak[:, None]
             if self._range.reference_gain:
                 yield (
@@ -140,20 +139,20 @@ class UncorrectedFaults:
                     leak * np.sqrt(self._passive_gain / self._reference_gain)[:, None],
                 )
         if self._is_switched:
-            yield "crosstalk", "error_crosstalk", amplitude(bounds.crosstalk)
+            yield "crosstalk", "error_crosstalk", amplitude(tolerances.crosstalk)
         if self._is_switched or self._range.switched_probe:
             # A contact changes the phase by about as much as the amplitude.
-            yield "repeatability", "error_relative", np.sqrt(2) * share_of_db(bounds.switch_repeatability)
+            yield "repeatability", "error_relative", np.sqrt(2) * share_of_db(tolerances.switch_repeatability)
         # The reference is read at one level, and the pattern at all levels.
-        loss_db = max([bounds.compression, *(found.certain_db for found in self._pattern.compression)])
+        loss_db = max([tolerances.compression, *(found.certain_db for found in self._pattern.compression)])
         yield "compression", "error_scale", share_of_db(loss_db) / np.sqrt(2)
         yield "compression", "error_distortion", share_of_db(loss_db) / np.sqrt(2)
 
     def _polarisation(self) -> FloatArray | float:
         """Return the share of each component that is left in the other."""
         paths = self._pattern.paths
-        reference = amplitude(self._range.reference_cross_polar_db or TYPICAL_CROSS_POLAR_DB)
-        probe = amplitude(self._bounds.probe_cross_polar)
+        reference = amplitude(self._range.reference.cross_polar)
+        probe = amplitude(self._tolerances.probe_cross_polar)
         if paths.measured_probe is None:
             return probe
         even, odd = cross_polar_parts(paths.measured_probe[self._pattern.wanted])
@@ -171,19 +170,19 @@ class UncorrectedFaults:
         )
         miss, centring = (
             typical if given is None else given
-            for given in (self._bounds.axis_intersection, self._bounds.centring)
+            for given in (self._tolerances.axis_intersection, self._tolerances.centring)
         )
         return np.asarray(wavenumber(self._frequency) * np.sqrt(miss**2 / 2 + centring**2))
 
     def _finite_distance(self) -> Iterator[Entry]:
-        range_parameters, pattern, stated = self._range, self._pattern, self._bounds.phase_centre
+        range_parameters, pattern, stated = self._range, self._pattern, self._tolerances.phase_centre
         grid = Grid(np.array(pattern.planned_step.theta), np.array(pattern.planned_step.phi))
         corrected = "near_field" in self._context.corrections
         probe = reference = range_errors.TYPICAL_PHASE_CENTRE if stated is None else stated
         if not corrected:
-            reference = float(np.hypot(reference, range_parameters.reference_phase_centre or 0))
+            reference = float(np.hypot(reference, range_parameters.reference.phase_centre or 0))
         elif stated is None and (
-            range_parameters.reference_pattern or range_parameters.reference_phase_centre is not None
+            range_parameters.reference_pattern or range_parameters.reference.phase_centre is not None
         ):
             reference = range_errors.KNOWN_PHASE_CENTRE
         return DistanceErrors(
@@ -203,5 +202,5 @@ class UncorrectedFaults:
     def _multiple_reflections(self) -> Iterator[Entry]:
         for term, gain in (("error_distortion", self._passive_gain), ("error_scale", self._reference_gain)):
             level = range_errors.bounce_level(self._probe_gain, gain, self._frequency, self._range.distance)
-            stated = self._bounds.multiple_reflections
+            stated = self._tolerances.multiple_reflections
             yield "multiple reflections", term, (level if stated is None else amplitude(stated)) / np.sqrt(2)

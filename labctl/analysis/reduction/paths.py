@@ -86,7 +86,9 @@ class Paths:
         """The share of the odd part of that cross-polarisation that is taken for the probe's."""
         if polarisation and self.measured_probe is not None:
             _, odd = cross_polar_parts(self.measured_probe)
-            impurity = raw.range_parameters.reference_cross_polar_db
+            impurity = (
+                None if raw.range_parameters.pure_reference else raw.range_parameters.reference.cross_polar
+            )
             self.odd_corrected = trusted_share(odd, 0 if impurity is None else 10 ** (impurity / 20))
             self._unmix = unmixing(without_odd_part(self.measured_probe, odd * (1 - self.odd_corrected)))
         else:

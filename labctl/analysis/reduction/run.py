@@ -25,6 +25,8 @@ from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.states import PlannedResult, planned_results
 from labctl.campaign.store import StoredRun
+from labctl.config.model import WrongKey
+from labctl.corrections import chosen_corrections
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError, resume_hint, suggest
 from labctl.formats.kit import read_kit
@@ -131,16 +133,10 @@ def _calibrate_each_kind(context: CalibrationContext, steps: Sequence[int]) -> l
 
 
 def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
-    # The distance is undone from the patterns alone, so every run has what that needs.
-    possible = (*raw.range_parameters.corrections, "near_field")
-    if isinstance(corrections, str):
-        return possible if corrections == "auto" else ()
-    if missing := [name for name in corrections if name not in possible]:
-        raise InputError(
-            f"{raw.store.path.parent}: the recipe asks to correct {missing[0]}, but this run has no measurements "
-            "for that. Use 'corrections: auto', or turn it on in the station and measure again."
-        )
-    return corrections
+    try:
+        return chosen_corrections(corrections, raw.range_parameters.correction_settings.available)
+    except WrongKey as wrong:
+        raise InputError(f"{raw.store.path.parent}: {wrong}.") from None
 
 
 def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep, Stimulus
 from labctl.campaign.plan.near_field import why_not_transformable
+from labctl.corrections import CORRECTIONS
 from labctl.physics.uncertainty.range_errors import NOISE_CREST, distance_error, typical_spread
 
 # What band-limited sampling keeps to in a step that states no accuracy.
@@ -30,7 +31,6 @@ _CABLE_LOSS_DB_AT_1_GHZ = 5.0
 _BANDWIDTHS = tuple(float(digit * 10**power) for power in range(1, 5) for digit in (1, 2, 3, 5, 7))[:-2]
 # A sweep's commands take longer than this, so shortening its points any further would only add noise.
 _SHORTEST_SWEEP = 5e-3
-_TYPICAL_S = 0.3
 
 
 def _field_ratio(level_db: float) -> float:
@@ -92,7 +92,7 @@ def accuracy_warnings(station: Station, planned_step: PlannedStep, stimulus: Sti
     """Yield a warning if what is known of the station already rules out the step's accuracy."""
     if planned_step.accuracy_db is None:
         return
-    errors = dict(_known_errors(station, planned_step, stimulus))
+    errors = {cause: size for cause, size in _known_errors(station, planned_step, stimulus) if size}
     if (total_db := 20 * log10(hypot(*errors.values()))) > planned_step.accuracy_db:
         yield (
             f"An accuracy of {planned_step.accuracy_db:g} dB cannot be reached on station '{station.name}': expect "
@@ -104,24 +104,21 @@ def _known_errors(
     station: Station, planned_step: PlannedStep, stimulus: Stimulus
 ) -> Iterator[tuple[str, float]]:
     """Yield the cause and the size of each error that the station's file gives away."""
-    bounds, corrected, highest = station.tolerances, station.corrections, planned_step.frequencies[-1]
+    tolerances, highest = station.tolerances, planned_step.frequencies[-1]
     noise = NOISE_CREST * expected_noise(station, stimulus, highest)
     yield "noise, which more 'power' or a narrower 'if_bandwidth' would lower", noise
     if station.has_reference:
         yield "the reference antenna's 'uncertainty'", _field_ratio(station.reference.uncertainty) - 1
-    yield "the cables' flexing, which 'cable_phase' states", radians(bounds.cable_phase)
-    yield "the antenna's 'support'", _field_ratio(bounds.support)
-    if corrected.gating:
-        yield "echoes that come too soon to gate", _field_ratio(min(bounds.reflectivity, bounds.early_echoes))
-    else:
-        yield "echoes, which the correction 'gating' would lower", _field_ratio(bounds.reflectivity)
-    for name, size in (
-        ("terminations", _TYPICAL_S * _field_ratio(-bounds.cable_return_loss)),
-        ("polarisation", _field_ratio(bounds.probe_cross_polar)),
-        ("leakage", _field_ratio(bounds.leakage)),
-    ):
-        if not getattr(corrected, name):
-            yield f"what the correction '{name}' would remove", size
+    yield "the cables' flexing, which 'cable_phase' states", radians(tolerances.cable_phase)
+    yield "the antenna's 'support'", _field_ratio(tolerances.support)
+    for name, correction in CORRECTIONS.items():
+        if name in station.corrections.available:
+            yield correction.remainder, correction.remaining(tolerances)
+        else:
+            yield (
+                f"{correction.fault}, which the correction '{name}' would lower",
+                correction.uncorrected(tolerances),
+            )
     if planned_step.radius and not station.plane_wave and why_not_transformable(planned_step):
         error = distance_error(typical_spread(planned_step.radius), np.array(highest), station.distance)
         yield "the range's length, which a scan of the whole sphere would undo", float(error)

@@ -6,8 +6,7 @@ from itertools import pairwise, product
 from typing import Any
 
 from labctl.campaign.plan.purposes import Purpose
-from labctl.campaign.plan.stored_pattern import StoredPattern
-from labctl.config.tolerances import Tolerances
+from labctl.campaign.plan.range_parameters import RangeParameters as RangeParameters
 from labctl.hookups import Hookup
 
 Pose = dict[str, float]
@@ -142,42 +141,3 @@ class PlannedStep:
     transmits: bool = False
     max_power_dbm: float | None = None
     """The most that may be sent into the antenna's ports."""
-
-
-@dataclass(frozen=True)
-class RangeParameters:
-    """The station's parameters that processing may use: those that data sheets and a tape measure give."""
-
-    geometry: str
-    distance: float
-    switched_probe: bool
-    reference_gain: tuple[tuple[float, float], ...]
-    """(hertz, dBi). It is empty if there is no reference antenna, so that the patterns are relative."""
-    reference_uncertainty_db: float
-    reference_offset: tuple[float, float] | None
-    corrections: tuple[str, ...]
-    longest_echo: float
-    s_uncertainty: float
-    alignment: float
-    cable_phase: float
-    reflectivity_db: float
-    plane_wave: bool = False
-    """Whether the antenna was lit by a plane wave, so that there is no finite distance to undo."""
-    probe_pattern: StoredPattern | None = None
-    reference_pattern: StoredPattern | None = None
-    reference_phase_centre: float | None = None
-    """Metres in front of the centre of rotation."""
-    reference_cross_polar_db: float | None = None
-    """None in a run of format 1, whose polarisation correction takes the reference to be pure."""
-    tolerances: dict[str, Any] = field(default_factory=dict)
-    """The station's section of that name. A run of format 1 has only the three that are listed above."""
-
-    @property
-    def bounds(self) -> Tolerances:
-        """The size of each fault: as the station stated it, or else typical."""
-        first = {
-            "alignment": self.alignment,
-            "cable_phase": self.cable_phase,
-            "reflectivity": self.reflectivity_db,
-        }
-        return Tolerances.model_validate(first | self.tolerances)

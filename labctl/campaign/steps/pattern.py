@@ -33,6 +33,7 @@ from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
 from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, Decibels, WrongKey
+from labctl.corrections import CORRECTIONS, Need
 from labctl.errors import InputError
 from labctl.hookups import End, Hookup
 from labctl.physics.waves.spherical_waves import highest_order
@@ -131,16 +132,16 @@ class Pattern(StepWithEquipment):
                 f"absolute gain needs a reference antenna, and station '{station.name}' has 'reference: none'. "
                 "Give it one",
             )
-        needs = {"polarisation": "a probe that turns or switches"} if station.fixed_polarisation else {}
-        if not station.has_reference:
-            # Terminations are corrected by mixing the ports' patterns, which must then be on one scale.
-            names = ["gating", "polarisation", *(["terminations"] if ports > 1 else [])]
-            needs |= dict.fromkeys(names, "a reference antenna")
-        for name, need in needs.items():
-            if getattr(station.corrections, name):
+        met = {
+            Need.REFERENCE: station.has_reference,
+            Need.COMMON_SCALE: station.has_reference or ports == 1,
+            Need.BOTH_POLARISATIONS: not station.fixed_polarisation,
+        }
+        for name in station.corrections.turned_on:
+            if lacking := [need for need in CORRECTIONS[name].needs if not met[need]]:
                 raise InputError(
-                    f"the correction '{name}' needs {need}, which station '{station.name}' lacks. Turn it off "
-                    "under the station's 'corrections'"
+                    f"the correction '{name}' needs {lacking[0].value}, which station '{station.name}' lacks. "
+                    "Turn it off under the station's 'corrections'"
                 )
 
     def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:

@@ -1,6 +1,6 @@
 """Finding, reading and checking a station."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import labctl.bench
 from labctl.bench.analyser_calibration import Calibrate
 from labctl.bench.station import SIMULATED, Instrument
 from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
-from labctl.campaign.plan.blocks import RangeParameters
+from labctl.campaign.plan.range_parameters import RangeParameters
 from labctl.campaign.plan.standards import CalibrationSetup
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.campaign.store import StoredRun
@@ -23,7 +23,6 @@ from labctl.sim.settings import StationFile
 
 BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
 _ROLES = {"analyser": "an analyser", "positioner": "a positioner", "switch": "a switch"}
-_CORRECTIONS = ("gating", "drift", "terminations", "polarisation", "leakage")
 # How an instrument is reached may change during a run, as a serial port's name does after a power cut.
 _LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
 
@@ -41,25 +40,15 @@ class LoadedStation:
     @property
     def range_parameters(self) -> RangeParameters:
         station = self.station
+        copied = {key.name for key in fields(RangeParameters)} & type(station).model_fields.keys()
         return RangeParameters(
-            geometry=station.geometry,
-            distance=station.distance,
+            **{key: getattr(station, key) for key in copied},
+            correction_settings=station.corrections,
             switched_probe=station.probe_routes is not None,
-            reference_gain=self.reference_gain,
-            reference_uncertainty_db=station.reference.uncertainty,
-            reference_offset=station.reference.offset,
-            corrections=tuple(name for name in _CORRECTIONS if getattr(station.corrections, name)),
-            longest_echo=station.corrections.longest_echo,
             s_uncertainty=station.vna.s_uncertainty,
-            alignment=station.tolerances.alignment,
-            cable_phase=station.tolerances.cable_phase,
-            reflectivity_db=station.tolerances.reflectivity,
-            reference_cross_polar_db=station.reference.cross_polar,
-            tolerances=station.tolerances.model_dump(mode="json"),
-            plane_wave=station.plane_wave,
+            reference_gain=self.reference_gain,
             probe_pattern=self.probe_pattern,
             reference_pattern=self.reference_pattern,
-            reference_phase_centre=station.reference.phase_centre,
         )
 
     @property

@@ -50,7 +50,7 @@ def reference_findings(raw: RawSweeps) -> Iterator[Finding]:
     )
     if check := _dead_path(views) or _probe(views):
         yield Finding(check, spoiled if check.verdict == "fail" else ())
-    yield Finding(_senses(_right_senses(raw, views), offset=any(raw.range_parameters.reference_offset or ())))
+    yield Finding(_senses(_right_senses(raw, views), offset=any(raw.range_parameters.reference.offset or ())))
 
 
 def _views(raw: RawSweeps) -> _Views:
@@ -160,7 +160,7 @@ def _tilt_agrees(
         room_axes(raw.range_parameters.geometry, second) - room_axes(raw.range_parameters.geometry, first)
     )[2, :2]
     wavenumbers = 2 * np.pi * np.array(measured.block.stimulus.frequencies) / SPEED_OF_LIGHT
-    expected = np.sin(wavenumbers * (nearer @ (raw.range_parameters.reference_offset or (0, 0))))
+    expected = np.sin(wavenumbers * (nearer @ (raw.range_parameters.reference.offset or (0, 0))))
     if np.abs(expected).max() < _MIN_TILT_PHASE:
         return None
     agreement = np.sin(np.angle(turned)) @ expected / (expected @ expected)

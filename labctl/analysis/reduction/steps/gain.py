@@ -96,8 +96,8 @@ class GainMeasurement:
 
     def _variances(self, gains: FloatArray) -> dict[str, FloatArray | float]:
         """Return the relative variance of each gain by source. Each reading's amplitude counts once."""
-        range_parameters, bounds = self._range, self._range.bounds
-        cable = amplitude(-bounds.cable_return_loss)
+        range_parameters, tolerances = self._range, self._range.tolerances
+        cable = amplitude(-tolerances.cable_return_loss)
         uncertainty = range_parameters.s_uncertainty * np.hypot(cable, TYPICAL_REFLECTION)
         through = uncertainty * self._pad**2 if self.reflections else (cable * self._pad) ** 2
         # Each pair has two joints. A phase centre counts for its own antenna alone, in the pairs that it is in.
@@ -107,30 +107,30 @@ class GainMeasurement:
         )
         variances: dict[str, FloatArray | float] = {
             "noise": sum(_noise_variance(sample) for sample in self._samples),
-            "repeatability": len(self._samples) * share_of_db(bounds.switch_repeatability) ** 2,
+            "repeatability": len(self._samples) * share_of_db(tolerances.switch_repeatability) ** 2,
             "mismatch": through**2 / 2 + len(self._pairs) * joint**2,
-            "compression": share_of_db(bounds.compression) ** 2,
+            "compression": share_of_db(tolerances.compression) ** 2,
             "phase centre": centres**2,
         }
-        own = [(name, 4 * share_of_db(term.gain) ** 2) for name, term in bounds.terms.items()]
+        own = [(name, 4 * share_of_db(term.gain) ** 2) for name, term in tolerances.terms.items()]
         for source, variance in (*own, *self._pair_variances(gains)):
             variances[source] = variances.get(source, 0.0) + variance
         return variances
 
     def _centre_uncertainty(self, name: str) -> float:
-        if (stated := self._range.bounds.phase_centre) is not None:
+        if (stated := self._range.tolerances.phase_centre) is not None:
             return stated
         return range_errors.KNOWN_PHASE_CENTRE if name in self._centres else range_errors.TYPICAL_PHASE_CENTRE
 
     def _pair_variances(self, gains: FloatArray) -> Iterator[tuple[str, FloatArray | float]]:
-        bounds, where = self._range.bounds, (self._frequencies, self._range.distance)
-        strays = [("residual echo", bounds.reflectivity), ("support", bounds.support)]
-        own = [(name, term.stray) for name, term in bounds.terms.items()]
+        tolerances, where = self._range.tolerances, (self._frequencies, self._range.distance)
+        strays = [("residual echo", tolerances.reflectivity), ("support", tolerances.support)]
+        own = [(name, term.stray) for name, term in tolerances.terms.items()]
         for first, second in combinations(gains, 2):
-            stated = bounds.multiple_reflections
+            stated = tolerances.multiple_reflections
             bounce = range_errors.bounce_level(first, second, *where) if stated is None else amplitude(stated)
             yield "multiple reflections", bounce**2 / 2
-            yield "leakage", amplitude(bounds.leakage) ** 2 / 2
+            yield "leakage", amplitude(tolerances.leakage) ** 2 / 2
             yield "distance", range_errors.proximity_error(first, second, *where) ** 2
             for source, level in (*strays, *own):
                 if level is not None:

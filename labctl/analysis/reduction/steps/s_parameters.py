@@ -24,7 +24,9 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
             ("analyser calibration", "error_s", range_parameters.s_uncertainty),
             ("mismatch", "error_s", _load_error(context, sweep)),
         ]
-        errors = error_terms(entries, range_parameters.bounds, {"sweep_frequency": len(sweep.frequencies)})
+        errors = error_terms(
+            entries, range_parameters.tolerances, {"sweep_frequency": len(sweep.frequencies)}
+        )
         results.parts.append(network_data(sweep.frequencies, sweep.s).assign(errors))
         if sweep.loads_corrected:
             results.corrections["terminations"] = "The loads are replaced by matched ones."
@@ -43,5 +45,5 @@ def _load_error(context: CalibrationContext, sweep: SMatrixSweep) -> FloatArray 
         return 0.0
     coupling = np.nan_to_num(np.abs(sweep.s) ** 2)[:, ~np.eye(ports, dtype=bool)].mean(axis=1)
     return np.asarray(
-        amplitude(-context.raw.range_parameters.bounds.load_return_loss) * np.sqrt(loads) * coupling
+        amplitude(-context.raw.range_parameters.tolerances.load_return_loss) * np.sqrt(loads) * coupling
     )

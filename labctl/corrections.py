@@ -1,0 +1,131 @@
+"""The table of corrections, and the station's section that turns them on.
+
+The recipe's keys, the planner's refusals and its estimate of the accuracy, the uncertainty budget and the record in a
+result all read this table. It knows nothing of instruments or stored points, so archives can use it too.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Annotated
+
+from pydantic import Field
+
+from labctl.config.model import Duration, Settings, WrongKey
+from labctl.config.tolerances import TYPICAL_S, Tolerances
+from labctl.decibels import amplitude
+
+
+class Corrections(Settings):
+    """The error corrections to apply. The planner adds the measurements that each one needs."""
+
+    gating: bool = False
+    longest_echo: Annotated[Duration, Field(gt=0)] = 40e-9
+    """The maximum delay of a significant echo, relative to the direct wave."""
+    drift: bool = False
+    revisit_every: Annotated[Duration, Field(gt=0)] = 600.0
+    terminations: bool = False
+    polarisation: bool = False
+    leakage: bool = False
+
+    @property
+    def turned_on(self) -> tuple[str, ...]:
+        """The names of the corrections for which the station measures."""
+        return tuple(name for name in CORRECTIONS if getattr(self, name, False))
+
+    @property
+    def available(self) -> tuple[str, ...]:
+        """The names of those that a run can have: the ones turned on, and the ones that need no key here."""
+        return tuple(name for name in CORRECTIONS if getattr(self, name, True))
+
+
+class Need(Enum):
+    """Something that a station must have for a correction. The value is how a message names it."""
+
+    REFERENCE = "a reference antenna"
+    COMMON_SCALE = "a reference antenna to put the ports on one scale"
+    BOTH_POLARISATIONS = "a probe that turns or switches"
+
+
+def _no_error(_: Tolerances) -> float:
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Correction:
+    """One entry of the table. Its errors are rms shares of the peak field, as far as the tolerances tell them."""
+
+    fault: str
+    """What it removes, as a noun phrase."""
+    effect: str
+    """The sentence in a result's record, unless the correction has a more exact one for the data."""
+    needs: tuple[Need, ...] = ()
+    uncorrected: Callable[[Tolerances], float] = _no_error
+    """The error without the correction. It is zero where only the measurement can tell."""
+    remaining: Callable[[Tolerances], float] = _no_error
+    """The error that the correction leaves."""
+    remainder: str = ""
+    """What causes the remaining error, as a noun phrase."""
+    budget_source: str | None = None
+    """The source under which the budget adds that error to every direction. None if the budget has its own model."""
+
+    def error(self, tolerances: Tolerances, *, applied: bool) -> float:
+        """Return the error that a pattern has, with or without this correction."""
+        return (self.remaining if applied else self.uncorrected)(tolerances)
+
+
+CORRECTIONS = {
+    "gating": Correction(
+        fault="echoes",
+        effect="Echoes are removed by a time gate.",
+        needs=(Need.REFERENCE,),
+        uncorrected=lambda tolerances: amplitude(tolerances.reflectivity),
+        remaining=lambda tolerances: amplitude(min(tolerances.reflectivity, tolerances.early_echoes)),
+        remainder="echoes that come too soon to gate",
+    ),
+    "drift": Correction(
+        fault="the paths' drift",
+        effect="Each path is followed through its revisits.",
+    ),
+    "terminations": Correction(
+        fault="mismatch",
+        effect="Loads, idle switch ports and cable ends are replaced by matched ones.",
+        needs=(Need.COMMON_SCALE,),
+        uncorrected=lambda tolerances: TYPICAL_S * amplitude(-tolerances.cable_return_loss),
+    ),
+    "polarisation": Correction(
+        fault="the probe's cross-polarisation",
+        effect="The probe's cross-polarisation is removed.",
+        needs=(Need.REFERENCE, Need.BOTH_POLARISATIONS),
+        uncorrected=lambda tolerances: amplitude(tolerances.probe_cross_polar),
+    ),
+    "leakage": Correction(
+        fault="leakage",
+        effect="What bypasses the antennas is subtracted.",
+        uncorrected=lambda tolerances: amplitude(tolerances.leakage),
+        budget_source="leakage",
+    ),
+    "near_field": Correction(
+        fault="the range's finite length",
+        effect="The patterns are transformed to the far field.",
+    ),
+}
+
+
+def chosen_corrections(asked: str | Sequence[str], available: Collection[str]) -> tuple[str, ...]:
+    """Return the corrections that a recipe's ``corrections`` stands for. Raise WrongKey if one is not available."""
+    if isinstance(asked, str):
+        return tuple(available) if asked == "auto" else ()
+    if missing := [name for name in asked if name not in available]:
+        raise WrongKey(
+            "corrections",
+            f"the recipe asks to correct {missing[0]}, but the station measures nothing for {missing[0]}. Use "
+            "'corrections: auto', or turn it on under the station's 'corrections' and measure with that",
+        )
+    return tuple(asked)
+
+
+def effects(applied: Collection[str], described: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Return the sentence of each correction that was ``applied``, or that is ``described`` more exactly."""
+    sentences = {name: CORRECTIONS[name].effect for name in applied} | dict(described or {})
+    return {name: sentences[name] for name in CORRECTIONS if name in sentences}
