@@ -26,7 +26,7 @@ def kill_during(lab, pose, seconds, monkeypatch):
         raise SystemExit
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr("labctl.bench.motion.mount.Mount._abort", lambda _: None)
+        patch.setattr("labctl.bench.motion.mount.Mount.abort", lambda _: None)
         lab.simulator.host.scheduler.at(lab.clock.now() + seconds, kill)
         lab.move(pose)
 
