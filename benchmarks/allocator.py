@@ -1,7 +1,7 @@
 """``labctl process`` with and without the allocation that raises glibc's mmap threshold.
 
 Run it as ``python benchmarks/allocator.py``, on the input of ``process.py``. It fails if the allocation no
-longer avoids a third of the page faults, in which case remove it from ``labctl/analysis/pipeline.py``.
+longer avoids a third of the page faults, in which case remove it from ``labctl/own_process.py``.
 Processor time is printed but not judged, because the saving is within the scatter of a busy machine.
 """
 
@@ -16,9 +16,9 @@ from process import FREQUENCIES, RECIPE, write_input
 ROUNDS, MIN_SAVING = 5, 1 / 3
 COMMAND = """
 import runpy, sys
-from labctl.analysis import workspace
+from labctl import own_process
 if sys.argv.pop(1) == "without":
-    workspace._MMAP_THRESHOLD = 0
+    own_process._MMAP_THRESHOLD = 0
 runpy.run_module("labctl", run_name="__main__")
 """
 

@@ -11,6 +11,14 @@ IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 
 SPEED_OF_LIGHT = 299_792_458.0
+# Field values in one slice: enough to hide the cost of each NumPy call, few enough to stay in the cache.
+SLICE_VALUES = 400_000
+
+
+def slices_of(count: int, values_each: int, slice_values: int = SLICE_VALUES) -> list[slice]:
+    """Divide ``count`` rows of ``values_each`` values into slices of at most ``slice_values``, or of one row."""
+    step = max(slice_values // values_each, 1)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:

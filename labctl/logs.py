@@ -1,22 +1,36 @@
 """The package's loggers. They are silent unless the user configures ``logging``, or a run writes its log file."""
 
 import logging
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = logging.getLogger("labctl")
 _PACKAGE.addHandler(logging.NullHandler())
-# INFO is enabled so that a run's log file gets it. The user's own handlers decide what they show.
-_PACKAGE.setLevel(_PACKAGE.level or logging.INFO)
 
 
-def get_logger(module: str) -> logging.Logger:
+class Logger(logging.LoggerAdapter[logging.Logger]):
+    """A logger that obeys the host's levels, but gives a run's log file every record from INFO up."""
+
+    def log(self, level: int, msg: object, *args: Any, **options: Any) -> None:
+        logger = self.logger
+        if logger.isEnabledFor(level):
+            logger.log(level, msg, *args, stacklevel=2, **options)
+        elif level >= logging.INFO:
+            raised = sys.exc_info() if options.get("exc_info") else None
+            for handler in tuple(_PACKAGE.handlers):
+                if isinstance(handler, _LogFile):
+                    handler.handle(logger.makeRecord(logger.name, level, "", 0, msg, args, raised))
+
+
+def get_logger(module: str) -> Logger:
     """Return the logger for a module of labctl, given its ``__name__``."""
     logger = logging.getLogger(module)
     logger.addFilter(_escape_stray_bytes)
-    return logger
+    return Logger(logger)
 
 
 def _escape_stray_bytes(record: logging.LogRecord) -> bool:

@@ -14,6 +14,7 @@ from labctl.analysis.result import ResultSummary
 from labctl.dataset import Check
 from labctl.errors import InputError, LabctlError
 from labctl.logs import get_logger
+from labctl.own_process import tune_process
 
 _log = get_logger(__name__)
 _DIED = "its worker process died. Process it alone, to see why."
@@ -127,7 +128,9 @@ def _in_processes(
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
-    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(
+        jobs, mp_context=multiprocessing.get_context("spawn"), initializer=tune_process
+    )
     try:
         futures = {pool.submit(_process_one, processing, *pair, overwrite): pair for pair in pairs}
         for future in as_completed(futures):

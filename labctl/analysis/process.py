@@ -104,9 +104,9 @@ def _open_file(path: Path, stack: ExitStack) -> Contents:
     )
     if in_order and not contents.is_packed:
         return contents
-    from labctl.formats.netcdf import open_lazily
+    from labctl.formats.netcdf import open_detached
 
-    return _from_xarray(stack.enter_context(open_lazily(path)), str(path))
+    return _from_xarray(open_detached(path), str(path))
 
 
 def _from_xarray(data: object, name: str) -> Contents:

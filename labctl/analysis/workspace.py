@@ -1,11 +1,11 @@
-"""The means to calibrate patterns that do not fit in memory: slices of bounded size, threads and scratch files."""
+"""Chunking, threads and scratch files for patterns larger than memory."""
 
 import io
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -16,19 +16,36 @@ import numpy as np
 from numpy.typing import DTypeLike
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
-from labctl.arrays import ComplexArray, IntArray
+from labctl.arrays import SLICE_VALUES, ComplexArray, IntArray, slices_of
 from labctl.errors import LabctlError
 
 T = TypeVar("T")
 
-# Field values in one slice: enough to hide the cost of each NumPy call, few enough to stay in the cache.
-_SLICE_VALUES = 400_000
 # However many cores there are, the slices in progress hold no more than this, unless one alone does.
 _MAX_VALUES_IN_FLIGHT = 2_000_000
-# Once glibc has seen a block this large freed, it reuses the slices' memory instead of unmapping it each
-# time. benchmarks/allocator.py fails if that no longer saves page faults.
-_MMAP_THRESHOLD = 30 * 1024**2
 _MAX_BYTES_IN_MEMORY = 8 * 1024**2
+
+
+class _BlasLimit:
+    """Keeps BLAS on one thread while any caller is inside. The last to leave restores the host's setting."""
+
+    def __init__(self) -> None:
+        self._lock, self._callers, self._restore = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._restore.enter_context(threadpool_limits(1, "blas"))
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._restore.close()
+
+
+_ONE_BLAS_THREAD = _BlasLimit()
 
 
 @dataclass(frozen=True)
@@ -38,23 +55,20 @@ class Workspace:
     folder: Path | None = None
     """None for the system's temporary folder."""
     threads: int = 1
-    slice_values: int = _SLICE_VALUES
+    slice_values: int = SLICE_VALUES
 
     def slices(self, count: int, values_each: int) -> list[slice]:
         """Divide ``count`` frequencies or directions, each of which has ``values_each`` values."""
-        step = max(self.slice_values // values_each, 1)
-        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        return slices_of(count, values_each, self.slice_values)
 
     def map(self, work: Callable[[slice], T], count: int, values_each: int) -> list[T]:
         """Return ``work`` of each of the :meth:`slices`, in order. It is called from several threads."""
         slices = self.slices(count, values_each)
-        if len(slices) > 1:
-            np.empty(_MMAP_THRESHOLD, np.uint8)
         room = _MAX_VALUES_IN_FLIGHT // max(self.slice_values, values_each)
         pool = ThreadPoolExecutor(max(min(self.threads, room), 1))
         try:
             # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
-            with threadpool_limits(1, "blas"):
+            with _ONE_BLAS_THREAD:
                 return list(pool.map(work, slices))
         finally:
             pool.shutdown(cancel_futures=True)

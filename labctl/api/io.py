@@ -15,7 +15,7 @@ from labctl.formats.common import options as parsing
 from labctl.formats.common.options import Values
 from labctl.formats.common.selection import ExportRequest
 from labctl.formats.export import export_data
-from labctl.formats.netcdf import data_file, open_lazily
+from labctl.formats.netcdf import data_file, open_detached
 
 if TYPE_CHECKING:
     import skrf
@@ -227,5 +227,4 @@ def open_for_export(source: FileName | xr.Dataset) -> Iterator[tuple[xr.Dataset,
         with as_result(Path(source)) as data:
             yield data, str(Path(source))
     else:
-        with open_lazily(data_file(Path(source))) as data:
-            yield data, str(Path(source))
+        yield open_detached(data_file(Path(source))), str(Path(source))

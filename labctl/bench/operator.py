@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from labctl.hookups import Hookup
+from labctl.logs import Logger
 
 # The time to allow for setting an axis by hand.
 HAND_TURN_SECONDS = 15.0
@@ -39,7 +40,7 @@ class CombinedRequest:
         self.request = replace(self.request, text=text, angles=angles)
 
 
-def alert(log: logging.Logger, text: str) -> None:
+def alert(log: Logger, text: str) -> None:
     """Log a warning that the operator must see. It also goes to stderr unless logging is configured."""
     log.warning("%s", text)
     # The package's null handler turns off the fallback that ``logging`` would otherwise use.

@@ -24,9 +24,10 @@ _POSITION_MARGIN = 2.0
 
 
 def check_instruments(bench: Bench, store: Store) -> None:
-    """Raise unless every instrument calls itself what it did when the run began."""
+    """Raise unless every instrument in use calls itself what it did when the run began."""
+    unused = () if bench.mount.identities else bench.station.controllers
     for role, before in store.instruments().items():
-        if (identity := bench.identities.get(role)) != before:
+        if role not in unused and (identity := bench.identities.get(role)) != before:
             raise InstrumentError(
                 f"the {role} is now '{identity}', but this run was calibrated with '{before}'. Put that one "
                 "back, or start a new run with a calibration of its own."
@@ -116,7 +117,10 @@ def _check_position(bench: Bench, last: Point, following: Block) -> None:
     upcoming = (last.number + 1) // (len(following.states) * following.sweeps)
     ahead = following.poses if following.scan_axis else following.poses[:1] + following.poses[upcoming:][:1]
     for name, axis in station.axes.items():
-        if name not in last.angles or station.controllers[axis.controller].driver == "manual":
+        if (
+            name not in last.angles.keys() & now.keys()
+            or station.controllers[axis.controller].driver == "manual"
+        ):
             continue
         if has_slip_rings(axis):
             now[name] = nearest_turn(now[name], last.angles[name])

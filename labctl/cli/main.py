@@ -1,6 +1,5 @@
 """The ``labctl`` command. Command modules import only typer at the top, so that help is instant."""
 
-import os
 import sys
 
 import typer
@@ -21,6 +20,7 @@ from labctl.cli.sim import sim_command
 from labctl.cli.streams import lasting_streams
 from labctl.cli.watch import watch_command
 from labctl.errors import LabctlError
+from labctl.own_process import tune_process
 from labctl.version import VERSION
 
 _TYPER_INTERRUPTED = 130
@@ -63,8 +63,7 @@ def _print_help(name: str) -> bool:
 
 def main() -> None:
     """Run a command, and turn what labctl can explain into one message and an exit status."""
-    # Our matrices are tiny, and a BLAS that starts threads for them only gets in the way.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     with lasting_streams():
         _run_command()
 

@@ -11,7 +11,7 @@ import xarray as xr
 from labctl.dataset import Check, Verdict, checks, record
 from labctl.engine.results.opening import result_paths
 from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
-from labctl.formats.netcdf import open_lazily
+from labctl.formats.netcdf_stream import open_contents
 from labctl.units import format_duration
 
 _GRAVEST_FIRST: dict[Verdict, str] = {
@@ -80,7 +80,7 @@ def _summarise_calibration(outcome: xr.Dataset, as_json: bool) -> None:
 
 
 def _result_attributes(path: Path) -> xr.Dataset:
-    with open_lazily(path) as result:
+    with open_contents(path) as result:
         return xr.Dataset(attrs=result.attrs)
 
 

@@ -15,8 +15,6 @@ from labctl.formats.netcdf_integrity import append_checksum
 from labctl.formats.netcdf_stream import (
     Array,
     Contents,
-    check_integrity,
-    check_version,
     open_contents,
     reading,
     storable,
@@ -28,20 +26,6 @@ _log = get_logger(__name__)
 _MIN_LAZY_BYTES = 64 * 1024**2
 
 
-def open_lazily(path: Path) -> xr.Dataset:
-    """Open a data set without reading its values. The caller closes it."""
-    check_integrity(path)
-    with reading(path):
-        data = xr.open_dataset(path, engine="h5netcdf", cache=False)
-    try:
-        check_version(data.attrs, path)
-    except InputError:
-        data.close()
-        raise
-    _log.info("Opened %s", path)
-    return data
-
-
 def data_file(path: Path) -> Path:
     """Return the result in a run's folder, or else ``path`` itself."""
     return path / "result.nc" if path.is_dir() else path
@@ -49,9 +33,7 @@ def data_file(path: Path) -> Path:
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read a data set, or the result in a run's folder, into memory."""
-    file = data_file(Path(path))
-    with open_lazily(file) as data, reading(file):
-        return data.load()
+    return open_detached(data_file(Path(path))).load()
 
 
 def save(data: xr.Dataset, path: Path, *, overwrite: bool = False) -> None:

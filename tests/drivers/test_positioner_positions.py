@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import labctl
 from labctl.errors import LabctlError, MotionError
 from labctl.testing.positioners import PositionerRig
 
@@ -169,3 +170,33 @@ def test_grblhals_banner_is_not_taken_for_a_restart(laboratory):
     lab.simulator.faults.rates = {"dropped": 0.03}
     assert lab.move({"azimuth": 170})["azimuth"] == lab.angle("azimuth") == 170
     assert lab.simulator.faults.struck["dropped"]
+
+
+def unhomed_grbl(laboratory):
+    return laboratory("grbl", ARDUINO | {"not_homed": True}, **controller(home_on_open=True))
+
+
+def test_the_operator_is_asked_before_homing_and_may_refuse(laboratory, monkeypatch):
+    lab, asked = unhomed_grbl(laboratory), []
+
+    def refuse(request):
+        asked.append(request.text)
+        raise labctl.LabctlError("no")
+
+    with monkeypatch.context() as patch, pytest.raises(labctl.LabctlError, match="no"):
+        patch.setattr(lab.simulator, "ask", refuse)
+        lab.run(CUT, confirm=True, wire_log=lab.log)
+    assert "$H" not in lab.sent()
+    assert "positioner is clear. It will be homed first" in asked[0]
+    lab.run(CUT, confirm=True, wire_log=lab.log)
+    assert "$H" in lab.sent()
+
+
+def test_calibrating_and_measuring_s_parameters_leave_the_positioner_alone(laboratory):
+    lab = unhomed_grbl(laboratory)
+    lab.run({"s_parameters": {"frequencies": "1 GHz"}}, wire_log=lab.log)
+    options = {"station": lab.path, "operator": lab.simulator, "wire_log": lab.log}
+    labctl.calibrate(
+        lab.path.with_name("procedure.yaml"), kit="ideal", out=lab.path.with_name("cal"), **options
+    )
+    assert lab.sent() == ""

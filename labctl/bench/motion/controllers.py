@@ -1,6 +1,6 @@
 """Connecting to a station's positioner controllers, and parking their axes afterwards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 from labctl.bench.connection import Connector, make_link
@@ -48,12 +48,25 @@ def open_mount(
     operator: Operator,
     log: WireLog | None = None,
     open_options: OpenOptions = _RUN,
+    approve: Callable[[Mapping[str, str], bool], None] = lambda *_: None,
 ) -> Iterator[Mount]:
-    """Open every controller that has an axis. Only homing moves anything. Any exception stops every axis."""
+    """Open every controller that has an axis. Only homing moves anything. Any exception stops every axis.
+
+    ``approve`` is called once before anything moves, and may raise. It is given the controllers' identities, and
+    whether one is about to be homed.
+    """
     with ExitStack() as stack:
         drivers: list[Positioner] = []
         by_hand: dict[str, HandTurned] = {}
-        identities = {}
+        identities: dict[str, str] = {}
+        approved = False
+
+        def approve_once(homing: bool = True) -> None:
+            nonlocal approved
+            if not approved:
+                approved = True
+                approve(identities, homing)
+
         for name in dict.fromkeys(axis.controller for axis in station.axes.values()):
             driver = stack.enter_context(open_controller(station, name, connector, log))
             if isinstance(driver, Positioner):
@@ -63,10 +76,11 @@ def open_mount(
             else:
                 by_hand |= dict.fromkeys(station.axes_of(name), driver)
                 identities[name] = "turned by hand"
-        driven = open_axes(drivers, connector, open_options, operator)
+        driven = open_axes(drivers, connector, open_options, operator, approve_once)
         mount = Mount(station, driven, by_hand, identities, connector.clock, operator, open_options.report)
         mount.where()
         try:
+            approve_once(homing=False)
             yield mount
             if open_options.is_run and (pose := _parking_pose(driven)):
                 mount.move_to(pose)

@@ -14,7 +14,7 @@ from labctl.bench.motion.travel import Scan, start_moves, wait_for_arrival
 from labctl.bench.operator import CombinedRequest, Operator, Request, alert
 from labctl.bench.positioner import has_slip_rings, is_mast
 from labctl.bench.station import Axis, Station
-from labctl.errors import InputError, InstrumentError, LabctlError, MotionError, suggest
+from labctl.errors import InputError, InstrumentError, MotionError, suggest
 from labctl.logs import get_logger
 
 _log = get_logger(__name__)
@@ -293,7 +293,7 @@ class Mount:
 
     def _remember_rest(self) -> None:
         """Record where a stop has left the axes. After a fault, the record of the move must stand."""
-        with suppress(LabctlError):
+        with suppress(Exception):
             for driven in self.driven.values():
                 if driven.memory and driven.angle is None and self._failure is None:
                     driven.locate()

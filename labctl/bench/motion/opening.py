@@ -37,10 +37,14 @@ class OpenOptions:
 
 
 def open_axes(
-    drivers: Sequence[Positioner], connector: Connector, open_options: OpenOptions, operator: Operator
+    drivers: Sequence[Positioner],
+    connector: Connector,
+    open_options: OpenOptions,
+    operator: Operator,
+    before_homing: Callable[[], None] = lambda: None,
 ) -> list[DrivenAxis]:
     """Return the axes of identified controllers, at rest. Raise PositionLost if an angle is not known."""
-    controllers = [_Opening(driver, connector, open_options, operator) for driver in drivers]
+    controllers = [_Opening(driver, connector, open_options, operator, before_homing) for driver in drivers]
     axes = [driven for controller in controllers for driven in controller.axes]
     for controller in controllers:
         controller.prepare()
@@ -59,21 +63,27 @@ class _Opening:
     """The opening of one controller, all on one connection, since some restart with each."""
 
     def __init__(
-        self, driver: Positioner, connector: Connector, open_options: OpenOptions, operator: Operator
+        self,
+        driver: Positioner,
+        connector: Connector,
+        open_options: OpenOptions,
+        operator: Operator,
+        before_homing: Callable[[], None],
     ) -> None:
         self.axes = [DrivenAxis(name, axis, driver) for name, axis in driver.axes.items()]
         self._driver = driver
         self._connector = connector
-        self._intent = open_options
+        self._options = open_options
         self._operator = operator
+        self._before_homing = before_homing
         self._homed = self._unlocked = False
 
     def prepare(self) -> None:
         driver = self._driver
-        if self._intent.home and driver.homes:
+        if self._options.home and driver.homes:
             self._home()
             return
-        if any(name in self._intent.zero for name in driver.axes):
+        if any(name in self._options.zero for name in driver.axes):
             self._unlocked = driver.link.retry(driver.unlock)
         try:
             driver.link.retry(driver.prepare)
@@ -83,22 +93,24 @@ class _Opening:
     def establish_angles(self) -> None:
         driver = self._driver
         # Taking control renews the sign of a restart, which a step counter needs until its angles are proved.
-        if self._intent.moves and not driver.counts_steps:
+        if self._options.moves and not driver.counts_steps:
             driver.link.retry(driver.take_control)
         try:
             self._recall()
         except PositionLost as lost:
             self._home_if_allowed(lost)
             self._recall()
-        if self._intent.moves and driver.counts_steps:
+        if self._options.moves and driver.counts_steps:
             driver.link.retry(driver.take_control)
 
     def _home_if_allowed(self, lost: PositionLost) -> None:
-        if not (self._intent.moves and self._driver.can_home()):
+        if not (self._options.moves and self._driver.can_home()):
             raise lost
-        if not self._driver.controller.options.get("home_on_open"):
-            if not self._intent.is_run:
-                raise lost
+        unasked = self._driver.controller.options.get("home_on_open")
+        if not (unasked or self._options.is_run):
+            raise lost
+        self._before_homing()
+        if not unasked:
             self._operator.ask(Request(f"{self._driver.link} will be homed now. {HOMING_CAUTION}"))
         self._home()
 
@@ -110,7 +122,7 @@ class _Opening:
             raise
         except BaseException:
             if warning := halt(self.axes, driver.link.clock):
-                self._intent.report(warning)
+                self._options.report(warning)
             raise
         self._homed = True
         driver.link.retry(driver.prepare)
@@ -138,14 +150,14 @@ class _Opening:
     def _worth_recording(self, driven: DrivenAxis, memory: PositionMemory) -> bool:
         """Return False for an axis that labctl has only ever read, at an angle that a restart cannot change."""
         known = driven.axis.channel.upper() in memory.axes
-        return self._intent.moves or known or not driven.reads_power_on_value(driven.locate())
+        return self._options.moves or known or not driven.reads_power_on_value(driven.locate())
 
     def _doubt(self, driven: DrivenAxis, memory: PositionMemory) -> str:
         """Set the axis's angle and shift, and return why they cannot be trusted, if they cannot."""
         axis, left = driven.axis, memory.axes.get(driven.axis.channel.upper())
         if self._homed:
             driven.locate()
-        elif driven.name in self._intent.zero:
+        elif driven.name in self._options.zero:
             driven.near = 0.0
             driven.locate()
             if not driven.continuous:
@@ -162,7 +174,7 @@ class _Opening:
                 return doubt
             _log.info("There is no record of %s, so its reading of %g° is taken as true.", driven, angle)
             if driven.continuous and (axis.allows(angle - 360) or axis.allows(angle + 360)):
-                self._intent.report(
+                self._options.report(
                     f"{driven.name} is taken to be at {angle:g}°, not a whole turn from there."
                 )
         return ""

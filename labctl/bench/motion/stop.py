@@ -7,6 +7,9 @@ from labctl.bench.clock import Clock
 from labctl.bench.motion.axis import DrivenAxis
 from labctl.errors import InstrumentError, LinkError, MotionError
 from labctl.interrupts import record_stop, uninterrupted
+from labctl.logs import get_logger
+
+_log = get_logger(__name__)
 
 _STOP_TIMEOUT_SECONDS = 0.3
 _STEADY_SECONDS = 0.25
@@ -43,29 +46,40 @@ def halt(axes: Sequence[DrivenAxis], clock: Clock) -> str:
 
 def _stop_all(axes: Sequence[DrivenAxis], clock: Clock) -> list[DrivenAxis]:
     """Stop every axis, and return those whose stop could not be confirmed."""
-    for driven in axes:
-        driven.link.abandon()
+    _abandon_replies(axes)
     # Those under way go first, and nothing is verified until all have been told.
     unconfirmed = sorted(axes, key=lambda driven: driven.angle is not None)
     for _ in range(_ROUNDS):
-        for driven in unconfirmed:
-            _send_stop(driven)
-        for driven in unconfirmed:
-            driven.link.abandon()
-        unconfirmed = [driven for driven in unconfirmed if not _stop_confirmed(driven, clock)]
+        told = [driven for driven in unconfirmed if _send_stop(driven)]
+        _abandon_replies(unconfirmed)
+        unconfirmed = [
+            driven for driven in unconfirmed if not (driven in told and _stop_confirmed(driven, clock))
+        ]
     return unconfirmed
 
 
-def _send_stop(driven: DrivenAxis) -> None:
-    """Send the stop command without resynchronising: a controller that does not reply may still obey."""
+def _abandon_replies(axes: Sequence[DrivenAxis]) -> None:
+    for driven in axes:
+        with suppress(Exception):
+            driven.link.abandon()
+
+
+def _send_stop(driven: DrivenAxis) -> bool:
+    """Send the stop command without resynchronising, and return whether it may have reached the controller."""
     link = driven.link
     usual = link.synchronise, link.timeout
     link.synchronise, link.timeout = lambda: None, min(link.timeout, _STOP_TIMEOUT_SECONDS)
     try:
+        # A controller that does not reply may still obey.
         with suppress(InstrumentError):
             driven.driver.stop(driven.axis)
+    except Exception as error:
+        # A maker's library can raise anything, and the other axes must still be stopped.
+        _log.warning("The driver of %s failed to send a stop: %r", driven.name, error)
+        return False
     finally:
         link.synchronise, link.timeout = usual
+    return True
 
 
 def _stop_confirmed(driven: DrivenAxis, clock: Clock) -> bool:
@@ -77,6 +91,9 @@ def _stop_confirmed(driven: DrivenAxis, clock: Clock) -> bool:
         except MotionError:
             # Some controllers give a fault once, in the place of a reply.
             continue
+        except Exception as error:
+            _log.warning("The driver of %s failed to confirm a stop: %r", driven.name, error)
+            return False
     # One that answers nothing but an alarm has halted of itself.
     return True
 

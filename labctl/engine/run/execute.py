@@ -6,6 +6,7 @@ from pathlib import Path
 
 from labctl.analysis.reduction.checks.early import early_failures
 from labctl.bench.bench import Bench, open_bench
+from labctl.bench.motion.opening import HOMING_CAUTION
 from labctl.bench.operator import Request, alert
 from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.equipment import identify_equipment
@@ -38,7 +39,7 @@ _log = get_logger(__name__)
 
 def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas | None = None) -> list[Path]:
     """Measure what the store lacks, then process and report. Return the files that were written."""
-    # Opening it to write would change the file, whose checksum a finished run's result holds.
+    # A finished run may be in a read-only archive, so it is not opened for writing.
     with StoredRun(folder) as stored:
         finished, calibration_only = stored.finished(), is_calibration_only(stored)
     with catch_signals(), log_to_file(folder / LOG_NAME):
@@ -63,23 +64,19 @@ class _Campaign:
         self._resumed = bool(store.events("started"))
         self._chamber = station_of_run(store)
         self._script = Script(store, self._chamber, antennas) if self._about["script"] else None
+        self._moves = self._may_move()
+        self._equipment: dict[str, str] = {}
 
     def measure(self) -> None:
         store, options = self._store, self._options
         if self._script and not self._resumed:
             alert(_log, CHECKING_PASS)
         with self._bench() as bench:
-            check_instruments(bench, store)
-            equipment = identify_equipment(bench, store)
-            self._check_reference_gain(bench)
-            if not self._resumed:
-                check_name_is_free(bench, store)
-            self._confirm()
             store.add_event(
                 bench.clock.now(),
                 "started",
                 instruments=bench.identities,
-                equipment=equipment,
+                equipment=self._equipment,
                 labctl_version=VERSION,
             )
 
@@ -107,6 +104,21 @@ class _Campaign:
                     runner.run()
                 store.add_event(bench.clock.now(), "finished")
 
+    def _may_move(self) -> bool:
+        """Return whether the run needs the positioner. A resumed one may measure finished blocks again."""
+        reused = set() if self._resumed else self._store.done()
+        own = (block for index, block in enumerate(self._store.blocks()) if index not in reused)
+        return bool(self._script) or any(pose for block in own for pose in block.poses)
+
+    def _approve(self, bench: Bench, homing: bool) -> None:
+        """Make every check that can refuse the run, and ask the operator, before anything moves."""
+        check_instruments(bench, self._store)
+        self._equipment = identify_equipment(bench, self._store)
+        self._check_reference_gain(bench)
+        if not self._resumed:
+            check_name_is_free(bench, self._store)
+        self._confirm(homing)
+
     def _check_reference_gain(self, bench: Bench) -> None:
         if self._chamber.reference_gain != REFERENCE_GAIN or TWIN_MARK in bench.analyser.identity:
             return
@@ -117,14 +129,17 @@ class _Campaign:
                 "gain table under 'reference', or 'reference: none' for relative patterns. Nothing has moved."
             )
 
-    def _confirm(self) -> None:
+    def _confirm(self, homing: bool) -> None:
         operator = self._options.operator
-        moves = not (self._about["simulated"] or is_calibration_only(self._store))
-        if self._options.confirm and operator and moves:
+        asks = not (self._about["simulated"] or is_calibration_only(self._store))
+        if self._options.confirm and operator and asks:
             left = format_duration((1 - self._store.share_done()) * sum(self._store.planned_seconds()))
-            operator.ask(
-                Request(f"'{self._about['name']}' needs about {left}. See that the positioner is clear.")
-            )
+            text = f"'{self._about['name']}' needs about {left}."
+            if self._moves:
+                text += " See that the positioner is clear."
+            if homing:
+                text += f" It will be homed first. {HOMING_CAUTION}"
+            operator.ask(Request(text))
 
     @contextmanager
     def _bench(self) -> Iterator[Bench]:
@@ -134,7 +149,16 @@ class _Campaign:
                 bench_context(self._chamber, simulator, options.operator, options.wire_log)
             )
             operator = RecordedOperator(where.operator, self._store, where.network.clock)
-            yield stack.enter_context(open_bench(where.station, where.network, operator, where.log))
+            yield stack.enter_context(
+                open_bench(
+                    where.station,
+                    where.network,
+                    operator,
+                    where.log,
+                    moves=self._moves,
+                    approve=self._approve,
+                )
+            )
 
     def _simulator(self) -> Simulator:
         """Return the simulated chamber, with its clock and axes where the run left them."""
@@ -154,7 +178,8 @@ class _Campaign:
         )
         if self._resumed and (last := self._store.last_point()):
             for name, axis in station.axes.items():
-                simulator.motors[name].place(axis.to_controller(last.angles[name]))
+                if name in last.angles:
+                    simulator.motors[name].place(axis.to_controller(last.angles[name]))
         return simulator
 
     @contextmanager

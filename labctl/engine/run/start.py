@@ -1,6 +1,7 @@
 """Starting and resuming a run. The folder is claimed before the slow imports, so even a kill then is resumable."""
 
 import json
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,14 @@ from labctl.files import atomic_write
 
 _REQUEST_FILE = "order.json"
 _RUN_FILES = ("raw.sqlite", "result.nc", "report.html")
+_LOCK_FILE = ".lock"
+# Every name that a run writes, replaces or removes in its folder.
+_OWN_NAMES = re.compile(
+    r"raw\.sqlite(-wal|-shm|-journal)?|order\.json|run\.log|"
+    r"result(-\d+(-[a-z0-9-]*)?)?\.nc|report(-\d+(-[a-z0-9-]*)?)?\.html",
+    re.IGNORECASE,
+)
+_OWN_SCRATCH = re.compile(r"\.(raw|order|result.*|report.*)\.\d+\.part\.(sqlite|json|nc|html)", re.IGNORECASE)
 
 
 def default_folder(procedure: str | PathLike[str]) -> Path:
@@ -33,10 +42,7 @@ def run_folder(name: str | PathLike[str]) -> Path:
 def start_run(folder: Path, request: RunRequest, options: RunOptions) -> list[Path]:
     """Measure, process and report into a folder that holds no run yet. Return the files that were written."""
     with _claimed(folder):
-        if taken := [name for name in _RUN_FILES if (folder / name).exists()]:
-            raise InputError(
-                f"{folder} already holds {taken[0]}. Choose another --out, or use: {resume_hint(folder)}"
-            )
+        _refuse_taken_names(folder)
         with atomic_write(folder / _REQUEST_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
         return _begin(folder, request, options)
@@ -50,11 +56,43 @@ def resume_run(folder: Path, options: RunOptions) -> list[Path]:
         )
     with _claimed(folder):
         if not (folder / _RUN_FILES[0]).exists():
-            return _begin(folder, _read_request(folder / _REQUEST_FILE), options)
+            request = _read_request(folder / _REQUEST_FILE)
+            _refuse_taken_names(folder, but=_REQUEST_FILE)
+            return _begin(folder, request, options)
         from labctl.engine.run.execute import execute_run
 
-        (folder / _REQUEST_FILE).unlink(missing_ok=True)
+        # A kill may have left the request behind. Any other file of that name is the user's.
+        if _holds_request(folder):
+            (folder / _REQUEST_FILE).unlink()
         return execute_run(folder, options)
+
+
+def _refuse_taken_names(folder: Path, but: str = "") -> None:
+    """Raise InputError if the folder holds a file that a new run would overwrite or remove."""
+    taken = sorted(
+        path.name for path in folder.iterdir() if _OWN_NAMES.fullmatch(path.name) and path.name != but
+    )
+    if _RUN_FILES[0] in taken or (_REQUEST_FILE in taken and _holds_request(folder)):
+        name = _RUN_FILES[0] if _RUN_FILES[0] in taken else _REQUEST_FILE
+        raise InputError(
+            f"{folder} already holds {name}. Choose another --out, or use: {resume_hint(folder)}"
+        )
+    if taken:
+        raise _in_the_way(folder / taken[0])
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(
+        f"{path.parent} already holds {path.name}, which a run would replace. Move it, or choose another --out."
+    )
+
+
+def _holds_request(folder: Path) -> bool:
+    try:
+        _read_request(folder / _REQUEST_FILE)
+    except (InputError, OSError):
+        return False
+    return True
 
 
 def _read_request(path: Path) -> RunRequest:
@@ -92,13 +130,17 @@ def _claimed(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{folder} cannot be made a folder: {error.strerror}. Choose another --out."
         ) from error
-    lock = folder / ".lock"
+    lock = folder / _LOCK_FILE
+    # Locking empties the file.
+    if lock.is_file() and lock.stat().st_size and not (folder / _RUN_FILES[0]).exists():
+        raise _in_the_way(lock)
     try:
         with file_lock(
             lock, f"{folder} is in use by another labctl, or is not yours to write. Wait, or choose another."
         ):
             for leftover in folder.glob(".*.part.*"):
-                leftover.unlink()
+                if _OWN_SCRATCH.fullmatch(leftover.name):
+                    leftover.unlink()
             yield
     finally:
         if made and {path.name for path in folder.iterdir()} <= {lock.name}:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import ComplexArray, FloatArray, IntArray, slices_of
 from labctl.physics.pattern.pointing import turns
 from labctl.physics.pattern.sphere import WIDEST_PHI_STEP, Grid
 from labctl.physics.waves.far_field import wavenumber
@@ -22,7 +22,6 @@ _MAX_FREQUENCIES = 12
 # The minimum of k²·spread. Cuts show only part of the slope, and even a point source has a near field of the order
 # of 1/kr. With this value the generic dipole and patches get a true uncertainty on cuts at 3 m.
 _MIN_SPREAD = 0.3
-_MAX_VALUES = 400_000
 # The largest of thousands of noisy samples, in rms values.
 NOISE_CREST = 3.0
 
@@ -52,7 +51,7 @@ def pattern_spread(
     """
     rows = np.unique(np.linspace(0, len(frequency) - 1, _MAX_FREQUENCIES).round().astype(int))
     k = wavenumber(frequency[rows])
-    groups = np.array_split(rows, min(-(-len(rows) * prod(field.shape[1:]) // _MAX_VALUES), len(rows)))
+    groups = [rows[part] for part in slices_of(len(rows), prod(field.shape[1:]))]
     order, peak = np.concatenate([_order_and_peak(field[group], grid) for group in groups], axis=1)
     seen = np.maximum(order**2 - 2, _MIN_SPREAD) / k**2
     steps = [float(np.median(np.diff(angles))) for angles in (grid.theta, grid.phi) if len(angles) > 2]

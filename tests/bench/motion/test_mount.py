@@ -246,3 +246,27 @@ def test_a_move_and_a_scan_work_on_the_real_clock():
                 readings.append(scan.read())
         rig.assert_at({"azimuth": 6})
     assert np.all(np.diff([reading.degrees for reading in readings]) >= 0)
+
+
+@pytest.mark.parametrize("method", ["stop", "position"])
+def test_any_exception_of_one_axis_leaves_the_others_stopped_and_is_warned_of(method, monkeypatch, caplog):
+    rig = emcenter()
+
+    def interrupt():
+        driver = mount.driven["azimuth"].driver
+        sound = getattr(driver, method)
+
+        def broken(axis):
+            if axis is mount.driven["azimuth"].axis:
+                raise OSError("the library has crashed")
+            return sound(axis)
+
+        monkeypatch.setattr(driver, method, broken)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), rig.open() as mount:
+        later(rig, 2, interrupt)
+        mount.move_to({"azimuth": 170, "roll": 170})
+    rig.clock.sleep(60)
+    assert rig.motors["roll"].still_since(rig.clock.now()) < 40
+    assert "but azimuth did not confirm it: use the emergency stop" in caplog.text
