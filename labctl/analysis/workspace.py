@@ -35,7 +35,10 @@ class _BlasLimit:
     def __enter__(self) -> None:
         with self._lock:
             if not self._callers:
-                self._restore.enter_context(threadpool_limits(1, "blas"))
+                # threadpoolctl lets only the thread that set a limit lift it, and the last caller may be another.
+                keeper = self._restore.enter_context(ThreadPoolExecutor(1))
+                limit = keeper.submit(lambda: threadpool_limits(1, "blas").__enter__()).result()
+                self._restore.callback(lambda: keeper.submit(limit.__exit__, None, None, None).result())
             self._callers += 1
 
     def __exit__(self, *_: object) -> None:

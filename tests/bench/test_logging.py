@@ -20,6 +20,7 @@ def test_connecting_is_logged_at_info_and_a_move_only_at_debug(caplog):
 
 
 def test_a_good_sweep_logs_nothing_and_a_repeated_one_warns(caplog):
+    caplog.set_level(logging.INFO, "labctl")
     rig = AnalyserRig("keysight-pna")
     with rig.open() as analyser:
         analyser.configure(rig.pattern())

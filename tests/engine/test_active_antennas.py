@@ -1,5 +1,7 @@
 """Antennas with an amplifier, and antennas that transmit."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import yaml
@@ -9,6 +11,7 @@ from labctl.dataset import checks
 from labctl.errors import InputError, LabctlError
 from labctl.hookups import AUT
 from labctl.sim.antenna import load_antenna
+from labctl.sim.simulator import Simulator
 from labctl.sim.twins._analyser import AnalyserTwin
 from tests.dry_runs import field_errors, verdicts, write_station
 
@@ -145,3 +148,32 @@ def test_a_power_amplifier_passes_little_the_other_way_and_that_calibration_is_n
     assert result.peak_gain_se.item() < 1e-3
     with pytest.raises(InputError, match="cannot be reused"):
         labctl.plan(write(tmp_path, steps, transmits=True), station=station, calibration=tmp_path / "run")
+
+
+@pytest.mark.parametrize("transmits", [False, True])
+def test_the_power_is_lowered_before_cables_are_moved_on_an_amplifier(tmp_path, monkeypatch, transmits):
+    twins, powers, start, ask = [], [], AnalyserTwin.__init__, Simulator.ask
+
+    def record_twin(twin, *arguments):
+        start(twin, *arguments)
+        twins.append(twin)
+
+    def record_power(simulator, request):
+        if request.hookup:
+            driven = request.hookup.antenna == AUT and (transmits or request.hookup.leads)
+            powers.append((driven, max(twins[0].panel.powers)))
+        ask(simulator, request)
+
+    monkeypatch.setattr(AnalyserTwin, "__init__", record_twin)
+    monkeypatch.setattr(Simulator, "ask", record_power)
+    # The reference antenna is measured at 0 dBm, between two set-ups in which the amplifier is driven.
+    procedure = write(
+        tmp_path,
+        [MATCH, {"pattern": CUT}, MATCH],
+        amplifier={"gain": 20, "transmits": transmits},
+        active=True,
+        transmits=transmits,
+    )
+    labctl.run(procedure, station=write_station(tmp_path), out=tmp_path / "run")
+    pairs = pairwise([(False, None), *powers])
+    assert {power for (was_on, _), (goes_on, power) in pairs if was_on or goes_on} == {-30}
