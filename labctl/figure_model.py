@@ -1,15 +1,19 @@
 """What the table in :mod:`labctl.figures` can say about a figure of merit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, Flag, auto
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from labctl.needs import Need
 
+if TYPE_CHECKING:
+    from labctl.physics.uncertainty.figure_errors import FigureErrors, Response
+
 COVERAGE = 2.0
 """Every band, every ± and every bound is this many standard deviations."""
+FREQUENCY_DIMENSIONS = ("frequency", "sweep_frequency", "gain_frequency")
 Colours = Literal["viridis", "inferno", "cividis", "twilight"]
 """The colour maps, which are all perceptually uniform."""
 
@@ -73,6 +77,16 @@ class Shown(Flag):
     """Only for circular or elliptical polarisation."""
 
 
+class Evenly(Enum):
+    """The quantity whose error is the same to both sides. It gives the ends of a figure's uncertainty."""
+
+    VALUE = auto()
+    AMPLITUDE = auto()
+    """The figure's square root."""
+    IMPURITY = auto()
+    """The inverse square root of a ratio that cannot be below 1, such as an axial ratio."""
+
+
 class WeakField(Enum):
     """The weak field that a figure measures, which noise can hide."""
 
@@ -124,9 +138,9 @@ class Figure:
     """Whether it depends on the recipe's amplifiers."""
     is_stored: bool = True
     """False if it is read off the S-parameters wherever it is wanted."""
-    has_uncertainty: bool = False
-    is_purity: bool = False
-    """Whether its inverse square root errs evenly, as that of a ratio of polarisations does, and not itself."""
+    uncertainty: "bool | Callable[[FigureErrors], Sequence[Response]]" = False
+    """True if its stage stores one. A pattern's figure gives the responses of its factors instead, or one per cut."""
+    errs_evenly: Evenly = Evenly.VALUE
     bound: Bound | None = None
     is_searched: bool = False
     """Whether it is the worst of many directions, so that one which was not measured could be worse."""
@@ -151,6 +165,11 @@ class Figure:
     def dims(self) -> tuple[str, ...]:
         """The dimensions, in the order stored."""
         return tuple(self.dimensions.split())
+
+    @property
+    def frequency_dimension(self) -> str | None:
+        """The frequencies that it runs along, or None if it is found over the whole sweep."""
+        return next((dim for dim in self.dims if dim in FREQUENCY_DIMENSIONS), None)
 
     @property
     def is_map(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-from labctl.figure_model import Bound, Figure, Owner, Rule, Shown, Unit, WeakField
+from labctl.figure_model import Bound, Evenly, Figure, Owner, Rule, Shown, Unit, WeakField
 from labctl.needs import Need
 
 NUMBER = Unit("")
@@ -78,33 +78,33 @@ FIGURES: Mapping[str, Figure] = {
     "antenna_gain": Figure(
         "boresight realised gain", DBI, Need.NOTHING,
         _minimum("boresight gain of each antenna of a ``gain`` step, in dBi"),
-        Owner.ANTENNA, "antenna gain_frequency", short_label="antenna gain", has_uncertainty=True,
+        Owner.ANTENNA, "antenna gain_frequency", short_label="antenna gain", uncertainty=True,
         shown=Shown.GAIN_PLOT, decimals=2,
     ),
     "peak_gain": Figure(
         "peak gain", DBI, _GAIN, _minimum("peak realised gain of each mode, in dBi"),
-        has_uncertainty=True, shown=Shown.GAIN_PLOT, decimals=2,
+        uncertainty=lambda errors: [errors.peak], errs_evenly=Evenly.AMPLITUDE, shown=Shown.GAIN_PLOT, decimals=2,
     ),
     "peak_theta": Figure("theta of the peak", DEGREE, Need.PATTERNS, shown=Shown.NOWHERE),
     "peak_phi": Figure("phi of the peak", DEGREE, Need.PATTERNS, shown=Shown.NOWHERE),
     "directivity": Figure(
         "directivity", DBI, _INTEGRAL, _minimum("directivity of each mode, in dBi"),
-        has_uncertainty=True, shown=_WITH_GAIN, decimals=2,
+        uncertainty=lambda errors: [errors.peak, errors.power.inverse()], shown=_WITH_GAIN, decimals=2,
     ),
     "efficiency": Figure(
         "total efficiency", FRACTION, _INTEGRAL | _GAIN | Need.REALISED_GAIN | Need.PASSIVE,
         _minimum("total efficiency of each mode, as a fraction or with %", 0, 1),
-        short_label="efficiency", has_uncertainty=True, shown=_WITH_GAIN,
+        short_label="efficiency", uncertainty=lambda errors: [errors.power], shown=_WITH_GAIN,
     ),
     "radiation_efficiency": Figure(
         "radiation efficiency", FRACTION, _INTEGRAL | _GAIN | Need.PASSIVE,
         _minimum("radiation efficiency of each mode, as a fraction or with %", 0, 1),
-        has_uncertainty=True, shown=Shown.GAIN_PLOT,
+        uncertainty=lambda errors: [errors.power], shown=Shown.GAIN_PLOT,
     ),
     "beamwidth": Figure(
         "half-power beamwidth", DEGREE, Need.PATTERNS,
         _maximum("half-power beamwidth of each mode, in degrees", 0, 360),
-        dimensions="frequency mode cut", short_label="beamwidth", has_uncertainty=True,
+        dimensions="frequency mode cut", short_label="beamwidth", uncertainty=lambda errors: errors.beamwidths,
         why_missing="That cut was not measured out to half power on both sides, or lies in a null.",
     ),
     "front_to_back": Figure(
@@ -121,8 +121,8 @@ FIGURES: Mapping[str, Figure] = {
     ),
     "axial_ratio": Figure(
         "axial ratio", DB, _POLARISATION, _maximum("axial ratio at each mode's peak, in dB", 0),
-        at_peak=True, has_uncertainty=True, is_purity=True, bound=Bound(WeakField.MINOR_AXIS, is_minimum=True),
-        shown=Shown.PLOT | _WITH_POLARISATION,
+        at_peak=True, uncertainty=lambda errors: [errors.axial_ratio], errs_evenly=Evenly.IMPURITY,
+        bound=Bound(WeakField.MINOR_AXIS, is_minimum=True), shown=Shown.PLOT | _WITH_POLARISATION,
     ),
     "cross_polar_level": Figure(
         "cross-polar level", DB, _POLARISATION,
@@ -154,7 +154,7 @@ FIGURES: Mapping[str, Figure] = {
     "gain": Figure(
         "gain", DBI, _BEAM,
         _minimum("gain in dBi inside the scan angle: of the maximum-gain beam, or realised by each of ``modes``"),
-        Owner.BEAM, _BEAM_MAP, has_uncertainty=True, span=20, decimals=2,
+        Owner.BEAM, _BEAM_MAP, uncertainty=True, span=20, decimals=2,
     ),
     "effective_area": Figure("effective area", AREA, _BEAM, None, Owner.BEAM, _BEAM_MAP),
     "noise_temperature": Figure(
@@ -169,7 +169,7 @@ FIGURES: Mapping[str, Figure] = {
     "sensitivity": Figure(
         "sensitivity", AREA_PER_KELVIN, _BEAM,
         _minimum("sensitivity of the maximum-SNR beam inside the scan angle, in m²/K", 0),
-        Owner.BEAM, _BEAM_MAP, needs_receiver=True, has_uncertainty=True,
+        Owner.BEAM, _BEAM_MAP, needs_receiver=True, uncertainty=True,
     ),
     "field_of_view": Figure(
         "field of view", STERADIAN, _BEAM, _minimum("field of view of the maximum-gain beam, in steradians", 0),
@@ -194,7 +194,7 @@ FIGURES: Mapping[str, Figure] = {
     "ixr": Figure(
         "IXR", DB, _BEAM, _minimum("intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB"),
         Owner.BEAMFORMER, "frequency theta phi", long_name="intrinsic cross-polarisation ratio",
-        needs_receiver=True, has_uncertainty=True, is_purity=True, colours="cividis",
+        needs_receiver=True, uncertainty=True, errs_evenly=Evenly.IMPURITY, colours="cividis",
     ),
     "ixr_angle": Figure(
         "angle to which IXR holds", DEGREE, _BEAM,

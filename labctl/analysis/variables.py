@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from labctl.figure_model import Owner
+from labctl.figures import FIGURES, figures_of
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -22,60 +25,44 @@ class Variable:
         return replace(self, dimensions=self.dimensions.replace(old, new, 1 if old == "" else -1))
 
 
-_OF_EACH_MODE = {
-    "peak_gain": Variable("frequency mode", "1", "peak gain"),
-    "peak_theta": Variable("frequency mode", "degree", "theta of the peak"),
-    "peak_phi": Variable("frequency mode", "degree", "phi of the peak"),
-    "directivity": Variable("frequency mode", "1", "directivity"),
-    "efficiency": Variable("frequency mode", "1", "total efficiency"),
-    "radiation_efficiency": Variable("frequency mode", "1", "radiation efficiency"),
-    "beamwidth": Variable("frequency mode cut", "degree", "half-power beamwidth"),
-    "front_to_back": Variable("frequency mode", "1", "front-to-back ratio"),
-    "axial_ratio": Variable("frequency mode", "1", "axial ratio at the peak"),
-    "cross_polar_level": Variable("frequency mode", "1", "cross-polar level in the main lobe"),
-    "side_lobe_level": Variable("frequency mode", "1", "highest side lobe over the peak"),
-    "handedness": Variable("frequency mode", "1", "handedness at the peak: 1 right, -1 left, 0 linear"),
-    "right_hand_gain": Variable("frequency mode", "1", "right-hand circular gain at the peak"),
-    "left_hand_gain": Variable("frequency mode", "1", "left-hand circular gain at the peak"),
-    "envelope_correlation": Variable("frequency mode_out mode_in", "1", "envelope correlation"),
-    "isolation": Variable("sweep_frequency mode", "1", "isolation"),
-    "band_start": Variable("mode", "Hz", "start of the matched band"),
-    "band_stop": Variable("mode", "Hz", "end of the matched band"),
-    "bandwidth": Variable("mode", "Hz", "matched bandwidth"),
-}
+def _figures(*owners: Owner) -> dict[str, Variable]:
+    """Return the variables of the stored figures of merit, without any prefix or ending."""
+    return {
+        name: Variable(
+            figure.dimensions,
+            figure.unit.stored,
+            figure.long_name or (f"{figure.label} at the peak" if figure.at_peak else figure.label),
+        )
+        for name, figure in figures_of(*owners).items()
+        if figure.is_stored
+    }
 
-BEAM_FIGURES = {
-    "field_of_view": Variable("beamformer frequency", "sr", "field of view"),
-    "gain_spread": Variable("beamformer frequency", "1", "spread of gain inside the scan angle"),
-    "sensitivity_spread": Variable(
-        "beamformer frequency", "1", "spread of sensitivity inside the scan angle"
-    ),
-    "survey_speed": Variable("beamformer frequency", "m4 sr/K2", "survey speed"),
-}
 
-_OF_EACH_BEAM = {
-    "gain": Variable("beamformer frequency theta phi", "1", "gain"),
-    "effective_area": Variable("beamformer frequency theta phi", "m2", "effective area"),
-    "sensitivity": Variable("beamformer frequency theta phi", "m2/K", "sensitivity"),
-    **BEAM_FIGURES,
-}
+def _with_companions(*owners: Owner) -> dict[str, Variable]:
+    """Return the figures' variables under their full names, each with its uncertainty and its bound if it has them."""
+    variables = {}
+    for name, of_modes in _figures(*owners).items():
+        figure = FIGURES[name]
+        for kind, own in (("se", of_modes.with_dimensions("mode", "port")), ("mm", of_modes)):
+            variables[key := figure.variable(name, kind)] = own
+            if figure.uncertainty:
+                variables[f"{key}_uncertainty"] = replace(
+                    own, long_name=f"standard deviation of {own.long_name}"
+                )
+            if figure.bound:
+                words = f"{own.long_name}, or its {'minimum' if figure.bound.is_minimum else 'maximum'}"
+                variables[f"{key}_bound"] = replace(own, long_name=f"{words} if it is below the noise")
+    return variables
 
-_OF_EACH_GROUP = {
-    **_OF_EACH_BEAM,
-    "weights": Variable("beamformer frequency mode theta phi", "1", "weights"),
-    "noise_temperature": Variable("beamformer frequency theta phi", "K", "noise temperature"),
-    "receiver_noise_temperature": Variable("beamformer frequency theta phi", "K", "the amplifiers' share"),
-    "ixr": Variable("frequency theta phi", "1", "intrinsic cross-polarisation ratio"),
-    "ixr_angle": Variable("frequency", "degree", "angle out to which IXR holds"),
-}
+
+BEAM_FIGURES = {name: variable for name, variable in _figures(Owner.BEAM).items() if not FIGURES[name].is_map}
+_WEIGHTS = Variable("beamformer frequency mode theta phi", "1", "weights")
+_OF_EACH_GROUP = {**_figures(Owner.BEAM, Owner.BEAMFORMER), "weights": _WEIGHTS}
 
 POLARIMETER = {
     "jones": Variable("frequency output polarisation theta phi", "1/K", "Jones matrix"),
-    "xpd": Variable("frequency polarisation theta phi", "1", "cross-polar discrimination"),
-    "xpi": Variable("frequency output theta phi", "1", "cross-polar isolation"),
     "pair_weights": Variable("pair frequency mode output theta phi", "1", "weights"),
-    "pair_sensitivity": Variable("pair frequency output theta phi", "m2/K", "sensitivity"),
-    "correction_cost": Variable("frequency theta phi", "1", "share of sensitivity lost to the correction"),
+    **_figures(Owner.POLARIMETER),
 }
 
 _UNCERTAINTY = {
@@ -83,24 +70,10 @@ _UNCERTAINTY = {
     "s_mm_uncertainty": Variable("sweep_frequency mode_out mode_in", "1", "rms error of the S-parameters"),
     "field_se_uncertainty": Variable("frequency port theta phi component", "1", "rms error of the field"),
     "field_mm_uncertainty": Variable("frequency mode theta phi component", "1", "rms error of the field"),
-    **{
-        f"{name}_uncertainty": replace(own, long_name=f"standard deviation of {own.long_name}")
-        for name, own in _OF_EACH_GROUP.items()
-        if name in ("gain", "sensitivity", "ixr")
-    },
-    **{
-        f"{name}_{kind}_uncertainty": replace(
-            own.with_dimensions("mode", axis), long_name=f"standard deviation of {own.long_name}"
-        )
-        for name, own in _OF_EACH_MODE.items()
-        if name
-        in ("peak_gain", "directivity", "efficiency", "radiation_efficiency", "beamwidth", "axial_ratio")
-        for kind, axis in (("mm", "mode"), ("se", "port"))
-    },
     "peak_gain_budget_db": Variable("source frequency mode", "dB", "standard deviation of peak gain"),
     "uncertainty_budget": Variable("source frequency mode", "1", "rms field error over the peak field"),
-    "isolation_floor": Variable("frequency", "1", "least credible leakage between modal patterns"),
-    "s_isolation_floor": Variable("sweep_frequency", "1", "least credible coupling between modes"),
+    "isolation_floor": Variable("frequency", "1", "minimum credible leakage between modal patterns"),
+    "s_isolation_floor": Variable("sweep_frequency", "1", "minimum credible coupling between modes"),
 }
 
 VARIABLES: Mapping[str, Variable] = {
@@ -108,19 +81,17 @@ VARIABLES: Mapping[str, Variable] = {
     "z_mm": Variable("mode", "ohm", "mode impedance"),
     "mode_voltage": Variable("mode port", "1", "share of each port's voltage in each mode's"),
     "field_mm": Variable("frequency mode theta phi component", "1", "modal far field"),
-    **{f"{name}_mm": variable for name, variable in _OF_EACH_MODE.items()},
-    **{f"{name}_se": variable.with_dimensions("mode", "port") for name, variable in _OF_EACH_MODE.items()},
-    "amplifier_t_min": Variable("sweep_frequency mode", "K", "least noise temperature"),
+    **_with_companions(*(owner for owner in Owner if owner is not Owner.ANTENNA)),
+    "amplifier_t_min": Variable("sweep_frequency mode", "K", "minimum noise temperature"),
     "amplifier_r_n": Variable("sweep_frequency mode", "ohm", "noise resistance"),
-    "amplifier_gamma_opt": Variable("sweep_frequency mode", "1", "source reflection of least noise"),
+    "amplifier_gamma_opt": Variable("sweep_frequency mode", "1", "source reflection of minimum noise"),
     "amplifier_s": Variable("sweep_frequency mode amplifier_out amplifier_in", "1", "amplifier S-parameters"),
-    "mode_noise_temperature": Variable("sweep_frequency mode", "K", "receiver noise temperature"),
-    **_OF_EACH_GROUP,
+    "weights": _WEIGHTS,
     "weights_to_ports": Variable("frequency port mode", "1", "takes weights to the amplifiers' outputs"),
     "excitations_used": Variable("frequency", "1", "independent excitations that the beamformers use"),
     "subset_member": Variable("subset mode", "1", "1 where the mode is in the subset"),
     **{f"subset_{name}": v.with_dimensions("", "subset ") for name, v in _OF_EACH_GROUP.items()},
-    **{f"beam_{name}": v.with_dimensions("beamformer", "beam") for name, v in _OF_EACH_BEAM.items()},
+    **{f"beam_{name}": v.with_dimensions("beamformer", "beam") for name, v in _figures(Owner.BEAM).items()},
     "active_reflection": Variable(
         "beamformer frequency mode theta phi", "1", "active reflection coefficient"
     ),

@@ -340,7 +340,7 @@ def plot_merit(
     """
     select.index_of("quantity", quantity, [*MERITS, *DIFFERENCES])
     with open_for_plot(result) as data:
-        chart = merit.merit(data, quantity, select_channels(data, modes))
+        chart = merit.merit(data, quantity, select_channels(data, modes), bounds=False)
         if chart is None:
             raise select.missing_variable(data, quantity)
         return draw_titled(data, chart, ax, label, kwargs | {"ylim": ylim})

@@ -9,8 +9,9 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.decibels import magnitude_db
 from labctl.errors import InputError
-from labctl.figure_bounds import figure_bounds
+from labctl.figure_bounds import unresolved
 from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.report.quantities import Quantity, in_words, scaled_frequencies
 from labctl.report.spec import Curve
@@ -38,6 +39,11 @@ class Channel:
             return variable.isel({self.dimension: self.index}).values
         # Only what has directions can still be on disk, and NumPy indexes the rest much faster.
         return variable.values.take(self.index, variable.dims.index(self.dimension))
+
+    def bound(self, data: xr.Dataset, name: str) -> Any:
+        """Return a figure's bound, which is NaN unless the figure is below the noise."""
+        stored = self.of(data, name, "_bound")
+        return np.nan if stored is None else unresolved(self.of(data, name), stored)
 
 
 def channels_along(data: xr.Dataset, dimension: Literal["mode", "port"]) -> list[Channel]:
@@ -72,17 +78,6 @@ def frequency_row(data: xr.Dataset, wanted: float) -> int:
     return row
 
 
-def with_bounds(result: xr.Dataset) -> xr.Dataset:
-    """Return a result with a variable such as ``axial_ratio_mm_bound`` beside each figure that noise can hide."""
-    return result.assign(
-        {
-            f"{name}_{kind}_bound": (result[f"{name}_{kind}"].dims, values)
-            for kind in ("se", "mm")
-            for name, values in figure_bounds(result, kind).items()
-        }
-    )
-
-
 def limit_lines(
     data: xr.Dataset, key: str, channels: Sequence[Channel], hertz: FloatArray, scale: Quantity | None = None
 ) -> Iterator[Curve]:
@@ -106,8 +101,8 @@ def _limit_levels(limit: Mapping[str, Any], key: str, scale: Quantity | None) ->
     """Return a limit's bounds on ``key`` as they are plotted. Without ``scale``, that is as S-parameters in dB."""
     if key == "return_loss" and "vswr" in limit:
         vswr = np.atleast_1d(limit["vswr"])
-        return np.asarray(20 * np.log10((vswr - 1) / (vswr + 1)))
+        return magnitude_db((vswr - 1) / (vswr + 1))
     bounds = np.atleast_1d(np.array(limit.get(key, ()), float))
     if scale is None:
         return -bounds
-    return np.asarray(bounds * scale.factor)
+    return np.asarray(bounds * scale.unit.factor)

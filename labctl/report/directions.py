@@ -7,6 +7,7 @@ import xarray as xr
 
 from labctl.arrays import FloatArray, IntArray
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+from labctl.report.spec import PHI, THETA, Axis
 
 # A step this many times the usual one is a gap, which no line or colour may bridge.
 _GAP = 4.0
@@ -45,7 +46,7 @@ def _with_gaps(angles: FloatArray, places: IntArray) -> tuple[FloatArray, IntArr
     return np.insert(angles, gaps + 1, angles[gaps] + steps[gaps] / 2), np.insert(places, gaps + 1, -1)
 
 
-def around(grid: Grid) -> tuple[FloatArray, IntArray]:
+def phi_order(grid: Grid) -> tuple[FloatArray, IntArray]:
     """Return ascending φ and their indices. A full circle repeats its start; a sector begins at its edge."""
     steps, count = grid.phi_steps, len(grid.phi)
     if count > 2 and steps.max() <= max(min(2 * float(np.median(steps)), 90), 30) + SAME_ANGLE:
@@ -71,8 +72,8 @@ class Cut:
     """In the flattened grid."""
 
     @property
-    def label(self) -> str:
-        return "φ (°)" if self.is_cone else "θ (°)"
+    def axis(self) -> Axis:
+        return PHI if self.is_cone else THETA
 
     def of(self, values: FloatArray) -> FloatArray:
         """Return ``values[θ, φ]`` along the cut."""
@@ -95,7 +96,7 @@ def plane(grid: Grid, column: int) -> Cut:
 
 
 def cone(grid: Grid, row: int) -> Cut:
-    angles, columns = around(grid)
+    angles, columns = phi_order(grid)
     places = np.where(columns >= 0, row * len(grid.phi) + columns, -1)
     return Cut(f"θ = {grid.theta[row]:g}°", True, angles, places)
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from labctl.figure_model import Shown
 from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import only_direction
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
-from labctl.report.tables import ReportTable, boresight_gain, pattern_row, polarisation_row
+from labctl.report.tables import ReportTable, boresight_gain, figure_cells, pattern_cells
 from labctl.units import format_frequency
 
 _MAX_ROWS = 21
 _MAX_STATE_ROWS = 64
-_LEFT_OUT = ("Mode", "Port", "Beamwidth", "Front", "Cross", "At the peak", "Polarisation")
 
 
 def _figures(data: xr.Dataset) -> xr.Dataset:
@@ -40,9 +40,10 @@ def gain_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[list[Repo
 
 
 def _gain_row(at: xr.Dataset, channel: Channel, rotates: bool) -> dict[str, str]:
-    cells = pattern_row(at, channel) | (polarisation_row(at, channel) if rotates else {})
-    kept = {head: cell for head, cell in cells.items() if not head.startswith(_LEFT_OUT)}
-    return {"Frequency": format_frequency(float(at.variables["frequency"].values))} | kept
+    cells = pattern_cells(at, channel, Shown.FREQUENCY_TABLE)
+    if rotates:
+        cells |= figure_cells(at, channel, Shown.POLARISATION_TABLE, Shown.FREQUENCY_TABLE)
+    return {"Frequency": format_frequency(float(at.variables["frequency"].values))} | cells
 
 
 def boresight_table(data: xr.Dataset) -> list[ReportTable]:
@@ -63,8 +64,7 @@ def state_table(states: States, channel: Channel, hertz: float) -> list[ReportTa
     """Return the peak, beamwidth and side-lobe level of one mode in each state."""
     found, rows = list(rows_at(states, hertz).items()), []
     for name, row in (found[place] for place in spread_rows(len(found), _MAX_STATE_ROWS)):
-        cells = pattern_row(_figures(states[name]).isel(frequency=row), channel)
-        del cells[channel.dimension.title()]
+        cells = pattern_cells(_figures(states[name]).isel(frequency=row), channel)
         rows.append({"State": name} | cells)
     rows = [{head: row.get(head, MISSING) for head in rows[0]} for row in rows]
     caption = f"{channel.name} at {format_frequency(hertz)}{_share_shown(len(rows), len(found), 'states')}"

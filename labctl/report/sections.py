@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import xarray as xr
 
+from labctl.figure_model import Owner, Shown
+from labctl.figures import FIGURES, figures_of, figures_shown
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import fills_an_area, grid_of, only_direction
@@ -16,8 +18,6 @@ from labctl.report.selectors import FREQUENCY, MAX_CHANNELS, Choice, PageSelecto
 from labctl.report.spec import Chart, Drawing, is_blank
 from labctl.report.tables import ReportTable
 
-_GAINS = ("antenna_gain", "peak_gain", "directivity", "efficiency", "radiation_efficiency")
-_HANDS = ("right_hand_gain", "left_hand_gain")
 _MAX_MAP_FREQUENCIES = 91
 
 
@@ -282,7 +282,7 @@ def _gains(selectors: PageSelectors) -> Section:
 
     def draw(group: int) -> list[Chart]:
         channels = selectors.groups[group] if selectors.groups else []
-        charts = merit_charts(selectors.data, _GAINS, channels)
+        charts = merit_charts(selectors.data, list(figures_shown(Shown.GAIN_PLOT)), channels)
         more = (merit.relative_level, merit.both_hands) if len(selectors.hertz) > 1 else ()
         return [*charts[:1], *filter(None, (make(selectors.data, channels) for make in more)), *charts[1:]]
 
@@ -297,7 +297,7 @@ def _gains(selectors: PageSelectors) -> Section:
 
 
 def _merits(selectors: PageSelectors) -> Section:
-    names = [name for name in MERITS if name not in (*_GAINS, *_HANDS)]
+    names = [name for name in MERITS if name not in FIGURES or Shown.PLOT in FIGURES[name].shown]
     if not any_rotates(selectors.data, selectors.main):
         # The axial ratio of a linear antenna shows only the noise of the range.
         names.remove("axial_ratio")
@@ -305,7 +305,8 @@ def _merits(selectors: PageSelectors) -> Section:
     def draw(group: int) -> list[Chart]:
         channels = selectors.groups[group] if selectors.groups else []
         of_modes = not channels or channels[0] in selectors.main
-        return merit_charts(selectors.data, [n for n in names if of_modes or "mode" not in n], channels)
+        left_out = () if of_modes else figures_of(Owner.AMPLIFIER)
+        return merit_charts(selectors.data, [name for name in names if name not in left_out], channels)
 
     text = "Where a figure is below the noise, its bound is drawn instead, as “at most” or “at least”."
     return Section("merits", "Figures of merit", text, ("group",), draw)

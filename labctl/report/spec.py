@@ -6,13 +6,28 @@ from typing import Literal
 import numpy as np
 
 from labctl.arrays import FloatArray
+from labctl.figure_model import Colours, Unit
+from labctl.figures import DEGREE
 
 Range = tuple[float, float]
 Style = Literal["solid", "dashed", "dots", "limit", "envelope"]
-# All perceptually uniform.
-Colours = Literal["viridis", "inferno", "cividis", "twilight"]
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a51a3", "#7f6000", "#222222")
 SMITH_GRID = (0.2, 0.5, 1.0, 2.0, 5.0)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What an axis or a colour bar measures."""
+
+    name: str
+    unit: Unit
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit.symbol})" if self.unit.symbol else self.name
+
+
+THETA, PHI = Axis("θ", DEGREE), Axis("φ", DEGREE)
 
 
 @dataclass(frozen=True)
@@ -41,8 +56,8 @@ class Chart:
 
     title: str
     subtitle: str
-    x_label: str
-    y_label: str
+    x_axis: Axis
+    y_axis: Axis
     curves: tuple[Curve, ...]
     y_range: Range
     """The bottom of the axis, then its top."""
@@ -66,7 +81,7 @@ class Map:
 
     title: str
     subtitle: str
-    label: str
+    colour_axis: Axis
     theta: FloatArray
     phi: FloatArray
     """Ascending. A whole circle ends with its first column again."""
@@ -77,8 +92,8 @@ class Map:
     colours: Colours = "viridis"
     ring: float | None = None
     """The θ of a scan angle to mark."""
-    x_label: str = "φ (°)"
-    y_label: str = "θ (°)"
+    x_axis: Axis = PHI
+    y_axis: Axis = THETA
 
 
 Drawing = Chart | Map
@@ -130,11 +145,13 @@ def bars_if_single(drawing: Drawing) -> Drawing:
         return drawing
     if len(places := {float(curve.x[0]) for curve in curves}) > 1:
         return drawing
-    name, _, unit = drawing.x_label.removesuffix(")").partition(" (")
-    where = f"{name} = {places.pop():g}°" if unit == "°" else f"{places.pop():.7g} {unit}"
+    name, unit = drawing.x_axis.name, drawing.x_axis.unit
+    where = f"{name} = {places.pop():g}°" if unit is DEGREE else f"{places.pop():.7g} {unit.symbol}"
     levels = finite(*(curve.y for curve in drawing.curves), np.array([y for _, y in drawing.guides]))
     top = float(levels.max())
-    bottom = max(float(levels.min()), top - 60) - 10 if "(dB" in drawing.y_label else min(levels.min(), 0.0)
+    bottom = (
+        max(float(levels.min()), top - 60) - 10 if drawing.y_axis.unit.is_level else min(levels.min(), 0.0)
+    )
     return replace(
         drawing,
         subtitle=", ".join(filter(None, [drawing.subtitle, where])),

@@ -39,22 +39,22 @@ def _counted(count: int, noun: str) -> str:
 def sum_up_health(result: xr.Dataset) -> Judgement:
     """Sum up whether the measurement can be trusted. What was left unchecked never counts as healthy."""
     health, unfinished = checks(result), not result.attrs.get("finished", 1)
-    faults, doubts, sound, skipped = (
+    faults, warnings, sound, skipped = (
         [check for check in health if check.verdict == verdict]
         for verdict in ("fail", "warn", "pass", "not checked")
     )
     said = {
         "The run is unfinished.": unfinished,
         f"{_counted(len(faults), 'health check')} found a fault.": faults,
-        f"{_counted(len(doubts), 'health check')} gave a warning.": doubts,
+        f"{_counted(len(warnings), 'health check')} gave a warning.": warnings,
         f"{_counted(len(sound), 'health check')} found nothing wrong.": sound,
         f"{_counted(len(skipped), 'health check')} could not be made.": skipped,
         "No health check applies to this data.": not health,
     }
     verdict: Verdict = "pass" if sound else "not checked"
-    verdict = "fail" if faults else "warn" if doubts or unfinished else verdict
+    verdict = "fail" if faults else "warn" if warnings or unfinished else verdict
     sentence = " ".join(text for text, holds in said.items() if holds)
-    return Judgement(verdict, HEALTH_WORDS[verdict], sentence, [*faults, *doubts])
+    return Judgement(verdict, HEALTH_WORDS[verdict], sentence, [*faults, *warnings])
 
 
 def sum_up_limits(result: xr.Dataset) -> Judgement | None:
@@ -143,6 +143,8 @@ def gaps(result: xr.Dataset) -> dict[str, str]:
     """Return the names of the absent or incomplete variables, grouped by reason."""
     names: dict[str, dict[str, bool]] = {}
     for entry in record(result, "withheld"):
+        if entry["variable"].endswith("_bound"):
+            continue
         name = re.sub(r"^subset_|_(se|mm)(?=$|_)", "", entry["variable"])
         found, words = names.setdefault(entry["reason"], {}), name.replace("_", " ")
         found[words] = found.get(words, False) or _has_values(result, entry["variable"])

@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from labctl.dataset import recipe_of
-from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
+from labctl.figure_bounds import known_interval, loss_interval, power_interval, uncertainty_interval
+from labctl.figure_model import Figure, Owner, Shown
+from labctl.figures import DB, DBI, FIGURES, figures_shown
 from labctl.physics.network.sweeps import resample_s
 from labctl.physics.pattern.co_polar import CIRCULAR
-from labctl.report.channels import Channel
+from labctl.physics.pattern.figures import CUTS
+from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import grid_of, only_direction, peak_name
 from labctl.report.plots.merit import peak_deviation
 from labctl.report.plots.pattern import total_power
@@ -24,12 +27,12 @@ from labctl.report.quantities import (
     Quantity,
     bound,
     pattern_quantity,
-    power_interval,
     stated,
 )
+from labctl.report.spec import Axis
 from labctl.units import format_frequency
 
-DECIBELS = Quantity("", "dB")
+DECIBELS = Quantity("", DB)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class ReportTable:
 
 def _loss(size: float, deviation: float) -> str:
     """Return the magnitude of an S-parameter as a positive number of dB."""
-    high, power, low = 1 / np.maximum(power_interval(size, deviation), 1e-30)
+    low, power, high = loss_interval(size, deviation)
     return stated(DECIBELS, power, (low, high))
 
 
@@ -82,14 +85,19 @@ def _four_digits(hertz: float) -> str:
     return format_frequency(float(f"{hertz:.4g}"))
 
 
+def _open_ends(data: xr.Dataset, channel: Channel) -> tuple[bool, bool]:
+    """Return whether the matched band reaches the start and the stop of the sweep, and so may go on beyond."""
+    sweep = data["sweep_frequency"].values
+    return channel.of(data, "band_start") <= sweep[0], channel.of(data, "band_stop") >= sweep[-1]
+
+
 def _band(data: xr.Dataset, channel: Channel) -> str:
     start, stop = channel.of(data, "band_start"), channel.of(data, "band_stop")
     if start is None or np.isnan(start):
         return "none" if channel.of(data, "bandwidth") == 0 else MISSING
-    sweep = data["sweep_frequency"].values
-    low, high = ("≤ " if start <= sweep[0] else ""), ("≥ " if stop >= sweep[-1] else "")
+    below, above = _open_ends(data, channel)
     name = _four_digits if stop - start > start / 100 else format_frequency
-    return f"{low}{name(float(start))} to {high}{name(float(stop))}"
+    return f"{'≤ ' if below else ''}{name(float(start))} to {'≥ ' if above else ''}{name(float(stop))}"
 
 
 def _min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
@@ -149,37 +157,34 @@ def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     widest = max(channels, key=lambda channel: np.nan_to_num(channel.of(data, "bandwidth") or 0))
     if (width := float(widest.of(data, "bandwidth") or 0)) > 0:
         value, unit = _four_digits(width).split()
-        ends = _band(data, widest)
-        bound = "≥\N{NO-BREAK SPACE}" if {"≤", "≥"} & set(ends) else ""
-        yield Card(_band_name(data), bound + value, unit, f"{widest.name}, {ends}")
+        sign = "≥\N{NO-BREAK SPACE}" if any(_open_ends(data, widest)) else ""
+        yield Card(_band_name(data), sign + value, unit, f"{widest.name}, {_band(data, widest)}")
 
 
-def _with_uncertainty(quantity: Quantity, value: float | None, deviation: float | None) -> str:
-    if value is None or deviation is None:
-        return stated(quantity, value)
-    return stated(quantity, value, (max(value - COVERAGE * deviation, 0), value + COVERAGE * deviation))
-
-
-def _purity_ends(ratio: float, deviation: float) -> tuple[float, float]:
-    """Return the ends of the uncertainty of an axial ratio or an IXR, whose inverse square root errs evenly."""
-    reach = COVERAGE * deviation / (2 * ratio)
-    return max(ratio / (1 + reach) ** 2, 1), ratio / max(1 - reach, 1e-9) ** 2
+def _stated(
+    figure: Figure, value: float | None, deviation: float | None, stored_bound: float | None = None
+) -> str:
+    """Return a figure with its uncertainty, or its bound if it is below the noise."""
+    if value is None or np.isnan(value):
+        return MISSING
+    low, high = map(float, known_interval(figure, value, deviation, stored_bound))
+    if low != high:
+        return bound(low, high)
+    low, high = map(float, uncertainty_interval(figure, value, np.nan if deviation is None else deviation))
+    return stated(Quantity.of(figure), value, (low, high))
 
 
 def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
-    value, deviation = channel.of(at, name), channel.of(at, name, "_uncertainty")
-    if (limit := channel.of(at, name, "_bound")) is not None and np.isfinite(limit):
-        return bound(MERITS[name], limit, is_minimum=name in LOWER_BOUNDS)
-    if name == "axial_ratio" and value is not None and deviation is not None:
-        return stated(MERITS[name], value, _purity_ends(value, deviation))
-    return _with_uncertainty(MERITS[name], value, deviation)
+    return _stated(
+        FIGURES[name], *(channel.of(at, name, ending) for ending in ("", "_uncertainty", "_bound"))
+    )
 
 
 def boresight_gain(data: xr.Dataset, antenna: int, row: int) -> str:
     gain, deviation = data["antenna_gain"], data.get("antenna_gain_uncertainty")
     at = {"antenna": antenna, "gain_frequency": row}
-    return _with_uncertainty(
-        MERITS["antenna_gain"], float(gain[at]), None if deviation is None else float(deviation[at])
+    return _stated(
+        FIGURES["antenna_gain"], float(gain[at]), None if deviation is None else float(deviation[at])
     )
 
 
@@ -193,9 +198,9 @@ def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
 def _gain_cell(at: xr.Dataset, channel: Channel) -> tuple[str, str, str]:
     """Return the name, the value and the unit of a pattern's peak, or of the level in its only direction."""
     if (gain := at.variables.get(channel.variable("peak_gain"))) is not None:
-        return peak_name(at, pattern_quantity(gain).name), _peak_gain(at, channel), "dBi"
+        return peak_name(at, pattern_quantity(gain).name), _peak_gain(at, channel), DBI.symbol
     level = total_power(channel.of(at, "field"))[0, 0] if only_direction(at) else None
-    return peak_name(at, RELATIVE.name), stated(RELATIVE, level), RELATIVE.unit
+    return peak_name(at, RELATIVE.name), stated(RELATIVE, level), RELATIVE.unit.symbol
 
 
 def _towards(theta: float | None, phi: float) -> str:
@@ -205,51 +210,60 @@ def _towards(theta: float | None, phi: float) -> str:
     return f"θ = {theta:g}°" + (f", φ = {phi:g}°" if 0 < theta < 180 else "")
 
 
+def figure_cells(
+    at: xr.Dataset, channel: Channel, table: Shown, also: Shown = Shown.NOWHERE
+) -> dict[str, str]:
+    """Return a cell for each figure of a port or mode that is shown in ``table``, and in all of ``also``."""
+    cells: dict[str, str] = {}
+    rotates = any_rotates(at, [channel])
+    for name, figure in figures_shown(table).items():
+        if figure.owner is not Owner.PATTERN or also not in figure.shown:
+            continue
+        if figure.is_per_cut:
+            cells |= _cut_cells(at, channel, name)
+        else:
+            is_shown = rotates or Shown.IF_ROTATING not in figure.shown
+            cells[Quantity.of(figure, "").label] = _merit(at, channel, name) if is_shown else MISSING
+    return cells
+
+
+def _cut_cells(at: xr.Dataset, channel: Channel, name: str) -> dict[str, str]:
+    figure, cells = FIGURES[name], {}
+    arrays = channel.of(at, name), channel.of(at, name, "_uncertainty")
+    for cut in ("xz", "yz"):
+        value, deviation = (None if array is None else array[CUTS.index(cut)] for array in arrays)
+        head = Axis(f"{(figure.short_label or figure.label).capitalize()}, {cut}", figure.unit)
+        cells[head.label] = _stated(figure, value, deviation)
+    return cells
+
+
 def polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     hand = channel.of(at, "handedness")
     kind = MISSING if hand is None or np.isnan(hand) else "linear"
-    rotates = kind != MISSING and hand != 0
-    if rotates:
+    if kind != MISSING and hand != 0:
         shape = "circular" if channel.of(at, "axial_ratio") < CIRCULAR else "elliptical"
         kind = f"{'right' if hand > 0 else 'left'}-hand {shape}"
-    columns = {
-        "axial_ratio": "Axial ratio (dB)",
-        "cross_polar_level": "Cross-polar level (dB)",
-        "right_hand_gain": "Right-hand gain (dBic)",
-        "left_hand_gain": "Left-hand gain (dBic)",
-    }
     return {
         channel.dimension.title(): channel.name,
         "Polarisation" if only_direction(at) else "At the peak": kind,
-    } | {
-        head: _merit(at, channel, name) if rotates or "hand" not in name else MISSING
-        for name, head in columns.items()
+        **figure_cells(at, channel, Shown.POLARISATION_TABLE),
     }
 
 
-def pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
-    def figure(name: str, head: str = "") -> dict[str, str]:
-        return {f"{head or MERITS[name].name} ({MERITS[name].unit})": _merit(at, channel, name)}
-
-    widths = channel.of(at, "beamwidth")
-    doubts = channel.of(at, "beamwidth", "_uncertainty")
-    cuts = {
-        cut: _with_uncertainty(MERITS["beamwidth"], widths[n], None if doubts is None else doubts[n])
-        for n, cut in enumerate(() if widths is None else at["cut"].values)
-    }
+def pattern_cells(at: xr.Dataset, channel: Channel, also: Shown = Shown.NOWHERE) -> dict[str, str]:
+    """Return the match and the peak of a port or mode at one frequency, and then :func:`figure_cells`."""
     swept, (name, gain, unit) = "sweep_frequency" in at.dims, _gain_cell(at, channel)
     peak_at = _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi"))
     return {
-        channel.dimension.title(): channel.name,
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
         f"{name} ({unit})": gain,
         "Peak at": MISSING if only_direction(at) else peak_at,
-        **figure("directivity"),
-        **figure("efficiency"),
-        **{f"Beamwidth, {c} (°)": cuts.get(c, MISSING) for c in ("xz", "yz")},
-        **figure("front_to_back", "Front to back"),
-        **figure("side_lobe_level"),
+        **figure_cells(at, channel, Shown.PATTERN_TABLE, also),
     }
+
+
+def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+    return {channel.dimension.title(): channel.name} | pattern_cells(at, channel)
 
 
 def _pick(at: xr.Dataset, name: str, selection: Selection) -> Any:
@@ -268,11 +282,14 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
     place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
     deviations = _pick(at, f"{name}_uncertainty", selection)
     found, deviation = values[place], np.nan if deviations is None else deviations[place]
-    ends = found - COVERAGE * deviation, found + COVERAGE * deviation
-    value = stated(MAPS[name], found, _purity_ends(found, deviation) if name == "ixr" else ends)
+    value = _stated(FIGURES[name], found, deviation)
     if worst_within and not (grid.covers(worst_within) and np.isfinite(values[rows]).all()):
         # What was not measured can only be lower still.
-        value = {"<": value, ">": f"{value} where measured"}.get(value[0], f"≤\N{NO-BREAK SPACE}{value}")
+        low, high = known_interval(FIGURES[name], found, deviation)
+        if low == high:
+            value = f"≤\N{NO-BREAK SPACE}{value}"
+        elif high == np.inf:
+            value += " where measured"
     return value, _towards(grid.theta[place[0]], grid.phi[place[1]])
 
 
@@ -284,14 +301,14 @@ def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
     )
     return {
         "Beam": described(at, selection),
-        "Highest gain (dBi)": _extreme(at, "gain", selection)[0],
-        f"Least gain within {angle:g}° (dBi)": _extreme(at, "gain", selection, worst_within=angle)[0],
+        "Maximum gain (dBi)": _extreme(at, "gain", selection)[0],
+        f"Minimum gain within {angle:g}° (dBi)": _extreme(at, "gain", selection, worst_within=angle)[0],
         "Best sensitivity (m²/K)": _extreme(at, "sensitivity", selection)[0],
-        "Least noise (K)": stated(
+        "Minimum noise (K)": stated(
             MAPS["noise_temperature"], None if noise is None else np.fmin.reduce(noise.ravel())
         ),
         MERITS["field_of_view"].label: stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),
-        f"Least IXR within {angle:g}° (dB)": ixr,
+        f"Minimum IXR within {angle:g}° (dB)": ixr,
     }
 
 
@@ -301,7 +318,7 @@ def headline_tables(
     """Return the figures of each pattern and each beam at one frequency."""
     hertz = format_frequency(float(at["frequency"]))
     return [
-        *ReportTable.of(f"Patterns at {hertz}", [pattern_row(at, channel) for channel in channels]),
+        *ReportTable.of(f"Patterns at {hertz}", [_pattern_row(at, channel) for channel in channels]),
         *ReportTable.of(f"Polarisation at {hertz}", [polarisation_row(at, channel) for channel in channels]),
         *ReportTable.of(f"Beams at {hertz}", [_beam_row(at, beam) for beam in beams]),
     ]
@@ -314,7 +331,7 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     where = f"{best.name} at {hertz}"
 
     def merit_card(key: str) -> Card:
-        return Card(MERITS[key].name, _merit(at, best, key), MERITS[key].unit, where)
+        return Card(MERITS[key].name, _merit(at, best, key), MERITS[key].unit.symbol, where)
 
     cards = [Card(*_gain_cell(at, best), where)]
     if "sweep_frequency" in at.dims:
@@ -327,7 +344,7 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
     if "ixr" in at:
         angle = recipe_of(at)["figures"]["scan_angle"]
         value = _extreme(at, "ixr", {}, worst_within=angle)[0]
-        cards.append(Card("Least IXR", value, "dB", f"within {angle:g}° at {hertz}"))
+        cards.append(Card("Minimum IXR", value, "dB", f"within {angle:g}° at {hertz}"))
     else:
         cards.append(merit_card("front_to_back"))
     return [card for card in cards if card.value != MISSING]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.decibels import NULL_DB, power_db
-from labctl.figure_bounds import COVERAGE
+from labctl.figure_model import COVERAGE
 from labctl.report.channels import Channel
 from labctl.report.directions import peak_name
 from labctl.report.quantities import MISSING, stated
@@ -16,7 +16,7 @@ from labctl.units import format_frequency
 
 _MAX_BUDGETS = 8
 _MAX_FRONT_SOURCES = 8
-_LEAST_SHOWN_DB = 0.005
+_MIN_SHOWN_DB = 0.005
 
 
 def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
@@ -50,7 +50,7 @@ def _gain_budget(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTabl
 
 
 def front_budget(data: xr.Dataset, channels: Sequence[Channel], row: int) -> list[ReportTable]:
-    """Return the largest sources of the uncertainty of gain, for the mode or antenna that has the most of it."""
+    """Return the largest sources of the uncertainty of gain, for the mode or antenna where it is largest."""
     if "peak_gain_budget_db" in data:
         budget, what = data["peak_gain_budget_db"].isel(frequency=row), peak_name(data, "gain").lower()
         hertz, names = budget["frequency"], [channel.name for channel in channels]
@@ -70,15 +70,15 @@ def _by_source(
     sources: Sequence[str],
     names: Sequence[str],
     deviations: FloatArray,
-    most: int | None = None,
+    max_sources: int | None = None,
 ) -> list[ReportTable]:
     """Return standard deviations ``[source, name]`` in dB as ±, the largest source first."""
     shares = COVERAGE * deviations
     order = np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")
-    shown = [n for n in order if (shares[n] >= _LEAST_SHOWN_DB).any()]
-    named = [(sources[n], shares[n]) for n in shown[:most]]
-    if most and shown[most:]:
-        named.append(("all others", np.linalg.norm(shares[shown[most:]], axis=0)))
+    shown = [n for n in order if (shares[n] >= _MIN_SHOWN_DB).any()]
+    named = [(sources[n], shares[n]) for n in shown[:max_sources]]
+    if max_sources and shown[max_sources:]:
+        named.append(("all others", np.linalg.norm(shares[shown[max_sources:]], axis=0)))
     rows = [
         {"Source": source}
         | {

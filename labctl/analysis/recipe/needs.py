@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from labctl.analysis.recipe.limits import RULES
 from labctl.analysis.recipe.model import Recipe
 from labctl.config.model import WrongKey
+from labctl.figures import FIGURES
 
 _BEAM_KEYS = ("polarimeter", "subsets", "beams", "environment", "active_reflection", "receiver")
-_OF_BEAMS = ("field_of_view", "gain_spread", *(key for key, rule in RULES.items() if rule.needs_receiver))
+_OF_BEAMS = ("field_of_view", "gain_spread", *(key for key in RULES if FIGURES[key].needs_receiver))
 _OF_SWEEPS = ("return_loss", "vswr", "isolation", "bandwidth", "mode_noise_temperature", "antenna_gain")
 _EFFICIENCIES = ("efficiency", "radiation_efficiency")
 _HAND_GAINS = ("right_hand_gain", "left_hand_gain")

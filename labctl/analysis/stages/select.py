@@ -20,7 +20,8 @@ from labctl.analysis.stages.beamforming import (
     Subsets,
     beam_variables,
 )
-from labctl.analysis.stages.limits import WorstDirections
+from labctl.analysis.stages.limited_values import WorstDirections
+from labctl.analysis.stages.noise_bounds import NoiseBounds
 from labctl.analysis.stages.pattern_figures import PatternFigures
 from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
@@ -102,6 +103,7 @@ def _add_patterns(
     elif errors.of_patterns:
         findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
     plan.stages += [
+        NoiseBounds(),
         Health(network, errors, recipe.symmetry, grid, ports.scale),
         WorstDirections(recipe, grid),
     ]

@@ -1,6 +1,5 @@
 """Uncertainty propagation, from a data set's error terms to S-parameters, patterns, figures of merit and beams."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +12,10 @@ from labctl.analysis.reference_planes import origin, removed_fixture
 from labctl.analysis.stages.receiver import Amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
+from labctl.decibels import db_of_share
+from labctl.figure_model import Owner
+from labctl.figures import figures_of
+from labctl.needs import Need
 from labctl.physics.network import deembedding, noise
 from labctl.physics.pattern.beams import area_per_gain, quadratic_form
 from labctl.physics.pattern.phase_centre import shift_factors
@@ -77,6 +80,7 @@ class Uncertainty:
         values: Values = {
             "field_se_uncertainty": self._stored(variance, chunk.values["fields_se"], chunk),
             "_error_share": np.sqrt(np.maximum(share, 0)),
+            "null_error_se": np.sqrt(model.null_variance(unit, total) / errors.scale.max(axis=(2, 3))),
         }
         values |= self._figures(chunk, model, "se", unit, 0 * unit)
         if "fields_mm" in chunk.values:
@@ -144,6 +148,7 @@ class Uncertainty:
         values = {
             "field_mm_uncertainty": self._stored(errors.variance(total), fields, chunk),
             "uncertainty_budget": np.where(measured, budget / peak[:, None], np.nan),
+            "null_error_mm": np.sqrt(model.null_variance(c, total) / errors.scale.max(axis=(2, 3))),
             **self._figures(chunk, model, "mm", c, feedback),
         }
         if len(c.T) > 1:
@@ -162,23 +167,21 @@ class Uncertainty:
             noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)
             return np.asarray((noise_power / real_diagonal(chunk.values[f"radiated_{kind}"])) ** 2)
 
-        shares: dict[str, Callable[[], FloatArray]] = {
-            "peak_gain": lambda: errors.variance([errors.peak], total),
-            "efficiency": lambda: errors.variance([errors.power], total) + bias(),
-            "radiation_efficiency": lambda: (
-                errors.variance([errors.power], total) + self._accepted(chunk, kind) + bias()
-            ),
-            "directivity": lambda: errors.variance([errors.peak, errors.power.inverse()], total) + bias(),
-            "axial_ratio": lambda: errors.variance([errors.axial_ratio], total),
-            "beamwidth": lambda: np.stack([errors.variance([cut], total) for cut in errors.beamwidths], -1),
-        }
         values: Values = {}
-        for name, variance in shares.items():
-            if (figure := chunk.values.get(f"{name}_{kind}")) is not None:
-                values[f"{name}_{kind}_uncertainty"] = figure * np.sqrt(variance())
+        for name, figure in figures_of(Owner.PATTERN).items():
+            if not callable(figure.uncertainty) or (value := chunk.values.get(f"{name}_{kind}")) is None:
+                continue
+            responses = figure.uncertainty(errors)
+            if figure.is_per_cut:
+                variance = np.stack([errors.variance([cut], total) for cut in responses], -1)
+            else:
+                variance = errors.variance(responses, total) + (bias() if Need.SPHERE in figure.needs else 0)
+            if name == "radiation_efficiency":
+                variance += self._accepted(chunk, kind)
+            values[f"{name}_{kind}_uncertainty"] = np.abs(value) * np.sqrt(variance)
         if kind == "mm" and (peak := chunk.values.get("peak_gain_mm")) is not None:
             by_source = np.sqrt(errors.variance([errors.peak], self.errors.by_source(chunk.rows)))
-            values["peak_gain_budget_db"] = np.where(np.isfinite(peak), 10 / np.log(10) * by_source, np.nan)
+            values["peak_gain_budget_db"] = np.where(np.isfinite(peak), db_of_share(by_source), np.nan)
         return values
 
     def _accepted(self, chunk: Chunk, kind: str) -> FloatArray:

@@ -7,31 +7,24 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray
+from labctl.decibels import LARGEST_DB, db_of_share, power_db
 from labctl.errors import InputError
-from labctl.figure_bounds import COVERAGE, figure_bounds
+from labctl.figure_bounds import unresolved, with_bounds
+from labctl.figure_model import COVERAGE, Evenly, Figure, Owner
+from labctl.figures import figures_of
 from labctl.formats.common.selection import ExportRequest
 from labctl.physics.network.sweeps import resample_s
 
 Columns = dict[str, Any]
 """Each column's values by its title: an array that broadcasts to ``[frequency, port or mode]``."""
 
-# Each figure's variable, and the unit that ends its title.
-_FIGURES = {
-    "peak_gain": "dbi",
-    "peak_theta": "deg",
-    "peak_phi": "deg",
-    "directivity": "dbi",
-    "efficiency": "db",
-    "radiation_efficiency": "db",
-    "front_to_back": "db",
-    "side_lobe_level": "db",
-    "cross_polar_level": "db",
-    "axial_ratio": "db",
-    "right_hand_gain": "dbic",
-    "left_hand_gain": "dbic",
-}
-_WITH_UNCERTAINTY = ("peak_gain", "directivity", "efficiency", "radiation_efficiency")
-_LARGEST_DB = 100.0
+# Programs may count on the released order of the columns. Any other figure follows, in the table's order.
+_RELEASED_VALUES = (
+    "peak_gain", "peak_theta", "peak_phi", "directivity", "efficiency", "radiation_efficiency", "front_to_back",
+    "side_lobe_level", "cross_polar_level", "axial_ratio", "right_hand_gain", "left_hand_gain", "beamwidth",
+    "envelope_correlation",
+)  # fmt: skip
+_RELEASED_BOUNDS = ("axial_ratio", "cross_polar_level", "front_to_back", "side_lobe_level")
 
 
 def figure_tables(request: ExportRequest) -> list[Columns]:
@@ -53,14 +46,13 @@ def figure_tables(request: ExportRequest) -> list[Columns]:
 
 
 def _decibels(power: FloatArray) -> FloatArray:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.clip(10 * np.log10(power), -_LARGEST_DB, _LARGEST_DB) + 0.0)
+    return np.asarray(np.clip(power_db(power), -LARGEST_DB, LARGEST_DB) + 0.0)
 
 
 def _reach_db(power: FloatArray, deviation: FloatArray) -> FloatArray:
     """Return two standard deviations in dB, to first order."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(COVERAGE * 10 / np.log(10) * deviation / power)
+        return db_of_share(COVERAGE * deviation / power)
 
 
 def _of_channels(request: ExportRequest) -> Columns:
@@ -78,9 +70,8 @@ def _of_channels(request: ExportRequest) -> Columns:
         s = data[f"s_{kind}"].transpose("sweep_frequency", f"{axis}_out", f"{axis}_in").values
         columns |= _of_network(np.abs(resample_s(data["sweep_frequency"].values, s.astype(complex), hertz)))
     if has_patterns:
-        columns |= dict(
-            _of_patterns(data.transpose("source", "frequency", axis, ..., missing_dims="ignore"), kind)
-        )
+        data = with_bounds(data.transpose("source", "frequency", axis, ..., missing_dims="ignore"))
+        columns |= dict(_of_patterns(data, kind))
     return columns
 
 
@@ -95,21 +86,36 @@ def _of_network(size: FloatArray) -> Columns:
 
 
 def _of_patterns(data: xr.Dataset, kind: Literal["se", "mm"]) -> Iterator[tuple[str, Any]]:
-    for name, unit in _FIGURES.items():
-        if (variable := data.get(f"{name}_{kind}")) is None:
-            continue
-        stem = f"peak_{variable.attrs.get('scale', 'gain')}" if name == "peak_gain" else name
-        yield f"{stem}_{unit}", variable.values if unit == "deg" else _decibels(variable.values)
-        if name in _WITH_UNCERTAINTY and (error := data.get(f"{name}_{kind}_uncertainty")) is not None:
-            yield f"{stem}_uncertainty_db", _reach_db(variable.values, error.values)
-        if name.endswith("efficiency"):
-            yield f"{name}_percent", 100 * variable.values
-    if (widths := data.get(f"beamwidth_{kind}")) is not None:
-        yield from ((f"beamwidth_{cut}_deg", widths.sel(cut=cut).values) for cut in widths["cut"].values)
-    if (correlation := data.get(f"envelope_correlation_{kind}")) is not None:
-        yield (
-            "envelope_correlation",
-            np.where(np.eye(correlation.shape[-1]), 0, correlation.values).max(axis=1),
-        )
-    for name, bound in figure_bounds(data, kind).items():
-        yield f"{name}_bound_{_FIGURES[name]}", _decibels(bound)
+    figures = figures_of(Owner.PATTERN)
+    for name in dict.fromkeys((*_RELEASED_VALUES, *figures)):
+        # Handedness is a word, which the gains in the two hands already tell.
+        if f"{name}_{kind}" in data and not ((rule := figures[name].rule) and rule.choices):
+            yield from _of_figure(data, name, figures[name], kind)
+    for name in dict.fromkeys((*_RELEASED_BOUNDS, *figures)):
+        if (bound := data.get(f"{name}_{kind}_bound")) is not None:
+            levels = _decibels(unresolved(data[f"{name}_{kind}"].values, bound.values))
+            yield f"{name}_bound_{figures[name].unit.column}", levels
+
+
+def _of_figure(data: xr.Dataset, name: str, figure: Figure, kind: str) -> Iterator[tuple[str, Any]]:
+    variable, unit = data[f"{name}_{kind}"], figure.unit
+    stem = f"peak_{variable.attrs.get('scale', 'gain')}" if name == "peak_gain" else name
+    ending, values = f"_{unit.column}" if unit.column else "", variable.values
+    if figure.is_per_pair:
+        values = np.where(np.eye(values.shape[-1]), 0, values).max(axis=1)
+    shown = _decibels(values) if unit.is_level else values * unit.factor
+    if figure.is_per_cut:
+        yield from ((f"{stem}_{cut}{ending}", shown[..., n]) for n, cut in enumerate(variable["cut"].values))
+        return
+    if unit.is_fraction:
+        yield f"{stem}_db", _decibels(values)
+    else:
+        yield stem + ending, shown
+    # One number cannot describe the lopsided uncertainty of a ratio of polarisations.
+    error = None if figure.errs_evenly is Evenly.IMPURITY else data.get(f"{name}_{kind}_uncertainty")
+    if error is not None and (unit.is_level or unit.is_fraction):
+        yield f"{stem}_uncertainty_db", _reach_db(values, error.values)
+    elif error is not None:
+        yield f"{stem}_uncertainty{ending}", COVERAGE * unit.factor * error.values
+    if unit.is_fraction:
+        yield stem + ending, shown

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.arrays import FloatArray
+from labctl.decibels import magnitude_db
 from labctl.files import read_bytes
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.readings.meaning import LEVELS
@@ -47,7 +48,7 @@ def read_gain_table(
         column.amend(role="db", factor=1.0)
     hertz, gain_dbi = (
         sheet.hertz(own),
-        20 * np.log10(np.abs(trace_values(sheet, [ColumnTrace(column)], own)[:, 0])),
+        magnitude_db(trace_values(sheet, [ColumnTrace(column)], own)[:, 0]),
     )
     if (wrong := ~(np.abs(gain_dbi) < _PLAUSIBLE_DBI) | ~(hertz > 0) | np.isinf(hertz)).any():
         raise sheet.error("this row needs a frequency and a gain in dBi. Correct it.", int(np.argmax(wrong)))

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
+from labctl.decibels import magnitude_db
 from labctl.errors import InputError, suggest
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.selection import ExportRequest, TextFiles
@@ -76,8 +77,7 @@ def write_network(file: TextIO, network: SavedNetwork) -> None:
         ["frequency_hz", *(f"{as_text(e)}_{form}" for e in entries for form in forms), *references]
     )
     s = np.ascontiguousarray(network.s).reshape(len(network.s), -1)
-    with np.errstate(divide="ignore"):
-        parts = s.view(float) if network.has_phase else 20 * np.log10(np.abs(s))
+    parts = s.view(float) if network.has_phase else magnitude_db(s)
     for hertz, row in zip(network.frequency, parts, strict=True):
         writer.writerow([f"{hertz:.15g}", *_number_cells(row), *_number_cells(network.z.real)])
 
@@ -88,13 +88,12 @@ def write_patterns(file: TextIO, field: xr.DataArray, *, in_db: bool = False) ->
     by_component = {name: field.isel(component=index, drop=True) for index, name in enumerate(names)}
     scale = field.attrs["scale"]
     if field.attrs.get("phase") == "absent":
-        with np.errstate(divide="ignore"):
-            levels = {f"{name}_db": 20 * np.log10(abs(part)) for name, part in by_component.items()}
+        levels = {f"{name}_db": part.copy(data=magnitude_db(part)) for name, part in by_component.items()}
         write_long(file, levels, {"scale": scale})
     elif in_db:
         columns: dict[str, Any] = {}
         for name, part in by_component.items():
-            columns[f"{name}_db"] = 20 * np.log10(np.maximum(abs(part), _NULL_AMPLITUDE))
+            columns[f"{name}_db"] = part.copy(data=magnitude_db(part, _NULL_AMPLITUDE))
             columns[f"{name}_phase_deg"] = part.copy(data=np.angle(part, deg=True))
         write_long(file, columns, {"scale": scale})
     else:

@@ -207,6 +207,18 @@ class Propagation:
         inverse = np.linalg.inv(self.to_ports)
         return real_diagonal(inverse @ self.stray @ adjoint(inverse))
 
+    def null_variance(self, matrix: ComplexArray, errors: Variances) -> FloatArray:
+        """Return ``[frequency, n]``: the variance that remains in one component where ``matrix``·F has a null.
+
+        It comes from the terms that add to a pattern. The others change a field in proportion to itself.
+        """
+        others = np.maximum(self.mean_power.sum(axis=1, keepdims=True) - self.mean_power, 0)
+        at_ports = (
+            errors.additive + errors.crosstalk * others + errors.distortion[:, None] / 2 * self.mean_power
+        )
+        stray = errors.stray[:, None] * np.maximum(real_diagonal(matrix @ self.stray @ adjoint(matrix)), 0)
+        return np.asarray(np.einsum("fnp,fp->fn", squared(matrix @ self.to_ports), at_ports) + stray)
+
     def s_paths(self, matrix: ComplexArray, feedback: ComplexArray) -> tuple[FloatArray, ComplexArray]:
         """Return how a unit error in S reaches ``matrix``·F: as ``[frequency, n]`` times the power of D·F, with D."""
         reach = squared(matrix @ np.swapaxes(self.right, -1, -2)).sum(axis=-1)

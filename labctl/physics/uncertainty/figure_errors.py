@@ -54,7 +54,7 @@ class FigureErrors:
         return np.asarray(squared(self._field).sum(axis=2))
 
     @cached_property
-    def _top(self) -> IntArray:
+    def top(self) -> IntArray:
         """The strongest direction. At a pole every φ is as strong, and rounding must not choose among them."""
         return np.asarray(
             np.argmax(self._power >= 0.99999 * self._power.max(axis=-1, keepdims=True), axis=-1)
@@ -88,21 +88,21 @@ class FigureErrors:
     @cached_property
     def peak(self) -> Response:
         """The response of the peak gain. A turn moves the peak, and leaves its height alone."""
-        places = self._top[..., None, None]
-        field = self._at(places)
-        response = self._response(places, field / squared(field).sum(axis=2, keepdims=True))
+        places = self.top[..., None, None]
+        field = self.at(places)
+        response = self.response(places, field / squared(field).sum(axis=2, keepdims=True))
         return replace(response, turned=0 * response.turned)
 
     @cached_property
     def axial_ratio(self) -> Response:
         """The response of the axial ratio at the peak, ((R + L)/(R − L))² of the circular components' sizes."""
-        places = self._top[..., None, None]
+        places = self.top[..., None, None]
         hands = np.array([[1, 1j], [1, -1j]])
-        circular = np.einsum("hc,fncgk->fnhgk", hands, self._at(places))
+        circular = np.einsum("hc,fncgk->fnhgk", hands, self.at(places))
         right, left = np.moveaxis(np.abs(circular), 2, 0)
         slopes = 2 * np.stack([-left, right], axis=2) / (right**2 - left**2)[:, :, None]
         gradient = np.einsum("hc,fnhgk->fncgk", hands.conj(), slopes * np.exp(1j * np.angle(circular)))
-        response = self._response(places, gradient)
+        response = self.response(places, gradient)
         return replace(response, turned=0 * response.turned)
 
     @cached_property
@@ -131,12 +131,12 @@ class FigureErrors:
         if cut == "xy":
             places, angles = np.abs(grid.theta - 90).argmin() * columns + np.arange(columns), grid.phi
         else:
-            near = self._top % columns if cut == "peak" else grid.phi_indices(np.array(90.0 * (cut == "yz")))
+            near = self.top % columns if cut == "peak" else grid.phi_indices(np.array(90.0 * (cut == "yz")))
             far = grid.phi_indices(grid.phi[near] + 180)
             down = np.arange(rows) * columns
             halves = [near[..., None] % columns + down, far[..., None] % columns + down[::-1]]
             places, angles = np.concatenate(halves, -1), np.concatenate([grid.theta, 360 - grid.theta[::-1]])
-        return np.broadcast_to(places, (*self._top.shape, len(angles))), angles
+        return np.broadcast_to(places, (*self.top.shape, len(angles))), angles
 
     def _width(self, circle: IntArray, angles: FloatArray) -> Response:
         """Each edge lies between two samples, and moves by its change of level over the slope between them."""
@@ -162,15 +162,15 @@ class FigureErrors:
         weights.append(-np.sum(weights, axis=(0, -1))[..., None] * [0.5, 0])
         places = np.stack([np.take_along_axis(circle, pair, axis=-1) for pair in steps], axis=2)
         relative = np.stack(weights, axis=2) / np.where(width > 0, width, 360)[..., None]
-        return self._response(places, self._at(places) * relative[:, :, None])
+        return self.response(places, self.at(places) * relative[:, :, None])
 
-    def _at(self, places: IntArray) -> ComplexArray:
+    def at(self, places: IntArray) -> ComplexArray:
         """Return each pattern's own field ``[frequency, n, 2, group, k]`` at ``places[frequency, n, group, k]``."""
         flat = np.take_along_axis(self._field, places.reshape(*places.shape[:2], 1, -1), axis=-1)
         return flat.reshape(*flat.shape[:3], *places.shape[2:])
 
-    def _response(self, places: IntArray, gradient: ComplexArray) -> Response:
-        """Return the response for a gradient shaped like ``_at(places)``. The places in a group are neighbours."""
+    def response(self, places: IntArray, gradient: ComplexArray) -> Response:
+        """Return the response for a gradient shaped like ``at(places)``. The places in a group are neighbours."""
         rows = np.arange(len(places))[:, None, None, None]
         slope = gradient.conj()
         ports = np.einsum("fncgk,fngkpe->fnpce", slope, self.model.field[rows, :, :, places])
@@ -179,7 +179,7 @@ class FigureErrors:
         tangents = self.grid.axes.reshape(-1, 3, 3)[places]
         turned = (down * tangents[..., 1, :] - across * tangents[..., 0, :]).sum(axis=(2, 3))
         sizes = np.sqrt(squared(gradient).sum(axis=2))
-        local = squared((slope * self._at(places)).sum(axis=(2, 4))).sum(axis=-1)
+        local = squared((slope * self.at(places)).sum(axis=(2, 4))).sum(axis=-1)
         return Response(
             ports, turned, (sizes**2).sum(axis=(2, 3)), (sizes.sum(axis=3) ** 2).sum(axis=2), local
         )

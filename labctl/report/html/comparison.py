@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from labctl.dataset import record
+from labctl.figures import DB
 from labctl.report import summary
 from labctl.report.channels import Channel
 from labctl.report.html.page import render_with_plots
@@ -19,7 +20,7 @@ from labctl.report.spec import Chart, Curve, Drawing, Style, padded_range
 from labctl.report.tables import Card, ReportTable
 from labctl.units import format_frequency
 
-_LEVELS = Quantity("A over B", "dB", colours="inferno")
+_LEVELS = Quantity("A over B", DB, colours="inferno")
 _MAX_PAIRS = 4
 # Further below the peak than this, a ratio of two patterns is mostly that of their nulls.
 _MAIN_BEAM_DB = 20

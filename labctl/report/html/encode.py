@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl.arrays import FloatArray, IntArray
-from labctl.report.spec import Chart, Curve, Drawing, Map, is_blank
+from labctl.report.spec import Axis, Chart, Curve, Drawing, Map, is_blank
 
 _MAX_POINTS = 1000
 _HALF_FLOAT_ROOM = 3e4
@@ -30,8 +30,10 @@ class Packer:
     def pack(self, drawing: Drawing) -> dict[str, Any]:
         """Return the drawing, with each array replaced by its index in :meth:`shared`."""
         own = self._map(drawing) if isinstance(drawing, Map) else self._chart(drawing)
-        given = {key: value for key, value in (vars(drawing) | own).items() if value is not None}
-        packed = given | {"blank": is_blank(drawing)}
+        packed: dict[str, Any] = {"blank": is_blank(drawing)}
+        for key, value in (vars(drawing) | own).items():
+            if value is not None:
+                packed[key] = _axis(value) if isinstance(value, Axis) else value
         self.size += len(json.dumps(packed))
         self.count += 1
         return packed
@@ -81,10 +83,14 @@ class Packer:
         return self._arrays[entry]
 
 
-def _spread(known: Any, most: int) -> IntArray:
+def _axis(axis: Axis) -> dict[str, Any]:
+    return {"label": axis.label, "unit": axis.unit.symbol, "is_level": axis.unit.is_level}
+
+
+def _spread(known: Any, max_count: int) -> IntArray:
     """Return evenly spaced indices, including both ends and both sides of the first gaps in the data."""
-    edges = np.flatnonzero(np.diff(known))[: most // 2]
-    step = max(-(-(len(known) - 1) // (most - 1)), 1)
+    edges = np.flatnonzero(np.diff(known))[: max_count // 2]
+    step = max(-(-(len(known) - 1) // (max_count - 1)), 1)
     return np.unique(np.concatenate([np.arange(0, len(known), step), [len(known) - 1], edges, edges + 1]))
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import xarray as xr
 
 from labctl.dataset import checks, record
+from labctl.figure_bounds import with_bounds
 from labctl.report import axes_drawing, summary, tables
-from labctl.report.channels import with_bounds
 from labctl.report.front_page import Cover
 from labctl.report.html.page import render_with_plots
 from labctl.report.html.views import draw_all

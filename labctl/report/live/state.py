@@ -14,12 +14,13 @@ from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.store import FILE_NAME, Event, Point, StoredRun
 from labctl.decibels import power_db
 from labctl.errors import InputError
+from labctl.figures import DB, DEGREE
 from labctl.physics.geometry import room_axes
 from labctl.physics.pattern.sphere import Grid
 from labctl.report.html.encode import Packer
 from labctl.report.plots.sky import direction_dots
 from labctl.report.quantities import scaled_frequencies
-from labctl.report.spec import Chart, Curve, padded_range
+from labctl.report.spec import Axis, Chart, Curve, padded_range
 from labctl.report.tables import Card
 from labctl.units import format_duration, format_frequency
 
@@ -227,11 +228,11 @@ def _latest(store: StoredRun, plan: _Plan, last: Point | None) -> Chart | None:
     cut = last.block - 1 if is_between_cuts else last.block
     if cut in plan.cells and (points := store.points(cut)):
         return _cut(plan.blocks[cut], points)
-    x, label, _ = scaled_frequencies(np.array(block.stimulus.frequencies))
+    x, axis, _ = scaled_frequencies(np.array(block.stimulus.frequencies))
     lines = [
         (name, x, values) for name, values in zip(_names(block, last.state), last.values.T, strict=False)
     ]
-    return _chart("Latest sweep", block.purpose, label, lines)
+    return _chart("Latest sweep", block.purpose, axis, lines)
 
 
 def _cut(block: Block, points: Sequence[Point]) -> Chart:
@@ -248,16 +249,16 @@ def _cut(block: Block, points: Sequence[Point]) -> Chart:
         f"{name} {values[0]:zg}°" for name, values in travel.items() if name != axis and not np.ptp(values)
     ]
     subtitle = ", ".join([format_frequency(block.stimulus.frequencies[row]), *held])
-    return _chart("Cut", subtitle, f"{axis.capitalize()} (°)", lines)
+    return _chart("Cut", subtitle, Axis(axis.capitalize(), DEGREE), lines)
 
 
-def _chart(title: str, subtitle: str, x_label: str, lines: Sequence[tuple[str, FloatArray, Any]]) -> Chart:
+def _chart(title: str, subtitle: str, x_axis: Axis, lines: Sequence[tuple[str, FloatArray, Any]]) -> Chart:
     curves = tuple(
         Curve(name, x, power_db(np.abs(values) ** 2), None, colour)
         for colour, (name, x, values) in enumerate(lines[:_MAX_CURVES])
     )
     y_range = padded_range(curves, span=60, min_span=10)
-    return Chart(title, f"{subtitle}; not calibrated", x_label, "Raw level (dB)", curves, y_range)
+    return Chart(title, f"{subtitle}; not calibrated", x_axis, Axis("Raw level", DB), curves, y_range)
 
 
 def _scan_coverage(plan: _Plan, passed: dict[int, float]) -> Chart | None:

@@ -13,9 +13,9 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.font_manager import fontManager
 
 from labctl.dataset import checks, record
+from labctl.figure_bounds import with_bounds
 from labctl.logs import get_logger
 from labctl.report import summary, tables
-from labctl.report.channels import with_bounds
 from labctl.report.directions import fills_an_area, grid_of
 from labctl.report.front_page import Cover
 from labctl.report.pdf.front import print_checks, print_front_page
@@ -134,7 +134,11 @@ def _print_section(sheets: Sheets, section: Section, selectors: PageSelectors, r
 
 
 def _identity(drawing: Drawing) -> tuple[str, ...]:
-    names = [curve.label for curve in drawing.curves] if isinstance(drawing, Chart) else [drawing.label]
+    names = (
+        [curve.label for curve in drawing.curves]
+        if isinstance(drawing, Chart)
+        else [drawing.colour_axis.label]
+    )
     return drawing.kind, drawing.title, drawing.subtitle, *names
 
 

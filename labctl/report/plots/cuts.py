@@ -9,13 +9,14 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.decibels import power_db
-from labctl.figure_bounds import COVERAGE
+from labctl.figure_model import COVERAGE
+from labctl.figures import DB, DBI, DBIC, DEGREE
 from labctl.physics.pattern.polarisation import axial_ratio
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut, take
 from labctl.report.plots.pattern import Part, total_power
-from labctl.report.quantities import amplitude_band, pattern_quantity, scaled_frequencies
-from labctl.report.spec import Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
+from labctl.report.quantities import NORMALISED, amplitude_band, pattern_quantity, scaled_frequencies
+from labctl.report.spec import Axis, Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
 from labctl.units import format_frequency
 
 Normalisation = Literal["cut", "pattern"] | None
@@ -34,14 +35,14 @@ def level_range(peak_db: float, depth_db: float = DEPTH_DB) -> Range:
 
 
 def cut_chart(
-    title: str, hertz: float, cut: Cut, label: str, curves: Sequence[Curve], peak_db: float
+    title: str, hertz: float, cut: Cut, axis: Axis, curves: Sequence[Curve], peak_db: float
 ) -> Chart:
     """Return levels along a cut on polar axes. ``peak_db`` is that of the whole pattern."""
     return Chart(
         f"{title}, {cut.name}",
         format_frequency(hertz),
-        cut.label,
-        label,
+        cut.axis,
+        axis,
         tuple(curves),
         level_range(peak_db),
         "azimuth" if cut.is_cone else "polar",
@@ -66,13 +67,13 @@ def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part])
     """Return one cut of a pattern's two polarisations. All cuts of a pattern have one scale."""
     peaks = [float(np.fmax.reduce(part.size, axis=None)) for part in parts]
     peak = float(np.nan_to_num(np.fmax.reduce(peaks), nan=1.0))
-    label = pattern_quantity(at.variables[channel.variable("field")]).label
+    quantity = pattern_quantity(at.variables[channel.variable("field")])
     curves = [_part_curve(part, cut, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0]
     return cut_chart(
         channel.name,
         float(at.variables["frequency"].values),
         cut,
-        label.replace("(dBi)", "(dBic)") if parts[0].basis == "circular" else label,
+        replace(quantity, unit=DBIC) if parts[0].basis == "circular" and quantity.unit is DBI else quantity,
         curves,
         float(power_db(peak**2)),
     )
@@ -81,8 +82,7 @@ def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part])
 def with_side_lobe_guide(chart: Chart, at: xr.Dataset, channel: Channel) -> Chart:
     """Mark the level of the pattern's highest side lobe, if it has one above the noise."""
     level, peak = channel.of(at, "side_lobe_level"), channel.of(at, "peak_gain")
-    bound = channel.of(at, "side_lobe_level", "_bound")
-    if level is None or peak is None or not level * peak > 0 or (bound is not None and bound > 0):
+    if level is None or peak is None or not level * peak > 0 or channel.bound(at, "side_lobe_level") > 0:
         return chart
     name = f"side lobes {power_db(level):.1f} dB".replace("-", "−")
     return replace(chart, guides=((name, float(power_db(level * peak))),))
@@ -102,9 +102,7 @@ def rescaled(chart: Chart, normalise: Normalisation = None, depth_db: float = DE
         for curve in chart.curves
     )
     guides = tuple((name, level - zero) for name, level in chart.guides)
-    return replace(
-        chart, y_label="Normalised level (dB)", curves=curves, y_range=(-depth_db, 0.0), guides=guides
-    )
+    return replace(chart, y_axis=NORMALISED, curves=curves, y_range=(-depth_db, 0.0), guides=guides)
 
 
 def rectangular(chart: Chart) -> Chart:
@@ -119,7 +117,9 @@ def phase_cut(chart: Chart) -> Chart:
             wraps = np.flatnonzero(np.abs(np.diff(curve.phase)) > 180) + 1
             x, y = np.insert(curve.x, wraps, curve.x[wraps]), np.insert(curve.phase, wraps, np.nan)
             curves.append(Curve(curve.label, x, y, None, curve.colour, curve.style))
-    return Chart(chart.title, chart.subtitle, chart.x_label, "Phase (°)", tuple(curves), (-180.0, 180.0))
+    return Chart(
+        chart.title, chart.subtitle, chart.x_axis, Axis("Phase", DEGREE), tuple(curves), (-180.0, 180.0)
+    )
 
 
 def axial_ratio_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut]) -> Chart:
@@ -135,8 +135,8 @@ def axial_ratio_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut]) -> C
         Chart(
             f"Axial ratio of {channel.name}",
             f"{format_frequency(float(at.variables['frequency'].values))}, up to {_MAX_AXIAL_RATIO_DB:g} dB",
-            cuts[0].label,
-            "Axial ratio (dB)",
+            cuts[0].axis,
+            Axis("Axial ratio", DB),
             tuple(Curve(cut.name, cut.angles, cut.of(ratio), None, n) for n, cut in enumerate(cuts)),
             (0.0, _MAX_AXIAL_RATIO_DB + 1),
             guides=(AXIAL_RATIO_GUIDE,),
@@ -153,19 +153,19 @@ def frequency_maps(
     own = variable.isel({channel.dimension: channel.index, "frequency": list(rows)})
     quantity, levels = pattern_quantity(variable), [power_db(_power_along(own, cut)) for cut in cuts]
     ends = fitted_range(finite(*levels), span=depth_db, min_span=quantity.min_span)
-    frequencies, y_label, _ = scaled_frequencies(data["frequency"].values[list(rows)])
+    frequencies, y_axis, _ = scaled_frequencies(data["frequency"].values[list(rows)])
     return [
         Map(
             f"{channel.name}, {cut.name}",
             "against frequency",
-            quantity.label,
+            quantity,
             frequencies,
             cut.angles,
             values,
             ends,
             "spectrum",
-            x_label=cut.label,
-            y_label=y_label,
+            x_axis=cut.axis,
+            y_axis=y_axis,
         )
         for cut, values in zip(cuts, levels, strict=True)
     ]
@@ -184,4 +184,4 @@ def _power_along(field: xr.Variable, cut: Cut) -> FloatArray:
 def normalised_map(spectrum: Map, depth_db: float) -> Map:
     """Return a map from :func:`frequency_maps` with the peak of each frequency at 0 dB."""
     values = spectrum.values - np.fmax.reduce(spectrum.values, axis=1, keepdims=True)
-    return replace(spectrum, label="Normalised level (dB)", values=values, range=(-depth_db, 0.0))
+    return replace(spectrum, colour_axis=NORMALISED, values=values, range=(-depth_db, 0.0))

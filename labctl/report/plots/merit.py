@@ -1,5 +1,6 @@
 """Figures of merit against frequency, and the uncertainty budget."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -9,8 +10,10 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
-from labctl.decibels import power_db
-from labctl.figure_bounds import COVERAGE, LOWER_BOUNDS
+from labctl.decibels import power_db, power_from_db
+from labctl.figure_bounds import uncertainty_interval, unresolved
+from labctl.figure_model import FREQUENCY_DIMENSIONS, Figure, Shown
+from labctl.figures import DB, DBIC, FIGURES
 from labctl.report.channels import Channel, limit_lines
 from labctl.report.directions import only_direction, peak_name
 from labctl.report.plots.cuts import AXIAL_RATIO_GUIDE
@@ -25,12 +28,10 @@ from labctl.report.quantities import (
     pattern_quantity,
     scaled_frequencies,
 )
-from labctl.report.spec import Chart, Curve, dash_overlapping, padded_range
+from labctl.report.spec import Axis, Chart, Curve, dash_overlapping, padded_range
 
-_FREQUENCIES = ("frequency", "sweep_frequency", "gain_frequency")
 _MAX_CURVES = 12
 _MAX_SOURCES = 8
-_WITH_BANDS = ("antenna_gain", "directivity", "efficiency", "radiation_efficiency")
 
 
 def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
@@ -51,13 +52,14 @@ def _merit_variable(data: xr.Dataset, name: str, channels: Sequence[Channel]) ->
     stored = name if name in data or not channels else channels[0].variable(name)
     if stored not in data:
         return None
-    variable = data[stored]
+    variable, figure = data[stored], FIGURES.get(name)
     dim = channels[0].dimension if channels else ""
     if f"{dim}_out" in variable.dims:
-        if name == "envelope_correlation":
+        if figure and figure.is_per_pair:
             variable = variable.where(variable[f"{dim}_out"] != variable[f"{dim}_in"])
         variable = variable.max(f"{dim}_out").rename({f"{dim}_in": dim})
-    if name.endswith("_hand_gain") and not data[channels[0].variable("handedness")].fillna(0).any():
+    only_rotating = figure and Shown.IF_ROTATING in figure.shown
+    if only_rotating and not data[channels[0].variable("handedness")].fillna(0).any():
         return None
     if "cut" in variable.dims:
         planes = variable.sel(cut=["xz", "yz"])
@@ -75,30 +77,29 @@ def _series(variable: xr.DataArray, along: str) -> Iterator[tuple[str, FloatArra
 
 
 def _subtitle(data: xr.Dataset, name: str) -> str:
-    levels = recipe_of(data).get("figures", {})
-    within = f"within {levels.get('scan_angle', 0):g}° of the zenith"
-    return {
-        "cross_polar_level": only_direction(data) or "the worst in the main lobe, down to half power",
-        "phase_centre": "from the origin of the measurement",
-        "mode_noise_temperature": "of each mode used alone",
-        "gain_spread": within,
-        "sensitivity_spread": within,
-        "ixr_angle": f"IXR of at least {levels.get('ixr', 0):g} dB",
-    }.get(name, "")
+    if name not in FIGURES:
+        return "from the origin of the measurement" if name == "phase_centre" else ""
+    if FIGURES[name].is_searched and (where := only_direction(data)):
+        return where
+    return FIGURES[name].note.format_map(defaultdict(float, recipe_of(data).get("figures", {})))
 
 
-def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | None:
-    """Return one of ``MERITS`` or ``DIFFERENCES`` against frequency, or None if the data set lacks it."""
+def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: bool = True) -> Chart | None:
+    """Return one of ``MERITS`` or ``DIFFERENCES`` against frequency, or None if the data set lacks it.
+
+    With ``bounds``, a figure that is below the noise is drawn as its bound.
+    """
+    figure = FIGURES.get(name)
     variable, quantity = _merit_variable(data, name, channels), {**MERITS, **DIFFERENCES}[name]
     if variable is None:
         return None
     if name == "peak_gain":
         quantity = replace(quantity, name=peak_name(data, pattern_quantity(variable).name))
-    elif where := only_direction(data):
-        quantity = replace(quantity, name=quantity.name.replace("at the peak", where))
-    along = next(dim for dim in _FREQUENCIES if dim in variable.dims)
+    elif figure and (where := only_direction(data)):
+        quantity = Quantity.of(figure, where)
+    along = next(dim for dim in FREQUENCY_DIMENSIONS if dim in variable.dims)
     hertz = data[along].values
-    x, x_label, _ = scaled_frequencies(hertz)
+    x, x_axis, _ = scaled_frequencies(hertz)
     is_own = bool({"mode", "port"} & set(variable.dims))
     curves = []
     for at, (label, values) in enumerate(_series(variable, along)):
@@ -112,14 +113,15 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
             curves.append(Curve(label, x, quantity.shown(values), None, len(curves)))
     if name == "peak_gain" and f"{channels[0].variable('field')}_uncertainty" in data:
         curves = _with_peak_bands(data, curves, channels)
-    elif name in _WITH_BANDS and f"{variable.name}_uncertainty" in data:
+    elif figure and _has_band(figure) and f"{variable.name}_uncertainty" in data:
         errors = _series(_like(data[f"{variable.name}_uncertainty"], variable), along)
-        curves = [
-            replace(curve, band=(quantity.shown(y - COVERAGE * error), quantity.shown(y + COVERAGE * error)))
-            for curve, (_, y), (_, error) in zip(curves, _series(variable, along), errors, strict=True)
-        ]
-    if f"{variable.name}_bound" in data:
-        curves = _with_bounds(curves, _like(data[f"{variable.name}_bound"], variable), name, quantity)
+        for at, ((_, y), (_, error)) in enumerate(zip(_series(variable, along), errors, strict=True)):
+            lower, upper = uncertainty_interval(figure, y, error)
+            curves[at] = replace(curves[at], band=(quantity.shown(lower), quantity.shown(upper)))
+    if bounds and figure and figure.bound and f"{variable.name}_bound" in data:
+        stored = _like(data[f"{variable.name}_bound"], variable)
+        words = "at least" if figure.bound.is_minimum else "at most"
+        curves = _with_bounds(curves, stored.copy(data=unresolved(variable, stored)), words, quantity)
     shown = [curve for curve in curves if np.isfinite(curve.y).any()]
     lines = (
         *(shown if is_own else shown[:_MAX_CURVES]),
@@ -134,8 +136,13 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> Chart | N
     guides = (AXIAL_RATIO_GUIDE,) if name == "axial_ratio" and low < 10 else ()
     y_range = (0.0, max(high, 3.5)) if guides else (low, high)
     return dash_overlapping(
-        Chart(quantity.name, _subtitle(data, name), x_label, quantity.label, lines, y_range, guides=guides)
+        Chart(quantity.name, _subtitle(data, name), x_axis, quantity, lines, y_range, guides=guides)
     )
+
+
+def _has_band(figure: Figure) -> bool:
+    """Return whether a figure's uncertainty is shaded. Cuts would overlap, and near a bound it has no end."""
+    return not (figure.is_per_cut or figure.bound)
 
 
 def _like(companion: xr.DataArray, variable: xr.DataArray) -> xr.DataArray:
@@ -143,9 +150,8 @@ def _like(companion: xr.DataArray, variable: xr.DataArray) -> xr.DataArray:
     return companion.sel({dim: variable[dim].values for dim in ("mode", "port") if dim in variable.dims})
 
 
-def _with_bounds(curves: list[Curve], bounds: xr.DataArray, name: str, quantity: Quantity) -> list[Curve]:
+def _with_bounds(curves: list[Curve], bounds: xr.DataArray, words: str, quantity: Quantity) -> list[Curve]:
     """Draw a figure's bound, dashed, in place of the figure wherever that is below the noise."""
-    words = "at least" if name in LOWER_BOUNDS else "at most"
     return [
         part
         for curve, (_, bound) in zip(curves, _series(bounds, "frequency"), strict=True)
@@ -168,20 +174,20 @@ def both_hands(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | None:
     )
     y_range = padded_range(curves, span=60, min_span=1)
     title = f"Circular gain {only_direction(data) or 'at the peak'}"
-    return Chart(title, "", right.x_label, "Gain (dBic)", curves, y_range)
+    return Chart(title, "", right.x_axis, Axis("Gain", DBIC), curves, y_range)
 
 
 def relative_level(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | None:
     """Return the level against frequency of patterns that have a single direction and no absolute scale."""
     if not (where := only_direction(data)) or channels[0].variable("peak_gain") in data:
         return None
-    x, x_label, _ = scaled_frequencies(data["frequency"].values)
+    x, x_axis, _ = scaled_frequencies(data["frequency"].values)
     curves = tuple(
         Curve(channel.name, x, power_db(total_power(channel.of(data, "field")[:, 0, 0])), None, channel.index)
         for channel in channels
     )
     y_range = padded_range(curves, span=60, min_span=1)
-    return Chart(f"{RELATIVE.name} {where}", "", x_label, RELATIVE.label, curves, y_range)
+    return Chart(f"{RELATIVE.name} {where}", "", x_axis, RELATIVE, curves, y_range)
 
 
 def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[Channel]) -> list[Curve]:
@@ -192,7 +198,7 @@ def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[C
     rows = (fields.isel(frequency=row).load() for row in range(data.sizes["frequency"]))
     deviations = np.array([[peak_deviation(at, channel) for channel in channels] for at in rows])
     return [
-        replace(curve, band=amplitude_band(10 ** (curve.y / 20), deviation))
+        replace(curve, band=amplitude_band(np.sqrt(power_from_db(curve.y)), deviation))
         for curve, deviation in zip(curves, deviations.T, strict=True)
     ]
 
@@ -200,7 +206,7 @@ def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[C
 def budget(data: xr.Dataset, mode: Channel) -> Chart:
     """Return the rms error of one mode's field by source, against frequency."""
     shares = data["uncertainty_budget"].isel(mode=mode.index).transpose("source", "frequency").values
-    x, x_label, _ = scaled_frequencies(data["frequency"].values)
+    x, x_axis, _ = scaled_frequencies(data["frequency"].values)
     largest = np.sort(np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")[:_MAX_SOURCES])
     curves = (
         Curve("all together", x, power_db((shares**2).sum(axis=0)), None, -1, "dashed"),
@@ -212,12 +218,11 @@ def budget(data: xr.Dataset, mode: Channel) -> Chart:
             if (share > 0).any()
         ),
     )
-    title, label = f"Uncertainty of {mode.name}", "Field error over the peak (dB)"
     return Chart(
-        title,
+        f"Uncertainty of {mode.name}",
         "RMS, for the largest sources",
-        x_label,
-        label,
+        x_axis,
+        Axis("Field error over the peak", DB),
         curves,
         padded_range(curves, span=60, min_span=1),
     )

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from labctl.errors import InputError
+from labctl.figures import DEGREE, HERTZ
 from labctl.report.plots.mpl_grids import polar_grid, smith_grid
 from labctl.report.plots.mpl_maps import draw_map
 from labctl.report.spec import PALETTE, Chart, Curve, Drawing, Map, Range
@@ -27,7 +28,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "limit": {"linestyle": ":", "color": "firebrick"},
     "envelope": {"linewidth": 4, "color": "0.7"},
 }
-_HERTZ = {f"Frequency ({unit})": factor for unit, factor in UNITS["frequency"].items()}
 
 
 @dataclass
@@ -136,12 +136,11 @@ def _overlay(
 
 def _in_unit_of(first: Chart, chart: Chart) -> Chart:
     """Return a chart against frequency in the unit that the axes already have."""
-    if first.x_label not in _HERTZ or chart.x_label not in _HERTZ:
+    wanted, own = first.x_axis.unit, chart.x_axis.unit
+    if not wanted.kind == own.kind == HERTZ.kind:
         return chart
-    factor = _HERTZ[chart.x_label] / _HERTZ[first.x_label]
-    return replace(
-        chart, x_label=first.x_label, curves=tuple(replace(c, x=c.x * factor) for c in chart.curves)
-    )
+    factor = UNITS["frequency"][own.symbol] / UNITS["frequency"][wanted.symbol]
+    return replace(chart, x_axis=first.x_axis, curves=tuple(replace(c, x=c.x * factor) for c in chart.curves))
 
 
 def _draw_curves(layer: _Overlay, ax: Any, given: dict[str, Any], own_colours: bool) -> None:
@@ -182,7 +181,7 @@ def _draw_bar(curve: Curve, place: int, chart: Chart, ax: Any, style: dict[str, 
     ends = [bottom, max(value, bottom)]
     (bar,) = ax.plot([place] * 2, ends, color=style.get("color"), linewidth=14, solid_capstyle="butt")
     ax.vlines(place, max(low, bottom), high, color="0.1", linewidth=0.8, zorder=3)
-    is_lost = "(dB" in chart.y_label and low < -150
+    is_lost = chart.y_axis.unit.is_level and low < -150
     text = f"< {max(high, -100):.1f}" if is_lost else f"{value:.2f}" if abs(value) >= 1 else f"{value:.3g}"
     where = place, max(np.fmax(high, value), bottom)
     ax.annotate(text.replace("-", "−"), where, (0, 2), textcoords="offset points", ha="center", size="small")
@@ -206,8 +205,8 @@ def _fill_bands(layer: _Overlay, ax: Any) -> None:
 
 def _set_axes(ax: Any, charts: Sequence[Chart], y_range: Range) -> None:
     first = charts[0]
-    x_label = " or ".join(dict.fromkeys(chart.x_label for chart in charts))
-    y_label = "; ".join(dict.fromkeys(chart.y_label for chart in charts))
+    x_label = " or ".join(dict.fromkeys(chart.x_axis.label for chart in charts))
+    y_label = "; ".join(dict.fromkeys(chart.y_axis.label for chart in charts))
     if ax.name == "polar":
         sectors = [chart.sector for chart in charts if chart.sector]
         ends = (min(low for low, _ in sectors), max(high for _, high in sectors)) if sectors else (0, 360)
@@ -220,7 +219,7 @@ def _set_axes(ax: Any, charts: Sequence[Chart], y_range: Range) -> None:
         ax.set(ylabel=y_label, xticks=[], xlim=(-0.75, sum(c.style != "limit" for c in first.curves) - 0.25))
     else:
         ax.set(xlabel=x_label, ylabel=y_label)
-        if first.x_label.endswith("(°)"):
+        if first.x_axis.unit is DEGREE:
             ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
     if first.kind != "smith":
         ax.set_ylim(*y_range)

@@ -26,7 +26,7 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         stripes = _edges(theta)
         stripes[[0, -1]] = 2 * theta[[0, -1]] - stripes[[1, -2]]
         ax.pcolormesh(_edges(phi), stripes, drawing.values, **paint)
-        ax.set(xlabel=drawing.x_label, ylabel=drawing.y_label)
+        ax.set(xlabel=drawing.x_axis.label, ylabel=drawing.y_axis.label)
         ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
     elif drawing.kind == "disc":
         ax.grid(visible=False)
@@ -38,7 +38,7 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 < tick < theta[-1]])
     else:
         ax.pcolormesh(_edges(phi), _edges(theta), drawing.values, **paint)
-        ax.set(xlabel=drawing.x_label, ylabel=drawing.y_label, ylim=(theta[-1], theta[0]))
+        ax.set(xlabel=drawing.x_axis.label, ylabel=drawing.y_axis.label, ylim=(theta[-1], theta[0]))
     if drawing.ring and theta[0] < drawing.ring < theta[-1] and drawing.kind != "surface":
         around = np.linspace(phi[0], phi[-1], 181)
         ax.plot(
@@ -48,7 +48,7 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         shares = np.asarray(colours.norm(finite(drawing.values)))
         extend = ("neither", "min", "max", "both")[int((shares < 0).any()) + 2 * int((shares > 1).any())]
         place = {"ax": ax, "shrink": 0.8, "pad": 0.08} if colour_bar is True else colour_bar
-        ax.figure.colorbar(colours, **{"label": drawing.label, "extend": extend} | place)
+        ax.figure.colorbar(colours, **{"label": drawing.colour_axis.label, "extend": extend} | place)
 
 
 def _edges(centres: Any) -> Any:

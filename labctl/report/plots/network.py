@@ -8,11 +8,12 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
-from labctl.decibels import power_db
+from labctl.decibels import power_db, power_from_db
 from labctl.errors import InputError
+from labctl.figures import DB, NUMBER
 from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
 from labctl.report.quantities import amplitude_band, scaled_frequencies
-from labctl.report.spec import Chart, Curve, dash_overlapping, finite, padded_range
+from labctl.report.spec import Axis, Chart, Curve, dash_overlapping, finite, padded_range
 from labctl.units import format_frequency
 
 _MAX_COUPLINGS = 8
@@ -32,7 +33,7 @@ def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
 
 def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     hertz = data["sweep_frequency"].values
-    x_label = scaled_frequencies(hertz)[1]
+    x_axis = scaled_frequencies(hertz)[1]
     curves = (
         *(s_curve(data, channel, channel, channel.name) for channel in channels),
         *limit_lines(data, "return_loss", channels, hertz),
@@ -45,7 +46,7 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     guides = tuple((f"−{level:g} dB", -float(level)) for level in levels)
     y_range = min(low, -levels[-1] - 2), max(high, 0)
     return dash_overlapping(
-        Chart("Reflection", subtitle, x_label, "Reflection (dB)", curves, y_range, guides=guides)
+        Chart("Reflection", subtitle, x_axis, Axis("Reflection", DB), curves, y_range, guides=guides)
     )
 
 
@@ -54,7 +55,7 @@ def as_vswr(chart: Chart) -> Chart:
 
     def ratio(level_db: FloatArray) -> FloatArray:
         # A measured reflection can exceed 1, which must not turn the ratio negative.
-        size = np.minimum(10 ** (level_db / 20), 0.998)
+        size = np.minimum(np.sqrt(power_from_db(level_db)), 0.998)
         return np.asarray((1 + size) / (1 - size))
 
     curves = tuple(
@@ -64,7 +65,9 @@ def as_vswr(chart: Chart) -> Chart:
     values = finite(*(curve.y for curve in curves if curve.style != "limit"))
     top = min(values.max(initial=1), max(_MAX_VSWR, 2 * values.min(initial=np.inf)))
     y_range = 1.0, max(1.05 * float(top), 2.2)
-    return Chart("VSWR", chart.subtitle, chart.x_label, "VSWR", curves, y_range, guides=(("2:1", 2.0),))
+    return Chart(
+        "VSWR", chart.subtitle, chart.x_axis, Axis("VSWR", NUMBER), curves, y_range, guides=(("2:1", 2.0),)
+    )
 
 
 def strongest_coupled(data: xr.Dataset, driven: Channel, max_count: int) -> list[Channel]:
@@ -90,7 +93,7 @@ def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[
 def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ()) -> Chart:
     """Return what comes out of ``outputs``, or else of the most strongly coupled modes, when one is driven."""
     hertz, others = data["sweep_frequency"].values, data.sizes[driven.dimension] - 1
-    x_label = scaled_frequencies(hertz)[1]
+    x_axis = scaled_frequencies(hertz)[1]
     kept = outputs or strongest_coupled(data, driven, _MAX_COUPLINGS)
     curves = (
         *_with_floor(data, driven, [s_curve(data, other, driven, f"to {other.name}") for other in kept]),
@@ -99,7 +102,7 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
     subtitle = f"the strongest {len(kept)} of {others}" if len(kept) < others else ""
     y_range = padded_range(curves, span=60, min_span=1)
     return dash_overlapping(
-        Chart(f"Coupling from {driven.name}", subtitle, x_label, "Coupling (dB)", curves, y_range)
+        Chart(f"Coupling from {driven.name}", subtitle, x_axis, Axis("Coupling", DB), curves, y_range)
     )
 
 
@@ -121,4 +124,5 @@ def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
         curves.append(Curve(label, gamma.real, gamma.imag, colour=channel.index))
     first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])
     subtitle = f"from {first} (dot) to {last}" if len(hertz) > 1 else first
-    return dash_overlapping(Chart("Smith chart", subtitle, "Re Γ", "Im Γ", tuple(curves), (-1, 1), "smith"))
+    axes = Axis("Re Γ", NUMBER), Axis("Im Γ", NUMBER)
+    return dash_overlapping(Chart("Smith chart", subtitle, *axes, tuple(curves), (-1, 1), "smith"))

@@ -16,7 +16,7 @@ from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.mpl import draw
 from labctl.report.plots.states import StatePatterns, States, comparable_states
-from labctl.report.quantities import MAPS, RELATIVE
+from labctl.report.quantities import MAPS, NORMALISED
 from labctl.report.spec import Chart, Drawing, finite
 
 Mode = str | int
@@ -55,10 +55,10 @@ class Scaling:
         return cuts.rescaled(chart, "pattern" if self.normalise == "pattern" else "cut", self.depth_db)
 
     def of_layer(self, layer: sky.Layer) -> sky.Layer:
-        if not layer.quantity.unit.startswith("dB"):
+        if not layer.quantity.unit.is_level:
             self.refuse_for(f"'{layer.quantity.name}', which is not in dB")
         if self.normalise and (known := finite(layer.values)).size:
-            relative = replace(RELATIVE, name="Normalised level", span=layer.quantity.span)
+            relative = replace(NORMALISED, span=layer.quantity.span)
             layer = replace(layer, quantity=relative, values=layer.values - known.max())
         return replace(layer, depth_db=self.range_db)
 

@@ -9,12 +9,15 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
+from labctl.figures import DB, DEGREE, FRACTION, KELVIN
 from labctl.physics.pattern.sphere import Grid
 from labctl.report.channels import Channel
-from labctl.report.directions import around, chosen_cuts, fills_an_area, grid_of, take
+from labctl.report.directions import chosen_cuts, fills_an_area, grid_of, phi_order, take
 from labctl.report.plots.pattern import total_power
 from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
 from labctl.report.spec import (
+    PHI,
+    THETA,
     Chart,
     Curve,
     Drawing,
@@ -31,9 +34,9 @@ View = Literal["disc", "rectangle", "surface"]
 Selection = Mapping[str, int]
 """An index along each dimension that has a choice, such as ``beamformer``."""
 
-WEIGHT_SHARE = Quantity("Share of the weights", "%", 100)
-ACTIVE_REFLECTION = Quantity("Active reflection", "dB", span=40)
-WEIGHT_PHASE = Quantity("Phase of the weight", "°", colours="twilight")
+WEIGHT_SHARE = Quantity("Share of the weights", FRACTION)
+ACTIVE_REFLECTION = Quantity("Active reflection", DB, span=40)
+WEIGHT_PHASE = Quantity("Phase of the weight", DEGREE, colours="twilight")
 _FIXED_RANGES = {WEIGHT_SHARE: (0.0, 100.0), WEIGHT_PHASE: (-180.0, 180.0)}
 # Below this share, a weight's phase is noise.
 _MIN_SHARE = 1e-3
@@ -113,7 +116,7 @@ def has_disc(grid: Grid) -> bool:
 def _colour_range(quantity: Quantity, values: FloatArray) -> Range:
     if quantity in _FIXED_RANGES:
         return _FIXED_RANGES[quantity]
-    if values.size and quantity.unit == "K":
+    if values.size and quantity.unit is KELVIN:
         # Towards a null the temperature has no bound, and would leave one colour for all the rest.
         values = np.minimum(values, max(np.percentile(values, 95), 2 * values.min()))
     elif values.size and quantity.colours == "cividis":
@@ -132,7 +135,7 @@ def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: b
         for quantity in {layer.quantity for layer in layers}
     }
     scan_angle = recipe_of(at).get("figures", {}).get("scan_angle") if ring else None
-    phi, columns = around(grid)
+    phi, columns = phi_order(grid)
     drawings: list[Drawing] = []
     for layer in layers:
         quantity, subtitle = layer.quantity, ", ".join(filter(None, [hertz, layer.about]))
@@ -141,7 +144,7 @@ def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: b
         if fills_an_area(grid):
             values = take(layer.values[rows], columns)
             shape = (grid.theta[rows], phi, values, ends, view, quantity.colours, scan_angle)
-            drawings.append(Map(layer.title, subtitle, quantity.label, *shape))
+            drawings.append(Map(layer.title, subtitle, quantity, *shape))
         else:
             drawings.append(_along_cuts(grid, layer, subtitle, ends))
     return drawings
@@ -156,7 +159,7 @@ def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
         for colour, cut in enumerate(cuts)
     )
     room = padded_range((Curve("", np.zeros(2), np.array(ends)),))
-    return dash_overlapping(Chart(layer.title, subtitle, cuts[0].label, layer.quantity.label, curves, room))
+    return dash_overlapping(Chart(layer.title, subtitle, cuts[0].axis, layer.quantity, curves, room))
 
 
 def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArray, int]]) -> Chart:
@@ -171,9 +174,7 @@ def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArr
         if rows.size:
             x, y = grid.phi[starts[1][columns]], grid.theta[starts[0][rows]]
             curves.append(Curve(label, x, y, None, colour, "dots"))
-    return Chart(
-        "Directions", subtitle, "φ (°)", "θ (°)", tuple(curves), (grid.theta[-1] + 5, grid.theta[0] - 5)
-    )
+    return Chart("Directions", subtitle, PHI, THETA, tuple(curves), (grid.theta[-1] + 5, grid.theta[0] - 5))
 
 
 def coverage(data: xr.Dataset) -> Chart:

@@ -78,7 +78,7 @@ class StatePatterns:
             ),
         ]
         peak = float(np.nan_to_num(np.fmax.reduce(self.envelope, axis=None)))
-        return cut_chart(self.title, self.hertz, cut, self.quantity.label, curves, peak)
+        return cut_chart(self.title, self.hertz, cut, self.quantity, curves, peak)
 
 
 def state_reflections(states: States, channel: Channel) -> Sequence[Chart]:
@@ -92,7 +92,7 @@ def state_reflections(states: States, channel: Channel) -> Sequence[Chart]:
     curves = tuple(
         replace(chart.curves[0], label=name, colour=colour, band=None)
         for colour, (name, chart) in enumerate(charts.items())
-        if chart.x_label == first.x_label
+        if chart.x_axis == first.x_axis
     )
     y_range = min(padded_range(curves, span=50)[0], first.y_range[0]), first.y_range[1]
     return [replace(first, title=f"Reflection of {channel.name}", curves=curves, y_range=y_range)]

@@ -96,6 +96,7 @@ def test_limits_on_bandwidth_and_on_the_gain_of_horns():
     [
         ({"side_lobe_level": "13 dB"}, "at most 0"),
         ({"vswr": "2 dB"}, "plain number"),
+        ({"peak_gain": "3 dBic"}, "limit right_hand_gain"),
         ({"beamwidth": [70, 60]}, "minimum and then the maximum"),
         ({"vswr": 2, "cut": "xz"}, "Remove 'cut'"),
     ],
@@ -103,3 +104,21 @@ def test_limits_on_bandwidth_and_on_the_gain_of_horns():
 def test_a_limit_that_cannot_be_meant_is_refused(limit, words):
     with pytest.raises(labctl.InputError, match=words):
         labctl.process(short_dipoles([[1, 0, 0]], step=30), {"limits": [limit]})
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "number"),
+    [
+        ("right_hand_gain", "3 dBic", 3),
+        ("left_hand_gain", "−3 dBi", -3),
+        ("efficiency", "-3 dB", 0.501187),
+        ("beamwidth", "60 degree", 60),
+        ("sensitivity", "0.1 m2/K", 0.1),
+        ("sensitivity", "0.1 m²/K", 0.1),
+        ("survey_speed", "2 m4 sr/K2", 2),
+    ],
+)
+def test_a_limit_takes_the_units_of_reports_exports_and_data_sets(key, text, number):
+    recipe = {"receiver": {"t_min": 40, "r_n": 20, "gamma_opt": 0.5}, "limits": [{key: text}]}
+    result = labctl.process(dataset.network_data([1e9], [[[0.5]]]), recipe)
+    assert dataset.recipe_of(result)["limits"][0][key] == pytest.approx(number, rel=1e-5)

@@ -164,10 +164,10 @@ def test_an_uncertainty_is_never_made_to_look_smaller_than_it_is(value, ends, te
     assert stated(MERITS["peak_gain"], value, ends) == text
 
 
-def test_the_least_value_in_a_cone_that_was_not_all_measured_is_only_a_bound(tmp_path):
+def test_the_minimum_in_a_cone_that_was_not_all_measured_is_only_a_bound(tmp_path):
     whole, cuts = (labctl.process(reference("quad").sel(phi=phi), QUAD) for phi in (slice(None), [0, 180]))
-    assert "Least IXR ≤" not in words(written(whole, tmp_path))
-    assert "Least IXR ≤" in words(written(cuts, tmp_path))
+    assert "Minimum IXR ≤" not in words(written(whole, tmp_path))
+    assert "Minimum IXR ≤" in words(written(cuts, tmp_path))
 
 
 def test_a_large_data_set_gets_a_bounded_choice_and_says_so(tmp_path):

@@ -54,19 +54,19 @@ function clipped(parent, shape, attributes) {
 }
 
 // Labelled axes round `box`. Returns their scales.
-function frame(root, box, xRange, yRange, xLabel, yLabel, grid = GRID) {
+function frame(root, box, xRange, yRange, xAxis, yAxis, grid = GRID) {
   const { x: left, y: top, width, height } = box, bottom = top + height;
   const x = scale(xRange, [left, left + width]), y = scale(yRange, [bottom, top]);
-  for (const tick of xLabel ? roomyTicks(xRange, width, xLabel.endsWith("(°)")) : []) {
+  for (const tick of xAxis ? roomyTicks(xRange, width, xAxis.unit === "°") : []) {
     line(root, x(tick), top, x(tick), bottom, grid);
     label(root, x(tick), bottom + 11, number(tick, 10));
   }
-  for (const tick of ticks(yRange, height / 27, /^(θ|φ|Phase) \(°/.test(yLabel))) {
+  for (const tick of ticks(yRange, height / 27, yAxis.unit === "°")) {
     line(root, left, y(tick), left + width, y(tick), grid);
     label(root, left - 5, y(tick), number(tick, 6), { "text-anchor": "end" });
   }
   svg(root, "rect", { ...box, fill: "none", stroke: FRAME });
-  label(root, left + width / 2, bottom + 27, xLabel);
-  label(root, 0, 0, yLabel, { transform: `translate(7 ${top + height / 2}) rotate(-90)` });
+  label(root, left + width / 2, bottom + 27, xAxis?.label ?? "");
+  label(root, 0, 0, yAxis.label, { transform: `translate(7 ${top + height / 2}) rotate(-90)` });
   return { x, y };
 }

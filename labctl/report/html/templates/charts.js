@@ -56,11 +56,11 @@ function nearestPoint(chart, place, say) {
   };
 }
 
-const unitOf = (axisLabel) => axisLabel.match(/\(([^(]*)\)$/)?.[1].replace(/^(?!°)/, " ") ?? "";
+const unitOf = ({ unit }) => (unit && unit !== "°" ? ` ${unit}` : unit);
 
 // A level that may be nothing at all is given as a bound.
 function valueAt(chart, curve, i) {
-  const value = curve.y[i], isLevel = chart.y_label.includes("(dB");
+  const value = curve.y[i], isLevel = chart.y_axis.is_level;
   const shown = (level) => number(isLevel ? Math.round(level * 100) / 100 : level, 4);
   if (value >= chart.ceiling - 0.02) return `≥ ${number(chart.ceiling)}`;
   if (isLevel && curve.band?.[0][i] < -150) return `< ${shown(Math.max(curve.band[1][i], -100))}`;
@@ -68,7 +68,7 @@ function valueAt(chart, curve, i) {
 }
 
 const reading = (chart) => (curve, i) =>
-  `${valueAt(chart, curve, i)}${unitOf(chart.y_label)} at ${number(curve.x[i], 6)}${unitOf(chart.x_label)}`;
+  `${valueAt(chart, curve, i)}${unitOf(chart.y_axis)} at ${number(curve.x[i], 6)}${unitOf(chart.x_axis)}`;
 
 function plotBox(chart, width) {
   const left = Math.max(46, 22 + 7 * Math.max(...ticks(chart.y_range, 10).map((tick) => number(tick, 6).length)));
@@ -84,7 +84,7 @@ function drawGuides(layer, chart, box, y) {
 
 function barsPlot(root, chart, width) {
   const box = plotBox(chart, width), bars = chart.curves.filter((curve) => curve.style !== "limit");
-  const { x, y } = frame(root, box, [-0.75, bars.length - 0.25], chart.y_range, "", chart.y_label);
+  const { x, y } = frame(root, box, [-0.75, bars.length - 0.25], chart.y_range, null, chart.y_axis);
   const layer = clipped(root, "rect", box), half = Math.min((x(1) - x(0)) * 0.35, 30), bottom = box.y + box.height;
   drawGuides(layer, chart, box, y);
   bars.forEach((curve, n) => {
@@ -110,7 +110,7 @@ function linesPlot(root, chart, width) {
   for (const curve of chart.curves) for (const x of curve.x) [low, high] = [Math.min(low, x), Math.max(high, x)];
   const loose = chart.curves.some((c) => c.style === "dots" || (c.x.length <= 12 && c.style !== "limit"));
   const room = high > low ? (loose ? 0.04 : 0) * (high - low) : Math.abs(low) / 20 || 1;
-  const { x, y } = frame(root, box, [low - room, high + room], chart.y_range, chart.x_label, chart.y_label);
+  const { x, y } = frame(root, box, [low - room, high + room], chart.y_range, chart.x_axis, chart.y_axis);
   const place = (along, value) => [x(along), clamp(y(value), -1e4, 1e4)];
   const layer = clipped(root, "rect", box);
   drawCurves(layer, chart.curves, place);
@@ -145,7 +145,7 @@ function polarPlot(root, chart, width) {
   for (const level of levels) {
     label(root, ...towards(along, radius(level)).map((v, axis) => v + aside[axis]), number(level), { class: "halo" });
   }
-  label(root, width / 2, cy + r * bottom + 29, `${chart.y_label} against ${chart.x_label}`);
+  label(root, width / 2, cy + r * bottom + 29, `${chart.y_axis.label} against ${chart.x_axis.label}`);
   return { height: cy + r * bottom + 38, probe: nearestPoint(chart, place, reading(chart)) };
 }
 

@@ -10,7 +10,7 @@ function rescaled(chart, normalise, depth) {
   const lowered = (values) => values.map((value) => value - zero);
   return {
     ...chart,
-    y_label: "Normalised level (dB)",
+    y_axis: { label: "Normalised level (dB)", unit: "dB", is_level: true },
     y_range: [-depth, 0],
     curves: chart.curves.map((curve) => ({ ...curve, y: lowered(curve.y), band: curve.band?.map(lowered) })),
     guides: chart.guides.map(([name, level]) => [name, level - zero]),
@@ -27,7 +27,7 @@ function phaseCut(chart) {
     });
     return { ...curve, x, y, band: undefined };
   });
-  return { ...chart, kind: "lines", curves, guides: [], y_label: "Phase (°)", y_range: [-180, 180] };
+  return { ...chart, kind: "lines", curves, guides: [], y_axis: { label: "Phase (°)", unit: "°" }, y_range: [-180, 180] };
 }
 
 function displayed(drawings, { axes, scale: normalise, depth, phase }) {

@@ -38,7 +38,7 @@ function picture(image, box, paint, density = PIXELS) {
   image.setAttribute("href", canvas.toDataURL());
 }
 
-const mapValue = (map, value) => (map.label.includes("(dB") && value < -100 ? "< −100" : number(value, 3)) + unitOf(map.label);
+const mapValue = (map, value) => (map.colour_axis.is_level && value < -100 ? "< −100" : number(value, 3)) + unitOf(map.colour_axis);
 const nearDirection = (theta, phi) => `near θ = ${theta.toFixed(0)}°, φ = ${((phi + 360) % 360).toFixed(0)}°`;
 
 function paintMap(parent, map, box, direction, where = nearDirection) {
@@ -81,7 +81,7 @@ function colourBar(root, map, width, top) {
     line(root, x(tick), top + 8, x(tick), top + 11, FRAME);
     label(root, x(tick), top + 19, number(tick, 6));
   }
-  label(root, width / 2, top + 34, map.label);
+  label(root, width / 2, top + 34, map.colour_axis.label);
   return top + 43;
 }
 
@@ -114,7 +114,7 @@ function rectanglePlot(root, map, width) {
   const phi = scale([box.x, box.x + box.width], phis), theta = scale([box.y + box.height, box.y], thetas);
   const within = (x) => x >= box.x && x <= box.x + box.width;
   const probe = paintMap(root, map, box, (x, y) => [within(x) ? theta(y) : -1, phi(x)]);
-  const { y } = frame(root, box, phis, thetas, "φ (°)", "θ (°)", GAUZE);
+  const { y } = frame(root, box, phis, thetas, map.x_axis, map.y_axis, GAUZE);
   if (map.ring > thetas[1] && map.ring < thetas[0]) {
     line(root, box.x, y(map.ring), box.x + box.width, y(map.ring), "#fff", RING);
   }
@@ -131,9 +131,9 @@ function spectrumPlot(root, map, width) {
     const [below, share] = bracket(rows, clamp(frequency(y), rows[0], rows.at(-1)));
     return [rows[below + Math.round(share)], angle(x)];
   };
-  const where = (row, column) => `near ${number(Math.round(column))}° at ${number(row, 6)}${unitOf(map.y_label)}`;
+  const where = (row, column) => `near ${number(Math.round(column))}° at ${number(row, 6)}${unitOf(map.y_axis)}`;
   const probe = paintMap(root, map, box, direction, where);
-  frame(root, box, angles, band, map.x_label, map.y_label, GAUZE);
+  frame(root, box, angles, band, map.x_axis, map.y_axis, GAUZE);
   return { height: colourBar(root, map, width, box.height + 48), probe };
 }
 
