@@ -60,6 +60,8 @@ class Correction:
     effect: str
     """The sentence in a result's record, unless the correction has a more exact one for the data."""
     needs: tuple[Need, ...] = ()
+    blocks: str = ""
+    """What its own blocks measure during the path calibration, if it has any. Their purpose has its name."""
     uncorrected: Callable[[Tolerances], float] = _no_error
     """The error without the correction. It is zero where only the measurement can tell."""
     remaining: Callable[[Tolerances], float] = _no_error
@@ -91,6 +93,7 @@ CORRECTIONS = {
         fault="mismatch",
         effect="Loads, idle switch ports and cable ends are replaced by matched ones.",
         needs=(Need.COMMON_SCALE,),
+        blocks="Loads, cable ends and the reference antenna, on calibrated test-port cables.",
         uncorrected=lambda tolerances: TYPICAL_S * amplitude(-tolerances.cable_return_loss),
     ),
     "polarisation": Correction(
@@ -102,6 +105,7 @@ CORRECTIONS = {
     "leakage": Correction(
         fault="leakage",
         effect="What bypasses the antennas is subtracted.",
+        blocks="Loads in place of the antenna, so that only what bypasses the antennas arrives.",
         uncorrected=lambda tolerances: amplitude(tolerances.leakage),
         budget_source="leakage",
     ),
@@ -110,6 +114,11 @@ CORRECTIONS = {
         effect="The patterns are transformed to the far field.",
     ),
 }
+
+
+def needs_both_polarisations(name: str) -> bool:
+    """Return whether a pattern that was measured in one polarisation can never have this correction."""
+    return Need.BOTH_POLARISATIONS in CORRECTIONS[name].needs
 
 
 def chosen_corrections(asked: str | Sequence[str], available: Collection[str]) -> tuple[str, ...]:

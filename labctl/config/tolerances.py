@@ -64,7 +64,7 @@ class Tolerances(Settings):
     compression: Deviation = 0.05
     """The receiver's departure from linearity, over the range of the signal."""
     drift: Deviation = 0.1
-    """The change of a path since its calibration, where no drift check has measured it."""
+    """The change of a path's gain in 15 to 60 minutes that no drift check watches. Its phase changes as much."""
     axis_intersection: Displacement | None = None
     """How far the axes miss each other. By default 1 mm, or a hundredth of a wavelength if that is less."""
     centring: Displacement | None = None

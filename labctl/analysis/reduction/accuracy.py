@@ -22,6 +22,7 @@ _JUDGED_FREQUENCIES = 5
 # Noise and a chamber's faults fill every order, and more cuts would not lower them. They reach this many times
 # the rms difference of the poles' repeated measurements.
 _OTHER_ERRORS = 2.0
+# The coverage factor of an expanded uncertainty, for about 95 %.
 _COVERAGE = 2.0
 
 
@@ -46,7 +47,9 @@ def _sampling_error(raw: RawSweeps, step: int) -> float:
         phi=planned_step.cuts,
         cuts=(),
     )
-    context = CalibrationContext.of(raw, raw.range_parameters.corrections, planned_step.configuration)
+    context = CalibrationContext.of(
+        raw, raw.range_parameters.correction_settings.turned_on, planned_step.configuration
+    )
     if (pattern := calibrate_pattern(context, step)) is None:
         return 0.0
     budget, disagreement = Budget(context, pattern), pattern.gridded.disagreement

@@ -7,6 +7,7 @@ import xarray as xr
 
 from labctl.analysis.error_terms import Entry, error_terms
 from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.drift import PathChange
 from labctl.analysis.reduction.faults import UncorrectedFaults
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.raw import noise_power
@@ -14,8 +15,17 @@ from labctl.arrays import FloatArray
 from labctl.campaign.plan.purposes import Purpose
 from labctl.decibels import share_of_db
 
+# An rms value from N complex readings scatters by 1/(2√N). Each margin is two such deviations, so that noise alone is
+# seldom counted a second time. A pole may have as few as four readings.
+_NOISE_MARGIN_AT_POLES = 1.5
+# The fit's residual has many readings, so only the noise's own estimate scatters. This allows for N = 25.
+_NOISE_MARGIN_OF_FIT = 1.2
+# The same margin as at the poles, on the other known errors, before a health check calls a difference unexplained.
+_CLEARLY = 1.5
+
 
 def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
+    """Return the rms of what ``total`` holds beyond ``explained``, which is independent of it."""
     return np.sqrt(np.maximum((0 if total is None else total**2) - explained**2, 0))
 
 
@@ -34,21 +44,27 @@ class Budget:
         self.peak = pattern.gridded.peak
         """By frequency."""
         self.noise, self._calibration_noise = self._noises()
-        self.drifted, self.drift_left = self._drifts()
-        """By port, as shares of the signal."""
+        self.drift = self._drift_of_each_port()
+        self._drift_seen, unwatched = np.zeros((2, self._shape[1]))
+        for port, change in self.drift.items():
+            self._drift_seen[port] = change.left(tracked="drift" in pattern.applied)
+            unwatched[port] = change.unwatched
+        self.drift_left = np.hypot(self._drift_seen, unwatched)
+        """The error from drift by port, as a share of the signal."""
         self._faults = UncorrectedFaults(context, pattern, self.peak)
         self.undersampling = _excess(pattern.gridded.beyond, self.noise)
         gate = pattern.gated.residual if pattern.gated else self._faults.echo
         self.unexplained = self._beyond_known(
-            gate, np.radians(context.raw.range_parameters.tolerances.cable_phase), margin=1.5
+            gate, np.radians(context.raw.range_parameters.tolerances.cable_phase), margin=_CLEARLY
         )
         """What differs at the poles, clearly beyond the noise, the drift, the cables and what the gate leaves."""
 
     def _beyond_known(self, echo: FloatArray, flex: float, margin: float) -> FloatArray:
         """The poles are measured many times. Whatever differs there beyond the known errors is an error too."""
-        share = np.hypot(np.hypot(echo[:, None], self.drift_left), flex)
+        share = np.hypot(np.hypot(echo[:, None], self._drift_seen), flex)
         return _excess(
-            self._pattern.gridded.disagreement, np.hypot(1.5 * self.noise, margin * share * self.field)
+            self._pattern.gridded.disagreement,
+            np.hypot(_NOISE_MARGIN_AT_POLES * self.noise, margin * share * self.field),
         )
 
     def _noises(self) -> tuple[FloatArray, FloatArray]:
@@ -65,18 +81,16 @@ class Budget:
             gain = np.sqrt(sum(pattern.paths.noise_gain(cable) ** 2 for cable in cables)) / len(cables)
             additive[:, port] = (np.sqrt(variance) * gain)[pattern.wanted]
             relative[:, port] = pattern.paths.cables[cables[0]].relative_noise[pattern.wanted]
-        return additive / np.sqrt(len({repeat for repeat, _, _ in pattern.readings.values})), relative
+        # The repeats' noises are independent, so their mean has 1/N of the power.
+        repeats = len({repeat for repeat, _, _ in pattern.readings.values})
+        return additive / np.sqrt(repeats), relative
 
-    def _drifts(self) -> tuple[FloatArray | None, FloatArray]:
-        """Return each port's rms change since its calibration, and what is left of that as an error."""
-        pattern, moved, left = self._pattern, np.zeros(self._shape[1]), np.zeros(self._shape[1])
-        seen = False
-        for port, (cable, *_) in self._cables.items():
-            times, since = np.array(pattern.readings.times[cable]), pattern.paths.cables[cable].time
-            if change := self._context.drift.change(cable, times, since):
-                moved[port], seen = change[0], True
-                left[port] = change[1] if "drift" in pattern.applied else np.hypot(*change)
-        return moved if seen else None, left
+    def _drift_of_each_port(self) -> dict[int, PathChange]:
+        times, cables = self._pattern.readings.times, self._pattern.paths.cables
+        return {
+            port: self._context.drift.change(cable, np.array(times[cable]), cables[cable].time)
+            for port, (cable, *_) in self._cables.items()
+        }
 
     def terms(self) -> xr.Dataset:
         """Return the error terms of the data set."""
@@ -106,13 +120,13 @@ class Budget:
         )
         yield "repeatability", "error_additive", np.maximum(_excess(pattern.scatter, self.noise), at_poles)
         yield "repeatability", "error_relative", np.radians(range_parameters.tolerances.cable_phase)
-        # What the spherical waves cannot fit is an error, and they have taken in its like.
+        # The fit's residual also estimates the error in the fitted waves.
         misfit = _excess(
-            pattern.near_field.residual if pattern.near_field else None, np.hypot(1.2 * self.noise, at_poles)
+            pattern.near_field.residual if pattern.near_field else None,
+            np.hypot(_NOISE_MARGIN_OF_FIT * self.noise, at_poles),
         )
         yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
-        unseen = np.sqrt(2) * share_of_db(range_parameters.tolerances.drift)
-        yield "drift", "error_relative", unseen if self.drifted is None else self.drift_left
+        yield "drift", "error_relative", self.drift_left
         yield "reference gain", "error_scale", share_of_db(range_parameters.reference.uncertainty)
         yield (
             "alignment",

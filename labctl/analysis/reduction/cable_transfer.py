@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labctl.analysis.error_terms import complex_share_of_db
 from labctl.analysis.reduction.drift import PathDrift
 from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import resolves_cables
 from labctl.campaign.plan.purposes import Purpose
-from labctl.decibels import amplitude, share_of_db
+from labctl.decibels import amplitude
 from labctl.physics.network.sweeps import resample_s
 
 # The match of an analyser's port. The corrected transmission is free of it, and the raw sweeps of a pattern are not.
@@ -51,7 +52,7 @@ def cable_ratios(raw: RawSweeps, swept: tuple[float, ...], drift: PathDrift | No
     # The test-port cable is bent and connected once more, and the switch closes once more.
     common = (
         np.radians(tolerances.cable_phase) ** 2
-        + 2 * share_of_db(tolerances.switch_repeatability) ** 2
+        + complex_share_of_db(tolerances.switch_repeatability) ** 2
         + (_RAW_PORT_MATCH * amplitude(-tolerances.cable_return_loss)) ** 2
     )
     return {

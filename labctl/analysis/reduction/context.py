@@ -10,6 +10,7 @@ from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.analysis.reduction.s_parameters import SMatrixSweep, Terminations, s_sweeps
 from labctl.analysis.workspace import Workspace
+from labctl.corrections import needs_both_polarisations
 from labctl.dataset import Check
 
 
@@ -30,14 +31,10 @@ class CalibrationContext:
         return cls(raw, corrections, PathDrift(raw), terminations, s_sweeps(raw, configuration, terminations))
 
     def paths(self, swept: tuple[float, ...], *, both_polarisations: bool = True) -> Paths:
-        return Paths(
-            self.raw,
-            swept,
-            self.drift if "drift" in self.corrections else None,
-            self.terminations,
-            leakage="leakage" in self.corrections,
-            polarisation=both_polarisations and "polarisation" in self.corrections,
+        possible = (
+            name for name in self.corrections if both_polarisations or not needs_both_polarisations(name)
         )
+        return Paths(self.raw, swept, set(possible), self.drift, self.terminations)
 
 
 @dataclass(frozen=True)

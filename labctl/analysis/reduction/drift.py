@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labctl.analysis.error_terms import complex_share_of_db
+from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import Stimulus
 from labctl.campaign.plan.purposes import Purpose
 from labctl.hookups import Hookup
-from labctl.physics.range.drift import DriftCurve
+from labctl.physics.range.drift import LONGEST_BRIDGE, DriftCurve, unwatched_drift
 
 # No revisit repeats better than this, however low the noise.
 _MIN_ERROR = 1e-4
@@ -46,6 +48,25 @@ class _Curves(NamedTuple):
     """With its phase at the run's centre frequency. A change of length turns it in proportion to frequency."""
     slope: DriftCurve
     """What that leaves unexplained, against relative frequency within a sweep."""
+    cautious: DriftCurve
+    """The level, fitted on the assumption that the drift is no less than the station's tolerance."""
+
+
+class PathChange(NamedTuple):
+    """How a cable's paths changed between their calibration and some readings, as rms shares of the signal."""
+
+    moved: float | None
+    """What the drift checks show, or None if there were none."""
+    uncertainty: float
+    """That of ``moved``, as far as the drift checks tell it."""
+    unwatched: float
+    """The error that the station's tolerance gives to the time that no drift check watched."""
+    unwatched_seconds: float
+    """That time, for the reading that has the most."""
+
+    def left(self, *, tracked: bool) -> float:
+        """Return the error that the drift checks show, with or without the correction."""
+        return float(np.hypot(self.uncertainty, 0.0 if tracked else self.moved or 0.0))
 
 
 class PathDrift:
@@ -53,6 +74,7 @@ class PathDrift:
 
     def __init__(self, raw: RawSweeps) -> None:
         self._switched = raw.range_parameters.switched_probe
+        self._tolerance = complex_share_of_db(raw.range_parameters.tolerances.drift)
         paths: dict[tuple[int, int], dict[_Signal, list[Visit]]] = defaultdict(lambda: defaultdict(list))
         revisits = [*raw.measured(Purpose.EARLIER_DRIFT_CHECK), *raw.measured(Purpose.DRIFT_CHECK)]
         for measured in revisits:
@@ -70,18 +92,32 @@ class PathDrift:
         """Return ``[time, frequency]``, the path's change since the first revisit; 1 if it had none."""
         if (curves := self._curves.get(self._path(cable, channel))) is None:
             return np.ones((len(times), len(frequencies)), dtype=complex)
-        level, slope = ((curve(times) - curve(self._origin))[:, None] for curve in curves)
+        level, slope = (
+            (curve(times) - curve(self._origin))[:, None] for curve in (curves.level, curves.slope)
+        )
         phase = level.imag * frequencies / self._centre
         return np.asarray(np.exp(level.real + 1j * phase + slope * (frequencies / frequencies.mean() - 1)))
 
-    def change(self, cable: int, times: FloatArray, since: float) -> tuple[float, float] | None:
-        """Return the rms relative change of a cable's paths from ``since`` to ``times``, and its uncertainty."""
-        levels = [curves.level for (number, _), curves in self._curves.items() if number == cable]
-        if not levels:
-            return None
-        moved = [np.abs(level(times) - level(np.array([since]))) for level in levels]
-        uncertainties = [level.uncertainty(times, since) for level in levels]
-        return float(np.sqrt(np.mean(np.square(moved)))), float(np.sqrt(np.mean(np.square(uncertainties))))
+    def change(self, cable: int, times: FloatArray, since: float) -> PathChange:
+        """Return how a cable's paths changed from ``since`` to ``times``."""
+        paths = [curves for (number, _), curves in self._curves.items() if number == cable]
+        if not paths:
+            seconds = np.abs(times - since)
+            # With no drift check at all, even a short time counts at the whole tolerance.
+            unwatched = unwatched_drift(np.maximum(seconds, LONGEST_BRIDGE), self._tolerance)
+            return PathChange(None, 0.0, rms(unwatched), float(seconds.max()))
+        then = np.array([since])
+        moved = np.array([path.level(times) - path.level(then) for path in paths])
+        # Drift that was too small to tell from noise is not corrected, but it is an error all the same.
+        missed = np.array([path.cautious(times) - path.cautious(then) for path in paths]) - moved
+        uncertainty = np.array([path.cautious.uncertainty(times, since) for path in paths])
+        seconds = np.array([path.level.unwatched(times, since) for path in paths])
+        return PathChange(
+            rms(moved),
+            float(np.hypot(rms(uncertainty), rms(missed))),
+            rms(unwatched_drift(seconds, self._tolerance)),
+            float(seconds.max()),
+        )
 
     def _path(self, cable: int, channel: int) -> tuple[int, int]:
         return cable, channel if self._switched else 0
@@ -98,6 +134,7 @@ class PathDrift:
         return _Curves(
             DriftCurve.fit(times, levels, numbers, level_errors),
             DriftCurve.fit(times, slopes, numbers, slope_errors),
+            DriftCurve.fit(times, levels, numbers, level_errors, self._tolerance),
         )
 
     def _changes(self, series: int, visits: list[Visit], stimulus: Stimulus) -> Iterator[_Change]:

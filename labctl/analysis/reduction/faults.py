@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.error_terms import Entry
+from labctl.analysis.error_terms import IN_PHASE_POWER, Entry, complex_share_of_db, stray_amplitude_error
 from labctl.analysis.near_field.errors import DistanceErrors
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.s_parameters import Terminations, s_at
 from labctl.arrays import SPEED_OF_LIGHT, FloatArray
 from labctl.config.tolerances import TYPICAL_S
+from labctl.corrections import CORRECTIONS
 from labctl.decibels import amplitude, share_of_db
 from labctl.physics.geometry import room_axes
 from labctl.physics.pattern.sphere import Grid
@@ -19,11 +20,24 @@ from labctl.physics.range.probe_correction import cross_polar_parts, trusted_sha
 from labctl.physics.uncertainty import range_errors
 from labctl.physics.waves.far_field import wavenumber
 
-# What an antenna is taken to reflect and to couple where that was not measured.
+# An antenna whose match was not measured is taken to have a VSWR of 1.5, as data sheets usually state.
 TYPICAL_REFLECTION = 0.2
+# Axes and antennas are set with a rule to a millimetre, and ranges for short waves to a hundredth of a wavelength.
 _TYPICAL_DISPLACEMENT = 1e-3
 _MAX_TYPICAL_WAVELENGTHS = 0.01
+# With this many readings at the poles, their rms difference is known to 15 %.
 _ENOUGH_ROLLS = 12
+# The poles see the echoes from only two attitudes of the antenna, so other directions are allowed twice as much.
+# This is a judgement, which benchmarks/uncertainty.py tests.
+_ECHO_OVER_POLE_DISAGREEMENT = 2.0
+# An echo from behind turns with the direct wave, and does not show at the poles. So good agreement there lowers the
+# stated level by 10 dB at most. This too is a judgement.
+_ECHO_SHARE_HIDDEN_FROM_POLES = 1 / 3
+# The axes' miss lies in one plane, so on average half its power is along the line of sight.
+_MISS_POWER_IN_VIEW = 0.5
+# The reference antenna is read at one level and the pattern at all levels. Half the power of the receiver's
+# non-linearity is put on each.
+_COMPRESSION_POWER_EACH = 0.5
 
 
 class UncorrectedFaults:
@@ -50,6 +64,7 @@ class UncorrectedFaults:
         """Yield each fault's share of the budget."""
         yield from self._echoes()
         yield from self._mismatch()
+        yield from self._from_the_table()
         yield from self._electronics()
         if self._pattern.planned_step.channel is None:
             yield "polarisation", "error_polarisation", self._polarisation()
@@ -65,16 +80,18 @@ class UncorrectedFaults:
     @cached_property
     def echo(self) -> FloatArray:
         """The level of the echoes that remain, at each frequency."""
-        level = amplitude(self._tolerances.reflectivity)
+        level = CORRECTIONS["gating"].error(self._tolerances, applied=self._pattern.gated is not None)
+        early = np.full(len(self._frequency), level)
         if self._pattern.gated is None:
-            return np.full(len(self._frequency), level)
-        early = np.full(len(self._frequency), min(level, amplitude(self._tolerances.early_echoes)))
+            return early
         gridded = self._pattern.gridded
         if gridded.disagreement is not None and self._rolls_at_poles >= _ENOUGH_ROLLS:
-            # Echoes from the sides make the poles disagree. One from behind does not, so a third stays in doubt.
+            # Echoes from the sides make the poles disagree.
             mean_power = gridded.power.sum() / gridded.count.sum()
             seen = np.sqrt(np.mean(gridded.disagreement**2, axis=1) / mean_power)
-            early = np.clip(2 * seen.max(), early / 3, early)
+            early = np.clip(
+                _ECHO_OVER_POLE_DISAGREEMENT * seen.max(), _ECHO_SHARE_HIDDEN_FROM_POLES * early, early
+            )
         return np.asarray(np.maximum(self._pattern.gated.residual, early))
 
     @property
@@ -86,8 +103,8 @@ class UncorrectedFaults:
     def _echoes(self) -> Iterator[Entry]:
         for source, level in (("residual echo", self.echo), ("support", amplitude(self._tolerances.support))):
             yield source, "error_stray", level
-            # The reference antenna sees it too, through its mean gain in one polarisation.
-            yield source, "error_scale", level / np.sqrt(4 * self._reference_gain)
+            # The reference antenna sees it too.
+            yield source, "error_scale", stray_amplitude_error(level, self._reference_gain)
 
     def _mismatch(self) -> Iterator[Entry]:
         """A reflection Γ at port k adds S[n, k]·Γ of that port's pattern to port n's."""
@@ -127,32 +144,31 @@ class UncorrectedFaults:
         states = (state for block in self._context.raw.blocks for state in block.states if state.cables)
         return any(len(state.routes) > self._range.switched_probe for state in states)
 
+    def _from_the_table(self) -> Iterator[Entry]:
+        """Yield the errors that add a share of the peak to every reading, the reference antenna's included."""
+        for name, correction in CORRECTIONS.items():
+            if source := correction.budget_source:
+                level = correction.error(self._tolerances, applied=name in self._pattern.applied)
+                yield source, "error_additive", level * self._peak[:, None]
+                if self._range.reference_gain:
+                    over_reference = np.sqrt(self._passive_gain / self._reference_gain)
+                    yield source, "error_relative", level * over_reference[:, None]
+
     def _electronics(self) -> Iterator[Entry]:
         tolerances = self._tolerances
-        if "leakage" not in self._pattern.applied:
-            leak = amplitude(tolerances.leakage)
-            yield "leakage", "error_additive", leak * self._peak[:, None]
-            if self._range.reference_gain:
-                yield (
-                    "leakage",
-                    "error_relative",
-                    leak * np.sqrt(self._passive_gain / self._reference_gain)[:, None],
-                )
         if self._is_switched:
             yield "crosstalk", "error_crosstalk", amplitude(tolerances.crosstalk)
         if self._is_switched or self._range.switched_probe:
-            # A contact changes the phase by about as much as the amplitude.
-            yield "repeatability", "error_relative", np.sqrt(2) * share_of_db(tolerances.switch_repeatability)
-        # The reference is read at one level, and the pattern at all levels.
+            yield "repeatability", "error_relative", complex_share_of_db(tolerances.switch_repeatability)
         loss_db = max([tolerances.compression, *(found.certain_db for found in self._pattern.compression)])
-        yield "compression", "error_scale", share_of_db(loss_db) / np.sqrt(2)
-        yield "compression", "error_distortion", share_of_db(loss_db) / np.sqrt(2)
+        yield "compression", "error_scale", share_of_db(loss_db) * np.sqrt(_COMPRESSION_POWER_EACH)
+        yield "compression", "error_distortion", share_of_db(loss_db) * np.sqrt(_COMPRESSION_POWER_EACH)
 
     def _polarisation(self) -> FloatArray | float:
         """Return the share of each component that is left in the other."""
         paths = self._pattern.paths
         reference = amplitude(self._range.reference.cross_polar)
-        probe = amplitude(self._tolerances.probe_cross_polar)
+        probe = CORRECTIONS["polarisation"].uncorrected(self._tolerances)
         if paths.measured_probe is None:
             return probe
         even, odd = cross_polar_parts(paths.measured_probe[self._pattern.wanted])
@@ -164,7 +180,7 @@ class UncorrectedFaults:
         return np.asarray(np.sqrt(hidden + left + (0 if paths.polarisation_corrected else np.abs(even) ** 2)))
 
     def _position(self) -> FloatArray:
-        """Return the phase from displacements. The axes' miss is in one plane, so half its power is in view."""
+        """Return the phase from displacements of the axes and of the antenna."""
         typical = np.minimum(
             _TYPICAL_DISPLACEMENT, _MAX_TYPICAL_WAVELENGTHS * SPEED_OF_LIGHT / self._frequency
         )
@@ -172,7 +188,7 @@ class UncorrectedFaults:
             typical if given is None else given
             for given in (self._tolerances.axis_intersection, self._tolerances.centring)
         )
-        return np.asarray(wavenumber(self._frequency) * np.sqrt(miss**2 / 2 + centring**2))
+        return np.asarray(wavenumber(self._frequency) * np.sqrt(_MISS_POWER_IN_VIEW * miss**2 + centring**2))
 
     def _finite_distance(self) -> Iterator[Entry]:
         range_parameters, pattern, stated = self._range, self._pattern, self._tolerances.phase_centre
@@ -203,4 +219,8 @@ class UncorrectedFaults:
         for term, gain in (("error_distortion", self._passive_gain), ("error_scale", self._reference_gain)):
             level = range_errors.bounce_level(self._probe_gain, gain, self._frequency, self._range.distance)
             stated = self._tolerances.multiple_reflections
-            yield "multiple reflections", term, (level if stated is None else amplitude(stated)) / np.sqrt(2)
+            yield (
+                "multiple reflections",
+                term,
+                (level if stated is None else amplitude(stated)) * np.sqrt(IN_PHASE_POWER),
+            )

@@ -1,5 +1,6 @@
 """Gain transfer for every path: from what the analyser read to the field in the room's X and Y."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,28 +42,29 @@ class CableResponse:
 
 
 class Paths:
-    """The calibration at one set of swept frequencies. A correction that is not wanted is passed as None."""
+    """The calibration at one set of swept frequencies. ``applied`` names the corrections that it makes."""
 
     def __init__(
         self,
         raw: RawSweeps,
         swept: tuple[float, ...],
-        drift: PathDrift | None,
+        corrections: Collection[str],
+        drift: PathDrift,
         terminations: Terminations | None,
-        *,
-        leakage: bool,
-        polarisation: bool,
     ) -> None:
         self.frequencies = np.array(swept)
-        self._drift = drift
+        self._drift = drift if "drift" in corrections else None
+        self.applied: set[str] = {"drift"} if self._drift else set()
         self._leaks: dict[tuple[int, int], ComplexArray] = {}
         leaks = (
             [sample for measured in raw.at(Purpose.LEAKAGE, swept) for sample in measured.samples]
-            if leakage
+            if "leakage" in corrections
             else []
         )
         self._leaks = {(sample.cable, sample.channel): self._cleaned(sample) for sample in leaks}
         self.leakage_removed = bool(self._leaks)
+        if self._leaks:
+            self.applied.add("leakage")
         seen = [
             (reference_polarisation(raw.range_parameters.geometry, measured, sample), sample)
             for measured in raw.at(Purpose.REFERENCE, swept)
@@ -73,7 +75,7 @@ class Paths:
             if raw.range_parameters.reference_gain
             else self._uncalibrated(raw)
         )
-        for cable, found in cable_ratios(raw, swept, drift).items():
+        for cable, found in cable_ratios(raw, swept, self._drift).items():
             if cable not in self.cables and (one := self.cables.get(1)):
                 self.cables[cable] = replace(
                     one, response=one.response * found.ratio, transfer_error=found.error
@@ -81,10 +83,11 @@ class Paths:
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
         self.measured_probe = self._full_probe(first)
         """The probe's matrix as the reference antenna shows it, with that antenna's own cross-polarisation."""
-        self.polarisation_corrected = polarisation and self.measured_probe is not None
+        self.polarisation_corrected = "polarisation" in corrections and self.measured_probe is not None
         self.odd_corrected: FloatArray = np.zeros(len(swept))
         """The share of the odd part of that cross-polarisation that is taken for the probe's."""
-        if polarisation and self.measured_probe is not None:
+        if "polarisation" in corrections and self.measured_probe is not None:
+            self.applied.add("polarisation")
             _, odd = cross_polar_parts(self.measured_probe)
             impurity = (
                 None if raw.range_parameters.pure_reference else raw.range_parameters.reference.cross_polar
@@ -124,9 +127,14 @@ class Paths:
         }
 
     def _uncalibrated(self, raw: RawSweeps) -> dict[int, CableResponse]:
-        """Return paths that leave each reading as it is, and whose drift counts from the first drift check."""
+        """Return paths that leave each reading as it is. Drift counts from the antenna's first drift check."""
         unit = np.ones(len(self.frequencies))
-        since = next((measured.points[0].start for measured in raw.measured(Purpose.DRIFT_CHECK)), 0.0)
+        checks = (
+            measured
+            for measured in raw.measured(Purpose.DRIFT_CHECK)
+            if raw.result is None or measured.block.step in raw.result.steps
+        )
+        since = next((measured.points[0].start for measured in checks), 0.0)
         cables = {cable for block in raw.blocks for cable, _ in block.hookup.cables}
         return dict.fromkeys(cables, CableResponse(unit + 0j, 0 * unit, since))
 

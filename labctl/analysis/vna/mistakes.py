@@ -5,11 +5,11 @@ something that the solution did not use.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from labctl.analysis.setup_check import SetupCheck
 from labctl.analysis.vna.solve import MeasuredStandards, Ports, port_names
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.dataset import Check
@@ -32,19 +32,14 @@ _BETTER = 2.0
 _TIGHTEN = "Tighten both of its connectors"
 
 
-@dataclass(frozen=True)
-class Mistake:
-    finding: str
-    advice: str
-    spoiled: tuple[tuple[str, Ports], ...]
-    """The standards to measure again, each with its ports."""
-
-    @property
-    def check(self) -> Check:
-        return Check(NAME, "fail", self.finding, self.advice)
+_Standard = tuple[str, Ports]
 
 
-def find_mistakes(standards: MeasuredStandards) -> list[Mistake]:
+def _failure(finding: str, advice: str, spoiled: tuple[_Standard, ...]) -> SetupCheck[_Standard]:
+    return SetupCheck(Check(NAME, "fail", finding, advice), spoiled)
+
+
+def find_mistakes(standards: MeasuredStandards) -> list[SetupCheck[_Standard]]:
     """Return the mistakes of the first kind that is found, since one mistake sets off the later checks too."""
     stages = (
         (mistake for port in standards.ports for mistake in _at_port(standards, port)),
@@ -59,25 +54,25 @@ def _typical(values: ComplexArray | FloatArray) -> float:
     return float(np.median(np.abs(values)))
 
 
-def _at_port(standards: MeasuredStandards, port: int) -> Iterator[Mistake]:
+def _at_port(standards: MeasuredStandards, port: int) -> Iterator[SetupCheck[_Standard]]:
     raw = {name: standards.raw(name, (port,)) for name in REFLECTS}
     apart = {(a, b): _typical(raw[a] - raw[b]) for a, b in combinations(REFLECTS, 2)}
     first, second = min(apart, key=lambda names: apart[names])
     if apart[first, second] <= _ALIKE * max(apart.values()):
-        yield Mistake(
+        yield _failure(
             f"The {first} and the {second} on port {port} read alike.",
             "One was connected twice, or makes no contact. Connect each again.",
             ((first, (port,)), (second, (port,))),
         )
     elif (match := _typical(standards.one_port(port).source_match)) > _IMPOSSIBLE_MATCH:
-        yield Mistake(
+        yield _failure(
             f"The load on port {port} seems exchanged with the open or the short: they give a source match of "
             f"{match:.2g}, which no analyser has.",
             "Connect each of the three when it is asked for.",
             tuple((name, (port,)) for name in REFLECTS),
         )
     elif witness := _witness_of_exchange(standards, port):
-        yield Mistake(
+        yield _failure(
             f"The open and the short on port {port} are exchanged: {witness} reads right only if they are.",
             "Connect each when it is asked for.",
             ((OPEN, (port,)), (SHORT, (port,))),
@@ -109,13 +104,13 @@ def _witness_of_exchange(standards: MeasuredStandards, port: int) -> str | None:
     return None
 
 
-def _loose(pair: Ports, evidence: str, advice: str = f"{_TIGHTEN}.") -> Mistake:
+def _loose(pair: Ports, evidence: str, advice: str = f"{_TIGHTEN}.") -> SetupCheck[_Standard]:
     names = (THRU, THRU_AGAIN, SWITCH_TERMS)
     finding = f"The thru between {port_names(pair)} looks loose: {evidence}."
-    return Mistake(finding, advice, tuple((name, pair) for name in names))
+    return _failure(finding, advice, tuple((name, pair) for name in names))
 
 
-def _in_raw_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[Mistake]:
+def _in_raw_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[SetupCheck[_Standard]]:
     found = (standards.find(name, pair) for name in (THRU, THRU_AGAIN))
     passed = np.concatenate([sweep.sweeps[:, :, 1, 0] for sweep in found if sweep])
     tracking = standards.one_port(pair[0]).reflection_tracking
@@ -130,14 +125,14 @@ def _in_raw_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[Mistake]
         yield _loose(pair, f"its transmission changed by {change:.0%} between sweeps")
     one_way, turned = (standards.find(ASYMMETRIC, pair, turned=way) for way in (False, True))
     if one_way and turned and _typical((one_way.mean - turned.mean)[:, 0, 0] / tracking) < _ALIKE:
-        yield Mistake(
+        yield _failure(
             f"The two-port that is to give the switch terms of {port_names(pair)} reads alike both ways round.",
             "Use one whose ends reflect very differently, and turn it round when asked.",
             ((ASYMMETRIC, pair),),
         )
 
 
-def _in_solved_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[Mistake]:
+def _in_solved_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[SetupCheck[_Standard]]:
     model, (first, second) = standards.model, pair
     forward, reverse = model.paths[second, first], model.paths[first, second]
     if (match := max(_typical(forward.load_match), _typical(reverse.load_match))) > _IMPOSSIBLE_MATCH:
@@ -156,8 +151,8 @@ def _in_solved_thru(standards: MeasuredStandards, pair: Ports) -> Iterator[Mista
             yield _loose(pair, evidence, f"{_TIGHTEN}. If they are tight, the kit's thru is not this one.")
 
 
-def _exchanged_at_either(pair: Ports) -> Mistake:
-    return Mistake(
+def _exchanged_at_either(pair: Ports) -> SetupCheck[_Standard]:
+    return _failure(
         f"The open and the short are exchanged on port {pair[0]} or on port {pair[1]}: the thru between them "
         "comes out a quarter of a turn wrong throughout.",
         "Connect each when it is asked for.",
@@ -165,14 +160,14 @@ def _exchanged_at_either(pair: Ports) -> Mistake:
     )
 
 
-def _against_estimate(standards: MeasuredStandards, pair: Ports) -> Iterator[Mistake]:
+def _against_estimate(standards: MeasuredStandards, pair: Ports) -> Iterator[SetupCheck[_Standard]]:
     solved = standards.model.corrected(standards.raw(THRU, pair), pair)
     ratio = solved[:, 1, 0] / standards.defined(THRU, pair)[:, 1, 0]
     degrees, loss_db = np.abs(np.angle(ratio, deg=True)), -20 * np.log10(_typical(ratio))
     if degrees.min() > _DOUBTFUL_PHASE and np.ptp(standards.frequencies) > standards.frequencies[0]:
         yield _exchanged_at_either(pair)
     elif (gain := np.quantile(np.linalg.norm(np.nan_to_num(solved), 2, axis=(1, 2)), 0.9)) > _IMPOSSIBLE_GAIN:
-        yield Mistake(
+        yield _failure(
             f"The thru between {port_names(pair)} comes out with a gain of {20 * np.log10(gain):.1f} dB, so the "
             "switch terms are wrong or exchanged, or the kit's open, short or load is.",
             f"{_TIGHTEN}, and check the kit's definitions.",
@@ -182,7 +177,7 @@ def _against_estimate(standards: MeasuredStandards, pair: Ports) -> Iterator[Mis
         evidence = f"it loses {loss_db:.1f} dB more than the kit's"
         yield _loose(pair, evidence, f"{_TIGHTEN}. If it is that lossy, give its 'loss' in the kit.")
     elif degrees.max() > _DOUBTFUL_PHASE:
-        yield Mistake(
+        yield _failure(
             f"The phase of the thru between {port_names(pair)} is up to {degrees.max():.0f}° from the kit's, so "
             "the sign of every transmission is in doubt.",
             "Give the thru's 'delay' in the kit, to within an eighth of a period at the highest frequency.",

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from labctl.analysis.setup_check import SetupCheck
 from labctl.analysis.vna import mistakes
 from labctl.analysis.vna.solve import MeasuredStandards, StandardSweep
 from labctl.analysis.vna.verification import Residual, residuals, verification_check
@@ -16,7 +17,6 @@ from labctl.campaign.plan.blocks import Block
 from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.standards import CalibrationSetup, SweepKey, sweep_key
 from labctl.campaign.store import Point, StoredRun
-from labctl.dataset import Check
 from labctl.errors import InputError
 from labctl.hookups import BARE_END, SWITCH_TERMS
 from labctl.physics.network.error_model import ErrorModel, from_both_ways
@@ -70,7 +70,7 @@ class RunCalibration:
         found = (residual for standards in self.standards.values() for residual in residuals(standards))
         return max(found, key=lambda residual: residual.rms, default=None)
 
-    def findings(self) -> Iterator[tuple[Check, tuple[int, ...]]]:
+    def findings(self) -> Iterator[SetupCheck[int]]:
         """Yield each check, with the blocks to measure again if it has failed."""
         if not self.standards:
             return
@@ -84,12 +84,12 @@ class RunCalibration:
             for at, block in self._own.items()
             if (_name(block), _ports(block)) in spoiled or block.checkpoint
         )
-        yield from ((mistake.check, again) for mistake in found)
+        yield from (SetupCheck(mistake.check, again) for mistake in found)
         if not found:
             if not self.setup.in_analyser:
-                yield mistakes.NONE_FOUND, ()
+                yield SetupCheck(mistakes.NONE_FOUND)
             # Any standard may be the cause of a large residual.
-            yield verification_check(self.residual), tuple(self._own)
+            yield SetupCheck(verification_check(self.residual), tuple(self._own))
 
     def describe(self) -> str:
         verified = f" Its residual, {self.residual.rms:.2g}, is in the budget." if self.residual else ""

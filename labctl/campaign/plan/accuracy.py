@@ -15,15 +15,18 @@ from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep, Stimulus
 from labctl.campaign.plan.near_field import why_not_transformable
 from labctl.corrections import CORRECTIONS
+from labctl.decibels import amplitude
 from labctl.physics.uncertainty.range_errors import NOISE_CREST, distance_error, typical_spread
 
 # What band-limited sampling keeps to in a step that states no accuracy.
 USUAL_ACCURACY_DB = -40.0
+# Independent errors add in power. These shares of the accuracy take 32 %, 9 % and 49 % of it, and leave a tenth.
 _SAMPLING_SHARE_DB = -5.0
 _INTERPOLATION_SHARE = 0.3
 _NOISE_SHARE = 0.7
 # Midway between samples h apart, a polynomial through six misses a wave of order n by this times (n·h)⁶.
 _SIX_POINT_ERROR = 5 / 1024
+# Degrees. However small the antenna, the chamber's echoes vary with angle too.
 _WIDEST_SPACING = 10.0
 # The link budget of a typical range: a horn, an antenna of little gain, and cables whose loss grows as √f.
 _ANTENNA_GAINS_DB = 12.0
@@ -31,10 +34,10 @@ _CABLE_LOSS_DB_AT_1_GHZ = 5.0
 _BANDWIDTHS = tuple(float(digit * 10**power) for power in range(1, 5) for digit in (1, 2, 3, 5, 7))[:-2]
 # A sweep's commands take longer than this, so shortening its points any further would only add noise.
 _SHORTEST_SWEEP = 5e-3
-
-
-def _field_ratio(level_db: float) -> float:
-    return float(10 ** (level_db / 20))
+# An antenna's spherical waves reach this many orders beyond kr.
+_SPARE_ORDERS = 2
+# Data sheets state an analyser's noise floor in this IF bandwidth.
+_NOISE_FLOOR_BANDWIDTH = 10.0
 
 
 def _electrical_radius(radius: float, frequency: float) -> float:
@@ -53,16 +56,17 @@ def circles_needed(radius: float, frequency: float, accuracy_db: float | None) -
     the far field needs the orders up to kr + 2 in any case.
     """
     size = _electrical_radius(radius, frequency)
+    # The Fourier series of exp(j·kr·sin φ) has the terms J_n(kr). This many samples leave no aliasing.
     count = 4 * ceil(size) + 128
     bessel = np.abs(np.fft.fft(np.exp(1j * size * np.sin(2 * pi * np.arange(count) / count)))) / count
-    lowest = ceil(size) + 2
-    return lowest + 1 + int(np.argmax(bessel[lowest:] / 2 <= _field_ratio(accuracy_db or USUAL_ACCURACY_DB)))
+    lowest = ceil(size) + _SPARE_ORDERS
+    return lowest + 1 + int(np.argmax(bessel[lowest:] / 2 <= amplitude(accuracy_db or USUAL_ACCURACY_DB)))
 
 
 def widest_spacing(radius: float, frequency: float, accuracy_db: float) -> float:
     """Return how many degrees apart a continuous scan's samples may be, which sets the axis's speed."""
-    phase = (_INTERPOLATION_SHARE * _field_ratio(accuracy_db) / _SIX_POINT_ERROR) ** (1 / 6)
-    return min(degrees(phase / (_electrical_radius(radius, frequency) + 2)), _WIDEST_SPACING)
+    phase = (_INTERPOLATION_SHARE * amplitude(accuracy_db) / _SIX_POINT_ERROR) ** (1 / 6)
+    return min(degrees(phase / (_electrical_radius(radius, frequency) + _SPARE_ORDERS)), _WIDEST_SPACING)
 
 
 def expected_noise(station: Station, stimulus: Stimulus, frequency: float) -> float:
@@ -70,8 +74,8 @@ def expected_noise(station: Station, stimulus: Stimulus, frequency: float) -> fl
     spreading_db = 20 * log10(4 * pi * station.distance * frequency / SPEED_OF_LIGHT)
     cables_db = _CABLE_LOSS_DB_AT_1_GHZ * sqrt(frequency / 1e9)
     signal_dbm = stimulus.power_dbm + _ANTENNA_GAINS_DB - spreading_db - cables_db
-    return _field_ratio(station.vna.noise_floor - signal_dbm) * sqrt(
-        stimulus.if_bandwidth / stimulus.averages / 10
+    return amplitude(station.vna.noise_floor - signal_dbm) * sqrt(
+        stimulus.if_bandwidth / stimulus.averages / _NOISE_FLOOR_BANDWIDTH
     )
 
 
@@ -81,7 +85,7 @@ def with_bandwidth_for(
     """Return the quickest sweep that is quiet enough at ``frequency``. A small analyser keeps its own bandwidth."""
     if analyser_profile(station.vna.driver):
         return stimulus
-    allowed = _NOISE_SHARE * _field_ratio(accuracy_db) / NOISE_CREST
+    allowed = _NOISE_SHARE * amplitude(accuracy_db) / NOISE_CREST
     sweeps = [replace(stimulus, if_bandwidth=bandwidth, averages=1) for bandwidth in _BANDWIDTHS]
     quiet = [sweep for sweep in sweeps if expected_noise(station, sweep, frequency) <= allowed] or sweeps[:1]
     quick = (sweep for sweep in quiet if len(sweep.frequencies) / sweep.if_bandwidth <= _SHORTEST_SWEEP)
@@ -108,9 +112,9 @@ def _known_errors(
     noise = NOISE_CREST * expected_noise(station, stimulus, highest)
     yield "noise, which more 'power' or a narrower 'if_bandwidth' would lower", noise
     if station.has_reference:
-        yield "the reference antenna's 'uncertainty'", _field_ratio(station.reference.uncertainty) - 1
+        yield "the reference antenna's 'uncertainty'", amplitude(station.reference.uncertainty) - 1
     yield "the cables' flexing, which 'cable_phase' states", radians(tolerances.cable_phase)
-    yield "the antenna's 'support'", _field_ratio(tolerances.support)
+    yield "the antenna's 'support'", amplitude(tolerances.support)
     for name, correction in CORRECTIONS.items():
         if name in station.corrections.available:
             yield correction.remainder, correction.remaining(tolerances)

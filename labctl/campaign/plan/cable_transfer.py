@@ -78,8 +78,8 @@ def _transfer_blocks(
         if states:
             yield Block(Purpose.CABLE_TRANSFER, step, hookup, sweep, states, sweeps=_SWEEPS)
 
-    if station.corrections.leakage:
-        yield from calibration_blocks.leakage_blocks(station, step, cables[-1], stimuli)
+    # The terminations share their set-ups with the transmissions.
+    yield from calibration_blocks.correction_blocks(station, step, ends, stimuli, apart_from="terminations")
     for first in range(0, len(waiting), len(free)):
         yield from on_leads(Hookup(leads=tuple(zip(free, waiting[first:], strict=False))))
     reference = calibration_blocks.reference_blocks(station, step, 1, stimuli)

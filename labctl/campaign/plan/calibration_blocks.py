@@ -14,6 +14,7 @@ from labctl.campaign.plan.cabling import range_states
 from labctl.campaign.plan.cuts import within_limits
 from labctl.campaign.plan.purposes import Purpose
 from labctl.config.model import WrongKey
+from labctl.corrections import CORRECTIONS
 from labctl.hookups import REFERENCE, End, Hookup
 
 # A calibration's noise enters every direction, so it is averaged well below a single point's.
@@ -96,15 +97,24 @@ def path_blocks(
     station: Station, step: int, ends: Sequence[End], stimuli: Sequence[Stimulus]
 ) -> Iterator[Block]:
     """Yield the whole calibration of the range cables and loads in ``ends``."""
-    cables = max(number for kind, number in ends if kind == "cable")
-    if station.corrections.terminations:
-        ends = [end for end in ends if station.has_reference or end[0] != "reference"]
-        yield from termination_blocks(station, step, ends, reflection_stimulus(stimuli))
-    if station.corrections.leakage:
-        yield from leakage_blocks(station, step, cables, stimuli)
+    yield from correction_blocks(station, step, ends, stimuli)
     # The reference comes last, to leave drift the least time before the antenna's first revisit.
     if station.has_reference:
-        yield from reference_blocks(station, step, cables, stimuli)
+        yield from reference_blocks(station, step, _last_cable(ends), stimuli)
+
+
+def correction_blocks(
+    station: Station, step: int, ends: Sequence[End], stimuli: Sequence[Stimulus], apart_from: str = ""
+) -> Iterator[Block]:
+    """Yield the blocks of each correction that is turned on and has blocks of its own."""
+    builders = {"terminations": _path_terminations, "leakage": _leakage_blocks}
+    for name in station.corrections.turned_on:
+        if CORRECTIONS[name].blocks and name != apart_from:
+            yield from builders[name](station, step, ends, stimuli)
+
+
+def _last_cable(ends: Sequence[End]) -> int:
+    return max(number for kind, number in ends if kind == "cable")
 
 
 def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
@@ -165,9 +175,11 @@ def _tilts(station: Station, stimulus: Stimulus) -> tuple[Pose, ...]:
     return tuple(found for pair in pairs if all(pair) for found in pair if found)
 
 
-def leakage_blocks(station: Station, step: int, cables: int, stimuli: Sequence[Stimulus]) -> list[Block]:
+def _leakage_blocks(
+    station: Station, step: int, ends: Sequence[End], stimuli: Sequence[Stimulus]
+) -> list[Block]:
     """Return sweeps with a load on every range cable, so that only what bypasses the antennas arrives."""
-    states = range_states(station, list(range(1, cables + 1)))
+    states = range_states(station, list(range(1, _last_cable(ends) + 1)))
     poses = _distinct([boresight(station), boresight(station, probe=vertical(station))])
     return [Block(Purpose.LEAKAGE, step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
 
@@ -178,6 +190,13 @@ def reflection_stimulus(stimuli: Sequence[Stimulus]) -> Stimulus:
     high = max(stimulus.frequencies[-1] for stimulus in stimuli)
     points = min(int(np.ceil((high - low) / _REFLECTION_STEP)) + 1, _MAX_REFLECTION_POINTS)
     return replace(stimuli[0], frequencies=tuple(np.linspace(low, high, points).tolist()), corrected=True)
+
+
+def _path_terminations(
+    station: Station, step: int, ends: Sequence[End], stimuli: Sequence[Stimulus]
+) -> list[Block]:
+    ends = [end for end in ends if station.has_reference or end[0] != "reference"]
+    return termination_blocks(station, step, ends, reflection_stimulus(stimuli))
 
 
 def termination_blocks(station: Station, step: int, ends: Sequence[End], stimulus: Stimulus) -> list[Block]:

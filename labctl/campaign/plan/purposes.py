@@ -1,6 +1,9 @@
 """What each block of a plan is for, and what follows from that."""
 
 from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from labctl.corrections import CORRECTIONS
 
 
 class Purpose(StrEnum):
@@ -14,10 +17,12 @@ class Purpose(StrEnum):
     """The cables joined, or one pair of antennas of a ``gain`` step."""
     REFLECTIONS = "reflections"
     """The cables and antennas of a ``gain`` step, on calibrated test-port cables."""
-    TERMINATIONS = "terminations"
-    """Loads, cable ends and the reference antenna, on calibrated test-port cables."""
-    LEAKAGE = "leakage"
-    """Loads in place of the antenna."""
+    # Each correction that has blocks of its own gives a purpose its name.
+    if TYPE_CHECKING:
+        TERMINATIONS = "terminations"
+        LEAKAGE = "leakage"
+    else:
+        vars().update({name.upper(): name for name, entry in CORRECTIONS.items() if entry.blocks})
     CABLE_TRANSFER = "cable transfer"
     """The transmission from test-port cables through the range cables and the switch."""
     REFERENCE = "reference"
@@ -43,9 +48,7 @@ class Purpose(StrEnum):
     @property
     def calibrates_paths(self) -> bool:
         """Whether the block is part of the calibration of the range's signal paths."""
-        return self in (
-            Purpose.TERMINATIONS,
-            Purpose.LEAKAGE,
+        return self in CORRECTIONS or self in (
             Purpose.CABLE_TRANSFER,
             Purpose.REFERENCE,
             Purpose.AXIS_DIRECTION,
@@ -74,11 +77,9 @@ class Purpose(StrEnum):
     @property
     def can_show_a_shift(self) -> bool:
         """Whether it is short and strong enough to be repeated after a pause, to show that nothing has shifted."""
-        return self not in (
+        return self not in CORRECTIONS and self not in (
             Purpose.PATTERN,
             Purpose.EARLIER_DRIFT_CHECK,
-            Purpose.TERMINATIONS,
-            Purpose.LEAKAGE,
             Purpose.AXIS_DIRECTION,
             Purpose.BACKLASH,
         )

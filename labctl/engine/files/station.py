@@ -24,7 +24,7 @@ from labctl.sim.settings import StationFile
 BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
 _ROLES = {"analyser": "an analyser", "positioner": "a positioner", "switch": "a switch"}
 # How an instrument is reached may change during a run, as a serial port's name does after a power cut.
-_LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
+LINK_SETTINGS = ("address", "timeout", "baud", "visa_library")
 
 
 @dataclass(frozen=True)
@@ -129,24 +129,29 @@ def as_compact_range(loaded: LoadedStation) -> LoadedStation:
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
     made = not is_calibration_only(store) or bool(store.events("done"))
-    return with_calibration(_station_as_stored(store), stored_setup(store), made=made)
+    return with_calibration(_at_present_addresses(store), stored_setup(store), made=made)
 
 
-def _station_as_stored(store: StoredRun) -> LoadedStation:
+def station_as_stored(store: StoredRun) -> LoadedStation:
+    """Return the station exactly as it was when the run began."""
     about, range_parameters = store.about(), store.range_parameters()
     document = parse_document(
         about["station"], f"the station stored in {store.path.parent}", Path(about["station_path"]).parent
     )
     stored = validate_station(document, simulate=about["simulated"], stored=range_parameters)
     # A run of format 1, or one that reuses its calibration, can be a plane-wave run without its file saying so.
-    implied = range_parameters.plane_wave and not stored.station.plane_wave
-    stored = as_compact_range(stored) if implied else stored
+    return seeded(as_compact_range(stored) if range_parameters.plane_wave else stored, about["seed"])
+
+
+def _at_present_addresses(store: StoredRun) -> LoadedStation:
+    about, stored = store.about(), station_as_stored(store)
     path = Path(about["station_path"])
     if about["simulated"] or not path.is_file():
-        return seeded(stored, about["seed"])
+        return stored
     # Limits that were tightened since must not be ignored, and nor may a changed cabling be.
-    present = validate_station(read_document(path), stored=range_parameters)
-    present = as_compact_range(present) if implied else present
+    present = seeded(validate_station(read_document(path), stored=store.range_parameters()), about["seed"])
+    if stored.station.plane_wave and not stored.document.validate(StationFile).plane_wave:
+        present = as_compact_range(present)
     now, then = (_apart_from_links(loaded.station.model_dump()) for loaded in (present, stored))
     if changed := ["address"] if present.station.simulated else [key for key in now if now[key] != then[key]]:
         raise InputError(
@@ -159,7 +164,7 @@ def _apart_from_links(settings: dict[str, Any]) -> dict[str, Any]:
     return {
         key: _apart_from_links(value) if isinstance(value, dict) else value
         for key, value in settings.items()
-        if key not in _LINK_SETTINGS
+        if key not in LINK_SETTINGS
     }
 
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from labctl.analysis.vna.stored import RunCalibration
 from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
@@ -14,47 +13,18 @@ from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.standards import CalibrationSetup
 from labctl.campaign.store import Point, StoredRun
 from labctl.campaign.store_writer import Store
-from labctl.engine.files.station import LoadedStation, as_compact_range, with_calibration
+from labctl.engine.files.station import LoadedStation, as_compact_range, station_as_stored, with_calibration
+from labctl.engine.files.station_changes import affects_calibration, changed_keys
 from labctl.errors import InputError, resume_hint
 from labctl.formats.kit import read_kit
-from labctl.sim.settings import Simulation
 from labctl.units import format_duration, format_frequency
 
 _Measured = tuple[Block, list[Point]]
-# Of the signal paths, those on which the analyser's calibration depends.
-_OF_THE_ANALYSER = ("drivers", "addresses", "simulation")
 
 
-def signal_paths(loaded: LoadedStation) -> dict[str, Any]:
-    """Return those of a station's settings on which a path calibration depends."""
-    station = loaded.station
-    return {
-        "distance": station.distance,
-        "plane_wave": station.plane_wave,
-        "geometry": station.geometry,
-        "probe": station.probe.vna_port,
-        "probe's polarisation": station.fixed_polarisation,
-        "switch": [list(station.cable_ports), list(station.antenna_routes), list(station.probe_routes or ())],
-        "axes": {name: [axis.sign, axis.offset] for name, axis in station.axes.items()},
-        "reference": [[list(row) for row in loaded.reference_gain], list(station.reference.offset or ())],
-        "drivers": {role: box.driver for role, box in station.range_instruments.items()},
-        "addresses": {role: box.address for role, box in station.range_instruments.items()},
-        "simulation": station.simulation.model_dump(mode="json") if station.simulated else None,
-    }
-
-
-def _stored_signal_paths(store: StoredRun) -> dict[str, Any]:
-    """Return a run's signal paths, with the settings that were added since at the values that it had."""
-    paths = store.about()["signal_paths"] | {"plane_wave": store.range_parameters().plane_wave}
-    if paths.get("simulation"):
-        paths["simulation"] = _with_defaults(paths["simulation"], Simulation().model_dump(mode="json"))
-    return dict(paths)
-
-
-def _with_defaults(settings: Any, defaults: Any) -> Any:
-    if not (isinstance(settings, dict) and isinstance(defaults, dict)):
-        return settings
-    return defaults | {key: _with_defaults(value, defaults.get(key)) for key, value in settings.items()}
+def signal_paths(_: LoadedStation) -> dict[str, str]:
+    """Return nothing to store, since reuse compares the stored station itself."""
+    return {}
 
 
 def _refusal(folder: Path, reason: str) -> InputError:
@@ -78,17 +48,15 @@ class EarlierCalibration:
             self._revisits = _sound_revisits(store)
             self.instruments = store.instruments()
             self.ended = store.last_time()
-            then = _stored_signal_paths(store)
+            then = station_as_stored(store)
             unstated = loaded.station.simulated and "plane_wave" not in loaded.station.model_fields_set
             self._inherits_plane_wave = unstated and store.implies_plane_wave()
         loaded = with_calibration(loaded, self._mended or self._setup)
         self.station = as_compact_range(loaded) if self._inherits_plane_wave else loaded
         self.epoch: float = about["epoch"]
         self.blocks = [block for block, _ in self._calibration]
-        ignored = () if compare_addresses else ("addresses", "simulation")
-        for key, value in signal_paths(self.station).items():
-            matters = key in _OF_THE_ANALYSER or not self._analyser_only
-            if matters and key not in ignored and then.get(key) != value:
+        for key in changed_keys(then, self.station):
+            if affects_calibration(key, analyser_only=self._analyser_only, connected=compare_addresses):
                 raise _refusal(folder, f"its station differs from this one in '{key}'")
         began = min((points[0].start for _, points in self._calibration), default=self.ended)
         self._age = max(time.time() - began, 0.0)

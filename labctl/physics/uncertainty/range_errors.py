@@ -14,16 +14,28 @@ from labctl.physics.pattern.sphere import WIDEST_PHI_STEP, Grid
 from labctl.physics.waves.far_field import wavenumber
 
 TYPICAL_HORN_GAIN = 10.0
+"""A broadband ridged horn has about 10 dBi."""
 TYPICAL_PHASE_CENTRE = 0.1
 """Metres between a horn's phase centre and the point to which the distance is measured."""
 KNOWN_PHASE_CENTRE = 0.01
-"""The doubt that remains where a phase centre is given."""
+"""The uncertainty in metres of a phase centre that is given, since it moves with frequency."""
+# The spread changes slowly with frequency, so it is found at this many and interpolated.
 _MAX_FREQUENCIES = 12
 # The minimum of k²·spread. Cuts show only part of the slope, and even a point source has a near field of the order
 # of 1/kr. With this value the generic dipole and patches get a true uncertainty on cuts at 3 m.
 _MIN_SPREAD = 0.3
 # The largest of thousands of noisy samples, in rms values.
 NOISE_CREST = 3.0
+# A dipole has the order n = 1 alone, so n(n + 1) is this before the antenna has any size.
+_DIPOLE_SQUARE_SLOPE = 2.0
+# Two of the three coordinates of a current lie across the line of sight.
+_SHARE_ACROSS = 2 / 3
+# Where nothing better is known, the currents lie at this share of the enclosing radius.
+_TYPICAL_SHARE_OF_RADIUS = 0.5
+# A Gaussian beam of gain G has the amplitude exp(−Gψ²/8), since its power must integrate to 4π.
+_BEAM_TAPER = 1 / 8
+# An antenna scatters about as much power as it receives. Half of that is taken to go back towards the source.
+_BACKSCATTERED_POWER = 0.5
 
 
 class FieldByFrequency(Protocol):
@@ -38,7 +50,7 @@ class FieldByFrequency(Protocol):
 
 def typical_spread(radius: float) -> float:
     """Return the spread of currents that lie, on average, half way out to ``radius``."""
-    return 2 / 3 * (radius / 2) ** 2
+    return _SHARE_ACROSS * (_TYPICAL_SHARE_OF_RADIUS * radius) ** 2
 
 
 def pattern_spread(
@@ -53,12 +65,12 @@ def pattern_spread(
     k = wavenumber(frequency[rows])
     groups = [rows[part] for part in slices_of(len(rows), prod(field.shape[1:]))]
     order, peak = np.concatenate([_order_and_peak(field[group], grid) for group in groups], axis=1)
-    seen = np.maximum(order**2 - 2, _MIN_SPREAD) / k**2
+    seen = np.maximum(order**2 - _DIPOLE_SQUARE_SLOPE, _MIN_SPREAD) / k**2
     steps = [float(np.median(np.diff(angles))) for angles in (grid.theta, grid.phi) if len(angles) > 2]
     step = max((step for step in steps if step <= WIDEST_PHI_STEP), default=np.inf)
     # A uniform disc of gain G has the spread G/2k², and nothing smaller has that gain.
-    least = peak / (2 * k**2)
-    assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, least)
+    minimum = peak / (2 * k**2)
+    assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, minimum)
     spread = np.where(np.maximum(order, 1) * np.radians(step) < 1, seen, np.maximum(seen, assumed))
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
 
@@ -89,14 +101,18 @@ def probe_model_error(
 
     A beam of that gain is weaker by Gψ²/8 at a small angle ψ from its axis.
     """
-    taper = gain / 8 * (spread + 2 / wavenumber(frequency) ** 2) / distance**2
+    taper = _BEAM_TAPER * gain * (spread + _DIPOLE_SQUARE_SLOPE / wavenumber(frequency) ** 2) / distance**2
     return np.asarray(np.hypot(taper, distance_error(spread, frequency, distance) * displacement / distance))
 
 
 def proximity_error(
     first: FloatArray | float, second: FloatArray | float, frequency: FloatArray, distance: float
 ) -> FloatArray:
-    """Return the amplitude that two facing beams of these gains lose, against points at their phase centres."""
+    """Return the amplitude that two facing beams of these gains lose, against points at their phase centres.
+
+    A Gaussian beam of gain G has the Rayleigh range G/4k. Two couple as 1/√(1 + x²), where x is the sum of their
+    ranges over the distance, and so lose x²/2.
+    """
     return np.asarray(((first + second) / (4 * wavenumber(frequency) * distance)) ** 2 / 2)
 
 
@@ -105,6 +121,6 @@ def bounce_level(
 ) -> FloatArray:
     """Return the amplitude, over the direct wave's, of one that goes back and forth between antennas of these gains.
 
-    Each is taken to scatter back half as much power as it receives.
+    It crosses the range twice more, and Friis's formula gives each crossing the amplitude √(G₁G₂)/2kr.
     """
-    return np.asarray(first * second / (2 * wavenumber(frequency) * distance) ** 2 / 2)
+    return np.asarray(first * second / (2 * wavenumber(frequency) * distance) ** 2 * _BACKSCATTERED_POWER)

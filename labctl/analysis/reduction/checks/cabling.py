@@ -6,12 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from labctl.analysis.reduction.checks.common import Finding, rms
+from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.port_fields import port_mixing
 from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, noise_power
 from labctl.analysis.reduction.s_parameters import s_at
+from labctl.analysis.setup_check import SetupCheck
 from labctl.arrays import ComplexArray
 from labctl.campaign.plan.purposes import Purpose
 from labctl.dataset import Check
@@ -28,7 +29,7 @@ _POOR_FIT = 0.4
 _WEAK = 0.3
 
 
-def cabling_findings(context: CalibrationContext, configuration: str) -> Iterator[Finding]:
+def cabling_findings(context: CalibrationContext, configuration: str) -> Iterator[SetupCheck[int]]:
     raw = context.raw
     done = (measured for measured in raw.measured(Purpose.DRIFT_CHECK) if measured.index in raw.done)
     revisits = [measured for measured in done if measured.block.hookup.configuration == configuration]
@@ -43,7 +44,7 @@ def _blocks_in(raw: RawSweeps, hookup: Hookup) -> tuple[int, ...]:
     return tuple(at for at, block in enumerate(raw.blocks) if block.hookup == hookup and not block.origin)
 
 
-def _contacts(raw: RawSweeps, revisits: list[MeasuredBlock]) -> Iterator[Finding]:
+def _contacts(raw: RawSweeps, revisits: list[MeasuredBlock]) -> Iterator[SetupCheck[int]]:
     returns = [
         (level_db, cable, measured.block.hookup)
         for measured in revisits
@@ -54,7 +55,7 @@ def _contacts(raw: RawSweeps, revisits: list[MeasuredBlock]) -> Iterator[Finding
         return
     level_db, cable, hookup = max(returns, key=lambda found: found[0])
     if level_db <= _UNREPEATABLE_DB:
-        yield Finding(Check("cables", "pass", "Every cable repeats after a move away and back."))
+        yield SetupCheck(Check("cables", "pass", "Every cable repeats after a move away and back."))
         return
     finding = (
         f"Range cable {cable}, on antenna port {dict(hookup.cables)[cable]}, looks loose: after a move away "
@@ -64,7 +65,7 @@ def _contacts(raw: RawSweeps, revisits: list[MeasuredBlock]) -> Iterator[Finding
         "Tighten both of its connectors, and see that it does not snag. If they are tight, an axis has play: "
         "give its 'backlash' in the station, and start a new run."
     )
-    yield Finding(Check("cables", "fail", finding, advice), _blocks_in(raw, hookup))
+    yield SetupCheck(Check("cables", "fail", finding, advice), _blocks_in(raw, hookup))
 
 
 def _changes_on_return(measured: MeasuredBlock) -> dict[int, float]:
@@ -87,15 +88,15 @@ def _changes_on_return(measured: MeasuredBlock) -> dict[int, float]:
     return changes
 
 
-def _missing_load(port: int, reflection: float, spoiled: tuple[int, ...]) -> Finding:
+def _missing_load(port: int, reflection: float, spoiled: tuple[int, ...]) -> SetupCheck[int]:
     finding = (
         f"The load for antenna port {port} is missing or broken: its reflection is {min(reflection, 1):.2f}."
     )
     advice = "Put a 50 ohm load there, or use a switch that terminates."
-    return Finding(Check("loads", "fail", finding, advice), spoiled)
+    return SetupCheck(Check("loads", "fail", finding, advice), spoiled)
 
 
-def _measured_loads(context: CalibrationContext) -> Iterator[Finding]:
+def _measured_loads(context: CalibrationContext) -> Iterator[SetupCheck[int]]:
     if not context.terminations or not context.terminations.measured:
         return
     for ((kind, number), selected), found in context.terminations.measured.items():
@@ -103,7 +104,7 @@ def _measured_loads(context: CalibrationContext) -> Iterator[Finding]:
         if (kind == "load" or selected not in (None, number)) and rms(values) > _OPEN_REFLECTION:
             yield _missing_load(number, rms(values), (measured.index,))
             return
-    yield Finding(Check("loads", "pass", "Every load and idle switch port is in place."))
+    yield SetupCheck(Check("loads", "pass", "Every load and idle switch port is in place."))
 
 
 def _comparable(before: MeasuredBlock, after: MeasuredBlock) -> bool:
@@ -148,11 +149,11 @@ def _fields_by_port(measured: MeasuredBlock, like: MeasuredBlock, paths: Paths) 
     }
 
 
-def _overlap(context: CalibrationContext, before: MeasuredBlock, after: MeasuredBlock) -> Finding:
+def _overlap(context: CalibrationContext, before: MeasuredBlock, after: MeasuredBlock) -> SetupCheck[int]:
     """Ports that keep their cables through a re-cabling must read the same on both sides of it."""
     name, paths = "hook-ups", context.paths(before.block.stimulus.frequencies)
     if not all(cable in paths.cables for cable, _ in after.block.hookup.cables):
-        return Finding(Check(name, "not checked", "The paths are not calibrated yet."))
+        return SetupCheck(Check(name, "not checked", "The paths are not calibrated yet."))
     overlap = _Overlap.between(before, after, paths)
     s = s_at(context.sweeps, paths.frequencies)
     s = s if s is not None and len(overlap.fields) == s.shape[-1] else None
@@ -163,7 +164,7 @@ def _overlap(context: CalibrationContext, before: MeasuredBlock, after: Measured
     level_db = amplitude_db(np.sqrt(max(rms(change) ** 2 - floor, 0)), signal)
     finding = f"Ports measured in two hook-ups differ by {level_db:.0f} dB of the signal."
     if level_db <= _OVERLAP_DB:
-        return Finding(Check(name, "pass", finding))
+        return SetupCheck(Check(name, "pass", finding))
     if s is not None and (suspect := _open_port(overlap, change, s)):
         side, port, reflection = suspect
         return _missing_load(port, reflection, _blocks_in(context.raw, overlap.hookups[side]))
@@ -172,7 +173,7 @@ def _overlap(context: CalibrationContext, before: MeasuredBlock, after: Measured
         f"Look for a missing load on port {suspects}, a loose cable or a shifted antenna. If the loads are "
         "only imperfect, set 'corrections: {terminations: true}' in the station."
     )
-    return Finding(Check(name, "warn", finding, advice))
+    return SetupCheck(Check(name, "warn", finding, advice))
 
 
 def _known_change(

@@ -5,9 +5,9 @@ from math import ceil
 
 import numpy as np
 
-from labctl.analysis.reduction.checks.common import Finding
 from labctl.analysis.reduction.compression import Compression, measured_compression
 from labctl.analysis.reduction.raw import RawSweeps
+from labctl.analysis.setup_check import SetupCheck
 from labctl.dataset import Check
 
 _NAME = "compression"
@@ -38,8 +38,8 @@ def compression_checks(found: list[Compression]) -> Iterator[Check]:
         yield Check(_NAME, "pass", finding)
 
 
-def compression_findings(raw: RawSweeps, configuration: str) -> Iterator[Finding]:
+def compression_findings(raw: RawSweeps, configuration: str) -> Iterator[SetupCheck[int]]:
     """Yield the checks that are known before the cuts. Only a new run, at a lower power, mends a failure."""
     for step, planned_step in enumerate(raw.planned_steps):
         if planned_step.active and planned_step.configuration == configuration:
-            yield from map(Finding, compression_checks(measured_compression(raw, step, {})))
+            yield from map(SetupCheck, compression_checks(measured_compression(raw, step, {})))

@@ -1,21 +1,20 @@
 """The health checks on a run's first points, which name a mistake in the chamber and the blocks that it spoils."""
 
 from labctl.analysis.reduction.checks.cabling import cabling_findings
-from labctl.analysis.reduction.checks.common import Finding
 from labctl.analysis.reduction.checks.compression import compression_findings
 from labctl.analysis.reduction.checks.reference import reference_findings
 from labctl.analysis.reduction.checks.transfer import transfer_findings
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.raw import RawSweeps
+from labctl.analysis.setup_check import SetupCheck
 from labctl.campaign.store import StoredRun
 
 
-def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
+def diagnose(raw: RawSweeps, configuration: str) -> list[SetupCheck[int]]:
     """Return the checks on the standards, the reference, the cabling and compression, whichever corrections apply."""
-    context = CalibrationContext.of(raw, raw.range_parameters.corrections, configuration)
-    standards = [Finding(*found) for found in raw.calibration.findings()] if raw.calibration else []
+    context = CalibrationContext.of(raw, raw.range_parameters.correction_settings.turned_on, configuration)
     return [
-        *standards,
+        *(raw.calibration.findings() if raw.calibration else ()),
         *reference_findings(raw),
         *transfer_findings(raw),
         *cabling_findings(context, configuration),
@@ -23,7 +22,7 @@ def diagnose(raw: RawSweeps, configuration: str) -> list[Finding]:
     ]
 
 
-def early_failures(store: StoredRun) -> list[Finding]:
+def early_failures(store: StoredRun) -> list[SetupCheck[int]]:
     """Return the failed checks among those that need no cuts, for the antenna being measured."""
     raw, last = RawSweeps(store), store.last_point()
     configuration = (

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.analysis.reduction.checks.common import Finding, rms
+from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.paths import CO_POLAR, reference_polarisation
 from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
+from labctl.analysis.setup_check import SetupCheck
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.campaign.plan.blocks import Pose
 from labctl.campaign.plan.purposes import Purpose
@@ -39,7 +40,7 @@ _Views = dict[_View, _Seen]
 _HORIZONTAL, _VERTICAL, _CROSSED = _View(1, 0, True), _View(1, 1, True), _View(1, 1, False)
 
 
-def reference_findings(raw: RawSweeps) -> Iterator[Finding]:
+def reference_findings(raw: RawSweeps) -> Iterator[SetupCheck[int]]:
     views = _views(raw)
     if _HORIZONTAL not in views:
         return
@@ -49,8 +50,10 @@ def reference_findings(raw: RawSweeps) -> Iterator[Finding]:
         if block.purpose in (Purpose.REFERENCE, Purpose.AXIS_DIRECTION)
     )
     if check := _dead_path(views) or _probe(views):
-        yield Finding(check, spoiled if check.verdict == "fail" else ())
-    yield Finding(_senses(_right_senses(raw, views), offset=any(raw.range_parameters.reference.offset or ())))
+        yield SetupCheck(check, spoiled if check.verdict == "fail" else ())
+    yield SetupCheck(
+        _senses(_right_senses(raw, views), offset=any(raw.range_parameters.reference.offset or ()))
+    )
 
 
 def _views(raw: RawSweeps) -> _Views:

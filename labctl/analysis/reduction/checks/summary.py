@@ -11,8 +11,11 @@ from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.s_parameters import SMatrixSweep
 from labctl.campaign.store import StoredRun
+from labctl.corrections import needs_both_polarisations
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
+from labctl.physics.range.drift import LONGEST_BRIDGE
+from labctl.units import format_duration
 
 # (warn, fail): errors in dB of the signal.
 _NOISE_DB = (-40.0, -20.0)
@@ -50,27 +53,45 @@ def pattern_checks(
     yield _drift(pattern, budget)
     yield _poles(pattern, budget)
     if "gating" in context.corrections:
-        yield _overdue_echo(pattern, context.raw.range_parameters.longest_echo) or _echoes(pattern, budget)
+        yield _overdue_echo(
+            pattern, context.raw.range_parameters.correction_settings.longest_echo
+        ) or _echoes(pattern, budget)
     if pattern.gridded.beyond is not None:
         yield _sampling(pattern, budget)
-    # One polarisation alone can never have the probe's cross-polarisation removed.
-    needless = {*pattern.applied, *([] if pattern.planned_step.channel is None else ["polarisation"])}
-    if left := [name for name in context.raw.range_parameters.corrections if name not in needless]:
+    needed = context.raw.range_parameters.correction_settings.turned_on
+    possible = (
+        name for name in needed if pattern.planned_step.channel is None or not needs_both_polarisations(name)
+    )
+    if left := [name for name in possible if name not in pattern.applied]:
         finding = f"The station needs these corrections, but they were not applied: {', '.join(left)}."
         advice = "They count in the uncertainty. To remove them, process the finished run with 'corrections: auto'."
         yield Check("corrections", "warn", finding, advice)
 
 
 def _drift(pattern: CalibratedPattern, budget: Budget) -> Check:
-    if budget.drifted is None:
-        return Check("drift", "not checked", "No direction has been revisited yet.")
-    left_db = amplitude_db(budget.drift_left.max())
-    finding = f"Since calibration the paths moved by up to {amplitude_db(budget.drifted.max()):.0f} dB of the signal"
-    if "drift" in pattern.applied:
-        finding += f"; after tracking, {left_db:.0f} dB is left."
-        return _graded("drift", left_db, _DRIFT_DB, finding, "Calibrate afresh, and shorten 'revisit_every'.")
-    advice = "Calibrate afresh, and set 'corrections: {drift: true}' in the station."
-    return _graded("drift", left_db, _DRIFT_DB, f"{finding}, which is not tracked.", advice)
+    changes, tracked = budget.drift.values(), "drift" in pattern.applied
+    seconds = max((change.unwatched_seconds for change in changes), default=0.0)
+    seen = [change for change in changes if change.moved is not None]
+    check = Check("drift", "not checked", "No direction has been revisited yet.")
+    if seen:
+        moved_db = amplitude_db(max(change.moved or 0.0 for change in seen))
+        left_db = amplitude_db(max(change.left(tracked=tracked) for change in seen))
+        finding = f"Since calibration the paths moved by up to {moved_db:.0f} dB of the signal"
+        if tracked:
+            finding += f"; after tracking, {left_db:.0f} dB is left."
+            advice = "Calibrate afresh, and shorten 'revisit_every'."
+        else:
+            finding += ", which is not tracked."
+            advice = "Calibrate afresh, and set 'corrections: {drift: true}' in the station."
+        check = _graded("drift", left_db, _DRIFT_DB, finding, advice)
+    if seconds < LONGEST_BRIDGE:
+        return check
+    finding = (
+        f"No drift check watched a path for {format_duration(seconds)} after its calibration, so its drift is not "
+        f"known. The budget allows {amplitude_db(budget.drift_left.max()):.0f} dB of the signal."
+    )
+    advice = "Calibrate shortly before the pattern, and put long steps of other kinds before the calibration or last."
+    return Check("drift", "fail" if check.verdict == "fail" else "warn", finding, advice)
 
 
 def _poles(pattern: CalibratedPattern, budget: Budget) -> Check:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from labctl.analysis.reduction.cable_transfer import transfer_samples
-from labctl.analysis.reduction.checks.common import Finding, rms
+from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.raw import RawSweeps, noise_power
+from labctl.analysis.setup_check import SetupCheck
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
 
@@ -15,7 +16,7 @@ _DEAD_DB = -25.0
 _MIN_SNR_DB = 20.0
 
 
-def transfer_findings(raw: RawSweeps) -> Iterator[Finding]:
+def transfer_findings(raw: RawSweeps) -> Iterator[SetupCheck[int]]:
     """Yield a failure for a range cable that was not on its test-port cable."""
     seen = list(transfer_samples(raw))
     best = max((rms(sample.mean) for _, sample in seen), default=0.0)
@@ -37,4 +38,4 @@ def transfer_findings(raw: RawSweeps) -> Iterator[Finding]:
         )
         hookups = {measured.block.hookup for measured, _ in dead}
         spoiled = tuple(at for at, block in enumerate(raw.blocks) if block.hookup in hookups)
-        yield Finding(Check("reference", "fail", finding, advice), spoiled)
+        yield SetupCheck(Check("reference", "fail", finding, advice), spoiled)

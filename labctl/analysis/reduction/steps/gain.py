@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import xarray as xr
 
+from labctl.analysis.error_terms import IN_PHASE_POWER, stray_amplitude_error
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
 from labctl.analysis.reduction.faults import TYPICAL_REFLECTION
 from labctl.analysis.reduction.raw import RawSweeps, Sample, noise_power
@@ -17,6 +18,12 @@ from labctl.physics.range.gain_transfer import gain_product, three_antenna_gains
 from labctl.physics.uncertainty import range_errors
 
 _MISMATCH = "The reflections between each antenna and its cable are removed from antenna_gain."
+# Gain is a power, so its relative error is twice that of the amplitude.
+_POWER_OVER_AMPLITUDE = 2
+# Each antenna of a pair meets its own cable.
+_JOINTS_OF_A_PAIR = 2
+# The change in dB for a small relative change of power.
+_DB_PER_SHARE = 10 / np.log(10)
 
 
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
@@ -72,7 +79,7 @@ class GainMeasurement:
         dims, described = ("antenna", "gain_frequency"), {"units": "1", "scale": "realised_gain"}
         sources = self._variances(gains)
         variances = np.array([np.broadcast_to(variance, gains.shape) for variance in sources.values()])
-        budget = 10 / np.log(10) * np.sqrt(variances)
+        budget = _DB_PER_SHARE * np.sqrt(variances)
         return xr.Dataset(
             {
                 "antenna_gain": (dims, gains, described | {"method": self._written["method"]}),
@@ -95,24 +102,33 @@ class GainMeasurement:
         return [mismatch_factor(source, load * self._pad**2), *pairs]
 
     def _variances(self, gains: FloatArray) -> dict[str, FloatArray | float]:
-        """Return the relative variance of each gain by source. Each reading's amplitude counts once."""
+        """Return the relative variance of each gain by source.
+
+        A gain is a product of the readings' amplitudes, each to the power ±1, so each of their variances counts once.
+        """
         range_parameters, tolerances = self._range, self._range.tolerances
         cable = amplitude(-tolerances.cable_return_loss)
         uncertainty = range_parameters.s_uncertainty * np.hypot(cable, TYPICAL_REFLECTION)
         through = uncertainty * self._pad**2 if self.reflections else (cable * self._pad) ** 2
-        # Each pair has two joints. A phase centre counts for its own antenna alone, in the pairs that it is in.
         joint = uncertainty if self.reflections else cable * TYPICAL_REFLECTION
+        # A phase centre counts for its own antenna alone, whose amplitude it changes by its share of the distance.
         centres = np.array(
-            [[2 * self._centre_uncertainty(name) / range_parameters.distance] for name in self._names]
+            [
+                [_POWER_OVER_AMPLITUDE * self._centre_uncertainty(name) / range_parameters.distance]
+                for name in self._names
+            ]
         )
         variances: dict[str, FloatArray | float] = {
             "noise": sum(_noise_variance(sample) for sample in self._samples),
             "repeatability": len(self._samples) * share_of_db(tolerances.switch_repeatability) ** 2,
-            "mismatch": through**2 / 2 + len(self._pairs) * joint**2,
+            "mismatch": IN_PHASE_POWER * (through**2 + _JOINTS_OF_A_PAIR * len(self._pairs) * joint**2),
             "compression": share_of_db(tolerances.compression) ** 2,
             "phase centre": centres**2,
         }
-        own = [(name, 4 * share_of_db(term.gain) ** 2) for name, term in tolerances.terms.items()]
+        own = [
+            (name, (_POWER_OVER_AMPLITUDE * share_of_db(term.gain)) ** 2)
+            for name, term in tolerances.terms.items()
+        ]
         for source, variance in (*own, *self._pair_variances(gains)):
             variances[source] = variances.get(source, 0.0) + variance
         return variances
@@ -129,14 +145,16 @@ class GainMeasurement:
         for first, second in combinations(gains, 2):
             stated = tolerances.multiple_reflections
             bounce = range_errors.bounce_level(first, second, *where) if stated is None else amplitude(stated)
-            yield "multiple reflections", bounce**2 / 2
-            yield "leakage", amplitude(tolerances.leakage) ** 2 / 2
+            yield "multiple reflections", IN_PHASE_POWER * bounce**2
+            yield "leakage", IN_PHASE_POWER * amplitude(tolerances.leakage) ** 2
             yield "distance", range_errors.proximity_error(first, second, *where) ** 2
             for source, level in (*strays, *own):
                 if level is not None:
-                    yield source, amplitude(level) ** 2 / (4 * np.minimum(first, second))
+                    yield source, stray_amplitude_error(amplitude(level), np.minimum(first, second)) ** 2
 
 
 def _noise_variance(sample: Sample) -> FloatArray:
     """Return the relative variance of a reading's amplitude."""
-    return np.asarray(noise_power([sample]).mean() / len(sample.sweeps) / np.abs(sample.mean) ** 2 / 2)
+    return np.asarray(
+        IN_PHASE_POWER * noise_power([sample]).mean() / len(sample.sweeps) / np.abs(sample.mean) ** 2
+    )

@@ -34,7 +34,10 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
 
 
 def _load_error(context: CalibrationContext, sweep: SMatrixSweep) -> FloatArray | float:
-    """Return the rms error of an entry from uncorrected loads. One at port k adds S[m, k]·Γ·S[k, n]."""
+    """Return the rms error of an entry from uncorrected loads. One at port k adds S[m, k]·Γ·S[k, n].
+
+    Both couplings are taken at their rms. The loads' phases are independent, so their errors add in power.
+    """
     blocks = (
         block
         for block in context.raw.blocks

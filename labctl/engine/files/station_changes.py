@@ -1,0 +1,74 @@
+"""The keys in which two stations differ, and whether a calibration survives that."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from labctl.campaign.plan.stored_pattern import StoredPattern
+from labctl.engine.files.station import LINK_SETTINGS, LoadedStation
+
+# Any other key spoils a calibration when it changes, and so does a key that is added later.
+_HARMLESS = (
+    # These are labels, time allowances, and instruments that are not in the signal path.
+    *("format_version", "name", "recabling", "calibration_valid_for", "one_axis_at_a_time", "equipment"),
+    *("reference.name", "switch.settle"),
+    *(f"*.{key}" for key in LINK_SETTINGS if key != "address"),
+    *(f"axes.*.{key}" for key in ("limits", "speed", "ramp", "settle", "backlash", "tolerance")),
+    # These only size the uncertainty.
+    *("tolerances", "reference.uncertainty", "reference.cross_polar", "vna.s_uncertainty", "vna.noise_floor"),
+    # These decide what is measured, and the plan's blocks are compared with those that the calibration holds.
+    *("corrections", "reference.every_cable", "probe.band", "vna.band", "vna.max_power", "vna.power"),
+    *("vna.if_bandwidth", "vna.averages", "vna.calibrate", "vna.calibration", "vna.allow_uncorrected"),
+)
+_OF_THE_CONNECTION = ("*.address", "simulation")
+_OF_THE_ANALYSER = ("vna", "*.driver", *_OF_THE_CONNECTION)
+# The waves of a pattern are stored in single precision, and their fit may round differently.
+_SAME_WAVES = 1e-5
+
+
+def changed_keys(then: LoadedStation, now: LoadedStation) -> Iterator[str]:
+    """Yield each key that differs, such as ``axes.roll.offset``. A file is compared by what it holds."""
+    yield from _differences(_settings(then), _settings(now), "")
+    if not _same_pattern(then.probe_pattern, now.probe_pattern):
+        yield "probe.pattern"
+    if not _same_pattern(then.reference_pattern, now.reference_pattern):
+        yield "reference.pattern"
+
+
+def affects_calibration(key: str, *, analyser_only: bool, connected: bool) -> bool:
+    """Return whether a change of ``key`` spoils the calibration of the paths, or that of the analyser alone.
+
+    A plan that is not ``connected`` to any instrument does not care how they are reached.
+    """
+    if _within(key, _HARMLESS) or (not connected and _within(key, _OF_THE_CONNECTION)):
+        return False
+    return not analyser_only or _within(key, _OF_THE_ANALYSER)
+
+
+def _within(key: str, patterns: tuple[str, ...]) -> bool:
+    return any(fnmatchcase(key, pattern) or fnmatchcase(key, f"{pattern}.*") for pattern in patterns)
+
+
+def _settings(loaded: LoadedStation) -> dict[str, Any]:
+    station = loaded.station
+    settings = station.model_dump(mode="json")
+    settings["probe"] |= {"pattern": None, "polarisation": station.fixed_polarisation}
+    settings["reference"] |= {"pattern": None, "gain": loaded.reference_gain}
+    return settings if station.simulated else settings | {"simulation": None}
+
+
+def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
+    if isinstance(then, dict) and isinstance(now, dict):
+        for name in then | now:
+            yield from _differences(then.get(name), now.get(name), f"{key}.{name}" if key else name)
+    elif then != now:
+        yield key
+
+
+def _same_pattern(then: StoredPattern | None, now: StoredPattern | None) -> bool:
+    if then is None or now is None or (then.frequencies, then.shape) != (now.frequencies, now.shape):
+        return then is now
+    before, after = then.antenna().waves, now.antenna().waves
+    return bool(np.abs(after - before).max() <= _SAME_WAVES * np.abs(before).max())
