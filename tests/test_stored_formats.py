@@ -10,7 +10,7 @@ import pytest
 
 import labctl
 from labctl.campaign.store import StoredRun
-from labctl.engine.files.station import station_of_run
+from labctl.engine.files.station import station_as_stored, station_of_run
 from labctl.sim.antenna import load_antenna
 from tests.dry_runs import pattern_error
 
@@ -78,6 +78,31 @@ def test_a_run_of_version_2_is_processed_with_its_stored_standards_and_transform
     assert pattern_error(result, "single-port") < -35
     assert result.wave_order.item() > 0
     assert abs(result.s_se.values - load_antenna("single-port").s(result.sweep_frequency)).max() < 0.005
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_runs_range_reads_as_its_station_states_it(version):
+    with StoredRun(Path(__file__).parent / "data" / f"format-{version}" / "run") as store:
+        converted, station = store.range_parameters(), station_as_stored(store).station
+    assert converted.correction_settings == station.corrections
+    assert converted.pure_reference == (version == 1)
+    for key in ("uncertainty", "offset", "phase_centre", "cross_polar"):
+        assert getattr(converted.reference, key) == getattr(station.reference, key)
+    for key in station.tolerances.model_fields_set:
+        assert getattr(converted.tolerances, key) == getattr(station.tolerances, key)
+
+
+@pytest.mark.parametrize(("version", "antenna"), [(1, "dual-mode"), (2, "single-port")])
+def test_an_unfinished_older_run_serves_as_a_calibration(tmp_path, version, antenna):
+    stored = shutil.copytree(Path(__file__).parent / "data" / f"format-{version}", tmp_path / "stored")
+    station = stored / "station.yaml"
+    station.write_text(
+        station.read_text(encoding="utf-8") + "\ncalibration_valid_for: 1000000 h\n", encoding="utf-8"
+    )
+    options = {"station": station, "calibration": stored / "unfinished", "out": stored / "again"}
+    result = labctl.run(stored / "procedure.yaml", **options)
+    assert "is that of the run 'unfinished'" in result.notes
+    assert pattern_error(result, antenna) < -35
 
 
 def test_an_unfinished_run_of_version_2_resumes(stored_2):

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from labctl.analysis.error_terms import complex_share_of_db
-from labctl.analysis.reduction.checks.common import rms
-from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
+from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power, rms
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.blocks import Stimulus
 from labctl.campaign.plan.purposes import Purpose

@@ -143,6 +143,10 @@ class RawSweeps:
         return [measured for measured in matching if measured.index in self.done]
 
 
+def rms(values: ComplexArray | FloatArray) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
 def noise_power(samples: list[Sample]) -> FloatArray:
     """Return the variance of one sweep at each frequency, from those that were repeated; else a lone zero."""
     repeated = [np.var(sample.sweeps, axis=0, ddof=1) for sample in samples if len(sample.sweeps) > 1]

@@ -128,6 +128,14 @@ def test_the_terms_of_s_parameters(tmp_path):
     np.testing.assert_allclose(result.error_s.sel(source="mismatch"), 0.01 * np.sqrt(2) * coupling, rtol=0.01)
 
 
+def test_the_error_of_a_cable_that_is_compared_with_cable_1(tmp_path):
+    chamber = station(tmp_path, vna={"s_uncertainty": 0})
+    steps = [{"s_parameters": {"frequencies": "1 GHz"}}, {"pattern": CUT}]
+    errors = dry_run(tmp_path, steps, chamber).error_relative.sel(source="analyser calibration")
+    # √(0.03491² + 2 × 0.01151² + (0.05 × 0.1)²)
+    np.testing.assert_allclose(errors[0], [0, 0.03884, 0.03884, 0.03884], rtol=0.005)
+
+
 @pytest.fixture(scope="module")
 def gain_budget(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gain")

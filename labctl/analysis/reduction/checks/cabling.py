@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.port_fields import port_mixing
-from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, noise_power
+from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, noise_power, rms
 from labctl.analysis.reduction.s_parameters import s_at
 from labctl.analysis.setup_check import SetupCheck
 from labctl.arrays import ComplexArray

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.analysis.reduction.checks.common import rms
 from labctl.analysis.reduction.paths import CO_POLAR, reference_polarisation
-from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power
+from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, Sample, noise_power, rms
 from labctl.analysis.setup_check import SetupCheck
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.campaign.plan.blocks import Pose

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labctl.analysis.reduction.cable_transfer import transfer_samples
-from labctl.analysis.reduction.checks.common import rms
-from labctl.analysis.reduction.raw import RawSweeps, noise_power
+from labctl.analysis.reduction.raw import RawSweeps, noise_power, rms
 from labctl.analysis.setup_check import SetupCheck
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
