@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import count, groupby, islice, pairwise
+from itertools import count, cycle, groupby, islice, pairwise
 
 import numpy as np
 
@@ -36,6 +36,9 @@ _SLOWEST_EQUIPMENT = 100
 # An axis that gains this share and these degrees on the clock has run on while the computer slept.
 _LEAP_RATIO, _LEAP_DEGREES = 1.25, 0.3
 _RECENT_READINGS = 9
+# The intervals between a scan's samples, as shares of the usual one. If they were all alike, a phase that turns by
+# a whole turn in each would look steady.
+_INTERVALS = (1.0, 1.0, 1.0, 1.1, 1.0, 1.0)
 
 _log = get_logger(__name__)
 
@@ -145,8 +148,8 @@ class Measurer:
         self._quickest = min(self._quickest, sorted(rounds)[len(rounds) // 2])
         planned = equipment_seconds(bench.station, block)
         equipment = min(max(self._on_equipment - before, planned), _SLOWEST_EQUIPMENT * planned)
-        cycle = ROUND_MARGIN * (len(rounds) * self._quickest + equipment)
-        speed = scan_speed(bench.station, axis, block.scan_spacing, cycle, slowing)
+        round_seconds = ROUND_MARGIN * (len(rounds) * self._quickest + equipment)
+        speed = scan_speed(bench.station, axis, block.scan_spacing, round_seconds, slowing)
         end = bench.mount.driven[axis].leg_towards(block.poses[-1][axis])
         with bench.mount.scan(axis, end, speed) as scan:
             for point in self._on_the_move(scan, axis, angles, scan.speed):
@@ -173,6 +176,7 @@ class Measurer:
             readings.append((reading.before, reading.after, reading.degrees))
             recent.append(reading.degrees)
 
+        intervals = cycle(_INTERVALS)
         while not scan.arrived:
             began, first = clock.now(), len(recent) == 3
             for state in previous:
@@ -187,7 +191,7 @@ class Measurer:
                 yield replace(point, angles=where, moving=True, readings=tuple(readings))
                 readings.clear()
             if not scan.arrived:
-                clock.sleep(began + PACE * spacing / speed - clock.now())
+                clock.sleep(began + next(intervals) * PACE * spacing / speed - clock.now())
         # The reading that showed the arrival may have been held up while the axis ran on.
         if abs(recent[-1] - recent[-2]) > _HOLE * spacing:
             yield None

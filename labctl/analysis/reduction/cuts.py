@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from labctl.analysis.reduction.backlash import Backlash, measured_backlash
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.raw import MeasuredBlock, RawSweeps, channel_of
+from labctl.analysis.reduction.scan_sampling import ScanSampling, standing_cuts
 from labctl.analysis.workspace import Workspace
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import Pose
 from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.store import well_tracked
 from labctl.hookups import Hookup
-from labctl.physics.range.continuous_scan import fit_track, resample_scan
+from labctl.physics.range.continuous_scan import Track, fit_track, resample_scan
 
 # (cable, channel, poses, values[pose, frequency])
 Piece = tuple[int, int, list[Pose], ComplexArray]
@@ -27,7 +29,12 @@ class CutReadings:
     """The cleaned readings of one step, for up to ``series`` combinations of repeat, hook-up and cable."""
 
     def __init__(
-        self, poses: dict[str, FloatArray], frequencies: int, series: int, workspace: Workspace
+        self,
+        poses: dict[str, FloatArray],
+        frequencies: int,
+        series: int,
+        workspace: Workspace,
+        sampling: ScanSampling,
     ) -> None:
         self.poses = poses
         """The angle of each of the antenna's axes at each distinct pose."""
@@ -41,6 +48,7 @@ class CutReadings:
         self.angle_errors: list[float] = []
         """In degrees, for each cut."""
         self.backlash: Backlash | None = None
+        self.sampling = sampling
         self.peaks: dict[int, float] = defaultdict(float)
         """Each cable's strongest reading, as its rms over the sweep."""
         self._first_rows: dict[Series, int] = {}
@@ -83,15 +91,20 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> 
     index = {place: at for at, place in enumerate(places)}
     angles = {name: np.array([dict(place)[name] for place in places]) for name, _ in next(iter(places))}
     series = {(block.repeat, block.hookup, cable) for block in planned for cable, _ in block.hookup.cables}
-    readings = CutReadings(angles, len(paths.frequencies), len(series), workspace)
+    readings = CutReadings(angles, len(paths.frequencies), len(series), workspace, ScanSampling(raw, step))
     readings.backlash = measured_backlash(raw, step)
-    for measured in raw.measured(Purpose.PATTERN, step):
+    standing, scans = standing_cuts(raw.blocks, raw.done, step), any(block.scan_axis for block in planned)
+    for measured in (cut for cut in raw.measured(Purpose.PATTERN, step) if cut.index in standing):
         block = measured.block
-        pieces = (
-            _scanned(measured, block.scan_axis, paths, readings)
-            if block.scan_axis
-            else _stepped(measured, paths, readings)
-        )
+        if axis := block.scan_axis:
+            true, uncertainties = _true_angles(measured, axis, readings.backlash)
+            readings.angle_errors += uncertainties
+            readings.sampling.add(measured, true)
+            pieces = _scanned(measured, axis, true, paths)
+        else:
+            if scans:
+                readings.sampling.add(measured, None)
+            pieces = _stepped(measured, paths, readings)
         for cable, channel, poses, values in pieces:
             at = np.array([index[_pose_key(pose)] for pose in poses])
             readings.add((block.repeat, block.hookup, cable), channel, at, values)
@@ -100,6 +113,16 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> 
                 readings.add((block.repeat, block.hookup, cable), 1 - channel, at, 0 * values)
             readings.times[cable].append(measured.points[len(measured.points) // 2].start)
     return readings
+
+
+def judge_scans(raw: RawSweeps, step: int) -> ScanSampling:
+    """Return how well a step's continuous scans are sampled, in all of its states."""
+    sampling, backlash = ScanSampling(raw, step), measured_backlash(raw, step)
+    for index in standing_cuts(raw.blocks, raw.done, step):
+        measured = MeasuredBlock(index, raw.blocks[index], raw.store.points(index))
+        axis = measured.block.scan_axis
+        sampling.add(measured, _true_angles(measured, axis, backlash)[0] if axis else None)
+    return sampling
 
 
 def _stepped(measured: MeasuredBlock, paths: Paths, readings: CutReadings) -> Iterator[Piece]:
@@ -114,9 +137,8 @@ def _stepped(measured: MeasuredBlock, paths: Paths, readings: CutReadings) -> It
         yield cable, channel, [sample.pose for sample in samples], paths.clean(cable, channel, times, values)
 
 
-def _scanned(measured: MeasuredBlock, axis: str, paths: Paths, readings: CutReadings) -> Iterator[Piece]:
+def _scanned(measured: MeasuredBlock, axis: str, angles: FloatArray, paths: Paths) -> Iterator[Piece]:
     block = measured.block
-    angles = _true_angles(measured, axis, readings)
     targets = np.array([pose[axis] for pose in block.poses])
     for number, state in enumerate(block.states):
         mine = [
@@ -137,11 +159,19 @@ def _scanned(measured: MeasuredBlock, axis: str, paths: Paths, readings: CutRead
             yield cable, channel, list(block.poses), on_grid[:, :, column]
 
 
-def _true_angles(measured: MeasuredBlock, axis: str, readings: CutReadings) -> FloatArray:
-    """Return ``[point, frequency]``: where the axis was as each frequency of each sweep was measured."""
+# The review of a step and the result of each of its states all need the same tracks.
+@lru_cache(maxsize=256)
+def _track(
+    readings: tuple[tuple[float, float, float], ...], start: float, end: float, arrived: bool
+) -> Track | None:
+    return fit_track(np.array(readings), start, end, arrived=arrived)
+
+
+def _true_angles(measured: MeasuredBlock, axis: str, play: Backlash | None) -> tuple[FloatArray, list[float]]:
+    """Return ``[point, frequency]``, where the axis was as each value was measured, and each take's uncertainty."""
     count = len(measured.block.stimulus.frequencies)
     through_sweep = (np.arange(count) + 0.5) / count
-    parts = []
+    parts, uncertainties = [], []
     for _, group in groupby(measured.points, key=lambda point: point.take):
         points = list(group)
         moving = np.array([point.moving for point in points])
@@ -149,19 +179,19 @@ def _true_angles(measured: MeasuredBlock, axis: str, readings: CutReadings) -> F
         angles[moving] = np.nan
         start, arrived = points[0].angles[axis], not points[-1].moving
         end = (points[-1].angles if points[-1].closes else measured.block.poses[-1])[axis]
-        timed = np.array([reading for point in points for reading in point.readings])
-        if well_tracked(points) and (track := fit_track(timed, start, end, arrived=arrived)):
+        timed = tuple(reading for point in points for reading in point.readings)
+        if well_tracked(points) and (track := _track(timed, start, end, arrived)):
             moments = np.array([point.start + point.seconds * through_sweep for point in points])
             angles[moving] = track.angle(moments[moving])
             # Few readings fall in the ramps, and the points taken at rest cover their ends better.
             from_rest = np.minimum(np.abs(angles - start), np.abs(angles - end)).mean(axis=1)
             uncertainty = track.uncertainty
-            if end < start and (play := readings.backlash):
+            if end < start and play:
                 # The antenna waits until the gear has crossed its play. Every point at rest was reached from below.
                 angles[moving] += play.degrees
                 from_rest = np.minimum(from_rest, start - angles.mean(axis=1))
                 uncertainty = float(np.hypot(uncertainty, play.uncertainty))
             angles[moving & ~(from_rest >= 0.4 * measured.block.scan_spacing)] = np.nan
-            readings.angle_errors.append(uncertainty)
+            uncertainties.append(uncertainty)
         parts.append(angles)
-    return np.concatenate(parts)
+    return np.concatenate(parts), uncertainties

@@ -24,6 +24,7 @@ from labctl.arrays import BoolArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.purposes import Purpose
 from labctl.dataset import Check
+from labctl.physics.uncertainty.range_errors import NOISE_CREST
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,16 @@ class CalibratedPattern:
     distance_checks: list[Check] = field(default_factory=list)
     compression: list[Compression] = field(default_factory=list)
     """Of an active antenna, at the peak of each port's pattern."""
+
+    @property
+    def scan_error(self) -> FloatArray:
+        """``[frequency, port]``: the error of interpolating continuous scans, as noise with the same largest value."""
+        error, by_cable = np.zeros(self.gridded.power.shape), self.readings.sampling.by_cable
+        for _, hookup, cable in self.readings.values:
+            if cable in by_cable and cable in self.paths.cables:
+                own = error[:, dict(hookup.cables)[cable] - 1]
+                np.maximum(own, by_cable[cable] * self.paths.noise_gain(cable)[self.wanted], out=own)
+        return error / NOISE_CREST
 
 
 def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPattern | None:

@@ -65,8 +65,10 @@ def pose_fields(
 
         samples, whole = zip(*workspace.map(sample, *by_direction), strict=True)
         known_s = s if all(whole) else None
-        longest_echo = context.raw.range_parameters.longest_echo
-        gated = gating.gate(np.concatenate(samples), paths.frequencies, wanted, known_s, longest_echo)
+        longest_echo = context.raw.range_parameters.correction_settings.longest_echo
+        gated = gating.gate(
+            np.concatenate(samples), paths.frequencies, wanted, known_s, longest_echo, planned_step.radius
+        )
     stored = TransposingArray(workspace, (readings.pose_count, len(wanted), ports, 2), values_each)
     chosen = slice(None) if len(wanted) == len(paths.frequencies) else wanted
 

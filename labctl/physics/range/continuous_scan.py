@@ -1,17 +1,24 @@
 """A continuous scan: the axis's angle at any moment, and samples taken on the move put onto a grid."""
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 
 _READING_RESOLUTION = 0.03
 _SMOOTHING_READINGS = 12
 _STENCIL = 6
 _MIN_FIT_READINGS = 5
 _ASTRAY_DEGREES = 0.3
+# The next term of the polynomial is nearly its whole error while that is small, and half of it at 2 radians a sample.
+_NEXT_TERM_FACTOR = 2.0
+# A scan has thousands of samples, so only what exceeds this many times the rms noise is taken for signal.
+_NOISE_MARGIN = 4.0
+# The rms share by which a switch's contacts and the timing change one sample against the next.
+_JITTER = 0.003
 
 
 class Track(NamedTuple):
@@ -93,26 +100,67 @@ def _spaced(angles: FloatArray, least: float) -> IntArray:
     return np.array([*kept, order[-1]] if angles[order[-1]] > angles[order[0]] else kept)
 
 
+def _stencils(middle: FloatArray, kept: IntArray, targets: FloatArray, size: int) -> IntArray:
+    """Return ``[target, size]``: the samples around each target, from those that are ``kept``."""
+    above = np.searchsorted(middle[kept], targets)
+    return np.asarray(kept[np.clip(above - size // 2, 0, len(kept) - size)[:, None] + np.arange(size)])
+
+
+def _covered(middle: FloatArray, stencil: IntArray, targets: FloatArray, spacing: float) -> BoolArray:
+    """Return which targets have samples close on both sides, or one that is all but on them."""
+    distance = np.abs(middle[stencil] - targets[:, None]).min(axis=1)
+    inside = (targets >= middle.min()) & (targets <= middle.max()) & (distance <= 1.2 * spacing)
+    return np.asarray(inside & (stencil.shape[1] >= 3) | (distance < 0.06 * spacing))
+
+
+def _weights(nodes: FloatArray, targets: FloatArray) -> FloatArray:
+    """Return ``[node, target, frequency]``: Lagrange's weights for ``nodes[node, target, frequency]``."""
+    weights, ahead = np.ones(nodes.shape), targets[:, None] - nodes
+    for this, other in permutations(range(len(nodes)), 2):
+        weights[this] *= ahead[other] / (nodes[this] - nodes[other])
+    return weights
+
+
 def resample_scan(
     angles: FloatArray, values: ComplexArray, targets: FloatArray, spacing: float
 ) -> ComplexArray:
     """Return ``[target, frequency, k]`` from ``values[sample, frequency, k]`` at ``angles[sample, frequency]``.
 
-    Local polynomials through six samples, which are about ``spacing`` apart. A target with no samples
+    It uses local polynomials through six samples, which are about ``spacing`` apart. A target with no samples
     close on both sides is NaN.
     """
     middle = angles.mean(axis=1)
     kept = _spaced(middle, 0.4 * spacing)
-    size = min(_STENCIL, len(kept))
-    above = np.searchsorted(middle[kept], targets)
-    stencil = kept[np.clip(above - size // 2, 0, len(kept) - size)[:, None] + np.arange(size)]
-    nodes = angles[stencil]
+    stencil = _stencils(middle, kept, targets, min(_STENCIL, len(kept)))
     result = np.zeros((len(targets), *values.shape[1:]), dtype=complex)
-    for this in range(size):
-        others = np.delete(nodes, this, axis=1)
-        weight = np.prod((targets[:, None, None] - others) / (nodes[:, this, None] - others), axis=1)
-        result += weight[:, :, None] * values[stencil[:, this]]
-    distance = np.abs(middle[stencil] - targets[:, None]).min(axis=1)
-    inside = (targets >= middle.min()) & (targets <= middle.max()) & (distance <= 1.2 * spacing)
-    result[~(inside & (size >= 3) | (distance < 0.06 * spacing))] = np.nan
+    for weight, samples in zip(_weights(angles[stencil.T], targets), stencil.T, strict=True):
+        result += weight[:, :, None] * values[samples]
+    result[~_covered(middle, stencil, targets, spacing)] = np.nan
     return result
+
+
+def resampling_error(
+    angles: FloatArray, values: ComplexArray, targets: FloatArray, spacing: float, noise: FloatArray
+) -> FloatArray:
+    """Return the size of the error of :func:`resample_scan`, beyond what the rms ``noise[frequency]`` explains.
+
+    It is estimated from the change that a seventh sample makes. A phase that turns by a whole turn between even
+    samples would look smooth, so a scan must space some of its samples unevenly.
+    """
+    middle = angles.mean(axis=1)
+    kept = _spaced(middle, 0.4 * spacing)
+    if len(kept) <= _STENCIL:
+        return np.zeros((len(targets), *values.shape[1:]))
+    used, wider = (_stencils(middle, kept, targets, size) for size in (_STENCIL, _STENCIL + 1))
+    nodes = angles[wider.T]
+    # Newton's form: the divided difference of all seven, times the target's distances from the six.
+    weights = np.repeat(np.prod(targets[:, None] - angles[used.T], axis=0)[None], len(nodes), axis=0)
+    for this, other in permutations(range(len(nodes)), 2):
+        weights[this] /= nodes[this] - nodes[other]
+    change = np.zeros((len(targets), *values.shape[1:]), dtype=complex)
+    for weight, samples in zip(weights, wider.T, strict=True):
+        change += weight[:, :, None] * values[samples]
+    scatter = noise[:, None] + _JITTER * np.abs(values)[wider[:, _STENCIL // 2]]
+    explained = _NOISE_MARGIN * np.sqrt(np.sum(weights**2, axis=0))[:, :, None] * scatter
+    error = _NEXT_TERM_FACTOR * np.sqrt(np.maximum(np.abs(change) ** 2 - explained**2, 0))
+    return np.asarray(error * _covered(middle, used, targets, spacing)[:, None, None])

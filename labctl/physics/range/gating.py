@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint
+from labctl.physics.range.direct_wave import Arrivals
 
 MIN_FREQUENCIES = 8
 _ROUNDS = 60
@@ -89,8 +90,13 @@ def _humps(profile: FloatArray) -> float:
     return float(np.max(np.where(profile > 3 * np.exp(hull), profile - np.exp(hull), 0)))
 
 
-def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray, longest_echo: float) -> Gate:
-    """Return the gate for ``sweeps[sweep, frequency]``, giving the frequencies with the indices ``wanted``."""
+def choose_gate(
+    frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray, longest_echo: float, arrivals: Arrivals
+) -> Gate:
+    """Return the gate for ``sweeps[sweep, frequency]``, giving the frequencies with the indices ``wanted``.
+
+    It stays open for all the ``arrivals`` of the direct wave.
+    """
     offsets = frequencies - frequencies.mean()
     span = float(np.ptp(frequencies))
     # The level's slow trend across the band is not an echo, so it is taken out first.
@@ -102,13 +108,19 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
     period = min(1 / float(np.median(np.diff(frequencies))), 2.5 * longest_echo)
     delays = step * np.arange(-round(0.3 * period / step), round(0.7 * period / step))
     steering = np.exp(-2j * np.pi * np.outer(offsets, delays))
-    direct = delays[np.argmax(np.real(np.sum(steering.conj() * (covariance @ steering), axis=0)))]
+    candidates = np.abs(delays - np.clip(delays, arrivals.first, arrivals.last)) <= step
+    direct = delays[
+        np.argmax(candidates * np.real(np.sum(steering.conj() * (covariance @ steering), axis=0)))
+    ]
     steering = steering * np.exp(-2j * np.pi * offsets * direct)[:, None]
     power, inverse = _delay_profile(covariance, steering)
 
     smooth = np.convolve(power, np.hanning(9)[1:-1], "same") / power.sum()
-    zero = int(np.argmin(np.abs(delays)))
-    first, last = zero - _valley(smooth[zero::-1]), zero + _valley(smooth[zero:])
+    earliest, latest = (
+        int(np.argmin(np.abs(delays - delay)))
+        for delay in (min(arrivals.first - direct, 0), max(arrivals.last - direct, 0))
+    )
+    first, last = earliest - _valley(smooth[earliest::-1]), latest + _valley(smooth[latest:])
     outside = (np.arange(len(delays)) < first) | (np.arange(len(delays)) > last)
     echoes = (steering * (power * outside))[wanted] @ adjoint(steering)
     estimator = echoes @ inverse
@@ -116,9 +128,11 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
     unexplained = np.maximum(echo - np.real(np.sum(estimator * echoes.conj(), axis=1)), 0)
     # Ringing that outlasts the gate is cut off with the echoes. It is at most as strong as in the valley.
     cut_off = smooth[last] * power.sum() if last < len(delays) else 0.0
-    ringing = ~outside & (delays > max(_PROMPT_SECONDS, 2 / span))
+    # Ringing counts from the latest strong arrival, where that is clearly after the strongest.
+    since = delays - max(arrivals.last_strong - direct - 1 / span, 0)
+    ringing = ~outside & (since > max(_PROMPT_SECONDS, 2 / span))
     above_noise = np.maximum(power - 2 * np.median(power), 0)
-    hidden = _humps(smooth[ringing & (delays < 2 * _LATE_SECONDS)] + _FAINTEST) * power.sum()
+    hidden = _humps(smooth[ringing & (since < 2 * _LATE_SECONDS)] + _FAINTEST) * power.sum()
     overdue = above_noise * (outside & ((delays > longest_echo + 1 / span) | (delays < 0)))
     return Gate(
         filter=(np.eye(len(frequencies))[wanted] - estimator) * trend[wanted, None] / trend,
@@ -126,7 +140,7 @@ def choose_gate(frequencies: FloatArray, sweeps: ComplexArray, wanted: IntArray,
         echo=float(echo / kept),
         residual=(unexplained + cut_off) / kept,
         ringing=float(power[ringing].sum() / kept),
-        doubtful=float((hidden + above_noise[ringing & (delays > _LATE_SECONDS)].sum()) / kept),
+        doubtful=float((hidden + above_noise[ringing & (since > _LATE_SECONDS)].sum()) / kept),
         overdue=float(overdue.sum() / kept),
         overdue_delay=float(delays[overdue.argmax()] % period),
     )

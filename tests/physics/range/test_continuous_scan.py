@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labctl.physics.range.continuous_scan import fit_track, resample_scan
+from labctl.physics.range.continuous_scan import fit_track, resample_scan, resampling_error
 
 
 def s_curve(time):
@@ -45,3 +45,18 @@ def test_a_hole_and_what_lies_beyond_the_samples_are_nan():
     angles = np.r_[np.arange(0, 41, 4.0), np.arange(64, 81, 4.0)][:, None]
     found = resample_scan(angles, np.ones((len(angles), 1, 1), complex), np.array([20, 52, 70, 85.0]), 5)
     assert np.isnan(found[:, 0, 0]).tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize("radians_per_sample", [0.6, 1.2, 2.0])
+def test_the_error_of_resampling_is_foretold_from_the_samples(radians_per_sample):
+    angles, targets = np.arange(0, 101, 4.0)[:, None], np.arange(22, 80, 4.0)
+    wave, true = (np.exp(1j * radians_per_sample * at / 4) for at in (angles[..., None], targets))
+    error = np.abs(resample_scan(angles, wave, targets, 5)[:, 0, 0] - true).max()
+    foretold = resampling_error(angles, wave, targets, 5, np.zeros(1)).max()
+    assert error - 0.003 < foretold < 2.5 * error
+
+
+def test_noise_is_not_taken_for_an_error_of_resampling():
+    angles, targets = np.arange(0, 361, 4.0)[:, None], np.arange(0, 361, 5.0)
+    noise = np.random.default_rng(0).normal(size=(len(angles), 1, 1, 2)) @ [0.07, 0.07j]
+    assert not resampling_error(angles, 1 + noise, targets, 5, np.array([0.1])).any()

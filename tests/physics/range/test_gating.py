@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from labctl.physics.range.direct_wave import Arrivals
 from labctl.physics.range.gating import choose_gate
 
 F = np.linspace(700e6, 1400e6, 71)
@@ -20,7 +21,7 @@ def gated(ringing, echo_delay=None):
     seen = direct + 1e-3 * np.random.default_rng(2).normal(size=direct.shape)
     if echo_delay:
         seen = seen + 0.08 * antenna(1, ringing) * np.exp(-2j * np.pi * F * echo_delay)
-    gate = choose_gate(F, seen, EDGES_AND_MIDDLE, 40e-9)
+    gate = choose_gate(F, seen, EDGES_AND_MIDDLE, 40e-9, Arrivals())
     error = np.sqrt(np.mean(np.abs(seen @ gate.filter.T - direct[:, EDGES_AND_MIDDLE]) ** 2, axis=0))
     return gate, 20 * np.log10(error / np.sqrt(np.mean(np.abs(direct) ** 2)))
 
