@@ -93,13 +93,16 @@ def test_an_older_runs_range_reads_as_its_station_states_it(version):
 
 
 @pytest.mark.parametrize(("version", "antenna"), [(1, "dual-mode"), (2, "single-port")])
-def test_an_unfinished_older_run_serves_as_a_calibration(tmp_path, version, antenna):
+def test_an_unfinished_older_run_serves_as_a_calibration(tmp_path, monkeypatch, version, antenna):
     stored = shutil.copytree(Path(__file__).parent / "data" / f"format-{version}", tmp_path / "stored")
-    station = stored / "station.yaml"
-    station.write_text(
-        station.read_text(encoding="utf-8") + "\ncalibration_valid_for: 1000000 h\n", encoding="utf-8"
-    )
-    options = {"station": station, "calibration": stored / "unfinished", "out": stored / "again"}
+    with StoredRun(stored / "unfinished") as store:
+        soon_after = store.last_time() + 60
+    monkeypatch.setattr("time.time", lambda: soon_after)
+    options = {
+        "station": stored / "station.yaml",
+        "calibration": stored / "unfinished",
+        "out": stored / "again",
+    }
     result = labctl.run(stored / "procedure.yaml", **options)
     assert "is that of the run 'unfinished'" in result.notes
     assert pattern_error(result, antenna) < -35
