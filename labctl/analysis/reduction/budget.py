@@ -126,6 +126,7 @@ class Budget:
             np.hypot(_NOISE_MARGIN_OF_FIT * self.noise, at_poles),
         )
         yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
+        yield "sampling", "error_additive", pattern.scan_error * gain
         yield "drift", "error_relative", self.drift_left
         yield "reference gain", "error_scale", share_of_db(range_parameters.reference.uncertainty)
         yield (

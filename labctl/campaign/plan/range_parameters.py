@@ -40,10 +40,6 @@ class RangeParameters:
         return self.correction_settings.turned_on
 
     @property
-    def longest_echo(self) -> float:
-        return self.correction_settings.longest_echo
-
-    @property
     def reference_offset(self) -> tuple[float, float] | None:
         return self.reference.offset
 

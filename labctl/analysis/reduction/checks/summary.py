@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from labctl.analysis.diagnostics import graded
-from labctl.analysis.reduction import gating
 from labctl.analysis.reduction.budget import Budget
+from labctl.analysis.reduction.checks.premises import premise_checks
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.s_parameters import SMatrixSweep
@@ -20,11 +20,8 @@ from labctl.units import format_duration
 # (warn, fail): errors in dB of the signal.
 _NOISE_DB = (-40.0, -20.0)
 _DRIFT_DB = (-35.0, -20.0)
-_POLES_DB = (-35.0, -20.0)
 _HOOKUPS_DB = (-38.0, -22.0)
 _SAMPLING_DB = (-40.0, np.inf)
-_ECHO_DB = (-38.0, np.inf)
-_OVERDUE_DB = -45.0
 
 
 def _graded(name: str, level_db: float, limits: tuple[float, float], finding: str, advice: str) -> Check:
@@ -51,11 +48,7 @@ def pattern_checks(
             "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
         )
     yield _drift(pattern, budget)
-    yield _poles(pattern, budget)
-    if "gating" in context.corrections:
-        yield _overdue_echo(
-            pattern, context.raw.range_parameters.correction_settings.longest_echo
-        ) or _echoes(pattern, budget)
+    yield from premise_checks(context, pattern, budget)
     if pattern.gridded.beyond is not None:
         yield _sampling(pattern, budget)
     needed = context.raw.range_parameters.correction_settings.turned_on
@@ -92,54 +85,6 @@ def _drift(pattern: CalibratedPattern, budget: Budget) -> Check:
     )
     advice = "Calibrate shortly before the pattern, and put long steps of other kinds before the calibration or last."
     return Check("drift", "fail" if check.verdict == "fail" else "warn", finding, advice)
-
-
-def _poles(pattern: CalibratedPattern, budget: Budget) -> Check:
-    name, disagreement = "points measured twice", pattern.gridded.disagreement
-    if disagreement is None:
-        return Check(name, "not checked", "No pole was crossed more than once.")
-    by_port = (disagreement / budget.peak[:, None]).max(axis=0)
-    level_db = amplitude_db(by_port.max())
-    finding = (
-        f"Where cuts cross and close, at the poles, they agree to {level_db:.0f} dB of the peak; "
-        f"port {by_port.argmax() + 1} is the worst."
-    )
-    advice = (
-        "Look for echoes, a misaligned or reversed axis, the probe's cross-polarisation, or a loose cable."
-    )
-    return _graded(name, level_db, _POLES_DB, finding, advice)
-
-
-def _overdue_echo(pattern: CalibratedPattern, longest_echo: float) -> Check | None:
-    gate = max(pattern.gated.gates if pattern.gated else (), key=lambda found: found.overdue, default=None)
-    if gate is None or (level_db := amplitude_db(np.sqrt(gate.overdue))) <= _OVERDUE_DB:
-        return None
-    finding = (
-        f"An echo of {level_db:.0f} dB comes {gate.overdue_delay * 1e9:.0f} ns or more after the direct wave, which "
-        f"is later than longest_echo, {longest_echo * 1e9:g} ns. The gate cannot be trusted to remove it."
-    )
-    advice = f"Set 'longest_echo' to {1.25 * gate.overdue_delay * 1e9:.0f} ns or more, and measure again."
-    return Check("echoes", "warn", finding, advice)
-
-
-def _echoes(pattern: CalibratedPattern, budget: Budget) -> Check:
-    if pattern.gated is None:
-        advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
-        return Check("echoes", "warn", "The sweep is too narrow to gate, so the echoes remain.", advice)
-    # An echo that comes too soon to show in the delays still makes the poles disagree.
-    level_db = amplitude_db(
-        max(pattern.gated.residual.max(), np.max(budget.unexplained / budget.peak[:, None]))
-    )
-    finding = gating.describe(pattern.gated)
-    if level_db > _ECHO_DB[0]:
-        finding = (
-            f"An echo and the antenna's ringing cannot be told apart, at {level_db:.0f} dB of the signal."
-        )
-    advice = (
-        "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector. An echo "
-        "far later than 'longest_echo' can look the same."
-    )
-    return _graded("echoes", level_db, _ECHO_DB, finding, advice)
 
 
 def _sampling(pattern: CalibratedPattern, budget: Budget) -> Check:
