@@ -1,5 +1,6 @@
 """Reading a run's raw.sqlite. Nothing here writes, so it is safe beside a run that is going on."""
 
+import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
@@ -151,6 +152,24 @@ class StoredRun:
         rows = self._rows("SELECT block FROM blocks WHERE id >= ? ORDER BY id", first)
         return [self._parse(Block, text) for (text,) in rows]
 
+    def files(self) -> dict[str, bytes]:
+        """Return the copies of the files that the run's recipes name, by name. Earlier releases kept none."""
+        has_table = self._rows("SELECT 1 FROM sqlite_master WHERE name = 'files'")
+        return dict(self._rows("SELECT name, content FROM files")) if has_table else {}
+
+    def checksum(self) -> str:
+        """Return the SHA-256 of the measurement's rows, as docs/runs.md defines it. Notes are left out."""
+        digest = hashlib.sha256()
+        tables = ("about", "steps", "blocks", "set_aside", "points", "events WHERE kind != 'note'")
+        try:
+            for table in tables:
+                for row in self._db.execute(f"SELECT * FROM {table} ORDER BY rowid"):
+                    digest.update(json.dumps([v for v in row if not isinstance(v, bytes)]).encode())
+                    digest.update(b"".join(v for v in row if isinstance(v, bytes)))
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+        return digest.hexdigest()
+
     def planned_seconds(self) -> list[float]:
         return [seconds for (seconds,) in self._rows("SELECT seconds FROM blocks ORDER BY id")]
 
@@ -207,7 +226,7 @@ class StoredRun:
     def instruments(self) -> dict[str, str]:
         """Return what each instrument called itself when the paths were calibrated; nothing before the start."""
         first = [event.detail["instruments"] for event in self.events("started")[:1]]
-        return dict(self.about()["calibrated_with"] or next(iter(first), {}))
+        return {**next(iter(first), {}), **(self.about()["calibrated_with"] or {})}
 
     def equipment(self) -> dict[str, str]:
         """Return what each of the other instruments called itself when it first answered."""

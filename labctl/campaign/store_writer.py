@@ -113,6 +113,15 @@ class Store(StoredRun):
             row = (adapter(Block).dump_json(block).decode(), planned)
             self._db.execute("INSERT INTO blocks VALUES ((SELECT count(*) FROM blocks), ?, ?)", row)
 
+    def add_files(self, files: Mapping[str, bytes]) -> None:
+        """Keep copies of files, by name. The first copy of each stands."""
+        if files:
+            with self._transaction():
+                self._db.execute(
+                    "CREATE TABLE IF NOT EXISTS files (name TEXT PRIMARY KEY, content BLOB NOT NULL)"
+                )
+                self._db.executemany("INSERT OR IGNORE INTO files VALUES (?, ?)", files.items())
+
     def add_point(self, point: Point) -> None:
         row = (
             point.block,
