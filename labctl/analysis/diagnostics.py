@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.arrays import BoolArray, FloatArray
+from labctl.arrays import FloatArray
 from labctl.dataset import Check, Verdict
 from labctl.decibels import amplitude_db
 from labctl.errors import InputError
-from labctl.physics.pattern.sphere import Grid
-from labctl.units import format_frequency
+from labctl.support import at_frequencies as at_frequencies
 
 
 @dataclass
@@ -44,36 +43,7 @@ class Findings:
         self.withhold((name for name in variables if name in values and np.isnan(values[name]).any()), reason)
 
 
-def at_frequencies(frequency: FloatArray, chosen: BoolArray | np.bool_) -> str:
-    """Return, for example, ``at 900 MHz`` or ``at 12 frequencies from 700 MHz to 755 MHz``."""
-    picked = [format_frequency(float(value)) for value in frequency[chosen]]
-    if len(picked) <= 3:
-        return f"at {', '.join(picked)}"
-    return f"at {len(picked)} frequencies from {picked[0]} to {picked[-1]}"
-
-
-NOT_PASSIVE = "It holds only for a passive antenna, and this one is active."
 UNMEASURED = "Some of the patterns or S-parameters that it needs were not measured."
-
-
-def describe_coverage(grid: Grid) -> str:
-    """Return a phrase that says how a grid fails to cover the sphere, with a remedy if there is one."""
-    if not grid.is_surface:
-        return "the directions are cuts or a sector, or more than 30° apart in theta or 45° in phi"
-    hint = grid.covers(90) and grid.theta[-1] < 91
-    return f"theta runs only from {grid.theta[0]:g}° to {grid.theta[-1]:g}°" + (
-        ". If nothing radiates below the horizon, add 'infinite_ground: true' to the recipe" if hint else ""
-    )
-
-
-def needs_sphere(grid: Grid) -> str:
-    """Return the reason why this grid cannot be integrated over the sphere."""
-    return f"It needs the whole sphere, but {describe_coverage(grid)}."
-
-
-def needs_realised_gain(scale: str) -> str:
-    """Return the reason why patterns on this scale give no absolute figure."""
-    return f"The patterns' scale is '{scale}', not realised gain."
 
 
 DEVIATIONS = 4.0

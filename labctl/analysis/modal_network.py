@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
-from labctl.analysis.magnitudes import refuse_what_needs_phase
 from labctl.analysis.pipeline import Values
 from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.recipe.needs import refuse_unsupported
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.config.model import WrongKey
 from labctl.dataset import Check
 from labctl.errors import InputError
+from labctl.needs import Need
 from labctl.physics.network import sweeps
+from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.network.modes import (
     ModeSet,
     Transformation,
@@ -85,20 +87,20 @@ class ModalNetwork:
         if len(self.data.sweep):
             values["s_mm"] = self.s_mm
             for kind, s in (("se", self.data.s), ("mm", self.s_mm)):
-                values |= _sweep_figures(self.data.sweep, s, kind, return_loss_db, findings)
+                values |= _sweep_figures(self.data.support.coverage.sweep, s, kind, return_loss_db, findings)
             findings.explain_gaps(values, values, "Some S-parameters were not measured.")
             self._check_interpolation(findings)
         return values
 
     def _check_interpolation(self, findings: Findings) -> None:
-        data = self.data
-        inside = sweeps.within(data.frequency, data.sweep[0], data.sweep[-1])
+        data, bands = self.data, self.data.support.coverage.sweep
+        inside = bands.covers(data.frequency)
         if not inside.all():
             findings.notes.append(
                 f"The patterns {at_frequencies(data.frequency, ~inside)} lie outside the sweep of "
                 "S-parameters, so whatever needs both is NaN there. Widen the sweep."
             )
-        rougher = sweeps.resample_s(data.sweep, data.s, data.frequency, max(min(len(data.sweep) - 1, 4), 1))
+        rougher = bands.resample(data.s, data.frequency, rough=True)
         uncertainty = np.nan_to_num(np.abs(self.s - rougher)).max(axis=(-2, -1))
         if (rough := uncertainty > _ROUGH_INTERPOLATION).any():
             finding = (
@@ -109,26 +111,34 @@ class ModalNetwork:
             findings.health.append(Check("interpolation", "warn", finding, advice))
 
 
-def _sweep_figures(sweep: FloatArray, s: ComplexArray, kind: str, level: float, findings: Findings) -> Values:
+def _sweep_figures(
+    bands: FrequencyBands, s: ComplexArray, kind: str, level: float, findings: Findings
+) -> Values:
     values: Values = {f"isolation_{kind}": sweeps.isolation(s)} if s.shape[-1] > 1 else {}
     names = [f"{figure}_{kind}" for figure in ("band_start", "band_stop", "bandwidth")]
-    if len(sweep) < 2:
-        findings.withhold(names, "A band needs a sweep of more than one frequency.")
+    swept = [own for own in bands.slices if own.stop - own.start > 1]
+    if not swept:
+        findings.withhold(
+            names, "A band needs a sweep of more than one frequency, with no wide gap between them."
+        )
         return values
     reflections = np.diagonal(s, axis1=-2, axis2=-1).T
-    start, stop = np.array([sweeps.matched_band(sweep, one, level) for one in reflections]).T
+    ends = np.array(
+        [[sweeps.matched_band(bands.frequency[own], one[own], level) for own in swept] for one in reflections]
+    )
+    start, stop = ends[np.arange(len(ends)), np.nan_to_num(np.diff(ends)[..., 0], nan=-1).argmax(axis=1)].T
     measured = np.isfinite(reflections).any(axis=-1)
     width = np.where(measured, np.nan_to_num(stop - start), np.nan)
     if (width == 0).any():
         findings.withhold(names[:2], f"Where the return loss never reaches {level:g} dB, there is no band.")
-    if kind == "mm" and ((start == sweep[0]) | (stop == sweep[-1])).any():
+    if kind == "mm" and np.isin([start, stop], bands.bands).any():
         findings.notes.append("A matched band reaches the end of the sweep, and may be wider than stated.")
     return values | dict(zip(names, (start, stop, width), strict=True))
 
 
 def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:
     """Apply ``from_modes``: convert a solver's modal data to single-ended data, unless already converted."""
-    refuse_what_needs_phase(data, recipe)
+    refuse_unsupported(recipe, data.ports, data.support.lacking(Need.S_PHASE))
     if recipe.from_modes is None or data.attrs.get(CONVERTED):
         return data
     z_se = np.broadcast_to(recipe.from_modes, data.ports).astype(float)

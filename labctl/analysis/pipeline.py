@@ -8,6 +8,7 @@ and phi dimensions.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +20,8 @@ from labctl.analysis.variables import VARIABLES
 from labctl.analysis.workspace import Workspace
 from labctl.arrays import FloatArray
 from labctl.errors import InputError
+from labctl.formats.netcdf_stream import slab
+from labctl.physics.pattern.views import Layout
 
 Values = dict[str, NDArray[Any]]
 Store = Callable[[str, slice, NDArray[Any]], None]
@@ -27,12 +30,18 @@ Store = Callable[[str, slice, NDArray[Any]], None]
 
 @dataclass(frozen=True)
 class Chunk:
-    """The data at a contiguous range of pattern frequencies."""
+    """The data at a contiguous range of pattern frequencies, which were all measured in the same directions."""
 
     rows: slice
     frequency: FloatArray
     values: Values
     """The input's maps, such as ``field_se``, and everything that earlier stages returned."""
+    layout: Layout
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the ports' patterns have no NaN. It is known once they have been scaled."""
+        return bool((self.values["_measured"] == self.values["fields_se"].shape[-1]).all())
 
 
 class ProcessingStage(Protocol):
@@ -50,14 +59,23 @@ def run_stages(
 ) -> Values:
     """Pass every map to ``store``, the input's too, and return the other values at all frequencies."""
 
-    def work(rows: slice) -> Values:
-        chunk = Chunk(rows, data.frequency[rows], _read_maps(data, rows, name))
-        for key, values in chunk.values.items():
+    coverage = data.support.coverage
+
+    def work(rows: slice) -> list[Values]:
+        maps = _read_maps(data, rows, name)
+        for key, values in maps.items():
             store(key, rows, values)
-        return _compute(chunk, stages, store)
+        parts = []
+        # A pattern of total power lacks nothing for having no second component.
+        held = maps["field_se"][..., [0, 0]] if data.polarisation == "total" else maps["field_se"]
+        for own, layout in coverage.pieces(rows, held):
+            within = slice(own.start - rows.start, own.stop - rows.start)
+            given = {key: values[slab(data.arrays[key].dims, within)] for key, values in maps.items()}
+            parts.append(_compute(Chunk(own, data.frequency[own], given, layout), stages, store))
+        return parts
 
     per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
-    parts = Workspace(threads=threads).map(work, len(data.frequency), per_frequency)
+    parts = list(chain(*Workspace(threads=threads).map(work, len(data.frequency), per_frequency)))
     return {key: _join(key, parts) for key in parts[0]}
 
 

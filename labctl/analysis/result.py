@@ -1,7 +1,7 @@
 """Builds a result from single-ended data and a recipe, in memory or streamed to a file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Any, Protocol
 
@@ -82,6 +82,7 @@ def make_result(
         findings.limits += judge_limits(recipe, data, (), None, {})
         return ResultSummary(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
     recipe.check(data.ports, data.frequency.tolist())
+    data = replace(data, infinite_ground=recipe.infinite_ground)
     try:
         data = move_references(as_ports(data, recipe, findings), recipe, findings)
         network = ModalNetwork.of(data, recipe)

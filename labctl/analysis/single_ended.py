@@ -6,13 +6,17 @@ from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.analysis.variables import AXES, VARIABLES
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.coverage import Coverage
 from labctl.dataset import COMPONENTS, FIELD_DIMS, S_DIMS, Scale
 from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array, Contents
-from labctl.physics.network.sweeps import resample_s
+from labctl.needs import Need
+from labctl.physics.pattern.sphere import Grid
+from labctl.support import Support
 
 LAYOUT = {"s_se": S_DIMS, "field_se": FIELD_DIMS, "z_se": ("port",)}
 _RANGES = {
@@ -49,6 +53,21 @@ class SingleEnded:
     phi: FloatArray
     scale: str
     has_phase: bool
+    infinite_ground: bool = False
+    """Whether the recipe says that nothing radiates below the horizon."""
+
+    @cached_property
+    def support(self) -> Support:
+        """What was measured, and what that can give."""
+
+        def read(name: str, dims: tuple[str, ...]) -> NDArray[Any] | None:
+            array = self.arrays.get(name)
+            return array.read() if array and array.dims == dims and array.values.dtype.kind in "iub" else None
+
+        grid = Grid.of(self.theta, self.phi, self.infinite_ground)
+        attrs = (self.arrays[name].attrs if name in self.arrays else {} for name in ("field_se", "s_se"))
+        coverage = Coverage.of(self.sweep, self.frequency, grid, read)
+        return Support.of(coverage, self.ports, self.attrs, *attrs).at_scale(self.scale)
 
     @property
     def ports(self) -> int:
@@ -58,7 +77,7 @@ class SingleEnded:
     @property
     def s_has_phase(self) -> bool:
         """Whether the S-parameters are complex, and not magnitudes alone."""
-        return "s_se" not in self.arrays or self.arrays["s_se"].attrs.get("phase") != "absent"
+        return self.support.has(Need.S_PHASE)
 
     @property
     def polarisation(self) -> str:
@@ -66,22 +85,10 @@ class SingleEnded:
         attrs = self.arrays["field_se"].attrs if "field_se" in self.arrays else {}
         return str(attrs.get("polarisation", "theta-phi"))
 
-    @property
-    def is_active(self) -> bool:
-        """Whether the antenna holds an amplifier, so that it is neither passive nor reciprocal."""
-        return bool(self.attrs.get("active", 0))
-
-    @property
-    def has_uncalibrated_paths(self) -> bool:
-        """Whether it was measured with no reference antenna, so that each port has its own scale and phase."""
-        return "field_se" in self.arrays and self.arrays["field_se"].attrs.get("paths") == "uncalibrated"
-
     @cached_property
     def s_at_patterns(self) -> ComplexArray:
         """The S-matrix at each pattern frequency; NaN where the sweep does not give it."""
-        if not len(self.sweep):
-            return np.full((len(self.frequency), self.ports, self.ports), np.nan, dtype=complex)
-        return resample_s(self.sweep, self.s, self.frequency)
+        return self.support.coverage.sweep.resample(self.s, self.frequency)
 
     def transformed_field(
         self, transform: Callable[[slice, ComplexArray], ComplexArray], shape: tuple[int, ...] = ()

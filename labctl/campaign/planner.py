@@ -10,8 +10,9 @@ from labctl.campaign.plan.analyser_limits import analyser_warnings, check_analys
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.plan.calibration_blocks import first_lacking
 from labctl.campaign.plan.purposes import Purpose
+from labctl.campaign.plan.signal_paths import check_same_paths
 from labctl.campaign.plan.standards import CalibrationSetup, as_raw, standard_blocks
-from labctl.campaign.plan.states import check_states
+from labctl.campaign.plan.states import check_states, planned_results
 from labctl.campaign.plan.timing import TimeEstimator, turns_by_hand
 from labctl.campaign.procedure import Step
 from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
@@ -71,6 +72,8 @@ class Planner:
         """By step and repeat, the number of repeats that it stands for."""
         self._calibration = None if calibration is None or calibration.in_analyser else calibration
         self._antenna, self._configuration = antenna, ""
+        self._cuts: dict[int, list[Block]] = {}
+        """The blocks of each pattern step, on a station with no reference antenna."""
 
     def add(self, steps: Sequence[Step], *, stored: bool = False) -> None:
         """Plan ``steps`` after those already added. All their calibrations share one set of connections.
@@ -88,6 +91,7 @@ class Planner:
         for index, step in batch:
             with _located(index, step):
                 blocks[index] = self._blocks(pending[index]) if index in pending else []
+                self._check_paths(index, blocks[index])
         corrected = [block for own in blocks.values() for block in own if block.stimulus.corrected]
         for index, step in batch:
             with _located(index, step):
@@ -99,6 +103,8 @@ class Planner:
     def continue_after(self, blocks: Sequence[Block]) -> None:
         """Plan further steps with the calibration that a run's stored blocks hold, from where those end."""
         self._earlier = [block for block in blocks if block.purpose.is_reusable]
+        for block in (block for block in blocks if block.purpose == Purpose.PATTERN):
+            self._cuts.setdefault(block.step, []).append(block)
         for block in [block for block in blocks if not block.origin][-1:]:
             self.estimator.time(block)
 
@@ -151,6 +157,19 @@ class Planner:
         if not first_lacking(self._earlier, (block for block in blocks if block.purpose.calibrates_paths)):
             blocks = [block for block in blocks if not block.purpose.calibrates_paths]
         return blocks
+
+    def _check_paths(self, index: int, blocks: list[Block]) -> None:
+        """Refuse a relative pattern that would join what was read through different cables or probe channels."""
+        station, steps = self._context.station, self.plan.planned_steps
+        if station.has_reference or not steps[index].theta:
+            return
+        self._cuts[index] = blocks
+        joined = {step for result in planned_results(steps) if index in result.steps for step in result.steps}
+        for other in sorted(step for step in joined if step < index and steps[step].theta):
+            earlier = self._cuts.get(other, [])
+            check_same_paths(
+                steps[other], earlier, steps[index], blocks, switched_probe=bool(station.probe_routes)
+            )
 
     def _with_standards(self, blocks: list[Block], corrected: list[Block]) -> list[Block]:
         """Return a step's blocks as raw sweeps. The first step that needs standards gets those of the whole batch."""

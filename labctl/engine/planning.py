@@ -8,20 +8,26 @@ from typing import NoReturn
 import numpy as np
 
 from labctl.analysis.disk_use import processing_bytes
-from labctl.analysis.recipe import needs
 from labctl.analysis.recipe.data_files import check_fixtures
+from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.recipe.needs import refuse_unsupported, unsettled_limits
 from labctl.bench.equipment import check_settings
 from labctl.campaign import planner as advice
 from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block, PlannedStep
 from labctl.campaign.plan.purposes import Purpose
+from labctl.campaign.plan.states import planned_results
+from labctl.campaign.plan.support import planned_support
 from labctl.campaign.planner import Plan, Planner, StepError
 from labctl.campaign.procedure import Step
-from labctl.config.document import Place
+from labctl.config.document import Document, Place
 from labctl.config.model import WrongKey, errors_at_key
+from labctl.corrections import chosen_corrections
 from labctl.engine.disk_space import DiskNeeds, store_bytes
 from labctl.engine.files.procedure import CHECKING_PASS, LoadedProcedure, ScriptContext, WrittenStep
 from labctl.engine.files.station import LoadedStation
+from labctl.needs import Need
+from labctl.support import Support
 from labctl.units import format_span
 
 
@@ -112,53 +118,54 @@ class Planning:
                         f"{problem}. Keep within that, or extend the file",
                     )
 
-    def _check_recipes(self) -> None:
-        top: Place = ["process"]
-        main = (self.loaded.procedure.process, self.loaded.document, top)
-        recipe, document, place = main
-        for planned_step, written in zip(self.plan.planned_steps, self.written, strict=True):
+    def _recipes(self) -> dict[str, tuple[Recipe, Document, Place]]:
+        """Return the recipe of each configuration, and where it is written."""
+        main: tuple[Recipe, Document, Place] = (
+            self.loaded.procedure.process,
+            self.loaded.document,
+            ["process"],
+        )
+        recipes = {"": main}
+        for written in self.written:
             if change := written.step.configuration:
-                recipe, document, place = main
-                if change.process:
-                    recipe, document = change.process, written.document
-                    place = [*written.place, "configuration", "process"]
-            if written.step.measurement and written.step.measurement.measures_aut:
-                try:
-                    recipe.check(planned_step.ports, planned_step.frequencies if planned_step.theta else ())
-                    check_fixtures(recipe.fixture_files(), planned_step.frequencies)
-                    self._check_corrections(recipe.corrections)
-                    for lack in self._lacks(planned_step):
-                        lack.refuse(recipe)
-                    if recipe.near_field and planned_step.theta:
-                        with errors_at_key("near_field"):
-                            recipe.near_field.patterns(np.array(planned_step.frequencies))
-                except WrongKey as wrong:
-                    raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
+                place = [*written.place, "configuration", "process"]
+                recipes[change.name] = (change.process, written.document, place) if change.process else main
+        return recipes
 
-    def _lacks(self, planned_step: PlannedStep) -> Iterator[needs.MissingCapability]:
-        """Yield what the result of a step's antenna will not have."""
-        station = self.station.station
-        channels = {
-            g.channel
-            for g in self.plan.planned_steps
-            if g.theta and g.configuration == planned_step.configuration
-        }
-        if planned_step.active:
-            yield needs.NOT_PASSIVE
-        if not station.axes:
-            yield needs.NO_PATTERNS
-        if planned_step.theta and not station.has_reference:
-            yield from [needs.NO_COMMON_SCALE, needs.NO_GAIN] if planned_step.ports > 1 else [needs.NO_GAIN]
-        if planned_step.theta and channels in ({0}, {1}):
-            yield needs.ONE_POLARISATION
+    def _results(self) -> Iterator[tuple[str, list[PlannedStep], Support]]:
+        """Yield the configuration, the steps on the antenna and the support of each kind of result."""
+        planned, recipes = self.plan.planned_steps, self._recipes()
+        for name, indices in dict.fromkeys(
+            (result.configuration, result.steps) for result in planned_results(planned)
+        ):
+            measurements = ((planned[at], self.written[at].step.measurement) for at in indices)
+            if steps := [step for step, settings in measurements if settings and settings.measures_aut]:
+                grounded, absolute = recipes[name][0].infinite_ground, self.station.station.has_reference
+                yield name, steps, planned_support(steps, has_reference=absolute, infinite_ground=grounded)
 
-    def _check_corrections(self, asked: str | Sequence[str]) -> None:
-        for name in () if isinstance(asked, str) else asked:
-            if name not in (*self.station.range_parameters.corrections, "near_field"):
-                raise WrongKey(
-                    "corrections",
-                    f"the station measures nothing for {name}. Turn it on under its 'corrections'",
-                )
+    def _check_recipes(self) -> None:
+        station, recipes = self.station.station, self._recipes()
+        # One recipe may serve procedures with and without patterns, unless the station can never measure any.
+        needs = ~Need.PATTERNS if station.axes else ~Need.NOTHING
+        for name, steps, support in self._results():
+            recipe, document, place = recipes[name]
+            try:
+                for step in steps:
+                    recipe.check(step.ports, step.frequencies if step.theta else ())
+                    check_fixtures(recipe.fixture_files(), step.frequencies)
+                chosen_corrections(recipe.corrections, station.corrections.available)
+                refuse_unsupported(recipe, steps[0].ports, support.lacking(needs))
+                if recipe.near_field and len(support.coverage.frequency):
+                    with errors_at_key("near_field"):
+                        recipe.near_field.patterns(support.coverage.frequency)
+            except WrongKey as wrong:
+                raise document.error((*place, wrong.key), f"{str(wrong).rstrip('.')}.") from None
+
+    def _limit_warnings(self) -> Iterator[str]:
+        """Yield a warning for each limit that the planned steps cannot settle."""
+        recipes = self._recipes()
+        for name, _, support in self._results():
+            yield from unsettled_limits(recipes[name][0], support)
 
     def preview(self) -> bool:
         """Plan every step that can be known without measuring, and return whether that is all."""
@@ -185,9 +192,8 @@ class Planning:
 
     def disk_needs(self) -> DiskNeeds:
         """Return the space that the planned steps will take."""
-        main, plan, estimator = self.loaded.procedure.process, self.plan, self.planner.estimator
-        changes = filter(None, (written.step.configuration for written in self.written))
-        recipes = {"": main} | {change.name: change.process or main for change in changes}
+        plan, estimator = self.plan, self.planner.estimator
+        recipes = {name: recipe for name, (recipe, _, _) in self._recipes().items()}
         raw = store_bytes(estimator.points, estimator.values)
         return DiskNeeds(raw, *processing_bytes(plan.planned_steps, plan.blocks, recipes))
 
@@ -208,7 +214,11 @@ class Planning:
             data_bytes=disk.raw,
             travel={name: round(degrees, 1) for name, degrees in estimator.travel.items()},
             stages=tuple(plan_stages(station, plan)),
-            warnings=(*plan.warnings, *([CHECKING_PASS] if self.loaded.script else [])),
+            warnings=(
+                *plan.warnings,
+                *dict.fromkeys(self._limit_warnings() if complete else ()),
+                *([CHECKING_PASS] if self.loaded.script else []),
+            ),
             faster=tuple(
                 advice.faster_ways(station, [written.step for written in self.written], plan, replan)
             ),

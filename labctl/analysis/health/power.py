@@ -9,14 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, either_pair, needs_sphere, worst_index
+from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, either_pair, worst_index
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.dataset import Check
+from labctl.needs import Need
 from labctl.physics.network.noise import accepted_power, accepted_share
-from labctl.physics.pattern.sphere import Grid
 from labctl.physics.pattern.symmetry import exchanges
+from labctl.support import Support
 
 BALANCE, ORDER = "radiated power", "port order"
 # Shares of the accepted power. Solvers balance to about 2 %, and steps of 45° can cost 6 % more.
@@ -38,11 +39,13 @@ class PowerBalance:
 
     network: ModalNetwork
     errors: StatedErrors
-    grid: Grid
+    support: Support
     radiated: ComplexArray
     """P as ``[frequency, port, port]``; NaN for a port whose pattern has a gap."""
     resolved: BoolArray
-    """``[frequency, port]``: where the steps in angle are fine enough for the beam."""
+    """``[frequency, port]``: where the steps in angle are fine enough for the pattern."""
+    covers_sphere: BoolArray
+    """``[frequency]``: where P is over the whole sphere."""
 
     @cached_property
     def _accepted(self) -> FloatArray:
@@ -50,7 +53,9 @@ class PowerBalance:
 
     @cached_property
     def _coarseness(self) -> float:
-        return float(_COARSE * (max(self.grid.theta_step, self.grid.phi_steps.max()) / _COARSE_STEP) ** 3)
+        grids = (layout.main.grid for layout in dict.fromkeys(self.support.coverage.layouts))
+        steps = (max(grid.theta_step, grid.phi_steps.max()) for grid in grids if grid.is_surface)
+        return float(_COARSE * (max(steps, default=0) / _COARSE_STEP) ** 3)
 
     @cached_property
     def _tolerance(self) -> FloatArray:
@@ -69,13 +74,13 @@ class PowerBalance:
         """Check each port's radiated power against its accepted power."""
         out = np.where(self.resolved, real_diagonal(self.radiated), np.nan)
         if np.isnan(out).all():
-            finding = "The patterns have gaps, or the beam is too narrow for the steps in angle."
+            finding = "The patterns have gaps, or a lobe is too narrow for the steps in angle."
             return Check(BALANCE, "not checked", finding, "Measure the whole sphere in finer steps.")
         if failure := self._check_excess(out):
             return failure
-        if not self.grid.covers(180):
-            return Check(BALANCE, "not checked", needs_sphere(self.grid))
-        both = np.isfinite(out + self._accepted)
+        if reason := self.support.why_not(Need.SPHERE):
+            return Check(BALANCE, "not checked", reason)
+        both = np.isfinite(out + self._accepted) & self.covers_sphere[:, None]
         if not both.any():
             finding = "No port radiates more than it is given, but what it accepts is not known."
             return Check(BALANCE, "not checked", finding, "Add the S-matrix at the patterns' frequencies.")
@@ -140,10 +145,11 @@ class PowerBalance:
 
     def order(self) -> Check:
         """Check for swapped ports, by comparing P with B before and after exchanging each pair of patterns."""
-        data, accepted = self.network.data, accepted_power(self.network.s)
+        accepted = accepted_power(self.network.s)
         usable = self.resolved.all(axis=1) & np.isfinite(self.radiated + accepted).all(axis=(1, 2))
         usable &= (real_diagonal(accepted).mean(axis=1) > _OPEN) & self.radiated.any(axis=(1, 2))
-        if not (usable.any() and self.grid.covers(180) and data.has_phase and data.s_has_phase):
+        usable &= self.covers_sphere
+        if not (usable.any() and self.support.has(Need.PHASE | Need.S_PHASE)):
             finding = (
                 "It needs every port's pattern with phase over the whole sphere, and the whole S-matrix."
             )

@@ -1,71 +1,66 @@
-"""What a recipe cannot ask of a relative pattern, of one polarisation, of an active antenna or without patterns."""
+"""What a recipe's keys need of the data, and the refusal of a recipe that asks for more than the data can give."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
-from labctl.analysis.recipe.limits import RULES
 from labctl.analysis.recipe.model import Recipe
 from labctl.config.model import WrongKey
 from labctl.figures import FIGURES
+from labctl.needs import Need
+from labctl.support import MISSING, Support
+from labctl.units import format_span
 
-_BEAM_KEYS = ("polarimeter", "subsets", "beams", "environment", "active_reflection", "receiver")
-_OF_BEAMS = ("field_of_view", "gain_spread", *(key for key in RULES if FIGURES[key].needs_receiver))
-_OF_SWEEPS = ("return_loss", "vswr", "isolation", "bandwidth", "mode_noise_temperature", "antenna_gain")
-_EFFICIENCIES = ("efficiency", "radiation_efficiency")
-_HAND_GAINS = ("right_hand_gain", "left_hand_gain")
-_POLARISATION = ("axial_ratio", "handedness", "cross_polar_level", *_HAND_GAINS)
-
-
-@dataclass(frozen=True)
-class MissingCapability:
-    """Something that a measurement does not give, and the recipe's keys and limits that need it."""
-
-    reason: str
-    """It follows the name of what was asked for."""
-    cure: str
-    keys: Collection[str]
-    limits: Collection[str]
-
-    def refuse(self, recipe: Recipe) -> None:
-        """Raise WrongKey for the first key or limit of the recipe that needs it."""
-        for key in self.keys:
-            if getattr(recipe, key):
-                raise WrongKey(key, f"'{key}' {self.reason}. Leave it out, or {self.cure}")
-        for limit in recipe.limits or ():
-            # A limit on 'gain' is of the best beam, unless it names the modes whose own gain it judges.
-            if ("mode gain" if limit.quantity == "gain" and limit.modes else limit.quantity) in self.limits:
-                raise WrongKey(
-                    "limits", f"the limit on '{limit.quantity}' {self.reason}. Leave it out, or {self.cure}"
-                )
+_BEAMS = FIGURES["gain"].needs
+_WAVES = Need.PATTERNS | Need.BOTH_POLARISATIONS
+_KEY_NEEDS: Mapping[str, Need] = {
+    "modes": Need.COMMON_SCALE | Need.S_PHASE,
+    "from_modes": Need.S_PHASE,
+    "mode_impedances": Need.COMMON_SCALE | Need.S_PHASE,
+    "symmetry": Need.COMMON_SCALE,
+    "port_extension": Need.S_PHASE,
+    "fixtures": Need.COMMON_SCALE | Need.S_PHASE,
+    **dict.fromkeys(("polarimeter", "subsets", "beams", "environment", "active_reflection"), _BEAMS),
+    # Without patterns, a receiver still gives each mode's amplifier and noise temperature.
+    "receiver": _BEAMS & ~Need.PATTERNS | Need.S_PHASE,
+    "near_field": _WAVES,
+    "grid_step": _WAVES,
+}
 
 
-NO_PATTERNS = MissingCapability(
-    "needs patterns, and the station has no positioner",
-    "give the station 'axes'",
-    ("polarimeter", "subsets", "beams", "environment", "active_reflection", "near_field", "grid_step"),
-    {"mode gain", *RULES} - {*_OF_SWEEPS},
-)
-NO_GAIN = MissingCapability(
-    "needs absolute gain, and with 'reference: none' the patterns are relative",
-    "give the station a reference antenna",
-    _BEAM_KEYS,
-    ("peak_gain", "gain", "mode gain", *_HAND_GAINS, *_EFFICIENCIES, *_OF_BEAMS),
-)
-NO_COMMON_SCALE = MissingCapability(
-    "needs the ports' patterns on one scale and phase, and with 'reference: none' their paths are not calibrated",
-    "give the station a reference antenna",
-    ("modes", "mode_impedances", "symmetry", "fixtures"),
-    (),
-)
-ONE_POLARISATION = MissingCapability(
-    "needs both polarisations, and only one is measured",
-    "measure both: that takes a probe that turns or switches, and 'polarisation: both'",
-    (*_BEAM_KEYS, "near_field", "grid_step"),
-    ("gain", "mode gain", "directivity", "envelope_correlation", *_POLARISATION, *_EFFICIENCIES, *_OF_BEAMS),
-)
-NOT_PASSIVE = MissingCapability(
-    "holds only for a passive antenna, and this one is active",
-    "measure the antenna without its amplifier",
-    _BEAM_KEYS,
-    ("gain", *_EFFICIENCIES, *_OF_BEAMS),
-)
+def refuse_unsupported(recipe: Recipe, ports: int, lacking: Need) -> None:
+    """Raise WrongKey for the first key or limit of the recipe that needs something ``lacking``."""
+    for need, missing in MISSING.items():
+        if need in lacking and missing.refusal:
+            for key, subject, needs in _requests(recipe, ports):
+                if need in needs:
+                    raise WrongKey(key, f"{subject} {missing.refusal}. Leave it out, or {missing.cure}")
+
+
+def unsettled_limits(recipe: Recipe, support: Support) -> Iterator[str]:
+    """Yield a warning for each limit that needs directions or a band which the data does not have."""
+    for limit in recipe.limits or ():
+        dims, band, reason = FIGURES[limit.quantity].dims, limit.band, support.why_not(limit.needs)
+        if band and not reason and {"frequency", "sweep_frequency"} & set(dims):
+            coverage = support.coverage
+            patterns = coverage.pattern_frequencies.restricted(support.where(limit.needs))
+            bands = patterns if "frequency" in dims else coverage.sweep
+            if len(bands.frequency) and not bands.spans(band.start, band.stop):
+                reason = f"No step measures it over the whole of {format_span((band.start, band.stop))}."
+        if reason:
+            yield f"The limit on '{limit.quantity}' cannot pass, and will be left unchecked. {reason}"
+
+
+def _requests(recipe: Recipe, ports: int) -> Iterator[tuple[str, str, Need]]:
+    """Yield the key, the name in a message and the needs of everything that the recipe asks for."""
+    for key, needs in _KEY_NEEDS.items():
+        if getattr(recipe, key) and not (key == "modes" and _are_ports(recipe, ports)):
+            yield key, f"'{key}'", needs
+    for limit in recipe.limits or ():
+        yield "limits", f"the limit on '{limit.quantity}'", limit.needs
+
+
+def _are_ports(recipe: Recipe, ports: int) -> bool:
+    """Return whether the recipe's modes only give names to the ports."""
+    voltage = recipe.mode_set(ports).voltage
+    return all(
+        value == (row == column) for row, values in enumerate(voltage) for column, value in enumerate(values)
+    )

@@ -1,7 +1,7 @@
 """Several steps of one antenna as one data set, and whether they agree where they overlap."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import pairwise
+from itertools import combinations
 from math import prod
 from typing import Any
 
@@ -11,8 +11,10 @@ import xarray as xr
 from labctl.analysis.reduction.lazy_field import lazy_field
 from labctl.analysis.workspace import ScratchArray, Workspace
 from labctl.arrays import BoolArray
+from labctl.coverage import RECORD
 from labctl.dataset import ERROR_TERMS, FIELD_DIMS, Check
 from labctl.decibels import amplitude_db
+from labctl.physics.pattern.views import OUTSIDE
 
 # Each measured quantity, and the term that states its noise.
 _NOISES = {"field_se": "error_additive", "s_se": "error_s"}
@@ -21,12 +23,17 @@ _DIFFERENT_DB = -30.0
 
 def joined(parts: Sequence[xr.Dataset], workspace: Workspace | None = None) -> xr.Dataset:
     """Return the steps on the union of their grids: the mean weighted by noise, and the largest of errors."""
+    if "s_se" in parts[0]:
+        parts = [
+            part.assign(step_sweep=(RECORD["step_sweep"], np.ones((1, len(part["s_se"])), np.int8)))
+            for part in parts
+        ]
     if len(parts) == 1:
         return parts[0]
     if any("wave_order" in part for part in parts):
         parts = [_with_far_field_variables(part) for part in parts]
-    fills = {"measured": False, "wave_order": 0, "far_field_valid": 0}
-    small = [part.drop_vars("field_se", errors="ignore") for part in parts]
+    fills = {"measured": False, "wave_order": 0, "far_field_valid": 0, "near_missing_cap": 0}
+    small = [part.drop_vars(["field_se", *RECORD], errors="ignore") for part in parts]
     stacked = xr.concat(small, "step", join="outer", data_vars="all", fill_value=fills)
     result = stacked.isel(step=0)
     for name, values in stacked.data_vars.items():
@@ -41,7 +48,16 @@ def joined(parts: Sequence[xr.Dataset], workspace: Workspace | None = None) -> x
         field, all_far = _joined_patterns(parts, result, workspace or Workspace())
         result["field_se"] = lazy_field(field, _attributes(parts, "field_se"))
         if "far_field_valid" in result:
+            result["near_missing_cap"].values *= result["far_field_valid"].values == 0
             result["far_field_valid"].values *= all_far
+    for name in RECORD.keys() & parts[0].keys():
+        step, *axes = RECORD[name]
+        fill = OUTSIDE if name == "step_components" else 0
+        own = [
+            part[name].reindex({axis: result[axis] for axis in axes}, fill_value=fill).values
+            for part in parts
+        ]
+        result[name] = ((step, *axes), np.concatenate(own))
     return result
 
 
@@ -88,13 +104,16 @@ def _joined_patterns(
 
 
 def _with_far_field_variables(part: xr.Dataset) -> xr.Dataset:
-    """Return a step that was not transformed with the variables of one that was, which say so."""
+    """Return a step with the variables of a transformed one, and with the rings that rest on a missing cap."""
     if "wave_order" in part:
-        return part
+        valid = part["far_field_valid"] > 0
+        return part.assign(near_missing_cap=(~valid & valid.any("theta")).astype(np.int8))
     order = xr.DataArray(np.zeros(part.sizes["frequency"], dtype=int), dims="frequency")
+    no_rings = order.astype(np.int8).expand_dims(theta=part.sizes["theta"], axis=-1)
     return part.assign(
         wave_order=order,
-        far_field_valid=order.astype(np.int8).expand_dims(theta=part.sizes["theta"], axis=-1),
+        far_field_valid=no_rings,
+        near_missing_cap=no_rings,
         order_power=(order * np.nan).expand_dims(port=part.sizes["port"], order=[1], axis=(1, 2)),
     )
 
@@ -109,7 +128,7 @@ def _noise_power(data: xr.Dataset, name: str) -> xr.DataArray | float:
 
 def disagreements(parts: Sequence[xr.Dataset]) -> Iterator[Check]:
     """Warn if steps that are averaged did not measure the same antenna."""
-    for first, second in pairwise(parts):
+    for first, second in combinations(parts, 2):
         if ("wave_order" in first) != ("wave_order" in second):
             continue
         for name in _NOISES.keys() & first.keys():

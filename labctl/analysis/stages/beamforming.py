@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.analysis.diagnostics import UNMEASURED, Findings, at_frequencies, describe_coverage
+from labctl.analysis.diagnostics import UNMEASURED, Findings, at_frequencies
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.recipe.model import Recipe
@@ -13,7 +13,10 @@ from labctl.analysis.recipe.sections import Beam, Figures
 from labctl.analysis.stages.patterns import as_stored
 from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
 from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.coverage import Coverage
 from labctl.dataset import Check, Verdict
+from labctl.decibels import power_from_db
+from labctl.needs import Need
 from labctl.physics.pattern import figures, polarisation
 from labctl.physics.pattern.beams import (
     Excitations,
@@ -25,6 +28,8 @@ from labctl.physics.pattern.beams import (
 )
 from labctl.physics.pattern.polarisation import ixr_from_contrast
 from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
+from labctl.physics.pattern.views import Layout
+from labctl.support import describe_directions
 
 BEAMFORMERS = ("max_gain", "max_snr")
 PAIRS = ("max_snr", "opmn")
@@ -48,20 +53,26 @@ def beam_variables(recipe: Recipe, ports: int) -> list[str]:
     return group + subsets + fixed + list(POLARIMETER if recipe.polarimeter else ())
 
 
-def beam_figures(gain: FloatArray, sensitivity: FloatArray | None, grid: Grid, scan_angle: float) -> Values:
+def beam_figures(
+    gain: FloatArray, sensitivity: FloatArray | None, layout: Layout, scan_angle: float
+) -> Values:
     """Return the figures of merit of beams ``[..., θ, φ]``. Field of view uses sensitivity, or else gain."""
-    view = figures.field_of_view(gain if sensitivity is None else sensitivity, grid)
-    values: Values = {"field_of_view": view, "gain_spread": figures.spread(gain, grid, scan_angle)}
+    sky, cone = layout.reaching(90), layout.reaching(scan_angle)
+    solid_angle = figures.field_of_view(sky.take(gain if sensitivity is None else sensitivity), sky.grid)
+    values: Values = {
+        "field_of_view": solid_angle,
+        "gain_spread": figures.spread(cone.take(gain), cone.grid, scan_angle),
+    }
     if sensitivity is not None:
-        values["sensitivity_spread"] = figures.spread(sensitivity, grid, scan_angle)
-        values["survey_speed"] = sensitivity.max(axis=(-2, -1)).astype(float) ** 2 * view
+        values["sensitivity_spread"] = figures.spread(cone.take(sensitivity), cone.grid, scan_angle)
+        values["survey_speed"] = sky.take(sensitivity).max(axis=(-2, -1)).astype(float) ** 2 * solid_angle
     return values
 
 
 def explain_beam_figures(gathered: Values, prefix: str, grid: Grid, findings: Findings) -> None:
     """Record the reason for any NaN in the values of :func:`beam_figures`."""
     if not grid.covers(90 if grid.is_surface and grid.theta[-1] < 90 else 0):
-        reason = f"It needs the sky filled further, but {describe_coverage(grid)}."
+        reason = f"It needs the sky filled further, but {describe_directions(grid)}."
     else:
         reason = "The beams are NaN in some directions, or the directions end inside the scan angle."
     findings.explain_gaps(gathered, [prefix + key for key in (*BEAM_FIGURES, "ixr_angle")], reason)
@@ -100,9 +111,12 @@ def _form_beams(
         maps["receiver_noise_temperature"] = quadratic_form(matrices["amplifier_noise"], maps["weights"])
     maps["effective_area"] = area * maps["gain"]
     values = {key: array.reshape(*array.shape[:-1], *grid.shape) for key, array in maps.items()}
-    values |= beam_figures(values["gain"], values.get("sensitivity"), grid, levels.scan_angle)
+    values |= beam_figures(values["gain"], values.get("sensitivity"), chunk.layout, levels.scan_angle)
     if "ixr" in values:
-        values["ixr_angle"] = figures.ixr_angle(values["ixr"], grid, 10 ** (levels.ixr / 10))
+        sky = chunk.layout.reaching(90)
+        values["ixr_angle"] = figures.ixr_angle(
+            sky.take(values["ixr"]), sky.grid, float(power_from_db(levels.ixr))
+        )
     inner["_accepted"], inner["_trusted"] = excitations.accepted, excitations.trusted
     inner["_main_mode"] = np.abs(excitations.rows).argmax(axis=-1)
     return values, inner
@@ -113,12 +127,16 @@ class Beamformers:
     """The maximum-gain and maximum-SNR beams of all modes. Adds their whiteners, ``white_*``, to the chunk."""
 
     network: ModalNetwork
-    grid: Grid
     recipe: Recipe
+
+    @property
+    def coverage(self) -> Coverage:
+        """The directions that were measured."""
+        return self.network.data.support.coverage
 
     def compute(self, chunk: Chunk) -> Values:
         """Return each beamformer's maps and figures."""
-        values, inner = _form_beams(chunk, None, self.grid, self.recipe.figures)
+        values, inner = _form_beams(chunk, None, self.coverage.grid, self.recipe.figures)
         whiteners = (inner[f"white_{name}"] for name in BEAMFORMERS if f"white_{name}" in inner)
         solved = np.stack([np.isfinite(white[:, 0, 0]) for white in whiteners], axis=-1)
         return values | inner | {"excitations_used": inner["_trusted"].sum(axis=-1), "_solved": solved}
@@ -127,7 +145,7 @@ class Beamformers:
         """Report the frequencies at which the beams are restricted, ill-conditioned or missing."""
         frequency, solved = self.network.data.frequency, gathered["_solved"]
         maps = beam_variables(self.recipe, self.network.data.ports)
-        complete = (gathered["_measured"] == np.prod(self.grid.shape)).all(axis=(1, 2))
+        complete = (gathered["_measured"] == np.prod(self.coverage.grid.shape)).all(axis=(1, 2))
         self._check_excitations(gathered, findings)
         if (lost := ~solved[:, 0]).any():
             reason = f"The S-parameters are missing or not passive {at_frequencies(frequency, lost)}."
@@ -140,9 +158,9 @@ class Beamformers:
             findings.withhold(maps, finding)
         if not complete.all():
             findings.withhold(maps, UNMEASURED)
-        if self.grid.covers(90) and not self.grid.covers(180):
+        if self.coverage.widest.covers(90) and not self.network.data.support.has(Need.SPHERE):
             findings.notes.append("Field of view and survey speed count only the measured directions.")
-        explain_beam_figures(gathered, "", self.grid, findings)
+        explain_beam_figures(gathered, "", self.coverage.widest, findings)
 
     def _check_excitations(self, gathered: Values, findings: Findings) -> None:
         accepted, trusted = gathered["_accepted"], gathered["_trusted"]
@@ -170,14 +188,14 @@ class Subsets:
     """The optimum beams of each named subset of modes. The other modes stay terminated by their amplifiers."""
 
     groups: Mapping[str, Sequence[int]]
-    grid: Grid
+    coverage: Coverage
     levels: Figures
 
     def compute(self, chunk: Chunk) -> Values:
         """Return the variables of :class:`Beamformers`, with ``subset`` as first dimension."""
         parts, restricted = [], []
         for modes in self.groups.values():
-            values, inner = _form_beams(chunk, modes, self.grid, self.levels)
+            values, inner = _form_beams(chunk, modes, self.coverage.grid, self.levels)
             own = values["weights"]
             values["weights"] = np.zeros((*own.shape[:2], *chunk.values["weights"].shape[2:]), own.dtype)
             values["weights"][:, :, list(modes)] = own
@@ -194,7 +212,7 @@ class Subsets:
                     f"At {restricted.sum()} of the frequencies, subset '{name}' has an excitation whose "
                     "S-parameters are missing, not passive or nearly singular. It is left out."
                 )
-        explain_beam_figures(gathered, "subset_", self.grid, findings)
+        explain_beam_figures(gathered, "subset_", self.coverage.widest, findings)
 
 
 @dataclass(frozen=True)
@@ -202,7 +220,7 @@ class FixedBeams:
     """Beams with fixed weights, either given by the user or steered to one direction."""
 
     beams: Mapping[str, Beam]
-    grid: Grid
+    coverage: Coverage
     scan_angle: float
 
     def check_directions(self, findings: Findings) -> None:
@@ -210,8 +228,10 @@ class FixedBeams:
         for name, beam in self.beams.items():
             if beam.steer is None:
                 continue
-            row, column, distance = self.grid.nearest(beam.steer.theta, beam.steer.phi)
-            nearest = f"theta {self.grid.theta[row]:g}°, phi {self.grid.phi[column]:g}°"
+            grid, aim = self.coverage.grid, (beam.steer.theta, beam.steer.phi)
+            found = (layout.nearest(*aim) for layout in dict.fromkeys(self.coverage.layouts))
+            row, column, distance = min(found, key=lambda place: place[2])
+            nearest = f"theta {grid.theta[row]:g}°, phi {grid.phi[column]:g}°"
             if distance > _MAX_STEERING_ERROR:
                 finding = f"Beam '{name}' is steered {distance:.0f}° from any measured direction."
                 findings.refuse("steering", finding, f"The nearest is {nearest}.")
@@ -228,7 +248,7 @@ class FixedBeams:
         )
         trusted = Excitations.of(accepted, incident, radiated).trusted[..., None]
         rows = rows / np.sqrt(np.where(trusted, accepted.real, np.nan))
-        field = as_stored(combine(rows, chunk.values["fields_mm"])[:, :, 0], self.grid.shape)
+        field = as_stored(combine(rows, chunk.values["fields_mm"])[:, :, 0], self.coverage.grid.shape)
         gain = (np.abs(field) ** 2).sum(axis=-1)
         area = area_per_gain(chunk.frequency).astype(gain.dtype)[:, None, None] * gain
         values: Values = {
@@ -241,7 +261,7 @@ class FixedBeams:
             temperature = (rows @ chunk.values["noise"] @ adjoint(rows))[..., 0, 0].real
             values["noise_temperature"] = np.where(temperature > 0, temperature, np.nan)
             values["sensitivity"] = area / values["noise_temperature"].astype(gain.dtype)[..., None, None]
-        values |= beam_figures(gain, values.get("sensitivity"), self.grid, self.scan_angle)
+        values |= beam_figures(gain, values.get("sensitivity"), chunk.layout, self.scan_angle)
         return {f"beam_{key}": array for key, array in values.items()}
 
     def _weights(self, beam: Beam, chunk: Chunk) -> ComplexArray:
@@ -249,8 +269,8 @@ class FixedBeams:
         fields = chunk.values["fields_mm"]
         if beam.steer is None:
             return np.tile(np.array(beam.weights, dtype=complex)[:, None], (len(fields), 1, 1))
-        row, column, distance = self.grid.nearest(beam.steer.theta, beam.steer.phi)
-        there = fields[..., [row * self.grid.shape[1] + column]].astype(complex, order="C")
+        row, column, distance = chunk.layout.nearest(beam.steer.theta, beam.steer.phi)
+        there = fields[..., [row * self.coverage.grid.shape[1] + column]].astype(complex, order="C")
         weights = best_beam(chunk.values[f"white_{beam.beamformer}"], there).weights
         return weights * (1 if distance <= _MAX_STEERING_ERROR else np.nan)
 
@@ -262,7 +282,7 @@ class FixedBeams:
         if np.isnan(gathered.get("beam_noise_temperature", 0)).any():
             findings.withhold(["beam_sensitivity"], reason)
         findings.explain_gaps(gathered, ["beam_weights", "beam_noise_temperature"], reason)
-        explain_beam_figures(gathered, "beam_", self.grid, findings)
+        explain_beam_figures(gathered, "beam_", self.coverage.widest, findings)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,10 @@ from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.arrays import ComplexArray
 from labctl.dataset import Check
+from labctl.needs import Need
 from labctl.physics.network.noise import accepted_share
 from labctl.physics.pattern.beams import combine
+from labctl.physics.pattern.views import PHI, THETA
 
 # Above this many field values, single precision halves the time and the file. It errs by about 1e-6.
 _MANY_VALUES = 2_000_000
@@ -40,7 +42,7 @@ class PortPatterns:
         return "realised_gain" if convertible else scale
 
     def compute(self, chunk: Chunk) -> Values:
-        """Return ``fields_se``, and how many values of each port and component were measured."""
+        """Return ``fields_se``, how many values of each port and component it has, and whether that is all planned."""
         data, stored = self.network.data, chunk.values["field_se"]
         count, directions = len(stored), len(data.theta) * len(data.phi)
         many = len(data.frequency) * data.ports * directions * 2 > _MANY_VALUES
@@ -55,15 +57,26 @@ class PortPatterns:
             fields[~known], measured = np.nan, known.sum(axis=-1)
         if self.scale != data.scale:
             fields *= np.sqrt(accepted_share(self.network.s[chunk.rows]))[..., None, None]
-        return {"fields_se": fields, "_measured": measured}
+        complete = (measured == directions).all(axis=(1, 2))
+        if data.support.coverage.is_recorded and not complete.all():
+            complete = np.full(count, data.finished)
+            for view in (view for view in chunk.layout.views if not view.is_sparse):
+                held = (view.components.ravel() & np.array([[THETA], [PHI]])) > 0
+                complete &= np.isfinite(fields[..., view.places][..., held]).all(axis=(1, 2))
+        return {"fields_se": fields, "_measured": measured, "_complete": complete}
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Report incomplete patterns, and any input scale other than realised gain."""
         data, measured = self.network.data, gathered["_measured"]
         directions = len(data.theta) * len(data.phi)
         share = measured.mean() / directions
+        if len(data.support.coverage.step_components) > 1 and share < 1 and gathered["_complete"].all():
+            findings.notes.append(
+                "The steps differ in their directions or frequencies, so the patterns are NaN where no step measured. "
+                "Each figure is taken from the steps that support it."
+            )
         # The figures have a note of their own on a pattern that is whole in one polarisation.
-        if share < 1 and not (data.finished and (measured.sum(axis=-1) == directions).all()):
+        elif share < 1 and not (data.finished and (measured.sum(axis=-1) == directions).all()):
             cause = "The patterns are not complete" if data.finished else "The run is unfinished"
             findings.notes.append(
                 f"{cause}: {np.floor(1000 * share) / 10:g} % of the field values were measured. "
@@ -76,7 +89,7 @@ class PortPatterns:
                 f"port accepts, 1 − Σ|S_kn|²{loss}."
             )
             findings.health.append(Check("absolute scale", "warn", finding, "Import realised gain instead."))
-        elif data.has_uncalibrated_paths:
+        elif data.arrays["field_se"].attrs.get("paths") == "uncalibrated":
             findings.notes.append(
                 "There is no reference antenna, so the patterns are relative. Their level is the analyser's reading, "
                 "which includes the cables and the range, and does not compare between frequencies or range cables."
@@ -107,13 +120,11 @@ class ModePatterns:
     def is_possible(self, findings: Findings) -> bool:
         """Return whether the modal patterns can be computed. If not, refuse with the reason."""
         data = self.network.data
-        if not data.has_phase and data.ports > 1 and not self.network.is_identity:
+        if not data.support.has(Need.PHASE) and data.ports > 1 and not self.network.is_identity:
             finding = "The patterns have no phase, and a mode's pattern is a complex sum of the ports'."
             advice = "Measure with phase, or leave 'modes' and 'mode_impedances' out for each port's figures."
-        elif data.has_uncalibrated_paths and data.ports > 1 and not self.network.is_identity:
-            finding = (
-                "The ports' paths were not calibrated, so their patterns have no common scale and phase."
-            )
+        elif not data.support.has(Need.COMMON_SCALE) and not self.network.is_identity:
+            finding = data.support.why_not(Need.COMMON_SCALE)
             advice = "Measure with a reference antenna, or leave 'modes' and 'mode_impedances' out."
         elif self.network.transformation.needs_s and not np.isfinite(self.network.s).any() and data.finished:
             finding = "With these mode impedances, the patterns need S-parameters at their own frequencies."
@@ -130,7 +141,7 @@ class ModePatterns:
         c = self.network.field_matrix(self.network.s[chunk.rows])
         if self.network.is_identity:
             modal = fields
-        elif (chunk.values["_measured"] == fields.shape[-1]).all():
+        elif chunk.is_whole:
             modal = combine(c, fields)
         else:
             # A mode that takes nothing from a port must not take its NaN either.

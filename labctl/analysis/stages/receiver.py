@@ -4,13 +4,13 @@ The stage adds ``incident`` and ``accepted`` (B) to the chunk, and with a receiv
 ``amplifier_noise``. Each is ``[frequency, mode, mode]``, and a beam with weights w has wᴴ·matrix·w.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from labctl.analysis.diagnostics import Findings, at_frequencies, describe_coverage
+from labctl.analysis.diagnostics import Findings, at_frequencies
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.recipe.data_files import MATCHED_AMPLIFIER, amplifier_parameters
@@ -20,10 +20,13 @@ from labctl.analysis.recipe.values import FIRST_MODE, FrequencyTable
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.dataset import Check
 from labctl.formats.table.brightness import BrightnessTable, read_brightness_table
+from labctl.needs import Need
 from labctl.physics.network import noise
 from labctl.physics.network.sweeps import within
 from labctl.physics.pattern.beams import LEAST_ACCEPTED
 from labctl.physics.pattern.sphere import SAME_ANGLE, Grid, overlap
+from labctl.physics.pattern.views import Layout
+from labctl.support import Support, describe_directions
 
 
 @dataclass(frozen=True)
@@ -160,28 +163,40 @@ def _interpolation_matrix(wanted: FloatArray, known: FloatArray, period: float |
 class NoiseEnvironment:
     """External noise: the brightness of sky and ground, and the antenna's ohmic loss."""
 
-    grid: Grid
-    brightness: BrightnessMap
+    brightness: Mapping[Layout, BrightnessMap]
+    """On the main view of each layout that covers the sphere."""
     antenna_temperature: float
 
-    def noise(self, chunk: Chunk, accepted: ComplexArray) -> ComplexArray:
+    def noise(self, chunk: Chunk, layout: Layout, accepted: ComplexArray) -> ComplexArray:
         """Return the noise correlation matrix in kelvin; NaN at a frequency whose patterns have a gap."""
-        weights = self.brightness(chunk.frequency) * self.grid.solid_angles
-        received = overlap(chunk.values["fields_mm"], weights.reshape(len(weights), -1))
+        if layout not in self.brightness:
+            return np.full_like(accepted, np.nan)
+        weights = self.brightness[layout](chunk.frequency) * layout.main.grid.solid_angles
+        received = overlap(layout.main.fields(chunk.values["fields_mm"]), weights.reshape(len(weights), -1))
         radiated = np.nan_to_num(chunk.values["radiated_mm"])
         return received + noise.loss_noise(np.nan_to_num(accepted), radiated, self.antenna_temperature)
 
 
-def _noise_environment(recipe: Recipe, grid: Grid, findings: Findings) -> NoiseEnvironment | None:
+def _noise_environment(recipe: Recipe, support: Support, findings: Findings) -> NoiseEnvironment | None:
     if recipe.environment is None:
         return None
-    if not grid.covers(180):
-        finding = f"The environment's noise needs the whole sphere, but {describe_coverage(grid)}."
+    coverage, grid = support.coverage, support.coverage.grid
+    if not support.has(Need.SPHERE):
+        finding = (
+            f"The environment's noise needs the whole sphere, but {describe_directions(coverage.widest)}."
+        )
         findings.refuse("environment", finding, "Without 'environment', the noise is the amplifiers' alone.")
         return None
     if grid.infinite_ground and recipe.environment.ground is not None:
         findings.notes.append("An infinite ground plane hides the ground, so its brightness adds nothing.")
-    return NoiseEnvironment(grid, brightness_map(recipe.environment, grid), recipe.environment.antenna or 0.0)
+    if not (known := support.where(Need.SPHERE)).all():
+        where = at_frequencies(coverage.frequency, ~known)
+        findings.notes.append(
+            f"No step measured the sphere {where}, so the environment's noise is not known there."
+        )
+    layouts = (layout for layout in dict.fromkeys(coverage.layouts) if layout.main.grid.covers(180))
+    maps = {layout: brightness_map(recipe.environment, layout.main.grid) for layout in layouts}
+    return NoiseEnvironment(maps, recipe.environment.antenna or 0.0)
 
 
 @dataclass(frozen=True)
@@ -193,10 +208,10 @@ class ReceiverModel:
     environment: NoiseEnvironment | None
 
     @classmethod
-    def of(cls, network: ModalNetwork, recipe: Recipe, grid: Grid, findings: Findings) -> "ReceiverModel":
+    def of(cls, network: ModalNetwork, recipe: Recipe, findings: Findings) -> "ReceiverModel":
         """Return the model of the recipe's receiver and environment."""
         amplifiers = checked_amplifiers(network, recipe, findings) if recipe.receiver else None
-        return cls(network, amplifiers, _noise_environment(recipe, grid, findings))
+        return cls(network, amplifiers, _noise_environment(recipe, network.data.support, findings))
 
     def compute(self, chunk: Chunk) -> Values:
         """Return the matrices, and ``weights_to_ports``."""
@@ -209,7 +224,8 @@ class ReceiverModel:
         values["noise"] = c @ noise.receiver_noise(s, here) @ adjoint(c)
         if self.environment:
             values["amplifier_noise"] = values["noise"]
-            values["noise"] = values["noise"] + self.environment.noise(chunk, accepted)
+            layout = self.network.data.support.coverage.layouts[chunk.rows.start]
+            values["noise"] = values["noise"] + self.environment.noise(chunk, layout, accepted)
         response = noise.amplifier_response(s, two_ports[..., 0, 0], two_ports[..., 1, 0])
         values["weights_to_ports"] = adjoint(c @ np.linalg.inv(response))
         return values

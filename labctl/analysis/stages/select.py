@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.diagnostics import NOT_PASSIVE, Findings, needs_realised_gain
+from labctl.analysis.diagnostics import Findings
 from labctl.analysis.health.stage import Health
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import ProcessingStage, Values
@@ -27,9 +27,11 @@ from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.analysis.variables import POLARIMETER
+from labctl.needs import Need
 from labctl.physics.pattern.figures import CUTS
 from labctl.physics.pattern.polarisation import BASES
-from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
+from labctl.physics.pattern.sphere import Grid
+from labctl.support import Support
 
 
 @dataclass
@@ -60,8 +62,8 @@ def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -
         from labctl.analysis.stages.uncertainty import s_uncertainties
 
         plan.values |= s_uncertainties(network, errors)
-    if recipe.receiver and data.is_active:
-        findings.withhold(["mode_noise_temperature"], NOT_PASSIVE)
+    if recipe.receiver and (reason := data.support.why_not(Need.PASSIVE)):
+        findings.withhold(["mode_noise_temperature"], reason)
     elif recipe.receiver and len(data.sweep):
         plan.values |= modal_amplifiers(recipe.amplifiers(data.ports), network, findings)
         if not len(data.frequency):
@@ -69,7 +71,7 @@ def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -
     if not len(data.frequency):
         if recipe.subsets or recipe.beams or recipe.polarimeter or recipe.environment:
             findings.notes.append("There are no patterns, so the recipe's beams are not formed.")
-        plan.stages.append(Health(network, errors, recipe.symmetry))
+        plan.stages.append(Health(network, errors, recipe.symmetry, data.support))
         return plan
     _add_patterns(plan, network, errors, recipe, findings)
     return plan
@@ -79,18 +81,21 @@ def _add_patterns(
     plan: ProcessingPlan, network: ModalNetwork, errors: StatedErrors, recipe: Recipe, findings: Findings
 ) -> None:
     data, amplifiers = network.data, None
-    plan.grid = grid = _grid(network, recipe, findings)
+    plan.grid = grid = data.support.coverage.grid
+    if recipe.infinite_ground and not grid.infinite_ground:
+        findings.notes.append("The patterns go on below the horizon, so 'infinite_ground' is ignored.")
     ports = PortPatterns(network)
     modes = ModePatterns(network, ports.scale)
-    plan.stages = [ports, PatternFigures(network, grid, "se", ports.scale)]
+    of_ports, of_modes = data.support.at_scale(ports.scale), data.support.at_scale(modes.scale)
+    plan.stages = [ports, PatternFigures(network, of_ports, "se")]
     plan.attrs["peak_gain_se"] = {"scale": ports.scale}
     if modes.is_possible(findings):
-        plan.stages += [modes, PatternFigures(network, grid, "mm", modes.scale)]
+        plan.stages += [modes, PatternFigures(network, of_modes, "mm")]
         plan.attrs["peak_gain_mm"] = {"scale": modes.scale}
         plan.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
         if data.polarisation != "theta-phi":
             plan.attrs["field_mm"]["polarisation"] = data.polarisation
-        if reason := _why_no_beams(network, modes.scale):
+        if reason := _why_no_beams(network, of_modes):
             findings.withhold(beam_variables(recipe, data.ports), reason)
             findings.withhold(["weights_to_ports", "excitations_used"], reason)
         else:
@@ -104,7 +109,7 @@ def _add_patterns(
         findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
     plan.stages += [
         NoiseBounds(),
-        Health(network, errors, recipe.symmetry, grid, ports.scale),
+        Health(network, errors, recipe.symmetry, of_ports),
         WorstDirections(recipe, grid),
     ]
 
@@ -123,26 +128,12 @@ def _coords(network: ModalNetwork, recipe: Recipe) -> dict[str, Any]:
     }
 
 
-def _grid(network: ModalNetwork, recipe: Recipe, findings: Findings) -> Grid:
-    theta = network.data.theta
-    grounded = recipe.infinite_ground and theta[-1] <= 90 + SAME_ANGLE
-    if recipe.infinite_ground and not grounded:
-        findings.notes.append("The patterns go on below the horizon, so 'infinite_ground' is ignored.")
-    return Grid(theta, network.data.phi, grounded)
-
-
-def _why_no_beams(network: ModalNetwork, scale: str) -> str:
-    if network.data.is_active:
-        return NOT_PASSIVE
-    if scale != "realised_gain":
-        return needs_realised_gain(scale)
+def _why_no_beams(network: ModalNetwork, support: Support) -> str:
+    if reason := support.why_not(Need.PASSIVE | Need.REALISED_GAIN):
+        return reason
     if not np.isfinite(network.s).all(axis=(-2, -1)).any():
         return "A beam needs the whole S-matrix at the patterns' frequencies."
-    if not network.data.has_phase and network.data.ports > 1:
-        return "The patterns have no phase."
-    if not network.data.s_has_phase and network.data.ports > 1:
-        return "The S-parameters have no phase."
-    return ""
+    return support.why_not(Need.PHASE | Need.S_PHASE) if network.data.ports > 1 else ""
 
 
 def _add_beams(
@@ -150,15 +141,15 @@ def _add_beams(
 ) -> Amplifiers | None:
     """Add the stages of the beams, and return the amplifiers that they use."""
     ports = network.data.ports
-    receiver = ReceiverModel.of(network, recipe, grid, findings)
+    receiver = ReceiverModel.of(network, recipe, findings)
     plan.stages.append(receiver)
-    plan.stages.append(Beamformers(network, grid, recipe))
+    plan.stages.append(Beamformers(network, recipe))
     if recipe.subsets:
         groups = {name: recipe.mode_indices(modes, ports) for name, modes in recipe.subsets.items()}
         plan.values["subset_member"] = np.array([np.isin(range(ports), g) for g in groups.values()], np.int8)
-        plan.stages.append(Subsets(groups, grid, recipe.figures))
+        plan.stages.append(Subsets(groups, network.data.support.coverage, recipe.figures))
     if recipe.beams:
-        fixed = FixedBeams(recipe.beams, grid, recipe.figures.scan_angle)
+        fixed = FixedBeams(recipe.beams, network.data.support.coverage, recipe.figures.scan_angle)
         fixed.check_directions(findings)
         plan.stages.append(fixed)
     if recipe.beams or recipe.active_reflection:

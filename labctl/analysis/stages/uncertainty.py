@@ -1,7 +1,8 @@
 """Uncertainty propagation, from a data set's error terms to S-parameters, patterns, figures of merit and beams."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from labctl.analysis.diagnostics import UNMEASURED, Findings
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.reference_planes import origin, removed_fixture
+from labctl.analysis.stages.best_views import take_chosen
 from labctl.analysis.stages.receiver import Amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.arrays import ComplexArray, FloatArray, adjoint, real_diagonal
 from labctl.decibels import db_of_share
-from labctl.figure_model import Owner
+from labctl.figure_model import COVERAGE, Figure, Owner
 from labctl.figures import figures_of
 from labctl.needs import Need
 from labctl.physics.network import deembedding, noise
@@ -21,9 +23,11 @@ from labctl.physics.pattern.beams import area_per_gain, quadratic_form
 from labctl.physics.pattern.phase_centre import shift_factors
 from labctl.physics.pattern.pointing import turns
 from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.views import View
 from labctl.physics.uncertainty.error_propagation import (
     Denominator,
     Propagation,
+    Variances,
     contrast_gradient,
     received,
     s_variance,
@@ -70,7 +74,8 @@ class Uncertainty:
 
     def compute(self, chunk: Chunk) -> Values:
         """Return one standard deviation of each quantity that the chunk has."""
-        model, ports = self._model(chunk), self.network.data.ports
+        ports, views = self.network.data.ports, [self._of_view(chunk, view) for view in chunk.layout.views]
+        model = self._of_all_views(chunk, views)
         unit = np.broadcast_to(np.eye(ports, dtype=complex), model.left.shape)
         errors = model.field_errors(unit, 0 * unit)
         total = self.errors.total(chunk.rows)
@@ -82,9 +87,9 @@ class Uncertainty:
             "_error_share": np.sqrt(np.maximum(share, 0)),
             "null_error_se": np.sqrt(model.null_variance(unit, total) / errors.scale.max(axis=(2, 3))),
         }
-        values |= self._figures(chunk, model, "se", unit, 0 * unit)
+        values |= self._figures(chunk, views, "se", unit, 0 * unit)
         if "fields_mm" in chunk.values:
-            values |= self._modes(chunk, model)
+            values |= self._modes(chunk, model, views)
         if "gain" in chunk.values:
             for name, deviation in self._beams(chunk, model).items():
                 own = chunk.values[name]
@@ -99,44 +104,60 @@ class Uncertainty:
         of_figures = [name for name in gathered if name.endswith("_uncertainty")]
         findings.explain_gaps(gathered, of_figures, "The figure itself is not known there.")
 
-    def _model(self, chunk: Chunk) -> Propagation:
-        fields, fixture = chunk.values["fields_se"], self._fixture[chunk.rows]
-        s = np.nan_to_num(self.network.s[chunk.rows])
-        whole = (chunk.values["_measured"] == fields.shape[-1]).all()
-        area = self.grid.solid_angles.ravel() if self.grid.is_surface else 1.0
-        weights = (np.ones(fields.shape[::3]) if whole else np.isfinite(fields).any(axis=(1, 2))) * area
+    def _of_view(self, chunk: Chunk, view: View) -> Propagation:
+        """Return the model of the patterns on one view."""
+        fields, fixture, grid = view.fields(chunk.values["fields_se"]), self._fixture[chunk.rows], view.grid
+        s, whole = np.nan_to_num(self.network.s[chunk.rows]), view.is_everything and chunk.is_whole
+        known = np.ones(fields.shape[::3]) if whole else np.isfinite(fields).any(axis=(1, 2))
+        weights = known * (grid.solid_angles.ravel() if grid.is_surface else 1.0)
+        if not view.has_both:
+            # The component that was not measured must not hide the slope of the other.
+            fields = np.where(np.isfinite(fields).any(axis=2, keepdims=True), np.nan_to_num(fields), fields)
         return Propagation(
             fields if whole else np.nan_to_num(fields),
-            self._turns(chunk, fields),
+            self._turns(chunk, fields, grid),
             np.nan_to_num(weights / weights.sum(axis=1, keepdims=True)),
             deembedding.field_matrix(s, fixture),
             *deembedding.s_slopes(s, fixture),
             deembedding.field_feedback(s, fixture),
         )
 
-    def _turns(self, chunk: Chunk, fields: ComplexArray) -> ComplexArray:
+    def _of_all_views(self, chunk: Chunk, models: list[Propagation]) -> Propagation:
+        """Return the model of every direction. Slopes come from the best view there, and means from the main one."""
+        views, fields = chunk.layout.views, chunk.values["fields_se"]
+        if len(views) == 1 and views[0].grid is self.grid:
+            return models[0]
+        turned, weights = np.zeros((3, *fields.shape), fields.dtype), np.zeros(fields.shape[::3])
+        for view, model in reversed(list(zip(views, models, strict=True))):
+            turned[..., view.places] = np.where(model.turned != 0, model.turned, turned[..., view.places])
+        weights[:, views[0].places] = models[0].weights
+        return replace(models[0], field=np.nan_to_num(fields), turned=turned, weights=weights)
+
+    def _turns(self, chunk: Chunk, fields: ComplexArray, grid: Grid) -> ComplexArray:
         if not self._origin[chunk.rows].any():
-            return turns(fields, self.grid)
+            return turns(fields, grid)
         # The antenna turns about the positioner's centre, wherever the phase has been referred to since.
-        shift = shift_factors(chunk.frequency, self._origin[chunk.rows], self.grid).astype(fields.dtype)
+        shift = shift_factors(chunk.frequency, self._origin[chunk.rows], grid).astype(fields.dtype)
         shift = shift.reshape(len(fields), 1, 1, -1)
-        return np.asarray(turns(fields / shift, self.grid) * shift)
+        return np.asarray(turns(fields / shift, grid) * shift)
 
     def _stored(self, variance: FloatArray, fields: ComplexArray, chunk: Chunk) -> FloatArray:
-        valid = chunk.values.get("far_field_valid")
-        if valid is not None and (doubtful := (valid == 0) & valid.any(axis=1, keepdims=True)).any():
+        valid, doubtful = chunk.values.get("far_field_valid"), chunk.values.get("near_missing_cap")
+        if valid is not None and doubtful is None:
+            doubtful = (valid == 0) & valid.any(axis=1, keepdims=True)
+        if doubtful is not None and doubtful.any():
             # Beside a cap that was not scanned, the field rests on what is missing, and may be wrong by its own size.
-            there = np.repeat(doubtful, self.grid.shape[1], axis=1)[:, None, None] & np.isfinite(fields)
+            there = np.repeat(doubtful > 0, self.grid.shape[1], axis=1)[:, None, None] & np.isfinite(fields)
             power = np.where(there, np.abs(fields) ** 2, 0).sum(axis=(2, 3), keepdims=True)
             variance = variance + there * power / np.maximum(there.sum(axis=(2, 3), keepdims=True), 1)
         deviation = np.sqrt(variance, dtype=fields.real.dtype)
-        if not (chunk.values["_measured"] == fields.shape[-1]).all() or np.isnan(fields[..., 0]).any():
+        if not chunk.is_whole or np.isnan(fields[..., 0]).any():
             deviation[~np.isfinite(fields)] = np.nan
         return np.stack([deviation[:, :, 0], deviation[:, :, 1]], -1).reshape(
             *fields.shape[:2], *self.grid.shape, 2
         )
 
-    def _modes(self, chunk: Chunk, model: Propagation) -> Values:
+    def _modes(self, chunk: Chunk, model: Propagation, views: list[Propagation]) -> Values:
         c, fields = chunk.values["to_modes"], chunk.values["fields_mm"]
         feedback = self.network.transformation.k_ab.T.astype(complex) @ c
         errors = model.field_errors(c, feedback)
@@ -149,7 +170,7 @@ class Uncertainty:
             "field_mm_uncertainty": self._stored(errors.variance(total), fields, chunk),
             "uncertainty_budget": np.where(measured, budget / peak[:, None], np.nan),
             "null_error_mm": np.sqrt(model.null_variance(c, total) / errors.scale.max(axis=(2, 3))),
-            **self._figures(chunk, model, "mm", c, feedback),
+            **self._figures(chunk, views, "mm", c, feedback),
         }
         if len(c.T) > 1:
             leak = np.where(measured, mean.mixed_in(total)[..., 0, 0], np.nan).max(axis=1)
@@ -157,31 +178,41 @@ class Uncertainty:
         return values
 
     def _figures(
-        self, chunk: Chunk, model: Propagation, kind: str, matrix: ComplexArray, feedback: ComplexArray
+        self, chunk: Chunk, views: list[Propagation], kind: str, matrix: ComplexArray, feedback: ComplexArray
     ) -> Values:
         """Return the standard deviation of each figure of merit of the patterns ``matrix``·F."""
-        errors, total = FigureErrors(model, self.grid, matrix, feedback), self.errors.total(chunk.rows)
+        total, own = self.errors.total(chunk.rows), chunk.values
+        of_views = [
+            FigureErrors(model, view.grid, matrix, feedback)
+            for model, view in zip(views, chunk.layout.views, strict=True)
+        ]
 
-        def bias() -> FloatArray:
-            """Return the squared share of the radiated power that is noise, which adds to it and never cancels."""
-            noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)
-            return np.asarray((noise_power / real_diagonal(chunk.values[f"radiated_{kind}"])) ** 2)
+        def from_its_view(name: str, variance: Callable[[FigureErrors], FloatArray]) -> FloatArray:
+            choice = own[f"view_of_{name}_{kind}"]
+            used = {at: variance(of_views[at]) for at in np.unique(np.maximum(choice, 0)).tolist()}
+            return take_chosen([used.get(at, used[min(used)]) for at in range(len(views))], choice)
 
         values: Values = {}
         for name, figure in figures_of(Owner.PATTERN).items():
-            if not callable(figure.uncertainty) or (value := chunk.values.get(f"{name}_{kind}")) is None:
+            if not callable(figure.uncertainty) or (value := own.get(f"{name}_{kind}")) is None:
                 continue
-            responses = figure.uncertainty(errors)
-            if figure.is_per_cut:
-                variance = np.stack([errors.variance([cut], total) for cut in responses], -1)
-            else:
-                variance = errors.variance(responses, total) + (bias() if Need.SPHERE in figure.needs else 0)
+            variance = from_its_view(name, partial(_relative_variance, figure, total))
+            if Need.SPHERE in figure.needs:
+                # Noise adds to the radiated power, and never cancels.
+                noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)
+                variance = variance + (noise_power / real_diagonal(own[f"radiated_{kind}"])) ** 2
+                variance += (own[f"integration_error_{kind}"] / COVERAGE) ** 2
             if name == "radiation_efficiency":
                 variance += self._accepted(chunk, kind)
             values[f"{name}_{kind}_uncertainty"] = np.abs(value) * np.sqrt(variance)
-        if kind == "mm" and (peak := chunk.values.get("peak_gain_mm")) is not None:
-            by_source = np.sqrt(errors.variance([errors.peak], self.errors.by_source(chunk.rows)))
-            values["peak_gain_budget_db"] = np.where(np.isfinite(peak), db_of_share(by_source), np.nan)
+        if kind == "mm" and (peak := own.get("peak_gain_mm")) is not None:
+            sources = self.errors.by_source(chunk.rows)
+            by_source = from_its_view(
+                "peak_gain", lambda one: np.moveaxis(one.variance([one.peak], sources), 0, -1)
+            )
+            values["peak_gain_budget_db"] = np.where(
+                np.isfinite(peak), db_of_share(np.sqrt(np.moveaxis(by_source, -1, 0))), np.nan
+            )
         return values
 
     def _accepted(self, chunk: Chunk, kind: str) -> FloatArray:
@@ -227,6 +258,13 @@ class Uncertainty:
         outside = _at_ports(chunk, "noise") - _at_ports(chunk, "amplifier_noise")
         temperature = self.antenna_temperature
         return Denominator(slope - temperature * adjoint(s), outside - temperature * noise.accepted_power(s))
+
+
+def _relative_variance(figure: Figure, total: Variances, errors: FigureErrors) -> FloatArray:
+    responses = figure.uncertainty(errors) if callable(figure.uncertainty) else []
+    if figure.is_per_cut:
+        return np.stack([errors.variance([cut], total) for cut in responses], -1)
+    return errors.variance(responses, total)
 
 
 def _at_ports(chunk: Chunk, key: str) -> ComplexArray:

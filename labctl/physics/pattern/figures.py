@@ -3,21 +3,15 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, real_diagonal
+from labctl.arrays import ComplexArray, FloatArray, real_diagonal
 from labctl.physics.pattern.peaks import Meridian, Peak, neighbours, on_axis, summit, take_each, value_towards
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
 from labctl.physics.ratios import power_ratio
 
 CUTS = ("xz", "yz", "xy", "peak")
 """The principal planes, and the plane through the z axis and the peak."""
-_NULL_PLANE = 1e-2
-_SQUARE_DEGREES = 41253
-
-
-def resolves_beam(grid: Grid, peak: Peak, directivity: FloatArray) -> BoolArray:
-    """Return where a beam of that directivity is at least 1.5 steps wide, so that its integral holds."""
-    across = grid.phi_steps.max() * np.sin(np.radians(grid.theta[peak.row]))
-    return np.asarray(directivity * (1.5 * np.maximum(grid.theta_step, across)) ** 2 <= _SQUARE_DEGREES)
+NULL_PLANE = 1e-2
+"""A cut that stays below this share of the peak lies in a null, and has no beamwidth."""
 
 
 def front_to_back(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
@@ -31,18 +25,36 @@ def front_to_back(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
 
 def beamwidths(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
     """Return ``[..., cut]``: the half-power width in degrees of the strongest lobe in each of CUTS."""
+    circles, equator = _cuts(power, grid, peak)
+    widths = _half_power_width(
+        circles, Meridian.of(grid).angles, peak.sample[..., None], grid.infinite_ground
+    )
+    return np.insert(
+        widths, CUTS.index("xy"), _half_power_width(equator, grid.phi, peak.sample, False), axis=-1
+    )
+
+
+def cut_samples(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
+    """Return ``[2, ..., cut]``: the strongest sample in each of CUTS, and the number above half of that."""
+
+    def strongest(cut: FloatArray) -> FloatArray:
+        top = np.fmax.reduce(cut, axis=-1)
+        return np.array([top, (cut >= top[..., None] / 2).sum(axis=-1)])
+
+    circles, equator = map(strongest, _cuts(power, grid, peak))
+    return np.insert(circles, CUTS.index("xy"), equator, axis=-1)
+
+
+def _cuts(power: FloatArray, grid: Grid, peak: Peak) -> tuple[FloatArray, FloatArray]:
+    """Return the power round the great circles of CUTS that pass through the poles, and round the equator."""
     circle = Meridian.of(grid)
     # A principal plane that was measured on one side only is taken from that side.
     xz, yz = (grid.phi_indices(np.array([phi, phi + 180])) for phi in (0.0, 90.0))
     sides = (near if near >= 0 else far for near, far in (xz, yz))
     columns = np.stack(np.broadcast_arrays(*sides, peak.column), axis=-1)[..., None]
     circles = np.where(columns >= 0, circle.values(power, columns, np.arange(len(circle.rows))), np.nan)
-    widths = _half_power_width(circles, circle.angles, peak.sample[..., None], grid.infinite_ground)
     horizon = int(grid.theta_places(np.array(90.0)))
-    equator = power[..., horizon, :] * (1 if horizon >= 0 else np.nan)
-    return np.insert(
-        widths, CUTS.index("xy"), _half_power_width(equator, grid.phi, peak.sample, False), axis=-1
-    )
+    return circles, power[..., horizon, :] * (1 if horizon >= 0 else np.nan)
 
 
 def _half_power_width(cut: FloatArray, angles: FloatArray, peak: FloatArray, grounded: bool) -> FloatArray:
@@ -68,7 +80,7 @@ def _half_power_width(cut: FloatArray, angles: FloatArray, peak: FloatArray, gro
         at_gap = np.where(grounded & (stride >= 180 - SAME_ANGLE), 0, np.nan)
         rest = np.where(stride > WIDEST_PHI_STEP + SAME_ANGLE, at_gap, rest)
         width += np.where(ahead.any(axis=-1), np.abs(unrolled[last] - angles[start]) + rest, 180)
-    return np.where(top > _NULL_PLANE * peak, width, np.nan)
+    return np.where(top > NULL_PLANE * peak, width, np.nan)
 
 
 def envelope_correlation(radiated: ComplexArray) -> FloatArray:

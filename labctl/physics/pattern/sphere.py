@@ -23,6 +23,11 @@ class Grid:
     infinite_ground: bool = False
     """Nothing radiates beyond θ = 90°."""
 
+    @classmethod
+    def of(cls, theta: FloatArray, phi: FloatArray, infinite_ground: bool) -> "Grid":
+        """Return the grid. There is no infinite ground if the directions go on below the horizon."""
+        return cls(theta, phi, infinite_ground and bool((theta <= 90 + SAME_ANGLE).all()))
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of θ and φ values."""
@@ -49,12 +54,27 @@ class Grid:
         fine = self.theta_step <= WIDEST_THETA_STEP + SAME_ANGLE
         return fine and bool(self.phi_steps.max() <= WIDEST_PHI_STEP + SAME_ANGLE)
 
+    @cached_property
+    def is_even_in_theta(self) -> bool:
+        """Whether θ ascends in equal steps."""
+        return len(self.theta) < 3 or bool(np.ptp(np.diff(self.theta)) < SAME_ANGLE)
+
+    @cached_property
+    def is_even_in_phi(self) -> bool:
+        """Whether φ goes round the whole circle in equal steps."""
+        return bool(np.ptp(self.phi_steps) < 2 * SAME_ANGLE)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether both angles have equal steps."""
+        return self.is_even_in_theta and self.is_even_in_phi
+
     def reaches(self, angle: float) -> bool:
         """Return whether θ runs from the zenith to ``angle``, give or take half a step at the ends."""
         if len(self.theta) < 2:
             return bool(self.theta[0] <= SAME_ANGLE and angle <= SAME_ANGLE)
-        end = min(angle, self._end)
-        slack = (self.theta[-1] - self.theta[-2]) / 2 if end == self._end else 0
+        end = min(angle, self.last_theta)
+        slack = (self.theta[-1] - self.theta[-2]) / 2 if end == self.last_theta else 0
         starts = self.theta[0] <= (self.theta[1] - self.theta[0]) / 2 + SAME_ANGLE
         return bool(starts and self.theta[-1] + slack + SAME_ANGLE >= end)
 
@@ -67,7 +87,8 @@ class Grid:
         return slice(0, int(np.searchsorted(self.theta, angle + SAME_ANGLE)))
 
     @property
-    def _end(self) -> float:
+    def last_theta(self) -> float:
+        """Where the sphere ends: at the far pole, or on the ground."""
         return 90.0 if self.infinite_ground else 180.0
 
     @cached_property
@@ -78,14 +99,14 @@ class Grid:
 
     def _theta_weights(self) -> FloatArray:
         theta = np.radians(self.theta)
-        if self.reaches(180) and np.ptp(np.diff(self.theta)) < SAME_ANGLE:
+        if self.reaches(180) and self.is_even_in_theta:
             # A pattern is a cosine series in θ, and these weights integrate each of its terms exactly.
             # Over a ground plane it is symmetric about the horizon, so the odd terms are absent.
             order = np.arange(len(theta)) * (2 if self.infinite_ground else 1)
-            exact = np.where(order % 2, 0, self._end / 90 / (1 - order**2 + order % 2))
+            exact = np.where(order % 2, 0, self.last_theta / 90 / (1 - order**2 + order % 2))
             return np.asarray(np.linalg.solve(np.cos(np.outer(order, theta)), exact))
         first = 0 if self.reaches(0) else theta[0]
-        last = np.radians(self._end) if self.reaches(180) else theta[-1]
+        last = np.radians(self.last_theta) if self.reaches(180) else theta[-1]
         return np.asarray(-np.diff(np.cos(np.concatenate([[first], (theta[1:] + theta[:-1]) / 2, [last]]))))
 
     @cached_property

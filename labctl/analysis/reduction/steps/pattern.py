@@ -1,5 +1,8 @@
 """The result of ``pattern`` steps."""
 
+from math import prod
+from typing import Any
+
 import numpy as np
 
 from labctl.analysis.reduction.accuracy import accuracy_check
@@ -8,13 +11,20 @@ from labctl.analysis.reduction.checks.compression import compression_checks
 from labctl.analysis.reduction.checks.summary import pattern_checks
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
 from labctl.analysis.reduction.lazy_field import lazy_field
-from labctl.analysis.reduction.patterns import calibrate_pattern
-from labctl.dataset import pattern_data
+from labctl.analysis.reduction.patterns import CalibratedPattern, calibrate_pattern
+from labctl.analysis.reduction.raw import RawSweeps
+from labctl.arrays import BoolArray
+from labctl.campaign.plan.signal_paths import check_same_paths, port_cables, probe_route
+from labctl.config.model import WrongKey
+from labctl.coverage import RECORD
+from labctl.dataset import Check, pattern_data
+from labctl.physics.pattern.views import components_of
 
 
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
     """Return each step's single-ended patterns with their errors."""
     results, absolute = StepResults([]), bool(context.raw.range_parameters.reference_gain)
+    steps = steps if absolute else _on_the_same_paths(context.raw, steps, results.checks)
     for pattern in filter(None, (calibrate_pattern(context, step) for step in steps)):
         planned_step, budget = pattern.planned_step, Budget(context, pattern)
         field = pattern.gridded.field
@@ -36,12 +46,60 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         if pattern.near_field:
             data = data.assign(pattern.near_field.variables())
             data["field_se"].attrs |= pattern.near_field.mark()
-        results.parts.append(data.assign(terms).assign(measured=measured))
+        results.parts.append(data.assign(terms).assign(measured=measured).assign(_record(context, pattern)))
         results.checks.extend([*pattern_checks(context, pattern, budget), *pattern.distance_checks])
         results.checks.extend(compression_checks(pattern.compression))
         if pattern.readings.backlash:
             results.checks.append(pattern.readings.backlash.check())
         if planned_step.accuracy_db is not None:
             results.checks.append(accuracy_check(planned_step.accuracy_db, terms, budget))
-        results.corrections.update(pattern.applied)
+        for name, effect in pattern.applied.items():
+            earlier = results.corrections.get(name, "")
+            results.corrections[name] = earlier if effect in earlier else f"{earlier} {effect}".lstrip()
     return results
+
+
+def _on_the_same_paths(raw: RawSweeps, steps: list[int], checks: list[Check]) -> list[int]:
+    """Return the relative steps that can be joined. Only a run that an earlier release planned has others."""
+    switched = raw.range_parameters.switched_probe
+    own = {
+        step: (raw.planned_steps[step], [block for block in raw.blocks if block.step == step])
+        for step in steps
+    }
+    kept: list[int] = []
+    for step in steps:
+        try:
+            for earlier in kept:
+                check_same_paths(*own[earlier], *own[step], switched_probe=switched)
+        except WrongKey as wrong:
+            finding, _, advice = str(wrong).rpartition(". ")
+            checks.append(
+                Check("steps", "fail", f"Step {step + 1} is left out, because {finding}.", f"{advice}.")
+            )
+        else:
+            kept.append(step)
+    return kept
+
+
+def _record(
+    context: CalibrationContext, pattern: CalibratedPattern
+) -> dict[str, tuple[tuple[str, ...], Any]]:
+    """Return the variables that record what one step measured."""
+    gridded, planned_step, raw = pattern.gridded, pattern.planned_step, context.raw
+    frequencies, _, *grid, components = shape = gridded.field.shape
+
+    def known(rows: slice) -> BoolArray:
+        return np.asarray(np.isfinite(gridded.field[rows]).any(axis=(0, 1)))
+
+    held = np.ones((*grid, components), dtype=bool)
+    if gridded.count.max() < held.size:
+        held = np.logical_or.reduce(context.workspace.map(known, frequencies, prod(shape[1:])))
+    values = {
+        "step_frequencies": np.ones(frequencies),
+        "step_components": components_of(held),
+        "step_cable": port_cables(
+            (block for block in raw.blocks if block.step == pattern.step), planned_step.ports
+        ),
+        "step_probe_route": probe_route(planned_step, switched_probe=raw.range_parameters.switched_probe),
+    }
+    return {name: (RECORD[name], np.array([own], np.int8)) for name, own in values.items()}
