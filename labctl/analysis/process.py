@@ -1,25 +1,37 @@
 """Processing one input: opening a data set or a run, finding its recipe, and writing the result atomically."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from labctl.analysis.diagnostics import Findings
-from labctl.analysis.provenance import Origin, file_origin, memory_origin, stored_json
+from labctl.analysis.located_files import LocatedFiles
+from labctl.analysis.provenance import (
+    Origin,
+    file_origin,
+    memory_origin,
+    recipe_record,
+    recorded_checksums,
+    run_origin,
+    stored_json,
+)
+from labctl.analysis.recipe.copies import ATTRIBUTE, Copies, attribute_for_result, copies_in_result
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.result import InMemory, ResultSummary, Sink, make_result
 from labctl.analysis.single_ended import LAYOUT, SingleEnded, read_single_ended
+from labctl.analysis.unapplied import report_unapplied
 from labctl.analysis.workspace import Workspace
 from labctl.config.document import Document, read_document
 from labctl.config.model import WrongKey
 from labctl.errors import InputError
 from labctl.files import atomic_write
-from labctl.formats.netcdf_stream import Contents, Writer, check_version, open_contents
+from labctl.formats.netcdf_stream import Contents, Writer, check_version, is_run_result, open_contents
 from labctl.logs import get_logger
 
 if TYPE_CHECKING:
@@ -62,39 +74,41 @@ class _Input:
     name: str
     data: SingleEnded
     loaded: LoadedRecipe
-    files: tuple[Path, ...]
-    """The files that it was read from; empty for a data set in memory."""
+    recipe: Recipe
+    """The loaded recipe, with the paths at which its files were found."""
+    files: LocatedFiles
+    path: Path | None
+    """None for a data set in memory."""
     is_run: bool
 
 
 @contextmanager
-def _open_data(
-    source: Source, loaded: LoadedRecipe | None, configuration: str | None, workspace: Workspace
-) -> Iterator[_Input]:
-    """Open a data set, or calibrate a run. If no recipe is given, use the one stored in the input."""
+def _open_data(source: Source, how: "Processing", workspace: Workspace) -> Iterator[_Input]:
+    """Open a data set, or reduce a run's raw data. If no recipe is given, use the one stored in the input."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     name = "the data set" if path is None else str(path)
-    is_run = path is not None and path.is_dir()
-    if configuration is not None and not is_run:
+    if path is not None and path.is_dir():
+        with _open_run(path, how, workspace) as opened:
+            yield opened
+        return
+    if how.configuration is not None:
         raise InputError(
             f"{name} is not a run's folder, so it has no configuration to choose. Leave that out."
         )
-    files: tuple[Path, ...] = () if path is None else (path,)
     with ExitStack() as stack:
-        if path is None:
-            contents = _from_xarray(source, name)
-        elif is_run:
-            loaded, contents = _calibrate(path, loaded, configuration, workspace)
-            files = tuple(
-                path / file for file in RAW_FILES if (path / file).is_file() and (path / file).stat().st_size
-            )
-        else:
-            contents = _open_file(path, stack)
-        if loaded is None:
-            loaded = LoadedRecipe.read(
-                stored_json(contents.attrs, "recipe", {}, name), f"the recipe in {name}"
-            )
-        yield _Input(name, read_single_ended(contents, name), loaded, files, is_run)
+        contents = _from_xarray(source, name) if path is None else _open_file(path, stack)
+        attrs = contents.attrs
+        loaded = how.loaded or LoadedRecipe.read(
+            stored_json(attrs, "recipe", {}, name), f"the recipe in {name}"
+        )
+        files = LocatedFiles(loaded.recipe)
+        with files.found(
+            Copies(copies_in_result(attrs, name)),
+            stored=not how.loaded,
+            folder=path and path.parent,
+            recorded=lambda: recorded_checksums(attrs, name),
+        ) as recipe:
+            yield _Input(name, read_single_ended(contents, name), loaded, recipe, files, path, is_run=False)
 
 
 def _open_file(path: Path, stack: ExitStack) -> Contents:
@@ -125,25 +139,41 @@ def _from_xarray(data: object, name: str) -> Contents:
     return from_xarray(data.assign(ordered))
 
 
-def _calibrate(
-    folder: Path, loaded: LoadedRecipe | None, configuration: str | None, workspace: Workspace
-) -> tuple[LoadedRecipe, Contents]:
+@contextmanager
+def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator[_Input]:
     if not (folder / RAW_FILES[0]).is_file():
         raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
     from labctl.analysis.reduction.run import calibrate_run, stored_recipe
+    from labctl.campaign.store import StoredRun
 
-    if loaded is None:
-        loaded = LoadedRecipe.read(stored_recipe(folder, configuration), f"the recipe of {folder}")
-    recipe = loaded.recipe
-    data = calibrate_run(
-        folder,
-        recipe.corrections,
-        configuration,
-        near_field=recipe.near_field,
-        kit=recipe.kit,
-        workspace=workspace,
+    name = str(folder)
+    loaded = how.loaded or LoadedRecipe.read(
+        stored_recipe(folder, how.configuration, how.steps), f"the recipe of {folder}"
     )
-    return loaded, _from_xarray(data, str(folder))
+    with StoredRun(folder) as store:
+        copies, files = Copies(store.files()), LocatedFiles(loaded.recipe)
+    with files.found(
+        copies, stored=not how.loaded, folder=folder, recorded=lambda: _recorded_in_results(folder)
+    ) as recipe:
+        data = calibrate_run(
+            folder,
+            recipe.corrections,
+            how.configuration,
+            how.steps,
+            near_field=recipe.near_field,
+            kit=recipe.kit,
+            workspace=workspace,
+        )
+        single_ended = read_single_ended(_from_xarray(data, name), name)
+        yield _Input(name, single_ended, loaded, recipe, files, folder, is_run=True)
+
+
+def _recorded_in_results(folder: Path) -> dict[str, str]:
+    checksums: dict[str, str] = {}
+    for result in filter(is_run_result, sorted(folder.iterdir())):
+        with suppress(InputError), open_contents(result) as contents:
+            checksums |= recorded_checksums(contents.attrs, str(result))
+    return checksums
 
 
 @dataclass(frozen=True)
@@ -154,6 +184,8 @@ class Processing:
     configuration: str | None = None
     lenient: bool = False
     threads: int = 1
+    steps: int | None = None
+    """Of a run, use only so many steps from its beginning."""
 
     @classmethod
     def of(
@@ -190,19 +222,22 @@ class Processing:
     def _make(self, source: Source, sink: Sink, scratch_folder: Path | None = None) -> ResultSummary:
         workspace = Workspace(scratch_folder, self.threads)
         with (
-            _open_data(source, self.loaded, self.configuration, workspace) as opened,
+            _open_data(source, self, workspace) as opened,
             ThreadPoolExecutor(1) as hasher,
         ):
             origins = hasher.submit(_origins, opened)
             findings = Findings(opened.name, self.lenient or opened.is_run)
-            if opened.loaded.recipe.kit and not opened.is_run:
+            findings.notes += opened.files.notes
+            if opened.recipe.kit and not opened.is_run:
                 findings.notes.append(
                     "The recipe's 'kit' is not applied, because only a run holds raw sweeps."
                 )
             try:
+                data = _far_field(opened, findings)
+                report_unapplied(opened.recipe.corrections, data.attrs, findings, is_run=opened.is_run)
                 summary = make_result(
-                    _far_field(opened, findings),
-                    opened.loaded.recipe,
+                    data,
+                    opened.recipe,
                     sink,
                     findings,
                     origins=origins.result,
@@ -211,13 +246,14 @@ class Processing:
             except WrongKey as wrong:
                 ending = "" if str(wrong).endswith((".", "?")) else "."
                 raise opened.loaded.document.error([wrong.key], f"{wrong}{ending}") from None
+            _keep_recipe(opened, summary.attrs)
         log_processed(opened.name, stored_json(summary.attrs, "health", [], opened.name))
         return summary
 
 
 def _far_field(opened: _Input, findings: Findings) -> SingleEnded:
     """Return the input's data after the recipe's ``near_field`` and ``grid_step``."""
-    data, recipe = opened.data, opened.loaded.recipe
+    data, recipe = opened.data, opened.recipe
     # A run's calibration has dealt with the distance already.
     if recipe.near_field and not opened.is_run:
         from labctl.analysis.near_field.archive import to_far_field
@@ -239,5 +275,15 @@ def log_processed(name: str, health: list[Any]) -> None:
 
 
 def _origins(opened: _Input) -> list[Origin]:
-    own = [file_origin(path) for path in opened.files] or [memory_origin(opened.data)]
-    return own + [file_origin(path) for path in opened.loaded.recipe.files()]
+    if opened.path is None:
+        own = memory_origin(opened.data)
+    else:
+        own = run_origin(opened.path) if opened.is_run else file_origin(opened.path)
+    return [own, *opened.files.origins()]
+
+
+def _keep_recipe(opened: _Input, attrs: dict[str, Any]) -> None:
+    """Give a result's attributes the recipe with its own file names, and copies of those files."""
+    attrs.pop(ATTRIBUTE, None)
+    attrs.update(attribute_for_result(opened.loaded.recipe, opened.files.paths))
+    attrs["recipe"] = json.dumps(recipe_record(opened.loaded.recipe), ensure_ascii=False)

@@ -31,6 +31,25 @@ def file_origin(path: Path) -> Origin:
     return {"file": str(path), "sha256": digest.hexdigest()}
 
 
+def run_origin(folder: Path) -> Origin:
+    """Return the name of a run's store, and the SHA-256 of its measurement, which a later note does not change."""
+    from labctl.campaign.store import StoredRun
+
+    with StoredRun(folder) as store:
+        return {"file": str(store.path), "sha256": store.checksum(), "of": "rows"}
+
+
+def recorded_checksums(attrs: Mapping[str, Any], name: str) -> dict[str, str]:
+    """Return the SHA-256 that each input of a result had, by its file name."""
+    entries = (entry for entry in stored_json(attrs, "processed_from", [], name) if isinstance(entry, dict))
+    return {str(entry.get("file")): str(entry.get("sha256", "")) for entry in entries}
+
+
+def recipe_record(recipe: Recipe) -> dict[str, Any]:
+    """Return a recipe as runs and results store it."""
+    return recipe.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
 def memory_origin(data: SingleEnded) -> Origin:
     """Return the SHA-256 of the axes, S-parameters and patterns of a data set that came from no file."""
     digest = hashlib.sha256()
@@ -73,7 +92,7 @@ def result_attributes(
         "found_in_processing": found,
         "limits": [asdict(check) for check in findings.limits],
         "withheld": [{"variable": name, "reason": reason} for name, reason in findings.withheld.items()],
-        "recipe": recipe.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "recipe": recipe_record(recipe),
         "processed_from": list(origins),
     }
     return {**inherited, **stamp(), **{key: json.dumps(v, ensure_ascii=False) for key, v in records.items()}}

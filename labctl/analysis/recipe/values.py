@@ -3,13 +3,14 @@
 import cmath
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
     Discriminator,
     PlainSerializer,
@@ -99,9 +100,43 @@ def _optimum(value: object) -> complex | str:
     return gamma
 
 
+class FileName(str):
+    """The absolute name of a file in a recipe. Its type lets a recipe's files be found, whatever their keys."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, name: str, folder: Path = Path()) -> "FileName":
+        """Return the name, resolved against ``folder``."""
+        return cls((folder / Path(name).expanduser()).resolve())
+
+
 def _resolve(name: str, info: ValidationInfo) -> str:
-    folder = Path((info.context or {}).get("folder", "."))
-    return str((folder / Path(name).expanduser()).resolve())
+    return FileName.of(name, Path((info.context or {}).get("folder", ".")))
+
+
+def files_named(value: object) -> list[str]:
+    """Return the names of the files in a recipe, or in a part of one, without duplicates."""
+    if isinstance(value, FileName):
+        return [str(value)]
+    named = dict(value) if isinstance(value, BaseModel) else value
+    parts = named.values() if isinstance(named, dict) else named if isinstance(named, tuple) else ()
+    return list(dict.fromkeys(name for part in parts for name in files_named(part)))
+
+
+def with_files(value: Any, paths: Mapping[str, Path]) -> Any:
+    """Return a recipe, or a part of one, with other paths in place of some of its files."""
+    if paths.keys().isdisjoint(files_named(value)):
+        return value
+    if isinstance(value, FileName):
+        return FileName(paths[value])
+    if isinstance(value, BaseModel):
+        return value.model_copy(
+            update=with_files({key: part for key, part in value if files_named(part)}, paths)
+        )
+    if isinstance(value, dict):
+        return {key: with_files(part, paths) for key, part in value.items()}
+    return tuple(with_files(part, paths) for part in value)
 
 
 def _shape(value: object) -> str:

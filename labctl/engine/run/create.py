@@ -5,6 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from labctl.analysis.provenance import recipe_record
+from labctl.analysis.recipe.copies import copies_for_run
 from labctl.campaign.calibration_setup import setup_entries
 from labctl.campaign.store import LOG_NAME, StoredRun
 from labctl.campaign.store_writer import Store
@@ -37,6 +39,9 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
         if earlier:
             earlier.copy_to(store)
         store.extend_plan(planning.plan.planned_steps, planning.plan.blocks, planning.plan.seconds)
+        changes = (written.step.configuration for written in planning.written)
+        for recipe in (planning.loaded.procedure.process, *(change.process for change in changes if change)):
+            store.add_files(copies_for_run(recipe) if recipe else {})
         for text in notes:
             store.add_event(about["began"], "note", text=text)
     return antennas
@@ -75,7 +80,7 @@ def _run_metadata(
         "facts": vars(chamber.range_parameters),
         "procedure": loaded.document.text,
         "script": str(loaded.script) if loaded.script and not request.calibrate else None,
-        "recipe": loaded.procedure.process.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "recipe": recipe_record(loaded.procedure.process),
         "front_page": loaded.procedure.front_page.model_dump(exclude_none=True),
         "calibrated_with": earlier and earlier.instruments,
         **setup_entries(chamber.calibration, request.calibrate),

@@ -8,8 +8,9 @@ from typing import Any
 
 import xarray as xr
 
+from labctl.analysis.located_files import moved_with
 from labctl.analysis.process import Processing
-from labctl.analysis.reduction.run import calibrate_run, stored_recipe
+from labctl.analysis.recipe.copies import copies_for_run
 from labctl.bench.bench import Bench
 from labctl.bench.controls import Value
 from labctl.campaign.plan.blocks import PlannedStep
@@ -22,6 +23,8 @@ from labctl.engine.files.procedure import Call, ScriptContext, WrittenStep, load
 from labctl.engine.files.station import LoadedStation
 from labctl.engine.planning import Planning
 from labctl.errors import InputError, suggest
+from labctl.files import read_text
+from labctl.plugins import load_plugin, plugin_names
 
 
 class Script:
@@ -32,7 +35,7 @@ class Script:
     """
 
     def __init__(self, store: Store, chamber: LoadedStation, antennas: SimulatedAntennas) -> None:
-        self._path = Path(store.about()["script"])
+        self._path = _script_path(store)
         self._store = store
         self._antennas = antennas
         self._planning = Planning(load_procedure(self._path), chamber)
@@ -73,8 +76,7 @@ class Script:
     def _record_any_change(self) -> None:
         """Store the script again if it was edited: a mistake in a late step must not cost the hours before it."""
         store, text = self._store, self._planning.loaded.document.text
-        changes = store.events("script")
-        if text != (changes[-1].detail["text"] if changes else store.about()["procedure"]):
+        if text != _stored_text(store):
             store.add_event(store.last_time(), "script", text=text)
             store.add_event(store.last_time(), "note", text="The script was changed before a resumption.")
 
@@ -91,6 +93,8 @@ class Script:
         planning.add([written])
         if written.step.measurement:
             self._note_new_steps()
+        if (change := written.step.configuration) and change.process:
+            self._store.add_files(copies_for_run(change.process))
         self._store.extend_plan(plan.planned_steps[index:], plan.blocks[blocks:], plan.seconds[blocks:])
 
     def _other_steps(self) -> InputError:
@@ -125,9 +129,26 @@ class Script:
             cure = suggest(state or "", names) if names else "Leave the name out."
             raise InputError(f"{self._path}: run.result() needs the name of a state that is measured. {cure}")
         name = own[0].name if state is None else names[state]
-        recipe = stored_recipe(folder, name, len(planned_steps))
-        data = calibrate_run(folder, recipe.get("corrections", "auto"), name, len(planned_steps))
-        return Processing.of(recipe, lenient=True).result(data)
+        return replace(Processing.of(configuration=name), steps=len(planned_steps)).result(folder)
+
+
+def _script_path(store: Store) -> Path:
+    """Return the run's script. If it is gone, the very same text may have moved with the run, or with labctl."""
+    path = Path(store.about()["script"])
+    if path.is_file():
+        return path
+    built_in = (Path(load_plugin("procedures", name)) for name in plugin_names("procedures"))
+    for moved in (*moved_with(str(path), store.path.parent), *built_in):
+        if moved.suffix.lower() == ".py" and read_text(moved) == _stored_text(store):
+            return moved
+    raise InputError(
+        f"{path}, the script of this run, is gone. Put it back, or put it unchanged beside the run."
+    )
+
+
+def _stored_text(store: Store) -> str:
+    changes = store.events("script")
+    return str(changes[-1].detail["text"] if changes else store.about()["procedure"])
 
 
 def _superseded(steps: Sequence[PlannedStep]) -> bool:
@@ -162,4 +183,12 @@ def _within(part: Any, whole: Any) -> bool:
         return all(key in whole and _within(value, whole[key]) for key, value in part.items())
     if isinstance(part, list) and isinstance(whole, list):
         return len(part) == len(whole) and all(map(_within, part, whole))
+    if (
+        isinstance(part, str)
+        and isinstance(whole, str)
+        and Path(part).is_absolute()
+        and Path(whole).is_absolute()
+    ):
+        # A recipe's files have other folders once the project has been moved.
+        return Path(part).name == Path(whole).name
     return bool(part == whole)
