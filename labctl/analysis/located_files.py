@@ -1,5 +1,8 @@
 """Finding the files that a recipe names, although its run or result may have been moved or copied."""
 
+# Unlike Path.is_file, isfile never raises, whatever name was stored and whoever owns the folder.
+# ruff: noqa: PTH113
+
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

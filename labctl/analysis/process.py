@@ -285,5 +285,6 @@ def _origins(opened: _Input) -> list[Origin]:
 def _keep_recipe(opened: _Input, attrs: dict[str, Any]) -> None:
     """Give a result's attributes the recipe with its own file names, and copies of those files."""
     attrs.pop(ATTRIBUTE, None)
-    attrs.update(attribute_for_result(opened.loaded.recipe, opened.files.paths))
+    if opened.data.ports:
+        attrs.update(attribute_for_result(opened.loaded.recipe, opened.files.paths))
     attrs["recipe"] = json.dumps(recipe_record(opened.loaded.recipe), ensure_ascii=False)
