@@ -4,7 +4,7 @@ import errno
 import io
 import socket
 import time
-from contextlib import nullcontext, redirect_stdout, suppress
+from contextlib import ExitStack, nullcontext, redirect_stdout, suppress
 from typing import Any, Literal, Protocol
 
 from labctl.errors import LinkError, LinkTimeout
@@ -67,11 +67,17 @@ class _Visa:
         self._kind = link_kind(address)
         self._stop: bytes | None = None
         self._timeout = 0.0
+        codes, self._quiet = pyvisa.constants.StatusCode, ExitStack()
+        self._ended = codes.success, codes.success_termination_character_read
+        self._timed_out = codes.error_timeout
         try:
             manager: Any = pyvisa.ResourceManager(library)
             # pyvisa-py prints a line if a HiSLIP server prefers overlapped mode, which would spoil JSON output.
             with redirect_stdout(io.StringIO()) if "hislip" in address.lower() else nullcontext():
                 self._resource: Any = manager.open_resource(address, open_timeout=_CONNECT_SECONDS * 1000)
+            self._quiet.enter_context(
+                self._resource.ignore_warning(codes.success_device_not_present, codes.success_max_count_read)
+            )
             if self._kind == "serial":
                 self._resource.baud_rate = baud
             elif self._kind == "socket":
@@ -112,16 +118,21 @@ class _Visa:
         return data + stops[:1] if ended_by_signal and not set(stops) & set(data[-1:]) else data
 
     def _read(self, stop: bytes, count: int, timeout: float) -> bytes:
-        from pyvisa import constants
-
+        resource, data = self._resource, b""
         try:
             if stop != self._stop:
-                self._resource.read_termination = stop.decode("latin-1") or None
+                resource.read_termination = stop.decode("latin-1") or None
                 self._stop = stop
             self._allow(timeout)
-            return bytes(self._resource.read_bytes(count, chunk_size=count, break_on_termchar=True))
+            # This is the resource's read_bytes, whose preparation for each call costs as much as the read.
+            while len(data) < count:
+                chunk, status = resource.visalib.read(resource.session, count - len(data))
+                data += chunk
+                if status in self._ended:
+                    break
+            return data
         except Exception as error:
-            if getattr(error, "error_code", None) == constants.StatusCode.error_timeout:
+            if getattr(error, "error_code", None) == self._timed_out:
                 raise LinkTimeout("no reply") from error
             raise _explain(error) from error
 
@@ -131,6 +142,8 @@ class _Visa:
             self._timeout = timeout
 
     def close(self) -> None:
+        with suppress(Exception):
+            self._quiet.close()
         with suppress(Exception):
             self._resource.close()
 
