@@ -1,6 +1,7 @@
 """The ``labctl`` command. Command modules import only typer at the top, so that help is instant."""
 
 import sys
+from copy import copy
 
 import typer
 
@@ -53,9 +54,17 @@ def _top(
         typer.echo(context.get_help())
 
 
+def _app_for(names: list[str]) -> typer.Typer:
+    """Return the app with only the named command, if it has one, because building the others takes time."""
+    chosen = copy(app)
+    own = [command for command in app.registered_commands if command.name in names]
+    chosen.registered_commands = own or app.registered_commands
+    return chosen
+
+
 def _print_help(name: str) -> bool:
     """Print a command's help directly: typer's parser would first load pydantic, which doubles the wait."""
-    command = getattr(typer.main.get_command(app), "commands", {}).get(name)
+    command = getattr(typer.main.get_command(_app_for([name])), "commands", {}).get(name)
     if command is not None:
         typer.echo(command.get_help(typer.Context(command, info_name=f"labctl {name}")))
     return command is not None
@@ -72,7 +81,7 @@ def _run_command() -> None:
     if sys.argv[2:] == ["--help"] and _print_help(sys.argv[1]):
         return
     try:
-        app(prog_name="labctl")
+        _app_for(sys.argv[1:2])(prog_name="labctl")
     except LabctlError as error:
         typer.echo(f"labctl: {error}", err=True)
         sys.exit(error.exit_status)

@@ -1,10 +1,22 @@
 """The base of the station, procedure and recipe models, and their field types with units."""
 
+import ast
+import inspect
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+    model_validator,
+)
 
 from labctl.errors import InputError, suggest
 from labctl.units import LOWEST_FREQUENCY, UNITS, parse_quantity
@@ -35,9 +47,19 @@ class Settings(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """Describe each key by its docstring. pydantic's own option for that reads the source at every start."""
+        written = handler(schema)
+        keys = handler.resolve_ref_schema(written).get("properties", {})
+        texts = {name: text for base in cls.__mro__[::-1] for name, text in _attribute_docstrings(base)}
+        for name, field in cls.model_fields.items():
+            if name in texts and (field.alias or name) in keys:
+                keys[field.alias or name].setdefault("description", texts[name])
+        return written
 
     @model_validator(mode="before")
     @classmethod
@@ -54,6 +76,19 @@ class Settings(BaseModel):
                 raise WrongKey(str(key), f"'{key}' is given twice. Keep one")
             folded[name] = _unquoted(value, known[name])
         return folded
+
+
+def _attribute_docstrings(model: type) -> Iterator[tuple[str, str]]:
+    """Yield each field that a class of settings defines with a docstring, and that text."""
+    try:
+        source = textwrap.dedent(inspect.getsource(model)) if issubclass(model, Settings) else None
+    except (OSError, TypeError):
+        return
+    definition = source and ast.parse(source).body[0]
+    for field, after in pairwise(definition.body if isinstance(definition, ast.ClassDef) else ()):
+        match field, after:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                yield name, inspect.cleandoc(text)
 
 
 def _unquoted(value: Any, annotation: Any) -> Any:

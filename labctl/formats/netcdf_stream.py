@@ -194,12 +194,15 @@ class Writer:
         self._path, self._aside = path, ThreadPoolExecutor(1)
         self._syncs: list[Future[None]] = []
         self._scales: dict[str, tuple[Any, int]] = {}
+        self._declared: dict[np.dtype[Any], Any] = {}
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned. Create coordinates first."""
-        plain = np.dtype(dtype).kind in "iuf" and all(type(value) is str for value in attrs.values())
+        # h5netcdf must declare each complex type to netCDF once.
+        kind = np.dtype(dtype)
+        plain = (kind.kind in "iuf" or kind in self._declared) and all(type(v) is str for v in attrs.values())
         if plain and sizes and all(dim in self._scales for dim in sizes):
-            return self._create_plain(name, sizes, dtype, attrs)
+            return self._create_plain(name, sizes, self._declared.get(kind, kind), attrs)
         for dim, size in sizes.items():
             if dim not in self._file.dimensions:
                 self._file.dimensions[dim] = size
@@ -207,6 +210,8 @@ class Writer:
         variable = self._file.create_variable(name, tuple(sizes), stored)
         variable.attrs.update(storable(attrs))
         values = self._values[name]
+        if kind.kind == "c":
+            self._declared[kind] = h5py.Datatype(values.id.get_type())
         if tuple(sizes) == (name,):
             self._scales[name] = values, values.attrs["_Netcdf4Dimid"]
         return values
@@ -214,7 +219,7 @@ class Writer:
     def _create_plain(
         self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, str]
     ) -> Any:
-        """Create a real variable along existing coordinates as h5netcdf would, in a fraction of its time."""
+        """Create a variable along existing coordinates as h5netcdf would, in a fraction of its time."""
         values = self._values.create_dataset(name, tuple(sizes.values()), dtype, track_order=True)
         scales, numbers = zip(*(self._scales[dim] for dim in sizes), strict=True)
         for axis, scale in enumerate(scales):

@@ -1,7 +1,6 @@
 """The recipe model, and its validation against an antenna's ports and frequencies."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
@@ -160,12 +159,6 @@ class Recipe(Settings):
         """Return the fixtures' file names, without duplicates."""
         names = self.fixtures if isinstance(self.fixtures, tuple) else (self.fixtures,)
         return [name for name in dict.fromkeys(names) if name]
-
-    def files(self) -> list[Path]:
-        """Return the files that the recipe names."""
-        names = [a.file for a in self.amplifiers(1)] + [b.file for b in self.brightnesses()]
-        names += self.near_field.files() if self.near_field else []
-        return [Path(name) for name in dict.fromkeys(names + self.fixture_files()) if name]
 
     def check(self, ports: int, frequencies: Sequence[float] = ()) -> None:
         """Raise WrongKey if the recipe cannot work for ``ports`` ports at these pattern frequencies."""

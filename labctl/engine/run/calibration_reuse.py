@@ -22,11 +22,6 @@ from labctl.units import format_duration, format_frequency
 _Measured = tuple[Block, list[Point]]
 
 
-def signal_paths(_: LoadedStation) -> dict[str, str]:
-    """Return nothing to store, since reuse compares the stored station itself."""
-    return {}
-
-
 def _refusal(folder: Path, reason: str) -> InputError:
     return InputError(f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration.")
 

@@ -15,7 +15,7 @@ from labctl.engine.dry_run.simulated_antennas import SimulatedAntennas
 from labctl.engine.files.procedure_options import options_note
 from labctl.engine.planning import Planning
 from labctl.engine.request import RunRequest
-from labctl.engine.run.calibration_reuse import EarlierCalibration, signal_paths
+from labctl.engine.run.calibration_reuse import EarlierCalibration
 from labctl.engine.run.preflight import check_run
 from labctl.errors import InputError
 from labctl.version import VERSION
@@ -76,7 +76,6 @@ def _run_metadata(
         "station_name": station.name,
         "station_path": str(chamber.document.folder / Path(chamber.document.name).name),
         "station": chamber.document.text,
-        "signal_paths": signal_paths(chamber),
         "facts": vars(chamber.range_parameters),
         "procedure": loaded.document.text,
         "script": str(loaded.script) if loaded.script and not request.calibrate else None,

@@ -4,6 +4,7 @@ import pytest
 
 import labctl
 from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.recipe.values import files_named
 from labctl.config.document import parse_document
 from labctl.config.model import WrongKey
 from tests.analysis.antennas import joined
@@ -36,7 +37,7 @@ def test_a_stored_recipe_reads_back_the_same(text, tmp_path):
 
 
 def test_files_are_found_beside_the_recipe(tmp_path):
-    assert read(FULL, tmp_path).files() == [tmp_path.resolve() / "lna.s2p"]
+    assert files_named(read(FULL, tmp_path)) == [str(tmp_path.resolve() / "lna.s2p")]
 
 
 @pytest.mark.parametrize(
