@@ -147,3 +147,26 @@ def test_each_script_imports_its_own_neighbours(tmp_path):
         assert script.diary() == name
     assert sys.path == path
     assert "neighbour" not in sys.modules
+
+
+def test_a_scripts_result_is_the_runs_own(tmp_path):
+    body = """
+    yield CUT
+    say(run.result().peak_gain_se.item())
+
+process = {"near_field": {"distance": "1.5 m"}}
+"""
+    script = Scripted(tmp_path, body)
+    write_station(tmp_path, "switched", plane_wave=False, reference={"phase_centre": "100 mm"})
+    gain = script.run().peak_gain_se.item()
+    assert float(script.diary().split()[-1]) == pytest.approx(gain, rel=1e-6)
+    assert gain != pytest.approx(labctl.process(script.out, {}).peak_gain_se.item(), rel=0.01)
+
+
+def test_a_script_is_resumed_after_its_project_has_been_moved(tmp_path):
+    (before := tmp_path / "before").mkdir()
+    (before / "pad.s2p").write_text("# GHz S RI R 50\n0.5 0 0 .9 0 .9 0 0 0\n2 0 0 .9 0 .9 0 0 0\n")
+    body = '    yield {"configuration": {"name": "a", "process": {"fixtures": "pad.s2p"}}}\n    yield CUT\n'
+    with pytest.raises(KeyboardInterrupt):
+        Scripted(before, body).run(Interrupt(2))
+    assert labctl.resume(before.rename(tmp_path / "after") / "run").attrs["finished"]
