@@ -69,15 +69,13 @@ class _Visa:
         self._timeout = 0.0
         codes, self._quiet = pyvisa.constants.StatusCode, ExitStack()
         self._ended = codes.success, codes.success_termination_character_read
+        self._harmless = codes.success_device_not_present, codes.success_max_count_read
         self._timed_out = codes.error_timeout
         try:
             manager: Any = pyvisa.ResourceManager(library)
             # pyvisa-py prints a line if a HiSLIP server prefers overlapped mode, which would spoil JSON output.
             with redirect_stdout(io.StringIO()) if "hislip" in address.lower() else nullcontext():
                 self._resource: Any = manager.open_resource(address, open_timeout=_CONNECT_SECONDS * 1000)
-            self._quiet.enter_context(
-                self._resource.ignore_warning(codes.success_device_not_present, codes.success_max_count_read)
-            )
             if self._kind == "serial":
                 self._resource.baud_rate = baud
             elif self._kind == "socket":
@@ -120,6 +118,8 @@ class _Visa:
     def _read(self, stop: bytes, count: int, timeout: float) -> bytes:
         resource, data = self._resource, b""
         try:
+            if self._stop is None:
+                self._quiet.enter_context(resource.ignore_warning(*self._harmless))
             if stop != self._stop:
                 resource.read_termination = stop.decode("latin-1") or None
                 self._stop = stop

@@ -99,7 +99,7 @@ def _check_repeats(
 
 
 def _change(block: Block, stored: Sequence[Point], again: Sequence[Point]) -> tuple[float, float]:
-    """Return the rms change between takes, and the most that noise would make it, in dB of the rms level."""
+    """Return the rms change between takes, and the maximum that noise explains, in dB of the rms level."""
     before, after = (np.array([point.values for point in points], complex) for points in (stored, again))
     level = np.mean(np.abs(before) ** 2) + 1e-30
     change = np.mean(np.abs(after[: len(before)] - before) ** 2)

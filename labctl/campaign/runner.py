@@ -72,7 +72,7 @@ class Runner:
         self._hookup: Hookup | None = None
         self._recorded: tuple[dict[str, Any], str] | None = None
         self._limit_dbm: float | None = None
-        """The most that the antenna which is connected may take."""
+        """The maximum power for the antenna that is connected."""
         self._blocks: list[Block] = []
 
     def unfinished(self) -> dict[int, Block]:

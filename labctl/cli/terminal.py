@@ -42,8 +42,8 @@ class Terminal:
 
     def ask(self, request: "Request") -> None:
         self.clear()
-        offer = ", or ? for the whole set-up" if request.whole_setup not in ("", request.text) else ""
-        typer.echo(f"\n{request.text}\nPress Enter when it is done{offer}. ", nl=False, err=True)
+        hint = ", or ? for the whole set-up" if request.whole_setup not in ("", request.text) else ""
+        typer.echo(f"\n{request.text}\nPress Enter when it is done{hint}. ", nl=False, err=True)
         _forget_typed_keys()
         # Somebody who types "no" or "wait" must not set the positioner off.
         while (answer := _answer()) not in _CONSENT:

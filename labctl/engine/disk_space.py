@@ -12,7 +12,7 @@ _LARGE_BYTES = 10e9
 _CURE = "Free some space, give the run an --out on another disk, or take fewer frequencies or directions."
 # What a point's row holds besides its sweep, and its entry in the index.
 _ROW_BYTES, _INDEX_BYTES = 130, 20
-# Of SQLite's pages: their size, the room for rows, and the least that a row which overflows keeps in its own.
+# SQLite's page size, a page's room for rows, and the minimum that an overflowing row keeps in its own page.
 _PAGE_BYTES, _PAGE_ROOM, _MIN_KEPT = 4096, 4088, 489
 
 

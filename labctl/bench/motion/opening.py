@@ -131,20 +131,20 @@ class _Opening:
         forgetful = [driven for driven in self.axes if driven.needs_memory]
         if not forgetful:
             return
-        memory, doubts = position_memory(self._driver.controller, self._connector), {}
+        memory, lost = position_memory(self._driver.controller, self._connector), {}
         for driven in forgetful:
             driven.angle, driven.shift, driven.memory = None, 0.0, None
-            if doubt := self._doubt(driven, memory):
-                doubts[driven.name] = doubt
+            if reason := self._why_lost(driven, memory):
+                lost[driven.name] = reason
         # A damaged record is replaced only by a whole one, or the other axes would pass for new.
-        for driven in forgetful if not (doubts and memory.damaged) else ():
-            if driven.name not in doubts and self._worth_recording(driven, memory):
+        for driven in forgetful if not (lost and memory.damaged) else ():
+            if driven.name not in lost and self._worth_recording(driven, memory):
                 driven.memory = memory
                 driven.remember()
-        if doubts:
-            reasons = "; ".join(dict.fromkeys(doubts.values()))
+        if lost:
+            explained = "; ".join(dict.fromkeys(lost.values()))
             raise PositionLost(
-                f"{self._driver.link} has lost its position: {reasons}. {self._driver.recovery(doubts)}"
+                f"{self._driver.link} has lost its position: {explained}. {self._driver.recovery(lost)}"
             )
 
     def _worth_recording(self, driven: DrivenAxis, memory: PositionMemory) -> bool:
@@ -152,7 +152,7 @@ class _Opening:
         known = driven.axis.channel.upper() in memory.axes
         return self._options.moves or known or not driven.reads_power_on_value(driven.locate())
 
-    def _doubt(self, driven: DrivenAxis, memory: PositionMemory) -> str:
+    def _why_lost(self, driven: DrivenAxis, memory: PositionMemory) -> str:
         """Set the axis's angle and shift, and return why they cannot be trusted, if they cannot."""
         axis, left = driven.axis, memory.axes.get(driven.axis.channel.upper())
         if self._homed:
@@ -170,8 +170,8 @@ class _Opening:
             return "it was in alarm"
         else:
             angle = driven.locate()
-            if doubt := self._driver.link.retry(self._driver.doubt_first_reading):
-                return doubt
+            if reason := self._driver.link.retry(self._driver.doubt_first_reading):
+                return reason
             _log.info("There is no record of %s, so its reading of %g° is taken as true.", driven, angle)
             if driven.continuous and (axis.allows(angle - 360) or axis.allows(angle + 360)):
                 self._options.report(

@@ -14,7 +14,7 @@ from labctl.bench.positioner_layout import Layout, usual_layout
 from labctl.bench.station import Axis
 from labctl.engine.files.procedure import ProcedureFile
 from labctl.engine.request import BandOption
-from labctl.engine.starter.procedure import Starter, starter_values
+from labctl.engine.starter.values import Starter, starter_values
 from labctl.errors import InputError, suggest
 from labctl.files import atomic_write
 from labctl.plugins import load_plugin, plugin_names

@@ -1,4 +1,4 @@
-"""The first procedure for an antenna with any number of ports and any band, and what it needs of the station."""
+"""The values of a first station and procedure, from the options of ``labctl init``."""
 
 from dataclasses import dataclass
 from math import ceil, sqrt
@@ -9,7 +9,6 @@ from labctl.campaign.plan.blocks import PlannedStep
 from labctl.engine.dry_run.antenna_choice import suitable
 from labctl.engine.files.procedure_options import check_port_count, read_band
 from labctl.engine.request import BandOption
-from labctl.engine.starter.analyser import CommentedLine, analyser_settings, highest_frequency
 from labctl.errors import InputError
 from labctl.physics.waves.spherical_waves import highest_order
 from labctl.sim.antenna import load_antenna
@@ -36,6 +35,10 @@ _MODES = {
 _OWN_MODES = (
     "  # modes: {names: [...], voltage: [[...], ...]}   # to combine the ports; a row for each mode\n"
 )
+_LABORATORY_TOPS = (20e9, 43.5e9, 67e9, REFERENCE_GAIN[-1][0])
+
+CommentedLine = tuple[str, str]
+"""A line of the file, and its comment."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,8 @@ def starter_values(ports: int, band: BandOption, vna: str, turntable: bool = Fal
     check_port_count(ports)
     sweep, patterns = _sweep_and_patterns(band)
     # The margin around a single frequency gives way to the analyser's limit.
-    sweep = sweep[0], max(min(sweep[1], highest_frequency(vna, patterns[-1])), patterns[-1])
-    analyser = analyser_settings(vna, sweep[1])
+    sweep = sweep[0], max(min(sweep[1], _highest_frequency(vna, patterns[-1])), patterns[-1])
+    analyser = _analyser_settings(vna, sweep[1])
     source = suitable(
         [
             PlannedStep("s_parameters", "", "", ports, {}, sweep),
@@ -113,3 +116,46 @@ def _rounded_up(value: float) -> float:
     """Return it with two significant digits, and no smaller than it is."""
     nearest = float(f"{value:.2g}")
     return nearest if nearest >= value * (1 - 1e-9) else float(f"{value * 1.05:.2g}")
+
+
+def _highest_frequency(driver: str, needed: float) -> float:
+    """Return the top of the smallest model that reaches ``needed``, or else of the largest."""
+    profile = analyser_profile(driver)
+    tops = profile.highest_frequencies if profile else _LABORATORY_TOPS
+    return next((top for top in tops if top >= needed), tops[-1])
+
+
+def _analyser_settings(driver: str, needed: float) -> list[CommentedLine]:
+    """Return the settings that follow ``driver``, for measurements up to the frequency ``needed``."""
+    top = _highest_frequency(driver, needed)
+    if needed > top:
+        raise InputError(
+            f"{driver} reaches {format_frequency(top)} at most, and the band goes to {format_frequency(needed)}. "
+            "Choose a lower --band, or another --vna."
+        )
+    band = f"band: [10 MHz, {format_frequency(top)}]", "the range that it may be asked for"
+    if (profile := analyser_profile(driver)) is None:
+        return [
+            ("address: simulated", "or its VISA address, such as TCPIP0::<host>::inst0::INSTR"),
+            ("ports: 4", "or 2"),
+            band,
+            ("power: 0 dBm", ""),
+            ("max_power: 10 dBm", "no procedure can go above this"),
+            ("if_bandwidth: 1 kHz", ""),
+            (
+                "s_uncertainty: 0.002",
+                "of a corrected S-parameter, rms, from the calibration kit's data sheet",
+            ),
+            ("# calibration: my-cal", "a stored calibration to recall; without it, the active one is used"),
+        ]
+    bandwidth = next(bandwidth for up_to, bandwidth in profile.usual_bandwidths if up_to >= needed)
+    return [
+        ("address: simulated", f"or {profile.address}"),
+        ("ports: 2", ""),
+        band,
+        (f"power: {profile.usual_power:g} dBm", profile.power_note),
+        (f"max_power: {profile.powers[-1]:g} dBm", "no procedure can go above this"),
+        (f"if_bandwidth: {format_frequency(bandwidth)}", "a narrower one gives less noise, and takes longer"),
+        ("s_uncertainty: 0.01", "of a corrected S-parameter, rms; typical of standards taken to be ideal"),
+        ("calibrate: {kit: ideal}", "each run asks for the open, short, load and thru; or name a kit file"),
+    ]
