@@ -1,6 +1,7 @@
 """The pattern of a probe or a reference antenna, from a file in any format that can be imported."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from labctl.physics.waves.range_antenna import RangeAntenna
 from labctl.physics.waves.wave_expansion import is_full_circle
 from labctl.units import format_frequency
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _WIDEST_THETA_STEP = 30.0
 # The least co-polar field on boresight, over the peak and over the cross-polar field.
 _MIN_ON_BORESIGHT = 0.3
@@ -17,7 +21,18 @@ _MIN_PURITY = 2.0
 
 
 def read_range_antenna(path: Path) -> RangeAntenna:
-    """Return the pattern of an antenna that looks along +z and is polarised along x, or raise InputError."""
+    """Return the spherical waves of the antenna that :func:`read_horn_pattern` reads."""
+    return fit_range_antenna(path.name, read_horn_pattern(path))
+
+
+def fit_range_antenna(name: str, field: "xr.DataArray") -> RangeAntenna:
+    """Return the spherical waves of a pattern from :func:`read_horn_pattern`."""
+    frequency, theta, phi = (field[axis].values for axis in ("frequency", "theta", "phi"))
+    return RangeAntenna.fit(name, frequency, theta, phi, field.values[:, 0])
+
+
+def read_horn_pattern(path: Path) -> "xr.DataArray":
+    """Return the samples of an antenna that looks along +z and is polarised along x, or raise InputError."""
     from labctl.formats.importer.merge import join_files
     from labctl.formats.netcdf import load
 
@@ -44,4 +59,4 @@ def read_range_antenna(path: Path) -> RangeAntenna:
             f"{path}: at {format_frequency(frequency[wrong][0])} the antenna does not look along +z, polarised "
             "along x. Turn it so in the solver, and export it again."
         )
-    return RangeAntenna.fit(path.name, frequency, theta, phi, field)
+    return data["field_se"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray, IntArray
 from labctl.sim.antenna.harmonics import CIRCULAR, Harmonics, frame_towards, orders_to
-from labctl.sim.near_field import near_field_weights
+from labctl.sim.finite_distance import near_field_weights
 from labctl.sim.rays import Rays, rotation
 
 Polarisation = tuple[complex, complex]

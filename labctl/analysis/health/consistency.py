@@ -3,13 +3,18 @@
 At θ = 0° and 180° every φ is the same direction, so the fields there must agree.
 """
 
+from math import prod
+
 import numpy as np
 
 from labctl.analysis.diagnostics import DEVIATIONS, at_frequencies, graded, in_decibels, worst_index
 from labctl.analysis.modal_network import ModalNetwork
+from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.analysis.workspace import Workspace
+from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.dataset import Check
+from labctl.formats.common.repeats import REPEAT_SCATTER
 from labctl.physics.network.noise import accepted_power
 from labctl.physics.pattern.beams import LEAST_ACCEPTED, Excitations
 from labctl.physics.pattern.polarisation import in_basis
@@ -85,8 +90,12 @@ def reciprocity(network: ModalNetwork, errors: StatedErrors) -> Check:
 
 def pole_fields(fields: ComplexArray, grid: Grid) -> ComplexArray:
     """Return ``[frequency, port, component, pole, φ]`` of ``fields[frequency, port, component, direction]``."""
+    return fields.reshape(*fields.shape[:-1], *grid.shape)[..., _pole_rows(grid), :]
+
+
+def _pole_rows(grid: Grid) -> IntArray:
     rows = grid.theta_places(np.array([0.0, 180.0]))
-    return fields.reshape(*fields.shape[:-1], *grid.shape)[..., rows[rows >= 0], :]
+    return np.asarray(rows[rows >= 0])
 
 
 def pole_scatter(fields: ComplexArray, grid: Grid, *, has_phase: bool) -> tuple[FloatArray, FloatArray]:
@@ -105,20 +114,43 @@ def pole_scatter(fields: ComplexArray, grid: Grid, *, has_phase: bool) -> tuple[
     return variance.sum(axis=0), power.sum(axis=0)
 
 
-def check_poles(variance: FloatArray, power: FloatArray, mean_power: FloatArray) -> Check:
-    """Return the verdict on :func:`pole_scatter`. ``mean_power[frequency, port]`` is over all directions."""
+def check_poles(
+    variance: FloatArray, power: FloatArray, mean_power: FloatArray, data: SingleEnded | None = None
+) -> Check:
+    """Return the verdict on :func:`pole_scatter`, and on the repeats that the import of ``data`` compared.
+
+    ``mean_power[frequency, port]`` is over all directions.
+    """
     level = np.maximum(np.nan_to_num(power).max(axis=(1, 2), initial=0), mean_power.max(axis=1))
     share = np.sqrt(variance / np.where(level > 0, level, np.nan)[:, None, None])
-    if np.isnan(share).all():
+    found: dict[str, float] = {}
+    if not np.isnan(share).all():
+        worst = worst_index(share)
+        finding = (
+            f"At the poles, where all cuts cross, they agree to {in_decibels(share[worst])} of the field; "
+            f"port {worst[1] + 1} is the worst."
+        )
+        found[finding] = share[worst]
+    if data and isinstance(repeats := data.arrays["field_se"].attrs.get(REPEAT_SCATTER), float):
+        found[f"The directions that the files hold more than once agree to {in_decibels(repeats)}."] = repeats
+    if not found:
         return Check(POLES, "not checked", "No pole has both components at more than one phi.")
-    worst = worst_index(share)
-    finding = (
-        f"At the poles, where all cuts cross, they agree to {in_decibels(share[worst])} of the field; "
-        f"port {worst[1] + 1} is the worst."
-    )
     advice = (
         "Check that the file's components are theta and phi, with their signs, and that they turn with phi "
         "at the pole too. In a measurement, look for drift, echoes, or a misaligned or reversed axis."
     )
-    warns, fails = (bool(share[worst] > limit) for limit in _SCATTER)
-    return graded(POLES, warns=warns, fails=fails, finding=finding, advice=advice)
+    warns, fails = (bool(max(found.values()) > limit) for limit in _SCATTER)
+    return graded(POLES, warns=warns, fails=fails, finding=" ".join(found), advice=advice)
+
+
+def check_measured_poles(data: SingleEnded) -> Check:
+    """Return :func:`check_poles` of patterns that fill a band of the sphere, before anything is done to them."""
+    grid, source, parts = Grid(data.theta, data.phi), data.arrays["field_se"], []
+    for rows in Workspace().slices(source.shape[0], prod(source.shape[1:])):
+        fields = np.moveaxis(source.read(rows), -1, 2)
+        at_poles = fields[:, :, :, _pole_rows(grid)]
+        squares = np.nansum(fields.real**2 + fields.imag**2, axis=2)
+        mean_power = np.tensordot(squares, grid.solid_angles) / (4 * np.pi)
+        parts.append((*pole_scatter(at_poles, grid, has_phase=data.has_phase), mean_power))
+    variance, power, mean_power = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return check_poles(variance, power, mean_power, data)

@@ -114,7 +114,7 @@ class Health:
         if reason := self.support.why_not(Need.PATTERNS):
             return Check(consistency.POLES, "not checked", reason)
         return consistency.check_poles(
-            gathered["_pole_variance"], gathered["_pole_power"], gathered["_mean_power"]
+            gathered["_pole_variance"], gathered["_pole_power"], gathered["_mean_power"], self.network.data
         )
 
     def _symmetry(self, gathered: Values) -> Check:

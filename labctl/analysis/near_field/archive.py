@@ -1,25 +1,27 @@
 """The recipe key ``near_field`` on a data set, whose patterns are transformed as they are read."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
-from labctl.analysis.near_field.checks import advice_on, describe_transform, distance_check, transform_checks
+from labctl.analysis.health import consistency
+from labctl.analysis.near_field.checks import describe_transform, far_field_checks
 from labctl.analysis.near_field.errors import terms_after_transform
 from labctl.analysis.near_field.scan import FarField, FarFieldScan, frequency_chunks
-from labctl.analysis.provenance import stored_json
+from labctl.analysis.provenance import inherited_entries, stored_json
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reference_planes import origin
 from labctl.analysis.single_ended import SingleEnded
 from labctl.config.model import errors_at_key
+from labctl.dataset import Check
 from labctl.formats.netcdf_stream import Array
 from labctl.physics.waves.far_field import RangeModel
-from labctl.physics.waves.scan_fit import why_not_a_sphere
-
-_LEAVE_OUT = "Leave 'near_field' out, or give a whole sphere with phase."
+from labctl.physics.waves.obstacles import cure_for, why_not_transformable
 
 
 def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> SingleEnded:
@@ -30,19 +32,23 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     if _was_considered(data, settings, findings):
         return data
     rings = measured_rings(data)
-    if reason := _why_impossible(data, rings):
-        findings.refuse("near field", f"The patterns cannot be transformed, because {reason}.", _LEAVE_OUT)
+    centred = not origin(data).any()
+    if reason := why_not_transformable(
+        data.theta[rings], data.phi, has_phase=data.has_phase, centred=centred
+    ):
+        cure = f"{cure_for(reason, settings.radius, data.frequency[-1])} Otherwise, leave 'near_field' out."
+        findings.refuse("near field", f"The patterns cannot be transformed, because {reason}.", cure)
         return data
     with errors_at_key("near_field"):
         probe, reference = settings.patterns(data.frequency)
-    position = None if data.scale == "relative" else (0.0, 0.0, 0.0)
-    model = RangeModel(settings.distance, probe, reference if position else None, position)
+    model = RangeModel.of(settings.distance, probe, reference, gain_transfer=data.scale != "relative")
     scan = FarFieldScan(data.theta, data.phi, model, settings.radius, data.frequency[-1], rings=rings)
     source = data.arrays["field_se"]
+    needs_noise = bool(probe) or "error_additive" in data.arrays
     # This pass keeps only the small variables, so that memory does not grow with the number of frequencies.
     done = FarField.joined(
         [
-            scan.transform(data.frequency[rows], source.read(rows), noise=bool(probe))[1]
+            scan.transform(data.frequency[rows], source.read(rows), noise=needs_noise)[1]
             for rows in frequency_chunks(source.shape)
         ]
     )
@@ -52,24 +58,36 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
         findings.refuse(
             "near field",
             f"The patterns {where} cannot be transformed, because {obstacle}.",
-            advice_on(obstacle, done),
+            done.cure(obstacle),
         )
         return data
     field = data.transformed_field(lambda rows, values: scan.transform(data.frequency[rows], values)[0])
     arrays = {name: Array(*variable) for name, variable in done.variables().items()}
     arrays["field_se"] = replace(field, attrs={**field.attrs, **done.mark()})
     arrays |= terms_after_transform(data, done)
-    checks = [
-        *transform_checks(done),
-        distance_check(data.frequency, model.distance, done.radius, done.applied),
+    effect = describe_transform(done, data.theta)
+    attrs = attributes_after_fit(data, findings, far_field_checks(done), [effect])
+    earlier = stored_json(data.attrs, "corrections", [], findings.name)
+    others = [
+        entry for entry in earlier if not (isinstance(entry, dict) and entry.get("name") == "near_field")
     ]
-    # These belong to the data from now on, and so outlast a later recipe.
-    added = {"notes": [describe_transform(done, data.theta)], "health": [asdict(check) for check in checks]}
-    records = {
-        key: json.dumps(stored_json(data.attrs, key, [], findings.name) + entries, ensure_ascii=False)
-        for key, entries in added.items()
-    }
-    return replace(data, arrays={**data.arrays, **arrays}, attrs={**data.attrs, **records})
+    attrs["corrections"] = json.dumps([*others, {"name": "near_field", "effect": effect}], ensure_ascii=False)
+    return replace(data, arrays={**data.arrays, **arrays}, attrs=attrs)
+
+
+def attributes_after_fit(
+    data: SingleEnded, findings: Findings, checks: Sequence[Check] = (), notes: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Return the attributes with checks and notes that belong to the data from now on, and outlast a later recipe.
+
+    A fit makes the poles agree, so the points that were measured twice are compared here, unless they have been.
+    """
+    old_notes, health = (inherited_entries(data.attrs, key, findings.name) for key in ("notes", "health"))
+    if not any(isinstance(entry, dict) and entry.get("name") == consistency.POLES for entry in health):
+        checks = [consistency.check_measured_poles(data), *checks]
+    records = {"notes": [*old_notes, *notes], "health": [*health, *map(asdict, checks)]}
+    kept = {key: value for key, value in data.attrs.items() if key != "found_in_processing"}
+    return kept | {key: json.dumps(entries, ensure_ascii=False) for key, entries in records.items()}
 
 
 def measured_rings(data: SingleEnded) -> slice:
@@ -99,11 +117,3 @@ def _was_considered(data: SingleEnded, settings: NearField, findings: Findings) 
             "Process the original data, or the run's folder, instead.",
         )
     return True
-
-
-def _why_impossible(data: SingleEnded, rings: slice) -> str:
-    if not data.has_phase:
-        return "they have no phase"
-    if origin(data).any():
-        return "'phase_reference' has moved their origin from the centre of rotation"
-    return why_not_a_sphere(data.theta[rings], data.phi)

@@ -5,15 +5,35 @@ from collections.abc import Iterator
 import numpy as np
 
 from labctl.analysis.diagnostics import at_frequencies
-from labctl.analysis.near_field.scan import COARSE_FOR_DATA, COARSE_FOR_RADIUS, GAPS, UNSOLVED, FarField
-from labctl.arrays import SPEED_OF_LIGHT, BoolArray, FloatArray
+from labctl.analysis.near_field.scan import FarField
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray
 from labctl.dataset import Check
-from labctl.physics.waves.far_field import widest_step
+from labctl.physics.waves.far_field import RangeModel
 
 # The gaps between the antenna's sphere and the probe, in wavelengths, below which the check fails and warns.
 _MIN_GAP = 1.0
 _SAFE_GAP = 1.5
 _MAX_NOISE_GAIN = 5.0
+
+
+def _reference_model(model: RangeModel) -> str:
+    if model.reference:
+        return f"as in {model.reference.name}"
+    place = f"{1e3 * model.phase_centre:g} mm in front of" if model.phase_centre else "at"
+    return f"taken as a point source {place} the centre"
+
+
+def describe_centring(
+    model: RangeModel, frequency: FloatArray, factor: ComplexArray, chosen: BoolArray
+) -> str:
+    """Return how the gain at the ``chosen`` frequencies, which were not transformed, was changed by ``factor``."""
+    change_db = 20 * np.log10(np.abs(factor[chosen]))
+    where = "" if chosen.all() else f" {at_frequencies(frequency, chosen)}"
+    return (
+        f"The patterns{where} are not transformed, but their gain is corrected by up to "
+        f"{change_db[np.abs(change_db).argmax()]:+.2f} dB for the phase centre of the reference antenna, which is "
+        f"{_reference_model(model)}."
+    )
 
 
 def describe_transform(done: FarField, theta: FloatArray) -> str:
@@ -27,11 +47,7 @@ def describe_transform(done: FarField, theta: FloatArray) -> str:
         f"The probe is {f'as in {model.probe.name}' if model.probe else 'taken as a Hertzian dipole'}"
     )
     if model.reference_position:
-        point = f"taken as a point source {1e3 * model.reference_position[2]:g} mm in front of the centre"
-        point = point if model.reference_position[2] else "taken as a point source at the centre"
-        text += (
-            f", and the reference antenna is {f'as in {model.reference.name}' if model.reference else point}"
-        )
+        text += f", and the reference antenna is {_reference_model(model)}"
     valid = theta[done.valid[applied].all(axis=0)]
     if not len(valid):
         return f"{text}. Too much of the sphere is missing for any direction to be valid."
@@ -43,23 +59,18 @@ def describe_transform(done: FarField, theta: FloatArray) -> str:
     return f"{text}."
 
 
-def advice_on(obstacle: str, done: FarField) -> str:
-    """Return the cure for one of the reasons why a frequency was not transformed."""
-    step = widest_step(done.stated_radius or 0, done.frequency[-1])
-    return {
-        GAPS: "Measure the whole grid, in both polarisations.",
-        COARSE_FOR_RADIUS: f"Use steps of {step:.1f}° or less in theta and phi.",
-        COARSE_FOR_DATA: "Use finer steps in theta and phi. If they are fine, look for noise, echoes or wrong points.",
-        UNSOLVED: "Check the probe's pattern, or use a more symmetric probe or a longer range.",
-    }[obstacle]
+def far_field_checks(done: FarField) -> list[Check]:
+    """Return the checks of a transformation, and of the range's length where that was not undone."""
+    distance = distance_check(done.frequency, done.model.distance, done.radius, done.applied)
+    return [*_transform_checks(done), distance]
 
 
-def transform_checks(done: FarField) -> Iterator[Check]:
+def _transform_checks(done: FarField) -> Iterator[Check]:
     """Yield the check ``near field``, and ``radius`` if the data contradicts the stated one."""
     frequency = done.frequency
     problems = {
         f"The patterns {at_frequencies(frequency, done.obstacle == obstacle)} are not transformed to the far field, "
-        f"because {obstacle}.": advice_on(obstacle, done)
+        f"because {obstacle}.": done.cure(obstacle)
         for obstacle in sorted(set(done.obstacle) - {""})
     }
     # Towards a missing cap the noise always grows, so the best ring shows what the probe alone does.

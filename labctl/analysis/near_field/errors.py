@@ -11,45 +11,67 @@ from labctl.arrays import BoolArray, FloatArray
 from labctl.dataset import ERROR_TERMS
 from labctl.formats.netcdf_stream import Array
 from labctl.physics.uncertainty import range_errors
-from labctl.physics.waves.far_field import wavenumber
+from labctl.physics.waves.far_field import RangeModel, wavenumber
+
+# The noise is known from a few sweeps, so a residual must exceed it by this factor to count as an error of its own.
+_NOISE_MARGIN_OF_FIT = 1.2
 
 
 @dataclass(frozen=True)
 class DistanceErrors:
     """What is known of a range. Arrays run along frequency."""
 
+    model: RangeModel
     frequency: FloatArray
-    distance: float
     spread: FloatArray
     """The antenna's; see :mod:`labctl.physics.uncertainty.range_errors`."""
     transformed: BoolArray
-    probe_known: bool
-    reference_known: bool
-    """Whether its pattern was used."""
-    probe_centre: float
-    """The doubt about its phase centre in metres, like ``reference_centre``."""
-    reference_centre: float
+    corrected: bool = True
+    """Whether the model was used at all."""
+    centre_tolerance: float | None = None
+    """The uncertainty of the horns' phase centres in metres, if it is stated."""
     reference_gain: FloatArray | float = range_errors.TYPICAL_HORN_GAIN
 
     def entries(self) -> Iterator[tuple[str, str, FloatArray]]:
         """Yield each source, the term that it acts as, and its rms size."""
-        where = self.frequency, self.distance
+        model, where = self.model, (self.frequency, self.model.distance)
         probe_gain = np.maximum(self.reference_gain, range_errors.TYPICAL_HORN_GAIN)
-        probe_unknown = ~(self.transformed & self.probe_known)
+        probe_unknown = ~(self.transformed & bool(model.probe))
+        reference_known = not model.reference_position or (self.corrected and bool(model.reference))
         yield (
             "distance",
             "error_distortion",
             range_errors.distance_error(self.spread, *where) * ~self.transformed,
         )
-        probe = range_errors.probe_model_error(self.spread, *where, probe_gain, self.probe_centre)
+        probe = range_errors.probe_model_error(
+            self.spread, *where, probe_gain, self._centre_uncertainty(known=False)
+        )
         yield "probe pattern", "error_distortion", probe * probe_unknown
         loss = range_errors.proximity_error(probe_gain, self.reference_gain, *where)
-        yield "distance", "error_scale", loss * (probe_unknown | (not self.reference_known))
+        yield "distance", "error_scale", loss * (probe_unknown | (not reference_known))
+        centre = self._centre_uncertainty(
+            known=reference_known or (self.corrected and model.phase_centre is not None)
+        )
+        ignored = 0 if self.corrected else model.phase_centre or 0
         yield (
             "phase centre",
             "error_scale",
-            np.full(len(self.frequency), self.reference_centre / self.distance),
+            np.full(len(self.frequency), np.hypot(centre, ignored) / model.distance),
         )
+
+    def _centre_uncertainty(self, *, known: bool) -> float:
+        if self.centre_tolerance is not None:
+            return self.centre_tolerance
+        return range_errors.KNOWN_PHASE_CENTRE if known else range_errors.TYPICAL_PHASE_CENTRE
+
+
+def misfit_error(done: FarField, noise: FloatArray, other: FloatArray) -> FloatArray:
+    """Return ``[frequency, port]``: the far field's error from what the scan's ``noise`` and ``other`` errors leave.
+
+    The fit's residual also estimates the error in the fitted waves.
+    """
+    unexplained = done.residual**2 - (_NOISE_MARGIN_OF_FIT * noise) ** 2 - other**2
+    return np.asarray(np.sqrt(np.maximum(unexplained, 0)) * done.mean_noise_gain)
 
 
 def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]:
@@ -62,15 +84,22 @@ def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]
     numbers = np.arange(first.shape[first.dims.index("source")])
     stated = [str(name) for name in (data.arrays["source"].read() if "source" in data.arrays else numbers)]
     entries = list(_archive_errors(done).entries())
-    sources = list(dict.fromkeys([*stated, *(source for source, _, _ in entries)]))
+    fitted = ["sampling"] if "error_additive" in terms else []
+    sources = list(dict.fromkeys([*stated, *(source for source, _, _ in entries), *fitted]))
     values = {name: np.zeros((len(sources), len(done.frequency))) for _, name, _ in entries}
     for name, array in terms.items():
-        own = array.read().transpose([array.dims.index(dim) for dim in ERROR_TERMS[name]])
+        own = array.read().astype(float).transpose([array.dims.index(dim) for dim in ERROR_TERMS[name]])
         values[name] = np.concatenate([own, np.zeros((len(sources) - len(stated), *own.shape[1:]))])
     for source, name, size in entries:
         row = values[name][sources.index(source)]
         # A run's own figures come from its station, so they stand unless the transformation removed their cause.
         row[:] = np.where(size == 0, 0, row) if source in stated else size
+    if fitted:
+        additive, is_noise = values["error_additive"], np.array(sources) == "noise"
+        noise, other = (np.sqrt(np.sum(additive[rows] ** 2, axis=0)) for rows in (is_noise, ~is_noise))
+        sampling = additive[sources.index("sampling")]
+        sampling[:] = np.hypot(sampling, misfit_error(done, noise, other))
+        additive[is_noise] *= done.mean_noise_gain
     arrays = {
         name: replace(terms.get(name, Array((), None, {"units": "1"})), dims=ERROR_TERMS[name], values=new)
         for name, new in values.items()
@@ -84,9 +113,4 @@ def _archive_errors(done: FarField) -> DistanceErrors:
     seen = power @ (orders * (orders + 1) - 2) / np.maximum(power.sum(axis=1), 1e-300) / k**2
     # The antenna is about as large where it could not be transformed.
     spread = np.interp(done.frequency, done.frequency[done.applied], seen[done.applied])
-    typical = range_errors.TYPICAL_PHASE_CENTRE
-    known = bool(model.reference) or not model.reference_position
-    centre = range_errors.KNOWN_PHASE_CENTRE if known else typical
-    return DistanceErrors(
-        done.frequency, model.distance, spread, done.applied, bool(model.probe), known, typical, centre
-    )
+    return DistanceErrors(model, done.frequency, spread, done.applied)

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
-from labctl.analysis.near_field.archive import measured_rings
-from labctl.analysis.near_field.scan import COARSE_FOR_DATA, GAPS, frequency_chunks
+from labctl.analysis.near_field.archive import attributes_after_fit, measured_rings
+from labctl.analysis.near_field.scan import frequency_chunks
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.netcdf_stream import Array
 from labctl.physics.pattern.sphere import SAME_ANGLE
-from labctl.physics.waves.scan_fit import ScanFit, why_not_a_sphere
+from labctl.physics.waves.obstacles import COARSE_FOR_DATA, GAPS, why_not_transformable
+from labctl.physics.waves.scan_fit import ScanFit
 from labctl.physics.waves.wave_expansion import WaveGrid, open_ends
 
 
@@ -32,7 +33,7 @@ def on_finer_grid(data: SingleEnded, step: float, findings: Findings) -> SingleE
     ]
     if np.array_equal(theta, data.theta) and np.array_equal(phi, data.phi):
         return data
-    reason = why_not_a_sphere(old, data.phi) if data.has_phase else "they have no phase"
+    reason = why_not_transformable(old, data.phi, has_phase=data.has_phase)
     if reason or (reason := _why_unresolved(data, fit := ScanFit(old, data.phi), rings)):
         finding = f"The patterns cannot be put on another grid, because {reason}."
         findings.refuse(
@@ -54,7 +55,7 @@ def on_finer_grid(data: SingleEnded, step: float, findings: Findings) -> SingleE
     arrays |= {name: replace(data.arrays[name], values=new) for name, new in (("theta", theta), ("phi", phi))}
     arrays["field_se"] = data.transformed_field(resample, (*source.shape[:2], len(theta), len(phi), 2))
     findings.notes.append(f"The patterns are summed from their spherical waves on a {step:g}° grid.")
-    return replace(data, arrays=arrays, theta=theta, phi=phi)
+    return replace(data, arrays=arrays, attrs=attributes_after_fit(data, findings), theta=theta, phi=phi)
 
 
 def _why_unresolved(data: SingleEnded, fit: ScanFit, rings: slice) -> str:

@@ -1,13 +1,15 @@
 """Transforms a scan a few frequencies at a time, and records what was done at each."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from labctl.analysis.workspace import Workspace
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.physics.waves.far_field import (
     NearFieldTransform,
@@ -16,22 +18,15 @@ from labctl.physics.waves.far_field import (
     valid_directions,
     wavenumber,
 )
+from labctl.physics.waves.obstacles import COARSE_FOR_DATA, COARSE_FOR_RADIUS, GAPS, UNSOLVED, cure_for
 from labctl.physics.waves.probe_scan import ProbeAttitude
+from labctl.physics.waves.spherical_waves import interpolate_phi
 from labctl.physics.waves.wave_expansion import order_power
 
-GAPS = "some directions or polarisations were not measured"
-COARSE_FOR_RADIUS = "the steps are too coarse for an antenna of the stated radius"
-COARSE_FOR_DATA = "the pattern has finer detail than the steps resolve"
-UNSOLVED = "this probe's two readings do not determine the antenna's waves"
 
-# Field values in one chunk. They and the working arrays then stay in the processor's cache.
-_CHUNK_VALUES = 400_000
-
-
-def frequency_chunks(shape: tuple[int, ...]) -> Iterator[slice]:
-    """Yield the ranges of frequencies in which to transform a field of this shape."""
-    step = max(_CHUNK_VALUES // int(np.prod(shape[1:])), 1)
-    return (slice(start, start + step) for start in range(0, shape[0], step))
+def frequency_chunks(shape: tuple[int, ...]) -> list[slice]:
+    """Return the ranges of frequencies in which to transform a field of this shape."""
+    return Workspace().slices(shape[0], prod(shape[1:]))
 
 
 @dataclass(frozen=True)
@@ -71,6 +66,16 @@ class FarField:
     def applied(self) -> BoolArray:
         """Whether each frequency was transformed."""
         return np.asarray(self.obstacle == "")
+
+    @property
+    def mean_noise_gain(self) -> FloatArray:
+        """``[frequency, 1]``: the rms share of white noise that reaches the valid far field."""
+        rings = self.valid | ~self.valid.any(axis=1, keepdims=True)
+        return np.asarray(np.sqrt(np.mean(self.noise_gain**2, axis=1, where=rings, keepdims=True)))
+
+    def cure(self, obstacle: str) -> str:
+        """Return the cure for one of the reasons why a frequency was not transformed."""
+        return cure_for(obstacle, self.stated_radius, self.frequency[-1])
 
     @property
     def assumed(self) -> tuple[str, ...]:
@@ -177,11 +182,9 @@ class FarFieldScan:
         )
 
     def on_azimuths(self, far: ComplexArray, phi: FloatArray) -> ComplexArray:
-        """Return a transformed field at other azimuths. Its waves have no m that its own azimuths cannot hold."""
+        """Return a transformed field at other azimuths. Its own are evenly spaced from φ = 0."""
         grid = self._transform.grid
-        orders = np.arange(-grid.order, grid.order + 1)
-        turns = np.exp(1j * np.radians(phi[:, None, None] - grid.phi[:, None]) * orders).mean(axis=-1)
-        return np.asarray(turns * len(orders) / len(grid.phi) @ far)
+        return interpolate_phi(far, grid.theta, phi, grid.order, rings_only=True)
 
     def _radii(
         self, frequency: FloatArray, order: FloatArray, known: BoolArray

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from labctl.analysis.error_terms import Entry, error_terms
+from labctl.analysis.near_field.errors import misfit_error
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.drift import PathChange
 from labctl.analysis.reduction.faults import UncorrectedFaults
@@ -18,8 +19,6 @@ from labctl.decibels import share_of_db
 # An rms value from N complex readings scatters by 1/(2√N). Each margin is two such deviations, so that noise alone is
 # seldom counted a second time. A pole may have as few as four readings.
 _NOISE_MARGIN_AT_POLES = 1.5
-# The fit's residual has many readings, so only the noise's own estimate scatters. This allows for N = 25.
-_NOISE_MARGIN_OF_FIT = 1.2
 # The same margin as at the poles, on the other known errors, before a health check calls a difference unexplained.
 _CLEARLY = 1.5
 
@@ -98,16 +97,9 @@ class Budget:
         entries = (*self._measured_entries(), *self._faults.entries())
         return error_terms(entries, self._context.raw.range_parameters.tolerances, sizes)
 
-    def _noise_gain(self) -> FloatArray | float:
-        """Return ``[frequency, 1]``: the rms share of white noise that reaches the valid far field."""
-        if (far := self._pattern.near_field) is None:
-            return 1.0
-        rings = far.valid | ~far.valid.any(axis=1, keepdims=True)
-        return np.asarray(np.sqrt(np.mean(far.noise_gain**2, axis=1, where=rings, keepdims=True)))
-
     def _measured_entries(self) -> Iterator[Entry]:
         pattern, range_parameters = self._pattern, self._context.raw.range_parameters
-        gain = self._noise_gain()
+        gain = far.mean_noise_gain if (far := pattern.near_field) else 1.0
         yield "noise", "error_additive", self.noise * gain
         yield "noise", "error_relative", self._calibration_noise
         carried = np.zeros(self._shape)
@@ -120,12 +112,8 @@ class Budget:
         )
         yield "repeatability", "error_additive", np.maximum(_excess(pattern.scatter, self.noise), at_poles)
         yield "repeatability", "error_relative", np.radians(range_parameters.tolerances.cable_phase)
-        # The fit's residual also estimates the error in the fitted waves.
-        misfit = _excess(
-            pattern.near_field.residual if pattern.near_field else None,
-            np.hypot(_NOISE_MARGIN_OF_FIT * self.noise, at_poles),
-        )
-        yield "sampling", "error_additive", np.maximum(self.undersampling, misfit * gain)
+        misfit = misfit_error(far, self.noise, at_poles) if far else 0.0
+        yield "sampling", "error_additive", np.maximum(self.undersampling, misfit)
         yield "sampling", "error_additive", pattern.scan_error * gain
         yield "drift", "error_relative", self.drift_left
         yield "reference gain", "error_scale", share_of_db(range_parameters.reference.uncertainty)

@@ -191,27 +191,15 @@ class UncorrectedFaults:
         return np.asarray(wavenumber(self._frequency) * np.sqrt(_MISS_POWER_IN_VIEW * miss**2 + centring**2))
 
     def _finite_distance(self) -> Iterator[Entry]:
-        range_parameters, pattern, stated = self._range, self._pattern, self._tolerances.phase_centre
-        grid = Grid(np.array(pattern.planned_step.theta), np.array(pattern.planned_step.phi))
-        corrected = "near_field" in self._context.corrections
-        probe = reference = range_errors.TYPICAL_PHASE_CENTRE if stated is None else stated
-        if not corrected:
-            reference = float(np.hypot(reference, range_parameters.reference.phase_centre or 0))
-        elif stated is None and (
-            range_parameters.reference_pattern or range_parameters.reference.phase_centre is not None
-        ):
-            reference = range_errors.KNOWN_PHASE_CENTRE
+        pattern, planned_step = self._pattern, self._pattern.planned_step
+        grid = Grid(np.array(planned_step.theta), np.array(planned_step.phi))
         return DistanceErrors(
+            pattern.distance.model,
             self._frequency,
-            range_parameters.distance,
-            range_errors.pattern_spread(
-                pattern.gridded.field, grid, self._frequency, pattern.planned_step.radius
-            ),
+            range_errors.pattern_spread(pattern.gridded.field, grid, self._frequency, planned_step.radius),
             pattern.near_field.applied if pattern.near_field else np.zeros(len(self._frequency), dtype=bool),
-            probe_known=bool(range_parameters.probe_pattern),
-            reference_known=corrected and bool(range_parameters.reference_pattern),
-            probe_centre=probe,
-            reference_centre=reference,
+            corrected="near_field" in self._context.corrections,
+            centre_tolerance=self._tolerances.phase_centre,
             reference_gain=self._reference_gain,
         ).entries()
 

@@ -62,7 +62,6 @@ class Paths:
             else []
         )
         self._leaks = {(sample.cable, sample.channel): self._cleaned(sample) for sample in leaks}
-        self.leakage_removed = bool(self._leaks)
         if self._leaks:
             self.applied.add("leakage")
         seen = [

@@ -4,25 +4,25 @@ The patterns may be far larger than memory, so they pass through scratch files i
 stored, then by direction for all that needs the whole sweep, and then by frequency for all that needs the whole sphere.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
-from labctl.analysis.near_field.checks import describe_transform
 from labctl.analysis.near_field.scan import FarField
 from labctl.analysis.reduction import gating
 from labctl.analysis.reduction.compression import Compression, measured_compression
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.cuts import CutReadings, read_cuts
+from labctl.analysis.reduction.distance_correction import DistanceCorrection, DistanceRecord
 from labctl.analysis.reduction.grids import CutInterpolation, OnePolarisationPlacement, VectorPlacement
-from labctl.analysis.reduction.near_field import DistanceCorrection
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.port_fields import PoseFields, pose_fields
 from labctl.analysis.workspace import ScratchArray
 from labctl.arrays import BoolArray, FloatArray, IntArray
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.purposes import Purpose
+from labctl.corrections import effects
 from labctl.dataset import Check
 from labctl.physics.uncertainty.range_errors import NOISE_CREST
 
@@ -64,13 +64,21 @@ class CalibratedPattern:
     gated: gating.Gated | None
     scatter: FloatArray | None
     """``[frequency, port]``: the standard error of the mean of the repeats."""
-    applied: dict[str, str] = field(default_factory=dict)
+    applied: dict[str, str]
     """What each correction did."""
-    near_field: FarField | None = None
-    """The transformation to the far field, if any frequency had it."""
-    distance_checks: list[Check] = field(default_factory=list)
-    compression: list[Compression] = field(default_factory=list)
+    distance: DistanceRecord
+    compression: list[Compression]
     """Of an active antenna, at the peak of each port's pattern."""
+
+    @property
+    def near_field(self) -> FarField | None:
+        """The transformation to the far field, if any frequency had it."""
+        return self.distance.far_field
+
+    @property
+    def distance_checks(self) -> list[Check]:
+        """The checks of the range's length, and of the transformation."""
+        return self.distance.checks
 
     @property
     def scan_error(self) -> FloatArray:
@@ -106,12 +114,12 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
         if planned_step.channel is None
         else OnePolarisationPlacement(raw.range_parameters.geometry, readings.poses, planned_step)
     )
-    gridded, far, checks = _on_grid(context, step, fields, placement, paths, values_each)
+    gridded, distance = _on_grid(context, step, fields, placement, paths, values_each)
     if not gridded.count.any():
         return None
-    applied = _applied(context, paths, fields.gated, matched=fields.matched)
-    if far:
-        applied["near_field"] = describe_transform(far, np.array(planned_step.theta))
+    described = {"gating": fields.gated and gating.describe(fields.gated), "near_field": distance.effect}
+    plain = paths.applied | ({"terminations"} if fields.matched else set())
+    applied = effects(plain, {name: text for name, text in described.items() if text})
     compression = measured_compression(raw, step, readings.peaks) if planned_step.active else []
     return CalibratedPattern(
         step,
@@ -123,8 +131,7 @@ def calibrate_pattern(context: CalibrationContext, step: int) -> CalibratedPatte
         fields.gated,
         fields.scatter,
         applied,
-        far,
-        checks,
+        distance,
         compression,
     )
 
@@ -136,8 +143,8 @@ def _on_grid(
     placement: VectorPlacement | OnePolarisationPlacement,
     paths: Paths,
     values_each: int,
-) -> tuple[Gridded, FarField | None, list[Check]]:
-    """Return the patterns on the grid and in the far field, with the transformation's record and checks."""
+) -> tuple[Gridded, DistanceRecord]:
+    """Return the patterns on the grid and in the far field, with the record of that."""
     planned_step, workspace = context.raw.planned_steps[step], context.workspace
     by_frequency = len(planned_step.frequencies), values_each
 
@@ -156,7 +163,7 @@ def _on_grid(
         else None
     )
     distance = DistanceCorrection(
-        context, step, placement.probe_turn, has_gaps, pure_probe=paths.polarisation_corrected
+        context, step, placement.probe_turn, has_gaps, pure_probe="polarisation" in paths.applied
     )
     shape = (
         len(planned_step.frequencies),
@@ -186,17 +193,4 @@ def _on_grid(
     records = workspace.map(finish, *by_frequency)
     repeated = None if np.isnan(disagreement).all() else np.nan_to_num(disagreement)
     direct, beyond = (cuts.direct(measured), cuts.beyond) if cuts else (measured, None)
-    return Gridded(stored, direct, power, count, peak, repeated, beyond), *distance.conclude(records)
-
-
-def _applied(
-    context: CalibrationContext, paths: Paths, gated: gating.Gated | None, *, matched: bool
-) -> dict[str, str]:
-    effects = {
-        "gating": gated and gating.describe(gated),
-        "drift": "drift" in context.corrections and "Each path is followed through its revisits.",
-        "terminations": matched and "Loads, idle switch ports and cable ends are replaced by matched ones.",
-        "polarisation": paths.polarisation_corrected and "The probe's cross-polarisation is removed.",
-        "leakage": paths.leakage_removed and "What bypasses the antennas is subtracted.",
-    }
-    return {name: text for name, text in effects.items() if isinstance(text, str)}
+    return Gridded(stored, direct, power, count, peak, repeated, beyond), distance.conclude(records)

@@ -15,9 +15,9 @@ from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reduction.checks.early import diagnose
 from labctl.analysis.reduction.checks.summary import run_checks
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
+from labctl.analysis.reduction.distance_correction import override_range
 from labctl.analysis.reduction.front_page import front_page_attribute
 from labctl.analysis.reduction.merge import disagreements, joined
-from labctl.analysis.reduction.near_field import override_range
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.analysis.reduction.sensors import sensor_checks, sensor_data
 from labctl.analysis.workspace import Workspace

@@ -13,7 +13,7 @@ from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep, Stimulus
-from labctl.campaign.plan.near_field import why_not_transformable
+from labctl.campaign.plan.transformable import transformation_obstacle
 from labctl.corrections import CORRECTIONS
 from labctl.decibels import amplitude
 from labctl.physics.uncertainty.range_errors import NOISE_CREST, distance_error, typical_spread
@@ -123,6 +123,6 @@ def _known_errors(
                 f"{correction.fault}, which the correction '{name}' would lower",
                 correction.uncorrected(tolerances),
             )
-    if planned_step.radius and not station.plane_wave and why_not_transformable(planned_step):
+    if planned_step.radius and not station.plane_wave and transformation_obstacle(planned_step):
         error = distance_error(typical_spread(planned_step.radius), np.array(highest), station.distance)
         yield "the range's length, which a scan of the whole sphere would undo", float(error)

@@ -6,7 +6,6 @@ from itertools import pairwise, product
 from typing import Any
 
 from labctl.campaign.plan.purposes import Purpose
-from labctl.campaign.plan.range_parameters import RangeParameters as RangeParameters
 from labctl.hookups import Hookup
 
 Pose = dict[str, float]

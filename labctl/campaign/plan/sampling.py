@@ -10,15 +10,17 @@ from labctl.bench.station import Station
 from labctl.campaign.plan.accuracy import USUAL_ACCURACY_DB, widest_spacing
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.cuts import Direction
-from labctl.campaign.plan.near_field import why_not_transformable
+from labctl.campaign.plan.transformable import transformation_obstacle
 from labctl.physics.uncertainty.range_errors import distance_error, typical_spread
-from labctl.physics.waves.far_field import widest_step
-from labctl.physics.waves.spherical_waves import highest_order
+from labctl.physics.waves.obstacles import cure_for
+from labctl.physics.waves.spherical_waves import widest_step
 from labctl.units import format_frequency
 
 # Sweeping this far to either side of a frequency tells echoes about 1.3 ns apart.
 _GUARD_BAND = 400e6
 _WIDEST_SPACING = 5.0
+# A local polynomial needs samples closer than the steps that resolve the spherical waves.
+_SHARE_OF_WIDEST_STEP = 0.35
 # Controllers report tenths of a degree, which cannot place samples that are closer than this.
 FINEST_SPACING = 0.25
 # An antenna whose band is not known is taken to radiate this share of its centre frequency to either side.
@@ -53,7 +55,7 @@ def scan_spacing(step: float, planned_step: PlannedStep, frequency: float) -> fl
     elif planned_step.radius and planned_step.cuts:
         spacing = min(spacing, widest_spacing(planned_step.radius, frequency, USUAL_ACCURACY_DB))
     elif planned_step.radius:
-        spacing = min(spacing, 360 / (2 * highest_order(planned_step.radius, frequency) + 1) / 3)
+        spacing = min(spacing, _SHARE_OF_WIDEST_STEP * widest_step(planned_step.radius, frequency))
     return max(spacing, FINEST_SPACING)
 
 
@@ -91,7 +93,7 @@ def far_field_warnings(station: Station, planned_step: PlannedStep) -> Iterator[
     if station.distance < FEWEST_WAVELENGTHS * SPEED_OF_LIGHT / planned_step.frequencies[0]:
         lowest = format_frequency(planned_step.frequencies[0])
         yield f"The range is under three wavelengths at {lowest}, which is the near field."
-    if obstacle := why_not_transformable(planned_step):
+    if obstacle := transformation_obstacle(planned_step):
         yield from _distance_warning(station.distance, planned_step, obstacle)
 
 
@@ -104,7 +106,6 @@ def _distance_warning(distance: float, planned_step: PlannedStep, obstacle: str)
         return
     size = "" if planned_step.radius else " for an antenna of one wavelength's radius"
     harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
-    both = "" if planned_step.channel is None else " in both polarisations,"
     needed = 2 * (2 * radius) ** 2 / wavelength
     yield (
         f"The patterns cannot be transformed to the far field, because {obstacle}. At a distance of {distance:g} m "
@@ -114,8 +115,8 @@ def _distance_warning(distance: float, planned_step: PlannedStep, obstacle: str)
             if needed > distance
             else ""
         )
-        + f"To remove it, scan the whole sphere{both} in steps of {widest_step(radius, highest):.1f}° or less. "
-        f"A range of {distance * error / _HARMLESS_ERROR:.0f} m would lower it to "
+        + f"{cure_for(obstacle, radius, highest)} "
+        f"Otherwise, a range of {distance * error / _HARMLESS_ERROR:.0f} m would lower the error to "
         f"{20 * np.log10(_HARMLESS_ERROR):.0f} dB."
     )
 
@@ -123,7 +124,7 @@ def _distance_warning(distance: float, planned_step: PlannedStep, obstacle: str)
 def sampling_warnings(planned_step: PlannedStep) -> Iterator[str]:
     if planned_step.radius is None:
         return
-    widest = 360 / (2 * highest_order(planned_step.radius, planned_step.frequencies[-1]) + 1)
+    widest = widest_step(planned_step.radius, planned_step.frequencies[-1])
     for name, angles in (("theta", planned_step.theta), ("phi", planned_step.phi)):
         # A few chosen cuts make no claim to what lies between them.
         if len(angles) > 8 and (step := float(np.median(np.diff(angles)))) > widest:

@@ -1,5 +1,7 @@
 """The patterns of a dry run's probe and reference antenna, where the station names any."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +11,7 @@ from labctl.dataset import pattern_data
 from labctl.engine.files.station import LoadedStation
 from labctl.errors import InputError
 from labctl.hookups import PROBE, REFERENCE
+from labctl.physics.waves.range_antenna import RangeAntenna
 from labctl.physics.waves.wave_expansion import WaveGrid
 from labctl.sim.antenna import Antenna, load_antenna
 
@@ -17,18 +20,36 @@ if TYPE_CHECKING:
 
 # With this many steps in theta for each degree of a pattern, interpolation adds no error that matters.
 _STEPS_PER_DEGREE = 3
+# The waves are stored in single precision.
+_STORED_PRECISION = 1e-5
 
 
 def horn_beams(loaded: LoadedStation) -> dict[str, Antenna]:
     """Return the true patterns by role: the one that ``simulation`` names, or else those that are declared."""
-    declared = {PROBE: loaded.probe_pattern, REFERENCE: loaded.reference_pattern}
-    patterns = {role: _sampled(pattern) for role, pattern in declared.items() if pattern}
+    declared = {
+        PROBE: (loaded.station.probe.pattern, loaded.probe_pattern),
+        REFERENCE: (loaded.station.reference.pattern, loaded.reference_pattern),
+    }
+    patterns = {role: _declared(loaded, name, stored) for role, (name, stored) in declared.items() if stored}
     if name := loaded.station.simulation.probe_pattern:
         try:
-            patterns[PROBE] = _read(loaded, name)
+            patterns[PROBE] = _read(loaded.document.folder / name)[0]
         except InputError as error:
             raise loaded.document.error(("simulation", "probe_pattern"), str(error)) from None
     return {role: load_antenna(data) for role, data in patterns.items()}
+
+
+def _declared(loaded: LoadedStation, name: str | None, stored: StoredPattern) -> "xr.Dataset":
+    """Return the samples in a declared pattern's file, so that an error in the processing's fit cannot cancel.
+
+    A run must resume without that file, so if it has gone or changed, the stored fit takes its place.
+    """
+    with suppress(InputError):
+        samples, fit = _read(loaded.document.folder / (name or stored.name))
+        waves = stored.antenna().waves
+        if fit.waves.shape == waves.shape and np.allclose(fit.waves, waves, atol=_STORED_PRECISION):
+            return samples
+    return _sampled(stored)
 
 
 def _sampled(pattern: StoredPattern) -> "xr.Dataset":
@@ -40,17 +61,14 @@ def _sampled(pattern: StoredPattern) -> "xr.Dataset":
     return pattern_data(antenna.frequency, theta, phi, field[:, None], "realised_gain")
 
 
-def _read(loaded: LoadedStation, name: str) -> "xr.Dataset":
+def _read(path: Path) -> "tuple[xr.Dataset, RangeAntenna]":
+    """Return a file's samples, and the processing's fit to them, which the simulator must not use."""
     import xarray as xr
 
-    from labctl.formats.common.options import ImportOptions
-    from labctl.formats.importer.merge import join_files
-    from labctl.formats.netcdf import load
-    from labctl.formats.range_antenna import read_range_antenna
+    from labctl.formats.range_antenna import fit_range_antenna, read_horn_pattern
 
-    path = loaded.document.folder / name
-    # This checks the file. Its fit is not used, since the simulator shares no maths with the processing.
-    read_range_antenna(path)
-    field = (load(path) if path.suffix.lower() == ".nc" else join_files([path], ImportOptions()))["field_se"]
+    field = read_horn_pattern(path)
     # Only the shape counts, so any scale will do.
-    return xr.Dataset({"field_se": field.assign_attrs(scale="realised_gain")})
+    return xr.Dataset({"field_se": field.assign_attrs(scale="realised_gain")}), fit_range_antenna(
+        path.name, field
+    )

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.dataset import Polarisation, Scale
 from labctl.errors import InputError
+from labctl.formats.common.repeats import repeat_scatter
 from labctl.input_limits import check_ports, check_values
 from labctl.physics.network.sweeps import SAME_FREQUENCY
 from labctl.physics.pattern.sphere import SAME_ANGLE
@@ -44,6 +45,8 @@ class SavedPattern:
     origin: tuple[float, ...] | None = None
     """The phase origin in metres, if the file states it."""
     polarisation: Polarisation = "theta-phi"
+    repeat_scatter: float = 0.0
+    """How far the readings differed that were given for the same direction, as a share of the field."""
 
     def with_notes(self, *notes: str) -> "SavedPattern":
         """Return the pattern with more notes."""
@@ -88,11 +91,11 @@ def on_grid(
 
     cells = len(theta_axis) * len(phi_axis)
     check_values(cells * field[0].size, path)
-    grid = _fill(cells, row[theta_code] * len(phi_axis) + column[phi_code], folded, field)
+    grid, scatter = _fill(cells, row[theta_code] * len(phi_axis) + column[phi_code], folded, field)
     grid = np.moveaxis(grid.reshape(len(theta_axis), len(phi_axis), *field.shape[1:]), (0, 1), (2, 3))
     if folded.any():
         complete_poles(grid, theta_axis, phi_axis)
-    return SavedPattern(path, frequency, theta_axis, phi_axis, grid)
+    return SavedPattern(path, frequency, theta_axis, phi_axis, grid, repeat_scatter=scatter)
 
 
 def phi_gap_notes(pattern: SavedPattern) -> list[str]:
@@ -143,14 +146,16 @@ def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports:
     phi = _angle_axis(np.concatenate([part.phi for part in parts]))[0]
     check_values(len(frequency) * ports * len(theta) * len(phi) * 2, first.path)
     field = np.full((len(frequency), ports, len(theta), len(phi), 2), MISSING)
+    scatter, begun = max(part.repeat_scatter for part in parts), np.zeros(field.shape[:2], dtype=bool)
     for part, place in reversed(list(zip(parts, places, strict=True))):
-        _copy_into_grid(field, part, place, frequency, theta, phi)
+        scatter = max(scatter, _copy_into_grid(field, begun, part, place, frequency, theta, phi))
     merged = replace(
         first,
         frequency=frequency,
         theta=theta,
         phi=phi,
         field=field,
+        repeat_scatter=scatter,
         has_phase=all(part.has_phase for part in parts),
         power_assumed=any(part.power_assumed for part in parts),
     )
@@ -171,12 +176,15 @@ def merge_sources(parts: Sequence[SavedPattern], sources: Sequence[str], kind: s
 
 def _copy_into_grid(
     field: ComplexArray,
+    begun: BoolArray,
     part: SavedPattern,
     place: Sequence[int],
     frequency: FloatArray,
     theta: FloatArray,
     phi: FloatArray,
-) -> None:
+) -> float:
+    """Copy a part, and return its scatter against what it replaces in the planes that were ``begun``."""
+    scatter = 0.0
     rows, columns = (np.searchsorted(a, b, "right") - 1 for a, b in ((theta, part.theta), (phi, part.phi)))
     whole = (len(rows), len(columns)) == field.shape[2:4]
     for index, planes in zip(
@@ -184,10 +192,15 @@ def _copy_into_grid(
     ):
         for port, plane in zip(place, planes, strict=True):
             target, known = field[index, port], ~np.isnan(plane)
+            if begun[index, port]:
+                old, new = (values.reshape(-1, 1, 1, 2) for values in (target[np.ix_(rows, columns)], plane))
+                scatter = max(scatter, repeat_scatter(new, old, new))
+            begun[index, port] = True
             if whole:
                 np.copyto(target, plane, where=known)
             else:
                 target[np.ix_(rows, columns)] = np.where(known, plane, target[np.ix_(rows, columns)])
+    return scatter
 
 
 def _angle_axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -196,10 +209,13 @@ def _angle_axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:
     return levels[first], (np.cumsum(first) - 1)[code]
 
 
-def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -> ComplexArray:
-    """Return the samples as ``[cell, ...]``. Where a cell has several, the next best fills the NaNs of the best."""
+def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return the samples as ``[cell, ...]``, and the scatter of those that share a cell.
+
+    Where a cell has several, the next best fills the NaNs of the best.
+    """
     waiting = np.argsort(folded, kind="stable")[::-1]
-    grid = None
+    grid, spare = None, waiting[:0]
     for _ in range(_MAX_COPIES):
         # Of repeated indices the last assignment stays, and the best samples come last.
         chosen = np.full(cells, -1)
@@ -207,12 +223,13 @@ def _fill(cells: int, cell: IntArray, folded: np.ndarray, field: ComplexArray) -
         layer = field.take(chosen, axis=0)
         layer[folded[chosen]] *= -1
         layer[chosen < 0] = MISSING
-        grid = layer if grid is None else np.where(np.isnan(grid), layer, grid)
         waiting = waiting[chosen[cell[waiting]] != waiting]
+        grid, spare = (layer, waiting) if grid is None else (np.where(np.isnan(grid), layer, grid), spare)
         if not np.isnan(grid[cell[waiting]]).any():
             break
     assert grid is not None
-    return grid
+    copies = field[spare] * np.where(folded[spare], -1, 1)[:, None, None, None]
+    return grid, repeat_scatter(grid[cell[spare]], copies, field)
 
 
 def complete_poles(grid: ComplexArray, theta: FloatArray, phi: FloatArray) -> None:

@@ -11,6 +11,7 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.dataset import Polarisation, Scale
 from labctl.errors import InputError
 from labctl.formats.common.pattern import MISSING, SavedPattern, distinct, frequency_axis, on_grid
+from labctl.formats.common.repeats import repeat_scatter
 from labctl.input_limits import check_ports, check_values
 
 UNSTATED_PORT = 0
@@ -62,6 +63,7 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
     notes = list(readings.notes)
     theta, phi = np.broadcast_arrays(readings.theta, readings.phi)
     theta_values, phi_values, direction = _directions(theta, phi)
+    given = len(theta_values)
     if step or _grid_fill_ratio(theta_values, phi_values) < _WELL_FILLED:
         theta_values, phi_values, direction = _directions(*_snap_to_grid(theta, phi, step, notes))
     frequency, frequency_code = frequency_axis(readings.frequency)
@@ -81,6 +83,8 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
     if not step:
         _check_scatter(path, place, values, field)
     pattern = on_grid(path, frequency, theta_values, phi_values, field.reshape(shape))
+    # Readings that were moved to one direction of a grid are not repeats.
+    scatter = _repeat_scatter(place, values, field, shape) if len(theta_values) == given else 0.0
     return replace(
         pattern,
         field=pattern.field if readings.has_phase else np.abs(pattern.field).astype(complex),
@@ -89,6 +93,7 @@ def regrid(path: Path, readings: ScatteredReadings, step: float | None) -> Saved
         ports=() if ports[0] == UNSTATED_PORT else tuple(int(port) for port in ports),
         notes=tuple(notes),
         polarisation=readings.polarisation,
+        repeat_scatter=max(scatter, pattern.repeat_scatter),
     )
 
 
@@ -124,6 +129,18 @@ def _average(
         f"mean by up to {spread:.1%} of the peak amplitude."
     )
     return field
+
+
+def _repeat_scatter(
+    place: IntArray, values: ComplexArray, mean: ComplexArray, shape: tuple[int, ...]
+) -> float:
+    """Return how far the last reading of each place that has several lies from their ``mean``."""
+    if np.count_nonzero(~np.isnan(mean)) == len(place):
+        return 0.0
+    last = np.full(len(mean), MISSING)
+    last[place] = values
+    last[np.bincount(place, minlength=len(mean)) < 2] = MISSING
+    return repeat_scatter(last.reshape(shape), (2 * mean - last).reshape(shape), mean.reshape(shape))
 
 
 def _check_scatter(path: Path, place: IntArray, values: ComplexArray, field: ComplexArray) -> None:

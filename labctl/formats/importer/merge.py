@@ -15,6 +15,7 @@ from labctl.formats.common.network import SavedNetwork, to_data_set
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.regrid import regrid
+from labctl.formats.common.repeats import REPEAT_SCATTER
 from labctl.formats.importer.accounts import unused_option_notes, without_repeats
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
@@ -200,6 +201,8 @@ def _with_patterns(
         data["field_se"].attrs["phase"] = "absent"
     if pattern.polarisation != "theta-phi":
         data["field_se"].attrs["polarisation"] = pattern.polarisation
+    if pattern.repeat_scatter:
+        data["field_se"].attrs[REPEAT_SCATTER] = pattern.repeat_scatter
     if network is not None:
         data = data.assign(network.data_vars).assign_attrs(network.attrs)
     mapping = ({"file": str(p.path), "ports": place} for p, place in zip(patterns, places, strict=True))

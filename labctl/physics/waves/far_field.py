@@ -24,11 +24,6 @@ def wavenumber(frequency: FloatArray) -> FloatArray:
     return 2 * np.pi * frequency / SPEED_OF_LIGHT
 
 
-def widest_step(radius: float, frequency: float) -> float:
-    """Return the step in θ and φ, in degrees, that resolves an antenna inside ``radius``."""
-    return 180 / (highest_order(radius, frequency) + 1)
-
-
 def resolves(theta: FloatArray, phi: FloatArray, radius: float, frequency: FloatArray) -> BoolArray:
     """Return whether the steps resolve the orders up to kr + 2, which hold nearly all of an antenna's power."""
     return np.asarray(min(resolved_orders(theta, phi)) >= np.ceil(wavenumber(frequency) * radius) + 2)
@@ -46,6 +41,26 @@ class RangeModel:
     """Of the reference antenna's origin, with z towards the probe. None if there was no gain transfer."""
     pure_probe: bool = False
     """Whether the probe's cross-polarisation on boresight has been removed from the readings already."""
+    phase_centre: float | None = None
+    """The reference antenna's, in metres in front of the centre of rotation, if it is stated."""
+
+    @classmethod
+    def of(
+        cls,
+        distance: float,
+        probe: RangeAntenna | None,
+        reference: RangeAntenna | None,
+        *,
+        gain_transfer: bool,
+        offset: tuple[float, float] | None = None,
+        phase_centre: float | None = None,
+        pure_probe: bool = False,
+    ) -> "RangeModel":
+        """Return the range that a station or a recipe describes. A reference's pattern includes its phase centre."""
+        if not gain_transfer:
+            return cls(distance, probe, None, None, pure_probe)
+        position = (*(offset or (0.0, 0.0)), 0.0 if reference else phase_centre or 0.0)
+        return cls(distance, probe, reference, position, pure_probe, phase_centre)
 
     def probe_at(self, frequency: FloatArray) -> ComplexArray:
         """Return the probe's ``waves[hand, m, n, frequency]``."""

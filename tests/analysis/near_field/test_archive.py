@@ -65,6 +65,7 @@ def test_a_stored_result_holds_its_orders_and_is_never_transformed_twice(tmp_pat
         again = labctl.process(tmp_path / "far.nc", recipe)
         assert np.array_equal(again.field_se, result.field_se)
         assert sum("is transformed to the far field" in note for note in record(again, "notes")) == 1
+        assert [entry["name"] for entry in record(again, "corrections")] == ["near_field"]
     with pytest.raises(InputError, match="with another 'distance'"):
         labctl.process(result, {"near_field": {"distance": "2 m"}})
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from labctl.campaign.acquire import _INTERVALS
 from labctl.physics.range.continuous_scan import fit_track, resample_scan, resampling_error
 
 
@@ -60,3 +61,13 @@ def test_noise_is_not_taken_for_an_error_of_resampling():
     angles, targets = np.arange(0, 361, 4.0)[:, None], np.arange(0, 361, 5.0)
     noise = np.random.default_rng(0).normal(size=(len(angles), 1, 1, 2)) @ [0.07, 0.07j]
     assert not resampling_error(angles, 1 + noise, targets, 5, np.array([0.1])).any()
+
+
+def test_a_whole_turn_between_samples_shows_only_because_a_scan_spaces_them_unevenly():
+    def foretold(intervals):
+        angles = 4.0 * np.cumsum(np.resize(intervals, 30))[:, None]
+        wave = np.exp(2j * np.pi * angles[..., None] / 4)
+        return resampling_error(angles, wave, np.arange(10, 110, 5.0), 5, np.zeros(1)).max()
+
+    assert foretold([1.0]) == 0
+    assert foretold(_INTERVALS) > 10 ** (-30 / 20)

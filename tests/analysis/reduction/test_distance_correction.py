@@ -5,8 +5,11 @@ import pytest
 
 import labctl
 from labctl.dataset import checks, record
+from labctl.engine.dry_run.simulated_horns import horn_beams
+from labctl.engine.files.station import load_station
 from labctl.errors import InputError
-from tests.dipoles import Dipoles, write_pattern
+from labctl.physics.waves import range_antenna
+from tests.dipoles import LOPSIDED_PROBE, Dipoles, write_pattern
 from tests.dry_runs import Interrupt, dry_run, pattern_error, sphere, verdicts, write_station
 
 ONE_PORT = {"antenna": "single-port", "procedure": {"ports": 1, "radius": None}}
@@ -77,6 +80,10 @@ def test_a_cut_deep_in_the_near_field_fails_a_check_and_allows_for_the_reference
     assert np.abs(result.field_se / plain.field_se)[0, 0, 0, 0, 0] == pytest.approx(
         abs(forward / centred), rel=1e-4
     )
+    (entry,) = record(result, "corrections")
+    assert entry["name"] == "near_field"
+    assert f"{20 * np.log10(abs(forward / centred)):+.2f} dB for the phase centre" in entry["effect"]
+    assert record(plain, "corrections") == []
     assert "cuts" in finding(result, "near field")
     assert verdicts(result)["distance"] == "fail"
 
@@ -89,10 +96,32 @@ def test_a_compact_range_has_no_distance_to_undo_or_to_check(tmp_path):
 def test_an_unfinished_scan_is_left_alone_and_says_so(sphere_and_cut):
     unfinished = labctl.load(sphere_and_cut.parent / "unfinished.nc")
     assert "not finished" in finding(unfinished, "near field")
-    assert record(unfinished, "corrections") == []
+    assert "are not transformed" in record(unfinished, "corrections")[0]["effect"]
+    assert "order_power" not in unfinished
 
 
 def test_a_frequency_that_the_probes_pattern_lacks_is_refused_before_anything_moves(tmp_path):
     probe = write_pattern(tmp_path / "probe.csv", Dipoles.single([1, 0, 0]), [1e9, 2e9], step=30)
     with pytest.raises(InputError, match=r"probe\.csv covers only"):
         run(tmp_path, [scan()], probe={"pattern": probe})
+
+
+def test_a_lopsided_and_impure_probe_is_corrected_once_and_at_its_true_attitudes(tmp_path):
+    probe = write_pattern(tmp_path / "probe.csv", LOPSIDED_PROBE, [0.5e9], step=15)
+    changes = {"reference": {"cross_polar": "-80 dB"}, "corrections": {"polarisation": True}}
+    # A whole circle passes over the pole, beyond which the probe stands upside down to the antenna.
+    result = run(tmp_path, [scan(scan="continuous")], probe={"pattern": probe}, **changes)
+    assert [entry["name"] for entry in record(result, "corrections")] == ["polarisation", "near_field"]
+    assert error_db(result) < -38
+
+
+def test_the_simulated_probe_is_its_files_samples_and_not_the_processings_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr(range_antenna, "_MAX_ORDER", 1)
+    probe = write_pattern(tmp_path / "probe.csv", LOPSIDED_PROBE, [1e9], step=15)
+    (beam,) = horn_beams(load_station(write_station(tmp_path, probe={"pattern": probe}))).values()
+    theta, phi = np.array([0.0, 40.0, 100.0]), np.array([20.0, 200.0])
+    simulated, true = (
+        beam.sampled(np.array([1e9]), theta, phi).field_se[0, 0],
+        LOPSIDED_PROBE.far_field(1e9, theta, phi),
+    )
+    assert simulated.values / simulated.values[0, 0, 0] == pytest.approx(true / true[0, 0, 0], abs=1e-3)

@@ -1,23 +1,29 @@
 """The correction ``near_field`` of one pattern step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl.analysis.near_field.checks import distance_check, transform_checks
+from labctl.analysis.near_field.checks import (
+    describe_centring,
+    describe_transform,
+    distance_check,
+    far_field_checks,
+)
 from labctl.analysis.near_field.scan import FarField, FarFieldScan
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.campaign.plan.blocks import RangeParameters
 from labctl.campaign.plan.purposes import Purpose
+from labctl.campaign.plan.range_parameters import RangeParameters
 from labctl.campaign.plan.stored_pattern import StoredPattern
+from labctl.campaign.plan.transformable import transformation_obstacle
 from labctl.dataset import Check
 from labctl.physics.waves.far_field import RangeModel
+from labctl.physics.waves.obstacles import UNFINISHED
 from labctl.physics.waves.probe_scan import ProbeAttitude
-from labctl.physics.waves.scan_fit import why_not_a_sphere
 
 
 def override_range(raw: RawSweeps, settings: NearField) -> None:
@@ -44,14 +50,32 @@ def override_range(raw: RawSweeps, settings: NearField) -> None:
 
 
 def range_model(range_parameters: RangeParameters, *, pure_probe: bool) -> RangeModel:
-    """Return the range that the station describes. A reference antenna's pattern includes its phase centre."""
+    """Return the range that the station describes."""
     probe, reference = (
         stored and stored.antenna()
         for stored in (range_parameters.probe_pattern, range_parameters.reference_pattern)
     )
-    x, y = range_parameters.reference_offset or (0.0, 0.0)
-    forward = 0.0 if reference else range_parameters.reference_phase_centre or 0.0
-    return RangeModel(range_parameters.distance, probe, reference, (x, y, forward), pure_probe)
+    return RangeModel.of(
+        range_parameters.distance,
+        probe,
+        reference,
+        gain_transfer=bool(range_parameters.reference_gain),
+        offset=range_parameters.reference.offset,
+        phase_centre=range_parameters.reference.phase_centre,
+        pure_probe=pure_probe,
+    )
+
+
+@dataclass(frozen=True)
+class DistanceRecord:
+    """What was done about one step's distance."""
+
+    model: RangeModel
+    far_field: FarField | None
+    """The transformation, if any frequency had it."""
+    checks: list[Check]
+    effect: str
+    """The sentences for the record of corrections, if anything was changed."""
 
 
 class DistanceCorrection:
@@ -72,13 +96,20 @@ class DistanceCorrection:
         raw = context.raw
         self._range, self._planned_step = raw.range_parameters, raw.planned_steps[step]
         self._frequency = np.array(self._planned_step.frequencies)
-        self._model: RangeModel | None = None
+        self._model = model = range_model(raw.range_parameters, pure_probe=pure_probe)
         self._scan: FarFieldScan | None = None
         self._obstacle = ""
+        self._centring: ComplexArray | None = None
+        """By frequency, the factor that moves the reference antenna to the centre where nothing is transformed."""
         if "near_field" in context.corrections and not raw.range_parameters.plane_wave:
-            self._model = range_model(raw.range_parameters, pure_probe=pure_probe)
             self._obstacle = _why_not(raw, step, has_gaps)
-            self._scan = None if self._obstacle else _far_field_scan(raw, step, probe_turn, self._model)
+            self._scan = None if self._obstacle else _far_field_scan(raw, step, probe_turn, model)
+            if model.reference or model.phase_centre:
+                centred = RangeModel(model.distance, model.probe)
+                each = [
+                    model.gain_factor(here) / centred.gain_factor(here) for here in self._frequency[:, None]
+                ]
+                self._centring = np.concatenate(each)
 
     def correct(
         self, rows: slice, scan: ComplexArray, field: ComplexArray
@@ -95,45 +126,39 @@ class DistanceCorrection:
             if done.applied.all():
                 return far, done
             field[done.applied] = far[done.applied]
-        model = self._model
-        if model and (model.reference or (model.reference_position and model.reference_position[2])):
-            # Where there is no transformation, the reference antenna can still be moved to the centre.
-            centred = RangeModel(model.distance, model.probe)
-            for at in np.flatnonzero(~done.applied) if done else range(len(frequency)):
-                here = frequency[at : at + 1]
-                field[at] *= model.gain_factor(here) / centred.gain_factor(here)
+        if self._centring is not None:
+            left = ~done.applied if done else slice(None)
+            field[left] *= self._centring[rows][left, None, None, None, None]
         return field, done
 
-    def conclude(self, records: Sequence[FarField | None]) -> tuple[FarField | None, list[Check]]:
-        """Return the record of all frequencies, unless none was transformed, and the health checks."""
-        if self._range.plane_wave:
-            return None, []
-        count, done, checks = len(self._frequency), None, []
-        applied, radius = np.zeros(count, dtype=bool), np.full(count, self._planned_step.radius or np.nan)
+    def conclude(self, records: Sequence[FarField | None]) -> DistanceRecord:
+        """Return the record of all frequencies, from those of :meth:`correct`."""
+        model, frequency, count = self._model, self._frequency, len(self._frequency)
+        applied, done, checks, effects = np.zeros(count, dtype=bool), None, [], []
         if self._obstacle:
             finding = f"The patterns are not transformed to the far field, because {self._obstacle}."
             checks.append(Check("near field", "not checked", finding))
-        elif self._scan:
+        if self._scan:
             done = FarField.joined([record for record in records if record])
-            applied, radius = done.applied, done.radius
-            checks += transform_checks(done)
-        checks.append(distance_check(self._frequency, self._range.distance, radius, applied))
-        return done if applied.any() else None, checks
+            applied, checks = done.applied, far_field_checks(done)
+        elif not self._range.plane_wave:
+            radius = np.full(count, self._planned_step.radius or np.nan)
+            checks.append(distance_check(frequency, model.distance, radius, applied))
+        if done and applied.any():
+            effects.append(describe_transform(done, np.array(self._planned_step.theta)))
+        if self._centring is not None and not applied.all():
+            effects.append(describe_centring(model, frequency, self._centring, ~applied))
+        return DistanceRecord(model, done if applied.any() else None, checks, " ".join(effects))
 
 
 def _why_not(raw: RawSweeps, step: int, has_gaps: Callable[[], bool]) -> str:
-    planned_step = raw.planned_steps[step]
-    if planned_step.channel is not None:
-        return "only one polarisation was measured"
-    if reason := why_not_a_sphere(
-        np.array(planned_step.theta), np.array(planned_step.cuts or planned_step.phi)
-    ):
+    if reason := transformation_obstacle(raw.planned_steps[step], everywhere=False):
         return reason
     # What is still to come must not be taken for a cap that the mast hides, or for a port that is absent.
     own = {
         at for at, block in enumerate(raw.blocks) if (block.step, block.purpose) == (step, Purpose.PATTERN)
     }
-    return "the scan is not finished" if own - raw.done and has_gaps() else ""
+    return UNFINISHED if own - raw.done and has_gaps() else ""
 
 
 def _far_field_scan(raw: RawSweeps, step: int, probe_turn: FloatArray, model: RangeModel) -> FarFieldScan:
