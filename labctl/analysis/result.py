@@ -79,7 +79,7 @@ def make_result(
     """Put every variable into ``sink``. Raise WrongKey if the recipe does not suit the data."""
     if not data.ports:
         _copy_input(data, sink)
-        findings.limits += judge_limits(recipe, data, (), None, {})
+        findings.limits += judge_limits(recipe, data, (), {})
         return ResultSummary(data, (), {}, result_attributes(data.attrs, recipe, findings, origins()))
     recipe.check(data.ports, data.frequency.tolist())
     data = replace(data, infinite_ground=recipe.infinite_ground)
@@ -101,7 +101,7 @@ def make_result(
         ) from error
     for stage in plan.stages:
         stage.conclude(values, findings)
-    findings.limits += judge_limits(recipe, data, network.modes.names, plan.grid, values)
+    findings.limits += judge_limits(recipe, data, network.modes.names, values)
     stored = {
         name: array
         for name, array in values.items()

@@ -1,7 +1,8 @@
 """The modes, ports and frequencies of a data set, and the bounds and limit lines that belong to them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +13,12 @@ from labctl.dataset import recipe_of
 from labctl.decibels import magnitude_db
 from labctl.errors import InputError
 from labctl.figure_bounds import unresolved
+from labctl.needs import Need
+from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.network.sweeps import SAME_FREQUENCY
-from labctl.report.quantities import Quantity, in_words, scaled_frequencies
+from labctl.report.quantities import Quantity, in_words, scaled_frequencies, spread_rows
 from labctl.report.spec import Curve
+from labctl.support import Support
 from labctl.units import format_frequency
 
 
@@ -76,6 +80,46 @@ def frequency_row(data: xr.Dataset, wanted: float) -> int:
             f"There is no pattern at {format_frequency(wanted)}. The nearest is at {format_frequency(hertz[row])}."
         )
     return row
+
+
+def bands_along(data: xr.Dataset, dimension: str) -> FrequencyBands:
+    """Return the measured bands of one of the dimensions of frequency."""
+    if dimension == "gain_frequency":
+        return FrequencyBands.of(data[dimension].values)
+    coverage = Support.of_dataset(data).coverage
+    return coverage.sweep if dimension == "sweep_frequency" else coverage.pattern_frequencies
+
+
+def broken_at_gaps(
+    curves: Sequence[Curve], data: xr.Dataset, dimension: str, needs: Need = Need.NOTHING
+) -> tuple[Curve, ...]:
+    """Return curves along frequency that do not bridge two bands, and skip what steps without ``needs`` measured."""
+    bands, rows = bands_along(data, dimension), np.arange(data.sizes[dimension])
+    if dimension == "frequency" and (given := Support.of_dataset(data).where(needs)).any():
+        bands, rows = bands.restricted(given), rows[given]
+    # Spot frequencies have markers, and stay joined.
+    gaps = [b.start for a, b in pairwise(bands.slices) if max(a.stop - a.start, b.stop - b.start) > 1]
+    if not gaps and len(rows) == data.sizes[dimension]:
+        return tuple(curves)
+
+    def broken(curve: Curve) -> Curve:
+        x, y, *edges = (values[rows] for values in (curve.x, curve.y, *(curve.band or ())))
+        y, *edges = (np.insert(values, gaps, np.nan) for values in (y, *edges))
+        return replace(
+            curve, x=np.insert(x, gaps, x[gaps]), y=y, band=(edges[0], edges[1]) if edges else None
+        )
+
+    return tuple(curve if curve.style == "limit" else broken(curve) for curve in curves)
+
+
+def spread_over_steps(data: xr.Dataset, max_rows: int) -> list[int]:
+    """Return at most ``max_rows`` indices of the patterns' frequencies, spread over each set of steps."""
+    layouts = Support.of_dataset(data).coverage.layouts
+    groups = [[row for row, own in enumerate(layouts) if own is layout] for layout in dict.fromkeys(layouts)]
+    rows: list[int] = []
+    for done, group in enumerate(sorted(groups, key=len)):
+        rows += [group[at] for at in spread_rows(len(group), (max_rows - len(rows)) // (len(groups) - done))]
+    return sorted(rows)
 
 
 def limit_lines(

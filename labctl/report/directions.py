@@ -1,13 +1,15 @@
 """Arranging a grid of directions as pattern cuts or as a map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from labctl.arrays import FloatArray, IntArray
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
+from labctl.physics.pattern.views import Layout
 from labctl.report.spec import PHI, THETA, Axis
+from labctl.support import Support
 
 # A step this many times the usual one is a gap, which no line or colour may bridge.
 _GAP = 4.0
@@ -15,6 +17,16 @@ _GAP = 4.0
 
 def grid_of(data: xr.Dataset) -> Grid:
     return Grid(data.variables["theta"].values, data.variables["phi"].values)
+
+
+def layout_at(at: xr.Dataset) -> Layout:
+    """Return the grids that the steps measured at one frequency."""
+    return Support.of_dataset(at).coverage.layout(0)
+
+
+def widest_grid(data: xr.Dataset) -> Grid:
+    """Return the grid of the steps that fill most of the sphere."""
+    return Support.of_dataset(data).coverage.widest
 
 
 def only_direction(data: xr.Dataset) -> str:
@@ -78,6 +90,14 @@ class Cut:
     def of(self, values: FloatArray) -> FloatArray:
         """Return ``values[θ, φ]`` along the cut."""
         return take(values.ravel(), self.places)
+
+    def within(self, layout: Layout) -> "Cut":
+        """Return the cut without the directions that only other frequencies have, which would break its line."""
+        kept = np.isin(self.places, np.concatenate([view.places for view in layout.views]))
+        if not kept.any() or np.array_equal(kept, self.places >= 0):
+            return self
+        angles, places = _with_gaps(self.angles[kept], self.places[kept])
+        return replace(self, angles=angles, places=places)
 
     @property
     def sector(self) -> tuple[float, float] | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from labctl.figure_model import Shown
-from labctl.report.channels import Channel, any_rotates
+from labctl.report.channels import Channel, any_rotates, spread_over_steps
 from labctl.report.directions import only_direction
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
@@ -28,7 +28,7 @@ def _share_shown(rows: int, count: int, noun: str) -> str:
 def gain_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[list[ReportTable]]:
     """Return, for each mode, its gain, efficiency and side-lobe level at each frequency."""
     figures, count = _figures(data), data.sizes["frequency"]
-    rows = [figures.isel(frequency=row) for row in spread_rows(count, _MAX_ROWS)]
+    rows = [figures.isel(frequency=row) for row in spread_over_steps(data, _MAX_ROWS)]
     rotates = any_rotates(figures, channels)
     share = _share_shown(len(rows), count, "frequencies")
     return [

@@ -7,9 +7,10 @@ import xarray as xr
 
 from labctl.figure_model import Owner, Shown
 from labctl.figures import FIGURES, figures_of, figures_shown
+from labctl.needs import Need
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
-from labctl.report.directions import fills_an_area, grid_of, only_direction
+from labctl.report.directions import fills_an_area, only_direction, widest_grid
 from labctl.report.plots import cuts, merit, network, pattern, sky, states
 from labctl.report.plots.sky import Selection, sky_drawings, variable_layer
 from labctl.report.plots.states import States
@@ -49,7 +50,7 @@ def _direction_sections(selectors: PageSelectors, beam_states: States) -> Iterat
         yield _axial_ratio_section(selectors)
     if len(selectors.hertz) > 1:
         yield _frequency_maps(selectors)
-    if fills_an_area(grid_of(data)):
+    if fills_an_area(widest_grid(data)):
         yield _pattern_section(selectors)
     if selectors.has_beams:
         yield _beamformers(selectors)
@@ -72,7 +73,7 @@ def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
 
 def _network_section(selectors: PageSelectors) -> Section:
     data, several = selectors.data, len(selectors.main) > 1
-    has_phase = network.has_phase(data, selectors.main[0])
+    has_phase = selectors.support.has(Need.S_PHASE)
 
     def draw(mode: int) -> list[Drawing]:
         channels = selectors.groups[selectors.group_of[mode]]
@@ -141,7 +142,7 @@ def _state_section(selectors: PageSelectors, alike: States, count: int) -> Secti
         at = selectors.at(row)
         found = states.StatePatterns.of(at, alike, selectors.channels[mode])
         drawings: list[Drawing] = [found.along(cut) for cut in selectors.cuts[0]]
-        if fills_an_area(grid_of(at)):
+        if fills_an_area(widest_grid(at)):
             layer = sky.Layer(f"Envelope of {found.title}", "", found.quantity, found.envelope)
             drawings += sky_drawings(at, [layer], selectors.views[0])
         return drawings
@@ -212,7 +213,7 @@ def _beamformers(selectors: PageSelectors) -> Section:
         for former in formers
     ]
     text = "Gain is over accepted power, so it leaves out mismatch."
-    text += " The dashed line marks the scan angle." if fills_an_area(grid_of(data)) else ""
+    text += " The dashed line marks the scan angle." if fills_an_area(widest_grid(data)) else ""
     if len(selectors.main) == 1:
         return _layers_section(selectors, ("gain", "Gain and sensitivity", text), panels, max(len(names), 2))
     text = f"Each direction has the beam formed for it. {text}"

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from labctl.needs import Need
 from labctl.report.channels import channels_along, main_channels
 from labctl.report.directions import chosen_cuts, grid_of, only_direction
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.sky import View
 from labctl.report.spec import Drawing
 from labctl.report.tables import ReportTable
+from labctl.support import Support
 
 MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
@@ -31,6 +33,7 @@ class PageSelectors:
         self.data, self._max_channels = data, max_channels
         self.hertz = data["frequency"].values if "frequency" in data.dims else np.empty(0)
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
+        self.support = Support.of_dataset(data)
         self.main = main_channels(data)
         ports = [port for port in channels_along(data, "port") if port not in self.main]
         kinds = [self.main[:max_channels], ports if len(self.main) <= _SIDE_BY_SIDE else []]
@@ -53,20 +56,20 @@ class PageSelectors:
             self._offer_directions()
 
     def _first_row(self) -> int:
-        """Return the index of the frequency nearest mid-band that has any data."""
+        """Return the index of the frequency nearest mid-band that has any data, among those with the widest steps."""
         rows = sorted(range(len(self.hertz)), key=lambda row: abs(row - (len(self.hertz) - 1) / 2))
+        rows.sort(key=lambda row: self.support.coverage.layouts[row].main.rank, reverse=True)
         name = self.main[0].variable("field") if rows else ""
         return next((row for row in rows if self.data[name].isel(frequency=row).notnull().any()), 0)
 
     def _offer_directions(self) -> None:
         at, grid = self.at(self.first), grid_of(self.data)
         self.cuts = chosen_cuts(grid)
-        combines = any(pattern.can_combine(at, channel) for channel in self.channels)
-        self.polarisations = list(pattern.POLARISATIONS) if combines else ["theta-phi"]
+        self.polarisations = max((pattern.polarisations(at, channel) for channel in self.channels), key=len)
         stored = at[self.main[0].variable("field")].attrs.get("polarisation")
         self.polarisations = [stored] if stored in (*pattern.POLARISATIONS, "total") else self.polarisations
         self.views: list[View] = ["rectangle"]
-        if sky.has_disc(grid):
+        if sky.has_disc(self.support.coverage.widest):
             power = np.nansum(np.abs(at[self.main[0].variable("field")].values) ** 2, axis=(0, 2, 3))
             self.views.insert(int(grid.theta[np.argmax(power)] > 90), "disc")
         self.choices |= {
@@ -90,8 +93,7 @@ class PageSelectors:
             ),
             "phase": Choice("Phase", ["hidden", "shown"], values=(False, True)),
         }
-        has_phase = self.data[self.main[0].variable("field")].attrs.get("phase") != "absent"
-        return ("axes", "scale", "depth", *(["phase"] if phase and has_phase else []))
+        return ("axes", "scale", "depth", *(["phase"] if phase and self.support.has(Need.PHASE) else []))
 
     def selections(self, *dims: str) -> list[dict[str, int]]:
         """Return each combination of indices along these dimensions; none if one of them is absent."""

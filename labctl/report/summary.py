@@ -10,8 +10,12 @@ import yaml
 
 from labctl.arrays import FloatArray
 from labctl.dataset import Check, Verdict, checks, recipe_of, record
-from labctl.report.channels import main_channels
-from labctl.units import format_duration, format_frequency
+from labctl.needs import Need
+from labctl.report.channels import bands_along, main_channels
+from labctl.support import Support
+from labctl.units import format_duration, format_frequency, format_span
+
+_MAX_BANDS_NAMED = 4
 
 VerdictWords = Mapping[Verdict, str]
 HEALTH_WORDS: VerdictWords = {
@@ -94,10 +98,14 @@ def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
     ]
 
 
-def _frequency_span(hertz: FloatArray) -> str:
+def _frequency_span(result: xr.Dataset, dimension: str) -> str:
+    measured = bands_along(result, dimension)
+    hertz, bands = measured.frequency, measured.bands
     if len(hertz) == 1:
         return f"at {format_frequency(hertz[0])}"
-    return f"at {len(hertz):,} frequencies from {format_frequency(hertz[0])} to {format_frequency(hertz[-1])}"
+    if 1 < len(bands) <= _MAX_BANDS_NAMED and len(bands) < len(hertz):
+        return f"at {len(hertz):,} frequencies ({' and '.join(map(format_span, bands))})"
+    return f"at {len(hertz):,} frequencies from {format_span(hertz)}"
 
 
 def _describe_angles(name: str, values: FloatArray) -> str:
@@ -111,6 +119,8 @@ def _describe_angles(name: str, values: FloatArray) -> str:
 def _has_one_polarisation(result: xr.Dataset) -> bool:
     if "field_se" not in result:
         return False
+    if (support := Support.of_dataset(result)).coverage.is_recorded:
+        return not support.has(Need.BOTH_POLARISATIONS)
     known = np.isfinite(result.variables["field_se"].isel(frequency=0).values)
     return bool(known.any() and not known.all(axis=-1).any())
 
@@ -123,18 +133,16 @@ def scope(result: xr.Dataset) -> str:
         modes = f", as the modes {names}" if channels[0].dimension == "mode" else ""
         said.append(f"{_counted(len(channels), 'port')}{modes}.")
     if "sweep_frequency" in result.dims:
-        kind = " without phase" * ("s_se" in result and result["s_se"].attrs.get("phase") == "absent")
-        said.append(f"S-parameters{kind} {_frequency_span(result['sweep_frequency'].values)}.")
+        kind = "" if Support.of_dataset(result).has(Need.S_PHASE) else " without phase"
+        said.append(f"S-parameters{kind} {_frequency_span(result, 'sweep_frequency')}.")
     if "frequency" in result.dims:
         grid = f"{_describe_angles('θ', result['theta'].values)} and {_describe_angles('φ', result['phi'].values)}"
         is_total = "field_se" in result and result["field_se"].attrs.get("polarisation") == "total"
-        kind = (
-            " of the total, with no polarisation," * is_total
-            or " in one polarisation" * _has_one_polarisation(result)
-        )
-        said.append(f"Patterns{kind} {_frequency_span(result['frequency'].values)}, for {grid}.")
+        kind = " in one polarisation" if _has_one_polarisation(result) else ""
+        kind = " of the total, with no polarisation," if is_total else kind
+        said.append(f"Patterns{kind} {_frequency_span(result, 'frequency')}, for {grid}.")
     if "gain_frequency" in result.dims:
-        span = _frequency_span(result["gain_frequency"].values)
+        span = _frequency_span(result, "gain_frequency")
         said.append(f"Boresight gain of {_counted(result.sizes['antenna'], 'antenna')} {span}.")
     return " ".join(said)
 

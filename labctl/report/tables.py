@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
 from labctl.figure_bounds import known_interval, loss_interval, power_interval, uncertainty_interval
 from labctl.figure_model import Figure, Owner, Shown
 from labctl.figures import DB, DBI, FIGURES, figures_shown
-from labctl.physics.network.sweeps import resample_s
 from labctl.physics.pattern.co_polar import CIRCULAR
 from labctl.physics.pattern.figures import CUTS
-from labctl.report.channels import Channel, any_rotates
-from labctl.report.directions import grid_of, only_direction, peak_name
+from labctl.report.channels import Channel, any_rotates, bands_along
+from labctl.report.directions import grid_of, layout_at, only_direction, peak_name
 from labctl.report.plots.merit import peak_deviation
 from labctl.report.plots.pattern import total_power
 from labctl.report.plots.sky import Selection, described
@@ -67,7 +67,9 @@ def _loss(size: float, deviation: float) -> str:
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
     sweep, name = data["sweep_frequency"].values, channel.variable("s")
     own = (slice(None), slice(channel.index, channel.index + 1), slice(channel.index, channel.index + 1))
-    size = abs(resample_s(sweep, data[name].values[own], np.array([hertz])).item())
+    size = abs(
+        bands_along(data, "sweep_frequency").resample(data[name].values[own], np.array([hertz])).item()
+    )
     errors = data.get(f"{name}_uncertainty")
     deviation = np.nan if errors is None else np.interp(hertz, sweep, errors.values[own].ravel())
     return _loss(size, deviation)
@@ -86,9 +88,9 @@ def _four_digits(hertz: float) -> str:
 
 
 def _open_ends(data: xr.Dataset, channel: Channel) -> tuple[bool, bool]:
-    """Return whether the matched band reaches the start and the stop of the sweep, and so may go on beyond."""
-    sweep = data["sweep_frequency"].values
-    return channel.of(data, "band_start") <= sweep[0], channel.of(data, "band_stop") >= sweep[-1]
+    """Return whether the matched band reaches the start and the stop of a sweep, and so may go on beyond."""
+    starts, stops = np.transpose(bands_along(data, "sweep_frequency").bands)
+    return channel.of(data, "band_start") in starts, channel.of(data, "band_stop") in stops
 
 
 def _band(data: xr.Dataset, channel: Channel) -> str:
@@ -273,6 +275,13 @@ def _pick(at: xr.Dataset, name: str, selection: Selection) -> Any:
     return None if variable is None else variable.isel(selection, missing_dims="ignore").values
 
 
+def _fills_cone(at: xr.Dataset, values: FloatArray, angle: float) -> bool:
+    view = layout_at(at).reaching(angle)
+    return view.grid.covers(angle) and bool(
+        np.isfinite(view.take(values)[view.grid.rows_within(angle)]).all()
+    )
+
+
 def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: float = 0) -> tuple[str, str]:
     """Return a map's highest value with its uncertainty, and where that is; or its lowest inside an angle."""
     values, grid = _pick(at, name, selection), grid_of(at)
@@ -283,7 +292,7 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
     deviations = _pick(at, f"{name}_uncertainty", selection)
     found, deviation = values[place], np.nan if deviations is None else deviations[place]
     value = _stated(FIGURES[name], found, deviation)
-    if worst_within and not (grid.covers(worst_within) and np.isfinite(values[rows]).all()):
+    if worst_within and not _fills_cone(at, values, worst_within):
         # What was not measured can only be lower still.
         low, high = known_interval(FIGURES[name], found, deviation)
         if low == high:

@@ -4,7 +4,7 @@ An interval is one number twice, unless the figure is below the noise: see :mod:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
-from labctl.arrays import FloatArray
+from labctl.arrays import BoolArray, FloatArray
 from labctl.figure_bounds import known_interval, level_interval, loss_interval, power_interval
 from labctl.figure_model import Owner
+from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.pattern.figures import CUTS
 from labctl.physics.pattern.sphere import Grid
 
@@ -76,23 +77,39 @@ class WorstDirections:
     def compute(self, chunk: Chunk) -> Values:
         """Return ``_extremes_N[frequency, mode, 2, 2]`` and ``_whole_N[frequency, mode]``, for limit number N.
 
-        The extremes are the interval of the minimum, and then that of the maximum.
+        The extremes are the interval of the minimum, and then that of the maximum, among all measured directions.
+        A map is whole if it has every direction of the view that best fills the cone.
         """
         values: Values = {}
         for number, limit in enumerate(self.recipe.limits or ()):
             if not limit.figure.is_map:
                 continue
             maps = _mode_gain_interval(chunk.values) if limit.modes else _stored_interval(limit, chunk.values)
-            if maps is not None:
-                maps = np.moveaxis(maps.reshape(len(maps), -1, *self.grid.shape, 2), -1, 2)
-                inside = maps[..., self.grid.rows_within(scan_angle(limit, self.recipe)), :]
-                extremes = [pick.reduce(inside, axis=(-2, -1), initial=np.nan) for pick in (np.fmin, np.fmax)]
-                values[f"_extremes_{number}"] = np.stack(extremes, axis=2)
-                values[f"_whole_{number}"] = np.asarray(np.isfinite(inside[:, :, 0]).all(axis=(-2, -1)))
+            if maps is None:
+                continue
+            angle = scan_angle(limit, self.recipe)
+            maps = np.moveaxis(maps.reshape(len(maps), -1, *self.grid.shape, 2), -1, 2)
+            inside, view = maps[..., self.grid.rows_within(angle), :], chunk.layout.reaching(angle)
+            extremes = [pick.reduce(inside, axis=(-2, -1), initial=np.nan) for pick in (np.fmin, np.fmax)]
+            own = view.take(maps[:, :, 0])[..., view.grid.rows_within(angle), :]
+            values[f"_extremes_{number}"] = np.stack(extremes, axis=2)
+            values[f"_whole_{number}"] = np.asarray(np.isfinite(own).all(axis=(-2, -1)))
+            values[f"_reaches_{number}"] = np.full(len(maps), view.grid.reaches(angle))
+            values[f"_fills_{number}"] = np.full(len(maps), view.grid.is_surface)
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Do nothing: ``judge_limits`` gives the verdicts, since it also handles data without patterns."""
+
+
+@dataclass(frozen=True)
+class Cone:
+    """How well a map covers a limit's scan angle, at each frequency."""
+
+    is_whole: BoolArray
+    is_reached: BoolArray
+    is_filled: BoolArray
+    """False for cuts or a sector."""
 
 
 @dataclass(frozen=True)
@@ -101,12 +118,18 @@ class LimitedValues:
 
     intervals: FloatArray
     """``[frequency, owner, part, 2]``, as stored. The parts are cuts, or a map's minimum and maximum."""
-    is_whole: np.ndarray
-    """``[frequency, owner]``: whether nothing is missing."""
-    frequency: FloatArray | None
+    bands: FrequencyBands | None
+    """None for a figure that is found over the whole sweep."""
     owners: Sequence[str] = ()
     """The names of the modes or antennas, if each has its own value."""
     cuts: Sequence[str] = ()
+    cone: Cone | None = None
+
+    @property
+    def is_whole(self) -> BoolArray:
+        """``[frequency]``: whether nothing that the limit covers is missing."""
+        known = np.asarray(~np.isnan(self.intervals).any(axis=(1, 2, 3)))
+        return known & self.cone.is_whole & self.cone.is_reached if self.cone else known
 
 
 def limited_values(
@@ -119,9 +142,10 @@ def limited_values(
         return _of_antennas(limit, data)
     if (found := _intervals(number, limit, values)) is None:
         return None
-    axes = {"frequency": data.frequency, "sweep_frequency": data.sweep}
-    frequency = axes.get(figure.frequency_dimension or "")
-    found = found[None] if frequency is None else found
+    coverage = data.support.coverage
+    axes = {"frequency": coverage.pattern_frequencies, "sweep_frequency": coverage.sweep}
+    bands = axes.get(figure.frequency_dimension or "")
+    found = found[None] if bands is None else found
     found = found.reshape(len(found), found.shape[1] if found.ndim > 2 else 1, -1, 2)
     columns = list(range(found.shape[1]))
     owners: list[str] = []
@@ -133,12 +157,12 @@ def limited_values(
         known = [cut for cut, own in zip(CUTS, found[..., 0].T, strict=True) if np.isfinite(own).any()]
         cuts = [limit.cut] if limit.cut else [cut for cut in known if cut in ("xz", "yz")] or known
         found = found[:, :, [CUTS.index(cut) for cut in cuts]]
-    limited = LimitedValues(found, _is_known(found), frequency, owners, cuts)
-    return replace(limited, is_whole=values[f"_whole_{number}"][:, columns]) if figure.is_map else limited
-
-
-def _is_known(intervals: FloatArray) -> np.ndarray:
-    return np.asarray(~np.isnan(intervals).any(axis=(2, 3)))
+    if not figure.is_map:
+        return LimitedValues(found, bands, owners, cuts)
+    is_whole = np.asarray(values[f"_whole_{number}"][:, columns].all(axis=1))
+    return LimitedValues(
+        found, bands, owners, cone=Cone(is_whole, values[f"_reaches_{number}"], values[f"_fills_{number}"])
+    )
 
 
 def _of_antennas(limit: Limit, data: SingleEnded) -> LimitedValues | None:
@@ -147,7 +171,7 @@ def _of_antennas(limit: Limit, data: SingleEnded) -> LimitedValues | None:
     if found is None:
         return None
     found, owners = found[:, :, None], [str(name) for name in data.arrays["antenna"].read()]
-    return LimitedValues(found, _is_known(found), data.arrays["gain_frequency"].read(), owners)
+    return LimitedValues(found, FrequencyBands.of(data.arrays["gain_frequency"].read()), owners)
 
 
 def _intervals(number: int, limit: Limit, values: Values) -> FloatArray | None:
@@ -159,5 +183,7 @@ def _intervals(number: int, limit: Limit, values: Values) -> FloatArray | None:
     if found is not None and limit.figure.is_per_pair:
         found = np.where(np.eye(found.shape[1])[..., None], 0, found).max(axis=2)
     if found is not None and limit.quantity == "side_lobe_level":
-        found = np.where(values["_no_side_lobe_mm"][..., None], 0, found)
+        # Directions that do not even show the main lobe say nothing of side lobes.
+        has_none = values["_no_side_lobe_mm"] & np.isfinite(values["beamwidth_mm"]).any(axis=-1)
+        found = np.where(has_none[..., None], 0, found)
     return found

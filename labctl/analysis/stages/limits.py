@@ -11,24 +11,24 @@ from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.stages.limited_values import LimitedValues, limited_values, scan_angle
-from labctl.arrays import FloatArray
+from labctl.arrays import BoolArray, FloatArray, IntArray
 from labctl.dataset import Check
 from labctl.decibels import LARGEST_DB, power_db
 from labctl.figures import HERTZ
+from labctl.needs import Need
 from labctl.physics.network.sweeps import within
 from labctl.physics.pattern.sphere import Grid
+from labctl.support import at_frequencies
 from labctl.units import format_frequency
 
 # Stands for an endless value in a difference, so that inf − inf does not arise.
 _HUGE = 1e300
 
 
-def judge_limits(
-    recipe: Recipe, data: SingleEnded, modes: Sequence[str], grid: Grid | None, values: Values
-) -> list[Check]:
+def judge_limits(recipe: Recipe, data: SingleEnded, modes: Sequence[str], values: Values) -> list[Check]:
     """Return a verdict on each limit. Any violation fails it, and missing data or noise prevents a pass."""
     return [
-        _Judge(limit, recipe, data, grid).verdict(limited_values(number, recipe, data, modes, values))
+        _Judge(limit, recipe, data).verdict(limited_values(number, recipe, data, modes, values))
         for number, limit in enumerate(recipe.limits or ())
     ]
 
@@ -38,13 +38,13 @@ class _Judge:
     limit: Limit
     recipe: Recipe
     data: SingleEnded
-    grid: Grid | None
 
     def verdict(self, values: LimitedValues | None) -> Check:
         limit, title = self.limit, self.limit.name or self._title()
-        rows = np.arange(0 if values is None else len(values.intervals))
-        if limit.band and values is not None and values.frequency is not None:
-            rows = rows[within(values.frequency, limit.band.start, limit.band.stop)]
+        is_inside = np.ones(0 if values is None else len(values.intervals), dtype=bool)
+        if limit.band and values and values.bands:
+            is_inside = within(values.bands.frequency, limit.band.start, limit.band.stop)
+        rows = np.flatnonzero(is_inside)
         if values is None or np.isnan(values.intervals[rows]).all():
             advice = "Measure what it needs, inside its band."
             return Check(title, "not checked", f"The data gives no {_label(limit)} there.", advice)
@@ -58,9 +58,16 @@ class _Judge:
             return Check(
                 title, "not checked", finding, "Reduce the largest errors in the uncertainty budget."
             )
-        if gap := self._gap(values, rows):
+        is_left_out = self._of_lesser_steps(values)
+        rows = np.flatnonzero(is_inside & ~is_left_out)
+        if gap := self._gap(values, rows, is_left_out):
             return Check(title, "not checked", f"{finding} That passes, but {gap}.", "Measure the rest.")
-        return Check(title, "pass", finding + self._caveat(values))
+        finding += self._caveat(values, rows)
+        if values.bands and (skipped := is_inside & is_left_out).any():
+            finding += (
+                f" No step measured all that it needs {at_frequencies(values.bands.frequency, skipped)}."
+            )
+        return Check(title, "pass", finding)
 
     def _in_limit_unit(self, stored: FloatArray) -> FloatArray:
         return power_db(stored) if self.limit.figure.unit.is_level else stored
@@ -75,11 +82,11 @@ class _Judge:
             low, high = np.maximum(low, -LARGEST_DB), np.minimum(high, LARGEST_DB)
         return best, np.minimum(low - minimum, maximum - high)
 
-    def _finding(self, values: LimitedValues, rows: np.ndarray, margin: FloatArray) -> str:
+    def _finding(self, values: LimitedValues, rows: IntArray, margin: FloatArray) -> str:
         row, owner, part = worst_index(-margin)
         where = f" for {values.owners[owner]}" if values.owners else ""
         where += f" in the {values.cuts[part]} cut" if values.cuts else ""
-        where += "" if values.frequency is None else f" at {format_frequency(values.frequency[rows[row]])}"
+        where += f" at {format_frequency(values.bands.frequency[rows[row]])}" if values.bands else ""
         low, high = interval = values.intervals[rows[row], owner, part]
         if self.limit.quantity == "side_lobe_level" and high == 0:
             return "There is no side lobe."
@@ -95,32 +102,49 @@ class _Judge:
         )
         return f"The worst is known only as a bound: {known}{where}."
 
-    def _gap(self, values: LimitedValues, rows: np.ndarray) -> str:
+    def _of_lesser_steps(self, values: LimitedValues) -> BoolArray:
+        """Return the frequencies that lack the figure only because their steps measured less than others did."""
+        support, is_whole = self.data.support, values.is_whole
+        if self.limit.figure.frequency_dimension != "frequency" or is_whole.all() or not is_whole.any():
+            return np.zeros(len(is_whole), dtype=bool)
+        is_lesser = ~support.where(self.limit.needs & (Need.SPHERE | Need.BOTH_POLARISATIONS))
+        if self.data.finished:
+            ranks = [layout.main.rank for layout in support.coverage.layouts]
+            best = max(rank for rank, whole in zip(ranks, is_whole, strict=True) if whole)
+            is_lesser |= np.array([rank < best for rank in ranks]) & ~support.where(Need.SPHERE)
+        return is_lesser & ~is_whole
+
+    def _grids(self, rows: IntArray) -> list[Grid]:
+        """Return the directions that a figure of the patterns came from at these frequencies."""
+        if self.limit.figure.frequency_dimension != "frequency":
+            return []
+        layouts = self.data.support.coverage.layouts
+        return [layout.main.grid for layout in dict.fromkeys(layouts[row] for row in rows)]
+
+    def _gap(self, values: LimitedValues, rows: IntArray, is_left_out: BoolArray) -> str:
         """Return what prevents a pass, if anything does."""
-        grid, band, frequency, figure = self.grid, self.limit.band, values.frequency, self.limit.figure
-        if (
-            band
-            and frequency is not None
-            and not within(np.array([band.start, band.stop]), *frequency[[0, -1]]).all()
-        ):
+        band, figure = self.limit.band, self.limit.figure
+        if band and values.bands and not values.bands.restricted(~is_left_out).spans(band.start, band.stop):
             return "the data does not span the band"
-        if not values.is_whole[rows].all():
+        if values.cone and not values.cone.is_reached[rows].all():
+            return "the directions do not span the scan angle"
+        if not (len(rows) and values.is_whole[rows].all()):
             return "some values are missing"
         if figure.is_searched and not self.data.finished:
             return "the run is unfinished"
-        if grid and figure.is_map and not grid.reaches(scan_angle(self.limit, self.recipe)):
-            return "the directions do not span the scan angle"
-        if grid and figure.needs_receiver and self.recipe.environment and not grid.covers(180):
-            return "" if figure.is_per_mode else "the environment's noise is left out"
+        has_environment = figure.needs_receiver and self.recipe.environment
+        if has_environment and not all(grid.covers(180) for grid in self._grids(rows)):
+            return "the environment's noise is left out"
         return ""
 
-    def _caveat(self, values: LimitedValues) -> str:
-        limit, figure = self.limit, self.limit.figure
+    def _caveat(self, values: LimitedValues, rows: IntArray) -> str:
+        limit = self.limit
         if len(values.cuts) == 1 and not limit.cut:
             return f" No other principal cut has a {_label(limit)}."
-        if self.grid and (figure.is_map or figure.is_searched) and not self.grid.is_surface:
+        grids = self._grids(rows) if limit.figure.is_searched else []
+        if not all(values.cone.is_filled[rows] if values.cone else (grid.is_surface for grid in grids)):
             return " Only the measured cuts were checked."
-        if self.grid and limit.quantity == "side_lobe_level" and not self.grid.covers(180):
+        if limit.quantity == "side_lobe_level" and not all(grid.covers(180) for grid in grids):
             return " Only the measured directions were checked."
         return ""
 

@@ -13,7 +13,7 @@ from labctl.figure_bounds import unresolved, with_bounds
 from labctl.figure_model import COVERAGE, Evenly, Figure, Owner
 from labctl.figures import figures_of
 from labctl.formats.common.selection import ExportRequest
-from labctl.physics.network.sweeps import resample_s
+from labctl.support import Support
 
 Columns = dict[str, Any]
 """Each column's values by its title: an array that broadcasts to ``[frequency, port or mode]``."""
@@ -68,7 +68,15 @@ def _of_channels(request: ExportRequest) -> Columns:
     columns = {"frequency_hz": hertz[:, None], axis: data[axis].values}
     if f"s_{kind}" in data:
         s = data[f"s_{kind}"].transpose("sweep_frequency", f"{axis}_out", f"{axis}_in").values
-        columns |= _of_network(np.abs(resample_s(data["sweep_frequency"].values, s.astype(complex), hertz)))
+        sweep = Support.of_dataset(data).coverage.sweep
+        columns |= _of_network(np.abs(sweep.resample(s, hertz)))
+        for name, figure in figures_of(Owner.NETWORK).items():
+            if figure.shown and figure.frequency_dimension:
+                keys = [key for key in (f"{name}_{kind}", f"{name}_{kind}_uncertainty") if key in data]
+                at = xr.Dataset(
+                    {key: (data[key].dims, sweep.resample(data[key].values, hertz).real) for key in keys}
+                )
+                columns |= dict(_of_figure(at, name, figure, kind)) if keys else {}
     if has_patterns:
         data = with_bounds(data.transpose("source", "frequency", axis, ..., missing_dims="ignore"))
         columns |= dict(_of_patterns(data, kind))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from labctl.dataset import record
 from labctl.figures import DB
+from labctl.needs import Need
 from labctl.report import summary
 from labctl.report.channels import Channel
 from labctl.report.html.page import render_with_plots
@@ -142,7 +143,7 @@ def _overlaid_networks(selectors: PageSelectors, other: PageSelectors) -> Sectio
         if len(selectors.main) > 1:
             outputs = network.strongest_coupled(selectors.data, channel, _MAX_PAIRS)
             charts.append(_overlaid(*(network.coupling(data, channel, outputs) for data in sides)))
-        if all(network.has_phase(data, channel) for data in sides):
+        if all(side.support.has(Need.S_PHASE) for side in (selectors, other)):
             charts.append(_overlaid(*(network.smith(data, [channel]) for data in sides)))
         return [*charts]
 

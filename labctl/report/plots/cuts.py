@@ -13,7 +13,7 @@ from labctl.figure_model import COVERAGE
 from labctl.figures import DB, DBI, DBIC, DEGREE
 from labctl.physics.pattern.polarisation import axial_ratio
 from labctl.report.channels import Channel
-from labctl.report.directions import Cut, take
+from labctl.report.directions import Cut, layout_at, take
 from labctl.report.plots.pattern import Part, total_power
 from labctl.report.quantities import NORMALISED, amplitude_band, pattern_quantity, scaled_frequencies
 from labctl.report.spec import Axis, Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
@@ -65,6 +65,7 @@ def _part_curve(part: Part, cut: Cut, colour: int, peak: float) -> Curve:
 
 def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part]) -> Chart:
     """Return one cut of a pattern's two polarisations. All cuts of a pattern have one scale."""
+    cut = cut.within(layout_at(at))
     peaks = [float(np.fmax.reduce(part.size, axis=None)) for part in parts]
     peak = float(np.nan_to_num(np.fmax.reduce(peaks), nan=1.0))
     quantity = pattern_quantity(at.variables[channel.variable("field")])
@@ -124,7 +125,8 @@ def phase_cut(chart: Chart) -> Chart:
 
 def axial_ratio_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut]) -> Chart:
     """Return the axial ratio along several planes, or several cones, wherever the field is above the noise."""
-    field = channel.of(at, "field")
+    field, layout = channel.of(at, "field"), layout_at(at)
+    cuts = [cut.within(layout) for cut in cuts]
     power = total_power(field)
     ratio = power_db(axial_ratio(field[..., 0], field[..., 1]))
     is_clear = power > _WEAKEST_POWER * np.fmax.reduce(power, axis=None)

@@ -14,7 +14,8 @@ from labctl.decibels import power_db, power_from_db
 from labctl.figure_bounds import uncertainty_interval, unresolved
 from labctl.figure_model import FREQUENCY_DIMENSIONS, Figure, Shown
 from labctl.figures import DB, DBIC, FIGURES
-from labctl.report.channels import Channel, limit_lines
+from labctl.needs import Need
+from labctl.report.channels import Channel, broken_at_gaps, limit_lines
 from labctl.report.directions import only_direction, peak_name
 from labctl.report.plots.cuts import AXIAL_RATIO_GUIDE
 from labctl.report.plots.pattern import total_power
@@ -122,7 +123,8 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
         stored = _like(data[f"{variable.name}_bound"], variable)
         words = "at least" if figure.bound.is_minimum else "at most"
         curves = _with_bounds(curves, stored.copy(data=unresolved(variable, stored)), words, quantity)
-    shown = [curve for curve in curves if np.isfinite(curve.y).any()]
+    needs = figure.needs & (Need.SPHERE | Need.BOTH_POLARISATIONS) if figure else Need.NOTHING
+    shown = [curve for curve in broken_at_gaps(curves, data, along, needs) if np.isfinite(curve.y).any()]
     lines = (
         *(shown if is_own else shown[:_MAX_CURVES]),
         *limit_lines(data, name, channels, hertz, quantity),

@@ -11,9 +11,11 @@ from labctl.dataset import recipe_of
 from labctl.decibels import power_db, power_from_db
 from labctl.errors import InputError
 from labctl.figures import DB, NUMBER
-from labctl.report.channels import Channel, channels_along, limit_lines, main_channels
+from labctl.needs import Need
+from labctl.report.channels import Channel, broken_at_gaps, channels_along, limit_lines, main_channels
 from labctl.report.quantities import amplitude_band, scaled_frequencies
 from labctl.report.spec import Axis, Chart, Curve, dash_overlapping, finite, padded_range
+from labctl.support import Support
 from labctl.units import format_frequency
 
 _MAX_COUPLINGS = 8
@@ -45,6 +47,7 @@ def reflection(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
     levels = sorted({10, recipe_of(data).get("figures", {}).get("return_loss", 10)})
     guides = tuple((f"−{level:g} dB", -float(level)) for level in levels)
     y_range = min(low, -levels[-1] - 2), max(high, 0)
+    curves = broken_at_gaps(curves, data, "sweep_frequency")
     return dash_overlapping(
         Chart("Reflection", subtitle, x_axis, Axis("Reflection", DB), curves, y_range, guides=guides)
     )
@@ -101,18 +104,14 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
     )
     subtitle = f"the strongest {len(kept)} of {others}" if len(kept) < others else ""
     y_range = padded_range(curves, span=60, min_span=1)
+    curves = broken_at_gaps(curves, data, "sweep_frequency")
     return dash_overlapping(
         Chart(f"Coupling from {driven.name}", subtitle, x_axis, Axis("Coupling", DB), curves, y_range)
     )
 
 
-def has_phase(data: xr.Dataset, channel: Channel) -> bool:
-    """Return whether the S-parameters are complex, and not magnitudes alone."""
-    return bool(data[channel.variable("s")].attrs.get("phase") != "absent")
-
-
 def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
-    if not has_phase(data, channels[0]):
+    if not Support.of_dataset(data).has(Need.S_PHASE):
         raise InputError(
             "A Smith chart needs phase, and these S-parameters have none. Plot the reflection instead."
         )
@@ -124,5 +123,6 @@ def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
         curves.append(Curve(label, gamma.real, gamma.imag, colour=channel.index))
     first, last = format_frequency(hertz[0]), format_frequency(hertz[-1])
     subtitle = f"from {first} (dot) to {last}" if len(hertz) > 1 else first
+    lines = broken_at_gaps(curves, data, "sweep_frequency")
     axes = Axis("Re Γ", NUMBER), Axis("Im Γ", NUMBER)
-    return dash_overlapping(Chart("Smith chart", subtitle, *axes, tuple(curves), (-1, 1), "smith"))
+    return dash_overlapping(Chart("Smith chart", subtitle, *axes, lines, (-1, 1), "smith"))

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.needs import Need
 from labctl.physics.pattern.co_polar import RING_AXES, CoPolarisation
 from labctl.physics.pattern.peaks import Peak
 from labctl.physics.pattern.polarisation import in_basis
 from labctl.report.channels import Channel
-from labctl.report.directions import grid_of
+from labctl.report.directions import grid_of, layout_at
+from labctl.support import Support
 
 POLARISATIONS = {
     "co-cross": "co- and cross-polar",
@@ -40,10 +42,21 @@ def total_power(field: ComplexArray) -> FloatArray:
     return np.asarray(both if np.isfinite(both).any() else np.fmax(power[..., 0], power[..., 1]))
 
 
-def can_combine(data: xr.Dataset, channel: Channel) -> bool:
+def has_phase(at: xr.Dataset) -> bool:
+    return Support.of_dataset(at).has(Need.PHASE)
+
+
+def can_combine(at: xr.Dataset, channel: Channel) -> bool:
     """Return whether other polarisations can be formed from Eθ and Eφ, which needs both, with phase."""
-    has_phase = data[channel.variable("field")].attrs.get("phase") != "absent"
-    return has_phase and bool(np.isfinite(channel.of(data, "field")).all(axis=-1).any())
+    return has_phase(at) and bool(np.isfinite(channel.of(at, "field")).all(axis=-1).any())
+
+
+def polarisations(at: xr.Dataset, channel: Channel) -> list[str]:
+    """Return the bases in which a pattern can be shown. The first shows most of it."""
+    if not can_combine(at, channel):
+        return ["theta-phi"]
+    has_both = max(layout_at(at).views, key=lambda view: np.count_nonzero(view.components)).has_both
+    return list(POLARISATIONS if has_both else dict.fromkeys(["theta-phi", *POLARISATIONS]))
 
 
 def _in_basis(at: xr.Dataset, channel: Channel, basis: str, phi: FloatArray) -> list[Part]:
@@ -55,9 +68,9 @@ def _in_basis(at: xr.Dataset, channel: Channel, basis: str, phi: FloatArray) -> 
         none = np.zeros_like(deviation[..., 0])
         shares = in_basis(deviation[..., 0], none, phi, basis), in_basis(none, deviation[..., 1], phi, basis)
         errors = [np.hypot(np.abs(first), np.abs(second)) for first, second in zip(*shares, strict=True)]
-    has_phase = at.variables[channel.variable("field")].attrs.get("phase") != "absent"
+    is_complex = has_phase(at)
     return [
-        Part(name, np.abs(part), error, part if has_phase else None, basis)
+        Part(name, np.abs(part), error, part if is_complex else None, basis)
         for name, part, error in zip(_PARTS[basis], parts, errors, strict=True)
     ]
 

@@ -12,7 +12,7 @@ from labctl.dataset import record
 from labctl.errors import InputError, suggest
 from labctl.formats.common import options
 from labctl.report.channels import Channel, channels_along, frequency_row, main_channels
-from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane
+from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane, widest_grid
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.mpl import draw
 from labctl.report.plots.states import StatePatterns, States, comparable_states
@@ -86,10 +86,10 @@ def cut_drawing(
         if not combines:
             raise InputError("The axial ratio needs both polarisations, with phase. Plot the level instead.")
         return cuts.axial_ratio_cuts(at, channel, [cut])
-    if quantity == "phase" and attrs.get("phase") == "absent":
+    if quantity == "phase" and not pattern.has_phase(at):
         raise InputError("These patterns have no phase. Plot the level instead.")
     stored = attrs.get("polarisation", "theta-phi")
-    known = list(pattern.POLARISATIONS) if combines else [stored]
+    known = pattern.polarisations(at, channel) if combines else [stored]
     if polarisation in pattern.POLARISATIONS and polarisation not in known:
         raise InputError(f"'{polarisation}' needs both polarisations, with phase. Use '{stored}'.")
     parts = pattern.polarised(at, channel, known[index_of("polarisation", polarisation, known)])
@@ -151,7 +151,7 @@ def sky_drawing(
         layer = sky.variable_layer(at, quantity, selection)
     else:
         raise InputError(f"{quantity} belongs to a beam, not to a mode. Use quantity='pattern'.")
-    view: sky.View = "disc" if hemisphere and sky.has_disc(grid_of(at)) else "rectangle"
+    view: sky.View = "disc" if hemisphere and sky.has_disc(widest_grid(at)) else "rectangle"
     return sky.sky_drawings(at, [scaling.of_layer(layer)], view, ring=quantity in MAPS)[0]
 
 

@@ -1,18 +1,19 @@
 """Sky maps of any quantity, or curves along the cuts if the data has only cuts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from labctl.arrays import FloatArray
+from labctl.arrays import BoolArray, FloatArray
 from labctl.dataset import recipe_of
 from labctl.figures import DB, DEGREE, FRACTION, KELVIN
 from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.views import Layout
 from labctl.report.channels import Channel
-from labctl.report.directions import chosen_cuts, fills_an_area, grid_of, phi_order, take
+from labctl.report.directions import chosen_cuts, fills_an_area, layout_at, phi_order, take
 from labctl.report.plots.pattern import total_power
 from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
 from labctl.report.spec import (
@@ -28,6 +29,7 @@ from labctl.report.spec import (
     fitted_range,
     padded_range,
 )
+from labctl.support import Support
 from labctl.units import format_frequency
 
 View = Literal["disc", "rectangle", "surface"]
@@ -126,7 +128,10 @@ def _colour_range(quantity: Quantity, values: FloatArray) -> Range:
 
 def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: bool = False) -> list[Drawing]:
     """Return a drawing of each layer. Layers of one quantity share their scale, so that they can be compared."""
-    grid, hertz = grid_of(at), format_frequency(float(at["frequency"]))
+    layout, hertz = layout_at(at), format_frequency(float(at["frequency"]))
+    grid = layout.main.grid
+    if is_map := fills_an_area(grid):
+        layers = [replace(layer, values=layout.main.take(layer.values)) for layer in layers]
     rows = grid.rows_within(90) if view == "disc" and has_disc(grid) else slice(None)
     ranges = {
         quantity: _colour_range(
@@ -141,17 +146,17 @@ def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: b
         quantity, subtitle = layer.quantity, ", ".join(filter(None, [hertz, layer.about]))
         low, high = ranges[quantity]
         ends = high - layer.depth_db if layer.depth_db else low, high
-        if fills_an_area(grid):
+        if is_map:
             values = take(layer.values[rows], columns)
             shape = (grid.theta[rows], phi, values, ends, view, quantity.colours, scan_angle)
             drawings.append(Map(layer.title, subtitle, quantity, *shape))
         else:
-            drawings.append(_along_cuts(grid, layer, subtitle, ends))
+            drawings.append(_along_cuts(layout, layer, subtitle, ends))
     return drawings
 
 
-def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
-    cuts = [cut for group in chosen_cuts(grid) for cut in group]
+def _along_cuts(layout: Layout, layer: Layer, subtitle: str, ends: Range) -> Chart:
+    cuts = [cut.within(layout) for group in chosen_cuts(layout.main.whole) for cut in group]
     cuts = [cut for cut in cuts if cut.is_cone == cuts[0].is_cone]
     style: Literal["dots", "solid"] = "dots" if layer.quantity == WEIGHT_PHASE else "solid"
     curves = tuple(
@@ -162,7 +167,7 @@ def _along_cuts(grid: Grid, layer: Layer, subtitle: str, ends: Range) -> Chart:
     return dash_overlapping(Chart(layer.title, subtitle, cuts[0].axis, layer.quantity, curves, room))
 
 
-def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArray, int]]) -> Chart:
+def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[BoolArray, int]]) -> Chart:
     """Return a dot for each direction, or each few on a fine grid. ``kinds`` holds masks ``[θ, φ]`` and colours."""
     steps = [-(-size // limit) for size, limit in zip(grid.shape, _MAX_DOTS, strict=True)]
     starts = [np.arange(0, size, step) for size, step in zip(grid.shape, steps, strict=True)]
@@ -179,12 +184,17 @@ def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[FloatArr
 
 def coverage(data: xr.Dataset) -> Chart:
     """Return which directions were measured, which were rebuilt from others, and which have gaps."""
-    rows = sorted({0, data.sizes["frequency"] // 2, data.sizes["frequency"] - 1})
+    layouts = Support.of_dataset(data).coverage.layouts
+    widest = max(dict.fromkeys(layouts), key=lambda layout: layout.main.rank)
+    alike = [row for row, layout in enumerate(layouts) if layout is widest]
+    rows = sorted({alike[0], alike[len(alike) // 2], alike[-1]})
     found = np.isfinite(data["field_se"].isel(frequency=rows).transpose(..., "theta", "phi").values)
+    # Directions that only another step has are no gaps in this one.
+    found = widest.main.take(found)
     # A port, polarisation or frequency that is missing everywhere says nothing about directions.
     patterns = found[found.any(axis=(-2, -1))]
-    known = patterns.all(axis=0) & bool(len(patterns))
-    measured = data["measured"].values.astype(bool) if "measured" in data else known
+    known = np.asarray(patterns.all(axis=0) & bool(len(patterns)))
+    measured = widest.main.take(data["measured"].values.astype(bool)) if "measured" in data else known
     kinds = {
         "not measured": (~measured & ~known, -1),
         "rebuilt from the others": (~measured & known, 4),
@@ -192,4 +202,4 @@ def coverage(data: xr.Dataset) -> Chart:
         "measured": (measured & known, 0),
     }
     subtitle = f"{int((measured & known).sum()):,} of {known.size:,} measured in full"
-    return direction_dots(grid_of(data), subtitle, kinds)
+    return direction_dots(widest.main.grid, subtitle, kinds)
