@@ -180,7 +180,7 @@ def _leakage_blocks(
 ) -> list[Block]:
     """Return sweeps with a load on every range cable, so that only what bypasses the antennas arrives."""
     states = range_states(station, list(range(1, _last_cable(ends) + 1)))
-    poses = _distinct([boresight(station), boresight(station, probe=vertical(station))])
+    poses = _distinct([reachable_boresight(station), boresight(station, probe=vertical(station))])
     return [Block(Purpose.LEAKAGE, step, Hookup(), stimulus, states, poses, _SWEEPS) for stimulus in stimuli]
 
 

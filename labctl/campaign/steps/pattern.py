@@ -155,7 +155,7 @@ class Pattern(StepWithEquipment):
         self, context: PlanContext, step: PendingStep, planned_step: PlannedStep
     ) -> Iterator[Block]:
         station = context.station
-        if station.has_reference or station.corrections.leakage:
+        if station.has_reference:
             calibration_blocks.reachable_boresight(station)
         stimulus = self._swept(context, step)
         cuts = self._quickest_cuts(station, step, planned_step, stimulus)
