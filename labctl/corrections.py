@@ -6,7 +6,6 @@ result all read this table. It knows nothing of instruments or stored points, so
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
 from typing import Annotated
 
 from pydantic import Field
@@ -14,6 +13,7 @@ from pydantic import Field
 from labctl.config.model import Duration, Settings, WrongKey
 from labctl.config.tolerances import TYPICAL_S, Tolerances
 from labctl.decibels import amplitude
+from labctl.needs import Need
 
 
 class Corrections(Settings):
@@ -39,14 +39,6 @@ class Corrections(Settings):
         return tuple(name for name in CORRECTIONS if getattr(self, name, True))
 
 
-class Need(Enum):
-    """Something that a station must have for a correction. The value is how a message names it."""
-
-    REFERENCE = "a reference antenna"
-    COMMON_SCALE = "a reference antenna to put the ports on one scale"
-    BOTH_POLARISATIONS = "a probe that turns or switches"
-
-
 def _no_error(_: Tolerances) -> float:
     return 0.0
 
@@ -59,7 +51,7 @@ class Correction:
     """What it removes, as a noun phrase."""
     effect: str
     """The sentence in a result's record, unless the correction has a more exact one for the data."""
-    needs: tuple[Need, ...] = ()
+    needs: Need = Need.NOTHING
     blocks: str = ""
     """What its own blocks measure during the path calibration, if it has any. Their purpose has its name."""
     uncorrected: Callable[[Tolerances], float] = _no_error
@@ -80,7 +72,7 @@ CORRECTIONS = {
     "gating": Correction(
         fault="echoes",
         effect="Echoes are removed by a time gate.",
-        needs=(Need.REFERENCE,),
+        needs=Need.REALISED_GAIN,
         uncorrected=lambda tolerances: amplitude(tolerances.reflectivity),
         remaining=lambda tolerances: amplitude(min(tolerances.reflectivity, tolerances.early_echoes)),
         remainder="echoes that come too soon to gate",
@@ -92,14 +84,14 @@ CORRECTIONS = {
     "terminations": Correction(
         fault="mismatch",
         effect="Loads, idle switch ports and cable ends are replaced by matched ones.",
-        needs=(Need.COMMON_SCALE,),
+        needs=Need.COMMON_SCALE,
         blocks="Loads, cable ends and the reference antenna, on calibrated test-port cables.",
         uncorrected=lambda tolerances: TYPICAL_S * amplitude(-tolerances.cable_return_loss),
     ),
     "polarisation": Correction(
         fault="the probe's cross-polarisation",
         effect="The probe's cross-polarisation is removed.",
-        needs=(Need.REFERENCE, Need.BOTH_POLARISATIONS),
+        needs=Need.REALISED_GAIN | Need.BOTH_POLARISATIONS,
         uncorrected=lambda tolerances: amplitude(tolerances.probe_cross_polar),
     ),
     "leakage": Correction(

@@ -35,11 +35,6 @@ class RangeParameters:
     """Whether the polarisation correction trusts the reference antenna wholly, as it does in a run of format 1."""
 
     @property
-    def corrections(self) -> tuple[str, ...]:
-        """The names of the corrections for which the station measures."""
-        return self.correction_settings.turned_on
-
-    @property
     def reference_offset(self) -> tuple[float, float] | None:
         return self.reference.offset
 

@@ -33,9 +33,10 @@ from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
 from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, Decibels, WrongKey
-from labctl.corrections import CORRECTIONS, Need
+from labctl.corrections import CORRECTIONS
 from labctl.errors import InputError
 from labctl.hookups import End, Hookup
+from labctl.needs import Need
 from labctl.physics.waves.spherical_waves import highest_order
 
 _MAX_DIRECTIONS = 1_100_000
@@ -132,15 +133,15 @@ class Pattern(StepWithEquipment):
                 f"absolute gain needs a reference antenna, and station '{station.name}' has 'reference: none'. "
                 "Give it one",
             )
-        met = {
-            Need.REFERENCE: station.has_reference,
-            Need.COMMON_SCALE: station.has_reference or ports == 1,
-            Need.BOTH_POLARISATIONS: not station.fixed_polarisation,
-        }
+        offers = (
+            (Need.REALISED_GAIN, station.has_reference, "a reference antenna"),
+            (Need.COMMON_SCALE, station.has_reference or ports == 1, "a reference antenna"),
+            (Need.BOTH_POLARISATIONS, not station.fixed_polarisation, "a probe that turns or switches"),
+        )
         for name in station.corrections.turned_on:
-            if lacking := [need for need in CORRECTIONS[name].needs if not met[need]]:
+            if lacking := [what for need, met, what in offers if need in CORRECTIONS[name].needs and not met]:
                 raise InputError(
-                    f"the correction '{name}' needs {lacking[0].value}, which station '{station.name}' lacks. "
+                    f"the correction '{name}' needs {lacking[0]}, which station '{station.name}' lacks. "
                     "Turn it off under the station's 'corrections'"
                 )
 
