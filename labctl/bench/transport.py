@@ -69,7 +69,6 @@ class _Visa:
         self._timeout = 0.0
         codes, self._quiet = pyvisa.constants.StatusCode, ExitStack()
         self._ended = codes.success, codes.success_termination_character_read
-        self._harmless = codes.success_device_not_present, codes.success_max_count_read
         self._timed_out = codes.error_timeout
         try:
             manager: Any = pyvisa.ResourceManager(library)
@@ -80,6 +79,7 @@ class _Visa:
                 self._resource.baud_rate = baud
             elif self._kind == "socket":
                 self._send_promptly()
+                self._quiet.enter_context(self._resource.ignore_warning(codes.success_max_count_read))
             else:
                 # Drops a reply that an earlier connection left unread. Not every instrument has it.
                 with suppress(pyvisa.VisaIOError, NotImplementedError):
@@ -116,25 +116,28 @@ class _Visa:
         return data + stops[:1] if ended_by_signal and not set(stops) & set(data[-1:]) else data
 
     def _read(self, stop: bytes, count: int, timeout: float) -> bytes:
-        resource, data = self._resource, b""
         try:
-            if self._stop is None:
-                self._quiet.enter_context(resource.ignore_warning(*self._harmless))
             if stop != self._stop:
-                resource.read_termination = stop.decode("latin-1") or None
+                self._resource.read_termination = stop.decode("latin-1") or None
                 self._stop = stop
             self._allow(timeout)
-            # This is the resource's read_bytes, whose preparation for each call costs as much as the read.
-            while len(data) < count:
-                chunk, status = resource.visalib.read(resource.session, count - len(data))
-                data += chunk
-                if status in self._ended:
-                    break
-            return data
+            if self._kind == "socket":
+                return self._read_socket(count)
+            return bytes(self._resource.read_bytes(count, chunk_size=count, break_on_termchar=True))
         except Exception as error:
             if getattr(error, "error_code", None) == self._timed_out:
                 raise LinkTimeout("no reply") from error
             raise _explain(error) from error
+
+    def _read_socket(self, count: int) -> bytes:
+        """Read as ``read_bytes`` does, whose preparation for each call takes as long as a socket's reply."""
+        library, session, data = self._resource.visalib, self._resource.session, b""
+        while len(data) < count:
+            chunk, status = library.read(session, count - len(data))
+            data += chunk
+            if status in self._ended:
+                break
+        return data
 
     def _allow(self, timeout: float) -> None:
         if timeout != self._timeout:
