@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import hypot
 
 import numpy as np
 
@@ -53,16 +54,14 @@ class Coupling:
         self._rays = rays
         self._antenna = antenna
         self._wavenumbers = 2 * np.pi * frequencies / SPEED_OF_LIGHT
+        self._copies = [(rotation("z", turn), weight) for turn, weight in antenna.turns]
         self._strengths = rays.strengths(frequencies)
         self._direct = _DirectWave(self._wavenumbers, antenna, source) if source else None
 
     def __call__(self, poses: Sequence[Mapping[str, float]], polarisation: Polarisation) -> ComplexArray:
         """Return ``[frequency, port, pose]``."""
         placed = [self._rays.placed(pose, self._antenna.origin) for pose in poses]
-        waves = (
-            weight * self._of_one_copy(placed, rotation("z", turn), polarisation)
-            for turn, weight in self._antenna.turns
-        )
+        waves = (weight * self._of_one_copy(placed, turn, polarisation) for turn, weight in self._copies)
         return np.asarray(sum(waves))
 
     def _of_one_copy(
@@ -72,23 +71,28 @@ class Coupling:
         origins = np.array([origin for _, origin in placed])
         # Both are [pose, ray, ...]: the origin in each ray's axes, and those axes in the antenna's own.
         origins, frames = np.einsum("nrax,nx->nra", frames, origins), frames @ turn
-        strengths = np.repeat(self._strengths[:, None], len(placed), axis=1)
-        if origins.any():
-            strengths *= np.exp(1j * self._wavenumbers[:, None, None] * origins[..., 2])
         directions = frames[:, :, 2].copy()
         if self._direct:
-            directions[:, 0] = [
-                self._direct.direction(*at) for at in zip(frames[:, 0], origins[:, 0], strict=True)
-            ]
-            strengths[:, :, 0] = 0
+            for at in range(len(placed)):
+                directions[at, 0] = self._direct.direction(frames[at, 0], origins[at, 0])
         fields = self._antenna.field(directions.reshape(-1, 3))
         fields = fields.reshape(*fields.shape[:2], *directions.shape)
-        picked_up = np.einsum("fpnrx,nrx->fpnr", fields, np.array(polarisation) @ frames[:, :, :2])
-        waves = np.einsum("fpnr,fnr->fpn", picked_up, strengths)
+        waves = np.zeros(fields.shape[:3], dtype=complex)
+        # At a finite distance, only the echoes are plane waves.
+        if (first := int(bool(self._direct))) < frames.shape[1]:
+            strengths = np.repeat(self._strengths[:, None, first:], len(placed), axis=1)
+            if origins.any():
+                strengths *= np.exp(1j * self._wavenumbers[:, None, None] * origins[:, first:, 2])
+            along = np.array(polarisation) @ frames[:, first:, :2]
+            waves = np.einsum(
+                "fpnr,fnr->fpn", np.einsum("fpnrx,nrx->fpnr", fields[:, :, :, first:], along), strengths
+            )
         if self._direct:
-            for at, (frame, origin) in enumerate(zip(frames[:, 0], origins[:, 0], strict=True)):
-                waves[:, :, at] += self._direct(frame, origin, polarisation, fields[:, :, at, 0])
-        return np.asarray(waves)
+            for at in range(len(placed)):
+                waves[:, :, at] += self._direct(
+                    frames[at, 0], origins[at, 0], polarisation, fields[:, :, at, 0]
+                )
+        return waves
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ class _DirectWave:
         self._source = source
         self._on_ground = antenna.on_ground
         self._shapes, self._mix = antenna.harmonics()
-        self._views: dict[Polarisation, tuple[FloatArray, _ProbeView]] = {}
+        self._views: dict[Polarisation, tuple[list[float], _ProbeView]] = {}
         # The probe faces −z, and is wanted towards −k. That mirrors its pattern in the plane x = 0 and negates
         # it. With the conjugate, which the weights need, the even orders change sign.
         signs = np.where(source.pattern.orders % 2, 1, -1)
@@ -125,7 +129,7 @@ class _DirectWave:
     def direction(self, frame: FloatArray, origin: FloatArray) -> FloatArray:
         """Return the line of sight in the antenna's axes."""
         sight = self._sight(origin)
-        return np.asarray(sight @ frame / np.linalg.norm(sight))
+        return np.asarray(sight @ frame / hypot(*sight.tolist()))
 
     def __call__(
         self, frame: FloatArray, origin: FloatArray, polarisation: Polarisation, far_field: ComplexArray
@@ -148,8 +152,8 @@ class _DirectWave:
         return np.asarray(np.array([0, 0, self._source.distance - self._source.forward]) - origin)
 
     def _view(self, origin: FloatArray, polarisation: Polarisation) -> _ProbeView:
-        if polarisation not in self._views or not np.array_equal(self._views[polarisation][0], origin):
-            self._views[polarisation] = origin, self._new_view(origin, polarisation)
+        if polarisation not in self._views or self._views[polarisation][0] != origin.tolist():
+            self._views[polarisation] = origin.tolist(), self._new_view(origin, polarisation)
         return self._views[polarisation][1]
 
     def _new_view(self, origin: FloatArray, polarisation: Polarisation) -> _ProbeView:

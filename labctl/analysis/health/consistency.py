@@ -109,7 +109,7 @@ def pole_scatter(fields: ComplexArray, grid: Grid, *, has_phase: bool) -> tuple[
     known = np.isfinite(vectors)
     count, vectors = known.sum(axis=-1), np.where(known, vectors, 0)
     count = np.where(count > 1, count, np.nan)
-    departures = known * (vectors - (vectors.sum(axis=-1) / count)[..., None])
+    departures = known * (vectors - (vectors.sum(axis=-1) * (1 / count))[..., None])
     variance, power = ((np.abs(values) ** 2).sum(axis=-1) / count for values in (departures, vectors))
     return variance.sum(axis=0), power.sum(axis=0)
 

@@ -20,8 +20,9 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.config.model import errors_at_key
 from labctl.dataset import Check
 from labctl.formats.netcdf_stream import Array
+from labctl.physics.pattern.views import BOTH, OUTSIDE, View
 from labctl.physics.waves.far_field import RangeModel
-from labctl.physics.waves.obstacles import cure_for, why_not_transformable
+from labctl.physics.waves.obstacles import GAPS, cure_for, why_not_transformable
 
 
 def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> SingleEnded:
@@ -31,10 +32,10 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
         return data
     if _was_considered(data, settings, findings):
         return data
-    rings = measured_rings(data)
+    view = max(dict.fromkeys(scanned_views(data)), key=lambda view: (is_whole_scan(view), view.rank))
     centred = not origin(data).any()
     if reason := why_not_transformable(
-        data.theta[rings], data.phi, has_phase=data.has_phase, centred=centred
+        view.grid.theta, view.grid.phi, has_phase=data.has_phase, centred=centred
     ):
         cure = f"{cure_for(reason, settings.radius, data.frequency[-1])} Otherwise, leave 'near_field' out."
         findings.refuse("near field", f"The patterns cannot be transformed, because {reason}.", cure)
@@ -42,7 +43,7 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     with errors_at_key("near_field"):
         probe, reference = settings.patterns(data.frequency)
     model = RangeModel.of(settings.distance, probe, reference, gain_transfer=data.scale != "relative")
-    scan = FarFieldScan(data.theta, data.phi, model, settings.radius, data.frequency[-1], rings=rings)
+    scan = FarFieldScan(data.theta, data.phi, model, settings.radius, data.frequency[-1], view=view)
     source = data.arrays["field_se"]
     needs_noise = bool(probe) or "error_additive" in data.arrays
     # This pass keeps only the small variables, so that memory does not grow with the number of frequencies.
@@ -53,7 +54,7 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
         ]
     )
     if not done.applied.any():
-        obstacle = done.obstacle[0]
+        obstacle = min(done.obstacle, key=GAPS.__eq__)
         where = at_frequencies(data.frequency, done.obstacle == obstacle)
         findings.refuse(
             "near field",
@@ -90,14 +91,26 @@ def attributes_after_fit(
     return kept | {key: json.dumps(entries, ensure_ascii=False) for key, entries in records.items()}
 
 
-def measured_rings(data: SingleEnded) -> slice:
-    """Return the range of θ outside which the patterns hold nothing."""
-    source = data.arrays["field_se"]
-    chunks = (
-        np.isfinite(source.read(rows)).any(axis=(0, 1, 3, 4)) for rows in frequency_chunks(source.shape)
+def scanned_views(data: SingleEnded) -> list[View]:
+    """Return the directions to fit at each frequency: a whole scan among several steps, or else all that has values."""
+    source, coverage = data.arrays["field_se"], data.support.coverage
+    views, measured = [], np.zeros(len(data.theta), dtype=bool)
+    for rows in frequency_chunks(source.shape):
+        field = source.read(rows)
+        measured |= np.isfinite(field).any(axis=(0, 1, 3, 4))
+        for part, layout in coverage.pieces(rows, field):
+            views += [layout.main] * (part.stop - part.start)
+    rings = np.full(coverage.grid.shape, OUTSIDE, np.int8)
+    rings[np.argmax(measured) : len(measured) - np.argmax(measured[::-1])] = BOTH
+    everything = View.of(coverage.grid, rings)
+    return views if any(map(is_whole_scan, set(views))) else [everything] * len(views)
+
+
+def is_whole_scan(view: View) -> bool:
+    """Return whether a view has all the directions and polarisations that spherical waves need."""
+    return view.is_complete and not why_not_transformable(
+        view.grid.theta, view.grid.phi, both_polarisations=view.has_both
     )
-    measured = np.any(list(chunks), axis=0)
-    return slice(int(np.argmax(measured)), len(measured) - int(np.argmax(measured[::-1])))
 
 
 def _was_considered(data: SingleEnded, settings: NearField, findings: Findings) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from labctl.analysis.workspace import Workspace
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.physics.pattern.views import View
 from labctl.physics.waves.far_field import (
     NearFieldTransform,
     RangeModel,
@@ -21,7 +22,7 @@ from labctl.physics.waves.far_field import (
 from labctl.physics.waves.obstacles import COARSE_FOR_DATA, COARSE_FOR_RADIUS, GAPS, UNSOLVED, cure_for
 from labctl.physics.waves.probe_scan import ProbeAttitude
 from labctl.physics.waves.spherical_waves import interpolate_phi
-from labctl.physics.waves.wave_expansion import order_power
+from labctl.physics.waves.wave_expansion import WaveGrid, order_power
 
 
 def frequency_chunks(shape: tuple[int, ...]) -> list[slice]:
@@ -45,8 +46,6 @@ class FarField:
     """``[frequency, port]``: the rms white noise on each component that would explain the fit's misfit."""
     noise_gain: FloatArray
     """``[frequency, θ]``: the rms factor from white noise on the scan to noise on the far field."""
-    change: FloatArray
-    """``[frequency, port]``: the rms difference of the far field from the scan."""
     radius: FloatArray
     """The stated radius or, if there is none or it is too small, the one that the data shows. Else NaN."""
     radius_too_small: BoolArray
@@ -114,7 +113,10 @@ class FarField:
 
 
 class FarFieldScan:
-    """Transforms the scans of one grid. ``rings`` are those of ``theta`` that were measured."""
+    """Transforms the scans of one grid.
+
+    With a ``view``, only its directions are fitted. Any others between its rings get the far field of that fit.
+    """
 
     def __init__(
         self,
@@ -125,10 +127,18 @@ class FarFieldScan:
         highest_frequency: float,
         *,
         attitude: ProbeAttitude | None = None,
-        rings: slice = slice(None),
+        view: View | None = None,
     ) -> None:
-        self._rings, self._radius = rings, radius
-        self._transform = NearFieldTransform(theta[rings], phi, model, highest_frequency, attitude)
+        rows, columns = (view.rows, view.columns) if view else (np.arange(len(theta)), np.arange(len(phi)))
+        self._rings, self._radius = slice(rows[0], rows[-1] + 1), radius
+        self._transform = NearFieldTransform(theta[rows], phi[columns], model, highest_frequency, attitude)
+        self._nearest_rings = np.abs(theta[self._rings, None] - theta[rows]).argmin(axis=1)
+        self._output = self._transform.grid
+        self._fitted: tuple[slice | IntArray, slice | IntArray] = slice(None), slice(None)
+        """The directions within those rings that are fitted."""
+        if (len(rows), len(columns)) != (len(self._nearest_rings), len(phi)):
+            self._output = WaveGrid(theta[self._rings], phi, self._output.order)
+            self._fitted = rows[:, None] - rows[0], columns
 
     def transform(
         self, frequency: FloatArray, field: ComplexArray, *, noise: bool = False
@@ -138,13 +148,10 @@ class FarFieldScan:
         The record's ``noise_gain`` is worked out only if ``noise`` asks for it.
         """
         grid, model, rings = self._transform.grid, self._transform.model, self._rings
-        known = np.isfinite(field[:, :, rings])
+        scan = field[:, :, rings][:, :, *self._fitted]
+        known = np.isfinite(scan)
         whole, absent = np.asarray(known.all(axis=(2, 3, 4))), np.asarray(~known.any(axis=(2, 3, 4)))
-        scan = (
-            field[:, :, rings]
-            if whole.all()
-            else np.where(whole[..., None, None, None], field[:, :, rings], 0)
-        )
+        scan = scan if whole.all() else np.where(whole[..., None, None, None], scan, 0)
         found = self._transform.expand(frequency, scan, self._radius)
         spectrum = found.readings.spectrum
         obstacle = np.full(len(frequency), "", dtype=object)
@@ -155,8 +162,9 @@ class FarFieldScan:
         obstacle[~(whole | absent).all(axis=1) | absent.all(axis=1)] = GAPS
         applied = obstacle == ""
         done = applied[:, None] & whole
-        far, result = grid.synthesise(found.waves), field.astype(complex)
-        result[done, rings] = far[done]
+        far, result = self._output.synthesise(found.waves), field.astype(complex)
+        has_value = True if self._output is grid else np.isfinite(field[:, :, rings])
+        np.copyto(result[:, :, rings], far, where=done[..., None, None, None] & has_value)
         power = np.zeros((*whole.shape, grid.order))
         power[..., : found.waves.shape[2] - 1] = np.moveaxis(order_power(found.waves)[1:], 0, -1)
         radius, too_small = self._radii(
@@ -164,8 +172,10 @@ class FarFieldScan:
         )
         noise_gain, valid = np.ones(field.shape[:3:2]), np.zeros(field.shape[:3:2], dtype=bool)
         if noise:
-            noise_gain[applied, rings] = found.noise_gain()[applied]
-        valid[applied, rings] = valid_directions(grid.theta, radius[applied], model.distance)
+            noise_gain[applied, rings] = found.noise_gain()[applied][:, self._nearest_rings]
+        valid[applied, rings] = valid_directions(grid.theta, radius[applied], model.distance)[
+            :, self._nearest_rings
+        ]
         return result, FarField(
             model,
             self._radius,
@@ -175,7 +185,6 @@ class FarFieldScan:
             power=np.where(done[..., None], power, np.nan),
             residual=np.where(done, found.readings.residual, 0),
             noise_gain=noise_gain,
-            change=np.where(done, np.sqrt(np.mean(np.abs(far - scan) ** 2, axis=(2, 3, 4))), 0),
             radius=radius,
             radius_too_small=too_small,
             valid=valid,

@@ -6,7 +6,7 @@ q(n, h, m) Dⁿ(m, h)(R), and turning the antenna mixes only the orders m within
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from math import atan2, cos, hypot, sin
 
 import numpy as np
@@ -43,7 +43,7 @@ class Harmonics:
         """Return these ``orders`` of the same patterns, in coordinates whose axes are the columns of ``frame``."""
         first, tilt, last = _euler_angles(frame)
         matrices = tilt_matrices(self.degree, self.orders, orders, np.array([tilt]))[..., 0]
-        matrices *= np.outer(np.exp(-1j * first * self.orders), np.exp(-1j * last * orders))
+        matrices *= np.exp(-1j * first * self.orders)[:, None] * np.exp(-1j * last * orders)
         terms = self.terms.reshape(self.degree, -1, len(self.orders)) @ matrices
         return Harmonics(terms.reshape(*self.terms.shape[:3], len(orders)), orders)
 
@@ -86,16 +86,21 @@ def tilt_matrices(degree: int, rows: IntArray, columns: IntArray, radians: Float
     """Return Wigner's ``D[degree − 1, row, column, angle]`` for turns about x. Orders above a degree give zero."""
     matrices = np.zeros((degree, len(rows), len(columns), len(radians)), dtype=complex)
     for first in range(0, degree, _BLOCK):
-        vectors = _eigenvectors(first)[: degree - first]
-        top = first + _BLOCK
-        left, right = (
-            vectors[:, np.where(np.abs(orders) > top, -1, orders + top)] for orders in (rows, columns)
-        )
-        phases = np.exp(-1j * np.outer(orders_to(top), radians))
+        top = min(first + _BLOCK, degree)
+        left, right = (_eigenvectors_of(first, top, tuple(orders.tolist())) for orders in (rows, columns))
+        phases = np.exp(orders_to(top)[:, None] * (-1j * radians))
         spun = np.multiply(right.swapaxes(1, 2)[..., None], phases[:, None, :], order="C")
         product = left @ spun.reshape(*spun.shape[:2], -1).view(float)
         matrices[first:top] = product.view(complex).reshape(-1, *matrices.shape[1:])
     return matrices
+
+
+@lru_cache(maxsize=32)
+def _eigenvectors_of(first: int, top: int, orders: tuple[int, ...]) -> FloatArray:
+    """Return the part of :func:`_eigenvectors` for these orders, and the degrees up to ``top``."""
+    middle = first + _BLOCK
+    places = [order + middle if abs(order) <= middle else -1 for order in orders]
+    return np.ascontiguousarray(_eigenvectors(first)[: top - first, places, middle - top : middle + top + 1])
 
 
 @cache

@@ -142,3 +142,13 @@ def test_the_far_field_can_be_had_on_a_finer_grid(tmp_path):
     assert np.array_equal(labctl.process(tmp_path / "fine.nc").field_se, result.field_se)
     with pytest.raises(InputError, match="finer detail"):
         labctl.process(scan(step=36), {"grid_step": 5})
+
+
+@pytest.mark.parametrize("recipe", [RECIPE, RECIPE | {"grid_step": 6}])
+def test_a_finer_cut_and_a_lone_point_do_not_keep_a_sphere_from_being_fitted(recipe):
+    sphere, fine = scan(frequencies=[1e9]), scan(step=6, frequencies=[1e9, 1.1e9])
+    cut = fine.field_se.where((fine.phi == 12) & ((fine.frequency == 1e9) | (fine.theta == 30)))
+    result = labctl.process(fine.assign(field_se=sphere.field_se.combine_first(cut)), recipe)
+    assert error_db(result.sel(frequency=[1e9], phi=[12])) < -70
+    assert error_db(result.sel(frequency=[1e9], theta=sphere.theta, phi=sphere.phi)) < -70
+    assert np.array_equal(result.field_se[1], cut[1], equal_nan=True)

@@ -70,6 +70,9 @@ def test_a_run_can_be_had_on_a_finer_grid(sphere_and_cut):
     assert error_db(result) < -38
     assert result.measured.sel(theta=30, phi=0)
     assert not result.measured.sel(theta=40).any()
+    assert result.efficiency_se.item() == pytest.approx(
+        labctl.load(sphere_and_cut).efficiency_se.item(), rel=0.02
+    )
 
 
 def test_a_cut_deep_in_the_near_field_fails_a_check_and_allows_for_the_references_phase_centre(tmp_path):
