@@ -12,6 +12,7 @@ from labctl.arrays import BoolArray, FloatArray
 from labctl.coverage import Coverage
 from labctl.dataset import recipe_of
 from labctl.needs import Need
+from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.pattern.sphere import WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
 from labctl.physics.pattern.views import Layout
 from labctl.units import format_frequency
@@ -139,6 +140,16 @@ class Support:
         given = {layout: _gives(layout, needs) for layout in dict.fromkeys(layouts)}
         possible = not needs & self._lacking_everywhere
         return np.array([possible and given[layout] for layout in layouts], dtype=bool)
+
+    def where_measured(self, needs: Need) -> BoolArray:
+        """Return :meth:`where` for the directions and polarisations alone, which can differ between frequencies."""
+        return self.where(needs & _BY_FREQUENCY)
+
+    def bands(self, dimension: str | None, needs: Need = Need.NOTHING) -> FrequencyBands | None:
+        """Return the bands of the sweeps, or of the patterns that have ``needs``; None for another dimension."""
+        if dimension == "frequency":
+            return self.coverage.pattern_frequencies.restricted(self.where_measured(needs))
+        return self.coverage.sweep if dimension == "sweep_frequency" else None
 
     def lacking(self, needs: Need) -> Need:
         """Return those of the needs that the data has at no frequency."""

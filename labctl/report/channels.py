@@ -84,10 +84,7 @@ def frequency_row(data: xr.Dataset, wanted: float) -> int:
 
 def bands_along(data: xr.Dataset, dimension: str) -> FrequencyBands:
     """Return the measured bands of one of the dimensions of frequency."""
-    if dimension == "gain_frequency":
-        return FrequencyBands.of(data[dimension].values)
-    coverage = Support.of_dataset(data).coverage
-    return coverage.sweep if dimension == "sweep_frequency" else coverage.pattern_frequencies
+    return Support.of_dataset(data).bands(dimension) or FrequencyBands.of(data[dimension].values)
 
 
 def broken_at_gaps(
@@ -95,7 +92,7 @@ def broken_at_gaps(
 ) -> tuple[Curve, ...]:
     """Return curves along frequency that do not bridge two bands, and skip what steps without ``needs`` measured."""
     bands, rows = bands_along(data, dimension), np.arange(data.sizes[dimension])
-    if dimension == "frequency" and (given := Support.of_dataset(data).where(needs)).any():
+    if dimension == "frequency" and (given := Support.of_dataset(data).where_measured(needs)).any():
         bands, rows = bands.restricted(given), rows[given]
     # Spot frequencies have markers, and stay joined.
     gaps = [b.start for a, b in pairwise(bands.slices) if max(a.stop - a.start, b.stop - b.start) > 1]

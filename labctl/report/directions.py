@@ -1,5 +1,6 @@
 """Arranging a grid of directions as pattern cuts or as a map."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from labctl.arrays import FloatArray, IntArray
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
-from labctl.physics.pattern.views import Layout
+from labctl.physics.pattern.views import Layout, View
 from labctl.report.spec import PHI, THETA, Axis
 from labctl.support import Support
 
@@ -91,9 +92,11 @@ class Cut:
         """Return ``values[θ, φ]`` along the cut."""
         return take(values.ravel(), self.places)
 
-    def within(self, layout: Layout) -> "Cut":
-        """Return the cut without the directions that only other frequencies have, which would break its line."""
-        kept = np.isin(self.places, np.concatenate([view.places for view in layout.views]))
+    def within(self, *layouts: Layout) -> "Cut":
+        """Return the cut without the directions that no step has there, which would break its line."""
+        views = [view for layout in layouts for view in layout.views]
+        regular = [view for view in views if not view.is_sparse] or views
+        kept = np.isin(self.places, np.concatenate([view.places for view in regular]))
         if not kept.any() or np.array_equal(kept, self.places >= 0):
             return self
         angles, places = _with_gaps(self.angles[kept], self.places[kept])
@@ -121,7 +124,26 @@ def cone(grid: Grid, row: int) -> Cut:
     return Cut(f"θ = {grid.theta[row]:g}°", True, angles, places)
 
 
-def chosen_cuts(grid: Grid) -> list[list[Cut]]:
+def chosen_cuts(layouts: Iterable[Layout]) -> list[list[Cut]]:
+    """Return groups of cuts through the whole grid: those of the widest step, then any that only another step has."""
+    views = [view for layout in dict.fromkeys(layouts) for view in layout.views]
+    groups: list[list[Cut]] = []
+    for view in sorted(views, key=lambda view: view.rank, reverse=True):
+        if groups and (view.is_sparse or max(view.grid.shape) < 3):
+            continue
+        for group in _cuts_of(view.grid):
+            seen = {cut.name for earlier in groups for cut in earlier}
+            if fresh := [_in_whole_grid(cut, view) for cut in group if cut.name not in seen]:
+                groups.append(fresh)
+    return groups
+
+
+def _in_whole_grid(cut: Cut, view: View) -> Cut:
+    row, column = divmod(int(view.places[cut.places[-1]]), view.whole.shape[1])
+    return cone(view.whole, row) if cut.is_cone else plane(view.whole, column)
+
+
+def _cuts_of(grid: Grid) -> list[list[Cut]]:
     """Return the principal cuts, then the diagonal ones, or the nearest to them that the grid has."""
     halves = [c for c, opposite in enumerate(grid.opposite_phi) if opposite < 0 or grid.phi[c] < 180]
     has_cones = len(grid.phi) >= 8 or len(grid.theta) == 1

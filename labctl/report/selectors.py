@@ -64,7 +64,7 @@ class PageSelectors:
 
     def _offer_directions(self) -> None:
         at, grid = self.at(self.first), grid_of(self.data)
-        self.cuts = chosen_cuts(grid)
+        self.cuts = chosen_cuts(self.support.coverage.layouts)
         self.polarisations = max((pattern.polarisations(at, channel) for channel in self.channels), key=len)
         stored = at[self.main[0].variable("field")].attrs.get("polarisation")
         self.polarisations = [stored] if stored in (*pattern.POLARISATIONS, "total") else self.polarisations

@@ -187,7 +187,12 @@ def provenance(result: xr.Dataset) -> dict[str, str]:
 def source_files(result: xr.Dataset) -> list[tuple[str, str]]:
     """Return the name and SHA-256 of each file that the result was made from."""
     entries = [*record(result, "processed_from"), *record(result, "inputs")]
-    return [(entry.get("file") or "a data set in memory", entry.get("sha256", "")) for entry in entries]
+    return [(_source_name(entry), entry.get("sha256", "")) for entry in entries]
+
+
+def _source_name(entry: Mapping[str, str]) -> str:
+    name = entry.get("file") or "a data set in memory"
+    return f"{name} (its measurement's rows)" if entry.get("of") == "rows" else name
 
 
 def documents(result: xr.Dataset) -> dict[str, str]:

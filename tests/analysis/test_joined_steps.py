@@ -7,6 +7,7 @@ import yaml
 import labctl
 from labctl.dataset import record
 from tests.dry_runs import verdicts
+from tests.report.pages import array, embedded, written
 
 pytestmark = pytest.mark.usefixtures("no_reports")
 
@@ -88,6 +89,7 @@ def test_the_total_gain_on_boresight_does_not_narrow_a_cut_in_one_polarisation(t
 @pytest.mark.parametrize("other", [pattern(45, frequencies="2.5 GHz"), pattern(span(-180, 175, 5), 10)])
 def test_a_sphere_keeps_its_integrals_and_limits_beside_a_step_off_its_grid(tmp_path, other):
     result = run(tmp_path, PATCH, [SPHERE, other], limits=[{"efficiency": "80 %"}])
+    assert [check.verdict for check in labctl.checks(result, "limits")] == ["pass"]
     at = result.sel(frequency=2.4e9)
     assert at.efficiency_se.item() == pytest.approx(0.999, abs=0.05)
     assert at.directivity_se.item() == pytest.approx(5.65, rel=0.04)
@@ -96,6 +98,18 @@ def test_a_sphere_keeps_its_integrals_and_limits_beside_a_step_off_its_grid(tmp_
     assert np.isfinite(at.field_se_uncertainty.values[np.isfinite(at.field_se.values)]).all()
     again = labctl.process(result)
     assert again.efficiency_se.sel(frequency=2.4e9).item() == pytest.approx(at.efficiency_se.item())
+
+
+def test_a_report_draws_a_sphere_and_a_finer_cut_beside_it_without_breaks(tmp_path):
+    data = embedded(written(run(tmp_path, PATCH, [SPHERE, pattern(span(-180, 175, 5), 10)]), tmp_path))
+    drawings = {
+        name: [drawing for view in data["sections"][name]["views"].values() for drawing in view]
+        for name in ("cuts", "patterns")
+    }
+    levels = {cut["title"]: array(data, cut["curves"][0]["y"]) for cut in drawings["cuts"]}
+    assert (len(levels["Port 1, φ = 0°"]), len(levels["Port 1, φ = 10°"])) == (13, 73)
+    assert all(np.isfinite(level).all() for level in levels.values())
+    assert all(np.isfinite(array(data, drawing["values"])).all() for drawing in drawings["patterns"])
 
 
 def test_a_frequency_without_a_sphere_is_named_as_the_reason(tmp_path):
@@ -146,6 +160,7 @@ def test_nothing_is_said_of_the_gap_between_two_bands(tmp_path, dual_band, sweep
     )
     result = labctl.run(path, station=station, out=tmp_path / "run")
     assert result.bandwidth_se.item() == pytest.approx(700e6)
+    assert [check.verdict for check in labctl.checks(result, "limits")] == ["not checked", "fail", "pass"]
 
 
 def test_the_uncalibrated_channels_of_a_switched_probe_are_not_joined(tmp_path):

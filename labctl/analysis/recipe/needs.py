@@ -38,13 +38,10 @@ def refuse_unsupported(recipe: Recipe, ports: int, lacking: Need) -> None:
 def unsettled_limits(recipe: Recipe, support: Support) -> Iterator[str]:
     """Yield a warning for each limit that needs directions or a band which the data does not have."""
     for limit in recipe.limits or ():
-        dims, band, reason = FIGURES[limit.quantity].dims, limit.band, support.why_not(limit.needs)
-        if band and not reason and {"frequency", "sweep_frequency"} & set(dims):
-            coverage = support.coverage
-            patterns = coverage.pattern_frequencies.restricted(support.where(limit.needs))
-            bands = patterns if "frequency" in dims else coverage.sweep
-            if len(bands.frequency) and not bands.spans(band.start, band.stop):
-                reason = f"No step measures it over the whole of {format_span((band.start, band.stop))}."
+        band, reason = limit.band, support.why_not(limit.needs)
+        bands = support.bands(limit.figure.frequency_dimension, limit.needs) if band and not reason else None
+        if band and bands and len(bands.frequency) and not bands.spans(band.start, band.stop):
+            reason = f"No step measures it over the whole of {format_span((band.start, band.stop))}."
         if reason:
             yield f"The limit on '{limit.quantity}' cannot pass, and will be left unchecked. {reason}"
 

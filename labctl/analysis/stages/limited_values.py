@@ -142,9 +142,7 @@ def limited_values(
         return _of_antennas(limit, data)
     if (found := _intervals(number, limit, values)) is None:
         return None
-    coverage = data.support.coverage
-    axes = {"frequency": coverage.pattern_frequencies, "sweep_frequency": coverage.sweep}
-    bands = axes.get(figure.frequency_dimension or "")
+    bands = data.support.bands(figure.frequency_dimension)
     found = found[None] if bands is None else found
     found = found.reshape(len(found), found.shape[1] if found.ndim > 2 else 1, -1, 2)
     columns = list(range(found.shape[1]))

@@ -107,7 +107,7 @@ class _Judge:
         support, is_whole = self.data.support, values.is_whole
         if self.limit.figure.frequency_dimension != "frequency" or is_whole.all() or not is_whole.any():
             return np.zeros(len(is_whole), dtype=bool)
-        is_lesser = ~support.where(self.limit.needs & (Need.SPHERE | Need.BOTH_POLARISATIONS))
+        is_lesser = ~support.where_measured(self.limit.needs)
         if self.data.finished:
             ranks = [layout.main.rank for layout in support.coverage.layouts]
             best = max(rank for rank, whole in zip(ranks, is_whole, strict=True) if whole)

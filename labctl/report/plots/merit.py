@@ -123,7 +123,7 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
         stored = _like(data[f"{variable.name}_bound"], variable)
         words = "at least" if figure.bound.is_minimum else "at most"
         curves = _with_bounds(curves, stored.copy(data=unresolved(variable, stored)), words, quantity)
-    needs = figure.needs & (Need.SPHERE | Need.BOTH_POLARISATIONS) if figure else Need.NOTHING
+    needs = figure.needs if figure else Need.NOTHING
     shown = [curve for curve in broken_at_gaps(curves, data, along, needs) if np.isfinite(curve.y).any()]
     lines = (
         *(shown if is_own else shown[:_MAX_CURVES]),

@@ -18,6 +18,7 @@ from labctl.report.plots.mpl import draw
 from labctl.report.plots.states import StatePatterns, States, comparable_states
 from labctl.report.quantities import MAPS, NORMALISED
 from labctl.report.spec import Chart, Drawing, finite
+from labctl.support import Support
 
 Mode = str | int
 Frequency = float | str | None
@@ -71,7 +72,7 @@ def select_cut(data: xr.Dataset, phi: float | None, theta: float | None) -> Cut:
         return plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
     if theta is not None:
         return cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
-    return chosen_cuts(grid)[0][0]
+    return chosen_cuts(Support.of_dataset(data).coverage.layouts)[0][0]
 
 
 def cut_drawing(

@@ -156,7 +156,7 @@ def sky_drawings(at: xr.Dataset, layers: Sequence[Layer], view: View, *, ring: b
 
 
 def _along_cuts(layout: Layout, layer: Layer, subtitle: str, ends: Range) -> Chart:
-    cuts = [cut.within(layout) for group in chosen_cuts(layout.main.whole) for cut in group]
+    cuts = [cut.within(layout) for group in chosen_cuts([layout]) for cut in group]
     cuts = [cut for cut in cuts if cut.is_cone == cuts[0].is_cone]
     style: Literal["dots", "solid"] = "dots" if layer.quantity == WEIGHT_PHASE else "solid"
     curves = tuple(

@@ -9,8 +9,9 @@ import xarray as xr
 from labctl.arrays import FloatArray
 from labctl.decibels import power_db
 from labctl.physics.network.sweeps import SAME_FREQUENCY
+from labctl.physics.pattern.views import Layout
 from labctl.report.channels import Channel
-from labctl.report.directions import Cut
+from labctl.report.directions import Cut, layout_at
 from labctl.report.plots import network
 from labctl.report.plots.cuts import cut_chart
 from labctl.report.plots.pattern import total_power
@@ -52,6 +53,7 @@ class StatePatterns:
     quantity: Quantity
     levels: Mapping[str, FloatArray]
     envelope: FloatArray
+    layout: Layout
 
     @classmethod
     def of(cls, at: xr.Dataset, states: States, channel: Channel) -> "StatePatterns":
@@ -66,10 +68,16 @@ class StatePatterns:
             if place in shown:
                 levels[name] = level
         return cls(
-            f"{len(rows)} states of {channel.name}", hertz, pattern_quantity(at[key]), levels, envelope
+            f"{len(rows)} states of {channel.name}",
+            hertz,
+            pattern_quantity(at[key]),
+            levels,
+            envelope,
+            layout_at(at),
         )
 
     def along(self, cut: Cut) -> Chart:
+        cut = cut.within(self.layout)
         curves = [
             Curve("envelope", cut.angles, cut.of(self.envelope), None, -1, "envelope"),
             *(
