@@ -171,7 +171,7 @@ def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator
 def _recorded_in_results(folder: Path) -> dict[str, str]:
     checksums: dict[str, str] = {}
     for result in filter(is_run_result, sorted(folder.iterdir())):
-        with suppress(InputError), open_contents(result) as contents:
+        with suppress(InputError), open_contents(result, attributes_only=True) as contents:
             checksums |= recorded_checksums(contents.attrs, str(result))
     return checksums
 

@@ -121,8 +121,9 @@ class Link:
         timeout = self._allowed(timeout)
         deadline = self.clock.now() + timeout
         searched = 0
-        while not (found := [at for stop in stops if (at := self._unread.find(stop, searched)) >= 0]):
-            searched = len(self._unread)
+        unread = self._unread
+        while not (unread and (found := [at for stop in stops if (at := unread.find(stop, searched)) >= 0])):
+            searched = len(unread)
             self._fill(stops, _CHUNK, self._left(deadline) if searched else timeout)
         return self._take(min(found) + 1)
 

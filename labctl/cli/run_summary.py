@@ -80,7 +80,7 @@ def _summarise_calibration(outcome: xr.Dataset, as_json: bool) -> None:
 
 
 def _result_attributes(path: Path) -> xr.Dataset:
-    with open_contents(path) as result:
+    with open_contents(path, attributes_only=True) as result:
         return xr.Dataset(attrs=result.attrs)
 
 

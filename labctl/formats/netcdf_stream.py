@@ -160,13 +160,14 @@ def check_version(attrs: Mapping[Any, Any], name: object) -> None:
 
 
 @contextmanager
-def open_contents(path: Path) -> Iterator[Contents]:
-    """Yield a file's contents, whose values can be read until the block ends."""
+def open_contents(path: Path, *, attributes_only: bool = False) -> Iterator[Contents]:
+    """Yield a file's contents, whose values can be read until the block ends. Every data set is opened here."""
     check_integrity(path)
     with reading(path):
         with h5netcdf.File(path, "r") as described:
             attrs = dict(described.attrs)
-            heads = {name: (v.dimensions, _variable_attributes(v)) for name, v in described.variables.items()}
+            variables = {} if attributes_only else described.variables
+            heads = {name: (v.dimensions, _variable_attributes(v)) for name, v in variables.items()}
         file = h5py.File(path, "r")
     with file:
         check_version(attrs, path)

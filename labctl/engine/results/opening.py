@@ -23,7 +23,6 @@ from labctl.errors import InputError
 from labctl.formats.netcdf import data_file, open_detached
 from labctl.formats.netcdf_stream import is_run_result
 from labctl.report.channels import main_channels
-from labctl.report.plots.select import missing_variable
 from labctl.report.quantities import DIFFERENCES
 
 _ASCENDING = ("frequency", "sweep_frequency", "theta", "phi")
@@ -195,5 +194,8 @@ def open_for_plot(result: Source, needs: str = "") -> Iterator[xr.Dataset]:
     opened = nullcontext(in_layout(result)) if isinstance(result, xr.Dataset) and ready else as_result(result)
     with np.errstate(all="ignore"), opened as data:
         if needs and needs not in data:
+            # Imported late, because it brings matplotlib, which a run's own report does not need.
+            from labctl.report.plots.select import missing_variable
+
             raise missing_variable(data, needs)
         yield data
