@@ -177,7 +177,9 @@ class UncorrectedFaults:
         own = np.maximum(share * np.abs(odd) ** 2, probe**2)
         hidden = own * reference**2 / (own + reference**2)
         left = np.abs(odd * (share - paths.odd_corrected[self._pattern.wanted])) ** 2
-        return np.asarray(np.sqrt(hidden + left + (0 if paths.polarisation_corrected else np.abs(even) ** 2)))
+        return np.asarray(
+            np.sqrt(hidden + left + (0 if "polarisation" in paths.applied else np.abs(even) ** 2))
+        )
 
     def _position(self) -> FloatArray:
         """Return the phase from displacements of the axes and of the antenna."""

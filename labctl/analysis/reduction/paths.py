@@ -82,7 +82,6 @@ class Paths:
         first = [(along, sample) for along, sample in seen if sample.cable == 1]
         self.measured_probe = self._full_probe(first)
         """The probe's matrix as the reference antenna shows it, with that antenna's own cross-polarisation."""
-        self.polarisation_corrected = "polarisation" in corrections and self.measured_probe is not None
         self.odd_corrected: FloatArray = np.zeros(len(swept))
         """The share of the odd part of that cross-polarisation that is taken for the probe's."""
         if "polarisation" in corrections and self.measured_probe is not None:

@@ -34,14 +34,6 @@ class RangeParameters:
     pure_reference: bool = False
     """Whether the polarisation correction trusts the reference antenna wholly, as it does in a run of format 1."""
 
-    @property
-    def reference_offset(self) -> tuple[float, float] | None:
-        return self.reference.offset
-
-    @property
-    def reference_phase_centre(self) -> float | None:
-        return self.reference.phase_centre
-
 
 def from_flat_form(flat: dict[str, Any]) -> dict[str, Any]:
     """Return the stored form of today for that of run formats 1 and 2, which held single keys under other names.

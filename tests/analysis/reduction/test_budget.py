@@ -4,6 +4,7 @@ The range is 3 m long, at 1 GHz, so k = 20.958 rad/m and kr = 62.875. The horns 
 """
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -105,6 +106,35 @@ def test_what_the_data_shows_beyond_its_noise_is_an_error_too(cut):
     np.testing.assert_allclose(terms.error_additive.sel(source="repeatability"), 2 * noise)
 
 
+def sweeps(folder, purpose):
+    """Return ``[sweep, parameter]`` of the first pose and state of each block of this purpose, as stored."""
+    with StoredRun(folder) as store:
+        return [
+            np.array([point.values[0] for point in store.points(at)[: block.sweeps]], dtype=complex)
+            for at, block in enumerate(store.blocks())
+            if block.purpose == purpose
+        ]
+
+
+def relative_error_of_mean(values):
+    return np.std(values, ddof=1) / np.sqrt(len(values)) / abs(values.mean())
+
+
+def test_the_calibrations_noise_is_the_standard_error_of_the_reference_sweeps(cut):
+    expected = [relative_error_of_mean(values) for values in sweeps(cut[0], "reference")]
+    np.testing.assert_allclose(cut[1].error_relative.sel(source="noise")[0], expected, rtol=0.01)
+
+
+@pytest.mark.parametrize(("left_by_gate", "expected"), [(0.001, 0.03162), (0.05, 0.05)])
+def test_gated_echoes_are_the_larger_of_the_early_ones_and_what_the_gate_leaves(cut, left_by_gate, expected):
+    with StoredRun(cut[0]) as store:
+        context = CalibrationContext.of(RawSweeps(store), (), "")
+        gated = SimpleNamespace(residual=np.array([left_by_gate]))
+        terms = Budget(context, replace(calibrate_pattern(context, 0), gated=gated)).terms()
+    # The default of early_echoes, −27 dB, counts as no more than the reflectivity of −30 dB.
+    np.testing.assert_allclose(terms.error_stray.sel(source="residual echo"), expected, rtol=0.001)
+
+
 def test_the_noise_of_repeats_is_their_real_scatter_about_the_truth(tmp_path):
     noisy = {
         "frequencies": {"start": "0.9 GHz", "stop": "1.1 GHz", "points": 21},
@@ -124,6 +154,10 @@ def test_the_terms_of_s_parameters(tmp_path):
     result = dry_run(tmp_path, [{"s_parameters": {"frequencies": "1 GHz"}}], chamber)
     coupling = np.mean(abs(result.s_se.values[0][~np.eye(4, dtype=bool)]) ** 2)
     np.testing.assert_allclose(result.error_s.sel(source="analyser calibration"), 0.004)
+    variances = [
+        np.var(values, axis=0, ddof=1) / len(values) for values in sweeps(tmp_path / "run", "s-parameters")
+    ]
+    np.testing.assert_allclose(result.error_s.sel(source="noise"), np.sqrt(np.mean(variances)), rtol=0.01)
     # Two of the four ports have loads of 40 dB.
     np.testing.assert_allclose(result.error_s.sel(source="mismatch"), 0.01 * np.sqrt(2) * coupling, rtol=0.01)
 
@@ -141,7 +175,7 @@ def gain_budget(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gain")
     step = {"method": "two-antenna", "antennas": ["A", "B"], "frequencies": "1 GHz", "mismatch": False}
     result = dry_run(folder, [{"gain": step}], station(folder, simulation={"gains": {"A": 10, "B": 10}}))
-    return result.antenna_gain_budget_db.load()
+    return folder / "run", result.antenna_gain_budget_db.load()
 
 
 @pytest.mark.parametrize(
@@ -160,4 +194,10 @@ def gain_budget(tmp_path_factory):
     ],
 )
 def test_a_term_of_a_gain_step(gain_budget, source, share):
-    np.testing.assert_allclose(gain_budget.sel(gain_source=source), 4.343 * share, rtol=0.02)
+    np.testing.assert_allclose(gain_budget[1].sel(gain_source=source), 4.343 * share, rtol=0.02)
+
+
+def test_half_the_noise_of_each_reading_is_in_the_gain(gain_budget):
+    folder, budget = gain_budget
+    share = np.sqrt(sum(relative_error_of_mean(values) ** 2 / 2 for values in sweeps(folder, "gain")))
+    np.testing.assert_allclose(budget.sel(gain_source="noise"), 4.343 * share, rtol=0.01)
