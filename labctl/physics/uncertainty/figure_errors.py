@@ -85,12 +85,16 @@ class FigureErrors:
         real = errors.scale[..., None] * scaled**2 + errors.pointing[..., None] * (turned**2).sum(axis=-1)
         return np.asarray(2 * circular + real)
 
+    def level(self, directions: IntArray) -> Response:
+        """Return the response of the power in ``directions[frequency, n]``, which are places in the flattened grid."""
+        places = directions[..., None, None]
+        field = self._at(places)
+        return self._response(places, field / squared(field).sum(axis=2, keepdims=True))
+
     @cached_property
     def peak(self) -> Response:
         """The response of the peak gain. A turn moves the peak, and leaves its height alone."""
-        places = self.top[..., None, None]
-        field = self.at(places)
-        response = self.response(places, field / squared(field).sum(axis=2, keepdims=True))
+        response = self.level(self.top)
         return replace(response, turned=0 * response.turned)
 
     @cached_property
@@ -98,11 +102,11 @@ class FigureErrors:
         """The response of the axial ratio at the peak, ((R + L)/(R − L))² of the circular components' sizes."""
         places = self.top[..., None, None]
         hands = np.array([[1, 1j], [1, -1j]])
-        circular = np.einsum("hc,fncgk->fnhgk", hands, self.at(places))
+        circular = np.einsum("hc,fncgk->fnhgk", hands, self._at(places))
         right, left = np.moveaxis(np.abs(circular), 2, 0)
         slopes = 2 * np.stack([-left, right], axis=2) / (right**2 - left**2)[:, :, None]
         gradient = np.einsum("hc,fnhgk->fncgk", hands.conj(), slopes * np.exp(1j * np.angle(circular)))
-        response = self.response(places, gradient)
+        response = self._response(places, gradient)
         return replace(response, turned=0 * response.turned)
 
     @cached_property
@@ -162,15 +166,15 @@ class FigureErrors:
         weights.append(-np.sum(weights, axis=(0, -1))[..., None] * [0.5, 0])
         places = np.stack([np.take_along_axis(circle, pair, axis=-1) for pair in steps], axis=2)
         relative = np.stack(weights, axis=2) / np.where(width > 0, width, 360)[..., None]
-        return self.response(places, self.at(places) * relative[:, :, None])
+        return self._response(places, self._at(places) * relative[:, :, None])
 
-    def at(self, places: IntArray) -> ComplexArray:
+    def _at(self, places: IntArray) -> ComplexArray:
         """Return each pattern's own field ``[frequency, n, 2, group, k]`` at ``places[frequency, n, group, k]``."""
         flat = np.take_along_axis(self._field, places.reshape(*places.shape[:2], 1, -1), axis=-1)
         return flat.reshape(*flat.shape[:3], *places.shape[2:])
 
-    def response(self, places: IntArray, gradient: ComplexArray) -> Response:
-        """Return the response for a gradient shaped like ``at(places)``. The places in a group are neighbours."""
+    def _response(self, places: IntArray, gradient: ComplexArray) -> Response:
+        """Return the response for a gradient shaped like ``_at(places)``. The places in a group are neighbours."""
         rows = np.arange(len(places))[:, None, None, None]
         slope = gradient.conj()
         ports = np.einsum("fncgk,fngkpe->fnpce", slope, self.model.field[rows, :, :, places])
@@ -179,7 +183,7 @@ class FigureErrors:
         tangents = self.grid.axes.reshape(-1, 3, 3)[places]
         turned = (down * tangents[..., 1, :] - across * tangents[..., 0, :]).sum(axis=(2, 3))
         sizes = np.sqrt(squared(gradient).sum(axis=2))
-        local = squared((slope * self.at(places)).sum(axis=(2, 4))).sum(axis=-1)
+        local = squared((slope * self._at(places)).sum(axis=(2, 4))).sum(axis=-1)
         return Response(
             ports, turned, (sizes**2).sum(axis=(2, 3)), (sizes.sum(axis=3) ** 2).sum(axis=2), local
         )
