@@ -16,9 +16,9 @@ from labctl.figure_bounds import unresolved
 from labctl.needs import Need
 from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.network.sweeps import SAME_FREQUENCY
+from labctl.report.memo import support_of
 from labctl.report.quantities import Quantity, in_words, scaled_frequencies, spread_rows
 from labctl.report.spec import Curve
-from labctl.support import Support
 from labctl.units import format_frequency
 
 
@@ -84,7 +84,7 @@ def frequency_row(data: xr.Dataset, wanted: float) -> int:
 
 def bands_along(data: xr.Dataset, dimension: str) -> FrequencyBands:
     """Return the measured bands of one of the dimensions of frequency."""
-    return Support.of_dataset(data).bands(dimension) or FrequencyBands.of(data[dimension].values)
+    return support_of(data).bands(dimension) or FrequencyBands.of(data[dimension].values)
 
 
 def broken_at_gaps(
@@ -92,7 +92,7 @@ def broken_at_gaps(
 ) -> tuple[Curve, ...]:
     """Return curves along frequency that do not bridge two bands, and skip what steps without ``needs`` measured."""
     bands, rows = bands_along(data, dimension), np.arange(data.sizes[dimension])
-    if dimension == "frequency" and (given := Support.of_dataset(data).where_measured(needs)).any():
+    if dimension == "frequency" and (given := support_of(data).where_measured(needs)).any():
         bands, rows = bands.restricted(given), rows[given]
     # Spot frequencies have markers, and stay joined.
     gaps = [b.start for a, b in pairwise(bands.slices) if max(a.stop - a.start, b.stop - b.start) > 1]
@@ -111,11 +111,11 @@ def broken_at_gaps(
 
 def spread_over_steps(data: xr.Dataset, max_rows: int) -> list[int]:
     """Return at most ``max_rows`` indices of the patterns' frequencies, spread over each set of steps."""
-    layouts = Support.of_dataset(data).coverage.layouts
+    layouts = support_of(data).coverage.layouts
     groups = [[row for row, own in enumerate(layouts) if own is layout] for layout in dict.fromkeys(layouts)]
     rows: list[int] = []
-    for done, group in enumerate(sorted(groups, key=len)):
-        rows += [group[at] for at in spread_rows(len(group), (max_rows - len(rows)) // (len(groups) - done))]
+    for place, group in enumerate(sorted(groups, key=len)):
+        rows += [group[at] for at in spread_rows(len(group), (max_rows - len(rows)) // (len(groups) - place))]
     return sorted(rows)
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from labctl.arrays import FloatArray, IntArray
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
 from labctl.physics.pattern.views import Layout, View
+from labctl.report.memo import support_of
 from labctl.report.spec import PHI, THETA, Axis
-from labctl.support import Support
 
 # A step this many times the usual one is a gap, which no line or colour may bridge.
 _GAP = 4.0
@@ -22,12 +22,12 @@ def grid_of(data: xr.Dataset) -> Grid:
 
 def layout_at(at: xr.Dataset) -> Layout:
     """Return the grids that the steps measured at one frequency."""
-    return Support.of_dataset(at).coverage.layout(0)
+    return support_of(at).coverage.layout(0)
 
 
 def widest_grid(data: xr.Dataset) -> Grid:
     """Return the grid of the steps that fill most of the sphere."""
-    return Support.of_dataset(data).coverage.widest
+    return support_of(data).coverage.widest
 
 
 def only_direction(data: xr.Dataset) -> str:
@@ -95,6 +95,8 @@ class Cut:
     def within(self, *layouts: Layout) -> "Cut":
         """Return the cut without the directions that no step has there, which would break its line."""
         views = [view for layout in layouts for view in layout.views]
+        if all(view.grid is view.whole and not view.is_sparse for view in views):
+            return self
         regular = [view for view in views if not view.is_sparse] or views
         kept = np.isin(self.places, np.concatenate([view.places for view in regular]))
         if not kept.any() or np.array_equal(kept, self.places >= 0):

@@ -12,11 +12,11 @@ import xarray as xr
 from labctl.needs import Need
 from labctl.report.channels import channels_along, main_channels
 from labctl.report.directions import chosen_cuts, grid_of, only_direction
+from labctl.report.memo import support_of
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.sky import View
 from labctl.report.spec import Drawing
 from labctl.report.tables import ReportTable
-from labctl.support import Support
 
 MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
@@ -33,7 +33,7 @@ class PageSelectors:
         self.data, self._max_channels = data, max_channels
         self.hertz = data["frequency"].values if "frequency" in data.dims else np.empty(0)
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
-        self.support = Support.of_dataset(data)
+        self.support = support_of(data)
         self.main = main_channels(data)
         ports = [port for port in channels_along(data, "port") if port not in self.main]
         kinds = [self.main[:max_channels], ports if len(self.main) <= _SIDE_BY_SIDE else []]

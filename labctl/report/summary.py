@@ -12,7 +12,7 @@ from labctl.arrays import FloatArray
 from labctl.dataset import Check, Verdict, checks, recipe_of, record
 from labctl.needs import Need
 from labctl.report.channels import bands_along, main_channels
-from labctl.support import Support
+from labctl.report.memo import support_of
 from labctl.units import format_duration, format_frequency, format_span
 
 _MAX_BANDS_NAMED = 4
@@ -119,7 +119,7 @@ def _describe_angles(name: str, values: FloatArray) -> str:
 def _has_one_polarisation(result: xr.Dataset) -> bool:
     if "field_se" not in result:
         return False
-    if (support := Support.of_dataset(result)).coverage.is_recorded:
+    if (support := support_of(result)).coverage.is_recorded:
         return not support.has(Need.BOTH_POLARISATIONS)
     known = np.isfinite(result.variables["field_se"].isel(frequency=0).values)
     return bool(known.any() and not known.all(axis=-1).any())
@@ -133,7 +133,7 @@ def scope(result: xr.Dataset) -> str:
         modes = f", as the modes {names}" if channels[0].dimension == "mode" else ""
         said.append(f"{_counted(len(channels), 'port')}{modes}.")
     if "sweep_frequency" in result.dims:
-        kind = "" if Support.of_dataset(result).has(Need.S_PHASE) else " without phase"
+        kind = "" if support_of(result).has(Need.S_PHASE) else " without phase"
         said.append(f"S-parameters{kind} {_frequency_span(result, 'sweep_frequency')}.")
     if "frequency" in result.dims:
         grid = f"{_describe_angles('θ', result['theta'].values)} and {_describe_angles('φ', result['phi'].values)}"

@@ -65,14 +65,11 @@ def _loss(size: float, deviation: float) -> str:
 
 
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
-    sweep, name = data["sweep_frequency"].values, channel.variable("s")
-    own = (slice(None), slice(channel.index, channel.index + 1), slice(channel.index, channel.index + 1))
-    size = abs(
-        bands_along(data, "sweep_frequency").resample(data[name].values[own], np.array([hertz])).item()
-    )
-    errors = data.get(f"{name}_uncertainty")
-    deviation = np.nan if errors is None else np.interp(hertz, sweep, errors.values[own].ravel())
-    return _loss(size, deviation)
+    bands, name = bands_along(data, "sweep_frequency"), channel.variable("s")
+    own = (slice(None), channel.index, channel.index)
+    size = abs(bands.resample(data.variables[name].values[own][:, None, None], np.array([hertz])).item())
+    errors = data.variables.get(f"{name}_uncertainty")
+    return _loss(size, np.nan if errors is None else np.interp(hertz, bands.frequency, errors.values[own]))
 
 
 def _best_match(data: xr.Dataset, channel: Channel) -> tuple[float, float]:

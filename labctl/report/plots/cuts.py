@@ -14,10 +14,10 @@ from labctl.figures import DB, DBI, DBIC, DEGREE
 from labctl.physics.pattern.polarisation import axial_ratio
 from labctl.report.channels import Channel
 from labctl.report.directions import Cut, layout_at, take
+from labctl.report.memo import support_of
 from labctl.report.plots.pattern import Part, total_power
 from labctl.report.quantities import NORMALISED, amplitude_band, pattern_quantity, scaled_frequencies
 from labctl.report.spec import Axis, Chart, Curve, Map, Range, dash_overlapping, finite, fitted_range
-from labctl.support import Support
 from labctl.units import format_frequency
 
 Normalisation = Literal["cut", "pattern"] | None
@@ -152,7 +152,7 @@ def frequency_maps(
     data: xr.Dataset, channel: Channel, cuts: Sequence[Cut], rows: Sequence[int], depth_db: float = DEPTH_DB
 ) -> list[Map]:
     """Return the total power along each cut at these frequencies, all on one scale."""
-    layouts = dict.fromkeys(Support.of_dataset(data).coverage.layouts)
+    layouts = dict.fromkeys(support_of(data).coverage.layouts)
     cuts = [cut.within(*layouts) for cut in cuts]
     variable = data.variables[channel.variable("field")]
     own = variable.isel({channel.dimension: channel.index, "frequency": list(rows)})

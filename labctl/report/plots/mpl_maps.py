@@ -40,9 +40,9 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         ax.pcolormesh(_edges(phi), _edges(theta), drawing.values, **paint)
         ax.set(xlabel=drawing.x_axis.label, ylabel=drawing.y_axis.label, ylim=(theta[-1], theta[0]))
     if drawing.ring and theta[0] < drawing.ring < theta[-1] and drawing.kind != "surface":
-        around = np.linspace(phi[0], phi[-1], 181)
+        ring = np.linspace(phi[0], phi[-1], 181)
         ax.plot(
-            np.radians(around) if drawing.kind == "disc" else around, [drawing.ring] * 181, "w--", linewidth=1
+            np.radians(ring) if drawing.kind == "disc" else ring, [drawing.ring] * 181, "w--", linewidth=1
         )
     if colour_bar is not False:
         shares = np.asarray(colours.norm(finite(drawing.values)))

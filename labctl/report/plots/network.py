@@ -13,9 +13,9 @@ from labctl.errors import InputError
 from labctl.figures import DB, NUMBER
 from labctl.needs import Need
 from labctl.report.channels import Channel, broken_at_gaps, channels_along, limit_lines, main_channels
+from labctl.report.memo import support_of
 from labctl.report.quantities import amplitude_band, scaled_frequencies
 from labctl.report.spec import Axis, Chart, Curve, dash_overlapping, finite, padded_range
-from labctl.support import Support
 from labctl.units import format_frequency
 
 _MAX_COUPLINGS = 8
@@ -111,7 +111,7 @@ def coupling(data: xr.Dataset, driven: Channel, outputs: Sequence[Channel] = ())
 
 
 def smith(data: xr.Dataset, channels: Sequence[Channel]) -> Chart:
-    if not Support.of_dataset(data).has(Need.S_PHASE):
+    if not support_of(data).has(Need.S_PHASE):
         raise InputError(
             "A Smith chart needs phase, and these S-parameters have none. Plot the reflection instead."
         )

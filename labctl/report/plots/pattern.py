@@ -12,7 +12,7 @@ from labctl.physics.pattern.peaks import Peak
 from labctl.physics.pattern.polarisation import in_basis
 from labctl.report.channels import Channel
 from labctl.report.directions import grid_of, layout_at
-from labctl.support import Support
+from labctl.report.memo import support_of
 
 POLARISATIONS = {
     "co-cross": "co- and cross-polar",
@@ -43,7 +43,7 @@ def total_power(field: ComplexArray) -> FloatArray:
 
 
 def has_phase(at: xr.Dataset) -> bool:
-    return Support.of_dataset(at).has(Need.PHASE)
+    return support_of(at).has(Need.PHASE)
 
 
 def can_combine(at: xr.Dataset, channel: Channel) -> bool:

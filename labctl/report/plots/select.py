@@ -13,12 +13,12 @@ from labctl.errors import InputError, suggest
 from labctl.formats.common import options
 from labctl.report.channels import Channel, channels_along, frequency_row, main_channels
 from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane, widest_grid
+from labctl.report.memo import support_of
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.mpl import draw
 from labctl.report.plots.states import StatePatterns, States, comparable_states
 from labctl.report.quantities import MAPS, NORMALISED
 from labctl.report.spec import Chart, Drawing, finite
-from labctl.support import Support
 
 Mode = str | int
 Frequency = float | str | None
@@ -72,7 +72,7 @@ def select_cut(data: xr.Dataset, phi: float | None, theta: float | None) -> Cut:
         return plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
     if theta is not None:
         return cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
-    return chosen_cuts(Support.of_dataset(data).coverage.layouts)[0][0]
+    return chosen_cuts(support_of(data).coverage.layouts)[0][0]
 
 
 def cut_drawing(

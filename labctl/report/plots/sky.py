@@ -14,6 +14,7 @@ from labctl.physics.pattern.sphere import Grid
 from labctl.physics.pattern.views import Layout
 from labctl.report.channels import Channel
 from labctl.report.directions import chosen_cuts, fills_an_area, layout_at, phi_order, take
+from labctl.report.memo import support_of
 from labctl.report.plots.pattern import total_power
 from labctl.report.quantities import MAPS, Quantity, in_words, pattern_quantity
 from labctl.report.spec import (
@@ -29,7 +30,6 @@ from labctl.report.spec import (
     fitted_range,
     padded_range,
 )
-from labctl.support import Support
 from labctl.units import format_frequency
 
 View = Literal["disc", "rectangle", "surface"]
@@ -184,7 +184,7 @@ def direction_dots(grid: Grid, subtitle: str, kinds: Mapping[str, tuple[BoolArra
 
 def coverage(data: xr.Dataset) -> Chart:
     """Return which directions were measured, which were rebuilt from others, and which have gaps."""
-    layouts = Support.of_dataset(data).coverage.layouts
+    layouts = support_of(data).coverage.layouts
     widest = max(dict.fromkeys(layouts), key=lambda layout: layout.main.rank)
     alike = [row for row, layout in enumerate(layouts) if layout is widest]
     rows = sorted({alike[0], alike[len(alike) // 2], alike[-1]})
