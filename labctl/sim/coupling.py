@@ -118,6 +118,7 @@ class _DirectWave:
     def __init__(self, wavenumbers: FloatArray, antenna: MountedAntenna, source: SourceAntenna) -> None:
         self._wavenumbers = wavenumbers
         self._source = source
+        self._position = np.array([0, 0, source.distance - source.forward])
         self._on_ground = antenna.on_ground
         self._shapes, self._mix = antenna.harmonics()
         self._views: dict[Polarisation, tuple[list[float], _ProbeView]] = {}
@@ -137,7 +138,7 @@ class _DirectWave:
         """Return ``[frequency, port]``, given the antenna's ``far_field[frequency, port, xyz]`` on that line."""
         view = self._view(origin, polarisation)
         axes = frame.T @ view.axes
-        waves = np.einsum("fpx,fx->fp", far_field, view.far_field @ axes.T)
+        waves = (far_field @ (view.far_field @ axes.T)[..., None])[..., 0]
         if self._on_ground and not far_field.any():
             return np.asarray(waves)
         terms = self._shapes.turned(axes, view.orders).terms.swapaxes(0, 1).reshape(-1, view.weights.shape[2])
@@ -149,7 +150,7 @@ class _DirectWave:
         return np.asarray((waves + added[..., 0]) * view.spreading)
 
     def _sight(self, origin: FloatArray) -> FloatArray:
-        return np.asarray(np.array([0, 0, self._source.distance - self._source.forward]) - origin)
+        return np.asarray(self._position - origin)
 
     def _view(self, origin: FloatArray, polarisation: Polarisation) -> _ProbeView:
         if polarisation not in self._views or self._views[polarisation][0] != origin.tolist():

@@ -1,6 +1,7 @@
 """Rays arriving at the antenna, in its own frame. The geometry is independent of the processing code."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import cos, radians, sin
 
 import numpy as np
@@ -17,8 +18,9 @@ _STACKS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def rotation(about: str, degrees: float) -> FloatArray:
-    """Return the matrix of a right-handed turn about x, y or z."""
+    """Return the matrix of a right-handed turn about x, y or z. It is shared, and must not be changed."""
     c, s = cos(radians(degrees)), sin(radians(degrees))
     if about == "x":
         return np.array([[1, 0, 0], [0, c, -s], [0, s, c]])

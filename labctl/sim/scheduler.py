@@ -44,10 +44,13 @@ class VirtualClock:
     def wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
         """Run events until ``condition()`` holds or ``seconds`` have passed, and return whether it holds."""
         deadline = self._now + max(seconds, 0.0)
+        events = self.scheduler._events
         while not condition():
-            if self.scheduler.next_time > deadline:
+            if not events or events[0][0] > deadline:
                 self._now = deadline
                 return False
-            self._now = max(self._now, self.scheduler.next_time)
-            self.scheduler.run_next()
+            time, _, action = heapq.heappop(events)
+            if time > self._now:
+                self._now = time
+            action()
         return True

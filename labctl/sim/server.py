@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from labctl.bench.transport import Transport
 from labctl.errors import LinkTimeout
@@ -45,7 +46,7 @@ class Connection:
 
     def arrive(self, data: bytes) -> None:
         self._last_in = max(self._last_in, self._scheduler.now() + self._twin.delay(len(data)))
-        self._scheduler.at(self._last_in, lambda: self._twin.receive(self, data))
+        self._scheduler.at(self._last_in, partial(self._twin.receive, self, data))
 
     def send(self, data: bytes) -> None:
         delay = self._twin.delay(len(data))
@@ -73,7 +74,7 @@ class Connection:
 
     def _deliver(self, data: bytes, delay: float, *, end: bool = True) -> None:
         self._last_out = max(self._last_out, self._scheduler.now() + delay)
-        self._scheduler.at(self._last_out, lambda: self._put_out(data, end))
+        self._scheduler.at(self._last_out, partial(self._put_out, data, end))
 
     def _put_out(self, data: bytes, end: bool) -> None:
         """Pass on a part of a reply. A plain socket has no way to mark the ``end``."""
@@ -112,18 +113,20 @@ class PacedTransport:
 
     def write(self, data: bytes, timeout: float | None = None) -> None:
         self._inner.write(data, timeout)
-        received = bytearray()
+        received = b""
         while self._connection.open and len(received) < len(data):
             received += self._connection.peer.recv(len(data) - len(received))
         if received:
-            self._connection.arrive(bytes(received))
+            self._connection.arrive(received)
 
     def read(self, stops: bytes, count: int, timeout: float) -> bytes:
         connection = self._connection
         outbox = connection.outbox
 
         def enough() -> bool:
-            return not connection.open or len(outbox) >= count or any(stop in outbox for stop in stops)
+            if not outbox:
+                return not connection.open or not count
+            return not connection.open or len(outbox) >= count or any(map(outbox.__contains__, stops))
 
         if not self._clock.wait_for(enough, timeout):
             raise LinkTimeout("no reply")

@@ -21,6 +21,8 @@ CIRCULAR = np.array([[1, -1j, 0], [1, 1j, 0]]) / np.sqrt(2)
 _BLOCK = 20
 # The share of a pattern's power that may be dropped with its highest degrees or orders.
 _NEGLIGIBLE = 1e-9
+# Every cut of a pattern comes back to the same tilts, whose matrices are kept if they are this small.
+_MAX_KEPT_VALUES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,11 @@ class Harmonics:
     def turned(self, frame: FloatArray, orders: IntArray) -> "Harmonics":
         """Return these ``orders`` of the same patterns, in coordinates whose axes are the columns of ``frame``."""
         first, tilt, last = _euler_angles(frame)
-        matrices = tilt_matrices(self.degree, self.orders, orders, np.array([tilt]))[..., 0]
-        matrices *= np.exp(-1j * first * self.orders)[:, None] * np.exp(-1j * last * orders)
+        small = self.degree * len(self.orders) * len(orders) <= _MAX_KEPT_VALUES
+        matrices = (_one_tilt if small else _one_tilt.__wrapped__)(
+            self.degree, tuple(self.orders.tolist()), tuple(orders.tolist()), tilt
+        )
+        matrices = matrices * (np.exp(-1j * first * self.orders)[:, None] * np.exp(-1j * last * orders))
         terms = self.terms.reshape(self.degree, -1, len(self.orders)) @ matrices
         return Harmonics(terms.reshape(*self.terms.shape[:3], len(orders)), orders)
 
@@ -101,6 +106,11 @@ def _eigenvectors_of(first: int, top: int, orders: tuple[int, ...]) -> FloatArra
     middle = first + _BLOCK
     places = [order + middle if abs(order) <= middle else -1 for order in orders]
     return np.ascontiguousarray(_eigenvectors(first)[: top - first, places, middle - top : middle + top + 1])
+
+
+@lru_cache(maxsize=512)
+def _one_tilt(degree: int, rows: tuple[int, ...], columns: tuple[int, ...], radians: float) -> ComplexArray:
+    return tilt_matrices(degree, np.array(rows), np.array(columns), np.array([radians]))[..., 0]
 
 
 @cache

@@ -199,7 +199,7 @@ class AnalyserTwin(ScpiTwin):
 
     def processing(self) -> set[str]:
         """Return the kinds of processing that act on the data after error correction."""
-        on = {kind for kind in PROCESSING if self.panel.others.get(kind)}
+        on = set(filter(self.panel.others.get, PROCESSING))
         return on if self.panel.others.get("fixture", True) else on & {"port-extension"}
 
     def pairs(self, *parameters: Parameter) -> bytes:

@@ -73,6 +73,8 @@ class Panel:
     title: str = ""
     others: dict[str, bool | int | float | str] = field(default_factory=dict)
     """Model-specific settings."""
+    _known: tuple[object, FloatArray] | None = field(default=None, compare=False, repr=False)
+    """The settings at which ``frequencies`` was last asked for, and its answer."""
 
     @property
     def stimulus(self) -> tuple[Segment, ...]:
@@ -84,7 +86,10 @@ class Panel:
 
     @property
     def frequencies(self) -> FloatArray:
-        return _segment_frequencies(self.stimulus, self.sweep_type == "LOG")
+        settings = self.sweep_type, self.start, self.stop, self.points, self.segments
+        if self._known is None or self._known[0] != settings:
+            self._known = settings, _segment_frequencies(self.stimulus, self.sweep_type == "LOG")
+        return self._known[1]
 
     @property
     def pass_seconds(self) -> float:

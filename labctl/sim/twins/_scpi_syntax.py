@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 _NODE = re.compile(r"(\[?):?([*A-Za-z]+)([#@]?)\]?")
@@ -65,6 +65,7 @@ def boolean(argument: str) -> bool:
     return argument.upper() == "ON" or (argument.upper() != "OFF" and number(argument) != 0)
 
 
+@lru_cache(maxsize=256)
 def choice(argument: str, *words: str) -> str:
     """Return the short form of whichever of ``words`` the argument spells."""
     for word in words:
@@ -73,6 +74,7 @@ def choice(argument: str, *words: str) -> str:
     raise ScpiError(-224, "Illegal parameter value")
 
 
+@lru_cache(maxsize=256)
 def string(argument: str) -> str:
     mark = argument[0]
     if mark not in "'\"" or len(argument) < 2 or argument[-1] != mark:

@@ -1,5 +1,6 @@
 """A simulated Keysight PNA or E5080."""
 
+from functools import lru_cache
 from math import ceil
 from typing import ClassVar
 
@@ -18,6 +19,11 @@ _LOWEST_UNATTENUATED_DBM = -25.0
 def _attenuation(power_dbm: float) -> int:
     """Return the setting in dB that the source attenuator takes by itself for a power."""
     return 10 * max(0, ceil((_LOWEST_UNATTENUATED_DBM - power_dbm) / 10))
+
+
+@lru_cache(maxsize=64)
+def _attenuations_differ(*powers_dbm: float) -> bool:
+    return len(set(map(_attenuation, powers_dbm))) > 1
 
 
 class KeysightPnaTwin(NamedTraceTwin):
@@ -40,9 +46,7 @@ class KeysightPnaTwin(NamedTraceTwin):
 
     def is_doubtful(self) -> bool:
         calibration = self.panel.calibration
-        return calibration is not None and any(
-            _attenuation(power) != _attenuation(calibration.power_dbm) for power in self.panel.powers
-        )
+        return calibration is not None and _attenuations_differ(calibration.power_dbm, *self.panel.powers)
 
     def _add_command_set(self) -> None:
         super()._add_command_set()
