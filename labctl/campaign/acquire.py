@@ -89,22 +89,22 @@ class Measurer:
         if not self._bench.mount.driven[axis].sets_speed:
             yield from self._in_steps(axis, take, stored)
             return
-        taken, slowing, fruitless = list(stored), 1.0, 0
+        measured, slowing, fruitless = list(stored), 1.0, 0
         while fruitless < _FRUITLESS_PASSES:
-            origin = self._origin(axis, taken)
+            origin = self._origin(axis, measured)
             for point in self._pass(axis, take, origin, slowing):
                 yield point
                 if point.closes:
                     return
-                taken.append(point)
+                measured.append(point)
             _log.warning("The scan of %s ended before its cut did, and is taken up again.", axis)
             take += 1
-            fruitless = fruitless + 1 if self._origin(axis, taken) == origin else 0
+            fruitless = fruitless + 1 if self._origin(axis, measured) == origin else 0
             slowing *= 0.6 if fruitless else 1
         _log.warning(
             "Slow or lost replies keep leaving holes in the scan of %s, so it goes on in steps.", axis
         )
-        yield from self._in_steps(axis, take, taken)
+        yield from self._in_steps(axis, take, measured)
 
     def _in_steps(self, axis: str, take: int, stored: Sequence[Point]) -> Iterator[Point]:
         """Yield the points of a continuous cut at rest, for an axis that cannot scan it."""
@@ -121,11 +121,11 @@ class Measurer:
                 point = self._point(take, next(numbers), state, angles)
                 yield replace(point, closes=pose is block.poses[-1] and state == last_state)
 
-    def _origin(self, axis: str, taken: Sequence[Point]) -> float:
+    def _origin(self, axis: str, measured: Sequence[Point]) -> float:
         """Return where to restart a cut: with some overlap, and far enough from its end to track the axis."""
         start, end = self._block.poses[0][axis], self._block.poses[-1][axis]
         sense, spacing = (1 if end > start else -1), self._block.scan_spacing
-        takes = [list(points) for _, points in groupby(taken, key=lambda point: point.take)]
+        takes = [list(points) for _, points in groupby(measured, key=lambda point: point.take)]
         tracks = (
             np.array([r for point in take for r in point.readings]) for take in takes if well_tracked(take)
         )

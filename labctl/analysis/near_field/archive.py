@@ -47,27 +47,27 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     source = data.arrays["field_se"]
     needs_noise = bool(probe) or "error_additive" in data.arrays
     # This pass keeps only the small variables, so that memory does not grow with the number of frequencies.
-    done = FarField.joined(
+    far_field = FarField.joined(
         [
             scan.transform(data.frequency[rows], source.read(rows), noise=needs_noise)[1]
             for rows in frequency_chunks(source.shape)
         ]
     )
-    if not done.applied.any():
-        obstacle = min(done.obstacle, key=GAPS.__eq__)
-        where = at_frequencies(data.frequency, done.obstacle == obstacle)
+    if not far_field.applied.any():
+        obstacle = min(far_field.obstacle, key=GAPS.__eq__)
+        where = at_frequencies(data.frequency, far_field.obstacle == obstacle)
         findings.refuse(
             "near field",
             f"The patterns {where} cannot be transformed, because {obstacle}.",
-            done.cure(obstacle),
+            far_field.cure(obstacle),
         )
         return data
     field = data.transformed_field(lambda rows, values: scan.transform(data.frequency[rows], values)[0])
-    arrays = {name: Array(*variable) for name, variable in done.variables().items()}
-    arrays["field_se"] = replace(field, attrs={**field.attrs, **done.mark()})
-    arrays |= terms_after_transform(data, done)
-    effect = describe_transform(done, data.theta)
-    attrs = attributes_after_fit(data, findings, far_field_checks(done), [effect])
+    arrays = {name: Array(*variable) for name, variable in far_field.variables().items()}
+    arrays["field_se"] = replace(field, attrs={**field.attrs, **far_field.mark()})
+    arrays |= terms_after_transform(data, far_field)
+    effect = describe_transform(far_field, data.theta)
+    attrs = attributes_after_fit(data, findings, far_field_checks(far_field), [effect])
     earlier = stored_json(data.attrs, "corrections", [], findings.name)
     others = [
         entry for entry in earlier if not (isinstance(entry, dict) and entry.get("name") == "near_field")

@@ -36,11 +36,11 @@ def describe_centring(
     )
 
 
-def describe_transform(done: FarField, theta: FloatArray) -> str:
+def describe_transform(outcome: FarField, theta: FloatArray) -> str:
     """Return what was done, with which models, and where it holds. At least one frequency was transformed."""
-    model, applied = done.model, done.applied
-    low, high = done.order[applied].min(), done.order[applied].max()
-    where = "" if applied.all() else f" {at_frequencies(done.frequency, applied)}"
+    model, applied = outcome.model, outcome.applied
+    low, high = outcome.order[applied].min(), outcome.order[applied].max()
+    where = "" if applied.all() else f" {at_frequencies(outcome.frequency, applied)}"
     text = (
         f"The scan at {model.distance:g} m is transformed to the far field{where}, with spherical waves up to order "
         f"{low if low == high else f'{low} to {high}'}. "
@@ -48,10 +48,10 @@ def describe_transform(done: FarField, theta: FloatArray) -> str:
     )
     if model.reference_position:
         text += f", and the reference antenna is {_reference_model(model)}"
-    valid = theta[done.valid[applied].all(axis=0)]
+    valid = theta[outcome.valid[applied].all(axis=0)]
     if not len(valid):
         return f"{text}. Too much of the sphere is missing for any direction to be valid."
-    if not done.valid[applied].all():
+    if not outcome.valid[applied].all():
         return (
             f"{text}. Part of the sphere is missing, so the far field is valid only for theta from {valid[0]:g}° to "
             f"{valid[-1]:g}°, and an estimate beyond."
@@ -59,22 +59,22 @@ def describe_transform(done: FarField, theta: FloatArray) -> str:
     return f"{text}."
 
 
-def far_field_checks(done: FarField) -> list[Check]:
+def far_field_checks(outcome: FarField) -> list[Check]:
     """Return the checks of a transformation, and of the range's length where that was not undone."""
-    distance = distance_check(done.frequency, done.model.distance, done.radius, done.applied)
-    return [*_transform_checks(done), distance]
+    distance = distance_check(outcome.frequency, outcome.model.distance, outcome.radius, outcome.applied)
+    return [*_transform_checks(outcome), distance]
 
 
-def _transform_checks(done: FarField) -> Iterator[Check]:
+def _transform_checks(outcome: FarField) -> Iterator[Check]:
     """Yield the check ``near field``, and ``radius`` if the data contradicts the stated one."""
-    frequency = done.frequency
+    frequency = outcome.frequency
     problems = {
-        f"The patterns {at_frequencies(frequency, done.obstacle == obstacle)} are not transformed to the far field, "
-        f"because {obstacle}.": done.cure(obstacle)
-        for obstacle in sorted(set(done.obstacle) - {""})
+        f"The patterns {at_frequencies(frequency, outcome.obstacle == obstacle)} are not transformed to the far field, "
+        f"because {obstacle}.": outcome.cure(obstacle)
+        for obstacle in sorted(set(outcome.obstacle) - {""})
     }
     # Towards a missing cap the noise always grows, so the best ring shows what the probe alone does.
-    gain = np.where(done.valid, done.noise_gain, np.inf).min(axis=1)
+    gain = np.where(outcome.valid, outcome.noise_gain, np.inf).min(axis=1)
     if (noisy := np.isfinite(gain) & (gain > _MAX_NOISE_GAIN)).any():
         finding = f"Probe correction magnifies noise {gain[noisy].max():.0f} times {at_frequencies(frequency, noisy)}."
         problems[finding] = "Use a probe with a wider beam, or a longer range."
@@ -82,10 +82,10 @@ def _transform_checks(done: FarField) -> Iterator[Check]:
         yield Check("near field", "warn", " ".join(problems), " ".join(problems.values()))
     else:
         yield Check("near field", "pass", "The steps resolve all the orders that the patterns hold.")
-    if (small := done.radius_too_small).any():
+    if (small := outcome.radius_too_small).any():
         finding = (
             f"The patterns {at_frequencies(frequency, small)} come from a radius of about "
-            f"{1e3 * done.radius[small].max():.0f} mm, not the stated {1e3 * (done.stated_radius or 0):g} mm, so the "
+            f"{1e3 * outcome.radius[small].max():.0f} mm, not the stated {1e3 * (outcome.stated_radius or 0):g} mm, so the "
             "order was taken from the data."
         )
         advice = (

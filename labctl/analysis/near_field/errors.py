@@ -24,7 +24,7 @@ class DistanceErrors:
     model: RangeModel
     frequency: FloatArray
     spread: FloatArray
-    """The antenna's; see :mod:`labctl.physics.uncertainty.range_errors`."""
+    """The antenna's spread; see :mod:`labctl.physics.uncertainty.range_errors`."""
     transformed: BoolArray
     corrected: bool = True
     """Whether the model was used at all."""
@@ -65,16 +65,16 @@ class DistanceErrors:
         return range_errors.KNOWN_PHASE_CENTRE if known else range_errors.TYPICAL_PHASE_CENTRE
 
 
-def misfit_error(done: FarField, noise: FloatArray, other: FloatArray) -> FloatArray:
+def misfit_error(far_field: FarField, noise: FloatArray, other: FloatArray) -> FloatArray:
     """Return ``[frequency, port]``: the far field's error from what the scan's ``noise`` and ``other`` errors leave.
 
     The fit's residual also estimates the error in the fitted waves.
     """
-    unexplained = done.residual**2 - (_NOISE_MARGIN_OF_FIT * noise) ** 2 - other**2
-    return np.asarray(np.sqrt(np.maximum(unexplained, 0)) * done.mean_noise_gain)
+    unexplained = far_field.residual**2 - (_NOISE_MARGIN_OF_FIT * noise) ** 2 - other**2
+    return np.asarray(np.sqrt(np.maximum(unexplained, 0)) * far_field.mean_noise_gain)
 
 
-def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]:
+def terms_after_transform(data: SingleEnded, far_field: FarField) -> dict[str, Array]:
     """Return an archive's error terms with those of the models that transformed it; none if it states no errors."""
     terms = {name: data.arrays[name] for name in ERROR_TERMS if name in data.arrays}
     malformed = any(sorted(array.dims) != sorted(ERROR_TERMS[name]) for name, array in terms.items())
@@ -83,10 +83,10 @@ def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]
     first = next(iter(terms.values()))
     numbers = np.arange(first.shape[first.dims.index("source")])
     stated = [str(name) for name in (data.arrays["source"].read() if "source" in data.arrays else numbers)]
-    entries = list(_archive_errors(done).entries())
+    entries = list(_archive_errors(far_field).entries())
     fitted = ["sampling"] if "error_additive" in terms else []
     sources = list(dict.fromkeys([*stated, *(source for source, _, _ in entries), *fitted]))
-    values = {name: np.zeros((len(sources), len(done.frequency))) for _, name, _ in entries}
+    values = {name: np.zeros((len(sources), len(far_field.frequency))) for _, name, _ in entries}
     for name, array in terms.items():
         own = array.read().astype(float).transpose([array.dims.index(dim) for dim in ERROR_TERMS[name]])
         values[name] = np.concatenate([own, np.zeros((len(sources) - len(stated), *own.shape[1:]))])
@@ -98,8 +98,8 @@ def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]
         additive, is_noise = values["error_additive"], np.array(sources) == "noise"
         noise, other = (np.sqrt(np.sum(additive[rows] ** 2, axis=0)) for rows in (is_noise, ~is_noise))
         sampling = additive[sources.index("sampling")]
-        sampling[:] = np.hypot(sampling, misfit_error(done, noise, other))
-        additive[is_noise] *= done.mean_noise_gain
+        sampling[:] = np.hypot(sampling, misfit_error(far_field, noise, other))
+        additive[is_noise] *= far_field.mean_noise_gain
     arrays = {
         name: replace(terms.get(name, Array((), None, {"units": "1"})), dims=ERROR_TERMS[name], values=new)
         for name, new in values.items()
@@ -107,10 +107,10 @@ def terms_after_transform(data: SingleEnded, done: FarField) -> dict[str, Array]
     return arrays | {"source": Array(("source",), np.array(sources))}
 
 
-def _archive_errors(done: FarField) -> DistanceErrors:
-    model, power = done.model, np.nansum(done.power, axis=1)
-    orders, k = np.arange(1, power.shape[1] + 1), wavenumber(done.frequency)
+def _archive_errors(far_field: FarField) -> DistanceErrors:
+    model, power = far_field.model, np.nansum(far_field.power, axis=1)
+    orders, k = np.arange(1, power.shape[1] + 1), wavenumber(far_field.frequency)
     seen = power @ (orders * (orders + 1) - 2) / np.maximum(power.sum(axis=1), 1e-300) / k**2
     # The antenna is about as large where it could not be transformed.
-    spread = np.interp(done.frequency, done.frequency[done.applied], seen[done.applied])
-    return DistanceErrors(model, done.frequency, spread, done.applied)
+    spread = np.interp(far_field.frequency, far_field.frequency[far_field.applied], seen[far_field.applied])
+    return DistanceErrors(model, far_field.frequency, spread, far_field.applied)

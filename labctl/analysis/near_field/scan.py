@@ -161,10 +161,10 @@ class FarFieldScan:
             obstacle[~resolves(grid.theta, grid.phi, self._radius, frequency)] = COARSE_FOR_RADIUS
         obstacle[~(whole | absent).all(axis=1) | absent.all(axis=1)] = GAPS
         applied = obstacle == ""
-        done = applied[:, None] & whole
+        transformed = applied[:, None] & whole
         far, result = self._output.synthesise(found.waves), field.astype(complex)
         has_value = True if self._output is grid else np.isfinite(field[:, :, rings])
-        np.copyto(result[:, :, rings], far, where=done[..., None, None, None] & has_value)
+        np.copyto(result[:, :, rings], far, where=transformed[..., None, None, None] & has_value)
         power = np.zeros((*whole.shape, grid.order))
         power[..., : found.waves.shape[2] - 1] = np.moveaxis(order_power(found.waves)[1:], 0, -1)
         radius, too_small = self._radii(
@@ -182,8 +182,8 @@ class FarFieldScan:
             frequency,
             obstacle,
             order=found.readings.order * applied,
-            power=np.where(done[..., None], power, np.nan),
-            residual=np.where(done, found.readings.residual, 0),
+            power=np.where(transformed[..., None], power, np.nan),
+            residual=np.where(transformed, found.readings.residual, 0),
             noise_gain=noise_gain,
             radius=radius,
             radius_too_small=too_small,

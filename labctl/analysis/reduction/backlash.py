@@ -26,7 +26,7 @@ class Backlash:
     degrees: float
     uncertainty: float
     run_up: float
-    """How far the axis goes to take up its play, and so the most that can be measured."""
+    """How far the axis goes to take up its play, and so the maximum that can be measured."""
 
     def check(self) -> Check:
         finding = (
@@ -56,12 +56,12 @@ def measured_backlash(raw: RawSweeps, step: int) -> Backlash | None:
     return None
 
 
-def fit_backlash(angles: FloatArray, sweeps: ComplexArray, most: float) -> tuple[float, float]:
+def fit_backlash(angles: FloatArray, sweeps: ComplexArray, maximum: float) -> tuple[float, float]:
     """Return the backlash and its standard uncertainty, in degrees.
 
     Each series has three stops that were reached from below, and then one from above, at ``angles[series, stop]``,
     with ``sweeps[series, stop, 2, frequency]``. The last is matched to the parabola through the others. Where the
-    signal does not change with the angle, all that is known is that the backlash lies between 0 and ``most``.
+    signal does not change with the angle, all that is known is that the backlash lies between 0 and ``maximum``.
     """
     powers = (angles[:, :3, None] - angles[:, 3:, None]) ** np.arange(3)
     level, rate, curve = np.einsum("nks,nswf->knwf", np.linalg.pinv(powers), sweeps[:, :3])
@@ -73,9 +73,9 @@ def fit_backlash(angles: FloatArray, sweeps: ComplexArray, most: float) -> tuple
         strength = float(np.sum(slope * slope[:, ::-1].conj()).real)
         pulls = np.sum(left * slope[:, ::-1].conj(), axis=(1, 2))
         if strength <= 0:
-            return most / 2, most / 12**0.5
-        shift = float(np.clip(shift + pulls.sum().real / strength, -most, 2 * most))
+            return maximum / 2, maximum / 12**0.5
+        shift = float(np.clip(shift + pulls.sum().real / strength, -maximum, 2 * maximum))
     # No shift explains the imaginary parts, so they show the scatter even of a single series.
     variance = float(np.sum(np.abs(pulls) ** 2)) / (2 - 1 / len(pulls)) / strength**2
-    trust = most**2 / 12 / (most**2 / 12 + variance)
-    return max(trust * shift + (1 - trust) * most / 2, 0.0), float(np.sqrt(trust * variance))
+    trust = maximum**2 / 12 / (maximum**2 / 12 + variance)
+    return max(trust * shift + (1 - trust) * maximum / 2, 0.0), float(np.sqrt(trust * variance))

@@ -21,12 +21,21 @@ from labctl.physics.range.continuous_scan import Track, fit_track, resample_scan
 
 # (cable, channel, poses, values[pose, frequency])
 Piece = tuple[int, int, list[Pose], ComplexArray]
-# (repeat, hook-up, cable)
+# (repeat, cabling set-up, cable)
 Series = tuple[int, Hookup, int]
 
 
-class CutReadings:
-    """The cleaned readings of one step, for up to ``series`` combinations of repeat, hook-up and cable."""
+class AxisErrors:
+    """What a step shows of its axes."""
+
+    def __init__(self, backlash: Backlash | None) -> None:
+        self.backlash = backlash
+        self.angle_errors: list[float] = []
+        """In degrees, for each cut."""
+
+
+class CutReadings(AxisErrors):
+    """The cleaned readings of one step, for up to ``series`` combinations of repeat, set-up and cable."""
 
     def __init__(
         self,
@@ -36,18 +45,16 @@ class CutReadings:
         workspace: Workspace,
         sampling: ScanSampling,
     ) -> None:
+        super().__init__(None)
         self.poses = poses
         """The angle of each of the antenna's axes at each distinct pose."""
         self.pose_count = len(next(iter(poses.values())))
         self.values: dict[Series, BoolArray] = {}
-        """By repeat, hook-up and cable, ``[pose, channel]``: where every frequency was measured."""
+        """By repeat, set-up and cable, ``[pose, channel]``: where every frequency was measured."""
         self.measured = np.zeros(self.pose_count, dtype=bool)
         """``[pose]``: where anything was measured."""
         self.times: dict[int, list[float]] = defaultdict(list)
         """When each cable was in use."""
-        self.angle_errors: list[float] = []
-        """In degrees, for each cut."""
-        self.backlash: Backlash | None = None
         self.sampling = sampling
         self.peaks: dict[int, float] = defaultdict(float)
         """Each cable's strongest reading, as its rms over the sweep."""
@@ -97,8 +104,7 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> 
     for measured in (cut for cut in raw.measured(Purpose.PATTERN, step) if cut.index in standing):
         block = measured.block
         if axis := block.scan_axis:
-            true, uncertainties = _true_angles(measured, axis, readings.backlash)
-            readings.angle_errors += uncertainties
+            true = _true_angles(measured, axis, readings)
             readings.sampling.add(measured, true)
             pieces = _scanned(measured, axis, true, paths)
         else:
@@ -117,11 +123,11 @@ def read_cuts(raw: RawSweeps, step: int, paths: Paths, workspace: Workspace) -> 
 
 def judge_scans(raw: RawSweeps, step: int) -> ScanSampling:
     """Return how well a step's continuous scans are sampled, in all of its states."""
-    sampling, backlash = ScanSampling(raw, step), measured_backlash(raw, step)
+    sampling, errors = ScanSampling(raw, step), AxisErrors(measured_backlash(raw, step))
     for index in standing_cuts(raw.blocks, raw.done, step):
         measured = MeasuredBlock(index, raw.blocks[index], raw.store.points(index))
         axis = measured.block.scan_axis
-        sampling.add(measured, _true_angles(measured, axis, backlash)[0] if axis else None)
+        sampling.add(measured, _true_angles(measured, axis, errors) if axis else None)
     return sampling
 
 
@@ -167,11 +173,11 @@ def _track(
     return fit_track(np.array(readings), start, end, arrived=arrived)
 
 
-def _true_angles(measured: MeasuredBlock, axis: str, play: Backlash | None) -> tuple[FloatArray, list[float]]:
-    """Return ``[point, frequency]``, where the axis was as each value was measured, and each take's uncertainty."""
+def _true_angles(measured: MeasuredBlock, axis: str, errors: AxisErrors) -> FloatArray:
+    """Return ``[point, frequency]``, where the axis was as each value was measured. Its error joins ``errors``."""
     count = len(measured.block.stimulus.frequencies)
     through_sweep = (np.arange(count) + 0.5) / count
-    parts, uncertainties = [], []
+    parts = []
     for _, group in groupby(measured.points, key=lambda point: point.take):
         points = list(group)
         moving = np.array([point.moving for point in points])
@@ -186,12 +192,12 @@ def _true_angles(measured: MeasuredBlock, axis: str, play: Backlash | None) -> t
             # Few readings fall in the ramps, and the points taken at rest cover their ends better.
             from_rest = np.minimum(np.abs(angles - start), np.abs(angles - end)).mean(axis=1)
             uncertainty = track.uncertainty
-            if end < start and play:
+            if end < start and (play := errors.backlash):
                 # The antenna waits until the gear has crossed its play. Every point at rest was reached from below.
                 angles[moving] += play.degrees
                 from_rest = np.minimum(from_rest, start - angles.mean(axis=1))
                 uncertainty = float(np.hypot(uncertainty, play.uncertainty))
             angles[moving & ~(from_rest >= 0.4 * measured.block.scan_spacing)] = np.nan
-            uncertainties.append(uncertainty)
+            errors.angle_errors.append(uncertainty)
         parts.append(angles)
-    return np.concatenate(parts), uncertainties
+    return np.concatenate(parts)

@@ -118,37 +118,37 @@ class DistanceCorrection:
 
         ``scan`` is the field on the cuts that were measured, and ``field`` is on the result's grid. It may be changed.
         """
-        frequency, done = self._frequency[rows], None
+        frequency, far_field = self._frequency[rows], None
         if self._scan:
-            far, done = self._scan.transform(frequency, scan, noise=True)
+            far, far_field = self._scan.transform(frequency, scan, noise=True)
             if self._planned_step.cuts:
                 far = self._scan.on_azimuths(far, np.array(self._planned_step.phi))
-            if done.applied.all():
-                return far, done
-            field[done.applied] = far[done.applied]
+            if far_field.applied.all():
+                return far, far_field
+            field[far_field.applied] = far[far_field.applied]
         if self._centring is not None:
-            left = ~done.applied if done else slice(None)
+            left = ~far_field.applied if far_field else slice(None)
             field[left] *= self._centring[rows][left, None, None, None, None]
-        return field, done
+        return field, far_field
 
     def conclude(self, records: Sequence[FarField | None]) -> DistanceRecord:
         """Return the record of all frequencies, from those of :meth:`correct`."""
         model, frequency, count = self._model, self._frequency, len(self._frequency)
-        applied, done, checks, effects = np.zeros(count, dtype=bool), None, [], []
+        applied, far_field, checks, effects = np.zeros(count, dtype=bool), None, [], []
         if self._obstacle:
             finding = f"The patterns are not transformed to the far field, because {self._obstacle}."
             checks.append(Check("near field", "not checked", finding))
         if self._scan:
-            done = FarField.joined([record for record in records if record])
-            applied, checks = done.applied, far_field_checks(done)
+            far_field = FarField.joined([record for record in records if record])
+            applied, checks = far_field.applied, far_field_checks(far_field)
         elif not self._range.plane_wave:
             radius = np.full(count, self._planned_step.radius or np.nan)
             checks.append(distance_check(frequency, model.distance, radius, applied))
-        if done and applied.any():
-            effects.append(describe_transform(done, np.array(self._planned_step.theta)))
+        if far_field and applied.any():
+            effects.append(describe_transform(far_field, np.array(self._planned_step.theta)))
         if self._centring is not None and not applied.all():
             effects.append(describe_centring(model, frequency, self._centring, ~applied))
-        return DistanceRecord(model, done if applied.any() else None, checks, " ".join(effects))
+        return DistanceRecord(model, far_field if applied.any() else None, checks, " ".join(effects))
 
 
 def _why_not(raw: RawSweeps, step: int, has_gaps: Callable[[], bool]) -> str:

@@ -140,11 +140,9 @@ def gate(
             return None
         best = min(tried, key=lambda band: _demerit(band, tried[0].shifts))
         left = best.apply(field)
-        taken, kept = (
-            np.nansum(np.abs(part) ** 2, axis=(0, 1, 3)) for part in (field[:, given] - left, left)
-        )
-        removed = np.maximum(removed, taken / np.where(kept > 0, kept, np.inf))
-        bands.append(replace(best, spared=taken > kept))
+        lost, kept = (np.nansum(np.abs(part) ** 2, axis=(0, 1, 3)) for part in (field[:, given] - left, left))
+        removed = np.maximum(removed, lost / np.where(kept > 0, kept, np.inf))
+        bands.append(replace(best, spared=lost > kept))
     return Gated(bands, removed)
 
 
@@ -201,17 +199,17 @@ def _of_like_power(strength: FloatArray) -> Iterator[IntArray]:
 
 
 def _demerit(band: _Band, measured_shifts: ComplexArray) -> float:
-    """Return the share of the power that a form leaves in doubt, or that its own conversion loses to the gate."""
-    doubt = sum(s.weight * (s.gate.ringing + s.gate.residual.max() + bool(s.gap)) for s in band.gates)
+    """Return the share of the power that a form leaves uncertain, or that its own conversion loses to the gate."""
+    uncertain = sum(s.weight * (s.gate.ringing + s.gate.residual.max() + bool(s.gap)) for s in band.gates)
     if _is_identity(band.form):
-        return float(doubt)
+        return float(uncertain)
     # An open or shorted cable sends each wave to and fro, which the gate would take for echoes.
     waves = (
         np.moveaxis(np.linalg.inv(band.form), 2, 0)[..., None]
         / np.moveaxis(measured_shifts, 1, 0)[:, :, None]
     )
     whole = waves[:, band.given - band.read[0]]
-    return float(doubt + np.sum(np.abs(band.through(waves) - whole) ** 2) / np.sum(np.abs(whole) ** 2))
+    return float(uncertain + np.sum(np.abs(band.through(waves) - whole) ** 2) / np.sum(np.abs(whole) ** 2))
 
 
 def _converted(field: ComplexArray, form: ComplexArray) -> ComplexArray:

@@ -68,7 +68,7 @@ class CalibratedPattern:
     """What each correction did."""
     distance: DistanceRecord
     compression: list[Compression]
-    """Of an active antenna, at the peak of each port's pattern."""
+    """An active antenna's compression, at the peak of each port's pattern."""
 
     @property
     def near_field(self) -> FarField | None:

@@ -95,7 +95,7 @@ class PatternBlocks:
                         replace(self._template, hookup=hookup, states=states, repeat=repeat), route, held
                     )
                     route = route.backwards(self._station)
-                # The next pass starts with the probe as it stands, which also lets hook-ups be compared.
+                # The next pass starts with the probe as it stands, which also lets set-ups be compared.
                 probe.reverse()
 
     def _probe_poses(self) -> list[Pose]:
@@ -126,12 +126,16 @@ class PatternBlocks:
             )
             full = within_power_limit(in_states(template, self._planned_step.states), self._planned_step)
             yield from compression_blocks(self._station.vna, full, poses)
-        revisit = replace(
+        drift_check = replace(
             template, purpose=Purpose.DRIFT_CHECK, states=states, poses=anchors, sweeps=_REVISIT_SWEEPS
         )
-        revisit = in_states(revisit, drift_states(self._planned_step.states))
+        drift_check = in_states(drift_check, drift_states(self._planned_step.states))
         # Coming back to the first direction at once shows up a loose connector before the first cut.
-        yield replace(revisit, poses=(*anchors, anchors[0]), checkpoint=True) if anchors[1:] else revisit
+        yield (
+            replace(drift_check, poses=(*anchors, anchors[0]), checkpoint=True)
+            if anchors[1:]
+            else drift_check
+        )
         if self._backlash_due and (backlash := self._backlash(replace(template, states=states), route, held)):
             self._backlash_due = False
             yield in_states(backlash, self._planned_step.states[:1])
@@ -143,7 +147,7 @@ class PatternBlocks:
             since += estimator.time(block)
             due = corrections.drift and since * (1 + 1 / number) >= corrections.revisit_every
             if due or (number == len(route.cuts) and not self._one_turn):
-                yield revisit
+                yield drift_check
                 since = 0.0
 
     def _backlash(self, template: Block, route: Route, held: Pose) -> Block | None:

@@ -90,12 +90,12 @@ def fit_track(readings: FloatArray, start: float, end: float, *, arrived: bool =
     return Track(angle, scatter * float(np.median(total)) ** -0.5)
 
 
-def _spaced(angles: FloatArray, least: float) -> IntArray:
+def _spaced(angles: FloatArray, minimum: float) -> IntArray:
     """Return indices that sort ``angles``, less those so near another that a polynomial would amplify noise."""
     order = np.argsort(angles, kind="stable")
     kept = [order[0]]
     for index in order[1:-1]:
-        if min(angles[index] - angles[kept[-1]], angles[order[-1]] - angles[index]) >= least:
+        if min(angles[index] - angles[kept[-1]], angles[order[-1]] - angles[index]) >= minimum:
             kept.append(index)
     return np.array([*kept, order[-1]] if angles[order[-1]] > angles[order[0]] else kept)
 

@@ -34,17 +34,17 @@ class Gate:
     closes: float | None
     """Seconds after the direct wave; None if no echo was found."""
     echo: float
-    """What is removed."""
+    """The power that is removed."""
     residual: FloatArray
     """The expected error at each wanted frequency."""
     ringing: float
     """What passes the gate after the direct wave itself."""
     doubtful: float
-    """The part of that which could as well be an echo: humps on the decay, and all that is very late."""
+    """The part of the ringing that could also be an echo: humps on the decay, and all that is very late."""
     overdue: float
     """The echoes that are later than the sweep was made for. The latest of them seem to precede the direct wave."""
     overdue_delay: float
-    """The least delay in seconds that the strongest of those can have."""
+    """The minimum delay in seconds that the strongest of those can have."""
 
 
 def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[FloatArray, ComplexArray]:
