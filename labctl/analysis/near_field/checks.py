@@ -85,8 +85,8 @@ def _transform_checks(outcome: FarField) -> Iterator[Check]:
     if (small := outcome.radius_too_small).any():
         finding = (
             f"The patterns {at_frequencies(frequency, small)} come from a radius of about "
-            f"{1e3 * outcome.radius[small].max():.0f} mm, not the stated {1e3 * (outcome.stated_radius or 0):g} mm, so the "
-            "order was taken from the data."
+            f"{1e3 * outcome.radius[small].max():.0f} mm, not the stated {1e3 * (outcome.stated_radius or 0):g} mm, "
+            "so the order was taken from the data."
         )
         advice = (
             "Measure the radius from the centre of rotation, and include cables and all else that radiates."
