@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,8 @@ Scale = Literal["realised_gain", "gain", "directivity", "relative"]
 Polarisation = Literal["theta-phi", "total", "circular", "ludwig3"]
 """What a pattern without phase holds along ``component``, if its attribute ``polarisation`` says so: the total and
 NaN, right and left hand, or Ludwig's x and y. Without the attribute it holds Eθ and Eφ."""
+Described = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
+"""Variables by name, each as its dimensions, its values and its attributes."""
 Verdict = Literal["pass", "warn", "fail", "not checked"]
 
 ERROR_SOURCES = (
@@ -86,22 +88,40 @@ class Check:
     advice: str = ""
 
 
-def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.Dataset:
-    """Return a data set of ``s[frequency, port_out, port_in]`` with real reference impedances ``z``."""
-    import xarray as xr
+class HasAttributes(Protocol):
+    """A data set, with or without xarray."""
 
+    @property
+    def attrs(self) -> Any: ...
+
+
+def network_layout(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> Described:
+    """Return the variables of ``s[frequency, port_out, port_in]`` with real reference impedances ``z``."""
     s = np.asarray(s, dtype=complex)
-    ports = np.arange(1, s.shape[-1] + 1)
-    return xr.Dataset(
-        {"s_se": (S_DIMS, s, {"units": "1"}), "z_se": _impedance_variable(z, len(ports))},
-        coords={
-            "sweep_frequency": _coordinate("sweep_frequency", frequency, "Hz"),
-            "port": ports,
-            "port_out": ports,
-            "port_in": ports,
-        },
-        attrs=stamp(),
-    )
+    return {
+        "s_se": (S_DIMS, s, {"units": "1"}),
+        **_coordinate("sweep_frequency", frequency, "Hz"),
+        **_ports(s.shape[-1], z, "port_out", "port_in"),
+    }
+
+
+def pattern_layout(
+    frequency: ArrayLike, theta: ArrayLike, phi: ArrayLike, field: Any, scale: Scale, z: ArrayLike = 50.0
+) -> Described:
+    """Return the variables of ``field[frequency, port, theta, phi, component]``, which need not be in memory."""
+    return {
+        "field_se": (FIELD_DIMS, field, {"units": "1", "scale": scale}),
+        **_coordinate("frequency", frequency, "Hz"),
+        **_ports(field.shape[1], z),
+        **_coordinate("theta", theta, "degree"),
+        **_coordinate("phi", phi, "degree"),
+        "component": (("component",), np.array(COMPONENTS), {}),
+    }
+
+
+def network_data(frequency: ArrayLike, s: ArrayLike, z: ArrayLike = 50.0) -> xr.Dataset:
+    """Return a data set with the :func:`network_layout`."""
+    return _data_set(network_layout(frequency, s, z))
 
 
 def pattern_data(
@@ -112,33 +132,16 @@ def pattern_data(
     scale: Scale,
     z: ArrayLike = 50.0,
 ) -> xr.Dataset:
-    """Return a data set of ``field[frequency, port, theta, phi, component]``."""
-    import xarray as xr
-
-    field = np.asarray(field, dtype=complex)
-    ports = np.arange(1, field.shape[1] + 1)
-    return xr.Dataset(
-        {
-            "field_se": (FIELD_DIMS, field, {"units": "1", "scale": scale}),
-            "z_se": _impedance_variable(z, len(ports)),
-        },
-        coords={
-            "frequency": _coordinate("frequency", frequency, "Hz"),
-            "port": ports,
-            "theta": _coordinate("theta", theta, "degree"),
-            "phi": _coordinate("phi", phi, "degree"),
-            "component": list(COMPONENTS),
-        },
-        attrs=stamp(),
-    )
+    """Return a data set with the :func:`pattern_layout`."""
+    return _data_set(pattern_layout(frequency, theta, phi, np.asarray(field, dtype=complex), scale, z))
 
 
-def record(data: xr.Dataset, name: str) -> list[Any]:
+def record(data: HasAttributes, name: str) -> list[Any]:
     """Return the list kept as JSON in the attribute ``name``, such as ``notes``; empty if there is none."""
     return list(json.loads(data.attrs.get(name, "[]")))
 
 
-def add_to_record(data: xr.Dataset, name: str, entries: Iterable[Any]) -> None:
+def add_to_record(data: HasAttributes, name: str, entries: Iterable[Any]) -> None:
     """Append to the list in the attribute ``name``."""
     plain = [asdict(entry) if isinstance(entry, Check) else entry for entry in entries]
     data.attrs[name] = json.dumps(record(data, name) + plain, ensure_ascii=False)
@@ -154,16 +157,20 @@ def recipe_of(data: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(data.attrs.get("recipe", "{}")))
 
 
-def _coordinate(name: str, values: ArrayLike, units: str) -> xr.Variable:
+def _data_set(variables: Described) -> xr.Dataset:
     import xarray as xr
 
-    return xr.Variable(name, np.atleast_1d(np.asarray(values, dtype=float)), {"units": units})
+    return xr.Dataset(variables, attrs=stamp())
 
 
-def _impedance_variable(z: ArrayLike, ports: int) -> xr.Variable:
-    import xarray as xr
+def _coordinate(name: str, values: ArrayLike, units: str) -> Described:
+    return {name: ((name,), np.atleast_1d(np.asarray(values, dtype=float)), {"units": units})}
 
-    return xr.Variable("port", np.broadcast_to(np.asarray(z, dtype=float), ports).copy(), {"units": "ohm"})
+
+def _ports(count: int, z: ArrayLike, *dims: str) -> Described:
+    impedances = np.broadcast_to(np.asarray(z, dtype=float), count).copy()
+    numbers: Described = {dim: ((dim,), np.arange(1, count + 1), {}) for dim in ("port", *dims)}
+    return {"z_se": (("port",), impedances, {"units": "ohm"})} | numbers
 
 
 def stamp() -> dict[str, Any]:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.config.tolerances import Tolerances
-from labctl.dataset import ERROR_TERMS
+from labctl.dataset import ERROR_TERMS, Described
 from labctl.decibels import amplitude, share_of_db
 
 Entry = tuple[str, str, FloatArray | float]
@@ -31,7 +30,7 @@ def stray_amplitude_error(level: FloatArray | float, gain: FloatArray) -> FloatA
     return np.asarray(level * np.sqrt(IN_PHASE_POWER * mean_gain_in_one_polarisation / gain))
 
 
-def error_terms(entries: Iterable[Entry], tolerances: Tolerances, sizes: Mapping[str, int]) -> xr.Dataset:
+def error_terms(entries: Iterable[Entry], tolerances: Tolerances, sizes: Mapping[str, int]) -> Described:
     """Return the root sum of squares of the entries and of the user's own terms.
 
     ``sizes`` has the axes of the patterns, or the sweep's; it gets the terms that run along those.
@@ -45,11 +44,11 @@ def error_terms(entries: Iterable[Entry], tolerances: Tolerances, sizes: Mapping
     for source, name, size in (*entries, *_user_entries(tolerances)):
         if name in squares:
             squares[name][sources.index(source)] += np.square(size)
-    terms = {
+    terms: Described = {
         name: (ERROR_TERMS[name], np.sqrt(values), {"units": "degree" if name == "error_pointing" else "1"})
         for name, values in squares.items()
     }
-    return xr.Dataset(terms, coords={"source": sources})
+    return terms | {"source": (("source",), np.array(sources), {})}
 
 
 def _user_entries(tolerances: Tolerances) -> Iterator[Entry]:

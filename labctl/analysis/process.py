@@ -143,7 +143,7 @@ def _from_xarray(data: object, name: str) -> Contents:
 def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator[_Input]:
     if not (folder / RAW_FILES[0]).is_file():
         raise InputError(f"{folder} is a folder with no {RAW_FILES[0]}. Name a run's folder or a .nc file.")
-    from labctl.analysis.reduction.run import calibrate_run, stored_recipe
+    from labctl.analysis.reduction.run import reduce_run, stored_recipe
     from labctl.campaign.store import StoredRun
 
     name = str(folder)
@@ -155,7 +155,7 @@ def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator
     with files.found(
         copies, stored=not how.loaded, folder=folder, recorded=lambda: _recorded_in_results(folder)
     ) as recipe:
-        data = calibrate_run(
+        data = reduce_run(
             folder,
             recipe.corrections,
             how.configuration,
@@ -164,7 +164,7 @@ def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator
             kit=recipe.kit,
             workspace=workspace,
         )
-        single_ended = read_single_ended(_from_xarray(data, name), name)
+        single_ended = read_single_ended(data, name)
         yield _Input(name, single_ended, loaded, recipe, files, folder, is_run=True)
 
 

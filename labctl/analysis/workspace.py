@@ -98,7 +98,9 @@ class ScratchArray:
             self._file: Any = io.BytesIO() if small else tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def __getitem__(self, rows: slice | IntArray) -> ComplexArray:
+    def __getitem__(self, rows: slice | IntArray | tuple[slice, ...]) -> ComplexArray:
+        if isinstance(rows, tuple):
+            return self[rows[0]][:, *rows[1:]]
         numbers = self._numbers(rows)
         values = np.empty((len(numbers), *self.shape[1:]), self.dtype)
         with self._access():

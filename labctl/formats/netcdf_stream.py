@@ -57,6 +57,15 @@ class Array:
         return values.astype(str) if values.dtype.kind == "O" else values
 
 
+Variables = dict[str, Array]
+"""A data set's variables and coordinates, by name."""
+
+
+def variables_of(described: Mapping[str, tuple[Any, ...]]) -> Variables:
+    """Return variables from the dimensions, the values and perhaps the attributes of each."""
+    return {name: Array(*parts) for name, parts in described.items()}
+
+
 def slab(dims: tuple[str, ...], rows: slice) -> tuple[slice, ...]:
     """Return the index of some frequencies of a variable."""
     return tuple(rows if dim == "frequency" else slice(None) for dim in dims)

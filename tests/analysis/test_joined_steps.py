@@ -204,3 +204,12 @@ def test_imported_cuts_and_a_sphere_on_one_grid_each_give_their_figures():
     result = labctl.process(labctl.from_arrays(frequency=[1e9], theta=theta, phi=phi, field=field))
     assert result.directivity_se.item() == pytest.approx(1.5)
     assert result.beamwidth_se.sel(cut="xz").item() == pytest.approx(90, abs=0.2)
+
+
+def test_an_imported_sphere_keeps_its_directivity_beside_a_cut_between_its_columns():
+    theta, phi = np.arange(0, 181, 10.0), np.sort([*range(0, 360, 20), 7, 187])
+    field = np.zeros((1, 1, len(theta), len(phi), 2), complex)
+    field[..., 0] = np.sqrt(1.5) * np.sin(np.radians(theta))[:, None]
+    field[:, :, (theta[:, None] % 20 > 0) & (phi % 20 == 0)] = np.nan
+    result = labctl.process(labctl.from_arrays(frequency=[1e9], theta=theta, phi=phi, field=field))
+    assert result.directivity_se.item() == pytest.approx(1.5, rel=0.01)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from labctl.analysis.diagnostics import graded
 from labctl.analysis.reduction.budget import Budget
@@ -15,6 +14,7 @@ from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import StoredRun
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
+from labctl.formats.netcdf_stream import Variables
 from labctl.physics.uncertainty.range_errors import NOISE_CREST
 
 # The number of frequencies at which the orders are looked at, from the lowest to the highest.
@@ -75,7 +75,7 @@ def beyond_the_cuts(field: ComplexArray) -> FloatArray:
     return np.asarray(np.maximum(last, below[0] * fall))
 
 
-def accuracy_check(asked_db: float, terms: xr.Dataset, budget: Budget) -> Check:
+def accuracy_check(asked_db: float, terms: Variables, budget: Budget) -> Check:
     """Return whether the budget, at the peak of the pattern and twice its rms, is within what was asked."""
     peak = budget.peak[:, None]
     typical = (budget.field / peak).max(axis=1)
@@ -89,7 +89,7 @@ def accuracy_check(asked_db: float, terms: xr.Dataset, budget: Budget) -> Check:
         "error_scale": 1.0,
         "error_stray": typical,
     }
-    sources, frequencies = terms.sizes["source"], len(peak)
+    sources, frequencies = len(terms["source"].values), len(peak)
     variance = np.radians(terms["error_pointing"].values[:, None]) ** 2 + np.zeros(frequencies)
     for name, weight in weights.items():
         variance += (

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from labctl.analysis.error_terms import Entry, error_terms
 from labctl.analysis.near_field.errors import misfit_error
@@ -15,6 +14,7 @@ from labctl.analysis.reduction.raw import noise_power
 from labctl.arrays import FloatArray
 from labctl.campaign.plan.purposes import Purpose
 from labctl.decibels import share_of_db
+from labctl.formats.netcdf_stream import Variables, variables_of
 
 # An rms value from N complex readings scatters by 1/(2√N). Each margin is two such deviations, so that noise alone is
 # seldom counted a second time. A pole may have as few as four readings.
@@ -91,11 +91,11 @@ class Budget:
             for port, (cable, *_) in self._cables.items()
         }
 
-    def terms(self) -> xr.Dataset:
+    def terms(self) -> Variables:
         """Return the error terms of the data set."""
         sizes = {"frequency": self._shape[0], "port": self._shape[1]}
         entries = (*self._measured_entries(), *self._faults.entries())
-        return error_terms(entries, self._context.raw.range_parameters.tolerances, sizes)
+        return variables_of(error_terms(entries, self._context.raw.range_parameters.tolerances, sizes))
 
     def _measured_entries(self) -> Iterator[Entry]:
         pattern, range_parameters = self._pattern, self._context.raw.range_parameters

@@ -3,8 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-import xarray as xr
-
 from labctl.analysis.reduction.drift import PathDrift
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.raw import RawSweeps
@@ -12,6 +10,7 @@ from labctl.analysis.reduction.s_parameters import SMatrixSweep, Terminations, s
 from labctl.analysis.workspace import Workspace
 from labctl.corrections import needs_both_polarisations
 from labctl.dataset import Check
+from labctl.formats.netcdf_stream import Variables
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class CalibrationContext:
 class StepResults:
     """The calibrated data of all steps of one kind."""
 
-    parts: list[xr.Dataset]
+    parts: list[Variables]
     checks: list[Check] = field(default_factory=list)
     corrections: dict[str, str] = field(default_factory=dict)
     """What each applied correction did."""

@@ -8,8 +8,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from labctl.analysis.diagnostics import worst
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reduction.checks.early import diagnose
@@ -30,6 +28,7 @@ from labctl.corrections import chosen_corrections
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError, resume_hint, suggest
 from labctl.formats.kit import read_kit
+from labctl.formats.netcdf_stream import Contents
 
 _SHARED_S_PARAMETERS = (
     "The S-parameters were measured once, and serve every state. If they depend on the state, give their step "
@@ -64,7 +63,7 @@ def stored_recipe(folder: Path, configuration: str | None = None, steps: int | N
         return dict(own[0]["process"] if own and "process" in own[0] else store.about()["recipe"])
 
 
-def calibrate_run(
+def reduce_run(
     folder: Path,
     corrections: str | Sequence[str] = "auto",
     configuration: str | None = None,
@@ -72,7 +71,7 @@ def calibrate_run(
     near_field: NearField | None = None,
     kit: str | None = None,
     workspace: Workspace | None = None,
-) -> xr.Dataset:
+) -> Contents:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
 
     Large patterns stay in a scratch file of the ``workspace``, and are read as they are used.
@@ -96,9 +95,10 @@ def calibrate_run(
             raise InputError(
                 f"{folder} holds no measurement of the antenna yet. Go on with: {resume_hint(folder)}"
             )
-        data = xr.merge([joined(group, context.workspace) for group in groups if group], compat="override")
-        data = data.assign(sensors := sensor_data(raw, chosen.steps))
-        data.attrs = stamp() | _provenance(store, raw, chosen)
+        sensors = sensor_data(raw, chosen.steps)
+        kinds = [*(joined(group, context.workspace) for group in groups if group), sensors]
+        arrays = {name: array for kind in kinds for name, array in kind.items()}
+        data = Contents(arrays, stamp() | _provenance(store, raw, chosen))
         checks = [*run_checks(store), *(finding.check for finding in diagnose(raw, name))]
         checks += [check for result in results for check in result.checks]
         checks += [check for group in groups for check in disagreements(group)]

@@ -115,6 +115,9 @@ class PatternFigures:
             **_polarisation(fields, power, grid, peak, lobes),
             **self._integrals(fields, power, grid, peak, chunk.rows),
         }
+        for name, figure in self._supported.items() if never_both.any() else ():
+            if Need.BOTH_POLARISATIONS in figure.needs:
+                values[name] = np.where(never_both.T, np.nan, values[name].T).T
         return ViewFigures(view, power, peak, values)
 
     def _integrals(

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.arrays import BoolArray, ComplexArray, IntArray
-from labctl.physics.pattern.sphere import Grid
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 
 Components = NDArray[np.int8]
 """``[θ, φ]``: what a step has in each direction, as one of the values below."""
@@ -204,13 +204,25 @@ def _filled_grids(view: View) -> Iterator[View]:
     for marks, turned in ((known, False), (known.T, True)):
         patterns, counts = np.unique(marks[marks.any(axis=1)], axis=0, return_counts=True)
         for pattern in patterns[np.argsort(-counts, kind="stable")[:_MAX_PATTERNS]]:
-            chosen = marks[:, pattern].all(axis=1), pattern
+            chosen = np.asarray(marks[:, pattern].all(axis=1)), np.asarray(pattern)
             rows, columns = chosen[::-1] if turned else chosen
+            rows, columns = _thinned(view.grid.theta, rows), _thinned(view.grid.phi, columns, period=360)
             part = View(
                 view.whole, view.rows[rows], view.columns[columns], view.components[np.ix_(rows, columns)]
             )
             if part.grid.is_even:
                 yield part
+
+
+def _thinned(angles: FloatArray, chosen: BoolArray, period: float | None = None) -> BoolArray:
+    """Return the ``chosen`` angles, less the few that lie between the commonest steps of the others."""
+    own = angles[chosen]
+    steps = np.diff(own if period is None else np.append(own, own[0] + period))
+    if len(steps) < 3:
+        return chosen
+    usual = np.sort(steps)[len(steps) // 2]
+    start = own[np.argmax(np.abs(steps - usual) <= SAME_ANGLE)]
+    return np.asarray(chosen & (np.abs((angles - start + usual / 2) % usual - usual / 2) <= 2 * SAME_ANGLE))
 
 
 def _replaces(better: View, view: View) -> bool:

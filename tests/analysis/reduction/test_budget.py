@@ -14,6 +14,8 @@ from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import calibrate_pattern
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.campaign.store import StoredRun
+from labctl.formats.netcdf import to_xarray
+from labctl.formats.netcdf_stream import Contents
 from tests.dry_runs import dry_run, field_errors, true_fields, write_station
 
 TOLERANCES = {
@@ -101,7 +103,11 @@ def test_what_the_data_shows_beyond_its_noise_is_an_error_too(cut):
         pattern = calibrate_pattern(context, 0)
         noise = Budget(context, pattern).noise
         gridded = replace(pattern.gridded, beyond=np.sqrt(10) * noise, disagreement=None)
-        terms = Budget(context, replace(pattern, gridded=gridded, scatter=np.sqrt(5) * noise)).terms()
+        terms = to_xarray(
+            Contents(
+                Budget(context, replace(pattern, gridded=gridded, scatter=np.sqrt(5) * noise)).terms(), {}
+            )
+        )
     np.testing.assert_allclose(terms.error_additive.sel(source="sampling"), 3 * noise)
     np.testing.assert_allclose(terms.error_additive.sel(source="repeatability"), 2 * noise)
 
@@ -130,7 +136,9 @@ def test_gated_echoes_are_the_larger_of_the_early_ones_and_what_the_gate_leaves(
     with StoredRun(cut[0]) as store:
         context = CalibrationContext.of(RawSweeps(store), (), "")
         gated = SimpleNamespace(residual=np.array([left_by_gate]))
-        terms = Budget(context, replace(calibrate_pattern(context, 0), gated=gated)).terms()
+        terms = to_xarray(
+            Contents(Budget(context, replace(calibrate_pattern(context, 0), gated=gated)).terms(), {})
+        )
     # The default of early_echoes, −27 dB, counts as no more than the reflectivity of −30 dB.
     np.testing.assert_allclose(terms.error_stray.sel(source="residual echo"), expected, rtol=0.001)
 

@@ -3,15 +3,18 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from labctl.analysis import workspace
-from labctl.analysis.reduction.run import calibrate_run
+from labctl.analysis.reduction.run import reduce_run
 from labctl.analysis.workspace import Workspace
 from labctl.dataset import record
+from labctl.formats.netcdf import to_xarray
+from labctl.formats.netcdf_stream import Contents
 from tests.dry_runs import dry_run, sphere
 
 pytestmark = pytest.mark.slow
@@ -29,10 +32,16 @@ def run(tmp_path_factory):
     return folder / "run"
 
 
+def reduced(*arguments, **options):
+    contents = reduce_run(*arguments, **options)
+    arrays = {name: replace(array, values=array.read()) for name, array in contents.arrays.items()}
+    return to_xarray(Contents(arrays, contents.attrs))
+
+
 def calibrated_both_ways(run, scratch, monkeypatch, corrections="auto"):
-    whole = calibrate_run(run, corrections, workspace=Workspace(slice_values=10**9)).load()
+    whole = reduced(run, corrections, workspace=Workspace(slice_values=10**9))
     monkeypatch.setattr(workspace, "_MAX_BYTES_IN_MEMORY", 0)
-    sliced = calibrate_run(run, corrections, workspace=Workspace(scratch, threads=2, slice_values=1500))
+    sliced = reduced(run, corrections, workspace=Workspace(scratch, threads=2, slice_values=1500))
     # The slices' sums round differently, and a scratch file has single precision.
     xr.testing.assert_allclose(sliced, whole, rtol=1e-5, atol=1e-6)
     assert sliced.attrs == whole.attrs

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-import xarray as xr
 
 from labctl.analysis.error_terms import IN_PHASE_POWER, stray_amplitude_error
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
@@ -13,6 +12,7 @@ from labctl.analysis.reduction.raw import RawSweeps, Sample, noise_power
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.purposes import Purpose
 from labctl.decibels import amplitude, share_of_db
+from labctl.formats.netcdf_stream import Variables, variables_of
 from labctl.physics.network.terminations import mismatch_factor
 from labctl.physics.range.gain_transfer import gain_product, three_antenna_gains
 from labctl.physics.uncertainty import range_errors
@@ -63,7 +63,7 @@ class GainMeasurement:
         self.reflections: list[ComplexArray] = measured if len(measured) == 2 + len(self._names) else []
         """Of the probe's cable, of range cable 1 and of each antenna; empty if they are not known."""
 
-    def gains(self) -> xr.Dataset:
+    def gains(self) -> Variables:
         """Return ``antenna_gain[antenna, gain_frequency]`` with its standard uncertainty, whole and by source."""
         joined, *pairs = (
             sample.mean * factor for sample, factor in zip(self._samples, self._mismatches(), strict=True)
@@ -80,16 +80,14 @@ class GainMeasurement:
         sources = self._variances(gains)
         variances = np.array([np.broadcast_to(variance, gains.shape) for variance in sources.values()])
         budget = _DB_PER_SHARE * np.sqrt(variances)
-        return xr.Dataset(
+        return variables_of(
             {
                 "antenna_gain": (dims, gains, described | {"method": self._written["method"]}),
                 "antenna_gain_uncertainty": (dims, gains * np.sqrt(variances.sum(axis=0)), described),
                 "antenna_gain_budget_db": (("gain_source", *dims), budget, {"units": "dB"}),
-            },
-            coords={
-                "antenna": self._names,
-                "gain_source": list(sources),
-                "gain_frequency": ("gain_frequency", self._frequencies, {"units": "Hz"}),
+                "antenna": (("antenna",), np.array(self._names)),
+                "gain_source": (("gain_source",), np.array(list(sources))),
+                "gain_frequency": (("gain_frequency",), self._frequencies, {"units": "Hz"}),
             },
         )
 

@@ -1,7 +1,6 @@
 """The result of ``pattern`` steps."""
 
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from labctl.analysis.reduction.budget import Budget
 from labctl.analysis.reduction.checks.compression import compression_checks
 from labctl.analysis.reduction.checks.summary import pattern_checks
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
-from labctl.analysis.reduction.lazy_field import lazy_field
 from labctl.analysis.reduction.patterns import CalibratedPattern, calibrate_pattern
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.arrays import BoolArray
 from labctl.campaign.plan.signal_paths import check_same_paths, port_cables, probe_route
 from labctl.config.model import WrongKey
 from labctl.coverage import RECORD
-from labctl.dataset import Check, pattern_data
+from labctl.dataset import Check, Described, pattern_layout
+from labctl.formats.netcdf_stream import variables_of
 from labctl.physics.pattern.views import components_of
 
 
@@ -27,26 +26,13 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
     steps = steps if absolute else _on_the_same_paths(context.raw, steps, results.checks)
     for pattern in filter(None, (calibrate_pattern(context, step) for step in steps)):
         planned_step, budget = pattern.planned_step, Budget(context, pattern)
-        field = pattern.gridded.field
-        unread = np.broadcast_to(complex(np.nan), field.shape)
-        data = pattern_data(
-            planned_step.frequencies,
-            planned_step.theta,
-            planned_step.phi,
-            unread,
-            "realised_gain" if absolute else "relative",
-        )
-        data["field_se"] = lazy_field(field, data["field_se"].attrs)
         terms = budget.terms()
         if not absolute:
-            data["field_se"].attrs["paths"] = "uncalibrated"
             # What changes all directions alike is no error of a relative pattern.
             terms["error_scale"].values[...] = 0
-        measured = (("theta", "phi"), pattern.gridded.measured, {"units": "1"})
-        if pattern.near_field:
-            data = data.assign(pattern.near_field.variables())
-            data["field_se"].attrs |= pattern.near_field.mark()
-        results.parts.append(data.assign(terms).assign(measured=measured).assign(_record(context, pattern)))
+        results.parts.append(
+            variables_of(_patterns(pattern, absolute=absolute) | _record(context, pattern)) | terms
+        )
         results.checks.extend([*pattern_checks(context, pattern, budget), *pattern.distance_checks])
         results.checks.extend(compression_checks(pattern.compression))
         if pattern.readings.backlash:
@@ -81,9 +67,23 @@ def _on_the_same_paths(raw: RawSweeps, steps: list[int], checks: list[Check]) ->
     return kept
 
 
-def _record(
-    context: CalibrationContext, pattern: CalibratedPattern
-) -> dict[str, tuple[tuple[str, ...], Any]]:
+def _patterns(pattern: CalibratedPattern, *, absolute: bool) -> Described:
+    step, gridded = pattern.planned_step, pattern.gridded
+    data = pattern_layout(
+        step.frequencies, step.theta, step.phi, gridded.field, "realised_gain" if absolute else "relative"
+    )
+    # netCDF has no truth values, and this attribute is how xarray marks them.
+    data["measured"] = (("theta", "phi"), gridded.measured.astype(np.int8), {"units": "1", "dtype": "bool"})
+    _, _, attrs = data["field_se"]
+    if not absolute:
+        attrs["paths"] = "uncalibrated"
+    if pattern.near_field:
+        data |= pattern.near_field.variables()
+        attrs |= pattern.near_field.mark()
+    return data
+
+
+def _record(context: CalibrationContext, pattern: CalibratedPattern) -> Described:
     """Return the variables that record what one step measured."""
     gridded, planned_step, raw = pattern.gridded, pattern.planned_step, context.raw
     frequencies, _, *grid, components = shape = gridded.field.shape
@@ -102,4 +102,4 @@ def _record(
         ),
         "step_probe_route": probe_route(planned_step, switched_probe=raw.range_parameters.switched_probe),
     }
-    return {name: (RECORD[name], np.array([own], np.int8)) for name, own in values.items()}
+    return {name: (RECORD[name], np.array([own], np.int8), {}) for name, own in values.items()}

@@ -8,8 +8,10 @@ from labctl.analysis.reduction.context import CalibrationContext, StepResults
 from labctl.analysis.reduction.s_parameters import SMatrixSweep
 from labctl.arrays import FloatArray
 from labctl.campaign.plan.purposes import Purpose
-from labctl.dataset import network_data
+from labctl.coverage import RECORD
+from labctl.dataset import network_layout
 from labctl.decibels import amplitude
+from labctl.formats.netcdf_stream import variables_of
 
 
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
@@ -27,7 +29,8 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         errors = error_terms(
             entries, range_parameters.tolerances, {"sweep_frequency": len(sweep.frequencies)}
         )
-        results.parts.append(network_data(sweep.frequencies, sweep.s).assign(errors))
+        swept = {"step_sweep": (RECORD["step_sweep"], np.ones((1, len(sweep.frequencies)), np.int8))}
+        results.parts.append(variables_of({**network_layout(sweep.frequencies, sweep.s), **errors, **swept}))
         if sweep.loads_corrected:
             results.corrections["terminations"] = "The loads are replaced by matched ones."
     return results
