@@ -166,6 +166,9 @@ class _Chooser:
         delays, is_clear, gaps = (np.array(column) for column in zip(*found, strict=True))
         # A port that holds only noise has no direct wave to place a gate by.
         strength = peaks.max(axis=1) * (is_clear | (totals == totals.max()))
+        # The elements of one antenna differ by this little on equal cables, where a shift would only blur the echoes.
+        usual = delays.flat[peaks.argmax()]
+        delays[np.abs(delays - usual) < NEIGHBOURING_SECONDS / 2] = usual
         shifts, gates = advance(self._frequencies, delays), []
         for ports in _of_like_power(strength):
             aligned = (sweeps[ports] * np.moveaxis(shifts, 0, -1)[ports, :, None])[power[ports] > 0]
