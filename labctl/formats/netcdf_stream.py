@@ -29,6 +29,7 @@ _log = get_logger(__name__)
 
 _SUFFIXES = ("", ".nc", ".nc4", ".netcdf", ".h5", ".hdf5")
 _PACKING = ("scale_factor", "add_offset", "missing_value", "_Unsigned")
+_TEXT = h5py.string_dtype()
 _IN_USE = re.compile("unable to lock file|file is already open", re.IGNORECASE)
 
 
@@ -216,7 +217,7 @@ class Writer:
         for dim, size in sizes.items():
             if dim not in self._file.dimensions:
                 self._file.dimensions[dim] = size
-        stored = h5py.string_dtype() if np.dtype(dtype).kind == "U" else dtype
+        stored = _TEXT if np.dtype(dtype).kind == "U" else dtype
         variable = self._file.create_variable(name, tuple(sizes), stored)
         variable.attrs.update(storable(attrs))
         values = self._values[name]
@@ -234,7 +235,7 @@ class Writer:
         scales, numbers = zip(*(self._scales[dim] for dim in sizes), strict=True)
         for axis, scale in enumerate(scales):
             h5py.h5ds.attach_scale(values.id, scale.id, axis)
-        values.attrs.update({"_Netcdf4Coordinates": np.array(numbers, np.int32), **storable(attrs)})
+        _add_attributes(values, {"_Netcdf4Coordinates": np.array(numbers, np.int32), **storable(attrs)})
         return values
 
     def add(self, name: str, array: Array) -> None:
@@ -263,6 +264,14 @@ class Writer:
             append_checksum(self._path)
         for sync in self._syncs:
             sync.result()
+
+
+def _add_attributes(variable: Any, attrs: Mapping[str, Any]) -> None:
+    """Give a new variable texts and arrays. h5py's own way first makes each under a temporary name."""
+    for key, value in attrs.items():
+        data = np.array(value, _TEXT) if isinstance(value, str) else value
+        kind, space = h5py.h5t.py_create(data.dtype, logical=True), h5py.h5s.create_simple(data.shape)
+        h5py.h5a.create(variable.id, key.encode(), kind, space).write(data)
 
 
 def _sync(path: Path) -> None:
