@@ -143,6 +143,9 @@ class Support:
 
     def where_measured(self, needs: Need) -> BoolArray:
         """Return :meth:`where` for the directions and polarisations alone, which can differ between frequencies."""
+        # A comparison's figures have frequencies, but no directions.
+        if not (needs & _BY_FREQUENCY and all(self.coverage.grid.shape)):
+            return np.ones(len(self.coverage.frequency), dtype=bool)
         return self.where(needs & _BY_FREQUENCY)
 
     def bands(self, dimension: str | None, needs: Need = Need.NOTHING) -> FrequencyBands | None:
