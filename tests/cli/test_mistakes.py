@@ -51,9 +51,9 @@ def test_no_at_a_prompt_does_not_go_on(monkeypatch):
 @pytest.mark.parametrize(
     ("work", "words", "message"),
     [
-        ("engine.start.start_run", ["run", "quad-mode", "--out", "my run"], 'labctl resume "my run"'),
+        ("engine.run.start.start_run", ["run", "quad-mode", "--out", "my run"], 'labctl resume "my run"'),
         ("api.instruments.move", ["move", "azimuth=30"], "No move was under way."),
-        ("engine.listing.find_runs", ["ls"], "interrupted"),
+        ("engine.results.listing.find_runs", ["ls"], "interrupted"),
     ],
 )
 def test_ctrl_c_gets_a_message_and_status_1(typed, monkeypatch, work, words, message):
