@@ -106,7 +106,9 @@ def test_damaged_copies_are_refused(project, text):
 def test_a_kit_is_kept_with_its_data_files(tmp_path):
     (tmp_path / "lab/kits").mkdir(parents=True)
     (tmp_path / "lab/load.s1p").write_text("# GHz S RI R 50\n0.5 0.01 0\n2 0.02 0\n")
-    (tmp_path / "lab/kits/n.yaml").write_text("short: {delay: 30 ps}\nload: [{File: ../load.s1p}]\n")
+    (tmp_path / "lab/kits/n.yaml").write_text(
+        "short: {delay: 3e-11, ports: [1, 2]}\nload: [{File: ../load.s1p}]\n"
+    )
     recipe = labctl.Recipe(kit=str(tmp_path / "lab/kits/n.yaml"))
     copies, original = Copies(copies_for_run(recipe)), read_kit(recipe.kit)
     shutil.rmtree(tmp_path / "lab")

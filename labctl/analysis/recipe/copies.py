@@ -9,8 +9,6 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import yaml
-
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.recipe.values import FileName, files_named
 from labctl.config.document import read_document
@@ -105,7 +103,7 @@ class Copies:
             for number, (entry, key) in enumerate(list(_file_entries(kit))):
                 if (member := valid_text(str(entry[key]))) in members:
                     entry[key] = str(_write(folder / f"data {number}", member, members[member]))
-            path.write_text(yaml.safe_dump(kit, sort_keys=False), encoding="utf-8")
+            path.write_text(json.dumps(kit, indent=1, ensure_ascii=False, default=str), encoding="utf-8")
         return path
 
 
