@@ -9,7 +9,7 @@ import numpy as np
 from labctl.analysis.modal_network import CONVERTED
 from labctl.analysis.reference_planes import removed_fixture
 from labctl.analysis.single_ended import SingleEnded
-from labctl.arrays import FloatArray
+from labctl.arrays import BoolArray, FloatArray
 from labctl.dataset import ERROR_TERMS
 from labctl.errors import InputError
 from labctl.physics.network import deembedding
@@ -49,6 +49,12 @@ class StatedErrors:
     def of_patterns(self) -> bool:
         """Whether the patterns have a stated error."""
         return bool(set(self.squares) - {"error_s"}) and bool(len(self.data.frequency))
+
+    @cached_property
+    def is_sampling(self) -> BoolArray:
+        """``[source]``: which is ``sampling``. A budget that has it counts the error of interpolating a figure."""
+        names = self.data.arrays.get("source")
+        return np.zeros(1, dtype=bool) if names is None else np.asarray(names.read() == "sampling")
 
     @cached_property
     def measured_s(self) -> FloatArray:

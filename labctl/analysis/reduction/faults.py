@@ -69,9 +69,7 @@ class UncorrectedFaults:
         if self._pattern.planned_step.channel is None:
             yield "polarisation", "error_polarisation", self._polarisation()
         else:
-            # The polarisation that was not measured is taken to be as strong, in the mean, as the one that was.
-            other = self._pattern.gridded.rms
-            yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
+            yield from self._other_polarisation()
         yield "position", "error_phase", self._position()
         if not self._range.plane_wave:
             yield from self._finite_distance()
@@ -180,6 +178,20 @@ class UncorrectedFaults:
         return np.asarray(
             np.sqrt(hidden + left + (0 if "polarisation" in paths.applied else np.abs(even) ** 2))
         )
+
+    def _other_polarisation(self) -> Iterator[Entry]:
+        """Yield what the polarisation that was not measured adds to the one that was.
+
+        It is taken to be as strong in the mean. A pattern below 0 dBi may be the cross-polar one, so the other
+        is then taken to have 0 dBi.
+        """
+        own, planned_step = self._pattern.gridded.rms, self._pattern.planned_step
+        other = np.maximum(own, 1) if self._range.reference_gain else own
+        yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
+        if not self._range.plane_wave:
+            radius = planned_step.radius or SPEED_OF_LIGHT / self._frequency
+            askew = np.reshape(range_errors.parallax(radius, self._range.distance), (-1, 1))
+            yield "distance", "error_additive", askew * np.sqrt(other**2 - own**2)
 
     def _position(self) -> FloatArray:
         """Return the phase from displacements of the axes and of the antenna."""

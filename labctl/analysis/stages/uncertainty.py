@@ -1,6 +1,6 @@
 """Uncertainty propagation, from a data set's error terms to S-parameters, patterns, figures of merit and beams."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -32,7 +32,7 @@ from labctl.physics.uncertainty.error_propagation import (
     received,
     s_variance,
 )
-from labctl.physics.uncertainty.figure_errors import FigureErrors
+from labctl.physics.uncertainty.figure_errors import FigureErrors, Response
 
 # An isolation is believed if what leaks is more than this many standard deviations of its error.
 _FLOOR_DEVIATIONS = 2.0
@@ -110,9 +110,6 @@ class Uncertainty:
         s, whole = np.nan_to_num(self.network.s[chunk.rows]), view.is_everything and chunk.is_whole
         known = np.ones(fields.shape[::3]) if whole else np.isfinite(fields).any(axis=(1, 2))
         weights = known * (grid.solid_angles.ravel() if grid.is_surface else 1.0)
-        if not view.has_both:
-            # The component that was not measured must not hide the slope of the other.
-            fields = np.where(np.isfinite(fields).any(axis=2, keepdims=True), np.nan_to_num(fields), fields)
         return Propagation(
             fields if whole else np.nan_to_num(fields),
             self._turns(chunk, fields, grid),
@@ -181,7 +178,7 @@ class Uncertainty:
         self, chunk: Chunk, views: list[Propagation], kind: str, matrix: ComplexArray, feedback: ComplexArray
     ) -> Values:
         """Return the standard deviation of each figure of merit of the patterns ``matrix``·F."""
-        total, own = self.errors.total(chunk.rows), chunk.values
+        total, own, sampling = self.errors.total(chunk.rows), chunk.values, self.errors.is_sampling
         of_views = [
             FigureErrors(model, view.grid, matrix, feedback)
             for model, view in zip(views, chunk.layout.views, strict=True)
@@ -196,7 +193,7 @@ class Uncertainty:
         for name, figure in figures_of(Owner.PATTERN).items():
             if not callable(figure.uncertainty) or (value := own.get(f"{name}_{kind}")) is None:
                 continue
-            variance = from_its_view(name, partial(_relative_variance, figure, total))
+            variance = from_its_view(name, partial(_relative_variance, figure, total, sampling.any()))
             if Need.SPHERE in figure.needs:
                 # Noise adds to the radiated power, and never cancels.
                 noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)
@@ -208,7 +205,11 @@ class Uncertainty:
         if kind == "mm" and (peak := own.get("peak_gain_mm")) is not None:
             sources = self.errors.by_source(chunk.rows)
             by_source = from_its_view(
-                "peak_gain", lambda one: np.moveaxis(one.variance([one.peak], sources), 0, -1)
+                "peak_gain",
+                lambda one: (
+                    np.moveaxis(one.variance([one.peak], sources), 0, -1)
+                    + np.multiply.outer(one.peak.between_samples**2, sampling)
+                ),
             )
             values["peak_gain_budget_db"] = np.where(
                 np.isfinite(peak), db_of_share(np.sqrt(np.moveaxis(by_source, -1, 0))), np.nan
@@ -260,11 +261,15 @@ class Uncertainty:
         return Denominator(slope - temperature * adjoint(s), outside - temperature * noise.accepted_power(s))
 
 
-def _relative_variance(figure: Figure, total: Variances, errors: FigureErrors) -> FloatArray:
+def _relative_variance(
+    figure: Figure, total: Variances, with_sampling: bool, errors: FigureErrors
+) -> FloatArray:
+    def variance(factors: Sequence[Response]) -> FloatArray:
+        between = sum(factor.between_samples**2 for factor in factors) if with_sampling else 0.0
+        return errors.variance(factors, total) + between
+
     responses = figure.uncertainty(errors) if callable(figure.uncertainty) else []
-    if figure.is_per_cut:
-        return np.stack([errors.variance([cut], total) for cut in responses], -1)
-    return errors.variance(responses, total)
+    return np.stack([variance([cut]) for cut in responses], -1) if figure.is_per_cut else variance(responses)
 
 
 def _at_ports(chunk: Chunk, key: str) -> ComplexArray:

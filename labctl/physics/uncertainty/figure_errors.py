@@ -14,6 +14,7 @@ from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint, real_diag
 from labctl.physics.pattern.figures import CUTS
 from labctl.physics.pattern.sphere import Grid
 from labctl.physics.uncertainty.error_propagation import Propagation, Variances, mixed, squared
+from labctl.physics.uncertainty.interpolation_errors import crossing_error, peak_error
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Response:
     """The same for an error that changes only as fast as the pattern does."""
     local: FloatArray
     """The weight of such an error that is a factor on the pattern."""
+    between_samples: FloatArray | float = 0.0
+    """The relative standard deviation that comes of finding the figure between the samples."""
 
     def inverse(self) -> "Response":
         """Return the response of the figure's reciprocal."""
@@ -95,7 +98,8 @@ class FigureErrors:
     def peak(self) -> Response:
         """The response of the peak gain. A turn moves the peak, and leaves its height alone."""
         response = self.level(self.top)
-        return replace(response, turned=0 * response.turned)
+        fitted = peak_error(self._power.reshape(*self.top.shape, *self.grid.shape), self.grid)
+        return replace(response, turned=0 * response.turned, between_samples=fitted)
 
     @cached_property
     def axial_ratio(self) -> Response:
@@ -147,7 +151,7 @@ class FigureErrors:
         power = np.take_along_axis(self._power, circle, axis=-1)
         start = power.argmax(axis=-1)[..., None]
         top = np.take_along_axis(power, start, axis=-1)
-        steps, weights, width = [], [], np.zeros(top.shape)
+        steps, weights, width, misplaced = [], [], np.zeros(top.shape), np.zeros(top.shape)
         for sign in (1, -1):
             order = (start + sign * np.arange(len(angles) + 1)) % len(angles)
             below = np.take_along_axis(power, order, axis=-1)[..., 1:] < top / 2
@@ -157,6 +161,9 @@ class FigureErrors:
             # A lobe that never falls to half power, or that ends on a ground plane, has no edge to move.
             is_edge = (after < top / 2) & (stride < 180)
             share = np.where(is_edge, (before - top / 2) / (before - after), 0)
+            around = (pair[..., :1] + sign * np.arange(-1, 3)) % len(angles)
+            along = (sign * (angles[around] - angles[pair[..., :1]]) + 180) % 360
+            misplaced += crossing_error(np.take_along_axis(power, around, axis=-1), along, share)
             steps.append(pair)
             weights.append(
                 np.concatenate([1 - share, share], -1) * np.where(is_edge, stride / (before - after), 0)
@@ -166,7 +173,11 @@ class FigureErrors:
         weights.append(-np.sum(weights, axis=(0, -1))[..., None] * [0.5, 0])
         places = np.stack([np.take_along_axis(circle, pair, axis=-1) for pair in steps], axis=2)
         relative = np.stack(weights, axis=2) / np.where(width > 0, width, 360)[..., None]
-        return self._response(places, self._at(places) * relative[:, :, None])
+        # The half-power level is as uncertain as the fitted peak.
+        level = relative[:, :, -1, 0] * top[..., 0] * self.peak.between_samples
+        edges = (misplaced / np.where(width > 0, width, 360))[..., 0]
+        response = self._response(places, self._at(places) * relative[:, :, None])
+        return replace(response, between_samples=np.hypot(level, edges))
 
     def _at(self, places: IntArray) -> ComplexArray:
         """Return each pattern's own field ``[frequency, n, 2, group, k]`` at ``places[frequency, n, group, k]``."""

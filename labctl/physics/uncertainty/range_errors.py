@@ -94,6 +94,11 @@ def distance_error(spread: FloatArray | float, frequency: FloatArray, distance: 
     return np.asarray(np.sqrt((wavenumber(frequency) * spread) ** 2 / 2 + spread) / distance)
 
 
+def parallax(radius: FloatArray | float, distance: float) -> FloatArray:
+    """Return the rms angle in radians, in one plane, at which the probe sees the currents within ``radius``."""
+    return np.asarray(radius * np.sqrt(typical_spread(1) / 2) / distance)
+
+
 def probe_model_error(
     spread: FloatArray, frequency: FloatArray, distance: float, gain: FloatArray | float, displacement: float
 ) -> FloatArray:
