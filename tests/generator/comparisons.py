@@ -60,7 +60,8 @@ def compare(case, configuration, result):
             found += _s_parameters(truth, result)
             found += _matched_bands(truth, result, swept_bands(configuration))
         for frequency in result.frequency.values if f"field_{kind}" in result else ():
-            found += _Patterns(truth, result.sel(frequency=frequency), case.has_reference).comparisons()
+            steps = [keys for keys in configuration.of_kind("pattern") if frequency in keys["frequencies"]]
+            found += _Patterns(truth, result.sel(frequency=frequency), case.has_reference).comparisons(steps)
     return found
 
 
@@ -164,14 +165,15 @@ class _Patterns:
         )
         self.expected = self.true * factor / size
 
-    def comparisons(self):
+    def comparisons(self, steps):
         def where(n, t, p, c):
             return f"{self.kind}[{n}] at θ = {self.theta[t]:g}°, φ = {self.phi[p]:g}°, component {c}"
 
         yield from _worst("field", self.kind, where, self.fields - self.expected, self.margin, self.frequency)
         peaks = self.truth.peak_gain(self.frequency)
         for n in np.flatnonzero(np.isfinite(self.fields).any(axis=(1, 2, 3))):
-            yield from self._gains(n, peaks[n])
+            scanned = max((self._scanned_peak(n, keys, peaks[n]) for keys in steps), default=0)
+            yield from self._gains(n, scanned, peaks[n])
             yield from self._polarisation(n)
             for cut, plane in PLANES.items() if "cut" in self.result.coords else ():
                 yield from self._beamwidth(n, cut, plane)
@@ -191,9 +193,27 @@ class _Patterns:
             low, high = low - margin * max(1, low / value), high + margin
             yield Comparison(quantity, self.kind, f"{self.kind}[{n}]", value, low, high, self.frequency)
 
-    def _gains(self, n, peak):
-        """The peak is at least the best direction that was measured, and at most the best of all."""
-        low, high = gain(self.true[n]).max(), peak * PEAK_ALLOWANCE
+    def _scanned_peak(self, n, keys, peak):
+        """Return the highest true gain in what a step scanned, between its samples too; 0 if it scanned nothing."""
+        if not isinstance(theta := keys["theta"], dict):
+            return 0
+        if isinstance(keys["phi"], dict):
+            return peak if theta["stop"] == 180 and keys["polarisation"] == "both" else 0
+        tops = []
+        for plane in values(keys["phi"]):
+            angles, true = cut_of(self.true[n], self.theta, self.phi, plane)
+            components = np.isfinite(true[np.isin(angles, values(theta)) & (angles % 180 > 0)]).all(axis=0)
+            fine = self.truth.fields(self.frequency, np.arange(theta["start"], theta["stop"], 0.5), plane)[n]
+            # The end of a cut has no neighbour to fit a peak with.
+            inside = (
+                slice(2 * theta["step"], -2 * theta["step"]) if np.ptp(values(theta)) < 360 else slice(None)
+            )
+            tops.append(gain(fine[inside][:, components]).max(initial=0))
+        return max(tops)
+
+    def _gains(self, n, scanned, peak):
+        """The peak is at least the best of what was scanned, and at most the best of all directions."""
+        low, high = max(gain(self.true[n]).max(), scanned / PEAK_ALLOWANCE), peak * PEAK_ALLOWANCE
         yield from self._between("peak_gain", n, low, high)
         efficiency = self.truth.efficiency(self.frequency)[n] * INTEGRAL_ALLOWANCE ** np.array([-1.0, 1.0])
         accepted = 1 - (abs(self.truth.s(self.frequency)[0, :, n]) ** 2).sum()

@@ -3,10 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from tests.generator.case import values
-from tests.generator.comparisons import PLANES, cut_of, truth_of
+from tests.generator.comparisons import PEAK_ALLOWANCE, PLANES, cut_of, truth_of
 from tests.generator.truth import CUT_ANGLES, gain, lobe_edges
+
+
+def _directions(keys):
+    """Return θ and φ of each direction of a step, as they are stored."""
+    theta, phi = (np.ravel(a) for a in np.meshgrid(values(keys["theta"]), values(keys["phi"])))
+    return abs(theta), (phi + 180 * (theta < 0)) % 360
 
 
 def missing_values(case, configuration, result):
@@ -18,8 +25,7 @@ def missing_values(case, configuration, result):
     if configuration.of_kind("gain") and ("antenna_gain" not in result or result.antenna_gain.isnull().any()):
         yield "antenna_gain is missing"
     for keys in configuration.of_kind("pattern"):
-        theta, phi = (np.ravel(a) for a in np.meshgrid(values(keys["theta"]), values(keys["phi"])))
-        theta, phi = abs(theta), (phi + 180 * (theta < 0)) % 360
+        theta, phi = _directions(keys)
         # A pole need not be stored at every φ.
         away = theta % 180 > 0
         grid = {"frequency": keys["frequencies"], "theta": np.unique(theta), "phi": np.unique(phi)}
@@ -38,6 +44,13 @@ def _lacking(result, name, keys, **choice):
     if name not in result:
         return np.ones((len(keys["frequencies"]), result.sizes["port"]), dtype=bool)
     return result[name].sel(frequency=keys["frequencies"], **choice).isnull().values
+
+
+def _holds_peak(result, kind, keys):
+    """Return ``[frequency, n]``: whether a step has the strongest direction, at which polarisation is defined."""
+    fields, (theta, phi) = result[f"field_{kind}"].sel(frequency=keys["frequencies"]), _directions(keys)
+    own = fields.sel(theta=xr.DataArray(theta), phi=xr.DataArray(phi), method="nearest").values
+    return gain(own).max(axis=-1) * PEAK_ALLOWANCE >= gain(fields.values).max(axis=(-2, -1))
 
 
 def _holds_main_lobe(truth, result, keys, plane):
@@ -62,7 +75,8 @@ def _suspects(case, configuration, result, keys):
     for kind in ("se", "mm") if "modes" in case.recipe and "field_mm" in result else ("se",):
         names = ["peak_gain"] * case.has_reference
         if keys["polarisation"] == "both":
-            names += ["axial_ratio", "handedness"]
+            for name in (f"axial_ratio_{kind}", f"handedness_{kind}"):
+                yield name, {}, _lacking(result, name, keys) & _holds_peak(result, kind, keys)
             if len(phi) >= 4 and values(keys["theta"]).max() == 180:
                 names += ["directivity", "front_to_back"] + ["efficiency"] * case.has_reference
         for name in names:
