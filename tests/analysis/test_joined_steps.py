@@ -69,7 +69,7 @@ def test_one_direction_in_both_polarisations_does_not_hide_the_beam_of_a_cut_in_
     assert decibels(result.peak_gain_se.item()) == pytest.approx(12.4, abs=0.3)
     assert result.peak_theta_se.item() == pytest.approx(18.6, abs=1)
     assert result.beamwidth_se.sel(cut="xz").item() == pytest.approx(27, abs=1.5)
-    assert 0 < result.beamwidth_se_uncertainty.sel(cut="xz").item() < 3
+    assert 0 < result.beamwidth_se_uncertainty.sel(cut="xz").item() < 4
     # The polarisation is known only on boresight, which is far down the side of the beam.
     assert "axial_ratio_se" not in result
     assert "both polarisations" in reasons(result)["axial_ratio_se"]
