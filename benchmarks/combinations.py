@@ -19,13 +19,19 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from types import ModuleType
 
 # The seeds run side by side, and a threaded BLAS stalls when the other cores are busy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.append(str(Path(__file__).parents[1]))
 
-from tests.generator.judge import KINDS, Verdict, judge
-from tests.generator.options import draw
+import labctl
+
+# Only the tests come from this tree, so that another release's Python judges that release.
+tests = sys.modules["tests"] = ModuleType("tests")
+tests.__path__ = [str(Path(__file__).parents[1] / "tests")]
+
+from tests.generator.judge import KINDS, Verdict, judge  # noqa: E402
+from tests.generator.options import draw  # noqa: E402
 
 UNJUDGED = "result that the judge could not read"
 
@@ -70,6 +76,7 @@ def main():
     seeds, verdicts, seconds = sorted({seed for each in arguments.seeds for seed in each}), [], {}
     if arguments.keep and (taken := [seed for seed in seeds if (arguments.keep / str(seed)).exists()]):
         parser.error(f"{arguments.keep / str(taken[0])} exists already. Remove it, or choose another folder")
+    print(f"labctl {labctl.__version__} in {Path(labctl.__file__).parent}", flush=True)
     with ProcessPoolExecutor(arguments.jobs, get_context("spawn")) as pool:
         for verdict, took in pool.map(partial(judge_seed, keep=arguments.keep), seeds):
             verdicts.append(verdict)

@@ -193,7 +193,7 @@ class Uncertainty:
         for name, figure in figures_of(Owner.PATTERN).items():
             if not callable(figure.uncertainty) or (value := own.get(f"{name}_{kind}")) is None:
                 continue
-            variance = from_its_view(name, partial(_relative_variance, figure, total, sampling.any()))
+            variance = from_its_view(name, partial(_relative_variance, figure, total, any(sampling)))
             if Need.SPHERE in figure.needs:
                 # Noise adds to the radiated power, and never cancels.
                 noise_power = 2 * np.einsum("fmp,fp->fm", np.abs(matrix) ** 2, total.additive)

@@ -45,7 +45,7 @@ def turns(field: ComplexArray, grid: Grid) -> ComplexArray:
         across[:, :, 0] += slope * (of_theta * inverse_sine)
         across[:, :, 1] += slope * (of_phi * inverse_sine)
     if not (whole and by_theta.possible.all() and by_phi.possible.all()):
-        both = known.all(axis=2, keepdims=True)
+        both = np.asarray(known.all(axis=2, keepdims=True))
         # In a pattern of one polarisation, the component that was not measured must not hide the slope of the other.
         gaps = ~np.where(both.any(axis=(3, 4), keepdims=True), both, known.any(axis=2, keepdims=True))
         no_down = np.swapaxes(by_theta.spoilt_by(np.swapaxes(gaps, -1, -2)), -1, -2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl.arrays import FloatArray
+from labctl.arrays import FloatArray, IntArray
 from labctl.physics.pattern.peaks import Meridian, neighbours
 from labctl.physics.pattern.sphere import WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
 
@@ -22,6 +22,12 @@ def _sag(
     return np.asarray(np.fmax(middle - before - share * (after - before), 0))
 
 
+def _beside(angles: FloatArray, at: IntArray, widest: float) -> tuple[IntArray, FloatArray]:
+    """Return ``[2, k]``: the place on each side of ``at[k]`` round a circle, and its angle from there."""
+    places, offsets = neighbours(angles, np.arange(len(angles)), widest)
+    return places[:, [2, 4]].T[:, at], offsets[:, [2, 4]].T[:, at]
+
+
 def peak_error(power: FloatArray, grid: Grid) -> FloatArray:
     """Return the relative standard deviation of the fitted peak of ``power[..., θ, φ]``, which is 0 where unmeasured.
 
@@ -31,21 +37,16 @@ def peak_error(power: FloatArray, grid: Grid) -> FloatArray:
     top = flat.max(axis=(1, 2))
     pattern, row, column = np.nonzero(flat > _FLANK**2 * top[:, None, None])
 
-    def amplitude(rows: np.ndarray, columns: np.ndarray) -> FloatArray:
+    def amplitude(rows: IntArray, columns: IntArray) -> FloatArray:
         found = flat[pattern, rows, columns] / top[pattern]
         return np.sqrt(np.where((columns >= 0) & (found > 0), found, np.nan))
 
     circle, middle = Meridian.of(grid), amplitude(row, column)
-    places, down = (
-        a[:, [2, 4]].T[:, row]
-        for a in neighbours(circle.angles, np.arange(len(grid.theta)), WIDEST_THETA_STEP)
-    )
+    places, down = _beside(circle.angles, row, WIDEST_THETA_STEP)
     beside = np.where(places < len(grid.theta), column, grid.opposite_phi[column])
     before, after = amplitude(circle.rows[places], beside)
     sag = _sag(before, middle, after, -down[0], down[1])
-    columns, across = (
-        a[:, [2, 4]].T[:, column] for a in neighbours(grid.phi, np.arange(len(grid.phi)), WIDEST_PHI_STEP)
-    )
+    columns, across = _beside(grid.phi, column, WIDEST_PHI_STEP)
     before, after = amplitude(row, columns)
     sag += _sag(before, middle, after, -across[0], across[1])
     sharpest = np.zeros(len(flat))
