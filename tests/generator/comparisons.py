@@ -229,7 +229,7 @@ class _Patterns:
         power = np.nan_to_num((abs(self.fields[n]) ** 2).sum(axis=-1))
         true = ellipticity(self.true[n][power >= power.max() / PEAK_ALLOWANCE])
         reach, where = margin / (2 * ratio**1.5), f"{self.kind}[{n}]"
-        low, high = min(abs(true).max() + reach, 1) ** -2, max(abs(true).min() - reach, 1e-6) ** -2
+        low, high = np.clip([abs(true).max() + reach, abs(true).min() - reach], 1e-6, 1) ** -2
         yield Comparison("axial_ratio", self.kind, where, ratio, min(low, 1e9), high, self.frequency)
         # Zero stands for an ellipticity below a tenth.
         low, high = (np.sign(e) * (abs(e) > 0.1) for e in (true.min() - reach, true.max() + reach))

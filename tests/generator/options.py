@@ -82,8 +82,10 @@ def antenna(case):
 
 @option
 def mounting(case):
-    place = case.pick("mounting", {"centred": 6, "off centre": 2, "far forward": 1})
-    wavelengths = {"centred": 0 * Z, "off centre": np.array([0.1, -0.05, 0.2]), "far forward": 6 * Z}[place]
+    place = case.pick(
+        "mounting", {"centred": 6, "off centre": 2, "far forward": 3 if case.bands[-1] > 5e9 else 0.5}
+    )
+    wavelengths = {"centred": 0 * Z, "off centre": np.array([0.1, -0.05, 0.2]), "far forward": 12 * Z}[place]
     case.offset = tuple(np.minimum(wavelengths * case.wavelength, 0.4).round(4).tolist())
     case.station["simulation"]["antenna_offset"] = list(case.offset)
     if case.chance("radius", 0.6):
@@ -198,6 +200,8 @@ def tolerances(case):
             "switch_repeatability": 0.002,
             "compression": 0.005,
             "phase_centre": 0.005,
+            "centring": 0,
+            "axis_intersection": 0,
         }
 
 
@@ -279,7 +283,9 @@ def _pattern(case, first):
     if scans and along_axis and case.chose("positioner") not in ("rotctld", "manual"):
         slow = case.chose("analyser") in _SMALL_ANALYSERS or case.station["corrections"].get("gating")
         cheap = shape in ("cut", "two cuts", "circle") and not slow
-        keys["scan"] = case.pick("scan", {"stepped": 5, "quickest": 1, "continuous": 4 if cheap else 0})
+        # Far from the axis the phase turns quickly, which makes a continuous scan hardest.
+        weight = 20 if case.chose("mounting") == "far forward" else 4
+        keys["scan"] = case.pick("scan", {"stepped": 5, "quickest": 1, "continuous": weight if cheap else 0})
     whole = shape == "sphere" and keys["polarisation"] == "both" and "radius" in case.declared
     if whole and case.chance("band-limited", 0.4):
         keys |= {"sampling": "band-limited", "phi": span(0, 345, 15)}
@@ -295,9 +301,9 @@ def _pattern(case, first):
 def _sweeps(case, keys):
     """Return about how many sweeps a pattern step takes, which is what a dry run's time depends on."""
     theta, cuts = values(keys["theta"]), 12 if "sampling" in keys else len(values(keys["phi"]))
-    samples = len(theta)
+    samples, radius = len(theta), case.declared.get("radius", 0)
     if keys.get("scan", "stepped") != "stepped" and cuts < 4:
-        samples = np.ptp(theta) / min(5, 20 * case.wavelength / max(case.radius, case.wavelength))
+        samples = np.ptp(theta) / min(5, 20 * case.wavelength / max(radius, case.wavelength))
     singly = case.chose("switched cables") or "ports" in keys
     passes = case.ports if singly else -(-case.ports // (case.station["vna"]["ports"] - 1))
     return samples * cuts * passes * (2 if keys["polarisation"] == "both" else 1) * keys.get("repeats", 1)
@@ -358,6 +364,21 @@ def steps(case):
 
 
 @option
+def filling_in(case):
+    """A later step measures halfway between the angles of the first, perhaps on other cables."""
+    first = next(iter(case.of_kind("pattern")), {})
+    is_cut = (
+        isinstance(first.get("theta"), dict) and first["phi"] in (0, 90) and first["theta"]["step"] % 10 == 0
+    )
+    if is_cut and _is_small(case) and case.chance("filling in", 0.3):
+        start, stop, step = first["theta"].values()
+        keys = deepcopy(first) | {"theta": span(start + step // 2, stop - step // 2, step)}
+        if case.ports > 1:
+            keys["ports"] = case.pick("ports when filling in", ["together", "one-at-a-time"])
+        case.configurations[0].steps.append({"pattern": keys})
+
+
+@option
 def gain_step(case):
     if not case.chance("gain step", 0.08):
         return
@@ -415,7 +436,11 @@ def _hours(case):
 @option
 def reused_calibration(case):
     patterns, vna = case.of_kind("pattern"), case.station["vna"]
-    can_wait = vna["driver"] == "keysight-pna" and "calibrate" not in vna and not case.chose("states")
+    can_wait = (
+        vna["driver"] in ("keysight-pna", "rohde-schwarz")
+        and "calibrate" not in vna
+        and not case.chose("states")
+    )
     can_wait &= case.applies("drift")
     if patterns and case.has_reference and case.chance("reused calibration", 0.4 if can_wait else 0.08):
         case.earlier_steps = deepcopy(case.configurations[0].steps)
@@ -507,6 +532,7 @@ def mechanical_faults(case):
         _declare(case, cable_phase=1)
     if case.station["geometry"] != "turntable" and case.chance("axes miss", 0.1):
         simulation["axes_miss"] = round(case.wavelength / 200, 5)
+        _declare(case, axis_intersection=simulation["axes_miss"])
 
 
 @option

@@ -15,7 +15,14 @@ STATION = {
     "controllers": {"positioner": {"driver": "innco", "address": "simulated"}},
     "axes": {"azimuth": {"limits": [-185, 185]}},
     "reference": {"uncertainty": 0.02, "cross_polar": -60},
-    "tolerances": SURVEYED | {"cable_return_loss": 50, "alignment": 0.01, "phase_centre": 0.005},
+    "tolerances": SURVEYED
+    | {
+        "cable_return_loss": 50,
+        "alignment": 0.01,
+        "phase_centre": 0.005,
+        "centring": 0,
+        "axis_intersection": 0,
+    },
     "corrections": {},
     "simulation": {},
 }
