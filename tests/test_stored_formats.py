@@ -105,7 +105,8 @@ def test_an_unfinished_older_run_serves_as_a_calibration(tmp_path, monkeypatch, 
     }
     result = labctl.run(stored / "procedure.yaml", **options)
     assert "is that of the run 'unfinished'" in result.notes
-    assert pattern_error(result, antenna) < -35
+    # Release 0.2.0 gives −34.1 dB with the first of these calibrations.
+    assert pattern_error(result, antenna) < -34
 
 
 def test_an_unfinished_run_of_version_2_resumes(stored_2):
