@@ -1,7 +1,7 @@
 """The co-polarisation of patterns ``field[..., 2, direction]``, and the cross-polar level against it."""
 
 from dataclasses import dataclass
-from itertools import product
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,20 +59,18 @@ class CoPolarisation:
         half = np.radians(grid.phi - peak.phi[..., None]) / 2
         # Along a great circle from the peak, a vector turns against θ and φ by twice the argument of this.
         # Its magnitude is the cosine of half the distance.
-        axes = np.empty((*self.hand.shape, *grid.shape), dtype)
-        real = axes.real.dtype
-        for part, rows, columns in (
-            (axes.real, theta - aim, np.cos(half)),
-            (axes.imag, theta + aim, -np.sin(half)),
-        ):
-            np.multiply(np.cos(rows).astype(real)[..., None], columns.astype(real)[..., None, :], out=part)
-        axes = axes.reshape(*self.hand.shape, -1)
+        rows = np.stack([np.cos(theta - aim), np.cos(theta + aim)], axis=-1)
+        columns = np.stack([np.cos(half), -1j * np.sin(half)], axis=-2)
+        # Its real and imaginary parts are outer products, so one small matrix product gives every direction.
+        pairs = columns.astype(dtype).view(real := np.finfo(dtype).dtype)
+        axes = (rows.astype(real) @ pairs).view(dtype).reshape(*self.hand.shape, -1)
         axes *= axes
         size = np.abs(axes)
-        meaningful = (size >= 0.5 - 1e-6) | ((self.hand != 0) | (self.ring_axis >= 0))[..., None]
-        behind = size < _ANTIPODE
-        axes[behind], size[behind] = 1, 1
-        axes *= np.reciprocal(size, out=size)
+        meaningful = size >= 0.5 - 1e-6
+        meaningful[(self.hand != 0) | (self.ring_axis >= 0)] = True
+        if (behind := size < _ANTIPODE).any():
+            axes[behind], size[behind] = 1, 1
+        axes *= np.reciprocal(size, out=size).astype(dtype)
         if (rings := self.ring_axis >= 0).any():
             meridians = _meridians(grid).reshape(len(RING_AXES), -1)
             axes[rings] = meridians.astype(dtype)[self.ring_axis[rings]]
@@ -84,8 +82,11 @@ class CoPolarisation:
         """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak."""
         axes, meaningful = self.axes(field.dtype)
         e_theta, e_phi = field[..., 0, :], field[..., 1, :]
-        cross = e_phi * axes.real
-        cross -= e_theta * axes.imag
+        cross = axes.real.astype(field.dtype)
+        cross *= e_phi
+        axes = axes.imag.astype(field.dtype)
+        axes *= e_theta
+        cross -= axes
         if (circular := self.hand != 0).any():
             turn = (1j * self.hand[circular]).astype(field.dtype)[..., None]
             cross[circular] = (e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
@@ -102,7 +103,12 @@ class CoPolarisation:
 
 def _meridians(grid: Grid) -> ComplexArray:
     """Return ``[axis, θ, φ]``: the direction of the meridians about each of RING_AXES, as θ part + j·φ part."""
-    cos, turn = np.cos(np.radians(grid.theta))[:, None], np.radians(grid.phi)
+    return _meridians_at(tuple(grid.theta.tolist()), tuple(grid.phi.tolist()))
+
+
+@lru_cache(maxsize=2)
+def _meridians_at(theta: tuple[float, ...], phi: tuple[float, ...]) -> ComplexArray:
+    cos, turn = np.cos(np.radians(theta))[:, None], np.radians(phi)
     x, y = cos * np.cos(turn) - 1j * np.sin(turn), cos * np.sin(turn) + 1j * np.cos(turn)
     along = np.array([np.ones_like(x), x, y])
     along[along == 0] = 1
@@ -120,9 +126,10 @@ def _ring_axis(field: ComplexArray, grid: Grid, peak: Peak, tilt: FloatArray) ->
     aim = grid.theta[peak.row], grid.phi[peak.column]
     start, count = _unit_vectors(*aim)[..., None], len(RING_AXES)
     ring = np.empty((count, count, *tilt.shape, len(_RING)))  # [component, axis, ..., place on the ring]
-    for axis, offset in product(range(count), repeat=2):
-        turned = (start[(axis + 1) % count] + 1j * start[(axis + 2) % count]) * np.exp(1j * _RING)
-        ring[(axis + offset) % count, axis] = (start[axis], turned.real, turned.imag)[offset]
+    for axis in range(count):
+        second, third = (axis + 1) % count, (axis + 2) % count
+        turned = (start[second] + 1j * start[third]) * np.exp(1j * _RING)
+        ring[axis, axis], ring[second, axis], ring[third, axis] = start[axis], turned.real, turned.imag
     theta, phi = np.degrees([np.arccos(np.clip(ring[0], -1, 1)), np.arctan2(ring[2], ring[1])])
     row = np.searchsorted((grid.theta[1:] + grid.theta[:-1]) / 2, theta)
     edges = grid.phi + grid.phi_steps / 2

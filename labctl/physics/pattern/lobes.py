@@ -194,7 +194,8 @@ class _Paths:
             down.append((2 * far, np.minimum(lowest[:-far], lowest[far:])))
         while 4 * east[-1][0] <= columns:
             far, lowest = east[-1]
-            east.append((2 * far, np.minimum(lowest, np.roll(lowest, -far, 1))))
+            ahead = np.concatenate([lowest[:, far:], lowest[:, :far]], axis=1)
+            east.append((2 * far, np.minimum(lowest, ahead, out=ahead)))
         return down, east
 
     def _along_theta(self, passes: Levels) -> None:

@@ -1,6 +1,8 @@
 """The peaks of patterns ``power[..., θ, φ]``, found between the samples."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -108,11 +110,18 @@ def neighbours(angles: FloatArray, centre: IntArray, widest: float) -> tuple[Int
 
     The angles are NaN beyond a step of more than ``widest``.
     """
+    places, offsets = _all_neighbours(np.asarray(angles, float).tobytes(), widest)
+    return places[centre], offsets[centre]
+
+
+@lru_cache(maxsize=16)
+def _all_neighbours(packed_angles: bytes, widest: float) -> tuple[IntArray, FloatArray]:
+    angles = np.frombuffer(packed_angles)
     steps = np.diff(angles, append=angles[0] + 360)
     steps[steps > widest + SAME_ANGLE] = np.nan
     places = (np.arange(len(angles))[:, None] + _AROUND) % len(angles)
     before, after = np.cumsum(steps[places[..., 2::-1]], axis=-1), np.cumsum(steps[places[..., 3:6]], axis=-1)
-    return places[centre], np.hstack([-before[:, ::-1], np.zeros((len(angles), 1)), after])[centre]
+    return places, np.hstack([-before[:, ::-1], np.zeros((len(angles), 1)), after])
 
 
 def summit(power: FloatArray, angles: FloatArray, root: int = _ROOT) -> tuple[FloatArray, FloatArray]:
@@ -128,11 +137,11 @@ def summit(power: FloatArray, angles: FloatArray, root: int = _ROOT) -> tuple[Fl
     best = 3 + moves * np.where((right > left) | np.isnan(left), 1, -1)
     toward = np.where(take_each(power, best + 1) > take_each(power, best - 1), 1, -1)
     # In order: the lower neighbour, the best sample, the higher neighbour and the one beyond that.
-    order = np.moveaxis(best[..., None] + toward[..., None] * np.arange(-1, 3), -1, 0)
+    order = best + np.multiply.outer(np.arange(-1, 3), toward)
     x, samples = take_each(angles, order), take_each(power, order)
     y = (samples / samples[1]) ** (1 / root)
-    slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
-    here, beyond = np.diff(slopes, axis=0) / (x[2:] - x[:-2])
+    slopes = (y[1:] - y[:-1]) / (x[1:] - x[:-1])
+    here, beyond = (slopes[1:] - slopes[:-1]) / (x[2:] - x[:-2])
     bend, step = np.where(y[3] ** root > _SKIRT, np.maximum(here, 2 * beyond), here), x[2] - x[1]
     share = np.clip(0.5 - slopes[1] / (2 * bend * step), 0, 0.5)
     rise = (1 + share * (y[2] - 1) + bend * step**2 * share * (share - 1)) ** root
@@ -163,8 +172,12 @@ def _leaning(power: FloatArray, grid: Grid, row: IntArray, column: IntArray) -> 
 
 def take_each(values: np.ndarray, place: IntArray) -> np.ndarray:
     """Return one value from each row. Like ``take_along_axis``, but several times quicker on small arrays."""
-    starts = np.arange(0, values.size, values.shape[-1]).reshape(values.shape[:-1])
-    return np.asarray(values.take(starts + place))
+    return np.asarray(values.take(_row_starts(values.shape) + place))
+
+
+@lru_cache(maxsize=64)
+def _row_starts(shape: tuple[int, ...]) -> IntArray:
+    return np.arange(0, prod(shape), shape[-1]).reshape(shape[:-1])
 
 
 def value_towards(values: np.ndarray, row: IntArray, column: IntArray) -> np.ndarray:
