@@ -32,7 +32,7 @@ SI_VALUES = {
     "length": {"m": 1, "cm": si.centi, "mm": si.milli, "in": si.inch, "ft": si.foot},
     "time": {"s": 1, "ms": si.milli, "us": si.micro, "µs": si.micro, "ns": si.nano, "ps": si.pico}
     | {"min": si.minute, "h": si.hour, "d": si.day},
-    "angle": {"deg": si.degree, "°": si.degree, "degrees": si.degree, "rad": 1},
+    "angle": {"deg": si.degree, "°": si.degree, "degree": si.degree, "degrees": si.degree, "rad": 1},
     "speed": {
         "deg/s": si.degree,
         "°/s": si.degree,
@@ -43,6 +43,7 @@ SI_VALUES = {
     "resistance": {"ohm": 1, "ohms": 1, "Ω": 1, "kohm": si.kilo},
     "power": {"dBm": 1},
     "level": {"dB": 1, "dBi": 1},
+    "circular gain": {"dBic": 1, "dBi": 1, "dB": 1},
 }
 
 
