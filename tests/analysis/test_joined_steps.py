@@ -213,3 +213,8 @@ def test_an_imported_sphere_keeps_its_directivity_beside_a_cut_between_its_colum
     field[:, :, (theta[:, None] % 20 > 0) & (phi % 20 == 0)] = np.nan
     result = labctl.process(labctl.from_arrays(frequency=[1e9], theta=theta, phi=phi, field=field))
     assert result.directivity_se.item() == pytest.approx(1.5, rel=0.01)
+
+
+def test_a_step_in_a_null_is_judged_against_the_peak_that_another_found(tmp_path):
+    steps = [pattern(0, polarisation="horizontal"), pattern(30, polarisation="vertical")]
+    assert verdicts(run(tmp_path, PATCH, steps))["signal to noise"] == "pass"

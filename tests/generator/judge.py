@@ -8,7 +8,7 @@ import numpy as np
 
 import labctl
 from tests.generator import running
-from tests.generator.comparisons import compare, swept_bands
+from tests.generator.comparisons import compare, swept_bands, truth_of
 from tests.generator.losses import lost_figures, missing_values
 
 WRONG, LOST, FALSE_ALARM, LATE_FAILURE = KINDS = "wrong number", "lost figure", "false alarm", "late failure"
@@ -95,7 +95,20 @@ def judge_result(verdict, case, result, warnings=()):
     verdict.faults += [(LOST, sentence) for sentence in missing_values(case, configuration, result)]
     for check in checks:
         if check.verdict == "fail" and not case.mistake and check.name not in case.may_fail:
+            if check.name == "signal to noise" and _sees_only_a_null(case, configuration, result):
+                continue
             verdict.faults.append((FALSE_ALARM, f"{check.name}: {check.finding}"))
+
+
+def _sees_only_a_null(case, configuration, result):
+    """Return whether all that was measured at some frequency is truly 25 dB below the peak, and so may be noise."""
+    truth = truth_of(case, configuration, "se")
+    for frequency in result.frequency.values if "field_se" in result else ():
+        true = truth.fields(frequency, result.theta.values[:, None], result.phi.values)
+        seen = np.abs(true[np.isfinite(result.field_se.sel(frequency=frequency).values)]) ** 2
+        if seen.max(initial=0) < 10**-2.5 * truth.peak_gain(frequency).max():
+            return True
+    return False
 
 
 def _configuration_of(case, result):

@@ -1,5 +1,7 @@
 """The result of ``pattern`` steps."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -24,7 +26,9 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
     """Return each step's single-ended patterns with their errors."""
     results, absolute = StepResults([]), bool(context.raw.range_parameters.reference_gain)
     steps = steps if absolute else _on_the_same_paths(context.raw, steps, results.checks)
-    for pattern in filter(None, (calibrate_pattern(context, step) for step in steps)):
+    for pattern in _with_common_peaks(
+        [found for step in steps if (found := calibrate_pattern(context, step))]
+    ):
         planned_step, budget = pattern.planned_step, Budget(context, pattern)
         terms = budget.terms()
         if not absolute:
@@ -43,6 +47,17 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
             earlier = results.corrections.get(name, "")
             results.corrections[name] = earlier if effect in earlier else f"{earlier} {effect}".lstrip()
     return results
+
+
+def _with_common_peaks(patterns: list[CalibratedPattern]) -> Iterator[CalibratedPattern]:
+    """Yield each step with the peak that any step found, so that one which lies in a null is not judged by itself."""
+    peaks: dict[float, float] = {}
+    for pattern in patterns:
+        for hertz, peak in zip(pattern.planned_step.frequencies, pattern.gridded.peak.tolist(), strict=True):
+            peaks[hertz] = max(peak, peaks.get(hertz, 0.0))
+    for pattern in patterns:
+        common = np.array([peaks[hertz] for hertz in pattern.planned_step.frequencies])
+        yield replace(pattern, gridded=replace(pattern.gridded, peak=common))
 
 
 def _on_the_same_paths(raw: RawSweeps, steps: list[int], checks: list[Check]) -> list[int]:
