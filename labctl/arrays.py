@@ -13,12 +13,21 @@ BoolArray = NDArray[np.bool_]
 SPEED_OF_LIGHT = 299_792_458.0
 # Field values in one slice: enough to hide the cost of each NumPy call, few enough to stay in the cache.
 SLICE_VALUES = 400_000
+# Values in one piece of a slice, for a few steps that each pass over all of it.
+_PIECE_VALUES = 150_000
 
 
 def slices_of(count: int, values_each: int, slice_values: int = SLICE_VALUES) -> list[slice]:
     """Divide ``count`` rows of ``values_each`` values into slices of at most ``slice_values``, or of one row."""
     step = max(slice_values // values_each, 1)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def pieces_of(array: NDArray[Any], core: int) -> list[slice]:
+    """Divide the first axis into pieces that stay in the cache, unless it is one of the last ``core`` axes."""
+    if array.ndim <= core or not array.size:
+        return [slice(None)]
+    return slices_of(len(array), array.size // len(array), _PIECE_VALUES)
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:

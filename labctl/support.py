@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.arrays import BoolArray, FloatArray
+from labctl.arrays import BoolArray, FloatArray, IntArray
 from labctl.coverage import Coverage
 from labctl.dataset import recipe_of
 from labctl.needs import Need
@@ -136,10 +136,15 @@ class Support:
 
     def where(self, needs: Need) -> BoolArray:
         """Return the patterns' frequencies at which the steps give all of these."""
-        layouts = self.coverage.layouts
-        given = {layout: _gives(layout, needs) for layout in dict.fromkeys(layouts)}
+        layouts, numbers = self._distinct_layouts
         possible = not needs & self._lacking_everywhere
-        return np.array([possible and given[layout] for layout in layouts], dtype=bool)
+        return np.array([possible and _gives(layout, needs) for layout in layouts], dtype=bool)[numbers]
+
+    @cached_property
+    def _distinct_layouts(self) -> tuple[list[Layout], IntArray]:
+        """The different layouts, and the place among them of each frequency's."""
+        places = {layout: place for place, layout in enumerate(dict.fromkeys(self.coverage.layouts))}
+        return list(places), np.array([places[layout] for layout in self.coverage.layouts], dtype=int)
 
     def where_measured(self, needs: Need) -> BoolArray:
         """Return :meth:`where` for the directions and polarisations alone, which can differ between frequencies."""

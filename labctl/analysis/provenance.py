@@ -16,7 +16,7 @@ from labctl.dataset import stamp
 from labctl.errors import InputError
 
 Origin = dict[str, str]
-_BLOCK = 4 * 1024**2
+_BLOCK = 1024**2
 
 
 def file_origin(path: Path) -> Origin:

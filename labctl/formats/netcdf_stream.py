@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -204,27 +205,40 @@ class Writer:
         self._values = h5py.File(path, "r+")
         self._path, self._aside = path, ThreadPoolExecutor(1)
         self._syncs: list[Future[None]] = []
-        self._scales: dict[str, tuple[Any, int]] = {}
+        self._scales: dict[str, tuple[Any, Any]] = {}
         self._declared: dict[np.dtype[Any], Any] = {}
 
     def create(self, name: str, sizes: Mapping[str, int], dtype: DTypeLike, attrs: Mapping[str, Any]) -> Any:
         """Return a new variable, to which slabs can be assigned. Create coordinates first."""
         # h5netcdf must declare each complex type to netCDF once.
         kind = np.dtype(dtype)
-        plain = (kind.kind in "iuf" or kind in self._declared) and all(type(v) is str for v in attrs.values())
-        if plain and sizes and all(dim in self._scales for dim in sizes):
-            return self._create_plain(name, sizes, self._declared.get(kind, kind), attrs)
+        stored = _TEXT if kind.kind == "U" else self._declared.get(kind, kind)
+        if (kind.kind in "iufU" or kind in self._declared) and all(type(v) is str for v in attrs.values()):
+            if sizes and all(dim in self._scales for dim in sizes):
+                return self._create_plain(name, sizes, stored, attrs)
+            if tuple(sizes) == (name,) and sizes[name] and name not in self._file.dimensions:
+                return self._create_coordinate(name, sizes[name], stored, attrs)
         for dim, size in sizes.items():
             if dim not in self._file.dimensions:
                 self._file.dimensions[dim] = size
-        stored = _TEXT if np.dtype(dtype).kind == "U" else dtype
-        variable = self._file.create_variable(name, tuple(sizes), stored)
+        variable = self._file.create_variable(name, tuple(sizes), _TEXT if kind.kind == "U" else kind)
         variable.attrs.update(storable(attrs))
         values = self._values[name]
         if kind.kind == "c":
             self._declared[kind] = h5py.Datatype(values.id.get_type())
         if tuple(sizes) == (name,):
             self._scales[name] = values, values.attrs["_Netcdf4Dimid"]
+        return values
+
+    def _create_coordinate(self, name: str, size: int, dtype: DTypeLike, attrs: Mapping[str, str]) -> Any:
+        """Create a dimension and its coordinate as h5netcdf would, in a fraction of its time."""
+        values = self._values.create_dataset(name, (size,), dtype, track_order=True)
+        number = np.array(len(self._file.dimensions), np.int32)
+        _add_attributes(values, {"_Netcdf4Dimid": number})
+        values.make_scale(name)
+        _add_attributes(values, {"_Netcdf4Coordinates": number[None], **storable(attrs)})
+        self._file.dimensions.add(name)
+        self._scales[name] = values, number
         return values
 
     def _create_plain(
@@ -244,7 +258,9 @@ class Writer:
         variable = self.create(
             name, dict(zip(array.dims, values.shape, strict=True)), values.dtype, array.attrs
         )
-        variable[...] = values.astype(object) if values.dtype.kind == "U" else values
+        if values.size:
+            data = np.ascontiguousarray(values, _TEXT if values.dtype.kind == "U" else None)
+            variable.id.write(h5py.h5s.ALL, h5py.h5s.ALL, data)
 
     def describe(self, attrs: Mapping[str, Any]) -> None:
         """Set the file's attributes."""
@@ -270,8 +286,14 @@ def _add_attributes(variable: Any, attrs: Mapping[str, Any]) -> None:
     """Give a new variable texts and arrays. h5py's own way first makes each under a temporary name."""
     for key, value in attrs.items():
         data = np.array(value, _TEXT) if isinstance(value, str) else value
-        kind, space = h5py.h5t.py_create(data.dtype, logical=True), h5py.h5s.create_simple(data.shape)
-        h5py.h5a.create(variable.id, key.encode(), kind, space).write(data)
+        stored, in_memory, space = _attribute_layout(data.dtype, data.shape)
+        h5py.h5a.create(variable.id, key.encode(), stored, space).write(data, in_memory)
+
+
+@cache
+def _attribute_layout(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[Any, Any, Any]:
+    """Return HDF5's types in the file and in memory, and its data space."""
+    return h5py.h5t.py_create(dtype, logical=True), h5py.h5t.py_create(dtype), h5py.h5s.create_simple(shape)
 
 
 def _sync(path: Path) -> None:

@@ -122,14 +122,16 @@ class PowerBalance:
             )
         share = out / accepted
         # The ports of a lossy antenna differ among themselves, in proportion to the loss.
-        usual = np.array([np.median(np.delete(share, n)) if len(share) > 1 else 0 for n in range(len(share))])
+        usual = np.array([_median(np.delete(share, n)) if len(share) > 1 else 0 for n in range(len(share))])
         allowed = usual * self._tolerance.mean() + np.maximum(1 - usual, 0) / 2 + slack / accepted
         if (low := usual - share > np.minimum(allowed, usual / 2 + slack / accepted)).any():
             each = ", and ".join(
                 f"port {port} radiates {100 * own:.0f} %"
                 for port, own in zip(ports[low], share[low], strict=True)
             )
-            finding = f"Of the power accepted, {each}; the others radiate about {100 * np.median(share[~low]):.0f} %."
+            finding = (
+                f"Of the power accepted, {each}; the others radiate about {100 * _median(share[~low]):.0f} %."
+            )
             advice = (
                 "Look for a lossy cable or an open connector there, unless the antenna itself has that loss."
             )
@@ -214,3 +216,9 @@ def _agreeing(misfit: float, hidden: list[tuple[int, int]], pairs: int) -> Check
         some = either_pair(hidden) if len(hidden) <= _MAX_NAMED else f"{len(hidden)} of the {pairs} pairs"
         finding += f" An exchange of {some} would not show in it."
     return Check(ORDER, "pass", finding)
+
+
+def _median(values: FloatArray) -> float:
+    """Return what ``np.median`` does, without its slow import of masked arrays."""
+    middle = np.sort(values)[(len(values) - 1) // 2 : len(values) // 2 + 1]
+    return np.nan if np.isnan(values).any() else float(middle.mean())

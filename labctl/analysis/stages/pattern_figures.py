@@ -10,7 +10,7 @@ from labctl.analysis.diagnostics import UNMEASURED, Findings
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.stages.best_views import BestViews, ViewFigures, take_chosen
-from labctl.arrays import ComplexArray, FloatArray, real_diagonal
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, pieces_of, real_diagonal
 from labctl.figure_model import Figure, Owner
 from labctl.figures import figures_of
 from labctl.needs import Need
@@ -92,15 +92,8 @@ class PatternFigures:
     def _of_view(self, chunk: Chunk, view: View) -> ViewFigures:
         """Return every figure as this view alone gives it."""
         fields, grid = view.fields(chunk.values[f"fields_{self.kind}"]), view.grid
-        parts = np.abs(fields)
-        parts *= parts
-        never_both = np.zeros(fields.shape[:2], dtype=bool)
-        if not (view.is_everything and chunk.is_whole):
-            # With one polarisation measured, the figures are those of that polarisation.
-            absent = np.asarray(np.isnan(parts))
-            never_both |= np.all(absent[:, :, 0] | absent[:, :, 1], axis=-1)
-            parts[never_both[..., None, None] & absent & ~absent[:, :, ::-1]] = 0
-        power = (parts[:, :, 0] + parts[:, :, 1]).reshape(*fields.shape[:2], *grid.shape)
+        power, never_both = _power(fields, has_gaps=not (view.is_everything and chunk.is_whole))
+        power = power.reshape(*fields.shape[:2], *grid.shape)
         peak = Peak.of(power, grid)
         lobes, found = Lobes.of(power, grid, peak), peak.value > 0
         values: Values = {
@@ -173,6 +166,22 @@ class PatternFigures:
             )
         if gathered[f"_has_twin_lobe_{self.kind}"].any() and _TWINS not in findings.notes:
             findings.notes.append(_TWINS)
+
+
+def _power(fields: ComplexArray, *, has_gaps: bool) -> tuple[FloatArray, BoolArray]:
+    """Return the power of ``fields[frequency, n, 2, direction]``, and the patterns that never have both components."""
+    power = np.empty((*fields.shape[:2], fields.shape[-1]), fields.real.dtype)
+    never_both = np.zeros(fields.shape[:2], dtype=bool)
+    for piece in pieces_of(fields, 3):
+        parts = np.abs(fields[piece])
+        parts *= parts
+        if has_gaps:
+            # With one polarisation measured, the figures are those of that polarisation.
+            absent = np.asarray(np.isnan(parts))
+            never_both[piece] = np.all(absent[:, :, 0] | absent[:, :, 1], axis=-1)
+            parts[never_both[piece, :, None, None] & absent & ~absent[:, :, ::-1]] = 0
+        np.add(parts[:, :, 0], parts[:, :, 1], out=power[piece])
+    return power, never_both
 
 
 def _polarisation(fields: ComplexArray, power: FloatArray, grid: Grid, peak: Peak, lobes: Lobes) -> Values:

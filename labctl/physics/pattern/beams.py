@@ -8,7 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, adjoint, real_diagonal
+from labctl.arrays import (
+    SPEED_OF_LIGHT,
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    adjoint,
+    pieces_of,
+    real_diagonal,
+)
 
 LEAST_ACCEPTED = 1e-3
 """An excitation that accepts a smaller share of its power than this is lost in any error of S."""
@@ -40,7 +48,10 @@ def real_inner(a: ComplexArray, b: ComplexArray) -> FloatArray:
 
 def quadratic_form(matrix: ComplexArray, weights: ComplexArray) -> FloatArray:
     """Return wᴴDw for Hermitian ``matrix[..., n, n]`` and ``weights[..., n, d]``."""
-    return real_inner(weights, matrix.astype(weights.dtype) @ weights)
+    matrix = matrix.astype(weights.dtype)
+    if matrix.shape[:-2] != weights.shape[:-2]:
+        return real_inner(weights, matrix @ weights)
+    return np.concatenate([real_inner(weights[at], matrix[at] @ weights[at]) for at in pieces_of(weights, 2)])
 
 
 @dataclass(frozen=True)
@@ -104,6 +115,21 @@ def best_beam(white: ComplexArray, field: ComplexArray) -> BestBeam:
 
     F has two columns, so the n×n eigenproblem shrinks to H, which is 2×2 and has a closed form.
     """
+    leading = np.broadcast_shapes(white.shape[:-2], field.shape[:-3])
+    white, field = (
+        np.broadcast_to(white, leading + white.shape[-2:]),
+        np.broadcast_to(field, leading + field.shape[-3:]),
+    )
+    value, contrast = np.empty((2, *leading, field.shape[-1]), field.real.dtype)
+    weights = np.empty((*leading, white.shape[-1], field.shape[-1]), field.dtype)
+    for piece in pieces_of(field, 3):
+        value[piece], contrast[piece], whitened = _best_whitened(white[piece], field[piece])
+        np.matmul(adjoint(white[piece]).astype(field.dtype), whitened, out=weights[piece])
+    return BestBeam(value, contrast, weights)
+
+
+def _best_whitened(white: ComplexArray, field: ComplexArray) -> tuple[FloatArray, FloatArray, ComplexArray]:
+    """Return the value, the contrast, and the weights of the whitened field."""
     g = combine(white, field)
     first, second = g[..., 0, :], g[..., 1, :]
     flat = g.reshape(*g.shape[:-2], -1)
@@ -130,7 +156,7 @@ def best_beam(white: ComplexArray, field: ComplexArray) -> BestBeam:
         # Where nothing radiates, all weights are equally good.
         strongest = np.abs(white).sum(axis=-1).argmax(axis=-1)[..., None, None]
         products += silent[..., None, :] & (np.arange(white.shape[-2])[:, None] == strongest)
-    return BestBeam(value, (radius + silent) / (mean + silent), adjoint(white).astype(g.dtype) @ products)
+    return value, (radius + silent) / (mean + silent), products
 
 
 def active_reflection(s: ComplexArray, weights: ComplexArray) -> ComplexArray:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, pieces_of
 from labctl.physics.pattern.lobes import OMNIDIRECTIONAL
 from labctl.physics.pattern.peaks import Peak, take_each
 from labctl.physics.pattern.polarisation import axial_ratio, hand_powers
@@ -18,6 +18,8 @@ RING_AXES = "zxy"
 _RING = np.radians(np.arange(0, 360, 45))
 _NEAR_RING = np.cos(np.radians(25))
 _ANTIPODE = 1e-9
+# Within 90° of the peak, the squared cosine of half the distance is at least this.
+_FRONT = 0.5 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,51 +56,97 @@ class CoPolarisation:
         The axis is a complex number of size 1, whose real part lies along θ and imaginary part along φ.
         Ludwig's is meaningful within 90° of the peak.
         """
-        grid, peak = self.grid, self.peak
-        theta, aim = np.radians(grid.theta) / 2, np.radians(peak.theta)[..., None] / 2
-        half = np.radians(grid.phi - peak.phi[..., None]) / 2
-        # Along a great circle from the peak, a vector turns against θ and φ by twice the argument of this.
-        # Its magnitude is the cosine of half the distance.
-        rows = np.stack([np.cos(theta - aim), np.cos(theta + aim)], axis=-1)
-        columns = np.stack([np.cos(half), -1j * np.sin(half)], axis=-2)
-        # Its real and imaginary parts are outer products, so one small matrix product gives every direction.
-        pairs = columns.astype(dtype).view(real := np.finfo(dtype).dtype)
-        axes = (rows.astype(real) @ pairs).view(dtype).reshape(*self.hand.shape, -1)
-        axes *= axes
-        size = np.abs(axes)
-        meaningful = size >= 0.5 - 1e-6
-        meaningful[(self.hand != 0) | (self.ring_axis >= 0)] = True
-        if (behind := size < _ANTIPODE).any():
-            axes[behind], size[behind] = 1, 1
-        axes *= np.reciprocal(size, out=size).astype(dtype)
+        rows, columns, squares = self._factors()
+        axes, size = (
+            each.reshape(*self.hand.shape, -1) for each in (rows @ columns, np.sqrt(rows**2 @ squares))
+        )
+        meaningful = (size >= _FRONT) | ~self._is_ludwig[..., None]
+        behind = (size < _ANTIPODE) & (self.ring_axis < 0)[..., None]
+        # Behind the peak any axis will do, so it is turned as at the peak: c² + s² leaves that turn alone.
+        turn = (columns[..., 0, :1] - columns[..., 2, :1]) * np.ones(size.shape)
+        return np.divide(axes, size, out=turn, where=~behind).astype(dtype), meaningful
+
+    def _factors(self) -> tuple[FloatArray, ComplexArray, FloatArray]:
+        """Return ``rows[..., θ, 3]``, and ``columns`` and ``squares`` as ``[..., 3, φ]``.
+
+        ``rows @ columns`` lies along the co-polar axis, and ``rows² @ squares`` is its squared magnitude. For
+        Ludwig's axis, that magnitude is the squared cosine of half the distance from the peak.
+        """
+        peak, theta, phi = self.peak, np.radians(self.grid.theta), np.radians(self.grid.phi)
+        down, aim = np.exp(0.5j * theta), np.exp(0.5j * np.radians(peak.theta))[..., None]
+        half = np.exp(0.5j * phi) * np.exp(-0.5j * np.radians(peak.phi))[..., None]
+        # Along a great circle from the peak, a vector turns against θ and φ by the argument of (a·c − j·b·s)².
+        a, b, c, s = (down * np.conj(aim)).real, (down * aim).real, half.real, half.imag
+        rows = np.stack([a * a, a * b, b * b], axis=-1)
+        terms = np.stack([c * c, -2 * c * s, -s * s], axis=-2)
+        squares = terms * terms
+        squares[..., 1, :] /= 2
         if (rings := self.ring_axis >= 0).any():
-            meridians = _meridians(grid).reshape(len(RING_AXES), -1)
-            axes[rings] = meridians.astype(dtype)[self.ring_axis[rings]]
-        at_peak = take_each(axes, peak.row * grid.shape[1] + peak.column)
-        axes *= (np.exp(1j * self.tilt) * np.conj(at_peak)).astype(dtype)[..., None]
-        return axes, meaningful
+            # These are the terms of _meridians.
+            own, cos, sin, zero = self.ring_axis[rings], np.cos(phi), np.sin(phi), np.zeros_like(phi)
+            rows[rings] = np.stack([np.cos(theta), np.ones_like(theta), np.ones_like(theta)], axis=-1)
+            terms[rings] = np.array([[zero, zero, zero + 1], [cos, -sin, zero], [sin, cos, zero]])[own]
+            squares[rings] = terms[rings] ** 2
+        # The middle term is the imaginary one.
+        units, each = np.array([1, 1j, 1]), np.indices(peak.row.shape, sparse=True)
+        at_peak = (rows[*each, peak.row] * terms[*each, :, peak.column]) @ units
+        turn = np.exp(1j * (self.tilt - np.angle(at_peak)))[..., None] * units
+        return rows, terms * turn[..., None], squares
+
+    @property
+    def _is_ludwig(self) -> BoolArray:
+        return np.asarray((self.hand == 0) & (self.ring_axis < 0))
 
     def cross_polar_level(self, field: ComplexArray, power: FloatArray, main_lobe: BoolArray) -> FloatArray:
         """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak."""
-        axes, meaningful = self.axes(field.dtype)
-        e_theta, e_phi = field[..., 0, :], field[..., 1, :]
-        cross = axes.real.astype(field.dtype)
-        cross *= e_phi
-        axes = axes.imag.astype(field.dtype)
-        axes *= e_theta
-        cross -= axes
-        if (circular := self.hand != 0).any():
-            turn = (1j * self.hand[circular]).astype(field.dtype)[..., None]
-            cross[circular] = (e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
-        unwanted = np.abs(cross)
-        unwanted *= unwanted
-        wanted = power.reshape(cross.shape) - unwanted
-        place = self.peak.row * self.grid.shape[1] + self.peak.column
-        top = take_each(wanted, place)
-        unwanted *= main_lobe.reshape(cross.shape) & meaningful & (wanted >= top[..., None] * 0.499999)
+        real, count = field.real.dtype, self.hand.size
+        field = np.ascontiguousarray(field).reshape(count, 2, -1)
+        power, main_lobe = power.reshape(count, -1), main_lobe.reshape(count, -1)
+        rows, columns, squares = self._factors()
+        rows, squares = rows.astype(real).reshape(count, -1, 3), squares.astype(real).reshape(count, 3, -1)
+        columns, hand = columns.reshape(count, 3, -1), self.hand.ravel()
+        place = np.ravel(self.peak.row * self.grid.shape[1] + self.peak.column)
+        least = np.where(self._is_ludwig, _FRONT, 0).astype(real).reshape(count, 1)
+        top, at_peak, worst = np.empty((3, count))
+        for piece in pieces_of(field, 2):
+            unwanted, size = _cross_polar(
+                field[piece], hand[piece], rows[piece], columns[piece], squares[piece]
+            )
+            wanted = power[piece] - unwanted
+            top[piece] = peaks = take_each(wanted, place[piece])
+            unwanted *= main_lobe[piece] & (size >= least[piece]) & (wanted >= peaks[:, None] * 0.499999)
+            at_peak[piece], worst[piece] = (
+                take_each(unwanted, place[piece]),
+                np.fmax.reduce(unwanted, axis=-1),
+            )
         # Between the samples, both polarisations rise to the peak together.
-        worst = np.fmax.reduce(unwanted, axis=-1) * self.peak.sample / self.peak.value
-        return np.asarray(np.maximum(worst, take_each(unwanted, place)) / top)
+        worst *= np.ravel(self.peak.sample / self.peak.value)
+        return np.asarray(np.maximum(worst, at_peak) / top).reshape(self.hand.shape)
+
+
+def _cross_polar(
+    field: ComplexArray, hand: IntArray, rows: FloatArray, columns: ComplexArray, squares: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return ``[pattern, direction]``: the cross-polar power, and the magnitude of the axis that the factors give."""
+    real, e_theta, e_phi = rows.dtype, field[:, 0], field[:, 1]
+    # Real arithmetic is quicker, so each part of the axis is repeated for the field's real and imaginary parts.
+    cross, other = (
+        (rows @ np.stack([part, part], axis=-1, dtype=real).reshape(*part.shape[:-1], -1)).reshape(
+            len(field), -1
+        )
+        for part in (columns.real, columns.imag)
+    )
+    cross *= e_phi.view(real)
+    other *= e_theta.view(real)
+    cross -= other
+    unwanted, size = np.abs(cross.view(field.dtype)), np.sqrt(rows**2 @ squares).reshape(len(field), -1)
+    with np.errstate(all="ignore"):
+        unwanted /= size
+    if (circular := hand != 0).any():
+        turn = (1j * hand[circular]).astype(field.dtype)[:, None]
+        unwanted[circular] = np.abs(e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
+    unwanted *= unwanted
+    return unwanted, size
 
 
 def _meridians(grid: Grid) -> ComplexArray:

@@ -99,9 +99,11 @@ def field_of_view(values: FloatArray, grid: Grid) -> FloatArray:
         return np.full(values.shape[:-2], np.nan)
     # Each cell counts by the share of it that is above the level, judged from the slope along θ.
     excess = values - top[..., None, None] / 2
-    slope = np.abs(np.gradient(excess, axis=-2)) + np.finfo(values.dtype).tiny
-    share = np.clip(excess / slope, -0.5, 0.5)
-    angle = (share.reshape(*top.shape, -1) + 0.5) @ grid.solid_angles.ravel().astype(values.dtype)
+    slope = np.abs(np.gradient(excess, axis=-2))
+    slope += np.finfo(values.dtype).tiny
+    share = np.clip(np.divide(excess, slope, out=slope), -0.5, 0.5, out=slope)
+    share += 0.5
+    angle = share.reshape(*top.shape, -1) @ grid.solid_angles.ravel().astype(values.dtype)
     return np.where(grid.covers(90) | (excess[..., -1, :] < 0).all(axis=-1), angle, np.nan)
 
 

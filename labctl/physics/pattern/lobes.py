@@ -6,11 +6,12 @@ The half-power beam has passes above half power, and a side lobe stands clear ab
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.arrays import BoolArray, FloatArray
+from labctl.arrays import BoolArray, FloatArray, pieces_of
 from labctl.physics.pattern.peaks import Meridian, Peak, take_each
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, WIDEST_THETA_STEP, Grid
 
@@ -61,25 +62,33 @@ class Lobes:
         alike = np.abs(elevation[:, None] - elevation[row]) <= min(max(grid.theta_step, 5), 15) + SAME_ANGLE
         twins = (levels >= _TWIN) & (passes < _HALF_POWER) & alike[:, None]
         if twins.any():
-            passes = paths.spread(np.maximum(passes, levels * twins), dips)
+            passes = paths.spread(np.maximum(passes, _only(levels, twins)), dips)
         side = _side_level(power, grid, peak, _clear(levels, passes, dips))
         return cls(main, side, _highest(twins).reshape(peak.row.shape))
 
 
 def _levels(patterns: FloatArray, top: FloatArray) -> Levels:
+    scale, levels = np.float32(10 * _PER_DB / np.log(10)), np.empty(patterns.shape, np.uint8)
     with np.errstate(all="ignore"):
-        levels = np.log(patterns, dtype=np.float32)
-        scale = np.float32(10 * _PER_DB / np.log(10))
-        levels *= scale
-        levels += (_TOP + 0.5 - scale * np.log(top)).astype(np.float32)[:, None, None]
-    np.clip(levels, 1, _TOP, out=levels)
-    levels[np.isnan(levels)] = 0
-    return np.ascontiguousarray(np.moveaxis(levels.astype(np.uint8), 0, -1))
+        offsets = (_TOP + 0.5 - scale * np.log(top)).astype(np.float32)[:, None, None]
+        for piece in pieces_of(patterns, 2):
+            exact = np.log(patterns[piece], dtype=np.float32)
+            exact *= scale
+            exact += offsets[piece]
+            np.clip(exact, 1, _TOP, out=exact)
+            exact[np.isnan(exact)] = 0
+            levels[piece] = exact
+    return np.ascontiguousarray(np.moveaxis(levels, 0, -1))
 
 
 def _is_cuts(grid: Grid) -> bool:
     """Return whether the steps in φ are so much wider than those in θ that they may pass over whole lobes."""
     return bool(grid.phi_steps.min() >= max(_CUTS_APART, 2 * grid.theta_step))
+
+
+def _only(levels: Levels, chosen: BoolArray) -> Levels:
+    """Return the chosen levels, and 0 for the others."""
+    return levels * chosen.view(np.uint8)
 
 
 def _highest(values: np.ndarray) -> np.ndarray:
@@ -104,15 +113,18 @@ def _noise(power: FloatArray, grid: Grid, peak: Peak) -> FloatArray:
 def _min_dips(noise: FloatArray) -> Levels:
     """Return ``[level, pattern]``: how far a lobe of that level must stand above its pass."""
     amplitude = 10 ** ((np.arange(_TOP + 1)[:, None] - _TOP) / (20 * _PER_DB))
-    dips = -20 * _PER_DB * np.log10(np.maximum(1 - _NOISE_MARGIN * noise / amplitude, 0.1))
+    left = 1 - np.multiply(_NOISE_MARGIN / amplitude, noise, dtype=np.float32)
+    dips = np.log(np.clip(left, 0.1, 1)) * np.float32(-20 * _PER_DB / np.log(10))
     return np.asarray(np.clip(dips, _SHALLOW, _DEEP).astype(np.uint8))
 
 
 def _clear(levels: Levels, passes: Levels, dips: Levels) -> Levels:
     """Return the levels of the samples that belong to side lobes, and 0 for the others."""
     above = levels - np.minimum(passes, levels)
-    found = levels * ((above >= _SHALLOW) & (passes < _HALF_POWER) & (passes > 0))
-    doubtful = np.flatnonzero((found > 0) & (above < _DEEP))
+    found = _only(levels, (above >= _SHALLOW) & (passes < _HALF_POWER) & (passes > 0))
+    # Noise matters only to the lowest levels.
+    noisy = np.count_nonzero((dips > _SHALLOW).any(axis=-1))
+    doubtful = np.flatnonzero((found > 0) & (found < int(noisy)) & (above < _DEEP))
     flat = found.reshape(-1)
     flat[doubtful] *= above.reshape(-1)[doubtful] >= dips[flat[doubtful], doubtful % levels.shape[-1]]
     return np.asarray(found)
@@ -157,7 +169,8 @@ class _Paths:
         if poles and _is_cuts(grid):
             # These are cuts through a beam at a pole, and a step from one to the next could jump a null.
             near = near & (levels[list(poles)].max(axis=(0, 1)) < _HALF_POWER)
-        return cls(levels, bridged, np.minimum(bridged, np.roll(bridged, -1, 1)) * near, poles)
+        eastward = np.minimum(bridged, np.roll(bridged, -1, 1))
+        return cls(levels, bridged, eastward if near.all() else _only(eastward, near), poles)
 
     def spread(self, passes: Levels, dips: Levels) -> Levels:
         """Return the passes, given those of the samples where paths start.
@@ -165,7 +178,9 @@ class _Paths:
         They are exact where they decide the half-power beam or the highest side lobe, and may be low elsewhere.
         """
         # A sample with a pass this high is in the half-power beam, or too near its pass to be in a side lobe.
-        slack = ((self.levels >= _SHALLOW) & (self.levels < _HALF_POWER)) * np.uint8(_SHALLOW - 1)
+        slack = ((self.levels >= _SHALLOW) & (self.levels < _HALF_POWER)).view(np.uint8) * np.uint8(
+            _SHALLOW - 1
+        )
         settled = np.minimum(self.levels - slack, np.full_like(slack, _HALF_POWER))
         while True:
             self._along_theta(passes)
@@ -178,39 +193,38 @@ class _Paths:
             # A pass that still rises can raise others only to its own level.
             before = passes.copy()
             self._one_step(passes)
-            rising = _highest(passes * (passes != before))
+            rising = _highest(_only(passes, passes != before))
             if rising.max() < _HALF_POWER:
                 side = _highest(_clear(self.levels, passes, dips))
                 if ((rising == 0) | (side == 0) | (rising.astype(int) + _DEEP <= side)).all():
                     return passes
 
     @cached_property
-    def _strides(self) -> tuple[list[tuple[int, Levels]], list[tuple[int, Levels]]]:
-        """Along θ and along φ: distances that double, each with the lowest level on the way from every sample."""
-        rows, columns = self.levels.shape[:2]
-        down, east = [(1, np.minimum(self.open_levels[:-1], self.open_levels[1:]))], [(1, self.eastward)]
-        while 2 * down[-1][0] < rows:
-            far, lowest = down[-1]
-            down.append((2 * far, np.minimum(lowest[:-far], lowest[far:])))
+    def _strides(self) -> list[tuple[int, Levels]]:
+        """Distances along φ that double, each with the lowest level on the way from every sample."""
+        columns, east = self.levels.shape[1], [(1, self.eastward)]
         while 4 * east[-1][0] <= columns:
             far, lowest = east[-1]
             ahead = np.concatenate([lowest[:, far:], lowest[:, :far]], axis=1)
             east.append((2 * far, np.minimum(lowest, ahead, out=ahead)))
-        return down, east
+        return east
 
     def _along_theta(self, passes: Levels) -> None:
-        for far, lowest in self._strides[0]:
-            _exchange(passes[:-far], passes[far:], lowest)
+        """Carry the passes down every meridian, and then up it."""
+        rows, through = list(zip(passes, self.open_levels, strict=True)), np.empty_like(passes[0])
+        for order in (rows, rows[::-1]):
+            for (behind, _), (here, level) in pairwise(order):
+                np.maximum(here, np.minimum(behind, level, out=through), out=here)
 
     def _along_phi(self, passes: Levels) -> None:
-        for far, lowest in self._strides[1]:
+        for far, lowest in self._strides:
             _exchange(passes[:, :-far], passes[:, far:], lowest[:, :-far])
             _exchange(passes[:, -far:], passes[:, :far], lowest[:, -far:])
 
     def _one_step(self, passes: Levels) -> None:
         """Take a step to each neighbour in φ, diagonally too, and across the poles."""
         levels, linked = self.open_levels, self.eastward > 0
-        beside = np.maximum(np.roll(passes * linked, 1, 1), np.roll(passes, -1, 1) * linked)
+        beside = np.maximum(np.roll(_only(passes, linked), 1, 1), _only(np.roll(passes, -1, 1), linked))
         reached = beside.copy()
         np.maximum(reached[1:], beside[:-1], out=reached[1:])
         np.maximum(reached[:-1], beside[1:], out=reached[:-1])

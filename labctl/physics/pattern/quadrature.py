@@ -4,9 +4,11 @@ A sum over N equal steps round a circle is exact but for the harmonics of order 
 up to N/2, and the error is foretold from how the last of them fall.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.physics.pattern.peaks import Peak
 from labctl.physics.pattern.sphere import Grid
 
@@ -66,18 +68,28 @@ def _along_theta(down: FloatArray, rings: FloatArray, grid: Grid) -> FloatArray:
 def _foretold(circles: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the share of the first orders that alias, from ``circles[..., circle, sample]`` with these weights."""
     count = circles.shape[-1]
-    top, middle = count // 2, max(count // 4, 1)
-    # Several neighbours are taken, because a symmetric pattern has only every other order.
-    orders = np.maximum([0, middle - 1, middle, top - 2, top - 1, top], [0, 1, 1, 2, 2, 2])
-    turns = np.outer(np.arange(count), orders) * 2 * np.pi / count
-    cosines, sines = (circles @ part(turns).astype(circles.dtype) for part in (np.cos, np.sin))
+    orders, waves = _harmonics(count)
+    amplitudes = (circles.reshape(-1, count) @ waves.view(float).astype(circles.dtype)).view(
+        np.result_type(circles, np.complex64)
+    )
     # The order count/2 is its own alias, so it may show at twice its size.
-    sizes = weights @ np.hypot(cosines, sines) / np.where(2 * orders == count, 2, 1)
+    sizes = (
+        weights @ np.abs(amplitudes).reshape(*circles.shape[:-1], -1) / np.where(2 * orders == count, 2, 1)
+    )
     halfway, last = np.split(sizes[..., 1:] / sizes[..., :1], [2], axis=-1)
     from_the_mean = (last ** (count / orders[3:])).max(axis=-1)
     highest = last[..., 1:].max(axis=-1)
     from_halfway = highest * np.fmin(highest / halfway.max(axis=-1), 1) ** 2
     return np.asarray(2 * np.maximum(from_the_mean, from_halfway))
+
+
+@lru_cache(maxsize=16)
+def _harmonics(count: int) -> tuple[IntArray, ComplexArray]:
+    """Return the orders from which the error is foretold, and their waves as ``[sample, order]``."""
+    top, middle = count // 2, max(count // 4, 1)
+    # Several neighbours are taken, because a symmetric pattern has only every other order.
+    orders = np.maximum([0, middle - 1, middle, top - 2, top - 1, top], [0, 1, 1, 2, 2, 2])
+    return orders, np.exp(2j * np.pi / count * np.outer(np.arange(count), orders))
 
 
 def _from_halves(values: FloatArray, angles: FloatArray, weights: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, IntArray
+from labctl.arrays import ComplexArray, FloatArray, IntArray, pieces_of
 from labctl.physics.geometry import spherical_axes
 
 WIDEST_THETA_STEP = 30.0
@@ -142,9 +142,15 @@ def overlap(field: ComplexArray, weights: FloatArray) -> ComplexArray:
     angle, it is the correlation in kelvin of the noise received.
     """
     flat = field.reshape(*field.shape[:-2], -1)
-    weighted = np.conj(flat)
-    weighted *= (np.tile(weights, 2)[..., None, :] / (4 * np.pi)).astype(field.dtype)
-    return (flat @ np.swapaxes(weighted, -1, -2)).astype(complex)
+    shares = np.broadcast_to(
+        (np.tile(weights, 2)[..., None, :] / (4 * np.pi)).astype(field.dtype), flat.shape
+    )
+    sums = np.empty((*flat.shape[:-1], flat.shape[-2]), complex)
+    for piece in pieces_of(flat, 2):
+        weighted = np.conj(flat[piece])
+        weighted *= shares[piece]
+        sums[piece] = flat[piece] @ np.swapaxes(weighted, -1, -2)
+    return sums
 
 
 def grid_axes(grid: Grid) -> FloatArray:
