@@ -27,9 +27,6 @@ Values = dict[str, NDArray[Any]]
 Store = Callable[[str, slice, NDArray[Any]], None]
 """A callback that stores a range of frequencies of a map. It is called from several threads."""
 
-# The stages make thousands of small NumPy calls for each chunk, and divide their large arrays further themselves.
-_CHUNK_VALUES = 1_000_000
-
 
 @dataclass(frozen=True)
 class Chunk:
@@ -58,7 +55,7 @@ class ProcessingStage(Protocol):
 
 
 def run_stages(
-    data: SingleEnded, stages: Sequence[ProcessingStage], store: Store, threads: int, name: str
+    data: SingleEnded, stages: Sequence[ProcessingStage], store: Store, workspace: Workspace, name: str
 ) -> Values:
     """Pass every map to ``store``, the input's too, and return the other values at all frequencies."""
 
@@ -78,7 +75,6 @@ def run_stages(
         return parts
 
     per_frequency = 2 * data.ports * len(data.theta) * len(data.phi)
-    workspace = Workspace(threads=threads, slice_values=_CHUNK_VALUES)
     parts = list(chain(*workspace.map(work, len(data.frequency), per_frequency)))
     return {key: _join(key, parts) for key in parts[0]}
 

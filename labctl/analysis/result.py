@@ -18,6 +18,7 @@ from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.stages.limits import judge_limits
 from labctl.analysis.stages.select import ProcessingPlan, plan_processing
 from labctl.analysis.variables import VARIABLES
+from labctl.analysis.workspace import Workspace
 from labctl.errors import InputError
 from labctl.formats.netcdf_stream import Array, slab
 
@@ -92,7 +93,8 @@ def make_result(
         output = _Output(data, plan, sink)
         values = dict(plan.values)
         if plan.grid:
-            values |= run_stages(data, plan.stages, output.store, threads, findings.name)
+            workspace = Workspace(threads=threads, slice_values=plan.chunk_values)
+            values |= run_stages(data, plan.stages, output.store, workspace, findings.name)
             sink.settle()
     except np.linalg.LinAlgError as error:
         raise InputError(

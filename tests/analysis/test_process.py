@@ -104,3 +104,12 @@ def test_a_singular_mode_matrix_is_one_line_and_exit_status_2(source, tmp_path, 
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "r.yaml, line 2: the mode matrix is singular" in done.stderr
     assert not (tmp_path / "result.nc").exists()
+
+
+def test_the_result_does_not_depend_on_the_size_of_chunks_and_pieces(monkeypatch):
+    data = reference("quad")
+    assert data.sizes["frequency"] > 2
+    whole = labctl.process(data, QUAD)
+    monkeypatch.setattr("labctl.arrays._PIECE_VALUES", 1)
+    monkeypatch.setattr("labctl.analysis.stages.select._LARGE_CHUNK_VALUES", 2 * data.field_se[0].size)
+    xr.testing.assert_allclose(labctl.process(data, QUAD), whole, rtol=1e-9, atol=1e-12)

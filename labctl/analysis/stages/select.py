@@ -27,11 +27,15 @@ from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
 from labctl.analysis.stated_errors import StatedErrors
 from labctl.analysis.variables import POLARIMETER
+from labctl.arrays import SLICE_VALUES
 from labctl.needs import Need
 from labctl.physics.pattern.figures import CUTS
 from labctl.physics.pattern.polarisation import BASES
 from labctl.physics.pattern.sphere import Grid
 from labctl.support import Support
+
+# The stages make thousands of small NumPy calls for each chunk, so large chunks are quicker where memory allows.
+_LARGE_CHUNK_VALUES = 1_000_000
 
 
 @dataclass
@@ -46,6 +50,8 @@ class ProcessingPlan:
     stages: list[ProcessingStage] = field(default_factory=list)
     attrs: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Attributes of variables, beyond their units and names."""
+    chunk_values: int = SLICE_VALUES
+    """The number of field values that the stages take at a time."""
 
 
 def plan_processing(network: ModalNetwork, recipe: Recipe, findings: Findings) -> ProcessingPlan:
@@ -107,6 +113,15 @@ def _add_patterns(
         plan.stages.append(Uncertainty(network, errors, grid, amplifiers, temperature or 0.0))
     elif errors.of_patterns:
         findings.withhold(["field_se_uncertainty", "field_mm_uncertainty"], "The patterns were rescaled.")
+    more_maps = (
+        recipe.subsets,
+        recipe.beams,
+        recipe.polarimeter,
+        recipe.active_reflection,
+        recipe.environment,
+    )
+    if not (errors.of_patterns or any(more_maps)):
+        plan.chunk_values = _LARGE_CHUNK_VALUES
     plan.stages += [
         NoiseBounds(),
         Health(network, errors, recipe.symmetry, of_ports),
