@@ -137,9 +137,14 @@ def judge(case, folder):
 
     if len(results) < (wanted := len(case.configurations) * (2 if case.chose("states") else 1)):
         verdict.faults.append((LOST, f"there are {len(results)} results, not {wanted}"))
+    if any(own.of_kind("gain") for own in case.configurations) and not any(
+        "antenna_gain" in r for r in results
+    ):
+        verdict.faults.append((LOST, "no result has antenna_gain"))
     for result in results:
         judge_result(verdict, case, result, warnings)
-    first = next(result for result in results if _configuration_of(case, result) is case.configurations[0])
+    own = [result for result in results if _configuration_of(case, result) is case.configurations[0]]
+    first = next((result for result in own if "field_se" in result), own[0])
     verdict.faults += [
         (LOST, sentence) for sentence in lost_figures(case, case.configurations[0], first, run_alone)
     ]

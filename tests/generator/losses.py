@@ -18,11 +18,19 @@ def _directions(keys):
 
 def missing_values(case, configuration, result):
     """Yield a sentence for each step whose own points are not all in the result."""
+    # Beside steps with states, a gain step gets a result of its own.
+    has_states = any("states" in keys for keys in configuration.of_kind("pattern"))
+    if has_states and "antenna_gain" in result and "field_se" not in result:
+        return
     for keys in configuration.of_kind("s_parameters"):
         sweep = values(keys["frequencies"])
         if "s_se" not in result or result.s_se.reindex(sweep_frequency=sweep).isnull().any():
             yield f"S-parameters are missing from {sweep[0]:g} to {sweep[-1]:g} Hz"
-    if configuration.of_kind("gain") and ("antenna_gain" not in result or result.antenna_gain.isnull().any()):
+    if (
+        configuration.of_kind("gain")
+        and not has_states
+        and ("antenna_gain" not in result or result.antenna_gain.isnull().any())
+    ):
         yield "antenna_gain is missing"
     for keys in configuration.of_kind("pattern"):
         theta, phi = _directions(keys)
@@ -65,8 +73,19 @@ def _holds_main_lobe(truth, result, keys, plane):
             best = angles[gain(cut).argmax()] if angles.size else np.inf
             start = int(np.abs(CUT_ANGLES - best).argmin())
             before, after = lobe_edges(power, start, power[start] / 2)
-            found.append(np.ptp(theta) == 360 or theta.min() <= best - before < best + after <= theta.max())
+            spans = np.ptp(theta) == 360 or theta.min() <= best - before < best + after <= theta.max()
+            found.append(spans and not _is_cross_polar(result, keys, pattern, plane))
     return np.reshape(found, (len(keys["frequencies"]), -1))
+
+
+def _is_cross_polar(result, keys, pattern, plane):
+    """Return whether a step in one polarisation sees under 1 % of the peak, so that its lobe is not the beam."""
+    if keys["polarisation"] == "both":
+        return False
+    _, cut = cut_of(pattern, result.theta.values, result.phi.values, plane)
+    powers = np.abs(cut) ** 2
+    own = np.isfinite(powers).sum(axis=0).argmax()
+    return np.nanmax(powers[:, own], initial=0) < 0.01 * gain(pattern).max()
 
 
 def _suspects(case, configuration, result, keys):

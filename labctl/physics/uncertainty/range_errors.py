@@ -10,7 +10,7 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray, slices_of
 from labctl.physics.pattern.pointing import turns
-from labctl.physics.pattern.sphere import WIDEST_PHI_STEP, Grid
+from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
 from labctl.physics.waves.far_field import wavenumber
 
 TYPICAL_HORN_GAIN = 10.0
@@ -34,6 +34,8 @@ _SHARE_ACROSS = 2 / 3
 _TYPICAL_SHARE_OF_RADIUS = 0.5
 # A Gaussian beam of gain G has the amplitude exp(−Gψ²/8), since its power must integrate to 4π.
 _BEAM_TAPER = 1 / 8
+# An antenna with more gain than this, or with several ports, has currents well away from its centre.
+_SINGLE_ELEMENT_GAIN = 10.0
 # An antenna scatters about as much power as it receives. Half of that is taken to go back towards the source.
 _BACKSCATTERED_POWER = 0.5
 
@@ -72,6 +74,10 @@ def pattern_spread(
     minimum = peak / (2 * k**2)
     assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, minimum)
     spread = np.where(np.maximum(order, 1) * np.radians(step) < 1, seen, np.maximum(seen, assumed))
+    if np.ptp(grid.phi % 180) < SAME_ANGLE:
+        # One plane shows nothing of the size across it, which is half of the spread.
+        is_extended = (field.shape[1] > 1) | (peak > _SINGLE_ELEMENT_GAIN)
+        spread = np.maximum(spread, is_extended * assumed / 2)
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
 
 
