@@ -233,7 +233,9 @@ class _Patterns:
         yield Comparison("axial_ratio", self.kind, where, ratio, min(low, 1e9), high, self.frequency)
         # Zero stands for an ellipticity below a tenth.
         low, high = (np.sign(e) * (abs(e) > 0.1) for e in (true.min() - reach, true.max() + reach))
-        yield Comparison("handedness", self.kind, where, hand, low, high, self.frequency)
+        # The hand may be withheld only where the stated uncertainty allows a linear polarisation.
+        if np.isfinite(hand) or not low <= 0 <= high:
+            yield Comparison("handedness", self.kind, where, hand, low, high, self.frequency)
 
     def _beamwidth(self, n, cut, plane):
         """The width may be that of any lobe that the errors could make the strongest, in what was measured."""

@@ -55,3 +55,14 @@ def test_the_uncertainty_of_one_polarisation_covers(name, tmp_path):
     verdict = judge(case, tmp_path)
     assert verdict.compared
     assert verdict.faults == verdict.excused == []
+
+
+def test_the_uncertainty_of_a_cut_covers_the_distance_of_ports_in_a_row_across_it(tmp_path):
+    ports = tuple(Sources.element(X, 1).moved(y * Y) for y in (-0.09, -0.03, 0.03, 0.09))
+    step = {"frequencies": [2.4e9], "theta": span(-15, 15, 5), "phi": 0, "polarisation": "horizontal"}
+    station = STATION | {"probe": {"polarisation": "horizontal"}}
+    case = Case(0, station, {"ports": 4, "radius": 0.1}, bands=(2.4e9,))
+    case.configurations.append(Configuration("", Antenna(ports, ((2.4e9, 4),)), [{"pattern": step}]))
+    verdict = judge(case, tmp_path)
+    assert verdict.compared
+    assert verdict.faults == verdict.excused == []

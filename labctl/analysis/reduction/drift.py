@@ -74,6 +74,8 @@ class PathDrift:
     def __init__(self, raw: RawSweeps) -> None:
         self._switched = raw.range_parameters.switched_probe
         self._tolerance = complex_share_of_db(raw.range_parameters.tolerances.drift)
+        has_switch = any(state.routes for block in raw.blocks for state in block.states)
+        self._contact = has_switch * complex_share_of_db(raw.range_parameters.tolerances.switch_repeatability)
         paths: dict[tuple[int, int], dict[_Signal, list[Visit]]] = defaultdict(lambda: defaultdict(list))
         revisits = [*raw.measured(Purpose.EARLIER_DRIFT_CHECK), *raw.measured(Purpose.DRIFT_CHECK)]
         for measured in revisits:
@@ -149,6 +151,8 @@ class PathDrift:
         level_error, slope_error = np.hypot(
             self._noises[stimulus] * np.linalg.norm(estimator, axis=1), _MIN_ERROR
         )
+        # A switch closes anew at each direction, and over a short series its scatter would pass for a fast drift.
+        level_error = np.hypot(level_error, self._contact / np.sqrt(len(visits[0])))
         slope_error = slope_error if len(frequencies) > 1 else _UNKNOWN_ERROR
         for visit, (level, slope) in zip(visits, logs * np.sqrt(strength) @ estimator.T, strict=True):
             time = float(np.mean([sample.time for sample in visit.values()]))

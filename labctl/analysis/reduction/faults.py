@@ -38,6 +38,8 @@ _MISS_POWER_IN_VIEW = 0.5
 # The reference antenna is read at one level and the pattern at all levels. Half the power of the receiver's
 # non-linearity is put on each.
 _COMPRESSION_POWER_EACH = 0.5
+# The amplitude of the polarisation that a relative pattern did not measure, over its own: 10 dB.
+_OTHER_OVER_RELATIVE = 10**0.5
 
 
 class UncorrectedFaults:
@@ -183,11 +185,12 @@ class UncorrectedFaults:
         """Yield what the polarisation that was not measured adds to the one that was.
 
         It is taken to be as strong in the mean. A pattern below 0 dBi may be the cross-polar one, so the other
-        is then taken to have 0 dBi.
+        is then taken to have 0 dBi. A relative pattern does not show that, so its parallax allows for a stronger one.
         """
         own, planned_step = self._pattern.gridded.rms, self._pattern.planned_step
-        other = np.maximum(own, 1) if self._range.reference_gain else own
-        yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * other
+        other = np.maximum(own, 1) if self._range.reference_gain else _OTHER_OVER_RELATIVE * own
+        leaking = other if self._range.reference_gain else own
+        yield "polarisation", "error_additive", np.reshape(self._polarisation(), (-1, 1)) * leaking
         if not self._range.plane_wave:
             radius = planned_step.radius or SPEED_OF_LIGHT / self._frequency
             askew = np.reshape(range_errors.parallax(radius, self._range.distance), (-1, 1))

@@ -36,6 +36,10 @@ _TYPICAL_SHARE_OF_RADIUS = 0.5
 _BEAM_TAPER = 1 / 8
 # An antenna with more gain than this, or with several ports, has currents well away from its centre.
 _SINGLE_ELEMENT_GAIN = 10.0
+# Radians of the rms order in one step. The highest orders are then at about two samples a cycle.
+_SLOPES_READ_LOW = 0.5
+# A single element has an rms order below this, and no higher ones to hide.
+_SMALL_ORDER = 2.5
 # An antenna scatters about as much power as it receives. Half of that is taken to go back towards the source.
 _BACKSCATTERED_POWER = 0.5
 
@@ -74,10 +78,15 @@ def pattern_spread(
     minimum = peak / (2 * k**2)
     assumed = np.maximum(typical_spread(radius) if radius else typical_spread(2 * np.pi) / k**2, minimum)
     spread = np.where(np.maximum(order, 1) * np.radians(step) < 1, seen, np.maximum(seen, assumed))
+    if radius is None and steps:
+        # Slopes that near the limit of the finest steps read too low, and the antenna may be as large as those allow.
+        finest = np.radians(min(steps))
+        reads_low = (order > _SMALL_ORDER) & (order * finest > _SLOPES_READ_LOW)
+        spread = np.maximum(spread, reads_low * typical_spread(np.pi / finest) / k**2)
     if np.ptp(grid.phi % 180) < SAME_ANGLE:
-        # One plane shows nothing of the size across it, which is half of the spread.
+        # One plane shows nothing of the size across it, where a row of elements may have all of its spread.
         is_extended = (field.shape[1] > 1) | (peak > _SINGLE_ELEMENT_GAIN)
-        spread = np.maximum(spread, is_extended * assumed / 2)
+        spread = np.maximum(spread, is_extended * assumed)
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
 
 
