@@ -90,7 +90,9 @@ FORMATS = (
     _in_module(".farfield.nsi", "NSI2000"),
     _in_module(".farfield.ticra_grd", "TICRA grid"),
     _in_module(".farfield.xfdtd_uan", "XFdtd"),
-    _in_module(".planning.planet", "MSI/Planet", ".msi", ".pln"),
+    _in_module(".planning.planet", "MSI/Planet", ".msi", ".pln")._replace(
+        write_files=".planning.planet_write:write_files"
+    ),
     _in_module(".planning.nsma", "NSMA"),
     _in_module(".programs.cst_result", "CST 1-D result"),
     _in_module(".programs.satimo", "MVG/Satimo"),
