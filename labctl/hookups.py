@@ -11,6 +11,7 @@ AUT = "aut"
 REFERENCE = "reference"
 PROBE = "probe"
 THROUGH = "through"
+THIRD = "third antenna"
 
 # What an analyser's calibration measures besides its kit's pieces.
 BARE_END = "bare end"
@@ -31,7 +32,7 @@ class Hookup:
     """
 
     antenna: str | None = None
-    """What is on the positioner: ``AUT``, ``REFERENCE``, another antenna's name, or nothing."""
+    """What is on the positioner: ``AUT``, ``REFERENCE``, ``THIRD``, another antenna's name, or nothing."""
     configuration: str = ""
     """The name of the antenna under test, in a campaign with several."""
     turn: float = 0.0
@@ -48,3 +49,8 @@ class Hookup:
     """The antenna ports that are terminated with a load."""
     standard: str = ""
     """The calibration standard or verification device that is on the test-port cables."""
+    offset: tuple[float, float] | None = None
+    """Where a survey mounts the antenna's centre: metres along the positioner's x and y, whatever its ``turn``.
+
+    With None, the antenna is on its usual mount.
+    """

@@ -18,7 +18,7 @@ from labctl.config.model import (
     Speed,
     WrongKey,
 )
-from labctl.config.range_antennas import Probe, Reference
+from labctl.config.range_antennas import Probe, Reference, ThirdAntenna
 from labctl.config.tolerances import Tolerances
 from labctl.corrections import Corrections
 from labctl.plugins import load_plugin
@@ -232,6 +232,9 @@ class Station(Settings):
     probe: Probe = Probe()
     reference: Annotated[Reference, BeforeValidator(_read_reference), _OR_NONE] = Reference()
     """The reference antenna, or 'none' for relative patterns with no calibration step."""
+    third_antenna: ThirdAntenna = ThirdAntenna()
+    survey: str | None = None
+    """The folder of a survey of this chamber, with which every run removes its echoes."""
     recabling: Annotated[Duration, Field(ge=0)] = 60.0
     """The time to allow for each change of cables."""
     calibration_valid_for: Annotated[Duration, Field(gt=0)] = 8 * 3600.0

@@ -1,4 +1,4 @@
-"""The ``probe`` and ``reference`` sections of a station file. A run stores both for its processing."""
+"""The sections of a station file that describe its antennas. A run stores them for its processing."""
 
 from typing import Annotated, Literal
 
@@ -37,3 +37,15 @@ class Reference(Settings):
     """How far its phase centre lies in front of the centre of rotation. Its pattern, if given, includes that."""
     every_cable: bool = False
     """Connect it to each switched range cable in turn, and never drive one directly, as when it has an amplifier."""
+    polarisation: str | Annotated[list[tuple[Frequency, float, float]], Field(min_length=1)] | None = None
+    """Its Ey/Ex on its axis, for a survey: [frequency, real, imaginary] rows, or the name of a table file."""
+    radius: Annotated[Length, Field(gt=0, le=10)] | None = None
+    """Of the smallest sphere about its centre that holds it, for a survey. By default it follows from the gain."""
+
+
+class ThirdAntenna(Settings):
+    """Any linearly polarised antenna with little back radiation. With it, a survey measures the reference's gain."""
+
+    name: str = "third antenna"
+    radius: Annotated[Length, Field(gt=0, le=10)] | None = None
+    """Of the smallest sphere about its centre that holds it. By default that of the reference antenna."""

@@ -14,6 +14,8 @@ _HARMLESS = (
     # These are labels, time allowances, and instruments that are not in the signal path.
     *("format_version", "name", "recabling", "calibration_valid_for", "one_axis_at_a_time", "equipment"),
     *("reference.name", "switch.settle"),
+    # Only a survey reads these.
+    *("survey", "third_antenna", "reference.radius", "reference.polarisation"),
     *(f"*.{key}" for key in LINK_SETTINGS if key != "address"),
     *(f"axes.*.{key}" for key in ("limits", "speed", "ramp", "settle", "backlash", "tolerance")),
     # These only size the uncertainty.
