@@ -35,6 +35,7 @@ def run(
     wire_log: str | PathLike[str] | None = None,
     band: str | float | Sequence[str | float] | None = None,
     ports: int | None = None,
+    serial: str | int | None = None,
 ) -> xr.Dataset:
     """Measure an antenna, process the data and write the report.
 
@@ -72,6 +73,8 @@ def run(
         A band such as ``"2.2-2.6 GHz"`` or ``(2.2e9, 2.6e9)``, over which each step's frequencies are spread.
     ports : int, optional
         The antenna's number of ports, in place of the procedure's.
+    serial : str, optional
+        The antenna's serial number, in place of that in the procedure's ``front_page``.
 
     Returns
     -------
@@ -80,7 +83,7 @@ def run(
     """
     folder = Path(out) if out is not None else default_folder(procedure)
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports
+        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, serial=serial
     )
     start_run(folder, request, RunOptions(operator, progress, confirm, keep_going, wire_log))
     return open_detached(folder / "result.nc")

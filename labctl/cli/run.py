@@ -31,8 +31,8 @@ def run_command(
     procedure: Annotated[
         str,
         typer.Argument(
-            help="A file, or boresight-gain, efficiency, s-parameters, single-port, dual-mode, quad-mode or "
-            "principal-planes."
+            help="A file, or boresight-gain, efficiency, s-parameters, single-port, dual-mode, quad-mode, "
+            "conical-quad-mode, principal-planes, resonance, beam-peak or beam-states."
         ),
     ],
     station: Annotated[
@@ -60,6 +60,9 @@ def run_command(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Draw another simulated chamber, and other noise.")] = None,
     note: Annotated[str | None, typer.Option(help="Text to keep with the run.")] = None,
+    serial: Annotated[
+        str | None, typer.Option(help="The antenna's serial number. [default: the procedure's]")
+    ] = None,
     yes: Yes = False,
     keep_going: KeepGoing = False,
     wire_log: WireLog = None,
@@ -75,7 +78,7 @@ def run_command(
 
     folder = out or default_folder(procedure)
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports
+        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, serial=serial
     )
     attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 

@@ -7,12 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from labctl.errors import InputError
+from labctl.files import valid_text
+
 if TYPE_CHECKING:
     from labctl.bench.operator import Operator
     from labctl.campaign.runner import Progress
 
 FileName = str | PathLike[str]
 BandOption = str | float | Sequence[str | float] | None
+_MAX_SERIAL_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class RunRequest:
     format_version: int = 1
     calibrate: dict[str, Any] | None = None
     """The options of ``labctl calibrate``, if the run is only to calibrate the analyser."""
+    serial: str | None = None
+    """The antenna's serial number, in place of the procedure's."""
+    not_before: float = 0.0
+    """The time at which the previous unit ended. A dry run's virtual clock goes on from there."""
 
     @classmethod
     def of(
@@ -45,6 +53,7 @@ class RunRequest:
         *,
         band: BandOption = None,
         ports: int | None = None,
+        serial: str | int | None = None,
     ) -> "RunRequest":
         """Return the request with absolute paths, so that it can be resumed from any working directory."""
         station = station or ("station.yaml" if Path("station.yaml").exists() else "default")
@@ -59,6 +68,7 @@ class RunRequest:
             note,
             band=None if band is None else " to ".join(map(str, edges)),
             ports=ports,
+            serial=None if serial is None else serial_number(serial),
         )
 
     def to_calibrate(
@@ -93,6 +103,16 @@ class RunOptions:
     confirm: bool
     keep_going: bool
     wire_log: str | PathLike[str] | None
+
+
+def serial_number(given: str | int) -> str:
+    """Return a serial number as one line of text. A scanner's control characters become spaces."""
+    text = "".join(letter if letter.isprintable() else " " for letter in valid_text(str(given))).strip()
+    if not 0 < len(text) <= _MAX_SERIAL_LENGTH:
+        raise InputError(
+            f"a serial number has from 1 to {_MAX_SERIAL_LENGTH} characters, and this has {len(text)}. Give it again."
+        )
+    return text
 
 
 def _absolute(name: FileName | None) -> str | None:

@@ -1,4 +1,4 @@
-"""``--band`` and ``--ports``: a procedure adapted to another antenna, with no file to edit."""
+"""``--band``, ``--ports`` and ``--serial``: a procedure adapted to another antenna, with no file to edit."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Any
 
 from labctl.campaign.steps.base import AntennaUnderTest
 from labctl.campaign.steps.spans import AcrossBand, values
-from labctl.engine.files.procedure import LoadedProcedure, StepWithRecipe, load_procedure
+from labctl.engine.files.procedure import LoadedProcedure, StepWithRecipe, WrittenStep, load_procedure
 from labctl.engine.request import RunRequest
 from labctl.errors import InputError
 from labctl.input_limits import MAX_MEASURED_PORTS
@@ -41,8 +41,11 @@ def check_port_count(ports: object) -> None:
 
 
 def requested_procedure(request: RunRequest) -> LoadedProcedure:
-    """Return the request's procedure, with its band and its number of ports if it gives those."""
+    """Return the request's procedure, with its band, number of ports and serial number if it gives those."""
     loaded, ports = load_procedure(request.procedure), request.ports
+    if request.serial is not None:
+        page = loaded.procedure.front_page.model_copy(update={"serial_number": request.serial})
+        loaded = replace(loaded, procedure=loaded.procedure.model_copy(update={"front_page": page}))
     if request.band is None and ports is None:
         return loaded
     if loaded.script:
@@ -67,6 +70,17 @@ def requested_procedure(request: RunRequest) -> LoadedProcedure:
         changes["antenna"] = changes.get("antenna", procedure.antenna).model_copy(update={"band": None})
         changes["steps"] = [_across(step, edges[0], edges[-1]) for step in procedure.steps]
     return replace(loaded, procedure=procedure.model_copy(update=changes))
+
+
+def check_one_serial(written: Sequence[WrittenStep]) -> None:
+    """Refuse ``--serial`` for a procedure whose configurations would replace that number with their own."""
+    for entry in written:
+        change = entry.step.configuration
+        if change and change.front_page and change.front_page.serial_number is not None:
+            raise entry.document.error(
+                (*entry.place, "configuration", "front_page"),
+                "this configuration has a serial number of its own. Remove it, or run without --serial and --units.",
+            )
 
 
 def options_note(request: RunRequest) -> list[str]:
