@@ -239,6 +239,8 @@ class Station(Settings):
     """The time to allow for each change of cables."""
     calibration_valid_for: Annotated[Duration, Field(gt=0)] = 8 * 3600.0
     """The maximum age at which a run may reuse an earlier run's path calibration."""
+    calibration_dates: dict[str, Annotated[str, BeforeValidator(str)]] = Field(default_factory=dict)
+    """The date of each instrument's calibration certificate, by any name, for the report."""
     corrections: Corrections = Corrections()
     tolerances: Tolerances = Tolerances()
 

@@ -1,6 +1,6 @@
 """The one description of the range, which a run stores and processing reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from labctl.campaign.plan.stored_pattern import StoredPattern
@@ -33,6 +33,7 @@ class RangeParameters:
     reference_pattern: StoredPattern | None = None
     pure_reference: bool = False
     """Whether the polarisation correction trusts the reference antenna wholly, as it does in a run of format 1."""
+    calibration_dates: dict[str, str] = field(default_factory=dict)
 
 
 def from_flat_form(flat: dict[str, Any]) -> dict[str, Any]:

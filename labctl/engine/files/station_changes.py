@@ -13,7 +13,7 @@ from labctl.engine.files.station import LINK_SETTINGS, LoadedStation
 _HARMLESS = (
     # These are labels, time allowances, and instruments that are not in the signal path.
     *("format_version", "name", "recabling", "calibration_valid_for", "one_axis_at_a_time", "equipment"),
-    *("reference.name", "switch.settle"),
+    *("reference.name", "switch.settle", "calibration_dates"),
     # Only a survey reads these.
     *("survey", "third_antenna", "reference.radius", "reference.polarisation"),
     *(f"*.{key}" for key in LINK_SETTINGS if key != "address"),

@@ -22,8 +22,14 @@ from labctl.units import format_duration, format_frequency
 _Measured = tuple[Block, list[Point]]
 
 
-def _refusal(folder: Path, reason: str) -> InputError:
-    return InputError(f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration.")
+class CalibrationRefused(InputError):
+    """An earlier run's calibration is not fit for this run."""
+
+    def __init__(self, folder: Path, reason: str) -> None:
+        super().__init__(
+            f"the calibration of {folder} cannot be reused: {reason}. Run without --calibration."
+        )
+        self.reason = reason
 
 
 class EarlierCalibration:
@@ -33,7 +39,9 @@ class EarlierCalibration:
     not say so. A dry run that reuses its calibration must be lit in the same way, and its notes say that it is.
     """
 
-    def __init__(self, folder: Path, loaded: LoadedStation, *, compare_addresses: bool = True) -> None:
+    def __init__(
+        self, folder: Path, loaded: LoadedStation, *, compare_addresses: bool = True, not_before: float = 0.0
+    ) -> None:
         self._folder = folder
         with StoredRun(folder) as store:
             about = store.about()
@@ -52,12 +60,12 @@ class EarlierCalibration:
         self.blocks = [block for block, _ in self._calibration]
         for key in changed_keys(then, self.station):
             if affects_calibration(key, analyser_only=self._analyser_only, connected=compare_addresses):
-                raise _refusal(folder, f"its station differs from this one in '{key}'")
+                raise CalibrationRefused(folder, f"its station differs from this one in '{key}'")
         began = min((points[0].start for _, points in self._calibration), default=self.ended)
-        self._age = max(time.time() - began, 0.0)
+        self._age = max(max(time.time(), not_before) - began, 0.0)
         if self._age > (limit := loaded.station.calibration_valid_for):
             age, valid = format_duration(self._age), format_duration(limit)
-            raise _refusal(folder, f"it is {age} old, and 'calibration_valid_for' is {valid}")
+            raise CalibrationRefused(folder, f"it is {age} old, and 'calibration_valid_for' is {valid}")
 
     def _read_calibration(self, store: StoredRun) -> list[_Measured]:
         wanted = {at: block for at, block in enumerate(store.blocks()) if block.purpose.is_reusable}
@@ -70,11 +78,11 @@ class EarlierCalibration:
         if wanted.keys() - store.done() or not (
             self._analyser_only or self._has_paths or any(purpose.measures_standard for purpose in purposes)
         ):
-            raise _refusal(self._folder, "it has no finished path calibration")
+            raise CalibrationRefused(self._folder, "it has no finished path calibration")
         # A failure that names no blocks is one that measuring again would not mend.
         failures = [] if self._mended else store.open_failures()
         if any(wanted.keys() & set(e.detail["blocks"] or wanted) for e in failures):
-            raise _refusal(self._folder, "its calibration failed a health check")
+            raise CalibrationRefused(self._folder, "its calibration failed a health check")
         return [(block, store.points(at)) for at, block in wanted.items()]
 
     def check_covers(self, planned: Iterable[Block]) -> None:
@@ -90,7 +98,7 @@ class EarlierCalibration:
             if block.hookup.standard:
                 port, power = block.hookup.leads[-1][0], block.stimulus.power_dbm
                 what = f"{block.hookup.standard} on analyser port {port}, at {power:g} dBm and"
-            raise _refusal(
+            raise CalibrationRefused(
                 self._folder,
                 f"it lacks the {what} at these {len(frequencies)} frequencies from {low} to {high}",
             )

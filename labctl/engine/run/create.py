@@ -64,7 +64,8 @@ def _run_metadata(
 ) -> dict[str, Any]:
     loaded, chamber, station = planning.loaded, planning.station, planning.station.station
     # A dry run that reuses a calibration goes on from where the earlier one's virtual clock stopped.
-    began = float(int(max(time.time(), earlier.ended + 1 if earlier and station.simulated else 0)))
+    ended = max(request.not_before, earlier.ended if earlier else 0)
+    began = float(int(max(time.time(), ended + 1 if station.simulated else 0)))
     return {
         "labctl_version": VERSION,
         "name": loaded.procedure.name,

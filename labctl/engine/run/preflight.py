@@ -7,7 +7,7 @@ from labctl.campaign.plan.purposes import Purpose
 from labctl.engine.dry_run.antenna_choice import locate
 from labctl.engine.dry_run.simulated_antennas import SimulatedAntennas
 from labctl.engine.dry_run.simulated_horns import horn_beams
-from labctl.engine.files.procedure_options import requested_procedure
+from labctl.engine.files.procedure_options import check_one_serial, requested_procedure
 from labctl.engine.files.station import load_station, seeded
 from labctl.engine.planning import Planning, PlanSummary
 from labctl.engine.request import RunRequest
@@ -39,10 +39,17 @@ def check_run(
         chamber = station_to_calibrate(chamber, request.calibrate)
     earlier = None
     if request.calibration:
-        earlier = EarlierCalibration(Path(request.calibration), chamber, compare_addresses=compare_addresses)
+        earlier = EarlierCalibration(
+            Path(request.calibration),
+            chamber,
+            compare_addresses=compare_addresses,
+            not_before=request.not_before,
+        )
     station, calibration = (earlier.station, earlier.blocks) if earlier else (chamber, ())
     planning = Planning(loaded, station, calibration, estimate_only=estimate_only)
     complete = planning.preview()
+    if request.serial is not None:
+        check_one_serial(planning.written)
     if earlier:
         earlier.check_covers(planning.plan.blocks)
     antennas = SimulatedAntennas({}, request.antenna and locate(request.antenna))

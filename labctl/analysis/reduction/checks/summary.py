@@ -61,22 +61,28 @@ def pattern_checks(
         yield Check("corrections", "warn", finding, advice)
 
 
+def _at_most(share: float) -> str:
+    return "less than 0.01 %" if share < 1e-4 else f"up to {float(f'{100 * share:.2g}'):g} %"
+
+
 def _drift(pattern: CalibratedPattern, budget: Budget) -> Check:
     changes, tracked = budget.drift.values(), "drift" in pattern.applied
     seconds = max((change.unwatched_seconds for change in changes), default=0.0)
     seen = [change for change in changes if change.moved is not None]
     check = Check("drift", "not checked", "No direction has been revisited yet.")
     if seen:
-        moved_db = amplitude_db(max(change.moved or 0.0 for change in seen))
-        left_db = amplitude_db(max(change.left(tracked=tracked) for change in seen))
-        finding = f"Since calibration the paths moved by up to {moved_db:.0f} dB of the signal"
+        moved = _at_most(max(change.moved or 0.0 for change in seen))
+        left = max(change.left(tracked=tracked) for change in seen)
+        finding = (
+            f"Since the calibration, the signal through the cables and the analyser has changed by {moved}."
+        )
         if tracked:
-            finding += f"; after tracking, {left_db:.0f} dB is left."
+            finding += f" The drift correction leaves an error of {_at_most(left)}."
             advice = "Calibrate afresh, and shorten 'revisit_every'."
         else:
-            finding += ", which is not tracked."
+            finding += " This is not corrected, and counts in the uncertainty."
             advice = "Calibrate afresh, and set 'corrections: {drift: true}' in the station."
-        check = _graded("drift", left_db, _DRIFT_DB, finding, advice)
+        check = _graded("drift", amplitude_db(left), _DRIFT_DB, finding, advice)
     if seconds < LONGEST_BRIDGE:
         return check
     finding = (
