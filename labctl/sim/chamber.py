@@ -47,7 +47,6 @@ class Chamber:
         self._epoch = epoch
         self._kit = SimulatedKit(kit, parts, station.simulation)
         self._axes = Rays(station.geometry, ()).axes
-        self._polarisations = [parts.probe_polarisation(channel) for channel in (0, 1)]
         self._travel = [float(np.ptp(motors[name].axis.limits)) for name in self._axes if motors]
         self._varies = bool(
             self._settings.cable_flex or self._settings.drift.gain or self._settings.drift.phase
@@ -110,7 +109,7 @@ class Chamber:
         nodes, poses = self._poses(times)
         for channel, lit in channels:
             channel = 0 if self._settings.mistakes.stuck_probe else channel
-            matched = self._received(circuit, times, nodes, poses, channel) if self._hookup.antenna else None
+            matched = self._received(circuit, times, nodes, poses, channel)
             for selected, ways in self._selections(circuit, cables, times):
                 waves = (
                     None if matched is None else (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
@@ -239,15 +238,17 @@ class Chamber:
         nodes: FloatArray,
         poses: list[dict[str, float]],
         channel: int,
-    ) -> ComplexArray:
-        """Return ``[frequency, port]``, the waves that the antenna would send into matched loads."""
+    ) -> ComplexArray | None:
+        """Return ``[frequency, port]``, the waves that the antenna would send into matched loads, if any."""
+        if not self._hookup.antenna or (polarisation := circuit.polarisation(channel)) is None:
+            return None
         if len(poses) == 1:
             if poses[0] != self._at_rest[0]:
                 self._at_rest = (poses[0], {})
             if (key := (circuit, channel)) not in self._at_rest[1]:
-                self._at_rest[1][key] = circuit.coupling(poses, self._polarisations[channel])[:, :, 0]
+                self._at_rest[1][key] = circuit.coupling(poses, polarisation)[:, :, 0]
             return self._at_rest[1][key]
-        waves = circuit.coupling(poses, self._polarisations[channel])
+        waves = circuit.coupling(poses, polarisation)
         if len(nodes) == len(times):
             return np.asarray(np.einsum("fpf->fp", waves))
         scaled = [(t - times[0]) / (times[-1] - times[0]) for t in (nodes, times)]

@@ -6,12 +6,14 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from labctl.hookups import AUT, REFERENCE, THROUGH, End, Hookup
+from labctl.hookups import AUT, REFERENCE, THIRD, THROUGH, End, Hookup
 from labctl.sim.antenna import Antenna
-from labctl.sim.coupling import Coupling, MountedAntenna, SourceAntenna
+from labctl.sim.coupling import Coupling
 from labctl.sim.error_boxes import ErrorBoxes
+from labctl.sim.finite_distance import FACING
 from labctl.sim.parts import Parts
-from labctl.sim.rays import Rays
+from labctl.sim.placement import MountedAntenna, Polarisation, SourceAntenna
+from labctl.sim.rays import Rays, rotation
 from labctl.sim.settings import StationFile
 
 
@@ -31,6 +33,7 @@ class Circuit:
         exchange = dict(zip(swapped, swapped[::-1], strict=True)) if possible else {}
         self.port_of = {cable: exchange.get(port, port) for cable, port in hookup.cables}
         self.outgoing = cache(self._outgoing)
+        self.polarisation = cache(self._polarisation)
         self.path = cache(self._path)
         self.leak = cache(self._leak)
         self.crosstalk = cache(partial(parts.crosstalk, frequencies=frequencies))
@@ -46,12 +49,23 @@ class Circuit:
     def coupling(self) -> Coupling:
         settings, f = self._station.simulation, self.frequencies
         rays = Rays(self._station.geometry, settings.echoes, settings.axes_miss)
-        name, source = self._hookup.source, None
-        if not self._station.plane_wave:
-            source = SourceAntenna(
-                self._parts.horn(name).beam(f), self._station.distance, self._parts.phase_centre(name)
-            )
-        return Coupling(rays, f, self._mounted(), source)
+        source = None if self._station.plane_wave else self._source()
+        return Coupling(rays, f, self._mounted(), source, settings.room)
+
+    def _source(self) -> SourceAntenna:
+        name, error = self._hookup.source, self._parts.in_probes_place(self._hookup)
+        pattern, distance = self._parts.horn(name).beam(self.frequencies), self._station.distance
+        if name == THIRD:
+            pattern = pattern.moved(error.turn)
+        forward = error.shift + error.turn[:, 2] * self._parts.phase_centre(name)
+        return SourceAntenna(pattern, distance, FACING @ forward + (0, 0, distance))
+
+    def _polarisation(self, channel: int) -> Polarisation | None:
+        """Return what a channel of the probe's cable radiates, or None if nothing is connected to it."""
+        if self._hookup.source != THIRD:
+            return self._parts.probe_polarisation(channel)
+        # In the probe's place, the antenna's y lies along −Y.
+        return None if channel else (1, -self._parts.cross_polar(THIRD))
 
     def _mounted(self) -> MountedAntenna:
         f, name, antenna = self.frequencies, self._hookup.antenna or REFERENCE, self._antenna
@@ -60,24 +74,26 @@ class Circuit:
             return MountedAntenna(
                 antenna.pattern(f), partial(antenna.harmonics, f), offset, on_ground=antenna.on_ground
             )
-        horn = self._parts.horn(name)
+        horn, cross, hookup = self._parts.horn(name), self._parts.cross_polar(name), self._hookup
         beam = horn.beam(f)
-        pattern = replace(beam, terms=beam.terms * horn.amplitude(f)[:, None, None])
+        pattern = replace(
+            beam, terms=beam.terms * horn.amplitude(f)[:, None, None] * (1 + cross * 1j**beam.orders)
+        )
+        # A survey fits the whole pattern, which must therefore be that of a real source.
+        ideal = self._station.plane_wave and hookup.offset is None and name != THIRD
 
         def field(directions: FloatArray) -> ComplexArray:
-            return (
-                horn.ideal_field(f, directions)
-                if self._station.plane_wave
-                else pattern.field(directions)[:, None]
-            )
+            if not ideal:
+                return pattern.field(directions)[:, None]
+            quarter = rotation("z", 90)
+            turned = cross * horn.ideal_field(f, directions @ quarter) @ quarter.T if cross else 0
+            return np.asarray(horn.ideal_field(f, directions) + turned)
 
-        x, y = (name == REFERENCE and self._station.reference.offset) or (0.0, 0.0)
-        turns = [(self._hookup.turn, 1 + 0j)]
-        if name == REFERENCE and (cross := self._parts.reference_cross_polar):
-            turns.append((self._hookup.turn + 90, cross))
-        return MountedAntenna(
-            field, lambda: (pattern, None), (x, y, self._parts.phase_centre(name)), tuple(turns)
-        )
+        place = hookup.offset or (name == REFERENCE and self._station.reference.offset) or (0.0, 0.0)
+        error = self._parts.on_positioner(hookup)
+        axes = error.turn @ rotation("z", hookup.turn)
+        x, y, z = (*place, 0)[:3] + error.shift + axes[:, 2] * self._parts.phase_centre(name)
+        return MountedAntenna(field, lambda: (pattern, None), (x, y, z), axes)
 
     @cached_property
     def across(self) -> ComplexArray:
@@ -91,8 +107,10 @@ class Circuit:
         horn = self._parts.horn(self._hookup.source)
         source = horn.amplitude(f)
         # The probe's own mismatch is part of every path, so it shows only against the through of a gain step.
-        if self._hookup.antenna not in (AUT, REFERENCE, None):
+        if self._hookup.source == THIRD or self._hookup.antenna not in (AUT, REFERENCE, THIRD, None):
             source = source / (1 - source_end * horn.s(f)[:, 0, 0])
+        for error in (self._parts.on_positioner(self._hookup), self._parts.in_probes_place(self._hookup)):
+            source = source * error.connection
         return np.asarray(source * np.exp(-2j * np.pi * turns) / (4 * np.pi * turns))
 
     def _path(self, cable: int, channel: int) -> ComplexArray:

@@ -1,45 +1,18 @@
 """The transmission from the probe to the mounted antenna, directly and by each echo, at fixed frequencies."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import hypot
 
 import numpy as np
 
 from labctl.arrays import SPEED_OF_LIGHT, ComplexArray, FloatArray, IntArray
-from labctl.sim.antenna.harmonics import CIRCULAR, Harmonics, frame_towards, orders_to
-from labctl.sim.finite_distance import near_field_weights
-from labctl.sim.rays import Rays, rotation
-
-Polarisation = tuple[complex, complex]
-"""The weights of an antenna as it stands, and of the same one turned by 90°."""
-
-
-@dataclass(frozen=True)
-class MountedAntenna:
-    """The antenna on the positioner."""
-
-    field: Callable[[FloatArray], ComplexArray]
-    """From directions ``[k, xyz]`` to its far field ``[frequency, port, k, xyz]``."""
-    harmonics: Callable[[], tuple[Harmonics, ComplexArray | None]]
-    """Returns its shapes, and their ``mix[frequency, port, shape]`` unless they are the patterns in that order."""
-    origin: tuple[float, float, float]
-    """Where its patterns' phase is counted from, relative to the positioner's centre."""
-    turns: tuple[tuple[float, complex], ...] = ((0.0, 1.0),)
-    """It is the sum of copies, each turned about z by some degrees and weighted."""
-    on_ground: bool = False
-
-
-@dataclass(frozen=True)
-class SourceAntenna:
-    """The antenna at the far end of a range that is not a compact one."""
-
-    pattern: Harmonics
-    """It looks along z and is polarised along x, with one shape for each frequency, and 1 on boresight."""
-    distance: float
-    """The station's distance, at which Friis's factor and the echoes' levels are counted."""
-    forward: float = 0.0
-    """How much nearer than that its patterns' phase is counted from."""
+from labctl.sim.antenna.harmonics import CIRCULAR, frame_towards, orders_to
+from labctl.sim.finite_distance import near_field_weights, seen_from_ahead
+from labctl.sim.placement import MountedAntenna, Polarisation, SourceAntenna
+from labctl.sim.rays import Rays
+from labctl.sim.room_coupling import RoomCoupling
+from labctl.sim.room_settings import Room
 
 
 class Coupling:
@@ -49,28 +22,27 @@ class Coupling:
     """
 
     def __init__(
-        self, rays: Rays, frequencies: FloatArray, antenna: MountedAntenna, source: SourceAntenna | None
+        self,
+        rays: Rays,
+        frequencies: FloatArray,
+        antenna: MountedAntenna,
+        source: SourceAntenna | None,
+        room: Room | None,
     ) -> None:
         self._rays = rays
         self._antenna = antenna
         self._wavenumbers = 2 * np.pi * frequencies / SPEED_OF_LIGHT
-        self._copies = [(rotation("z", turn), weight) for turn, weight in antenna.turns]
         self._strengths = rays.strengths(frequencies)
         self._direct = _DirectWave(self._wavenumbers, antenna, source) if source else None
+        self._room = RoomCoupling(room, rays, frequencies, antenna, source) if room and source else None
 
     def __call__(self, poses: Sequence[Mapping[str, float]], polarisation: Polarisation) -> ComplexArray:
         """Return ``[frequency, port, pose]``."""
         placed = [self._rays.placed(pose, self._antenna.origin) for pose in poses]
-        waves = (weight * self._of_one_copy(placed, turn, polarisation) for turn, weight in self._copies)
-        return np.asarray(sum(waves))
-
-    def _of_one_copy(
-        self, placed: list[tuple[FloatArray, FloatArray]], turn: FloatArray, polarisation: Polarisation
-    ) -> ComplexArray:
         frames = np.array([frames for frames, _ in placed])
         origins = np.array([origin for _, origin in placed])
         # Both are [pose, ray, ...]: the origin in each ray's axes, and those axes in the antenna's own.
-        origins, frames = np.einsum("nrax,nx->nra", frames, origins), frames @ turn
+        origins, frames = np.einsum("nrax,nx->nra", frames, origins), frames @ self._antenna.axes
         directions = frames[:, :, 2].copy()
         if self._direct:
             for at in range(len(placed)):
@@ -92,7 +64,7 @@ class Coupling:
                 waves[:, :, at] += self._direct(
                     frames[at, 0], origins[at, 0], polarisation, fields[:, :, at, 0]
                 )
-        return waves
+        return waves + self._room(poses, polarisation) if self._room else waves
 
 
 @dataclass(frozen=True)
@@ -118,14 +90,10 @@ class _DirectWave:
     def __init__(self, wavenumbers: FloatArray, antenna: MountedAntenna, source: SourceAntenna) -> None:
         self._wavenumbers = wavenumbers
         self._source = source
-        self._position = np.array([0, 0, source.distance - source.forward])
         self._on_ground = antenna.on_ground
         self._shapes, self._mix = antenna.harmonics()
         self._views: dict[Polarisation, tuple[list[float], _ProbeView]] = {}
-        # The probe faces −z, and is wanted towards −k. That mirrors its pattern in the plane x = 0 and negates
-        # it. With the conjugate, which the weights need, the even orders change sign.
-        signs = np.where(source.pattern.orders % 2, 1, -1)
-        self._facing = replace(source.pattern, terms=source.pattern.terms.conj() * signs)
+        self._facing = seen_from_ahead(source.pattern)
 
     def direction(self, frame: FloatArray, origin: FloatArray) -> FloatArray:
         """Return the line of sight in the antenna's axes."""
@@ -150,7 +118,7 @@ class _DirectWave:
         return np.asarray((waves + added[..., 0]) * view.spreading)
 
     def _sight(self, origin: FloatArray) -> FloatArray:
-        return np.asarray(self._position - origin)
+        return np.asarray(self._source.position - origin)
 
     def _view(self, origin: FloatArray, polarisation: Polarisation) -> _ProbeView:
         if polarisation not in self._views or self._views[polarisation][0] != origin.tolist():
@@ -165,7 +133,7 @@ class _DirectWave:
         probe = replace(
             self._facing, terms=self._facing.terms * (straight + turned * 1j**self._facing.orders)
         )
-        if origin[:2].any():
+        if sight[:2].any():
             probe = probe.turned(axes, orders_to(probe.degree)).trimmed()
         weights = near_field_weights(probe, self._shapes.degree, self._wavenumbers * distance)
         delay = np.exp(-1j * self._wavenumbers * (distance - self._source.distance))

@@ -11,6 +11,7 @@ part with g(l) − 1 is computed here, and whatever detail the harmonics lack is
 Waves that bounce between the two antennas are left out.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +23,16 @@ from labctl.sim.antenna.harmonics import HANDS, Harmonics, tilt_matrices
 # overlap have nothing there, so the terms fade out at this size, smoothly in frequency for the sake of gating.
 _LARGEST_GROWTH = 50.0
 _VALUES_AT_ONCE = 2**20
+
+FACING = np.diag([1.0, -1.0, -1.0])
+"""The axes of an antenna in the probe's place, in those of the room."""
+
+
+def seen_from_ahead(pattern: Harmonics) -> Harmonics:
+    """Return the conjugate of G for a probe that has this pattern in its own axes, and stands as ``FACING`` says."""
+    # The probe faces −z, and is wanted towards −k. That mirrors its pattern in the plane x = 0 and negates
+    # it. With the conjugate, the even orders change sign.
+    return replace(pattern, terms=pattern.terms.conj() * np.where(pattern.orders % 2, 1, -1))
 
 
 def near_field_weights(probe: Harmonics, degree: int, kr: FloatArray) -> ComplexArray:

@@ -7,17 +7,19 @@ from functools import cache, cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.hookups import PROBE, REFERENCE
+from labctl.hookups import PROBE, REFERENCE, THIRD, Hookup
 from labctl.sim.antenna import Antenna
 from labctl.sim.antenna.horn import Horn
 from labctl.sim.cables import Cable, Phasor
-from labctl.sim.horns import PROBE_GAIN, REFERENCE_GAIN, GainTable
+from labctl.sim.horns import PROBE_GAIN, REFERENCE_GAIN, THIRD_GAIN, GainTable
+from labctl.sim.placement import EXACT, Misplacement
 from labctl.sim.settings import Change, StationFile
 
 _SHORT = (0.3e-9, 2e-9)
 _INSIDE_A_SWITCH = (0.0, 0.3e-9)
 _OPEN_DB = 0.2
 _USUAL_FREQUENCY = 1e9
+_THIRD_REFLECTION = -0.05 + 0.11j
 
 
 class Parts:
@@ -39,8 +41,6 @@ class Parts:
         declared = None if REFERENCE in beams else station.reference.phase_centre
         true = settings.reference_phase_centre
         self._reference_phase_centre = (declared or 0.0) if true is None else true
-        stray = Phasor.draw(self.random("reference cross"), settings.reference_cross_polar, _SHORT)
-        self.reference_cross_polar = complex(stray.size * np.exp(1j * stray.phase))
         self.cable = cache(self._cable)
         self.probe_cable = cache(self._probe_cable)
 
@@ -65,9 +65,30 @@ class Parts:
         """Return the reference antenna, the probe, or an antenna that a gain step names."""
         if name == REFERENCE:
             return self._reference
-        if name in self._settings.gains:
-            return Horn(((1.0, self._settings.gains[name]),))
-        return self._probe if name == PROBE else Horn(self._reference.gain)
+        stated = ((1.0, self._settings.gains[name]),) if name in self._settings.gains else None
+        if name == THIRD:
+            return Horn(stated or THIRD_GAIN, reflection=_THIRD_REFLECTION)
+        return self._probe if name == PROBE and not stated else Horn(stated or self._reference.gain)
+
+    def cross_polar(self, name: str) -> complex:
+        """Return the weight of the copy of a horn's pattern, turned from x to y, that the horn also radiates."""
+        levels = {REFERENCE: self._settings.reference_cross_polar, THIRD: self._settings.third_cross_polar}
+        stray = Phasor.draw(self.random(f"{name} cross"), levels.get(name), _SHORT)
+        return complex(stray.size * np.exp(1j * stray.phase))
+
+    def on_positioner(self, hookup: Hookup) -> Misplacement:
+        """Return the operator's errors in a survey's mounting. They stay the same while it is left untouched."""
+        if hookup.offset is None and hookup.antenna != THIRD:
+            return EXACT
+        place = [round(1e4 * value) for value in (*(hookup.offset or (0, 0)), 0)[:3]]
+        place += [round(hookup.turn)]
+        return self._misplacement(f"{hookup.antenna} at {place}")
+
+    def in_probes_place(self, hookup: Hookup) -> Misplacement:
+        return self._misplacement("as probe") if hookup.source == THIRD else EXACT
+
+    def _misplacement(self, mounting: str) -> Misplacement:
+        return Misplacement.draw(self.random(mounting), self._settings.mounting)
 
     def phase_centre(self, name: str) -> float:
         """Return how far a horn's phase centre lies in front of the point to which the distance is counted."""

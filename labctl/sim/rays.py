@@ -34,9 +34,9 @@ class Rays:
 
     def __init__(self, geometry: str, echoes: Sequence[Echo], axes_miss: float = 0.0) -> None:
         self.axes = [name for name, _, _ in _STACKS[geometry]]
-        self._stack = _STACKS[geometry]
+        self.stack = _STACKS[geometry]
         # The upper axis passes the lower one along the line that is square to both.
-        self._miss = axes_miss * np.array([all(about != x for _, about, _ in self._stack) for x in "xyz"])
+        self.miss = axes_miss * np.array([all(about != x for _, about, _ in self.stack) for x in "xyz"])
         self._sizes = np.array([1, *(10 ** (echo.level / 20) for echo in echoes)])
         self._delays = np.array([0, *(echo.delay for echo in echoes)])
         # Per ray, in the room: what the probe's X and Y have become, and where it comes from.
@@ -55,10 +55,10 @@ class Rays:
 
         Both are in the axes of the positioner's top, with the axes and the probe at ``angles``.
         """
-        turns = [rotation(about, sign * angles.get(name, 0.0)) for name, about, sign in self._stack]
+        turns = [rotation(about, sign * angles.get(name, 0.0)) for name, about, sign in self.stack]
         frames = self._frames
         for turn in turns:
             frames = frames @ turn
         if chi := angles.get("probe"):
             frames = rotation("z", -chi) @ frames
-        return frames, self._miss @ turns[-1] + origin
+        return frames, self.miss @ turns[-1] + origin

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from labctl.bench.station import AxisName, Options, Station
 from labctl.config.model import Angle, AnyCase, Decibels, Duration, Length, PowerDbm, Settings, WrongKey
+from labctl.sim.room_settings import Room
 from labctl.sim.twin import Fault
 
 Below = Annotated[Decibels, Field(lt=0)]
@@ -28,6 +29,17 @@ class Echo(Settings):
 class Change(Settings):
     gain: Decibels = 0.0
     phase: Angle = 0.0
+
+
+class MountingError(Settings):
+    """The rms errors with which the operator makes each mounting of a survey."""
+
+    position: Annotated[Length, Field(ge=0, le=0.05)] = 1.5e-3
+    """Along each axis."""
+    angle: Annotated[Angle, Field(ge=0)] = 0.2
+    """About each axis."""
+    connection: Change = Change(gain=0.02, phase=2.0)
+    """The change of a cable's transmission when it is connected again."""
 
 
 class Mistakes(Settings):
@@ -53,6 +65,9 @@ class Simulation(Settings):
     real_time: bool = False
     """Run on the real clock, and so take as long as the chamber would."""
     echoes: tuple[Echo, ...] = ()
+    room: Room | None = None
+    """Walls and small objects, whose echoes add to those under 'echoes'."""
+    mounting: MountingError = MountingError()
     drift: Change = Change()
     """The maximum change of each path in an hour."""
     load_return_loss: Above | None = None
@@ -79,6 +94,8 @@ class Simulation(Settings):
     reference_phase_centre: Length | None = None
     """How far the reference antenna's phase centre lies in front of the positioner's centre."""
     reference_cross_polar: Below | None = None
+    third_cross_polar: Below | None = -25.0
+    """The cross-polar level on boresight of a survey's third antenna."""
     antenna_offset: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
     """The x, y and z of the antenna under test, from the positioner's centre."""
     axes_miss: Length = 0.0
@@ -127,6 +144,13 @@ class StationFile(Station):
                 "simulation",
                 "its offsets and phase centres take up half of the distance or more. Check their units",
             )
+        if room := self.simulation.room:
+            if self.plane_wave:
+                raise WrongKey(
+                    "simulation", "a compact range has no probe for a 'room' to mirror. Use 'echoes'"
+                )
+            if problem := room.outside(self.distance):
+                raise WrongKey("simulation", problem)
         if self.simulation.steering not in (None, *self.controls):
             raise WrongKey("simulation", "steering must name one of the controls under 'equipment'")
         if unknown := set(self.simulation.variants) - set(self.instruments):

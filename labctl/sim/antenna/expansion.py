@@ -50,6 +50,16 @@ def expand_rings(rings: Callable[[FloatArray, FloatArray], ComplexArray], resolv
     return Harmonics(terms.transpose(2, 3, 0, 1), orders)
 
 
+def on_rings(shapes: Harmonics, theta: FloatArray, phi: FloatArray) -> ComplexArray:
+    """Return the field ``[theta, phi, shape, xyz]`` on a grid in degrees."""
+    kept = np.abs(shapes.orders) <= shapes.degree
+    orders = shapes.orders[kept]
+    functions = _functions(shapes.degree, theta)[:, orders + shapes.degree]
+    spectrum = np.einsum("nshm,nmht->tshm", shapes.terms[..., kept], functions, optimize=True)
+    circular = np.moveaxis(spectrum @ np.exp(-1j * np.outer(orders, np.radians(phi))), 3, 1)
+    return np.asarray(circular @ (CIRCULAR[:, :2].conj() @ unit_vectors(theta, phi)[:, :, 1:]))
+
+
 def _gauss_grid(degree: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return θ, φ and the weights of θ, on which the product of two patterns of that degree integrates exactly."""
     cosines, weights = np.polynomial.legendre.leggauss(degree + 1)

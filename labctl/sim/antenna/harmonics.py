@@ -43,14 +43,27 @@ class Harmonics:
 
     def turned(self, frame: FloatArray, orders: IntArray) -> "Harmonics":
         """Return these ``orders`` of the same patterns, in coordinates whose axes are the columns of ``frame``."""
+        terms = self.terms.reshape(self.degree, -1, len(self.orders)) @ self.turning(frame, orders)
+        return Harmonics(terms.reshape(*self.terms.shape[:3], len(orders)), orders)
+
+    def turning(self, frame: FloatArray, orders: IntArray) -> ComplexArray:
+        """Return the matrices ``[degree − 1, own order, order]`` that :meth:`turned` applies."""
         first, tilt, last = _euler_angles(frame)
         small = self.degree * len(self.orders) * len(orders) <= _MAX_KEPT_VALUES
         matrices = (_one_tilt if small else _one_tilt.__wrapped__)(
             self.degree, tuple(self.orders.tolist()), tuple(orders.tolist()), tilt
         )
-        matrices = matrices * (np.exp(-1j * first * self.orders)[:, None] * np.exp(-1j * last * orders))
-        terms = self.terms.reshape(self.degree, -1, len(self.orders)) @ matrices
-        return Harmonics(terms.reshape(*self.terms.shape[:3], len(orders)), orders)
+        return np.asarray(
+            matrices * (np.exp(-1j * first * self.orders)[:, None] * np.exp(-1j * last * orders))
+        )
+
+    def moved(self, matrix: FloatArray) -> "Harmonics":
+        """Return every order of the patterns, after their currents are turned or mirrored by an orthogonal matrix."""
+        if np.linalg.det(matrix) > 0:
+            return self.turned(matrix.T, orders_to(self.degree))
+        # Inversion through the origin exchanges the hands, and changes the sign of the even degrees.
+        signs = (-1) ** np.arange(self.degree)[:, None, None, None]
+        return replace(self, terms=self.terms[:, :, ::-1] * signs).moved(-matrix)
 
     def along(self, frame: FloatArray) -> ComplexArray:
         """Return the circular components ``[shape, hand]`` in a frame."""
@@ -65,10 +78,10 @@ class Harmonics:
         """Return the patterns ``mix[pattern, shape]``."""
         return replace(self, terms=np.einsum("ps,nshm->nphm", mix, self.terms, optimize=True))
 
-    def trimmed(self, weights: FloatArray | float = 1.0) -> "Harmonics":
+    def trimmed(self, weights: FloatArray | float = 1.0, negligible: float = _NEGLIGIBLE) -> "Harmonics":
         """Return them without the degrees and orders that hold no power. ``weights[shape]`` scales the powers."""
         powers = (self.powers.sum(axis=2) * np.reshape(weights, (-1, 1))).sum(axis=1)
-        floor = _NEGLIGIBLE * powers.sum()
+        floor = negligible * powers.sum()
         degree = max(int(np.sum(np.cumsum(powers.sum(axis=1)[::-1]) > floor)), 1)
         kept = (powers[:degree].sum(axis=0) > floor / len(self.orders)) | (np.abs(self.orders) == 1)
         return Harmonics(np.ascontiguousarray(self.terms[:degree][..., kept]), self.orders[kept])

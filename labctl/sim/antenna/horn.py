@@ -30,6 +30,7 @@ class Horn:
     error_db: float = 0.0
     pattern: Antenna | None = None
     """The shape of its beam, if that is not the built-in one."""
+    reflection: complex = _REFLECTION
 
     def amplitude(self, frequencies: FloatArray) -> ComplexArray:
         """Return its field at boresight."""
@@ -37,7 +38,9 @@ class Horn:
         return np.asarray(10 ** (gain_db / 20) * np.exp(-2j * np.pi * frequencies * _FEED_DELAY))
 
     def s(self, frequencies: FloatArray) -> ComplexArray:
-        return np.asarray(_REFLECTION * np.exp(-4j * np.pi * frequencies * _FEED_DELAY + 1j)[:, None, None])
+        return np.asarray(
+            self.reflection * np.exp(-4j * np.pi * frequencies * _FEED_DELAY + 1j)[:, None, None]
+        )
 
     def beam(self, frequencies: FloatArray) -> Harmonics:
         """Return its pattern over its boresight field, with one shape for each frequency.
