@@ -27,7 +27,8 @@ Polarisation = Literal["theta-phi", "total", "circular", "ludwig3"]
 NaN, right and left hand, or Ludwig's x and y. Without the attribute it holds Eθ and Eφ."""
 Described = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
 """Variables by name, each as its dimensions, its values and its attributes."""
-Verdict = Literal["pass", "warn", "fail", "not checked"]
+Verdict = Literal["pass", "warn", "fail", "not checked", "undecided"]
+"""Only a limit can be undecided, and only a health check can warn."""
 
 ERROR_SOURCES = (
     "noise",
@@ -79,6 +80,37 @@ ERROR_TERMS: Mapping[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
+class LimitDetails:
+    """One row of a table of limits. Texts and numbers are in the unit in which the limit was written."""
+
+    quantity: str
+    """The limit's key in the recipe."""
+    decision: str
+    """The decision rule: ``simple`` or ``guarded``."""
+    subject: str
+    """What was judged: ``ports``, ``modes`` or ``antennas``."""
+    requirement: str
+    """For example, ``at least 60 %``."""
+    conditions: str
+    """The cut, the cone and the band, such as ``from 2.4 GHz to 2.5 GHz``."""
+    unit: str
+    minimum: float | None
+    maximum: float | None
+    result: str = ""
+    """The worst value, such as ``76.09 %`` or ``> 24.4 dB``. It is empty if nothing was measured."""
+    uncertainty: str = ""
+    """Two standard deviations, such as ``± 1.2 %``. It is empty if none is known, and for a bound."""
+    margin: str = ""
+    """By how much the result meets the limit, such as ``+16.1 %``. It is empty if a bound leaves that open."""
+    where: str = ""
+    """Where the worst value is, such as ``Port 1 at 2.4 GHz``."""
+    value: float | None = None
+    """The number in ``result``."""
+    margin_value: float | None = None
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
 class Check:
     """One health check or limit: what was found, and what to do about it."""
 
@@ -86,6 +118,13 @@ class Check:
     verdict: Verdict
     finding: str
     advice: str = ""
+    details: LimitDetails | None = None
+    """A limit's numbers. It is None for a health check, and in results of releases up to 0.2."""
+
+    def __post_init__(self) -> None:
+        stored: object = self.details
+        if isinstance(stored, dict):
+            object.__setattr__(self, "details", LimitDetails(**stored))
 
 
 class HasAttributes(Protocol):

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 Interval = tuple[FloatArray, FloatArray]
 """The minimum and the maximum of a stored value."""
 
+VALUE, KNOWN, EXPANDED = 0, slice(1, 3), slice(3, 5)
+"""The places along the last axis of an :func:`estimate`."""
+
 # No pattern is believed further than 60 dB below its peak, whatever uncertainty it states.
 _WEAKEST = 1e-3
 # The highest of many noisy directions reaches three standard deviations, where one alone reaches two.
@@ -99,6 +102,25 @@ def known_interval(
     return np.where(is_unresolved, ends[0], low), np.where(is_unresolved, ends[1], high)
 
 
+def estimate(value: ArrayLike, known: Interval, ends: Interval) -> FloatArray:
+    """Return, along a new last axis: a value, the interval that is ``known``, and the ``ends`` of its uncertainty.
+
+    A bound is its own uncertainty, and a value with none is its own ends.
+    """
+    is_bound = known[0] != known[1]
+    ends = (
+        np.where(is_bound, known[0], np.fmin(ends[0], value)),
+        np.where(is_bound, known[1], np.fmax(ends[1], value)),
+    )
+    parts = np.stack(np.broadcast_arrays(value, *known, *ends), axis=-1)
+    return np.where(np.isnan(parts[..., :1]), np.nan, parts)
+
+
+def level_estimate(low: FloatArray, value: FloatArray, high: FloatArray) -> FloatArray:
+    """Return the :func:`estimate` of a power ratio whose uncertainty reaches from ``low`` to ``high``."""
+    return estimate(value, level_interval(value, low, high), (low, high))
+
+
 def unresolved(value: ArrayLike, bound: ArrayLike) -> FloatArray:
     """Return a stored bound, with NaN where the figure is resolved."""
     return np.where(np.equal(value, bound), np.nan, bound)
@@ -107,7 +129,8 @@ def unresolved(value: ArrayLike, bound: ArrayLike) -> FloatArray:
 def noise_bounds(values: Mapping[str, FloatArray], kind: str, null_error: ArrayLike) -> dict[str, FloatArray]:
     """Return the variables ``NAME_kind_bound`` for the figures ``[frequency, port or mode]`` among ``values``.
 
-    ``null_error`` is the rms error that remains in a null of each pattern, over its peak field.
+    ``null_error`` is the rms error that remains in a null of each pattern, over its peak field. Beside each is
+    ``_ends_NAME_kind[..., 2]``, the uncertainty that the same error gives the figure where it is resolved.
     """
 
     def stored(name: str, ending: str = "") -> FloatArray:
@@ -135,6 +158,11 @@ def noise_bounds(values: Mapping[str, FloatArray], kind: str, null_error: ArrayL
                 error = errors[figure.bound.weak_field] * (_HIGHEST if figure.is_searched else 1)
                 bound = peak * _upper_bound((value / peak) ** sign, error) ** sign
                 bounds[f"{name}_{kind}_bound"] = np.where(np.isnan(bound), value, bound)
+                size, error = (value / peak) ** (sign / 2), errors[figure.bound.weak_field]
+                if figure.unit.is_gain:
+                    error = np.hypot(error, size * stored("peak_gain", "_uncertainty") / (2 * peak))
+                ends = peak * power_interval(size, error)[::2][::sign] ** sign
+                bounds[f"_ends_{name}_{kind}"] = np.moveaxis(ends, 0, -1)
     return bounds
 
 
@@ -154,6 +182,7 @@ def with_bounds(result: xr.Dataset) -> xr.Dataset:
             key: (("frequency", axis), bound)
             for kind, axis in (("se", "port"), ("mm", "mode"))
             for key, bound in noise_bounds(small, kind, _null_error_from_budget(result, kind)).items()
+            if key.endswith("_bound")
         }
     )
 

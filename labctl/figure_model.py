@@ -136,6 +136,10 @@ class Figure:
     _: KW_ONLY
     needs_receiver: bool = False
     """Whether it depends on the recipe's amplifiers."""
+    needs_mounting: bool = False
+    """Whether it depends on how the antenna stands in service."""
+    over_cone: bool = False
+    """Whether a limit with a ``scan_angle`` holds in every direction of that cone, and not only at the peak."""
     is_stored: bool = True
     """False if it is read off the S-parameters wherever it is wanted."""
     uncertainty: "bool | Callable[[FigureErrors], Sequence[Response]]" = False

@@ -43,6 +43,12 @@ def parse_quantity(value: object, kind: str) -> float:
     return number
 
 
+def unit_of(value: object) -> str:
+    """Return the unit of a quantity as it was written, or nothing."""
+    match = _QUANTITY.fullmatch(str(value).strip().replace("−", "-"))
+    return match[2] if match else ""
+
+
 def format_frequency(hertz: float) -> str:
     """Return, for example, ``1.1 GHz``."""
     name = next((n for n in ("GHz", "MHz", "kHz") if abs(hertz) >= UNITS["frequency"][n]), "Hz")

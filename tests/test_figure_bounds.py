@@ -41,11 +41,11 @@ def test_a_limit_on_a_figure_below_the_noise_is_judged_on_its_bound(scale):
     noisy = with_error(cut(scale=scale), "error_additive", NULL_ERROR)
     # The back lobe is measured at −60 dB, and is known to be below 0.001 + 2 · 0.01, or −33.6 dB.
     limits = [{"front_to_back": level} for level in (33, 34, 59, 61, [10, 33], [33, 70])]
-    assert verdicts(noisy, *limits) == ["pass", *["not checked"] * 3, "fail", "not checked"]
+    assert verdicts(noisy, *limits) == ["pass", *["undecided"] * 3, "fail", "undecided"]
     # The cross-polar field is measured at −80 dB, and three standard deviations are −30.5 dB.
     limits = [{"cross_polar_level": level} for level in (-30, -31, -90)]
-    assert verdicts(noisy, *limits) == ["pass", "not checked", "not checked"]
-    assert verdicts(noisy, {"axial_ratio": 3}, {"axial_ratio": 85}) == ["fail", "not checked"]
+    assert verdicts(noisy, *limits) == ["pass", "undecided", "undecided"]
+    assert verdicts(noisy, {"axial_ratio": 3}, {"axial_ratio": 85}) == ["fail", "undecided"]
     assert verdicts(noisy, {"side_lobe_level": -19}, {"side_lobe_level": -21}) == ["pass", "fail"]
 
 
@@ -53,7 +53,7 @@ def test_a_verdict_quotes_the_bound_that_the_report_shows(tmp_path):
     result = labctl.process(
         with_error(cut(), "error_additive", NULL_ERROR), {"limits": [{"front_to_back": 40}]}
     )
-    assert "only as a bound: more than 33.56 dB for P1" in dataset.checks(result, "limits")[0].finding
+    assert "only as a bound: more than 33.56 dB for Port 1" in dataset.checks(result, "limits")[0].finding
     assert "> 33.5" in words(written(result, tmp_path))
     assert result.front_to_back_mm_bound.item() == pytest.approx(0.021**-2, rel=1e-4)
     assert result.side_lobe_level_mm_bound.item() == result.side_lobe_level_mm.item()
@@ -67,7 +67,7 @@ def test_limits_on_s_parameters_that_are_lost_in_their_error_are_judged_on_the_b
         ("isolation", (33, 70, 90)),
         ("vswr", (1.05, 1.01, 1.001)),
     ):
-        assert verdicts(data, *({key: level} for level in levels)) == ["pass", "not checked", "not checked"]
+        assert verdicts(data, *({key: level} for level in levels)) == ["pass", "undecided", "undecided"]
 
 
 def test_limits_on_gains_that_are_lost_in_their_error_are_judged_on_the_bound():
@@ -79,7 +79,7 @@ def test_limits_on_gains_that_are_lost_in_their_error_are_judged_on_the_bound():
         {"gain": 0, "modes": "P1", "scan_angle": 30},
     ):
         key = next(iter(limit))
-        assert verdicts(weak, limit | {key: -45}, limit | {key: -30}, limit) == ["not checked"] * 2 + ["fail"]
+        assert verdicts(weak, limit | {key: -45}, limit | {key: -30}, limit) == ["undecided"] * 2 + ["fail"]
     horn = xr.Dataset(
         {
             name: (("antenna", "gain_frequency"), [[1.0]])
@@ -87,7 +87,7 @@ def test_limits_on_gains_that_are_lost_in_their_error_are_judged_on_the_bound():
         },
         {"antenna": ["A"], "gain_frequency": [1e9]},
     )
-    assert verdicts(horn, {"antenna_gain": -3}, {"antenna_gain": 5}) == ["not checked", "fail"]
+    assert verdicts(horn, {"antenna_gain": -3}, {"antenna_gain": 5}) == ["undecided", "fail"]
 
 
 @pytest.mark.parametrize(

@@ -116,22 +116,22 @@ def _sweep_figures(
 ) -> Values:
     values: Values = {f"isolation_{kind}": sweeps.isolation(s)} if s.shape[-1] > 1 else {}
     names = [f"{figure}_{kind}" for figure in ("band_start", "band_stop", "bandwidth")]
-    swept = [own for own in bands.slices if own.stop - own.start > 1]
-    if not swept:
+    if all(own.stop - own.start < 2 for own in bands.slices):
         findings.withhold(
             names, "A band needs a sweep of more than one frequency, with no wide gap between them."
         )
         return values
-    reflections = np.diagonal(s, axis1=-2, axis2=-1).T
-    ends = np.array(
-        [[sweeps.matched_band(bands.frequency[own], one[own], level) for own in swept] for one in reflections]
-    )
-    start, stop = ends[np.arange(len(ends)), np.nan_to_num(np.diff(ends)[..., 0], nan=-1).argmax(axis=1)].T
-    measured = np.isfinite(reflections).any(axis=-1)
-    width = np.where(measured, np.nan_to_num(stop - start), np.nan)
+    reflections = np.abs(np.diagonal(s, axis1=-2, axis2=-1).T)
+    found = [bands.matched(one, level) for one in reflections]
+    every = np.full((len(found), max(1, *map(len, found)), 4), np.nan)
+    for row, own in zip(every, found, strict=True):
+        row[: len(own)] = own
+    widest = every[np.arange(len(every)), np.nan_to_num(every[..., 1] - every[..., 0], nan=-1).argmax(axis=1)]
+    start, stop = widest[:, :2].T
+    width = np.where(np.isfinite(reflections).any(axis=-1), np.nan_to_num(stop - start), np.nan)
     if (width == 0).any():
         findings.withhold(names[:2], f"Where the return loss never reaches {level:g} dB, there is no band.")
-    if kind == "mm" and np.isin([start, stop], bands.bands).any():
+    if kind == "mm" and (widest[:, 2:] == 1).any():
         findings.notes.append("A matched band reaches the end of the sweep, and may be wider than stated.")
     return values | dict(zip(names, (start, stop, width), strict=True))
 

@@ -1,18 +1,19 @@
 """A recipe's limits. Each figure of merit that has a ``Rule`` in :mod:`labctl.figures` is one key."""
 
 import math
+import re
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, create_model, model_validator
 
-from labctl.analysis.recipe.sections import Names, Polar
-from labctl.config.model import AnyCase, Frequency, Settings, WrongKey
+from labctl.analysis.recipe.sections import Names, Polar, Port
+from labctl.config.model import AnyCase, Frequency, OneOrMore, Settings, WrongKey
 from labctl.decibels import power_from_db
-from labctl.figure_model import Figure, Rule, Unit
+from labctl.figure_model import Figure, Owner, Rule, Unit
 from labctl.figures import DBI, FIGURES, MODE_GAIN_NEEDS
 from labctl.needs import Need
-from labctl.units import parse_quantity
+from labctl.units import UNITS, parse_quantity, unit_of
 
 RULES = {name: figure.rule for name, figure in FIGURES.items() if figure.rule}
 _MAX_DB = 200
@@ -103,19 +104,58 @@ class Band(Settings):
         return self
 
 
+def _port_number(value: Any) -> Any:
+    """Read a port as reports write it, such as "Port 1"."""
+    if isinstance(value, bool):
+        raise ValueError("name ports by their numbers, as in [1, 2]")
+    return re.sub(r"(?i)^\s*p(ort)?\s*", "", value) if isinstance(value, str) else value
+
+
+Ports = Annotated[
+    tuple[Annotated[Port, BeforeValidator(_port_number)], ...],
+    Field(min_length=1),
+    OneOrMore,
+    WithJsonSchema({"type": ["integer", "string", "array"]}),
+]
+
+
+def _units_of(quantity: str) -> dict[str, str]:
+    """Return the units in which a verdict on a quantity can be stated, by their spelling in lower case."""
+    unit = FIGURES[quantity].unit
+    others = ("%", "dB") if unit.is_fraction else ("%",) if RULES[quantity].up_to == 1 else ()
+    return {name.casefold(): name for name in UNITS.get(unit.kind, others)}
+
+
 class Limit(_Quantities):
-    """A pass/fail requirement on one quantity, optionally for some modes, a band and a scan angle."""
+    """A pass/fail requirement on one quantity, optionally for some ports or modes, a band and a scan angle."""
 
     modes: Names | None = None
     """The modes that the limit applies to. The default is all modes."""
+    ports: Ports | None = None
+    """The ports that the limit applies to, by number. It then judges the ports, whatever the recipe's modes are."""
     band: Annotated[Band, BeforeValidator(_as_band), WithJsonSchema({"type": ["array", "object"]})] | None = (
         None
     )
     """The frequency band [start, stop] that the limit applies to. The default is all frequencies."""
     scan_angle: Polar | None = None
-    """The maximum angle from the zenith, in degrees. The default is ``figures.scan_angle``."""
+    """The maximum angle from the zenith, in degrees. A beam's default is ``figures.scan_angle``."""
     cut: Annotated[Literal["xz", "yz", "xy", "peak"], AnyCase] | None = None
     """The cut of a limit on ``beamwidth``. The default is xz and yz, or the others if neither has a width."""
+    shown_in: str | None = None
+    """The unit of the verdict. The default is that in which the limit is written. It does not change the limit."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_written_unit(cls, data: Any) -> Any:
+        given = (
+            {str(key).strip().lower(): value for key, value in data.items()} if isinstance(data, dict) else {}
+        )
+        for quantity in given.keys() & RULES.keys() if "shown_in" not in given else ():
+            ends = given[quantity] if isinstance(given[quantity], list | tuple) else [given[quantity]]
+            for end in ends:
+                if written := _units_of(quantity).get(unit_of(end).casefold()):
+                    return {**data, "shown_in": written}
+        return data
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
@@ -124,12 +164,17 @@ class Limit(_Quantities):
         quantity, figure = self.quantity, self.figure
         if self.modes and not figure.is_per_mode and quantity != "gain":
             raise WrongKey("modes", f"{quantity} belongs to all modes together. Remove 'modes'")
-        if self.scan_angle is not None and not figure.is_map:
+        if self.ports and self.modes:
+            raise WrongKey("ports", "a limit is of ports or of modes. Keep one, or write two limits")
+        if self.ports and figure.owner not in (Owner.PATTERN, Owner.NETWORK) and quantity != "gain":
+            raise WrongKey("ports", f"{quantity} does not belong to single ports. Remove 'ports'")
+        if self.shown_in and self.shown_in not in (units := _units_of(quantity).values()):
+            cure = f"Use {', '.join(units)}" if units else "Remove 'shown_in'"
+            raise WrongKey("shown_in", f"{quantity} cannot be shown in '{self.shown_in}'. {cure}")
+        if self.scan_angle is not None and not self.is_over_cone:
             raise WrongKey("scan_angle", f"{quantity} has no direction. Remove 'scan_angle'")
         if self.cut and not figure.is_per_cut:
             raise WrongKey("cut", f"{quantity} does not belong to a cut. Remove 'cut'")
-        if self.band and figure.frequency_dimension is None:
-            raise WrongKey("band", f"{quantity} is found over the whole sweep. Remove 'band'")
         return self
 
     @property
@@ -148,9 +193,20 @@ class Limit(_Quantities):
         return RULES[self.quantity]
 
     @property
+    def kind(self) -> Literal["se", "mm"]:
+        """The ending of the variables that are judged: those of the ports, or of the modes."""
+        return "se" if self.ports else "mm"
+
+    @property
+    def is_over_cone(self) -> bool:
+        """Whether the limit holds in every direction inside a scan angle."""
+        return self.figure.is_map or (self.figure.over_cone and self.scan_angle is not None)
+
+    @property
     def needs(self) -> Need:
         """What the data must have for the limit to be judged."""
-        return MODE_GAIN_NEEDS if self.quantity == "gain" and self.modes else self.figure.needs
+        is_own_gain = self.quantity == "gain" and (self.modes or self.ports)
+        return MODE_GAIN_NEEDS if is_own_gain else self.figure.needs
 
     @property
     def needs_receiver(self) -> bool:

@@ -22,8 +22,18 @@ from labctl.analysis.recipe.sections import (
     PhaseReference,
     Symmetry,
 )
+from labctl.analysis.recipe.service import CoPolar, Mounting
 from labctl.analysis.recipe.values import File, by_shape
-from labctl.config.model import AnyCase, OneOrMore, Resistance, Settings, WrongKey, errors_at_key
+from labctl.config.model import (
+    Angle,
+    AnyCase,
+    Duration,
+    OneOrMore,
+    Resistance,
+    Settings,
+    WrongKey,
+    errors_at_key,
+)
 from labctl.corrections import CORRECTIONS
 from labctl.errors import suggest
 from labctl.physics.network.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
@@ -95,6 +105,14 @@ class Recipe(Settings):
     """The step in theta and phi, in degrees, of a finer grid for the patterns and all that follows from them."""
     phase_reference: PhaseReference | None = None
     """The origin [x, y, z] of the patterns' phase, in metres, or ``fitted`` for the phase centre."""
+    elevation_mask: Annotated[Angle, Field(ge=-90, lt=90)] | None = None
+    """The elevation above the xy plane, in degrees, below which the fit of the phase centre ignores the pattern."""
+    reference_group_delay: Annotated[Duration, Field(ge=-1e-4, le=1e-4)] | None = None
+    """The reference antenna's own group delay, in seconds. Without it, a run's is relative to that antenna's."""
+    mounting: Mounting | None = None
+    """How the antenna stands in service, as in {forward: z, up: y}. It adds tilt and the figures of a sector."""
+    co_polar: CoPolar = None
+    """The wanted polarisation, or a list with one for each mode. By default it is fitted to each pattern."""
     symmetry: Symmetry | None = None
     """The symmetry that the antenna should have, for a health check."""
     receiver: Receiver | None = None
@@ -115,6 +133,8 @@ class Recipe(Settings):
     """The thresholds and the scan angle that define the figures of merit."""
     limits: tuple[Limit, ...] | None = None
     """Pass/fail requirements on the result."""
+    decision: Annotated[Literal["simple", "guarded"], AnyCase] = "simple"
+    """The decision rule. ``guarded`` leaves a limit undecided within two standard deviations of the result."""
     corrections: Corrections = "auto"
     """The corrections to apply to a run's raw data: ``auto``, ``none`` or a list."""
     kit: File | None = None
@@ -127,6 +147,13 @@ class Recipe(Settings):
                 raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
         if self.from_modes is not None and self.modes is None:
             raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
+        for limit in self.limits or ():
+            if limit.figure.needs_mounting and self.mounting is None:
+                problem = f"the limit on '{limit.quantity}' must know how the antenna stands in service"
+                raise WrongKey("limits", f"{problem}. Add 'mounting', as in {{forward: z, up: y}}")
+        chosen = self.co_polar if isinstance(self.co_polar, tuple) else (self.co_polar,)
+        if self.mounting is None and {"vertical", "horizontal"} & set(chosen):
+            raise WrongKey("co_polar", "vertical and horizontal need an upward axis. Add 'mounting'")
         if isinstance(self.modes, str | OwnModes):
             self._check_counts(len(self.mode_set(0).names))
         return self
@@ -194,6 +221,11 @@ class Recipe(Settings):
         for key in ("port_extension", "fixtures"):
             if isinstance(given := getattr(self, key), tuple) and len(given) != ports:
                 raise WrongKey(key, f"list {ports}, with null for a port that has none, or give one for all")
+        if isinstance(self.co_polar, tuple) and len(self.co_polar) != ports:
+            raise WrongKey("co_polar", f"list {ports} polarisations, or give one for all")
+        for limit in self.limits or ():
+            if limit.ports and max(limit.ports) > ports:
+                raise WrongKey("limits", f"there is no port {max(limit.ports)}. Name ports from 1 to {ports}")
         if self.symmetry is not None:
             self.symmetry.check(ports)
         for name, beam in (self.beams or {}).items():

@@ -38,7 +38,8 @@ def refuse_unsupported(recipe: Recipe, ports: int, lacking: Need) -> None:
 def unsettled_limits(recipe: Recipe, support: Support) -> Iterator[str]:
     """Yield a warning for each limit that needs directions or a band which the data does not have."""
     for limit in recipe.limits or ():
-        band, reason = limit.band, support.why_not(limit.needs)
+        # A limit that needs a passive antenna has been refused, unless it can judge the pattern instead.
+        band, reason = limit.band, support.why_not(limit.needs & ~Need.PASSIVE)
         bands = support.bands(limit.figure.frequency_dimension, limit.needs) if band and not reason else None
         if band and bands and len(bands.frequency) and not bands.spans(band.start, band.stop):
             reason = f"No step measures it over the whole of {format_span((band.start, band.stop))}."
@@ -52,7 +53,8 @@ def _requests(recipe: Recipe, ports: int) -> Iterator[tuple[str, str, Need]]:
         if getattr(recipe, key) and not (key == "modes" and _are_ports(recipe, ports)):
             yield key, f"'{key}'", needs
     for limit in recipe.limits or ():
-        yield "limits", f"the limit on '{limit.quantity}'", limit.needs
+        needs = limit.needs & ~Need.PASSIVE if limit.quantity == "gain" and ports == 1 else limit.needs
+        yield "limits", f"the limit on '{limit.quantity}'", needs
 
 
 def _are_ports(recipe: Recipe, ports: int) -> bool:

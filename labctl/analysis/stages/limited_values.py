@@ -1,7 +1,4 @@
-"""The values that a limit judges, each as the interval in which it is known to lie.
-
-An interval is one number twice, unless the figure is below the noise: see :mod:`labctl.figure_bounds`.
-"""
+"""The values that a limit judges, each with its bound and its uncertainty: see :mod:`labctl.figure_bounds`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,11 +11,19 @@ from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
 from labctl.arrays import BoolArray, FloatArray
-from labctl.figure_bounds import known_interval, level_interval, loss_interval, power_interval
-from labctl.figure_model import Owner
+from labctl.figure_bounds import (
+    VALUE,
+    estimate,
+    known_interval,
+    level_estimate,
+    loss_interval,
+    power_interval,
+    uncertainty_interval,
+)
+from labctl.figure_model import COVERAGE, Evenly, Owner
 from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.pattern.figures import CUTS
-from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 
 _OF_S_MATRIX = ("return_loss", "vswr", "isolation")
 
@@ -28,43 +33,87 @@ def scan_angle(limit: Limit, recipe: Recipe) -> float:
     return recipe.figures.scan_angle if limit.scan_angle is None else limit.scan_angle
 
 
-def _stored_interval(limit: Limit, values: Values) -> FloatArray | None:
-    """Return a stored figure's interval along a new last axis; of a beamformer's, only the one that is limited."""
+def _stored_estimate(limit: Limit, values: Values) -> FloatArray | None:
+    """Return a stored figure's estimate; of a beamformer's, only the one that is limited."""
     figure = limit.figure
-    if (key := figure.variable(limit.quantity)) not in values:
+    if (key := figure.variable(limit.quantity, limit.kind)) not in values:
         return None
     arrays = [values.get(key + ending) for ending in ("", "_uncertainty", "_bound")]
     if figure.dims[0] == "beamformer":
         # The maximum-SNR beamformer is the second, and a figure that depends on noise belongs to it.
         arrays = [None if array is None else array[int(figure.needs_receiver)] for array in arrays]
-    return np.stack(known_interval(figure, np.asarray(arrays[0]), *arrays[1:]), axis=-1)
+    value, deviation = np.asarray(arrays[0]), arrays[1]
+    if deviation is not None:
+        ends = uncertainty_interval(figure, value, deviation)
+    elif (of_noise := values.get(f"_ends_{key}")) is not None:
+        ends = of_noise[..., 0], of_noise[..., 1]
+    elif figure.is_per_pair and "_error_share" in values:
+        # An error with this share of the patterns' rms changes their correlation coefficient by as much.
+        low, _, high = power_interval(np.sqrt(value), values["_error_share"][:, None, None])
+        ends = low, np.minimum(high, 1)
+    else:
+        ends = value, value
+    return estimate(value, known_interval(figure, value, *arrays[1:]), ends)
 
 
-def _mode_gain_interval(values: Values) -> FloatArray | None:
-    if "peak_gain_mm" not in values:
+def _own_gain_estimate(kind: str, values: Values) -> FloatArray | None:
+    if f"peak_gain_{kind}" not in values:
         return None
-    parts = np.abs(values["field_mm"]) ** 2
-    power = parts.sum(axis=-1)
+    parts = np.moveaxis(np.abs(values[f"fields_{kind}"]) ** 2, 2, -1)
+    power, error = parts.sum(axis=-1), values.get(f"field_{kind}_uncertainty")
     # Only the error along the field changes its size.
-    variance = (parts * values.get("field_mm_uncertainty", np.nan) ** 2).sum(axis=-1) / power
+    variance = np.nan if error is None else (parts * error.reshape(parts.shape) ** 2).sum(axis=-1) / power
     low, _, high = power_interval(np.sqrt(power), np.sqrt(variance))
-    return np.stack(level_interval(power, low, high), axis=-1)
+    return level_estimate(low, power, high)
 
 
-def _network_interval(quantity: str, values: Values) -> FloatArray | None:
-    """Return ``[frequency, mode, 2]`` for a figure that is read off the S-matrix."""
-    if "s_mm" not in values or (quantity == "isolation" and "isolation_mm" not in values):
+def _s_matrix(kind: str, data: SingleEnded, values: Values) -> tuple[FloatArray, FloatArray]:
+    """Return the size of each S-parameter of the ports or the modes, and its error."""
+    size = np.abs(data.s if kind == "se" else values["s_mm"])
+    return size, values.get(f"s_{kind}_uncertainty", np.full(size.shape, np.nan))
+
+
+def _network_estimate(limit: Limit, data: SingleEnded, values: Values) -> FloatArray | None:
+    """Return ``[frequency, mode, 5]`` for a figure that is read off the S-matrix."""
+    if "s_mm" not in values or (limit.quantity == "isolation" and "isolation_mm" not in values):
         return None
-    size = np.abs(values["s_mm"])
-    low, loss, high = loss_interval(size, values.get("s_mm_uncertainty", np.nan))
-    losses, is_own = np.stack(level_interval(loss, low, high), axis=-1), np.eye(size.shape[-1], dtype=bool)
-    if quantity == "isolation":
+    losses = level_estimate(*loss_interval(*_s_matrix(limit.kind, data, values)))
+    is_own = np.eye(data.ports, dtype=bool)
+    if limit.quantity == "isolation":
         return np.asarray(np.where(is_own[..., None], np.inf, losses).min(axis=1))
-    if quantity == "return_loss":
+    if limit.quantity == "return_loss":
         return np.asarray(losses[:, is_own])
     with np.errstate(divide="ignore"):
-        reflection = losses[:, is_own, ::-1] ** -0.5
+        # The lowest return loss gives the highest VSWR, so the ends of both intervals change places.
+        reflection = losses[:, is_own][..., [0, 2, 1, 4, 3]] ** -0.5
         return np.asarray((1 + reflection) / np.maximum(1 - reflection, 0))
+
+
+def _bandwidth_estimate(limit: Limit, level: float, data: SingleEnded, values: Values) -> FloatArray | None:
+    """Return ``[mode, 5]`` for the widest matched band that meets the limit's. One that may go on is a minimum."""
+    if (stored := values.get(f"bandwidth_{limit.kind}")) is None:
+        return None
+    sweep = data.support.coverage.sweep
+    start, stop = (limit.band.start, limit.band.stop) if limit.band else (0, np.inf)
+    if not any(low < high and low <= stop and start <= high for low, high in sweep.bands):
+        return None
+
+    def width(reflection: FloatArray) -> tuple[float, float]:
+        bands = sweep.matched(reflection, level)
+        bands = bands[(bands[:, 0] <= stop) & (bands[:, 1] >= start)]
+        low, high, *is_open = max(bands, key=lambda band: band[1] - band[0], default=np.zeros(4))
+        return high - low, np.inf if any(is_open) else high - low
+
+    sizes, errors = (np.diagonal(own, axis1=1, axis2=2).T for own in _s_matrix(limit.kind, data, values))
+    found = []
+    for size, reach in zip(sizes, COVERAGE * np.nan_to_num(errors), strict=True):
+        known = width(size)
+        found.append([known[0], *known, width(size + reach)[0], max(known[1], width(size - reach)[1])])
+    return np.where(np.isnan(stored)[:, None], np.nan, found)
+
+
+def _is_of_beam(limit: Limit) -> bool:
+    return not (limit.figure.is_per_mode or limit.modes or limit.ports)
 
 
 @dataclass(frozen=True)
@@ -75,31 +124,51 @@ class WorstDirections:
     grid: Grid
 
     def compute(self, chunk: Chunk) -> Values:
-        """Return ``_extremes_N[frequency, mode, 2, 2]`` and ``_whole_N[frequency, mode]``, for limit number N.
+        """Return ``_extremes_N[frequency, mode, 2, 5]`` and ``_whole_N[frequency, mode]``, for limit number N.
 
-        The extremes are the interval of the minimum, and then that of the maximum, among all measured directions.
-        A map is whole if it has every direction of the view that best fills the cone.
+        The extremes are the estimate of the minimum, and then that of the maximum, among all measured directions
+        and round the cone's edge. A map is whole if it has every direction of the view that best fills the cone.
         """
         values: Values = {}
+        grid = self.grid
         for number, limit in enumerate(self.recipe.limits or ()):
-            if not limit.figure.is_map:
-                continue
-            maps = _mode_gain_interval(chunk.values) if limit.modes else _stored_interval(limit, chunk.values)
-            if maps is None:
+            if not limit.is_over_cone or (maps := self._maps(limit, chunk.values)) is None:
                 continue
             angle = scan_angle(limit, self.recipe)
-            maps = np.moveaxis(maps.reshape(len(maps), -1, *self.grid.shape, 2), -1, 2)
-            inside, view = maps[..., self.grid.rows_within(angle), :], chunk.layout.reaching(angle)
-            extremes = [pick.reduce(inside, axis=(-2, -1), initial=np.nan) for pick in (np.fmin, np.fmax)]
-            own = view.take(maps[:, :, 0])[..., view.grid.rows_within(angle), :]
+            maps = np.moveaxis(maps.reshape(len(maps), -1, *grid.shape, 5), -1, 2)
+            view = chunk.layout.reaching(angle)
+            own, inside = view.take(maps), maps[..., grid.rows_within(angle), :]
+            edge = _round_edge(own, view.grid, angle, limit.figure.errs_evenly)
+            inside = np.concatenate([inside.reshape(*maps.shape[:3], -1), edge], axis=-1)
+            extremes = [pick.reduce(inside, axis=-1, initial=np.nan) for pick in (np.fmin, np.fmax)]
+            own = own[:, :, VALUE, view.grid.rows_within(angle)]
             values[f"_extremes_{number}"] = np.stack(extremes, axis=2)
             values[f"_whole_{number}"] = np.asarray(np.isfinite(own).all(axis=(-2, -1)))
             values[f"_reaches_{number}"] = np.full(len(maps), view.grid.reaches(angle))
             values[f"_fills_{number}"] = np.full(len(maps), view.grid.is_surface)
         return values
 
+    def _maps(self, limit: Limit, values: Values) -> FloatArray | None:
+        # One port that gives no beam, as with an active antenna, is judged by its own pattern.
+        is_own = limit.quantity == "gain" and "gain" not in values and values["fields_se"].shape[1] == 1
+        if _is_of_beam(limit) and not is_own:
+            return _stored_estimate(limit, values)
+        return _own_gain_estimate(limit.kind, values)
+
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Do nothing: ``judge_limits`` gives the verdicts, since it also handles data without patterns."""
+
+
+def _round_edge(maps: FloatArray, grid: Grid, angle: float, evenly: Evenly) -> FloatArray:
+    """Return ``maps[..., θ, φ]`` at θ = ``angle`` if that lies between two rows, by interpolating amplitudes."""
+    row = grid.rows_within(angle).stop
+    if not 0 < row < len(grid.theta) or angle - grid.theta[row - 1] <= SAME_ANGLE:
+        return maps[..., 0, :0]
+    share = (angle - grid.theta[row - 1]) / (grid.theta[row] - grid.theta[row - 1])
+    root = -0.5 if evenly is Evenly.IMPURITY else 0.5
+    return np.asarray(
+        ((1 - share) * maps[..., row - 1, :] ** root + share * maps[..., row, :] ** root) ** (1 / root)
+    )
 
 
 @dataclass(frozen=True)
@@ -116,19 +185,19 @@ class Cone:
 class LimitedValues:
     """What one limit judges."""
 
-    intervals: FloatArray
-    """``[frequency, owner, part, 2]``, as stored. The parts are cuts, or a map's minimum and maximum."""
+    estimates: FloatArray
+    """``[frequency, owner, part, 5]``, as stored. The parts are cuts, or a map's minimum and maximum."""
     bands: FrequencyBands | None
     """None for a figure that is found over the whole sweep."""
     owners: Sequence[str] = ()
-    """The names of the modes or antennas, if each has its own value."""
+    """The names of the ports, modes or antennas, if each has its own value."""
     cuts: Sequence[str] = ()
     cone: Cone | None = None
 
     @property
     def is_whole(self) -> BoolArray:
         """``[frequency]``: whether nothing that the limit covers is missing."""
-        known = np.asarray(~np.isnan(self.intervals).any(axis=(1, 2, 3)))
+        known = np.asarray(~np.isnan(self.estimates).any(axis=(1, 2, 3)))
         return known & self.cone.is_whole & self.cone.is_reached if self.cone else known
 
 
@@ -140,22 +209,24 @@ def limited_values(
     figure = limit.figure
     if figure.owner is Owner.ANTENNA:
         return _of_antennas(limit, data)
-    if (found := _intervals(number, limit, values)) is None:
+    if (found := _estimates(number, recipe, data, values)) is None:
         return None
     bands = data.support.bands(figure.frequency_dimension)
     found = found[None] if bands is None else found
-    found = found.reshape(len(found), found.shape[1] if found.ndim > 2 else 1, -1, 2)
+    found = found.reshape(len(found), found.shape[1] if found.ndim > 2 else 1, -1, 5)
     columns = list(range(found.shape[1]))
     owners: list[str] = []
-    if figure.is_per_mode or limit.modes:
-        columns = list(recipe.mode_indices(limit.modes, data.ports))
-        found, owners = found[:, columns], [modes[column] for column in columns]
+    if data.ports == 1 or not _is_of_beam(limit):
+        ports = sorted({port - 1 for port in limit.ports or ()})
+        columns = ports or recipe.mode_indices(limit.modes, data.ports)
+        owners = [f"Port {n + 1}" if ports or not recipe.modes else f"mode {modes[n]}" for n in columns]
+        found = found[:, columns]
     cuts: list[str] = []
     if figure.is_per_cut:
         known = [cut for cut, own in zip(CUTS, found[..., 0].T, strict=True) if np.isfinite(own).any()]
         cuts = [limit.cut] if limit.cut else [cut for cut in known if cut in ("xz", "yz")] or known
         found = found[:, :, [CUTS.index(cut) for cut in cuts]]
-    if not figure.is_map:
+    if not limit.is_over_cone:
         return LimitedValues(found, bands, owners, cuts)
     is_whole = np.asarray(values[f"_whole_{number}"][:, columns].all(axis=1))
     return LimitedValues(
@@ -165,23 +236,26 @@ def limited_values(
 
 def _of_antennas(limit: Limit, data: SingleEnded) -> LimitedValues | None:
     keys = (limit.quantity, f"{limit.quantity}_uncertainty")
-    found = _stored_interval(limit, {key: data.arrays[key].read().T for key in keys if key in data.arrays})
+    found = _stored_estimate(limit, {key: data.arrays[key].read().T for key in keys if key in data.arrays})
     if found is None:
         return None
     found, owners = found[:, :, None], [str(name) for name in data.arrays["antenna"].read()]
     return LimitedValues(found, FrequencyBands.of(data.arrays["gain_frequency"].read()), owners)
 
 
-def _intervals(number: int, limit: Limit, values: Values) -> FloatArray | None:
-    if limit.figure.is_map:
+def _estimates(number: int, recipe: Recipe, data: SingleEnded, values: Values) -> FloatArray | None:
+    limit = (recipe.limits or ())[number]
+    if limit.is_over_cone:
         return values.get(f"_extremes_{number}")
     if limit.quantity in _OF_S_MATRIX:
-        return _network_interval(limit.quantity, values)
-    found = _stored_interval(limit, values)
+        return _network_estimate(limit, data, values)
+    if limit.quantity == "bandwidth":
+        return _bandwidth_estimate(limit, recipe.figures.return_loss, data, values)
+    found = _stored_estimate(limit, values)
     if found is not None and limit.figure.is_per_pair:
         found = np.where(np.eye(found.shape[1])[..., None], 0, found).max(axis=2)
     if found is not None and limit.quantity == "side_lobe_level":
         # Directions that do not even show the main lobe say nothing of side lobes.
-        has_none = values["_no_side_lobe_mm"] & np.isfinite(values["beamwidth_mm"]).any(axis=-1)
-        found = np.where(has_none[..., None], 0, found)
+        has_beam = np.isfinite(values[f"beamwidth_{limit.kind}"]).any(axis=-1)
+        found = np.where((values[f"_no_side_lobe_{limit.kind}"] & has_beam)[..., None], 0, found)
     return found

@@ -1,7 +1,8 @@
 """Limit testing: the worst-case value and the verdict for each limit in the recipe."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from labctl.analysis.pipeline import Values
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
+from labctl.analysis.stages.limit_wording import LimitUnit
 from labctl.analysis.stages.limited_values import LimitedValues, limited_values, scan_angle
 from labctl.arrays import BoolArray, FloatArray, IntArray
-from labctl.dataset import Check
+from labctl.dataset import Check, LimitDetails, Verdict
 from labctl.decibels import LARGEST_DB, power_db
-from labctl.figures import HERTZ
+from labctl.figure_bounds import EXPANDED, KNOWN, VALUE
+from labctl.figure_model import Owner
 from labctl.needs import Need
 from labctl.physics.network.sweeps import within
 from labctl.physics.pattern.sphere import Grid
@@ -23,10 +26,11 @@ from labctl.units import format_frequency
 
 # Stands for an endless value in a difference, so that inf − inf does not arise.
 _HUGE = 1e300
+_REDUCE_ERRORS = "Reduce the largest errors in the uncertainty budget."
 
 
 def judge_limits(recipe: Recipe, data: SingleEnded, modes: Sequence[str], values: Values) -> list[Check]:
-    """Return a verdict on each limit. Any violation fails it, and missing data or noise prevents a pass."""
+    """Return a verdict on each limit. Any violation fails it, and missing data or uncertainty prevents a pass."""
     return [
         _Judge(limit, recipe, data).verdict(limited_values(number, recipe, data, modes, values))
         for number, limit in enumerate(recipe.limits or ())
@@ -39,35 +43,55 @@ class _Judge:
     recipe: Recipe
     data: SingleEnded
 
+    @cached_property
+    def _unit(self) -> LimitUnit:
+        return LimitUnit.of(self.limit)
+
     def verdict(self, values: LimitedValues | None) -> Check:
-        limit, title = self.limit, self.limit.name or self._title()
-        is_inside = np.ones(0 if values is None else len(values.intervals), dtype=bool)
+        limit, details = self.limit, self._requirement()
+        title = limit.name or self._title(details)
+        is_inside = np.ones(0 if values is None else len(values.estimates), dtype=bool)
         if limit.band and values and values.bands:
             is_inside = within(values.bands.frequency, limit.band.start, limit.band.stop)
         rows = np.flatnonzero(is_inside)
-        if values is None or np.isnan(values.intervals[rows]).all():
-            advice = "Measure what it needs, inside its band."
-            return Check(title, "not checked", f"The data gives no {_label(limit)} there.", advice)
+        if values is None or np.isnan(values.estimates[rows]).all():
+            finding = f"The data gives no {_label(limit)} of the {details.subject} there."
+            return Check(title, "not checked", finding, "Measure what it needs, inside its band.", details)
 
-        best, worst = self._margins(values.intervals[rows])
+        is_guarded = self.recipe.decision == "guarded"
+        best, worst = self._margins(values.estimates[rows][..., EXPANDED if is_guarded else KNOWN])
+        row, owner, part = worst_index(-best if (best < 0).any() else -worst)
+        found = values.estimates[rows[row], owner, part]
+        details = self._with_result(details, found, self._place(values, rows[row], owner, part))
+        finding = self._finding(details)
+        if is_guarded and not (details.uncertainty or details.is_bound or limit.rule.choices):
+            finding += " No uncertainty is known for it, so there is no guard band."
+        verdict: Verdict
         if (best < 0).any():
-            return Check(title, "fail", self._finding(values, rows, best))
-        finding = self._finding(values, rows, worst)
-        if (worst < 0).any():
-            finding += " The measurement cannot tell whether that meets the limit."
-            return Check(
-                title, "not checked", finding, "Reduce the largest errors in the uncertainty budget."
-            )
+            verdict, more, advice = "fail", "", ""
+        elif (worst < 0).any():
+            verdict, more, advice = "undecided", *self._why_undecided(details)
+        else:
+            verdict, more, advice = self._pass_unless_missing(values, is_inside)
+        return Check(title, verdict, finding + more, advice, details)
+
+    def _why_undecided(self, details: LimitDetails) -> tuple[str, str]:
+        if not details.is_bound:
+            return f" The limit lies within its uncertainty of {details.uncertainty}.", _REDUCE_ERRORS
+        if self.limit.quantity == "bandwidth":
+            return " The matched band reaches the end of the sweep.", "Widen the sweep."
+        return " The measurement cannot tell whether that meets the limit.", _REDUCE_ERRORS
+
+    def _pass_unless_missing(self, values: LimitedValues, is_inside: BoolArray) -> tuple[Verdict, str, str]:
+        """Return the verdict on values that all meet the limit, with the rest of its finding and its advice."""
         is_left_out = self._of_lesser_steps(values)
         rows = np.flatnonzero(is_inside & ~is_left_out)
         if gap := self._gap(values, rows, is_left_out):
-            return Check(title, "not checked", f"{finding} That passes, but {gap}.", "Measure the rest.")
-        finding += self._caveat(values, rows)
+            return "not checked", f" That passes, but {gap}.", "Measure the rest."
+        more = self._caveat(values, rows)
         if values.bands and (skipped := is_inside & is_left_out).any():
-            finding += (
-                f" No step measured all that it needs {at_frequencies(values.bands.frequency, skipped)}."
-            )
-        return Check(title, "pass", finding)
+            more += f" No step measured all that it needs {at_frequencies(values.bands.frequency, skipped)}."
+        return "pass", more, ""
 
     def _in_limit_unit(self, stored: FloatArray) -> FloatArray:
         return power_db(stored) if self.limit.figure.unit.is_level else stored
@@ -82,25 +106,65 @@ class _Judge:
             low, high = np.maximum(low, -LARGEST_DB), np.minimum(high, LARGEST_DB)
         return best, np.minimum(low - minimum, maximum - high)
 
-    def _finding(self, values: LimitedValues, rows: IntArray, margin: FloatArray) -> str:
-        row, owner, part = worst_index(-margin)
-        where = f" for {values.owners[owner]}" if values.owners else ""
-        where += f" in the {values.cuts[part]} cut" if values.cuts else ""
-        where += f" at {format_frequency(values.bands.frequency[rows[row]])}" if values.bands else ""
-        low, high = interval = values.intervals[rows[row], owner, part]
-        if self.limit.quantity == "side_lobe_level" and high == 0:
-            return "There is no side lobe."
-        first, second = (_format_value(end, self.limit) for end in self._in_limit_unit(interval))
-        if low == high:
-            return f"{'It' if self.limit.rule.choices else 'The worst'} is {first}{where}."
-        known = (
-            f"more than {first}"
-            if high == np.inf
-            else f"less than {second}"
-            if low == 0
-            else f"{first} to {second}"
+    @property
+    def _subject(self) -> str:
+        if self.limit.figure.owner is Owner.ANTENNA:
+            return "antennas"
+        return "modes" if self.recipe.modes and not self.limit.ports else "ports"
+
+    def _requirement(self) -> LimitDetails:
+        limit, unit, conditions = self.limit, self._unit, []
+        if limit.cut:
+            conditions.append(f"in the {limit.cut} cut")
+        if limit.is_over_cone:
+            conditions.append(f"within {scan_angle(limit, self.recipe):g}°")
+        if band := limit.band:
+            conditions.append(f"from {format_frequency(band.start)} to {format_frequency(band.stop)}")
+        low, high = (float(f"{end:.12g}") if np.isfinite(end) else None for end in unit.bounds)
+        rule, words = self.recipe.decision, " ".join(conditions)
+        return LimitDetails(
+            limit.quantity, rule, self._subject, unit.requirement, words, unit.symbol, low, high
         )
-        return f"The worst is known only as a bound: {known}{where}."
+
+    def _place(self, values: LimitedValues, row: int, owner: int, part: int) -> str:
+        place = values.owners[owner] if values.owners else f"the {self._subject} combined"
+        place += f" in the {values.cuts[part]} cut" if values.cuts else ""
+        return place + (f" at {format_frequency(values.bands.frequency[row])}" if values.bands else "")
+
+    def _with_result(self, details: LimitDetails, found: FloatArray, where: str) -> LimitDetails:
+        """Return the details with the numbers of the worst estimate."""
+        unit, (low, high), details = self._unit, found[KNOWN], replace(details, where=where)
+        if self.limit.quantity == "side_lobe_level" and high == 0:
+            return replace(details, result="none")
+        is_minimum = high == np.inf or (low > 0 and self.limit.rule.direction == "at least")
+        number = unit.number(low if is_minimum else high)
+        sign = "" if low == high else "> " if is_minimum else "< "
+        details = replace(details, result=sign + unit.result(number), is_bound=bool(sign))
+        if self.limit.rule.choices or not np.isfinite(number):
+            return details
+        over, under = number - unit.bounds[0], unit.bounds[1] - number
+        margin = min(over, under)
+        best, worst = self._margins(found[KNOWN])
+        details = replace(details, value=number)
+        if not sign:
+            ends = found[EXPANDED]
+            details = replace(details, uncertainty=unit.uncertainty(ends[0], found[VALUE], ends[1]))
+        elif worst < 0 <= best:
+            return details
+        side = "" if not sign else "> " if (over <= under) == is_minimum else "< "
+        return replace(
+            details, margin=unit.difference(margin, 3, side + "+" * (margin > 0)), margin_value=margin
+        )
+
+    def _finding(self, details: LimitDetails) -> str:
+        if details.result == "none":
+            return f"There is no side lobe for the {details.subject}."
+        if not details.is_bound:
+            return (
+                f"{'It' if self.limit.rule.choices else 'The worst'} is {details.result} for {details.where}."
+            )
+        known = details.result.replace(">", "more than").replace("<", "less than")
+        return f"The worst is known only as a bound: {known} for {details.where}."
 
     def _of_lesser_steps(self, values: LimitedValues) -> BoolArray:
         """Return the frequencies that lack the figure only because their steps measured less than others did."""
@@ -148,35 +212,12 @@ class _Judge:
             return " Only the measured directions were checked."
         return ""
 
-    def _title(self) -> str:
-        limit, parts = self.limit, [_label(self.limit)]
-        if limit.modes:
-            parts.append(f"of {', '.join(limit.modes)}")
-        bounds = [_format_value(bound, limit) for bound in limit.bounds if np.isfinite(bound)]
-        if limit.rule.choices:
-            parts.append(bounds[0])
-        else:
-            parts.append(f"{limit.rule.direction} {bounds[0]}" if len(bounds) == 1 else " to ".join(bounds))
-        if limit.cut:
-            parts.append(f"in the {limit.cut} cut")
-        if limit.figure.is_map:
-            parts.append(f"within {scan_angle(limit, self.recipe):g}°")
-        if limit.band:
-            parts.append(f"from {format_frequency(limit.band.start)} to {format_frequency(limit.band.stop)}")
-        return " ".join(parts)
+    def _title(self, details: LimitDetails) -> str:
+        limit = self.limit
+        named = limit.modes or [f"Port {port}" for port in limit.ports or ()]
+        parts = _label(limit), f"of {', '.join(named)}" * bool(named), details.requirement, details.conditions
+        return " ".join(filter(None, parts))
 
 
 def _label(limit: Limit) -> str:
     return limit.figure.short_label or limit.figure.label
-
-
-def _format_value(value: float, limit: Limit) -> str:
-    """Format a number that is in dB if the figure is a level, and else as stored."""
-    unit = limit.figure.unit
-    if limit.rule.choices:
-        return next(word for word, stored in limit.rule.choices.items() if stored == value)
-    if unit is HERTZ:
-        return format_frequency(float(f"{value:.4g}"))
-    if unit.is_fraction:
-        return f"{value:.4g}"
-    return f"{value * unit.factor:.4g}{'' if unit.symbol in ('', '°') else ' '}{unit.symbol}"

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
-from labctl.physics.network.sweeps import SAME_FREQUENCY, resample_s, within
+from labctl.physics.network.sweeps import SAME_FREQUENCY, matched_bands, resample_s, within
 
 # A step is a gap if it is this many times its neighbours, however small it is.
 _ABRUPT = 10.0
@@ -75,6 +75,12 @@ class FrequencyBands:
     def spans(self, start: float, stop: float) -> bool:
         """Return whether one band holds everything from ``start`` to ``stop``."""
         return any(within(np.array([start, stop]), *band).all() for band in self.bands)
+
+    def matched(self, reflection: FloatArray, return_loss_db: float) -> FloatArray:
+        """Return the :func:`matched_bands` of all the sweeps. None reaches across a gap."""
+        swept = (own for own in self.slices if own.stop - own.start > 1)
+        found = [matched_bands(self.frequency[own], reflection[own], return_loss_db) for own in swept]
+        return np.vstack([np.empty((0, 4)), *found])
 
     def resample(self, values: ComplexArray, frequency: FloatArray, *, rough: bool = False) -> ComplexArray:
         """Return ``values[frequency, ...]`` at other frequencies, by polynomials; NaN outside the bands.

@@ -35,18 +35,18 @@ def resample_s(sweep: FloatArray, s: ComplexArray, frequency: FloatArray, points
     return values
 
 
-def matched_band(sweep: FloatArray, reflection: ComplexArray, return_loss_db: float) -> tuple[float, float]:
-    """Return the ends in hertz of the widest band with at least that return loss; NaN if there is none."""
-    margin = -20 * np.log10(np.maximum(np.abs(reflection), 1e-15)) - return_loss_db
+def matched_bands(sweep: FloatArray, reflection: FloatArray, return_loss_db: float) -> FloatArray:
+    """Return ``[band, 4]`` for each band in which the size of a reflection gives at least that return loss.
+
+    The columns are its ends in hertz, and for each end 1 if the data stops there, so that the band may go on.
+    """
+    margin = -20 * np.log10(np.maximum(reflection, 1e-15)) - return_loss_db
     edges = np.flatnonzero(np.diff(np.concatenate([[False], margin >= 0, [False]]))).reshape(-1, 2)
-
-    def crossing(inside: int, outside: int) -> float:
-        if not 0 <= outside < len(sweep) or np.isnan(margin[outside]):
-            return float(sweep[inside])
-        return float(np.interp(0, margin[[outside, inside]], sweep[[outside, inside]]))
-
-    bands = [(crossing(start, start - 1), crossing(stop - 1, stop)) for start, stop in edges]
-    return max(bands, key=lambda band: band[1] - band[0], default=(np.nan, np.nan))
+    inside, outside = np.subtract(edges, [0, 1]), np.subtract(edges, [1, 0])
+    beyond = np.append(margin, np.nan)[outside]
+    share = np.nan_to_num(margin[inside] / (margin[inside] - beyond))
+    ends = sweep[inside] + share * (sweep[outside % len(sweep)] - sweep[inside])
+    return np.hstack([ends, np.isnan(beyond)])
 
 
 def isolation(s: ComplexArray) -> FloatArray:

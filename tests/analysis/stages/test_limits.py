@@ -37,7 +37,7 @@ def test_a_verdict_names_the_worst_mode_and_frequency():
     )
     assert check.verdict == "fail"
     worst = -20 * np.log10(abs(expected("quad")["s_mm_isolated"][1, 2, 2]))
-    assert check.finding == f"The worst is {worst:.4g} dB for MM3 at 1 GHz."
+    assert check.finding == f"The worst is {worst:.4g} dB for mode MM3 at 1 GHz."
 
 
 def test_every_kind_of_figure_is_judged_in_its_own_direction_and_unit():
@@ -71,20 +71,22 @@ def test_every_kind_of_figure_is_judged_in_its_own_direction_and_unit():
     assert {check.verdict for check in checks[1::2]} == {"fail"}
     assert (checks[9].name, checks[9].finding) == (
         "beamwidth of P1 at most 100°",
-        "The worst is 360° for P1 in the yz cut at 1 GHz.",
+        "The worst is 360° for Port 1 in the yz cut at 1 GHz.",
     )
     again = labctl.process(result, dataset.recipe_of(result))
     assert dataset.checks(again, "limits") == checks
 
 
 def test_limits_on_bandwidth_and_on_the_gain_of_horns():
-    match = dataset.network_data([1e9, 1.1e9, 1.2e9], np.full((3, 1, 1), 0.1))
+    match = dataset.network_data(
+        np.arange(9, 14) * 1e8, 10 ** (-np.reshape([5, 10, 20, 10, 5], (5, 1, 1)) / 20)
+    )
     horns = xr.Dataset(
         {"antenna_gain": (("antenna", "gain_frequency"), [[10, 20], [10, 5]])},
         {"antenna": ["A", "B"], "gain_frequency": [1e9, 2e9]},
     )
     for data, limit, finding in (
-        (match, {"bandwidth": "300 MHz"}, "The worst is 200 MHz for P1."),
+        (match, {"bandwidth": "300 MHz"}, "The worst is 200 MHz for Port 1."),
         (horns, {"antenna_gain": "8 dBi"}, "The worst is 6.99 dBi for B at 2 GHz."),
     ):
         (check,) = dataset.checks(labctl.process(data, {"limits": [limit]}), "limits")

@@ -44,7 +44,7 @@ def sphere_and_boresight(tmp_path_factory):
 def test_a_limit_does_not_pass_in_the_gap_between_two_bands(two_bands):
     bands = ([3.3e9, 5.85e9], [2.4e9, 5.85e9], [5.2e9, 5.8e9])
     checks = judged(two_bands, *({"return_loss": 10, "band": band} for band in bands), {"bandwidth": "2 GHz"})
-    assert [check.verdict for check in checks] == ["not checked", "not checked", "pass", "fail"]
+    assert [check.verdict for check in checks] == ["not checked", "not checked", "pass", "undecided"]
 
 
 def test_a_report_draws_and_says_nothing_of_the_gap_between_two_bands(two_bands, tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from labctl.physics.network.sweeps import matched_band, resample_s
+from labctl.physics.network.sweeps import matched_bands, resample_s
 
 SWEEP = np.linspace(7e8, 1.4e9, 141)
 
@@ -25,5 +25,5 @@ def test_nothing_is_made_up_outside_the_sweep_or_across_a_gap():
 
 def test_a_resonator_is_matched_where_its_reflection_is_below_a_third():
     x = (SWEEP - 1e9) / 2e8
-    start, stop = matched_band(SWEEP, 1j * x / (1 + 1j * x), 10)
+    ((start, stop, *_),) = matched_bands(SWEEP, abs(1j * x / (1 + 1j * x)), 10)
     assert (start, stop) == pytest.approx((1e9 - 2e8 / 3, 1e9 + 2e8 / 3), rel=1e-4)
