@@ -113,8 +113,16 @@ def needs_both_polarisations(name: str) -> bool:
     return Need.BOTH_POLARISATIONS in CORRECTIONS[name].needs
 
 
-def chosen_corrections(asked: str | Sequence[str], available: Collection[str]) -> tuple[str, ...]:
+def chosen_corrections(
+    asked: str | Sequence[str], available: Collection[str], *, has_gate: bool = False
+) -> tuple[str, ...]:
     """Return the corrections that a recipe's ``corrections`` stands for. Raise WrongKey if one is not available."""
+    if has_gate and "gating" not in available:
+        raise WrongKey(
+            "gate",
+            "the recipe has a 'gate', but the station sweeps no band for gating. Leave it out, or turn on 'gating' "
+            "under the station's 'corrections' and measure with that",
+        )
     if isinstance(asked, str):
         return tuple(available) if asked == "auto" else ()
     if missing := [name for name in asked if name not in available]:

@@ -23,7 +23,8 @@ SURVEY_SPEED = Unit("m⁴·sr/K²", "m4 sr/K2", "m4_sr_per_k2")
 _GAIN = Need.PATTERNS | Need.ABSOLUTE_SCALE
 _POLARISATION = Need.PATTERNS | Need.BOTH_POLARISATIONS | Need.PHASE
 _INTEGRAL = Need.PATTERNS | Need.BOTH_POLARISATIONS | Need.SPHERE
-_BEAM = _GAIN | Need.REALISED_GAIN | Need.BOTH_POLARISATIONS | Need.PASSIVE
+_BEAM = _GAIN | Need.REALISED_GAIN | Need.PASSIVE
+_BEAM_PAIR = _BEAM | Need.BOTH_POLARISATIONS
 MODE_GAIN_NEEDS = _GAIN | Need.BOTH_POLARISATIONS
 """What a limit on ``gain`` needs if it names modes, and so judges their own patterns and not a beam."""
 
@@ -192,32 +193,32 @@ FIGURES: Mapping[str, Figure] = {
         Owner.BEAM, "beamformer frequency", needs_receiver=True,
     ),
     "ixr": Figure(
-        "IXR", DB, _BEAM, _minimum("intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB"),
+        "IXR", DB, _BEAM_PAIR, _minimum("intrinsic cross-polarisation ratio (IXR) inside the scan angle, in dB"),
         Owner.BEAMFORMER, "frequency theta phi", long_name="intrinsic cross-polarisation ratio",
         needs_receiver=True, uncertainty=True, errs_evenly=Evenly.IMPURITY, colours="cividis",
     ),
     "ixr_angle": Figure(
-        "angle to which IXR holds", DEGREE, _BEAM,
+        "angle to which IXR holds", DEGREE, _BEAM_PAIR,
         _minimum("angle from the zenith out to which IXR stays above ``figures.ixr``, in degrees", 0),
         Owner.BEAMFORMER, "frequency", short_label="IXR angle", note="IXR of at least {ixr:g} dB",
         needs_receiver=True,
     ),
     "xpd": Figure(
-        "XPD", DB, _BEAM, _minimum("cross-polar discrimination of the polarimeter inside the scan angle, in dB"),
+        "XPD", DB, _BEAM_PAIR, _minimum("cross-polar discrimination of the polarimeter inside the scan angle, in dB"),
         Owner.POLARIMETER, "frequency polarisation theta phi", long_name="cross-polar discrimination",
         needs_receiver=True, colours="cividis",
     ),
     "xpi": Figure(
-        "XPI", DB, _BEAM, _minimum("cross-polar isolation of the polarimeter inside the scan angle, in dB"),
+        "XPI", DB, _BEAM_PAIR, _minimum("cross-polar isolation of the polarimeter inside the scan angle, in dB"),
         Owner.POLARIMETER, "frequency output theta phi", long_name="cross-polar isolation",
         needs_receiver=True, colours="cividis",
     ),
     "pair_sensitivity": Figure(
-        "sensitivity", AREA_PER_KELVIN, _BEAM, None, Owner.POLARIMETER, "pair frequency output theta phi",
+        "sensitivity", AREA_PER_KELVIN, _BEAM_PAIR, None, Owner.POLARIMETER, "pair frequency output theta phi",
         needs_receiver=True,
     ),
     "correction_cost": Figure(
-        "sensitivity lost to the correction", FRACTION, _BEAM, None, Owner.POLARIMETER, "frequency theta phi",
+        "sensitivity lost to the correction", FRACTION, _BEAM_PAIR, None, Owner.POLARIMETER, "frequency theta phi",
         long_name="share of sensitivity lost to the correction", needs_receiver=True, colours="inferno",
     ),
 }

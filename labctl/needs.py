@@ -9,7 +9,9 @@ class Need(Flag):
     NOTHING = 0
     PATTERNS = auto()
     SPHERE = auto()
-    """Directions that fill the sphere, in steps fine enough to integrate over it."""
+    """Directions that fill the sphere, but for caps of up to a quarter of it, in steps fine enough to integrate."""
+    WHOLE_SPHERE = auto()
+    """The same with no cap missing."""
     PHASE = auto()
     """The phase of the patterns."""
     S_PHASE = auto()

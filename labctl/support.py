@@ -67,10 +67,11 @@ MISSING: Mapping[Need, MissingCapability] = {
         "measure both: that takes a probe that turns or switches, and 'polarisation: both'",
     ),
     Need.SPHERE: MissingCapability("It needs the whole sphere, but {directions}."),
+    Need.WHOLE_SPHERE: MissingCapability("It needs the whole sphere, but {directions}."),
 }
 """Each need, in the order in which a missing one is named."""
 
-_BY_FREQUENCY = Need.BOTH_POLARISATIONS | Need.SPHERE
+_BY_FREQUENCY = Need.BOTH_POLARISATIONS | Need.SPHERE | Need.WHOLE_SPHERE
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,7 @@ class Support:
         """Return those of the needs that the data has at no frequency."""
         lacking = needs & self._lacking_everywhere
         if needs & _BY_FREQUENCY and len(self.coverage.frequency):
-            for need in (Need.BOTH_POLARISATIONS, Need.SPHERE, needs & _BY_FREQUENCY):
+            for need in (Need.BOTH_POLARISATIONS, Need.SPHERE, Need.WHOLE_SPHERE, needs & _BY_FREQUENCY):
                 if need in needs and not lacking & _BY_FREQUENCY and not self.where(need).any():
                     lacking |= need
         return lacking
@@ -200,9 +201,13 @@ class Support:
 
 
 def _gives(layout: Layout, needs: Need) -> bool:
-    both, sphere = Need.BOTH_POLARISATIONS in needs, Need.SPHERE in needs
+    both, sphere, whole = (
+        need in needs for need in (Need.BOTH_POLARISATIONS, Need.SPHERE, Need.WHOLE_SPHERE)
+    )
     return any(
-        (view.has_both or not both) and (not sphere or (view.grid.covers(180) and not view.is_sparse))
+        (view.has_both or not both)
+        and (not sphere or (view.grid.nearly_covers_sphere and not view.is_sparse))
+        and (not whole or (view.grid.covers(180) and not view.is_sparse))
         for view in layout.views
     )
 

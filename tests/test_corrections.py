@@ -21,11 +21,13 @@ def run(tmp_path_factory):
     return folder / "run"
 
 
-def test_a_correction_that_an_archive_cannot_have_is_reported(tmp_path):
+def test_a_correction_that_an_archive_cannot_have_is_refused_unless_it_was_stored(tmp_path):
     (tmp_path / "antenna.s1p").write_text("# GHz S RI R 50\n1 0.1 0\n2 0.2 0\n", encoding="utf-8")
     data = labctl.import_files(tmp_path / "antenna.s1p")
-    result = labctl.process(data, {"corrections": ["gating"]})
-    assert "not applied: gating" in warnings(result)
+    with pytest.raises(labctl.InputError, match="cannot be gated"):
+        labctl.process(data, {"corrections": ["gating"]})
+    result = labctl.process(data.assign_attrs(recipe='{"corrections": ["gating", "drift"]}'))
+    assert "not applied: gating, drift" in warnings(result)
     assert not warnings(labctl.process(result, {"corrections": "auto"}))
 
 

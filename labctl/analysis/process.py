@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from labctl.analysis.archive_corrections import correct_archive
 from labctl.analysis.diagnostics import Findings
 from labctl.analysis.located_files import LocatedFiles
 from labctl.analysis.provenance import (
@@ -163,6 +164,7 @@ def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator
             near_field=recipe.near_field,
             kit=recipe.kit,
             workspace=workspace,
+            gate=recipe.gate,
         )
         single_ended = read_single_ended(data, name)
         yield _Input(name, single_ended, loaded, recipe, files, folder, is_run=True)
@@ -233,7 +235,7 @@ class Processing:
                     "The recipe's 'kit' is not applied, because only a run holds raw sweeps."
                 )
             try:
-                data = _far_field(opened, findings)
+                data = _corrected(opened, findings, workspace, is_stored=not self.loaded)
                 report_unapplied(opened.recipe.corrections, data.attrs, findings, is_run=opened.is_run)
                 summary = make_result(
                     data,
@@ -251,14 +253,12 @@ class Processing:
         return summary
 
 
-def _far_field(opened: _Input, findings: Findings) -> SingleEnded:
-    """Return the input's data after the recipe's ``near_field`` and ``grid_step``."""
+def _corrected(opened: _Input, findings: Findings, workspace: Workspace, *, is_stored: bool) -> SingleEnded:
+    """Return the input's data with the recipe's corrections and errors, on its grid and in its axes."""
     data, recipe = opened.data, opened.recipe
-    # A run's calibration has dealt with the distance already.
-    if recipe.near_field and not opened.is_run:
-        from labctl.analysis.near_field.archive import to_far_field
-
-        data = to_far_field(data, recipe.near_field, findings)
+    # A run's reduction has made its corrections already.
+    if not opened.is_run:
+        data = correct_archive(data, recipe, findings, workspace, is_stored=is_stored)
     if recipe.grid_step:
         from labctl.analysis.near_field.finer_grid import on_finer_grid
 

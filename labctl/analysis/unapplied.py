@@ -4,15 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from labctl.analysis.diagnostics import Findings
-from labctl.analysis.provenance import stored_json
+from labctl.analysis.lasting_records import applied_corrections
 from labctl.corrections import CORRECTIONS
 from labctl.dataset import Check
 
 _OF_A_RUN = "The other health checks say why. Mend that, or take it out of the recipe's 'corrections'."
-_OF_A_DATA_SET = (
-    "Corrections are chosen when a run's folder is processed. A data set can have only 'near_field', through the "
-    "recipe's key of that name."
-)
+_OF_A_DATA_SET = "A correction cannot be undone. Process the original data, or the run's folder, instead."
 
 
 def report_unapplied(
@@ -22,8 +19,7 @@ def report_unapplied(
     if asked == "auto":
         return
     wanted = () if isinstance(asked, str) else asked
-    record = stored_json(attrs, "corrections", [], findings.name)
-    applied = [entry.get("name") for entry in record if isinstance(entry, dict)]
+    applied = applied_corrections(attrs, findings.name)
     sentences = []
     if missing := [name for name in CORRECTIONS if name in wanted and name not in applied]:
         sentences.append(
@@ -35,5 +31,5 @@ def report_unapplied(
             f"The recipe leaves out these corrections, but the data has had them: {', '.join(kept)}."
         )
     if sentences:
-        advice = _OF_A_RUN if is_run else _OF_A_DATA_SET
+        advice = _OF_A_RUN if is_run or not kept else _OF_A_DATA_SET
         findings.health.append(Check("corrections", "warn", " ".join(sentences), advice))

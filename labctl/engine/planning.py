@@ -153,7 +153,9 @@ class Planning:
                 for step in steps:
                     recipe.check(step.ports, step.frequencies if step.theta else ())
                     check_fixtures(recipe.fixture_files(), step.frequencies)
-                chosen_corrections(recipe.corrections, station.corrections.available)
+                chosen_corrections(
+                    recipe.corrections, station.corrections.available, has_gate=bool(recipe.gate)
+                )
                 refuse_unsupported(recipe, steps[0].ports, support.lacking(needs))
                 if recipe.near_field and len(support.coverage.frequency):
                     with errors_at_key("near_field"):

@@ -78,7 +78,7 @@ class PowerBalance:
             return Check(BALANCE, "not checked", finding, "Measure the whole sphere in finer steps.")
         if failure := self._check_excess(out):
             return failure
-        if reason := self.support.why_not(Need.SPHERE):
+        if reason := self.support.why_not(Need.WHOLE_SPHERE):
             return Check(BALANCE, "not checked", reason)
         both = np.isfinite(out + self._accepted) & self.covers_sphere[:, None]
         if not both.any():

@@ -1,8 +1,7 @@
 """The recipe key ``near_field`` on a data set, whose patterns are transformed as they are read."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
 from labctl.analysis.health import consistency
+from labctl.analysis.lasting_records import with_correction, with_records
 from labctl.analysis.near_field.checks import describe_transform, far_field_checks
 from labctl.analysis.near_field.errors import terms_after_transform
 from labctl.analysis.near_field.scan import FarField, FarFieldScan, frequency_chunks
@@ -68,11 +68,7 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     arrays |= terms_after_transform(data, far_field)
     effect = describe_transform(far_field, data.theta)
     attrs = attributes_after_fit(data, findings, far_field_checks(far_field), [effect])
-    earlier = stored_json(data.attrs, "corrections", [], findings.name)
-    others = [
-        entry for entry in earlier if not (isinstance(entry, dict) and entry.get("name") == "near_field")
-    ]
-    attrs["corrections"] = json.dumps([*others, {"name": "near_field", "effect": effect}], ensure_ascii=False)
+    attrs = with_correction(attrs, findings.name, "near_field", effect)
     return replace(data, arrays={**data.arrays, **arrays}, attrs=attrs)
 
 
@@ -83,12 +79,10 @@ def attributes_after_fit(
 
     A fit makes the poles agree, so the points that were measured twice are compared here, unless they have been.
     """
-    old_notes, health = (inherited_entries(data.attrs, key, findings.name) for key in ("notes", "health"))
+    health = inherited_entries(data.attrs, "health", findings.name)
     if not any(isinstance(entry, dict) and entry.get("name") == consistency.POLES for entry in health):
         checks = [consistency.check_measured_poles(data), *checks]
-    records = {"notes": [*old_notes, *notes], "health": [*health, *map(asdict, checks)]}
-    kept = {key: value for key, value in data.attrs.items() if key != "found_in_processing"}
-    return kept | {key: json.dumps(entries, ensure_ascii=False) for key, entries in records.items()}
+    return with_records(data.attrs, findings.name, checks, notes)
 
 
 def scanned_views(data: SingleEnded) -> list[View]:

@@ -125,4 +125,9 @@ def distance_check(frequency: FloatArray, distance: float, radius: FloatArray, a
         return Check("distance", "warn", too_close(chosen), longer)
     if np.isnan(radius).any():
         return Check("distance", "not checked", "The antenna's size is not known.", "Give its 'radius'.")
-    return Check("distance", "pass", f"A range of {distance:g} m is long enough for this antenna.")
+    return Check(
+        "distance",
+        "pass",
+        f"A range of {distance:g} m is far enough to measure this antenna. "
+        "The uncertainty budget gives the error that the distance leaves.",
+    )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
 from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness, check_fixtures
+from labctl.analysis.recipe.gate_and_turns import GateSettings, Turns
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.near_field import GridStep, NearField
 from labctl.analysis.recipe.sections import (
@@ -34,6 +35,7 @@ from labctl.config.model import (
     WrongKey,
     errors_at_key,
 )
+from labctl.config.tolerances import Tolerances
 from labctl.corrections import CORRECTIONS
 from labctl.errors import suggest
 from labctl.physics.network.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
@@ -136,7 +138,13 @@ class Recipe(Settings):
     decision: Annotated[Literal["simple", "guarded"], AnyCase] = "simple"
     """The decision rule. ``guarded`` leaves a limit undecided within two standard deviations of the result."""
     corrections: Corrections = "auto"
-    """The corrections to apply to a run's raw data: ``auto``, ``none`` or a list."""
+    """The corrections to apply: ``auto``, ``none`` or a list. For a data set, ``auto`` is those with a key here."""
+    gate: GateSettings | None = None
+    """A time gate that takes the place of the automatic one."""
+    tolerances: Tolerances | None = None
+    """The residual errors of an archive's range, with the station's keys, for its uncertainty budget."""
+    rotate: Turns | None = None
+    """Right-handed turns of the patterns about the fixed axes, in order, from the axes that they were measured in."""
     kit: File | None = None
     """A kit file that takes the place of the one stored with a run, for correcting its raw sweeps again."""
 
@@ -145,6 +153,8 @@ class Recipe(Settings):
         if self.receiver is None:
             for key in self._keys_needing_receiver():
                 raise WrongKey(key, f"'{key}' needs the amplifiers' noise. Add 'receiver'")
+        if self.gate and self.corrections != "auto" and "gating" not in self.corrections:
+            raise WrongKey("gate", "'corrections' leaves gating out. Add 'gating' to it, or leave 'gate' out")
         if self.from_modes is not None and self.modes is None:
             raise WrongKey("from_modes", "'from_modes' must know which modes the input holds. Add 'modes'")
         for limit in self.limits or ():
@@ -157,6 +167,12 @@ class Recipe(Settings):
         if isinstance(self.modes, str | OwnModes):
             self._check_counts(len(self.mode_set(0).names))
         return self
+
+    @property
+    def named_corrections(self) -> tuple[str, ...]:
+        """The corrections that the recipe lists, or asks for through 'gate'."""
+        listed = () if isinstance(self.corrections, str) else self.corrections
+        return ("gating",) if self.gate and not listed else listed
 
     def _keys_needing_receiver(self) -> Iterator[str]:
         yield from (key for key in ("environment", "polarimeter") if getattr(self, key))

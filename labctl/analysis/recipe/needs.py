@@ -18,11 +18,13 @@ _KEY_NEEDS: Mapping[str, Need] = {
     "symmetry": Need.COMMON_SCALE,
     "port_extension": Need.S_PHASE,
     "fixtures": Need.COMMON_SCALE | Need.S_PHASE,
-    **dict.fromkeys(("polarimeter", "subsets", "beams", "environment", "active_reflection"), _BEAMS),
+    **dict.fromkeys(("subsets", "beams", "active_reflection"), _BEAMS),
+    **dict.fromkeys(("polarimeter", "environment"), _BEAMS | Need.BOTH_POLARISATIONS),
     # Without patterns, a receiver still gives each mode's amplifier and noise temperature.
     "receiver": _BEAMS & ~Need.PATTERNS | Need.S_PHASE,
     "near_field": _WAVES,
     "grid_step": _WAVES,
+    "rotate": Need.PATTERNS,
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from labctl.analysis.recipe.gate_and_turns import GateSettings
 from labctl.analysis.reduction.drift import PathDrift
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.raw import RawSweeps
@@ -23,6 +24,8 @@ class CalibrationContext:
     terminations: Terminations | None
     sweeps: list[SMatrixSweep]
     workspace: Workspace = field(default_factory=Workspace)
+    gate: GateSettings | None = None
+    """The recipe's gate, which takes the place of the automatic one."""
 
     @classmethod
     def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":

@@ -1,20 +1,25 @@
-"""Time gating of a pattern step, with the port terminations for which the antenna rings least.
+"""Time gating of a pattern's sweeps, with the port terminations for which the antenna rings least.
 
 Each port has its own cable, and so its own delay. The echoes follow every port's direct wave at the same intervals,
 so the sweeps are brought to a common time, and ports of like strength then share one gate.
 """
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labctl.analysis.recipe.gate_and_turns import GateSettings
 from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.decibels import power_db
 from labctl.physics.range.direct_wave import NEIGHBOURING_SECONDS, STRONG, DelaySearch, advance
-from labctl.physics.range.gating import MIN_FREQUENCIES, Gate, choose_gate
+from labctl.physics.range.gating import MIN_FREQUENCIES, Gate, choose_gate, delay_response
 
-_GROUP_HERTZ = 300e6
-_GUARD_HERTZ = 405e6
+GUARD_HERTZ = 405e6
+"""A band reads this far on each side of the frequencies that it gives."""
+_GUARD_OVER_GROUP = 1.35
+_MAX_RESPONSE_SWEEPS, _MAX_RESPONSE_DELAYS = 200, 600
 _MAX_SWEEPS = 6000
 _MAX_SAMPLE_VALUES = 1_500_000
 # A port with less than this share of another's power would have no say in a gate that they shared.
@@ -31,6 +36,28 @@ class _SharedGate:
     """The ports' share of the power."""
     gap: float
     """The seconds between arrivals that it keeps although the later one could be an echo, or 0."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """A band's power against delay before gating, and its gate. Times are seconds after each port's direct wave."""
+
+    centre: float
+    """The band's middle frequency."""
+    delays: FloatArray
+    power: FloatArray
+    """``[port, delay]``, over each port's peak."""
+    opens: FloatArray
+    closes: FloatArray
+    """``[port]``, like ``opens``. It is NaN where nothing is removed on that side."""
+    residual: float
+    """The largest rms error of the gate in the band, as a share of the rms field."""
+
+    def beyond(self, delay: float) -> float:
+        """Return the power of the strongest wave after ``delay`` that stands out of the noise, or 0."""
+        power = np.nan_to_num(self.power)
+        clear = (self.delays > delay) & (power > 30 * np.median(power, axis=1, keepdims=True))
+        return float(power.max(where=clear, initial=0))
 
 
 @dataclass(frozen=True)
@@ -63,8 +90,8 @@ class _Band:
         for shared in self.gates:
             for port in shared.ports:
                 for component, shift in enumerate(self.shifts[:, port].T):
-                    matrix = shared.gate.filter * shift / shift[own, None]
-                    passed[:, :, port, component] = converted[:, :, port, component] @ matrix.T
+                    aligned = converted[:, :, port, component] * shift
+                    passed[:, :, port, component] = aligned @ shared.gate.filter.T / shift[own]
         return passed
 
     @property
@@ -78,6 +105,9 @@ class _Band:
 @dataclass(frozen=True)
 class Gated:
     bands: Sequence[_Band]
+    responses: Sequence[Response]
+    settings: GateSettings | None
+    """The recipe's gate, if it was not chosen from the data."""
     removed: FloatArray
     """``[port]``: the power that the gate takes away, or would, over the power that it leaves, in the worst band."""
 
@@ -118,6 +148,8 @@ def gate(
     s: ComplexArray | None,
     longest_echo: float,
     radius: float | None = None,
+    settings: GateSettings | None = None,
+    guard: float = GUARD_HERTZ,
 ) -> Gated | None:
     """Return the gates for a sample ``field[pose, frequency, port, (X, Y)]``, or None if it shows too little.
 
@@ -128,13 +160,16 @@ def gate(
     forms = [np.broadcast_to(np.eye(ports, dtype=complex), (len(frequencies), ports, ports))]
     if s is not None:
         forms += [forms[0] - s, forms[0] + s]
-    bands, removed = [], np.zeros(ports)
-    for given in _groups(frequencies, wanted):
-        low, high = frequencies[given[0]] - _GUARD_HERTZ, frequencies[given[-1]] + _GUARD_HERTZ
+    bands, responses, removed = [], [], np.zeros(ports)
+    limits = (
+        (settings.centre - settings.width / 2, settings.centre + settings.width / 2) if settings else None
+    )
+    for given in _groups(frequencies, wanted, guard):
+        low, high = frequencies[given[0]] - guard, frequencies[given[-1]] + guard
         read = np.flatnonzero((frequencies >= low) & (frequencies <= high))
         if len(read) < MIN_FREQUENCIES:
             return None
-        chooser = _Chooser(frequencies, given, read, longest_echo, 2 * (radius or 0) / SPEED_OF_LIGHT)
+        chooser = _Chooser(frequencies, given, read, longest_echo, 2 * (radius or 0) / SPEED_OF_LIGHT, limits)
         tried = [band for form in forms if (band := chooser.band(field[:, read], form[read])).gates]
         if not tried:
             return None
@@ -142,16 +177,44 @@ def gate(
         left = best.apply(field)
         lost, kept = (np.nansum(np.abs(part) ** 2, axis=(0, 1, 3)) for part in (field[:, given] - left, left))
         removed = np.maximum(removed, lost / np.where(kept > 0, kept, np.inf))
-        bands.append(replace(best, spared=lost > kept))
-    return Gated(bands, removed)
+        bands.append(replace(best, spared=(lost > kept) & (settings is None)))
+        responses.append(_response(bands[-1], field, frequencies))
+    return Gated(bands, responses, settings, removed)
+
+
+def _response(band: _Band, field: ComplexArray, frequencies: FloatArray) -> Response:
+    read, ports = frequencies[band.read], field.shape[2]
+    step = 1 / (3 * float(np.ptp(read)))
+    count = min(round(1 / float(np.median(np.diff(read))) / step), _MAX_RESPONSE_DELAYS)
+    delays = step * (np.arange(count) - count // 5)
+    direct, (opens, closes) = np.zeros(ports), np.full((2, ports), np.nan)
+    for shared in band.gates:
+        own, found = shared.ports[~band.spared[shared.ports]], shared.gate
+        direct[shared.ports] = found.direct
+        opens[own], closes[own] = (np.nan if edge is None else edge for edge in (found.opens, found.closes))
+    some = field[:: len(field) // _MAX_RESPONSE_SWEEPS + 1, band.read]
+    sweeps = np.moveaxis(some * band.shifts * advance(read, direct)[..., None], (2, 1), (0, 3))
+    whole = (own[np.isfinite(own).all(axis=-1)] for own in sweeps)
+    power = np.array([delay_response(read, own, delays) for own in whole])
+    peaks = power.max(axis=1, keepdims=True)
+    centre = float(frequencies[band.given[[0, -1]]].mean())
+    residual = float(np.sqrt(band.error.max()))
+    return Response(centre, delays, power / np.where(peaks > 0, peaks, np.nan), opens, closes, residual)
 
 
 class _Chooser:
     """Chooses the gates of one band. ``spread`` is the time that a wave takes to cross the antenna's sphere."""
 
     def __init__(
-        self, frequencies: FloatArray, given: IntArray, read: IntArray, longest_echo: float, spread: float
+        self,
+        frequencies: FloatArray,
+        given: IntArray,
+        read: IntArray,
+        longest_echo: float,
+        spread: float,
+        limits: tuple[float, float] | None,
     ) -> None:
+        self._limits = limits
         self._frequencies, self._given, self._read = frequencies[read], given, read
         self._longest_echo, self._spread = longest_echo, spread
         self._search = DelaySearch(self._frequencies)
@@ -174,9 +237,10 @@ class _Chooser:
             aligned = (sweeps[ports] * np.moveaxis(shifts, 0, -1)[ports, :, None])[power[ports] > 0]
             arrivals = self._search.arrivals(aligned, self._spread)
             own = self._given - self._read[0]
-            chosen = choose_gate(self._frequencies, aligned, own, self._longest_echo, arrivals)
+            chosen = choose_gate(self._frequencies, aligned, own, self._longest_echo, arrivals, self._limits)
             weight = float(totals[ports].sum() / totals.sum())
-            gates.append(_SharedGate(chosen, ports, weight, max(arrivals.gap, float(gaps[ports].max()))))
+            gap = 0.0 if self._limits else max(arrivals.gap, float(gaps[ports].max()))
+            gates.append(_SharedGate(chosen, ports, weight, gap))
         return _Band(self._given, self._read, form, shifts, gates, np.zeros(len(sweeps), dtype=bool))
 
     def _delays(self, sweeps: ComplexArray, peaks: FloatArray) -> tuple[list[float], bool, float]:
@@ -223,9 +287,17 @@ def _is_identity(form: ComplexArray) -> bool:
     return np.array_equal(form[0], np.eye(form.shape[-1]))
 
 
-def _groups(frequencies: FloatArray, wanted: IntArray) -> list[IntArray]:
-    numbers = (frequencies[wanted] - frequencies[wanted[0]]) // _GROUP_HERTZ
+def _groups(frequencies: FloatArray, wanted: IntArray, guard: float) -> list[IntArray]:
+    group = guard / _GUARD_OVER_GROUP
+    if np.ptp(frequencies) <= group + 2 * guard:
+        return [wanted]
+    numbers = (frequencies[wanted] - frequencies[wanted[0]]) // group
     return [wanted[numbers == number] for number in np.unique(numbers)]
+
+
+def mark(settings: GateSettings | None) -> dict[str, str]:
+    """Return the attribute of ``field_se`` that says which gate of a recipe it went through, if any."""
+    return {"gate": json.dumps(settings.model_dump())} if settings else {}
 
 
 def describe(gated: Gated) -> str:
@@ -233,7 +305,9 @@ def describe(gated: Gated) -> str:
     spared = "".join(f" Port {port + 1} is not gated." for port in np.flatnonzero(gated.spared))
     if not (closing := [found.closes for found in gated.gates if found.closes is not None]):
         return f"No echo stands apart from the direct wave, so nothing is removed.{spared}"
-    echo_db = 10 * np.log10(max(found.echo for found in gated.gates))
+    echo_db = power_db(max(found.echo for found in gated.gates))
+    if gated.settings:
+        return f"The recipe's gate of {gated.settings.width * 1e9:g} ns removes echoes of {echo_db:.0f} dB."
     return (
         f"The gate closes {min(closing) * 1e9:.1f} ns after the direct wave, and removes echoes of "
         f"{echo_db:.0f} dB.{spared}"

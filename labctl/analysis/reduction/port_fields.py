@@ -67,7 +67,13 @@ def pose_fields(
         known_s = s if all(whole) else None
         longest_echo = context.raw.range_parameters.correction_settings.longest_echo
         gated = gating.gate(
-            np.concatenate(samples), paths.frequencies, wanted, known_s, longest_echo, planned_step.radius
+            np.concatenate(samples),
+            paths.frequencies,
+            wanted,
+            known_s,
+            longest_echo,
+            planned_step.radius,
+            context.gate,
         )
     stored = TransposingArray(workspace, (readings.pose_count, len(wanted), ports, 2), values_each)
     chosen = slice(None) if len(wanted) == len(paths.frequencies) else wanted

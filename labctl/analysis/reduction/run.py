@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from labctl.analysis.diagnostics import worst
+from labctl.analysis.recipe.gate_and_turns import GateSettings
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reduction.checks.early import diagnose
 from labctl.analysis.reduction.checks.summary import run_checks
@@ -71,6 +72,7 @@ def reduce_run(
     near_field: NearField | None = None,
     kit: str | None = None,
     workspace: Workspace | None = None,
+    gate: GateSettings | None = None,
 ) -> Contents:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
 
@@ -87,8 +89,8 @@ def reduce_run(
         name, raw = chosen.configuration, RawSweeps(store, steps, chosen, read_kit(kit) if kit else None)
         if near_field:
             override_range(raw, near_field)
-        context = CalibrationContext.of(raw, _asked(corrections, raw), name)
-        context = replace(context, workspace=workspace or context.workspace)
+        context = CalibrationContext.of(raw, _asked(corrections, raw, gate), name)
+        context = replace(context, workspace=workspace or context.workspace, gate=gate)
         results = _calibrate_each_kind(context, chosen.steps)
         groups = [result.parts for result in results]
         if not any(groups):
@@ -132,9 +134,11 @@ def _calibrate_each_kind(context: CalibrationContext, steps: Sequence[int]) -> l
     return [module.calibrate_steps(context, own) for module, own in zip(modules, kinds.values(), strict=True)]
 
 
-def _asked(corrections: str | Sequence[str], raw: RawSweeps) -> Sequence[str]:
+def _asked(corrections: str | Sequence[str], raw: RawSweeps, gate: GateSettings | None) -> Sequence[str]:
     try:
-        return chosen_corrections(corrections, raw.range_parameters.correction_settings.available)
+        return chosen_corrections(
+            corrections, raw.range_parameters.correction_settings.available, has_gate=bool(gate)
+        )
     except WrongKey as wrong:
         raise InputError(f"{raw.store.path.parent}: {wrong}.") from None
 

@@ -12,7 +12,7 @@ from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.recipe.sections import Beam, Figures
 from labctl.analysis.stages.patterns import as_stored
 from labctl.analysis.variables import BEAM_FIGURES, POLARIMETER
-from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, adjoint
 from labctl.coverage import Coverage
 from labctl.dataset import Check, Verdict
 from labctl.decibels import power_from_db
@@ -29,7 +29,7 @@ from labctl.physics.pattern.beams import (
 from labctl.physics.pattern.polarisation import ixr_from_contrast
 from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 from labctl.physics.pattern.views import Layout
-from labctl.support import describe_directions
+from labctl.support import MISSING, describe_directions
 
 BEAMFORMERS = ("max_gain", "max_snr")
 PAIRS = ("max_snr", "opmn")
@@ -78,6 +78,21 @@ def explain_beam_figures(gathered: Values, prefix: str, grid: Grid, findings: Fi
     findings.explain_gaps(gathered, [prefix + key for key in (*BEAM_FIGURES, "ixr_angle")], reason)
 
 
+def _measured_fields(chunk: Chunk, *, finished: bool) -> tuple[ComplexArray, BoolArray]:
+    """Return the modes' fields, and ``[frequency]``: where no direction has both polarisations.
+
+    There the one that was not measured is zero, so that the beams are those of the other. An unfinished run
+    may yet measure it.
+    """
+    fields = chunk.values["fields_mm"]
+    if chunk.is_whole or not finished:
+        return fields, np.zeros(len(fields), dtype=bool)
+    absent = np.asarray(np.isnan(fields).all(axis=1, keepdims=True))
+    alone = np.asarray((absent[:, :, 0] | absent[:, :, 1]).all(axis=(1, 2)) & ~absent.all(axis=(1, 2, 3)))
+    unmeasured = alone[:, None, None, None] & absent & ~absent[:, :, ::-1]
+    return np.where(unmeasured, 0, fields) if alone.any() else fields, alone
+
+
 def _form_beams(
     chunk: Chunk, modes: Sequence[int] | None, grid: Grid, levels: Figures
 ) -> tuple[Values, Values]:
@@ -88,7 +103,7 @@ def _form_beams(
         for key in ("accepted", "incident", "min_radiated_mm", "noise", "amplifier_noise")
         if key in chunk.values
     }
-    fields, accepted = chunk.values["fields_mm"][:, pick], matrices["accepted"]
+    fields, accepted = chunk.values["beam_fields"][:, pick], matrices["accepted"]
     excitations = Excitations.of(accepted, matrices["incident"], matrices["min_radiated_mm"])
     area = area_per_gain(chunk.frequency).astype(fields.real.dtype)[:, None]
     inner: Values = {"white_max_gain": excitations.whitener(accepted)}
@@ -107,6 +122,7 @@ def _form_beams(
         maps["sensitivity"] = area * maps["gain"] / maps["noise_temperature"]
         if chunk.values["fields_mm"].shape[1] > 1:
             maps["ixr"] = ixr_from_contrast(snr.contrast)
+            maps["ixr"][chunk.values["_in_one_polarisation"]] = np.nan
     if "amplifier_noise" in matrices:
         maps["receiver_noise_temperature"] = quadratic_form(matrices["amplifier_noise"], maps["weights"])
     maps["effective_area"] = area * maps["gain"]
@@ -136,7 +152,10 @@ class Beamformers:
 
     def compute(self, chunk: Chunk) -> Values:
         """Return each beamformer's maps and figures."""
+        fields, alone = _measured_fields(chunk, finished=self.network.data.finished)
+        chunk.values.update(beam_fields=fields, _in_one_polarisation=alone)
         values, inner = _form_beams(chunk, None, self.coverage.grid, self.recipe.figures)
+        inner["_in_one_polarisation"] = alone
         whiteners = (inner[f"white_{name}"] for name in BEAMFORMERS if f"white_{name}" in inner)
         solved = np.stack([np.isfinite(white[:, 0, 0]) for white in whiteners], axis=-1)
         return values | inner | {"excitations_used": inner["_trusted"].sum(axis=-1), "_solved": solved}
@@ -145,7 +164,21 @@ class Beamformers:
         """Report the frequencies at which the beams are restricted, ill-conditioned or missing."""
         frequency, solved = self.network.data.frequency, gathered["_solved"]
         maps = beam_variables(self.recipe, self.network.data.ports)
-        complete = (gathered["_measured"] == np.prod(self.coverage.grid.shape)).all(axis=(1, 2))
+        alone, directions = gathered["_in_one_polarisation"], np.prod(self.coverage.grid.shape)
+        complete = (gathered["_measured"].sum(axis=2) == np.where(alone, 1, 2)[:, None] * directions).all(
+            axis=1
+        )
+        if alone.any():
+            where = "" if alone.all() else f" {at_frequencies(frequency, alone)}"
+            findings.notes.append(
+                f"Only one polarisation was measured{where}, so the beams' gain, weights and sensitivity are for "
+                "that polarisation alone."
+            )
+            of_both = (name for name in maps if "ixr" in name or name in (*POLARIMETER, "beam_field"))
+            findings.withhold(of_both, MISSING[Need.BOTH_POLARISATIONS].reason)
+            if self.recipe.environment:
+                findings.explain_gaps(gathered, maps, "The environment's noise needs both polarisations.")
+                complete &= ~alone
         self._check_excitations(gathered, findings)
         if (lost := ~solved[:, 0]).any():
             reason = f"The S-parameters are missing or not passive {at_frequencies(frequency, lost)}."
@@ -158,7 +191,7 @@ class Beamformers:
             findings.withhold(maps, finding)
         if not complete.all():
             findings.withhold(maps, UNMEASURED)
-        if self.coverage.widest.covers(90) and not self.network.data.support.has(Need.SPHERE):
+        if self.coverage.widest.covers(90) and not self.network.data.support.has(Need.WHOLE_SPHERE):
             findings.notes.append("Field of view and survey speed count only the measured directions.")
         explain_beam_figures(gathered, "", self.coverage.widest, findings)
 
@@ -249,7 +282,9 @@ class FixedBeams:
         trusted = Excitations.of(accepted, incident, radiated).trusted[..., None]
         rows = rows / np.sqrt(np.where(trusted, accepted.real, np.nan))
         field = as_stored(combine(rows, chunk.values["fields_mm"])[:, :, 0], self.coverage.grid.shape)
-        gain = (np.abs(field) ** 2).sum(axis=-1)
+        power, alone = np.abs(field) ** 2, chunk.values["_in_one_polarisation"]
+        gain = power.sum(axis=-1)
+        gain[:, alone] = np.fmax.reduce(power[:, alone], axis=-1)
         area = area_per_gain(chunk.frequency).astype(gain.dtype)[:, None, None] * gain
         values: Values = {
             "weights": np.conj(rows[:, :, 0]),
@@ -266,7 +301,7 @@ class FixedBeams:
 
     def _weights(self, beam: Beam, chunk: Chunk) -> ComplexArray:
         """Return the beam's weights as ``[frequency, mode, 1]``."""
-        fields = chunk.values["fields_mm"]
+        fields = chunk.values["beam_fields"]
         if beam.steer is None:
             return np.tile(np.array(beam.weights, dtype=complex)[:, None], (len(fields), 1, 1))
         row, column, distance = chunk.layout.nearest(beam.steer.theta, beam.steer.phi)

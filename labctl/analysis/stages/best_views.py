@@ -90,7 +90,8 @@ class BestViews:
     def sphere(self) -> IntArray:
         """``[frequency, n]``: the view to integrate over. It is the same for all the patterns of a frequency."""
         errors = np.nan_to_num(self._stacked("integration_error"), nan=2, posinf=1).clip(max=2)
-        whole = np.array([own.view.grid.covers(180) for own in self.found])
+        errors += np.nan_to_num(self._stacked("_cap_share"))
+        whole = np.array([own.view.grid.nearly_covers_sphere for own in self.found])
         worst = np.where(whole[:, None], errors.sum(axis=-1), np.inf)
         return np.broadcast_to(np.argmin(worst, axis=0)[:, None], errors.shape[1:])
 

@@ -175,7 +175,7 @@ class _Judge:
         if self.data.finished:
             ranks = [layout.main.rank for layout in support.coverage.layouts]
             best = max(rank for rank, whole in zip(ranks, is_whole, strict=True) if whole)
-            is_lesser |= np.array([rank < best for rank in ranks]) & ~support.where(Need.SPHERE)
+            is_lesser |= np.array([rank < best for rank in ranks]) & ~support.where(Need.WHOLE_SPHERE)
         return is_lesser & ~is_whole
 
     def _grids(self, rows: IntArray) -> list[Grid]:

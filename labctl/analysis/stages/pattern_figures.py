@@ -29,7 +29,7 @@ from labctl.support import MISSING, Support
 _LINEAR = 100.0
 # How far the mean gain along a few cuts may exceed the mean over the sphere, for a small antenna.
 _CUTS_OVERSTATE = 2.0
-_OF_THE_INTEGRAL = ("radiated", "min_radiated", "integration_error", "_resolved")
+_OF_THE_INTEGRAL = ("radiated", "min_radiated", "integration_error", "_resolved", "_cap_share")
 _TWINS = (
     "A lobe within 1 dB of the peak, and as far from the xy plane, counts as a second main lobe. "
     "The side-lobe level leaves it out."
@@ -124,7 +124,11 @@ class PatternFigures:
             error = np.full(fields.shape[:2], np.nan)
             radiated = np.full((*fields.shape[:2], fields.shape[1]), complex(np.nan))
         fine, total = error <= quadrature.MAX_ERROR, real_diagonal(radiated)
-        resolved, total = fine | (total == 0), np.where(fine & grid.covers(180), total, np.nan)
+        cap = quadrature.cap_share(power, grid)
+        resolved, total = (
+            fine | (total == 0),
+            np.where(fine & (cap <= quadrature.MAX_CAP_SHARE), total, np.nan),
+        )
         at_least = overlap(np.nan_to_num(fields), areas) if np.isnan(radiated).any() else radiated
         as_cuts = (error > quadrature.MAX_ERROR).any(axis=-1) | (not grid.is_surface)
         s = self.network.s[rows]
@@ -137,6 +141,7 @@ class PatternFigures:
             "min_radiated": at_least / np.where(as_cuts, _CUTS_OVERSTATE, 1)[:, None, None],
             "integration_error": error,
             "_resolved": resolved,
+            "_cap_share": cap,
             "directivity": peak.value / total,
             "efficiency": total,
             "radiation_efficiency": np.where(accepted > LEAST_ACCEPTED, total / accepted, np.nan),
@@ -156,7 +161,7 @@ class PatternFigures:
             else:
                 cause = figure.why_missing or (_why_missing(name, figure) if complete else UNMEASURED)
                 findings.explain_gaps(gathered, variable, cause)
-        if self.kind == "se" and not (complete and support.where(Need.SPHERE).all()):
+        if self.kind == "se" and not (complete and support.where(Need.WHOLE_SPHERE).all()):
             findings.notes.append(
                 "Peaks are those of the measured directions, which are not the whole sphere."
             )

@@ -181,7 +181,7 @@ def _noise_environment(recipe: Recipe, support: Support, findings: Findings) -> 
     if recipe.environment is None:
         return None
     coverage, grid = support.coverage, support.coverage.grid
-    if not support.has(Need.SPHERE):
+    if not support.has(Need.WHOLE_SPHERE):
         finding = (
             f"The environment's noise needs the whole sphere, but {describe_directions(coverage.widest)}."
         )
@@ -189,7 +189,7 @@ def _noise_environment(recipe: Recipe, support: Support, findings: Findings) -> 
         return None
     if grid.infinite_ground and recipe.environment.ground is not None:
         findings.notes.append("An infinite ground plane hides the ground, so its brightness adds nothing.")
-    if not (known := support.where(Need.SPHERE)).all():
+    if not (known := support.where(Need.WHOLE_SPHERE)).all():
         where = at_frequencies(coverage.frequency, ~known)
         findings.notes.append(
             f"No step measured the sphere {where}, so the environment's noise is not known there."

@@ -21,6 +21,7 @@ from labctl.analysis.stages.beamforming import (
     beam_variables,
 )
 from labctl.analysis.stages.limited_values import WorstDirections
+from labctl.analysis.stages.missing_cap import MissingCap
 from labctl.analysis.stages.noise_bounds import NoiseBounds
 from labctl.analysis.stages.pattern_figures import PatternFigures
 from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
@@ -123,6 +124,7 @@ def _add_patterns(
     if not (errors.of_patterns or any(more_maps)):
         plan.chunk_values = _LARGE_CHUNK_VALUES
     plan.stages += [
+        MissingCap(data.frequency),
         NoiseBounds(),
         Health(network, errors, recipe.symmetry, of_ports),
         WorstDirections(recipe, grid),

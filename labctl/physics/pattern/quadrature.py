@@ -10,11 +10,17 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray
 from labctl.physics.pattern.peaks import Peak
-from labctl.physics.pattern.sphere import Grid
+from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
 
 MAX_ERROR = 0.1
 """An integral that may be wrong by more than this share of itself is not given."""
 
+MAX_CAP_SHARE = 0.25
+"""Nor is one given if a cap that was not measured may hold more than this share of the power."""
+
+# The level in a cap is judged from the rings within this many degrees of its edge, which may lie in a null.
+_NEAR_EDGE = 15.0
+_MAX_RISE = 4.0
 _SQUARE_DEGREES = 41253
 # A round beam must be this many steps wide, or the samples may miss it altogether.
 _STEPS_IN_BEAM = 1.5
@@ -37,6 +43,26 @@ def integration_error(fields: ComplexArray, power: FloatArray, grid: Grid, peak:
     resolved = 4 * np.pi * peak.value / total * width**2 <= _SQUARE_DEGREES
     error = _along_phi(fields, power, rings, grid) + _along_theta(down, rings, grid)
     return np.where(resolved, error, np.inf)
+
+
+def cap_share(power: FloatArray, grid: Grid) -> FloatArray:
+    """Return ``[...]``: the share of the power in the caps that ``power[..., θ, φ]`` lacks, at their edges' level.
+
+    A level that rises towards a cap is taken to rise as much again. The share is 1 where the grid lacks too much.
+    """
+    if not grid.nearly_covers_sphere or grid.covers(180):
+        return np.full(power.shape[:-2], float(not grid.nearly_covers_sphere))
+    rings = grid.solid_angles.sum(axis=1)
+    levels = power @ (grid.solid_angles.sum(axis=0) / rings.sum())
+    missing = np.zeros(power.shape[:-2])
+    for share, inwards in zip(grid.missing_caps, (slice(None), slice(None, None, -1)), strict=True):
+        theta = grid.theta[inwards]
+        near = levels[..., inwards][
+            ..., : max(np.sum(np.abs(theta - theta[0]) <= _NEAR_EDGE + SAME_ANGLE), 2)
+        ]
+        rise = np.fmin(np.fmax(near[..., 0] / near[..., -1], 1), _MAX_RISE)
+        missing += share * (2 if grid.infinite_ground else 4) * np.pi * near.max(axis=-1) * rise
+    return np.asarray(missing / (missing + levels @ rings))
 
 
 def _along_phi(fields: ComplexArray, power: FloatArray, rings: FloatArray, grid: Grid) -> FloatArray:

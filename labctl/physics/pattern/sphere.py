@@ -10,6 +10,8 @@ from labctl.physics.geometry import spherical_axes
 
 WIDEST_THETA_STEP = 30.0
 WIDEST_PHI_STEP = 45.0
+# A scan that ends at θ = 120° lacks this share of the sphere. A larger cap could hide a whole lobe.
+_MAX_MISSING = 0.2501
 SAME_ANGLE = 1e-3
 """Degrees. Angles this close are one and the same."""
 
@@ -82,6 +84,22 @@ class Grid:
         """Return whether the directions fill the cone within ``angle`` of the zenith."""
         return self.is_surface and self.reaches(angle)
 
+    @cached_property
+    def missing_caps(self) -> tuple[float, float]:
+        """The shares of the sphere before the first θ and after the last, where the steps do not reach the end."""
+        end = np.cos(np.radians(self.last_theta))
+        first, last = np.cos(np.radians(self.theta[[0, -1]]))
+        slack = (self.theta[-1] - self.theta[-2]) / 2 if len(self.theta) > 1 else 0
+        ends = self.theta[-1] + slack + SAME_ANGLE >= self.last_theta
+        return 0.0 if self.reaches(0) else float((1 - first) / (1 - end)), 0.0 if ends else float(
+            (last - end) / (1 - end)
+        )
+
+    @cached_property
+    def nearly_covers_sphere(self) -> bool:
+        """Whether the directions fill the sphere, but for caps that are small enough to allow for."""
+        return self.is_surface and sum(self.missing_caps) <= _MAX_MISSING
+
     def rows_within(self, angle: float) -> slice:
         """Return the θ values up to ``angle``."""
         return slice(0, int(np.searchsorted(self.theta, angle + SAME_ANGLE)))
@@ -105,6 +123,11 @@ class Grid:
             order = np.arange(len(theta)) * (2 if self.infinite_ground else 1)
             exact = np.where(order % 2, 0, self.last_theta / 90 / (1 - order**2 + order % 2))
             return np.asarray(np.linalg.solve(np.cos(np.outer(order, theta)), exact))
+        if self.nearly_covers_sphere and self.is_even_in_theta and not self.infinite_ground:
+            # The whole sphere's weights stay exact for a pattern that has died away at the edge.
+            whole = Grid(np.linspace(0, 180, round(180 / self.theta_step) + 1), self.phi)
+            if ((places := whole.theta_places(self.theta)) >= 0).all():
+                return whole._theta_weights()[places]
         first = 0 if self.reaches(0) else theta[0]
         last = np.radians(self.last_theta) if self.reaches(180) else theta[-1]
         return np.asarray(-np.diff(np.cos(np.concatenate([[first], (theta[1:] + theta[:-1]) / 2, [last]]))))

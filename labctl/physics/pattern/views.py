@@ -98,7 +98,12 @@ class View:
         """A key that is highest for the view that is the best to integrate over."""
         grid, usable = self.grid, self.has_both and not self.is_sparse
         whole = usable and self.is_complete
-        fills = (whole and grid.covers(180), whole and grid.is_surface, usable and grid.covers(180))
+        fills = (
+            whole and grid.covers(180),
+            whole and grid.nearly_covers_sphere,
+            whole and grid.is_surface,
+            usable and grid.covers(180),
+        )
         return (
             *fills,
             not self.is_sparse,

@@ -5,7 +5,7 @@ import pytest
 
 import labctl
 from labctl.analysis.reduction import gating
-from labctl.analysis.reduction.checks.premises import direct_wave_check
+from labctl.analysis.reduction.gate_record import direct_wave_check
 from tests.dry_runs import dry_run, verdicts, write_station
 
 C = 299_792_458

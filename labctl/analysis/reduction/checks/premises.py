@@ -9,17 +9,15 @@ from labctl.analysis.health.consistency import POLES
 from labctl.analysis.reduction import gating
 from labctl.analysis.reduction.budget import Budget
 from labctl.analysis.reduction.context import CalibrationContext
+from labctl.analysis.reduction.gate_record import direct_wave_check, residual_check
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
 
 # (warn, fail): the disagreement at the poles, in dB of the peak.
 _POLES_DB = (-35.0, -20.0)
-# The levels in dB of the signal above which the check on echoes warns: what the gate may have left, an echo that
-# is later than the sweep was made for, and what the gate removed from one port.
-_RESIDUAL_DB = -38.0
+# The level in dB of the signal above which the check warns of an echo that is later than the sweep was made for.
 _OVERDUE_DB = -45.0
-_REMOVED_DB = -8.0
 
 
 def premise_checks(
@@ -29,7 +27,13 @@ def premise_checks(
     yield _poles(pattern, budget)
     if gated := pattern.gated:
         longest_echo = context.raw.range_parameters.correction_settings.longest_echo
-        yield direct_wave_check(gated) or _overdue_echo(gated, longest_echo) or _echoes(gated, budget)
+        # An echo that comes too soon to show in the delays still makes the poles disagree.
+        unexplained = float(np.max(budget.unexplained / budget.peak[:, None]))
+        yield (
+            direct_wave_check(gated)
+            or _overdue_echo(gated, longest_echo)
+            or residual_check(gated, unexplained)
+        )
     elif "gating" in context.corrections:
         advice = "Give the antenna's 'band' in the procedure, so that the sweep can be widened."
         yield Check("echoes", "warn", "The sweep is too narrow to gate, so the echoes remain.", advice)
@@ -53,33 +57,6 @@ def _poles(pattern: CalibratedPattern, budget: Budget) -> Check:
     return graded(POLES, warns=warns, fails=fails, finding=finding, advice=advice)
 
 
-def direct_wave_check(gated: gating.Gated) -> Check | None:
-    """Return a check if the gate may have taken the antenna's own signal for an echo, or the reverse."""
-    port, share = gated.removed.argmax() + 1, gated.removed.max()
-    advice = (
-        "If the antenna itself has paths of different lengths, process it without the correction 'gating'. "
-        "Otherwise look for leakage, or put absorber on the strongest reflector."
-    )
-    if gated.spared.any():
-        finding = (
-            f"The gate would remove {100 * share / (1 + share):.0f} % of the power of port {port}, so its direct "
-            "wave cannot be told from the echoes. That port is not gated, and its echoes remain."
-        )
-        return Check("echoes", "fail", finding, advice)
-    if gated.gap:
-        finding = (
-            f"Strong waves arrive {gated.gap * 1e9:.0f} ns apart. The gate keeps both as the antenna's own, but "
-            "the later one could be an echo."
-        )
-        return Check(
-            "echoes", "warn", finding, f"If the antenna is far off the axis, give its 'radius'. {advice}"
-        )
-    if (level_db := amplitude_db(np.sqrt(share))) > _REMOVED_DB:
-        finding = f"What the gate removes from port {port} is only {-level_db:.0f} dB below what it leaves."
-        return Check("echoes", "warn", finding, advice)
-    return None
-
-
 def _overdue_echo(gated: gating.Gated, longest_echo: float) -> Check | None:
     gate = max(gated.gates, key=lambda found: found.overdue)
     if (level_db := amplitude_db(np.sqrt(gate.overdue))) <= _OVERDUE_DB:
@@ -89,19 +66,6 @@ def _overdue_echo(gated: gating.Gated, longest_echo: float) -> Check | None:
         f"is later than longest_echo, {longest_echo * 1e9:g} ns. The gate cannot be trusted to remove it."
     )
     advice = f"Set 'longest_echo' to {1.25 * gate.overdue_delay * 1e9:.0f} ns or more, and measure again."
-    return Check("echoes", "warn", finding, advice)
-
-
-def _echoes(gated: gating.Gated, budget: Budget) -> Check:
-    # An echo that comes too soon to show in the delays still makes the poles disagree.
-    level_db = amplitude_db(max(gated.residual.max(), np.max(budget.unexplained / budget.peak[:, None])))
-    if level_db <= _RESIDUAL_DB:
-        return Check("echoes", "pass", gating.describe(gated))
-    finding = f"An echo and the antenna's ringing cannot be told apart, at {level_db:.0f} dB of the signal."
-    advice = (
-        "Sweep a wider band, measure S-parameters across it, or put absorber on the nearest reflector. An echo "
-        "far later than 'longest_echo' can look the same."
-    )
     return Check("echoes", "warn", finding, advice)
 
 

@@ -11,6 +11,8 @@ from labctl.analysis.reduction.budget import Budget
 from labctl.analysis.reduction.checks.compression import compression_checks
 from labctl.analysis.reduction.checks.summary import pattern_checks
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
+from labctl.analysis.reduction.gate_record import gate_variables
+from labctl.analysis.reduction.gating import mark
 from labctl.analysis.reduction.patterns import CalibratedPattern, calibrate_pattern
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.arrays import BoolArray
@@ -26,9 +28,8 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
     """Return each step's single-ended patterns with their errors."""
     results, absolute = StepResults([]), bool(context.raw.range_parameters.reference_gain)
     steps = steps if absolute else _on_the_same_paths(context.raw, steps, results.checks)
-    for pattern in _with_common_peaks(
-        [found for step in steps if (found := calibrate_pattern(context, step))]
-    ):
+    patterns = [found for step in steps if (found := calibrate_pattern(context, step))]
+    for pattern in _with_common_peaks(patterns):
         planned_step, budget = pattern.planned_step, Budget(context, pattern)
         terms = budget.terms()
         if not absolute:
@@ -46,6 +47,8 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         for name, effect in pattern.applied.items():
             earlier = results.corrections.get(name, "")
             results.corrections[name] = earlier if effect in earlier else f"{earlier} {effect}".lstrip()
+    if gates := [pattern.gated for pattern in patterns if pattern.gated]:
+        results.parts[-1] |= variables_of(gate_variables(gates))
     return results
 
 
@@ -92,6 +95,8 @@ def _patterns(pattern: CalibratedPattern, *, absolute: bool) -> Described:
     _, _, attrs = data["field_se"]
     if not absolute:
         attrs["paths"] = "uncalibrated"
+    if pattern.gated:
+        attrs |= mark(pattern.gated.settings)
     if pattern.near_field:
         data |= pattern.near_field.variables()
         attrs |= pattern.near_field.mark()
