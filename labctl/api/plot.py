@@ -135,7 +135,7 @@ def plot_cut(
     frequency: Frequency = None,
     phi: float | None = None,
     theta: float | None = None,
-    polarisation: Literal["co-cross", "theta-phi", "ludwig3", "circular"] | None = None,
+    polarisation: Literal["co-cross", "theta-phi", "ludwig3", "circular", "total"] | None = None,
     label: str = "",
     quantity: Literal["level", "phase", "axial_ratio"] = "level",
     polar: bool = True,
@@ -162,7 +162,7 @@ def plot_cut(
         The cut's plane in degrees. By default the first principal cut.
     theta : float, optional
         In place of ``phi``, the angle of a conical cut in degrees.
-    polarisation : {"co-cross", "theta-phi", "ludwig3", "circular"}, optional
+    polarisation : {"co-cross", "theta-phi", "ludwig3", "circular", "total"}, optional
         By default co- and cross-polar, or θ and φ if the data lacks phase or a component.
     label : str, optional
         Goes before each entry of the legend, to tell apart results on the same axes.

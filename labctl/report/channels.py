@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -94,17 +93,17 @@ def broken_at_gaps(
     bands, rows = bands_along(data, dimension), np.arange(data.sizes[dimension])
     if dimension == "frequency" and (given := support_of(data).where_measured(needs)).any():
         bands, rows = bands.restricted(given), rows[given]
-    # Spot frequencies have markers, and stay joined.
-    gaps = [b.start for a, b in pairwise(bands.slices) if max(a.stop - a.start, b.stop - b.start) > 1]
+    gaps = [band.start for band in bands.slices[1:]]
     if not gaps and len(rows) == data.sizes[dimension]:
         return tuple(curves)
+    are_spots = 1 < len(rows) == len(bands.slices)
+    gaps = [] if are_spots else gaps
 
     def broken(curve: Curve) -> Curve:
         x, y, *edges = (values[rows] for values in (curve.x, curve.y, *(curve.band or ())))
         y, *edges = (np.insert(values, gaps, np.nan) for values in (y, *edges))
-        return replace(
-            curve, x=np.insert(x, gaps, x[gaps]), y=y, band=(edges[0], edges[1]) if edges else None
-        )
+        band = (edges[0], edges[1]) if edges else None
+        return replace(curve, x=np.insert(x, gaps, x[gaps]), y=y, band=band, is_joined=not are_spots)
 
     return tuple(curve if curve.style == "limit" else broken(curve) for curve in curves)
 
@@ -123,14 +122,21 @@ def limit_lines(
     data: xr.Dataset, key: str, channels: Sequence[Channel], hertz: FloatArray, scale: Quantity | None = None
 ) -> Iterator[Curve]:
     """Yield a line for each limit on ``key`` that holds for these channels, across its band."""
-    if not channels or channels[0].dimension != main_channels(data)[0].dimension:
+    if not channels:
         return
-    names = data["mode"].values[[channel.index for channel in channels]] if "mode" in data else ()
-    modes = {str(name).casefold() for name in names}
+    are_main, places = channels[0].dimension == main_channels(data)[0].dimension, [c.index for c in channels]
+    modes = {str(name).casefold() for name in data["mode"].values[places]} if "mode" in data else set()
+    ports = set(data["port"].values[places].tolist()) if channels[0].dimension == "port" else set()
     for limit in recipe_of(data).get("limits", ()):
-        named = limit.get("modes", ())
-        levels = _limit_levels(limit, key, scale)
-        if not len(levels) or (named and modes.isdisjoint(name.casefold() for name in named)):
+        named, levels = limit.get("modes", ()), _limit_levels(limit, key, scale)
+        holds = are_main and not (named and modes.isdisjoint(name.casefold() for name in named))
+        if "ports" in limit:
+            named, holds = (
+                [in_words("port", port) for port in limit["ports"]],
+                not ports.isdisjoint(limit["ports"]),
+            )
+        # A limit that holds over a cone is not one on the value at the peak.
+        if not len(levels) or not holds or "scan_angle" in limit:
             continue
         band = limit.get("band", {"start": 0, "stop": np.inf})
         ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / scaled_frequencies(hertz)[2]

@@ -1,7 +1,9 @@
 """Tables with a row for each frequency, or for each beam state."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
+import numpy as np
 import xarray as xr
 
 from labctl.figure_model import Shown
@@ -9,11 +11,12 @@ from labctl.report.channels import Channel, any_rotates, spread_over_steps
 from labctl.report.directions import only_direction
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
-from labctl.report.tables import ReportTable, boresight_gain, figure_cells, pattern_cells
+from labctl.report.tables import ReportTable, boresight_gain, correlation_text, figure_cells, pattern_cells
 from labctl.units import format_frequency
 
 _MAX_ROWS = 21
 _MAX_STATE_ROWS = 64
+_MAX_PAIRS = 6
 
 
 def _figures(data: xr.Dataset) -> xr.Dataset:
@@ -58,6 +61,28 @@ def boresight_table(data: xr.Dataset) -> list[ReportTable]:
     ]
     caption = f"Boresight realised gain, {method}{_share_shown(len(rows), len(hertz), 'frequencies')}"
     return ReportTable.of(caption, rows)
+
+
+def correlation_table(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
+    """Return the envelope correlation of the most strongly correlated pairs at each frequency."""
+    if len(channels) < 2 or (name := channels[0].variable("envelope_correlation")) not in data:
+        return []
+    values, hertz = data.variables[name].values, data["frequency"].values
+    highest = np.nan_to_num(values).max(axis=0)
+    every = list(combinations(channels, 2))
+    kept = sorted(every, key=lambda pair: -highest[pair[0].index, pair[1].index])[:_MAX_PAIRS]
+
+    rows = [
+        {"Frequency": format_frequency(hertz[row])}
+        | {
+            f"{a.name} and {b.name}": correlation_text(values[row, a.index, b.index])
+            for a, b in every
+            if (a, b) in kept
+        }
+        for row in spread_over_steps(data, _MAX_ROWS)
+    ]
+    shares = _share_shown(len(rows), len(hertz), "frequencies") + _share_shown(len(kept), len(every), "pairs")
+    return ReportTable.of(f"Envelope correlation{shares}", rows)
 
 
 def state_table(states: States, channel: Channel, hertz: float) -> list[ReportTable]:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +18,15 @@ from labctl.report.pictures import Picture
 if TYPE_CHECKING:
     import xarray as xr
 
-_FACTS = {"serial_number": "Serial number", "customer": "Customer", "operator": "Operator", "date": "Date"}
+_FACTS = {
+    "serial_number": "Serial number",
+    "customer": "Customer",
+    "laboratory": "Laboratory",
+    "operator": "Operator",
+    "date": "Date",
+}
+# The attributes that tell one result from another.
+_IDENTIFYING = ("started", "configuration", "antenna", "processed_from", "inputs", "recipe")
 _PICTURES = ("logo", "photograph")
 
 
@@ -45,9 +54,14 @@ class FrontPage(Settings):
 
     title: Line | None = None
     """By default, the antenna's name."""
+    report_number: Line | None = None
+    """By default, the day of the run and six characters that follow from its data and its recipe."""
     serial_number: Line | None = None
     customer: Line | None = None
+    laboratory: Line | None = None
     operator: Line | None = None
+    approved_by: Line | None = None
+    """The name under the second signature of the PDF. The operator's is under the first."""
     date: Line | None = None
     """By default, the day on which the run began."""
     logo: PictureFile | None = None
@@ -78,6 +92,8 @@ class Cover:
     facts: Mapping[str, str]
     logo: Picture | None
     photograph: Picture | None
+    number: str = ""
+    approved_by: str = ""
 
     @classmethod
     def of(cls, result: "xr.Dataset", name: str, changes: Mapping[str, str]) -> "Cover":
@@ -94,4 +110,14 @@ class Cover:
             else None
             for key in _PICTURES
         )
-        return cls(given.get("title") or antenna, facts, logo, photograph)
+        number = given.get("report_number") or _number(attrs, given.get("serial_number", ""))
+        return cls(
+            given.get("title") or antenna, facts, logo, photograph, number, given.get("approved_by", "")
+        )
+
+
+def _number(attrs: Mapping[str, Any], serial_number: str) -> str:
+    """Return a number that every report on one result has, and that changes with the data or the recipe."""
+    text = json.dumps([serial_number, *(str(attrs.get(key, "")) for key in _IDENTIFYING)])
+    day = str(attrs.get("started", ""))[:10].replace("-", "")
+    return "-".join(filter(None, [day, sha256(text.encode()).hexdigest()[:6].upper()]))

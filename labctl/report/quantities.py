@@ -20,6 +20,10 @@ MISSING = "–"
 _LOPSIDED = 1.3
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def amplitude_band(size: FloatArray, deviation: FloatArray | None) -> tuple[FloatArray, FloatArray] | None:
     """Return the edges in dB of the uncertainty band round an amplitude."""
     if deviation is None:
@@ -43,7 +47,7 @@ class Quantity(Axis):
         """Return how a figure of merit is shown. ``where`` ends the name of one that is taken at the peak."""
         name = f"worst {figure.label}" if figure.is_per_pair else figure.label
         name += f" {where}" if figure.at_peak and where else ""
-        return cls(name[0].upper() + name[1:], figure.unit, figure.span, figure.colours, figure.decimals)
+        return cls(capitalised(name), figure.unit, figure.span, figure.colours, figure.decimals)
 
     @property
     def min_span(self) -> float:
@@ -128,6 +132,8 @@ DIFFERENCES: Mapping[str, Quantity] = {
     "peak_difference": Quantity("Peak of A over peak of B", DB, decimals=2),
     "s_difference": Quantity("Largest |ΔS|", DB, span=80),
     "antenna_gain_difference": Quantity("Boresight gain of A over B", DB, decimals=2),
+    "efficiency_difference": Quantity("Total efficiency of A over B", DB, decimals=2),
+    "radiation_efficiency_difference": Quantity("Radiation efficiency of A over B", DB, decimals=2),
 }
 
 _WORDS = {"max_gain": "maximum gain", "max_snr": "maximum SNR", "opmn": "OPMN", "theta": "θ", "phi": "φ"}

@@ -1,12 +1,13 @@
 """Which plots and tables a result's report has, as a page or as a PDF."""
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import xarray as xr
 
 from labctl.figure_model import Owner, Shown
-from labctl.figures import FIGURES, figures_of, figures_shown
+from labctl.figures import figures_of, figures_shown
 from labctl.needs import Need
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
@@ -23,52 +24,42 @@ _MAX_MAP_FREQUENCIES = 91
 
 
 def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[Section]:
-    """Yield the sections that the result has data for. Those with choices of their own add them to ``selectors``."""
-    data = selectors.data
-    if "sweep_frequency" in data.dims and selectors.main:
-        yield _network_section(selectors)
-        if len(beam_states) > 1 and states.state_reflections(beam_states, selectors.main[0]):
-            yield _state_reflections(selectors, beam_states)
-    yield _gains(selectors)
-    if len(selectors.hertz):
-        yield from _direction_sections(selectors, beam_states)
-    yield _merits(selectors)
-    if "uncertainty_budget" in data:
-        yield _budget(selectors)
-    if len(selectors.hertz) and not only_direction(data):
-        yield from _coverage_section(data)
+    """Yield the chosen sections that the result has data for. They add their own choices to ``selectors``."""
+    data, main = selectors.data, selectors.main
+    has_patterns, is_swept = bool(len(selectors.hertz)), "sweep_frequency" in data.dims and bool(main)
+    has_cuts = has_patterns and not only_direction(data)
+    alike = states.comparable_states(data, beam_states, main[0]) if has_patterns else {}
+    rotates = has_cuts and "co-cross" in selectors.polarisations and any_rotates(data, main)
+    by_state = is_swept and len(beam_states) > 1 and bool(states.state_reflections(beam_states, main[0]))
+    offered: list[tuple[str, bool, Callable[[PageSelectors], Section | None]]] = [
+        ("states", len(alike) > 1, partial(_state_section, alike=alike, count=len(beam_states))),
+        ("cuts", has_cuts, _cut_section),
+        ("patterns", has_cuts and fills_an_area(widest_grid(data)), _pattern_section),
+        ("axial-ratio", rotates, _axial_ratio_section),
+        ("gain", True, _gains),
+        ("reflection", is_swept, _network_section),
+        ("states", by_state, partial(_state_reflections, beam_states=beam_states)),
+        ("angle-frequency", has_cuts and len(selectors.hertz) > 1, _frequency_maps),
+        ("beamformers", has_cuts and selectors.has_beams, _beamformers),
+        ("weights", has_cuts and "weights" in data and len(main) > 1, _weights),
+        ("beam-pairs", has_cuts and "pair_sensitivity" in data, _pair_section),
+        ("fixed-beams", has_cuts and "beam_gain" in data, _fixed_beams),
+        ("figures", True, _merits),
+        ("uncertainty", "uncertainty_budget" in data, _budget),
+        ("leakage", "isolation_floor" in data, _leakage),
+        ("coverage", has_cuts, _coverage_section),
+    ]
+    for topic, has_data, make in offered:
+        if has_data and topic in selectors.contents and (section := make(selectors)):
+            yield replace(section, topic=topic)
 
 
-def _direction_sections(selectors: PageSelectors, beam_states: States) -> Iterator[Section]:
-    data = selectors.data
-    if len(alike := states.comparable_states(data, beam_states, selectors.main[0])) > 1:
-        yield _state_section(selectors, alike, len(beam_states))
-    if only_direction(data):
-        return
-    yield _cut_section(selectors)
-    if "co-cross" in selectors.polarisations and any_rotates(data, selectors.main):
-        yield _axial_ratio_section(selectors)
-    if len(selectors.hertz) > 1:
-        yield _frequency_maps(selectors)
-    if fills_an_area(widest_grid(data)):
-        yield _pattern_section(selectors)
-    if selectors.has_beams:
-        yield _beamformers(selectors)
-    if "weights" in data and len(selectors.main) > 1:
-        yield _weights(selectors)
-    if "pair_sensitivity" in data:
-        yield _pair_section(selectors)
-    if "beam_gain" in data:
-        yield _fixed_beams(selectors)
-
-
-def _coverage_section(data: xr.Dataset) -> Iterator[Section]:
-    dots = sky.coverage(data)
-    if [curve.label for curve in dots.curves] != ["measured"]:
-        text = (
-            "Not every direction was measured in full. Blanks in the plots are gaps in the data, not nulls."
-        )
-        yield Section("coverage", "Coverage", text, (), lambda: [dots], 2)
+def _coverage_section(selectors: PageSelectors) -> Section | None:
+    dots = sky.coverage(selectors.data)
+    if [curve.label for curve in dots.curves] == ["measured"]:
+        return None
+    text = "Not every direction was measured in full. Blanks in the plots are gaps in the data, not nulls."
+    return Section("coverage", "Coverage", text, (), lambda: [dots], 2)
 
 
 def _network_section(selectors: PageSelectors) -> Section:
@@ -175,9 +166,11 @@ def _pattern_section(selectors: PageSelectors) -> Section:
         layers = [sky.pattern_layer(at, channel) for channel in selectors.groups[group]]
         return [*sky_drawings(at, layers, "surface"), *sky_drawings(at, layers, selectors.views[view])]
 
-    text = "Both polarisations together. In 3D, radius and colour show the level in dB. Drag to turn it on screen."
+    text = "Both polarisations together. In 3D, radius and colour show the level in dB."
     columns = {1: 2, 3: 3, 5: 3, 6: 3}.get(len(selectors.groups[0]), 4)
-    return Section("patterns", "Patterns", text, (FREQUENCY, "group", "view"), draw, columns)
+    return Section(
+        "patterns", "Patterns", text, (FREQUENCY, "group", "view"), draw, columns, hint="Drag to turn it."
+    )
 
 
 def _layers_section(
@@ -285,7 +278,8 @@ def _gains(selectors: PageSelectors) -> Section:
         channels = selectors.groups[group] if selectors.groups else []
         charts = merit_charts(selectors.data, list(figures_shown(Shown.GAIN_PLOT)), channels)
         more = (merit.relative_level, merit.both_hands) if len(selectors.hertz) > 1 else ()
-        return [*charts[:1], *filter(None, (make(selectors.data, channels) for make in more)), *charts[1:]]
+        charts[1:1] = filter(None, (make(selectors.data, channels) for make in more))
+        return [*charts, *merit.stated_efficiencies(selectors.data)]
 
     def tabulate(mode: int | None = None) -> list[ReportTable]:
         own = [] if mode is None else of_modes[mode]
@@ -294,11 +288,17 @@ def _gains(selectors: PageSelectors) -> Section:
     keys = ("mode",) if len(selectors.hertz) > 1 else ()
     title = "Gain" if "antenna_gain" in selectors.data or "peak_gain_se" in selectors.data else "Level"
     title += " and efficiency" if "efficiency_se" in selectors.data else ""
+    if {"stated_efficiency", "stated_radiation_efficiency"} & set(
+        selectors.data
+    ) and "efficiency" not in title:
+        title = f"{title} and efficiency" if len(selectors.hertz) or title == "Gain" else "Efficiency"
     return Section("gains", title, "", ("group",), draw, 2, (), keys, tabulate)
 
 
 def _merits(selectors: PageSelectors) -> Section:
-    names = [name for name in MERITS if name not in FIGURES or Shown.PLOT in FIGURES[name].shown]
+    names = [name for name in figures_shown(Shown.PLOT) if name in MERITS]
+    if "beamformers" not in selectors.contents:
+        names = [name for name in names if name not in figures_of(Owner.BEAM, Owner.BEAMFORMER)]
     if not any_rotates(selectors.data, selectors.main):
         # The axial ratio of a linear antenna shows only the noise of the range.
         names.remove("axial_ratio")
@@ -310,7 +310,17 @@ def _merits(selectors: PageSelectors) -> Section:
         return merit_charts(selectors.data, [name for name in names if name not in left_out], channels)
 
     text = "Where a figure is below the noise, its bound is drawn instead, as “at most” or “at least”."
-    return Section("merits", "Figures of merit", text, ("group",), draw)
+    tables = frequency_tables.correlation_table(selectors.data, selectors.main)
+    text *= len(selectors.hertz) > 1
+    return Section("merits", "Figures of merit", text, ("group",), draw, tabulate=lambda: tables)
+
+
+def _leakage(selectors: PageSelectors) -> Section:
+    def draw() -> list[Chart]:
+        return list(filter(None, [merit.merit(selectors.data, "isolation_floor", selectors.main)]))
+
+    text = "The range itself mixes the patterns at this level, so a higher isolation between them is not credible."
+    return Section("leakage", "Leakage between patterns", text, (), draw, 2)
 
 
 def _budget(selectors: PageSelectors) -> Section:

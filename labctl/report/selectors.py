@@ -10,16 +10,19 @@ import numpy as np
 import xarray as xr
 
 from labctl.needs import Need
-from labctl.report.channels import channels_along, main_channels
+from labctl.report.channels import bands_along, channels_along, main_channels
+from labctl.report.contents import Contents
 from labctl.report.directions import chosen_cuts, grid_of, only_direction
 from labctl.report.memo import support_of
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.sky import View
+from labctl.report.quantities import spread_rows
 from labctl.report.spec import Drawing
 from labctl.report.tables import ReportTable
 
 MAX_CHANNELS = 16
 _SIDE_BY_SIDE = 8
+_MAX_BANDS = 9
 _MAX_OPTIONS = {"subset": 4, "beam": 8}
 _VIEWS: dict[View, str] = {"disc": "upper hemisphere", "rectangle": "all directions"}
 _SCALES = {"absolute": None, "normalised to each cut": "cut", "normalised to the pattern": "pattern"}
@@ -29,8 +32,10 @@ _DEPTHS_DB = (10, 20, 30, 40, 50, 60, 80)
 class PageSelectors:
     """The choices that a data set allows, as far as they fit on a page."""
 
-    def __init__(self, data: xr.Dataset, max_channels: int = MAX_CHANNELS) -> None:
-        self.data, self._max_channels = data, max_channels
+    def __init__(
+        self, data: xr.Dataset, max_channels: int = MAX_CHANNELS, contents: Contents | None = None
+    ) -> None:
+        self.data, self._max_channels, self.contents = data, max_channels, contents or Contents()
         self.hertz = data["frequency"].values if "frequency" in data.dims else np.empty(0)
         self.at = lru_cache(maxsize=1)(lambda row: data.isel(frequency=row).compute())
         self.support = support_of(data)
@@ -51,23 +56,30 @@ class PageSelectors:
         }
         # The only beam of one port without a receiver is its pattern.
         self.has_beams = "gain" in data and (len(self.main) > 1 or "sensitivity" in data)
-        self.first = self._first_row()
+        self.has_beams &= "beamformers" in self.contents
+        self.first = 0
         if len(self.hertz):
+            self.first = self._middle(self.band_middles(_MAX_BANDS))
             self._offer_directions()
 
-    def _first_row(self) -> int:
-        """Return the index of the frequency nearest mid-band that has any data, among those with the widest steps."""
-        rows = sorted(range(len(self.hertz)), key=lambda row: abs(row - (len(self.hertz) - 1) / 2))
-        rows.sort(key=lambda row: self.support.coverage.layouts[row].main.rank, reverse=True)
-        name = self.main[0].variable("field") if rows else ""
-        return next((row for row in rows if self.data[name].isel(frequency=row).notnull().any()), 0)
+    def _middle(self, rows: Sequence[int]) -> int:
+        """Return the most central of these frequencies that has any data, among those with the widest steps."""
+        ranked = [rows[n] for n in sorted(range(len(rows)), key=lambda n: abs(n - (len(rows) - 1) / 2))]
+        ranked.sort(key=lambda row: self.support.coverage.layouts[row].main.rank, reverse=True)
+        field = self.data.variables[self.main[0].variable("field")]
+        return next((row for row in ranked if np.isfinite(field.isel(frequency=row).values).any()), rows[0])
+
+    def band_middles(self, max_bands: int, wanted: Sequence[int] = ()) -> list[int]:
+        """Return the index of the middle frequency of each band, among all or among those ``wanted``."""
+        every = range(len(self.hertz))
+        bands = [every[band] for band in bands_along(self.data, "frequency").slices] if every else []
+        kept = [own for band in bands if (own := [row for row in band if not wanted or row in wanted])]
+        return [self._middle(kept[place]) for place in spread_rows(len(kept), max_bands)]
 
     def _offer_directions(self) -> None:
         at, grid = self.at(self.first), grid_of(self.data)
         self.cuts = chosen_cuts(self.support.coverage.layouts)
         self.polarisations = max((pattern.polarisations(at, channel) for channel in self.channels), key=len)
-        stored = at[self.main[0].variable("field")].attrs.get("polarisation")
-        self.polarisations = [stored] if stored in (*pattern.POLARISATIONS, "total") else self.polarisations
         self.views: list[View] = ["rectangle"]
         if sky.has_disc(self.support.coverage.widest):
             power = np.nansum(np.abs(at[self.main[0].variable("field")].values) ** 2, axis=(0, 2, 3))
@@ -145,3 +157,7 @@ class Section:
     table_keys: tuple[str, ...] = ()
     tabulate: Callable[..., Sequence[ReportTable]] | None = None
     """Returns the tables that follow the plots. It takes the chosen index for each of ``table_keys``."""
+    topic: str = ""
+    """The name by which a user chooses it, from :data:`labctl.report_contents.SECTIONS`."""
+    hint: str = ""
+    """What follows ``text`` on a screen, but not on paper."""

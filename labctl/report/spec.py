@@ -44,6 +44,8 @@ class Curve:
     style: Style = "solid"
     phase: FloatArray | None = None
     """Of a pattern cut, in degrees."""
+    is_joined: bool = True
+    """False for spot frequencies, between which nothing is known."""
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,21 @@ import yaml
 
 from labctl.arrays import FloatArray
 from labctl.dataset import Check, Verdict, checks, recipe_of, record
+from labctl.figure_model import Owner
+from labctl.figures import figures_of
 from labctl.needs import Need
 from labctl.report.channels import bands_along, main_channels
+from labctl.report.front_page import Cover
 from labctl.report.memo import support_of
+from labctl.report.setup import in_utc, range_distance, reference_name
+from labctl.report.uncertainty_tables import gain_uncertainty
 from labctl.units import format_duration, format_frequency, format_span
 
 _MAX_BANDS_NAMED = 4
+_OF_BEAMS = {
+    *figures_of(Owner.BEAM, Owner.BEAMFORMER, Owner.POLARIMETER),
+    *("weights", "weights_to_ports", "excitations_used", "isolation_floor"),
+}
 
 VerdictWords = Mapping[Verdict, str]
 HEALTH_WORDS: VerdictWords = {
@@ -67,14 +76,16 @@ def sum_up_limits(result: xr.Dataset) -> Judgement | None:
         return None
     broken = sum(limit.verdict == "fail" for limit in limits)
     open_ = sum(limit.verdict == "not checked" for limit in limits)
+    undecided = sum(limit.verdict == "undecided" for limit in limits)
     unfinished = not result.attrs.get("finished", 1)
     said = {
         f"{broken} of {_counted(len(limits), 'limit')} failed.": broken,
+        f"{_counted(undecided, 'limit')} {'is' if undecided == 1 else 'are'} undecided.": undecided,
         f"{_counted(open_, 'limit')} could not be checked.": open_,
-        f"Every limit is met{' so far' * unfinished}.": not broken and not open_,
+        f"Every limit is met{' so far' * unfinished}.": not (broken or undecided or open_),
         "The measurement has a fault, so do not rely on this.": sum_up_health(result).verdict == "fail",
     }
-    verdict: Verdict = "fail" if broken else "warn" if open_ or unfinished else "pass"
+    verdict: Verdict = "fail" if broken else "warn" if undecided or open_ or unfinished else "pass"
     sentence = " ".join(text for text, holds in said.items() if holds)
     return Judgement(verdict, "undecided" if verdict == "warn" else verdict, sentence, limits)
 
@@ -84,6 +95,16 @@ def uncertainty_note(result: xr.Dataset) -> str:
     if any(str(key).endswith("_uncertainty") for key in result):
         return f"Each ±, and each shaded band, is two standard deviations. {bounds}"
     return f"This data states no uncertainty. {bounds}"
+
+
+def front_facts(result: xr.Dataset, cover: Cover) -> dict[str, str]:
+    """Return what the front page says of the antenna and of its measurement."""
+    measured = {
+        "Distance": range_distance(result),
+        "Reference antenna": reference_name(result),
+        "Uncertainty of gain": gain_uncertainty(result),
+    }
+    return {**cover.facts, **{name: text for name, text in measured.items() if text}}
 
 
 def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
@@ -147,13 +168,13 @@ def scope(result: xr.Dataset) -> str:
     return " ".join(said)
 
 
-def gaps(result: xr.Dataset) -> dict[str, str]:
-    """Return the names of the absent or incomplete variables, grouped by reason."""
+def gaps(result: xr.Dataset, *, of_beams: bool = True) -> dict[str, str]:
+    """Return the names of the absent or incomplete variables, grouped by reason; perhaps without those of beams."""
     names: dict[str, dict[str, bool]] = {}
     for entry in record(result, "withheld"):
-        if entry["variable"].endswith("_bound"):
-            continue
         name = re.sub(r"^subset_|_(se|mm)(?=$|_)", "", entry["variable"])
+        if name.endswith("_bound") or (not of_beams and name.removesuffix("_uncertainty") in _OF_BEAMS):
+            continue
         found, words = names.setdefault(entry["reason"], {}), name.replace("_", " ")
         found[words] = found.get(words, False) or _has_values(result, entry["variable"])
     return {
@@ -175,7 +196,7 @@ def provenance(result: xr.Dataset) -> dict[str, str]:
         "Configuration": attrs.get("configuration"),
         "Station": attrs.get("station"),
         "Instruments": attrs.get("instruments"),
-        "Started": str(attrs.get("started", "")).replace("T", " ").replace("+00:00", " UTC"),
+        "Started": in_utc(attrs.get("started", "")),
         "Time in the chamber": "chamber_seconds" in attrs
         and format_duration(float(attrs["chamber_seconds"])),
         "Sweeps stored": "points" in attrs and f"{int(attrs['points']):,}",

@@ -16,7 +16,7 @@ from labctl.physics.pattern.co_polar import CIRCULAR
 from labctl.physics.pattern.figures import CUTS
 from labctl.report.channels import Channel, any_rotates, bands_along
 from labctl.report.directions import grid_of, layout_at, only_direction, peak_name
-from labctl.report.plots.merit import peak_deviation
+from labctl.report.plots.merit import cuts_to_show, peak_deviation
 from labctl.report.plots.pattern import total_power
 from labctl.report.plots.sky import Selection, described
 from labctl.report.quantities import (
@@ -33,6 +33,10 @@ from labctl.report.spec import Axis
 from labctl.units import format_frequency
 
 DECIBELS = Quantity("", DB)
+_MAX_MATCHED_BANDS = 12
+_MAX_CARDS = 4
+# Below this, an antenna has no front, and its front-to-back ratio is no headline.
+_MIN_FRONT_TO_BACK = 2.0
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,14 @@ class ReportTable:
         return [cls(caption, head, [[row[key] for key in head] for row in rows])] if len(head) > 1 else []
 
 
-def _loss(size: float, deviation: float) -> str:
+def loss_text(size: float, deviation: float) -> str:
     """Return the magnitude of an S-parameter as a positive number of dB."""
     low, power, high = loss_interval(size, deviation)
     return stated(DECIBELS, power, (low, high))
+
+
+def correlation_text(value: float) -> str:
+    return MISSING if np.isnan(value) else f"{value:.4f}" if value >= 1e-4 else "<\N{NO-BREAK SPACE}0.0001"
 
 
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
@@ -69,7 +77,9 @@ def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
     own = (slice(None), channel.index, channel.index)
     size = abs(bands.resample(data.variables[name].values[own][:, None, None], np.array([hertz])).item())
     errors = data.variables.get(f"{name}_uncertainty")
-    return _loss(size, np.nan if errors is None else np.interp(hertz, bands.frequency, errors.values[own]))
+    return loss_text(
+        size, np.nan if errors is None else np.interp(hertz, bands.frequency, errors.values[own])
+    )
 
 
 def _best_match(data: xr.Dataset, channel: Channel) -> tuple[float, float]:
@@ -84,19 +94,27 @@ def _four_digits(hertz: float) -> str:
     return format_frequency(float(f"{hertz:.4g}"))
 
 
-def _open_ends(data: xr.Dataset, channel: Channel) -> tuple[bool, bool]:
-    """Return whether the matched band reaches the start and the stop of a sweep, and so may go on beyond."""
+def _matched_bands(data: xr.Dataset, channel: Channel) -> list[tuple[float, float, bool, bool]]:
+    """Return the ends of each matched band, and for each end whether the sweep stops there."""
+    if (ends := channel.of(data, "matched_bands")) is not None:
+        is_open = channel.of(data, "matched_bands", "_open")
+        return [(a, b, c > 0, d > 0) for a, b, c, d in np.hstack([ends, is_open]).tolist() if a == a]
+    # A result of an earlier release has only the widest.
+    start, stop = channel.of(data, "band_start"), channel.of(data, "band_stop")
+    if start is None or np.isnan(start):
+        return []
     starts, stops = np.transpose(bands_along(data, "sweep_frequency").bands)
-    return channel.of(data, "band_start") in starts, channel.of(data, "band_stop") in stops
+    return [(float(start), float(stop), start in starts, stop in stops)]
 
 
 def _band(data: xr.Dataset, channel: Channel) -> str:
-    start, stop = channel.of(data, "band_start"), channel.of(data, "band_stop")
-    if start is None or np.isnan(start):
+    if not (bands := _matched_bands(data, channel)):
         return "none" if channel.of(data, "bandwidth") == 0 else MISSING
-    below, above = _open_ends(data, channel)
-    name = _four_digits if stop - start > start / 100 else format_frequency
-    return f"{'≤ ' if below else ''}{name(float(start))} to {'≥ ' if above else ''}{name(float(stop))}"
+    widest, texts = sorted(bands, key=lambda band: band[0] - band[1])[:_MAX_MATCHED_BANDS], []
+    for start, stop, below, above in sorted(widest):
+        name = _four_digits if stop - start > start / 100 else format_frequency
+        texts.append(f"{'≤ ' if below else ''}{name(start)} to {'≥ ' if above else ''}{name(stop)}")
+    return "\n".join(texts + [f"and {len(bands) - len(widest)} narrower"] * (len(bands) > len(widest)))
 
 
 def _min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
@@ -107,7 +125,9 @@ def _min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
     if np.isnan(sizes).all():
         return MISSING
     place, errors = np.nanargmax(sizes), data.get(f"{name}_uncertainty")
-    return _loss(sizes.flat[place], np.nan if errors is None else errors.values[:, :, columns].flat[place])
+    return loss_text(
+        sizes.flat[place], np.nan if errors is None else errors.values[:, :, columns].flat[place]
+    )
 
 
 def _band_name(data: xr.Dataset) -> str:
@@ -154,13 +174,17 @@ def _sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card
 
 def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     widest = max(channels, key=lambda channel: np.nan_to_num(channel.of(data, "bandwidth") or 0))
-    if (width := float(widest.of(data, "bandwidth") or 0)) > 0:
+    bands = _matched_bands(data, widest)
+    where = f"{widest.name}, " * (len(channels) > 1) + _band(data, widest).replace("\n", "; ")
+    if len(bands) > 1:
+        yield Card(_band_name(data).replace("Band", "Bands"), str(len(bands)), "bands", where)
+    elif (width := float(widest.of(data, "bandwidth") or 0)) > 0:
         value, unit = _four_digits(width).split()
-        sign = "≥\N{NO-BREAK SPACE}" if any(_open_ends(data, widest)) else ""
-        yield Card(_band_name(data), sign + value, unit, f"{widest.name}, {_band(data, widest)}")
+        sign = "≥\N{NO-BREAK SPACE}" if any(bands[0][2:]) else ""
+        yield Card(_band_name(data), sign + value, unit, where)
 
 
-def _stated(
+def figure_text(
     figure: Figure, value: float | None, deviation: float | None, stored_bound: float | None = None
 ) -> str:
     """Return a figure with its uncertainty, or its bound if it is below the noise."""
@@ -174,7 +198,7 @@ def _stated(
 
 
 def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
-    return _stated(
+    return figure_text(
         FIGURES[name], *(channel.of(at, name, ending) for ending in ("", "_uncertainty", "_bound"))
     )
 
@@ -182,7 +206,7 @@ def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
 def boresight_gain(data: xr.Dataset, antenna: int, row: int) -> str:
     gain, deviation = data["antenna_gain"], data.get("antenna_gain_uncertainty")
     at = {"antenna": antenna, "gain_frequency": row}
-    return _stated(
+    return figure_text(
         FIGURES["antenna_gain"], float(gain[at]), None if deviation is None else float(deviation[at])
     )
 
@@ -229,10 +253,14 @@ def figure_cells(
 def _cut_cells(at: xr.Dataset, channel: Channel, name: str) -> dict[str, str]:
     figure, cells = FIGURES[name], {}
     arrays = channel.of(at, name), channel.of(at, name, "_uncertainty")
-    for cut in ("xz", "yz"):
-        value, deviation = (None if array is None else array[CUTS.index(cut)] for array in arrays)
+    known = np.zeros(len(CUTS), bool) if arrays[0] is None else np.isfinite(arrays[0])
+    shown = cuts_to_show([cut for cut, is_known in zip(CUTS, known, strict=True) if is_known])
+    for cut in CUTS:
+        value, deviation = (
+            None if array is None or cut not in shown else array[CUTS.index(cut)] for array in arrays
+        )
         head = Axis(f"{(figure.short_label or figure.label).capitalize()}, {cut}", figure.unit)
-        cells[head.label] = _stated(figure, value, deviation)
+        cells[head.label] = figure_text(figure, value, deviation)
     return cells
 
 
@@ -288,7 +316,7 @@ def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: f
     place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
     deviations = _pick(at, f"{name}_uncertainty", selection)
     found, deviation = values[place], np.nan if deviations is None else deviations[place]
-    value = _stated(FIGURES[name], found, deviation)
+    value = figure_text(FIGURES[name], found, deviation)
     if worst_within and not _fills_cone(at, values, worst_within):
         # What was not measured can only be lower still.
         low, high = known_interval(FIGURES[name], found, deviation)
@@ -351,6 +379,12 @@ def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
         angle = recipe_of(at)["figures"]["scan_angle"]
         value = _extreme(at, "ixr", {}, worst_within=angle)[0]
         cards.append(Card("Minimum IXR", value, "dB", f"within {angle:g}° at {hertz}"))
-    else:
+    if best.variable("tilt") in at:
+        cards += map(merit_card, ("tilt", "azimuth_beamwidth"))
+    if any_rotates(at, [best]):
+        cards.append(merit_card("axial_ratio"))
+    if (best.of(at, "front_to_back") or 0) > _MIN_FRONT_TO_BACK:
         cards.append(merit_card("front_to_back"))
-    return [card for card in cards if card.value != MISSING]
+    if "sweep_frequency" in at.dims:
+        cards.append(Card("Minimum isolation", _min_isolation(at, channels), "dB", "over the sweep"))
+    return [card for card in cards if card.value != MISSING][:_MAX_CARDS]

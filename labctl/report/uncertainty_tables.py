@@ -7,15 +7,16 @@ import xarray as xr
 
 from labctl.arrays import FloatArray
 from labctl.decibels import NULL_DB, power_db
-from labctl.figure_model import COVERAGE
-from labctl.report.channels import Channel
+from labctl.figure_model import COVERAGE, FREQUENCY_DIMENSIONS
+from labctl.report.channels import Channel, bands_along
 from labctl.report.directions import peak_name
 from labctl.report.quantities import MISSING, stated
 from labctl.report.tables import DECIBELS, ReportTable
-from labctl.units import format_frequency
+from labctl.units import format_frequency, format_span
 
 _MAX_BUDGETS = 8
 _MAX_FRONT_SOURCES = 8
+_MAX_FRONT_BANDS = 4
 _MIN_SHOWN_DB = 0.005
 
 
@@ -34,10 +35,7 @@ def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTab
         for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
         if (power_db(row) > NULL_DB).any()
     ]
-    caption = f"RMS field error over the peak of all modes, at {format_frequency(float(at['frequency']))}."
-    if "isolation_floor" in at:
-        floor = stated(DECIBELS, 1 / at["isolation_floor"].values)
-        caption += f" Isolation between patterns is credible up to {floor} dB."
+    caption = f"RMS field error over the peak of all modes, at {format_frequency(float(at['frequency']))}"
     return [*_gain_budget(at, channels), *ReportTable.of(caption, rows)]
 
 
@@ -49,20 +47,44 @@ def _gain_budget(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTabl
     return _by_source(caption, at["source"].values.tolist(), [mode.name for mode in channels], shares)
 
 
-def front_budget(data: xr.Dataset, channels: Sequence[Channel], row: int) -> list[ReportTable]:
-    """Return the largest sources of the uncertainty of gain, for the mode or antenna where it is largest."""
-    if "peak_gain_budget_db" in data:
-        budget, what = data["peak_gain_budget_db"].isel(frequency=row), peak_name(data, "gain").lower()
-        hertz, names = budget["frequency"], [channel.name for channel in channels]
-    elif "antenna_gain_budget_db" in data:
-        budget = data["antenna_gain_budget_db"].isel(gain_frequency=data.sizes["gain_frequency"] // 2)
-        what, hertz, names = "boresight gain", budget["gain_frequency"], budget["antenna"].values.tolist()
-    else:
+def _largest_in_each_band(data: xr.Dataset) -> list[tuple[FloatArray, float, FloatArray]]:
+    """Return, for each band, its frequencies, that of the largest uncertainty of gain, and the budget there."""
+    name = next((key for key in ("peak_gain_budget_db", "antenna_gain_budget_db") if key in data), None)
+    if name is None:
         return []
-    worst = int(np.argmax(np.nan_to_num(np.linalg.norm(budget.values, axis=0))))
-    name = f"{names[worst]}, the largest" if len(names) > 1 else names[0]
-    caption, sources = f"Uncertainty of {what} at {format_frequency(float(hertz))}", budget[budget.dims[0]]
-    return _by_source(caption, sources.values.tolist(), [name], budget.values[:, [worst]], _MAX_FRONT_SOURCES)
+    along = next(dim for dim in FREQUENCY_DIMENSIONS if dim in data[name].dims)
+    budget, hertz = data[name].transpose(data[name].dims[0], along, ...).values, data[along].values
+    totals, bands = np.nan_to_num(np.linalg.norm(budget, axis=0)), bands_along(data, along).slices
+    found = []
+    for band in bands if len(bands) <= _MAX_FRONT_BANDS else [slice(0, len(hertz))]:
+        row, column = np.unravel_index(totals[band].argmax(), totals[band].shape)
+        if totals[band].any():
+            found.append((hertz[band], float(hertz[band][row]), budget[:, band][:, row, column]))
+    return found
+
+
+def gain_uncertainty(data: xr.Dataset) -> str:
+    """Return the largest uncertainty of the peak gain in each band, or nothing if none is known."""
+    bands = _largest_in_each_band(data)
+    return "\n".join(
+        f"{'up to ' * (len(hertz) > 1)}±\N{NO-BREAK SPACE}{max(COVERAGE * np.linalg.norm(budget), 0.01):.2f} dB"
+        + f" ({format_span(hertz) if len(hertz) > 1 else format_frequency(at)})" * (len(bands) > 1)
+        for hertz, at, budget in bands
+    )
+
+
+def front_budget(data: xr.Dataset) -> list[ReportTable]:
+    """Return the largest sources of the uncertainty of gain, where that is largest in each band."""
+    if not (bands := _largest_in_each_band(data)):
+        return []
+    has_patterns = "peak_gain_budget_db" in data
+    budget = data["peak_gain_budget_db" if has_patterns else "antenna_gain_budget_db"]
+    caption = (
+        f"Largest uncertainty of {peak_name(data, 'gain').lower() if has_patterns else 'boresight gain'}"
+    )
+    names, deviations = [f"At {format_frequency(at)}" for _, at, _ in bands], [own for _, _, own in bands]
+    sources = budget[budget.dims[0]].values.tolist()
+    return _by_source(caption, sources, names, np.transpose(deviations), _MAX_FRONT_SOURCES)
 
 
 def _by_source(

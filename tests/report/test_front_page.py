@@ -26,7 +26,7 @@ def test_the_procedures_front_page_outlives_its_files_and_a_second_processing(st
     opening = words(page.partition("</header>")[0])
     assert f"{AWKWARD} beam 2" in opening
     assert re.search(r"Antenna Array Serial number 007 Operator Bench 2 Date \d{4}-\d\d-\d\d", opening)
-    assert re.search(r"Uncertainty of peak gain at 10 GHz.* all together ± \d\.\d\d", opening)
+    assert re.search(r"Uncertainty of gain (± \d\.\d\d) dB.* At 10 GHz .* all together \1", words(page))
     assert len(pictures(page)) == 2
     assert not any(b"private remark" in picture for picture in pictures(page))
 

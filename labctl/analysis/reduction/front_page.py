@@ -4,7 +4,7 @@ import json
 
 from labctl.campaign.store import StoredRun
 
-_OF_ONE_ANTENNA = ("title", "serial_number", "photograph")
+_OF_ONE_ANTENNA = ("title", "report_number", "serial_number", "photograph")
 
 
 def front_page_attribute(store: StoredRun, configuration: str) -> dict[str, str]:

@@ -19,6 +19,7 @@ from labctl.analysis.reduction.front_page import front_page_attribute
 from labctl.analysis.reduction.merge import disagreements, joined
 from labctl.analysis.reduction.raw import RawSweeps
 from labctl.analysis.reduction.sensors import sensor_checks, sensor_data
+from labctl.analysis.reduction.setup_record import setup_attribute
 from labctl.analysis.workspace import Workspace
 from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.plan.blocks import PlannedStep
@@ -165,5 +166,6 @@ def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict
         "instruments": "\n".join(f"{role}: {identity}" for role, identity in identities.items()),
         "station_file": about["station"],
         "procedure_file": about["procedure"],
+        **setup_attribute(raw, result),
         **front_page_attribute(store, result.configuration),
     }

@@ -45,7 +45,7 @@ class Packer:
     def _chart(self, chart: Chart) -> dict[str, Any]:
         curves = []
         for whole in chart.curves:
-            curve = _thinned(whole, chart.kind == "smith")
+            curve = thinned(whole, chart.kind == "smith")
             self.thinned_curves |= curve is not whole
             band = curve.band and [self._halves(edge) for edge in curve.band]
             phase = None if curve.phase is None else self._keep(curve.phase.astype("<f2"), 0.0, 1.0)
@@ -94,19 +94,20 @@ def _spread(known: Any, max_count: int) -> IntArray:
     return np.unique(np.concatenate([np.arange(0, len(known), step), [len(known) - 1], edges, edges + 1]))
 
 
-def _thinned(curve: Curve, is_path: bool) -> Curve:
-    """Keep the lowest and highest point of each stretch, so that no resonance or null goes missing."""
+def thinned(curve: Curve, is_path: bool = False, max_points: int = _MAX_POINTS) -> Curve:
+    """Keep the lowest and highest point of each stretch, so that no resonance, null or gap goes missing."""
     count = len(curve.x)
-    if count <= _MAX_POINTS or curve.style == "dots":
+    if count <= max_points or curve.style == "dots":
         return curve
-    width = -(-2 * count // _MAX_POINTS)
+    width = -(-2 * count // max_points)
     stretches = np.pad(curve.y, (0, -count % width), mode="edge").reshape(-1, width)
     starts = np.arange(len(stretches)) * width
     if is_path:
         ends = [starts, starts + width // 2]
     else:
         ends = [starts + np.nan_to_num(sign * stretches, nan=np.inf).argmin(axis=1) for sign in (1, -1)]
-    kept = np.unique(np.concatenate([*ends, [0, count - 1]]).clip(max=count - 1))
+    edges = np.flatnonzero(np.diff(np.isnan(curve.y)))[: max_points // 10]
+    kept = np.unique(np.concatenate([*ends, edges, edges + 1, [0, count - 1]]).clip(max=count - 1))
     band = curve.band and (curve.band[0][kept], curve.band[1][kept])
     phase = None if curve.phase is None else curve.phase[kept]
     return replace(curve, x=curve.x[kept], y=curve.y[kept], band=band, phase=phase)

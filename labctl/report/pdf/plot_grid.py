@@ -1,10 +1,12 @@
 """Drawings in rows across a PDF's pages, each with its title above it and its legend below."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from labctl.report.pdf.sheets import MARGIN, SOFT, WIDTH, Sheets, one_line, text_width
 from labctl.report.plots.mpl import PROJECTIONS, draw, named_legend
+from labctl.report.plots.mpl_maps import blended
 from labctl.report.spec import Chart, Drawing, Map, bars_if_single, is_blank
 
 _TITLE = 24.0
@@ -19,7 +21,7 @@ def print_drawings(sheets: Sheets, drawings: Sequence[Drawing], columns: int) ->
         height = max(_TITLE + _plot_height(drawing, width) + _foot_height(drawing, width) for drawing in row)
         sheets.need(height)
         for place, drawing in enumerate(row):
-            _print_drawing(sheets, drawing, MARGIN + place * width, width)
+            sheets.later(partial(_print_drawing, sheets, drawing, MARGIN + place * width, width))
         sheets.y += height + 6
 
 
@@ -60,7 +62,7 @@ def _print_drawing(sheets: Sheets, drawing: Drawing, left: float, width: float) 
     if isinstance(drawing, Map):
         bar = sheets.axes(left + 0.2 * width, top + height + 2, 0.6 * width, 5)
         style = {"colorbar": {"cax": bar, "orientation": "horizontal"}, "rasterized": True}
-    draw(drawing, ax, style=style, own_colours=True)
+    draw(blended(drawing) if isinstance(drawing, Map) else drawing, ax, style=style, own_colours=True)
     ax.set_title("")
     if ax.name == "polar":
         sheets.centred(centre, top + height - 12, ax.get_xlabel(), width - 10, 6.5)

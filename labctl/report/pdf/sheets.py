@@ -1,6 +1,7 @@
 """A4 pages that are filled from the top with text and tables. Lengths are in points, and y runs downwards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Transform
 
 from labctl.files import valid_text
 from labctl.report.plots.mpl import AS_TYPED
@@ -67,27 +68,58 @@ def one_line(text: str, width: float, size: float, weight: str = "normal") -> st
     return f"{first}…" if rest else first
 
 
+@dataclass
+class _Page:
+    figure: Figure
+    points: Transform
+    later: list[tuple[float, Callable[[], None]]] = field(default_factory=list)
+    """What is printed when the page is written, each with its ``y``."""
+
+
 class Sheets:
-    """The pages of one PDF. ``y`` is how far the present page has been filled."""
+    """The pages of one PDF, which :meth:`finish` writes. ``y`` is how far the present page has been filled."""
 
     def __init__(self, pdf: PdfPages, footer: str) -> None:
         self._pdf: Any = pdf
         self._footer, self._heading = footer, ("", "")
-        self._begin()
+        self._pages: list[_Page] = []
+        self.contents: list[tuple[str, int]] = []
+        """Each heading so far, with the number of its page."""
+        self.turn()
 
-    def _begin(self) -> None:
-        self.figure, self.y = Figure(figsize=(PAGE_WIDTH / 72, PAGE_HEIGHT / 72)), MARGIN
-        to_share = Affine2D().scale(1 / PAGE_WIDTH, -1 / PAGE_HEIGHT).translate(0, 1)
-        self.points = to_share + self.figure.transFigure
+    @property
+    def page(self) -> int:
+        """The number of the present page."""
+        return len(self._pages)
 
     def turn(self) -> None:
-        """Write the present page, and begin the next."""
-        self.rule(_BOTTOM + 12)
-        self.put(MARGIN, _BOTTOM + 16, [one_line(self._footer, WIDTH - 50, 7)], 7, color=SOFT)
-        number = f"Page {self._pdf.get_pagecount() + 1}"
-        self.put(MARGIN + WIDTH, _BOTTOM + 16, [number], 7, color=SOFT, ha="right")
-        self._pdf.savefig(self.figure, dpi=150)
-        self._begin()
+        """Begin the next page."""
+        self.figure, self.y = Figure(figsize=(PAGE_WIDTH / 72, PAGE_HEIGHT / 72)), MARGIN
+        to_share = Affine2D().scale(1 / PAGE_WIDTH, -1 / PAGE_HEIGHT).translate(0, 1)
+        self.points: Transform = to_share + self.figure.transFigure
+        self._pages.append(_Page(self.figure, self.points))
+
+    def later(self, action: Callable[[], None]) -> None:
+        """Print at the present place only when its page is written.
+
+        By then all page numbers are known. Plots wait too, so that only those of one page are in memory.
+        """
+        self._pages[-1].later.append((self.y, action))
+
+    def finish(self) -> None:
+        """Write all pages, each with its number and their total."""
+        if self.y == MARGIN and self.page > 1:
+            self._pages.pop()
+        total = self.page
+        for number in range(1, total + 1):
+            page = self._pages.pop(0)
+            self.figure, self.points = page.figure, page.points
+            for self.y, action in page.later:
+                action()
+            self.rule(_BOTTOM + 12)
+            self.put(MARGIN, _BOTTOM + 16, [one_line(self._footer, WIDTH - 70, 7)], 7, color=SOFT)
+            self.put(MARGIN + WIDTH, _BOTTOM + 16, [f"Page {number} of {total}"], 7, color=SOFT, ha="right")
+            self._pdf.savefig(self.figure, dpi=150)
 
     def heading(self, title: str, text: str = "") -> None:
         """Begin a section. Its heading is printed with whatever comes first in it, so that it never ends a page."""
@@ -100,6 +132,7 @@ class Sheets:
         if self.y + height + (38 + 8 * _LEADING * len(lines)) * bool(title) > _BOTTOM and self.y > MARGIN:
             self.turn()
         if title:
+            self.contents.append((title, self.page))
             self.y += 10 + self.put(MARGIN, self.y + 10, [title], 12, weight="bold")
             self.rule(self.y)
             self.y += 8 + self.put(MARGIN, self.y + 4, lines, 8, color=SOFT)
@@ -117,9 +150,9 @@ class Sheets:
         size *= min(max(width / (text_width(printable(text), size, weight) + 1), 0.7), 1)
         self.put(x, y, [one_line(text, width, size, weight)], size, ha="center", **style)
 
-    def rule(self, y: float, left: float = MARGIN, width: float = WIDTH) -> None:
+    def rule(self, y: float, left: float = MARGIN, width: float = WIDTH, colour: str = RULE) -> None:
         self.figure.add_artist(
-            Line2D([left, left + width], [y, y], transform=self.points, color=RULE, lw=0.6)
+            Line2D([left, left + width], [y, y], transform=self.points, color=colour, lw=0.6)
         )
 
     def axes(
@@ -138,7 +171,11 @@ class Sheets:
         """Print a table of figures. One that is too wide is printed in parts, each with the first column."""
         columns = list(zip(*table.rows, strict=True))
         needs = [
-            _GAP + max(text_width(printable(text), _TABLE_SIZE) for text in (*cells, *head.split(" ")))
+            _GAP
+            + max(
+                text_width(printable(text), _TABLE_SIZE)
+                for text in (*"\n".join(cells).split("\n"), *head.split(" "))
+            )
             for head, cells in zip(table.head, columns, strict=True)
         ]
         needs = [min(need, width / 2) for need in needs]
@@ -154,34 +191,42 @@ class Sheets:
         widths: Sequence[float],
         head: Sequence[str] = (),
         first_colours: Sequence[str] = (),
+        to_right: Container[int] | None = None,
     ) -> None:
-        """Print rows of text in columns. With a ``head``, they are figures, which align to the right."""
+        """Print rows of text in columns, of which ``to_right`` align to the right.
+
+        With a ``head``, those are by default all but the first. ``first_colours`` has one for each row.
+        """
+        to_right = range(1, len(head)) if to_right is None else to_right
         if not rows:
             return
         title = wrapped(caption, sum(widths), 8.5, "bold") if caption else []
-        self.need(12 * len(title) + 30 * bool(head) + 14 * min(len(rows), 12))
+        self.need(12 * len(title) + 30 * bool(head) + 14 * (len(rows) if len(rows) <= 8 else 4))
         self.y += 3 + self.put(MARGIN, self.y + 2, title, 8.5, weight="bold")
+        # Text that follows a column of figures stands back from it.
+        rooms = [w - _GAP * (1 + 2 * (n - 1 in to_right and n not in to_right)) for n, w in enumerate(widths)]
         for place, row in enumerate([head, *rows] if head else rows):
-            cells = [wrapped(text, room - _GAP, _TABLE_SIZE) for text, room in zip(row, widths, strict=True)]
+            cells = [wrapped(text, room, _TABLE_SIZE) for text, room in zip(row, rooms, strict=True)]
             # A very long cell goes on in further rows, which can begin a new page.
             for start in range(0, max(map(len, cells)), 20):
                 colour = SOFT if head and not place else INK
-                first = first_colours[place] if first_colours else colour
-                self._row([lines[start : start + 20] for lines in cells], widths, bool(head), (first, colour))
+                first = first_colours[place - bool(head)] if first_colours and colour == INK else colour
+                self._row([lines[start : start + 20] for lines in cells], widths, to_right, (first, colour))
         self.y += 8
 
     def _row(
         self,
         cells: Sequence[Sequence[str]],
         widths: Sequence[float],
-        to_right: bool,
+        to_right: Container[int],
         colours: tuple[str, str],
     ) -> None:
         self.need(height := 3 + _TABLE_SIZE * _LEADING * max(map(len, cells)))
         self.rule(self.y, width=sum(widths))
         for column, lines in enumerate(cells):
-            is_right = to_right and column > 0
+            is_right = column in to_right
             x, side = MARGIN + sum(widths[: column + is_right]), "right" if is_right else "left"
+            x += 2 * _GAP * (column - 1 in to_right and not is_right)
             self.put(x, self.y + 1.5, lines, _TABLE_SIZE, ha=side, color=colours[column > 0])
         self.y += height
 

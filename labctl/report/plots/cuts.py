@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from labctl.arrays import FloatArray
+from labctl.arrays import FloatArray, IntArray
 from labctl.decibels import power_db
 from labctl.figure_model import COVERAGE
 from labctl.figures import DB, DBI, DBIC, DEGREE
 from labctl.physics.pattern.polarisation import axial_ratio
-from labctl.report.channels import Channel
+from labctl.report.channels import Channel, bands_along
 from labctl.report.directions import Cut, layout_at, take
 from labctl.report.memo import support_of
 from labctl.report.plots.pattern import Part, total_power
@@ -158,7 +158,8 @@ def frequency_maps(
     own = variable.isel({channel.dimension: channel.index, "frequency": list(rows)})
     quantity, levels = pattern_quantity(variable), [power_db(_power_along(own, cut)) for cut in cuts]
     ends = fitted_range(finite(*levels), span=depth_db, min_span=quantity.min_span)
-    frequencies, y_axis, _ = scaled_frequencies(data["frequency"].values[list(rows)])
+    hertz, places = _stripes(data, rows)
+    frequencies, y_axis, _ = scaled_frequencies(hertz)
     return [
         Map(
             f"{channel.name}, {cut.name}",
@@ -166,7 +167,7 @@ def frequency_maps(
             quantity,
             frequencies,
             cut.angles,
-            values,
+            take(values.T, places).T,
             ends,
             "spectrum",
             x_axis=cut.axis,
@@ -174,6 +175,18 @@ def frequency_maps(
         )
         for cut, values in zip(cuts, levels, strict=True)
     ]
+
+
+def _stripes(data: xr.Dataset, rows: Sequence[int]) -> tuple[FloatArray, IntArray]:
+    """Return the frequencies of a map's stripes, and the place of each in ``rows``. Those of a gap have -1."""
+    hertz, starts = (
+        data["frequency"].values[list(rows)],
+        [s.start for s in bands_along(data, "frequency").slices],
+    )
+    gaps = np.flatnonzero(np.diff(np.searchsorted(starts, rows, side="right")))
+    width = np.minimum(np.diff(hertz)[gaps] / 3, np.ptp(hertz) / 25)
+    after, blanks = np.repeat(gaps + 1, 2), np.stack([hertz[gaps] + width, hertz[gaps + 1] - width], axis=-1)
+    return np.insert(hertz, after, blanks.ravel()), np.insert(np.arange(len(hertz)), after, -1)
 
 
 def _power_along(field: xr.Variable, cut: Cut) -> FloatArray:

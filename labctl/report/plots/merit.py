@@ -33,6 +33,8 @@ from labctl.report.spec import Axis, Chart, Curve, dash_overlapping, padded_rang
 
 _MAX_CURVES = 12
 _MAX_SOURCES = 8
+# Below this, an envelope correlation gets a scale of its own, since it would lie flat on one from 0 to 1.
+_LOW_CORRELATION = 0.2
 
 
 def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
@@ -46,6 +48,15 @@ def peak_deviation(at: xr.Dataset, channel: Channel) -> float:
     peak = np.unravel_index(np.nanargmax(power), power.shape)
     # Only the error along the field changes its size.
     return float(np.sqrt(np.nansum((np.abs(field[peak]) * deviation[peak]) ** 2) / (power[peak] or np.nan)))
+
+
+def cuts_to_show(known: Sequence[str]) -> list[str]:
+    """Return at most two of the cuts that have a value: the planes xz and yz, or others in their place."""
+    return [
+        cut
+        for cut in ("xz", "yz", "xy", "peak")
+        if cut in known and not (cut == "peak" and {"xz", "yz"} & set(known))
+    ][:2]
 
 
 def _merit_variable(data: xr.Dataset, name: str, channels: Sequence[Channel]) -> xr.DataArray | None:
@@ -63,8 +74,10 @@ def _merit_variable(data: xr.Dataset, name: str, channels: Sequence[Channel]) ->
     if only_rotating and not data[channels[0].variable("handedness")].fillna(0).any():
         return None
     if "cut" in variable.dims:
-        planes = variable.sel(cut=["xz", "yz"])
-        variable = planes if planes.notnull().any() else variable.sel(cut=["xy", "peak"])
+        known = (
+            np.isfinite(variable.transpose("cut", ...).values).reshape(variable.sizes["cut"], -1).any(axis=1)
+        )
+        variable = variable.sel(cut=cuts_to_show(variable["cut"].values[known].tolist()) or ["xz"])
     own = {"mode", "port"} & set(map(str, variable.dims))
     return variable.isel({key: [channel.index for channel in channels] for key in own})
 
@@ -134,7 +147,7 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
         lowest = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
         low, high = (0.0, 6 * lowest) if high > 6 * lowest > 0 else (low, high)
     if name == "envelope_correlation":
-        low, high = 0.0, 1.0
+        low, high = 0.0, 1.0 if high > _LOW_CORRELATION else max(1.2 * high, 1e-3)
     guides = (AXIAL_RATIO_GUIDE,) if name == "axial_ratio" and low < 10 else ()
     y_range = (0.0, max(high, 3.5)) if guides else (low, high)
     return dash_overlapping(
@@ -189,7 +202,30 @@ def relative_level(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | Non
         for channel in channels
     )
     y_range = padded_range(curves, span=60, min_span=1)
-    return Chart(f"{RELATIVE.name} {where}", "", x_axis, RELATIVE, curves, y_range)
+    return Chart(
+        f"{RELATIVE.name} {where}", "", x_axis, RELATIVE, broken_at_gaps(curves, data, "frequency"), y_range
+    )
+
+
+def stated_efficiencies(data: xr.Dataset) -> list[Chart]:
+    """Return the efficiencies that imported files state, against frequency."""
+    charts = []
+    for name in ("efficiency", "radiation_efficiency"):
+        if (variable := data.get(f"stated_{name}")) is not None:
+            x, x_axis, _ = scaled_frequencies(data["efficiency_frequency"].values)
+            ports = zip(
+                data["efficiency_port"].values, variable.transpose("efficiency_port", ...).values, strict=True
+            )
+            quantity = MERITS[name]
+            curves = [
+                Curve(f"Port {port}", x, quantity.shown(y), None, n) for n, (port, y) in enumerate(ports)
+            ]
+            lines = broken_at_gaps(curves, data, "efficiency_frequency")
+            y_range = padded_range(lines, min_span=quantity.min_span)
+            charts.append(
+                Chart(quantity.name, "as the imported file states it", x_axis, quantity, lines, y_range)
+            )
+    return charts
 
 
 def _with_peak_bands(data: xr.Dataset, curves: list[Curve], channels: Sequence[Channel]) -> list[Curve]:
@@ -225,6 +261,6 @@ def budget(data: xr.Dataset, mode: Channel) -> Chart:
         "RMS, for the largest sources",
         x_axis,
         Axis("Field error over the peak", DB),
-        curves,
+        broken_at_gaps(curves, data, "frequency"),
         padded_range(curves, span=60, min_span=1),
     )

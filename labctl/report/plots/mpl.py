@@ -10,6 +10,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from labctl.errors import InputError
 from labctl.figures import DEGREE, HERTZ
@@ -26,7 +27,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dashed": {"linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "."},
     "limit": {"linestyle": ":", "color": "firebrick"},
-    "envelope": {"linewidth": 4, "color": "0.7"},
+    "envelope": {"linewidth": 3, "color": "0.75"},
 }
 
 
@@ -151,7 +152,7 @@ def _draw_curves(layer: _Overlay, ax: Any, given: dict[str, Any], own_colours: b
             style.pop("markevery", None)
         if curve.style != "limit":
             # Curves that are given one colour must still be told apart.
-            if "color" in given and curve.style in ("solid", "dashed"):
+            if "color" in given and curve.style in ("solid", "dashed") and curve.is_joined:
                 style["linestyle"] = ("-", "--", "-.", ":")[place % 4]
             style |= given
         if chart.kind == "bars":
@@ -170,6 +171,10 @@ def _curve_style(curve: Curve, chart: Chart, own_colours: bool) -> dict[str, Any
         style |= {"marker": "o", "markersize": 4}
     elif curve.style != "dots" and (lone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])).size:
         style |= {"marker": ".", "markevery": lone.tolist()}
+    if not curve.is_joined:
+        style |= {"linestyle": "none", "marker": "o", "markersize": 4, "markevery": None}
+    if curve.style == "dashed" and style.get("marker") == "o":
+        style["markerfacecolor"] = "none"
     return style
 
 
@@ -199,8 +204,9 @@ def _fill_bands(layer: _Overlay, ax: Any) -> None:
             line.set_ydata(np.maximum(curve.y, floor))
         if curve.band and layer.chart.kind != "bars":
             edges = (np.maximum(edge, floor) for edge in curve.band)
-            paint = {"color": line.get_color(), "alpha": 0.22 * (line.get_alpha() or 1), "linewidth": 0}
-            layer.bands.append(ax.fill_between(line.get_xdata(), *edges, **paint))
+            paint = {"color": line.get_color(), "alpha": 0.22 * (line.get_alpha() or 1)}
+            fill, width = (ax.fill_between, 0) if curve.is_joined else (ax.vlines, 5)
+            layer.bands.append(fill(line.get_xdata(), *edges, linewidth=width, **paint))
 
 
 def _set_axes(ax: Any, charts: Sequence[Chart], y_range: Range) -> None:
@@ -251,9 +257,27 @@ def _legend(ax: Any, layers: Sequence[_Overlay], shared: set[str]) -> None:
         if line in ours or not line.get_label().startswith("_")
     }
     chart = layers[-1].chart
-    beside = chart.kind != "lines" or any(curve.style == "dots" for curve in chart.curves)
-    place = {"loc": "upper left", "bbox_to_anchor": (1.1, 1)} if beside else {}
-    named_legend(ax, [(name, line) for (name, _), line in entries.items()], **place)
+    named = [(name, line) for (name, _), line in entries.items()]
+    is_outside = chart.kind != "lines" or any(curve.style == "dots" for curve in chart.curves)
+    named_legend(ax, named, **(_under_the_axes(ax, [name for name, _ in named]) if is_outside else {}))
+
+
+def _under_the_axes(ax: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return the place of a legend under the axes and their labels, in as many columns as fit."""
+    size, figure = ax.xaxis.label.get_size(), ax.figure
+    room = ax.get_position(original=True).width * figure.bbox.width * 72 / figure.dpi
+    columns = int(room // (size * (0.45 * max(map(len, names), default=1) + 3.5)))
+    # The ticks have a fixed distance from the axes. Their labels and that of the axis grow with the font.
+    drop = (14 + 2.4 * size if ax.get_xlabel() else 4) / 72
+    return {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": ax.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans),
+        "ncols": min(max(columns, 1), max(len(names), 1)),
+        "frameon": False,
+        "columnspacing": 1,
+        "borderaxespad": 0,
+    }
 
 
 def named_legend(owner: Any, entries: Sequence[tuple[str, Any]], **place: Any) -> None:

@@ -1,6 +1,7 @@
 """Maps and 3D patterns in matplotlib."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,29 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from labctl.report.plots.mpl_grids import polar_grid
 from labctl.report.spec import Map, finite
+
+_MAX_STRAIGHT_SIDE = 15.0
+# The steps in degrees to which a map is blended. Each facet of a surface is slow to draw.
+_BLENDED_STEPS = {"disc": 2.0, "rectangle": 2.0, "surface": 7.5}
+
+
+def blended(drawing: Map) -> Map:
+    """Return a map on a finer grid that blends between its directions, as ``templates/maps.js`` does."""
+    if drawing.kind not in _BLENDED_STEPS or drawing.colours == "twilight":
+        return drawing
+    values, axes = np.maximum(drawing.values, 2 * drawing.range[0] - drawing.range[1]), []
+    for angles in (drawing.theta, drawing.phi):
+        parts = max(round(float(np.median(np.diff(angles))) / _BLENDED_STEPS[drawing.kind]), 1)
+        places = _subdivided(np.arange(len(angles)), parts)
+        below, above, share = np.floor(places).astype(int), np.ceil(places).astype(int), (places % 1)[:, None]
+        mixed = values[below] * (1 - share) + values[above] * share
+        values = np.where(np.isnan(mixed), values[np.rint(places).astype(int)], mixed).T
+        axes.append(_subdivided(angles, parts))
+    return replace(drawing, theta=axes[0], phi=axes[1], values=values)
+
+
+def _subdivided(points: Any, parts: int) -> Any:
+    return np.interp(np.arange((len(points) - 1) * parts + 1) / parts, np.arange(len(points)), points)
 
 
 def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
@@ -30,7 +54,10 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
     elif drawing.kind == "disc":
         ax.grid(visible=False)
-        ax.pcolormesh(np.radians(_edges(phi)), _edges(theta), drawing.values, **paint)
+        # Matplotlib gives each cell straight sides, so wide ones are split to keep the disc round.
+        parts = int(np.ceil(np.diff(phi).max() / 5)) if np.diff(phi).max() > _MAX_STRAIGHT_SIDE else 1
+        sides, values = _subdivided(_edges(phi), parts), np.repeat(drawing.values, parts, axis=1)
+        ax.pcolormesh(np.radians(sides), _edges(theta), values, **paint)
         polar_grid(ax, from_top=False)
         ax.set(ylim=(0, theta[-1]), xlabel="φ (°) round the rim, θ (°) from the centre")
         ax.tick_params(axis="y", labelcolor="white", labelsize="small")
@@ -39,6 +66,8 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
     else:
         ax.pcolormesh(_edges(phi), _edges(theta), drawing.values, **paint)
         ax.set(xlabel=drawing.x_axis.label, ylabel=drawing.y_axis.label, ylim=(theta[-1], theta[0]))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 1.5, 3, 4.5, 6, 9, 10]))
     if drawing.ring and theta[0] < drawing.ring < theta[-1] and drawing.kind != "surface":
         ring = np.linspace(phi[0], phi[-1], 181)
         ax.plot(
@@ -60,7 +89,9 @@ def _draw_surface(drawing: Map, ax: Any, colours: ScalarMappable, style: Mapping
     radius = np.interp(drawing.values, colours.get_clim(), (0, 1))
     points = radius * np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     paint = {"facecolors": colours.to_rgba(drawing.values), "shade": False, **style}
-    ax.plot_surface(*points, rcount=91, ccount=121, **paint)
+    surface = ax.plot_surface(*points, rcount=91, ccount=121, **paint)
+    # Faint edges show the shape where the colour is even.
+    surface.set(edgecolor=style.get("edgecolor", (0, 0, 0, 0.18)), linewidth=style.get("linewidth", 0.15))
     ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
         axis.set_label_text(name)

@@ -20,6 +20,7 @@ from labctl.units import format_frequency
 
 _MAX_COUPLINGS = 8
 _MAX_VSWR = 10.0
+_NEAR_FLOOR_DB = 10.0
 
 
 def s_curve(data: xr.Dataset, out: Channel, into: Channel, label: str) -> Curve:
@@ -86,6 +87,9 @@ def _with_floor(data: xr.Dataset, driven: Channel, curves: list[Curve]) -> list[
     if "s_isolation_floor" not in data or driven not in main_channels(data):
         return curves
     floor = power_db(data["s_isolation_floor"].values)
+    # An ordinary antenna's coupling is far above the floor, which would then only flatten the curves.
+    if driven.dimension == "port" and not any((curve.y < floor + _NEAR_FLOOR_DB).any() for curve in curves):
+        return curves
     above = [
         replace(curve, band=curve.band and (np.where(curve.y > floor, curve.band[0], np.nan), curve.band[1]))
         for curve in curves

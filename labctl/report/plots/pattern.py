@@ -14,11 +14,13 @@ from labctl.report.channels import Channel
 from labctl.report.directions import grid_of, layout_at
 from labctl.report.memo import support_of
 
+TOTAL = "total"
 POLARISATIONS = {
     "co-cross": "co- and cross-polar",
     "theta-phi": "θ and φ",
     "ludwig3": "Ludwig 3: x and y",
     "circular": "right and left hand",
+    TOTAL: "total",
 }
 _PARTS = {"theta-phi": ("Eθ", "Eφ"), "ludwig3": ("Ex", "Ey"), "circular": ("right hand", "left hand")}
 
@@ -42,19 +44,36 @@ def total_power(field: ComplexArray) -> FloatArray:
     return np.asarray(both if np.isfinite(both).any() else np.fmax(power[..., 0], power[..., 1]))
 
 
+def total_part(at: xr.Dataset, channel: Channel) -> Part:
+    """Return the amplitude of both polarisations together."""
+    field, deviation = channel.of(at, "field"), channel.of(at, "field", "_uncertainty")
+    size = np.sqrt(total_power(field))
+    if deviation is not None:
+        # Only the error along the field changes its size.
+        deviation = np.sqrt(total_power(np.abs(field) * deviation)) / np.where(size > 0, size, np.nan)
+    return Part(TOTAL, size, deviation, basis=TOTAL)
+
+
 def has_phase(at: xr.Dataset) -> bool:
     return support_of(at).has(Need.PHASE)
 
 
 def can_combine(at: xr.Dataset, channel: Channel) -> bool:
     """Return whether other polarisations can be formed from Eθ and Eφ, which needs both, with phase."""
-    return has_phase(at) and bool(np.isfinite(channel.of(at, "field")).all(axis=-1).any())
+    return has_phase(at) and _has_both(at, channel)
+
+
+def _has_both(at: xr.Dataset, channel: Channel) -> bool:
+    known = np.isfinite(channel.of(at, "field"))
+    return bool((known[..., 0] & known[..., 1]).any())
 
 
 def polarisations(at: xr.Dataset, channel: Channel) -> list[str]:
     """Return the bases in which a pattern can be shown. The first shows most of it."""
-    if not can_combine(at, channel):
-        return ["theta-phi"]
+    stored = at.variables[channel.variable("field")].attrs.get("polarisation")
+    if stored in POLARISATIONS or not can_combine(at, channel):
+        first = stored if stored in POLARISATIONS else "theta-phi"
+        return [first, *[TOTAL] * (first != TOTAL and _has_both(at, channel))]
     has_both = max(layout_at(at).views, key=lambda view: np.count_nonzero(view.components)).has_both
     return list(POLARISATIONS if has_both else dict.fromkeys(["theta-phi", *POLARISATIONS]))
 
@@ -110,9 +129,11 @@ def polarised(
 ) -> list[Part]:
     """Return the two parts of a pattern at one frequency. ``like`` defines co-polar, if it is given."""
     stored = at.variables[channel.variable("field")].attrs.get("polarisation", "")
-    if stored in (*_PARTS, "total"):
+    if polarisation == TOTAL:
+        return [total_part(at, channel)]
+    if stored in (*_PARTS, TOTAL):
         sizes = np.moveaxis(np.abs(channel.of(at, "field")), -1, 0)
-        names = _PARTS.get(stored, ("total",))
+        names = _PARTS.get(stored, (TOTAL,))
         return [Part(name, size, basis=stored) for name, size in zip(names, sizes, strict=False)]
     if polarisation != "co-cross":
         return _in_basis(at, channel, polarisation, grid_of(at).phi)

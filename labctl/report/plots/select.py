@@ -80,19 +80,20 @@ def cut_drawing(
 ) -> Chart:
     """Return the level, phase or axial ratio along a cut."""
     index_of("quantity", quantity, ["level", "phase", "axial_ratio"])
-    attrs, combines = at[channel.variable("field")].attrs, pattern.can_combine(at, channel)
     if quantity != "level":
         scaling.refuse_for(f"the {quantity.replace('_', ' ')}")
     if quantity == "axial_ratio":
-        if not combines:
+        if not pattern.can_combine(at, channel):
             raise InputError("The axial ratio needs both polarisations, with phase. Plot the level instead.")
         return cuts.axial_ratio_cuts(at, channel, [cut])
+    if quantity == "phase" and polarisation == pattern.TOTAL:
+        raise InputError("The total of both polarisations has no phase. Choose another polarisation.")
     if quantity == "phase" and not pattern.has_phase(at):
         raise InputError("These patterns have no phase. Plot the level instead.")
-    stored = attrs.get("polarisation", "theta-phi")
-    known = pattern.polarisations(at, channel) if combines else [stored]
+    known = pattern.polarisations(at, channel)
     if polarisation in pattern.POLARISATIONS and polarisation not in known:
-        raise InputError(f"'{polarisation}' needs both polarisations, with phase. Use '{stored}'.")
+        phase = "" if polarisation == pattern.TOTAL else ", with phase"
+        raise InputError(f"'{polarisation}' needs both polarisations{phase}. Use '{known[0]}'.")
     parts = pattern.polarised(at, channel, known[index_of("polarisation", polarisation, known)])
     chart = cuts.level_cut(at, channel, cut, parts)
     return cuts.phase_cut(chart) if quantity == "phase" else scaling.of_cut(chart)

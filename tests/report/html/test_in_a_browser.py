@@ -145,7 +145,7 @@ def test_one_port_gets_a_true_polar_cut_a_pattern_that_turns_and_a_printed_page(
     assert np.ptp(points[:, 0]) / 2 == pytest.approx(150 * 36.76 / 40, abs=0.2)
     assert np.ptp(points[:, 1]) < np.ptp(points[:, 0])
 
-    surface = page.locator("svg.surface")
+    surface = page.locator("#patterns svg.surface")
     before = surface.locator("image").first.get_attribute("href")
     surface.drag_to(surface, source_position={"x": 200, "y": 100}, target_position={"x": 220, "y": 180})
     assert surface.locator("image").first.get_attribute("href") != before
@@ -154,7 +154,7 @@ def test_one_port_gets_a_true_polar_cut_a_pattern_that_turns_and_a_printed_page(
     page.emulate_media(media="print")
     assert page.locator("nav").is_hidden()
     assert page.locator("#cuts svg.polar").first.is_visible()
-    assert page.locator("pre").first.is_visible()
+    assert page.locator("#operator").is_hidden()
 
 
 def test_an_unfinished_run_shows_its_bands_and_its_coverage(report, interrupted):

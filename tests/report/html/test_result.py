@@ -36,18 +36,22 @@ def boresight_gains(_):
     return xr.Dataset(gains, {"antenna": ["a", "b"], "gain_frequency": [1e9, 2e9]}, dataset.stamp())
 
 
-WITH_CUTS = "network gains cuts spectrum"
+WITH_CUTS = "cuts gains network spectrum merits"
+WITH_MAPS = "cuts patterns gains network spectrum merits"
 KINDS = {
     "S-parameters alone": (lambda d: d[["s_se", "z_se"]], "network"),
-    "patterns alone": (lambda d: d.drop_vars(NETWORK), "gains cuts spectrum patterns merits"),
-    "one port": (lambda d: d.sel(port=[1], port_in=[1], port_out=[1]), f"{WITH_CUTS} patterns merits"),
-    "two cuts": (lambda d: d.sel(phi=[0, 90, 180, 270]), f"{WITH_CUTS} beams weights merits"),
-    "one azimuth cut": (lambda d: d.sel(theta=[90]), f"{WITH_CUTS} beams weights merits"),
-    "one direction": (lambda d: d.sel(theta=[0], phi=[0]), "network gains merits"),
-    "one frequency": (lambda d: d.isel(frequency=[0]), "network cuts patterns beams weights"),
-    "no phase or scale": (without_phase, f"{WITH_CUTS} patterns merits"),
-    "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "network gains coverage"),
-    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "gains cuts spectrum patterns merits"),
+    "patterns alone": (lambda d: d.drop_vars(NETWORK), "cuts patterns gains spectrum merits"),
+    "one port": (lambda d: d.sel(port=[1], port_in=[1], port_out=[1]), WITH_MAPS),
+    "two cuts": (lambda d: d.sel(phi=[0, 90, 180, 270]), WITH_CUTS),
+    "one azimuth cut as modes": (
+        lambda d: labctl.process(d.sel(theta=[90]), {"modes": "dual"}),
+        "cuts gains network spectrum beams weights merits",
+    ),
+    "one direction": (lambda d: d.sel(theta=[0], phi=[0]), "gains network merits"),
+    "one frequency": (lambda d: d.isel(frequency=[0]), "cuts patterns network"),
+    "no phase or scale": (without_phase, WITH_MAPS),
+    "no pattern yet": (lambda d: with_nan(d, "field_se", ...), "gains network coverage"),
+    "no S-parameter yet": (lambda d: with_nan(d, "s_se", ...), "cuts patterns gains spectrum merits"),
     "boresight gains": (boresight_gains, "gains"),
 }
 
@@ -57,7 +61,7 @@ def test_each_kind_of_data_gets_the_sections_that_it_can_fill(kind, tmp_path):
     make, sections = KINDS[kind]
     page = written(make(reference("dual")), tmp_path)
     # Whether the axial ratio is shown depends on the polarisation, not on the kind of data.
-    found = [name for name in re.findall(r'<section id="(\w+)"', page) if name != "ellipse"]
+    found = [name for name in re.findall(r'<section id="(\w+)"', page) if name not in ("ellipse", "setup")]
     assert found == ["summary", *sections.split(), "record"]
     assert not re.search(r"\b(nan|inf|None)\b|∞", words(page))
 
@@ -71,9 +75,10 @@ def test_the_verdict_opens_the_page_with_every_failure_and_limit(result, tmp_pat
     assert "Simulated, not measured Unfinished" in opening
     assert "Limits fail 1 of 2 limits failed. The measurement has a fault" in opening
     assert "Measurement fault The run is unfinished. 1 health check found a fault." in opening
-    assert "fault cables One is loose. Tighten it." in opening
-    assert "pass match The worst is" in opening
-    assert f"fail {AWKWARD} The worst is" in opening
+    assert "fault cables One is loose." in opening
+    assert "Tighten it." not in opening
+    assert "match pass return loss at least 10 dB" in opening
+    assert f"{AWKWARD} fail peak gain at least 20 dBi" in opening
 
 
 def test_nothing_passes_where_the_recipe_sets_no_limit(tmp_path):
@@ -232,4 +237,6 @@ def test_the_command_can_fail_on_a_limit_and_still_writes_the_report(monkeypatch
     )
     done = CliRunner().invoke(app, "report a.nc --out r.html --fail-on-limits --json")
     assert (done.exit_code, json.loads(done.stdout)["limits"][0]["verdict"]) == (1, "fail")
-    assert "The worst is 6.021 dB" in words((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert "Return loss fail at least 10 dB 6.021 dB" in words(
+        (tmp_path / "r.html").read_text(encoding="utf-8")
+    )

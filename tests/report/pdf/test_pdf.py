@@ -34,7 +34,8 @@ def test_every_mode_has_its_cuts_at_the_chosen_frequencies(monkeypatch, tmp_path
 def test_the_front_page_has_the_procedures_words_and_every_page_says_that_it_is_simulated(steered, tmp_path):
     front, *others = pages(labctl.write_report(steered, tmp_path / "r.pdf"))
     assert AWKWARD in front
-    assert "Serial number 007 Operator Bench 2" in front
-    assert re.search(r"all together ± \d\.\d\d", front)
+    assert all(fact in front for fact in ("Serial number 007", "Operator Bench 2", "Distance compact range"))
+    assert re.search(r"Uncertainty of gain ± \d\.\d\d", front)
+    assert re.search(r"all together ± \d\.\d\d", others[0])
     assert "envelope" in " ".join(others)
     assert all("Simulated, not measured" in page for page in others)

@@ -24,22 +24,36 @@ function stretches(...arrays) {
   return found.filter((indices) => indices.length);
 }
 
+function runsOf(curve, ...arrays) {
+  const runs = stretches(curve.x, ...arrays);
+  return curve.is_joined === false ? runs.flat().map((i) => [i]) : runs;
+}
+
+// The dots of a dashed curve are hollow.
+function drawDots(layer, curve, points) {
+  const dots = { d: points.map((point) => `M${point}h0`).join(""), ...strokeOf(curve), "stroke-dasharray": "none" };
+  svg(layer, "path", { ...dots, "stroke-width": curve.style === "dots" ? 3.6 : 5.5 });
+  if (curve.style === "dashed" && points.length) svg(layer, "path", { ...dots, stroke: "#fff", "stroke-width": 2.6 });
+}
+
 function drawCurves(layer, curves, place) {
   const at = (curve, values) => (i) => place(curve.x[i], values[i]).map((v) => v.toFixed(1)).join(" ");
   for (const curve of curves.filter((each) => each.band)) {
     const [low, high] = curve.band;
     const outline = (run) => [...run.map(at(curve, low)), ...run.reverse().map(at(curve, high))].join("L");
-    const d = stretches(curve.x, low, high).map((run) => `M${outline(run)}Z`).join("");
-    svg(layer, "path", { d, class: "band", fill: strokeOf(curve).stroke, opacity: 0.22 });
+    const runs = runsOf(curve, low, high), paint = strokeOf(curve).stroke;
+    const d = runs.map((run) => `M${outline(run)}Z`).join("");
+    // A lone point's band has no width, so it is drawn as a bar.
+    const bars = runs.every((run) => run.length === 1) ? { stroke: paint, "stroke-width": 7 } : {};
+    svg(layer, "path", { d, class: "band", fill: paint, opacity: 0.22, ...bars });
   }
   for (const curve of curves) {
-    const runs = stretches(curve.x, curve.y), point = at(curve, curve.y), stroke = strokeOf(curve);
+    const runs = runsOf(curve, curve.y), point = at(curve, curve.y), stroke = strokeOf(curve);
     const isDots = curve.style === "dots", isSparse = curve.x.length <= 12 && curve.style !== "limit";
     const dots = (isDots || isSparse ? runs : runs.filter((run) => run.length === 1)).flat();
     const d = isDots ? "" : runs.map((run) => `M${run.map(point).join("L")}`).join("");
     svg(layer, "path", { d, class: "curve", ...stroke });
-    const round = { "stroke-dasharray": "none", "stroke-width": isDots ? 3.6 : 5.5 };
-    svg(layer, "path", { d: dots.map((i) => `M${point(i)}h0`).join(""), ...stroke, ...round });
+    drawDots(layer, curve, dots.map(point));
   }
 }
 

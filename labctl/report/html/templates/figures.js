@@ -33,7 +33,8 @@ function drawLegend(figure, curves) {
   const legend = html(figure, "div", "", "legend");
   for (const curve of new Map(curves.map((each) => [each.label, each])).values()) {
     const entry = html(legend, "span"), swatch = svg(entry, "svg", { width: 20, height: 8 });
-    svg(swatch, "path", { d: curve.style === "dots" ? "M14 4h0" : "M1 4h18", ...strokeOf(curve) });
+    if (curve.is_joined === false) drawDots(swatch, curve, ["14 4"]);
+    else svg(swatch, "path", { d: curve.style === "dots" ? "M14 4h0" : "M1 4h18", ...strokeOf(curve) });
     entry.append(curve.label);
   }
 }
@@ -68,5 +69,9 @@ function drawFigure(drawing, width) {
 // Puts figures in place of those in `holder`. `display` says how to show pattern cuts.
 function showFigures(holder, packed, shared, display = {}) {
   const drawings = displayed(packed.map((drawing) => unpack(drawing, shared)), display);
-  holder.replaceChildren(...drawings.map((drawing) => drawFigure(drawing, WIDTHS[holder.dataset.columns])));
+  // A narrow window has fewer columns, and its plots are drawn to fit them.
+  const columns = Number(getComputedStyle(holder).getPropertyValue("--columns")) || holder.dataset.columns;
+  const room = holder.clientWidth / columns, usual = WIDTHS[holder.dataset.columns];
+  const width = room && Math.abs(room / usual - 1) > 0.2 ? Math.round(clamp(room, WIDTHS[4], WIDTHS[2])) : usual;
+  holder.replaceChildren(...drawings.map((drawing) => drawFigure(drawing, width)));
 }

@@ -127,7 +127,7 @@ function spectrumPlot(root, map, width) {
   const angles = [map.phi[0], map.phi.at(-1)], band = [1.5 * rows[0] - rows[1] / 2, 1.5 * rows.at(-1) - rows.at(-2) / 2];
   const angle = scale([box.x, box.x + box.width], angles), frequency = scale([box.y + box.height, box.y], band);
   const direction = (x, y) => {
-    if (x < box.x || x > box.x + box.width || y < box.y || y > box.y + box.height) return [-1, 0];
+    if (x < box.x || x > box.x + box.width || y < box.y || y > box.y + box.height) return [-Infinity, 0];
     const [below, share] = bracket(rows, clamp(frequency(y), rows[0], rows.at(-1)));
     return [rows[below + Math.round(share)], angle(x)];
   };

@@ -18,8 +18,21 @@ function show() {
     if (holder.dataset.view !== view) showFigures(holder, views[keys.map(chosen).join()], DATA, display);
     holder.dataset.view = view;
   }
+  fitTables();
+}
+
+// Stacks each table that is wider than the window. Its cells then carry their columns' names.
+function fitTables() {
+  const holders = [...document.querySelectorAll(".wide")];
+  for (const holder of holders) holder.classList.remove("stacked");
+  for (const holder of holders.filter((each) => each.scrollWidth > each.clientWidth + 1)) {
+    const [head, ...rows] = holder.querySelectorAll("tr");
+    for (const row of rows) [...row.cells].forEach((cell, n) => (cell.dataset.head = head.cells[n]?.textContent ?? ""));
+    holder.classList.add("stacked");
+  }
 }
 
 document.addEventListener("change", show);
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((part) => (part.open = true)));
+addEventListener("resize", fitTables);
+addEventListener("beforeprint", () => document.querySelectorAll("details:not(#operator)").forEach((part) => (part.open = true)));
 show();
