@@ -9,6 +9,7 @@ from labctl.analysis.recipe.data_files import check_amplifiers, check_brightness
 from labctl.analysis.recipe.gate_and_turns import GateSettings, Turns
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.near_field import GridStep, NearField
+from labctl.analysis.recipe.report import Report
 from labctl.analysis.recipe.sections import (
     Amplifier,
     ArrayModes,
@@ -137,6 +138,8 @@ class Recipe(Settings):
     """Pass/fail requirements on the result."""
     decision: Annotated[Literal["simple", "guarded"], AnyCase] = "simple"
     """The decision rule. ``guarded`` leaves a limit undecided within two standard deviations of the result."""
+    report: Report | None = None
+    """What the reports show, such as ``{sections: [cuts, gain]}``."""
     corrections: Corrections = "auto"
     """The corrections to apply: ``auto``, ``none`` or a list. For a data set, ``auto`` is those with a key here."""
     gate: GateSettings | None = None

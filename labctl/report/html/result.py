@@ -12,7 +12,7 @@ from labctl.report.contents import Contents
 from labctl.report.front_page import Cover
 from labctl.report.html.page import render_with_plots
 from labctl.report.html.views import draw_all
-from labctl.report.plots.overview import overview
+from labctl.report.overview import overview
 from labctl.report.plots.states import States
 from labctl.report.sections import report_sections
 from labctl.report.selectors import PageSelectors

@@ -21,11 +21,11 @@ from labctl.report.band_tables import band_tables
 from labctl.report.contents import Contents
 from labctl.report.directions import fills_an_area, grid_of
 from labctl.report.front_page import Cover
+from labctl.report.overview import overview
 from labctl.report.pdf import front
 from labctl.report.pdf.plot_grid import print_drawings
 from labctl.report.pdf.sheets import SOFT, WIDTH, Sheets, printable
 from labctl.report.plots import cuts, pattern
-from labctl.report.plots.overview import overview
 from labctl.report.plots.states import States
 from labctl.report.sections import report_sections
 from labctl.report.selectors import FREQUENCY, PageSelectors, Section
