@@ -71,7 +71,7 @@ class SingleEnded:
 
     @property
     def ports(self) -> int:
-        """The number of ports; 0 for a run that only measured the gain of its horns."""
+        """The number of ports; 0 for data that holds only antennas' gains or stated efficiencies."""
         return len(self.z)
 
     @property
@@ -114,7 +114,7 @@ def read_single_ended(contents: Contents, name: str) -> SingleEnded:
         if key not in VARIABLES and not set(array.dims) & set(AXES)
     }
     if "s_se" not in arrays and "field_se" not in arrays:
-        if "antenna_gain" in arrays:
+        if "antenna_gain" in arrays or "efficiency_frequency" in arrays:
             none = np.empty(0)
             return SingleEnded(
                 arrays, contents.attrs, none, none, none + 0j, none, none, none, "relative", True

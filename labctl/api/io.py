@@ -50,6 +50,8 @@ def import_files(
     reference: FileName | None = None,
     reference_gain: FileName | None = None,
     calibration: FileName | None = None,
+    reference_distance: str | float | None = None,
+    gain_method: str | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
     """Join S-parameters and per-port patterns, either or both, into a single-ended data set.
@@ -67,13 +69,15 @@ def import_files(
     power : float or str, optional
         The incident power behind fields in volts: in watts, or as ``"10 mW"`` or ``"0 dBm"``.
     distance : float or str, optional
-        The reference distance of a CST ASCII export: in metres, or with a unit.
+        The distance between the antennas, for ``gain_method`` and ``reference_distance``, or the reference
+        distance of a CST ASCII export: in metres, or with a unit.
     scale : {"realised_gain", "gain", "directivity", "relative"}, optional
         What the squared field magnitudes are, if the files do not say.
     ports : str or iterable of int, shape (pattern,), optional
         The port of each pattern, counting from 1, in the order of the file names.
     pairs : str or iterable of (int, int), shape (pair, 2), optional
-        The ports of each two-port file, or of each balanced port, as in ``"1-2,3-4"``.
+        The ports of each two-port file, or of each balanced port, as in ``"1-2,3-4"``. With ``gain_method``,
+        the antennas of each file, in the order of ``files``.
     columns : str, iterable of str or mapping, optional
         A table's columns in order, as ``"theta,db,phase"``, or by title, as ``{"theta": "Angle"}``.
     at : mapping, optional
@@ -92,6 +96,10 @@ def import_files(
         The table of the reference antenna's realised gain in dBi against frequency.
     calibration : path, optional
         Corrects raw sweeps: a file that lists the standards' raw sweeps, or the folder of `calibrate`.
+    reference_distance : float or str, optional
+        The reference antenna's distance from the probe, if it differs from ``distance``.
+    gain_method : {"two-antenna", "three-antenna"}, optional
+        Find boresight gains from the transmission between two identical antennas, or between each pair of three.
     overwrite : bool, default False
         Whether ``out`` may be replaced.
 
@@ -100,6 +108,8 @@ def import_files(
     xarray.Dataset
         ``s_se[sweep_frequency, port_out, port_in]``, ``field_se[frequency, port, theta, phi, component]``
         or both, with ``z_se[port]`` in ohms. The attribute ``notes`` is a JSON list of what was assumed.
+        ``gain_method`` gives ``antenna_gain[antenna, gain_frequency]`` instead, and a table of efficiencies
+        gives ``stated_efficiency[efficiency_frequency, efficiency_port]``. Both are linear ratios.
 
     Raises
     ------
@@ -115,6 +125,10 @@ def import_files(
         raise InputError(
             "calibration needs both --reference, the sweep, and --reference-gain, the gain table."
         )
+    if reference_distance is not None and (reference is None or distance is None):
+        raise InputError(
+            "--reference-distance needs --reference, and the distance of the antenna under test, as in --distance 2m."
+        )
     options = parsing.ImportOptions(
         frequency=parsing.frequencies(frequency),
         power=None if power is None else parsing.parse_watts(power),
@@ -129,6 +143,10 @@ def import_files(
         parameters=parsing.parse_parameters(parameter) if parameter else (),
         reference=None if reference is None else Path(reference),
         reference_gain=None if reference_gain is None else Path(reference_gain),
+        reference_distance=None
+        if reference_distance is None
+        else parsing.parse_positive(reference_distance, "length", "--reference-distance"),
+        gain_method=None if gain_method is None else parsing.parse_gain_method(gain_method),
     )
     reader = None
     if calibration is not None:

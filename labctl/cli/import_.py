@@ -22,11 +22,13 @@ def import_command(
     out: Annotated[Path | None, option("The data set to write.", "X.nc")] = None,
     frequency: Annotated[list[str] | None, option("For files that state none: 2.4GHz.", "F")] = None,
     power: Annotated[str | None, option("The incident power behind fields in volts: 1W.", "P")] = None,
-    distance: Annotated[str | None, option("The reference distance of a CST ASCII export.", "R")] = None,
+    distance: Annotated[
+        str | None, option("The distance between the antennas, or that of a CST ASCII export.", "R")
+    ] = None,
     scale: Annotated[str | None, option("realised_gain, gain, directivity or relative.", "NAME")] = None,
     ports: Annotated[str | None, option("The port of each pattern file: 1,3.", "LIST")] = None,
     pairs: Annotated[
-        str | None, option("The ports of each two-port file or balanced port: 1-2,3-4.", "LIST")
+        str | None, option("The ports or antennas of each two-port file, or balanced ports: 1-2,3-4.", "LIST")
     ] = None,
     columns: Annotated[
         list[str] | None, option("A table's columns: theta,db,phase or theta=Angle.", "LIST")
@@ -45,6 +47,12 @@ def import_command(
         Path | None, option("The reference antenna's sweep; may hold {port} and {pol}.", "FILE")
     ] = None,
     reference_gain: Annotated[Path | None, option("The reference antenna's gain table.", "FILE")] = None,
+    reference_distance: Annotated[
+        str | None, option("The reference antenna's distance, if it is not --distance.", "R")
+    ] = None,
+    gain_method: Annotated[
+        str | None, option("Find gains with no reference: two-antenna or three-antenna.", "NAME")
+    ] = None,
     calibration: Annotated[
         Path | None,
         option("Correct raw sweeps: a standards file, or the folder of 'labctl calibrate'.", "PATH"),
@@ -85,6 +93,8 @@ def import_command(
         reference=reference,
         reference_gain=reference_gain,
         calibration=calibration,
+        reference_distance=reference_distance,
+        gain_method=gain_method,
         overwrite=overwrite,
     )
     summary = _import_summary(data, None if dry_run else out)
@@ -194,10 +204,27 @@ def _import_report(summary: dict[str, Any], data: Any) -> list[str]:
         )
         kind = summary["scale"] + f", {summary['polarisation']}" * (summary["polarisation"] != "theta-phi")
         lines.append(f"Patterns: {kind}, {_describe_sweep(data['frequency'].values)}, {', '.join(angles)}")
+    lines += _curve_lines(data)
     lines += [f"  port {', '.join(map(str, e['ports']))}: {e['file']}" for e in summary["pattern_files"]]
     lines += _extreme_lines(summary) if is_dry else ()
     lines += [f"Note: {note}" for note in summary["notes"]]
     return [*lines, "Nothing was written." if is_dry else f"Wrote {summary['out']}"]
+
+
+def _curve_lines(data: Any) -> Iterator[str]:
+    """Yield the range of each antenna's gain and of each port's stated efficiency."""
+    from labctl.decibels import power_db
+    from labctl.formats.readings.efficiency import STATED_EFFICIENCIES
+
+    curves = [("antenna_gain", "Gain of antenna", "dBi")]
+    curves += [(name, f"{label.capitalize()} of port", "dB") for name, label in STATED_EFFICIENCIES.items()]
+    for name, words, unit in (curve for curve in curves if curve[0] in data):
+        along, owner = sorted(data[name].dims, key=lambda dim: "frequency" not in dim)
+        for label in data[owner].values:
+            curve = data[name].sel({owner: label}).dropna(along)
+            if curve.size:
+                ends = dict.fromkeys(f"{power_db(float(end)):z.2f}" for end in (curve.min(), curve.max()))
+                yield f"{words} {label}: {' to '.join(ends)} {unit}, {_describe_sweep(curve[along].values)}"
 
 
 def _describe_sweep(hertz: Any) -> str:

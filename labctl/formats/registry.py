@@ -94,7 +94,12 @@ FORMATS = (
         write_files=".planning.planet_write:write_files"
     ),
     _in_module(".planning.nsma", "NSMA"),
+    _in_module(".planning.edx", "EDX"),
+    Format("CST XY data", (), ".programs.cst_result:detect_exchange", ".programs.cst_result:read_exchange"),
     _in_module(".programs.cst_result", "CST 1-D result"),
+    _in_module(".programs.mvg_reference", "MVG reference table"),
+    _in_module(".programs.asysol", "ASYSOL"),
+    _in_module(".programs.xnec2c", "xnec2c"),
     _in_module(".programs.satimo", "MVG/Satimo"),
     _in_module(".programs.emquest", "EMQuest"),
     _in_module(".programs.howland", "Howland WTL"),

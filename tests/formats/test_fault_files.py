@@ -71,6 +71,7 @@ PATTERNS = [
         2.45e9,
         {(0, 0): 6.414},
     ),
+    ("step_scan_axes.txt", {"frequency": 2.45e9}, "relative", None, 2.45e9, {(0, 0): 6.414}),
     ("unequal_columns.csv", {}, "relative", None, 3.5e9, {(0, 0): -34}),
     ("planet.msi", {}, "gain", "total", 9e8, {(94, 0): 12.15, (90, 65): 0.15}),
     ("emquest_blocks.csv", {}, "relative", None, 2.4e9, {(0, 0): 6.414}),
@@ -165,7 +166,6 @@ def test_a_reflection_becomes_s_parameters(read, name, options, hertz, s11, ohms
     [
         ("hfss_long_variation.csv", {}, "--at l=28"),
         ("hfss_s11_variations.csv", {}, "28mm, 30mm, 32mm"),
-        ("step_scan_axes.txt", {"frequency": 2.45e9}, '"theta=Step Axis,phi=Scan Axis"'),
         ("ena_formatted.csv", {}, "s11_db=2"),
     ],
 )

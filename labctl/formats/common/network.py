@@ -109,7 +109,7 @@ def _with_real_references(saved: SavedNetwork, z: ComplexArray) -> tuple[Complex
     if saved.has_gaps:
         raise InputError(
             f"{saved.path}: its references are complex or vary with frequency, and only a whole S-matrix can "
-            "be renormalised. Export every entry, or renormalise to 50 ohm first."
+            "be renormalised. Export every entry. If S is already referred to 50 ohm, add --at z0=50."
         )
     from skrf.network import renormalize_s
 

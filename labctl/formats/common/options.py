@@ -22,9 +22,11 @@ FREQUENCY_IN_NAME = re.compile(
     re.I,
 )
 FIXED_NAMES = frozenset(
-    "theta phi azimuth elevation roll polarisation port frequency frequency_unit z0 set sheet".split()  # noqa: SIM905
+    "theta phi azimuth elevation roll polarisation port frequency frequency_unit z0 set sheet vertical".split()  # noqa: SIM905
 )
 """The names that ``at`` accepts, besides a file's own variables."""
+GAIN_METHODS = {"two-antenna": 2, "three-antenna": 3}
+"""The number of antennas in each method."""
 _SHORT_NAMES = {
     "pol": "polarisation",
     "polarization": "polarisation",
@@ -34,7 +36,7 @@ _SHORT_NAMES = {
 }
 # Between these, a number in a name is as likely to be in MHz as in GHz.
 _UNSURE_FREQUENCIES = (110, 1000)
-_FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,]){NUMBER}\s*[kmg]?hz\b", re.IGNORECASE)
+_FREQUENCY_IN_TEXT = re.compile(rf"(?<![\w.,])({NUMBER})\s*[\[(]?([kmg]?hz)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class ImportOptions:
     parameters: tuple[tuple[int, int], ...] = ()
     reference: Path | None = None
     reference_gain: Path | None = None
+    reference_distance: float | None = None
+    gain_method: str | None = None
     used: set[str] = field(default_factory=set, compare=False)
     """The options that have had an effect, such as ``power`` or ``at phi``. Copies share the set."""
 
@@ -145,7 +149,9 @@ def frequencies(given: Values) -> tuple[float, ...]:
 
 def frequency_in(text: str, where: object) -> float | None:
     """Return the frequency in a line of prose, if it names just one."""
-    found = {quantity(words, "frequency", where) for words in _FREQUENCY_IN_TEXT.findall(text[:1000])}
+    found = {
+        quantity(" ".join(words), "frequency", where) for words in _FREQUENCY_IN_TEXT.findall(text[:1000])
+    }
     return found.pop() if len(found) == 1 else None
 
 
@@ -177,6 +183,14 @@ def parse_scale(name: str) -> Scale:
     if plain not in get_args(Scale):
         raise InputError(f"--scale cannot be '{name}'. {suggest(plain, get_args(Scale))}")
     return cast(Scale, plain)
+
+
+def parse_gain_method(name: str) -> str:
+    """Parse ``--gain-method``."""
+    plain = re.sub(r"[_ ]", "-", name.strip().lower())
+    if plain not in GAIN_METHODS:
+        raise InputError(f"--gain-method cannot be '{name}'. {suggest(plain, GAIN_METHODS)}")
+    return plain
 
 
 def parse_ports(given: str | Iterable[int], option: str) -> tuple[int, ...]:

@@ -62,10 +62,12 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     peak, stated = 10 * np.log10((np.abs(field) ** 2).sum(axis=1).max()), _parameter(keys, "maximum_gain")
     if stated and keys["magnitude"] == "db" and abs(peak - stated) > _SAME_GAIN_DB:
         notes.append(f"its maximum_gain is {stated:g}, but its rows, which are kept, peak at {peak:.2f} dBi.")
-    hertz = _parameter(keys, "frequency")
+    hertz = _parameter(keys, "frequencyhz") or _parameter(keys, "frequency")
     pattern = one_pattern(
         source.path,
-        hertz if hertz >= 1e6 else options.one_frequency(source.path, notes),
+        hertz
+        if hertz >= (1 if "frequencyhz" in keys else 1e6)
+        else options.one_frequency(source.path, notes),
         theta,
         phi,
         field,

@@ -7,7 +7,7 @@ from labctl.formats.common.options import FIXED_NAMES, ImportOptions
 
 _PURPOSES = {
     "power": "is for fields in volts whose file states no power",
-    "distance": "is for CST's ASCII export of a gain or an E-field",
+    "distance": "is for --gain-method, --reference-distance and CST's ASCII export",
     "scale": "is for patterns",
     "ports": "is for patterns",
     "pairs": "is for two-port or balanced S-parameter files",

@@ -64,6 +64,14 @@ def apply_gain_transfer(
             f"{(~usable).sum()} frequencies outside the reference sweep or the gain table are left out."
         )
     gain = 10 ** (np.interp(raw.frequency[usable], table_hertz, table_dbi) / 10)
+    if options.reference_distance and options.distance:
+        options.mark("distance")
+        # By Friis, a nearer reference reads as one of higher gain would at the antenna's distance.
+        gain = gain * (options.distance / options.reference_distance) ** 2
+        notes.append(
+            f"the reference sweep is referred from {options.reference_distance:g} m to {options.distance:g} m, "
+            "taking both as far-field distances between phase centres."
+        )
     path = path_response(s21[usable], gain[:, None, None])
     field = transfer(raw.field[usable], path[:, :, None, None, :])
     has_phase &= raw.has_phase

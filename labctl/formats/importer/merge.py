@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +20,22 @@ from labctl.formats.common.repeats import REPEAT_SCATTER
 from labctl.formats.importer.accounts import unused_option_notes, without_repeats
 from labctl.formats.importer.archive import read_archive
 from labctl.formats.importer.filenames import NameTemplate, find_files, usual_template
+from labctl.formats.importer.gain_methods import antenna_gains
 from labctl.formats.importer.gain_transfer import apply_gain_transfer, reference_files
 from labctl.formats.importer.nport import assemble
-from labctl.formats.importer.port_map import assign_ports, join_ports, with_phases
+from labctl.formats.importer.parts import joined_bands, joined_entries, joined_parts, may_be_part
+from labctl.formats.importer.port_map import assign_ports, join_ports
 from labctl.formats.importer.reader import Reader
 from labctl.formats.importer.scale import settle_scale
+from labctl.formats.importer.suggestions import with_tried_suggestions
 from labctl.formats.netcdf import save
 from labctl.formats.netcdf_stream import check_data_set_name
-from labctl.formats.readings.meaning import LEVELS
+from labctl.formats.readings.efficiency import joined_efficiencies, sheet_efficiencies
+from labctl.formats.readings.meaning import LEVELS, PARTS
 from labctl.formats.readings.network import sheet_network
 from labctl.formats.readings.pattern import sheet_readings
 from labctl.formats.readings.sheet import Sheet
+from labctl.formats.third_party import PluginContent
 from labctl.physics.network.sweeps import within
 from labctl.units import format_span
 
@@ -43,7 +49,7 @@ class _ImportState:
     reader: Reader
     networks: list[SavedNetwork] = field(default_factory=list)
     patterns: list[SavedPattern] = field(default_factory=list)
-    phases: list[SavedPattern] = field(default_factory=list)
+    efficiencies: list[xr.DataArray] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -57,7 +63,10 @@ def import_data(
     """Import files and folders as one data set, and save it if ``out`` is given."""
     if out is not None:
         refuse_existing(out, overwrite=overwrite)
-    data = join_files(names, options, reader)
+    try:
+        data = join_files(names, options, reader)
+    except InputError as refusal:
+        raise with_tried_suggestions(refusal, options, partial(join_files, names)) from None
     given = {name: value for name, value in asdict(options).items() if value and name != "used"}
     data.attrs["import_options"] = json.dumps(given, default=str)
     if out is not None:
@@ -71,12 +80,19 @@ def import_data(
 def join_files(names: Sequence[Path], options: ImportOptions, reader: Reader | None = None) -> xr.Dataset:
     """Read files and folders into one data set, with the records ``inputs``, ``pattern_files`` and ``notes``."""
     found = _ImportState(reader or Reader())
+    data: xr.Dataset | None
     # Absurd values overflow on their way to the checks that refuse them.
     with np.errstate(all="ignore"):
         _read_all(found, _read_archive_files(found, names, options), options)
-        network = _joined_network(*found.reader.finished(found.networks, options))
-        patterns = with_phases(found.patterns, found.phases)
-        data = network if not patterns else _with_patterns(found, patterns, network, options)
+        patterns = found.patterns
+        if options.gain_method:
+            data = _by_gain_method(found, names, options)
+        else:
+            network = _joined_network(*found.reader.finished(found.networks, options))
+            data = network if not patterns else _with_patterns(found, patterns, network, options)
+    if found.efficiencies:
+        stated = joined_efficiencies(found.efficiencies, ", ".join(map(str, names[:5])))
+        data = stated.assign_attrs(dataset.stamp()) if data is None else data.assign(stated.data_vars)
     if data is None:
         raise InputError(f"{names[0]} holds no S-parameters or patterns. Check the name.")
     if options.reference and not patterns:
@@ -123,6 +139,8 @@ def _read_archive_files(found: _ImportState, names: Sequence[Path], options: Imp
 
 def _read_all(found: _ImportState, paths: list[Path], options: ImportOptions) -> None:
     indexed: set[Path] = set()
+    # From the first table that another file may complete, the files wait until all are read, to keep their order.
+    waiting: list[tuple[Path, PluginContent | Sheet]] = []
     for path in paths:
         if indexed and path.resolve() in indexed:
             continue
@@ -130,17 +148,30 @@ def _read_all(found: _ImportState, paths: list[Path], options: ImportOptions) ->
         if isinstance(content, list):
             indexed |= {file.resolve() for file in content}
             found.patterns[:] = [p for p in found.patterns if p.path.resolve() not in indexed]
+            waiting = [entry for entry in waiting if entry[0].resolve() not in indexed]
             found.patterns += [_read_array_element(found.reader, file, options) for file in content]
             found.notes.append(f"{path.name} gives the port order; all phases are taken to share one origin.")
-        elif isinstance(content, Sheet):
-            _add_table(found, content, options)
-        elif isinstance(content, SavedPattern):
-            found.patterns.append(content)
-        elif isinstance(content, tuple):
-            found.networks.append(content[0])
-            found.patterns.append(content[1])
+        elif waiting or (isinstance(content, Sheet) and may_be_part(content)):
+            waiting.append((path, content))
         else:
-            found.networks.append(content)
+            _add(found, content, options)
+    sheets = joined_parts([content for _, content in waiting if isinstance(content, Sheet)], options)
+    kept = set(map(id, joined_entries(sheets, options)))
+    for _, content in waiting:
+        if not isinstance(content, Sheet) or id(content) in kept:
+            _add(found, content, options)
+
+
+def _add(found: _ImportState, content: PluginContent | Sheet, options: ImportOptions) -> None:
+    if isinstance(content, Sheet):
+        _add_table(found, content, options)
+    elif isinstance(content, SavedPattern):
+        found.patterns.append(content)
+    elif isinstance(content, tuple):
+        found.networks.append(content[0])
+        found.patterns.append(content[1])
+    else:
+        found.networks.append(content)
 
 
 def _read_array_element(reader: Reader, path: Path, options: ImportOptions) -> SavedPattern:
@@ -151,19 +182,44 @@ def _read_array_element(reader: Reader, path: Path, options: ImportOptions) -> S
 
 
 def _add_table(found: _ImportState, sheet: Sheet, options: ImportOptions) -> None:
+    if sheet.having("efficiency"):
+        found.efficiencies += sheet_efficiencies(sheet, options, found.notes)
+    matches = [column for column in sheet.having(*LEVELS) if column.meaning.entry == (1, 1)]
+    if sheet.has_own_match and not options.parameters and 0 < len(matches) < len(sheet.having(*LEVELS)):
+        match = replace(sheet, columns=[*sheet.having("frequency"), *matches], notes=[])
+        found.networks += filter(None, [sheet_network(match, options)])
+        _add_readings(found, replace(sheet, columns=[c for c in sheet.columns if c not in matches]), options)
+    elif sheet.having(*PARTS):
+        _add_readings(found, sheet, options)
+    found.reader.describe(sheet)
+
+
+def _add_readings(found: _ImportState, sheet: Sheet, options: ImportOptions) -> None:
     if network := sheet_network(sheet, options):
         found.networks.append(network)
     else:
         options.mark("step")
         readings = sheet_readings(sheet, options, sweep=options.reference is not None)
-        pattern = regrid(sheet.source.path, readings, options.step)
-        (found.patterns if sheet.having(*LEVELS) else found.phases).append(pattern)
-    found.reader.describe(sheet)
+        found.patterns.append(regrid(sheet.source.path, readings, options.step))
+
+
+def _by_gain_method(found: _ImportState, names: Sequence[Path], options: ImportOptions) -> xr.Dataset:
+    """Return the antennas' gains. ``--pairs`` follows the files in the order in which the user named them."""
+    if found.patterns:
+        raise InputError(
+            f"{found.patterns[0].path} is read as a pattern, but --gain-method needs one sweep of S21 for each pair "
+            "of antennas. Name just those files."
+        )
+    order = [path for name in names for path in find_files([name], deep=False)[0]]
+    networks = sorted(found.networks, key=lambda network: order.index(network.path))
+    return antenna_gains(*found.reader.finished(networks, options))
 
 
 def _joined_network(networks: list[SavedNetwork], options: ImportOptions) -> xr.Dataset | None:
     if networks:
         options.mark("pairs")
+    if len(networks) > 1 and not options.pairs:
+        networks = joined_bands(networks)
     if len(networks) > 1:
         return assemble([n.path for n in networks], [to_data_set(n) for n in networks], options.pairs)
     if networks and options.pairs and not networks[0].modes:

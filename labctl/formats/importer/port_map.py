@@ -12,45 +12,23 @@ from labctl.formats.common.pattern import SavedPattern, merge
 from labctl.physics.pattern.phase_centre import shift_factors
 from labctl.physics.pattern.sphere import Grid
 
-_PART_WORD = re.compile(
-    r"(?<![a-z])(?:phases?|pha|arg|magnitude|mag|amplitude|amp|abs|db|gain)(?![a-z])", re.I
-)
 _PORT_IN_NAME = re.compile(r"(?:port|element|ant|antenna|(?<![a-z])p)[ _-]?\d+|\[\d+\]", re.I)
 _MAX_PLANES = 4
 _MAX_CROSSINGS = 0.3
 
 
-def with_phases(levels: Sequence[SavedPattern], phases: Sequence[SavedPattern]) -> list[SavedPattern]:
-    """Combine each phase file with the magnitude file whose name differs only in that word."""
-    joined = list(levels)
-    for phase in phases:
-        fitting = [n for n, level in enumerate(joined) if _rest_of_name(level) == _rest_of_name(phase)]
-        if len(fitting) != 1 or joined[fitting[0]].has_phase:
-            raise InputError(
-                f"{phase.path} holds only phases, to judge by its name. Import it together with its levels, "
-                "named alike: cut_mag.txt and cut_phase.txt."
-            )
-        level = joined[fitting[0]]
-        if not all(
-            np.array_equal(getattr(level, a), getattr(phase, a)) for a in ("frequency", "theta", "phi")
-        ):
-            raise InputError(
-                f"{phase.path} and {level.path} differ in their angles or frequencies. Check both."
-            )
-        turned = replace(level, field=level.field * np.exp(1j * np.angle(phase.field)), has_phase=True)
-        joined[fitting[0]] = turned.with_notes(f"its phases are taken from {phase.path.name}, in degrees.")
-    return joined
-
-
-def _rest_of_name(pattern: SavedPattern) -> tuple[object, ...]:
-    return pattern.path.parent, re.findall(r"[^\W_]+", _PART_WORD.sub("", pattern.path.stem).casefold())
+def _without_frequency(name: str, pattern: SavedPattern) -> str:
+    """Return a file's name without a frequency that has a unit, or that is the pattern's own in MHz."""
+    megahertz = re.escape(f"{pattern.frequency[0] / 1e6:.9g}")
+    # A shorter number could be a port's.
+    return re.sub(rf"(?<![0-9])(?=[0-9]{{3}})0*{megahertz}(?![0-9])", "", FREQUENCY_IN_NAME.sub("", name))
 
 
 def assign_ports(
     patterns: Sequence[SavedPattern], s_ports: int | None, options: ImportOptions
 ) -> list[list[int]]:
     """Return each pattern's port numbers: its own, the user's, or the next free ones in the order given."""
-    keys = [(p.path.parent, FREQUENCY_IN_NAME.sub("", p.path.name)) for p in patterns]
+    keys = [(p.path.parent, _without_frequency(p.path.name, p)) for p in patterns]
     # Files whose names differ only in the frequency are one port, and so are the parts of one pattern.
     if not options.ports and (s_ports or 1) < len(set(keys)) and _are_parts(patterns):
         keys = keys[:1] * len(keys)
@@ -97,7 +75,7 @@ def _numbers_in_names(patterns: Sequence[SavedPattern], s_ports: int | None) -> 
     """Return port numbers from the file names if some ports are missing, so that port3.ffs stays port 3."""
     if s_ports is None or len(patterns) >= s_ports or any(p.field.shape[1] > 1 for p in patterns):
         return []
-    found = [re.findall(r"[0-9]{1,9}", FREQUENCY_IN_NAME.sub("", p.path.stem)) for p in patterns]
+    found = [re.findall(r"[0-9]{1,9}", _without_frequency(p.path.stem, p)) for p in patterns]
     numbers = [int(digits[-1]) for digits in found if digits]
     return numbers if len(set(numbers) & set(range(1, s_ports + 1))) == len(patterns) else []
 

@@ -9,7 +9,7 @@ from labctl.arrays import FloatArray
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern, merge
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, to_float
-from labctl.formats.planning.cuts import from_cuts
+from labctl.formats.planning.cuts import AHEAD, from_cuts, settled_crossing
 from labctl.formats.table.headers import DIPOLE_DBI
 
 _KEYWORD = re.compile(r'\s*"?([a-z][a-z0-9]{4,5})\s*:[\s",;]*(.*)')
@@ -55,16 +55,24 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
         raise source.error(None, "it has no co-polar cut, such as V/V. Check the file.")
     if len(kept) < len(found):
         notes.append("its cross-polar cuts are left out, and the co-polar ones are taken as the total.")
-    ports, parts, none = list(dict.fromkeys(own for _, own, _ in kept)), [], np.empty((0, 2))
-    for (hertz, _, probe), planes in kept.items():
-        from_zenith = [90, 0] + planes.get("vertical", none) * [-1, 1]
+    ports, parts = list(dict.fromkeys(own for _, own, _ in kept)), []
+    for (hertz, own, probe), planes in kept.items():
+        # The cross-polar cuts lie where the co-polar ones do.
+        co_polar = kept.get((hertz, own, own))
+        crossing = settled_crossing(source.path, *_both_cuts(co_polar)) if co_polar else AHEAD
         slot = "vh".index(probe) if is_linear else None
-        parts.append(from_cuts(source.path, hertz, planes.get("horizontal", none), from_zenith, "gain", slot))
+        parts.append(from_cuts(source.path, hertz, *_both_cuts(planes), crossing, "gain", slot))
     if len(ports) > 1:
         notes.append(
             f"each polarisation of the antenna is a port, in this order: {', '.join(ports).upper()}."
         )
     return merge(parts, [[ports.index(own)] for _, own, _ in kept], len(ports)).with_notes(*notes)
+
+
+def _both_cuts(planes: dict[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """Return the horizontal cut, and the vertical one with its elevations counted from the zenith instead."""
+    none = np.empty((0, 2))
+    return planes.get("horizontal", none), [90, 0] + planes.get("vertical", none) * [-1, 1]
 
 
 def _cuts(source: Source) -> list[_NsmaCut]:

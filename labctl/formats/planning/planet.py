@@ -4,15 +4,27 @@ import re
 
 import numpy as np
 
+from labctl.arrays import FloatArray
+from labctl.errors import InputError, suggest
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, starts_with_number, to_float
-from labctl.formats.planning.cuts import from_cuts
+from labctl.formats.planning.cuts import (
+    AHEAD,
+    Crossing,
+    contradiction,
+    find_crossing,
+    from_cuts,
+    nearly_agree,
+)
 from labctl.formats.table.headers import DIPOLE_DBI
 from labctl.units import format_frequency
 
 _CUT = r"^[ \t]*(horizontal|vertical)(?:[ \t,;]+(\d{1,6}))?[ \t,;]*$"
 _MIN_MEGAHERTZ = 20
+# The θ at which the vertical cut begins. The format has it on the horizon.
+_STARTS = {"horizon": 90, "zenith": 0, "nadir": 180}
+_USUAL_TILT = 30
 
 
 def detect(source: Source) -> bool:
@@ -44,11 +56,46 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     gain = _gain_dbi(source, notes)
     for cut in cuts.values():
         cut[:, 1] = (gain or 0) + cut[:, 1] * (1 if is_negated else -1)
-    hertz, vertical = _keyword_frequency(source, options, notes), cuts["vertical"] + [90, 0]
+    hertz = _keyword_frequency(source, options, notes)
+    vertical, crossing = _placed(source, cuts["horizontal"], cuts["vertical"], options, notes)
     pattern = from_cuts(
-        source.path, hertz, cuts["horizontal"], vertical, "relative" if gain is None else "gain"
+        source.path, hertz, cuts["horizontal"], vertical, crossing, "relative" if gain is None else "gain"
     )
     return pattern.with_notes(*notes)
+
+
+def _placed(
+    source: Source, horizontal: FloatArray, vertical: FloatArray, options: ImportOptions, notes: list[str]
+) -> tuple[FloatArray, Crossing]:
+    """Return the vertical cut with its angles counted from the zenith, and where it crosses the horizontal one."""
+    turned = {name: vertical + np.array([start, 0]) for name, start in _STARTS.items()}
+    if start := (options.fixed("vertical") or "").lower():
+        if start not in _STARTS:
+            raise InputError(f"--at vertical cannot be '{start}'. {suggest(start, _STARTS)}")
+        return turned[start], find_crossing(horizontal, turned[start]) or AHEAD
+    if crossing := find_crossing(horizontal, turned["horizon"], _USUAL_TILT):
+        return turned["horizon"], crossing
+    crossing = find_crossing(horizontal, vertical, _USUAL_TILT)
+    # An antenna that points down has its peak at 90° too, but its cuts would then disagree behind.
+    if crossing and _meet_at_peak(horizontal, vertical, crossing):
+        notes.append(
+            "its cuts agree only if the vertical one begins at the zenith, so it is read that way "
+            "(--at vertical=horizon)."
+        )
+        return vertical, crossing
+    if crossing := find_crossing(horizontal, turned["horizon"]):
+        return turned["horizon"], crossing
+    cure = (
+        "Say where the vertical cut begins, with --at vertical=zenith or --at vertical=nadir. "
+        "To read it as the format has it, add --at vertical=horizon."
+    )
+    raise contradiction(source.path, horizontal, turned["horizon"], cure)
+
+
+def _meet_at_peak(horizontal: FloatArray, vertical: FloatArray, crossing: Crossing) -> bool:
+    """Return whether the cuts cross in the main lobe of the vertical one, and also agree behind."""
+    level = np.interp(crossing.theta, vertical[:, 0], vertical[:, 1], period=360)
+    return level >= vertical[:, 1].max() - 3 and nearly_agree(horizontal, vertical, crossing, behind=True)
 
 
 def _keyword(source: Source, name: str) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.text import Source, numbers_in
-from labctl.formats.planning.cuts import from_cuts
+from labctl.formats.planning.cuts import from_cuts, settled_crossing
 
 _ROWS = 360
 _MAX_TILT = 45
@@ -38,4 +38,5 @@ def read(source: Source, options: ImportOptions) -> SavedPattern:
     notes = ["its vertical cut is taken to begin at the zenith."]
     hertz = options.one_frequency(source.path, notes)
     horizontal, vertical = (np.column_stack([angles, cut]) for cut in levels)
-    return from_cuts(source.path, hertz, horizontal, vertical, "relative").with_notes(*notes)
+    crossing = settled_crossing(source.path, horizontal, vertical)
+    return from_cuts(source.path, hertz, horizontal, vertical, crossing, "relative").with_notes(*notes)

@@ -1,13 +1,14 @@
 """CST's ASCII export of 1-D results: one block for each curve, with titles above a line of dashes.
 
-Older versions title a curve ``S1,1/abs,dB``, and newer ones ``"S1,1 [Magnitude in dB]"``.
+Older versions title a curve ``S1,1/abs,dB``, and newer ones ``"S1,1 [Magnitude in dB]"``. Curves that are
+copied from a plot are in the XY Data Exchange Format instead, with lines of ``name = value`` above each.
 """
 
 import re
 from dataclasses import replace
 
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.text import NUMBER, Source, to_float, words_of
+from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, starts_with_number, to_float, words_of
 from labctl.formats.readings.meaning import RADIAN, Meaning
 from labctl.formats.readings.sheet import Column, Sheet, joined_blocks
 from labctl.formats.table.headers import meaning_of, scale_of
@@ -21,6 +22,7 @@ _ENTRY = re.compile(
 _CURVE = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|/((?:abs|arg|real|imag)[^/]*))?")
 _FORMS = (("phase", "pha phase arg"), ("im", "im imag imaginary"), ("db", "db dbi"), ("re", "re real"))
 _RUN = "run"
+_VARIABLE = re.compile(r"([^\s{;=]+)=([^;}]*)")
 
 
 def detect(source: Source) -> bool:
@@ -30,27 +32,85 @@ def detect(source: Source) -> bool:
 
 def read(source: Source, options: ImportOptions) -> Sheet:
     """Return the curves side by side."""
-    sheet, blocks = Sheet(source, []), []
+    sheet, blocks = Sheet(source, [], is_network=True), []
     for block in source.blocks(_BLOCK):
         has_parameters = block.head.startswith("#param")
         line = block.lines[has_parameters].strip()
         titles = re.findall(r'"([^"]*)"', line) or re.split(r"\s{2,}|\t", line)
-        variables = (
-            re.findall(r"([^\s{;=]+)=([^;}]*)", block.lines[0][:20_000].partition("{")[2]) * has_parameters
-        )
+        variables = _VARIABLE.findall(block.lines[0][:20_000].partition("{")[2]) * has_parameters
         table = read_table(block, lambda _: Meaning(), titles)
-        axis, *curves = table.columns
-        # Some versions leave the title of the frequencies empty.
-        axis.meaning = meaning_of(axis.title) if axis.title else Meaning("frequency")
-        if axis.meaning.role not in ("frequency", "theta", "phi"):
-            raise block.error(
-                0, f"this curve runs along '{axis.title:.40}'. Export one against frequency or angle."
-            )
-        _give_meanings(curves, tuple(variables))
         sheet.notes += table.notes
-        blocks.append(([axis], curves))
+        blocks.append(_axis_and_curves(block, table.columns, variables))
     sheet.columns = joined_blocks(source, blocks)
     return sheet
+
+
+def detect_exchange(source: Source) -> bool:
+    """Detect the XY Data Exchange Format by its first line."""
+    return "cst xy data exchange format" in source.head[:500]
+
+
+def read_exchange(source: Source, options: ImportOptions) -> Sheet:
+    """Return the curves of the XY Data Exchange Format side by side."""
+    notes, blocks = source.check_ending(), []
+    curves = source.blocks(r"^[ \t]*curvelabel[ \t]*=")
+    if not curves:
+        raise source.error(None, f"it holds no curve. {CUT_SHORT}")
+    final = [curve for curve in curves if not re.search("(?i)mesh.pass", curve.lines[0])]
+    if 0 < len(final) < len(curves):
+        notes.append("the curves of the mesh passes are left out, and the final ones are read.")
+    axis = re.search(r"^[ \t]*xlabel[ \t]*=(.*)", source.head, re.M)
+    for block in final or curves:
+        start = next((n for n, line in enumerate(block.lines) if starts_with_number(line)), len(block.lines))
+        keys = {
+            name.strip().lower(): text.strip()
+            for name, _, text in (line.partition("=") for line in block.lines[:start])
+        }
+        end = block.end_of_rows(start) if start < len(block.lines) else start
+        if end == start or (
+            re.fullmatch(r"[0-9]{1,9}", keys.get("npoints", "")) and int(keys["npoints"]) != end - start
+        ):
+            raise block.error(
+                0, f"this curve has {end - start} points, and not those that it announces. {CUT_SHORT}"
+            )
+        values = block.table(start, end - start, len(block.lines[start].split()))
+        unit = keys.get("x/units|string", "")
+        titles = [
+            f"{axis[1].strip() if axis else 'Frequency'} {unit}",
+            *_exchange_titles(block, keys, values.shape[1]),
+        ]
+        columns = [Column(title, cells, Meaning()) for title, cells in zip(titles, values.T, strict=True)]
+        blocks.append(
+            _axis_and_curves(block, columns, _VARIABLE.findall(keys.get("parameters", "")[:20_000]))
+        )
+    return Sheet(source, joined_blocks(source, blocks), notes=notes, is_network=True)
+
+
+def _exchange_titles(block: Source, keys: dict[str, str], width: int) -> list[str]:
+    """Return the titles that an ASCII export would give to the values of a curve, and to its reference impedance."""
+    label = re.sub(r"_(?=[(\[])|(?<=[,;.])_", " ", keys.get("curvelabel", "")[:400])
+    if width == 2:
+        return [label]
+    forms = keys.get("data type", "" if "polar" in keys.get("view type", "").lower() else "Re/Im").split("/")
+    if width not in (3, 5) or len(forms) != 2:
+        raise block.error(
+            0, "labctl cannot tell what this curve's values are. Export it as ASCII or Touchstone."
+        )
+    return [f"{label} [{forms[0]}]", f"{label} [{forms[1]}]", "Ref.Imp. [Re]", "Ref.Imp. [Im]"][: width - 1]
+
+
+def _axis_and_curves(
+    block: Source, columns: list[Column], variables: list[tuple[str, str]]
+) -> tuple[list[Column], list[Column]]:
+    axis, *curves = columns
+    # Some versions leave the title of the frequencies empty.
+    axis.meaning = meaning_of(axis.title) if axis.title else Meaning("frequency")
+    if axis.meaning.role not in ("frequency", "theta", "phi"):
+        raise block.error(
+            0, f"this curve runs along '{axis.title:.40}'. Export one against frequency or angle."
+        )
+    _give_meanings(curves, tuple(variables))
+    return [axis], curves
 
 
 def _give_meanings(curves: list[Column], variables: tuple[tuple[str, str], ...]) -> None:
@@ -91,7 +151,7 @@ def _curve(name: str, form: Meaning) -> Meaning:
         return form if match[1] == "s" else replace(form, quantity="impedance", factor=form.factor or 1.0)
     words = words_of(name)
     if "efficiency" in words or "axial" in words:
-        return Meaning("aside")
+        return Meaning("aside", fixed=form.fixed)
     if not (scale := scale_of(words)):
         return Meaning(fixed=form.fixed)
     angles = tuple((axis, to_float(value)) for axis, value in re.findall(rf"\b(theta|phi)=({NUMBER})", name))

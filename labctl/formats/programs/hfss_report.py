@@ -49,7 +49,7 @@ def detect(source: Source) -> bool:
 
 def read(source: Source, options: ImportOptions) -> Sheet:
     """Return the report. Columns before the first quantity are the design's variables."""
-    sheet = read_table(source, lambda _: Meaning())
+    sheet = replace(read_table(source, lambda _: Meaning()), is_network=True)
     titles = [column.title.strip()[:2000] for column in sheet.columns]
     ports = _numbered_ports(titles)
     is_leading = True
@@ -72,9 +72,23 @@ def read(source: Source, options: ImportOptions) -> Sheet:
                 f"{sheet.name(column)} is a peak over all directions, and is stored as one direction."
             )
         column.meaning = replace(meaning, fixed=_fixed(sheet, match[3] or "")) if match[3] else meaning
+    _settle_references(sheet, options)
     if any(c.meaning.entry for c in sheet.columns) and not all(map(str.isdigit, ports)):
         sheet.notes.append(f"its ports are numbered in this order: {', '.join(ports):.200}.")
     return sheet
+
+
+def _settle_references(sheet: Sheet, options: ImportOptions) -> None:
+    """Take ``Zo`` as the reference of S. That is wrong for a renormalised port, and a report does not say."""
+    references = [column for column in sheet.columns if column.meaning.quantity == "reference"]
+    is_complex = any(column.meaning.role == "im" for column in references)
+    for column in references:
+        if column.meaning.role == "re" and not is_complex:
+            column.amend(role="magnitude")
+    if references and "z0" not in options.at:
+        sheet.notes.append(
+            "S is taken as referred to the port's Zo. If the port was renormalised, give that impedance (--at z0=50)."
+        )
 
 
 def _numbered_ports(titles: list[str]) -> dict[str, int]:
@@ -121,11 +135,12 @@ def _meaning(name: str, unit: str, ports: dict[str, int]) -> Meaning | None:
             return Meaning("vswr", 1.0, entry=entry) if function in ("", "mag", "abs") else Meaning("aside")
         if network[1] == "s":
             return _as_function(function, unit, Meaning("magnitude", 1.0, entry=entry))
-        if network[1] == "z":
-            return _as_function(
-                function, unit, Meaning("magnitude", _OHMS.get(unit), entry=entry, quantity="impedance")
-            )
-        return Meaning("aside")
+        if network[1] == "zo" and function.startswith(("db", "norm")):
+            return Meaning("aside")
+        quantity = "impedance" if network[1] == "z" else "reference"
+        return _as_function(
+            function, unit, Meaning("magnitude", _OHMS.get(unit), entry=entry, quantity=quantity)
+        )
     return Meaning() if "(" in name else None
 
 

@@ -11,7 +11,10 @@ from labctl.formats.readings.meaning import ANGLES, HERTZ, Meaning
 from labctl.formats.readings.sheet import Column, Sheet
 
 _VARIABLE = re.compile(r"var\s+([^=(]+?)\s*(?:\(\w*\))?\s*=(.*)", re.I)
-_ENTRY = re.compile(r"(s|portz)[\[(]([1-9]\d{0,3})(?:[,;]([1-9]\d{0,3}))?[\])]|[ns]([1-9])_?([1-9])([xy])")
+_ENTRY = re.compile(
+    r"([szy]|portz)[\[(]([1-9]\d{0,3})(?:[,;]([1-9]\d{0,3}))?[\])]|[ns]([1-9])_?([1-9])([xy])"
+)
+_QUANTITIES = {"s": "", "z": "impedance", "y": "admittance", "portz": "reference"}
 _FORMS = {"ri": ("re", "im"), "ma": ("magnitude", "phase"), "db": ("db", "phase")}
 
 
@@ -36,9 +39,12 @@ def read(source: Source, options: ImportOptions) -> Sheet:
     blocks = [
         b for b in _blocks(source) if any(_ENTRY.fullmatch(name.partition("(c")[0]) for name in b.names)
     ]
+    # A simulator may save each kind of parameter in a block of its own.
+    best = min((_kind(block) for block in blocks), key=list(_QUANTITIES).index, default="")
+    blocks = [block for block in blocks if _kind(block) == best]
     if not blocks:
         raise source.error(
-            None, "this MDIF file holds no S-parameters, such as S[1,1] or n11x. Export those."
+            None, "this MDIF file holds no S-, Z- or Y-parameters, such as S[1,1] or n11x. Export those."
         )
     first = blocks[0]
     layout = (first.names, first.option_line, list(first.variables))
@@ -67,7 +73,13 @@ def read(source: Source, options: ImportOptions) -> Sheet:
         columns.append(
             Column(name, np.repeat(cells, counts), Meaning(role or ("label" if has_angles else "variable")))
         )
-    return Sheet(source, columns)
+    return Sheet(source, columns, is_network=True)
+
+
+def _kind(block: _MdifBlock) -> str:
+    """Return which of its kinds of parameter a block is read by: S, or else Z, or else Y."""
+    found = {match[1] or "s" for name in block.names if (match := _ENTRY.fullmatch(name.partition("(c")[0]))}
+    return min(found, key=list(_QUANTITIES).index)
 
 
 def _blocks(source: Source) -> list[_MdifBlock]:
@@ -102,16 +114,16 @@ def _meanings(source: Source, block: _MdifBlock) -> list[tuple[str, Meaning]]:
         raise source.error(block.start, "it holds other parameters than S. Export S-parameters.")
     form = _FORMS[next((word for word in words if word in _FORMS), "ma" if words else "ri")]
     hertz = next((HERTZ[word] for word in words if word in HERTZ), None if words else 1.0)
-    meanings = []
+    meanings, kinds = [], (_kind(block), "portz")
     for title in block.names:
         name = re.sub(r"\((?:real|complex|int|integer|[013])\)$", "", title)
         match, is_complex = _ENTRY.fullmatch(name), title.endswith(("(complex)", "(3)"))
         if match and match[6]:
             parts = [Meaning(form["xy".index(match[6])], 1.0, entry=(int(match[4]), int(match[5])))]
-        elif match and is_complex:
+        elif match and is_complex and match[1] in kinds:
             base = Meaning(factor=1.0, entry=(int(match[2]), int(match[3] or match[2])))
-            base = replace(base, quantity="reference" * (match[1] == "portz"))
-            parts = [replace(base, role=role) for role in (_FORMS["ri"] if base.quantity else form)]
+            base = replace(base, quantity=_QUANTITIES[match[1]])
+            parts = [replace(base, role=role) for role in (_FORMS["ri"] if match[1] == "portz" else form)]
         elif name in ("f", "freq", "frequency"):
             parts = [Meaning("frequency", hertz)]
         else:
@@ -123,7 +135,7 @@ def _meanings(source: Source, block: _MdifBlock) -> list[tuple[str, Meaning]]:
 def _stated_references(block: _MdifBlock, columns: list[Column]) -> list[Column]:
     """Return a column for each port with the reference impedance of the option line, if there is one."""
     match = re.search(rf"\br ({NUMBER})", " ".join(block.option_line))
-    if match is None or any(column.meaning.quantity for column in columns):
+    if match is None or any(column.meaning.quantity == "reference" for column in columns):
         return []
     cells = np.full(len(columns[0].cells), to_float(match[1]))
     ports = sorted({port for column in columns for port in column.meaning.entry or ()})

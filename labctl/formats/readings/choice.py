@@ -10,9 +10,10 @@ from labctl.arrays import BoolArray
 from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions, full_name, option_text, quantity
 from labctl.formats.common.text import NUMBER, to_float, words_of
-from labctl.formats.readings.meaning import ANGLES, AXES, LEVELS, PARTS
+from labctl.formats.readings.efficiency import mark_efficiencies
+from labctl.formats.readings.meaning import ANGLES, AXES, CURVES, LEVELS, PARTS
 from labctl.formats.readings.polarisation import component_of
-from labctl.formats.readings.sheet import Column, Sheet
+from labctl.formats.readings.sheet import Column, Sheet, listing
 
 _WITH_UNIT = re.compile(rf"({NUMBER})\s*([a-z]*)", re.I)
 
@@ -21,10 +22,11 @@ def settle_columns(sheet: Sheet, options: ImportOptions) -> None:
     """Apply ``--at``. Then every column is an axis, a reading or left out, or else the table is refused."""
     sheet.leave_out([column for column in sheet.having(*PARTS) if column.is_empty])
     _drop_second_axes(sheet)
+    mark_efficiencies(sheet)
     for name in options.at:
         _choose_rows(sheet, name, options)
         _choose_curves(sheet, name, options)
-    if not sheet.having(*PARTS):
+    if not sheet.having(*CURVES):
         raise _no_reading(sheet)
     _check_variations(sheet)
     others = sheet.having("", "variable", "label")
@@ -97,8 +99,7 @@ def _choose_rows(sheet: Sheet, name: str, options: ImportOptions) -> None:
         fitting = {x for x in set(labels) if _is_same(x, wanted, unit) or component_of(x) == component != ""}
         kept = np.array([label in fitting for label in labels])
     if not kept.any():
-        held = ", ".join(list(dict.fromkeys(column.labels()))[:20])
-        raise sheet.error(f"{sheet.name(column)} is never {wanted}. It holds {held}.")
+        raise sheet.error(f"{sheet.name(column)} is never {wanted}. It holds {listing(column.labels())}.")
     for other in sheet.columns:
         other.cells = other.cells[kept]
     sheet.rows = np.asarray(sheet.rows)[kept].tolist() if len(sheet.rows) else ()
@@ -106,7 +107,7 @@ def _choose_rows(sheet: Sheet, name: str, options: ImportOptions) -> None:
 
 def _choose_curves(sheet: Sheet, name: str, options: ImportOptions) -> None:
     held: dict[Column, float | str] = {}
-    for column in sheet.having(*PARTS):
+    for column in sheet.having(*CURVES):
         for key, value in column.meaning.fixed:
             if _key(key) == _key(name):
                 held[column] = value
@@ -122,7 +123,7 @@ def _choose_curves(sheet: Sheet, name: str, options: ImportOptions) -> None:
         if not (_is_same(value, label) if isinstance(value, str) else _on_axis(np.array(value), name, wanted))
     ]
     if len(others) == len(held):
-        values = ", ".join(list(dict.fromkeys(map(str, held.values())))[:20])
+        values = listing(map(str, held.values()))
         raise sheet.error(f"none of its columns is for {name} = {wanted}. They are for {values}.")
     for column in others:
         column.amend(role="skip")
@@ -130,12 +131,13 @@ def _choose_curves(sheet: Sheet, name: str, options: ImportOptions) -> None:
 
 def _check_variations(sheet: Sheet) -> None:
     """Refuse curves that are for different values of a design variable."""
-    curves = [{k: v for k, v in c.meaning.fixed if isinstance(v, str)} for c in sheet.having(*LEVELS)]
+    columns = [c for c in sheet.having(*LEVELS) if c.meaning.quantity != "reference"] or sheet.having(*CURVES)
+    curves = [{k: v for k, v in c.meaning.fixed if isinstance(v, str)} for c in columns]
     options, listed = [], []
     for name in dict.fromkeys(name for curve in curves for name in curve):
         values = list(dict.fromkeys(curve[name] for curve in curves if name in curve))
         if len(values) > 1:
-            listed.append(f"{name} = {', '.join(values[:12])}")
+            listed.append(f"{name} = {listing(values)}")
             options.append(option_text("--at", f"{_key(name)}={_plain(values[0])}"))
             curves = [curve for curve in curves if curve.get(name, values[0]) == values[0]]
     if options:
@@ -172,10 +174,13 @@ def _check_others(sheet: Sheet, varying: list[Column], options: ImportOptions) -
     chosen = any(column.meaning.named for column in sheet.having(*LEVELS))
     unknown = [c for c in varying if not (c.meaning.role or c.is_text or chosen or _is_counter(c))]
     if telling:
-        raise sheet.error(_cure_for_telling(sheet, telling, options))
+        raise sheet.error(_cure_for_telling(sheet, telling, options) + sheet.advice_for_set_aside())
     if unknown:
+        before = sheet.columns[sheet.columns.index(unknown[0]) - 1].meaning.role
+        may_be_phase = len(unknown) == 1 and before in ("db", "magnitude", "level") and not unknown[0].title
+        as_phase = f" If it is the phase, add {sheet.advice(('phase', unknown[0]))}." * may_be_phase
         raise sheet.error(
-            f"labctl does not know what to do with {sheet.listed(unknown)}. If that is not needed, add "
+            f"labctl does not know what to do with {sheet.listed(unknown)}.{as_phase} If that is not needed, add "
             f"{sheet.skipping(unknown)}. Otherwise give its role in place of 'skip', such as phi, db or phase."
         )
     if sheet.interrupted and points < len(sheet.columns[0].cells):
@@ -186,8 +191,13 @@ def _check_others(sheet: Sheet, varying: list[Column], options: ImportOptions) -
 
 
 def _cure_for_telling(sheet: Sheet, telling: list[Column], options: ImportOptions) -> str:
-    # An axis takes few values, and a further reading nearly as many as there are rows.
-    telling = sorted(telling, key=lambda column: _distinct_rows([column]))
+    def unlikeliness(column: Column) -> tuple[int, int]:
+        """An axis takes few values. Of columns with one for each row, it is one in order that is no row counter."""
+        return _distinct_rows([column]), 1 if _is_counter(
+            column
+        ) else 0 if column.is_text or column.is_ordered else 2
+
+    telling = sorted(telling, key=unlikeliness)
     axes, needed = sheet.having(*AXES), []
     for column in telling:
         if column.meaning.role == "variable" or _distinct_rows([*axes, column]) > _distinct_rows(axes):
@@ -215,12 +225,13 @@ def _no_reading(sheet: Sheet) -> InputError:
     start = (
         f"none of its columns ({sheet.listed(sheet.columns)}) is titled as a gain, a field or an S-parameter."
     )
+    if set_aside := sheet.advice_for_set_aside():
+        return sheet.error(start + set_aside)
     if not unknown:
         return sheet.error(f"{start} Export one of those.")
     if sheet.having(*AXES):
         if not sheet.having(*ANGLES):
-            cure = sheet.advice(*zip(likely_reflection(unknown[:2]), unknown, strict=False))
-            return sheet.error(f"{start} Name the reading. For a reflection, that may be {cure}.")
+            return sheet.error(f"{start} Name the reading. {advice_for_sweep(sheet, unknown[:2])}")
         linear = f", or if it is linear {sheet.advice(('power_linear', unknown[0]))}" * (
             not (unknown[0].cells < 0).any()
         )
@@ -228,21 +239,33 @@ def _no_reading(sheet: Sheet) -> InputError:
     tails = (["db"], ["db", "phase"], ["phi", "db", "phase"], ["phi", "pol", "db", "phase"])
     roles = ["theta", *tails[min(max(len(unknown) - 2, 0), 3)]][-len(unknown) :]
     first = unknown[0].cells
+    more = "The roles include theta, phi, frequency_ghz, db, phase, re, im, s11_db, s21_db, vswr and skip."
     if len(unknown) > 1 and first[0] > 0 and (np.diff(first) > 0).all():
-        roles = ["frequency", *likely_reflection(unknown[1:3])]
+        cure = advice_for_sweep(sheet, unknown[1:3], ("frequency", unknown[0]))
+        return sheet.error(f"{start} Name the columns. {cure} {more}")
     return sheet.error(
-        f"{start} Name the columns, as in {sheet.advice(*zip(roles, unknown, strict=False))}. The roles include "
-        "theta, phi, frequency_ghz, db, phase, re, im, s11_db, s21_db, vswr and skip."
+        f"{start} Name the columns, as in {sheet.advice(*zip(roles, unknown, strict=False))}. {more}"
     )
 
 
-def likely_reflection(columns: list[Column]) -> list[str]:
-    """Return the roles to suggest for one or two columns, if they hold a reflection."""
+def advice_for_sweep(sheet: Sheet, columns: list[Column], *axes: tuple[str, Column]) -> str:
+    """Return a sentence with the option for each thing that one or two columns along frequency could be."""
     first, last = columns[0].cells, columns[-1].cells
     if len(columns) == 1:
-        return ["s11_db" if first.min() < 0 else "vswr" if first.min() >= 1 else "s11_magnitude"]
-    if np.hypot(first, last).max() < 1.1:
-        return ["s11_re", "s11_im"]
-    if first.min() >= 0 and first.max() > 1.1:
-        return ["resistance", "reactance"]
-    return ["s11_db" if first.min() < 0 else "s11_magnitude", "s11_phase"]
+        kinds = {} if sheet.by_program else {"a gain in dBi": ["gain_dbi"]}
+        if first.min() < 0:
+            kinds = {"a reflection in dB": ["s11_db"], "a transmission in dB": ["s21_db"]} | kinds
+        else:
+            kinds |= {"a VSWR": ["vswr"]} if first.min() >= 1 else {"a linear reflection": ["s11_magnitude"]}
+    elif np.hypot(first, last).max() < 1.1:
+        kinds = {"a reflection": ["s11_re", "s11_im"]}
+    elif first.min() >= 0 and first.max() > 1.1:
+        kinds = {"an impedance": ["resistance", "reactance"]}
+        kinds |= {} if sheet.by_program else {"a gain in dBi with its phase": ["gain_dbi", "phase"]}
+    else:
+        kinds = {"a reflection": ["s11_db" if first.min() < 0 else "s11_magnitude", "s11_phase"]}
+    cures = (
+        f"it is {kind}, add {sheet.advice(*axes, *zip(roles, columns, strict=False))}"
+        for kind, roles in kinds.items()
+    )
+    return f"If {'; if '.join(cures)}."

@@ -14,6 +14,9 @@ AXES = ("frequency", *ANGLES, "port", "polarisation")
 LEVELS = ("re", "db", "magnitude", "power", "loss", "vswr", "level", "antenna factor")
 """The roles that give a reading its size, the most direct first. A ``level`` may be in dB or linear."""
 PARTS = (*LEVELS, "im", "phase")
+CURVES = (*PARTS, "efficiency")
+IMMITTANCES = ("impedance", "admittance", "reference")
+"""The quantities that are in ohms or siemens."""
 
 # The horizontal probe reads Eθ on a roll-over-azimuth range, and so on any turntable.
 SLOTS: dict[str, tuple[Polarisation, int]] = {
@@ -45,7 +48,7 @@ _ROLES = {
 class Meaning:
     """A column's meaning.
 
-    ``role`` is one of ``AXES`` or ``PARTS``, or else: ``variable``, of which one value must be chosen;
+    ``role`` is one of ``AXES`` or ``CURVES``, or else: ``variable``, of which one value must be chosen;
     ``label``, which is not needed unless it tells rows apart; ``aside``, which is never needed; ``skip``,
     which the user or a choice has left out; or empty, if it is unknown.
     """
@@ -59,16 +62,18 @@ class Meaning:
     entry: tuple[int, int] | None = None
     """The ports (out, in) of a network parameter."""
     quantity: str = ""
-    """``volts`` for r·E, ``impedance``, or ``reference`` for a port's reference impedance."""
+    """``volts`` for r·E, ``impedance``, ``admittance``, or ``reference`` for a port's reference impedance."""
     scale: Scale | None = None
     fixed: tuple[tuple[str, float | str], ...] = ()
     """What the title fixes: axes, in hertz or degrees, and variables, as text."""
     named: bool = False
     """Whether the user gave the role."""
+    otherwise: str = ""
+    """If a word such as ``eff`` sets the title aside, the role in ``--columns`` that its other words give."""
 
     def describe(self) -> str:
         """Return the meaning in words, for a dry run."""
-        if self.role not in (*AXES, *PARTS):
+        if self.role not in (*AXES, *CURVES):
             return "not used"
         words = [_ROLES.get(self.role, self.role)]
         if self.role == "frequency":
@@ -81,7 +86,9 @@ class Meaning:
             words.append(f"{self.offset_db:+g} dB")
         if self.quantity:
             words.append(
-                {"volts": "r·E in volts", "reference": "reference impedance"}.get(self.quantity, "impedance")
+                {"volts": "r·E in volts", "reference": "reference impedance"}.get(
+                    self.quantity, self.quantity
+                )
             )
         elif self.entry:
             words.append(entry_name(self.entry))

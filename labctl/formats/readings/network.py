@@ -5,7 +5,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.network import SavedNetwork, ascending
 from labctl.formats.common.options import ImportOptions, parse_positive
-from labctl.formats.readings.meaning import ANGLES, entry_name
+from labctl.formats.readings.meaning import ANGLES, IMMITTANCES, entry_name
 from labctl.formats.readings.sheet import Sheet
 from labctl.formats.readings.traces import ColumnTrace, find_traces, keep_only, trace_values
 from labctl.input_limits import check_ports, check_values
@@ -31,7 +31,10 @@ def sheet_network(sheet: Sheet, options: ImportOptions) -> SavedNetwork | None:
     check_ports(len(ports), sheet.source.path)
     check_values(len(sheet.columns[0].cells) * len(ports) ** 2, sheet.source.path)
     references = {
-        t.meaning.entry[0]: t for t in every if t.meaning.quantity == "reference" and t.meaning.entry
+        t.meaning.entry[0]: t
+        # Of several designs' references, the one that belongs to the curves comes last, and stays.
+        for t in sorted(every, key=lambda t: t.meaning.fixed == traces[0].meaning.fixed)
+        if t.meaning.quantity == "reference" and t.meaning.entry and "z0" not in options.at
     }
     values = trace_values(sheet, traces, options)
     z = _reference_impedances(sheet, [references.get(port) for port in ports], options)
@@ -39,11 +42,16 @@ def sheet_network(sheet: Sheet, options: ImportOptions) -> SavedNetwork | None:
     for trace, column in zip(traces, values.T, strict=True):
         out, into = (ports.index(port) for port in trace.meaning.entry or ())
         s[:, out, into] = column
-    is_impedance = traces[0].meaning.quantity == "impedance"
+    quantity = traces[0].meaning.quantity
     has_phase = all(trace.has_phase for trace in traces)
     rows = _measured_rows(sheet, values)
-    if is_impedance:
-        s[rows] = _from_impedances(sheet, s[rows], z[rows], has_phase and len(traces) == len(ports) ** 2)
+    if quantity in IMMITTANCES:
+        is_whole = has_phase and len(traces) == len(ports) ** 2
+        if quantity == "admittance":
+            # In the dual circuit admittances are impedances, and S has the opposite sign.
+            s[rows] = -_from_impedances(sheet, s[rows], 1 / z[rows], is_whole)
+        else:
+            s[rows] = _from_impedances(sheet, s[rows], z[rows], is_whole)
     else:
         _check_passive(sheet, traces, values)
     if not has_phase:
@@ -85,10 +93,13 @@ def _wanted(sheet: Sheet, traces: list[ColumnTrace], options: ImportOptions) -> 
             return []
     reflections = [trace for trace in traces if is_reflection(trace)]
     is_placed = angles or set(ANGLES) & set(options.at)
-    if not reflections or not all(t.meaning.entry for t in traces) or (is_placed and reflections != traces):
+    is_network = reflections or options.gain_method or (sheet.is_network and not options.reference)
+    if not (is_network and traces and all(t.meaning.entry for t in traces)) or (
+        is_placed and reflections != traces
+    ):
         return []
     options.mark("parameter")
-    impedances = [trace for trace in traces if trace.meaning.quantity == "impedance"]
+    impedances = [trace for trace in traces if trace.meaning.quantity in IMMITTANCES]
     scattering = [trace for trace in traces if trace not in impedances]
     # An impedance gives the phase that a return loss beside it lacks.
     is_better = len(scattering) == 1 == len(impedances) and impedances[0].has_phase > scattering[0].has_phase

@@ -34,6 +34,7 @@ def sheet_readings(sheet: Sheet, options: ImportOptions, *, sweep: bool = False)
     if not (sheet.having(*AXES) or is_one_point or sweep):
         raise sheet.error(
             f"none of its columns ({sheet.listed(sheet.columns)}) is a frequency or an angle. Add one."
+            + sheet.advice_for_set_aside()
         )
     axes = _axes(sheet, traces, options)
     values, scale = trace_values(sheet, traces, options), traces[0].meaning.scale
@@ -52,7 +53,8 @@ def sheet_readings(sheet: Sheet, options: ImportOptions, *, sweep: bool = False)
     scale = options.scale or scale or "relative"
     theta, phi = table_directions(axes, options, notes)
     has_phase = all(trace.has_phase for trace in traces)
-    basis, component = _components(sheet, traces, options, is_upright(axes, options), not has_phase and scale)
+    upright = sheet.is_upright or is_upright(axes, options)
+    basis, component = _components(sheet, traces, options, upright, not has_phase and scale)
     if has_phase and basis != "theta-phi":
         notes.append("only the magnitudes are kept: a phase is read with Eθ and Eφ alone.")
         has_phase = False

@@ -7,9 +7,9 @@ import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.readings.meaning import ANGLES, SLOTS, entry_name
+from labctl.formats.readings.meaning import ANGLES, IMMITTANCES, SLOTS, entry_name
 from labctl.formats.readings.network import is_reflection
-from labctl.formats.readings.sheet import Sheet
+from labctl.formats.readings.sheet import Sheet, listing
 from labctl.formats.readings.traces import ColumnTrace, find_traces
 
 _ABSOLUTE = ("directivity", "gain", "realised_gain")
@@ -100,7 +100,7 @@ def _scale_rank(trace: ColumnTrace, options: ImportOptions) -> int:
 
 
 def _is_match_only(trace: ColumnTrace) -> bool:
-    is_ohms = trace.meaning.quantity in ("impedance", "reference")
+    is_ohms = trace.meaning.quantity in IMMITTANCES
     return is_ohms or (trace.meaning.role in ("vswr", "loss") and is_reflection(trace))
 
 
@@ -117,7 +117,7 @@ def _transmissions(
             wanted = set(entries)
     if entries and (not wanted <= set(entries) or (len(wanted) > 1 and not options.parameters)):
         held = [entry_name(entry) for entry in entries]
-        raise sheet.error(f"it holds {', '.join(held[:20])}. Choose among them, as in --parameter {held[0]}.")
+        raise sheet.error(f"it holds {listing(held)}. Choose among them, as in --parameter {held[0]}.")
     if entries:
         options.mark("parameter")
     kept = [

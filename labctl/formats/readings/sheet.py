@@ -1,8 +1,10 @@
 """A table whose columns have meanings, and the options that its messages suggest."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,10 @@ Cells = FloatArray | NDArray[np.object_]
 _MAX_GIGAHERTZ = 110
 _MIN_HERTZ = 1e6
 _MAX_RADIANS = 6.3
+# A longer list of titles would not fit on a line with its command.
+_MAX_ADVICE = 60
+_MAX_STRIDE = 12
+_MAX_LISTED = 12
 
 
 @dataclass(eq=False)
@@ -56,6 +62,22 @@ class Column:
         return float(np.ptp(self.cells.astype(float)))
 
     @property
+    def is_ordered(self) -> bool:
+        """Whether the numbers could be an axis: they run one way in each pass, or keep to one step."""
+        values = self.cells[np.isfinite(self.cells)].astype(float)
+        steps = np.diff(values)
+        if len(steps) < 2:
+            return True
+        # A step across nearly the whole range begins the next pass.
+        moves = steps[(steps != 0) & (np.abs(steps) < 0.8 * np.ptp(values))]
+        if abs(moves.sum()) >= 0.8 * np.abs(moves).sum():
+            return True
+        spacings = np.abs(moves), np.diff(np.sort(values))
+        return any(
+            np.median(s) > 0 and np.mean(np.isclose(s, np.median(s), rtol=0.1)) >= 0.9 for s in spacings
+        )
+
+    @property
     def varies(self) -> bool:
         """Whether the cells that have a value differ."""
         filled = self.cells[self.cells != ""] if self.is_text else self.cells[~np.isnan(self.cells)]
@@ -80,6 +102,12 @@ class Sheet:
     """The axis of the bare numbers in a wide table's titles."""
     given: tuple[str, ...] = ()
     """The entries of ``--columns``, which a suggestion must keep."""
+    is_network: bool = False
+    """Whether a transmission with no reflection beside it is an S-parameter, as a solver's is, and not a pattern."""
+    has_own_match: bool = False
+    """Whether a reflection beside a gain is known to be the same antenna's, so that both are read."""
+    is_upright: bool = False
+    """Whether the titles' horizontal and vertical are those of an antenna whose z axis points up."""
 
     def error(self, problem: str, row: int | None = None) -> InputError:
         """Return the error to raise about the table, or about one row."""
@@ -107,18 +135,35 @@ class Sheet:
         titles = [other.title.lower() for other in self.columns]
         if is_pasteable(column.title) and "," not in column.title and titles.count(column.title.lower()) == 1:
             return column.title
-        number = str(self.columns.index(column) + 1)
-        return f"#{number}" if number in titles else number
+        return self._numbered(str(self.columns.index(column) + 1))
+
+    def _numbered(self, numbers: str) -> str:
+        return f"#{numbers}" if any(column.title == numbers for column in self.columns) else numbers
 
     def advice(self, *entries: str | tuple[str, Column]) -> str:
         """Return the whole ``--columns`` option that adds ``entries``, which are text or a role and a column."""
-        added = [e if isinstance(e, str) else f"{e[0]}={self.handle(e[1])}" for e in entries]
+        added = [e if isinstance(e, str) else f"{e[0]}={self.handle(e[1])}" for e in entries[:_MAX_ADVICE]]
+        if len(",".join(added)) > _MAX_ADVICE:
+            added, numbers = [entry for entry in entries if isinstance(entry, str)], defaultdict(list)
+            places = {column: number for number, column in enumerate(self.columns, 1)}
+            for role, column in (entry for entry in entries if not isinstance(entry, str)):
+                numbers[role].append(places[column])
+            added += [f"{role}={self._numbered(run)}" for role, own in numbers.items() for run in _runs(own)]
         kept = self.given if is_pasteable(",".join(self.given)) else ()
         return option_text("--columns", ",".join([*kept, *added]))
 
     def skipping(self, columns: Iterable[Column]) -> str:
         """Return the option that leaves ``columns`` out."""
         return self.advice(*(("skip", column) for column in columns))
+
+    def advice_for_set_aside(self) -> str:
+        """Return a sentence with the option that reads the columns that a word in their titles set aside, if any."""
+        columns = [column for column in self.columns if column.meaning.otherwise and not column.is_empty]
+        roles = {column.meaning.otherwise: column for column in reversed(columns)}
+        if not roles:
+            return ""
+        entries = [*roles.items()][::-1]
+        return f" To read {self.listed([c for _, c in entries])} all the same, add {self.advice(*entries)}."
 
     def leave_out(self, columns: Sequence[Column]) -> None:
         """Mark columns as unused, with a note."""
@@ -172,6 +217,28 @@ class Sheet:
         if column.meaning.factor is None and not column.is_text:
             column.amend(factor=assumed_hertz(self.places(column, "frequency"), options, self.notes))
         return to_hertz(self.places(column, "frequency"), 1.0)
+
+
+def _runs(numbers: Iterable[int]) -> Iterator[str]:
+    """Yield column numbers in few words: ``4-9`` for a range, and ``3-41/2`` for every second one."""
+    left = set(numbers)
+    for first in sorted(left):
+        if first in left:
+            runs = (
+                [*takewhile(left.__contains__, count(first, stride))] for stride in range(1, _MAX_STRIDE + 1)
+            )
+            run = max(runs, key=len)
+            left.difference_update(run)
+            stride = f"/{run[1] - first}" if len(run) > 1 and run[1] - first > 1 else ""
+            yield f"{first}-{run[-1]}{stride}" if len(run) > 1 else str(first)
+
+
+def listing(values: Iterable[str]) -> str:
+    """Return the distinct values for a message. Of many, it gives the first few, the last and their number."""
+    *first, last = dict.fromkeys(values)
+    if len(first) < _MAX_LISTED:
+        return ", ".join([*first, last])
+    return f"{', '.join(first[: _MAX_LISTED // 2])}, ..., {last} ({len(first) + 1} in all)"
 
 
 def assumed_hertz(values: FloatArray, options: ImportOptions, notes: list[str]) -> float:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
+from labctl.errors import InputError
 from labctl.formats.common.network import from_pairs
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.text import words_of
-from labctl.formats.readings.meaning import ANGLES, LEVELS, Meaning
+from labctl.formats.readings.meaning import ANGLES, IMMITTANCES, LEVELS, Meaning
 from labctl.formats.readings.sheet import Column, Sheet
 
 # An antenna factor into 50 ohm is 9.73/(λ√G), so G = 20 log(f/MHz) − AF less this.
@@ -25,7 +26,7 @@ class ColumnTrace:
     lead: Column
     partner: Column | None = None
     rivals: tuple[Column, ...] = ()
-    """Columns with the same meaning as ``lead`` or ``partner``."""
+    """Columns with the same meaning as ``lead`` or ``partner``, but other values."""
 
     @property
     def meaning(self) -> Meaning:
@@ -51,15 +52,15 @@ def holds_phase(name: str) -> bool:
 
 def _place(meaning: Meaning) -> tuple[object, ...]:
     """Return what a level shares with its phase. A gain can take its phase from a field, so scales may differ."""
-    ohms = meaning.quantity in ("impedance", "reference") and meaning.quantity
+    ohms = meaning.quantity in IMMITTANCES and meaning.quantity
     return ohms, meaning.component, meaning.entry, meaning.fixed
 
 
 def find_traces(sheet: Sheet) -> list[ColumnTrace]:
     """Return the traces. Where a reading comes in several forms, such as dB and VSWR, the most direct is taken."""
     levels = sheet.having(*LEVELS)
-    if not levels and holds_phase(sheet.source.path.stem) and not sheet.having("im"):
-        return [ColumnTrace(column, column) for column in sheet.having("phase")]
+    if all(level.meaning.quantity == "reference" for level in levels):
+        raise no_magnitude(sheet)
     groups: dict[object, list[Column]] = {}
     for column in levels:
         groups.setdefault((_place(column.meaning), column.meaning.scale, column.meaning.quantity), []).append(
@@ -79,17 +80,41 @@ def find_traces(sheet: Sheet) -> list[ColumnTrace]:
         lead, *rivals = (column for column in whole if column.meaning.role == role)
         others = partners.get(("im" if role == "re" else "phase", place), [])
         partner = others[0] if others and lead.meaning.component != "total" else None
-        traces.append(ColumnTrace(lead, partner, tuple(rivals or others[1:])))
+        copies = [*((lead, rival) for rival in rivals), *((others[0], other) for other in others[1:])]
+        is_repeated = all(_is_copy(*pair) for pair in copies)
+        traces.append(ColumnTrace(lead, partner, () if is_repeated else (*rivals, *others[1:])))
     if not traces:
         raise sheet.error(f"{sheet.listed(levels)} lack their imaginary parts. Export those too.")
     return traces
+
+
+def _is_copy(first: Column, second: Column) -> bool:
+    """Return whether two columns are one trace saved twice. Unnamed readings may be two cuts that happen to agree."""
+    is_named_alike = first.meaning == second.meaning and (first.meaning.entry or first.title == second.title)
+    return bool(is_named_alike and np.array_equal(first.cells, second.cells))
+
+
+def no_magnitude(sheet: Sheet) -> InputError:
+    """Return the error to raise about a table that holds no level."""
+    if sheet.having("phase"):
+        return sheet.error(
+            "it holds only a phase, with no magnitude beside it. Import it together with the file of its "
+            "magnitudes, named alike: cut_mag.txt and cut_phase.txt."
+        )
+    if sheet.having("im"):
+        return sheet.error(
+            "it holds only an imaginary part. Import it together with the file of its real part."
+        )
+    return sheet.error(
+        f"it holds no gain, field or S-parameter. Export one of those.{sheet.advice_for_set_aside()}"
+    )
 
 
 def _partners(sheet: Sheet, levels: list[Column]) -> dict[tuple[str, object], list[Column]]:
     """Return the imaginary parts and phases by role and place. A bare one belongs to the level before it."""
     places = {_place(column.meaning) for column in levels}
     found: dict[tuple[str, object], list[Column]] = {}
-    before = _place(levels[0].meaning) if levels else None
+    before = _place(levels[0].meaning)
     for column in sheet.having(*LEVELS, "im", "phase"):
         place: object = _place(column.meaning)
         if column.meaning.role in LEVELS:
@@ -99,8 +124,6 @@ def _partners(sheet: Sheet, levels: list[Column]) -> dict[tuple[str, object], li
             place = before
         if place in places:
             found.setdefault((column.meaning.role, place), []).append(column)
-        elif not levels:
-            raise sheet.error(f"{sheet.name(column)} has no magnitude beside it. Export the magnitude too.")
         elif not (sheet.by_program or any(level.meaning.named for level in levels)):
             raise sheet.error(
                 f"{sheet.name(column)} has no magnitude beside it. Leave it out with {sheet.skipping([column])}."
@@ -163,12 +186,10 @@ def _settle_unit(sheet: Sheet, columns: list[Column]) -> None:
 
 def _values(sheet: Sheet, trace: ColumnTrace, options: ImportOptions) -> ComplexArray:
     role, partner = trace.meaning.role, trace.partner
-    kind = "resistance" if trace.meaning.quantity in ("impedance", "reference") else "level"
+    kind = "resistance" if trace.meaning.quantity in IMMITTANCES else "level"
     if role == "re" and partner:
         return from_pairs(sheet.numbers(trace.lead, kind), sheet.numbers(partner, kind), "ri")
     degrees = sheet.degrees(partner) if partner else np.zeros(len(trace.lead.cells))
-    if role == "phase":
-        return from_pairs(np.ones(len(degrees)), degrees, "ma")
     level = sheet.numbers(trace.lead, kind)
     if role in ("magnitude", "power", "vswr"):
         return from_pairs(_amplitude(sheet, trace.lead, level), degrees, "ma")

@@ -61,7 +61,8 @@ def _entry_in_preamble(sheet: Sheet) -> set[tuple[int, int]]:
 
 
 def _given_roles(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
-    entries, in_order, chosen = list(options.columns), [], {}
+    entries, in_order = list(options.columns), []
+    chosen: dict[Column, Meaning] = {}
     while entries:
         name, equals, title = (part.strip() for part in entries.pop(0).partition("="))
         if name.lower() == REFERENCE_GAIN:
@@ -78,7 +79,8 @@ def _given_roles(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
                     options.mark("columns")
                     column.meaning = replace(_merged(column, _typed(title)), named=False)
         else:
-            chosen[column_called(sheet, title, entries)] = _typed(name)
+            named = _numbered_run(sheet, title) or [column_called(sheet, title, entries)]
+            chosen |= dict.fromkeys(named, _typed(name))
     # Doubled tabs make columns with neither title nor values, which the user does not see.
     is_seen = [bool(column.title) or not column.is_empty for column in sheet.columns]
     counts_all = all(seen or typed.role == "skip" for seen, typed in zip(is_seen, in_order, strict=False))
@@ -86,6 +88,18 @@ def _given_roles(sheet: Sheet, options: ImportOptions) -> dict[Column, Meaning]:
     if len(in_order) > len(columns):
         raise sheet.error(f"--columns names {len(in_order)} columns, but it has {len(columns)}.")
     return dict(zip(columns, in_order, strict=False)) | chosen
+
+
+def _numbered_run(sheet: Sheet, title: str) -> list[Column]:
+    """Return the columns that ``4-9`` names, or ``3-41/2`` for every second one."""
+    match = re.fullmatch(r"#?([1-9][0-9]{0,5})-([0-9]{1,6})(?:/([1-9][0-9]?))?", title)
+    if (
+        not match
+        or int(match[2]) > len(sheet.columns)
+        or any(column.title == title for column in sheet.columns)
+    ):
+        return []
+    return sheet.columns[int(match[1]) - 1 : int(match[2]) : int(match[3] or 1)]
 
 
 def _typed(name: str) -> Meaning:

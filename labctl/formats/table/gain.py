@@ -79,13 +79,18 @@ def _gain_column(sheet: Sheet, options: ImportOptions | None) -> Column:
         for other in sheet.having(*LEVELS):
             if other is not chosen:
                 other.amend(role="skip")
-        if not chosen.meaning.role:
+        if chosen.meaning.role in ("", "aside", "label"):
             chosen.amend(role="db")
     levels = [
         c for c in sheet.having(*LEVELS[1:]) if not (c.is_empty or c.meaning.entry or c.meaning.quantity)
     ]
     if len(sheet.having("frequency")) != 1 or not levels:
-        raise sheet.error(_NEEDS)
+        likely = [column for column in sheet.columns if column.meaning.otherwise.endswith("db")]
+        if levels or not (likely and options):
+            raise sheet.error(_NEEDS)
+        sheet.given = options.columns
+        choices = " or ".join(sheet.advice((REFERENCE_GAIN, column)) for column in likely[:4])
+        raise sheet.error(f"{_NEEDS} If the gain is among {sheet.listed(likely)}, choose it: {choices}.")
 
     def rank(column: Column) -> tuple[bool, ...]:
         meaning = column.meaning

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.text import CUT_SHORT, Source, words_of
+from labctl.formats.common.text import CUT_SHORT, NUMBER, Source, words_of
 from labctl.formats.readings.meaning import AXES, LEVELS, PARTS, Meaning
 from labctl.formats.readings.sheet import Column, Sheet
 from labctl.formats.readings.traces import holds_phase
@@ -14,16 +14,21 @@ from labctl.formats.table.headers import hertz_factor, meaning_of, scale_of
 from labctl.formats.table.parse import read_table
 
 _BARE_ANGLE = frozenset(("angle", "ang", "winkel", "deg", "degrees", "rad"))
+_PLACE = rf"{NUMBER}\s*(?:[kmg]?hz|deg|°)?"
+_HEADING = re.compile(rf"(.*[a-z\])])[ :=]+({_PLACE})", re.I)
+_UPRIGHT = frozenset(("hor", "horiz", "horizontal", "ver", "vert", "vertical"))
 
 
 def read(source: Source, options: ImportOptions, *, sweep: bool = False) -> Sheet:
     """Return a table with the meanings of its titles. ``sweep`` says that one without titles runs along frequency."""
-    sheet = replace(read_table(source, meaning_of), by_program=False)
+    in_order = sum("=" not in entry for entry in options.columns)
+    sheet = replace(read_table(source, meaning_of, named=in_order), by_program=False)
     if sheet.having("mode") or any(column.title.startswith("smm(") for column in sheet.columns):
         raise sheet.error("it holds modes, and an import is single-ended. Import the ports' table.")
+    _spread_headings(sheet)
     _read_in_context(sheet)
     if len(sheet.columns) == 2 and all("=" in entry for entry in options.columns):
-        _assume_two_columns(sheet, sweep)
+        _assume_two_columns(sheet, options, sweep)
     if holds_phase(source.path.stem) and not sheet.having("phase"):
         for column in sheet.having("db"):
             if column.meaning.factor is None:
@@ -31,6 +36,19 @@ def read(source: Source, options: ImportOptions, *, sweep: bool = False) -> Shee
     _apply_unit_columns(sheet)
     _take_angle_as_phase(sheet)
     return sheet
+
+
+def _spread_headings(sheet: Sheet) -> None:
+    """Give the bare numbers after a title such as ``Phase 2.0`` the same heading."""
+    heading = ""
+    for column, following in zip(sheet.columns, [*sheet.columns[1:], None], strict=True):
+        match = _HEADING.fullmatch(column.title[:200])
+        if match and following and re.fullmatch(_PLACE, following.title, re.I):
+            heading = match[1] if meaning_of(match[1]).role in PARTS else ""
+        elif not re.fullmatch(_PLACE, column.title, re.I):
+            heading = ""
+        if heading:
+            column.meaning = meaning_of(f"{match[2] if match else column.title} {heading}")
 
 
 def _read_in_context(sheet: Sheet) -> None:
@@ -41,6 +59,12 @@ def _read_in_context(sheet: Sheet) -> None:
         ohms[0].meaning = Meaning()
     if "th" in titles and "ph" in titles and not sheet.axis("phi"):
         titles["ph"].meaning = Meaning("phi", titles["ph"].meaning.factor)
+    # A program that states θ and φ has z up. A single letter beside raw readings may name a range's probe instead.
+    sheet.is_upright = bool(sheet.axis("theta") and sheet.axis("phi")) and any(
+        (words := set(words_of(column.title))) & _UPRIGHT or (words & {"h", "v"} and column.meaning.scale)
+        for column in sheet.having(*PARTS)
+        if column.meaning.component in ("h", "v")
+    )
     # A constant level beside one that varies is a setting, such as the source's power.
     levels = sheet.having(*LEVELS[1:])
     for column in levels if len(levels) > 1 and any(level.varies for level in levels) else ():
@@ -49,7 +73,7 @@ def _read_in_context(sheet: Sheet) -> None:
             column.amend(role="aside")
 
 
-def _assume_two_columns(sheet: Sheet, sweep: bool) -> None:
+def _assume_two_columns(sheet: Sheet, options: ImportOptions, sweep: bool) -> None:
     """Take two untitled columns as a cut or a sweep in dB. Words above them may be no titles at all."""
     first, second = sheet.columns
     has_other_unit = re.search(r"[\[(]", first.title) and first.meaning.factor != 1
@@ -66,6 +90,13 @@ def _assume_two_columns(sheet: Sheet, sweep: bool) -> None:
         first.meaning = Meaning("frequency")
     else:
         return
+    if not (
+        first.is_ordered or any(meaning_of(entry.partition("=")[0]).role in AXES for entry in options.columns)
+    ):
+        raise sheet.error(
+            "its first column is in no order, so it is no axis. Add a column of angles or frequencies. "
+            f"If it is the {first.meaning.role} all the same, add {sheet.advice((first.meaning.role, first))}."
+        )
     if not second.meaning.role or second.meaning.fixed:
         second.meaning = Meaning("db", 1.0 if sweep else None)
     role = first.meaning.role

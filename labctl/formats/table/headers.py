@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from labctl.dataset import Scale
 from labctl.formats.common.text import NUMBER, to_float, words_of
-from labctl.formats.readings.meaning import HERTZ, RADIAN, Meaning
+from labctl.formats.readings.meaning import AXES, HERTZ, PARTS, RADIAN, Meaning, entry_name
 from labctl.formats.readings.polarisation import component_of
 
 DIPOLE_DBI = 2.15
@@ -18,6 +18,7 @@ _UNUSED = {
 }
 # These words can also qualify a reading, as in "Std gain".
 _WEAKLY_UNUSED = {"aside": "std stdev sigma error eff", "label": "temp src sample tilt"}
+_NEVER_READ = "axial ar efficiency uncertainty time zeit date temperature"
 _COUNTERS = frozenset(("index", "idx", "nr", "no", "repeat", "repetition"))
 _PARTS = {
     "re": "re real realteil",
@@ -75,12 +76,29 @@ def meaning_of(title: str) -> Meaning:
     title = _PLACE.sub(" ", title)
     words = words_of(title)
     about_frequency = any("freq" in word or "frek" in word for word in words)
-    if role := _first(words, _UNUSED) or "aside" * (len(words) == 1 and words[0] in _COUNTERS):
-        return Meaning(role)
-    if (role := _first(words, _WEAKLY_UNUSED)) and not (
-        scale_of(words) or _ENTRY.search(title) or about_frequency
-    ):
-        return Meaning(role)
+    role = _first(words, _UNUSED) or "aside" * (len(words) == 1 and words[0] in _COUNTERS)
+    if not (role or scale_of(words) or _ENTRY.search(title) or about_frequency):
+        role = _first(words, _WEAKLY_UNUSED)
+    meaning = _plain_meaning(title, words, fixed, about_frequency)
+    if role:
+        return Meaning(role, otherwise="" if _among(words, _NEVER_READ) else _typed_role(meaning))
+    return meaning
+
+
+def _typed_role(meaning: Meaning) -> str:
+    """Return the role in ``--columns`` that has this meaning; empty if there is none."""
+    if meaning.role in AXES:
+        return meaning.role + "_rad" * (meaning.factor == RADIAN)
+    if meaning.role not in PARTS or meaning.fixed:
+        return ""
+    role = {"level": "db", "power": "power_linear"}.get(meaning.role, meaning.role)
+    words = (meaning.entry and entry_name(meaning.entry).lower(), meaning.scale, meaning.component, role)
+    return "_".join(filter(None, words))
+
+
+def _plain_meaning(
+    title: str, words: list[str], fixed: tuple[tuple[str, float], ...], about_frequency: bool
+) -> Meaning:
     if _among(words, "unit einheit"):
         return Meaning("frequency unit" if about_frequency else "level unit")
     if not fixed and (about_frequency or words[:1] == ["f"] or hertz_factor(words)):

@@ -31,11 +31,16 @@ _BLANK = frozenset(("", "nan", "n/a", "#n/a", "na", "-", "--", "null", "none"))
 _WORDS = re.compile(r'(?:"[^"]*"|[^\s"])(?:"[^"]*"|[^\s"]|\s+(?=[\[(]))*')
 
 
-def read_table(source: Source, meaning: Callable[[str], Meaning], titles: list[str] | None = None) -> Sheet:
-    """Find the one table in a file, and give each column the ``meaning`` of its title, or of one in ``titles``."""
+def read_table(
+    source: Source, meaning: Callable[[str], Meaning], titles: list[str] | None = None, *, named: int = 0
+) -> Sheet:
+    """Find the one table in a file, and give each column the ``meaning`` of its title, or of one in ``titles``.
+
+    ``named`` is the number of columns to which the user has given roles in order.
+    """
     delimiter, typical = _typical_row(source)
     start = _first_row(source, delimiter, typical)
-    titles = titles or _titles(source, start, delimiter, len(typical))
+    titles = titles or _titles(source, start, delimiter, len(typical), named)
     notes = source.check_ending()
     numbers = _all_numbers(source, start, delimiter)
     rows: Sequence[int] = range(start, len(source.lines))
@@ -135,30 +140,69 @@ def _is_damaged_row(source: Source, index: int, delimiter: str | None, width: in
     )
 
 
-def _titles(source: Source, start: int, delimiter: str | None, width: int) -> list[str]:
-    above = [_trimmed(split_cells(line.lstrip("#!%/ "), delimiter)) for line in source.lines[:start]]
-    above = [cells for cells in above if any(cell.strip("-=_* ") for cell in cells)]
+def _titles(source: Source, start: int, delimiter: str | None, width: int, named: int) -> list[str]:
+    def cells_of(line: str) -> list[str]:
+        return [
+            cell.strip("| ") if cell.count("|") == 1 else cell
+            for cell in split_cells(line.lstrip("#!%/ "), delimiter)
+        ]
+
+    above = [
+        (line, cells) for line in source.lines[:start] if "".join(cells := cells_of(line)).strip("-=_* ")
+    ]
     units: list[str] = []
-    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
-        units = above.pop()
-    titles = above[-1] if above else []
+    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1][1]):
+        units = above.pop()[1]
+    line, padded = above[-1] if above else ("", [])
+    titles, row = _trimmed(padded), _trimmed(split_cells(source.lines[start], delimiter))
     if delimiter is None and len(titles) > width:
         # Titles of several words can still be told apart if wider gaps stand between them.
-        line = next(line for line in reversed(source.lines[:start]) if line.strip("#-=_* "))
-        titles = re.split(r"\s{2,}", line.strip("#!%/ "))
-    if len(titles) < width:
-        if len(titles) > 1 and delimiter == ",":
-            raise source.error(
-                start,
-                f"there are {width} values under {len(titles)} titles. If commas mark decimals as well as "
-                "columns, save the table with semicolons or with decimal points.",
-            )
-        return [""] * width
+        apart = re.split(r"\s{2,}", line.strip("#!%/ "))
+        titles = apart if len(apart) == width else titles
+    if len(titles) > width and len(headed := _with_headings_joined(titles)) == width:
+        titles = headed
     if delimiter is None and len(titles) > width:
         return [""] * width
-    return [
+    titles = [
         f"{title} {unit}".strip() for title, unit in zip(titles, units + [""] * len(titles), strict=False)
     ]
+    if (
+        delimiter == "\t"
+        and len(titles) != len(row) == width
+        and sum(map(bool, titles)) == sum(map(bool, row))
+    ):
+        # Tabs that only align the columns may be doubled in the titles or in the rows alone.
+        words = filter(None, titles)
+        return [next(words) if cell else "" for cell in row]
+    if len(titles) >= width:
+        return titles
+    if named < width and len(titles) > 1 and _may_have_decimal_commas(source, start, delimiter, len(titles)):
+        raise source.error(
+            start,
+            f"there are {width} values under {len(titles)} titles. Add the missing titles, or give every column its "
+            "role, in order, with --columns. If commas mark decimals as well as columns, save it with semicolons.",
+        )
+    # Titles that stop short could belong to any of the columns, unless empty cells show which ones lack them.
+    return (titles + [""] * width)[:width] if len(padded) >= width else [""] * width
+
+
+def _with_headings_joined(titles: list[str]) -> list[str]:
+    """Return the titles with each word that heads a run of numbers, as in ``Phase 2.0 2.5``, joined to the first."""
+    joined: list[str] = []
+    is_number = [bool(_NUMERIC.fullmatch(title)) for title in titles]
+    for n, title in enumerate(titles):
+        if n and is_number[n] and not is_number[n - 1]:
+            title = f"{joined.pop()} {title}"
+        joined.append(title)
+    return joined
+
+
+def _may_have_decimal_commas(source: Source, start: int, delimiter: str | None, width: int) -> bool:
+    """Return whether the rows from ``start`` on would have ``width`` values if some of their commas were decimal."""
+    rows = [line.strip().rstrip(",") for line in source.lines[start : start + 20]]
+    if delimiter != "," or any(re.search(r"\d\.\d", row) for row in rows):
+        return False
+    return len(split_cells(re.sub(r"(?<![^,])([-+ ]*\d+),(\d[^,]*)", r"\1.\2", rows[0]), ",")) <= width
 
 
 def _all_numbers(source: Source, start: int, delimiter: str | None) -> FloatArray | None:
@@ -188,9 +232,12 @@ def _cell_rows(
         notes.append(f"the text at its end, from '{words:.40}' on, is not data and is left out.")
     for index, cells in rows.items():
         if len(cells) < min_cells or any(cells[width:]):
-            cure = (
-                CUT_SHORT if len(cells) < min_cells else "If commas mark decimals, save it with semicolons."
-            )
+            if len(cells) < min_cells and index == last:
+                cure = CUT_SHORT
+            elif len(cells) > width > 1 and _may_have_decimal_commas(source, index, delimiter, width):
+                cure = "If commas mark decimals, save it with semicolons."
+            else:
+                cure = "Correct it. If the file is not a single table, it is in no format that labctl knows."
             raise source.error(index, f"this row has {len(_trimmed(cells))} values, not {width}. {cure}")
         if len(cells) != width:
             rows[index] = (cells + [""] * width)[:width]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from labctl.arrays import ComplexArray, FloatArray, real_diagonal
+from labctl.arrays import ComplexArray, FloatArray, IntArray, real_diagonal
 from labctl.physics.pattern.peaks import Meridian, Peak, neighbours, on_axis, summit, take_each, value_towards
 from labctl.physics.pattern.sphere import SAME_ANGLE, WIDEST_PHI_STEP, Grid
 from labctl.physics.ratios import power_ratio
@@ -53,8 +53,25 @@ def _cuts(power: FloatArray, grid: Grid, peak: Peak) -> tuple[FloatArray, FloatA
     sides = (near if near >= 0 else far for near, far in (xz, yz))
     columns = np.stack(np.broadcast_arrays(*sides, peak.column), axis=-1)[..., None]
     circles = np.where(columns >= 0, circle.values(power, columns, np.arange(len(circle.rows))), np.nan)
+    rows = horizontal_rows(power, grid)[..., None]
+    return circles, np.where(
+        rows >= 0, np.take_along_axis(power, rows[..., None], axis=-2)[..., 0, :], np.nan
+    )
+
+
+def horizontal_rows(power: FloatArray, grid: Grid) -> IntArray:
+    """Return the row of θ that holds each pattern's cut ``xy``; −1 if the grid has no horizon.
+
+    A tilted antenna's horizontal cut is taken on the cone through its peak. That cone stands in for the horizon
+    if it is the only one that was measured.
+    """
     horizon = int(grid.theta_places(np.array(90.0)))
-    return circles, power[..., horizon, :] * (1 if horizon >= 0 else np.nan)
+    rows = np.full(power.shape[:-2], horizon)
+    if horizon < 0 or not np.isnan(power[..., horizon, :]).any():
+        return rows
+    # One vertical cut has two samples on every cone.
+    is_ring = ((~np.isnan(power)).sum(axis=-1) > 2) & ~on_axis(grid.theta)
+    return np.where(is_ring.sum(axis=-1) == 1, is_ring.argmax(axis=-1), rows)
 
 
 def _half_power_width(cut: FloatArray, angles: FloatArray, peak: FloatArray, grounded: bool) -> FloatArray:

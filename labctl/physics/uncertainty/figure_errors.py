@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, IntArray, adjoint, real_diagonal
-from labctl.physics.pattern.figures import CUTS
+from labctl.physics.pattern.figures import CUTS, horizontal_rows
 from labctl.physics.pattern.sphere import Grid
 from labctl.physics.uncertainty.error_propagation import Propagation, Variances, mixed, squared
 from labctl.physics.uncertainty.interpolation_errors import crossing_error, peak_error
@@ -137,7 +137,8 @@ class FigureErrors:
         """Return the directions ``[frequency, n, k]`` round a cut, and their angles."""
         grid, (rows, columns) = self.grid, self.grid.shape
         if cut == "xy":
-            places, angles = np.abs(grid.theta - 90).argmin() * columns + np.arange(columns), grid.phi
+            row = horizontal_rows(self._power.reshape(*self.top.shape, rows, columns), grid) % rows
+            places, angles = row[..., None] * columns + np.arange(columns), grid.phi
         else:
             near = self.top % columns if cut == "peak" else grid.phi_indices(np.array(90.0 * (cut == "yz")))
             far = grid.phi_indices(grid.phi[near] + 180)
