@@ -102,7 +102,11 @@ class RoomRemoval:
         described: dict[str, tuple[str, NDArray[Any], str]] = {
             "wave_order": ("frequency", self.order, "highest order of the antenna's spherical waves"),
             "far_field_valid": ("frequency theta", self.valid.astype(np.int8), "the far field is valid"),
-            "survey_misfit": ("frequency port", share, "rms residual in the surveyed room, over the rms reading"),
+            "survey_misfit": (
+                "frequency port",
+                share,
+                "rms residual in the surveyed room, over the rms reading",
+            ),
         }
         return {
             name: (tuple(dims.split()), values, {"units": "1", "long_name": label})
@@ -136,7 +140,9 @@ class RoomRemoval:
             f"because {reason}."
             for reason in dict.fromkeys(self.obstacle[~self.applied])
         ]
-        advice = "Scan a sphere in both polarisations, at surveyed frequencies, in steps that suit the radius."
+        advice = (
+            "Scan a sphere in both polarisations, at surveyed frequencies, in steps that suit the radius."
+        )
         if not self.applied.any():
             return [Check("survey", "warn", " ".join(unsolved), advice)]
         room, known = self.room, _NOISE_MARGIN * np.maximum(self.scatter, self.noise)
@@ -216,7 +222,10 @@ def _solve_frequency(
 ) -> str:
     """Fill in one frequency of the record, and its ``field[port, ...]``. Return the obstacle if no port is solved."""
     surveyed, hertz = record.room, float(record.frequency[index])
-    room, values = surveyed.at(hertz), scan.values[index] * surveyed.straightening(hertz, scan.azimuth)[:, None]
+    room, values = (
+        surveyed.at(hertz),
+        scan.values[index] * surveyed.straightening(hertz, scan.azimuth)[:, None],
+    )
     alike: dict[bytes, list[int]] = {}
     for port, known in enumerate(np.isfinite(values)):
         alike.setdefault(known.tobytes(), []).append(port)
@@ -238,7 +247,9 @@ def _solve_frequency(
         if not solution.converged:
             obstacles.append(UNSOLVED)
             continue
-        scanned, unaffected = _rings_within(sampling, grid.theta, radius or surveyed.radius, surveyed.distance)
+        scanned, unaffected = _rings_within(
+            sampling, grid.theta, radius or surveyed.radius, surveyed.distance
+        )
         field[ports] = np.where(scanned[:, None, None], grid.synthesise(solution.waves), np.nan)
         gain = solution.noise_gain(grid.theta)
         valid.append(unaffected & (gain <= _MAX_NOISE_GAIN))

@@ -46,7 +46,9 @@ def survey_checks(given: SurveyInput, fitted: Sequence[FittedFrequency], found: 
     ]
     if given.third:
         misfits = np.array([each.third_misfit for each in fitted])
-        advice = "Check that its radius holds all of it, and that the probe was not disturbed before this scan."
+        advice = (
+            "Check that its radius holds all of it, and that the probe was not disturbed before this scan."
+        )
         checks.append(_check_misfit("third antenna", given, misfits, advice))
     return checks
 
@@ -83,12 +85,16 @@ def _check_mountings(given: SurveyInput, found: Found, *, fits: bool) -> Check:
             + f", and not at {_place(stated[index], found['stated_turn'][index])}."
         )
     radii = np.linalg.norm(offsets, axis=1)
-    short = radii.max() + given.reference.radius < given.radius or radii.max() < _CENTRED * np.abs(stated).max()
+    short = (
+        radii.max() + given.reference.radius < given.radius or radii.max() < _CENTRED * np.abs(stated).max()
+    )
     off_centre = radii[radii > _CENTRED * radii.max()]
     if short:
         sentences.append(f"The offsets are too small to survey a radius of {given.radius * 1e3:g} mm.")
     elif off_centre.min() > _SAME_RADIUS * off_centre.max():
-        sentences.append("There is only one distance off the centre, which leaves some frequencies less sure.")
+        sentences.append(
+            "There is only one distance off the centre, which leaves some frequencies less sure."
+        )
     within = f"{np.diagonal(apart).max() * 1e3:.1f} mm and {np.diagonal(twisted).max():.1f}°"
     usable = fits and not short
     return graded(

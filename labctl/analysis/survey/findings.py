@@ -27,7 +27,9 @@ _ZONE_POINTS_PER_RADIAN, _ZONE_POINTS = 1.5, (10, 30)
 _FLOOR = 1e-6
 
 
-def _variable(dims: str, values: ArrayLike, units: str, label: str) -> tuple[tuple[str, ...], Any, dict[str, Any]]:
+def _variable(
+    dims: str, values: ArrayLike, units: str, label: str
+) -> tuple[tuple[str, ...], Any, dict[str, Any]]:
     return tuple(dims.split()), np.asarray(values), {"units": units, "long_name": label}
 
 
@@ -54,7 +56,9 @@ def mounting_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
         "mounting": _variable("mounting", np.arange(1, len(turns) + 1), "1", "mounting"),
         "mounting_offset": _variable("mounting axis", offsets, "m", "fitted offset"),
         "stated_offset": _variable("mounting axis", stated.offsets, "m", "stated offset"),
-        "mounting_turn": _variable("mounting", (turns + twist + 135) % 360 - 135, "degree", "fitted turn about z"),
+        "mounting_turn": _variable(
+            "mounting", (turns + twist + 135) % 360 - 135, "degree", "fitted turn about z"
+        ),
         "stated_turn": _variable("mounting", turns, "degree", "stated turn about z"),
         "mounting_tilt": _variable("mounting", tilt, "degree", "tilt against the centred mounting"),
         "misfit": _variable("frequency", misfit, "dB", "rms residual over the rms reading"),
@@ -72,10 +76,14 @@ def reference_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described
     return _labels("component", *COMPONENTS) | {
         "theta": _variable("theta", grid.theta, "degree", "theta"),
         "phi": _variable("phi", grid.phi, "degree", "phi"),
-        "reference_field": _variable("frequency theta phi component", field, "1", "reference antenna's far field"),
+        "reference_field": _variable(
+            "frequency theta phi component", field, "1", "reference antenna's far field"
+        ),
         "reference_gain": _variable("frequency", _decibels(x), "dBi", "co-polar realised gain on boresight"),
         "stated_gain": _variable("frequency", given.reference.gain_dbi, "dBi", "gain in the antenna's table"),
-        "reference_directivity": _variable("frequency", directivity, "dBi", "co-polar directivity on boresight"),
+        "reference_directivity": _variable(
+            "frequency", directivity, "dBi", "co-polar directivity on boresight"
+        ),
         "reference_polarisation": _variable("frequency", y / x, "1", "Ey/Ex on boresight"),
     }
 
@@ -100,9 +108,13 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
     for index, fit in enumerate(fits):
         zone = zone_of(index)
         parts = zone.separate(echoes)
-        whole, direct = (field_in_plane(room, fit.k * across, fit.k * across) for room in (zone.room, parts.direct))
+        whole, direct = (
+            field_in_plane(room, fit.k * across, fit.k * across) for room in (zone.room, parts.direct)
+        )
         levels.append(parts.levels)
-        totals.append(np.linalg.norm((zone.room - parts.direct).reshape(-1, 2), axis=0) / parts.strength / zone.unit)
+        totals.append(
+            np.linalg.norm((zone.room - parts.direct).reshape(-1, 2), axis=0) / parts.strength / zone.unit
+        )
         ratios.append((co_polar(whole) / co_polar(direct)).astype(np.complex64))
         probes.append(probe_pattern(direct, across, given.distance))
     mean = power_db(np.mean(np.square(levels), axis=0).max(axis=1))
@@ -114,21 +126,35 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
         **_labels("plane", "XZ", "YZ"),
         **_quiet_zone(np.array(ratios), across),
         "echo": _variable("echo", np.arange(1, len(listed) + 1), "1", "echo, strongest first"),
-        "echo_azimuth": _variable("echo", [e.azimuth for e in strongest], "degree", "from the probe towards X"),
-        "echo_elevation": _variable("echo", [e.elevation for e in strongest], "degree", "towards Y, which is up"),
+        "echo_azimuth": _variable(
+            "echo", [e.azimuth for e in strongest], "degree", "from the probe towards X"
+        ),
+        "echo_elevation": _variable(
+            "echo", [e.elevation for e in strongest], "degree", "towards Y, which is up"
+        ),
         "echo_distance": _variable(
-            "echo", [e.remoteness * given.distance for e in strongest], "m", "rough distance of the apparent source"
+            "echo",
+            [e.remoteness * given.distance for e in strongest],
+            "m",
+            "rough distance of the apparent source",
         ),
         "echo_level": _variable("echo", mean[listed], "dB", "over the direct wave, in the stronger channel"),
         "echo_channel_level": _variable(
             "frequency echo channel", _decibels(levels)[:, listed], "dB", "echo over the direct wave"
         ),
-        "echo_total": _variable("frequency channel", _decibels(totals), "dB", "all echoes over the direct wave"),
+        "echo_total": _variable(
+            "frequency channel", _decibels(totals), "dB", "all echoes over the direct wave"
+        ),
         "map_elevation": _variable("map_elevation", elevation, "degree", "elevation"),
         "map_azimuth": _variable("map_azimuth", azimuth, "degree", "azimuth"),
-        "echo_map": _variable("map_elevation map_azimuth", power_db(power), "dB", "echoes over the direct wave"),
+        "echo_map": _variable(
+            "map_elevation map_azimuth", power_db(power), "dB", "echoes over the direct wave"
+        ),
         "probe_angle": _variable(
-            "probe_angle", np.degrees(np.arctan(across / given.distance)), "degree", "angle off the probe's axis"
+            "probe_angle",
+            np.degrees(np.arctan(across / given.distance)),
+            "degree",
+            "angle off the probe's axis",
         ),
         "probe_pattern": _variable("frequency channel plane probe_angle", patterns, "dB", "probe's pattern"),
         "probe_cross_polar": _variable("frequency channel", cross, "dB", "probe's cross-polarisation"),
@@ -143,9 +169,14 @@ def _quiet_zone(ratios: ComplexArray, across: FloatArray) -> Described:
         ("amplitude", _decibels(ratios), "dB"),
         ("phase", np.angle(ratios, deg=True), "degree"),
     ):
-        shown, ripple = np.where(inside, values, np.nan).astype(np.float32), np.ptp(values[..., inside], axis=-1)
+        shown, ripple = (
+            np.where(inside, values, np.nan).astype(np.float32),
+            np.ptp(values[..., inside], axis=-1),
+        )
         found[f"zone_{name}"] = _variable(
             "frequency channel zone_y zone_x", shown, units, f"co-polar {name} against the direct wave"
         )
-        found[f"ripple_{name}"] = _variable("frequency channel", ripple, units, f"{name} ripple, peak to peak")
+        found[f"ripple_{name}"] = _variable(
+            "frequency channel", ripple, units, f"{name} ripple, peak to peak"
+        )
     return found

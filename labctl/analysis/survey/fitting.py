@@ -11,7 +11,13 @@ from labctl.physics.survey import design
 from labctl.physics.survey.fit import DoubleSphere, Placement, RoomFit, fit_room
 from labctl.physics.survey.mountings import first_fit
 from labctl.physics.survey.poses import Poses, Scan, gaps_round_circle, order_within
-from labctl.physics.survey.scale import Readings, boresight_field, by_third_antenna, certified, upright_reference
+from labctl.physics.survey.scale import (
+    Readings,
+    boresight_field,
+    by_third_antenna,
+    certified,
+    upright_reference,
+)
 from labctl.physics.survey.solve import Sampling
 from labctl.physics.waves.far_field import wavenumber
 from labctl.units import format_frequency
@@ -63,7 +69,9 @@ def fit_frequencies(given: SurveyInput, progress: Progress | None) -> list[Fitte
 def _to_scale(fit: RoomFit, given: SurveyInput, index: int) -> FittedFrequency:
     stated = Placement.of(given.mountings)
     x, y = boresight_field(upright_reference(fit, stated))
-    fit = certified(fit, stated, 10 ** (given.reference.gain_dbi[index] / 10), given.stated_polarisation[index])
+    fit = certified(
+        fit, stated, 10 ** (given.reference.gain_dbi[index] / 10), given.stated_polarisation[index]
+    )
     if not (third := given.third):
         return FittedFrequency(fit, y / x, 0.0)
     own, swapped = (Readings(s.azimuth, s.roll, s.values[index, 0]) for s in (third.scan, third.as_probe))
@@ -95,7 +103,9 @@ def _check_mountings(given: SurveyInput) -> None:
     step = 360 / np.sqrt(np.mean([len(scan.azimuth) for scan in given.scans]))
     size = design.SurveyDesign(tuple(given.mountings), step, step)
     if reason := design.why_too_large(given.frequency, size, given.reference.radius):
-        raise InputError(f"the survey is too large, because {reason}. Survey a narrower band or a smaller radius.")
+        raise InputError(
+            f"the survey is too large, because {reason}. Survey a narrower band or a smaller radius."
+        )
 
 
 def _check_third_antenna(given: SurveyInput) -> None:
@@ -139,7 +149,9 @@ class _DoubleSpheres:
     def at(self, index: int) -> list[DoubleSphere]:
         hertz = float(self._given.frequency[index])
         order = min(design.room_order(self._swept, hertz), order_within(max(self._steps)))
-        spheres = [DoubleSphere(Poses(s.azimuth, s.roll, order), s.values[index, 0]) for s in self._given.scans]
+        spheres = [
+            DoubleSphere(Poses(s.azimuth, s.roll, order), s.values[index, 0]) for s in self._given.scans
+        ]
         for number, sphere in enumerate(spheres, 1):
             key = number, order, np.packbits(sphere.known).tobytes()
             if key not in self._determined and not sphere.poses.determine_spectrum(sphere.known):

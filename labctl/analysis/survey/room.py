@@ -120,7 +120,10 @@ class SurveyedRoom:
                 f"the reference antenna is {mounting.radius * 1e3:.0f} mm off the centre, and the survey holds "
                 f"only a radius of {self.radius * 1e3:g} mm. Mount it nearer the centre."
             )
-        readings, pose = np.full((len(frequency), 2), np.nan, dtype=complex), np.array([[azimuth], [roll]], float)
+        readings, pose = (
+            np.full((len(frequency), 2), np.nan, dtype=complex),
+            np.array([[azimuth], [roll]], float),
+        )
         for index in np.flatnonzero(self.covers(frequency)):
             hertz = float(frequency[index])
             (rows, weights), room = self._covering(hertz), self.at(hertz)
@@ -189,8 +192,12 @@ def check_survey_version(version: object, name: object) -> None:
     if not str(version).isdecimal():
         raise InputError(f"{name} is not a survey. Name the folder that 'labctl survey' wrote.")
     if int(str(version)) > SURVEY_FORMAT:
-        raise InputError(f"{name} is a survey of format version {version}, from a newer labctl. Upgrade labctl.")
+        raise InputError(
+            f"{name} is a survey of format version {version}, from a newer labctl. Upgrade labctl."
+        )
 
 
 def _damaged(name: str) -> InputError:
-    return InputError(f"{name} does not hold a whole survey. Copy it again, or make it again with 'labctl survey'.")
+    return InputError(
+        f"{name} does not hold a whole survey. Copy it again, or make it again with 'labctl survey'."
+    )

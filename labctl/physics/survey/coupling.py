@@ -21,7 +21,9 @@ def probe_room(probe: ComplexArray, kr: float, order: int) -> ComplexArray:
     top = min(probe.shape[1] // 2, order)
     for mu in range(-top, top + 1):
         if probe[:, probe.shape[1] // 2 + mu].any():
-            room[:, order + mu] = probe_response(probe[..., None], np.array([kr]), np.array([order]), mu)[..., 0]
+            room[:, order + mu] = probe_response(probe[..., None], np.array([kr]), np.array([order]), mu)[
+                ..., 0
+            ]
     room *= np.sqrt(np.arange(order + 1) + 0.5)
     return np.stack([room, room * (-1j) ** (signed_orders(order)[:, None] % 4)], axis=-1)
 

@@ -90,12 +90,16 @@ class Zone:
 
     def source(self, waves: ComplexArray, remoteness: float) -> ComplexArray:
         """Return ``[hand, μ, n, 1]``: an echo's plane ``waves``, curved as from its distance."""
-        return np.asarray(resized(waves, self.order)[..., None] * _curvature(self.order, remoteness * self._kr))
+        return np.asarray(
+            resized(waves, self.order)[..., None] * _curvature(self.order, remoteness * self._kr)
+        )
 
     def separate(self, echoes: Sequence[Echo]) -> Separated:
         """Return the best fit of the direct wave and the echoes."""
         near = self._near_probe.shape[-1]
-        sources = np.concatenate([self._near_probe, *(self.source(e.waves, e.remoteness) for e in echoes)], axis=-1)
+        sources = np.concatenate(
+            [self._near_probe, *(self.source(e.waves, e.remoteness) for e in echoes)], axis=-1
+        )
         columns, values = sources.reshape(2, -1, sources.shape[-1]), self.room.reshape(2, -1, 2)
         sizes = np.array([np.linalg.lstsq(a, b, rcond=1e-4)[0] for a, b in zip(columns, values, strict=True)])
         direct = (columns[..., :near] @ sizes[:, :near]).reshape(self.room.shape)
@@ -105,7 +109,9 @@ class Zone:
 
     def arriving(self, room: ComplexArray, strength: FloatArray) -> ComplexArray:
         """Return the waves whose two hands, in any direction, have the level of an echo from there as their norm."""
-        return np.asarray(room.conj() * _curvature(self.order, _ECHO_DISTANCE * self._kr) / (strength * self.unit**2))
+        return np.asarray(
+            room.conj() * _curvature(self.order, _ECHO_DISTANCE * self._kr) / (strength * self.unit**2)
+        )
 
 
 def _step(order: int) -> float:

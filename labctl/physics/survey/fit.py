@@ -61,7 +61,10 @@ class Placement:
     @classmethod
     def of(cls, mountings: Sequence[Mounting]) -> "Placement":
         """Return the places as they were meant to be."""
-        offsets, rotations = np.array([m.offset for m in mountings]), np.array([m.rotation for m in mountings])
+        offsets, rotations = (
+            np.array([m.offset for m in mountings]),
+            np.array([m.rotation for m in mountings]),
+        )
         return cls(offsets.astype(float), rotations, int(np.argmin([m.radius for m in mountings])))
 
     @property
@@ -181,7 +184,9 @@ class _Problem:
 
     def __init__(self, scans: Sequence[DoubleSphere], k: float, distance: float) -> None:
         self.scans, self.k, self.order = scans, k, scans[0].poses.order
-        azimuth, roll = (np.concatenate([getattr(s.poses, axis) for s in scans]) for axis in ("azimuth", "roll"))
+        azimuth, roll = (
+            np.concatenate([getattr(s.poses, axis) for s in scans]) for axis in ("azimuth", "roll")
+        )
         terms = np.column_stack([miss_term(azimuth), flex_terms(azimuth, roll)])
         self.terms = np.split(terms, np.cumsum([len(scan.values) for scan in scans[:-1]]))
         self.nominal = dipole_room(k * distance, self.order)
@@ -253,7 +258,9 @@ class _Linearised:
         phases = problem.spectra([1j * terms[:, None] * values[..., None] for terms, values in pairs])
         mountings = np.zeros((*phases.shape[:4], len(free), _EACH_MOUNTING), dtype=complex)
         for place, index in enumerate(free):
-            mountings[..., index, place, :] = coupling.spectra(self._mounter.slopes(self.unknowns.reference, index))
+            mountings[..., index, place, :] = coupling.spectra(
+                self._mounter.slopes(self.unknowns.reference, index)
+            )
         return _by_harmonic(np.concatenate([mountings.reshape(*phases.shape[:4], -1), phases], axis=-1))
 
     def step(self) -> tuple[ComplexArray, FloatArray]:
@@ -264,7 +271,9 @@ class _Linearised:
         slopes = slopes.reshape(seen.shape)
         normal, gradient = (adjoint(slopes) @ seen).real, (self._residual.ravel().conj() @ slopes).real
         del slopes
-        inverse = np.linalg.inv(normal + np.diag(_DAMPING * (np.diag(normal) + 1e-3 * np.diag(normal).mean())))
+        inverse = np.linalg.inv(
+            normal + np.diag(_DAMPING * (np.diag(normal) + 1e-3 * np.diag(normal).mean()))
+        )
         blocks = _block_inverse(resized(self.room, order_of(self.unknowns.reference)))
         damping = _DAMPING * float(np.mean(np.abs(self.problem.nominal[..., 1, :]) ** 2)) * len(self.room[0])
 
@@ -277,7 +286,9 @@ class _Linearised:
 
         def operator(waves: ComplexArray) -> ComplexArray:
             rows = forward(waves)
-            return back(self._beyond_room(rows), inverse @ (rows.ravel().conj() @ seen).real) + damping * waves
+            return (
+                back(self._beyond_room(rows), inverse @ (rows.ravel().conj() @ seen).real) + damping * waves
+            )
 
         waves = solve_positive(
             operator,
@@ -306,7 +317,14 @@ class _Linearised:
         noise = np.median(np.abs(corners) ** 2) / np.log(2) * len(read) / (2 * len(problem.scans))
         miss, scatter = float(unknowns.phases[0] / problem.k), min(float(np.sqrt(noise / power)), misfit)
         return RoomFit(
-            problem.k, self.room, unknowns.reference, unknowns.placement, unknowns.gains, miss, misfit, scatter
+            problem.k,
+            self.room,
+            unknowns.reference,
+            unknowns.placement,
+            unknowns.gains,
+            miss,
+            misfit,
+            scatter,
         )
 
 

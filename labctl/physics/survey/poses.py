@@ -76,10 +76,14 @@ class Poses:
         (rings, ring), (cuts, cut) = (np.unique(angles, return_inverse=True) for angles in (azimuth, roll))
         self._on_grid = len(rings) * len(cuts) <= _SPARSEST_GRID * len(azimuth)
         self._along = np.exp(-1j * np.outer(np.radians(rings), signed_orders(order)))
-        self._round = np.exp(-1j * np.outer(np.radians(cuts if self._on_grid else roll), signed_orders(self.top)))
+        self._round = np.exp(
+            -1j * np.outer(np.radians(cuts if self._on_grid else roll), signed_orders(self.top))
+        )
         self._ring, self._cell = ring, cut * len(rings) + ring if self._on_grid else ring
         cells = len(rings) * (len(cuts) if self._on_grid else 1)
-        self._collect = csr_array((np.ones(len(ring)), (self._cell, np.arange(len(ring)))), (cells, len(ring)))
+        self._collect = csr_array(
+            (np.ones(len(ring)), (self._cell, np.arange(len(ring)))), (cells, len(ring))
+        )
 
     def readings(self, spectrum: ComplexArray) -> ComplexArray:
         """Return ``[pose, ...]``."""
@@ -87,7 +91,9 @@ class Poses:
         if self._on_grid:
             values = (self._round @ rings.reshape(len(rings), -1)).reshape(-1, rings.shape[2])[self._cell]
         else:
-            values = sum(turn[:, None] * ring[self._cell] for turn, ring in zip(self._round.T, rings, strict=True))
+            values = sum(
+                turn[:, None] * ring[self._cell] for turn, ring in zip(self._round.T, rings, strict=True)
+            )
         return np.asarray(values.reshape(-1, *spectrum.shape[2:]))
 
     def correlate(self, readings: ComplexArray) -> ComplexArray:

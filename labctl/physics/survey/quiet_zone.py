@@ -16,7 +16,9 @@ def field_in_plane(room: ComplexArray, kx: FloatArray, ky: FloatArray) -> Comple
     dipoles = sphere.hands(np.stack([along_x, turned(along_x, np.array([0, 0, np.pi / 2]))], axis=-1))
     spectrum = np.einsum("hptc,hptd,t->cdpt", sphere.hands(room.conj()).conj(), dipoles, sphere.weights)
     x, y, _ = sphere.directions.reshape(-1, 3).T
-    return np.asarray((np.exp(1j * np.outer(ky, y)) * spectrum.reshape(2, 2, 1, -1)) @ np.exp(1j * np.outer(x, kx)))
+    return np.asarray(
+        (np.exp(1j * np.outer(ky, y)) * spectrum.reshape(2, 2, 1, -1)) @ np.exp(1j * np.outer(x, kx))
+    )
 
 
 def co_polar(field: ComplexArray) -> ComplexArray:

@@ -100,6 +100,8 @@ def _without_echoes(direct: ComplexArray, mounted: ComplexArray, poses: Poses) -
     def covariance(readings: ComplexArray) -> ComplexArray:
         room = room_of_harmonics(times_adjoint(matrices, poses.correlate(readings).swapaxes(0, 1)))
         echoes = sphere.waves(sphere.hands(room.conj()) * outside).conj()
-        return np.asarray(poses.readings((matrices @ room_harmonics(echoes)).swapaxes(0, 1)) + noise * readings)
+        return np.asarray(
+            poses.readings((matrices @ room_harmonics(echoes)).swapaxes(0, 1)) + noise * readings
+        )
 
     return solve_positive(covariance, direct, tolerance=1e-2, steps=400)
