@@ -35,8 +35,8 @@ class Corrections(Settings):
 
     @property
     def available(self) -> tuple[str, ...]:
-        """The names of those that a run can have: the ones turned on, and the ones that need no key here."""
-        return tuple(name for name in CORRECTIONS if getattr(self, name, True))
+        """The names of those that a run can have: those turned on, and those that need no key or survey."""
+        return tuple(name for name in CORRECTIONS if getattr(self, name, name != "survey"))
 
 
 def _no_error(_: Tolerances) -> float:
@@ -62,6 +62,8 @@ class Correction:
     """What causes the remaining error, as a noun phrase."""
     budget_source: str | None = None
     """The source under which the budget adds that error to every direction. None if the budget has its own model."""
+    replaces: tuple[str, ...] = ()
+    """The corrections whose work it does, and which are not made beside it."""
 
     def error(self, tolerances: Tolerances, *, applied: bool) -> float:
         """Return the error that a pattern has, with or without this correction."""
@@ -101,6 +103,12 @@ CORRECTIONS = {
         uncorrected=lambda tolerances: amplitude(tolerances.leakage),
         budget_source="leakage",
     ),
+    "survey": Correction(
+        fault="the surveyed room",
+        effect="The surveyed room's echoes, its probe and distance, and the miss between the axes are removed.",
+        needs=Need.BOTH_POLARISATIONS,
+        replaces=("gating", "polarisation", "near_field"),
+    ),
     "near_field": Correction(
         fault="the range's finite length",
         effect="The patterns are transformed to the far field.",
@@ -111,6 +119,11 @@ CORRECTIONS = {
 def needs_both_polarisations(name: str) -> bool:
     """Return whether a pattern that was measured in one polarisation can never have this correction."""
     return Need.BOTH_POLARISATIONS in CORRECTIONS[name].needs
+
+
+def replaced_by(names: Collection[object]) -> set[str]:
+    """Return the corrections whose work one of these does."""
+    return {other for name, entry in CORRECTIONS.items() if name in names for other in entry.replaces}
 
 
 def chosen_corrections(

@@ -20,6 +20,10 @@ FORMAT_VERSION = 1
 COMPONENTS = ("theta", "phi")
 S_DIMS = ("sweep_frequency", "port_out", "port_in")
 FIELD_DIMS = ("frequency", "port", "theta", "phi", "component")
+SCAN_SIGN_DIMS = ("port", "scan_theta", "scan_phi", "component")
+"""Of ``azimuth_sign``: −1 for a reading at the pose (−θ, φ + 180°), 1 at (θ, φ), and 0 for none."""
+OWN_ANGLES = "own_angles"
+"""The attribute of ``field_se`` which says that it was read at θ ≥ 0, or as ``azimuth_sign`` says."""
 
 Scale = Literal["realised_gain", "gain", "directivity", "relative"]
 Polarisation = Literal["theta-phi", "total", "circular", "ludwig3"]

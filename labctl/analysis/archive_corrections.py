@@ -9,7 +9,7 @@ from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.workspace import Workspace
 from labctl.config.model import WrongKey
-from labctl.corrections import CORRECTIONS
+from labctl.corrections import CORRECTIONS, replaced_by
 
 Method = Callable[[SingleEnded, Recipe, Findings, Workspace], SingleEnded]
 
@@ -29,7 +29,21 @@ def _near_field(data: SingleEnded, recipe: Recipe, findings: Findings, _: Worksp
     return to_far_field(data, recipe.near_field, findings)
 
 
-_METHODS: Mapping[str, Method] = {"gating": _gating, "near_field": _near_field}
+def _survey(data: SingleEnded, recipe: Recipe, findings: Findings, workspace: Workspace) -> SingleEnded:
+    if not recipe.survey:
+        return data
+    from labctl.analysis.survey.archive import without_room
+
+    return without_room(data, recipe, findings, workspace)
+
+
+_OWN_KEYS = {
+    "survey": "a survey of the chamber. Add 'survey: FOLDER' with yours",
+    "near_field": "the range's length. Add 'near_field: {distance: 3 m}' with yours",
+}
+"""The corrections that a recipe asks for through a key of their name, and what each needs from it."""
+
+_METHODS: Mapping[str, Method] = {"gating": _gating, "survey": _survey, "near_field": _near_field}
 """How a data set gets each correction that needs no measurements of its own. Each leaves corrected data alone."""
 
 
@@ -41,21 +55,22 @@ def correct_archive(
     Raise WrongKey for one that the data has not had and cannot have, unless the recipe ``is_stored`` in the data.
     """
     asked, had = recipe.named_corrections, applied_corrections(data.attrs, findings.name)
-    for name in () if is_stored else (name for name in asked if name not in had):
+    keyed = [name for name in _OWN_KEYS if getattr(recipe, name)]
+    replaced = replaced_by([*keyed, *had])
+    for name in () if is_stored else (name for name in asked if name not in (*had, *replaced)):
         if name not in _METHODS:
             raise WrongKey(
                 "corrections",
                 f"the correction '{name}' needs measurements that only a run's folder holds. A data set can have "
-                f"{' and '.join(_METHODS)}. Leave '{name}' out, or process the run's folder",
+                f"{', '.join(_METHODS)}. Leave '{name}' out, or process the run's folder",
             )
-        if name == "near_field" and not recipe.near_field:
-            raise WrongKey(
-                "corrections",
-                "the correction 'near_field' needs the range's length. Add 'near_field: {distance: 3 m}' with yours",
-            )
+        if name in _OWN_KEYS and name not in keyed:
+            raise WrongKey("corrections", f"the correction '{name}' needs {_OWN_KEYS[name]}")
     # A recipe that came with the data must go on working, whatever became of its corrections.
     own = replace(findings, lenient=True) if is_stored else findings
     for name in CORRECTIONS:
-        if name == "near_field" or (name in asked and name in _METHODS):
-            data = _METHODS[name](data, recipe, findings if name == "near_field" else own, workspace)
+        if name in replaced and name in (*asked, *keyed):
+            findings.notes.append(f"The correction '{name}' is left out, because the survey takes its place.")
+        elif name in keyed or (name in asked and name in _METHODS):
+            data = _METHODS[name](data, recipe, findings if name in keyed else own, workspace)
     return data

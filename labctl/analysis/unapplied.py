@@ -5,7 +5,7 @@ from typing import Any
 
 from labctl.analysis.diagnostics import Findings
 from labctl.analysis.lasting_records import applied_corrections
-from labctl.corrections import CORRECTIONS
+from labctl.corrections import CORRECTIONS, replaced_by
 from labctl.dataset import Check
 
 _OF_A_RUN = "The other health checks say why. Mend that, or take it out of the recipe's 'corrections'."
@@ -21,12 +21,16 @@ def report_unapplied(
     wanted = () if isinstance(asked, str) else asked
     applied = applied_corrections(attrs, findings.name)
     sentences = []
-    if missing := [name for name in CORRECTIONS if name in wanted and name not in applied]:
+    if missing := [
+        name for name in CORRECTIONS if name in wanted and name not in (*applied, *replaced_by(applied))
+    ]:
         sentences.append(
             f"The recipe asks for these corrections, but they were not applied: {', '.join(missing)}."
         )
-    # A data set's own 'near_field' key asks for that correction, whatever 'corrections' says.
-    if kept := [name for name in CORRECTIONS if name in applied and name not in (*wanted, "near_field")]:
+    # A data set's own keys 'near_field' and 'survey' ask for those corrections, whatever 'corrections' says.
+    if kept := [
+        name for name in CORRECTIONS if name in applied and name not in (*wanted, "near_field", "survey")
+    ]:
         sentences.append(
             f"The recipe leaves out these corrections, but the data has had them: {', '.join(kept)}."
         )

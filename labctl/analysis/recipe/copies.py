@@ -35,8 +35,8 @@ def copies_for_run(recipe: Recipe) -> dict[str, bytes]:
 
 def attribute_for_result(recipe: Recipe, paths: Mapping[str, Path]) -> dict[str, str]:
     """Return the attribute with the files that processing a result reads again, if there are any."""
-    # The kit and the range's patterns are spent once a result has been made.
-    names = files_named(recipe.model_copy(update={"kit": None, "near_field": None}))
+    # The kit, the range's patterns and its survey are spent once a result has been made.
+    names = files_named(recipe.model_copy(update={"kit": None, "near_field": None, "survey": None}))
     copies = _read({name: paths[name] for name in names if name in paths}, _MAX_BYTES_IN_RESULT)
     packed = {name: base64.b64encode(zlib.compress(content)).decode() for name, content in copies.items()}
     return {ATTRIBUTE: json.dumps(packed)} if packed else {}

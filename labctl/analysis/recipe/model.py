@@ -25,7 +25,7 @@ from labctl.analysis.recipe.sections import (
     Symmetry,
 )
 from labctl.analysis.recipe.service import CoPolar, Mounting
-from labctl.analysis.recipe.values import File, by_shape
+from labctl.analysis.recipe.values import File, SurveyFolder, by_shape
 from labctl.config.model import (
     Angle,
     AnyCase,
@@ -104,6 +104,8 @@ class Recipe(Settings):
     """A two-port Touchstone file to de-embed from every port, or one for each. Port 2 faces the antenna."""
     near_field: NearField | None = None
     """The range on which the patterns were measured, so that they are transformed to the far field."""
+    survey: SurveyFolder | None = None
+    """The folder of a survey of the chamber, whose room is taken out. It replaces gating and ``near_field``."""
     grid_step: GridStep | None = None
     """The step in theta and phi, in degrees, of a finer grid for the patterns and all that follows from them."""
     phase_reference: PhaseReference | None = None

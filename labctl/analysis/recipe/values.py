@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from os import PathLike
+from os.path import isdir
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,6 +117,13 @@ def _resolve(name: str, info: ValidationInfo) -> str:
     return FileName.of(name, Path((info.context or {}).get("folder", ".")))
 
 
+def survey_file(path: str | PathLike[str]) -> Path:
+    """Return the file in a survey's folder, or ``path`` if it names the file itself."""
+    # Unlike Path.is_dir, isdir never raises, whatever name was stored.
+    is_file = Path(path).suffix.lower() == ".nc" and not isdir(path)  # noqa: PTH112
+    return Path(path) if is_file else Path(path, "survey.nc")
+
+
 def files_named(value: object) -> list[str]:
     """Return the names of the files in a recipe, or in a part of one, without duplicates."""
     if isinstance(value, FileName):
@@ -157,6 +166,7 @@ _ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
 Complex = Annotated[complex, PlainValidator(parse_complex), _WRITE, _ONE]
 Fraction = Annotated[float, BeforeValidator(_fraction), _ONE]
 File = Annotated[str, AfterValidator(_resolve)]
+SurveyFolder = Annotated[File, AfterValidator(lambda name: FileName(survey_file(name)))]
 ComplexOrTable = Annotated[Any, _or_table(parse_complex), _WRITE, _ONE_OR_TABLE]
 KelvinOrTable = Annotated[Any, _or_table(_positive_quantity("temperature")), _WRITE, _ONE_OR_TABLE]
 OhmsOrTable = Annotated[Any, _or_table(_positive_quantity("resistance")), _WRITE, _ONE_OR_TABLE]

@@ -11,6 +11,7 @@ from labctl.analysis.diagnostics import at_frequencies, graded, in_decibels
 from labctl.analysis.error_terms import Entry
 from labctl.analysis.survey.room import SurveyedRoom
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.corrections import CORRECTIONS
 from labctl.dataset import Check, Described
 from labctl.decibels import amplitude
 from labctl.physics.pattern.sphere import SAME_ANGLE
@@ -18,8 +19,7 @@ from labctl.physics.survey.design import antenna_order, least_order
 from labctl.physics.survey.motion import order_of
 from labctl.physics.survey.poses import Scan
 from labctl.physics.survey.solve import Sampling, solve_scan
-from labctl.physics.waves.far_field import valid_directions
-from labctl.physics.waves.wave_expansion import WaveGrid, open_ends
+from labctl.physics.waves.wave_expansion import WaveGrid
 from labctl.units import format_frequency
 
 REPLACED_SOURCES = (
@@ -116,8 +116,7 @@ class RoomRemoval:
     def effect(self) -> str:
         """Return the sentence for the result's record of corrections."""
         return (
-            "The surveyed room's echoes, its probe and distance, and the miss between the axes are removed, with "
-            f"spherical waves to order {self.order.max()}."
+            f"{CORRECTIONS['survey'].effect} The antenna's spherical waves run to order {self.order.max()}."
         )
 
     def entries(self) -> Iterator[Entry]:
@@ -267,12 +266,10 @@ def _rings_within(
     sampling: Sampling, theta: FloatArray, radius: float, distance: float
 ) -> tuple[BoolArray, BoolArray]:
     """Return ``[θ]`` twice: the rings that lie within the scan, and those whose rays all meet it."""
-    rings = sampling.theta
-    north, south = open_ends(rings)
-    low, high = rings[0] if north else 0, rings[-1] if south else 180
-    scanned = (theta >= low - SAME_ANGLE) & (theta <= high + SAME_ANGLE)
-    clear = rings[valid_directions(rings, np.array([radius]), distance)[0]]
-    if not len(clear):
-        return scanned, np.zeros(len(theta), dtype=bool)
-    low, high = clear[0] if north else 0, clear[-1] if south else 180
-    return scanned, (theta >= low - SAME_ANGLE) & (theta <= high + SAME_ANGLE)
+    first, last, step = sampling.theta[0], sampling.theta[-1], sampling.theta_gap + SAME_ANGLE
+    # A pole that alone is missing is no cap.
+    inside = np.minimum(
+        theta - first if first > step else np.inf, last - theta if last < 180 - step else np.inf
+    )
+    inside = np.broadcast_to(inside + SAME_ANGLE, theta.shape)
+    return inside >= 0, inside >= np.degrees(np.arcsin(radius / distance))

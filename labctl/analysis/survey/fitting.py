@@ -141,9 +141,9 @@ class _DoubleSpheres:
         for number, step in enumerate(self._steps, 1):
             if order_within(step) < needed:
                 raise InputError(
-                    f"the scan of mounting {number} has steps of {step:g}°, and {format_frequency(given.frequency[-1])} "
-                    f"needs {180 / (needed + 1):.3g}° or less on both axes. Scan it again, or leave out the highest "
-                    "frequencies."
+                    f"the scan of mounting {number} has steps of {step:g}°, and "
+                    f"{format_frequency(given.frequency[-1])} needs {180 / (needed + 1):.3g}° or less on both axes. "
+                    "Scan it again, or leave out the highest frequencies."
                 )
 
     def at(self, index: int) -> list[DoubleSphere]:

@@ -51,7 +51,7 @@ def read_scan(reader: Reader, path: Path, options: ImportOptions) -> tuple[Float
     if not 0 < np.abs(values).max(initial=0) < _LARGEST_READING:
         raise InputError(f"{path} holds no readings, or one that is too large to be one. Check the columns.")
     sums = np.bincount(place, values.real, size) + 1j * np.bincount(place, values.imag, size)
-    means = sums / np.bincount(place, minlength=size)
+    means = np.asarray(sums / np.bincount(place, minlength=size), dtype=complex)
     return frequency, Scan(poses[:, 0], poses[:, 1], means.reshape(len(frequency), 1, -1, 2))
 
 

@@ -11,23 +11,17 @@ from typing import Any
 import numpy as np
 
 from labctl.analysis.provenance import stored_json
+from labctl.analysis.recipe.values import survey_file as survey_file
 from labctl.analysis.survey.room import DIMENSIONS, SURVEY_FORMAT, SurveyedRoom, check_survey_version
 from labctl.dataset import Check, stamp
 from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.netcdf_stream import Array, Variables, Writer, open_contents, reading
 
-SURVEY_FILE = "survey.nc"
 _VERSION = "survey_format_version"
 _ROOM_NUMBERS = tuple(item.name for item in fields(SurveyedRoom) if item.name not in DIMENSIONS)
 # The room's arrays are stored under these names, apart from those that a reader of the certificate looks for.
 _ROOM_ARRAYS = {name: name if name == "frequency" else f"fitted_{name}" for name in DIMENSIONS}
-
-
-def survey_file(path: str | PathLike[str]) -> Path:
-    """Return the file in a survey's folder, or ``path`` if it names the file itself."""
-    path = Path(path)
-    return path if path.suffix.lower() == ".nc" and not path.is_dir() else path / SURVEY_FILE
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from labctl.dataset import Polarisation, Scale
+from labctl.dataset import SCAN_SIGN_DIMS, Described, Polarisation, Scale
 from labctl.errors import InputError
 from labctl.formats.common.repeats import repeat_scatter
 from labctl.input_limits import check_ports, check_values
@@ -25,6 +25,8 @@ MISSING = complex(np.nan, np.nan)
 _ROUNDING = SAME_ANGLE / 10
 # Two signs of θ, at both ends of both axes.
 _MAX_COPIES = 8
+# Two cuts through the poles.
+_MOST_PHI_OF_CUTS = 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class SavedPattern:
     polarisation: Polarisation = "theta-phi"
     repeat_scatter: float = 0.0
     """How far the readings differed that were given for the same direction, as a share of the field."""
+    azimuth_sign: IntArray | None = None
+    """``[port, theta, phi, component]``: the sign of θ at which each value was given, and 0 where none was. None if
+    no θ was negative. A room's echoes differ between the two poses that give one direction."""
 
     def with_notes(self, *notes: str) -> "SavedPattern":
         """Return the pattern with more notes."""
@@ -91,11 +96,26 @@ def on_grid(
 
     cells = len(theta_axis) * len(phi_axis)
     check_values(cells * field[0].size, path)
-    grid, scatter = _fill(cells, row[theta_code] * len(phi_axis) + column[phi_code], folded, field)
+    cell = row[theta_code] * len(phi_axis) + column[phi_code]
+    grid, scatter = _fill(cells, cell, folded, field)
     grid = np.moveaxis(grid.reshape(len(theta_axis), len(phi_axis), *field.shape[1:]), (0, 1), (2, 3))
-    if folded.any():
-        complete_poles(grid, theta_axis, phi_axis)
-    return SavedPattern(path, frequency, theta_axis, phi_axis, grid, repeat_scatter=scatter)
+    pattern = SavedPattern(path, frequency, theta_axis, phi_axis, grid, repeat_scatter=scatter)
+    if not folded.any():
+        return pattern
+    complete_poles(grid, theta_axis, phi_axis)
+    signs = _signs(cells, cell, folded, field).reshape(len(theta_axis), len(phi_axis), *field.shape[2:])
+    return replace(pattern, azimuth_sign=np.moveaxis(signs, 2, 0))
+
+
+def own_angle_variables(pattern: SavedPattern) -> Described:
+    """Return the variables that record where θ was negative; none where no survey could use them."""
+    if pattern.azimuth_sign is None or not pattern.has_phase or len(pattern.phi) <= _MOST_PHI_OF_CUTS:
+        return {}
+    return {
+        "azimuth_sign": (SCAN_SIGN_DIMS, pattern.azimuth_sign, {"long_name": "sign of theta as it was read"}),
+        "scan_theta": (("scan_theta",), pattern.theta, {"units": "degree"}),
+        "scan_phi": (("scan_phi",), pattern.phi, {"units": "degree"}),
+    }
 
 
 def phi_gap_notes(pattern: SavedPattern) -> list[str]:
@@ -156,6 +176,7 @@ def merge(parts: Sequence[SavedPattern], places: Sequence[Sequence[int]], ports:
         phi=phi,
         field=field,
         repeat_scatter=scatter,
+        azimuth_sign=_merged_signs(parts, places, theta, phi, ports),
         has_phase=all(part.has_phase for part in parts),
         power_assumed=any(part.power_assumed for part in parts),
     )
@@ -201,6 +222,35 @@ def _copy_into_grid(
             else:
                 target[np.ix_(rows, columns)] = np.where(known, plane, target[np.ix_(rows, columns)])
     return scatter
+
+
+def _merged_signs(
+    parts: Sequence[SavedPattern],
+    places: Sequence[Sequence[int]],
+    theta: FloatArray,
+    phi: FloatArray,
+    ports: int,
+) -> IntArray | None:
+    """Return the ``azimuth_sign`` of the values that :func:`merge` keeps."""
+    if all(part.azimuth_sign is None for part in parts):
+        return None
+    signs = np.zeros((ports, len(theta), len(phi), 2), np.int8)
+    for part, place in reversed(list(zip(parts, places, strict=True))):
+        rows, columns = (
+            np.searchsorted(a, b, "right") - 1 for a, b in ((theta, part.theta), (phi, part.phi))
+        )
+        known, cells = ~np.isnan(part.field).all(axis=0), np.ix_(place, rows, columns)
+        signs[cells] = np.where(known, 1 if part.azimuth_sign is None else part.azimuth_sign, signs[cells])
+    return signs
+
+
+def _signs(cells: int, cell: IntArray, folded: BoolArray, field: ComplexArray) -> IntArray:
+    """Return ``[cell, port, component]``: the sign of θ of the samples that :func:`_fill` keeps."""
+    known, signs = ~np.isnan(field).all(axis=1), np.zeros((cells, *field.shape[2:]), np.int8)
+    for sign, side in ((-1, folded), (1, ~folded)):
+        sample, port, component = np.nonzero(known & side[:, None, None])
+        signs[cell[sample], port, component] = sign
+    return signs
 
 
 def _angle_axis(angles: FloatArray) -> tuple[FloatArray, IntArray]:

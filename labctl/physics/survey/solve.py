@@ -91,7 +91,7 @@ def solve_scan(
 
     A reading that any port lacks is left out. The flex of each port's cable is fitted, as far as the scan shows it.
     """
-    known = np.isfinite(values).all(axis=0)
+    known = np.asarray(np.isfinite(values).all(axis=0))
     sampling = Sampling.of(azimuth, roll, known)
     top = min(order, sampling.top)
     poses, coupling = Poses(azimuth, roll, order, top), Coupling(resized(room, order), top)
@@ -100,7 +100,7 @@ def solve_scan(
     level = np.sqrt((np.abs(read) ** 2).sum(axis=(0, 1)) / known.sum())
     terms = flex_terms(azimuth, roll)
     shapes = np.column_stack([np.ones(len(terms)), 1j * terms])
-    columns = (read / np.where(level > 0, level, 1))[..., None] * shapes[:, None, None]
+    columns: ComplexArray = (read / np.where(level > 0, level, 1))[..., None] * shapes[:, None, None]
 
     blocks = coupling.normal_blocks(poses.overlaps(known))
     penalty = _PENALTY * float(np.abs(np.diagonal(blocks, axis1=1, axis2=2)).max())
