@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl.analysis.diagnostics import Findings, at_frequencies
 from labctl.analysis.error_terms import Entry, error_terms
+from labctl.analysis.health.consistency import POLES
 from labctl.analysis.lasting_records import applied_corrections, with_correction, with_records
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.recipe.model import Recipe
@@ -24,7 +25,7 @@ from labctl.config.tolerances import Tolerances
 from labctl.corrections import CORRECTIONS
 from labctl.dataset import ERROR_TERMS, OWN_ANGLES, SCAN_SIGN_DIMS, Check
 from labctl.decibels import power_from_db
-from labctl.formats.netcdf_stream import Variables, variables_of
+from labctl.formats.netcdf_stream import Array, Variables, variables_of
 from labctl.physics.pattern.sphere import SAME_ANGLE
 from labctl.physics.survey.design import Mounting
 from labctl.physics.survey.poses import Scan
@@ -36,6 +37,11 @@ _AVERAGED = 1e-6
 # The solve holds several copies of each reading.
 _COPIES = 4
 
+_POLES = Check(
+    POLES,
+    "not checked",
+    "The room makes the readings at a pole differ, so the check 'survey' compares them instead.",
+)
 _NO_OWN_ANGLES = Check(
     "axes' own angles",
     "warn",
@@ -58,7 +64,8 @@ def without_room(data: SingleEnded, recipe: Recipe, findings: Findings, workspac
     if refusal := _why_not(data, recipe, room, findings.name):
         findings.refuse("survey", f"The room cannot be taken out, because {refusal[0]}.", refusal[1])
         return data
-    source, notes = data.arrays["field_se"], []
+    source = data.arrays["field_se"]
+    notes: list[str] = []
     poses, factors = _AxesPoses.of(data), _calibration(data, room, notes)
     solved = workspace.array(source.shape)
 
@@ -82,7 +89,7 @@ def without_room(data: SingleEnded, recipe: Recipe, findings: Findings, workspac
     arrays |= variables_of(removal.variables()) | _error_terms(data, removal)
     mark = {"survey": json.dumps({"file": str(recipe.survey)}, ensure_ascii=False)}
     arrays["field_se"] = replace(source, values=solved, attrs={**source.attrs, **mark})
-    checks = [*removal.checks(), *([] if poses.are_recorded else [_NO_OWN_ANGLES])]
+    checks = [*removal.checks(), _POLES, *([] if poses.are_recorded else [_NO_OWN_ANGLES])]
     attrs = with_correction(
         with_records(data.attrs, findings.name, checks, notes), findings.name, "survey", removal.effect()
     )
@@ -123,7 +130,7 @@ def _why_not(data: SingleEnded, recipe: Recipe, room: SurveyedRoom, name: str) -
     distances = [
         options.get("distance"),
         options.get("reference_distance"),
-        near_field and near_field.distance,
+        near_field.distance if near_field else None,
     ]
     for distance in distances:
         if reason := room.why_not_for(data.frequency, near_field.radius if near_field else None, distance):
@@ -216,7 +223,9 @@ def _error_terms(data: SingleEnded, removal: RoomRemoval) -> Variables:
     sources = list(dict.fromkeys([*stated, *own]))
     joined = {"source": replace(terms["source"], values=np.array(sources))}
     for name, dims in ERROR_TERMS.items():
-        parts = [(own, terms[name], ())] if name in terms else []
+        parts: list[tuple[list[str], Array, Iterable[str]]] = (
+            [(own, terms[name], ())] if name in terms else []
+        )
         if stated and name in data.arrays and data.arrays[name].dims == dims:
             parts.append((stated, data.arrays[name], REPLACED_SOURCES))
         if parts:

@@ -239,7 +239,7 @@ def _merged_signs(
         rows, columns = (
             np.searchsorted(a, b, "right") - 1 for a, b in ((theta, part.theta), (phi, part.phi))
         )
-        known, cells = ~np.isnan(part.field).all(axis=0), np.ix_(place, rows, columns)
+        known, cells = ~np.isnan(part.field).all(axis=0), np.ix_(np.array(place), rows, columns)
         signs[cells] = np.where(known, 1 if part.azimuth_sign is None else part.azimuth_sign, signs[cells])
     return signs
 

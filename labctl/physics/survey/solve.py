@@ -100,7 +100,9 @@ def solve_scan(
     level = np.sqrt((np.abs(read) ** 2).sum(axis=(0, 1)) / known.sum())
     terms = flex_terms(azimuth, roll)
     shapes = np.column_stack([np.ones(len(terms)), 1j * terms])
-    columns: ComplexArray = (read / np.where(level > 0, level, 1))[..., None] * shapes[:, None, None]
+    columns = (
+        np.asarray(read / np.where(level > 0, level, 1), dtype=complex)[..., None] * shapes[:, None, None]
+    )
 
     blocks = coupling.normal_blocks(poses.overlaps(known))
     penalty = _PENALTY * float(np.abs(np.diagonal(blocks, axis1=1, axis2=2)).max())
