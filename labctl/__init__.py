@@ -22,6 +22,8 @@ _HOMES = {
     "labctl.api.calibrate": "calibrate",
     "labctl.api.init": "init write_schemas",
     "labctl.api.run": "add_note list_runs plan resume run",
+    "labctl.api.units": "run_units",
+    "labctl.production": "UnitOutcome",
     "labctl.api.plot": (
         "plot_budget plot_coupling plot_coverage plot_cut plot_merit "
         "plot_pattern plot_reflection plot_sky plot_smith"
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
     from labctl.api.process import *  # noqa: F403
     from labctl.api.report import *  # noqa: F403
     from labctl.api.run import *  # noqa: F403
+    from labctl.api.units import *  # noqa: F403
     from labctl.api.user_data import *  # noqa: F403
     from labctl.bench.operator import Operator as Operator
     from labctl.bench.operator import Request as Request
@@ -68,6 +71,7 @@ if TYPE_CHECKING:
     from labctl.engine.results.listing import RunSummary as RunSummary
     from labctl.formats.registry import Format as Format
     from labctl.hookups import Hookup as Hookup
+    from labctl.production import UnitOutcome as UnitOutcome
 else:
     _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
     __all__ = ["InputError", "InstrumentError", "LabctlError", "__version__", *_MODULE_OF]

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from labctl.analysis.process import Processing, log_processed
+from labctl.analysis.process import RAW_FILES, Processing, log_processed
 from labctl.analysis.provenance import stored_json
 from labctl.analysis.result import ResultSummary
 from labctl.dataset import Check
 from labctl.errors import InputError, LabctlError
 from labctl.logs import get_logger
 from labctl.own_process import tune_process
+from labctl.production import UnitVerdict, unit_verdict
 
 _log = get_logger(__name__)
 _DIED = "its worker process died. Process it alone, to see why."
@@ -44,6 +45,10 @@ class Outcome:
         The verdicts of the health checks, and of the recipe's limits.
     withheld : dict of str to str
         The reason for each variable that is absent or partly NaN, by the variable's name.
+    unit : str
+        The antenna's serial number, or else the name of its configuration, if it has either.
+    finished : bool
+        False for a run that has not measured everything.
     """
 
     source: Path
@@ -58,6 +63,13 @@ class Outcome:
     health: tuple[Check, ...] = ()
     limits: tuple[Check, ...] = ()
     withheld: dict[str, str] = field(default_factory=dict)
+    unit: str = ""
+    finished: bool = True
+
+    @property
+    def verdict(self) -> UnitVerdict:
+        """``pass``, ``fail``, ``undecided``, or ``not checked`` if the recipe has no limits."""
+        return unit_verdict(self.limits, self.health, finished=self.finished and not self.error)
 
 
 def output_paths(sources: Sequence[Path], out: Path) -> list[Path]:
@@ -155,6 +167,7 @@ def _summarise(source: Path, out: Path, summary: ResultSummary) -> Outcome:
     def record(key: str) -> list[Any]:
         return list(stored_json(summary.attrs, key, [], str(out)))
 
+    page = stored_json(summary.attrs, "front_page", {}, str(out))
     peaks = summary.values.get("peak_gain_mm")
     return Outcome(
         source,
@@ -167,7 +180,30 @@ def _summarise(source: Path, out: Path, summary: ResultSummary) -> Outcome:
         health=tuple(Check(**entry) for entry in record("health")),
         limits=tuple(Check(**entry) for entry in record("limits")),
         withheld={entry["variable"]: entry["reason"] for entry in record("withheld")},
+        unit=str(page.get("serial_number") or summary.attrs.get("configuration") or ""),
+        finished=bool(summary.attrs.get("finished", 1)),
     )
+
+
+def other_configurations(source: Path) -> list[str]:
+    """Return the names of a run's results after the first; none for any other input."""
+    if not (source / RAW_FILES[0]).is_file():
+        return []
+    from labctl.analysis.reduction.run import configurations
+    from labctl.campaign.store import StoredRun
+
+    with StoredRun(source) as store:
+        return configurations(store.planned_steps())[1:]
+
+
+def judge_configurations(how: Processing, source: Path, names: Sequence[str]) -> Iterator[Outcome]:
+    """Yield the outcome of each of these configurations of a run, without keeping its result."""
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory() as scratch:
+        for name in names:
+            outcome = _process_one(replace(how, configuration=name), source, Path(scratch, "result.nc"), True)
+            yield replace(outcome, unit=outcome.unit or name)
 
 
 def process_batch(

@@ -16,6 +16,7 @@ def init(
     ports: int = 4,
     band: str | float | Sequence[str | float] | None = None,
     turntable: bool = False,
+    modes: str | None = None,
 ) -> list[Path]:
     """Write a commented ``station.yaml`` and ``procedure.yaml``, with their schemas.
 
@@ -39,13 +40,16 @@ def init(
     turntable : bool, default False
         Whether the positioner has only an azimuth axis. The probe is then turned by hand, and the procedure
         measures one cut.
+    modes : {"separate", "multi-mode", "dual", "quad"}, optional
+        Whether the ports are separate antennas, or one multi-mode antenna whose limits then judge its modes.
+        By default, two or four ports are one multi-mode antenna if a dry run would simulate one in this band.
 
     Returns
     -------
     list of pathlib.Path
         The station's file and the procedure's.
     """
-    return write_starter_files(Path(folder), vna, positioner, overwrite, ports, band, turntable)
+    return write_starter_files(Path(folder), vna, positioner, overwrite, ports, band, turntable, modes)
 
 
 def write_schemas(folder: str | PathLike[str] = ".") -> list[Path]:

@@ -1,6 +1,6 @@
 """Reports, comparisons and the live view."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -8,19 +8,23 @@ from pathlib import Path
 import xarray as xr
 
 from labctl.api.process import Source
+from labctl.engine.results.batch import Choice
+from labctl.engine.results.batch_files import render_batch_report
 from labctl.engine.results.pages import compare_sources, render_report
 from labctl.formats.common.options import Values
 from labctl.report.live.server import serve_live_page
 
 
 def write_report(
-    source: Source,
+    source: Source | Iterable[Source],
     out: str | PathLike[str],
     *,
     overwrite: bool = False,
     configuration: str | None = None,
     frequency: Values = None,
     front_page: str | PathLike[str] | None = None,
+    sections: str | Iterable[str] | None = None,
+    all_units: bool = False,
 ) -> Path:
     """Write the report as one HTML file that needs no network, or as a PDF.
 
@@ -39,6 +43,11 @@ def write_report(
         fit, and a PDF has the lowest, the middle and the highest.
     front_page : str or path-like, optional
         A YAML file, such as a procedure, whose ``front_page`` adds to the one that the result has.
+    sections : str or iterable of str, optional
+        The sections to show, as in the recipe's ``report.sections``, whose place they take.
+    all_units : bool, default False
+        Write one report of every unit in ``source``, which may be a list. Otherwise only the first is used, and
+        a warning says so.
 
     Returns
     -------
@@ -46,7 +55,21 @@ def write_report(
         The file written.
     """
     changes = None if front_page is None else Path(front_page)
-    render_report(source, Path(out), overwrite, configuration, frequency=frequency, front_page=changes)
+    if all_units:
+        render_batch_report(source, Path(out), overwrite, configuration, frequency, changes, sections)
+        return Path(out)
+    choice = Choice.of(source, configuration)
+    if configuration is None:
+        choice.warn()
+    render_report(
+        choice.source,
+        Path(out),
+        overwrite,
+        choice.configuration,
+        frequency=frequency,
+        front_page=changes,
+        sections=sections,
+    )
     return Path(out)
 
 

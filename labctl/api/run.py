@@ -12,6 +12,7 @@ from labctl.campaign.runner import Progress
 from labctl.engine.planning import PlanSummary
 from labctl.engine.request import RunOptions, RunRequest
 from labctl.engine.results.listing import RunSummary, find_runs, store_note
+from labctl.engine.results.unit_folders import holds_units, unit_runs
 from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
 from labctl.engine.run.preflight import summarise_plan
 from labctl.engine.run.start import default_folder, resume_run, run_folder, start_run
@@ -103,7 +104,7 @@ def resume(
     Parameters
     ----------
     folder : str or path-like
-        The run's folder.
+        The run's folder, or that of `run_units`, whose last unit is then finished.
     keep_going : bool, default False
         Measure on after a failed health check. Otherwise the points that it spoiled are taken again.
     confirm : bool, default False
@@ -123,7 +124,10 @@ def resume(
         that returns.
     """
     path = run_folder(folder)
-    resume_run(path, RunOptions(operator, progress, confirm, keep_going, wire_log))
+    options = RunOptions(operator, progress, confirm, keep_going, wire_log)
+    # Of a batch, only the last unit can have been interrupted.
+    path = unit_runs(path)[-1] if holds_units(path) and unit_runs(path) else path
+    resume_run(path, options)
     return calibration_outcome(path) if holds_calibration_only(path) else open_detached(path / "result.nc")
 
 

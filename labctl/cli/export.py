@@ -16,7 +16,9 @@ _CAUTIONS = {
 
 
 def export_command(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A data set, a result or a run's folder.")],
+    sources: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="A data set, a result or a run's folder.")
+    ],
     out: Annotated[Path, option(f"The ending chooses the format: {export_suffixes()}.", "FILE")],
     modal: Annotated[bool, typer.Option("--modal", help="Write the modes rather than the ports.")] = False,
     table: Annotated[
@@ -31,6 +33,9 @@ def export_command(
     ] = None,
     theta: Annotated[list[str] | None, option("Only these values of theta.", "LIST")] = None,
     phi: Annotated[list[str] | None, option("Only these values of phi.", "LIST")] = None,
+    all_units: Annotated[
+        bool, typer.Option("--all", help="Write the figures of every unit in the inputs as one table.")
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
 ) -> None:
@@ -41,11 +46,26 @@ def export_command(
     from labctl.api.io import open_for_export
     from labctl.formats.export import export_data
 
-    files, cautions = export_data(
-        open_for_export(source), out, modal, table, (frequency, theta, phi), overwrite
-    )
+    selection, choice = (frequency, theta, phi), None
+    if all_units:
+        from labctl.engine.results.batch_files import export_batch
+
+        files, cautions = export_batch(sources, out, modal, table, selection, overwrite)
+    else:
+        # A single file needs no choice, and is spared the imports.
+        if sources[1:] or not sources[0].is_file():
+            from labctl.engine.results.batch import Choice
+
+            choice = Choice.of(sources)
+        source = choice.source if choice else sources[0]
+        files, cautions = export_data(open_for_export(source), out, modal, table, selection, overwrite)
     if as_json:
-        typer.echo(json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True)}))
+        used = {"unit": choice.name} if choice and choice.note else {}
+        typer.echo(
+            json.dumps({"files": [str(file) for file in files], **dict.fromkeys(cautions, True), **used})
+        )
         return
+    if choice and choice.note:
+        typer.echo(choice.note)
     for line in (*(_CAUTIONS[name] for name in cautions), *(f"Wrote {file}" for file in files)):
         typer.echo(line)

@@ -18,6 +18,9 @@ from labctl.files import expand_wildcards
 
 if TYPE_CHECKING:
     from labctl.analysis.batch import Outcome
+    from labctl.analysis.process import Processing
+
+_HEALTH = {"fail": "fault", "warn": "caution", "pass": "healthy"}
 
 
 def process_command(
@@ -44,6 +47,8 @@ def process_command(
     from labctl.formats.netcdf_stream import check_data_set_name
 
     sources = [path for pattern in inputs for path in expand_wildcards(pattern)]
+    if any(path.is_dir() for path in sources):
+        sources = [run for path in sources for run in _runs_in(path)]
     for path in sources:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise InputError(f"{path} is no data set. If it is the recipe, put --recipe before it.")
@@ -63,10 +68,47 @@ def process_command(
             named = len(outcomes) == 1 or str(outcome.source) in outcome.error
             typer.echo(f"labctl: {'' if named else f'{outcome.source}: '}{outcome.error}", err=True)
     statuses = {outcome.exit_status for outcome in outcomes} - {0}
-    unmet = fail_on_limits and not statuses and limits_status([c for o in outcomes for c in o.limits])
+    judged = list(outcomes)
+    for outcome in outcomes:
+        if configuration is None and not outcome.error:
+            judged += _other_units(how, outcome, judge=fail_on_limits, err=as_json)
+    unmet = (
+        fail_on_limits
+        and not statuses
+        and (any(o.error for o in judged) or limits_status([c for o in judged for c in o.limits]))
+    )
     # And once more on the way out.
     gc.freeze()
     raise typer.Exit(min(statuses, default=int(unmet)))
+
+
+def _runs_in(path: Path) -> list[Path]:
+    """Return the latest run of each unit in the folder of ``labctl run --units``, or else the path itself."""
+    from labctl.engine.results.unit_folders import holds_units, serial_of_run, unit_runs
+
+    runs = unit_runs(path) if holds_units(path) else []
+    return list({serial_of_run(run): run for run in runs}.values()) or [path]
+
+
+def _other_units(how: "Processing", first: "Outcome", *, judge: bool, err: bool) -> "list[Outcome]":
+    """Say so if a run has more results than the one that was written. With ``judge``, return their outcomes."""
+    from labctl.analysis.batch import judge_configurations, other_configurations
+
+    if not (names := other_configurations(first.source)):
+        return []
+    typer.echo(
+        f"{first.out} is of {first.unit or 'the first'} alone, one of {len(names) + 1} results in {first.source}. "
+        "--configuration chooses another.",
+        err=err,
+    )
+    others = list(judge_configurations(how, first.source, names)) if judge else []
+    for outcome in others:
+        if outcome.verdict in ("fail", "undecided"):
+            why = [f"{c.name}: {c.finding}" for c in outcome.limits if c.verdict != "pass"] or [outcome.error]
+            typer.echo(
+                "\n  ".join(filter(None, [f"{outcome.unit}: {outcome.verdict.upper()}", *why])), err=err
+            )
+    return others
 
 
 @contextmanager
@@ -99,15 +141,21 @@ def _print_summary(outcome: "Outcome") -> None:
         typer.echo(f"  Highest gain of a mode: {_peak(outcome)}")
     for note in outcome.notes:
         typer.echo(f"Note: {note}")
-    for reason in dict.fromkeys(outcome.withheld.values()):
-        names = [name for name, why in outcome.withheld.items() if why == reason]
-        figures = list(dict.fromkeys(name.removesuffix("_se").removesuffix("_mm") for name in names))
-        typer.echo(f"Gaps in {', '.join(figures[:4])}{' and more' if figures[4:] else ''}: {reason}")
+    if missing := _missing_figures(outcome):
+        typer.echo(f"Missing in whole or in part: {', '.join(missing)}. The report says why.")
     for check in outcome.health:
         if check.verdict in ("warn", "fail"):
             typer.echo(f"{check.verdict.upper()} {check.name}: {check.finding} {check.advice}".rstrip())
     for check in outcome.limits:
         typer.echo(f"{check.verdict.upper()} limit, {check.name}: {check.finding}")
+
+
+def _missing_figures(outcome: "Outcome") -> list[str]:
+    """Return the figures that the data does not support, in words."""
+    from labctl.figures import FIGURES
+
+    names = (name.removesuffix("_se").removesuffix("_mm") for name in outcome.withheld)
+    return list(dict.fromkeys(FIGURES[name].label for name in names if name in FIGURES))
 
 
 def _print_table(outcomes: "list[Outcome]") -> None:
@@ -117,9 +165,11 @@ def _print_table(outcomes: "list[Outcome]") -> None:
             rows.append((str(outcome.source), "FAILED", "-", "-", "-", "-"))
             continue
         verdicts = {check.verdict for check in outcome.health}
-        health = next((verdict for verdict in ("fail", "warn", "pass") if verdict in verdicts), "-")
+        health = next((word for verdict, word in _HEALTH.items() if verdict in verdicts), "-")
         passed = sum(check.verdict == "pass" for check in outcome.limits)
-        limits = f"{passed} of {len(outcome.limits)} pass" if outcome.limits else "-"
+        limits = (
+            f"{outcome.verdict.upper()}, {passed} of {len(outcome.limits)} met" if outcome.limits else "-"
+        )
         rows.append(
             (str(outcome.source), str(outcome.out), str(len(outcome.modes)), _peak(outcome), health, limits)
         )
@@ -127,3 +177,10 @@ def _print_table(outcomes: "list[Outcome]") -> None:
     for row in rows:
         typer.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
     typer.echo(f"{sum(not outcome.error for outcome in outcomes)} of {len(outcomes)} processed.")
+    if any(outcome.limits for outcome in outcomes):
+        from labctl.production import UnitOutcome, describe_yield
+
+        units = [
+            UnitOutcome(o.unit, o.source, o.limits, o.health, o.finished and not o.error) for o in outcomes
+        ]
+        typer.echo(describe_yield(units))

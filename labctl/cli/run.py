@@ -63,6 +63,12 @@ def run_command(
     serial: Annotated[
         str | None, typer.Option(help="The antenna's serial number. [default: the procedure's]")
     ] = None,
+    units: Annotated[
+        bool,
+        typer.Option(
+            "--units", help="Measure unit after unit on one calibration, asking for each serial number."
+        ),
+    ] = False,
     yes: Yes = False,
     keep_going: KeepGoing = False,
     wire_log: WireLog = None,
@@ -80,6 +86,11 @@ def run_command(
     request = RunRequest.of(
         procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, serial=serial
     )
+    if units:
+        from labctl.cli.units import attend_units
+
+        attend_units(folder, request, yes, keep_going, wire_log, fail_on_limits, as_json)
+        return
     attend(partial(start_run, folder, request), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 
@@ -91,13 +102,19 @@ def resume_command(
     fail_on_limits: FailOnLimits = False,
     as_json: Json = False,
 ) -> None:
-    """Finish an interrupted run.
+    """Finish an interrupted run, or go on with --units.
 
     Example: labctl resume runs/first
     """
+    from labctl.engine.results.unit_folders import holds_units
     from labctl.engine.run.start import resume_run, run_folder
 
     folder = run_folder(folder)
+    if holds_units(folder):
+        from labctl.cli.units import attend_units
+
+        attend_units(folder, None, yes, keep_going, wire_log, fail_on_limits, as_json)
+        return
     attend(partial(resume_run, folder), folder, yes, keep_going, wire_log, fail_on_limits, as_json)
 
 

@@ -1,7 +1,7 @@
 """What is printed at the end of a run, for each of its configurations."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,11 @@ from labctl.dataset import Check, Verdict, checks, record
 from labctl.engine.results.opening import result_paths
 from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
 from labctl.formats.netcdf_stream import open_contents
+from labctl.production import unit_verdict
 from labctl.units import format_duration
 
-_GRAVEST_FIRST: dict[Verdict, str] = {
-    "fail": "failed",
-    "warn": "gave a warning",
-    "not checked": "could not be made",
-}
+_GRAVEST_FIRST: dict[Verdict, str] = {"fail": "failed", "warn": "gave a warning"}
+_MAX_FILES_NAMED = 8
 
 
 def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
@@ -44,18 +42,31 @@ def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
         }
         typer.echo(json.dumps(summary, indent=1))
     else:
+        what = (
+            f"{len(results)} configurations"
+            if len({r.attrs["antenna"] for r in results}) > 1
+            else about["antenna"]
+        )
         typer.echo(
-            f"{'Simulated' if about['simulated'] else 'Measured'} {about['antenna']}: {about['points']:,} points, "
+            f"{'Simulated' if about['simulated'] else 'Measured'} {what}: {about['points']:,} points, "
             f"{format_duration(about['chamber_seconds'])} in the chamber."
         )
-        for result in results:
-            name = result.attrs["configuration"] or result.attrs["antenna"]
-            _print_checks(result, f"{name}: " if results[1:] else "")
+        _print_health(results)
         for note in _notes(results):
             typer.echo(f"  note: {note}")
+        _print_limits(results)
+        _print_files(folder, files, written)
+    return [check for result in results for check in checks(result, "limits")]
+
+
+def _print_files(folder: Path, files: list[str], written: list[Path]) -> None:
+    if len(files) <= _MAX_FILES_NAMED:
         for file in files:
             typer.echo(f"Wrote {file}" if Path(file) in written else f"Kept {file} as it was")
-    return [check for result in results for check in checks(result, "limits")]
+        return
+    kept = f", and kept {len(files) - len(written)} as they were" if len(written) < len(files) else ""
+    typer.echo(f"Wrote {len(written)} results and reports in {folder}{kept}.")
+    typer.echo(f'For one report of them all: labctl report "{folder}" --all --out batch.html')
 
 
 def _summarise_calibration(outcome: xr.Dataset, as_json: bool) -> None:
@@ -96,11 +107,47 @@ def _notes(results: list[xr.Dataset]) -> list[str]:
     return list(dict.fromkeys(note for result in results for note in record(result, "notes")))
 
 
-def _print_checks(result: xr.Dataset, heading: str) -> None:
-    health = checks(result)
-    counts = Counter(check.verdict for check in health)
+def _label(result: xr.Dataset) -> str:
+    serial = json.loads(result.attrs.get("front_page", "{}")).get("serial_number")
+    names = dict.fromkeys(filter(None, [serial, result.attrs["configuration"]]))
+    return ", ".join(names) or str(result.attrs["antenna"])
+
+
+def _print_health(results: list[xr.Dataset]) -> None:
+    """Print the checks that failed or gave a warning. One that did so in several results is printed once."""
+    found: dict[tuple[Verdict, str], list[tuple[str, Check]]] = defaultdict(list)
+    for result in results:
+        for check in checks(result):
+            found[check.verdict, check.name].append((_label(result), check))
+    doubtful = [key for kind in _GRAVEST_FIRST for key in found if key[0] == kind]
+    passed = {name for verdict, name in found if verdict == "pass"} - {name for _, name in doubtful}
+    counts = Counter(verdict for verdict, _ in doubtful)
     others = "".join(f", {counts[kind]} {words}" for kind, words in _GRAVEST_FIRST.items() if counts[kind])
-    typer.echo(f"{heading}{counts['pass']} of {len(health)} health checks passed{others}.")
-    doubtful = [check for kind in _GRAVEST_FIRST for check in health if check.verdict == kind]
-    for check in (*doubtful, *checks(result, "limits")):
-        typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
+    typer.echo(f"{len(passed)} of {len(passed) + len(doubtful)} health checks passed{others}.")
+    for key in doubtful:
+        first = found[key][0][0]
+        rest = list(dict.fromkeys(label for label, _ in found[key]))[1:]
+        where = f"In {first}: " if results[1:] else ""
+        for label, check in found[key]:
+            if label == first:
+                typer.echo(f"  {check.verdict}: {check.name}. {where}{check.finding} {check.advice}".rstrip())
+        if rest:
+            typer.echo(
+                f"    Likewise in {'all the others' if len(rest) + 1 == len(results) else ', '.join(rest)}."
+            )
+
+
+def _print_limits(results: list[xr.Dataset]) -> None:
+    """Print each limit of one result. Of several, print those that are not met, and count the rest."""
+    passed = 0
+    for result in results:
+        limits = checks(result, "limits")
+        verdict = unit_verdict(limits, checks(result))
+        passed += verdict == "pass"
+        if limits and (verdict != "pass" or not results[1:]):
+            typer.echo(f"{_label(result)}: {verdict.upper()}")
+            for check in limits:
+                if check.verdict != "pass" or not results[1:]:
+                    typer.echo(f"  {check.verdict}: {check.name}. {check.finding} {check.advice}".rstrip())
+    if results[1:] and any(record(result, "limits") for result in results):
+        typer.echo(f"{passed} of {len(results)} results PASS.")

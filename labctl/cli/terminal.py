@@ -36,7 +36,7 @@ class Terminal:
         )
         self._bar = Bar(*columns, console=console, transient=True, auto_refresh=False)
         self._task = self._bar.add_task("", total=1.0, left="")
-        self._live = console.is_terminal
+        self.is_live = console.is_terminal
         self._drawn = 0.0
         self._tenth = -1
 
@@ -53,14 +53,14 @@ class Terminal:
 
     def show(self, progress: "Progress") -> None:
         share = progress.seconds_done / ((progress.seconds_done + progress.seconds_left) or 1)
-        if self._live and time.monotonic() - self._drawn > _REDRAW_SECONDS:
+        if self.is_live and time.monotonic() - self._drawn > _REDRAW_SECONDS:
             self._drawn = time.monotonic()
             self._bar.start()
             left = f"{format_duration(progress.seconds_left)} left in the chamber"
             self._bar.update(
                 self._task, description=progress.activity, completed=share, left=left, refresh=True
             )
-        elif not self._live and int(10 * share) > self._tenth:
+        elif not self.is_live and int(10 * share) > self._tenth:
             self._tenth = int(10 * share)
             typer.echo(
                 f"{share:4.0%} measured, {format_duration(progress.seconds_left)} left in the chamber",
@@ -68,23 +68,29 @@ class Terminal:
             )
 
     def clear(self) -> None:
-        if self._live:
+        if self.is_live:
             self._bar.stop()
 
 
-def _answer() -> str:
+def read_line() -> str | None:
+    """Return the next line of input without the space round it, or None if there is none."""
     line = ""
     # Reading fails under nohup, and once the terminal has gone.
     with suppress(OSError):
-        try:
-            line = sys.stdin.readline() if sys.stdin else ""
-        except UnicodeDecodeError:
-            return "?"
-    if not line:
+        line = sys.stdin.readline() if sys.stdin else ""
+    # PowerShell starts what it pipes with a byte-order mark.
+    return line.lstrip("\ufeff").strip() if line else None
+
+
+def _answer() -> str:
+    try:
+        line = read_line()
+    except UnicodeDecodeError:
+        return "?"
+    if line is None:
         typer.echo(err=True)
         raise LabctlError("this needs an operator, but there is no input to read. Run it in a terminal.")
-    # PowerShell starts what it pipes with a byte-order mark.
-    return line.lstrip("\ufeff").strip().lower()
+    return line.lower()
 
 
 def _forget_typed_keys() -> None:

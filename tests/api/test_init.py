@@ -101,3 +101,36 @@ def test_a_turntable_gets_one_axis_a_probe_turned_by_hand_and_one_whole_cut(tmp_
     drivers = {name: station.controllers[axis.controller].driver for name, axis in station.axes.items()}
     assert (station.geometry, drivers) == ("turntable", {"azimuth": positioner, "probe": "manual"})
     assert labctl.plan(procedure, station=path).travel["azimuth"] >= 2 * 350
+
+
+@pytest.mark.parametrize(
+    ("ports", "band", "answer", "modes"),
+    [
+        (2, None, None, True),
+        (2, None, "separate", False),
+        (2, "2.4GHz", "multi-mode", True),
+        (3, None, "multi-mode", False),
+    ],
+)
+def test_the_answer_on_modes_is_written_and_said(tmp_path, capsys, ports, band, answer, modes):
+    init_command(tmp_path, ports, band, modes=answer)
+    recipe = load_procedure(tmp_path / "procedure.yaml").procedure.process
+    assert bool(recipe.modes) == modes
+    said = capsys.readouterr().out
+    assert ("judge its modes" if modes else "judge the ports") in said
+    assert ("Without --modes" in said) == (answer is None)
+
+
+@pytest.mark.parametrize(("ports", "modes"), [(4, "dual"), (1, "multi-mode"), (2, "both")])
+def test_modes_that_do_not_suit_the_ports_are_refused(tmp_path, ports, modes):
+    with pytest.raises(labctl.InputError, match="--modes"):
+        labctl.init(tmp_path, ports=ports, modes=modes)
+    assert not list(tmp_path.iterdir())
+
+
+def test_at_a_terminal_the_command_asks_what_the_ports_are_until_it_understands(tmp_path, monkeypatch):
+    answers = iter(["what?", "S"])
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("typer.prompt", lambda *_, **__: next(answers))
+    init_command(tmp_path, 2)
+    assert load_procedure(tmp_path / "procedure.yaml").procedure.process.modes is None

@@ -1,7 +1,5 @@
 """Opening a result, a data set or a run as the input of a report, a plot or a comparison."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from os import PathLike
@@ -19,6 +17,7 @@ from labctl.analysis.variables import VARIABLES
 from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.dataset import FIELD_DIMS, S_DIMS, add_to_record, recipe_of
+from labctl.engine.results.unit_folders import file_name_part
 from labctl.errors import InputError
 from labctl.formats.netcdf import data_file, open_detached
 from labctl.formats.netcdf_stream import is_run_result
@@ -33,17 +32,11 @@ def result_paths(folder: Path) -> dict[str, tuple[Path, Path]]:
     """Return the result and the report of each configuration, in the order measured."""
     with StoredRun(folder) as store:
         names = configurations(store.planned_steps())
-    tags = [f"-{number}-{_file_name_part(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
+    tags = [f"-{number}-{file_name_part(name)}".rstrip("-") for number, name in enumerate(names[1:], 2)]
     return {
         name: (folder / f"result{tag}.nc", folder / f"report{tag}.html")
         for name, tag in zip(names, ["", *tags], strict=True)
     }
-
-
-def _file_name_part(name: str) -> str:
-    """Return letters and digits that every file system takes, with accents dropped."""
-    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9]+", "-", letters).strip("-")[:40]
 
 
 def name_of(source: Source, otherwise: str) -> str:

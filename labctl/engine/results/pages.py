@@ -1,5 +1,6 @@
 """Writing the report on a result, and the comparison of two."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from labctl.report.channels import frequency_row
 from labctl.report.front_page import Cover, read_front_page
 from labctl.report.html.comparison import Side, comparison_page
 from labctl.report.html.result import result_page
+from labctl.report_contents import section_words
 
 _log = get_logger(__name__)
 
@@ -29,10 +31,12 @@ def render_report(
     *,
     frequency: Values = None,
     front_page: Path | None = None,
+    sections: str | Iterable[str] | None = None,
     states_in_first_only: bool = False,
 ) -> tuple[list[Check], list[Check]]:
     """Write the report as a page or a PDF, and return the health checks and the limits that it shows."""
     check_page_name(out, overwrite=overwrite, may_be_pdf=True)
+    words = section_words(sections)
     wanted, changes = frequencies(frequency), read_front_page(front_page) if front_page else {}
     with (
         as_result(source, configuration) as result,
@@ -46,9 +50,9 @@ def render_report(
 
             _log.info("Writing %s.", out)
             with atomic_write(out, overwrite=overwrite) as scratch:
-                write_pdf(scratch, result, cover, states, rows)
+                write_pdf(scratch, result, cover, states, rows, words)
         else:
-            write_page(result_page(result, cover, states, rows), out, overwrite=overwrite)
+            write_page(result_page(result, cover, states, rows, words), out, overwrite=overwrite)
         return checks(result), checks(result, "limits")
 
 

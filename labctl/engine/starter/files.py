@@ -35,10 +35,17 @@ _AXIS_COMMENTS = {
 
 
 def write_starter_files(
-    folder: Path, vna: str, positioner: str, overwrite: bool, ports: int, band: BandOption, turntable: bool
+    folder: Path,
+    vna: str,
+    positioner: str,
+    overwrite: bool,
+    ports: int,
+    band: BandOption,
+    turntable: bool,
+    modes: str | None = None,
 ) -> list[Path]:
     vna = _analyser_driver(vna.strip().lower())
-    values = starter_values(ports, band, vna, turntable)
+    values = starter_values(ports, band, vna, turntable, modes)
     texts = {
         folder / "station.yaml": _station_text(vna, positioner.strip().lower(), values, turntable),
         folder / "procedure.yaml": string.Template(_read_template("procedure.yaml")).substitute(

@@ -24,14 +24,18 @@ _ANGLE_STEPS = (10.0, 5.0, 2.0, 1.0, 0.5)
 _LOSSY = 8e9
 _NARROWEST_GATED = 200e6
 
+MODE_PORTS = {"dual": 2, "quad": 4}
+"""The number of ports of each built-in set of modes."""
+_SEPARATE = ("separate", "none", "ports")
+_MULTI_MODE = ("multi-mode", "multimode", "multi", *MODE_PORTS)
 _MODES = {
-    "dual-mode": "  modes: dual                   # or {names: [...], voltage: [[...], ...]}\n",
-    "quad-mode": (
-        "  modes: quad                   # or dual, or {names: [...], voltage: [[...], ...]}\n"
-        "  mode_impedances: [44, 44, 43, 25]                              # optional\n"
-        "  receiver: {t_min: 37 K, r_n: 3 ohm, gamma_opt: first-mode}     # optional\n"
-    ),
+    2: "  modes: dual                   # or {names: [...], voltage: [[...], ...]}\n",
+    4: "  modes: quad                   # or dual, or {names: [...], voltage: [[...], ...]}\n",
 }
+_OF_QUAD_STAND_IN = (
+    "  mode_impedances: [44, 44, 43, 25]                              # optional\n"
+    "  receiver: {t_min: 37 K, r_n: 3 ohm, gamma_opt: first-mode}     # optional\n"
+)
 _OWN_MODES = (
     "  # modes: {names: [...], voltage: [[...], ...]}   # to combine the ports; a row for each mode\n"
 )
@@ -50,7 +54,36 @@ class Starter:
     analyser: list[CommentedLine]
 
 
-def starter_values(ports: int, band: BandOption, vna: str, turntable: bool = False) -> Starter:
+def is_multi_mode(answer: str, ports: int) -> bool:
+    """Return whether an answer to ``--modes`` says that the ports are one multi-mode antenna."""
+    word = str(answer).strip().lower()
+    if word not in (*_SEPARATE, *_MULTI_MODE):
+        raise InputError(
+            f"--modes cannot be '{answer}'. Give 'separate' for separate antennas, or 'multi-mode', 'dual' or 'quad'."
+        )
+    if MODE_PORTS.get(word, ports) != ports:
+        raise InputError(
+            f"--modes {word} is for {MODE_PORTS[word]} ports, not {ports}. Correct either option."
+        )
+    if ports == 1 and word in _MULTI_MODE:
+        raise InputError(
+            "a multi-mode antenna has more than one port. Correct --ports, or leave --modes out."
+        )
+    return word in _MULTI_MODE
+
+
+def _mode_lines(modes: str | None, ports: int, stand_in: str) -> str:
+    """Return the recipe's lines on modes. Without an answer, the ports are what the stand-in's are."""
+    kind = stand_in.split()[0]
+    combined = kind in ("dual-mode", "quad-mode") if modes is None else is_multi_mode(modes, ports)
+    if combined and ports in _MODES:
+        return _MODES[ports] + _OF_QUAD_STAND_IN * (kind == "quad-mode")
+    return _OWN_MODES if ports > 1 else ""
+
+
+def starter_values(
+    ports: int, band: BandOption, vna: str, turntable: bool = False, modes: str | None = None
+) -> Starter:
     """Return settings that suit the antenna which a dry run will choose for these ports and this band."""
     check_port_count(ports)
     sweep, patterns = _sweep_and_patterns(band)
@@ -85,7 +118,7 @@ def starter_values(ports: int, band: BandOption, vna: str, turntable: bool = Fal
         "signal": "      power: 10 dBm\n      if_bandwidth: 100 Hz      # the path loses much here\n"
         if lossy
         else "",
-        "modes": _MODES.get(antenna.name.split()[0], _OWN_MODES if ports > 1 else ""),
+        "modes": _mode_lines(modes, ports, antenna.name),
     }
     station = {
         "distance": f"{distance} m",
