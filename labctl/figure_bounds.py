@@ -64,7 +64,8 @@ def uncertainty_interval(figure: Figure, value: ArrayLike, deviation: ArrayLike)
         share = reach / (2 * value)
     if figure.errs_evenly is Evenly.AMPLITUDE:
         return value * np.maximum(1 - share, 0) ** 2, value * (1 + share) ** 2
-    return np.maximum(value / (1 + share) ** 2, 1), value / np.maximum(1 - share, 1e-9) ** 2
+    lowest = 1 if figure.errs_evenly is Evenly.IMPURITY else 0
+    return np.maximum(value / (1 + share) ** 2, lowest), value / np.maximum(1 - share, 1e-9) ** 2
 
 
 def level_interval(value: ArrayLike, low: ArrayLike = np.nan, high: ArrayLike = np.nan) -> Interval:

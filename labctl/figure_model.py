@@ -71,6 +71,8 @@ class Shown(Flag):
     """Against frequency, with the gain."""
     PATTERN_TABLE = auto()
     POLARISATION_TABLE = auto()
+    MOUNTING_TABLE = auto()
+    """With the other figures of the antenna as it stands in service."""
     FREQUENCY_TABLE = auto()
     """Also in the table that has a row for each frequency."""
     IF_ROTATING = auto()
@@ -83,6 +85,8 @@ class Evenly(Enum):
     VALUE = auto()
     AMPLITUDE = auto()
     """The figure's square root."""
+    INVERSE_AMPLITUDE = auto()
+    """The inverse square root of a ratio that has a weak field in its denominator."""
     IMPURITY = auto()
     """The inverse square root of a ratio that cannot be below 1, such as an axial ratio."""
 
@@ -140,6 +144,8 @@ class Figure:
     """Whether it depends on how the antenna stands in service."""
     over_cone: bool = False
     """Whether a limit with a ``scan_angle`` holds in every direction of that cone, and not only at the peak."""
+    has_own_stage: bool = False
+    """Whether a pattern's figure comes from a stage of its own, which runs only where it is wanted."""
     is_stored: bool = True
     """False if it is read off the S-parameters wherever it is wanted."""
     uncertainty: "bool | Callable[[FigureErrors], Sequence[Response]]" = False

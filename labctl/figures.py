@@ -15,6 +15,7 @@ DEGREE = Unit("°", "degree", "deg", "angle", min_span=1)
 HERTZ = Unit("Hz", "Hz", "hz", "frequency")
 KELVIN = Unit("K", "K", "k", "temperature", min_span=1)
 MILLIMETRE = Unit("mm", "m", "mm", "length", factor=1e3, min_span=1)
+NANOSECOND = Unit("ns", "s", "ns", "time", factor=1e9, min_span=1)
 STERADIAN = Unit("sr", "sr", "sr")
 AREA = Unit("m²", "m2", "m2")
 AREA_PER_KELVIN = Unit("m²/K", "m2/K", "m2_per_k")
@@ -45,9 +46,19 @@ def _maximum(description: str, above: float = -200, up_to: float = inf) -> Rule:
 def _hand_gain(hand: str) -> Figure:
     return Figure(
         f"{hand}-hand gain", DBIC, _GAIN | _POLARISATION,
-        _minimum(f"{hand}-hand circular gain at each mode's peak, in dBic"),
-        long_name=f"{hand}-hand circular gain at the peak", at_peak=True, bound=Bound(WeakField.OTHER_HAND),
+        _minimum(f"{hand}-hand circular gain at each mode's peak or inside the scan angle, in dBic"),
+        long_name=f"{hand}-hand circular gain at the peak", at_peak=True, over_cone=True,
+        bound=Bound(WeakField.OTHER_HAND),
         shown=_WITH_POLARISATION | Shown.IF_ROTATING, span=40, decimals=2,
+    )  # fmt: skip
+
+
+def _in_service(label: str, unit: Unit, rule: Rule, needs: Need = Need.PATTERNS, note: str = "") -> Figure:
+    return Figure(
+        label, unit, needs, rule, needs_mounting=True, has_own_stage=True, uncertainty=True, note=note,
+        errs_evenly=Evenly.INVERSE_AMPLITUDE if unit.is_level else Evenly.VALUE,
+        shown=Shown.PLOT | Shown.MOUNTING_TABLE,
+        why_missing="The cut that it needs was not measured far enough, or does not pass through a beam.",
     )  # fmt: skip
 
 
@@ -84,7 +95,8 @@ FIGURES: Mapping[str, Figure] = {
     ),
     "peak_gain": Figure(
         "peak gain", DBI, _GAIN, _minimum("peak realised gain of each mode, in dBi"),
-        uncertainty=lambda errors: [errors.peak], errs_evenly=Evenly.AMPLITUDE, shown=Shown.GAIN_PLOT, decimals=2,
+        uncertainty=lambda errors: [errors.peak], errs_evenly=Evenly.AMPLITUDE, over_cone=True,
+        shown=Shown.GAIN_PLOT, decimals=2,
     ),
     "peak_theta": Figure("theta of the peak", DEGREE, Need.PATTERNS, shown=Shown.NOWHERE),
     "peak_phi": Figure("phi of the peak", DEGREE, Need.PATTERNS, shown=Shown.NOWHERE),
@@ -121,15 +133,17 @@ FIGURES: Mapping[str, Figure] = {
         why_missing="The measured directions hold no side lobe: no dip parts one from the main lobe.",
     ),
     "axial_ratio": Figure(
-        "axial ratio", DB, _POLARISATION, _maximum("axial ratio at each mode's peak, in dB", 0),
-        at_peak=True, uncertainty=lambda errors: [errors.axial_ratio], errs_evenly=Evenly.IMPURITY,
+        "axial ratio", DB, _POLARISATION,
+        _maximum("axial ratio at each mode's peak or inside the scan angle, in dB", 0),
+        at_peak=True, over_cone=True, uncertainty=lambda errors: [errors.axial_ratio], errs_evenly=Evenly.IMPURITY,
         bound=Bound(WeakField.MINOR_AXIS, is_minimum=True), shown=Shown.PLOT | _WITH_POLARISATION,
     ),
     "cross_polar_level": Figure(
         "cross-polar level", DB, _POLARISATION,
-        _maximum("cross-polar level in each mode's main lobe, as a negative number of dB", up_to=0),
+        _maximum("cross-polar level in each mode's main lobe or inside the scan angle, in negative dB", up_to=0),
         long_name="cross-polar level in the main lobe", note="the worst in the main lobe, down to half power",
-        is_searched=True, bound=Bound(WeakField.CROSS_POLAR), shown=Shown.PLOT | Shown.POLARISATION_TABLE,
+        is_searched=True, over_cone=True, bound=Bound(WeakField.CROSS_POLAR),
+        shown=Shown.PLOT | Shown.POLARISATION_TABLE,
     ),
     "handedness": Figure(
         "handedness", NUMBER, _POLARISATION,
@@ -145,6 +159,39 @@ FIGURES: Mapping[str, Figure] = {
         "envelope correlation", NUMBER, _INTEGRAL | Need.PHASE,
         _maximum("envelope correlation of each mode with any other", 0, 1),
         dimensions="frequency mode_out mode_in", shown=Shown.PLOT,
+    ),
+    "tilt": _in_service(
+        "tilt", DEGREE, _maximum("tilt of each mode's beam below the horizon, in degrees", -90, 90),
+        note="down from the horizon",
+    ),
+    "azimuth_beamwidth": _in_service(
+        "azimuth beamwidth", DEGREE, _maximum("half-power beamwidth of each mode in azimuth, in degrees", 0, 360),
+    ),
+    "elevation_beamwidth": _in_service(
+        "elevation beamwidth", DEGREE, _maximum("half-power beamwidth of each mode in elevation, in degrees", 0, 360),
+    ),
+    "sector_front_to_back": _in_service(
+        "front-to-back over ±30°", DB, _minimum("ratio of each mode's peak to the most within 30° of the rear, in dB"),
+        note="the peak over the most within 30° of the rear",
+    ),
+    "boresight_xpd": _in_service(
+        "XPD on boresight", DB, _minimum("cross-polar discrimination of each mode on boresight, in dB"),
+        _POLARISATION, "cross-polar discrimination",
+    ),
+    "sector_xpd": _in_service(
+        "XPD at ±60°", DB, _minimum("cross-polar discrimination of each mode at ±60° in azimuth, in dB"),
+        _POLARISATION, "cross-polar discrimination on the worse side",
+    ),
+    "group_delay": Figure(
+        "group delay", NANOSECOND, Need.PATTERNS | Need.PHASE,
+        _maximum("group delay of each mode on boresight, as a time such as 5 ns", -1e-4, 1e-4),
+        has_own_stage=True, uncertainty=True, note="on boresight", shown=Shown.PLOT, decimals=2,
+    ),
+    "phase_centre_variation": Figure(
+        "phase centre variation", MILLIMETRE, _POLARISATION,
+        _maximum("departure of each mode's phase from a sphere about its phase centre, as a length such as 2 mm", 0, 1),
+        has_own_stage=True, uncertainty=True, note="the largest departure from a sphere, to either side",
+        shown=Shown.PLOT, decimals=2,
     ),
     "mode_noise_temperature": Figure(
         "receiver noise temperature", KELVIN, Need.PASSIVE,

@@ -17,7 +17,6 @@ from labctl.dataset import Check
 from labctl.errors import InputError
 from labctl.needs import Need
 from labctl.physics.network import sweeps
-from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.network.modes import (
     ModeSet,
     Transformation,
@@ -86,10 +85,51 @@ class ModalNetwork:
         values: Values = {"z_mm": self.z_mm, "mode_voltage": np.array(self.modes.voltage, dtype=float)}
         if len(self.data.sweep):
             values["s_mm"] = self.s_mm
-            for kind, s in (("se", self.data.s), ("mm", self.s_mm)):
-                values |= _sweep_figures(self.data.support.coverage.sweep, s, kind, return_loss_db, findings)
+            if self.data.ports > 1:
+                values |= {
+                    "isolation_se": sweeps.isolation(self.data.s),
+                    "isolation_mm": sweeps.isolation(self.s_mm),
+                }
+            values |= self._matched_bands(return_loss_db, findings)
             findings.explain_gaps(values, values, "Some S-parameters were not measured.")
             self._check_interpolation(findings)
+        return values
+
+    def _matched_bands(self, level: float, findings: Findings) -> Values:
+        """Return every matched band of each port and mode, and the figures of the widest."""
+        bands, figures = self.data.support.coverage.sweep, ("band_start", "band_stop", "bandwidth")
+        if all(own.stop - own.start < 2 for own in bands.slices):
+            findings.withhold(
+                (f"{figure}_{kind}" for kind in ("se", "mm") for figure in figures),
+                "A band needs a sweep of more than one frequency, with no wide gap between them.",
+            )
+            return {}
+        reflections = np.abs(np.diagonal(np.array([self.data.s, self.s_mm]), axis1=-2, axis2=-1)).swapaxes(
+            1, 2
+        )
+        found = {at: bands.matched(reflections[at], level) for at in np.ndindex(reflections.shape[:2])}
+        table = np.full((*reflections.shape[:2], max(1, *map(len, found.values())), 4), np.nan)
+        for at, own in found.items():
+            table[at][: len(own)] = own
+        values: Values = {}
+        for kind, every, sizes in zip(("se", "mm"), table, reflections, strict=True):
+            names = [f"{figure}_{kind}" for figure in figures]
+            widths = np.nan_to_num(every[..., 1] - every[..., 0], nan=-1)
+            start, stop = every[np.arange(len(every)), widths.argmax(axis=1), :2].T
+            width = np.where(np.isfinite(sizes).any(axis=-1), np.nan_to_num(stop - start), np.nan)
+            values |= dict(zip(names, (start, stop, width), strict=True))
+            values[f"matched_bands_{kind}"] = every[..., :2]
+            values[f"matched_bands_{kind}_open"] = (every[..., 2:] == 1).astype(np.int8)
+            if (width == 0).any():
+                reason = f"Where the return loss never reaches {level:g} dB, there is no band."
+                findings.withhold([*names[:2], f"matched_bands_{kind}"], reason)
+            findings.explain_gaps(
+                values, [f"matched_bands_{kind}"], "Some have fewer matched bands than others."
+            )
+        if (table[1, ..., 2:] == 1).any():
+            findings.notes.append(
+                "A matched band reaches the end of the sweep, and may be wider than stated."
+            )
         return values
 
     def _check_interpolation(self, findings: Findings) -> None:
@@ -109,31 +149,6 @@ class ModalNetwork:
             )
             advice = "Sweep more points, or include the patterns' frequencies."
             findings.health.append(Check("interpolation", "warn", finding, advice))
-
-
-def _sweep_figures(
-    bands: FrequencyBands, s: ComplexArray, kind: str, level: float, findings: Findings
-) -> Values:
-    values: Values = {f"isolation_{kind}": sweeps.isolation(s)} if s.shape[-1] > 1 else {}
-    names = [f"{figure}_{kind}" for figure in ("band_start", "band_stop", "bandwidth")]
-    if all(own.stop - own.start < 2 for own in bands.slices):
-        findings.withhold(
-            names, "A band needs a sweep of more than one frequency, with no wide gap between them."
-        )
-        return values
-    reflections = np.abs(np.diagonal(s, axis1=-2, axis2=-1).T)
-    found = [bands.matched(one, level) for one in reflections]
-    every = np.full((len(found), max(1, *map(len, found)), 4), np.nan)
-    for row, own in zip(every, found, strict=True):
-        row[: len(own)] = own
-    widest = every[np.arange(len(every)), np.nan_to_num(every[..., 1] - every[..., 0], nan=-1).argmax(axis=1)]
-    start, stop = widest[:, :2].T
-    width = np.where(np.isfinite(reflections).any(axis=-1), np.nan_to_num(stop - start), np.nan)
-    if (width == 0).any():
-        findings.withhold(names[:2], f"Where the return loss never reaches {level:g} dB, there is no band.")
-    if kind == "mm" and (widest[:, 2:] == 1).any():
-        findings.notes.append("A matched band reaches the end of the sweep, and may be wider than stated.")
-    return values | dict(zip(names, (start, stop, width), strict=True))
 
 
 def as_ports(data: SingleEnded, recipe: Recipe, findings: Findings) -> SingleEnded:

@@ -166,7 +166,7 @@ def _move_origin(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     if isinstance(recipe.phase_reference, tuple):
         new = np.tile(recipe.phase_reference, (len(old), 1))
     else:
-        new = _fitted_centres(data, _shifted_field(data, -old), findings)
+        new = _fitted_centres(data, _shifted_field(data, -old), recipe.elevation_mask, findings)
     arrays = {
         "field_se": _shifted_field(data, new - old),
         "xyz": Array(("xyz",), np.array(list("xyz"))),
@@ -177,8 +177,8 @@ def _move_origin(data: SingleEnded, recipe: Recipe, findings: Findings) -> Singl
     return replace(data, arrays={**data.arrays, **arrays})
 
 
-def _fitted_centres(data: SingleEnded, measured: Array, findings: Findings) -> FloatArray:
-    fit = CentreFit(Grid(data.theta, data.phi))
+def _fitted_centres(data: SingleEnded, measured: Array, mask: float | None, findings: Findings) -> FloatArray:
+    fit = CentreFit(Grid(data.theta, data.phi), mask)
     if fit.axes_seen < 3:
         findings.notes.append(
             f"These directions fix only {fit.axes_seen} of the phase centre's 3 coordinates. "

@@ -76,12 +76,47 @@ _UNCERTAINTY = {
     "s_isolation_floor": Variable("sweep_frequency", "1", "minimum credible coupling between modes"),
 }
 
+ELEVATIONS = tuple(range(90, -1, -10))
+BY_ELEVATION = {
+    "gain": "peak_gain",
+    **{name: name for name in ("right_hand_gain", "left_hand_gain", "axial_ratio")},
+}
+"""The columns of the table against elevation, each with the figure whose needs it has."""
+BY_BAND = (
+    "return_loss", "isolation", "peak_gain", "directivity", "efficiency", "radiation_efficiency", "axial_ratio",
+    "envelope_correlation",
+)  # fmt: skip
+
+_OFFSET = Variable("frequency mode xyz", "m", "phase centre, from the origin of the measurement")
+# ``{}`` stands for ``se`` and for ``mm``.
+_OF_PORTS_AND_MODES = {
+    "matched_bands_{}": Variable("mode matched_band edge", "Hz", "ends of each matched band"),
+    "matched_bands_{}_open": Variable(
+        "mode matched_band edge", "1", "1 where the sweep ends, and the band may go on"
+    ),
+    "co_polar_{}": Variable(
+        "mode co_polar_parameter", "1", "co-polarisation at all frequencies; angles in degrees"
+    ),
+    "phase_centre_offset_{}": _OFFSET,
+    "phase_centre_offset_{}_uncertainty": replace(
+        _OFFSET, long_name="standard deviation of the phase centre"
+    ),
+    **{
+        f"{name}_{{}}_by_elevation": Variable("frequency mode elevation statistic", "1", FIGURES[name].label)
+        for name in BY_ELEVATION
+    },
+    **{f"{name}_{{}}_by_band": Variable("band mode statistic", "1", FIGURES[name].label) for name in BY_BAND},
+}
+
 VARIABLES: Mapping[str, Variable] = {
     "s_mm": Variable("sweep_frequency mode_out mode_in", "1", "modal S-parameters"),
     "z_mm": Variable("mode", "ohm", "mode impedance"),
     "mode_voltage": Variable("mode port", "1", "share of each port's voltage in each mode's"),
     "field_mm": Variable("frequency mode theta phi component", "1", "modal far field"),
     **_with_companions(*(owner for owner in Owner if owner is not Owner.ANTENNA)),
+    **{name.format("se"): v.with_dimensions("mode", "port") for name, v in _OF_PORTS_AND_MODES.items()},
+    **{name.format("mm"): variable for name, variable in _OF_PORTS_AND_MODES.items()},
+    "band_edges": Variable("band edge", "Hz", "ends of each band in which the patterns were measured"),
     "amplifier_t_min": Variable("sweep_frequency mode", "K", "minimum noise temperature"),
     "amplifier_r_n": Variable("sweep_frequency mode", "ohm", "noise resistance"),
     "amplifier_gamma_opt": Variable("sweep_frequency mode", "1", "source reflection of minimum noise"),
@@ -105,6 +140,6 @@ VARIABLES: Mapping[str, Variable] = {
 
 AXES = (
     "mode", "mode_out", "mode_in", "cut", "amplifier_out", "amplifier_in", "beamformer", "subset", "beam",
-    "pair", "output", "polarisation",
+    "pair", "output", "polarisation", "edge", "statistic", "co_polar_parameter", "elevation",
 )  # fmt: skip
 """The dimensions that processing adds. Variables along them are dropped when a result is processed again."""

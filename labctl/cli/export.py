@@ -1,6 +1,7 @@
 """``labctl export``."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -58,7 +59,10 @@ def export_command(
 
             choice = Choice.of(sources)
         source = choice.source if choice else sources[0]
-        files, cautions = export_data(open_for_export(source), out, modal, table, selection, overwrite)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as doubts:
+            files, cautions = export_data(open_for_export(source), out, modal, table, selection, overwrite)
+        for doubt in doubts or ():
+            typer.echo(f"labctl: warning: {doubt.message}", err=True)
     if as_json:
         used = {"unit": choice.name} if choice and choice.note else {}
         typer.echo(

@@ -160,7 +160,11 @@ def test_nothing_is_said_of_the_gap_between_two_bands(tmp_path, dual_band, sweep
     )
     result = labctl.run(path, station=station, out=tmp_path / "run")
     assert result.bandwidth_se.item() == pytest.approx(700e6)
-    assert [check.verdict for check in labctl.checks(result, "limits")] == ["not checked", "fail", "pass"]
+    assert [check.verdict for check in labctl.checks(result, "limits")] == [
+        "not checked",
+        "undecided",
+        "pass",
+    ]
 
 
 def test_the_uncalibrated_channels_of_a_switched_probe_are_not_joined(tmp_path):

@@ -56,24 +56,40 @@ class LimitUnit:
             return next(word for word, stored in choices.items() if stored == number)
         return _with_symbol(_digits(number, digits), self.symbol)
 
-    def result(self, number: float) -> str:
-        """Format a result, with as many digits as it takes to tell it from the limit."""
+    def result(self, number: float, decimals: int | None = None) -> str:
+        """Format a result, to so many ``decimals`` unless it takes more to tell it from the limit."""
+        if decimals is not None and all(
+            round(number, decimals) != round(end, decimals) for end in self.bounds
+        ):
+            return _with_symbol(f"{number:z.{decimals}f}", self.symbol)
         enough = (n for n in range(4, 8) if all(_digits(number, n) != _digits(end, n) for end in self.bounds))
         return self.text(number, next(enough, 4))
 
-    def difference(self, number: float, digits: int, sign: str = "") -> str:
-        """Format a margin or an uncertainty. That of a gain is in plain decibels."""
-        return _with_symbol(sign + _digits(number, digits), "dB" if self._is_decibels else self.symbol)
+    @property
+    def _difference_symbol(self) -> str:
+        """The unit of a margin or an uncertainty. That of a gain is plain decibels."""
+        return "dB" if self._is_decibels else self.symbol
 
-    def uncertainty(self, low: float, value: float, high: float) -> str:
-        """Format the reach of an interval about a stored value, or return nothing if it has none."""
+    def margin(self, number: float, decimals: int | None = None) -> str:
+        """Format a margin with its sign, to so many ``decimals`` unless that would make it zero."""
+        is_shown = decimals is not None and round(number, decimals)
+        digits = f"{number:.{decimals}f}" if is_shown else _digits(number, 3 if decimals is None else 1)
+        return _with_symbol("+" * (number > 0) + digits, self._difference_symbol)
+
+    def uncertainty(self, low: float, value: float, high: float) -> tuple[str, int | None]:
+        """Format the reach of an interval about a stored value, and return the decimals that it supports."""
         down, up = self.number(value) - self.number(low), self.number(high) - self.number(value)
         if not (down > 0 or up > 0):
-            return ""
-        if max(down, up) <= 1.5 * min(down, up):
-            return self.difference(max(down, up), 2, "± ")
-        is_endless = not math.isfinite(up) or (self._is_decibels and high >= power_from_db(LARGEST_DB))
-        return self.difference(down, 2, f"+{'∞' if is_endless else _digits(up, 2)}/-")
+            return "", None
+        # As in the report's tables: two digits if it begins with 1 or 2, and else one.
+        least = min(reach for reach in (down, up) if reach > 0)
+        decimals = int(np.clip(-np.floor(np.log10(least / 2.9999)), 0, 2 if self._is_decibels else 12))
+        below, above = (f"{max(reach, 10.0**-decimals):.{decimals}f}" for reach in (down, up))
+        if not math.isfinite(up) or (self._is_decibels and high >= power_from_db(LARGEST_DB)):
+            above = "∞"
+        is_even = max(down, up) <= 1.5 * min(down, up)
+        words = f"± {above if up > down else below}" if is_even else f"+{above}/-{below}"
+        return _with_symbol(words, self._difference_symbol), decimals
 
     @property
     def requirement(self) -> str:

@@ -1,6 +1,6 @@
 """The values that a limit judges, each with its bound and its uncertainty: see :mod:`labctl.figure_bounds`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,12 @@ from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
+from labctl.analysis.stages.direction_estimates import direction_estimates, on_cone
+from labctl.analysis.stages.pattern_references import PatternReferences
 from labctl.arrays import BoolArray, FloatArray
 from labctl.figure_bounds import (
+    EXPANDED,
+    KNOWN,
     VALUE,
     estimate,
     known_interval,
@@ -20,10 +24,10 @@ from labctl.figure_bounds import (
     power_interval,
     uncertainty_interval,
 )
-from labctl.figure_model import COVERAGE, Evenly, Owner
+from labctl.figure_model import COVERAGE, Owner
 from labctl.physics.network.bands import FrequencyBands
 from labctl.physics.pattern.figures import CUTS
-from labctl.physics.pattern.sphere import SAME_ANGLE, Grid
+from labctl.physics.pattern.sphere import Grid
 
 _OF_S_MATRIX = ("return_loss", "vswr", "isolation")
 
@@ -54,17 +58,6 @@ def _stored_estimate(limit: Limit, values: Values) -> FloatArray | None:
     else:
         ends = value, value
     return estimate(value, known_interval(figure, value, *arrays[1:]), ends)
-
-
-def _own_gain_estimate(kind: str, values: Values) -> FloatArray | None:
-    if f"peak_gain_{kind}" not in values:
-        return None
-    parts = np.moveaxis(np.abs(values[f"fields_{kind}"]) ** 2, 2, -1)
-    power, error = parts.sum(axis=-1), values.get(f"field_{kind}_uncertainty")
-    # Only the error along the field changes its size.
-    variance = np.nan if error is None else (parts * error.reshape(parts.shape) ** 2).sum(axis=-1) / power
-    low, _, high = power_interval(np.sqrt(power), np.sqrt(variance))
-    return level_estimate(low, power, high)
 
 
 def _s_matrix(kind: str, data: SingleEnded, values: Values) -> tuple[FloatArray, FloatArray]:
@@ -122,6 +115,7 @@ class WorstDirections:
 
     recipe: Recipe
     grid: Grid
+    references: Mapping[str, PatternReferences]
 
     def compute(self, chunk: Chunk) -> Values:
         """Return ``_extremes_N[frequency, mode, 2, 5]`` and ``_whole_N[frequency, mode]``, for limit number N.
@@ -138,7 +132,7 @@ class WorstDirections:
             maps = np.moveaxis(maps.reshape(len(maps), -1, *grid.shape, 5), -1, 2)
             view = chunk.layout.reaching(angle)
             own, inside = view.take(maps), maps[..., grid.rows_within(angle), :]
-            edge = _round_edge(own, view.grid, angle, limit.figure.errs_evenly)
+            edge = on_cone(own, view.grid, angle, limit.figure.errs_evenly)
             inside = np.concatenate([inside.reshape(*maps.shape[:3], -1), edge], axis=-1)
             extremes = [pick.reduce(inside, axis=-1, initial=np.nan) for pick in (np.fmin, np.fmax)]
             own = own[:, :, VALUE, view.grid.rows_within(angle)]
@@ -153,22 +147,12 @@ class WorstDirections:
         is_own = limit.quantity == "gain" and "gain" not in values and values["fields_se"].shape[1] == 1
         if _is_of_beam(limit) and not is_own:
             return _stored_estimate(limit, values)
-        return _own_gain_estimate(limit.kind, values)
+        if f"{'peak_gain' if limit.quantity == 'gain' else limit.quantity}_{limit.kind}" not in values:
+            return None
+        return direction_estimates(limit.quantity, limit.kind, values, self.references[limit.kind])
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
         """Do nothing: ``judge_limits`` gives the verdicts, since it also handles data without patterns."""
-
-
-def _round_edge(maps: FloatArray, grid: Grid, angle: float, evenly: Evenly) -> FloatArray:
-    """Return ``maps[..., θ, φ]`` at θ = ``angle`` if that lies between two rows, by interpolating amplitudes."""
-    row = grid.rows_within(angle).stop
-    if not 0 < row < len(grid.theta) or angle - grid.theta[row - 1] <= SAME_ANGLE:
-        return maps[..., 0, :0]
-    share = (angle - grid.theta[row - 1]) / (grid.theta[row] - grid.theta[row - 1])
-    root = -0.5 if evenly is Evenly.IMPURITY else 0.5
-    return np.asarray(
-        ((1 - share) * maps[..., row - 1, :] ** root + share * maps[..., row, :] ** root) ** (1 / root)
-    )
 
 
 @dataclass(frozen=True)
@@ -254,6 +238,10 @@ def _estimates(number: int, recipe: Recipe, data: SingleEnded, values: Values) -
     found = _stored_estimate(limit, values)
     if found is not None and limit.figure.is_per_pair:
         found = np.where(np.eye(found.shape[1])[..., None], 0, found).max(axis=2)
+    if found is not None and limit.quantity == "group_delay":
+        # Steps that could not show a delay as long as the limit cannot pass it.
+        is_hidden = values[f"_longest_delay_{limit.kind}"] < limit.bounds[1]
+        found[is_hidden, KNOWN.stop - 1] = found[is_hidden, EXPANDED.stop - 1] = np.inf
     if found is not None and limit.quantity == "side_lobe_level":
         # Directions that do not even show the main lobe say nothing of side lobes.
         has_beam = np.isfinite(values[f"beamwidth_{limit.kind}"]).any(axis=-1)

@@ -11,6 +11,7 @@ from labctl.analysis.pipeline import Values
 from labctl.analysis.recipe.limits import Limit
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.single_ended import SingleEnded
+from labctl.analysis.stages.group_delay import is_relative_delay
 from labctl.analysis.stages.limit_wording import LimitUnit
 from labctl.analysis.stages.limited_values import LimitedValues, limited_values, scan_angle
 from labctl.arrays import BoolArray, FloatArray, IntArray
@@ -64,6 +65,8 @@ class _Judge:
         found = values.estimates[rows[row], owner, part]
         details = self._with_result(details, found, self._place(values, rows[row], owner, part))
         finding = self._finding(details)
+        if limit.quantity == "group_delay" and is_relative_delay(self.data, self.recipe):
+            finding += " That is relative to the reference antenna's."
         if is_guarded and not (details.uncertainty or details.is_bound or limit.rule.choices):
             finding += " No uncertainty is known for it, so there is no guard band."
         verdict: Verdict
@@ -80,6 +83,11 @@ class _Judge:
             return f" The limit lies within its uncertainty of {details.uncertainty}.", _REDUCE_ERRORS
         if self.limit.quantity == "bandwidth":
             return " The matched band reaches the end of the sweep.", "Widen the sweep."
+        if self.limit.quantity == "group_delay":
+            return (
+                " The steps in frequency are too coarse to show a delay as long as the limit.",
+                "Use finer steps.",
+            )
         return " The measurement cannot tell whether that meets the limit.", _REDUCE_ERRORS
 
     def _pass_unless_missing(self, values: LimitedValues, is_inside: BoolArray) -> tuple[Verdict, str, str]:
@@ -112,8 +120,14 @@ class _Judge:
             return "antennas"
         return "modes" if self.recipe.modes and not self.limit.ports else "ports"
 
+    @property
+    def _named(self) -> str:
+        return ", ".join(self.limit.modes or (f"Port {port}" for port in self.limit.ports or ()))
+
     def _requirement(self) -> LimitDetails:
         limit, unit, conditions = self.limit, self._unit, []
+        if self._named:
+            conditions.append(f"for {self._named}")
         if limit.cut:
             conditions.append(f"in the {limit.cut} cut")
         if limit.is_over_cone:
@@ -139,21 +153,19 @@ class _Judge:
         is_minimum = high == np.inf or (low > 0 and self.limit.rule.direction == "at least")
         number = unit.number(low if is_minimum else high)
         sign = "" if low == high else "> " if is_minimum else "< "
-        details = replace(details, result=sign + unit.result(number), is_bound=bool(sign))
+        ends = found[EXPANDED]
+        uncertainty, decimals = ("", None) if sign else unit.uncertainty(ends[0], found[VALUE], ends[1])
+        result = sign + unit.result(number, decimals)
+        details = replace(details, result=result, uncertainty=uncertainty, is_bound=bool(sign))
         if self.limit.rule.choices or not np.isfinite(number):
             return details
-        over, under = number - unit.bounds[0], unit.bounds[1] - number
-        margin = min(over, under)
         best, worst = self._margins(found[KNOWN])
-        details = replace(details, value=number)
-        if not sign:
-            ends = found[EXPANDED]
-            details = replace(details, uncertainty=unit.uncertainty(ends[0], found[VALUE], ends[1]))
-        elif worst < 0 <= best:
-            return details
-        side = "" if not sign else "> " if (over <= under) == is_minimum else "< "
+        if worst < 0 <= best:
+            return replace(details, value=number)
+        over, under = number - unit.bounds[0], unit.bounds[1] - number
+        side, margin = "" if not sign else "> " if (over <= under) == is_minimum else "< ", min(over, under)
         return replace(
-            details, margin=unit.difference(margin, 3, side + "+" * (margin > 0)), margin_value=margin
+            details, value=number, margin=side + unit.margin(margin, decimals), margin_value=margin
         )
 
     def _finding(self, details: LimitDetails) -> str:
@@ -213,11 +225,12 @@ class _Judge:
         return ""
 
     def _title(self, details: LimitDetails) -> str:
-        limit = self.limit
-        named = limit.modes or [f"Port {port}" for port in limit.ports or ()]
-        parts = _label(limit), f"of {', '.join(named)}" * bool(named), details.requirement, details.conditions
-        return " ".join(filter(None, parts))
+        of = f" of {self._named}" if self._named else ""
+        conditions = details.conditions.removeprefix(f"for {self._named}").lstrip()
+        return f"{_label(self.limit)}{of} {details.requirement} {conditions}".rstrip()
 
 
 def _label(limit: Limit) -> str:
+    if limit.quantity == "peak_gain" and limit.is_over_cone:
+        return "gain"
     return limit.figure.short_label or limit.figure.label

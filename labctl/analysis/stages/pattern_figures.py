@@ -10,6 +10,7 @@ from labctl.analysis.diagnostics import UNMEASURED, Findings
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.stages.best_views import BestViews, ViewFigures, take_chosen
+from labctl.analysis.stages.pattern_references import PatternReferences
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, pieces_of, real_diagonal
 from labctl.figure_model import Figure, Owner
 from labctl.figures import figures_of
@@ -17,7 +18,7 @@ from labctl.needs import Need
 from labctl.physics.network.noise import accepted_share
 from labctl.physics.pattern import figures, quadrature
 from labctl.physics.pattern.beams import LEAST_ACCEPTED
-from labctl.physics.pattern.co_polar import CoPolarisation
+from labctl.physics.pattern.co_polar import cross_polar_level
 from labctl.physics.pattern.lobes import Lobes
 from labctl.physics.pattern.peaks import Peak
 from labctl.physics.pattern.polarisation import axial_ratio, hand_powers
@@ -49,12 +50,15 @@ class PatternFigures:
     network: ModalNetwork
     support: Support
     kind: Literal["se", "mm"]
+    references: PatternReferences
 
     @cached_property
     def _figures(self) -> dict[str, Figure]:
         has_pairs = self.network.data.ports > 1
         return {
-            name: own for name, own in figures_of(Owner.PATTERN).items() if has_pairs or not own.is_per_pair
+            name: own
+            for name, own in figures_of(Owner.PATTERN).items()
+            if not own.has_own_stage and (has_pairs or not own.is_per_pair)
         }
 
     @cached_property
@@ -92,7 +96,7 @@ class PatternFigures:
     def _of_view(self, chunk: Chunk, view: View) -> ViewFigures:
         """Return every figure as this view alone gives it."""
         fields, grid = view.fields(chunk.values[f"fields_{self.kind}"]), view.grid
-        power, never_both = _power(fields, has_gaps=not (view.is_everything and chunk.is_whole))
+        power, never_both = total_power(fields, has_gaps=not (view.is_everything and chunk.is_whole))
         power = power.reshape(*fields.shape[:2], *grid.shape)
         peak = Peak.of(power, grid)
         lobes, found = Lobes.of(power, grid, peak), peak.value > 0
@@ -105,13 +109,20 @@ class PatternFigures:
             "side_lobe_level": lobes.side_level,
             "_has_twin_lobe": lobes.has_twin & np.isfinite(lobes.side_level),
             "_one_polarisation": found & never_both,
-            **_polarisation(fields, power, grid, peak, lobes),
+            **_polarisation(fields, grid, peak, self._cross_polar_level(fields, power, view, peak, lobes)),
             **self._integrals(fields, power, grid, peak, chunk.rows),
         }
         for name, figure in self._supported.items() if never_both.any() else ():
             if Need.BOTH_POLARISATIONS in figure.needs:
                 values[name] = np.where(never_both.T, np.nan, values[name].T).T
         return ViewFigures(view, power, peak, values)
+
+    def _cross_polar_level(
+        self, fields: ComplexArray, power: FloatArray, view: View, peak: Peak, lobes: Lobes
+    ) -> FloatArray:
+        own, places = self.references, slice(None) if view.grid is view.whole else view.places
+        to_cross = own.projections[:, 1][..., places].astype(fields.dtype)
+        return cross_polar_level(fields, power, to_cross, own.is_meaningful[:, places], peak, lobes.main)
 
     def _integrals(
         self, fields: ComplexArray, power: FloatArray, grid: Grid, peak: Peak, rows: slice
@@ -173,7 +184,7 @@ class PatternFigures:
             findings.notes.append(_TWINS)
 
 
-def _power(fields: ComplexArray, *, has_gaps: bool) -> tuple[FloatArray, BoolArray]:
+def total_power(fields: ComplexArray, *, has_gaps: bool) -> tuple[FloatArray, BoolArray]:
     """Return the power of ``fields[frequency, n, 2, direction]``, and the patterns that never have both components."""
     power = np.empty((*fields.shape[:2], fields.shape[-1]), fields.real.dtype)
     never_both = np.zeros(fields.shape[:2], dtype=bool)
@@ -189,7 +200,7 @@ def _power(fields: ComplexArray, *, has_gaps: bool) -> tuple[FloatArray, BoolArr
     return power, never_both
 
 
-def _polarisation(fields: ComplexArray, power: FloatArray, grid: Grid, peak: Peak, lobes: Lobes) -> Values:
+def _polarisation(fields: ComplexArray, grid: Grid, peak: Peak, cross_polar: FloatArray) -> Values:
     at_peak = np.moveaxis(peak.pick(fields, grid), -1, 0)
     ratio, (right, left) = axial_ratio(*at_peak), hand_powers(*at_peak)
     known = right + left > 0
@@ -198,9 +209,7 @@ def _polarisation(fields: ComplexArray, power: FloatArray, grid: Grid, peak: Pea
         "handedness": np.where(ratio < _LINEAR, np.sign(right - left), 0),
         "right_hand_gain": peak.value * right / (right + left),
         "left_hand_gain": peak.value * left / (right + left),
-        "cross_polar_level": CoPolarisation.of(fields, grid, peak).cross_polar_level(
-            fields, power, lobes.main
-        ),
+        "cross_polar_level": cross_polar,
     }
     return {key: np.where(known, value, np.nan) for key, value in values.items()}
 

@@ -10,6 +10,7 @@ from labctl.analysis.health.stage import Health
 from labctl.analysis.modal_network import ModalNetwork
 from labctl.analysis.pipeline import ProcessingStage, Values
 from labctl.analysis.recipe.model import Recipe
+from labctl.analysis.stages.band_figures import BandFigures
 from labctl.analysis.stages.beamforming import (
     BEAMFORMERS,
     PAIRS,
@@ -20,16 +21,20 @@ from labctl.analysis.stages.beamforming import (
     Subsets,
     beam_variables,
 )
+from labctl.analysis.stages.direction_estimates import ElevationTable
+from labctl.analysis.stages.group_delay import GroupDelay, is_relative_delay
 from labctl.analysis.stages.limited_values import WorstDirections
 from labctl.analysis.stages.missing_cap import MissingCap
 from labctl.analysis.stages.noise_bounds import NoiseBounds
 from labctl.analysis.stages.pattern_figures import PatternFigures
+from labctl.analysis.stages.pattern_references import PatternReferences, pattern_references, service_axes
 from labctl.analysis.stages.patterns import ModePatterns, PortPatterns
 from labctl.analysis.stages.receiver import Amplifiers, ReceiverModel, checked_amplifiers, modal_amplifiers
 from labctl.analysis.stated_errors import StatedErrors
-from labctl.analysis.variables import POLARIMETER
+from labctl.analysis.variables import ELEVATIONS, POLARIMETER
 from labctl.arrays import SLICE_VALUES
 from labctl.needs import Need
+from labctl.physics.pattern.co_polar import PARAMETERS
 from labctl.physics.pattern.figures import CUTS
 from labctl.physics.pattern.polarisation import BASES
 from labctl.physics.pattern.sphere import Grid
@@ -37,6 +42,8 @@ from labctl.support import Support
 
 # The stages make thousands of small NumPy calls for each chunk, so large chunks are quicker where memory allows.
 _LARGE_CHUNK_VALUES = 1_000_000
+# A limit on one of these marks an antenna for satellites, whose report needs the table against elevation.
+_OF_SATELLITES = {"handedness", "axial_ratio", "right_hand_gain", "left_hand_gain", "phase_centre_variation"}
 
 
 @dataclass
@@ -94,10 +101,12 @@ def _add_patterns(
     ports = PortPatterns(network)
     modes = ModePatterns(network, ports.scale)
     of_ports, of_modes = data.support.at_scale(ports.scale), data.support.at_scale(modes.scale)
-    plan.stages = [ports, PatternFigures(network, of_ports, "se")]
+    has_modes = modes.is_possible(findings)
+    references = pattern_references(data, recipe, ports, modes if has_modes else None)
+    plan.stages = [ports, PatternFigures(network, of_ports, "se", references["se"])]
     plan.attrs["peak_gain_se"] = {"scale": ports.scale}
-    if modes.is_possible(findings):
-        plan.stages += [modes, PatternFigures(network, of_modes, "mm")]
+    if has_modes:
+        plan.stages += [modes, PatternFigures(network, of_modes, "mm", references["mm"])]
         plan.attrs["peak_gain_mm"] = {"scale": modes.scale}
         plan.attrs["field_mm"] = {"scale": modes.scale} | ({} if data.has_phase else {"phase": "absent"})
         if data.polarisation != "theta-phi":
@@ -107,6 +116,7 @@ def _add_patterns(
             findings.withhold(["weights_to_ports", "excitations_used"], reason)
         else:
             amplifiers = _add_beams(plan, network, recipe, grid, findings)
+    _add_asked_for(plan, of_ports, references, errors, recipe, findings)
     if errors.of_patterns and ports.scale == data.scale:
         from labctl.analysis.stages.uncertainty import Uncertainty
 
@@ -123,12 +133,48 @@ def _add_patterns(
     )
     if not (errors.of_patterns or any(more_maps)):
         plan.chunk_values = _LARGE_CHUNK_VALUES
+    if reason := of_ports.why_not(Need.PHASE):
+        findings.withhold([f"group_delay_{kind}" for kind in references], reason)
+    else:
+        plan.stages.append(GroupDelay(data, references, recipe))
+    if is_relative_delay(data, recipe):
+        plan.attrs |= {f"group_delay_{kind}": {"relative_to": "reference antenna"} for kind in references}
     plan.stages += [
         MissingCap(data.frequency),
         NoiseBounds(),
         Health(network, errors, recipe.symmetry, of_ports),
-        WorstDirections(recipe, grid),
+        WorstDirections(recipe, grid, references),
+        BandFigures(data),
     ]
+
+
+def _add_asked_for(
+    plan: ProcessingPlan,
+    support: Support,
+    references: dict[str, PatternReferences],
+    errors: StatedErrors,
+    recipe: Recipe,
+    findings: Findings,
+) -> None:
+    """Add the co-polarisations, and the stages of the figures that cost too much to be given unasked."""
+    limited = {limit.quantity for limit in recipe.limits or ()}
+    has_mask = recipe.elevation_mask is not None
+    no_polarisation = support.why_not(Need.PHASE | Need.BOTH_POLARISATIONS)
+    for kind, own in () if no_polarisation else references.items():
+        plan.values[f"co_polar_{kind}"] = np.array([basis.parameters for basis in own.co_polar])
+    if recipe.mounting:
+        from labctl.analysis.stages.mounted_figures import MountedFigures
+
+        plan.stages.append(MountedFigures(support, references, service_axes(recipe)))
+    if has_mask or limited & _OF_SATELLITES:
+        plan.stages.append(ElevationTable(support, references))
+    if has_mask or recipe.phase_reference == "fitted" or "phase_centre_variation" in limited:
+        from labctl.analysis.stages.phase_centres import PhaseCentres
+
+        if no_polarisation:
+            findings.withhold([f"phase_centre_variation_{kind}" for kind in references], no_polarisation)
+        else:
+            plan.stages.append(PhaseCentres(errors.data, references, errors, recipe.elevation_mask))
 
 
 def _coords(network: ModalNetwork, recipe: Recipe) -> dict[str, Any]:
@@ -138,6 +184,11 @@ def _coords(network: ModalNetwork, recipe: Recipe) -> dict[str, Any]:
         **dict.fromkeys(("amplifier_out", "amplifier_in"), (1, 2)),
         **dict.fromkeys(("output", "polarisation"), BASES[recipe.polarimeter or "ludwig3"]),
         "cut": CUTS,
+        "xyz": tuple("xyz"),
+        "edge": ("start", "stop"),
+        "statistic": ("minimum", "mean", "maximum"),
+        "elevation": ELEVATIONS,
+        "co_polar_parameter": PARAMETERS,
         "pair": PAIRS,
         "beamformer": BEAMFORMERS if recipe.receiver else BEAMFORMERS[:1],
         "subset": tuple(recipe.subsets or ()),

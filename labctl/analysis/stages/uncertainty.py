@@ -90,6 +90,11 @@ class Uncertainty:
         values |= self._figures(chunk, views, "se", unit, 0 * unit)
         if "fields_mm" in chunk.values:
             values |= self._modes(chunk, model, views)
+        values |= self._of_gradients(chunk, model, "se", unit, 0 * unit)
+        # These are factors on a whole pattern. A port's own is one too, until the ports are mixed into modes.
+        common = (total.scale + total.phase)[:, None]
+        values |= {"scale_variance": total.scale[:, None], "common_variance_se": common + total.relative}
+        values["common_variance_mm"] = common + total.relative * self.network.is_identity
         if "gain" in chunk.values:
             for name, deviation in self._beams(chunk, model).items():
                 own = chunk.values[name]
@@ -168,6 +173,7 @@ class Uncertainty:
             "uncertainty_budget": np.where(measured, budget / peak[:, None], np.nan),
             "null_error_mm": np.sqrt(model.null_variance(c, total) / errors.scale.max(axis=(2, 3))),
             **self._figures(chunk, views, "mm", c, feedback),
+            **self._of_gradients(chunk, model, "mm", c, feedback),
         }
         if len(c.T) > 1:
             leak = np.where(measured, mean.mixed_in(total)[..., 0, 0], np.nan).max(axis=1)
@@ -214,6 +220,18 @@ class Uncertainty:
             values["peak_gain_budget_db"] = np.where(
                 np.isfinite(peak), db_of_share(np.sqrt(np.moveaxis(by_source, -1, 0))), np.nan
             )
+        return values
+
+    def _of_gradients(
+        self, chunk: Chunk, model: Propagation, kind: str, matrix: ComplexArray, feedback: ComplexArray
+    ) -> Values:
+        """Return the standard deviation of each figure whose stage gave its gradient with respect to the field."""
+        errors, own, values = FigureErrors(model, self.grid, matrix, feedback), chunk.values, {}
+        for key in (f"{name}_{kind}" for name in figures_of(Owner.PATTERN)):
+            if f"gradient_of_{key}" in own:
+                response = errors.response(own[f"places_of_{key}"], own[f"gradient_of_{key}"])
+                variance = errors.variance([response], self.errors.total(chunk.rows))
+                values[f"{key}_uncertainty"] = np.where(np.isnan(own[key]), np.nan, np.sqrt(variance))
         return values
 
     def _accepted(self, chunk: Chunk, kind: str) -> FloatArray:

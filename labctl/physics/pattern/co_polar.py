@@ -1,198 +1,278 @@
-"""The co-polarisation of patterns ``field[..., 2, direction]``, and the cross-polar level against it."""
+"""The co-polarisation of a pattern, and the cross-polar level against it. Fields are ``[..., 2, direction]``.
 
-from dataclasses import dataclass
-from functools import lru_cache
+One co-polarisation serves all frequencies. It is fitted to the whole half-power beam, and not read at the peak, which
+noise can put anywhere on a broad beam or round a ring.
+"""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, pieces_of
-from labctl.physics.pattern.lobes import OMNIDIRECTIONAL
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, pieces_of
+from labctl.physics.geometry import spherical_axes
+from labctl.physics.pattern.lobes import Lobes
 from labctl.physics.pattern.peaks import Peak, take_each
-from labctl.physics.pattern.polarisation import axial_ratio, hand_powers
 from labctl.physics.pattern.sphere import Grid
 
 CIRCULAR = 10 ** (6 / 10)
 """An antenna is circularly polarised if its axial ratio is below this."""
-RING_AXES = "zxy"
-"""The axes about which a pattern may be omnidirectional, in the order in which they are tried."""
-_RING = np.radians(np.arange(0, 360, 45))
-_NEAR_RING = np.cos(np.radians(25))
-_ANTIPODE = 1e-9
-# Within 90° of the peak, the squared cosine of half the distance is at least this.
-_FRONT = 0.5 - 1e-6
+PARAMETERS = ("hand", "is_ring", "theta", "phi", "slant")
+"""The numbers by which a result stores a :class:`CoPolarisation`."""
+X, Y, Z = np.eye(3)
+
+_SINGULAR = 1e-9
+# Of lobes that are equally high, this slope makes the one towards +z the main one, and then that towards +x or +y.
+_PREFERENCE = np.array([0.03, 0.015, 0.06])
+# The half-power directions form one beam if the mean of their unit vectors is longer than this.
+_ONE_BEAM = 0.7
+# A beam keeps Ludwig's definition unless the polarisation strays from it by about 13° rms.
+_POOR_FIT = 0.1
+_EXACT_FIT = 1e-7
+_NEAR_AXIS = np.cos(np.radians(3))
+_MAX_DIRECTIONS = 4000
+_NOMINAL_SLANT, _NEAR_NOMINAL = 45.0, 15.0
 
 
 @dataclass(frozen=True)
 class CoPolarisation:
-    """The polarisation that each pattern is meant to have, judged at its peak.
+    """The polarisation that a pattern is meant to have: a circular hand, or a linear one about an axis.
 
-    It is the dominant circular hand, or else linear along the major axis of the ellipse. Ludwig's third
-    definition about the peak carries a linear one to other directions. That is singular behind the peak, so an
-    omnidirectional pattern keeps a fixed angle to the meridians of its own axis instead.
+    Ludwig's third definition carries a linear one from the axis of a beam to other directions. That is singular
+    behind the beam, so an omnidirectional pattern keeps a fixed angle to the meridians about its axis instead.
     """
 
-    grid: Grid
-    peak: Peak
-    hand: IntArray
+    hand: int = 0
     """1 for right-hand circular, −1 for left-hand circular, and 0 for linear."""
-    tilt: FloatArray
-    """The angle in radians from θ towards φ of the major axis, at the peak's sample."""
-    ring_axis: IntArray
-    """The place in ``RING_AXES`` of an omnidirectional pattern's axis, or −1."""
+    is_ring: bool = True
+    """Whether it follows the meridians about the axis, and not Ludwig's definition."""
+    theta: float = 0.0
+    """The direction of the axis, in degrees."""
+    phi: float = 0.0
+    slant: float = 0.0
+    """Degrees from θ towards φ: on the axis for Ludwig's definition, and else in coordinates about the axis."""
 
     @classmethod
-    def of(cls, field: ComplexArray, grid: Grid, peak: Peak) -> "CoPolarisation":
-        """Return the co-polarisation of each pattern."""
-        e_theta, e_phi = np.moveaxis(peak.pick(field, grid).astype(complex), -1, 0)
-        right, left = hand_powers(e_theta, e_phi)
-        is_circular = (axial_ratio(e_theta, e_phi) < CIRCULAR) & (right != left)
-        hand = is_circular * np.where(right > left, 1, -1)
-        tilt = np.arctan2(2 * (e_theta * np.conj(e_phi)).real, np.abs(e_theta) ** 2 - np.abs(e_phi) ** 2) / 2
-        return cls(grid, peak, hand, tilt, _ring_axis(field, grid, peak, tilt))
+    def about(cls, axis: FloatArray, *, is_ring: bool, slant: float = 0.0) -> "CoPolarisation":
+        """Return a linear polarisation about a unit vector."""
+        theta, phi = np.degrees([np.arccos(np.clip(axis[2], -1, 1)), np.arctan2(axis[1], axis[0])]).round(4)
+        return cls(0, is_ring, float(theta), float(phi % 360) if theta % 180 else 0.0, slant)
 
-    def axes(self, dtype: np.dtype[np.complexfloating]) -> tuple[ComplexArray, BoolArray]:
-        """Return, as ``[..., direction]``, the linear co-polar axis and the directions where it is meaningful.
+    @classmethod
+    def ludwig(cls, axis: FloatArray, along: FloatArray) -> "CoPolarisation":
+        """Return Ludwig's third definition for a field that lies ``along`` a vector on the axis."""
+        own = cls.about(axis, is_ring=False)
+        down, across, _ = spherical_axes(own.theta, own.phi) @ along
+        return replace(own, slant=float(np.degrees(np.arctan2(across, down))))
 
-        The axis is a complex number of size 1, whose real part lies along θ and imaginary part along φ.
-        Ludwig's is meaningful within 90° of the peak.
-        """
-        rows, columns, squares = self._factors()
-        axes, size = (
-            each.reshape(*self.hand.shape, -1) for each in (rows @ columns, np.sqrt(rows**2 @ squares))
-        )
-        meaningful = (size >= _FRONT) | ~self._is_ludwig[..., None]
-        behind = (size < _ANTIPODE) & (self.ring_axis < 0)[..., None]
-        # Behind the peak any axis will do, so it is turned as at the peak: c² + s² leaves that turn alone.
-        turn = (columns[..., 0, :1] - columns[..., 2, :1]) * np.ones(size.shape)
-        return np.divide(axes, size, out=turn, where=~behind).astype(dtype), meaningful
-
-    def _factors(self) -> tuple[FloatArray, ComplexArray, FloatArray]:
-        """Return ``rows[..., θ, 3]``, and ``columns`` and ``squares`` as ``[..., 3, φ]``.
-
-        ``rows @ columns`` lies along the co-polar axis, and ``rows² @ squares`` is its squared magnitude. For
-        Ludwig's axis, that magnitude is the squared cosine of half the distance from the peak.
-        """
-        peak, theta, phi = self.peak, np.radians(self.grid.theta), np.radians(self.grid.phi)
-        down, aim = np.exp(0.5j * theta), np.exp(0.5j * np.radians(peak.theta))[..., None]
-        half = np.exp(0.5j * phi) * np.exp(-0.5j * np.radians(peak.phi))[..., None]
-        # Along a great circle from the peak, a vector turns against θ and φ by the argument of (a·c − j·b·s)².
-        a, b, c, s = (down * np.conj(aim)).real, (down * aim).real, half.real, half.imag
-        rows = np.stack([a * a, a * b, b * b], axis=-1)
-        terms = np.stack([c * c, -2 * c * s, -s * s], axis=-2)
-        squares = terms * terms
-        squares[..., 1, :] /= 2
-        if (rings := self.ring_axis >= 0).any():
-            # These are the terms of _meridians.
-            own, cos, sin, zero = self.ring_axis[rings], np.cos(phi), np.sin(phi), np.zeros_like(phi)
-            rows[rings] = np.stack([np.cos(theta), np.ones_like(theta), np.ones_like(theta)], axis=-1)
-            terms[rings] = np.array([[zero, zero, zero + 1], [cos, -sin, zero], [sin, cos, zero]])[own]
-            squares[rings] = terms[rings] ** 2
-        # The middle term is the imaginary one.
-        units, each = np.array([1, 1j, 1]), np.indices(peak.row.shape, sparse=True)
-        at_peak = (rows[*each, peak.row] * terms[*each, :, peak.column]) @ units
-        turn = np.exp(1j * (self.tilt - np.angle(at_peak)))[..., None] * units
-        return rows, terms * turn[..., None], squares
+    @classmethod
+    def from_parameters(cls, row: FloatArray) -> "CoPolarisation":
+        """Return the co-polarisation that a result stores as ``PARAMETERS``."""
+        return cls(int(row[0]), bool(row[1]), *map(float, row[2:]))
 
     @property
-    def _is_ludwig(self) -> BoolArray:
-        return np.asarray((self.hand == 0) & (self.ring_axis < 0))
+    def parameters(self) -> FloatArray:
+        """The values of ``PARAMETERS``."""
+        return np.array(astuple(self), float)
 
-    def cross_polar_level(self, field: ComplexArray, power: FloatArray, main_lobe: BoolArray) -> FloatArray:
-        """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak."""
-        real, count = field.real.dtype, self.hand.size
-        field = np.ascontiguousarray(field).reshape(count, 2, -1)
-        power, main_lobe = power.reshape(count, -1), main_lobe.reshape(count, -1)
-        rows, columns, squares = self._factors()
-        rows, squares = rows.astype(real).reshape(count, -1, 3), squares.astype(real).reshape(count, 3, -1)
-        columns, hand = columns.reshape(count, 3, -1), self.hand.ravel()
-        place = np.ravel(self.peak.row * self.grid.shape[1] + self.peak.column)
-        least = np.where(self._is_ludwig, _FRONT, 0).astype(real).reshape(count, 1)
-        top, at_peak, worst = np.empty((3, count))
-        for piece in pieces_of(field, 2):
-            unwanted, size = _cross_polar(
-                field[piece], hand[piece], rows[piece], columns[piece], squares[piece]
-            )
-            wanted = power[piece] - unwanted
-            top[piece] = peaks = take_each(wanted, place[piece])
-            unwanted *= main_lobe[piece] & (size >= least[piece]) & (wanted >= peaks[:, None] * 0.499999)
-            at_peak[piece], worst[piece] = (
-                take_each(unwanted, place[piece]),
-                np.fmax.reduce(unwanted, axis=-1),
-            )
-        # Between the samples, both polarisations rise to the peak together.
-        worst *= np.ravel(self.peak.sample / self.peak.value)
-        return np.asarray(np.maximum(worst, at_peak) / top).reshape(self.hand.shape)
+    @property
+    def axis(self) -> FloatArray:
+        """The axis as a unit vector."""
+        return np.asarray(spherical_axes(self.theta, self.phi)[2])
 
+    def linear_axes(self, frames: FloatArray) -> ComplexArray:
+        """Return the linear co-polar axis in the directions whose unit vectors θ, φ and r are ``frames[..., 3, 3]``.
 
-def _cross_polar(
-    field: ComplexArray, hand: IntArray, rows: FloatArray, columns: ComplexArray, squares: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return ``[pattern, direction]``: the cross-polar power, and the magnitude of the axis that the factors give."""
-    real, e_theta, e_phi = rows.dtype, field[:, 0], field[:, 1]
-    # Real arithmetic is quicker, so each part of the axis is repeated for the field's real and imaginary parts.
-    cross, other = (
-        (rows @ np.stack([part, part], axis=-1, dtype=real).reshape(*part.shape[:-1], -1)).reshape(
-            len(field), -1
+        It has size 1, with its real part along θ and its imaginary part along φ. It is NaN where it is singular.
+        """
+        start, _, axis = spherical_axes(self.theta, self.phi)
+        down, across, out = np.moveaxis(frames @ axis, -1, 0)
+        along = -(down + 1j * across)
+        if not self.is_ring:
+            first, second, third = np.moveaxis(frames @ start, -1, 0)
+            along = (first + 1j * second) * (1 + out) + third * along
+        elif self.theta == 0:
+            along = np.ones_like(along)
+        size = np.abs(along)
+        return np.asarray(
+            along * np.exp(1j * np.radians(self.slant)) * (1 / np.where(size > _SINGULAR, size, np.nan))
         )
-        for part in (columns.real, columns.imag)
-    )
-    cross *= e_phi.view(real)
-    other *= e_theta.view(real)
-    cross -= other
-    unwanted, size = np.abs(cross.view(field.dtype)), np.sqrt(rows**2 @ squares).reshape(len(field), -1)
+
+    def projections(self, frames: FloatArray) -> ComplexArray:
+        """Return ``[part, 2, ...]``: the factors on Eθ and Eφ that give the co-polar and the cross-polar field."""
+        axes = np.nan_to_num(self.linear_axes(frames), nan=1)
+        first, second = np.array([axes.real, axes.imag]), np.array([-axes.imag, axes.real])
+        if not self.hand:
+            return np.array([first, second], complex)
+        return np.asarray(
+            np.array([first + 1j * self.hand * second, first - 1j * self.hand * second]) / np.sqrt(2)
+        )
+
+    def is_meaningful(self, frames: FloatArray) -> BoolArray:
+        """Return where a cross-polar level means something: for Ludwig's definition, within 90° of the axis."""
+        return np.asarray((frames[..., 2, :] @ self.axis >= -1e-6) | bool(self.hand or self.is_ring))
+
+
+def project(factors: ComplexArray, field: ComplexArray) -> ComplexArray:
+    """Return one part of ``field[..., 2, direction]``, given its :meth:`CoPolarisation.projections`."""
+    return np.asarray(factors[..., 0, :] * field[..., 0, :] + factors[..., 1, :] * field[..., 1, :])
+
+
+def cross_polar_level(
+    field: ComplexArray,
+    power: FloatArray,
+    to_cross: ComplexArray,
+    meaningful: BoolArray,
+    peak: Peak,
+    main: BoolArray,
+) -> FloatArray:
+    """Return the highest cross-polar power inside the co-polar half-power beam, over the co-polar peak.
+
+    ``power`` and the main lobe are ``[frequency, n, θ, φ]``. ``to_cross`` and ``meaningful`` begin with ``n``.
+    """
+    place = peak.row * power.shape[-1] + peak.column
+    power, main = power.reshape(*place.shape, -1), main.reshape(*place.shape, -1)
+    top, at_peak, worst = np.empty((3, *place.shape))
+    # A beam that has left the front of the basis at some frequency is judged where it is.
+    is_behind = ~meaningful[np.arange(place.shape[1]), place]
+    for piece in pieces_of(field, 3):
+        unwanted = np.abs(project(to_cross, field[piece]))
+        unwanted *= unwanted
+        wanted = power[piece] - unwanted
+        wanted *= main[piece] & (meaningful | is_behind[piece, :, None])
+        top[piece] = peaks = np.fmax.reduce(wanted, axis=-1)
+        at_peak[piece] = take_each(unwanted, place[piece])
+        unwanted *= (wanted >= peaks[..., None] * 0.499999) & (wanted > 0)
+        worst[piece] = np.fmax.reduce(unwanted, axis=-1)
+    # Between the samples, both polarisations rise to the peak together.
+    worst = np.maximum(worst * peak.sample / peak.value, at_peak)
+    return np.asarray(worst / np.maximum(top, 1e-10 * worst))
+
+
+def fit_co_polarisations(
+    fields: ComplexArray, grid: Grid, forward_and_up: Sequence[FloatArray] = ()
+) -> list[CoPolarisation]:
+    """Return the co-polarisation of each pattern in ``fields[frequency, n, 2, direction]``, over all the frequencies.
+
+    An antenna with a known mounting has its linear polarisation about one of those two axes, and at a multiple of
+    45° if it is near one.
+    """
+    known = np.asarray(np.isfinite(fields).all(axis=2, keepdims=True))
+    fields = np.where(known, fields, 0) / np.sqrt(np.maximum(known.sum(axis=0), 1), dtype=fields.real.dtype)
+    parts = (fields.real**2 + fields.imag**2).sum(axis=0, dtype=float)
+    mixed = 2 * (fields[:, :, 0] * fields[:, :, 1].conj()).sum(axis=0, dtype=complex)
+    power, linear = parts.sum(axis=1), parts[:, 0] - parts[:, 1] + 1j * mixed.real
+    frames = grid.axes.reshape(-1, 3, 3)
+    areas = np.abs(grid.solid_angles).ravel() if grid.is_surface else np.ones(len(frames))
+    favoured = np.where(known[:, :, 0].any(axis=0), power * (1 + frames[:, 2] @ _PREFERENCE), np.nan)
+    favoured = favoured.reshape(-1, *grid.shape)
     with np.errstate(all="ignore"):
-        unwanted /= size
-    if (circular := hand != 0).any():
-        turn = (1j * hand[circular]).astype(field.dtype)[:, None]
-        unwanted[circular] = np.abs(e_theta[circular] - turn * e_phi[circular]) * 0.5**0.5
-    unwanted *= unwanted
-    return unwanted, size
+        peak = Peak.of(favoured, grid)
+        main = Lobes.of(favoured, grid, peak).main.reshape(len(power), -1)
+    found = []
+    for n, own in enumerate(power):
+        strong = np.flatnonzero(own > own.max() / 2)
+        if not len(strong):
+            found.append(CoPolarisation())
+            continue
+        top = peak.row[n] * grid.shape[1] + peak.column[n]
+        if len(strong) > _MAX_DIRECTIONS:
+            # Multiples of the golden ratio thin the directions evenly, whatever the length of the grid's rows.
+            strong = strong[(strong * 0.6180339887) % 1 < _MAX_DIRECTIONS / len(strong)]
+        strong = np.union1d(strong, top)
+        excess = np.maximum(own[strong] / own.max() - 0.5, 1e-9)
+        in_beam = (main[n, strong] & (frames[strong, 2] @ frames[top, 2] > 0)) | (strong == top)
+        stokes = own[strong], linear[n, strong], mixed[n, strong].imag
+        region = _HalfPowerRegion(frames[strong], *stokes, excess, areas[strong] * excess + 1e-30, in_beam)
+        found.append(region.co_polarisation(forward_and_up))
+    return found
 
 
-def _meridians(grid: Grid) -> ComplexArray:
-    """Return ``[axis, θ, φ]``: the direction of the meridians about each of RING_AXES, as θ part + j·φ part."""
-    return _meridians_at(tuple(grid.theta.tolist()), tuple(grid.phi.tolist()))
+@dataclass(frozen=True)
+class _HalfPowerRegion:
+    """The directions above half power, with the Stokes parameters I, Q + jU and V that they have in θ and φ."""
 
+    frames: FloatArray
+    power: FloatArray
+    linear: ComplexArray
+    circular: FloatArray
+    excess: FloatArray
+    """The share of the peak by which each direction exceeds half power."""
+    weights: FloatArray
+    in_beam: BoolArray
+    """Which of them form the main lobe."""
 
-@lru_cache(maxsize=2)
-def _meridians_at(theta: tuple[float, ...], phi: tuple[float, ...]) -> ComplexArray:
-    cos, turn = np.cos(np.radians(theta))[:, None], np.radians(phi)
-    x, y = cos * np.cos(turn) - 1j * np.sin(turn), cos * np.sin(turn) + 1j * np.cos(turn)
-    along = np.array([np.ones_like(x), x, y])
-    along[along == 0] = 1
-    return np.asarray(along * (1 / np.abs(along)))
+    def co_polarisation(self, forward_and_up: Sequence[FloatArray]) -> CoPolarisation:
+        near_peak = self.weights * self.in_beam * self.excess**4
+        polarised = near_peak @ np.hypot(np.abs(self.linear), self.circular)
+        if abs(turning := near_peak @ self.circular) > polarised * 2 * CIRCULAR**0.5 / (1 + CIRCULAR):
+            # The axis only gives the phase its reference.
+            is_ring = not self._is_one_beam and self._mean(self.frames[:, 2, 2] ** 2) < 0.25
+            own = CoPolarisation() if is_ring else self._beams()[0]
+            return replace(own, hand=int(np.sign(turning)))
+        if forward_and_up:
+            forward, up = forward_and_up
+            own = self._simplest([CoPolarisation.about(forward, is_ring=False)], [up])
+        else:
+            own = self._simplest(self._beams(), [Z, X, Y], self._dipole_axes())
+        slant = float(np.angle(near_peak @ self._along(own), deg=True) / 2)
+        nominal = _NOMINAL_SLANT * round(slant / _NOMINAL_SLANT)
+        slant = nominal if forward_and_up and abs(slant - nominal) < _NEAR_NOMINAL else slant
+        # Noise must not turn the co-polar axis end for end, so the range ends at an unusual slant.
+        return replace(own, slant=(slant + 67.5) % 180 - 67.5)
 
+    def _mean(self, values: NDArray[Any]) -> Any:
+        return self.weights @ values / self.weights.sum()
 
-def _unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
-    """Return the components along RING_AXES, on a new first axis."""
-    theta, phi = np.radians(theta), np.radians(phi)
-    return np.array([np.cos(theta), np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)])
+    @property
+    def _is_one_beam(self) -> bool:
+        return bool(np.linalg.norm(self._mean(self.frames[:, 2])) > _ONE_BEAM)
 
+    def _beams(self) -> list[CoPolarisation]:
+        """Return Ludwig's definition about a coordinate axis if one lies in the main lobe, and about its centre."""
+        towards = self.frames[self.in_beam, 2]
+        centre = self.weights[self.in_beam] @ towards
+        centre /= np.linalg.norm(centre)
+        nearest = np.sign(centre) * np.eye(3)[np.argmax(np.abs(centre))]
+        is_inside = nearest @ centre >= min((towards @ centre).min(), _NEAR_AXIS)
+        return [CoPolarisation.about(axis, is_ring=False) for axis in (nearest, centre)[not is_inside :]]
 
-def _ring_axis(field: ComplexArray, grid: Grid, peak: Peak, tilt: FloatArray) -> IntArray:
-    """Return the axis round which the peak keeps its linear polarisation and most of its power, or −1."""
-    aim = grid.theta[peak.row], grid.phi[peak.column]
-    start, count = _unit_vectors(*aim)[..., None], len(RING_AXES)
-    ring = np.empty((count, count, *tilt.shape, len(_RING)))  # [component, axis, ..., place on the ring]
-    for axis in range(count):
-        second, third = (axis + 1) % count, (axis + 2) % count
-        turned = (start[second] + 1j * start[third]) * np.exp(1j * _RING)
-        ring[axis, axis], ring[second, axis], ring[third, axis] = start[axis], turned.real, turned.imag
-    theta, phi = np.degrees([np.arccos(np.clip(ring[0], -1, 1)), np.arctan2(ring[2], ring[1])])
-    row = np.searchsorted((grid.theta[1:] + grid.theta[:-1]) / 2, theta)
-    edges = grid.phi + grid.phi_steps / 2
-    column = np.searchsorted(edges, (phi - edges[-1]) % 360 + edges[-1] - 360) % len(edges)
-    nearest = grid.theta[row], grid.phi[column]
+    def _dipole_axes(self) -> list[FloatArray]:
+        """Return the axes that the magnetic field, and then the electric field, is most nearly at right angles to."""
+        major = np.exp(0.5j * np.angle(self.linear))
+        axes = []
+        for along in (1j * major, major):
+            vectors = along.real[:, None] * self.frames[:, 0] + along.imag[:, None] * self.frames[:, 1]
+            axis = np.linalg.eigh((vectors.T * self.weights) @ vectors)[1][:, 0]
+            axes.append(axis * np.sign(axis @ _PREFERENCE))
+        return axes
 
-    own, meridians = np.arange(count).reshape(-1, *[1] * (row.ndim - 1)), _meridians(grid)
-    axes = meridians[own, row, column] * (np.exp(1j * tilt) / meridians[:, peak.row, peak.column])[..., None]
-    place = np.moveaxis(row * grid.shape[1] + column, -1, 0)[..., None]
-    e_theta, e_phi = np.moveaxis(take_each(field, place), (-1, 0), (0, -1))
-    power = np.abs(e_theta * axes.real + e_phi * axes.imag) ** 2
-    seen = ((_unit_vectors(*nearest) * ring).sum(axis=0) >= _NEAR_RING) & np.isfinite(power)
-    holds = (~seen | (power >= OMNIDIRECTIONAL * peak.sample[..., None])).all(axis=-1)
-    # A quarter of the way round z is evidence enough. A broad beam at the zenith goes as far round x or y.
-    holds[0] &= seen[0, ..., 2:-1].any(axis=-1)
-    holds[1:] &= seen[1:, ..., len(_RING) // 2] & (seen[1:].sum(axis=-1) >= len(_RING) // 2)
-    holds &= np.abs(start[..., 0]) < 0.99
-    return np.where(holds.any(axis=0), np.argmax(holds, axis=0), -1)
+    def _along(self, basis: CoPolarisation) -> ComplexArray:
+        """Return Q + jU in a basis, and zero where that is singular."""
+        return np.asarray(self.linear * np.nan_to_num(basis.linear_axes(self.frames)).conj() ** 2)
+
+    def _misfit(self, basis: CoPolarisation) -> float:
+        """Return 2·δ² for a small rms angle δ between the field and the basis, at the best slant."""
+        weights = self.weights if basis.is_ring else self.weights * self.in_beam
+        return float(1 - abs(weights @ self._along(basis)) / (weights @ np.abs(self.linear) + 1e-300))
+
+    def _simplest(
+        self, beams: list[CoPolarisation], axes: Sequence[FloatArray], fitted: Sequence[FloatArray] = ()
+    ) -> CoPolarisation:
+        """Return the first basis that fits nearly as well as the best. Noise adds alike to the misfit of all."""
+        misfits = {basis: self._misfit(basis) for basis in beams}
+        order = beams
+        if not self._is_one_beam or min(misfits.values()) > _POOR_FIT:
+            usual, others = (
+                [
+                    CoPolarisation.about(axis, is_ring=True)
+                    for axis in own
+                    if np.abs(self.frames[:, 2] @ axis).max() < _NEAR_AXIS
+                ]
+                for own in (axes, fitted)
+            )
+            order = [*usual, *others, *beams]
+            misfits |= {basis: self._misfit(basis) for basis in (*usual, *others)}
+        return next(basis for basis in order if misfits[basis] <= 2 * min(misfits.values()) + _EXACT_FIT)

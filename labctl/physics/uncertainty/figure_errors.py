@@ -92,7 +92,7 @@ class FigureErrors:
         """Return the response of the power in ``directions[frequency, n]``, which are places in the flattened grid."""
         places = directions[..., None, None]
         field = self._at(places)
-        return self._response(places, field / squared(field).sum(axis=2, keepdims=True))
+        return self.response(places, field / squared(field).sum(axis=2, keepdims=True))
 
     @cached_property
     def peak(self) -> Response:
@@ -110,7 +110,7 @@ class FigureErrors:
         right, left = np.moveaxis(np.abs(circular), 2, 0)
         slopes = 2 * np.stack([-left, right], axis=2) / (right**2 - left**2)[:, :, None]
         gradient = np.einsum("hc,fnhgk->fncgk", hands.conj(), slopes * np.exp(1j * np.angle(circular)))
-        response = self._response(places, gradient)
+        response = self.response(places, gradient)
         return replace(response, turned=0 * response.turned)
 
     @cached_property
@@ -177,7 +177,7 @@ class FigureErrors:
         # The half-power level is as uncertain as the fitted peak.
         level = relative[:, :, -1, 0] * top[..., 0] * self.peak.between_samples
         edges = (misplaced / np.where(width > 0, width, 360))[..., 0]
-        response = self._response(places, self._at(places) * relative[:, :, None])
+        response = self.response(places, self._at(places) * relative[:, :, None])
         return replace(response, between_samples=np.hypot(level, edges))
 
     def _at(self, places: IntArray) -> ComplexArray:
@@ -185,7 +185,7 @@ class FigureErrors:
         flat = np.take_along_axis(self._field, places.reshape(*places.shape[:2], 1, -1), axis=-1)
         return flat.reshape(*flat.shape[:3], *places.shape[2:])
 
-    def _response(self, places: IntArray, gradient: ComplexArray) -> Response:
+    def response(self, places: IntArray, gradient: ComplexArray) -> Response:
         """Return the response for a gradient shaped like ``_at(places)``. The places in a group are neighbours."""
         rows = np.arange(len(places))[:, None, None, None]
         slope = gradient.conj()

@@ -7,8 +7,7 @@ import xarray as xr
 
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.needs import Need
-from labctl.physics.pattern.co_polar import RING_AXES, CoPolarisation
-from labctl.physics.pattern.peaks import Peak
+from labctl.physics.pattern.co_polar import CoPolarisation, fit_co_polarisations
 from labctl.physics.pattern.polarisation import in_basis
 from labctl.report.channels import Channel
 from labctl.report.directions import grid_of, layout_at
@@ -99,29 +98,31 @@ def dominant_polarisation(at: xr.Dataset, channel: Channel) -> tuple[str, FloatA
 
     It is given as a basis, the φ to use with that, which of its parts, and a name.
     """
-    field, grid = channel.of(at, "field"), grid_of(at)
-    with np.errstate(all="ignore"):
-        peak = Peak.of(total_power(field)[None], grid)
-        flat = np.ascontiguousarray(field.reshape(1, -1, 2).swapaxes(1, 2), complex)
-        co = CoPolarisation.of(flat, grid, peak)
-        turn = -np.angle(co.axes(flat.dtype)[0].reshape(grid.shape), deg=True)
-    if hand := co.hand.item():
-        return "circular", grid.phi, int(hand < 0), _PARTS["circular"][hand < 0]
-    return "ludwig3", np.nan_to_num(turn), 0, _linear_name(co)
+    grid, stored = grid_of(at), channel.of(at, "co_polar")
+    if stored is None:
+        # Results of releases up to 0.2 store none.
+        (co,) = fit_co_polarisations(channel.of(at, "field").reshape(1, 1, -1, 2).swapaxes(2, 3), grid)
+    else:
+        co = CoPolarisation.from_parameters(stored)
+    if co.hand:
+        return "circular", grid.phi, int(co.hand < 0), _PARTS["circular"][co.hand < 0]
+    return "ludwig3", -np.angle(co.linear_axes(grid.axes), deg=True), 0, _linear_name(co)
 
 
 def _linear_name(co: CoPolarisation) -> str:
-    theta, phi = float(co.grid.theta[co.peak.row.item()]), float(co.grid.phi[co.peak.column.item()])
-    tilt, axis = float(np.degrees(np.nan_to_num(co.tilt.item()))), co.ring_axis.item()
-    if axis > 0:
-        return f"linear, about {RING_AXES[axis]}"
-    if axis == 0:
-        slant = 90 - round(90 - tilt) % 180
+    axis, slant = co.axis, 90 - round(90 - co.slant) % 180
+    nearest = int(np.argmax(np.abs(axis)))
+    about = f"θ = {co.theta:.0f}°, φ = {co.phi:.0f}°"
+    if abs(axis[nearest]) > 0.9999:
+        about = "−" * bool(axis[nearest] < 0) + "xyz"[nearest]
+    if co.is_ring and about == "z":
         return {0: "Eθ", 90: "Eφ"}.get(slant, f"{slant}° from Eθ".replace("-", "−"))
-    if theta % 180 == 0:
-        about = " about −z" if theta else ""
-        return f"Ludwig 3{about}, {round(phi - tilt if theta else phi + tilt) % 180}°"
-    return f"Ludwig 3 about θ = {co.peak.theta.item():.0f}°, φ = {co.peak.phi.item():.0f}°"
+    if co.is_ring:
+        return f"linear, about {about}"
+    if about in ("z", "−z"):
+        angle = round(co.phi + co.slant if about == "z" else co.phi - co.slant) % 180
+        return f"Ludwig 3{' about −z' * (about != 'z')}, {angle}°"
+    return f"Ludwig 3 about {about}"
 
 
 def polarised(

@@ -92,6 +92,7 @@ def test_a_report_keeps_the_sphere_beside_a_longer_sweep_in_two_directions(spher
     cuts, maps = (
         data["sections"][name]["views"][key] for name, key in (("cuts", "1,0,0,0"), ("patterns", "1,0,0"))
     )
-    assert all(np.isfinite(array(data, cut["curves"][0]["y"])).all() for cut in cuts)
+    # Ludwig's definition is singular at the two ends, behind the beam.
+    assert all(np.isfinite(array(data, cut["curves"][0]["y"])[1:-1]).all() for cut in cuts)
     assert np.isfinite(array(data, maps[0]["values"])).all()
     assert "coverage" not in data["sections"]

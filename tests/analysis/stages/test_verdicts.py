@@ -49,7 +49,7 @@ def test_a_guarded_limit_says_when_it_has_no_uncertainty_to_go_by():
     [
         ("60 %", ("at least 60 %", "75 %", "± 3 %", "+15 %")),
         (0.8, ("at least 0.8", "0.75", "± 0.03", "-0.05")),
-        ("-3 dB", ("at least -3 dB", "-1.249 dB", "± 0.18 dB", "+1.75 dB")),
+        ("-3 dB", ("at least -3 dB", "-1.25 dB", "± 0.18 dB", "+1.75 dB")),
     ],
 )
 def test_a_verdict_is_in_the_unit_of_its_limit_even_when_processed_again(written, row):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labctl.physics.pattern.co_polar import CoPolarisation
+from labctl.physics.pattern.co_polar import cross_polar_level, fit_co_polarisations
 from labctl.physics.pattern.lobes import Lobes
 from labctl.physics.pattern.peaks import Peak
 from tests.physics.patterns import X, Y, Z, cuts, decibels, frame, gaussian_beam, huygens, sphere
@@ -10,12 +10,13 @@ AIMS = [(0, 0), (180, 0), (90, 0), (90, 215), (33, 47), (4, 100), (141, 322)]
 
 
 def cross_polar_db(field, grid):
-    field = np.array(field, complex).reshape(-1, 2, grid.shape[0] * grid.shape[1])
-    power = (np.abs(field) ** 2).sum(axis=1).reshape(-1, *grid.shape)
-    peak = Peak.of(power, grid)
-    level = CoPolarisation.of(field, grid, peak).cross_polar_level(
-        field, power, Lobes.of(power, grid, peak).main
-    )
+    field = np.array(field, complex).reshape(1, -1, 2, grid.shape[0] * grid.shape[1])
+    power = (np.abs(field) ** 2).sum(axis=2).reshape(1, -1, *grid.shape)
+    peak, frames = Peak.of(power, grid), grid.axes.reshape(-1, 3, 3)
+    bases = fit_co_polarisations(field, grid)
+    to_cross = np.array([basis.projections(frames)[1] for basis in bases])
+    meaningful = np.array([basis.is_meaningful(frames) for basis in bases])
+    (level,) = cross_polar_level(field, power, to_cross, meaningful, peak, Lobes.of(power, grid, peak).main)
     return decibels(level + 1e-30)
 
 

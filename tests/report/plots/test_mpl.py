@@ -59,7 +59,7 @@ def test_negative_theta_of_a_cut_lies_half_a_turn_round_in_phi(ax):
     ("axis", "name"),
     [
         ([0, 0, 1], "Eθ"),
-        ([np.cos(0.5236), np.sin(0.5236), 0], "Ludwig 3, 30°"),
+        ([np.cos(0.5236), np.sin(0.5236), 0], "linear, about θ = 90°, φ = 30°"),
         ([0.707, -0.707j, 0], "right hand"),
     ],
 )
