@@ -128,7 +128,7 @@ def _transmissions(
     if not kept:
         raise sheet.error(
             f"{sheet.name(traces[0].lead)} is no pattern, and S-parameters need a frequency column and no angles. "
-            "Export it against frequency."
+            f"Export it against frequency. To read it as a level in dB, add {sheet.advice(('s21_db', traces[0].lead))}."
         )
     if any(map(is_reflection, set(traces) - set(kept))) and not (sweep or sheet.having(*ANGLES)):
         entry = next(t.meaning.entry for t in traces if is_reflection(t)) or (1, 1)

@@ -198,7 +198,10 @@ def _values(sheet: Sheet, trace: ColumnTrace, options: ImportOptions) -> Complex
         level = -level if np.median(level[~np.isnan(level)]) > 0 else level
     if role == "antenna factor":
         if not sheet.axis("frequency"):
-            raise sheet.error(f"{sheet.name(trace.lead)} needs a frequency column to become a gain. Add one.")
+            raise sheet.error(
+                f"{sheet.name(trace.lead)} needs a frequency column to become a gain. Add one. "
+                f"To read it as a level in dB, add {sheet.advice(('relative_db', trace.lead))}."
+            )
         level = 20 * np.log10(sheet.hertz(options) / 1e6) - _ANTENNA_FACTOR_DB - level
         sheet.notes.append(
             f"{sheet.name(trace.lead)} is an antenna factor, and is converted to gain for 50 ohm."
