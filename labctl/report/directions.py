@@ -140,6 +140,20 @@ def chosen_cuts(layouts: Iterable[Layout]) -> list[list[Cut]]:
     return groups
 
 
+def measured_cuts(data: xr.Dataset) -> list[list[Cut]]:
+    """Return the chosen cuts; or, for a planning file's few cuts on an otherwise empty grid, just those."""
+    field, grid = data.variables.get("field_se"), grid_of(data)
+    if field is not None and field.attrs.get("phase") == "absent" and min(grid.shape) > 2:
+        known = np.isfinite(field.isel(frequency=0).values).any(axis=(0, -1))
+        # A cut has at most two samples where it crosses the others.
+        is_ring = (known.sum(axis=1) > 2) & (grid.theta % 180 > SAME_ANGLE)
+        if is_ring.sum() == 1:
+            columns = np.flatnonzero(known.sum(axis=0) > 3)
+            halves = [c for c in columns if grid.opposite_phi[c] not in columns or grid.phi[c] < 180]
+            return [[*(plane(grid, column) for column in halves), cone(grid, int(is_ring.argmax()))]]
+    return chosen_cuts(support_of(data).coverage.layouts)
+
+
 def _in_whole_grid(cut: Cut, view: View) -> Cut:
     row, column = divmod(int(view.places[cut.places[-1]]), view.whole.shape[1])
     return cone(view.whole, row) if cut.is_cone else plane(view.whole, column)

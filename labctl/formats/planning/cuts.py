@@ -59,7 +59,7 @@ def find_crossing(
             return AHEAD
         if abs(own - other) <= _AGREEMENT_DB:
             crossing = Crossing(angle, phi) if angle <= 180 else Crossing(360 - angle, (phi + 180) % 360)
-            agreeing.append((own < max(tops) - _AGREEMENT_DB, crossing))
+            agreeing.append((min(own, other) < max(tops) - _AGREEMENT_DB, crossing))
     if agreeing:
         return min(agreeing, key=lambda found: found[0])[1]
     return AHEAD if nearly_agree(horizontal, vertical, AHEAD) else None

@@ -1,7 +1,7 @@
 """Efficiencies against frequency, as a solver or a data sheet states them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from labctl.formats.common.network import ascending
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.readings.meaning import ANGLES, PARTS
 from labctl.formats.readings.sheet import Column, Sheet
+from labctl.input_limits import MAX_PORTS
 
 STATED_EFFICIENCIES = {
     "stated_efficiency": "total efficiency",
@@ -41,7 +42,7 @@ def sheet_efficiencies(sheet: Sheet, options: ImportOptions, notes: list[str]) -
     columns = sheet.having("efficiency")
     said: list[str] = []
     try:
-        curves = [_curve(sheet, column, options, said) for column in columns]
+        curves = [curve for column in columns for curve in _curves(sheet, column, options, said)]
         joined_efficiencies(curves, str(sheet.source.path))
     except InputError:
         if not sheet.having(*PARTS):
@@ -66,25 +67,33 @@ def joined_efficiencies(curves: Sequence[xr.DataArray], where: str) -> xr.Datase
         ) from None
 
 
-def _curve(sheet: Sheet, column: Column, options: ImportOptions, notes: list[str]) -> xr.DataArray:
+def _curves(sheet: Sheet, column: Column, options: ImportOptions, notes: list[str]) -> Iterator[xr.DataArray]:
+    """Yield a column's efficiency for each port that its title or its rows name."""
     title = column.title.partition(" - ")[0].lower()
-    ratio, hertz = _as_ratio(sheet, column, notes), sheet.hertz(options)
-    hertz, ratio = hertz[~np.isnan(ratio)], ratio[~np.isnan(ratio)]
-    rows, repeats = ascending(hertz, sheet.source.path)
-    if repeats and not np.array_equal(np.interp(hertz, hertz[rows], ratio[rows]), ratio):
-        raise sheet.error(f"{sheet.name(column)} has several values at one frequency. Save each curve apart.")
     is_radiation = bool(re.search(r"rad|strahl", title.replace("wirkungsgrad", ""))) and "tot" not in title
     if not (is_radiation or "tot" in title):
         notes.append(f"{sheet.name(column)} is taken as the total efficiency, which includes the mismatch.")
-    port = _PORT.search(title)
-    frequency, ports = EFFICIENCY_DIMS
-    return xr.DataArray(
-        ratio[rows, None],
-        {frequency: (frequency, hertz[rows], {"units": "Hz"}), ports: [int(port[1]) if port else 1]},
-        EFFICIENCY_DIMS,
-        list(STATED_EFFICIENCIES)[is_radiation],
-        {"units": "1"},
+    ratios, sweep, in_title = _as_ratio(sheet, column, notes), sheet.hertz(options), _PORT.search(title)
+    listed = sheet.axis("port")
+    ports = (
+        sheet.places(listed, "level")
+        if listed
+        else np.full(len(sweep), float(in_title[1]) if in_title else 1)
     )
+    if (wrong := (ports < 1) | (ports > MAX_PORTS) | (ports % 1 > 0)).any():
+        raise sheet.error(f"ports count from 1, up to the limit of {MAX_PORTS}.", int(np.argmax(wrong)))
+    for port in np.unique(ports[~np.isnan(ratios)]):
+        own = (ports == port) & ~np.isnan(ratios)
+        hertz, ratio = sweep[own], ratios[own]
+        rows, repeats = ascending(hertz, sheet.source.path)
+        if repeats and not np.allclose(np.interp(hertz, hertz[rows], ratio[rows]), ratio):
+            raise sheet.error(
+                f"{sheet.name(column)} has several values at one frequency. Save each curve apart."
+            )
+        along, across = EFFICIENCY_DIMS
+        coordinates = {along: (along, hertz[rows], {"units": "Hz"}), across: [int(port)]}
+        name = list(STATED_EFFICIENCIES)[is_radiation]
+        yield xr.DataArray(ratio[rows, None], coordinates, EFFICIENCY_DIMS, name, {"units": "1"})
 
 
 def _as_ratio(sheet: Sheet, column: Column, notes: list[str]) -> FloatArray:

@@ -9,10 +9,11 @@ from typing import Any, TextIO
 import numpy as np
 import xarray as xr
 
-from labctl.decibels import magnitude_db
+from labctl.decibels import magnitude_db, power_db
 from labctl.errors import InputError, suggest
 from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.selection import ExportRequest, TextFiles
+from labctl.formats.readings.efficiency import EFFICIENCY_DIMS, STATED_EFFICIENCIES
 from labctl.formats.table.figures import Columns, figure_tables
 
 _TITLES = {"frequency": "frequency_hz", "theta": "theta_deg", "phi": "phi_deg"}
@@ -27,9 +28,10 @@ _BEAM_FIGURES = {
 
 
 def write_files(request: ExportRequest) -> TextFiles:
-    """Return the CSV file of the requested table: by default the patterns if there are any, else S."""
+    """Return the CSV file of the requested table: by default the patterns if there are any, else S or figures."""
     data = request.data
-    table = (request.table or ("patterns" if "field_se" in data else "s")).strip().lower().replace("_", "-")
+    usual = "patterns" if "field_se" in data else "s" if "s_se" in data else "figures"
+    table = (request.table or usual).strip().lower().replace("_", "-")
     if table not in _TABLES:
         raise InputError(f"there is no table '{table}'. {suggest(table, _TABLES)}")
     if table == "s":
@@ -37,7 +39,9 @@ def write_files(request: ExportRequest) -> TextFiles:
     if table in ("patterns", "patterns-db"):
         return {request.path: partial(write_patterns, field=request.field(), in_db=table != "patterns")}
     if table == "figures":
-        return {request.path: partial(write_figures, tables=figure_tables(request))}
+        stated = _stated_efficiencies(data)
+        own = figure_tables(request) if usual != "figures" or not stated else []
+        return {request.path: partial(write_figures, tables=[*own, *stated])}
     if table == "beams":
         request.variable("gain")
         variables = {title: data[name] for name, title in _BEAM_FIGURES.items() if name in data}
@@ -46,6 +50,16 @@ def write_files(request: ExportRequest) -> TextFiles:
             "weight": _exported_weights(request, "weights" if table == "weights" else "beam_weights")
         }
     return {request.path: partial(write_long, variables=variables, constants={})}
+
+
+def _stated_efficiencies(data: xr.Dataset) -> list[Columns]:
+    frequency, port = EFFICIENCY_DIMS
+    if frequency not in data.dims:
+        return []
+    columns = {"frequency_hz": data[frequency].values[:, None], "port": data[port].values}
+    for name in (name for name in STATED_EFFICIENCIES if name in data):
+        columns[f"{name}_db"] = power_db(data[name].transpose(*EFFICIENCY_DIMS).values)
+    return [columns]
 
 
 def _exported_weights(request: ExportRequest, name: str) -> xr.DataArray:
