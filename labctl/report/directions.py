@@ -148,7 +148,7 @@ def measured_cuts(data: xr.Dataset) -> list[list[Cut]]:
         # A cut has at most two samples where it crosses the others.
         is_ring = (known.sum(axis=1) > 2) & (grid.theta % 180 > SAME_ANGLE)
         if is_ring.sum() == 1:
-            columns = np.flatnonzero(known.sum(axis=0) > 3)
+            columns = np.flatnonzero(known.sum(axis=0) > 3).tolist()
             halves = [c for c in columns if grid.opposite_phi[c] not in columns or grid.phi[c] < 180]
             return [[*(plane(grid, column) for column in halves), cone(grid, int(is_ring.argmax()))]]
     return chosen_cuts(support_of(data).coverage.layouts)
