@@ -47,7 +47,8 @@ def find_echoes(fits: Sequence[CutFit], count: int) -> CutEchoes:
     grid = np.array([azimuth.ravel(), elevation.ravel(), np.full(azimuth.size, nearness)])
     atoms, powers = zip(*(_atoms(fit, _positions(grid)) for fit in fits), strict=True)
     visible = np.mean([np.sum(abs(own) ** 2, axis=1) for own in atoms], axis=0) > _MIN_VISIBLE
-    found, spectrum = np.empty((3, 0)), np.full(azimuth.size, np.nan)
+    found: FloatArray = np.empty((3, 0))
+    spectrum = np.full(azimuth.size, np.nan)
     left = [_unexplained(fit, found) for fit in fits]
     for number in range(count):
         sizes = [np.maximum(np.sum(abs(own) ** 2, axis=1), _MIN_VISIBLE) for own in atoms]

@@ -1,0 +1,1 @@
+"""The certificate of a surveyed chamber, as a page or a PDF."""
