@@ -119,7 +119,6 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
         probes.append(probe_pattern(direct, across, given.distance))
     mean = power_db(np.mean(np.square(levels), axis=0).max(axis=1))
     listed = np.argsort(-mean)[: np.count_nonzero(mean > mean.max() - _LISTED_RANGE_DB)]
-    strongest = [echoes[index] for index in listed]
     patterns, cross = (_decibels(np.array(part)) for part in zip(*probes, strict=True))
     return {
         **_labels("channel", "X", "Y"),
@@ -127,14 +126,14 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
         **_quiet_zone(np.array(ratios), across),
         "echo": _variable("echo", np.arange(1, len(listed) + 1), "1", "echo, strongest first"),
         "echo_azimuth": _variable(
-            "echo", [e.azimuth for e in strongest], "degree", "from the probe towards X"
+            "echo", echoes.azimuth[listed], "degree", "from the probe towards X"
         ),
         "echo_elevation": _variable(
-            "echo", [e.elevation for e in strongest], "degree", "towards Y, which is up"
+            "echo", echoes.elevation[listed], "degree", "towards Y, which is up"
         ),
         "echo_distance": _variable(
             "echo",
-            [e.remoteness * given.distance for e in strongest],
+            given.distance / echoes.nearness[listed],
             "m",
             "rough distance of the apparent source",
         ),

@@ -6,18 +6,24 @@ over the direct wave of the same channel.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, adjoint
 from labctl.physics.geometry import spherical_axes
 from labctl.physics.survey.motion import harmonics, order_of, resized, signed_orders, turned
 from labctl.physics.waves.wave_expansion import WaveGrid
 
 # A wall's image of the probe is about so many times as far away as the probe.
 _ECHO_DISTANCE = 1.5
-# The distances that are tried, in the probe's. A wave's curvature goes with their inverses.
-_REMOTENESS = 1 / np.linspace(0.25, 5, 39)
+# The distances that an echo may have, in the probe's.
+_NEAREST, _FARTHEST = 0.15, 5.0
+# Echoes are kept so many degrees apart, times the zone's order. Nearer ones would fit each other's errors.
+_APART_TIMES_ORDER = 150.0
+_REFINEMENTS = 4
+# The step of a finite difference, in radians of direction and in the inverse of the distance.
+_SMALL = 1e-4
 # The direct wave is fitted by sources on a ring about the probe, and echoes are sought outside a cone about it. Both
 # are in degrees, and shrink as the zone's order rises beyond this.
 _RING, _CONE, _COARSE_ORDER = 12.0, 25.0, 8
@@ -26,14 +32,15 @@ _RING_SOURCES = 6
 _TO_Y_POLAR = np.full(3, 2 * np.pi / 3 / np.sqrt(3))
 
 
-def _plane_waves(order: int, theta: FloatArray, phi: FloatArray) -> ComplexArray:
-    """Return ``[hand, μ, n, direction]``: the room of a unit wave of that hand from each direction."""
-    turns = np.exp(-1j * np.outer(signed_orders(order), np.radians(phi)))
-    return np.asarray(harmonics(order, theta).swapaxes(2, 3) * turns[:, None])
+def _plane_waves(order: int, directions: FloatArray) -> ComplexArray:
+    """Return ``[hand, μ, n, source]``: the room of a unit wave of that hand from ``directions[source, xyz]``."""
+    x, y, z = directions.T
+    turns = np.exp(-1j * np.outer(signed_orders(order), np.arctan2(y, x)))
+    return np.asarray(harmonics(order, np.degrees(np.arctan2(np.hypot(x, y), z))).swapaxes(2, 3) * turns[:, None])
 
 
-def _curvature(order: int, kr: float) -> ComplexArray:
-    """Return ``[n, 1]``: the phase of each order of a wave from a finite distance."""
+def _curvature(order: int, kr: FloatArray | float) -> ComplexArray:
+    """Return ``[n, source]``: the phase of each order of a wave from a finite distance."""
     n = np.arange(order + 1)[:, None]
     return np.asarray(np.exp(-0.5j * n * (n + 1) / kr))
 
@@ -43,26 +50,36 @@ def _narrowed(angle: float, order: int) -> float:
 
 
 @dataclass(frozen=True)
-class Echo:
-    """A point source at θ from the probe and φ from X, in degrees."""
+class Echoes:
+    """Point sources in ``directions[echo, xyz]``, as rooms up to ``order``."""
 
-    theta: float
-    phi: float
-    remoteness: float
-    """Its distance over the probe's."""
-    waves: ComplexArray
-    """``[hand, μ, n]``: plane waves from its direction."""
+    order: int
+    directions: FloatArray
+    nearness: FloatArray
+    """The probe's distance over each one's."""
+
+    @cached_property
+    def waves(self) -> ComplexArray:
+        """``[hand, μ, n, echo]``: plane waves from their directions."""
+        return _plane_waves(self.order, self.directions)
 
     @property
-    def azimuth(self) -> float:
+    def azimuth(self) -> FloatArray:
         """From −180° to 180°."""
-        x, _, z = spherical_axes(self.theta, self.phi)[2].round(12) + 0.0
-        return float(np.degrees(np.arctan2(x, z)))
+        return np.asarray(np.degrees(np.arctan2(self.directions[:, 0], self.directions[:, 2])))
 
     @property
-    def elevation(self) -> float:
+    def elevation(self) -> FloatArray:
         """From −90° to 90°."""
-        return float(np.degrees(np.arcsin(spherical_axes(self.theta, self.phi)[2, 1].round(12) + 0.0)))
+        return np.asarray(np.degrees(np.arcsin(self.directions[:, 1].clip(-1, 1))))
+
+    def moved(self, change: FloatArray) -> "Echoes":
+        """Return the sources after ``change[echo, (along θ, along φ, nearness)]``."""
+        x, y, z = self.directions.T
+        axes = spherical_axes(*np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]))
+        directions = self.directions + (change[:, :2, None] * axes[:, :2]).sum(axis=1)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return Echoes(self.order, directions, (self.nearness + change[:, 2]).clip(1 / _FARTHEST, 1 / _NEAREST))
 
 
 @dataclass(frozen=True)
@@ -84,28 +101,45 @@ class Zone:
         self.room, self.order, self._kr = room, order_of(room), kr
         theta = np.array([0.0, *[_narrowed(_RING, self.order)] * _RING_SOURCES])
         phi = np.arange(len(theta)) * 360 / _RING_SOURCES
-        self._near_probe = _plane_waves(self.order, theta, phi) * _curvature(self.order, kr)
+        self._near_probe = _plane_waves(self.order, spherical_axes(theta, phi)[:, 2]) * _curvature(self.order, kr)
         self.unit = float(np.linalg.norm(self._near_probe[0, ..., 0]))
         """The norm of a unit plane wave."""
 
-    def source(self, waves: ComplexArray, remoteness: float) -> ComplexArray:
-        """Return ``[hand, μ, n, 1]``: an echo's plane ``waves``, curved as from its distance."""
-        return np.asarray(
-            resized(waves, self.order)[..., None] * _curvature(self.order, remoteness * self._kr)
-        )
+    def _sources(self, echoes: Echoes) -> ComplexArray:
+        """Return ``[hand, (μ, n), source]`` for the direct wave's sources, and then the echoes."""
+        curved = resized(echoes.waves, self.order) * _curvature(self.order, self._kr / echoes.nearness)
+        sources = np.concatenate([self._near_probe, curved], axis=-1)
+        return np.asarray(sources.reshape(2, -1, sources.shape[-1]))
 
-    def separate(self, echoes: Sequence[Echo]) -> Separated:
+    def _fitted(self, echoes: Echoes) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """Return the sources, the inverse of their normal matrix, and their sizes ``[hand, source, channel]``."""
+        sources = self._sources(echoes)
+        inverse = np.linalg.inv(adjoint(sources) @ sources + 1e-6 * self.unit**2 * np.eye(sources.shape[-1]))
+        return sources, inverse, inverse @ (adjoint(sources) @ self.room.reshape(2, -1, 2))
+
+    def separate(self, echoes: Echoes) -> Separated:
         """Return the best fit of the direct wave and the echoes."""
-        near = self._near_probe.shape[-1]
-        sources = np.concatenate(
-            [self._near_probe, *(self.source(e.waves, e.remoteness) for e in echoes)], axis=-1
-        )
-        columns, values = sources.reshape(2, -1, sources.shape[-1]), self.room.reshape(2, -1, 2)
-        sizes = np.array([np.linalg.lstsq(a, b, rcond=1e-4)[0] for a, b in zip(columns, values, strict=True)])
-        direct = (columns[..., :near] @ sizes[:, :near]).reshape(self.room.shape)
+        (sources, _, sizes), near = self._fitted(echoes), self._near_probe.shape[-1]
+        direct = (sources[..., :near] @ sizes[:, :near]).reshape(self.room.shape)
         strength = np.sqrt((np.abs(direct) ** 2).sum(axis=(0, 1, 2))) / self.unit
-        rest = (values - columns @ sizes).reshape(self.room.shape)
+        rest = self.room - (sources @ sizes).reshape(self.room.shape)
         return Separated(direct, rest, np.linalg.norm(sizes[:, near:], axis=0) / strength, strength)
+
+    def normal_equations(self, echoes: Echoes, nudged: Sequence[Echoes]) -> tuple[FloatArray, FloatArray, float]:
+        """Return the normal matrix and the gradient for ``(echo, parameter)``, and the share of power that is left.
+
+        Each of ``nudged`` has one parameter of every echo changed a little.
+        """
+        (sources, inverse, sizes), near = self._fitted(echoes), self._near_probe.shape[-1]
+        scale = np.sqrt((np.abs(self.room) ** 2).sum(axis=(0, 1, 2)))
+        rest = (self.room.reshape(2, -1, 2) - sources @ sizes) / scale
+        slopes = np.stack([(self._sources(other) - sources)[..., near:] / _SMALL for other in nudged], axis=-1)
+        slopes = slopes.reshape(*sources.shape[:2], -1)
+        slopes -= sources @ (inverse @ (adjoint(sources) @ slopes))
+        weights = np.repeat(sizes[:, near:] / scale, len(nudged), axis=1).conj()
+        normal = ((adjoint(slopes) @ slopes) * (weights @ adjoint(weights))).real.sum(axis=0)
+        gradient = (weights * (adjoint(slopes) @ rest)).real.sum(axis=(0, 2))
+        return normal, gradient, float(np.linalg.norm(rest) ** 2)
 
     def arriving(self, room: ComplexArray, strength: FloatArray) -> ComplexArray:
         """Return the waves whose two hands, in any direction, have the level of an echo from there as their norm."""
@@ -116,35 +150,51 @@ class Zone:
 
 def _step(order: int) -> float:
     """Return a step that divides 90°, and is a small part of the beam that the zone forms."""
-    return 90 / max(45, 2 * order)
+    return 90 / max(30, order)
 
 
-def strongest_echoes(zones: Sequence[Zone], count: int) -> list[Echo]:
-    """Return the directions that explain most of these frequencies' rooms, by matching pursuit."""
+def strongest_echoes(zones: Sequence[Zone], count: int) -> Echoes:
+    """Return the sources that explain most of these frequencies' rooms, by matching pursuit."""
     order = max(zone.order for zone in zones)
     step = _step(order)
-    theta = np.arange(180, _narrowed(_CONE, order), -step)[::-1]
-    grid = WaveGrid(theta, np.arange(0, 360 - step / 2, step), order)
-    found: list[Echo] = []
-    # The first echoes are drawn towards their neighbours, so each is sought again once those are known.
-    for _ in range(3 * count):
-        found = found[len(found) == count :]
+    grid = WaveGrid(np.arange(180, _narrowed(_CONE, order), -step)[::-1], np.arange(0, 360 - step / 2, step), order)
+    directions = spherical_axes(*np.meshgrid(grid.theta, grid.phi))[..., 2, :].reshape(-1, 3)
+    found = Echoes(order, np.empty((0, 3)), np.empty(0))
+    for _ in range(count):
         parts = [(zone, zone.separate(found)) for zone in zones]
-        power = sum(_power(grid, zone.arriving(part.rest, part.strength)) for zone, part in parts)
-        column, row = np.unravel_index(np.argmax(power), np.shape(power))
-        waves = _plane_waves(order, grid.theta[[row]], grid.phi[[column]])[..., 0]
-        remoteness = _REMOTENESS[np.argmax([_match(parts, waves, each) for each in _REMOTENESS])]
-        found.append(Echo(float(grid.theta[row]), float(grid.phi[column]), float(remoteness), waves))
+        power = np.ravel(sum(_power(grid, zone.arriving(part.rest, part.strength)) for zone, part in parts))
+        free = (directions @ found.directions.T < np.cos(np.radians(_APART_TIMES_ORDER / order))).all(axis=1)
+        if not free.any():
+            break
+        more = np.vstack([found.directions, directions[np.argmax(power * free)]])
+        found = _refined(zones, Echoes(order, more, np.append(found.nearness, 1 / _ECHO_DISTANCE)))
     return found
 
 
-def _match(parts: Sequence[tuple[Zone, Separated]], waves: ComplexArray, remoteness: float) -> float:
-    """Return the power that a source at this distance would take out of what is left of the rooms."""
-    overlaps = [
-        (zone.source(waves, remoteness).conj() * part.rest).sum(axis=(1, 2)) / (part.strength * zone.unit**2)
-        for zone, part in parts
-    ]
-    return float(np.linalg.norm(overlaps))
+def _refined(zones: Sequence[Zone], echoes: Echoes) -> Echoes:
+    """Return the echoes after Gauss-Newton steps in their directions and distances. Each draws its neighbours."""
+    count, kept, least = len(echoes.nearness), echoes, np.inf
+    widest = np.radians(_APART_TIMES_ORDER / echoes.order) / 3
+    for _ in range(_REFINEMENTS + 1):
+        nudged = [echoes.moved(np.tile(_SMALL * axis, (count, 1))) for axis in np.eye(3)]
+        parts = [zone.normal_equations(echoes, nudged) for zone in zones]
+        normal, gradient, left = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        if left >= least:
+            break
+        kept, least = echoes, left
+        damped = normal + np.diag(0.02 * np.diag(normal) + 1e-12)
+        change = np.linalg.solve(damped, gradient).reshape(count, 3).clip(*np.outer([-1, 1], [widest, widest, 1]))
+        change[_crowded(echoes, echoes.moved(change))] = 0
+        echoes = echoes.moved(change)
+    return kept
+
+
+def _crowded(before: Echoes, after: Echoes) -> BoolArray:
+    """Return which echoes have come too near to another, or to the probe."""
+    closeness = [each.directions @ each.directions.T - np.eye(len(each.nearness)) for each in (before, after)]
+    limit = np.maximum(np.cos(np.radians(_APART_TIMES_ORDER / after.order) / 1.5), closeness[0])
+    at_probe = after.directions[:, 2] > np.cos(np.radians(_narrowed(_CONE, after.order)))
+    return np.asarray((closeness[1] > limit + 1e-12).any(axis=1) | at_probe)
 
 
 def _power(grid: WaveGrid, arriving: ComplexArray) -> FloatArray:
@@ -152,7 +202,7 @@ def _power(grid: WaveGrid, arriving: ComplexArray) -> FloatArray:
     return np.asarray((np.abs(grid.hands(arriving)) ** 2).sum(axis=0).mean(axis=-1))
 
 
-def echo_map(zones: Sequence[Zone], echoes: Sequence[Echo]) -> tuple[FloatArray, FloatArray, FloatArray]:
+def echo_map(zones: Sequence[Zone], echoes: Echoes) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return elevations, azimuths and ``power[elevation, azimuth]`` of all but the direct wave, as a mean."""
     order = max(zone.order for zone in zones)
     step = _step(order)
