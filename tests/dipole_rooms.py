@@ -13,7 +13,9 @@ C = 299_792_458.0
 
 
 def turn(axis, degrees):
-    return Rotation.from_rotvec(np.multiply.outer(np.radians(degrees), np.eye(3)["xyz".index(axis)])).as_matrix()
+    return Rotation.from_rotvec(
+        np.multiply.outer(np.radians(degrees), np.eye(3)["xyz".index(axis)])
+    ).as_matrix()
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,9 @@ def survey_input(room, reference, frequency, radius, reference_radius, third=Non
     own = room.scan(third, frequency, *sphere(design.third_step), seed=7)
     swapped = room.scan(mounted, frequency, *double_sphere(design.step), seed=8, probe=third)
     sheet = Reference(reference_radius, stated.gain_dbi + 0.2, 0.2)
-    return replace(given, reference=sheet, third=ThirdAntenna(reference_radius, own, swapped, cable(frequency)))
+    return replace(
+        given, reference=sheet, third=ThirdAntenna(reference_radius, own, swapped, cable(frequency))
+    )
 
 
 def calibrated_scan(surveyed, room, reference, antenna, frequency, azimuth, roll):

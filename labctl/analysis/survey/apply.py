@@ -16,7 +16,6 @@ from labctl.dataset import Check, Described
 from labctl.decibels import amplitude
 from labctl.physics.pattern.sphere import SAME_ANGLE
 from labctl.physics.survey.design import antenna_order, least_order
-from labctl.physics.survey.motion import order_of
 from labctl.physics.survey.poses import Scan
 from labctl.physics.survey.solve import Sampling, solve_scan
 from labctl.physics.waves.wave_expansion import WaveGrid
@@ -221,10 +220,8 @@ def _solve_frequency(
 ) -> str:
     """Fill in one frequency of the record, and its ``field[port, ...]``. Return the obstacle if no port is solved."""
     surveyed, hertz = record.room, float(record.frequency[index])
-    room, values = (
-        surveyed.at(hertz),
-        scan.values[index] * surveyed.straightening(hertz, scan.azimuth)[:, None],
-    )
+    highest = antenna_order(radius or surveyed.radius, hertz)
+    room, values = surveyed.at(hertz, highest + 1), scan.values[index]
     alike: dict[bytes, list[int]] = {}
     for port, known in enumerate(np.isfinite(values)):
         alike.setdefault(known.tobytes(), []).append(port)
@@ -241,8 +238,8 @@ def _solve_frequency(
         if radius and resolved < least_order(radius, hertz):
             obstacles.append(TOO_COARSE)
             continue
-        order = min(antenna_order(radius or surveyed.radius, hertz), order_of(room), sampling.order)
-        solution = solve_scan(room, scan.azimuth, scan.roll, values[ports], order)
+        order = min(highest, sampling.order)
+        solution = solve_scan(room, scan.azimuth, scan.roll, values[ports], order, surveyed.k_miss(hertz))
         if not solution.converged:
             obstacles.append(UNSOLVED)
             continue

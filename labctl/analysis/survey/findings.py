@@ -95,7 +95,7 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
 
     def zone_of(index: int) -> Zone:
         fit = fits[index]
-        order = min(reference_order(radius, given.frequency[index]) + 1, order_of(fit.room))
+        order = min(reference_order(radius, given.frequency[index]), order_of(fit.room))
         return Zone(resized(fit.room, order), fit.k * given.distance)
 
     spread = np.unique(np.linspace(0, len(fits) - 1, _SEARCHED_FREQUENCIES).round().astype(int))
@@ -125,12 +125,8 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
         **_labels("plane", "XZ", "YZ"),
         **_quiet_zone(np.array(ratios), across),
         "echo": _variable("echo", np.arange(1, len(listed) + 1), "1", "echo, strongest first"),
-        "echo_azimuth": _variable(
-            "echo", echoes.azimuth[listed], "degree", "from the probe towards X"
-        ),
-        "echo_elevation": _variable(
-            "echo", echoes.elevation[listed], "degree", "towards Y, which is up"
-        ),
+        "echo_azimuth": _variable("echo", echoes.azimuth[listed], "degree", "from the probe towards X"),
+        "echo_elevation": _variable("echo", echoes.elevation[listed], "degree", "towards Y, which is up"),
         "echo_distance": _variable(
             "echo",
             given.distance / echoes.nearness[listed],

@@ -16,7 +16,6 @@ from labctl.physics.survey.coupling import predicted_readings
 from labctl.physics.survey.design import Mounting
 from labctl.physics.survey.interpolation import interpolated_balance, joined_room, neighbours, widest_gap
 from labctl.physics.survey.motion import resized, sphere_of, turned
-from labctl.physics.survey.poses import miss_term
 from labctl.physics.waves.far_field import wavenumber
 from labctl.units import format_frequency, format_span
 
@@ -97,16 +96,20 @@ class SurveyedRoom:
         rows = np.unique(needed or [0])
         return replace(self, **{name: getattr(self, name)[rows] for name in DIMENSIONS})
 
-    def at(self, hertz: float) -> ComplexArray:
-        """Return ``room[hand, μ, n, channel]`` at a frequency that it covers. Its first channel has a gain of 1."""
+    def at(self, hertz: float, least_order: int = 0) -> ComplexArray:
+        """Return ``room[hand, μ, n, channel]`` at a frequency that it covers. Its first channel has a gain of 1.
+
+        Any orders beyond the surveyed ones have no echoes.
+        """
         rows, weights = self._covering(hertz)
-        departure = resized(np.tensordot(weights, self.departure[rows], 1), int(self.order[rows].max()))
+        order = max(int(self.order[rows].max()), least_order)
+        departure = resized(np.tensordot(weights, self.departure[rows], 1), order)
         kr = float(wavenumber(np.array(hertz))) * self.distance
         return joined_room(departure, interpolated_balance(self.balance[rows], weights), kr)
 
-    def straightening(self, hertz: float, azimuth: FloatArray) -> ComplexArray:
-        """Return the factor that takes the axes' miss out of a reading at each azimuth."""
-        return np.asarray(np.exp(-1j * wavenumber(np.array(hertz)) * self.axes_miss * miss_term(azimuth)))
+    def k_miss(self, hertz: float) -> float:
+        """Return the axes' miss times the wavenumber."""
+        return float(wavenumber(np.array(hertz))) * self.axes_miss
 
     def reference_reading(
         self, frequency: FloatArray, azimuth: float = 0.0, roll: float = 0.0, mounting: Mounting = _CENTRED
@@ -132,7 +135,7 @@ class SurveyedRoom:
             if mounting.radius:
                 k_offset = wavenumber(np.array(hertz)) * np.array(mounting.offset)
                 antenna = sphere_of(room.shape[2] - 1).moved(antenna, k_offset)
-            readings[index] = predicted_readings(antenna, room, *pose)[0] / self.straightening(hertz, pose[0])
+            readings[index] = predicted_readings(antenna, room, pose[0], pose[1], self.k_miss(hertz))[0]
         return readings
 
     def to_bytes(self) -> bytes:

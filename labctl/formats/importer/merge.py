@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.files import refuse_existing
 from labctl.formats.common.network import SavedNetwork, to_data_set
 from labctl.formats.common.options import ImportOptions
-from labctl.formats.common.pattern import SavedPattern
+from labctl.formats.common.pattern import SavedPattern, own_angle_variables
 from labctl.formats.common.regrid import regrid
 from labctl.formats.common.repeats import REPEAT_SCATTER
 from labctl.formats.importer.accounts import unused_option_notes, without_repeats
@@ -259,6 +259,8 @@ def _with_patterns(
         data["field_se"].attrs["polarisation"] = pattern.polarisation
     if pattern.repeat_scatter:
         data["field_se"].attrs[REPEAT_SCATTER] = pattern.repeat_scatter
+    data = data.assign(own_angle_variables(pattern))
+    data["field_se"].attrs[dataset.OWN_ANGLES] = "kept"
     if network is not None:
         data = data.assign(network.data_vars).assign_attrs(network.attrs)
     mapping = ({"file": str(p.path), "ports": place} for p, place in zip(patterns, places, strict=True))

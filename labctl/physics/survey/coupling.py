@@ -7,8 +7,15 @@ linear in the room for each q.
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray, adjoint
-from labctl.physics.survey.motion import existing_waves, order_of, resized, signed_orders, wigner_factors
-from labctl.physics.survey.poses import Poses
+from labctl.physics.survey.motion import (
+    existing_waves,
+    order_of,
+    resized,
+    signed_orders,
+    sphere_of,
+    wigner_factors,
+)
+from labctl.physics.survey.poses import Poses, miss_term
 from labctl.physics.waves.transmission import dipole_waves, probe_response
 
 
@@ -104,10 +111,32 @@ def times_blocks(blocks: ComplexArray, antennas: ComplexArray) -> ComplexArray:
     return np.asarray((blocks @ by_m.reshape(*blocks.shape[:2], -1)).reshape(by_m.shape).swapaxes(0, 1))
 
 
-def predicted_readings(
-    antenna: ComplexArray, room: ComplexArray, azimuth: FloatArray, roll: FloatArray
+def miss_remainder(
+    antennas: ComplexArray, room: ComplexArray, azimuth: FloatArray, roll: FloatArray
 ) -> ComplexArray:
-    """Return ``[pose, channel]``: what the probe reads of ``antenna[hand, m, n]``."""
+    """Return ``[pose, channel, column]``: what axes that miss add to the readings, per radian of k times the miss.
+
+    This is what is left once the phase of :func:`miss_term` is out. That phase is exact only for a plane wave from
+    the probe, since each echo sees the antenna's move from its own direction.
+    """
+    order = min(order_of(antennas) + 1, order_of(room))
+    sphere, antennas = sphere_of(order), resized(antennas, order)
+    hands = sphere.hands(antennas)
+    leaning = [sphere.waves(hands * sphere.directions[..., axis, None]) for axis in range(2)]
+    coupling, poses = Coupling(resized(room, order)), Poses(azimuth, roll, order)
+    weights = np.cos(np.radians(roll)), np.sin(np.radians(roll)), -miss_term(azimuth)
+    pairs = zip(weights, (*leaning, antennas), strict=True)
+    return np.asarray(
+        1j * sum(share[:, None, None] * poses.readings(coupling.spectra(own)) for share, own in pairs)
+    )
+
+
+def predicted_readings(
+    antenna: ComplexArray, room: ComplexArray, azimuth: FloatArray, roll: FloatArray, k_miss: float
+) -> ComplexArray:
+    """Return ``[pose, channel]``: what the probe reads of ``antenna[hand, m, n]``, on axes that miss so far."""
     order = min(order_of(antenna), order_of(room))
-    spectra = Coupling(resized(room, order)).spectra(resized(antenna, order)[..., None])
-    return Poses(azimuth, roll, order).readings(spectra[..., 0])
+    column = resized(antenna, order)[..., None]
+    readings = Poses(azimuth, roll, order).readings(Coupling(resized(room, order)).spectra(column))
+    readings += k_miss * miss_remainder(column, room, azimuth, roll)
+    return np.asarray(readings[..., 0] * np.exp(1j * k_miss * miss_term(azimuth))[:, None])

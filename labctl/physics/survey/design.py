@@ -68,13 +68,13 @@ def least_order(radius: float, frequency: float) -> int:
 
 
 def reference_order(radius: float, frequency: float) -> int:
-    """Return the order to which the reference antenna is fitted. More would let it take up the room's echoes."""
-    return _order(radius, frequency, 2, 1.4)
+    """Return the order to which the reference antenna is fitted."""
+    return _order(radius, frequency, 3, 2.0)
 
 
 def antenna_order(radius: float, frequency: float) -> int:
     """Return the order to which an antenna is solved in a known room."""
-    return _order(radius, frequency, 3, 1.7)
+    return _order(radius, frequency, 4.5, 2.7)
 
 
 def reach(mountings: Sequence[Mounting], reference_radius: float) -> float:
@@ -109,9 +109,9 @@ def design_survey(
         round(max(round(share * outer / np.sqrt(2) / unit), 1) * unit, 3) for share in (_OFFSET_RATIO, 1)
     )
     mountings = Mounting(), Mounting((near, near, 0.0)), Mounting((far, far, 0.0), 90.0)
-    order = max(room_order(reach(mountings, reference_radius), highest), antenna_order(radius, highest))
+    order = room_order(reach(mountings, reference_radius), highest)
     third = antenna_order(third_radius or reference_radius, highest)
-    return SurveyDesign(mountings, _step_for(order), _step_for(third + 1))
+    return SurveyDesign(mountings, _step_for(order), _step_for(third))
 
 
 def frequency_step(distance: float) -> float:

@@ -36,7 +36,9 @@ def _plane_waves(order: int, directions: FloatArray) -> ComplexArray:
     """Return ``[hand, μ, n, source]``: the room of a unit wave of that hand from ``directions[source, xyz]``."""
     x, y, z = directions.T
     turns = np.exp(-1j * np.outer(signed_orders(order), np.arctan2(y, x)))
-    return np.asarray(harmonics(order, np.degrees(np.arctan2(np.hypot(x, y), z))).swapaxes(2, 3) * turns[:, None])
+    return np.asarray(
+        harmonics(order, np.degrees(np.arctan2(np.hypot(x, y), z))).swapaxes(2, 3) * turns[:, None]
+    )
 
 
 def _curvature(order: int, kr: FloatArray | float) -> ComplexArray:
@@ -79,7 +81,9 @@ class Echoes:
         axes = spherical_axes(*np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]))
         directions = self.directions + (change[:, :2, None] * axes[:, :2]).sum(axis=1)
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        return Echoes(self.order, directions, (self.nearness + change[:, 2]).clip(1 / _FARTHEST, 1 / _NEAREST))
+        return Echoes(
+            self.order, directions, (self.nearness + change[:, 2]).clip(1 / _FARTHEST, 1 / _NEAREST)
+        )
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,9 @@ class Zone:
         self.room, self.order, self._kr = room, order_of(room), kr
         theta = np.array([0.0, *[_narrowed(_RING, self.order)] * _RING_SOURCES])
         phi = np.arange(len(theta)) * 360 / _RING_SOURCES
-        self._near_probe = _plane_waves(self.order, spherical_axes(theta, phi)[:, 2]) * _curvature(self.order, kr)
+        self._near_probe = _plane_waves(self.order, spherical_axes(theta, phi)[:, 2]) * _curvature(
+            self.order, kr
+        )
         self.unit = float(np.linalg.norm(self._near_probe[0, ..., 0]))
         """The norm of a unit plane wave."""
 
@@ -125,7 +131,9 @@ class Zone:
         rest = self.room - (sources @ sizes).reshape(self.room.shape)
         return Separated(direct, rest, np.linalg.norm(sizes[:, near:], axis=0) / strength, strength)
 
-    def normal_equations(self, echoes: Echoes, nudged: Sequence[Echoes]) -> tuple[FloatArray, FloatArray, float]:
+    def normal_equations(
+        self, echoes: Echoes, nudged: Sequence[Echoes]
+    ) -> tuple[FloatArray, FloatArray, float]:
         """Return the normal matrix and the gradient for ``(echo, parameter)``, and the share of power that is left.
 
         Each of ``nudged`` has one parameter of every echo changed a little.
@@ -133,7 +141,9 @@ class Zone:
         (sources, inverse, sizes), near = self._fitted(echoes), self._near_probe.shape[-1]
         scale = np.sqrt((np.abs(self.room) ** 2).sum(axis=(0, 1, 2)))
         rest = (self.room.reshape(2, -1, 2) - sources @ sizes) / scale
-        slopes = np.stack([(self._sources(other) - sources)[..., near:] / _SMALL for other in nudged], axis=-1)
+        slopes = np.stack(
+            [(self._sources(other) - sources)[..., near:] / _SMALL for other in nudged], axis=-1
+        )
         slopes = slopes.reshape(*sources.shape[:2], -1)
         slopes -= sources @ (inverse @ (adjoint(sources) @ slopes))
         weights = np.repeat(sizes[:, near:] / scale, len(nudged), axis=1).conj()
@@ -157,7 +167,9 @@ def strongest_echoes(zones: Sequence[Zone], count: int) -> Echoes:
     """Return the sources that explain most of these frequencies' rooms, by matching pursuit."""
     order = max(zone.order for zone in zones)
     step = _step(order)
-    grid = WaveGrid(np.arange(180, _narrowed(_CONE, order), -step)[::-1], np.arange(0, 360 - step / 2, step), order)
+    grid = WaveGrid(
+        np.arange(180, _narrowed(_CONE, order), -step)[::-1], np.arange(0, 360 - step / 2, step), order
+    )
     directions = spherical_axes(*np.meshgrid(grid.theta, grid.phi))[..., 2, :].reshape(-1, 3)
     found = Echoes(order, np.empty((0, 3)), np.empty(0))
     for _ in range(count):
@@ -183,7 +195,9 @@ def _refined(zones: Sequence[Zone], echoes: Echoes) -> Echoes:
             break
         kept, least = echoes, left
         damped = normal + np.diag(0.02 * np.diag(normal) + 1e-12)
-        change = np.linalg.solve(damped, gradient).reshape(count, 3).clip(*np.outer([-1, 1], [widest, widest, 1]))
+        change = (
+            np.linalg.solve(damped, gradient).reshape(count, 3).clip(*np.outer([-1, 1], [widest, widest, 1]))
+        )
         change[_crowded(echoes, echoes.moved(change))] = 0
         echoes = echoes.moved(change)
     return kept

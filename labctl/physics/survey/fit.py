@@ -15,6 +15,7 @@ from labctl.physics.survey.coupling import (
     Coupling,
     antenna_matrices,
     dipole_room,
+    miss_remainder,
     room_harmonics,
     room_of_harmonics,
     times_adjoint,
@@ -191,11 +192,15 @@ class _Problem:
         self.terms = np.split(terms, np.cumsum([len(scan.values) for scan in scans[:-1]]))
         self.nominal = dipole_room(k * distance, self.order)
         self.ridge = 0.0
+        self.remainders = [np.zeros_like(scan.values) for scan in scans]
+        """Each scan's :func:`miss_remainder`. It is small, so that of the last step serves."""
 
     def straightened(self, phases: FloatArray) -> list[ComplexArray]:
         """Return each scan's readings without the phases of the axes and the cable."""
-        pairs = zip(self.scans, self.terms, strict=True)
-        return [scan.values * np.exp(-1j * terms @ phases)[:, None] for scan, terms in pairs]
+        return [
+            scan.values * np.exp(-1j * terms @ phases)[:, None] - phases[0] * remainder
+            for scan, terms, remainder in zip(self.scans, self.terms, self.remainders, strict=True)
+        ]
 
     def spectra(self, readings: Sequence[ComplexArray]) -> ComplexArray:
         """Return ``[m, q, channel, mounting, ...]``."""
@@ -237,7 +242,8 @@ class _Linearised:
         self.problem, self.unknowns = problem, unknowns
         self._mounter = _Mounter(unknowns, problem.k, problem.order)
         self._readings = problem.straightened(unknowns.phases)
-        self._matrices = antenna_matrices(self._mounter.mounted(unknowns.reference))
+        self._mounted = self._mounter.mounted(unknowns.reference)
+        self._matrices = antenna_matrices(self._mounted)
         ridge = problem.ridge * np.eye(self._matrices.shape[2])
         self._inverse = np.array([np.linalg.inv(adjoint(each) @ each + ridge) for each in self._matrices])
         self._wanted, nominal = _by_harmonic(problem.spectra(self._readings)), room_harmonics(problem.nominal)
@@ -246,6 +252,15 @@ class _Linearised:
         self.room = room_of_harmonics(nominal + echoes)
         self._residual = unexplained - self._matrices @ echoes
         self.cost = float(np.vdot(unexplained, self._residual).real)
+
+    def remainders(self) -> list[ComplexArray]:
+        """Return each scan's :func:`miss_remainder` in this room."""
+        return [
+            miss_remainder(self._mounted[..., [index]], self.room, scan.poses.azimuth, scan.poses.roll)[
+                ..., 0
+            ]
+            for index, scan in enumerate(self.problem.scans)
+        ]
 
     def _beyond_room(self, rows: ComplexArray) -> ComplexArray:
         """Return the part of a change of the spectra that no change of the room makes up for."""
@@ -339,11 +354,12 @@ def fit_room(
     state = _Linearised(problem, problem.start(placement, reference_order))
     for _ in range(_MAX_STEPS):
         (waves, others), unknowns, cost = state.step(), state.unknowns, state.cost
+        problem.remainders = state.remainders()
         # The whole step is nearly always right. The last share leaves the unknowns as they were.
         for share in (1.0, 0.3, 0.1, 0.0):
             del state
             state = _Linearised(problem, unknowns.stepped(share * waves, share * others, k))
-            if state.cost <= cost:
+            if state.cost <= (1 + 2 * _SETTLED) * cost:
                 break
         if state.cost > (1 - 2 * _SETTLED) * cost:
             break

@@ -56,10 +56,6 @@ class Readings:
     roll: FloatArray
     values: ComplexArray
 
-    def straightened(self, fit: RoomFit) -> ComplexArray:
-        """Return the values without the phase of the axes' miss."""
-        return np.asarray(self.values * np.exp(-1j * fit.k * fit.miss * miss_term(self.azimuth))[:, None])
-
 
 def by_third_antenna(
     fit: RoomFit, scan: Readings, as_probe: Readings, distance: float, order: int
@@ -69,17 +65,21 @@ def by_third_antenna(
     ``as_probe`` holds the last mounting, read by the third antenna in the probe's place, over the joined cables.
     ``fit`` must be nearly to scale already, which settles the sign between the hands.
     """
-    third = solve_scan(fit.room, scan.azimuth, scan.roll, scan.straightened(fit)[None], order)
+    k_miss = fit.k * fit.miss
+    third = solve_scan(fit.room, scan.azimuth, scan.roll, scan.values[None], order, k_miss)
     # The cables change a little each time that they are joined, and are taken at their mean.
     cables = np.mean(np.abs(fit.gains))
     mounted, kr = fit.mounted(-1) * fit.gains[-1] / cables, fit.k * distance
-    measured = as_probe.straightened(fit)[:, 0]
+    measured = as_probe.values[:, 0]
     known = np.isfinite(measured)
     poses = Poses(as_probe.azimuth[known], as_probe.roll[known], order_of(fit.room))
     room = probe_room(third.waves[..., 0] / cables, kr, poses.order)[..., :1] / (2 * kr)
     hands = [room * (hand == HANDS)[:, None, None, None] for hand in HANDS]
-    direct = np.hstack([predicted_readings(mounted, part, poses.azimuth, poses.roll) for part in hands])
-    weighted = _without_echoes(direct, mounted, poses)
+    direct = np.hstack(
+        [predicted_readings(mounted, part, poses.azimuth, poses.roll, k_miss) for part in hands]
+    )
+    phases = np.exp(1j * k_miss * miss_term(poses.azimuth))[:, None]
+    weighted = phases * _without_echoes(direct / phases, mounted, poses)
     factors = np.sqrt(np.linalg.solve(adjoint(weighted) @ direct, adjoint(weighted) @ measured[known]))
     scaled = fit.rescaled(factors * [1, np.copysign(1, (factors[1] / factors[0]).real)])
     phase = np.exp(-1j * np.angle(boresight_field(scaled.reference)[0]))

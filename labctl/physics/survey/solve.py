@@ -10,10 +10,17 @@ import numpy as np
 
 from labctl.arrays import BoolArray, ComplexArray, FloatArray
 from labctl.physics.pattern.sphere import SAME_ANGLE
-from labctl.physics.survey.coupling import Coupling, times_blocks
+from labctl.physics.survey.coupling import Coupling, miss_remainder, times_blocks
 from labctl.physics.survey.iteration import solve_positive
 from labctl.physics.survey.motion import harmonics, resized, signed_orders
-from labctl.physics.survey.poses import Poses, flex_terms, gaps_round_circle, levels_of, order_within
+from labctl.physics.survey.poses import (
+    Poses,
+    flex_terms,
+    gaps_round_circle,
+    levels_of,
+    miss_term,
+    order_within,
+)
 
 # The penalty on a wave's power, over the weight that the readings give it. It bounds the field in a missing cap.
 _PENALTY = 3e-6
@@ -21,6 +28,7 @@ _PENALTY = 3e-6
 _TYPICAL_FLEX = np.radians(1.5)
 # The errors of a room are smooth, so its residuals count as only so many independent readings.
 _INDEPENDENT_RESIDUALS = 30
+_MAX_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -85,24 +93,22 @@ class Solution:
 
 
 def solve_scan(
-    room: ComplexArray, azimuth: FloatArray, roll: FloatArray, values: ComplexArray, order: int
+    room: ComplexArray, azimuth: FloatArray, roll: FloatArray, values: ComplexArray, order: int, k_miss: float
 ) -> Solution:
-    """Return the antenna up to ``order`` that gives ``values[port, pose, channel]``, which lack the axes' miss.
+    """Return the antenna up to ``order`` that gives ``values[port, pose, channel]``.
 
-    A reading that any port lacks is left out. The flex of each port's cable is fitted, as far as the scan shows it.
+    ``k_miss`` is the wavenumber times the axes' miss. A reading that any port lacks is left out. The flex of each
+    port's cable is fitted, as far as the scan shows it.
     """
     known = np.asarray(np.isfinite(values).all(axis=0))
     sampling = Sampling.of(azimuth, roll, known)
     top = min(order, sampling.top)
     poses, coupling = Poses(azimuth, roll, order, top), Coupling(resized(room, order), top)
     weights = known[..., None]
-    read = np.where(weights, np.moveaxis(values, 0, -1), 0)
-    level = np.sqrt((np.abs(read) ** 2).sum(axis=(0, 1)) / known.sum())
-    terms = flex_terms(azimuth, roll)
-    shapes = np.column_stack([np.ones(len(terms)), 1j * terms])
-    columns = (
-        np.asarray(read / np.where(level > 0, level, 1), dtype=complex)[..., None] * shapes[:, None, None]
+    read = np.where(
+        weights, np.moveaxis(values * np.exp(-1j * k_miss * miss_term(azimuth))[:, None], 0, -1), 0
     )
+    level = np.sqrt((np.abs(read) ** 2).sum(axis=(0, 1)) / known.sum())
 
     blocks = coupling.normal_blocks(poses.overlaps(known))
     penalty = _PENALTY * float(np.abs(np.diagonal(blocks, axis1=1, axis2=2)).max())
@@ -114,8 +120,17 @@ def solve_scan(
     def operator(waves: ComplexArray) -> ComplexArray:
         return np.asarray(coupling.correlate(poses.correlate(predicted(waves))) + penalty * waves)
 
+    def precondition(waves: ComplexArray) -> ComplexArray:
+        return times_blocks(covariance, waves)
+
+    read = np.asarray(read / np.where(level > 0, level, 1), dtype=complex)
+    right = coupling.correlate(poses.correlate(read))
+    rough = solve_positive(operator, right, precondition, tolerance=1e-3, steps=_MAX_STEPS)
+    read -= k_miss * weights * miss_remainder(resized(rough, order), room, azimuth, roll)
+    shapes = np.column_stack([np.ones(len(roll)), 1j * flex_terms(azimuth, roll)])
+    columns = read[..., None] * shapes[:, None, None]
     right = coupling.correlate(poses.correlate(columns.reshape(*known.shape, -1)))
-    waves = solve_positive(operator, right, lambda x: times_blocks(covariance, x), tolerance=1e-6, steps=300)
+    waves = solve_positive(operator, right, precondition, tolerance=1e-6, steps=_MAX_STEPS)
     converged = bool(np.linalg.norm(operator(waves) - right) <= 1e-4 * np.linalg.norm(right))
     residuals = columns - predicted(waves).reshape(columns.shape)
     mixture = _without_flex(residuals) * level[:, None]
