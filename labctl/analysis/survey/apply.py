@@ -16,8 +16,10 @@ from labctl.dataset import Check, Described
 from labctl.decibels import amplitude
 from labctl.physics.pattern.sphere import SAME_ANGLE
 from labctl.physics.survey.design import antenna_order, least_order
+from labctl.physics.survey.motion import order_of
 from labctl.physics.survey.poses import Scan
-from labctl.physics.survey.solve import Sampling, solve_scan
+from labctl.physics.survey.solve import Readings, Sampling, solve_scan
+from labctl.physics.waves.far_field import wavenumber
 from labctl.physics.waves.wave_expansion import WaveGrid
 from labctl.units import format_frequency
 
@@ -39,17 +41,18 @@ TOO_COARSE = "their steps are too wide for the antenna's radius"
 UNSOLVED = "their directions do not determine the antenna"
 
 _LEAST_ORDER = 2
-# The room has changed where the misfit, less its noise, exceeds both this and so many times the survey's own.
-_CHANGED, _OVER_SURVEY = amplitude(-48), 2.0
+# The room has changed where the misfit, less its noise, exceeds this, so many times the survey's own misfit, and so
+# many times the part of that which is not noise.
+_CHANGED, _OVER_SURVEY, _OVER_SURVEY_LESS_NOISE = amplitude(-48), 1.6, 2.0
 _FAILS = amplitude(-30)
 # The noise is estimated from few values, so the misfit must exceed it by this factor to count.
 _NOISE_MARGIN = 1.15
 # Part of a change of the room is taken up by the antenna's waves, so the error is larger than the misfit.
 _ERROR_OVER_MISFIT = 1.5
 # The share of the survey's own misfit that reaches every later pattern unseen.
-_SURVEY_SHARE = 0.7
-# Near a missing cap the result is valid while it is no less sure than a single reading is, by this factor.
-_MAX_NOISE_GAIN = 3.0
+_SURVEY_SHARE = 0.6
+# With a missing cap, a ring is valid while its error is within so many times a reading's, or below this share of one.
+_MAX_NOISE_GAIN, _MAX_CAP_ERROR = 3.0, amplitude(-33)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class RoomRemoval:
     room: SurveyedRoom
     noise_is_known: bool
     """Whether the caller's budget holds the noise."""
+    theta: tuple[float, ...]
     frequency: FloatArray
     obstacle: NDArray[Any]
     """Why the patterns were not solved, as a clause; empty where they were."""
@@ -122,7 +126,8 @@ class RoomRemoval:
         """Yield the budget's entries for the :data:`REPLACED_SOURCES`, and for noise that the caller lacks."""
         own = np.interp(self.frequency, self.room.frequency, self.room.misfit)[:, None] * self.level
         beyond = _excess(self.misfit, np.maximum(self.scatter, self.noise))
-        yield "residual echo", "error_additive", np.hypot(_ERROR_OVER_MISFIT * beyond, _SURVEY_SHARE * own)
+        echoes = np.hypot(_ERROR_OVER_MISFIT * beyond, _SURVEY_SHARE * own)
+        yield "residual echo", "error_additive", echoes * np.maximum(self.mean_noise_gain, 1)
         unknown_noise = _excess(self.scatter, self.noise) * self.mean_noise_gain
         yield "repeatability" if self.noise_is_known else "noise", "error_additive", unknown_noise
         yield "reference gain", "error_scale", self.room.gain_error * self.applied
@@ -146,8 +151,11 @@ class RoomRemoval:
         room, known = self.room, _NOISE_MARGIN * np.maximum(self.scatter, self.noise)
         level = np.maximum(np.linalg.norm(self.level, axis=1), 1e-300)
         change = _excess(np.linalg.norm(self.misfit, axis=1), np.linalg.norm(known, axis=1)) / level
-        own = np.interp(self.frequency, room.frequency, _excess(room.misfit, room.scatter))
-        limit = np.maximum(_CHANGED, _OVER_SURVEY * own)
+        usual = np.maximum(
+            _OVER_SURVEY * room.misfit, _OVER_SURVEY_LESS_NOISE * _excess(room.misfit, room.scatter)
+        )
+        own = np.interp(self.frequency, room.frequency, usual)
+        limit = np.maximum(_CHANGED, own)
         worst = int(np.argmax(np.where(self.applied, change / limit, -1)))
         changed, at = bool(change[worst] > limit[worst]), format_frequency(self.frequency[worst])
         finding = (
@@ -163,15 +171,25 @@ class RoomRemoval:
                 "Look for anything that was added or moved, the probe included, and survey again. An antenna beyond "
                 "its radius, steps too wide for it, or a bare mast or cable give the same misfit."
             )
+        valid = self.valid[self.applied].all(axis=0)
         return [
             graded(
                 "survey",
-                warns=changed or bool(unsolved),
+                warns=changed or bool(unsolved) or not valid.any(),
                 fails=changed and change[worst] > _FAILS,
-                finding=" ".join([f"{finding}.", *unsolved]),
+                finding=" ".join([f"{finding}.", *self._validity(valid), *unsolved]),
                 advice=advice,
             )
         ]
+
+    def _validity(self, valid: BoolArray) -> list[str]:
+        """Return the sentence on where the result is valid, unless that is everywhere."""
+        if valid.all():
+            return []
+        ends = np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(-1, 2)
+        spans = " and ".join(f"{self.theta[first]:g}° to {self.theta[end - 1]:g}°" for first, end in ends)
+        where = f"for θ from {spans}" if spans else "nowhere"
+        return [f"The echoes also see the cap that was not scanned, so the result is valid {where}."]
 
 
 def _excess(total: FloatArray, explained: FloatArray) -> FloatArray:
@@ -199,6 +217,7 @@ def remove_room(
     record = RoomRemoval(
         room,
         noise is not None,
+        tuple(theta.tolist()),
         frequency,
         obstacle=np.where(room.covers(frequency), "", NOT_SURVEYED).astype(object),
         order=np.zeros(len(frequency), dtype=int),
@@ -220,8 +239,8 @@ def _solve_frequency(
 ) -> str:
     """Fill in one frequency of the record, and its ``field[port, ...]``. Return the obstacle if no port is solved."""
     surveyed, hertz = record.room, float(record.frequency[index])
-    highest = antenna_order(radius or surveyed.radius, hertz)
-    room, values = surveyed.at(hertz, highest + 1), scan.values[index]
+    size, k = radius or surveyed.radius, float(wavenumber(np.array(hertz)))
+    room, values = surveyed.at(hertz, antenna_order(size, hertz) + 1), scan.values[index]
     alike: dict[bytes, list[int]] = {}
     for port, known in enumerate(np.isfinite(values)):
         alike.setdefault(known.tobytes(), []).append(port)
@@ -238,19 +257,19 @@ def _solve_frequency(
         if radius and resolved < least_order(radius, hertz):
             obstacles.append(TOO_COARSE)
             continue
-        order = min(highest, sampling.order)
-        solution = solve_scan(room, scan.azimuth, scan.roll, values[ports], order, surveyed.k_miss(hertz))
+        solution = solve_scan(
+            room, Readings(scan.azimuth, scan.roll, values[ports]), k, size, surveyed.axes_miss
+        )
         if not solution.converged:
             obstacles.append(UNSOLVED)
             continue
-        scanned, unaffected = _rings_within(
-            sampling, grid.theta, radius or surveyed.radius, surveyed.distance
-        )
+        scanned, unaffected = _rings_within(sampling, grid.theta, size, surveyed.distance)
         field[ports] = np.where(scanned[:, None, None], grid.synthesise(solution.waves), np.nan)
         gain = solution.noise_gain(grid.theta)
-        valid.append(unaffected & (gain <= _MAX_NOISE_GAIN))
+        small = gain * np.linalg.norm(solution.misfit) <= _MAX_CAP_ERROR * np.linalg.norm(solution.level)
+        valid.append(unaffected & (small | (gain <= _MAX_NOISE_GAIN)))
         record.noise_gain[index] = np.maximum(record.noise_gain[index], gain)
-        record.order[index] = max(record.order[index], order)
+        record.order[index] = max(record.order[index], order_of(solution.waves))
         for name in ("level", "misfit", "scatter"):
             getattr(record, name)[index, ports] = getattr(solution, name)
     if not valid:
@@ -263,10 +282,7 @@ def _rings_within(
     sampling: Sampling, theta: FloatArray, radius: float, distance: float
 ) -> tuple[BoolArray, BoolArray]:
     """Return ``[θ]`` twice: the rings that lie within the scan, and those whose rays all meet it."""
-    first, last, step = sampling.theta[0], sampling.theta[-1], sampling.theta_gap + SAME_ANGLE
-    # A pole that alone is missing is no cap.
-    inside = np.minimum(
-        theta - first if first > step else np.inf, last - theta if last < 180 - step else np.inf
-    )
+    (north, south), first, last = sampling.caps, sampling.theta[0], sampling.theta[-1]
+    inside = np.minimum(theta - first if north else np.inf, last - theta if south else np.inf)
     inside = np.broadcast_to(inside + SAME_ANGLE, theta.shape)
     return inside >= 0, inside >= np.degrees(np.arcsin(radius / distance))

@@ -12,13 +12,12 @@ from labctl.physics.survey.fit import DoubleSphere, Placement, RoomFit, fit_room
 from labctl.physics.survey.mountings import first_fit
 from labctl.physics.survey.poses import Poses, Scan, gaps_round_circle, order_within
 from labctl.physics.survey.scale import (
-    Readings,
     boresight_field,
     by_third_antenna,
     certified,
     upright_reference,
 )
-from labctl.physics.survey.solve import Sampling
+from labctl.physics.survey.solve import Readings, Sampling
 from labctl.physics.waves.far_field import wavenumber
 from labctl.units import format_frequency
 
@@ -74,11 +73,9 @@ def _to_scale(fit: RoomFit, given: SurveyInput, index: int) -> FittedFrequency:
     )
     if not (third := given.third):
         return FittedFrequency(fit, y / x, 0.0)
-    own, swapped = (Readings(s.azimuth, s.roll, s.values[index, 0]) for s in (third.scan, third.as_probe))
-    resolved = Sampling.of(own.azimuth, own.roll, np.isfinite(own.values)).order
-    order = min(design.antenna_order(third.radius, given.frequency[index]), resolved, fit.room.shape[2] - 1)
+    own, swapped = (Readings(s.azimuth, s.roll, s.values[index]) for s in (third.scan, third.as_probe))
     swapped = replace(swapped, values=swapped.values / third.thru[index])
-    fit, misfit = by_third_antenna(fit, own, swapped, given.distance, order)
+    fit, misfit = by_third_antenna(fit, own, swapped, given.distance, third.radius)
     return FittedFrequency(fit, y / x, misfit)
 
 

@@ -107,10 +107,6 @@ class SurveyedRoom:
         kr = float(wavenumber(np.array(hertz))) * self.distance
         return joined_room(departure, interpolated_balance(self.balance[rows], weights), kr)
 
-    def k_miss(self, hertz: float) -> float:
-        """Return the axes' miss times the wavenumber."""
-        return float(wavenumber(np.array(hertz))) * self.axes_miss
-
     def reference_reading(
         self, frequency: FloatArray, azimuth: float = 0.0, roll: float = 0.0, mounting: Mounting = _CENTRED
     ) -> ComplexArray:
@@ -128,14 +124,13 @@ class SurveyedRoom:
             np.array([[azimuth], [roll]], float),
         )
         for index in np.flatnonzero(self.covers(frequency)):
-            hertz = float(frequency[index])
+            hertz, k = float(frequency[index]), float(wavenumber(frequency[index]))
             (rows, weights), room = self._covering(hertz), self.at(hertz)
             antenna = resized(np.tensordot(weights, self.reference[rows], 1), room.shape[2] - 1)
             antenna = turned(antenna, mounting.rotation) if mounting.turn else antenna
             if mounting.radius:
-                k_offset = wavenumber(np.array(hertz)) * np.array(mounting.offset)
-                antenna = sphere_of(room.shape[2] - 1).moved(antenna, k_offset)
-            readings[index] = predicted_readings(antenna, room, pose[0], pose[1], self.k_miss(hertz))[0]
+                antenna = sphere_of(room.shape[2] - 1).moved(antenna, k * np.array(mounting.offset))
+            readings[index] = predicted_readings(antenna, room, pose[0], pose[1], k * self.axes_miss)[0]
         return readings
 
     def to_bytes(self) -> bytes:

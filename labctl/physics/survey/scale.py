@@ -1,10 +1,8 @@
 """The absolute gain and polarisation, which the scans of a survey leave open: one complex factor for each hand."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from labctl.arrays import ComplexArray, FloatArray, adjoint
+from labctl.arrays import ComplexArray, adjoint
 from labctl.physics.survey.coupling import (
     antenna_matrices,
     predicted_readings,
@@ -17,7 +15,7 @@ from labctl.physics.survey.fit import Placement, RoomFit
 from labctl.physics.survey.iteration import solve_positive
 from labctl.physics.survey.motion import HANDS, order_of, sphere_of, turned
 from labctl.physics.survey.poses import Poses, miss_term
-from labctl.physics.survey.solve import solve_scan
+from labctl.physics.survey.solve import Readings, solve_scan
 
 # Echoes are taken to come from further than this off the probe, in degrees. A larger zone resolves a narrower cone.
 _WIDEST_CONE, _NARROWEST_CONE, _CONE_TIMES_ORDER = 30.0, 15.0, 330.0
@@ -48,17 +46,8 @@ def certified(fit: RoomFit, stated: Placement, gain: float, polarisation: comple
     return fit.rescaled(wanted / boresight_hands(upright_reference(fit, stated)))
 
 
-@dataclass(frozen=True)
-class Readings:
-    """``values[pose, channel]`` of one port at one frequency."""
-
-    azimuth: FloatArray
-    roll: FloatArray
-    values: ComplexArray
-
-
 def by_third_antenna(
-    fit: RoomFit, scan: Readings, as_probe: Readings, distance: float, order: int
+    fit: RoomFit, scan: Readings, as_probe: Readings, distance: float, radius: float
 ) -> tuple[RoomFit, float]:
     """Return the fit with the scale that a third antenna gives, and the misfit of that antenna's own ``scan``.
 
@@ -66,11 +55,11 @@ def by_third_antenna(
     ``fit`` must be nearly to scale already, which settles the sign between the hands.
     """
     k_miss = fit.k * fit.miss
-    third = solve_scan(fit.room, scan.azimuth, scan.roll, scan.values[None], order, k_miss)
+    third = solve_scan(fit.room, scan, fit.k, radius, fit.miss)
     # The cables change a little each time that they are joined, and are taken at their mean.
     cables = np.mean(np.abs(fit.gains))
     mounted, kr = fit.mounted(-1) * fit.gains[-1] / cables, fit.k * distance
-    measured = as_probe.values[:, 0]
+    measured = as_probe.values[0, :, 0]
     known = np.isfinite(measured)
     poses = Poses(as_probe.azimuth[known], as_probe.roll[known], order_of(fit.room))
     room = probe_room(third.waves[..., 0] / cables, kr, poses.order)[..., :1] / (2 * kr)

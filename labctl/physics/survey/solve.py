@@ -5,14 +5,16 @@ solved by conjugate gradients, for which those small problems are the preconditi
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray
 from labctl.physics.pattern.sphere import SAME_ANGLE
 from labctl.physics.survey.coupling import Coupling, miss_remainder, times_blocks
+from labctl.physics.survey.design import antenna_order
 from labctl.physics.survey.iteration import solve_positive
-from labctl.physics.survey.motion import harmonics, resized, signed_orders
+from labctl.physics.survey.motion import harmonics, order_of, resized, signed_orders
 from labctl.physics.survey.poses import (
     Poses,
     flex_terms,
@@ -22,13 +24,24 @@ from labctl.physics.survey.poses import (
     order_within,
 )
 
-# The penalty on a wave's power, over the weight that the readings give it. It bounds the field in a missing cap.
+# The penalty on a wave's power, over the weight that the readings give it. It bounds what they do not determine.
 _PENALTY = 3e-6
+# For a missing cap: the least error of a reading, over its rms, and the least power of an order, over the low ones'.
+_LEAST_MISFIT, _WEAKEST_ORDER = 1e-3, 1e-4
 # A cable's usual change of phase in half a turn of an axis, in radians.
 _TYPICAL_FLEX = np.radians(1.5)
 # The errors of a room are smooth, so its residuals count as only so many independent readings.
 _INDEPENDENT_RESIDUALS = 30
 _MAX_STEPS = 300
+
+
+@dataclass(frozen=True)
+class Readings:
+    """``values[port, pose, channel]`` at one frequency."""
+
+    azimuth: FloatArray
+    roll: FloatArray
+    values: ComplexArray
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,12 @@ class Sampling:
             max(float(np.diff(own).max()) if len(own) > 1 else 180.0 for own in rings),
             max(float(gaps_round_circle(own).max()) if len(own) else 360.0 for own in cuts),
         )
+
+    @property
+    def caps(self) -> tuple[bool, bool]:
+        """Whether a cap is missing at θ = 0°, and at 180°. A pole that alone is missing is no cap."""
+        step = self.theta_gap + SAME_ANGLE
+        return bool(self.theta[0] > step), bool(self.theta[-1] < 180 - step)
 
     @property
     def order(self) -> int:
@@ -92,59 +111,89 @@ class Solution:
         return np.asarray(np.sqrt(np.maximum(variance, 0) / 4))
 
 
-def solve_scan(
-    room: ComplexArray, azimuth: FloatArray, roll: FloatArray, values: ComplexArray, order: int, k_miss: float
-) -> Solution:
-    """Return the antenna up to ``order`` that gives ``values[port, pose, channel]``.
+class _System:
+    """The penalised least squares of one scan, for any number of columns of readings ``[pose, channel, column]``."""
 
-    ``k_miss`` is the wavenumber times the axes' miss. A reading that any port lacks is left out. The flex of each
-    port's cable is fitted, as far as the scan shows it.
+    def __init__(self, room: ComplexArray, poses: Poses, known: BoolArray) -> None:
+        self._poses, self._weights = poses, known[..., None]
+        self._coupling = Coupling(resized(room, poses.order), poses.top)
+        self._blocks = self._coupling.normal_blocks(poses.overlaps(known))
+        weight = float(np.abs(np.diagonal(self._blocks, axis1=1, axis2=2)).max())
+        self.penalise(np.full(poses.order + 1, _PENALTY * weight))
+
+    def penalise(self, penalty: FloatArray) -> None:
+        """Add ``penalty[n]`` times each wave's power to the misfit."""
+        self._penalty = penalty[:, None]
+        self.covariance = np.linalg.inv(self._blocks + np.diag(np.tile(penalty, 2)))
+        held = np.tile(penalty, 2) * np.diagonal(self.covariance, axis1=1, axis2=2).real
+        self._freedom = max(float(self._weights.sum() - np.sum(1 - held)), 1)
+
+    def solve(self, readings: ComplexArray, tolerance: float) -> tuple[ComplexArray, ComplexArray, bool]:
+        """Return the waves, the residuals, and whether the solution was reached."""
+        right = self._correlate(readings)
+        waves = solve_positive(
+            self._normal, right, partial(times_blocks, self.covariance), tolerance=tolerance, steps=_MAX_STEPS
+        )
+        reached = np.linalg.norm(self._normal(waves) - right) <= 100 * tolerance * np.linalg.norm(right)
+        return waves, readings - self._predicted(waves), bool(reached)
+
+    def misfit(self, residuals: ComplexArray) -> FloatArray:
+        """Return ``[column]``: the rms residual for each degree of freedom."""
+        return np.asarray(np.sqrt((np.abs(residuals) ** 2).sum(axis=(0, 1)) / self._freedom))
+
+    def _predicted(self, waves: ComplexArray) -> ComplexArray:
+        return np.asarray(self._poses.readings(self._coupling.spectra(waves)) * self._weights)
+
+    def _correlate(self, readings: ComplexArray) -> ComplexArray:
+        return self._coupling.correlate(self._poses.correlate(readings))
+
+    def _normal(self, waves: ComplexArray) -> ComplexArray:
+        return np.asarray(self._correlate(self._predicted(waves)) + self._penalty * waves)
+
+
+def solve_scan(room: ComplexArray, scan: Readings, k: float, radius: float, miss: float) -> Solution:
+    """Return the antenna within ``radius`` that gives ``values[port, pose, channel]``, on axes that ``miss``.
+
+    A reading that any port lacks is left out. The flex of each port's cable is fitted, as far as the scan shows it.
     """
-    known = np.asarray(np.isfinite(values).all(axis=0))
+    azimuth, roll, known = scan.azimuth, scan.roll, np.asarray(np.isfinite(scan.values).all(axis=0))
     sampling = Sampling.of(azimuth, roll, known)
-    top = min(order, sampling.top)
-    poses, coupling = Poses(azimuth, roll, order, top), Coupling(resized(room, order), top)
-    weights = known[..., None]
-    read = np.where(
-        weights, np.moveaxis(values * np.exp(-1j * k_miss * miss_term(azimuth))[:, None], 0, -1), 0
-    )
+    order = min(antenna_order(radius, k * SPEED_OF_LIGHT / (2 * np.pi)), sampling.order, order_of(room))
+    poses = Poses(azimuth, roll, order, min(order, sampling.top))
+    straight = np.moveaxis(scan.values * np.exp(-1j * k * miss * miss_term(azimuth))[:, None], 0, -1)
+    read = np.where(known[..., None], straight, 0j)
     level = np.sqrt((np.abs(read) ** 2).sum(axis=(0, 1)) / known.sum())
+    read /= np.where(level > 0, level, 1)
 
-    blocks = coupling.normal_blocks(poses.overlaps(known))
-    penalty = _PENALTY * float(np.abs(np.diagonal(blocks, axis1=1, axis2=2)).max())
-    covariance = np.linalg.inv(blocks + penalty * np.eye(blocks.shape[1]))
-
-    def predicted(waves: ComplexArray) -> ComplexArray:
-        return np.asarray(poses.readings(coupling.spectra(waves)) * weights)
-
-    def operator(waves: ComplexArray) -> ComplexArray:
-        return np.asarray(coupling.correlate(poses.correlate(predicted(waves))) + penalty * waves)
-
-    def precondition(waves: ComplexArray) -> ComplexArray:
-        return times_blocks(covariance, waves)
-
-    read = np.asarray(read / np.where(level > 0, level, 1), dtype=complex)
-    right = coupling.correlate(poses.correlate(read))
-    rough = solve_positive(operator, right, precondition, tolerance=1e-3, steps=_MAX_STEPS)
-    read -= k_miss * weights * miss_remainder(resized(rough, order), room, azimuth, roll)
-    shapes = np.column_stack([np.ones(len(roll)), 1j * flex_terms(azimuth, roll)])
-    columns = read[..., None] * shapes[:, None, None]
-    right = coupling.correlate(poses.correlate(columns.reshape(*known.shape, -1)))
-    waves = solve_positive(operator, right, precondition, tolerance=1e-6, steps=_MAX_STEPS)
-    converged = bool(np.linalg.norm(operator(waves) - right) <= 1e-4 * np.linalg.norm(right))
-    residuals = columns - predicted(waves).reshape(columns.shape)
-    mixture = _without_flex(residuals) * level[:, None]
-    residual = (residuals * mixture).sum(axis=-1)
-    fitted = np.sum(1 - penalty * np.diagonal(covariance, axis1=1, axis2=2).real)
-    misfit = np.sqrt((np.abs(residual) ** 2).sum(axis=(0, 1)) / max(known.sum() - fitted, 1))
-    return Solution(
-        resized((waves.reshape(*waves.shape[:3], *mixture.shape) * mixture).sum(axis=-1), order),
-        level,
-        misfit,
-        np.minimum(_white_noise(poses, sampling, residual, known), misfit),
-        covariance,
-        converged,
+    system = _System(room, poses, known)
+    rough, left, _ = system.solve(read, 1e-4)
+    read -= k * miss * known[..., None] * miss_remainder(resized(rough, order), room, azimuth, roll)
+    if any(sampling.caps) and rough.any():
+        system.penalise(_cap_penalty(rough, float(system.misfit(left).max()), k * radius))
+    columns = (
+        read[..., None] * np.column_stack([np.ones(len(roll)), 1j * flex_terms(azimuth, roll)])[:, None, None]
     )
+    waves, residuals, converged = system.solve(columns.reshape(*known.shape, -1), 1e-6)
+    mixture = _without_flex(residuals.reshape(columns.shape)) * level[:, None]
+    waves, residual = (
+        (x.reshape(*x.shape[:-1], *mixture.shape) * mixture).sum(axis=-1) for x in (waves, residuals)
+    )
+    misfit = system.misfit(residual)
+    scatter = np.minimum(_white_noise(poses, sampling, residual, known), misfit)
+    return Solution(resized(waves, order), level, misfit, scatter, system.covariance, converged)
+
+
+def _cap_penalty(rough: ComplexArray, misfit: float, kr: float) -> FloatArray:
+    """Return ``[n]``: the variance of a reading over that of a wave, which gives the likeliest field in a cap.
+
+    The waves of sources within the radius are taken as equally strong up to kr, and die away beyond it.
+    """
+    from scipy.special import jv
+
+    n = np.arange(order_of(rough) + 1)
+    shape = np.maximum((jv(np.maximum(n - 1, kr), kr) / jv(kr, kr)) ** 2, _WEAKEST_ORDER)
+    power = np.mean((np.abs(rough) ** 2).sum(axis=(0, 1, 2)))
+    return np.asarray(max(misfit, _LEAST_MISFIT) ** 2 * (2 * (2 * n + 1) @ shape) / (power * shape))
 
 
 def _without_flex(residuals: ComplexArray) -> FloatArray:
