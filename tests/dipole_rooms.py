@@ -8,8 +8,7 @@ from scipy.spatial.transform import Rotation
 from labctl.analysis.survey.inputs import Reference, SurveyInput, ThirdAntenna
 from labctl.physics.survey.design import design_survey
 from labctl.physics.survey.poses import Scan
-
-C = 299_792_458.0
+from tests.dipoles import LIGHT, Dipoles
 
 
 def turn(axis, degrees):
@@ -18,45 +17,22 @@ def turn(axis, degrees):
     ).as_matrix()
 
 
-@dataclass(frozen=True)
-class Dipoles:
-    """Complex ``moments[n, xyz]`` at ``places[n, xyz]``, each late by ``paths[n]`` metres."""
-
-    places: np.ndarray
-    moments: np.ndarray
-    paths: np.ndarray
-
-    def placed(self, matrix=None, offset=0.0):
-        matrix = np.eye(3) if matrix is None else matrix
-        return Dipoles(self.places @ matrix.T + offset, self.moments @ matrix.T, self.paths)
-
-    def currents(self, k):
-        return self.moments * np.exp(-1j * k * self.paths)[:, None]
-
-    def far_field(self, hertz, theta, phi):
-        """Return [θ, φ, component]."""
-        k, (t, p) = 2 * np.pi * hertz / C, np.radians(np.meshgrid(theta, phi, indexing="ij"))
-        out = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], -1)
-        along = np.stack([np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], -1)
-        field = np.exp(1j * k * out @ self.places.T) @ self.currents(k)
-        return np.stack([(field * along).sum(-1), (field * np.cross(out, along)).sum(-1)], -1)
-
-
-def scattered_dipoles(radius, seed=0, count=8):
-    """Return an antenna with no symmetry, whose currents reach its radius."""
-    random = np.random.default_rng(seed)
-    places = random.normal(size=(count, 3))
-    places *= radius * np.linspace(0.3, 1, count)[:, None] / np.linalg.norm(places, axis=1, keepdims=True)
-    return Dipoles(places, random.normal(size=(count, 3, 2)) @ [1, 1j] / count, np.zeros(count))
+def placed(antenna, matrix, offset=0.0):
+    return Dipoles(antenna.positions @ matrix.T + offset, antenna.moments @ matrix.T)
 
 
 def horn(radius, hertz, side=2, cross=0.03 + 0.02j):
     """Return a square of dipoles along x, with another behind it that cancels most of the back radiation."""
-    depth = min(C / hertz / 4, radius)
+    depth = min(LIGHT / hertz / 4, radius)
     across = np.linspace(-1, 1, side) * np.sqrt((radius**2 - depth**2 / 4) / 2) * 0.8
     x, y, z = (axis.ravel() for axis in np.meshgrid(across, across, [depth / 2, -depth / 2]))
-    sizes = np.where(z > 0, 1, -0.9) * (1 + 0.2 * x / radius - 0.1 * y / radius) / side**2 * 0.5
-    return Dipoles(np.column_stack([x, y, z]), np.outer(sizes, [1, cross, 0]), depth * (z < 0))
+    sizes = (
+        np.where(z > 0, 1, -0.9 * np.exp(-2j * np.pi * hertz / LIGHT * depth))
+        * (1 + 0.2 * x / radius - 0.1 * y / radius)
+        / side**2
+        * 0.5
+    )
+    return Dipoles(np.column_stack([x, y, z]), np.outer(sizes, [1, cross, 0]))
 
 
 @dataclass(frozen=True)
@@ -77,35 +53,28 @@ class Room:
     balance: complex = 0.9 * np.exp(0.7j)
 
     def sources(self, channel, probe=None):
-        own = probe or Dipoles(np.zeros((1, 3)), np.array([[1, 0.04j, 0]]), np.zeros(1))
-        facing = own.placed(turn("z", 90.0 * channel) @ turn("x", 180.0), [0, 0, self.distance])
-        places, moments = [facing.places], [facing.moments]
+        """Return the probe and its echoes. Another ``probe`` lights the room otherwise."""
+        attitude = turn("z", 90.0 * channel) @ turn("x", 180.0)
+        facing = placed(probe or Dipoles.single([1, 0.04j, 0]), attitude, [0, 0, self.distance])
+        places, moments = [facing.positions], [facing.moments]
         for number, (azimuth, elevation, distance, level_db) in enumerate(self.echoes):
             axes = turn("y", azimuth) @ turn("x", -elevation)
             places.append([axes[:, 2] * distance])
             size = 10 ** (level_db / 20) * distance / self.distance * np.exp(2j * number + 1j * bool(probe))
             moments.append([axes[:, channel] * size])
-        paths = np.concatenate([facing.paths, np.zeros(len(self.echoes))])
-        return Dipoles(np.vstack(places), np.vstack(moments) * self.balance**channel, paths)
+        return Dipoles(np.vstack(places), np.vstack(moments) * self.balance**channel)
 
     def scan(self, antenna, frequency, azimuth, roll, seed=0, probe=None):
         """Return the transmission at these poses, through cables with 20 ns of delay."""
         outer, inner = turn("y", -azimuth), turn("z", -roll)
-        places = (antenna.places @ inner.mT + [self.miss, 0, 0]) @ outer.mT
+        places = (antenna.positions @ inner.mT + [self.miss, 0, 0]) @ outer.mT
+        moments = antenna.moments @ (outer @ inner).mT
         values = np.zeros((len(frequency), 1, len(azimuth), 2), complex)
-        for channel in range(2):
-            sources = self.sources(channel, probe)
-            for number, place in enumerate(sources.places):
-                apart = place - places
-                length = np.linalg.norm(apart, axis=-1)
-                out, moments = apart / length[..., None], antenna.moments @ (outer @ inner).mT
-                parallel = moments @ sources.moments[number]
-                radial = (moments * out).sum(-1) * (out @ sources.moments[number])
-                for row, k in enumerate(2 * np.pi * np.asarray(frequency) / C):
-                    kr = k * length
-                    field = parallel - radial + (parallel - 3 * radial) * (1 / (1j * kr) - 1 / kr**2)
-                    delay = np.exp(-1j * (kr + k * (antenna.paths + sources.paths[number])))
-                    values[row, 0, :, channel] += (field * delay / (2j * kr)).sum(-1)
+        for row, channel in np.ndindex(len(frequency), 2):
+            field = self.sources(channel, probe).field_at(frequency[row], places)
+            values[row, 0, :, channel] = (
+                (field * moments).sum(axis=(1, 2)) * LIGHT / (4j * np.pi * frequency[row])
+            )
         noise = np.random.default_rng(seed).normal(size=(*values.shape, 2)) @ [1, 1j] / np.sqrt(2)
         values += self.noise * np.abs(values).max() * noise
         return Scan(azimuth, roll, values * cable(frequency)[:, None, None, None])
@@ -135,7 +104,7 @@ def survey_input(room, reference, frequency, radius, reference_radius, third=Non
     for number, mounting in enumerate(really(design.mountings) if really else design.mountings):
         error = Rotation.from_rotvec(random.normal(size=3) * 0.002 * bool(number)).as_matrix()
         offset = np.add(mounting.offset, random.normal(size=3) * 0.001 * bool(number))
-        mounted = reference.placed(error @ turn("z", mounting.turn), offset)
+        mounted = placed(reference, error @ turn("z", mounting.turn), offset)
         scans.append(room.scan(mounted, frequency, *double_sphere(design.step), seed=number))
     x, y = np.array([reference.far_field(hertz, [0], [0])[0, 0] for hertz in frequency]).T
     stated = Reference(reference_radius, 20 * np.log10(np.abs(x)), 0.03, y / x)

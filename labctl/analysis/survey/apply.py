@@ -171,7 +171,7 @@ class RoomRemoval:
                 "Look for anything that was added or moved, the probe included, and survey again. An antenna beyond "
                 "its radius, steps too wide for it, or a bare mast or cable give the same misfit."
             )
-        valid = self.valid[self.applied].all(axis=0)
+        valid = np.asarray(self.valid[self.applied].all(axis=0))
         return [
             graded(
                 "survey",
