@@ -18,6 +18,7 @@ from labctl.campaign.calibration_setup import is_calibration_only
 from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.dataset import checks
+from labctl.engine.results.certificate import is_survey
 from labctl.engine.results.opening import as_result, name_of, result_paths
 from labctl.engine.results.unit_folders import holds_run, holds_units, serial_of_run, unit_runs
 from labctl.errors import InputError, suggest
@@ -55,12 +56,18 @@ class Member:
         return self.configuration if self.source is self.run else None
 
 
+def _as_list(sources: Any) -> list[Source]:
+    return (
+        list(sources)
+        if isinstance(sources, Iterable) and not isinstance(sources, str | Mapping)
+        else [sources]
+    )
+
+
 def find_members(sources: Sources) -> list[Member]:
     """Return every result that the sources hold. One that is named twice is returned once."""
-    is_one = isinstance(sources, str | Mapping) or not isinstance(sources, Iterable)
-    given: Iterable[Any] = [sources] if is_one else sources  # type: ignore[assignment]
     members: dict[object, Member] = {}
-    for source in given:
+    for source in _as_list(sources):
         if not isinstance(source, str | PathLike):
             members[id(source)] = Member(source, f"Data set {len(members) + 1}")
             continue
@@ -162,7 +169,15 @@ class Choice:
     @classmethod
     def of(cls, sources: Sources, wanted: str | None = None) -> "Choice":
         """Return the result with this configuration or serial number, or else the first that counts."""
-        members = find_members(sources)
+        given = _as_list(sources)
+        if (
+            len(given) == 1
+            and isinstance(given[0], str | PathLike)
+            and Path(given[0]).is_dir()
+            and is_survey(given[0])
+        ):
+            return cls(given[0], wanted)
+        members = find_members(given)
         latest = [member for member in members if not member.retested]
         named = [member for member in latest if wanted in (None, member.configuration, member.name)]
         if len(members) == 1:

@@ -9,6 +9,7 @@ import xarray as xr
 from labctl.analysis.comparison import compare_results
 from labctl.analysis.process import Source
 from labctl.dataset import Check, checks
+from labctl.engine.results.certificate import is_survey, write_certificate
 from labctl.engine.results.opening import as_result, beam_states, in_same_modes, name_of
 from labctl.errors import InputError
 from labctl.files import atomic_write, refuse_existing
@@ -36,6 +37,12 @@ def render_report(
 ) -> tuple[list[Check], list[Check]]:
     """Write the report as a page or a PDF, and return the health checks and the limits that it shows."""
     check_page_name(out, overwrite=overwrite, may_be_pdf=True)
+    if is_survey(source):
+        if configuration or front_page or sections:
+            raise InputError(
+                "A survey's certificate has no configurations, front page or choice of sections. Leave those out."
+            )
+        return write_certificate(source, out, overwrite=overwrite, frequency=frequency), []
     words = section_words(sections)
     wanted, changes = frequencies(frequency), read_front_page(front_page) if front_page else {}
     with (

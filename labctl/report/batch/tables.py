@@ -28,7 +28,7 @@ def worst_limits(unit: UnitOutcome) -> dict[str, Check]:
         title = check.name[:1].upper() + check.name[1:]
         if details := check.details:
             needs = " ".join(filter(None, [details.requirement, details.conditions]))
-            title += ("" if title.endswith(needs) else f", {needs}") + f" ({details.subject})"
+            title += ("" if details.requirement in title else f", {needs}") + f" ({details.subject})"
         found[title].append(check)
     return {title: min(checks, key=gravity) for title, checks in found.items()}
 
