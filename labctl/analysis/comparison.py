@@ -1,17 +1,22 @@
 """Comparison of two results at their common frequencies and directions. The second is the reference."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from labctl.analysis.efficiency_comparison import compare_efficiencies
 from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.dataset import add_to_record, stamp
 from labctl.errors import InputError
 from labctl.physics.network.sweeps import SAME_FREQUENCY, resample_s, within
 from labctl.physics.pattern.sphere import Grid
-from labctl.units import format_span
+from labctl.units import format_frequency, format_span
+
+# Frequencies that differ by no more than this share are taken as the same.
+_NEAR = 0.002
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,13 @@ def same_modes(first: xr.Dataset, second: xr.Dataset) -> bool:
     )  # fmt: skip
 
 
-def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes: list[str]) -> Comparison:
-    """Compare the modes if ``modal``, else the ports. ``notes`` lists earlier changes to either result."""
+def compare_results(
+    first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes: list[str], align: bool = False
+) -> Comparison:
+    """Compare the modes if ``modal``, else the ports. ``notes`` lists earlier changes to either result.
+
+    With ``align``, the patterns are first turned so that they fit best.
+    """
     ports = first.sizes.get("port", 0), second.sizes.get("port", 0)
     if all(ports) and ports[0] != ports[1]:
         raise InputError(
@@ -53,8 +63,9 @@ def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes
         part
         for part in (
             _compare_s_parameters(first, second, kind, notes),
-            _compare_patterns(first, second, kind, notes),
-            _compare_antenna_gain(first, second),
+            _compare_patterns(first, second, kind, notes, align=align),
+            _compare_antenna_gain(first, second, notes),
+            compare_efficiencies(first, second, notes),
         )
         if part
     ]
@@ -71,7 +82,9 @@ def compare_results(first: xr.Dataset, second: xr.Dataset, *, modal: bool, notes
         figures = figures.assign_coords({dim: first[dim].values})
     for variable in figures.data_vars.values():
         variable.attrs.setdefault("units", "1")
-    figures.attrs = stamp()
+    figures.attrs = stamp() | {
+        key: value for part in parts for key, value in part[2].attrs.items() if key == "rotate"
+    }
     add_to_record(figures, "notes", notes)
     return Comparison(sides[0], sides[1], figures)
 
@@ -92,6 +105,25 @@ def _common_frequencies(first: FloatArray, second: FloatArray) -> tuple[IntArray
     return np.flatnonzero(same), nearest[same]
 
 
+def _near_frequencies(
+    first: FloatArray, second: FloatArray, words: str, notes: list[str]
+) -> tuple[IntArray, IntArray]:
+    """Return the indices of the frequencies that are each other's nearest, and near enough to count as the same."""
+    there, back = (
+        np.rint(np.interp(own, other, np.arange(len(other)))).astype(int)
+        for own, other in ((first, second), (second, first))
+    )
+    apart = np.abs(second[there] - first)
+    own = np.flatnonzero((apart <= _NEAR * first) & (back[there] == np.arange(len(first))))
+    if (apart[own] > SAME_FREQUENCY * first[own]).any():
+        worst = own[np.argmax(apart[own])]
+        a, b = (format_frequency(float(hertz)) for hertz in (first[worst], second[there[worst]]))
+        notes.append(
+            f"The {words} are compared at near frequencies. The furthest apart are {a} in A and {b} in B."
+        )
+    return own, there[own]
+
+
 def _compare_s_parameters(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
     name = f"s_{kind}"
     if not _in_both(first, second, name, "S-parameters", notes):
@@ -99,10 +131,14 @@ def _compare_s_parameters(first: xr.Dataset, second: xr.Dataset, kind: str, note
     sweeps = [data["sweep_frequency"].values for data in (first, second)]
     inside = [own[within(own, other[0], other[-1])] for own, other in (sweeps, sweeps[::-1])]
     if not any(map(len, inside)):
-        notes.append(
-            f"The sweeps do not overlap: A's is {format_span(sweeps[0])}, and B's {format_span(sweeps[1])}."
-        )
-        return None
+        own, other = _near_frequencies(sweeps[0], sweeps[1], "S-parameters", notes)
+        if not own.size:
+            notes.append(
+                f"The sweeps do not overlap: A's is {format_span(sweeps[0])}, and B's {format_span(sweeps[1])}."
+            )
+            return None
+        second = second.isel(sweep_frequency=other).assign_coords(sweep_frequency=sweeps[0][own])
+        inside[0] = sweeps[1] = sweeps[0][own]
     hertz = min(filter(len, inside), key=len)
     sides = []
     for letter, data, sweep in zip("AB", (first, second), sweeps, strict=True):
@@ -123,20 +159,44 @@ def _compare_s_parameters(first: xr.Dataset, second: xr.Dataset, kind: str, note
     return sides[0], sides[1], difference.drop_attrs(deep=False).to_dataset(name="s_difference")
 
 
-def _compare_antenna_gain(first: xr.Dataset, second: xr.Dataset) -> Part | None:
+def _compare_antenna_gain(first: xr.Dataset, second: xr.Dataset, notes: list[str]) -> Part | None:
     if "antenna_gain" not in first or "antenna_gain" not in second:
         return None
-    a, b = xr.align(first[["antenna_gain"]], second[["antenna_gain"]], join="inner")
+    hertz = first["gain_frequency"].values
+    own, other = _near_frequencies(hertz, second["gain_frequency"].values, "gains", notes)
+    near = second[["antenna_gain"]].isel(gain_frequency=other).assign_coords(gain_frequency=hertz[own])
+    a, b = xr.align(first[["antenna_gain"]], near, join="inner")
     ratio = (a / b).rename(antenna_gain="antenna_gain_difference").drop_attrs()
     return (a, b, ratio) if a["antenna_gain"].size else None
 
 
-def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str]) -> Part | None:
+def _compare_patterns(
+    first: xr.Dataset, second: xr.Dataset, kind: str, notes: list[str], *, align: bool
+) -> Part | None:
     name = f"field_{kind}"
     if not _in_both(first, second, name, "patterns", notes):
         return None
+    moved = "phase_centre" in first or "phase_centre" in second
+    indices = {
+        "frequency": _near_frequencies(
+            first["frequency"].values, second["frequency"].values, "patterns", notes
+        )
+    }
+    attrs = {}
+    if align and (rows := indices["frequency"])[0].size:
+        # Imported late, because it brings SciPy.
+        from labctl.analysis.aligned_comparison import aligned
+
+        if turned := aligned(
+            first[name].isel(frequency=rows[0]), second[name].isel(frequency=rows[1]), notes
+        ):
+            first, second, attrs["rotate"] = (
+                turned[0].to_dataset(),
+                turned[1].to_dataset(),
+                json.dumps(turned[2]),
+            )
+            indices["frequency"] = (np.arange(len(rows[0])),) * 2
     grid = Grid(second["theta"].values, second["phi"].values)
-    indices = {"frequency": _common_frequencies(first["frequency"].values, second["frequency"].values)}
     for dim, found in (
         ("theta", grid.theta_places(first["theta"].values)),
         ("phi", grid.phi_indices(first["phi"].values)),
@@ -158,25 +218,26 @@ def _compare_patterns(first: xr.Dataset, second: xr.Dataset, kind: str, notes: l
     scales = [data[name].attrs.get("scale", "relative") for data in (a, b)]
     absolute = scales[0] == scales[1] != "relative"
     phased = all(data[name].attrs.get("phase") != "absent" for data in (a, b))
-    rows = [
+    errors = [
         dict(_field_errors(*(data[name][row].values for data in (a, b)), absolute=absolute, phased=phased))
         for row in range(a.sizes["frequency"])
     ]
-    if not any(row["directions"] for row in rows):
+    if not any(row["directions"] for row in errors):
         notes.append("No direction has a pattern in both.")
         return None
     if not absolute:
         notes.append(
             f"The scales are '{scales[0]}' and '{scales[1]}', so the patterns' peaks are made equal."
         )
-    if phased and ("phase_centre" in first or "phase_centre" in second):
+    if phased and moved:
         notes.append("A phase reference has been moved. Pattern error needs both to refer to the same point.")
     if not phased:
         notes.append("Phase is missing, so only the patterns' magnitudes are compared.")
     dims = a[name].dims[:2]
     figures = xr.Dataset(
-        {key: (dims[: 1 + np.ndim(value)], [row[key] for row in rows]) for key, value in rows[0].items()},
+        {key: (dims[: 1 + np.ndim(value)], [row[key] for row in errors]) for key, value in errors[0].items()},
         {"frequency": a["frequency"]},
+        attrs,
     )
     if phased:
         figures["common_phase"].attrs["units"] = "degree"

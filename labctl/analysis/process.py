@@ -259,10 +259,18 @@ def _corrected(opened: _Input, findings: Findings, workspace: Workspace, *, is_s
     # A run's reduction has made its corrections already.
     if not opened.is_run:
         data = correct_archive(data, recipe, findings, workspace, is_stored=is_stored)
+    if recipe.tolerances:
+        from labctl.analysis.archive_budget import with_budget
+
+        data = with_budget(data, recipe, findings)
     if recipe.grid_step:
         from labctl.analysis.near_field.finer_grid import on_finer_grid
 
         data = on_finer_grid(data, recipe.grid_step, findings)
+    if recipe.rotate is not None:
+        from labctl.analysis.rotation import rotated
+
+        data = rotated(data, recipe.rotate, findings)
     return data
 
 

@@ -48,7 +48,7 @@ class _BlasLimit:
                 self._restore.close()
 
 
-_ONE_BLAS_THREAD = _BlasLimit()
+ONE_BLAS_THREAD = _BlasLimit()
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Workspace:
         pool = ThreadPoolExecutor(max(min(self.threads, room), 1))
         try:
             # The matrices are tiny. BLAS's own threads would only wait for the cores that ours are using.
-            with _ONE_BLAS_THREAD:
+            with ONE_BLAS_THREAD:
                 return list(pool.map(work, slices))
         finally:
             pool.shutdown(cancel_futures=True)

@@ -89,3 +89,12 @@ class Tolerances(Settings):
             if term == UserTerm():
                 raise WrongKey("terms", f"'{name}' has no size. Give one, such as {{gain: 0.1 dB}}")
         return self
+
+
+class ArchiveTolerances(Tolerances):
+    """The recipe's ``tolerances``: the station's, and two figures that a run has from elsewhere."""
+
+    reference_gain: Deviation = 0.3
+    """The standard uncertainty of the reference antenna's gain."""
+    noise: Level | None = None
+    """The level of the noise on each reading, relative to the peak signal."""

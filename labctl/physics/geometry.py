@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from labctl.arrays import FloatArray
 
 
-def _turn(axis: int, degrees: ArrayLike) -> FloatArray:
+def turn_about(axis: int, degrees: ArrayLike) -> FloatArray:
+    """Return ``[..., 3, 3]``: the right-handed turns about x, y or z, for ``axis`` 0, 1 or 2."""
     angle = np.radians(degrees)
     first, second = (axis + 1) % 3, (axis + 2) % 3
     matrix = np.zeros((*np.shape(angle), 3, 3))
@@ -25,12 +26,12 @@ def _turn(axis: int, degrees: ArrayLike) -> FloatArray:
 
 def room_axes(geometry: str, angles: Mapping[str, ArrayLike]) -> FloatArray:
     """Return ``[..., 3, 3]``, whose rows are the room's X, Y and Z in the antenna's frame."""
-    azimuth = _turn(1, np.negative(angles["azimuth"]))
+    azimuth = turn_about(1, np.negative(angles["azimuth"]))
     if geometry == "azimuth-over-elevation":
-        return _turn(0, angles["elevation"]) @ azimuth
+        return turn_about(0, angles["elevation"]) @ azimuth
     if geometry == "elevation-over-azimuth":
-        return azimuth @ _turn(0, angles["elevation"])
-    return azimuth @ _turn(2, np.negative(angles.get("roll", 0.0)))
+        return azimuth @ turn_about(0, angles["elevation"])
+    return azimuth @ turn_about(2, np.negative(angles.get("roll", 0.0)))
 
 
 def spherical_axes(theta: ArrayLike, phi: ArrayLike) -> FloatArray:

@@ -12,7 +12,7 @@ from labctl.needs import Need
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import fills_an_area, only_direction, widest_grid
-from labctl.report.plots import cuts, merit, network, pattern, sky, states
+from labctl.report.plots import cuts, delay, merit, network, pattern, sky, states
 from labctl.report.plots.sky import Selection, sky_drawings, variable_layer
 from labctl.report.plots.states import States
 from labctl.report.quantities import MERITS, spread_rows
@@ -45,6 +45,7 @@ def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[S
         ("beam-pairs", has_cuts and "pair_sensitivity" in data, _pair_section),
         ("fixed-beams", has_cuts and "beam_gain" in data, _fixed_beams),
         ("figures", True, _merits),
+        ("delay", "delay_response" in data, _delay_section),
         ("uncertainty", "uncertainty_budget" in data, _budget),
         ("leakage", "isolation_floor" in data, _leakage),
         ("coverage", has_cuts, _coverage_section),
@@ -52,6 +53,10 @@ def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[S
     for topic, has_data, make in offered:
         if has_data and topic in selectors.contents and (section := make(selectors)):
             yield replace(section, topic=topic)
+
+
+def _delay_section(selectors: PageSelectors) -> Section:
+    return Section("gate", delay.TITLE, delay.TEXT, (), lambda: delay.delay_charts(selectors.data), 2)
 
 
 def _coverage_section(selectors: PageSelectors) -> Section | None:

@@ -32,6 +32,11 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
         return data
     if _was_considered(data, settings, findings):
         return data
+    imported = stored_json(data.attrs, "import_options", {}, findings.name)
+    if imported.get("reference_distance") and not np.isclose(imported.get("distance", 0), settings.distance):
+        finding = f"The import referred the gain to a distance of {imported.get('distance')} m, not to the recipe's."
+        findings.refuse("near field", finding, "Give 'near_field' the import's --distance.")
+        return data
     view = max(dict.fromkeys(scanned_views(data)), key=lambda view: (is_whole_scan(view), view.rank))
     centred = not origin(data).any()
     if reason := why_not_transformable(

@@ -36,7 +36,7 @@ from labctl.config.model import (
     WrongKey,
     errors_at_key,
 )
-from labctl.config.tolerances import Tolerances
+from labctl.config.tolerances import ArchiveTolerances
 from labctl.corrections import CORRECTIONS
 from labctl.errors import suggest
 from labctl.physics.network.modes import MODE_SETS, ModeSet, ports_as_modes, repeated
@@ -146,7 +146,7 @@ class Recipe(Settings):
     """The corrections to apply: ``auto``, ``none`` or a list. For a data set, ``auto`` is those with a key here."""
     gate: GateSettings | None = None
     """A time gate that takes the place of the automatic one."""
-    tolerances: Tolerances | None = None
+    tolerances: ArchiveTolerances | None = None
     """The residual errors of an archive's range, with the station's keys, for its uncertainty budget."""
     rotate: Turns | None = None
     """Right-handed turns of the patterns about the fixed axes, in order, from the axes that they were measured in."""

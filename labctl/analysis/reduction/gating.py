@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.analysis.recipe.gate_and_turns import GateSettings
+from labctl.analysis.workspace import ONE_BLAS_THREAD
 from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.decibels import power_db
 from labctl.physics.range.direct_wave import NEIGHBOURING_SECONDS, STRONG, DelaySearch, advance
@@ -170,7 +171,8 @@ def gate(
         if len(read) < MIN_FREQUENCIES:
             return None
         chooser = _Chooser(frequencies, given, read, longest_echo, 2 * (radius or 0) / SPEED_OF_LIGHT, limits)
-        tried = [band for form in forms if (band := chooser.band(field[:, read], form[read])).gates]
+        with ONE_BLAS_THREAD:
+            tried = [band for form in forms if (band := chooser.band(field[:, read], form[read])).gates]
         if not tried:
             return None
         best = min(tried, key=lambda band: _demerit(band, tried[0].shifts))

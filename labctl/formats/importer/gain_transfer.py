@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.arrays import ComplexArray, FloatArray
-from labctl.dataset import COMPONENTS
+from labctl.dataset import COMPONENTS, Described
 from labctl.errors import InputError
 from labctl.formats.common.options import ImportOptions
 from labctl.formats.common.pattern import MISSING, SavedPattern
@@ -36,8 +36,11 @@ def reference_files(reference: Path) -> dict[Path, dict[str, str]]:
 
 def apply_gain_transfer(
     reader: Reader, raw: SavedPattern, reference: Path, gain_table: Path, options: ImportOptions
-) -> SavedPattern:
-    """Return realised gain by gain transfer, at the frequencies that the reference and the table cover."""
+) -> tuple[SavedPattern, Described]:
+    """Return realised gain by gain transfer, at the frequencies that the reference and the table cover.
+
+    With it come the variables that keep the reference, from which the raw sweeps follow.
+    """
     if raw.scale != "relative":
         raise InputError(
             f"{raw.path} holds {raw.scale} already. If it is raw transmission, add --scale relative."
@@ -64,8 +67,9 @@ def apply_gain_transfer(
             f"{(~usable).sum()} frequencies outside the reference sweep or the gain table are left out."
         )
     gain = 10 ** (np.interp(raw.frequency[usable], table_hertz, table_dbi) / 10)
+    # The uncertainty budget reads the distance from the record of the options.
+    options.mark("distance")
     if options.reference_distance and options.distance:
-        options.mark("distance")
         # By Friis, a nearer reference reads as one of higher gain would at the antenna's distance.
         gain = gain * (options.distance / options.reference_distance) ** 2
         notes.append(
@@ -76,13 +80,23 @@ def apply_gain_transfer(
     field = transfer(raw.field[usable], path[:, :, None, None, :])
     has_phase &= raw.has_phase
     notes.append(f"calibrated to realised gain with {reference.name} and {gain_table.name}.")
-    return replace(
+    calibrated = replace(
         raw,
         frequency=raw.frequency[usable],
         field=field if has_phase else np.abs(field).astype(complex),
         scale="realised_gain",
         has_phase=has_phase,
-    ).with_notes(*notes)
+    )
+    about = {"units": "1", "long_name": "the reference antenna's transmission on each path"}
+    kept: Described = {
+        "reference_sweep": (("frequency", "port", "component"), s21[usable], about),
+        "reference_gain": (
+            ("frequency",),
+            gain,
+            {"units": "1", "long_name": "the gain taken for that antenna"},
+        ),
+    }
+    return calibrated.with_notes(*notes), kept
 
 
 def _references(

@@ -240,8 +240,9 @@ def _with_patterns(
     if options.scale:
         patterns = [replace(p, scale=options.scale, power_assumed=False) for p in patterns]
     pattern = join_ports(patterns, places, ports)
+    of_reference: dataset.Described = {}
     if options.reference and options.reference_gain:
-        pattern = apply_gain_transfer(
+        pattern, of_reference = apply_gain_transfer(
             found.reader, pattern, options.reference, options.reference_gain, options
         )
     pattern = settle_scale(pattern, network)
@@ -253,6 +254,7 @@ def _with_patterns(
     data = dataset.pattern_data(
         pattern.frequency, pattern.theta, pattern.phi, pattern.field, pattern.scale, z
     )
+    data = data.assign(of_reference)
     if not pattern.has_phase:
         data["field_se"].attrs["phase"] = "absent"
     if pattern.polarisation != "theta-phi":

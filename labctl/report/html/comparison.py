@@ -8,6 +8,7 @@ import xarray as xr
 
 from labctl.dataset import record
 from labctl.figures import DB
+from labctl.formats.readings.efficiency import STATED_EFFICIENCIES
 from labctl.needs import Need
 from labctl.report import summary
 from labctl.report.channels import Channel
@@ -23,6 +24,7 @@ from labctl.units import format_frequency
 
 _LEVELS = Quantity("A over B", DB, colours="inferno")
 _MAX_PAIRS = 4
+_AT_OWN_FREQUENCIES = ("antenna_gain_difference", "efficiency_difference", "radiation_efficiency_difference")
 # Further below the peak than this, a ratio of two patterns is mostly that of their nulls.
 _MAIN_BEAM_DB = 20
 
@@ -41,7 +43,7 @@ def largest_differences(figures: xr.Dataset) -> Iterator[tuple[str, float, str]]
     for name in DIFFERENCES:
         if name in figures and figures[name].notnull().any():
             variable = figures[name]
-            is_ratio = name in ("peak_difference", "antenna_gain_difference")
+            is_ratio = name in ("peak_difference", *_AT_OWN_FREQUENCIES)
             badness = abs(np.log(variable.values)) if is_ratio else variable.values
             at = variable[np.unravel_index(np.nanargmax(badness), variable.shape)]
             hertz = next(at[dim] for dim in variable.dims if "frequency" in str(dim))
@@ -70,6 +72,8 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
             chart for side in (selectors, other) if (chart := merit.merit(side.data, "antenna_gain", []))
         ]
         sections.append(Section("gains", "Boresight gain", "", (), lambda: [_overlaid(*gains)], 2))
+    if efficiencies := [name for name in STATED_EFFICIENCIES if name in first.common]:
+        sections.append(_overlaid_efficiencies(first.common, second.common, efficiencies))
     plots, shortfalls = draw_all(sections, selectors.choices, selectors.hertz, selectors.first)
     return render_with_plots(
         "comparison.html",
@@ -107,7 +111,7 @@ def _table(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
         | {
             quantity.label: stated(quantity, at[name].values[channel.index]) if name in at else MISSING
             for name, quantity in DIFFERENCES.items()
-            if name not in ("s_difference", "antenna_gain_difference")
+            if name not in ("s_difference", *_AT_OWN_FREQUENCIES)
         }
         for channel in channels
     ]
@@ -134,6 +138,16 @@ def _differences(selectors: PageSelectors, figures: xr.Dataset) -> Section:
         return merit_charts(figures, list(DIFFERENCES), selectors.groups[group] if selectors.groups else [])
 
     return Section("differences", "Differences", "", ("group",), draw)
+
+
+def _overlaid_efficiencies(first: xr.Dataset, second: xr.Dataset, names: Sequence[str]) -> Section:
+    def draw() -> list[Chart]:
+        pairs = (
+            [chart for side in (first, second) if (chart := merit.merit(side, name, []))] for name in names
+        )
+        return [_overlaid(*pair) for pair in pairs]
+
+    return Section("efficiencies", "Efficiency", "A is solid, and B dashed.", (), draw, 2)
 
 
 def _overlaid_networks(selectors: PageSelectors, other: PageSelectors) -> Section:

@@ -31,6 +31,12 @@ def _chart(band: xr.Dataset) -> Chart:
     delays, ports = 1e9 * band["delay"].values, band["port"].values[:_MAX_PORTS]
     levels = np.asarray(power_db(band["delay_response"].values[:_MAX_PORTS]), float)
     bottom = max(10 * np.floor(finite(levels).min(initial=-20) / 10), -_RANGE_DB)
+    # The plot ends a little beyond the last wave that stands out of the floor.
+    waves = delays[(levels > max(np.median(finite(levels)) + 10, -60)).any(axis=0)]
+    seen = finite(waves, 1e9 * band["gate_opens"].values, 1e9 * band["gate_closes"].values, np.zeros(1))
+    margin = max(np.ptp(seen) / 2, 10 * (delays[1] - delays[0]))
+    shown = (delays >= seen.min() - margin) & (delays <= seen.max() + margin)
+    delays, levels = delays[shown], levels[:, shown]
     curves = [
         Curve(f"Port {port}", delays, np.maximum(own, bottom), colour=at)
         for at, (port, own) in enumerate(zip(ports, levels, strict=True))
@@ -45,7 +51,7 @@ def _chart(band: xr.Dataset) -> Chart:
     for (opens, closes), own_ports in gates.items():
         label = "Gate" if len(own_ports) == len(ports) else f"Gate of port {', '.join(map(str, own_ports))}"
         x, y = np.array([opens, opens, closes, closes]), np.array([bottom, 2, 2, bottom])
-        curves.append(Curve(f"{label}, {opens:.1f} to {closes:.1f} ns", x, y, colour=-1, style="dashed"))
+        curves.append(Curve(label, x, y, colour=-1, style="dashed"))
     subtitle = f"around {format_frequency(float(band['gate_band']))}" + (
         "" if gates else ", with nothing removed"
     )

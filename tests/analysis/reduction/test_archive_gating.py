@@ -142,7 +142,7 @@ def test_the_automatic_gate_does_better_than_a_plain_window(frequency, noise, st
     assert rms_db(found - direct) < rms_db(plain_window(frequency, seen) - direct) - 1
 
 
-@pytest.mark.parametrize("echo", [0.05])
+@pytest.mark.parametrize("echo", [0.05, 0.5])
 def test_the_reference_antennas_echoes_go_too(tmp_path, echo):
     (tmp_path / "cuts").mkdir()
     for angle, values in zip(ANGLES, room()[1], strict=True):

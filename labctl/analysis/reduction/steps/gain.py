@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from labctl.analysis.error_terms import IN_PHASE_POWER, stray_amplitude_error
+from labctl.analysis.range_faults import TYPICAL_REFLECTION
 from labctl.analysis.reduction.context import CalibrationContext, StepResults
-from labctl.analysis.reduction.faults import TYPICAL_REFLECTION
 from labctl.analysis.reduction.raw import RawSweeps, Sample, noise_power
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.campaign.plan.purposes import Purpose
