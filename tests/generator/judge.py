@@ -10,13 +10,15 @@ import labctl
 from tests.generator import running
 from tests.generator.comparisons import compare, swept_bands, truth_of
 from tests.generator.losses import lost_figures, missing_values
+from tests.generator.service import compare_in_service
 
 WRONG, LOST, FALSE_ALARM, LATE_FAILURE = KINDS = "wrong number", "lost figure", "false alarm", "late failure"
 
 _OF_S = {"s", "return_loss", "bandwidth", "radiation_efficiency", "gain", "sensitivity"}
 _INTEGRALS = {"efficiency", "radiation_efficiency", "directivity"}
 _FIGURES = _INTEGRALS | {"peak_gain", "beamwidth", "axial_ratio", "handedness"}
-_OF_PATTERNS = _FIGURES | {"field", "gain", "sensitivity"}
+_FIGURES |= {"tilt", "elevation_beamwidth", "phase_centre_offset", "phase_centre_variation"}
+_OF_PATTERNS = _FIGURES | {"field", "gain", "sensitivity", "group_delay", "gain in a cone"}
 # The quantities on which each health check bears. A check that is not listed excuses nothing.
 BEARS_ON = {
     **dict.fromkeys(["passivity", "reciprocity", "S-parameter hook-ups"], _OF_S),
@@ -51,8 +53,8 @@ class Verdict:
 def _wrong_limits(case, configuration, result, comparisons):
     """Yield the kind, quantity and sentence for each verdict on a limit that no allowed value would give."""
     verdicts = {check.name: check.verdict for check in labctl.checks(result, "limits")}
-    kind = "mm" if "modes" in case.recipe else "se"
-    for limit in case.recipe.get("limits", ()):
+    for limit in (own for own in case.recipe.get("limits", ()) if "scan_angle" not in own):
+        kind = "mm" if "modes" in case.recipe and "ports" not in limit else "se"
         (quantity, bound), verdict = next(iter(limit.items())), verdicts.get(limit["name"])
         start, stop = limit.get("band", (0, np.inf))
         found = [
@@ -60,6 +62,7 @@ def _wrong_limits(case, configuration, result, comparisons):
             for c in comparisons
             if (c.quantity, c.kind) == (quantity, kind) and start <= (c.frequency or 0) <= stop
         ]
+        found = [c for c in found if c.where == "se[0]" or "ports" not in limit]
         bound = 10 ** (bound / 10) if quantity in ("peak_gain", "axial_ratio") else bound
         sign = -1 if quantity == "axial_ratio" else 1
         margins = np.reshape([[sign * (c.low - bound), sign * (c.high - bound)] for c in found], (-1, 2))
@@ -69,6 +72,12 @@ def _wrong_limits(case, configuration, result, comparisons):
             yield WRONG, quantity, f"{limit} passes, but {'is broken' if broken else 'was not measured'}"
         elif verdict == "fail" and met:
             yield WRONG, quantity, f"{limit} fails, but is met"
+        elif verdict == "undecided" and quantity in ("peak_gain", "efficiency") and (broken or met):
+            yield LOST, quantity, f"{limit} is undecided, though it lies far outside the uncertainty"
+        elif verdict == "pass" and "decision" in case.recipe and quantity == "efficiency":
+            lowest = result[f"efficiency_{kind}"] - 2 * result[f"efficiency_{kind}_uncertainty"]
+            if lowest.min() < bound:
+                yield WRONG, quantity, f"{limit} passes inside its guard band"
         elif verdict not in ("pass", "fail") and quantity == "return_loss" and covered and (broken or met):
             yield LOST, quantity, f"{limit} is {verdict}, though its band was swept"
 
@@ -80,7 +89,7 @@ def judge_result(verdict, case, result, warnings=()):
         q for check in checks if check.verdict in ("warn", "fail") for q in BEARS_ON.get(check.name, ())
     }
     excused |= {q for words, bears in WARNING_BEARS_ON.items() if words in " ".join(warnings) for q in bears}
-    comparisons = compare(case, configuration, result)
+    comparisons = compare(case, configuration, result) + compare_in_service(case, configuration, result)
     verdict.compared += len(comparisons)
     # One sentence for each quantity is enough to find a fault by.
     wrong = {c.quantity: (WRONG, c.quantity, str(c)) for c in reversed(comparisons) if c.is_wrong}

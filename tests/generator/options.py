@@ -613,6 +613,20 @@ def receiver(case):
 
 
 @option
+def service(case):
+    if not case.of_kind("pattern"):
+        return
+    if case.chance("upright", 0.3):
+        case.recipe["mounting"] = {"forward": "z", "up": "y"}
+    if case.chance("chosen polarisation", 0.15):
+        case.recipe["co_polar"] = case.pick("co-polar", ["right", "theta", "x", 45])
+    if case.chance("elevation mask", 0.3):
+        case.recipe["elevation_mask"] = case.pick("mask", [30, 45])
+    if case.chance("reference's delay", 0.3):
+        case.recipe["reference_group_delay"] = 0.8e-9
+
+
+@option
 def limits(case):
     if not case.chance("limits", 0.5):
         return
@@ -627,5 +641,11 @@ def limits(case):
         found.append({"axial_ratio": case.between("axial ratio", 1, 6)})
         if case.of_kind("pattern")[0]["theta"] == span(0, 180, 30):
             found.append({"efficiency": case.between("efficiency", 0.4, 0.95)})
+    if case.of_kind("pattern") and case.has_reference and case.chance("limit on a port", 0.3):
+        found.append({"peak_gain": case.between("port's gain", -3, 9), "ports": [1]})
+    if _is_complete(case) and case.chance("limit over a cone", 0.4):
+        found.append({"gain": case.between("gain in the cone", -9, 3), "ports": [1], "scan_angle": 40})
+    if case.chance("guarded", 0.4):
+        case.recipe["decision"] = "guarded"
     if found:
         case.recipe["limits"] = [limit | {"name": f"limit {n}"} for n, limit in enumerate(found, 1)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from labctl.analysis.reference_planes import origin
 from labctl.analysis.single_ended import SingleEnded
 from labctl.analysis.stages.pattern_references import PatternReferences
 from labctl.arrays import SPEED_OF_LIGHT
-from labctl.physics.network.delay import group_delay
+from labctl.physics.network.delay import MAX_LAG, group_delay
 
+# Seconds. A metre or two of cable could hide a whole turn of phase in a step whose inverse is shorter than this.
+_SHORT_PERIOD = 25e-9
 _COARSE = (
     "It needs neighbouring frequencies, in steps so fine that the phase turns well under half a turn in each."
 )
@@ -33,6 +36,20 @@ class GroupDelay:
     references: Mapping[str, PatternReferences]
     recipe: Recipe
 
+    @property
+    def attrs(self) -> dict[str, dict[str, Any]]:
+        """The attributes of its variables: each pattern's boresight, and what the delay is relative to."""
+        relative = {"relative_to": "reference antenna"} if is_relative_delay(self.data, self.recipe) else {}
+        found = {}
+        for kind, own in self.references.items():
+            rows, columns = np.unravel_index(own.boresight, own.grid.shape)
+            found[f"group_delay_{kind}"] = {
+                "theta": own.grid.theta[rows],
+                "phi": own.grid.phi[columns],
+                **relative,
+            }
+        return found
+
     def compute(self, chunk: Chunk) -> Values:
         """Return the field on each pattern's boresight, and the error of its phase."""
         values: Values = {}
@@ -45,11 +62,10 @@ class GroupDelay:
             if (error := chunk.values.get(f"field_{kind}_uncertainty")) is not None:
                 power = np.abs(field) ** 2
                 variance = error.reshape(*field.shape[:2], -1, 2)[:, each, own.boresight] ** 2
-                share = np.nansum(variance * power, axis=-1) / np.nansum(power, axis=-1) ** 2
                 # An error of scale leaves the phase alone. Half of the rest is in the phase.
-                values[f"_phase_error_{kind}"] = np.sqrt(
-                    np.maximum(share - chunk.values["scale_variance"], 0) / 2
-                )
+                variance = np.maximum(variance - chunk.values["scale_variance"][..., None] * power, 0) / 2
+                along = np.sqrt(np.nansum(variance * power, axis=-1))
+                values[f"_phase_error_{kind}"] = along / np.nansum(power, axis=-1)
         return values
 
     def conclude(self, gathered: Values, findings: Findings) -> None:
@@ -58,24 +74,31 @@ class GroupDelay:
         if data.arrays["field_se"].attrs.get("paths") == "uncalibrated":
             findings.withhold(names, _UNCALIBRATED)
             return
+        bands, is_relative = data.support.coverage.pattern_frequencies, is_relative_delay(data, self.recipe)
+        added = self.recipe.reference_group_delay or 0
         # An origin that was fitted at each frequency would add its own wandering to the delay.
         wander = origin(data) - origin(data).mean(axis=0)
         for name, (kind, own) in zip(names, self.references.items(), strict=True):
-            path = wander @ own.grid.axes[:, :, 2].reshape(-1, 3)[own.boresight].T
-            turn = np.exp(2j * np.pi * data.frequency[:, None] * path / SPEED_OF_LIGHT)
-            errors = gathered.get(f"_phase_error_{kind}", np.full(path.shape, np.nan))
-            bands = data.support.coverage.pattern_frequencies
-            delay, error, longest = group_delay(
-                bands, gathered[f"_boresight_{kind}"] * turn[..., None], errors
-            )
-            added = self.recipe.reference_group_delay or 0
+            early = wander @ own.grid.axes[:, :, 2].reshape(-1, 3)[own.boresight].T / SPEED_OF_LIGHT
+            turn = np.exp(2j * np.pi * data.frequency[:, None] * early)
+            errors = gathered.get(f"_phase_error_{kind}", np.full(turn.shape, np.nan))
+            signal = gathered[f"_boresight_{kind}"] * turn[..., None]
+            delay, error, longest = group_delay(bands, signal, errors, is_relative=is_relative or bool(added))
             gathered |= {name: delay + added, f"_longest_delay_{kind}": longest + added}
             if f"_phase_error_{kind}" in gathered:
                 gathered[f"{name}_uncertainty"] = error
         findings.explain_gaps(
             gathered, [name + ending for name in names for ending in ("", "_uncertainty")], _COARSE
         )
-        if is_relative_delay(data, self.recipe) and np.isfinite(gathered[names[0]]).any():
+        if not (is_known := np.isfinite(gathered[names[0]])).any():
+            return
+        if is_relative:
             findings.notes.append(
                 "Group delay is relative to the reference antenna's, since the recipe gives no 'reference_group_delay'."
+            )
+        if (
+            period := (gathered["_longest_delay_se"][is_known].min() - added) * 2 * np.pi / MAX_LAG
+        ) < _SHORT_PERIOD:
+            findings.notes.append(
+                f"These steps in frequency give group delay only up to whole multiples of {1e9 * period:.3g} ns."
             )

@@ -58,10 +58,9 @@ class LimitUnit:
 
     def result(self, number: float, decimals: int | None = None) -> str:
         """Format a result, to so many ``decimals`` unless it takes more to tell it from the limit."""
-        if decimals is not None and all(
-            round(number, decimals) != round(end, decimals) for end in self.bounds
-        ):
-            return _with_symbol(f"{number:z.{decimals}f}", self.symbol)
+        for own in () if decimals is None else range(decimals, decimals + 4):
+            if all(round(number, own) != round(end, own) for end in self.bounds):
+                return _with_symbol(f"{number:z.{own}f}", self.symbol)
         enough = (n for n in range(4, 8) if all(_digits(number, n) != _digits(end, n) for end in self.bounds))
         return self.text(number, next(enough, 4))
 

@@ -43,7 +43,7 @@ class MountedFigures:
         return values
 
     def _of_patterns(self, chunk: Chunk, kind: str) -> list[dict[str, Linearised]]:
-        peaks, projections = chunk.values[f"peak_gain_{kind}"], self.references[kind].projections
+        peaks, projections = chunk.values[f"peak_power_{kind}"], self.references[kind].projections
         found: list[dict[str, Linearised]] = [{} for _ in range(peaks.size)]
         views = sorted(chunk.layout.views, key=lambda v: (not v.has_both, v.is_sparse, v.grid.theta_step))
         for view in views:

@@ -44,7 +44,8 @@ class PatternFigures:
 
     With the same suffix it adds ``radiated`` (the overlap integral P, if the directions cover a surface),
     ``integration_error`` (the share by which P may be wrong), ``_resolved`` (where that is small), ``min_radiated``
-    (a lower bound on P, on any grid) and, for each figure, ``view_of_NAME`` (the view that it came from).
+    (a lower bound on P, on any grid), ``peak_power`` (on any scale) and,
+    for each figure, ``view_of_NAME`` (the view that it came from).
     """
 
     network: ModalNetwork
@@ -85,6 +86,7 @@ class PatternFigures:
                 values[name] = values[name] * take_chosen(list(best.shares), views[name])
             if "directivity" in values:
                 values["directivity"] = values["directivity"] * peak / chosen("peak_gain", best.sphere)
+        values["peak_power"] = peak
         values["_no_side_lobe"] = (peak > 0) & np.isnan(values["side_lobe_level"])
         values["_has_twin_lobe"] = chosen("_has_twin_lobe", views["side_lobe_level"])
         widths = views["beamwidth"].reshape(*peak.shape, -1)

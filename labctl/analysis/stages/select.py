@@ -22,7 +22,7 @@ from labctl.analysis.stages.beamforming import (
     beam_variables,
 )
 from labctl.analysis.stages.direction_estimates import ElevationTable
-from labctl.analysis.stages.group_delay import GroupDelay, is_relative_delay
+from labctl.analysis.stages.group_delay import GroupDelay
 from labctl.analysis.stages.limited_values import WorstDirections
 from labctl.analysis.stages.missing_cap import MissingCap
 from labctl.analysis.stages.noise_bounds import NoiseBounds
@@ -136,9 +136,8 @@ def _add_patterns(
     if reason := of_ports.why_not(Need.PHASE):
         findings.withhold([f"group_delay_{kind}" for kind in references], reason)
     else:
-        plan.stages.append(GroupDelay(data, references, recipe))
-    if is_relative_delay(data, recipe):
-        plan.attrs |= {f"group_delay_{kind}": {"relative_to": "reference antenna"} for kind in references}
+        plan.stages.append(delay := GroupDelay(data, references, recipe))
+        plan.attrs |= delay.attrs
     plan.stages += [
         MissingCap(data.frequency),
         NoiseBounds(),

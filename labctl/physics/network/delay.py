@@ -12,12 +12,13 @@ _MAX_JUMP = np.radians(90)
 
 
 def group_delay(
-    bands: FrequencyBands, signal: ComplexArray, phase_error: FloatArray
+    bands: FrequencyBands, signal: ComplexArray, phase_error: FloatArray, *, is_relative: bool = False
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the delay of ``signal[frequency, n, component]`` in seconds, its error, and the longest that would show.
 
     ``phase_error[frequency, n]`` is in radians. Each delay comes from the steps to both neighbours inside a band. It is
-    NaN at a spot frequency, and where the steps are too coarse to follow the phase.
+    NaN at a spot frequency, and where the steps are too coarse to follow the phase. A delay that is relative to
+    another may as well be negative.
     """
     delay, error, longest = np.full((3, *signal.shape[:2]), np.nan)
     for band in bands.slices:
@@ -27,7 +28,7 @@ def group_delay(
         own = signal[band]
         links = np.nansum(own[:-1] * own[1:].conj(), axis=-1)
         slopes = np.where(links == 0, np.nan, np.angle(links)) / steps
-        is_lost = (slopes * steps > MAX_LAG) | (slopes * steps < -MAX_LEAD)
+        is_lost = (slopes * steps > MAX_LAG) | (slopes * steps < -(MAX_LAG if is_relative else MAX_LEAD))
         jumps = np.abs(np.diff(slopes, axis=0)) * np.maximum(steps[:-1], steps[1:]) > _MAX_JUMP
         is_lost[:-1] |= jumps
         is_lost[1:] |= jumps

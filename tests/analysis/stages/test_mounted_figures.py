@@ -84,3 +84,12 @@ def test_one_cut_gives_only_its_own_figures():
 def test_a_mounting_or_polarisation_that_cannot_be_meant_is_refused(recipe, words):
     with pytest.raises(labctl.InputError, match=words):
         labctl.process(panel(TWO_CUTS), recipe)
+
+
+def test_a_relative_pattern_in_one_polarisation_still_has_its_tilt():
+    data = panel(TWO_CUTS)
+    data["field_se"].values[..., 1] = np.nan
+    data["field_se"].attrs["scale"] = "relative"
+    result = labctl.process(data, UPRIGHT | {"elevation_mask": 10})
+    assert result.tilt_se.values == pytest.approx(5.7, abs=0.2)
+    assert "boresight_xpd_se" not in result

@@ -108,3 +108,17 @@ def test_the_uncertainties_of_offset_and_delay_are_the_scatter_that_noise_gives(
             result[f"{name}_uncertainty"][1:-1].mean("frequency"),
         )
         assert (scatter / stated).values == pytest.approx(1, abs=0.25)
+
+
+def test_coarse_steps_say_what_they_leave_open():
+    result = labctl.process(turnstile([1e9, 1.1e9, 1.2e9], delay=12e-9))
+    assert result.group_delay_se.values == pytest.approx(2e-9, rel=1e-9, abs=0)
+    assert "whole multiples of 10 ns" in result.attrs["notes"]
+
+
+def test_a_run_gives_its_delay_beyond_the_reference_antennas_unless_that_is_given():
+    run = turnstile(1e9 + 1e8 * np.arange(3), delay=-3e-9).assign_attrs(station_file="name: range")
+    relative, whole = (labctl.process(run, recipe) for recipe in ({}, {"reference_group_delay": "4 ns"}))
+    assert 1e9 * relative.group_delay_se.values == pytest.approx(-3)
+    assert 1e9 * whole.group_delay_se.values == pytest.approx(1)
+    assert ["relative to the reference" in own.attrs["notes"] for own in (relative, whole)] == [True, False]
