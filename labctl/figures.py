@@ -185,7 +185,8 @@ FIGURES: Mapping[str, Figure] = {
     "group_delay": Figure(
         "group delay", NANOSECOND, Need.PATTERNS | Need.PHASE,
         _maximum("group delay of each mode on boresight, as a time such as 5 ns", -1e-4, 1e-4),
-        has_own_stage=True, uncertainty=True, note="on boresight", shown=Shown.PLOT, decimals=2,
+        has_own_stage=True, uncertainty=True, shown=Shown.PLOT, decimals=2,
+        note="on boresight, or in the beam if that points elsewhere",
     ),
     "phase_centre_variation": Figure(
         "phase centre variation", MILLIMETRE, _POLARISATION,

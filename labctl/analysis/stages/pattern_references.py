@@ -21,7 +21,7 @@ from labctl.physics.pattern.mounted import axis_vector
 from labctl.physics.pattern.sphere import Grid
 from labctl.physics.pattern.views import View
 
-_SAMPLED_FREQUENCIES = 5
+_SAMPLED_FREQUENCIES = 3
 _HANDS = {"right": 1, "left": -1}
 _NEAR_AXIS = 5.0
 
@@ -116,7 +116,7 @@ def _chosen(word: str | float | None, fitted: CoPolarisation, recipe: Recipe) ->
 
 def _boresights(fields: ComplexArray, grid: Grid, forward: Sequence[FloatArray]) -> IntArray:
     """Return the first of forward, z, x and y that lies in each half-power beam, or else the strongest direction."""
-    power = np.nansum(fields.real**2 + fields.imag**2, axis=(0, 2))
+    power = np.fmax(fields.real**2 + fields.imag**2, 0).sum(axis=(0, 2))
     towards, found = grid.axes[:, :, 2].reshape(-1, 3), power.argmax(axis=-1)
     is_strong = power >= power.max(axis=-1, keepdims=True) / 2
     for axis in (Y, X, Z, *forward):

@@ -32,7 +32,7 @@ _ONE_BEAM = 0.7
 _POOR_FIT = 0.1
 _EXACT_FIT = 1e-7
 _NEAR_AXIS = np.cos(np.radians(3))
-_MAX_DIRECTIONS = 4000
+_MAX_DIRECTIONS = 1500
 _NOMINAL_SLANT, _NEAR_NOMINAL = 45.0, 15.0
 
 
@@ -88,10 +88,10 @@ class CoPolarisation:
         It has size 1, with its real part along θ and its imaginary part along φ. It is NaN where it is singular.
         """
         start, _, axis = spherical_axes(self.theta, self.phi)
-        down, across, out = np.moveaxis(frames @ axis, -1, 0)
+        down, across, out = _components(axis, frames)
         along = -(down + 1j * across)
         if not self.is_ring:
-            first, second, third = np.moveaxis(frames @ start, -1, 0)
+            first, second, third = _components(start, frames)
             along = (first + 1j * second) * (1 + out) + third * along
         elif self.theta == 0:
             along = np.ones_like(along)
@@ -102,7 +102,8 @@ class CoPolarisation:
 
     def projections(self, frames: FloatArray) -> ComplexArray:
         """Return ``[part, 2, ...]``: the factors on Eθ and Eφ that give the co-polar and the cross-polar field."""
-        axes = np.nan_to_num(self.linear_axes(frames), nan=1)
+        axes = self.linear_axes(frames)
+        axes[np.isnan(axes)] = 1
         first, second = np.array([axes.real, axes.imag]), np.array([-axes.imag, axes.real])
         if not self.hand:
             return np.array([first, second], complex)
@@ -113,6 +114,11 @@ class CoPolarisation:
     def is_meaningful(self, frames: FloatArray) -> BoolArray:
         """Return where a cross-polar level means something: for Ludwig's definition, within 90° of the axis."""
         return np.asarray((frames[..., 2, :] @ self.axis >= -1e-6) | bool(self.hand or self.is_ring))
+
+
+def _components(vector: FloatArray, frames: FloatArray) -> FloatArray:
+    """Return a vector along θ, φ and r, on a new first axis. One flat product is much quicker than many small ones."""
+    return np.moveaxis((frames.reshape(-1, 3) @ vector).reshape(frames.shape[:-1]), -1, 0)
 
 
 def project(factors: ComplexArray, field: ComplexArray) -> ComplexArray:
@@ -160,7 +166,10 @@ def fit_co_polarisations(
     45° if it is near one.
     """
     known = np.asarray(np.isfinite(fields).all(axis=2, keepdims=True))
-    fields = np.where(known, fields, 0) / np.sqrt(np.maximum(known.sum(axis=0), 1), dtype=fields.real.dtype)
+    if not known.all():
+        fields = np.where(known, fields, 0) / np.sqrt(
+            np.maximum(known.sum(axis=0), 1), dtype=fields.real.dtype
+        )
     parts = (fields.real**2 + fields.imag**2).sum(axis=0, dtype=float)
     mixed = 2 * (fields[:, :, 0] * fields[:, :, 1].conj()).sum(axis=0, dtype=complex)
     power, linear = parts.sum(axis=1), parts[:, 0] - parts[:, 1] + 1j * mixed.real
