@@ -1,6 +1,6 @@
 """Importing other programs' files, and exporting to them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
@@ -157,7 +157,7 @@ def import_files(
 
 
 def export(
-    source: FileName | xr.Dataset,
+    source: FileName | xr.Dataset | Sequence[FileName | xr.Dataset],
     out: FileName,
     *,
     modal: bool = False,
@@ -166,6 +166,7 @@ def export(
     theta: Values = None,
     phi: Values = None,
     overwrite: bool = False,
+    all_units: bool = False,
 ) -> list[Path]:
     """Write a data set, a result or a run's result in another program's format.
 
@@ -190,6 +191,9 @@ def export(
         Write only these values of φ, in degrees.
     overwrite : bool, default False
         Whether existing files may be replaced.
+    all_units : bool, default False
+        Write the figures of every unit in ``source``, which may be a list, as one table. Otherwise only the first
+        is used, and a warning says so.
 
     Returns
     -------
@@ -201,8 +205,15 @@ def export(
     InputError
         If the format cannot hold the data, or a file exists already.
     """
+    from labctl.engine.results.batch import Choice
+    from labctl.engine.results.batch_files import export_batch
+
     selection = frequency, theta, phi
-    return export_data(open_for_export(source), Path(out), modal, table, selection, overwrite)[0]
+    if all_units:
+        return export_batch(source, Path(out), modal, table, selection, overwrite)[0]
+    choice = Choice.of(source)
+    choice.warn()
+    return export_data(open_for_export(choice.source), Path(out), modal, table, selection, overwrite)[0]
 
 
 def to_network(source: FileName | xr.Dataset, *, modal: bool = False) -> "skrf.Network":

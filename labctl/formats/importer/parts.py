@@ -1,15 +1,17 @@
 """Joining files that hold parts of one quantity: a magnitude and its phase, or an S-matrix's entries or bands."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from labctl.arrays import IntArray
 from labctl.formats.common.network import SavedNetwork, ascending
 from labctl.formats.common.options import ImportOptions
+from labctl.formats.importer.reader import Content, Reader
 from labctl.formats.readings.meaning import ANGLES, AXES, CURVES, LEVELS, PARTS, Meaning
 from labctl.formats.readings.sheet import Column, Sheet, joined_blocks
 from labctl.formats.readings.traces import no_magnitude
@@ -44,6 +46,20 @@ def joined_parts(sheets: Sequence[Sheet], options: ImportOptions) -> list[Sheet]
         what = "phases" if part.having("phase") else "imaginary parts"
         whole.notes.append(f"its {what} are taken from {part.source.path.name}.")
     return wholes
+
+
+def read_joined(
+    reader: Reader, files: Mapping[Path, Mapping[str, str]], options: ImportOptions
+) -> Iterator[tuple[Path, Content]]:
+    """Yield an archive's sweeps. Tables whose names have the same fields are joined if one completes another."""
+    groups: dict[tuple[str, ...], list[Path]] = {}
+    for path, fields in files.items():
+        groups.setdefault(tuple(fields.values()), []).append(path)
+    for paths in groups.values():
+        contents = [(path, reader.read(path, options, sweep=True)) for path in paths]
+        sheets = [content for _, content in contents if isinstance(content, Sheet)]
+        parts = set(map(id, sheets)) - set(map(id, joined_parts(sheets, options)))
+        yield from (entry for entry in contents if id(entry[1]) not in parts)
 
 
 def _readings(sheet: Sheet, *roles: str) -> list[Column]:

@@ -37,8 +37,13 @@ def with_tried_suggestions(refusal: InputError, options: ImportOptions, attempt:
             reasons.append(str(error))
             marked = _without_clause(marked, f"\0{number}\0")
     tried = re.sub(r"\x00(\d+)\x00", lambda match: suggestions[int(match[1])], marked)
-    if suggestions and len(reasons) == len(suggestions) and reasons[0] != message:
-        tried += f" No option is enough, because of this: {reasons[0]}"
+    if suggestions and len(reasons) == len(suggestions):
+        other = next((reason for reason in reasons if reason != message), None)
+        tried += (
+            f" No option is enough, because of this: {other}"
+            if other
+            else " Check its titles and its layout."
+        )
     return refusal if tried == message else InputError(tried)
 
 

@@ -24,7 +24,7 @@ _ANY_AXIS = rf'{_AXIS}|(?:{_ANGLE}) *(?:\(|(?=[,;\t"]|$))'
 _SIGNATURES = (
     re.compile(rf'(?:{_AXIS})[^\n,;\t]*+([,;\t])[ "]*{NUMBER}[^\n]*+\n[\s,;"]*(?:{_AXIS})'),
     re.compile(
-        rf'[,;\t][ "]*(?:{_ANY_AXIS})[^\n,;\t]*+([,;\t])[ "]*{NUMBER}[^\n]*+\s++[,;\t "]++(?:{_ANY_AXIS})'
+        rf'[,;\t][ "]*(?:{_ANY_AXIS})[^\n,;\t]*+([,;\t])[ "]*{NUMBER}[^\n]*+(?:\n *+)++[,;\t "]++(?:{_ANY_AXIS})'
     ),
 )
 # The range turns the antenna about a vertical axis, so the vertical probe reads Eθ.
@@ -50,7 +50,9 @@ def detect(source: Source) -> bool:
 def _delimiter(source: Source) -> str | None:
     has_angle = any(word in source.head for word in _ANGLE.split("|"))
     # The search of a whole head would slow down every long table, which has no indented or named rows.
-    if not has_angle or not (" angle" in source.head or any(f"\n{mark}" in source.head for mark in ",;\t")):
+    if not has_angle or not (
+        " angle" in source.head or any(f"\n{mark}" in source.head for mark in (",", ";", "\t", '""'))
+    ):
         return None
     return next((match[1] for signature in _SIGNATURES if (match := signature.search(source.head))), None)
 

@@ -17,7 +17,9 @@ def detect(source: Source) -> bool:
 def read(source: Source, options: ImportOptions) -> Sheet:
     """Return the table. Its gain calibrates a range as it stands, so it includes the mismatch."""
     titles = None
-    if found := re.search(r"(?im)^#([^\n|]*freq[^\n|]*\|[^\n]*)\s+#([^\n]*\([^\n]*)", source.text[:20_000]):
+    if found := re.search(
+        r"(?im)^#([^\n|]*freq[^\n|]*\|[^\n]*)\s+#([^\n]*\([^\n]*)", source.text[:20_000].replace('"', "")
+    ):
         names, units = (re.findall(r"[^|\s,;][^|\t,;]*", line) for line in found.groups())
         if len(names) == len(units):
             titles = [f"{name.strip()} {unit.strip()}" for name, unit in zip(names, units, strict=True)]

@@ -166,12 +166,8 @@ def _titles(source: Source, start: int, delimiter: str | None, width: int, named
     titles = [
         f"{title} {unit}".strip() for title, unit in zip(titles, units + [""] * len(titles), strict=False)
     ]
-    if (
-        delimiter == "\t"
-        and len(titles) != len(row) == width
-        and sum(map(bool, titles)) == sum(map(bool, row))
-    ):
-        # Tabs that only align the columns may be doubled in the titles or in the rows alone.
+    if len(titles) != len(row) == width and sum(map(bool, titles)) == sum(map(bool, row)):
+        # Delimiters that only align the columns may be doubled in the titles or in the rows alone.
         words = filter(None, titles)
         return [next(words) if cell else "" for cell in row]
     if len(titles) >= width:
