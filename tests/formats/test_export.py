@@ -107,7 +107,7 @@ def test_gaps_and_absent_phase_survive_csv_and_are_refused_by_solver_formats(tmp
     data.field_se.values[gap] = np.nan
     back = labctl.import_files(labctl.export(data, tmp_path / "a.csv"))
     assert_allclose(back.field_se, data.field_se, atol=1e-8)
-    assert back.field_se.attrs == {"units": "1"} | data.field_se.attrs
+    assert back.field_se.attrs == {"units": "1", "own_angles": "kept"} | data.field_se.attrs
     with pytest.raises(InputError, match="as CSV"):
         labctl.export(data, tmp_path / "a.cut")
     assert [file.name for file in tmp_path.iterdir()] == ["a.csv"]
