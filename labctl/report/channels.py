@@ -141,6 +141,7 @@ def limit_lines(
         band = limit.get("band", {"start": 0, "stop": np.inf})
         ends = np.clip([band["start"], band["stop"]], hertz[0], hertz[-1]) / scaled_frequencies(hertz)[2]
         label = f"Limit for {', '.join(named)}" if named else "Limit"
+        label += f", {limit['cut']}" if "cut" in limit else ""
         yield from (Curve(label, ends, np.full(2, level), style="limit") for level in levels)
 
 

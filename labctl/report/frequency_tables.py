@@ -7,14 +7,23 @@ import numpy as np
 import xarray as xr
 
 from labctl.figure_model import Shown
+from labctl.figures import FIGURES
 from labctl.report.channels import Channel, any_rotates, spread_over_steps
 from labctl.report.directions import only_direction
+from labctl.report.plots.merit import figure_note
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
-from labctl.report.tables import ReportTable, boresight_gain, correlation_text, figure_cells, pattern_cells
+from labctl.report.tables import (
+    ReportTable,
+    boresight_gain,
+    correlation_text,
+    figure_cells,
+    figure_text,
+    pattern_cells,
+)
 from labctl.units import format_frequency
 
-_MAX_ROWS = 21
+MAX_ROWS = 21
 _MAX_STATE_ROWS = 64
 _MAX_PAIRS = 6
 
@@ -31,7 +40,7 @@ def _share_shown(rows: int, count: int, noun: str) -> str:
 def gain_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[list[ReportTable]]:
     """Return, for each mode, its gain, efficiency and side-lobe level at each frequency."""
     figures, count = _figures(data), data.sizes["frequency"]
-    rows = [figures.isel(frequency=row) for row in spread_over_steps(data, _MAX_ROWS)]
+    rows = [figures.isel(frequency=row) for row in spread_over_steps(data, MAX_ROWS)]
     rotates = any_rotates(figures, channels)
     share = _share_shown(len(rows), count, "frequencies")
     return [
@@ -57,7 +66,7 @@ def boresight_table(data: xr.Dataset) -> list[ReportTable]:
     rows = [
         {"Frequency": format_frequency(hertz[row])}
         | {f"{name} (dBi)": boresight_gain(data, at, row) for at, name in enumerate(data["antenna"].values)}
-        for row in spread_rows(len(hertz), _MAX_ROWS)
+        for row in spread_rows(len(hertz), MAX_ROWS)
     ]
     caption = f"Boresight realised gain, {method}{_share_shown(len(rows), len(hertz), 'frequencies')}"
     return ReportTable.of(caption, rows)
@@ -79,10 +88,30 @@ def correlation_table(data: xr.Dataset, channels: Sequence[Channel]) -> list[Rep
             for a, b in every
             if (a, b) in kept
         }
-        for row in spread_over_steps(data, _MAX_ROWS)
+        for row in spread_over_steps(data, MAX_ROWS)
     ]
     shares = _share_shown(len(rows), len(hertz), "frequencies") + _share_shown(len(kept), len(every), "pairs")
     return ReportTable.of(f"Envelope correlation{shares}", rows)
+
+
+def group_delay_table(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTable]:
+    """Return each mode's group delay at each frequency."""
+    if not channels or channels[0].variable("group_delay") not in data:
+        return []
+    figure, hertz = FIGURES["group_delay"], data["frequency"].values
+    arrays = {
+        c.name: [c.of(data, "group_delay", ending) for ending in ("", "_uncertainty")] for c in channels
+    }
+    rows = [
+        {"Frequency": format_frequency(hertz[row])}
+        | {
+            f"{name} ({figure.unit.symbol})": figure_text(figure, *(v if v is None else v[row] for v in own))
+            for name, own in arrays.items()
+        }
+        for row in spread_over_steps(data, MAX_ROWS)
+    ]
+    note = figure_note(data, "group_delay", channels[0].variable("group_delay"))
+    return ReportTable.of(f"Group delay {note}{_share_shown(len(rows), len(hertz), 'frequencies')}", rows)
 
 
 def state_table(states: States, channel: Channel, hertz: float) -> list[ReportTable]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from labctl.report.directions import fills_an_area, only_direction, widest_grid
+from labctl.report.directions import only_direction
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.selectors import PageSelectors, Section
 from labctl.report.spec import Chart, Drawing, dash_overlapping
@@ -23,7 +23,7 @@ def overview(selectors: PageSelectors, wanted: Sequence[int] = ()) -> Section | 
     rows = selectors.band_middles(_MAX_BANDS, wanted)
     channels, has_surface = (
         selectors.main[: _MAX_CURVES // len(rows)],
-        fills_an_area(widest_grid(selectors.data)),
+        selectors.has_surface,
     )
     # A lone pattern has room for its two polarisations.
     is_lone = len(rows) * len(channels) == 1

@@ -12,10 +12,11 @@ from labctl.report.contents import Contents
 from labctl.report.quantities import capitalised
 
 _MAX_FILES = 20
-# A note or a reason is one text: what was found, and then perhaps what to do, which begins with one of these.
+# A note or a reason is one text: what was found, and then perhaps what to do. That begins with a verb and names a
+# setting, which a user's own note seldom does.
 _ADVICE = re.compile(
-    r"(?<=\.) (Add|Calibrate|Check|Choose|Declare|Give|If .*?, (add|give|set|use)|Leave|Look|Measure|Mount|"
-    r"Otherwise,|Process|Raise|Run|Scan|Set|To \w+ .*?,|Use) .*",
+    r"(?<=\.) (Add|Choose|Declare|Give|Leave|Measure|Otherwise,|Process|Raise|Scan|Set|Use|(If|To) [^.]*?, "
+    r"(add|give|measure|process|scan|set|use)) (?=.*('\S.*'|\d°|\d \w?Hz|dB|sphere|polarisation)).*",
     re.DOTALL,
 )
 

@@ -12,6 +12,8 @@ from labctl.needs import Need
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
 from labctl.report.directions import fills_an_area, only_direction, widest_grid
+from labctl.report.elevation import elevation_section
+from labctl.report.phase_centre import VARIATION, phase_centre_section
 from labctl.report.plots import cuts, delay, merit, network, pattern, sky, states
 from labctl.report.plots.sky import Selection, sky_drawings, variable_layer
 from labctl.report.plots.states import States
@@ -34,8 +36,9 @@ def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[S
     offered: list[tuple[str, bool, Callable[[PageSelectors], Section | None]]] = [
         ("states", len(alike) > 1, partial(_state_section, alike=alike, count=len(beam_states))),
         ("cuts", has_cuts, _cut_section),
-        ("patterns", has_cuts and fills_an_area(widest_grid(data)), _pattern_section),
+        ("patterns", has_cuts and selectors.has_surface, _pattern_section),
         ("axial-ratio", rotates, _axial_ratio_section),
+        ("elevation", has_cuts and "elevation" in data.dims, elevation_section),
         ("gain", True, _gains),
         ("reflection", is_swept, _network_section),
         ("states", by_state, partial(_state_reflections, beam_states=beam_states)),
@@ -46,6 +49,7 @@ def report_sections(selectors: PageSelectors, beam_states: States) -> Iterator[S
         ("fixed-beams", has_cuts and "beam_gain" in data, _fixed_beams),
         ("figures", True, _merits),
         ("delay", "delay_response" in data, _delay_section),
+        ("phase-centre", has_patterns, phase_centre_section),
         ("uncertainty", "uncertainty_budget" in data, _budget),
         ("leakage", "isolation_floor" in data, _leakage),
         ("coverage", has_cuts, _coverage_section),
@@ -85,22 +89,21 @@ def _network_section(selectors: PageSelectors) -> Section:
 
 
 def _cut_section(selectors: PageSelectors) -> Section:
+    every = [cut for group in selectors.cuts for cut in group]
+
     @lru_cache(maxsize=1)
-    def parts(row: int, mode: int, polarisation: int) -> list[pattern.Part]:
-        return pattern.polarised(
-            selectors.at(row), selectors.channels[mode], selectors.polarisations[polarisation]
-        )
+    def charts(row: int, mode: int, polarisation: int) -> dict[str, Chart]:
+        at, channel = selectors.at(row), selectors.channels[mode]
+        parts = pattern.polarised(at, channel, selectors.polarisations[polarisation])
+        found, guides = cuts.level_cuts(at, channel, every, parts), cuts.side_lobe_guides(at, channel)
+        return {cut.name: replace(chart, guides=guides) for cut, chart in zip(every, found, strict=True)}
 
     def draw(row: int, mode: int, polarisation: int, group: int) -> list[Drawing]:
-        at, channel = selectors.at(row), selectors.channels[mode]
-        charts = [
-            cuts.level_cut(at, channel, cut, parts(row, mode, polarisation)) for cut in selectors.cuts[group]
-        ]
-        return [cuts.with_side_lobe_guide(chart, at, channel) for chart in charts]
+        return [charts(row, mode, polarisation)[cut.name] for cut in selectors.cuts[group]]
 
     text = "Negative θ lies at φ + 180°."
     if "co-cross" in selectors.polarisations:
-        text += " Co-polar is the circular hand or the linear polarisation at the peak; the legend names it."
+        text += " The legend names the co-polar basis. Where that has no direction, the curves are blank."
     keys = (FREQUENCY, "mode", "polarisation", "cuts")
     return Section(
         "cuts", "Pattern cuts", text, keys, draw, max(len(selectors.cuts[0]), 2), selectors.cut_controls()
@@ -301,7 +304,7 @@ def _gains(selectors: PageSelectors) -> Section:
 
 
 def _merits(selectors: PageSelectors) -> Section:
-    names = [name for name in figures_shown(Shown.PLOT) if name in MERITS]
+    names = [name for name in figures_shown(Shown.PLOT) if name in MERITS and name != VARIATION]
     if "beamformers" not in selectors.contents:
         names = [name for name in names if name not in figures_of(Owner.BEAM, Owner.BEAMFORMER)]
     if not any_rotates(selectors.data, selectors.main):
@@ -316,6 +319,7 @@ def _merits(selectors: PageSelectors) -> Section:
 
     text = "Where a figure is below the noise, its bound is drawn instead, as “at most” or “at least”."
     tables = frequency_tables.correlation_table(selectors.data, selectors.main)
+    tables += frequency_tables.group_delay_table(selectors.data, selectors.main[:MAX_CHANNELS])
     text *= len(selectors.hertz) > 1
     return Section("merits", "Figures of merit", text, ("group",), draw, tabulate=lambda: tables)
 

@@ -12,7 +12,7 @@ import xarray as xr
 from labctl.needs import Need
 from labctl.report.channels import bands_along, channels_along, main_channels
 from labctl.report.contents import Contents
-from labctl.report.directions import chosen_cuts, grid_of, only_direction
+from labctl.report.directions import fills_an_area, grid_of, layout_at, measured_cuts, only_direction
 from labctl.report.memo import support_of
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.sky import View
@@ -78,7 +78,12 @@ class PageSelectors:
 
     def _offer_directions(self) -> None:
         at, grid = self.at(self.first), grid_of(self.data)
-        self.cuts = chosen_cuts(self.support.coverage.layouts)
+        self.cuts = measured_cuts(self.data)
+        # A planning file's two cuts lie on a whole grid, but enclose none of its cells.
+        known = np.isfinite(at.variables[self.main[0].variable("field")].values).any(axis=(0, 3))
+        known = layout_at(at).main.take(known)
+        cells = known[1:, 1:] & known[:-1, 1:] & known[1:, :-1] & known[:-1, :-1]
+        self.has_surface = fills_an_area(self.support.coverage.widest) and bool(cells.any())
         self.polarisations = max((pattern.polarisations(at, channel) for channel in self.channels), key=len)
         self.views: list[View] = ["rectangle"]
         if sky.has_disc(self.support.coverage.widest):

@@ -1,6 +1,7 @@
 """What was used for a measurement: its instruments, reference antenna, distance, method and calibrations."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,11 +9,10 @@ import xarray as xr
 import yaml
 
 from labctl.dataset import checks, recipe_of, record
-from labctl.report.quantities import capitalised
 from labctl.units import parse_quantity
 
 TITLE = "Method and equipment"
-_ROLES = {"vna": "Network analyser"}
+_ANALYSER = "vna: "
 _UNNAMED_REFERENCE = "reference antenna"
 
 
@@ -85,10 +85,11 @@ def _method(result: xr.Dataset, setup: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _instruments(result: xr.Dataset) -> dict[str, str]:
-    lines = (line.partition(": ") for line in str(result.attrs.get("instruments", "")).splitlines())
+    lines = [re.sub(r"\s*,\s*", ", ", line) for line in str(result.attrs.get("instruments", "")).splitlines()]
+    analyser = [line for line in lines if line.startswith(_ANALYSER)]
     return {
-        _ROLES.get(role, capitalised(role)): ", ".join(map(str.strip, identity.split(",")))
-        for role, _, identity in lines
+        "Network analyser": "".join(analyser).removeprefix(_ANALYSER),
+        "Other equipment": "\n".join(line for line in lines if line not in analyser),
     }
 
 

@@ -121,9 +121,11 @@ def padded_range(curves: tuple[Curve, ...], *, span: float = np.inf, min_span: f
     """Return the range of an axis for these curves, with room at both ends, and for their bands within reason."""
     low, high = fitted_range(finite(*(curve.y for curve in curves)), span=span, min_span=min_span)
     edges = finite(*(edge for curve in curves for edge in curve.band or ()), np.array([low, high]))
-    room = high - low
-    low, high = max(edges.min(), low - room / 4), min(edges.max(), high + room / 4)
-    return float(low - room / 20), float(high + room / 20)
+    # A band of the usual width is shown whole, since one that fills the plot says nothing.
+    reaches = finite(*(np.minimum(c.y - c.band[0], c.band[1] - c.y) for c in curves if c.band))
+    extra = max((high - low) / 4, 1.6 * float(np.median(reaches)) if reaches.size else 0)
+    low, high = max(edges.min(), low - extra), min(edges.max(), high + extra)
+    return float(low - (high - low) / 20), float(high + (high - low) / 20)
 
 
 def dash_overlapping(chart: Chart) -> Chart:
@@ -140,10 +142,10 @@ def dash_overlapping(chart: Chart) -> Chart:
 
 def bars_if_single(drawing: Drawing) -> Drawing:
     """Return a chart of one frequency or one direction as bars, and any other drawing unchanged."""
-    if isinstance(drawing, Map) or drawing.kind == "smith" or is_blank(drawing):
+    if isinstance(drawing, Map) or drawing.kind == "smith":
         return drawing
     curves = [curve for curve in drawing.curves if curve.style != "limit"]
-    if any(len(curve.x) != 1 or curve.style == "dots" for curve in curves):
+    if any(len(curve.x) != 1 or curve.style == "dots" for curve in curves) or is_blank(drawing):
         return drawing
     if len(places := {float(curve.x[0]) for curve in curves}) > 1:
         return drawing

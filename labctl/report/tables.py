@@ -1,6 +1,6 @@
 """A result's headline figures, as text for cards and tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,7 +75,12 @@ def correlation_text(value: float) -> str:
 def _return_loss(data: xr.Dataset, channel: Channel, hertz: float) -> str:
     bands, name = bands_along(data, "sweep_frequency"), channel.variable("s")
     own = (slice(None), channel.index, channel.index)
-    size = abs(bands.resample(data.variables[name].values[own][:, None, None], np.array([hertz])).item())
+    reflection, same = data.variables[name].values[own], np.flatnonzero(bands.frequency == hertz)
+    size = abs(
+        (
+            reflection[same] if same.size else bands.resample(reflection[:, None, None], np.array([hertz]))
+        ).item()
+    )
     errors = data.variables.get(f"{name}_uncertainty")
     return loss_text(
         size, np.nan if errors is None else np.interp(hertz, bands.frequency, errors.values[own])
@@ -293,6 +298,17 @@ def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
     return {channel.dimension.title(): channel.name} | pattern_cells(at, channel)
 
 
+def _mounted_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
+    return {channel.dimension.title(): channel.name} | figure_cells(at, channel, Shown.MOUNTING_TABLE)
+
+
+def _mounting(at: xr.Dataset) -> str:
+    axes = recipe_of(at).get("mounting", {})
+    return (
+        f" ({axes.get('forward')} forward and {axes.get('up')} up; a positive tilt is down)" if axes else ""
+    )
+
+
 def _pick(at: xr.Dataset, name: str, selection: Selection) -> Any:
     """Return a beam's part of a variable as an array, or None if the result lacks that."""
     prefix = next((f"{dim}_" for dim in ("subset", "beam") if dim in selection), "")
@@ -347,15 +363,33 @@ def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
 
 
 def headline_tables(
-    at: xr.Dataset, channels: Sequence[Channel], beams: Sequence[Selection]
+    ats: Iterable[xr.Dataset], channels: Sequence[Channel], beams: Sequence[Selection]
 ) -> list[ReportTable]:
-    """Return the figures of each pattern and each beam at one frequency."""
-    hertz = format_frequency(float(at["frequency"]))
-    return [
-        *ReportTable.of(f"Patterns at {hertz}", [_pattern_row(at, channel) for channel in channels]),
-        *ReportTable.of(f"Polarisation at {hertz}", [polarisation_row(at, channel) for channel in channels]),
-        *ReportTable.of(f"Beams at {hertz}", [_beam_row(at, beam) for beam in beams]),
-    ]
+    """Return the figures of each pattern and each beam at one frequency, or together for several."""
+    found: dict[str, dict[str, list[dict[str, str]]]] = {}
+    for at in ats:
+        for caption, rows in {
+            "Patterns{}": [_pattern_row(at, channel) for channel in channels],
+            "As mounted{}" + _mounting(at): [_mounted_row(at, channel) for channel in channels],
+            "Polarisation{}": [polarisation_row(at, channel) for channel in channels],
+            "Beams{}": [_beam_row(at, beam) for beam in beams],
+        }.items():
+            found.setdefault(caption, {})[format_frequency(float(at["frequency"]))] = rows
+    tables = []
+    for caption, by_frequency in found.items():
+        if len(by_frequency) == 1:
+            ((hertz, rows),) = by_frequency.items()
+            tables += ReportTable.of(caption.format(f" at {hertz}"), rows)
+        else:
+            rows = [_at_frequency(hertz, row) for hertz, own in by_frequency.items() for row in own]
+            tables += ReportTable.of(caption.format(""), rows)
+    return tables
+
+
+def _at_frequency(hertz: str, row: Mapping[str, str]) -> dict[str, str]:
+    """Return a row with the frequency in its first cell, which every part of a wide table repeats."""
+    (kind, name), *cells = row.items()
+    return {f"Frequency, {kind.lower()}": f"{hertz}, {name}", **dict(cells)}
 
 
 def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:

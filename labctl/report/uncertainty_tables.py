@@ -35,7 +35,8 @@ def budget_tables(at: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTab
         for source, row in zip([*at["source"].values, "all together"], powers, strict=True)
         if (power_db(row) > NULL_DB).any()
     ]
-    caption = f"RMS field error over the peak of all modes, at {format_frequency(float(at['frequency']))}"
+    hertz = format_frequency(float(at["frequency"]))
+    caption = f"RMS field error over the peak of all {channels[0].dimension}s, at {hertz}"
     return [*_gain_budget(at, channels), *ReportTable.of(caption, rows)]
 
 

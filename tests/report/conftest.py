@@ -71,6 +71,8 @@ def steered(tmp_path_factory):
         "front_page": {
             "title": AWKWARD,
             "operator": "Bench 2",
+            "approved_by": "Quality desk",
+            "report_number": "TR-42",
             "logo": "logo.png",
             "photograph": "bench.jpg",
         },
@@ -79,7 +81,13 @@ def steered(tmp_path_factory):
     text = yaml.safe_dump(content).replace("front_page:\n", "front_page:\n  serial_number: 007\n")
     (folder / "beams.yaml").write_text(text, encoding="utf-8")
     beam = {"set": "BEAM {value}", "query": "BEAM?", "limits": [0, 7]}
-    station = write_station(folder, "switched", equipment={"beamformer": {"controls": {"beam": beam}}})
+    station = write_station(
+        folder,
+        "switched",
+        equipment={"beamformer": {"controls": {"beam": beam}}},
+        reference={"name": "Horn 7"},
+        calibration_dates={"Horn 7": "2026-01-10"},
+    )
     labctl.run(folder / "beams.yaml", station=station, out=folder / "run")
     for name in ("logo.png", "bench.jpg"):
         (folder / name).unlink()

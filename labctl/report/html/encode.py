@@ -54,14 +54,16 @@ class Packer:
         return {"curves": curves}
 
     def _map(self, drawing: Map) -> dict[str, Any]:
-        known = np.isfinite(drawing.values)
-        rows, columns = (_spread(known.any(axis=1 - axis), self._max_directions[axis]) for axis in (0, 1))
-        values = drawing.values[np.ix_(rows, columns)]
+        theta, phi, values = drawing.theta, drawing.phi, drawing.values
+        if len(theta) > self._max_directions[0] or len(phi) > self._max_directions[1]:
+            known = np.isfinite(values)
+            rows, columns = (_spread(known.any(axis=1 - axis), self._max_directions[axis]) for axis in (0, 1))
+            theta, phi, values = theta[rows], phi[columns], values[np.ix_(rows, columns)]
         self.thinned_maps |= values.size < drawing.values.size
         self._colour_maps.add(drawing.colours)
         return {
-            "theta": self._singles(drawing.theta[rows]),
-            "phi": self._singles(drawing.phi[columns]),
+            "theta": self._singles(theta),
+            "phi": self._singles(phi),
             "values": self._halves(values),
         }
 
@@ -71,9 +73,9 @@ class Packer:
     def _halves(self, values: FloatArray) -> int:
         """Encode as half-precision offsets from the median, which keeps detail despite a few huge values."""
         known = np.sort(values[np.isfinite(values)])
-        low, middle, high = known[[0, known.size // 2, -1]].tolist() if known.size else (0.0, 0.0, 0.0)
+        low, middle, high = map(known.item, (0, known.size // 2, -1)) if known.size else (0.0, 0.0, 0.0)
         scale = max(middle - low, high - middle) / _HALF_FLOAT_ROOM or 1.0
-        return self._keep(((values.astype(float) - middle) / scale).astype("<f2"), middle, scale)
+        return self._keep(((np.asarray(values, float) - middle) / scale).astype("<f2"), middle, scale)
 
     def _keep(self, values: FloatArray, *scaling: float) -> int:
         entry: tuple[Any, ...] = (b64encode(values.tobytes()).decode("ascii"), *scaling)

@@ -40,7 +40,7 @@ def result_page(
         at = selectors.at(row)
         by_frequency[row] = {
             "cards": tables.frequency_cards(at, main),
-            "tables": tables.headline_tables(at, main, selectors.beams()),
+            "tables": tables.headline_tables([at], main, selectors.beams()),
         }
     limits, used, budget = checks(result, "limits"), what_was_used(result), front_budget(result)
     closing = {"setup": TITLE} if used or budget or len(selectors.hertz) else {}

@@ -145,7 +145,14 @@ def print_cards(sheets: Sheets, cards: Sequence[Card]) -> None:
             centre = MARGIN + width * (place + 0.5)
             sheets.rule(sheets.y, centre - width / 2 + 4, width - 8)
             sheets.centred(centre, sheets.y + 4, card.name, width - 8, 7.5, color=SOFT)
-            sheets.centred(centre, sheets.y + 15, f"{card.value} {card.unit}", width - 8, 11, weight="bold")
+            sheets.centred(
+                centre,
+                sheets.y + 15,
+                f"{card.value} {card.unit}".replace(" °", "°"),
+                width - 8,
+                11,
+                weight="bold",
+            )
             lines = wrapped(card.detail, width - 8, 6.5)[:2]
             sheets.put(centre, sheets.y + 30, lines, 6.5, color=SOFT, ha="center")
         sheets.y += 56

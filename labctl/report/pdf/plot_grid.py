@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from labctl.report.pdf.sheets import MARGIN, SOFT, WIDTH, Sheets, one_line, text_width
 from labctl.report.plots.mpl import PROJECTIONS, draw, named_legend
 from labctl.report.plots.mpl_maps import blended
@@ -34,12 +36,18 @@ def _plot_height(drawing: Drawing, width: float) -> float:
     """Return the height of the axes with their labels."""
     if _is_upper_half(drawing):
         return (width - 56) / 2 + 44
+    if drawing.kind in ("polar", "azimuth"):
+        # Four rows of three cuts then fill a page.
+        return min(width - 69, 150) + 42
     return min(width - 56, 150) + 42 if drawing.kind in (*PROJECTIONS, "smith") else 0.48 * width + 36
 
 
 def _legend_columns(chart: Chart, width: float) -> int:
-    widest = max(text_width(_short(curve.label, width), _LEGEND_SIZE) for curve in chart.curves)
-    return max(int((width - 10) // (widest + 28)), 1)
+    """Return the largest number of columns in which the names fit. Matplotlib fills one column after another."""
+    names = dict.fromkeys(curve.label for curve in chart.curves)
+    widths = np.array([text_width(_short(name, width), _LEGEND_SIZE) + 22 for name in names])
+    fitting = (n for n in range(len(widths), 1, -1) if sum(map(max, np.array_split(widths, n))) <= width - 4)
+    return next(fitting, 1)
 
 
 def _short(label: str, width: float) -> str:

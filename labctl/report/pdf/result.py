@@ -42,6 +42,7 @@ _MAX_FRONT_ROWS = 8
 # The method, the signatures, the summary, the record and the operator's pages.
 _OTHER_HEADINGS = 5
 _MAX_MODES_ON_BOTH_AXES = 2
+_NARROW_BEAM = 60.0
 # Matplotlib's own font lacks Chinese, Japanese and Korean. Each system has one of these for them.
 _FURTHER_FONTS = ("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS", "Noto Sans CJK JP")
 
@@ -141,9 +142,8 @@ def _print_summary(
         sheets.table(table)
     for table in tables.sweep_tables(selectors.data, selectors.main):
         sheets.table(table)
-    for row in rows:
-        for table in tables.headline_tables(selectors.at(row), selectors.main, selectors.beams()):
-            sheets.table(table)
+    for table in tables.headline_tables(map(selectors.at, rows), selectors.main, selectors.beams()):
+        sheets.table(table)
 
 
 def _choices(selectors: PageSelectors, keys: Sequence[str], rows: Sequence[int]) -> Iterator[tuple[int, ...]]:
@@ -163,7 +163,7 @@ def _print_section(sheets: Sheets, section: Section, selectors: PageSelectors, r
     sheets.heading(section.title, section.text)
     views = [_drawn(section, selectors, places) for places in _choices(selectors, section.keys, rows)]
     if section.controls:
-        has_room = len(selectors.main) <= _MAX_MODES_ON_BOTH_AXES or len(selectors.cuts[0]) == 1
+        has_room = _needs_both_axes(selectors)
         for view in views:
             charts = [drawing for drawing in view if isinstance(drawing, Chart)]
             maps = [drawing for drawing in view if not isinstance(drawing, Chart)]
@@ -179,6 +179,13 @@ def _print_section(sheets: Sheets, section: Section, selectors: PageSelectors, r
     for places in _choices(selectors, section.table_keys, rows):
         for table in section.tabulate(*places) if section.tabulate else ():
             sheets.table(table)
+
+
+def _needs_both_axes(selectors: PageSelectors) -> bool:
+    """Return whether cuts are printed on rectangular axes too, which show a narrow beam and its side lobes better."""
+    widths = selectors.data.variables.get(selectors.main[0].variable("beamwidth"))
+    is_narrow = widths is not None and bool((widths.values < _NARROW_BEAM).any())
+    return len(selectors.cuts[0]) == 1 or (is_narrow and len(selectors.main) <= _MAX_MODES_ON_BOTH_AXES)
 
 
 def _drawn(section: Section, selectors: PageSelectors, places: Sequence[int]) -> Sequence[Drawing]:

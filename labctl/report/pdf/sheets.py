@@ -1,5 +1,6 @@
 """A4 pages that are filled from the top with text and tables. Lengths are in points, and y runs downwards."""
 
+import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -24,6 +25,10 @@ _BOTTOM = PAGE_HEIGHT - 52
 _LEADING = 1.35
 _TABLE_SIZE = 7.0
 _GAP = 5.0
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=([kMG]?Hz|dBi?c?|mm|m|ns)\b|%)")
+_MAX_SPARE = 70.0
+_KEPT_TOGETHER = 240.0
 
 
 @cache
@@ -48,7 +53,7 @@ def printable(text: str) -> str:
 def wrapped(text: str, width: float, size: float, weight: str = "normal") -> list[str]:
     """Return the lines of a text. A word that is longer than a line is broken."""
     lines = []
-    for paragraph in printable(text).split("\n"):
+    for paragraph in _BEFORE_A_UNIT.sub(_NO_BREAK, printable(text)).split("\n"):
         line, used = "", 0.0
         for letter in paragraph:
             used += size * _letter_width(letter, weight)
@@ -59,7 +64,7 @@ def wrapped(text: str, width: float, size: float, weight: str = "normal") -> lis
                 used = text_width(line + letter, size, weight)
             line += letter
         lines.append(line)
-    return lines
+    return [line.replace(_NO_BREAK, " ") for line in lines]
 
 
 def one_line(text: str, width: float, size: float, weight: str = "normal") -> str:
@@ -171,7 +176,7 @@ class Sheets:
         """Print a table of figures. One that is too wide is printed in parts, each with the first column."""
         columns = list(zip(*table.rows, strict=True))
         needs = [
-            _GAP
+            1.5 * _GAP
             + max(
                 text_width(printable(text), _TABLE_SIZE)
                 for text in (*"\n".join(cells).split("\n"), *head.split(" "))
@@ -180,9 +185,15 @@ class Sheets:
         ]
         needs = [min(need, width / 2) for need in needs]
         for part in _fitting_columns(needs, width):
-            spare = (width - sum(needs[n] for n in part)) / len(part)
+            spare = min((width - sum(needs[n] for n in part)) / len(part), _MAX_SPARE)
             widths, head = [needs[n] + spare for n in part], [table.head[n] for n in part]
-            self.rows(table.caption, [[row[n] for n in part] for row in table.rows], widths, head)
+            self.rows(
+                table.caption,
+                [[row[n] for n in part] for row in table.rows],
+                widths,
+                head,
+                caption_width=width,
+            )
 
     def rows(
         self,
@@ -192,6 +203,7 @@ class Sheets:
         head: Sequence[str] = (),
         first_colours: Sequence[str] = (),
         to_right: Container[int] | None = None,
+        caption_width: float | None = None,
     ) -> None:
         """Print rows of text in columns, of which ``to_right`` align to the right.
 
@@ -200,18 +212,32 @@ class Sheets:
         to_right = range(1, len(head)) if to_right is None else to_right
         if not rows:
             return
-        title = wrapped(caption, sum(widths), 8.5, "bold") if caption else []
-        self.need(12 * len(title) + 30 * bool(head) + 14 * (len(rows) if len(rows) <= 8 else 4))
-        self.y += 3 + self.put(MARGIN, self.y + 2, title, 8.5, weight="bold")
+        title = wrapped(caption, caption_width or sum(widths), 8.5, "bold") if caption else []
         # Text that follows a column of figures stands back from it.
         rooms = [w - _GAP * (1 + 2 * (n - 1 in to_right and n not in to_right)) for n, w in enumerate(widths)]
-        for place, row in enumerate([head, *rows] if head else rows):
+
+        def parts(row: Sequence[str]) -> list[list[list[str]]]:
+            """Return a row's cells as lines. A very long cell goes on in further rows, which can begin a page."""
             cells = [wrapped(text, room, _TABLE_SIZE) for text, room in zip(row, rooms, strict=True)]
-            # A very long cell goes on in further rows, which can begin a new page.
-            for start in range(0, max(map(len, cells)), 20):
-                colour = SOFT if head and not place else INK
-                first = first_colours[place - bool(head)] if first_colours and colour == INK else colour
-                self._row([lines[start : start + 20] for lines in cells], widths, to_right, (first, colour))
+            return [[lines[at : at + 20] for lines in cells] for at in range(0, max(map(len, cells)), 20)]
+
+        heads = parts(head) if head else []
+        body = [
+            (cells, first_colours[n] if first_colours else INK)
+            for n, row in enumerate(rows)
+            for cells in parts(row)
+        ]
+        heights = [12.0 * len(title) + 3, *map(_row_height, (*heads, *(cells for cells, _ in body)))]
+        # A short table stays on one page, and a long one begins only where a few rows fit.
+        self.need(sum(heights) if sum(heights) < _KEPT_TOGETHER else sum(heights[:5]))
+        self.y += 3 + self.put(MARGIN, self.y + 2, title, 8.5, weight="bold")
+        page = 0
+        for cells, colour in body:
+            self.need(_row_height(cells))
+            for own in heads if page != self.page else ():
+                self._row(own, widths, to_right, (SOFT, SOFT))
+            page = self.page
+            self._row(cells, widths, to_right, (colour, INK))
         self.y += 8
 
     def _row(
@@ -221,14 +247,17 @@ class Sheets:
         to_right: Container[int],
         colours: tuple[str, str],
     ) -> None:
-        self.need(height := 3 + _TABLE_SIZE * _LEADING * max(map(len, cells)))
         self.rule(self.y, width=sum(widths))
         for column, lines in enumerate(cells):
             is_right = column in to_right
             x, side = MARGIN + sum(widths[: column + is_right]), "right" if is_right else "left"
             x += 2 * _GAP * (column - 1 in to_right and not is_right)
             self.put(x, self.y + 1.5, lines, _TABLE_SIZE, ha=side, color=colours[column > 0])
-        self.y += height
+        self.y += _row_height(cells)
+
+
+def _row_height(cells: Sequence[Sequence[str]]) -> float:
+    return 3 + _TABLE_SIZE * _LEADING * max(map(len, cells))
 
 
 def _fitting_columns(needs: Sequence[float], width: float) -> Iterator[list[int]]:

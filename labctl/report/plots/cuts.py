@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
 from typing import Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ Normalisation = Literal["cut", "pattern"] | None
 
 DEPTH_DB = 40
 AXIAL_RATIO_GUIDE = ("3 dB", 3.0)
-_MAX_AXIAL_RATIO_DB = 30.0
+MAX_AXIAL_RATIO_DB = 30.0
 # A field that is 60 dB below the peak has no phase or polarisation worth showing.
 _WEAKEST_POWER = 1e-6
 
@@ -52,42 +53,63 @@ def cut_chart(
     )
 
 
-def _part_curve(part: Part, cut: Cut, colour: int, peak: float) -> Curve:
-    size, phase = cut.of(part.size), None
-    band = amplitude_band(size, None if part.deviation is None else cut.of(part.deviation))
+def _part_curves(part: Part, cuts: Sequence[Cut], colour: int, peak: float) -> list[Curve]:
+    """Return a polarisation's curve along each cut. They are worked out end to end, which is quicker."""
+    places, ends = (
+        np.concatenate([cut.places for cut in cuts]),
+        [0, *accumulate(len(cut.places) for cut in cuts)],
+    )
+    size, phase = take(part.size.ravel(), places), None
+    band = amplitude_band(size, None if part.deviation is None else take(part.deviation.ravel(), places))
     if part.field is not None:
-        field = part.field.ravel()[cut.places]
-        if part.basis == "theta-phi" and not cut.is_cone:
+        field = part.field.ravel()[places]
+        if part.basis == "theta-phi":
             # The unit vectors reverse at the pole, and would put a step of 180° into a smooth field.
-            field = np.where(cut.angles < 0, -field, field)
+            field = np.where(
+                np.concatenate([(cut.angles < 0) & (not cut.is_cone) for cut in cuts]), -field, field
+            )
         phase = np.where(size**2 > _WEAKEST_POWER * peak**2, np.angle(field, deg=True), np.nan)
-    return Curve(part.name, cut.angles, power_db(size**2), band, colour, phase=phase)
+    level = power_db(size**2)
+    return [
+        Curve(
+            part.name,
+            cut.angles,
+            level[own],
+            band and (band[0][own], band[1][own]),
+            colour,
+            phase=None if phase is None else phase[own],
+        )
+        for cut, own in zip(cuts, starmap(slice, pairwise(ends)), strict=True)
+    ]
 
 
-def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part]) -> Chart:
-    """Return one cut of a pattern's two polarisations. All cuts of a pattern have one scale."""
-    cut = cut.within(layout_at(at))
+def level_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut], parts: Sequence[Part]) -> list[Chart]:
+    """Return cuts of a pattern's two polarisations. All cuts of a pattern have one scale."""
+    cuts = [cut.within(layout_at(at)) for cut in cuts]
     peaks = [float(np.fmax.reduce(part.size, axis=None)) for part in parts]
     peak = float(np.nan_to_num(np.fmax.reduce(peaks), nan=1.0))
     quantity = pattern_quantity(at.variables[channel.variable("field")])
-    curves = [_part_curve(part, cut, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0]
-    return cut_chart(
-        channel.name,
-        float(at.variables["frequency"].values),
-        cut,
-        replace(quantity, unit=DBIC) if parts[0].basis == "circular" and quantity.unit is DBI else quantity,
-        curves,
-        float(power_db(peak**2)),
-    )
+    axis = replace(quantity, unit=DBIC) if parts[0].basis == "circular" and quantity.unit is DBI else quantity
+    curves = [
+        _part_curves(part, cuts, colour, peak) for colour, part in enumerate(parts) if peaks[colour] >= 0
+    ]
+    hertz, peak_db = float(at.variables["frequency"].values), float(power_db(peak**2))
+    return [
+        cut_chart(channel.name, hertz, cut, axis, [own[place] for own in curves], peak_db)
+        for place, cut in enumerate(cuts)
+    ]
 
 
-def with_side_lobe_guide(chart: Chart, at: xr.Dataset, channel: Channel) -> Chart:
-    """Mark the level of the pattern's highest side lobe, if it has one above the noise."""
+def level_cut(at: xr.Dataset, channel: Channel, cut: Cut, parts: Sequence[Part]) -> Chart:
+    return level_cuts(at, channel, [cut], parts)[0]
+
+
+def side_lobe_guides(at: xr.Dataset, channel: Channel) -> tuple[tuple[str, float], ...]:
+    """Return the mark for the level of a pattern's highest side lobe, if it has one above the noise."""
     level, peak = channel.of(at, "side_lobe_level"), channel.of(at, "peak_gain")
     if level is None or peak is None or not level * peak > 0 or channel.bound(at, "side_lobe_level") > 0:
-        return chart
-    name = f"side lobes {power_db(level):.1f} dB".replace("-", "−")
-    return replace(chart, guides=((name, float(power_db(level * peak))),))
+        return ()
+    return ((f"side lobes {power_db(level):.1f} dB".replace("-", "−"), float(power_db(level * peak))),)
 
 
 def rescaled(chart: Chart, normalise: Normalisation = None, depth_db: float = DEPTH_DB) -> Chart:
@@ -133,17 +155,17 @@ def axial_ratio_cuts(at: xr.Dataset, channel: Channel, cuts: Sequence[Cut]) -> C
     is_clear = power > _WEAKEST_POWER * np.fmax.reduce(power, axis=None)
     if (deviation := channel.of(at, "field", "_uncertainty")) is not None:
         is_clear &= ~(power < COVERAGE**2 * total_power(deviation))
-    ratio = np.where(is_clear, np.minimum(ratio, _MAX_AXIAL_RATIO_DB), np.nan)
+    ratio = np.where(is_clear, np.minimum(ratio, MAX_AXIAL_RATIO_DB), np.nan)
     return dash_overlapping(
         Chart(
             f"Axial ratio of {channel.name}",
-            f"{format_frequency(float(at.variables['frequency'].values))}, up to {_MAX_AXIAL_RATIO_DB:g} dB",
+            f"{format_frequency(float(at.variables['frequency'].values))}, up to {MAX_AXIAL_RATIO_DB:g} dB",
             cuts[0].axis,
             Axis("Axial ratio", DB),
             tuple(Curve(cut.name, cut.angles, cut.of(ratio), None, n) for n, cut in enumerate(cuts)),
-            (0.0, _MAX_AXIAL_RATIO_DB + 1),
+            (0.0, MAX_AXIAL_RATIO_DB + 1),
             guides=(AXIAL_RATIO_GUIDE,),
-            ceiling=_MAX_AXIAL_RATIO_DB,
+            ceiling=MAX_AXIAL_RATIO_DB,
         )
     )
 

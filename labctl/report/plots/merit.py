@@ -11,8 +11,8 @@ import xarray as xr
 from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
 from labctl.decibels import power_db, power_from_db
-from labctl.figure_bounds import uncertainty_interval, unresolved
-from labctl.figure_model import FREQUENCY_DIMENSIONS, Figure, Shown
+from labctl.figure_bounds import known_interval, uncertainty_interval, unresolved
+from labctl.figure_model import FREQUENCY_DIMENSIONS, Evenly, Figure, Shown
 from labctl.figures import DB, DBIC, FIGURES
 from labctl.needs import Need
 from labctl.report.channels import Channel, broken_at_gaps, limit_lines
@@ -90,12 +90,15 @@ def _series(variable: xr.DataArray, along: str) -> Iterator[tuple[str, FloatArra
         yield ", ".join(words), values[places]
 
 
-def _subtitle(data: xr.Dataset, name: str) -> str:
+def figure_note(data: xr.Dataset, name: str, variable: str) -> str:
+    """Return the words that qualify a figure, which is stored in ``variable``."""
     if name not in FIGURES:
         return "from the origin of the measurement" if name == "phase_centre" else ""
     if FIGURES[name].is_searched and (where := only_direction(data)):
         return where
-    return FIGURES[name].note.format_map(defaultdict(float, recipe_of(data).get("figures", {})))
+    note = FIGURES[name].note.format_map(defaultdict(float, recipe_of(data).get("figures", {})))
+    other = data.variables[variable].attrs.get("relative_to")
+    return f"{note}, relative to the {other}" if other else note
 
 
 def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: bool = True) -> Chart | None:
@@ -132,6 +135,12 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
         for at, ((_, y), (_, error)) in enumerate(zip(_series(variable, along), errors, strict=True)):
             lower, upper = uncertainty_interval(figure, y, error)
             curves[at] = replace(curves[at], band=(quantity.shown(lower), quantity.shown(upper)))
+            if bounds and figure.errs_evenly is Evenly.INVERSE_AMPLITUDE:
+                least, most = known_interval(figure, y, error)
+                curves[at], bound = _split_at_bound(
+                    curves[at], np.where(least < most, least, np.nan), "at least", quantity
+                )
+                curves.append(bound)
     if bounds and figure and figure.bound and f"{variable.name}_bound" in data:
         stored = _like(data[f"{variable.name}_bound"], variable)
         words = "at least" if figure.bound.is_minimum else "at most"
@@ -147,11 +156,20 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
         lowest = min((float(np.nanmin(curve.y)) for curve in shown), default=high)
         low, high = (0.0, 6 * lowest) if high > 6 * lowest > 0 else (low, high)
     if name == "envelope_correlation":
-        low, high = 0.0, 1.0 if high > _LOW_CORRELATION else max(1.2 * high, 1e-3)
+        top = max(1.2 * high, 1e-3)
+        low, high = (0.0, 1.0) if high > _LOW_CORRELATION else (-top / 30, top)
     guides = (AXIAL_RATIO_GUIDE,) if name == "axial_ratio" and low < 10 else ()
     y_range = (0.0, max(high, 3.5)) if guides else (low, high)
     return dash_overlapping(
-        Chart(quantity.name, _subtitle(data, name), x_axis, quantity, lines, y_range, guides=guides)
+        Chart(
+            quantity.name,
+            figure_note(data, name, str(variable.name)),
+            x_axis,
+            quantity,
+            lines,
+            y_range,
+            guides=guides,
+        )
     )
 
 
@@ -170,11 +188,17 @@ def _with_bounds(curves: list[Curve], bounds: xr.DataArray, words: str, quantity
     return [
         part
         for curve, (_, bound) in zip(curves, _series(bounds, "frequency"), strict=True)
-        for part in (
-            replace(curve, y=np.where(np.isnan(bound), curve.y, np.nan)),
-            replace(curve, label=f"{curve.label}, {words}", y=quantity.shown(bound), style="dashed"),
-        )
+        for part in _split_at_bound(curve, bound, words, quantity)
     ]
+
+
+def _split_at_bound(curve: Curve, bound: FloatArray, words: str, quantity: Quantity) -> tuple[Curve, Curve]:
+    """Return a curve without the points that have a bound, and the curve of those bounds."""
+    y, *edges = (np.where(np.isnan(bound), values, np.nan) for values in (curve.y, *(curve.band or ())))
+    return (
+        replace(curve, y=y, band=(edges[0], edges[1]) if edges else None),
+        replace(curve, label=f"{curve.label}, {words}", y=quantity.shown(bound), band=None, style="dashed"),
+    )
 
 
 def both_hands(data: xr.Dataset, channels: Sequence[Channel]) -> Chart | None:

@@ -26,7 +26,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
     "dots": {"linestyle": "none", "marker": "."},
-    "limit": {"linestyle": ":", "color": "firebrick"},
+    "limit": {"linestyle": (0, (1, 1)), "color": "firebrick", "linewidth": 1.8, "zorder": 2.5},
     "envelope": {"linewidth": 3, "color": "0.75"},
 }
 
@@ -237,9 +237,14 @@ def _draw_guides(ax: Any, guides: Sequence[tuple[str, float]]) -> None:
     for name, level in guides:
         paint = {"colors": "0.35", "linewidths": 0.8, "linestyles": "--", "transform": across}
         ax.add_collection(LineCollection([[(0, level), (1, level)]], **paint), autolim=False)
-        ax.annotate(
-            name, (1, level), (-3, 2), across, "offset points", ha="right", size="small", annotation_clip=True
-        )
+        # The name goes above the line, at the end where the curves leave more room.
+        ends = [y[np.isfinite(y)] for y in (np.asarray(line.get_ydata(), float) for line in ax.get_lines())]
+        tenths = [(y[: len(y) // 8 + 1], y[-(len(y) // 8) - 1 :]) for y in ends if len(y) > 2]
+        left, right = (min((np.abs(pair[n] - level).min() for pair in tenths), default=0) for n in (0, 1))
+        x, offset, side = (0, 3, "left") if left > right else (1, -3, "right")
+        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+        place = {"ha": side, "size": "small", "bbox": backing, "annotation_clip": True}
+        ax.annotate(name, (x, level), (offset, 3), across, "offset points", **place)
 
 
 def _legend(ax: Any, layers: Sequence[_Overlay], shared: set[str]) -> None:

@@ -75,7 +75,9 @@ def draw_map(drawing: Map, ax: Any, style: Mapping[str, Any]) -> None:
         )
     if colour_bar is not False:
         shares = np.asarray(colours.norm(finite(drawing.values)))
-        extend = ("neither", "min", "max", "both")[int((shares < 0).any()) + 2 * int((shares > 1).any())]
+        extend = ("neither", "min", "max", "both")[
+            int((shares < -1e-6).any()) + 2 * int((shares > 1 + 1e-6).any())
+        ]
         place = {"ax": ax, "shrink": 0.8, "pad": 0.08} if colour_bar is True else colour_bar
         ax.figure.colorbar(colours, **{"label": drawing.colour_axis.label, "extend": extend} | place)
 
@@ -92,7 +94,11 @@ def _draw_surface(drawing: Map, ax: Any, colours: ScalarMappable, style: Mapping
     surface = ax.plot_surface(*points, rcount=91, ccount=121, **paint)
     # Faint edges show the shape where the colour is even.
     surface.set(edgecolor=style.get("edgecolor", (0, 0, 0, 0.18)), linewidth=style.get("linewidth", 0.15))
-    ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
+    # The box is a cube round the surface and the origin.
+    corners = np.nan_to_num(points).reshape(3, -1)
+    low, high = corners.min(axis=1, initial=0), corners.max(axis=1, initial=0)
+    x, y, z = ((low + high) / 2)[:, None] + (np.max(high - low) / 2 or 1) * np.array([-1, 1])
+    ax.set(xlim=x, ylim=y, zlim=z, xticks=[], yticks=[], zticks=[])
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
         axis.set_label_text(name)
         axis.labelpad = -10

@@ -12,8 +12,7 @@ from labctl.dataset import record
 from labctl.errors import InputError, suggest
 from labctl.formats.common import options
 from labctl.report.channels import Channel, channels_along, frequency_row, main_channels
-from labctl.report.directions import Cut, chosen_cuts, cone, grid_of, plane, widest_grid
-from labctl.report.memo import support_of
+from labctl.report.directions import Cut, cone, grid_of, measured_cuts, plane, widest_grid
 from labctl.report.plots import cuts, pattern, sky
 from labctl.report.plots.mpl import draw
 from labctl.report.plots.states import StatePatterns, States, comparable_states
@@ -72,7 +71,7 @@ def select_cut(data: xr.Dataset, phi: float | None, theta: float | None) -> Cut:
         return plane(grid, _cut_index("phi", phi, grid.phi_indices(np.array(phi)), grid.phi))
     if theta is not None:
         return cone(grid, _cut_index("theta", theta, grid.theta_places(np.array(theta)), grid.theta))
-    return chosen_cuts(support_of(data).coverage.layouts)[0][0]
+    return measured_cuts(data)[0][0]
 
 
 def cut_drawing(

@@ -12,7 +12,7 @@ import labctl
 from labctl import dataset
 from labctl.campaign.store_writer import Store
 from tests.analysis.antennas import expected, reference, short_dipoles
-from tests.report.pages import AWKWARD
+from tests.report.pages import AWKWARD, router
 
 pytestmark = pytest.mark.slow
 
@@ -155,6 +155,20 @@ def test_one_port_gets_a_true_polar_cut_a_pattern_that_turns_and_a_printed_page(
     assert page.locator("nav").is_hidden()
     assert page.locator("#cuts svg.polar").first.is_visible()
     assert page.locator("#operator").is_hidden()
+
+
+@pytest.mark.parametrize("width", [1280, 700, 375])
+def test_the_first_screen_has_the_pattern_and_nothing_is_cut_off(report, width):
+    result = router(limits=[{"efficiency": "60 %"}])
+    dataset.add_to_record(result, "health", [dataset.Check("a check", "warn", "A long finding. " * 9)])
+    page = report(result)
+    page.set_viewport_size({"width": width, "height": 667})
+    page.reload()
+    box = page.locator("figure > svg").first.bounding_box()
+    assert box["y"] + box["height"] < 667
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    assert page.eval_on_selector_all(".wide", "all => all.every(w => w.scrollWidth <= w.clientWidth + 1)")
+    assert page.locator("#health td").last.bounding_box()["width"] > 280
 
 
 def test_an_unfinished_run_shows_its_bands_and_its_coverage(report, interrupted):

@@ -92,6 +92,46 @@ def test_no_line_or_colour_bridges_directions_that_were_not_measured():
     assert values.mask.all(axis=0).sum() == 1
 
 
+def test_a_coarse_sky_map_is_round(ax):
+    mesh = labctl.plot_sky(short_dipoles([[1, 0, 0]], step=45), ax, quantity="pattern").collections[0]
+    assert np.degrees(np.diff(mesh.get_coordinates()[0, :, 0])).max() < 5.01
+
+
+def test_spot_frequencies_are_not_joined(ax):
+    labctl.plot_reflection(dataset.network_data([0.9e9, 2.4e9, 5.8e9], np.full((3, 1, 1), 0.1)), ax)
+    assert (ax.lines[0].get_linestyle(), ax.lines[0].get_marker()) == ("None", "o")
+
+
+def test_the_total_of_a_cut_needs_no_basis(ax):
+    angle, level = curves(labctl.plot_cut(short_dipoles([[0.6, 0, 0.8]]), ax, phi=90, polarisation="total"))[
+        "total"
+    ]
+    assert level == pytest.approx(10 * np.log10(1.5 * (1 - (0.8 * np.cos(angle)) ** 2)))
+
+
+def test_the_point_behind_a_beam_where_co_polar_has_no_direction_is_blank(ax):
+    beam = short_dipoles([[1, 0, 0]], step=15)
+    beam["field_se"] = beam.field_se * (1.5 + np.cos(np.radians(beam.theta)))
+    for angle, level in curves(labctl.plot_cut(beam, ax, phi=45, polar=False)).values():
+        assert angle[np.isnan(level)].tolist() == [-180, 180]
+
+
+def test_at_one_columns_width_the_legend_of_a_cut_covers_nothing():
+    with rc_context({"font.size": 8}):
+        figure = Figure(figsize=(3.5, 3), layout="constrained")
+        ax = labctl.plot_cut(
+            dipole := short_dipoles([[1, 0, 0]], step=15), figure.add_subplot(), label="measured"
+        )
+        labctl.plot_cut(dipole, ax, label="solver", linestyle="--")
+        figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert not any(
+        box.overlaps(part.get_window_extent()) for part in (ax, ax.xaxis.label, *ax.get_xticklabels())
+    )
+    assert all(figure.bbox.contains(*corner) for corner in box.corners())
+    assert ax.get_window_extent().width > 1.3 * figure.dpi
+
+
 def test_a_second_result_is_laid_over_the_first(result, ax):
     ax = labctl.plot_merit(result, ax, modes=["MM1"], label="today")
     labctl.plot_merit(short_dipoles([[0, 0, 1]]), ax, label="_dipole")

@@ -27,7 +27,10 @@ function fitTables() {
   for (const holder of holders) holder.classList.remove("stacked");
   for (const holder of holders.filter((each) => each.scrollWidth > each.clientWidth + 1)) {
     const [head, ...rows] = holder.querySelectorAll("tr");
-    for (const row of rows) [...row.cells].forEach((cell, n) => (cell.dataset.head = head.cells[n]?.textContent ?? ""));
+    for (const cell of rows.flatMap((row) => [...row.cells])) {
+      cell.dataset.head = head.cells[cell.cellIndex]?.textContent ?? "";
+      cell.classList.toggle("long", cell.textContent.length > 16);
+    }
     holder.classList.add("stacked");
   }
 }
