@@ -74,7 +74,12 @@ def write_report(
 
 
 def compare(
-    first: Source, second: Source, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+    first: Source,
+    second: Source,
+    out: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    align: bool = False,
 ) -> xr.Dataset:
     """Compare two results on their common frequencies and directions.
 
@@ -90,13 +95,16 @@ def compare(
         An HTML page of overlaid plots to write as well.
     overwrite : bool, default False
         Whether existing files may be replaced.
+    align : bool, default False
+        Whether to find the turn of ``first`` that fits its patterns best to those of ``second``, and compare them so.
 
     Returns
     -------
     xarray.Dataset
-        The figures of difference, each a linear power ratio.
+        The figures of difference, each a linear power ratio. The turns that were found are in the attribute
+        ``rotate``, as JSON for the recipe's key of that name.
     """
-    return compare_sources(first, second, None if out is None else Path(out), overwrite)
+    return compare_sources(first, second, None if out is None else Path(out), overwrite, align=align)
 
 
 @contextmanager

@@ -16,6 +16,9 @@ def compare_command(
     out: Annotated[
         Path | None, typer.Option(metavar="C.html", help="Write a page of overlaid plots.")
     ] = None,
+    align: Annotated[
+        bool, typer.Option("--align", help="Find the turn of A that fits B best, and compare them so.")
+    ] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -31,7 +34,7 @@ def compare_command(
     from labctl.report.html.comparison import largest_differences
     from labctl.report.quantities import DIFFERENCES
 
-    figures = report.compare(first, second, out, overwrite=overwrite)
+    figures = report.compare(first, second, out, overwrite=overwrite, align=align)
     worst = {name: (float(power_db(value)), where) for name, value, where in largest_differences(figures)}
     counts = {
         "sweep_frequencies": figures.sizes.get("sweep_frequency", 0),
@@ -41,7 +44,10 @@ def compare_command(
     notes = record(figures, "notes")
     if as_json:
         levels = {f"{name}_db": level for name, (level, _) in worst.items()}
-        typer.echo(json.dumps({**levels, **counts, "notes": notes, "file": out and str(out)}, indent=1))
+        turns = {"rotate": record(figures, "rotate")} if "rotate" in figures.attrs else {}
+        typer.echo(
+            json.dumps({**levels, **counts, **turns, "notes": notes, "file": out and str(out)}, indent=1)
+        )
         return
     typer.echo(f"A is {first}. B, the reference, is {second}.")
     for name, count in counts.items():

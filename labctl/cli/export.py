@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from labctl.cli.import_ import option
+from labctl.errors import InputError
 from labctl.formats.registry import export_suffixes
 
 _CAUTIONS = {
@@ -37,6 +38,12 @@ def export_command(
     all_units: Annotated[
         bool, typer.Option("--all", help="Write the figures of every unit in the inputs as one table.")
     ] = False,
+    sweeps: Annotated[
+        bool,
+        typer.Option(
+            "--sweeps", help="Write a run's raw pattern sweeps into the folder --out, a file for each angle."
+        ),
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the files written as JSON.")] = False,
 ) -> None:
@@ -44,6 +51,10 @@ def export_command(
 
     Example: labctl export result.nc --modal --out modes.s4p
     """
+    if sweeps:
+        has_others = any((sources[1:], modal, table, frequency, theta, phi, all_units))
+        _export_sweeps(sources[0], out, has_others=has_others, overwrite=overwrite, as_json=as_json)
+        return
     from labctl.api.io import open_for_export
     from labctl.formats.export import export_data
 
@@ -73,3 +84,22 @@ def export_command(
         typer.echo(choice.note)
     for line in (*(_CAUTIONS[name] for name in cautions), *(f"Wrote {file}" for file in files)):
         typer.echo(line)
+
+
+def _export_sweeps(source: Path, out: Path, *, has_others: bool, overwrite: bool, as_json: bool) -> None:
+    if has_others:
+        raise InputError(
+            "--sweeps writes all the sweeps of one run. Leave out the other inputs and selections."
+        )
+    from labctl.analysis.reduction.sweep_export import export_sweeps
+
+    archives = export_sweeps(source, out, overwrite=overwrite)
+    if as_json:
+        typer.echo(json.dumps({"files": [str(file) for archive in archives for file in archive.files]}))
+        return
+    for archive in archives:
+        options = " ".join(
+            f'--{key.replace("_", "-")} "{value}"' for key, value in archive.import_options.items()
+        )
+        typer.echo(f"Wrote {len(archive.files):,} files in {archive.folder}. To read them again:")
+        typer.echo(f'  labctl import "{archive.folder}" {options} --out sweeps.nc')

@@ -79,7 +79,9 @@ def write_page(page: str, out: Path, *, overwrite: bool) -> None:
         scratch.write_bytes(page.encode("utf-8", "replace"))
 
 
-def compare_sources(first: Source, second: Source, out: Path | None, overwrite: bool) -> xr.Dataset:
+def compare_sources(
+    first: Source, second: Source, out: Path | None, overwrite: bool, *, align: bool = False
+) -> xr.Dataset:
     """Return the figures of difference, and write their page if ``out`` is given."""
     if out is not None:
         check_page_name(out, overwrite=overwrite)
@@ -89,7 +91,7 @@ def compare_sources(first: Source, second: Source, out: Path | None, overwrite: 
             if not data.attrs.get("finished", 1)
         ]  # fmt: skip
         pair = in_same_modes(a, b, notes)
-        found = compare_results(*(pair or (a, b)), modal=pair is not None, notes=notes)
+        found = compare_results(*(pair or (a, b)), modal=pair is not None, notes=notes, align=align)
         if out is not None:
             sides = Side(name_of(first, "A"), a, found.first), Side(name_of(second, "B"), b, found.second)
             write_page(comparison_page(*sides, found.figures), out, overwrite=overwrite)

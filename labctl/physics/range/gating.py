@@ -30,8 +30,10 @@ _LATE_SECONDS = 10e-9
 _MIN_HALF_WIDTH = 1.5e-9
 # A wave is lost in the noise below this many times the noise's power at the same delay.
 _ABOVE_NOISE = 3.0
-# The noise is the median of the profile's means over this many delays, which is eight times the resolution.
+# The noise is the median of the profile's means over this many delays.
 _NOISE_DELAYS = 25
+# If the sweep resolves fewer delays than this, waves may fill half of them, and the noise is the lowest of those means.
+_MANY_RESOLVED = 60
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,8 @@ def choose_gate(
 
     # White noise is the same as a little power at every delay, and the profile may hold it in either form.
     spread = white * step / unambiguous
-    floor = spread + float(np.median(np.convolve(power, np.full(_NOISE_DELAYS, 1 / _NOISE_DELAYS), "valid")))
+    means = np.convolve(power, np.full(_NOISE_DELAYS, 1 / _NOISE_DELAYS), "valid")
+    floor = spread + float(np.quantile(means, 0.5 if period * span >= _MANY_RESOLVED else 0))
     is_noisy = floor * unambiguous / step > _FAINTEST * power.sum() and len(delays) > 2 * _NOISE_DELAYS
     kernel = np.hanning(9)[1:-1]
     smooth = np.convolve(power + spread * is_noisy, kernel, "same") / power.sum()
