@@ -273,7 +273,10 @@ class _Patterns:
         """Compare the best beams within 10 dB of their peak, where a first-order uncertainty holds."""
         if "gain" not in self.result or self.result.excitations_used.item() != len(self.fields):
             return
-        for name, true in self.truth.best_beams(self.frequency, self.theta[:, None], self.phi).items():
+        measured = np.isfinite(self.fields).any(axis=0)
+        for name, true in self.truth.best_beams(
+            self.frequency, self.theta[:, None], self.phi, measured
+        ).items():
             beam = self.result.sel(beamformer="max_gain" if name == "gain" else "max_snr")
             found = np.where(true > true.max() / 10, beam[name].values, np.nan)
             margin = _margin(beam, name) * np.maximum(1, true / found)

@@ -10,6 +10,7 @@ import labctl
 from tests.generator import running
 from tests.generator.comparisons import compare, swept_bands, truth_of
 from tests.generator.losses import lost_figures, missing_values
+from tests.generator.round_trip import round_trip_faults
 from tests.generator.service import compare_in_service
 
 WRONG, LOST, FALSE_ALARM, LATE_FAILURE = KINDS = "wrong number", "lost figure", "false alarm", "late failure"
@@ -152,6 +153,8 @@ def judge(case, folder):
         verdict.faults.append((LOST, "no result has antenna_gain"))
     for result in results:
         judge_result(verdict, case, result, warnings)
+    if case.chose("exported sweeps"):
+        verdict.faults += [(WRONG, sentence) for sentence in round_trip_faults(case, results[0], folder)]
     own = [result for result in results if _configuration_of(case, result) is case.configurations[0]]
     first = next((result for result in own if "field_se" in result), own[0])
     verdict.faults += [

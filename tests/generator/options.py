@@ -649,3 +649,14 @@ def limits(case):
         case.recipe["decision"] = "guarded"
     if found:
         case.recipe["limits"] = [limit | {"name": f"limit {n}"} for n, limit in enumerate(found, 1)]
+
+
+@option
+def exported_sweeps(case):
+    """The raw sweeps of a run with one pattern step are exported, imported, and gated and transformed as an archive."""
+    patterns = case.of_kind("pattern")
+    if len(patterns) != 1 or "elevation" in case.station["axes"] or case.chose("states") or case.mistake:
+        return
+    is_scan = case.chose("grid") in ("sphere", "four circles") and case.chose("range") == "direct"
+    if "sampling" not in patterns[0] and len(case.configurations) == 1:
+        case.chance("exported sweeps", 0.5 if is_scan or case.applies("gating") else 0.05)

@@ -67,9 +67,12 @@ class Truth:
             )
         return np.array(peaks)
 
-    def best_beams(self, frequency, theta, phi):
-        """Return the highest gain of any beam, and the highest sensitivity if the recipe has a receiver."""
-        s, fields = self.s(frequency)[0], np.moveaxis(self.fields(frequency, theta, phi), 0, -2)
+    def best_beams(self, frequency, theta, phi, measured=True):
+        """Return the highest gain of any beam, and the highest sensitivity if the recipe has a receiver.
+
+        They are those of the components that were ``measured``.
+        """
+        s, fields = self.s(frequency)[0], np.moveaxis(self.fields(frequency, theta, phi) * measured, 0, -2)
         one, reflected = np.eye(len(s)), s @ s.conj().T
 
         def best(cost):

@@ -162,3 +162,17 @@ def test_a_table_with_an_echo_has_its_level_at_every_frequency(shared):
     result = labctl.process(labctl.import_files(folder / "echo.csv"), folder / "gate.yaml")
     level = 20 * np.log10(abs(result.field_se.sel(theta=60, phi=0, component="theta").values))
     assert level == pytest.approx(-53.33, abs=0.02)
+
+
+def test_a_folder_of_sweeps_from_a_room_matches_its_model_once_it_is_gated(tmp_path):
+    frequency, angles = np.linspace(1.9e9, 2.9e9, 201), np.arange(0, 360, 10)
+    (tmp_path / "room").mkdir()
+    for angle, values in zip(angles, room(frequency, angles)[1], strict=True):
+        write_sweep(tmp_path / "room" / f"patch_{angle}deg.s2p", 0.01 * values, frequency)
+    rows = "".join(f"2.4,0,{a},{7 + 20 * np.log10(shape(a) / 1.08):.3f}\n" for a in range(-180, 181, 2))
+    (tmp_path / "sim.csv").write_text(
+        f'"Freq [GHz]","Phi [deg]","Theta [deg]","dB(RealizedGainTotal) []"\n{rows}'
+    )
+    measured, model = (labctl.import_files(tmp_path / name) for name in ("room", "sim.csv"))
+    assert labctl.compare(measured, model).magnitude_error.item() > 10**-2.5
+    assert labctl.compare(labctl.process(measured, GATING), model).magnitude_error.item() < 10**-4.5
