@@ -1,5 +1,7 @@
 """The size and the processor time of a batch's report, from copies of a few results.
 
+The copies are in memory. Opening a stored result takes a constant time, which is printed apart.
+
 python benchmarks/batch_report.py FOLDER [UNITS ...]
 """
 
@@ -11,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 import labctl
-from labctl.formats.netcdf import save
 
 PROCEDURE = """
 antenna: {name: Patch, ports: 1, radius: 31 mm}
@@ -27,34 +28,36 @@ process:
 
 
 def copies(folder, count):
-    """Return the files of so many units. One in twenty is mistuned, and no two have the same curves."""
+    """Return the results of so many units. One in twenty is mistuned, and no two have the same curves."""
     (folder / "unit.yaml").write_text(PROCEDURE, encoding="utf-8")
     measured = [
         labctl.run(folder / "unit.yaml", antenna=f"patch@{ghz}GHz", station="switched", out=folder / str(ghz))
         for ghz in (2.52, 2.436, 2.44, 2.444)
     ]
-    random, files = np.random.default_rng(1), []
+    random, units = np.random.default_rng(1), []
     for number in range(count):
         result = measured[0 if number % 20 == 6 else 1 + number % 3].copy()
         # A page stores equal curves once, which would flatter its size.
         for name in ("s_se", "field_se", "peak_gain_se", "beamwidth_se"):
             result[name] = result[name].copy(data=result[name] * random.normal(1, 0.003, result[name].shape))
         result.attrs["front_page"] = json.dumps({"serial_number": f"SN{number + 1:03}"})
-        files.append(folder / f"unit-{number + 1}.nc")
-        save(result, files[-1])
-    return files
+        units.append(result)
+    return units
 
 
 def main(folder, *counts):
     folder, counts = Path(folder), [int(count) for count in counts] or [25, 200]
     folder.mkdir(parents=True)
-    files = copies(folder, max(counts))
+    units = copies(folder, max(counts))
+    start = time.process_time()
+    labctl.load(folder / "2.44")
+    print(f"Opening one stored result: {1e3 * (time.process_time() - start):.0f} ms")
     for ending in ("html", "pdf"):
-        labctl.write_report(files[:2], folder / f"imports.{ending}", all_units=True)
+        labctl.write_report(units[:2], folder / f"imports.{ending}", all_units=True)
         each = {}
         for count in counts:
             start = time.process_time()
-            out = labctl.write_report(files[:count], folder / f"{count}.{ending}", all_units=True)
+            out = labctl.write_report(units[:count], folder / f"{count}.{ending}", all_units=True)
             each[count] = (time.process_time() - start) / count
             print(
                 f"{ending}, {count} units: {out.stat().st_size / 1e6:.2f} MB, {1e3 * each[count]:.0f} ms for each, "

@@ -78,7 +78,7 @@ def describe_yield(units: Sequence[UnitOutcome]) -> str:
     others = "".join(f", {counts[kind]} {kind.upper()}" for kind in GRAVEST_FIRST[:-1] if counts[kind])
     text = f"Yield {yield_percent(units)} %: {counts['pass']} of {total} {noun} passed{others}."
     if retests := len(units) - total:
-        text += f" Only the latest test of a unit counts, which leaves out {retests}."
+        text += f" {retests} earlier test{' is' if retests == 1 else 's are'} replaced by a retest."
     return text
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ from labctl.campaign.plan.states import planned_results
 from labctl.campaign.store import FILE_NAME, StoredRun
 from labctl.dataset import checks
 from labctl.engine.results.certificate import is_survey
-from labctl.engine.results.opening import as_result, name_of, result_paths
+from labctl.engine.results.opening import as_result, in_layout, name_of, result_paths
 from labctl.engine.results.unit_folders import holds_run, holds_units, serial_of_run, unit_runs
 from labctl.errors import InputError, suggest
 from labctl.files import expand_wildcards
@@ -190,7 +190,9 @@ class Choice:
         source = chosen.run if chosen.run and chosen.configuration is not None else chosen.source
         is_main = next(member for member in members if member.run == chosen.run) is chosen
         configuration = None if is_main and wanted is None else chosen.configuration
-        names = dict.fromkeys(filter(None, [_stored_serial(chosen) or chosen.name, chosen.configuration]))
+        names = dict.fromkeys(
+            filter(None, [_serial(_stored_attributes(chosen)) or chosen.name, chosen.configuration])
+        )
         return cls(source, configuration, members, ", ".join(names))
 
     @property
@@ -205,12 +207,16 @@ class Choice:
             alert(_log, self.note.replace("--all", "all_units=True"))
 
 
-def _stored_serial(member: Member) -> str:
+def _stored_attributes(member: Member) -> Mapping[str, Any]:
+    """Return the attributes of a finished result that is stored already, which are quick to read; or else none."""
     if isinstance(member.source, xr.Dataset):
-        return _serial(member.source.attrs)
-    with suppress(InputError), open_contents(data_file(Path(member.source)), attributes_only=True) as stored:
-        return _serial(stored.attrs) if member.to_process is None else ""
-    return ""
+        attrs = member.source.attrs
+    elif member.to_process is None and (file := data_file(Path(member.source))).is_file():
+        with open_contents(file, attributes_only=True) as stored:
+            attrs = stored.attrs
+    else:
+        return {}
+    return attrs if "recipe" in attrs and attrs.get("finished", 1) else {}
 
 
 def _serial(attrs: Mapping[str, Any]) -> str:
@@ -231,14 +237,14 @@ def _unit_name(member: Member, result: xr.Dataset | None) -> str:
 
 
 def open_units(
-    members: Sequence[Member], keep: Callable[[xr.Dataset], Kept]
+    members: Sequence[Member], keep: Callable[[xr.Dataset], Kept], *, attributes_only: bool = False
 ) -> list[tuple[UnitOutcome, dict[str, Kept]]]:
     """Return each unit, with what ``keep`` takes from each of its results, by the result's name.
 
     Only one result is open at a time. The results of one run that have one serial number are one unit.
     """
     units: dict[object, tuple[UnitOutcome, dict[str, Kept]]] = {}
-    for member, result in _opened(members):
+    for member, result in _opened(members, attributes_only):
         name = _unit_name(member, result)
         place = None if isinstance(member.source, xr.Dataset) else member.run or Path(member.source)
         key = (member.run.resolve(), name) if member.run else member
@@ -260,9 +266,12 @@ def open_units(
     return list(units.values())
 
 
-def _opened(members: Sequence[Member]) -> Iterator[tuple[Member, xr.Dataset | None]]:
+def _opened(members: Sequence[Member], attributes_only: bool) -> Iterator[tuple[Member, xr.Dataset | None]]:
     """Yield each result, or None for one that an unfinished run has not reached."""
     for member in members:
+        if attributes_only and (stored := _stored_attributes(member)):
+            yield member, in_layout(xr.Dataset(attrs=stored), str(member.source))
+            continue
         with ExitStack() as stack, np.errstate(all="ignore"):
             try:
                 result = stack.enter_context(as_result(member.source, member.to_process))
@@ -275,4 +284,4 @@ def _opened(members: Sequence[Member]) -> Iterator[tuple[Member, xr.Dataset | No
 
 def judge_units(members: Sequence[Member]) -> list[UnitOutcome]:
     """Return the verdict on each unit."""
-    return [unit for unit, _ in open_units(members, lambda _: None)]
+    return [unit for unit, _ in open_units(members, lambda _: None, attributes_only=True)]

@@ -102,7 +102,7 @@ def _parts(latest: Sequence[Tested]) -> tuple[list[Part], bool]:
         for name, result in results.items()
     ]
     charts, is_cut_short = overlay.overlaid(drawn)
-    text = "Plots count the units as the table above does. A value that is known only as a bound is not in the spread."
+    text = "Units are numbered as in the table above. A value that is known only as a bound is not in the spread."
     spread = [*tables.limit_spread(limits), *tables.figure_spread(latest)]
     parts = [Part("spread", "Spread", text, 2, list(overlay.limit_charts(limits, pens)), spread)]
     parts += [Part(name, *layout, charts[name]) for name, layout in _OVERLAYS.items() if name in charts]

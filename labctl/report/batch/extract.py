@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from labctl.figure_model import Owner
-from labctl.figures import FIGURES, HERTZ, figures_of
+from labctl.figures import FIGURES
 from labctl.report import summary
-from labctl.report.channels import Channel, broken_at_gaps, frequency_row, main_channels
+from labctl.report.channels import Channel, bands_along, broken_at_gaps, frequency_row, main_channels
 from labctl.report.directions import chosen_cuts, only_direction
 from labctl.report.front_page import Cover
 from labctl.report.memo import support_of
@@ -120,11 +120,15 @@ def _readings(chart: Chart, spots: Sequence[float]) -> Iterator[tuple[Reading, f
 
 
 def _of_the_sweep(result: xr.Dataset, channels: Sequence[Channel]) -> Iterator[tuple[Reading, float]]:
-    for name, figure in figures_of(Owner.NETWORK).items():
-        for channel in channels if figure.unit is HERTZ else ():
-            value = channel.of(result, name)
-            if value is not None and np.ndim(value) == 0 and np.isfinite(value):
-                yield Reading(figure.label.capitalize(), "MHz", channel.name, ""), float(value) / 1e6
+    """Yield the matched band, unless it reaches an end of the sweep, where only a bound on it is known."""
+    for channel in channels:
+        found = {name: channel.of(result, name) for name in ("band_start", "band_stop", "bandwidth")}
+        if any(value is None or np.isnan(value) for value in found.values()):
+            continue
+        ends = np.ravel(bands_along(result, "sweep_frequency").bands)[:, None]
+        if not np.isclose(ends, [found["band_start"], found["band_stop"]], rtol=1e-7).any():
+            for name, value in found.items():
+                yield Reading(FIGURES[name].label.capitalize(), "MHz", channel.name, ""), float(value) / 1e6
 
 
 def _cuts(result: xr.Dataset, channels: Sequence[Channel], rows: Sequence[int]) -> Iterator[Chart]:

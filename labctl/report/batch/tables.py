@@ -94,7 +94,7 @@ def _statistics(values: Sequence[float]) -> dict[str, str]:
     if not values:
         return dict.fromkeys(["Units", "Minimum", "Mean", "Maximum", "Standard deviation"], MISSING)
     deviation = float(np.std(values, ddof=1)) if values[1:] else 0.0
-    decimals = int(np.clip(1 - np.floor(np.log10(deviation)), 1, 4)) if deviation > 1e-9 else 2
+    decimals = int(np.clip(1 - np.floor(np.log10(deviation)), 1, 3)) if deviation > 1e-9 else 2
     return {
         "Units": str(len(values)),
         "Minimum": _number(min(values), decimals),
@@ -136,6 +136,7 @@ def figure_spread(tested: Sequence[Tested]) -> list[ReportTable]:
         for name, result in results.items():
             for key, value in result.readings.items():
                 values[name if len(results) > 1 else "", key].append(value)
+    order = {figure: place for place, figure in enumerate(dict.fromkeys(key.figure for _, key in values))}
     rows = [
         {
             "Figure": _with_unit(key),
@@ -143,6 +144,6 @@ def figure_spread(tested: Sequence[Tested]) -> list[ReportTable]:
             "At": key.frequency or MISSING,
             **_statistics(own),
         }
-        for (name, key), own in values.items()
+        for (name, key), own in sorted(values.items(), key=lambda item: order[item[0][1].figure])
     ]
     return ReportTable.of("Figures", rows)
