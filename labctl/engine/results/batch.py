@@ -210,7 +210,7 @@ class Choice:
 def _stored_attributes(member: Member) -> Mapping[str, Any]:
     """Return the attributes of a finished result that is stored already, which are quick to read; or else none."""
     if isinstance(member.source, xr.Dataset):
-        attrs = member.source.attrs
+        attrs: Mapping[str, Any] = member.source.attrs
     elif member.to_process is None and (file := data_file(Path(member.source))).is_file():
         with open_contents(file, attributes_only=True) as stored:
             attrs = stored.attrs
