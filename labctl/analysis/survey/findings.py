@@ -96,7 +96,7 @@ def chamber_findings(given: SurveyInput, fits: Sequence[RoomFit]) -> Described:
     def zone_of(index: int) -> Zone:
         fit = fits[index]
         order = min(reference_order(radius, given.frequency[index]), order_of(fit.room))
-        return Zone(resized(fit.room, order), fit.k * given.distance)
+        return Zone(resized(fit.room, order), fit.room_variance, fit.k * given.distance)
 
     spread = np.unique(np.linspace(0, len(fits) - 1, _SEARCHED_FREQUENCIES).round().astype(int))
     searched = [zone_of(index) for index in spread]

@@ -92,6 +92,7 @@ class Separated:
 
     direct: ComplexArray
     rest: ComplexArray
+    """With each order weighted by how sure it is."""
     levels: FloatArray
     """``[echo, channel]``."""
     strength: FloatArray
@@ -99,10 +100,16 @@ class Separated:
 
 
 class Zone:
-    """One frequency's room, up to the order that the quiet zone supports. ``kr`` is that of the probe's distance."""
+    """One frequency's room, up to the order that the quiet zone supports. ``kr`` is that of the probe's distance.
 
-    def __init__(self, room: ComplexArray, kr: float) -> None:
+    The highest orders are the least sure, and count as little as their ``variance[n]`` says.
+    """
+
+    def __init__(self, room: ComplexArray, variance: FloatArray, kr: float) -> None:
         self.room, self.order, self._kr = room, order_of(room), kr
+        own = variance[: self.order + 1]
+        self._weights = np.minimum(np.median(own[1:]) / np.maximum(own, 1e-300), 1)[:, None] ** 0.5
+        self._rows = np.tile(self._weights, (2 * self.order + 1, 1))
         theta = np.array([0.0, *[_narrowed(_RING, self.order)] * _RING_SOURCES])
         phi = np.arange(len(theta)) * 360 / _RING_SOURCES
         self._near_probe = _plane_waves(self.order, spherical_axes(theta, phi)[:, 2]) * _curvature(
@@ -120,15 +127,16 @@ class Zone:
     def _fitted(self, echoes: Echoes) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """Return the sources, the inverse of their normal matrix, and their sizes ``[hand, source, channel]``."""
         sources = self._sources(echoes)
-        inverse = np.linalg.inv(adjoint(sources) @ sources + 1e-6 * self.unit**2 * np.eye(sources.shape[-1]))
-        return sources, inverse, inverse @ (adjoint(sources) @ self.room.reshape(2, -1, 2))
+        weighted = adjoint(sources * self._rows**2)
+        inverse = np.linalg.inv(weighted @ sources + 1e-6 * self.unit**2 * np.eye(sources.shape[-1]))
+        return sources, inverse, inverse @ (weighted @ self.room.reshape(2, -1, 2))
 
     def separate(self, echoes: Echoes) -> Separated:
         """Return the best fit of the direct wave and the echoes."""
         (sources, _, sizes), near = self._fitted(echoes), self._near_probe.shape[-1]
         direct = (sources[..., :near] @ sizes[:, :near]).reshape(self.room.shape)
         strength = np.sqrt((np.abs(direct) ** 2).sum(axis=(0, 1, 2))) / self.unit
-        rest = self.room - (sources @ sizes).reshape(self.room.shape)
+        rest = (self.room - (sources @ sizes).reshape(self.room.shape)) * self._weights**2
         return Separated(direct, rest, np.linalg.norm(sizes[:, near:], axis=0) / strength, strength)
 
     def normal_equations(
@@ -140,11 +148,11 @@ class Zone:
         """
         (sources, inverse, sizes), near = self._fitted(echoes), self._near_probe.shape[-1]
         scale = np.sqrt((np.abs(self.room) ** 2).sum(axis=(0, 1, 2)))
-        rest = (self.room.reshape(2, -1, 2) - sources @ sizes) / scale
+        rest = (self.room.reshape(2, -1, 2) - sources @ sizes) * self._rows / scale
         slopes = np.stack(
             [(self._sources(other) - sources)[..., near:] / _SMALL for other in nudged], axis=-1
         )
-        slopes = slopes.reshape(*sources.shape[:2], -1)
+        slopes, sources = slopes.reshape(*sources.shape[:2], -1) * self._rows, sources * self._rows
         slopes -= sources @ (inverse @ (adjoint(sources) @ slopes))
         weights = np.repeat(sizes[:, near:] / scale, len(nudged), axis=1).conj()
         normal = ((adjoint(slopes) @ slopes) * (weights @ adjoint(weights))).real.sum(axis=0)

@@ -23,7 +23,15 @@ from labctl.physics.survey.coupling import (
 )
 from labctl.physics.survey.design import Mounting
 from labctl.physics.survey.iteration import solve_positive
-from labctl.physics.survey.motion import order_of, resized, rotated, rotation_matrices, sphere_of, turned
+from labctl.physics.survey.motion import (
+    existing_waves,
+    order_of,
+    resized,
+    rotated,
+    rotation_matrices,
+    sphere_of,
+    turned,
+)
 from labctl.physics.survey.poses import Poses, flex_terms, miss_term
 
 # The ratio of a reading's error to an echo's size, both typical. It holds what the scans cannot see to a room without
@@ -85,6 +93,8 @@ class RoomFit:
 
     k: float
     room: ComplexArray
+    room_variance: FloatArray
+    """``[n]``: how uncertain each order of the room is, in no particular unit."""
     reference: ComplexArray
     """The reference antenna's waves, in its own frame."""
     placement: Placement
@@ -322,7 +332,12 @@ class _Linearised:
         left = [(values - scan.poses.readings(model[..., i]))[scan.known] for i, (scan, values) in pairs]
         read = np.concatenate([scan.values[scan.known] for scan in problem.scans])
         # The room takes up fewer degrees of freedom than it has coefficients, since the prior holds the rest.
-        taken = 2 * (1 - problem.ridge * np.diagonal(self._inverse, axis1=1, axis2=2).real).sum()
+        held = problem.ridge * np.diagonal(self._inverse, axis1=1, axis2=2).real
+        exists = existing_waves(problem.order)
+        variance = (held.reshape(len(held), 2, -1).mean(axis=1) * exists).sum(axis=0) / exists.sum(
+            axis=0
+        ).clip(1)
+        taken = 2 * (1 - held).sum()
         freedom = max(len(read) - taken - np.count_nonzero(unknowns.reference), 1)
         power = np.mean(np.abs(read) ** 2)
         misfit = float(np.sqrt(np.sum(np.abs(np.concatenate(left)) ** 2) / freedom / power))
@@ -334,6 +349,7 @@ class _Linearised:
         return RoomFit(
             problem.k,
             self.room,
+            variance,
             unknowns.reference,
             unknowns.placement,
             unknowns.gains,

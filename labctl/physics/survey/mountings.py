@@ -22,8 +22,8 @@ _QUARTER_TURN = np.array([0, 0, np.pi / 2])
 _STEP = 0.4
 # Another place is believed if it leaves less than this share of the unexplained power.
 _CLEARLY_BETTER = 0.5
-# A fit with less misfit than this has no mounting upside down.
-_GOOD_MISFIT = 10 ** (-50 / 20)
+# A half turn is believed if it leaves less than this share of the misfit.
+_BETTER_MISFIT = 0.9
 
 
 def first_fit(
@@ -33,11 +33,10 @@ def first_fit(
     fit = fit_room(scans, k, distance, _searched(scans, k, distance, stated), reference_order)
     # Most antennas hardly change in a half turn, so that only the whole fit can tell.
     for index in stated.free:
-        if fit.misfit > _GOOD_MISFIT:
-            rotations = stated.rotations + np.outer(fit.placement.errors(stated)[:, 2], [0, 0, 1])
-            rotations[index] += 2 * _QUARTER_TURN
-            other = fit_room(scans, k, distance, replace(fit.placement, rotations=rotations), reference_order)
-            fit = other if other.misfit**2 < _CLEARLY_BETTER * fit.misfit**2 else fit
+        rotations = stated.rotations + np.outer(fit.placement.errors(stated)[:, 2], [0, 0, 1])
+        rotations[index] += 2 * _QUARTER_TURN
+        other = fit_room(scans, k, distance, replace(fit.placement, rotations=rotations), reference_order)
+        fit = other if other.misfit < _BETTER_MISFIT * fit.misfit else fit
     return fit
 
 

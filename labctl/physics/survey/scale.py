@@ -19,6 +19,8 @@ from labctl.physics.survey.solve import Readings, solve_scan
 
 # Echoes are taken to come from further than this off the probe, in degrees. A larger zone resolves a narrower cone.
 _WIDEST_CONE, _NARROWEST_CONE, _CONE_TIMES_ORDER = 30.0, 15.0, 330.0
+# A mounting that is turned by more than this, in degrees, is a mistake and says nothing of the others.
+_ORDINARY_TURN = 3.0
 # The power of a reading's own errors, over that of the echoes.
 _NOISE_OVER_ECHOES = 1e-4
 
@@ -37,7 +39,9 @@ def boresight_field(waves: ComplexArray) -> tuple[complex, complex]:
 
 def upright_reference(fit: RoomFit, stated: Placement) -> ComplexArray:
     """Return the reference antenna in its own axes. The middle one of the mountings' errors is taken as none."""
-    return turned(fit.reference, np.median(fit.placement.errors(stated), axis=0))
+    errors = fit.placement.errors(stated)
+    ordinary = np.linalg.norm(errors, axis=1) < np.radians(_ORDINARY_TURN)
+    return turned(fit.reference, np.median(errors[ordinary], axis=0))
 
 
 def certified(fit: RoomFit, stated: Placement, gain: float, polarisation: complex) -> RoomFit:

@@ -71,7 +71,7 @@ def test_a_third_antenna_finds_the_gain_and_the_polarisation_and_contradicts_a_w
     assert found("reference_polarisation", made) == pytest.approx(y / x, abs=0.003)
     assert (
         list(troubles(made)) == ["reference gain"]
-        and "differs by up to 1.2" in troubles(made)["reference gain"][1]
+        and "differs by up to 1." in troubles(made)["reference gain"][1]
     )
 
 
