@@ -36,6 +36,7 @@ _CABLE_ERROR = 0.003
 _AVERAGED = 1e-6
 # The solve holds several copies of each reading.
 _COPIES = 4
+_OF_THE_SCAN = {"scan_theta", "scan_phi"}
 
 _POLES = Check(
     POLES,
@@ -85,7 +86,7 @@ def without_room(data: SingleEnded, recipe: Recipe, findings: Findings, workspac
             "survey", f"The patterns {where} cannot have the room removed, because {obstacle}.", advice
         )
         return data
-    arrays = {name: array for name, array in data.arrays.items() if not _is_spent(name, array.dims)}
+    arrays = {name: array for name, array in data.arrays.items() if not _OF_THE_SCAN & set(array.dims)}
     arrays |= variables_of(removal.variables()) | _error_terms(data, removal)
     mark = {"survey": json.dumps({"file": str(recipe.survey)}, ensure_ascii=False)}
     arrays["field_se"] = replace(source, values=solved, attrs={**source.attrs, **mark})
@@ -94,11 +95,6 @@ def without_room(data: SingleEnded, recipe: Recipe, findings: Findings, workspac
         with_records(data.attrs, findings.name, checks, notes), findings.name, "survey", removal.effect()
     )
     return replace(data, arrays=arrays, attrs=attrs)
-
-
-def _is_spent(name: str, dims: tuple[str, ...]) -> bool:
-    """Whether a variable describes the readings, which the result no longer holds."""
-    return bool({"scan_theta", "scan_phi"} & set(dims)) or name in ("reference_sweep", "reference_gain")
 
 
 def _was_removed(data: SingleEnded, recipe: Recipe, findings: Findings) -> bool:
@@ -124,7 +120,7 @@ def _why_not(data: SingleEnded, recipe: Recipe, room: SurveyedRoom, name: str) -
     ]:
         return f"the patterns have had the correction '{had[0]}', which the survey replaces", original
     earlier = stored_json(data.attrs, "recipe", {}, name)
-    if origin(data).any() or earlier.get("rotate") or earlier.get("grid_step"):
+    if origin(data).any() or "rotation" in data.arrays["field_se"].attrs or earlier.get("grid_step"):
         return "the patterns have been moved, turned or put on another grid since they were read", original
     options, near_field = stored_json(data.attrs, "import_options", {}, name), recipe.near_field
     distances = [

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from labctl.analysis.survey.checks import survey_checks
 from labctl.analysis.survey.findings import chamber_findings, mounting_findings, reference_findings
@@ -32,9 +33,13 @@ _THIRD_ANTENNA_GAIN_DB = 0.04
 
 def make_survey(given: SurveyInput, progress: Progress | None = None) -> Survey:
     """Return the survey that the scans give, or raise InputError if they cannot give one."""
-    fitted = fit_frequencies(given, progress)
-    fits = [each.fit for each in fitted]
-    found = mounting_findings(given, fits) | reference_findings(given, fits) | chamber_findings(given, fits)
+    # The matrices are small, and BLAS's own threads would only wait for each other.
+    with threadpool_limits(1, "blas"):
+        fitted = fit_frequencies(given, progress)
+        fits = [each.fit for each in fitted]
+        found = (
+            mounting_findings(given, fits) | reference_findings(given, fits) | chamber_findings(given, fits)
+        )
     checks = survey_checks(given, fitted, {name: values for name, (_, values, _) in found.items()})
     room = _surveyed_room(given, fits, [check.name for check in checks if check.verdict == "fail"])
     attrs = {"distance": room.distance, "radius": room.radius, "axes_miss": room.axes_miss}

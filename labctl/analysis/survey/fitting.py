@@ -8,7 +8,7 @@ import numpy as np
 from labctl.analysis.survey.inputs import SurveyInput
 from labctl.errors import InputError
 from labctl.physics.survey import design
-from labctl.physics.survey.fit import DoubleSphere, Placement, RoomFit, fit_room
+from labctl.physics.survey.fit import LOST_MISFIT, DoubleSphere, Placement, RoomFit, fit_room
 from labctl.physics.survey.mountings import first_fit
 from labctl.physics.survey.poses import Poses, Scan, gaps_round_circle, order_within
 from labctl.physics.survey.scale import (
@@ -26,8 +26,6 @@ Progress = Callable[[int, int], None]
 
 # A mounting counts as centred within this share of the largest offset.
 _CENTRED = 0.25
-# A fit with more misfit than this is no start for the next frequency.
-_LOST_MISFIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def fit_frequencies(given: SurveyInput, progress: Progress | None) -> list[Fitte
                 f"the scans at {format_frequency(hertz)} are not those of an antenna in a room, and cannot be "
                 "fitted. Check the cables, and that both of the probe's polarisations were read."
             ) from None
-        start = fit.placement if fit.misfit < _LOST_MISFIT else start or stated
+        start = fit.placement if fit.misfit < LOST_MISFIT else start or stated
         if progress:
             progress(index + 1, len(given.frequency))
     return fitted

@@ -40,6 +40,9 @@ _PRIOR = 0.04
 _DAMPING = 1e-6
 _MAX_STEPS = 20
 _SETTLED = 0.003
+LOST_MISFIT = 0.02
+"""A fit with more misfit than this, over the rms reading, has not found the room."""
+_STEPS_IF_LOST = 5
 _SMALL_TURN = 1e-5
 # Of a mounting: the gain's real and imaginary parts, three of its offset, and three of its rotation.
 _EACH_MOUNTING = 8
@@ -263,6 +266,11 @@ class _Linearised:
         self._residual = unexplained - self._matrices @ echoes
         self.cost = float(np.vdot(unexplained, self._residual).real)
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the model is still far from the readings."""
+        return bool(np.linalg.norm(self._residual) > LOST_MISFIT * np.linalg.norm(self._wanted))
+
     def remainders(self) -> list[ComplexArray]:
         """Return each scan's :func:`miss_remainder` in this room."""
         return [
@@ -320,7 +328,7 @@ class _Linearised:
             back(self._residual, inverse @ gradient),
             lambda change: times_blocks(blocks, change[..., None])[..., 0],
             tolerance=3e-3,
-            steps=200,
+            steps=30 if self.is_lost else 200,
         )
         return waves, inverse @ (gradient - (forward(waves).ravel().conj() @ seen).real)
 
@@ -368,7 +376,7 @@ def fit_room(
     """
     problem = _Problem(scans, k, distance)
     state = _Linearised(problem, problem.start(placement, reference_order))
-    for _ in range(_MAX_STEPS):
+    for done in range(1, _MAX_STEPS + 1):
         (waves, others), unknowns, cost = state.step(), state.unknowns, state.cost
         problem.remainders = state.remainders()
         # The whole step is nearly always right. The last share leaves the unknowns as they were.
@@ -377,6 +385,6 @@ def fit_room(
             state = _Linearised(problem, unknowns.stepped(share * waves, share * others, k))
             if state.cost <= (1 + 2 * _SETTLED) * cost:
                 break
-        if state.cost > (1 - 2 * _SETTLED) * cost:
+        if state.cost > (1 - 2 * _SETTLED) * cost or (done >= _STEPS_IF_LOST and state.is_lost):
             break
     return state.result()

@@ -8,6 +8,7 @@ import numpy as np
 from labctl.arrays import ComplexArray, FloatArray
 from labctl.physics.survey.coupling import dipole_room
 from labctl.physics.survey.fit import (
+    LOST_MISFIT,
     DoubleSphere,
     Placement,
     RoomFit,
@@ -32,7 +33,7 @@ def first_fit(
     """Return a fit that does not rely on the ``stated`` offsets and turns being nearly right."""
     fit = fit_room(scans, k, distance, _searched(scans, k, distance, stated), reference_order)
     # Most antennas hardly change in a half turn, so that only the whole fit can tell.
-    for index in stated.free:
+    for index in stated.free if fit.misfit < 3 * LOST_MISFIT else ():
         rotations = stated.rotations + np.outer(fit.placement.errors(stated)[:, 2], [0, 0, 1])
         rotations[index] += 2 * _QUARTER_TURN
         other = fit_room(scans, k, distance, replace(fit.placement, rotations=rotations), reference_order)
