@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from labctl.analysis.survey.checks import survey_checks
 from labctl.analysis.survey.findings import chamber_findings, mounting_findings, reference_findings

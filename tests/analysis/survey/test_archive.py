@@ -134,6 +134,7 @@ def described(tmp_path):
     return tmp_path / "survey.yaml"
 
 
+@pytest.mark.slow
 def test_a_survey_from_files_with_only_a_data_sheet_states_a_wide_polarisation_error(described):
     made = survey_from_files(described)
     assert made.attrs["scale_from"] == "data sheet" and made.room.polarisation_error > 0.03

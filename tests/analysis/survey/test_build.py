@@ -84,12 +84,14 @@ def test_swapped_mountings_are_found_where_they_were_and_named():
     assert found("mounting_offset", made) == pytest.approx(found("stated_offset", made)[[0, 2, 1]], abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_turn_the_wrong_way_is_found():
     made = make_survey(scans(really=lambda stated: (*stated[:2], replace(stated[2], turn=-90.0))))
     assert list(troubles(made)) == ["mountings"]
     assert found("mounting_turn", made)[2] == pytest.approx(-90, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "check"),
     [
@@ -136,6 +138,7 @@ def test_scans_that_cannot_give_a_survey_are_refused(spoil, message):
         make_survey(spoil(scans()))
 
 
+@pytest.mark.slow
 def test_a_few_lost_readings_do_no_harm():
     made = make_survey(kept(scans(), lambda s: np.arange(len(s.roll)) % 97 != 5))
     assert not troubles(made) and made.room.axes_miss == pytest.approx(ROOM.miss, abs=3e-5)
