@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 COVERAGE = 2.0
 """Every band, every ± and every bound is this many standard deviations."""
-FREQUENCY_DIMENSIONS = ("frequency", "sweep_frequency", "gain_frequency")
+FREQUENCY_DIMENSIONS = ("frequency", "sweep_frequency", "gain_frequency", "efficiency_frequency")
 Colours = Literal["viridis", "inferno", "cividis", "twilight"]
 """The colour maps, which are all perceptually uniform."""
 

@@ -14,6 +14,7 @@ from labctl.formats.common.network import SavedNetwork
 from labctl.formats.common.options import ImportOptions, quantity
 from labctl.formats.common.pattern import SavedPattern
 from labctl.formats.common.regrid import UNSTATED_PORT, ScatteredReadings, regrid, stack
+from labctl.formats.importer.parts import read_joined
 from labctl.formats.importer.reader import Reader
 from labctl.formats.readings.choice import direction_roles
 from labctl.formats.readings.meaning import ANGLES, entry_name
@@ -53,8 +54,8 @@ def read_sweeps(reader: Reader, files: Files, options: ImportOptions) -> Scatter
     notes: list[str] = []
     alike: dict[bytes, list[_Sweep]] = {}
     sweeps: dict[Path, bytes] = {}
-    for path, fields in files.items():
-        content, at = reader.read(path, options, sweep=True), {**options.at, **fields}
+    for path, content in read_joined(reader, files, options):
+        at = {**options.at, **files[path]}
         if isinstance(content, Sheet):
             parts.append(sheet_readings(content, replace(options, at=at), sweep=True))
             reader.describe(content)
