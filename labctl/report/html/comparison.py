@@ -72,8 +72,8 @@ def comparison_page(first: Side, second: Side, figures: xr.Dataset) -> str:
             chart for side in (selectors, other) if (chart := merit.merit(side.data, "antenna_gain", []))
         ]
         sections.append(Section("gains", "Boresight gain", "", (), lambda: [_overlaid(*gains)], 2))
-    if efficiencies := [name for name in STATED_EFFICIENCIES if name in first.common]:
-        sections.append(_overlaid_efficiencies(first.common, second.common, efficiencies))
+    if any(name in first.common for name in STATED_EFFICIENCIES):
+        sections.append(_overlaid_efficiencies(first.common, second.common))
     plots, shortfalls = draw_all(sections, selectors.choices, selectors.hertz, selectors.first)
     return render_with_plots(
         "comparison.html",
@@ -140,12 +140,10 @@ def _differences(selectors: PageSelectors, figures: xr.Dataset) -> Section:
     return Section("differences", "Differences", "", ("group",), draw)
 
 
-def _overlaid_efficiencies(first: xr.Dataset, second: xr.Dataset, names: Sequence[str]) -> Section:
+def _overlaid_efficiencies(first: xr.Dataset, second: xr.Dataset) -> Section:
     def draw() -> list[Chart]:
-        pairs = (
-            [chart for side in (first, second) if (chart := merit.merit(side, name, []))] for name in names
-        )
-        return [_overlaid(*pair) for pair in pairs]
+        pairs = zip(*map(merit.stated_efficiencies, (first, second)), strict=True)
+        return [replace(_overlaid(*pair), subtitle="") for pair in pairs]
 
     return Section("efficiencies", "Efficiency", "A is solid, and B dashed.", (), draw, 2)
 
