@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from labctl.engine.files.station import load_station
 from labctl.errors import InputError
 from labctl.formats.netcdf import save
 from labctl.hookups import AUT, REFERENCE, THIRD, Hookup
 from labctl.sim.antenna import load_antenna
+from labctl.sim.circuit import Circuit
+from labctl.sim.parts import Parts
+from labctl.sim.settings import Simulation
 from tests.sim.test_coupling import FREQUENCIES, LOPSIDED_PROBE, ON_CABLE_1, TILTED, K, patterns_of
 
 DISTANCE = 1.5
@@ -166,3 +170,40 @@ def test_the_third_antenna_is_the_same_on_the_positioner_and_in_the_probes_place
     itself = mounting((0, 0), antenna=THIRD, source=THIRD)
     ratio = sweep(itself, roll=90)[0, 0] / sweep(itself, roll=0)[0, 0]
     assert abs(ratio) == pytest.approx(0.2, rel=0.011)
+
+
+def room_alone(station, antenna, frequencies, poses, **simulation):
+    """Return ``[frequency, port, pose]``: what a simulated room adds to the waves of an antenna under test."""
+
+    def waves(**more):
+        changed = station.model_copy(update={"simulation": Simulation(**simulation, **more)})
+        circuit = Circuit(changed, Parts(changed, (), lambda: antenna, {}), antenna, Hookup(AUT), frequencies)
+        return circuit.coupling(poses, (1, 0))
+
+    return waves(room={"size": [3, 3, 6], "walls": {"back": {"reflection": 0}}}) - waves()
+
+
+@pytest.mark.parametrize("geometry", ["azimuth-over-elevation", "elevation-over-azimuth", "turntable"])
+def test_the_back_wall_is_a_probe_behind_the_antenna_on_any_positioner(geometry):
+    """The image stands 6 m behind. It is the probe of a 6 m range that has turned half round the vertical."""
+    station = load_station("default").station.model_copy(update={"geometry": geometry})
+    antenna, frequencies = load_antenna("lopsided"), np.linspace(0.9e9, 1.1e9, 21)
+    poses = [{"azimuth": azimuth, "elevation": 25} for azimuth in (0, 70, -130)]
+    lower = "elevation" if geometry == "azimuth-over-elevation" else "azimuth"
+    placed = {"antenna_offset": (0.05, 0.02, -0.04), "axes_miss": 0.003 * (geometry != "turntable")}
+    far = station.model_copy(update={"distance": 6.0, "simulation": Simulation(**placed)})
+    direct = Circuit(far, Parts(far, (), lambda: antenna, {}), antenna, Hookup(AUT), frequencies).coupling
+    # Half a turn about Y reverses the probe's field, as the metal does. Half a turn about X does not.
+    sign = -1 if lower == "elevation" else 1
+    true = sign * direct([pose | {lower: pose[lower] + 180} for pose in poses], (1, 0)) / 2
+    true *= np.exp(-2j * np.pi * frequencies * 3 / 299792458)[:, None, None]
+    assert error_db(room_alone(station, antenna, frequencies, poses, **placed), true) < -50
+
+
+def test_an_infinite_ground_shields_its_antenna_from_the_wall_behind_it():
+    station, antenna = load_station("default").station, load_antenna("dual-mode-infinite-ground")
+    behind, ahead = abs(room_alone(station, antenna, FREQUENCIES, [{"azimuth": 20}, {"azimuth": 160}])).max(
+        axis=(0, 1)
+    )
+    # The pattern ends abruptly at the horizon, so its series rings there. The image alone would make both equal.
+    assert behind < 0.2 * ahead
