@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from labctl.arrays import BoolArray, ComplexArray, FloatArray
+from labctl.arrays import SPEED_OF_LIGHT, BoolArray, ComplexArray, FloatArray
 from labctl.hookups import AUT, PROBE, THROUGH, Hookup
 from labctl.physics.network.standards import IDEAL_KIT, Kit
 from labctl.sim.antenna import Antenna
@@ -20,6 +20,10 @@ from labctl.sim.settings import Change, StationFile
 # While the antenna turns, its pattern is evaluated at least this often and interpolated through the sweep.
 _DEGREES_PER_NODE = 1.5
 _MAX_NODES = 8
+# Two moments are enough if the sweep turns the phase at half the range's length by less than this, in radians.
+_LINEAR_PHASE = 0.05
+# Crosstalk below this amplitude is evaluated only at the start of such a brief sweep.
+_FAINT = 3e-3
 # A small analyser takes a list of frequencies as several sweeps, so the circuits of this many are kept.
 _MAX_SWEEPS = 64
 
@@ -106,10 +110,11 @@ class Chamber:
             if routes
             else [(0, 1.0)]
         )
-        nodes, poses = self._poses(times)
+        nodes, poses = self._poses(times, frequencies)
         for channel, lit in channels:
             channel = 0 if self._settings.mistakes.stuck_probe else channel
-            matched = self._received(circuit, times, nodes, poses, channel)
+            is_faint = len(poses) == 2 < len(times) and np.abs(lit).max() < _FAINT
+            matched = self._received(circuit, times, nodes, poses[:1] if is_faint else poses, channel)
             for selected, ways in self._selections(circuit, cables, times):
                 waves = (
                     None if matched is None else (circuit.outgoing(selected) @ matched[:, :, None])[:, :, 0]
@@ -204,14 +209,16 @@ class Chamber:
         drift = wire.drift(elapsed, relative) + self._parts.probe_cable(channel).drift(elapsed, relative)
         return np.asarray(contact * np.exp(drift + flex))
 
-    def _poses(self, times: FloatArray) -> tuple[FloatArray, list[dict[str, float]]]:
+    def _poses(self, times: FloatArray, frequencies: FloatArray) -> tuple[FloatArray, list[dict[str, float]]]:
         """Return moments in the sweep, and the true angle of every axis at each."""
         still = {name: motor.still_since(times[0]) for name, motor in self._motors.items()}
         moving = [name for name, angle in still.items() if angle is None]
-        nodes = times if moving else times[:1]
-        if len(nodes) > 3:
+        nodes = times if moving and times[-1] > times[0] else times[:1]
+        if len(nodes) > 2:
             turned = max(np.ptp(self._motors[name].true_angle(times)) for name in moving)
-            if (wanted := 3 + int(turned / _DEGREES_PER_NODE)) < min(len(times), _MAX_NODES):
+            phase = np.pi * frequencies.max() / SPEED_OF_LIGHT * self._station.distance * np.radians(turned)
+            wanted = 2 if phase < _LINEAR_PHASE else 3 + int(turned / _DEGREES_PER_NODE)
+            if wanted < min(len(times), _MAX_NODES):
                 nodes = np.linspace(times[0], times[-1], wanted)
         tracks = {name: self._motors[name].true_angle(nodes).tolist() for name in moving}
         upright = self._station.fixed_polarisation == "vertical" and self._hookup.source == PROBE

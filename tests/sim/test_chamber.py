@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import labctl
+from labctl.engine.files.station import load_station
 from labctl.hookups import AUT, REFERENCE, THROUGH, Hookup
 from labctl.sim.antenna import load_antenna
+from labctl.sim.simulator import Simulator
 from tests.dry_runs import dry_run, write_station
 from tests.sim.conftest import ANTENNA, F
 
@@ -129,3 +131,18 @@ def test_the_receiver_reads_a_tenth_of_a_decibel_low_at_its_compression_point(tm
 def test_impossible_geometry_is_refused(tmp_path, changes, message):
     with pytest.raises(labctl.InputError, match=message):
         labctl.plan("s-parameters", station=write_station(tmp_path, plane_wave=False, **changes))
+
+
+def test_a_brief_sweep_in_motion_reads_each_frequency_at_its_own_angle():
+    loaded, frequencies = load_station("ordinary"), np.array([0.9e9, 0.95e9, 1e9, 1.1e9])
+    simulator = Simulator(loaded.station, lambda _: ANTENNA, loaded.reference_gain)
+    with simulator.host:
+        simulator.chamber.connect(Hookup(AUT, cables=((1, 1),)), ANTENNA)
+        simulator.relays.drive(("A1", "B1"))
+        motor, start = simulator.motors["azimuth"], simulator.host.clock.now() + 1
+        motor.still_since, motor.true_angle = lambda _: None, lambda times: 40 + 12 * (times - start)
+        times = start + 2e-3 * np.arange(4)
+        together = simulator.chamber.response(frequencies, times, 1, False)[:, 1]
+        apart = [simulator.chamber.response(frequencies[[n]], times[[n]], 1, False)[0, 1] for n in range(4)]
+        at_first = simulator.chamber.response(frequencies, np.full(4, start), 1, False)[:, 1]
+    assert np.abs(together - apart).max() < 1e-4 * np.abs(apart).max() < np.abs(at_first - apart).max()

@@ -71,8 +71,20 @@ class Harmonics:
 
     def field(self, directions: FloatArray) -> ComplexArray:
         """Return the field ``[shape, k, xyz]`` towards unit vectors ``[k, xyz]``."""
-        frames = map(frame_towards, directions)
-        return np.stack([self.along(frame) @ CIRCULAR.conj() @ frame.T for frame in frames], axis=1)
+        x, y, z = directions.T
+        across, phi = np.hypot(x, y), np.arctan2(y, x)
+        # The frames (θ, φ, outward): a tilt about y, which is one about x between quarter turns, and then φ.
+        functions = tilt_matrices(self.degree, self.orders, HANDS, np.arctan2(across, z))
+        functions *= np.exp(-1j * self.orders[:, None, None] * (phi + np.pi / 2)) * 1j ** HANDS[:, None]
+        terms = self.terms.transpose(2, 1, 0, 3).reshape(2, self.terms.shape[1], -1)
+        circular = terms @ functions.transpose(2, 0, 1, 3).reshape(2, -1, len(z))
+        cos_phi, sin_phi = np.cos(phi), np.sin(phi)
+        along_theta, along_phi = (
+            np.array([z * cos_phi, z * sin_phi, -across]),
+            np.array([-sin_phi, cos_phi, 0 * z]),
+        )
+        left, right = circular[..., None] / np.sqrt(2)
+        return np.asarray((left + right) * along_theta.T + 1j * (left - right) * along_phi.T)
 
     def mixed(self, mix: ComplexArray) -> "Harmonics":
         """Return the patterns ``mix[pattern, shape]``."""
