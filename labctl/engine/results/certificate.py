@@ -3,17 +3,16 @@
 from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from labctl.analysis.process import Source
 from labctl.analysis.survey.stored import Survey, survey_file
 from labctl.dataset import Check, checks
-from labctl.errors import InputError
 from labctl.files import atomic_write
 from labctl.formats.common.options import Values, frequencies
 from labctl.formats.netcdf import load
-from labctl.formats.netcdf_stream import open_contents
 from labctl.report.channels import frequency_row
 from labctl.report.survey.certificate import certificate_page
 
@@ -22,12 +21,9 @@ def is_survey(source: Source) -> bool:
     """Return whether ``source`` is a survey's folder, its file, or the data set in that."""
     if isinstance(source, xr.Dataset):
         return "echo_map" in source
-    path = survey_file(source)
     # A file that cannot be opened is left to the reader of results, which says why.
-    with suppress(InputError):
-        if path.is_file():
-            with open_contents(path) as contents:
-                return "echo_map" in contents.arrays
+    with suppress(OSError, ValueError), h5py.File(survey_file(source), "r") as file:
+        return "echo_map" in file
     return False
 
 

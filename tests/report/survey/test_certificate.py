@@ -76,9 +76,8 @@ def test_the_certificate_of_a_known_room_names_its_floor_and_the_miss_of_its_axe
     assert not is_survey(shared / "room")
     page = page_of(tmp_path, tmp_path)
     # The floor's image of the probe is 4.17 m away, 44° down, and the axes miss by 0.8 mm.
-    assert "Mend the floor first, midway between the probe and the positioner, about 1.4 m below" in words(
-        page
-    )
+    advice = words(page).split("Mend the floor first, midway between the probe and the positioner, about ")[1]
+    assert float(advice.split()[0]) == pytest.approx(4.17 * np.sin(np.radians(44)) / 2, abs=0.1)
     assert float(words(page).split("Miss between the axes ")[1].split()[0]) == pytest.approx(0.8, abs=0.1)
     sections = embedded(page)["sections"]
     assert list(sections) == ["echoes", "zone", "probe", "reference", "fit"]
