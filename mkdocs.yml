@@ -36,6 +36,7 @@ nav:
   - How-to guides:
       - chamber.md
       - calibration.md
+      - survey.md
       - runs.md
       - scripts.md
       - equipment.md

@@ -1,6 +1,7 @@
 """Make the pictures of results in docs/images, from dry runs and their reports as Chromium shows them.
 
-The tutorial's pictures come from the tutorial's own examples. report.png comes from the procedure quad-mode.
+The tutorial's pictures come from the tutorial's own examples. report.png comes from the procedure quad-mode,
+and certificate.png from a survey of the station walls.
 """
 
 import io
@@ -19,7 +20,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 # So that report.png fits on a screen.
 LEFT_OUT = (
-    ".cover .panels, #summary .wide, .aside, main > section:not(#summary, #cuts, #patterns, #beams), "
+    "#summary .wide, .aside, #operator, main > section:not(#summary, #patterns, #beams), "
     "#patterns figure:nth-child(n + 5), #beams figure:nth-child(n + 5), output"
 )
 
@@ -55,8 +56,14 @@ def report(folder: Path) -> None:
     photograph(folder, {"report": "body"}, LEFT_OUT)
 
 
+def certificate(folder: Path) -> None:
+    labctl.survey(station="walls", out=folder, band=1e9, radius=0.15, third_antenna=True)
+    left_out = "main > section:not(#echoes), #echoes figure:nth-child(n + 3), .aside, .toolbar, output"
+    photograph(folder, {"certificate": "body"}, left_out)
+
+
 if __name__ == "__main__":
-    for make in tutorial, report:
+    for make in tutorial, report, certificate:
         if make.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with TemporaryDirectory() as folder:
                 make(Path(folder))
