@@ -3,8 +3,8 @@
 python benchmarks/survey_fit.py [--largest]
 
 Each case runs in a process of its own, so that its peak memory is its own. The time is judged against the estimate
-by which ``labctl plan`` refuses a size, scaled by how fast this machine multiplies matrices. ``--largest`` adds the
-highest order that the plan accepts.
+by which ``labctl plan`` refuses a size, scaled by how fast this machine multiplies matrices. ``--largest`` adds an
+order near the highest that the plan accepts.
 """
 
 import resource
@@ -33,7 +33,7 @@ CASES = {
     "101 frequencies, 0.5 to 1.5 GHz, 230 mm": (np.linspace(0.5e9, 1.5e9, 101), 0.23, 0.11, 2),
     "a 10 GHz horn of 100 mm radius": (np.array([9.99e9, 10e9]), 0.1, 0.1, 6),
 }
-LARGEST = {"the highest order, 10 GHz and 210 mm": (np.array([10e9]), 0.21, 0.1, 6)}
+LARGEST = {"a high order, 10 GHz and 210 mm": (np.array([10e9]), 0.21, 0.1, 6)}
 
 
 def products():
@@ -44,7 +44,8 @@ def products():
 
 
 def scans(frequency, radius, reference_radius, side):
-    reference, third = (horn(reference_radius, frequency.mean(), side, cross) for cross in (0.03j, -0.05))
+    reference = horn(reference_radius, frequency.mean(), side)
+    third = horn(reference_radius / (side - 1), frequency.mean(), cross=-0.05)
     return reference, survey_input(Room(), reference, frequency, radius, reference_radius, third)
 
 

@@ -19,10 +19,9 @@ _OFFSET_RATIO = 0.69
 _STEP_TIMES_DISTANCE = 30e6
 _SHORTEST_RANGE = 1.5
 
-MAX_ORDER = 72
-"""The highest order of a room whose fit stays within 1 GB."""
-_MAX_STORED_BYTES = 150e6
-_MAX_SCAN_BYTES = 300e6
+_MAX_BYTES = 1e9
+# The program itself, and the fit of one frequency for each order cubed.
+_BASE_BYTES, _BYTES_PER_CUBED_ORDER = 180e6, 1700
 _MAX_SECONDS = 4 * 3600
 
 
@@ -134,18 +133,18 @@ def fit_seconds(order: int) -> float:
 def why_too_large(frequency: FloatArray, design: SurveyDesign, reference_radius: float) -> str:
     """Return why the fit cannot handle a survey, as a clause; empty if it can."""
     orders = [room_order(reach(design.mountings, reference_radius), hertz) for hertz in frequency]
-    if (top := max(orders)) > MAX_ORDER:
+    top, count = max(orders), len(frequency)
+    if (spare := _MAX_BYTES - _BASE_BYTES - _BYTES_PER_CUBED_ORDER * top**3) <= 0:
         return (
-            f"at {format_frequency(float(np.max(frequency)))} the room needs spherical waves to order {top}, and "
-            f"the fit holds order {MAX_ORDER} in 1 GB"
+            f"at {format_frequency(float(np.max(frequency)))} the room needs spherical waves to order {top}, which "
+            "the fit cannot hold in 1 GB"
         )
-    stored = len(frequency) * 4 * (2 * top + 1) * (top + 1) * np.dtype(np.complex64).itemsize
-    scans = len(frequency) * (len(design.mountings) + 1) * 2 * (360 / design.step) ** 2 * 16
-    if (excess := max(stored / _MAX_STORED_BYTES, scans / _MAX_SCAN_BYTES)) > 1:
-        return (
-            f"its {len(frequency)} frequencies at order {top} need more than 1 GB, which holds "
-            f"{int(len(frequency) / excess)} of them"
-        )
+    # The room, as it is fitted and as it is stored, and the readings of each mounting and of a third antenna.
+    values_each = (
+        1.5 * 4 * (2 * top + 1) * (top + 1) + 2 * (len(design.mountings) + 1) * (360 / design.step) ** 2
+    )
+    if (room_for := int(spare / (values_each * np.dtype(complex).itemsize))) < count:
+        return f"its {count} frequencies at order {top} need more than 1 GB, which holds {room_for} of them"
     if (seconds := sum(map(fit_seconds, orders))) > _MAX_SECONDS:
-        return f"the fit of its {len(frequency)} frequencies would take about {format_duration(seconds)}"
+        return f"the fit of its {count} frequencies would take about {format_duration(seconds)}"
     return ""
