@@ -1,6 +1,8 @@
 """Array types, and the constants and helpers that all the maths shares."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,7 @@ FloatArray = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
+Record = TypeVar("Record", bound=Any)
 
 SPEED_OF_LIGHT = 299_792_458.0
 # Field values in one slice: enough to hide the cost of each NumPy call, few enough to stay in the cache.
@@ -28,6 +31,15 @@ def pieces_of(array: NDArray[Any], core: int) -> list[slice]:
     if array.ndim <= core or not array.size:
         return [slice(None)]
     return slices_of(len(array), array.size // len(array), _PIECE_VALUES)
+
+
+def joined_records(parts: Sequence[Record]) -> Record:
+    """Return the first of these dataclasses, with the arrays of all of them joined along their first axes."""
+    names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+    joined: Record = replace(
+        parts[0], **{name: np.concatenate([vars(p)[name] for p in parts]) for name in names}
+    )
+    return joined
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.analysis.workspace import Workspace
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, joined_records
 from labctl.physics.pattern.views import View
 from labctl.physics.waves.far_field import (
     NearFieldTransform,
@@ -55,11 +55,7 @@ class FarField:
     @classmethod
     def joined(cls, parts: Sequence["FarField"]) -> "FarField":
         """Return the records of consecutive ranges of frequencies as one."""
-        arrays = [item.name for item in fields(cls) if isinstance(getattr(parts[0], item.name), np.ndarray)]
-        values: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-        }
-        return replace(parts[0], **values)
+        return joined_records(parts)
 
     @property
     def applied(self) -> BoolArray:

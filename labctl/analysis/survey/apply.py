@@ -1,7 +1,7 @@
 """Taking a surveyed room out of a scan, for runs and archives alike."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from labctl.analysis.diagnostics import at_frequencies, graded, in_decibels
 from labctl.analysis.error_terms import Entry
 from labctl.analysis.survey.room import SurveyedRoom
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, joined_records
 from labctl.corrections import CORRECTIONS
 from labctl.dataset import Check, Described
 from labctl.decibels import amplitude
@@ -83,9 +83,7 @@ class RoomRemoval:
     @classmethod
     def joined(cls, parts: Sequence["RoomRemoval"]) -> "RoomRemoval":
         """Return the records of consecutive ranges of frequencies as one."""
-        arrays = [item.name for item in fields(cls) if isinstance(getattr(parts[0], item.name), np.ndarray)]
-        values: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in parts]) for name in arrays}
-        return replace(parts[0], **values)
+        return joined_records(parts)
 
     @property
     def applied(self) -> BoolArray:

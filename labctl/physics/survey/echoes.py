@@ -47,7 +47,7 @@ def _curvature(order: int, kr: FloatArray | float) -> ComplexArray:
     return np.asarray(np.exp(-0.5j * n * (n + 1) / kr))
 
 
-def _narrowed(angle: float, order: int) -> float:
+def _narrowed(angle: float, order: float) -> float:
     return angle * min(_COARSE_ORDER / order, 1)
 
 
@@ -109,8 +109,10 @@ class Zone:
         self.room, self.order, self._kr = room, order_of(room), kr
         own = variance[: self.order + 1]
         self._weights = np.minimum(np.median(own[1:]) / np.maximum(own, 1e-300), 1)[:, None] ** 0.5
+        self.sure_order = float(self._weights[1:].sum())
+        """The order that sets how finely directions are resolved."""
         self._rows = np.tile(self._weights, (2 * self.order + 1, 1))
-        theta = np.array([0.0, *[_narrowed(_RING, self.order)] * _RING_SOURCES])
+        theta = np.array([0.0, *[_narrowed(_RING, self.sure_order)] * _RING_SOURCES])
         phi = np.arange(len(theta)) * 360 / _RING_SOURCES
         self._near_probe = _plane_waves(self.order, spherical_axes(theta, phi)[:, 2]) * _curvature(
             self.order, kr
@@ -171,19 +173,23 @@ def _step(order: int) -> float:
     return 90 / max(30, order)
 
 
+def _sure_order(zones: Sequence[Zone]) -> float:
+    return float(np.mean([zone.sure_order for zone in zones]))
+
+
 def strongest_echoes(zones: Sequence[Zone], count: int) -> Echoes:
     """Return the sources that explain most of these frequencies' rooms, by matching pursuit."""
     order = max(zone.order for zone in zones)
-    step = _step(order)
+    step, sure = _step(order), _sure_order(zones)
     grid = WaveGrid(
-        np.arange(180, _narrowed(_CONE, order), -step)[::-1], np.arange(0, 360 - step / 2, step), order
+        np.arange(180, _narrowed(_CONE, sure), -step)[::-1], np.arange(0, 360 - step / 2, step), order
     )
     directions = spherical_axes(*np.meshgrid(grid.theta, grid.phi))[..., 2, :].reshape(-1, 3)
     found = Echoes(order, np.empty((0, 3)), np.empty(0))
     for _ in range(count):
         parts = [(zone, zone.separate(found)) for zone in zones]
         power = np.ravel(sum(_power(grid, zone.arriving(part.rest, part.strength)) for zone, part in parts))
-        free = (directions @ found.directions.T < np.cos(np.radians(_APART_TIMES_ORDER / order))).all(axis=1)
+        free = (directions @ found.directions.T < np.cos(np.radians(_APART_TIMES_ORDER / sure))).all(axis=1)
         if not free.any():
             break
         more = np.vstack([found.directions, directions[np.argmax(power * free)]])
@@ -194,7 +200,8 @@ def strongest_echoes(zones: Sequence[Zone], count: int) -> Echoes:
 def _refined(zones: Sequence[Zone], echoes: Echoes) -> Echoes:
     """Return the echoes after Gauss-Newton steps in their directions and distances. Each draws its neighbours."""
     count, kept, least = len(echoes.nearness), echoes, np.inf
-    widest = np.radians(_APART_TIMES_ORDER / echoes.order) / 3
+    sure = _sure_order(zones)
+    widest = np.radians(_APART_TIMES_ORDER / sure) / 3
     for _ in range(_REFINEMENTS + 1):
         nudged = [echoes.moved(np.tile(_SMALL * axis, (count, 1))) for axis in np.eye(3)]
         parts = [zone.normal_equations(echoes, nudged) for zone in zones]
@@ -206,16 +213,16 @@ def _refined(zones: Sequence[Zone], echoes: Echoes) -> Echoes:
         change = (
             np.linalg.solve(damped, gradient).reshape(count, 3).clip(*np.outer([-1, 1], [widest, widest, 1]))
         )
-        change[_crowded(echoes, echoes.moved(change))] = 0
+        change[_crowded(echoes, echoes.moved(change), sure)] = 0
         echoes = echoes.moved(change)
     return kept
 
 
-def _crowded(before: Echoes, after: Echoes) -> BoolArray:
+def _crowded(before: Echoes, after: Echoes, sure_order: float) -> BoolArray:
     """Return which echoes have come too near to another, or to the probe."""
     closeness = [each.directions @ each.directions.T - np.eye(len(each.nearness)) for each in (before, after)]
-    limit = np.maximum(np.cos(np.radians(_APART_TIMES_ORDER / after.order) / 1.5), closeness[0])
-    at_probe = after.directions[:, 2] > np.cos(np.radians(_narrowed(_CONE, after.order)))
+    limit = np.maximum(np.cos(np.radians(_APART_TIMES_ORDER / sure_order) / 1.2), closeness[0])
+    at_probe = after.directions[:, 2] > np.cos(np.radians(_narrowed(_CONE, sure_order)))
     return np.asarray((closeness[1] > limit + 1e-12).any(axis=1) | at_probe)
 
 
