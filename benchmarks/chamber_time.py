@@ -26,6 +26,7 @@ WAYS = [
     ("continuous", "switched", {"scan": "continuous"}, False),
     ("continuous, band-limited", "switched", FEW_CUTS, True),
     ("continuous, band-limited", "harsh", FEW_CUTS, False),
+    ("continuous, band-limited, surveyed", "harsh", FEW_CUTS, False),
     ("accuracy -40 dB", "switched", ACCURATE, True),
     ("accuracy -40 dB", "harsh", ACCURATE, False),
     ("201 frequencies, continuous, band-limited", "switched", FEW_CUTS | WIDE, False),
@@ -33,9 +34,9 @@ WAYS = [
 ]
 
 
-def planned(scratch, station, keys, calibration=None):
+def planned(scratch, station, keys, calibration=None, survey=None):
     procedure = write_procedure(scratch, [S_PARAMETERS, sphere(5, **keys)])
-    return labctl.plan(procedure, station=station, calibration=calibration)
+    return labctl.plan(procedure, station=station, calibration=calibration, survey=survey)
 
 
 def main(antenna="lopsided", *words):
@@ -56,10 +57,22 @@ def main(antenna="lopsided", *words):
         if not all(word in f"{name} {station}" for word in words):
             continue
         with tempfile.TemporaryDirectory() as scratch:
+            survey = Path(scratch) / "survey" if "surveyed" in name else None
+            if survey:
+                labctl.survey(write_procedure(scratch, [sphere(5)]), station=station, out=survey)
             for earlier in [None, Path(scratch) / "own"][: 1 + again]:
-                out, plan = "reused" if earlier else "own", planned(scratch, station, keys, earlier)
+                out, plan = "reused" if earlier else "own", planned(scratch, station, keys, earlier, survey)
                 steps = [S_PARAMETERS, sphere(5, **keys)]
-                result = dry_run(scratch, steps, station, antenna, out, calibration=earlier, plane_wave=False)
+                result = dry_run(
+                    scratch,
+                    steps,
+                    station,
+                    antenna,
+                    out,
+                    calibration=earlier,
+                    survey=survey,
+                    plane_wave=False,
+                )
                 seconds = result.chamber_seconds
                 textbook = seconds if keys is TEXTBOOK else textbook
                 print(

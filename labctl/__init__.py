@@ -20,6 +20,7 @@ _HOMES = {
     "labctl.api.io": "export import_files to_network",
     "labctl.formats.registry": "Format",
     "labctl.api.calibrate": "calibrate",
+    "labctl.api.survey": "plan_survey survey",
     "labctl.api.init": "init write_schemas",
     "labctl.api.run": "add_note list_runs plan resume run",
     "labctl.api.units": "run_units",
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from labctl.api.process import *  # noqa: F403
     from labctl.api.report import *  # noqa: F403
     from labctl.api.run import *  # noqa: F403
+    from labctl.api.survey import *  # noqa: F403
     from labctl.api.units import *  # noqa: F403
     from labctl.api.user_data import *  # noqa: F403
     from labctl.bench.operator import Operator as Operator

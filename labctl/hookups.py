@@ -49,8 +49,8 @@ class Hookup:
     """The antenna ports that are terminated with a load."""
     standard: str = ""
     """The calibration standard or verification device that is on the test-port cables."""
-    offset: tuple[float, float] | None = None
-    """Where a survey mounts the antenna's centre: metres along the positioner's x and y, whatever its ``turn``.
+    offset: tuple[float, ...] | None = None
+    """Where a survey mounts the antenna's centre: metres along the positioner's x, y and perhaps z.
 
     With None, the antenna is on its usual mount.
     """

@@ -165,6 +165,7 @@ def _open_run(folder: Path, how: "Processing", workspace: Workspace) -> Iterator
             kit=recipe.kit,
             workspace=workspace,
             gate=recipe.gate,
+            survey=recipe.survey,
         )
         single_ended = read_single_ended(data, name)
         yield _Input(name, single_ended, loaded, recipe, files, folder, is_run=True)

@@ -9,9 +9,10 @@ import xarray as xr
 
 from labctl.bench.operator import Operator
 from labctl.campaign.runner import Progress
+from labctl.campaign.store import SURVEY_FILE
 from labctl.engine.planning import PlanSummary
 from labctl.engine.request import RunOptions, RunRequest
-from labctl.engine.results.listing import RunSummary, find_runs, store_note
+from labctl.engine.results.listing import RunSummary, find_runs, holds_survey, store_note
 from labctl.engine.results.unit_folders import holds_units, unit_runs
 from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
 from labctl.engine.run.preflight import summarise_plan
@@ -27,6 +28,7 @@ def run(
     antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
+    survey: str | PathLike[str] | None = None,
     seed: int | None = None,
     note: str | None = None,
     keep_going: bool = False,
@@ -55,6 +57,8 @@ def run(
         The run's folder. By default a new one under ``runs``.
     calibration : str or path-like, optional
         The folder of an earlier run whose calibration is reused, or that of `calibrate`.
+    survey : str or path-like, optional
+        The folder of a `survey`, with which the echoes are removed, or ``"none"``. By default the station's.
     seed : int, optional
         Chooses another simulated chamber, and other noise.
     note : str, optional
@@ -84,7 +88,17 @@ def run(
     """
     folder = Path(out) if out is not None else default_folder(procedure)
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, serial=serial
+        procedure,
+        station,
+        simulate,
+        antenna,
+        calibration,
+        seed,
+        note,
+        band=band,
+        ports=ports,
+        serial=serial,
+        survey=survey,
     )
     start_run(folder, request, RunOptions(operator, progress, confirm, keep_going, wire_log))
     return open_detached(folder / "result.nc")
@@ -120,14 +134,16 @@ def resume(
     Returns
     -------
     xarray.Dataset
-        The result, in the layout of the manual's page on the data set. For the folder of `calibrate`, what
-        that returns.
+        The result, in the layout of the manual's page on the data set. For the folder of `calibrate` or
+        `survey`, what that returns.
     """
     path = run_folder(folder)
     options = RunOptions(operator, progress, confirm, keep_going, wire_log)
     # Of a batch, only the last unit can have been interrupted.
     path = unit_runs(path)[-1] if holds_units(path) and unit_runs(path) else path
     resume_run(path, options)
+    if holds_survey(path):
+        return open_detached(path / SURVEY_FILE)
     return calibration_outcome(path) if holds_calibration_only(path) else open_detached(path / "result.nc")
 
 
@@ -136,6 +152,7 @@ def plan(
     *,
     station: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
+    survey: str | PathLike[str] | None = None,
     simulate: bool = False,
     antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
     band: str | float | Sequence[str | float] | None = None,
@@ -151,6 +168,8 @@ def plan(
         A built-in station's name or a file. By default ``./station.yaml`` if it exists, else ``default``.
     calibration : str or path-like, optional
         The folder of an earlier run whose calibration is reused, or that of `calibrate`.
+    survey : str or path-like, optional
+        The folder of a `survey`, with which the echoes are removed, or ``"none"``. By default the station's.
     simulate : bool, default False
         Plan a dry run, whatever the station's addresses.
     antenna : str, path-like or mapping, optional
@@ -166,7 +185,7 @@ def plan(
         The chamber time in seconds, the operator's actions, the travel in degrees, and advice.
     """
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports
+        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports, survey=survey
     )
     return summarise_plan(request)
 

@@ -27,6 +27,7 @@ def run_units(
     antenna: str | PathLike[str] | Mapping[str, Any] | None = None,
     out: str | PathLike[str] | None = None,
     calibration: str | PathLike[str] | None = None,
+    survey: str | PathLike[str] | None = None,
     seed: int | None = None,
     note: str | None = None,
     keep_going: bool = False,
@@ -57,6 +58,8 @@ def run_units(
         The batch's folder, which may hold earlier units of this procedure. By default a new one under ``runs``.
     calibration : str or path-like, optional
         As for `run`. By default the first unit makes the calibration, and a later one renews it when it expires.
+    survey : str or path-like, optional
+        The folder of a `survey`, as for `run`.
     seed : int, optional
         As for `run`.
     note : str, optional
@@ -85,7 +88,7 @@ def run_units(
     """
     folder = Path(out) if out is not None else default_folder(procedure)
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports
+        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, survey=survey
     )
     options = RunOptions(operator, progress, confirm, keep_going, wire_log)
     production = ProductionRun(folder, options, lambda text: alert(_log, text), judged or (lambda _: None))

@@ -13,6 +13,7 @@ from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.signal_paths import check_same_paths
 from labctl.campaign.plan.standards import CalibrationSetup, as_raw, standard_blocks
 from labctl.campaign.plan.states import check_states, planned_results
+from labctl.campaign.plan.survey_scope import SurveyScope
 from labctl.campaign.plan.timing import TimeEstimator, turns_by_hand
 from labctl.campaign.procedure import Step
 from labctl.campaign.steps.base import AntennaUnderTest, Band, PendingStep, PlanContext
@@ -60,11 +61,12 @@ class Planner:
         earlier: Sequence[Block] = (),
         calibration: CalibrationSetup | None = None,
         *,
+        survey: SurveyScope | None = None,
         estimate_only: bool = False,
     ) -> None:
         self.plan = Plan()
         self.estimator = TimeEstimator(station)
-        self._context = PlanContext(station, reference_band)
+        self._context = PlanContext(station, reference_band, survey)
         self._earlier = earlier
         # Each turn by hand is listed, so none of those may be left out.
         self._abridged = estimate_only and not turns_by_hand(station)
@@ -137,6 +139,8 @@ class Planner:
                 max_power_dbm=antenna.power_limit_dbm,
             )
         planned_step = measurement.planned(self._context, planned_step)
+        if planned_step.surveyed:
+            self._context.surveyed.add(index)
         if measurement.measures_aut:
             check_direction(self.plan.planned_steps, planned_step)
             check_states(self.plan.planned_steps, planned_step)
@@ -183,7 +187,7 @@ class Planner:
         self._extend(blocks)
         station = self._context.station
         warnings = [
-            *step.settings.warnings(station, planned_step, blocks),
+            *step.settings.warnings(self._context, planned_step, blocks),
             *analyser_warnings(station, blocks),
         ]
         self.plan.warnings = list(

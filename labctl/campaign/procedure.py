@@ -10,6 +10,7 @@ from labctl.campaign.steps.base import AntennaUnderTest, MeasuringStep
 from labctl.campaign.steps.gain import Gain
 from labctl.campaign.steps.pattern import Pattern
 from labctl.campaign.steps.s_parameters import SParameters
+from labctl.campaign.steps.survey import SurveyScan
 from labctl.config.model import Settings
 
 
@@ -34,6 +35,15 @@ class Step(Settings):
     """Keep this text with the run."""
     call: SkipJsonSchema[str | None] = None
     """The name and line of a function that a Python procedure has yielded."""
+    survey: SkipJsonSchema[SurveyScan | None] = None
+    """A scan that ``labctl survey`` has planned."""
+
+    @field_validator("survey", mode="before")
+    @classmethod
+    def _only_in_surveys(cls, _: object) -> None:
+        raise ValueError(
+            "a survey is no step of a procedure. Make it with 'labctl survey', and give it to a run as --survey"
+        )
 
     @field_validator("call")
     @classmethod
@@ -52,7 +62,7 @@ class Step(Settings):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if sum(value is not None for _, value in self) != 1:
-            kinds = ", ".join(type(self).model_fields)
+            kinds = ", ".join(name for name in type(self).model_fields if name != "survey")
             raise ValueError(
                 f"a step is exactly one of {kinds}. Start each with '- ' and indent its settings"
             )

@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 FILE_NAME = "raw.sqlite"
 LOG_NAME = "run.log"
+SURVEY_FILE = "survey.nc"
 FORMAT_VERSION = 3
 # Up to this version a run stored single keys of its station, and not whole sections.
 _LAST_FLAT_VERSION = 2
@@ -214,6 +215,10 @@ class StoredRun:
     def finished(self) -> bool:
         """Whether every step has been planned and measured."""
         return bool(self.events("finished"))
+
+    def is_survey(self) -> bool:
+        """Whether it was made by ``labctl survey``."""
+        return bool(self.about().get("new_survey"))
 
     def simulated(self) -> bool:
         """Whether it was a dry run, or was pointed at the twins of 'labctl sim'."""

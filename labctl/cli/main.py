@@ -19,6 +19,7 @@ from labctl.cli.report import report_command
 from labctl.cli.run import resume_command, run_command
 from labctl.cli.sim import sim_command
 from labctl.cli.streams import lasting_streams
+from labctl.cli.survey import survey_command
 from labctl.cli.watch import watch_command
 from labctl.errors import LabctlError
 from labctl.own_process import tune_process
@@ -29,8 +30,8 @@ _TYPER_INTERRUPTED = 130
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     run_command, plan_command, resume_command, ls_command, note_command, init_command, check_command,
-    calibrate_command, move_command, sim_command, schemas_command, import_command, export_command,
-    process_command, report_command, compare_command, watch_command
+    calibrate_command, survey_command, move_command, sim_command, schemas_command, import_command,
+    export_command, process_command, report_command, compare_command, watch_command
 ):  # fmt: skip
     app.command(command.__name__.removesuffix("_command"))(command)
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from labctl.cli.run import Band, Ports
+from labctl.cli.run import Band, Ports, Survey
 
 if TYPE_CHECKING:
     from labctl.campaign.operator_actions import Stage
+    from labctl.engine.request import RunRequest
 
 # More turns by hand than this in a row are printed as one entry.
 _LISTED_TURNS = 4
@@ -20,13 +21,14 @@ _LISTED_TURNS = 4
 def plan_command(
     procedure: Annotated[str, typer.Argument(help="A file, or a built-in procedure.")],
     station: Annotated[
-        str | None, typer.Option(help="A file, or default, switched, ordinary or harsh.")
+        str | None, typer.Option(help="A file, or default, switched, ordinary, harsh or walls.")
     ] = None,
     band: Band = None,
     ports: Ports = None,
     calibration: Annotated[
         Path | None, typer.Option(help="Plan to reuse this earlier run's path calibration.")
     ] = None,
+    survey: Survey = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Plan a dry run, whatever the station's addresses.")
     ] = False,
@@ -37,17 +39,23 @@ def plan_command(
 
     Example: labctl plan quad-mode --station switched
     """
+    from labctl.engine.request import RunRequest
+
+    request = RunRequest.of(
+        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports, survey=survey
+    )
+    print_plan(request, as_json)
+
+
+def print_plan(request: "RunRequest", as_json: bool) -> None:
+    """Check a request, and print its operator actions, its time and advice."""
     import json
     from dataclasses import asdict
 
     from labctl.engine.disk_space import DiskNeeds
-    from labctl.engine.request import RunRequest
     from labctl.engine.run.preflight import summarise_plan
     from labctl.units import format_duration
 
-    request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, None, None, band=band, ports=ports
-    )
     found = summarise_plan(request)
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=1))

@@ -24,6 +24,12 @@ Band = Annotated[
     str | None, typer.Option(help="Spread each step's frequencies over this band, such as 2.2-2.6GHz.")
 ]
 Ports = Annotated[int | None, typer.Option(help="The antenna's number of ports. [default: the procedure's]")]
+Survey = Annotated[
+    str | None,
+    typer.Option(
+        help="Remove the echoes with this folder of 'labctl survey', or 'none'. [default: the station's]"
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 
@@ -38,7 +44,7 @@ def run_command(
     station: Annotated[
         str | None,
         typer.Option(
-            help="A file, or default, switched, ordinary or harsh. [default: ./station.yaml, else default]"
+            help="A file, or default, switched, ordinary, harsh or walls. [default: ./station.yaml, else default]"
         ),
     ] = None,
     band: Band = None,
@@ -58,6 +64,7 @@ def run_command(
     calibration: Annotated[
         Path | None, typer.Option(help="Reuse this earlier run's calibration, or that of 'labctl calibrate'.")
     ] = None,
+    survey: Survey = None,
     seed: Annotated[int | None, typer.Option(help="Draw another simulated chamber, and other noise.")] = None,
     note: Annotated[str | None, typer.Option(help="Text to keep with the run.")] = None,
     serial: Annotated[
@@ -84,7 +91,17 @@ def run_command(
 
     folder = out or default_folder(procedure)
     request = RunRequest.of(
-        procedure, station, simulate, antenna, calibration, seed, note, band=band, ports=ports, serial=serial
+        procedure,
+        station,
+        simulate,
+        antenna,
+        calibration,
+        seed,
+        note,
+        band=band,
+        ports=ports,
+        serial=serial,
+        survey=survey,
     )
     if units:
         from labctl.cli.units import attend_units

@@ -8,9 +8,12 @@ from typing import Any
 import typer
 import xarray as xr
 
+from labctl.campaign.store import SURVEY_FILE
 from labctl.dataset import Check, Verdict, checks, record
+from labctl.engine.results.listing import holds_survey
 from labctl.engine.results.opening import result_paths
 from labctl.engine.run.calibrate import calibration_outcome, holds_calibration_only
+from labctl.formats.netcdf import open_detached
 from labctl.formats.netcdf_stream import open_contents
 from labctl.production import unit_verdict
 from labctl.units import format_duration
@@ -21,6 +24,9 @@ _MAX_FILES_NAMED = 8
 
 def summarise(folder: Path, written: list[Path], as_json: bool) -> list[Check]:
     """Print the summary of a finished run, and return the verdicts on all its configurations' limits."""
+    if holds_survey(folder):
+        _summarise_survey(folder, written, as_json)
+        return []
     if holds_calibration_only(folder):
         _summarise_calibration(calibration_outcome(folder), as_json)
         return []
@@ -90,6 +96,42 @@ def _summarise_calibration(outcome: xr.Dataset, as_json: bool) -> None:
     typer.echo(f"To use it, add this to 'labctl run': --calibration \"{about['folder']}\"")
 
 
+def _summarise_survey(folder: Path, written: list[Path], as_json: bool) -> None:
+    from labctl.engine.results.survey import CERTIFICATE
+    from labctl.report.survey.certificate import Headline
+
+    survey = open_detached(folder / SURVEY_FILE)
+    about, files = survey.attrs, [folder / SURVEY_FILE, folder / CERTIFICATE]
+    headline = Headline.of(survey, folder.name)
+    if as_json:
+        columns = {key: survey[f"echo_{key}"].values.tolist() for key in ("azimuth", "elevation", "level")}
+        summary = {
+            "folder": str(folder),
+            "files": sorted(map(str, files)),
+            "written": sorted(map(str, written)),
+            "simulated": bool(about.get("simulated")),
+            "chamber_seconds": float(about.get("chamber_seconds", 0)),
+            "advice": headline.advice,
+            "echoes": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+            "health": record(survey, "health"),
+            "notes": record(survey, "notes"),
+        }
+        typer.echo(json.dumps(summary, indent=1))
+        return
+    if "points" in about:
+        typer.echo(
+            f"{'Simulated the survey of' if about['simulated'] else 'Surveyed'} {about['station']}: "
+            f"{about['points']:,} points, {format_duration(about['chamber_seconds'])} in the chamber."
+        )
+    typer.echo("\n".join([headline.scope, headline.advice, headline.use]))
+    _print_health([survey])
+    for note in record(survey, "notes"):
+        typer.echo(f"  note: {note}")
+    for file in files:
+        typer.echo(f"Wrote {file}" if file in written else f"Kept {file} as it was")
+    typer.echo(f"To use it, add this to 'labctl run': --survey \"{folder}\"")
+
+
 def _result_attributes(path: Path) -> xr.Dataset:
     with open_contents(path, attributes_only=True) as result:
         return xr.Dataset(attrs=result.attrs)
@@ -109,8 +151,8 @@ def _notes(results: list[xr.Dataset]) -> list[str]:
 
 def _label(result: xr.Dataset) -> str:
     serial = json.loads(result.attrs.get("front_page", "{}")).get("serial_number")
-    names = dict.fromkeys(filter(None, [serial, result.attrs["configuration"]]))
-    return ", ".join(names) or str(result.attrs["antenna"])
+    names = dict.fromkeys(filter(None, [serial, result.attrs.get("configuration")]))
+    return ", ".join(names) or str(result.attrs.get("antenna"))
 
 
 def _print_health(results: list[xr.Dataset]) -> None:

@@ -49,3 +49,5 @@ class ThirdAntenna(Settings):
     name: str = "third antenna"
     radius: Annotated[Length, Field(gt=0, le=10)] | None = None
     """Of the smallest sphere about its centre that holds it. By default that of the reference antenna."""
+    pad: Annotated[Decibels, Field(ge=0)] = 0.0
+    """The attenuator used while the two cables are joined. Its error becomes one of every gain, by half."""

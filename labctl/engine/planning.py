@@ -12,6 +12,7 @@ from labctl.analysis.recipe.data_files import check_fixtures
 from labctl.analysis.recipe.model import Recipe
 from labctl.analysis.recipe.needs import refuse_unsupported, unsettled_limits
 from labctl.bench.equipment import check_settings
+from labctl.bench.station import Station
 from labctl.campaign import planner as advice
 from labctl.campaign.operator_actions import Stage, plan_stages
 from labctl.campaign.plan.blocks import Block, PlannedStep
@@ -82,6 +83,7 @@ class Planning:
             loaded.reference_band,
             self._earlier,
             loaded.calibration,
+            survey=loaded.survey.scope if loaded.survey else None,
             estimate_only=self._estimate_only,
         )
 
@@ -91,6 +93,7 @@ class Planning:
             self.planner.add([written.step for written in batch], stored=stored)
         except StepError as error:
             self.refuse(error.index, error.place, str(error))
+        self._check_survey()
         self._check_pattern_bands()
         self._check_recipes()
 
@@ -100,6 +103,18 @@ class Planning:
             (*written.place, *place), f"{problem}. This step has moved nothing."
         ) from None
 
+    def _check_survey(self) -> None:
+        if (survey := self.station.survey) is None:
+            return
+        for index, planned_step in enumerate(self.plan.planned_steps):
+            if planned_step.theta and (reason := survey.why_not_for(planned_step)):
+                self.refuse(
+                    index,
+                    (planned_step.kind,),
+                    f"the survey in {survey.scope.folder} cannot be used: {reason}. Survey the chamber for this "
+                    "procedure, or add '--survey none'",
+                )
+
     def _check_pattern_bands(self) -> None:
         patterns = (
             []
@@ -108,7 +123,8 @@ class Planning:
         )
         for antenna in (stored.antenna() for stored in patterns if stored):
             for index, planned_step in enumerate(self.plan.planned_steps):
-                if planned_step.theta and not antenna.covers(np.array(planned_step.frequencies)).all():
+                needed = planned_step.kind == "pattern" and not planned_step.surveyed
+                if needed and not antenna.covers(np.array(planned_step.frequencies)).all():
                     problem = (
                         f"the station's pattern {antenna.name} covers only {format_span(antenna.frequency)}"
                     )
@@ -153,8 +169,11 @@ class Planning:
                 for step in steps:
                     recipe.check(step.ports, step.frequencies if step.theta else ())
                     check_fixtures(recipe.fixture_files(), step.frequencies)
+                surveyed = ["survey"] if self.station.survey or recipe.survey else []
                 chosen_corrections(
-                    recipe.corrections, station.corrections.available, has_gate=bool(recipe.gate)
+                    recipe.corrections,
+                    [*station.corrections.available, *surveyed],
+                    has_gate=bool(recipe.gate),
                 )
                 refuse_unsupported(recipe, steps[0].ports, support.lacking(needs))
                 if recipe.near_field and len(support.coverage.frequency):
@@ -171,21 +190,10 @@ class Planning:
 
     def preview(self) -> bool:
         """Plan every step that can be known without measuring, and return whether that is all."""
-
-        def unknown(_state: str | None) -> NoReturn:
-            raise _NeedsResults
-
-        station, known = self.station.station, []
-        context = ScriptContext(
-            unknown, partial(check_settings, station), checking=True, simulated=station.simulated
-        )
-        try:
-            for written in self.loaded.steps(context):
-                known.append(written)
-        except _NeedsResults:
-            self.add(known)
-            return False
+        known, complete = known_steps(self.loaded, self.station.station)
         self.add(known)
+        if not complete:
+            return False
         if not any(block.purpose != Purpose.PROMPT for block in self.plan.blocks):
             raise self.loaded.document.error(
                 ("steps",), "no step measures anything. Add 's_parameters' or 'pattern'."
@@ -197,6 +205,9 @@ class Planning:
         plan, estimator = self.plan, self.planner.estimator
         recipes = {name: recipe for name, (recipe, _, _) in self._recipes().items()}
         raw = store_bytes(estimator.points, estimator.values)
+        if any(planned_step.kind == "survey" for planned_step in plan.planned_steps):
+            # A survey's own files are smaller than its sweeps.
+            return DiskNeeds(raw, raw, 0)
         return DiskNeeds(raw, *processing_bytes(plan.planned_steps, plan.blocks, recipes))
 
     def summary(self, *, complete: bool) -> PlanSummary:
@@ -229,6 +240,24 @@ class Planning:
             scratch_bytes=disk.scratch,
             turning_seconds=estimator.turning_seconds,
         )
+
+
+def known_steps(loaded: LoadedProcedure, station: Station) -> tuple[list[WrittenStep], bool]:
+    """Return the steps that can be known without measuring, and whether those are all."""
+
+    def unknown(_state: str | None) -> NoReturn:
+        raise _NeedsResults
+
+    context = ScriptContext(
+        unknown, partial(check_settings, station), checking=True, simulated=station.simulated
+    )
+    known = []
+    try:
+        for written in loaded.steps(context):
+            known.append(written)
+    except _NeedsResults:
+        return known, False
+    return known, True
 
 
 class _NeedsResults(BaseException):

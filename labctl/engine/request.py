@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FileName = str | PathLike[str]
 BandOption = str | float | Sequence[str | float] | None
+NO_SURVEY = "none"
 _MAX_SERIAL_LENGTH = 200
 
 
@@ -39,6 +40,10 @@ class RunRequest:
     """The antenna's serial number, in place of the procedure's."""
     not_before: float = 0.0
     """The time at which the previous unit ended. A dry run's virtual clock goes on from there."""
+    survey: str | None = None
+    """The survey to use in place of the station's, or ``none``."""
+    new_survey: dict[str, Any] | None = None
+    """The options of ``labctl survey``, if the run is to survey the chamber."""
 
     @classmethod
     def of(
@@ -54,6 +59,7 @@ class RunRequest:
         band: BandOption = None,
         ports: int | None = None,
         serial: str | int | None = None,
+        survey: FileName | None = None,
     ) -> "RunRequest":
         """Return the request with absolute paths, so that it can be resumed from any working directory."""
         station = station or ("station.yaml" if Path("station.yaml").exists() else "default")
@@ -69,6 +75,17 @@ class RunRequest:
             band=None if band is None else " to ".join(map(str, edges)),
             ports=ports,
             serial=None if serial is None else serial_number(serial),
+            survey=None
+            if survey is None
+            else NO_SURVEY
+            if survey == NO_SURVEY
+            else str(Path(survey).resolve()),
+        )
+
+    def to_survey(self, radius: str | float | None, *, third_antenna: bool, stepped: bool) -> "RunRequest":
+        """Return the request for a survey of the chamber that serves this run."""
+        return replace(
+            self, new_survey={"radius": radius, "third_antenna": third_antenna, "stepped": stepped}
         )
 
     def to_calibrate(
@@ -103,6 +120,39 @@ class RunOptions:
     confirm: bool
     keep_going: bool
     wire_log: str | PathLike[str] | None
+
+
+def survey_request(
+    procedure: FileName | None,
+    scans: FileName | None,
+    station: FileName | None,
+    simulate: bool,
+    seed: int | None,
+    note: str | None,
+    band: BandOption,
+    radius: str | float | None,
+    third_antenna: bool,
+    stepped: bool,
+) -> RunRequest | Path:
+    """Return the request for a survey that labctl measures, or else the file that lists another program's ``scans``."""
+    if scans is None:
+        if procedure is None:
+            raise InputError(
+                "name the procedure that the survey is for, or give another program's scans as --from."
+            )
+        request = RunRequest.of(procedure, station, simulate, None, None, seed, note, band=band)
+        return request.to_survey(radius, third_antenna=third_antenna, stepped=stepped)
+    others = {
+        "a procedure": procedure,
+        "--station": station,
+        "--simulate": simulate,
+        "--seed": seed,
+        "--note": note,
+    }
+    others |= {"--band": band, "--radius": radius, "--third-antenna": third_antenna, "--stepped": stepped}
+    if unused := [name for name, value in others.items() if value is not None and value is not False]:
+        raise InputError(f"with --from, the file says all about the survey. Leave out {unused[0]}.")
+    return Path(scans)
 
 
 def serial_number(given: str | int) -> str:

@@ -10,9 +10,7 @@ from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.drift import PathChange
 from labctl.analysis.reduction.faults import UncorrectedFaults
 from labctl.analysis.reduction.patterns import CalibratedPattern
-from labctl.analysis.reduction.raw import noise_power
 from labctl.arrays import FloatArray
-from labctl.campaign.plan.purposes import Purpose
 from labctl.decibels import share_of_db
 from labctl.formats.netcdf_stream import Variables, variables_of
 
@@ -35,14 +33,11 @@ class Budget:
         self._context = context
         self._pattern = pattern
         self._shape = pattern.gridded.field.shape[:2]
-        self._cables: dict[int, list[int]] = {}
-        for repeat, hookup, cable in pattern.readings.values:
-            if cable in pattern.paths.cables and repeat == 0:
-                self._cables.setdefault(dict(hookup.cables)[cable] - 1, []).append(cable)
+        self._cables = pattern.noise.cables
         self.field = pattern.gridded.rms
         self.peak = pattern.gridded.peak
         """By frequency."""
-        self.noise, self._calibration_noise = self._noises()
+        self.noise = pattern.noise.additive
         self.drift = self._drift_of_each_port()
         self._drift_seen, unwatched = np.zeros((2, self._shape[1]))
         for port, change in self.drift.items():
@@ -66,24 +61,6 @@ class Budget:
             np.hypot(_NOISE_MARGIN_AT_POLES * self.noise, margin * share * self.field),
         )
 
-    def _noises(self) -> tuple[FloatArray, FloatArray]:
-        pattern = self._pattern
-        additive, relative = np.zeros(self._shape), np.zeros(self._shape)
-        variance = noise_power(
-            [
-                s
-                for measured in self._context.raw.measured(Purpose.DRIFT_CHECK, pattern.step)
-                for s in measured.samples
-            ]
-        )
-        for port, cables in self._cables.items():
-            gain = np.sqrt(sum(pattern.paths.noise_gain(cable) ** 2 for cable in cables)) / len(cables)
-            additive[:, port] = (np.sqrt(variance) * gain)[pattern.wanted]
-            relative[:, port] = pattern.paths.cables[cables[0]].relative_noise[pattern.wanted]
-        # The repeats' noises are independent, so their mean has 1/N of the power.
-        repeats = len({repeat for repeat, _, _ in pattern.readings.values})
-        return additive / np.sqrt(repeats), relative
-
     def _drift_of_each_port(self) -> dict[int, PathChange]:
         times, cables = self._pattern.readings.times, self._pattern.paths.cables
         return {
@@ -94,14 +71,20 @@ class Budget:
     def terms(self) -> Variables:
         """Return the error terms of the data set."""
         sizes = {"frequency": self._shape[0], "port": self._shape[1]}
-        entries = (*self._measured_entries(), *self._faults.entries())
+        entries = [*self._measured_entries(), *self._faults.entries()]
+        if removal := self._pattern.removal:
+            # Imported late, since most runs have no survey.
+            from labctl.analysis.survey.apply import REPLACED_SOURCES
+
+            entries = [*(entry for entry in entries if entry[0] not in REPLACED_SOURCES), *removal.entries()]
         return variables_of(error_terms(entries, self._context.raw.range_parameters.tolerances, sizes))
 
     def _measured_entries(self) -> Iterator[Entry]:
         pattern, range_parameters = self._pattern, self._context.raw.range_parameters
-        gain = far.mean_noise_gain if (far := pattern.near_field) else 1.0
+        far = pattern.near_field
+        gain = solved.mean_noise_gain if (solved := pattern.removal or far) else 1.0
         yield "noise", "error_additive", self.noise * gain
-        yield "noise", "error_relative", self._calibration_noise
+        yield "noise", "error_relative", pattern.noise.relative
         carried = np.zeros(self._shape)
         for port, (cable, *_) in self._cables.items():
             if (error := pattern.paths.cables[cable].transfer_error) is not None:
@@ -114,7 +97,7 @@ class Budget:
         yield "repeatability", "error_relative", np.radians(range_parameters.tolerances.cable_phase)
         misfit = misfit_error(far, self.noise, at_poles) if far else 0.0
         yield "sampling", "error_additive", np.maximum(self.undersampling, misfit)
-        yield "sampling", "error_additive", pattern.scan_error * gain
+        yield "sampling", "error_additive", pattern.noise.scan_error * gain
         yield "drift", "error_relative", self.drift_left
         yield "reference gain", "error_scale", share_of_db(range_parameters.reference.uncertainty)
         yield (

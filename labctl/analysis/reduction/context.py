@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from labctl.analysis.recipe.gate_and_turns import GateSettings
 from labctl.analysis.reduction.drift import PathDrift
@@ -12,6 +13,9 @@ from labctl.analysis.workspace import Workspace
 from labctl.corrections import needs_both_polarisations
 from labctl.dataset import Check
 from labctl.formats.netcdf_stream import Variables
+
+if TYPE_CHECKING:
+    from labctl.analysis.survey.room import SurveyedRoom
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class CalibrationContext:
     workspace: Workspace = field(default_factory=Workspace)
     gate: GateSettings | None = None
     """The recipe's gate, which takes the place of the automatic one."""
+    room: "SurveyedRoom | None" = None
+    """The chamber's field, if a survey is to take it out of the patterns."""
 
     @classmethod
     def of(cls, raw: RawSweeps, corrections: Collection[str], configuration: str) -> "CalibrationContext":
@@ -47,3 +53,4 @@ class StepResults:
     checks: list[Check] = field(default_factory=list)
     corrections: dict[str, str] = field(default_factory=dict)
     """What each applied correction did."""
+    notes: list[str] = field(default_factory=list)

@@ -158,6 +158,11 @@ class CutInterpolation:
             )
         return field
 
-    def direct(self, measured: BoolArray) -> BoolArray:
-        """Return ``[θ, φ]``, which of the result's directions were measured, given that of the cuts."""
-        return np.asarray(measured[:, self._nearest] & (self._on_a_cut | (self._theta[:, None] % 180 == 0)))
+
+def directly_measured(planned_step: PlannedStep, measured: BoolArray) -> BoolArray:
+    """Return ``[θ, φ]``, which of the result's directions were measured, given that of the step's cuts."""
+    if not planned_step.cuts:
+        return measured
+    cuts, phi = np.array(planned_step.cuts), np.array(planned_step.phi)
+    nearest, at_pole = _nearest(cuts, phi), np.array(planned_step.theta)[:, None] % 180 == 0
+    return np.asarray(measured[:, nearest] & (np.isclose(cuts[nearest], phi) | at_pole))

@@ -64,11 +64,22 @@ class Paths:
         self._leaks = {(sample.cable, sample.channel): self._cleaned(sample) for sample in leaks}
         if self._leaks:
             self.applied.add("leakage")
-        seen = [
-            (reference_polarisation(raw.range_parameters.geometry, measured, sample), sample)
+        views = [
+            (
+                measured.block.hookup,
+                reference_polarisation(raw.range_parameters.geometry, measured, sample),
+                sample,
+            )
             for measured in raw.at(Purpose.REFERENCE, swept)
             for sample in measured.samples
         ]
+        seen = [(along, sample) for _, along, sample in views]
+        self.co_polar_views = {
+            sample.channel: (hookup, sample.pose, float(along[sample.channel]))
+            for hookup, along, sample in views
+            if sample.cable == 1 and abs(along[sample.channel]) > CO_POLAR
+        }
+        """By channel: the set-up and the pose that calibrate it, and the reference's polarisation along it."""
         self.cables = (
             self._against_reference(raw, seen, terminations)
             if raw.range_parameters.reference_gain

@@ -74,24 +74,34 @@ def reduce_run(
     kit: str | None = None,
     workspace: Workspace | None = None,
     gate: GateSettings | None = None,
+    survey: str | None = None,
 ) -> Contents:
     """Return one configuration's single-ended data; from the first ``steps`` steps only, if that is given.
 
     Large patterns stay in a scratch file of the ``workspace``, and are read as they are used.
     A recipe's ``near_field`` takes the place of the station's distance and patterns, and the antenna's radius.
-    Its ``kit`` takes the place of the stored definitions of the standards.
+    Its ``kit`` takes the place of the stored definitions of the standards, and its ``survey`` that of the run's own.
     """
     with StoredRun(folder) as store:
         if is_calibration_only(store):
             raise InputError(
                 f"{folder} holds only the analyser's calibration. Give it to a run as --calibration."
             )
+        if store.is_survey():
+            raise InputError(f"{folder} holds a survey of the chamber. Give it to a run as --survey.")
         chosen = _chosen(store, configuration, steps)
         name, raw = chosen.configuration, RawSweeps(store, steps, chosen, read_kit(kit) if kit else None)
         if near_field:
             override_range(raw, near_field)
+        room = None
+        if survey or raw.range_parameters.survey_scope:
+            # Imported late, since most runs have no survey.
+            from labctl.analysis.reduction.run_survey import use_survey
+
+            room = use_survey(raw, Path(survey) if survey else None)
         context = CalibrationContext.of(raw, _asked(corrections, raw, gate), name)
-        context = replace(context, workspace=workspace or context.workspace, gate=gate)
+        room = room if survey or "survey" in context.corrections else None
+        context = replace(context, workspace=workspace or context.workspace, gate=gate, room=room)
         results = _calibrate_each_kind(context, chosen.steps)
         groups = [result.parts for result in results]
         if not any(groups):
@@ -111,7 +121,9 @@ def reduce_run(
         if raw.calibration:
             effects = {"analyser calibration": raw.calibration.describe()} | effects
         add_to_record(data, "corrections", [{"name": key, "effect": text} for key, text in effects.items()])
-        add_to_record(data, "notes", store.notes())
+        notes = store.notes()
+        found = dict.fromkeys(note for result in results for note in result.notes if note not in notes)
+        add_to_record(data, "notes", [*notes, *found])
         if chosen.state and not all(raw.planned_steps[step].states for step in chosen.steps):
             add_to_record(data, "notes", [_SHARED_S_PARAMETERS])
         if near_field and (raw.range_parameters.plane_wave or "near_field" not in context.corrections):
@@ -137,8 +149,9 @@ def _calibrate_each_kind(context: CalibrationContext, steps: Sequence[int]) -> l
 
 def _asked(corrections: str | Sequence[str], raw: RawSweeps, gate: GateSettings | None) -> Sequence[str]:
     try:
+        surveyed = ["survey"] if raw.range_parameters.survey_scope else []
         return chosen_corrections(
-            corrections, raw.range_parameters.correction_settings.available, has_gate=bool(gate)
+            corrections, [*raw.range_parameters.correction_settings.available, *surveyed], has_gate=bool(gate)
         )
     except WrongKey as wrong:
         raise InputError(f"{raw.store.path.parent}: {wrong}.") from None
@@ -146,6 +159,7 @@ def _asked(corrections: str | Sequence[str], raw: RawSweeps, gate: GateSettings 
 
 def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict[str, Any]:
     about, state, identities = store.about(), result.state, store.instruments() | store.equipment()
+    scope = raw.range_parameters.survey_scope
     return {
         "name": about["name"],
         "antenna": next(
@@ -158,6 +172,7 @@ def _provenance(store: StoredRun, raw: RawSweeps, result: PlannedResult) -> dict
         **({"active": 1} if any(raw.planned_steps[step].active for step in result.steps) else {}),
         **({"transmits": 1} if any(raw.planned_steps[step].transmits for step in result.steps) else {}),
         "station": about["station_name"],
+        **({"survey": scope.folder, "survey_sha256": scope.sha256} if scope else {}),
         "simulated": int(store.simulated()),
         "finished": int(store.finished()),
         "started": datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),

@@ -13,8 +13,9 @@ from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.analyser_profile import analyser_profile
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import PlannedStep, Stimulus
+from labctl.campaign.plan.survey_scope import SurveyScope
 from labctl.campaign.plan.transformable import transformation_obstacle
-from labctl.corrections import CORRECTIONS
+from labctl.corrections import CORRECTIONS, replaced_by
 from labctl.decibels import amplitude
 from labctl.physics.uncertainty.range_errors import NOISE_CREST, distance_error, typical_spread
 
@@ -92,11 +93,13 @@ def with_bandwidth_for(
     return next(quick, quiet[-1])
 
 
-def accuracy_warnings(station: Station, planned_step: PlannedStep, stimulus: Stimulus) -> Iterator[str]:
+def accuracy_warnings(
+    station: Station, planned_step: PlannedStep, stimulus: Stimulus, survey: SurveyScope | None
+) -> Iterator[str]:
     """Yield a warning if what is known of the station already rules out the step's accuracy."""
     if planned_step.accuracy_db is None:
         return
-    errors = {cause: size for cause, size in _known_errors(station, planned_step, stimulus) if size}
+    errors = {cause: size for cause, size in _known_errors(station, planned_step, stimulus, survey) if size}
     if (total_db := 20 * log10(hypot(*errors.values()))) > planned_step.accuracy_db:
         yield (
             f"An accuracy of {planned_step.accuracy_db:g} dB cannot be reached on station '{station.name}': expect "
@@ -105,17 +108,23 @@ def accuracy_warnings(station: Station, planned_step: PlannedStep, stimulus: Sti
 
 
 def _known_errors(
-    station: Station, planned_step: PlannedStep, stimulus: Stimulus
+    station: Station, planned_step: PlannedStep, stimulus: Stimulus, survey: SurveyScope | None
 ) -> Iterator[tuple[str, float]]:
     """Yield the cause and the size of each error that the station's file gives away."""
     tolerances, highest = station.tolerances, planned_step.frequencies[-1]
+    if survey:
+        tolerances = tolerances.model_copy(
+            update={"reflectivity": survey.reflectivity_db(planned_step.frequencies)}
+        )
     noise = NOISE_CREST * expected_noise(station, stimulus, highest)
     yield "noise, which more 'power' or a narrower 'if_bandwidth' would lower", noise
-    if station.has_reference:
+    if station.has_reference and not (planned_step.surveyed and survey and survey.measures_gain):
         yield "the reference antenna's 'uncertainty'", amplitude(station.reference.uncertainty) - 1
     yield "the cables' flexing, which 'cable_phase' states", radians(tolerances.cable_phase)
     yield "the antenna's 'support'", amplitude(tolerances.support)
     for name, correction in CORRECTIONS.items():
+        if name == "survey" or (planned_step.surveyed and name in replaced_by(["survey"])):
+            continue
         if name in station.corrections.available:
             yield correction.remainder, correction.remaining(tolerances)
         else:

@@ -140,3 +140,5 @@ class PlannedStep:
     transmits: bool = False
     max_power_dbm: float | None = None
     """The most that may be sent into the antenna's ports."""
+    surveyed: bool = False
+    """Whether a survey is to remove its echoes, so that nothing is measured for the corrections that it replaces."""

@@ -7,7 +7,7 @@ from labctl.bench.operator import Request
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import CHANNELS, State
 from labctl.campaign.plan.standards import standard_instructions
-from labctl.hookups import AUT, PROBE, REFERENCE, THROUGH, End, Hookup
+from labctl.hookups import AUT, PROBE, REFERENCE, THIRD, THROUGH, End, Hookup
 
 _PROBE_CABLE = "the probe cable"
 
@@ -78,7 +78,9 @@ def cabling_request(station: Station, hookup: Hookup, antenna: str, previous: Ho
     lines = []
     if spare := [part for part in before if part not in after and part != _PROBE_CABLE]:
         lines.append(f"Disconnect {' and '.join(filter(None, [', '.join(spare[:-1]), spare[-1]]))}.")
-    if exchanged or previous.turn != hookup.turn:
+    if (previous.source, hookup.source) == (THIRD, PROBE):
+        lines.append("Put the probe back in its place, and do not touch the antenna on the positioner.")
+    if exchanged or (previous.turn, previous.offset) != (hookup.turn, hookup.offset):
         lines += _mounting(station, hookup, antenna)
     lines += [
         line
@@ -98,6 +100,8 @@ def instructions(station: Station, hookup: Hookup, antenna: str) -> str:
 def _mounted(station: Station, hookup: Hookup, antenna: str) -> str | None:
     if hookup.antenna == REFERENCE:
         return f"the {station.reference.name}"
+    if hookup.antenna == THIRD:
+        return f"the {station.third_antenna.name}"
     return antenna if hookup.antenna == AUT else hookup.antenna
 
 
@@ -107,13 +111,25 @@ def _mounting(station: Station, hookup: Hookup, antenna: str) -> list[str]:
         lines.append(
             f"Mount {mounted}" + (f", as '{hookup.configuration}'." if hookup.configuration else ".")
         )
-    elif hookup.antenna:
+    elif hookup.antenna and not (hookup.antenna == THIRD and hookup.leads):
         along = "y" if hookup.turn else "x"
         lines.append(f"Mount {mounted} facing along the positioner's z, polarised along its +{along}.")
-    if hookup.antenna == REFERENCE and (offset := station.reference.offset):
+    if hookup.offset and not any(hookup.offset[:2]):
+        lines.append("Centre it on the positioner's z axis.")
+    elif offset := hookup.offset or (station.reference.offset if hookup.antenna == REFERENCE else None):
         lines.append(
             f"Set it {offset[0] * 1e3:g} mm along x and {offset[1] * 1e3:g} mm along y from the axis."
         )
+    if hookup.offset is not None:
+        forward = (
+            f"{hookup.offset[2] * 1e3:g} mm further forward than"
+            if any(hookup.offset[2:])
+            else "as far forward as"
+        )
+        place = (
+            f"{forward} on its usual mount" if hookup.antenna == REFERENCE else "at the centre of rotation"
+        )
+        lines.append(f"Keep it {place}, and set its polarisation with a spirit level.")
     return lines
 
 
@@ -128,7 +144,8 @@ def _connections(station: Station, hookup: Hookup, antenna: str) -> dict[str, st
     for lead, far_end in hookup.leads:
         part = f"the calibrated lead of analyser port {lead}"
         slack = ", with slack for the positioner to turn by 90°" if hookup.cables else ""
-        lines[part] = f"Connect {part} to {_end(station, far_end)}{slack}."
+        end = _mounted(station, hookup, antenna) if hookup.antenna == THIRD else _end(station, far_end)
+        lines[part] = f"Connect {part} to {end}{slack}."
     return lines | {
         f"load {port}": f"Put load {port} (50 ohm) on antenna port {port}." for port in hookup.loads
     }
@@ -142,6 +159,11 @@ def _source(station: Station, hookup: Hookup) -> str:
     if hookup.source == PROBE:
         fixed = f", polarised {station.fixed_polarisation}ly" if station.fixed_polarisation else ""
         return f"Connect {cable} to the probe{fixed}."
+    if hookup.source == THIRD:
+        return (
+            f"Mark the probe's position. Put the {station.third_antenna.name} in its place, with its centre "
+            f"{station.distance:g} m from the centre of rotation and polarised horizontally, on {cable}."
+        )
     return f"Put {hookup.source} in the probe's place, polarised horizontally, on {cable}."
 
 

@@ -124,8 +124,19 @@ def reference_blocks(station: Station, step: int, cables: int, stimuli: Sequence
         states = range_states(station, [hookup.cables[0][0]])
         for stimulus in stimuli:
             blocks.append(Block(Purpose.REFERENCE, step, hookup, stimulus, states, poses, _SWEEPS))
-        if len(blocks) == len(stimuli) and (tilts := _tilts(station, stimuli[0])):
+        if len(blocks) == len(stimuli) and (tilts := _tilts(station, stimuli[0], station.reference.offset)):
             blocks.append(Block(Purpose.AXIS_DIRECTION, step, hookup, stimuli[0], states, tilts))
+    return [*blocks[:-1], replace(blocks[-1], checkpoint=True)]
+
+
+def mounting_check_blocks(station: Station, step: int, hookup: Hookup, stimulus: Stimulus) -> list[Block]:
+    """Return the reference antenna in a survey's mounting, as the checks of the probe and the axes' senses need it."""
+    rolls = (0.0, _quarter_roll(station) or 0.0)
+    poses = _distinct([boresight(station, roll=r, probe=p) for r in rolls for p in (0.0, vertical(station))])
+    states = range_states(station, [1])
+    blocks = [Block(Purpose.REFERENCE, step, hookup, stimulus, states, poses, _SWEEPS)]
+    if tilts := _tilts(station, stimulus, hookup.offset, crossed=bool(hookup.turn)):
+        blocks.append(Block(Purpose.AXIS_DIRECTION, step, hookup, stimulus, states, tilts))
     return [*blocks[:-1], replace(blocks[-1], checkpoint=True)]
 
 
@@ -159,16 +170,22 @@ def _distinct(poses: Sequence[Pose | None]) -> tuple[Pose, ...]:
     return tuple({tuple(found.values()): found for found in poses if found}.values())
 
 
-def _tilts(station: Station, stimulus: Stimulus) -> tuple[Pose, ...]:
-    """Return pairs of opposite tilts, between which an offset reference's phase changes by up to 90°."""
-    offset = hypot(*(station.reference.offset or (0, 0)))
+def _tilts(
+    station: Station, stimulus: Stimulus, place: Sequence[float] | None, *, crossed: bool = False
+) -> tuple[Pose, ...]:
+    """Return pairs of opposite tilts, between which an offset reference's phase changes by up to 90°.
+
+    A ``crossed`` reference is polarised along y.
+    """
+    offset = hypot(*(place or (0, 0))[:2])
     if not offset:
         return ()
     quarter = SPEED_OF_LIGHT / stimulus.frequencies[-1] / (8 * offset)
     tilt = round(min(degrees(asin(min(quarter, 1))), _LARGEST_TILT), 1)
-    bases: list[tuple[str, dict[str, float]]] = [("azimuth", {})]
+    along_x, along_y = (vertical(station), 0.0) if crossed else (0.0, vertical(station))
+    bases: list[tuple[str, dict[str, float]]] = [("azimuth", {"probe": along_x})]
     if (roll := _quarter_roll(station)) is not None and not station.fixed_polarisation:
-        bases.insert(0, ("azimuth", {"roll": roll, "probe": vertical(station)}))
+        bases.insert(0, ("azimuth", {"roll": roll, "probe": along_y}))
     if "elevation" in GEOMETRY_AXES[station.geometry]:
         bases.append(("elevation", {}))
     pairs = [[boresight(station, **base, **{axis: sign * tilt}) for sign in (-1, 1)] for axis, base in bases]

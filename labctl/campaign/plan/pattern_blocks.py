@@ -1,6 +1,7 @@
 """The blocks of a pattern step: its cuts in each cabling set-up and polarisation, with drift checks between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -9,6 +10,7 @@ import numpy as np
 from labctl.bench.positioner import positioner_driver
 from labctl.bench.station import Station
 from labctl.campaign.plan.active_antenna import compression_blocks, within_power_limit
+from labctl.campaign.plan.analyser_limits import check_analyser
 from labctl.campaign.plan.backlash import backlash_block
 from labctl.campaign.plan.blocks import MIN_READINGS, Block, PlannedStep, Pose, State, Stimulus
 from labctl.campaign.plan.cabling import range_states
@@ -32,6 +34,15 @@ _WIDE_BEAM_ORDER = 12
 _SHORTEST_SCAN = MIN_READINGS * FINEST_SPACING
 # The cost of a route whose axis cannot turn slowly enough. If it is the only one, timing it says why.
 _UNSCANNABLE = 1e12
+
+
+def quickest_blocks(station: Station, cuts: Callable[[bool], list[Block]]) -> list[Block]:
+    """Return ``cuts(continuous)`` as scans if the station can make them and they save time, or else stepped."""
+    stepped = cuts(False)
+    with suppress(WrongKey, InputError):
+        check_analyser(station, scanned := cuts(True))
+        return min(stepped, scanned, key=lambda blocks: sum(map(TimeEstimator(station).time, blocks)))
+    return stepped
 
 
 class PatternBlocks:

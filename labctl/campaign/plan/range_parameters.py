@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from labctl.campaign.plan.stored_pattern import StoredPattern
+from labctl.campaign.plan.survey_scope import SurveyScope
 from labctl.config.range_antennas import Probe, Reference
 from labctl.config.tolerances import Tolerances
 from labctl.corrections import Corrections
@@ -34,6 +35,7 @@ class RangeParameters:
     pure_reference: bool = False
     """Whether the polarisation correction trusts the reference antenna wholly, as it does in a run of format 1."""
     calibration_dates: dict[str, str] = field(default_factory=dict)
+    survey_scope: SurveyScope | None = None
 
 
 def from_flat_form(flat: dict[str, Any]) -> dict[str, Any]:

@@ -29,6 +29,9 @@ _LONGEST_CHAMBER = 50.0
 # A range that is shorter than this is in the near field of any antenna.
 FEWEST_WAVELENGTHS = 3
 _HARMLESS_ERROR = 0.01
+# A range that reaches the far field is accepted practice, up to this error.
+_HARMLESS_IN_FAR_FIELD = 10 ** (-30 / 20)
+_WORTH_LENGTHENING = 1.5
 
 
 def directions(theta: tuple[float, ...], phi: tuple[float, ...]) -> list[Direction]:
@@ -102,23 +105,25 @@ def _distance_warning(distance: float, planned_step: PlannedStep, obstacle: str)
     wavelength = SPEED_OF_LIGHT / highest
     radius = planned_step.radius or wavelength
     error = float(distance_error(typical_spread(radius), np.array(highest), distance))
-    if error <= _HARMLESS_ERROR:
-        return
-    size = "" if planned_step.radius else " for an antenna of one wavelength's radius"
-    harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
     needed = 2 * (2 * radius) ** 2 / wavelength
-    yield (
+    if error <= (_HARMLESS_ERROR if needed > distance else _HARMLESS_IN_FAR_FIELD):
+        return
+    size = "the antenna's radius" if planned_step.radius else "an antenna of one wavelength's radius"
+    harm = f"about {20 * np.log10(error):.0f} dB of the field" if error < 1 else "as large as the field"
+    sentences = [
         f"The patterns cannot be transformed to the far field, because {obstacle}. At a distance of {distance:g} m "
-        f"the error at {format_frequency(highest)} will be {harm}{size}. "
-        + (
-            f"The far field begins at {needed:.1f} m, so nulls and sidelobes will be wrong. "
-            if needed > distance
-            else ""
+        f"the error at {format_frequency(highest)} will be {harm}, as estimated for {size}. The result's budget "
+        "will give it for the measured pattern."
+    ]
+    if needed > distance:
+        sentences.append(f"The far field begins at {needed:.1f} m, so nulls and sidelobes will be wrong.")
+    sentences.append(cure_for(obstacle, radius, highest))
+    if error / _HARMLESS_ERROR >= _WORTH_LENGTHENING:
+        sentences.append(
+            f"Otherwise, a range of {distance * error / _HARMLESS_ERROR:.0f} m would lower the error to "
+            f"{20 * np.log10(_HARMLESS_ERROR):.0f} dB."
         )
-        + f"{cure_for(obstacle, radius, highest)} "
-        f"Otherwise, a range of {distance * error / _HARMLESS_ERROR:.0f} m would lower the error to "
-        f"{20 * np.log10(_HARMLESS_ERROR):.0f} dB."
-    )
+    yield " ".join(sentences)
 
 
 def sampling_warnings(planned_step: PlannedStep) -> Iterator[str]:

@@ -18,3 +18,12 @@ def transformation_obstacle(planned_step: PlannedStep, *, everywhere: bool = Tru
         radius=planned_step.radius if everywhere else None,
         frequency=planned_step.frequencies[-1],
     )
+
+
+def survey_obstacle(planned_step: PlannedStep) -> str:
+    """Return why a survey cannot remove the step's echoes, or nothing if it can.
+
+    An echo sees the antenna from another direction than the probe does, so it takes the same scan as the
+    transformation to the far field.
+    """
+    return transformation_obstacle(planned_step)

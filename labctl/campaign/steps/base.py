@@ -9,6 +9,7 @@ from pydantic import Field
 
 from labctl.bench.station import Station
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
+from labctl.campaign.plan.survey_scope import SurveyScope
 from labctl.campaign.steps.spans import AcrossBand, Frequencies, values
 from labctl.config.model import Bandwidth, Frequency, Length, PowerDbm, Settings, WrongKey
 from labctl.config.stand_in import SimulatedAs
@@ -62,6 +63,9 @@ class PlanContext:
 
     station: Station
     reference_band: Band | None
+    survey: SurveyScope | None = None
+    surveyed: set[int] = field(default_factory=set)
+    """The steps whose echoes that survey removes."""
     steps: list[PendingStep] = field(default_factory=list)
     """Every measuring step that is known so far, later ones included."""
     calibrated: set[tuple[tuple[float, ...], End]] = field(default_factory=set)
@@ -89,7 +93,9 @@ class MeasuringStep(Settings):
         """Return ``planned_step`` with the frequencies and directions that the result will have."""
         return replace(planned_step, frequencies=self.stimulus(context).frequencies)
 
-    def warnings(self, station: Station, planned_step: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
+    def warnings(
+        self, context: PlanContext, planned_step: PlannedStep, blocks: Sequence[Block]
+    ) -> Iterator[str]:
         """Yield what the user should know before the step is measured."""
         yield from ()
 

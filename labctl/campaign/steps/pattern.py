@@ -12,11 +12,10 @@ from pydantic import Field, model_validator
 from labctl.arrays import SPEED_OF_LIGHT
 from labctl.bench.station import Station
 from labctl.campaign.plan import accuracy, active_antenna, cabling, calibration_blocks, polarisations
-from labctl.campaign.plan.analyser_limits import check_analyser
 from labctl.campaign.plan.blocks import Block, PlannedStep, Stimulus
 from labctl.campaign.plan.cable_transfer import CorrectedSweep, quickest_path_blocks
 from labctl.campaign.plan.cuts import Direction, reachable
-from labctl.campaign.plan.pattern_blocks import PatternBlocks
+from labctl.campaign.plan.pattern_blocks import PatternBlocks, quickest_blocks
 from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.sampling import (
     FEWEST_WAVELENGTHS,
@@ -27,13 +26,13 @@ from labctl.campaign.plan.sampling import (
     likely_band,
     sampling_warnings,
 )
-from labctl.campaign.plan.timing import TimeEstimator
+from labctl.campaign.plan.transformable import survey_obstacle
 from labctl.campaign.steps.base import Band, PendingStep, PlanContext
 from labctl.campaign.steps.s_parameters import SParameters, s_matrix_blocks
 from labctl.campaign.steps.spans import Angles, values
 from labctl.campaign.steps.states import StepWithEquipment
 from labctl.config.model import AnyCase, Decibels, WrongKey
-from labctl.corrections import CORRECTIONS
+from labctl.corrections import CORRECTIONS, replaced_by
 from labctl.errors import InputError
 from labctl.hookups import End, Hookup
 from labctl.needs import Need
@@ -70,10 +69,7 @@ class Pattern(StepWithEquipment):
         )
 
     def bands(self, context: PlanContext) -> dict[str, Band]:
-        bands = super().bands(context) | {"the probe": context.station.probe.band or context.station.vna.band}
-        if context.reference_band:
-            bands["the reference antenna's gain table"] = context.reference_band
-        return bands
+        return range_bands(context)
 
     def usable_band(self, context: PlanContext) -> Band:
         """Return what the equipment covers, less the frequencies for which the range is too short."""
@@ -89,7 +85,18 @@ class Pattern(StepWithEquipment):
         return replace(sweep, if_bandwidth=sweep.if_bandwidth / sweep.averages, averages=1)
 
     def planned(self, context: PlanContext, planned_step: PlannedStep) -> PlannedStep:
-        self._check_station(context.station, planned_step.ports)
+        self._check_station(context.station)
+        planned_step = self._sampled(context, planned_step)
+        if context.survey and context.survey.removes_echoes:
+            planned_step = replace(planned_step, surveyed=not survey_obstacle(planned_step))
+        if planned_step.surveyed:
+            # The survey solves for the orders of the stated radius alone, and its check shows any beyond them.
+            planned_step = replace(planned_step, sampling_limit_db=None)
+        check_corrections(context.station, planned_step.ports, surveyed=planned_step.surveyed)
+        return planned_step
+
+    def _sampled(self, context: PlanContext, planned_step: PlannedStep) -> PlannedStep:
+        """Return the step with its frequencies, its directions and the cuts that measure them."""
         planned_step, visit = super().planned(context, planned_step), self.directions(context.station)
         theta, phi = (tuple(sorted(set(a))) for a in zip(*visit, strict=True))
         planned_step = replace(
@@ -121,7 +128,7 @@ class Pattern(StepWithEquipment):
             return planned_step
         return replace(planned_step, cuts=cuts, sampling_limit_db=accuracy.sampling_limit_db(self.accuracy))
 
-    def _check_station(self, station: Station, ports: int) -> None:
+    def _check_station(self, station: Station) -> None:
         if not station.axes:
             raise InputError(
                 f"a pattern needs a positioner, and station '{station.name}' has no 'axes', so it measures only "
@@ -133,17 +140,6 @@ class Pattern(StepWithEquipment):
                 f"absolute gain needs a reference antenna, and station '{station.name}' has 'reference: none'. "
                 "Give it one",
             )
-        offers = (
-            (Need.REALISED_GAIN, station.has_reference, "a reference antenna"),
-            (Need.COMMON_SCALE, station.has_reference or ports == 1, "a reference antenna"),
-            (Need.BOTH_POLARISATIONS, not station.fixed_polarisation, "a probe that turns or switches"),
-        )
-        for name in station.corrections.turned_on:
-            if lacking := [what for need, met, what in offers if need in CORRECTIONS[name].needs and not met]:
-                raise InputError(
-                    f"the correction '{name}' needs {lacking[0]}, which station '{station.name}' lacks. "
-                    "Turn it off under the station's 'corrections'"
-                )
 
     def blocks(self, context: PlanContext, step: PendingStep, planned_step: PlannedStep) -> Iterator[Block]:
         blocks = self._receiving_blocks(context, step, planned_step)
@@ -185,13 +181,7 @@ class Pattern(StepWithEquipment):
             planner = PatternBlocks(station, step.index, planned_step, stimulus, visit, continuous)
             return list(planner.blocks(self._hookups(station, step), self.repeats, self.ports == "together"))
 
-        if self.scan != "quickest":
-            return cuts(self.scan == "continuous")
-        stepped = cuts(False)
-        with suppress(WrongKey, InputError):
-            check_analyser(station, scanned := cuts(True))
-            return min(stepped, scanned, key=lambda blocks: sum(map(TimeEstimator(station).time, blocks)))
-        return stepped
+        return quickest_blocks(station, cuts) if self.scan == "quickest" else cuts(self.scan == "continuous")
 
     def more_cuts(
         self, station: Station, planned_step: PlannedStep, taken: Sequence[Block], cuts: Sequence[float]
@@ -210,17 +200,24 @@ class Pattern(StepWithEquipment):
         sent = map(active_antenna.reversed_block, blocks) if planned_step.transmits else blocks
         return [replace(active_antenna.within_power_limit(block, planned_step), added=True) for block in sent]
 
-    def warnings(self, station: Station, planned_step: PlannedStep, blocks: Sequence[Block]) -> Iterator[str]:
+    def warnings(
+        self, context: PlanContext, planned_step: PlannedStep, blocks: Sequence[Block]
+    ) -> Iterator[str]:
+        station = context.station
         stimulus = next(block.stimulus for block in blocks if block.purpose == Purpose.PATTERN)
         swept = stimulus.frequencies
         if planned_step.channel is not None and self.polarisation is None:
             yield from polarisations.unstated_polarisation(station)
         if planned_step.active and not any(block.purpose == Purpose.COMPRESSION for block in blocks):
             yield f"Compression is not checked, because {station.vna.driver} has no power that is low enough."
-        yield from far_field_warnings(station, planned_step)
+        if not planned_step.surveyed:
+            yield from far_field_warnings(station, planned_step)
         yield from sampling_warnings(planned_step)
-        yield from accuracy.accuracy_warnings(station, planned_step, stimulus)
-        if station.corrections.gating and swept[-1] - swept[0] < _MIN_GATING_SPAN:
+        yield from accuracy.accuracy_warnings(station, planned_step, stimulus, context.survey)
+        if context.survey and not planned_step.surveyed:
+            yield context.survey.bounded_only(planned_step)
+        gated = station.corrections.gating and not planned_step.surveyed
+        if gated and swept[-1] - swept[0] < _MIN_GATING_SPAN:
             yield "The sweep is too narrow to gate echoes well. Give the antenna's 'band', or add an S-parameter step."
 
     def directions(self, station: Station) -> list[Direction]:
@@ -255,7 +252,7 @@ class Pattern(StepWithEquipment):
     def _gating_stimulus(self, context: PlanContext, step: PendingStep) -> Stimulus:
         """Return the stimulus, widened for time gating inside the band of every antenna."""
         stimulus = self.stimulus(context)
-        if not context.station.corrections.gating:
+        if not context.station.corrections.gating or step.index in context.surveyed:
             return stimulus
         wanted, sweeps = stimulus.frequencies, _s_frequencies(context, step)
         known = [f for swept in (wanted, *sweeps) for f in swept]
@@ -271,24 +268,59 @@ class Pattern(StepWithEquipment):
         """Yield the calibration that this and the later known pattern steps need and do not yet have."""
         stimuli: list[Stimulus] = []
         ends: dict[End, None] = {}
+        surveyed = True
         for later in context.steps:
             if later.index >= step.index and isinstance(pattern := later.settings, Pattern):
                 stimulus = pattern._swept(context, later)
                 needs = cabling.ends_to_calibrate(pattern._hookups(context.station, later))
                 if any((stimulus.frequencies, end) not in context.calibrated for end in needs):
                     stimuli.append(stimulus)
+                    surveyed &= later.index in context.surveyed
                     ends |= dict.fromkeys(needs)
         if stimuli:
             sweeps = calibration_blocks.quietest(stimuli)
             context.calibrated |= set(product((sweep.frequencies for sweep in sweeps), ends))
             usual = self.stimulus(context)
-            for block in quickest_path_blocks(context.station, step.index, list(ends), sweeps, corrected):
+            station = _without_polarisation(context.station) if surveyed else context.station
+            for block in quickest_path_blocks(station, step.index, list(ends), sweeps, corrected):
                 if self.accuracy is not None and block.purpose == Purpose.TERMINATIONS:
                     # An analyser may doubt its calibration at any bandwidth but the station's.
                     sweep = replace(block.stimulus, if_bandwidth=usual.if_bandwidth, averages=usual.averages)
                     yield replace(block, stimulus=sweep)
                 else:
                     yield block
+
+
+def range_bands(context: PlanContext) -> dict[str, Band]:
+    """Return the band of each piece of equipment that a scan uses."""
+    vna, probe = context.station.vna, context.station.probe
+    bands = {"the analyser": vna.band, "the probe": probe.band or vna.band}
+    if context.reference_band:
+        bands["the reference antenna's gain table"] = context.reference_band
+    return bands
+
+
+def check_corrections(station: Station, ports: int, *, surveyed: bool) -> None:
+    """Raise InputError if the station turns on a correction that it cannot measure for."""
+    offers = (
+        (Need.REALISED_GAIN, station.has_reference, "a reference antenna"),
+        (Need.COMMON_SCALE, station.has_reference or ports == 1, "a reference antenna"),
+        (Need.BOTH_POLARISATIONS, not station.fixed_polarisation, "a probe that turns or switches"),
+    )
+    for name in station.corrections.turned_on:
+        if surveyed and name in replaced_by(["survey"]):
+            continue
+        if lacking := [what for need, met, what in offers if need in CORRECTIONS[name].needs and not met]:
+            raise InputError(
+                f"the correction '{name}' needs {lacking[0]}, which station '{station.name}' lacks. "
+                "Turn it off under the station's 'corrections'"
+            )
+
+
+def _without_polarisation(station: Station) -> Station:
+    return station.model_copy(
+        update={"corrections": station.corrections.model_copy(update={"polarisation": False})}
+    )
 
 
 def _corrected_sweeps(context: PlanContext) -> Iterator[CorrectedSweep]:

@@ -66,7 +66,7 @@ def requested_procedure(request: RunRequest) -> LoadedProcedure:
     elif ports is not None:
         changes["antenna"] = procedure.antenna.model_copy(update={"ports": ports})
     if request.band is not None:
-        edges = _band_edges(request.band)
+        edges = band_edges(request.band)
         changes["antenna"] = changes.get("antenna", procedure.antenna).model_copy(update={"band": None})
         changes["steps"] = [_across(step, edges[0], edges[-1]) for step in procedure.steps]
     return replace(loaded, procedure=procedure.model_copy(update=changes))
@@ -85,12 +85,13 @@ def check_one_serial(written: Sequence[WrittenStep]) -> None:
 
 def options_note(request: RunRequest) -> list[str]:
     """Return a note on what the run has in place of its procedure's own settings, if anything."""
-    given = [] if request.band is None else [f"the band {format_span(_band_edges(request.band))}"]
+    given = [] if request.band is None else [f"the band {format_span(band_edges(request.band))}"]
     given += [] if request.ports is None else [f"{request.ports} port(s)"]
     return [f"The procedure was run for {' and '.join(given)}, whatever its file says."] if given else []
 
 
-def _band_edges(band: str) -> list[float]:
+def band_edges(band: str) -> list[float]:
+    """Return the edges of ``--band``, or its one frequency."""
     edges = read_band(band)
     if edges[0] < LOWEST_FREQUENCY:
         raise InputError(f"the band '{band}' holds no radio frequency. Give its unit, as in 2.2-2.6GHz.")

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 import labctl.bench
+from labctl.arrays import ComplexArray, FloatArray
 from labctl.bench.analyser_calibration import Calibrate
 from labctl.bench.station import SIMULATED, Instrument
 from labctl.campaign.calibration_setup import is_calibration_only, stored_setup
@@ -20,6 +23,10 @@ from labctl.errors import InputError, suggest
 from labctl.plugins import load_plugin
 from labctl.sim.horns import REFERENCE_GAIN, GainTable
 from labctl.sim.settings import StationFile
+from labctl.units import format_span
+
+if TYPE_CHECKING:
+    from labctl.analysis.reduction.run_survey import RunSurvey
 
 BUILT_IN = Path(labctl.bench.__file__).parent / "stations"
 _ROLES = {"analyser": "an analyser", "positioner": "a positioner", "switch": "a switch"}
@@ -36,6 +43,8 @@ class LoadedStation:
     reference_pattern: StoredPattern | None = None
     calibration: CalibrationSetup | None = None
     """How labctl calibrates the analyser, if it does."""
+    survey: "RunSurvey | None" = None
+    """The survey that a run uses. The station's key is read only then, since the survey may not be made yet."""
 
     @property
     def range_parameters(self) -> RangeParameters:
@@ -49,7 +58,28 @@ class LoadedStation:
             reference_gain=self.reference_gain,
             probe_pattern=self.probe_pattern,
             reference_pattern=self.reference_pattern,
+            survey_scope=self.survey.scope if self.survey else None,
         )
+
+    def reference_polarisation(self, frequency: FloatArray) -> ComplexArray | None:
+        """Return the reference antenna's Ey/Ex at these ascending frequencies, if the station gives it."""
+        if (given := self.station.reference.polarisation) is None:
+            return None
+        place = ("reference", "polarisation")
+        if isinstance(given, list):
+            known, real, imaginary = np.transpose(sorted(given))
+            ratio = real + 1j * imaginary
+        else:
+            from labctl.formats.table.polarisation import read_polarisation_table
+
+            try:
+                known, ratio = read_polarisation_table(self.document.folder / given)
+            except InputError as error:
+                raise self.document.error(place, str(error)) from None
+        if frequency[0] < known[0] or known[-1] < frequency[-1]:
+            problem = f"the polarisation is given for {format_span(known)}, and needed for {format_span(frequency)}."
+            raise self.document.error(place, f"{problem} Extend the table, or survey with --third-antenna.")
+        return np.asarray(np.interp(frequency, known, ratio))
 
     @property
     def reference_band(self) -> tuple[float, float] | None:
@@ -129,7 +159,12 @@ def as_compact_range(loaded: LoadedStation) -> LoadedStation:
 def station_of_run(store: StoredRun) -> LoadedStation:
     """Return the station that a run began on, at its present addresses. Raise if anything else has changed."""
     made = not is_calibration_only(store) or bool(store.events("done"))
-    return with_calibration(_at_present_addresses(store), stored_setup(store), made=made)
+    loaded = with_calibration(_at_present_addresses(store), stored_setup(store), made=made)
+    if (scope := store.range_parameters().survey_scope) is None:
+        return loaded
+    from labctl.analysis.reduction.run_survey import RunSurvey
+
+    return replace(loaded, survey=RunSurvey.of_run(store, scope))
 
 
 def station_as_stored(store: StoredRun) -> LoadedStation:

@@ -1,4 +1,4 @@
-"""The keys in which two stations differ, and whether a calibration survives that."""
+"""The keys in which two stations differ, and whether a calibration or a survey survives that."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
@@ -32,7 +32,7 @@ _SAME_WAVES = 1e-5
 
 def changed_keys(then: LoadedStation, now: LoadedStation) -> Iterator[str]:
     """Yield each key that differs, such as ``axes.roll.offset``. A file is compared by what it holds."""
-    yield from _differences(_settings(then), _settings(now), "")
+    yield from _differences(settings_of(then), settings_of(now), "")
     if not _same_pattern(then.probe_pattern, now.probe_pattern):
         yield "probe.pattern"
     if not _same_pattern(then.reference_pattern, now.reference_pattern):
@@ -49,15 +49,24 @@ def affects_calibration(key: str, *, analyser_only: bool, connected: bool) -> bo
     return not analyser_only or _within(key, _OF_THE_ANALYSER)
 
 
+def keys_that_spoil_survey(then: dict[str, Any], now: LoadedStation) -> Iterator[str]:
+    """Yield each key that shows that a survey, made with the settings ``then``, is not of this station."""
+    for key in _differences(then, settings_of(now), ""):
+        # The name is all that tells two like chambers apart. Each run calibrates its own cables and receiver.
+        if key == "name" or not _within(key, (*_HARMLESS, *_OF_THE_CONNECTION, "reference.offset")):
+            yield key
+
+
 def _within(key: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(key, pattern) or fnmatchcase(key, f"{pattern}.*") for pattern in patterns)
 
 
-def _settings(loaded: LoadedStation) -> dict[str, Any]:
+def settings_of(loaded: LoadedStation) -> dict[str, Any]:
+    """Return the station's keys in the form in which they are compared."""
     station = loaded.station
     settings = station.model_dump(mode="json")
     settings["probe"] |= {"pattern": None, "polarisation": station.fixed_polarisation}
-    settings["reference"] |= {"pattern": None, "gain": loaded.reference_gain}
+    settings["reference"] |= {"pattern": None, "gain": [list(row) for row in loaded.reference_gain]}
     return settings if station.simulated else settings | {"simulation": None}
 
 

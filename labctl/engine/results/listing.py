@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from labctl.campaign.store import FILE_NAME, StoredRun
+from labctl.campaign.store import FILE_NAME, SURVEY_FILE, StoredRun
 from labctl.campaign.store_writer import Store
 from labctl.engine.locks import file_lock
 from labctl.errors import InputError
@@ -29,9 +29,10 @@ def summarise_run(folder: Path) -> RunSummary:
     try:
         with StoredRun(folder) as store:
             about, planned_steps = store.about(), store.planned_steps()
+            fitted = not store.is_survey() or (folder / SURVEY_FILE).is_file()
             return RunSummary(
                 folder=str(folder),
-                status="finished" if store.finished() else "unfinished",
+                status="finished" if store.finished() and fitted else "unfinished",
                 name=about["name"],
                 antenna=", ".join(dict.fromkeys(planned_step.antenna for planned_step in planned_steps)),
                 started=datetime.fromtimestamp(about["began"], UTC).isoformat(timespec="seconds"),
@@ -42,6 +43,14 @@ def summarise_run(folder: Path) -> RunSummary:
             )
     except InputError as error:
         return RunSummary(str(folder), "unreadable", notes=(str(error),))
+
+
+def holds_survey(folder: Path) -> bool:
+    """Return whether ``labctl survey`` made the folder, by measuring or from another program's scans."""
+    if not (folder / FILE_NAME).is_file():
+        return (folder / SURVEY_FILE).is_file()
+    with StoredRun(folder) as store:
+        return store.is_survey()
 
 
 def find_runs(folder: Path) -> list[RunSummary]:

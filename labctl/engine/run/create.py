@@ -28,10 +28,10 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
     if not request.calibrate:
         planning.disk_needs().check(folder)
     about = _run_metadata(request, planning, earlier)
-    about["stand_ins"] = antennas.sources
+    about |= {"stand_ins": antennas.sources, "new_survey": checked.new_survey}
     notes = [
         *filter(None, [request.note]),
-        *options_note(request),
+        *(() if request.new_survey else options_note(request)),
         *planning.plan.warnings,
         *antennas.assumptions(),
     ]
@@ -42,6 +42,11 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
         changes = (written.step.configuration for written in planning.written)
         for recipe in (planning.loaded.procedure.process, *(change.process for change in changes if change)):
             store.add_files(copies_for_run(recipe) if recipe else {})
+        if survey := planning.station.survey:
+            wanted = [
+                hertz for step in planning.plan.planned_steps if step.theta for hertz in step.frequencies
+            ]
+            store.add_files(survey.copies(None if planning.loaded.script else wanted))
         for text in notes:
             store.add_event(about["began"], "note", text=text)
     return antennas

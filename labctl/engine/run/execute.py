@@ -42,12 +42,18 @@ def execute_run(folder: Path, options: RunOptions, antennas: SimulatedAntennas |
     # A finished run may be in a read-only archive, so it is not opened for writing.
     with StoredRun(folder) as stored:
         finished, calibration_only = stored.finished(), is_calibration_only(stored)
+        is_survey = stored.is_survey()
     with catch_signals(), log_to_file(folder / LOG_NAME):
         _log.info("labctl %s opened the run in %s.", VERSION, folder)
         try:
             if not finished:
                 with Store(folder) as store:
                     _Campaign(store, options, antennas or SimulatedAntennas.of_run(store)).measure()
+            if is_survey:
+                # Imported late, since no other run needs the fit.
+                from labctl.engine.results.survey import write_survey
+
+                return write_survey(folder)
             return [] if calibration_only else write_results(folder)
         except BaseException as error:
             unexpected = not isinstance(error, LabctlError | KeyboardInterrupt)

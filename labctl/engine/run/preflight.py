@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from labctl.campaign.plan.purposes import Purpose
 from labctl.engine.dry_run.antenna_choice import locate
 from labctl.engine.dry_run.simulated_antennas import SimulatedAntennas
 from labctl.engine.dry_run.simulated_horns import horn_beams
 from labctl.engine.files.procedure_options import check_one_serial, requested_procedure
-from labctl.engine.files.station import load_station, seeded
+from labctl.engine.files.station import LoadedStation, load_station, seeded
 from labctl.engine.planning import Planning, PlanSummary
 from labctl.engine.request import RunRequest
 from labctl.engine.run.calibrate import keep_calibration_only, station_to_calibrate
 from labctl.engine.run.calibration_reuse import EarlierCalibration
+from labctl.engine.run.survey_choice import with_survey
 from labctl.errors import InputError
 from labctl.sim.horns import REFERENCE_GAIN
 from labctl.sim.settings import StationFile
@@ -25,18 +27,24 @@ class CheckedRun:
     """False if a Python procedure has more steps, which depend on results."""
     earlier: EarlierCalibration | None
     antennas: SimulatedAntennas
+    new_survey: dict[str, Any] | None = None
+    """What the fit needs to know, if the run is a survey."""
 
 
 def check_run(
     request: RunRequest, *, compare_addresses: bool = True, estimate_only: bool = False
 ) -> CheckedRun:
     """Read the files, plan the steps, and choose the antennas of a dry run. No instrument is touched."""
-    loaded = requested_procedure(request)
+    loaded = None if request.new_survey else requested_procedure(request)
     chamber = seeded(load_station(request.station, simulate=request.simulate), request.seed)
     if not chamber.station.simulated and (request.antenna or request.seed is not None):
         raise InputError("--antenna and --seed are for dry runs, and this station is real. Add --simulate.")
+    if loaded is None:
+        return _check_new_survey(request, chamber)
     if request.calibrate:
         chamber = station_to_calibrate(chamber, request.calibrate)
+    else:
+        chamber = with_survey(chamber, loaded, request.survey)
     earlier = None
     if request.calibration:
         earlier = EarlierCalibration(
@@ -60,6 +68,17 @@ def check_run(
     return CheckedRun(planning, complete, earlier, antennas)
 
 
+def _check_new_survey(request: RunRequest, chamber: LoadedStation) -> CheckedRun:
+    # Imported late, since no other run needs the survey's design.
+    from labctl.engine.run.survey_plan import plan_survey
+
+    survey = plan_survey(request, chamber)
+    planning = Planning(survey.loaded, chamber)
+    planning.preview()
+    planning.plan.warnings += survey.notes
+    return CheckedRun(planning, True, None, SimulatedAntennas({}), survey.settings)
+
+
 def summarise_plan(request: RunRequest) -> PlanSummary:
     """Check a procedure against a station, and estimate the run."""
     warnings = []
@@ -81,5 +100,8 @@ def summarise_plan(request: RunRequest) -> PlanSummary:
     warnings += checked.planning.disk_needs().warnings(Path.cwd())
     summary = checked.planning.summary(complete=checked.complete)
     return replace(
-        summary, warnings=(*summary.warnings, *warnings), notes=tuple(checked.antennas.assumptions())
+        summary,
+        faster=() if request.new_survey else summary.faster,
+        warnings=(*summary.warnings, *warnings),
+        notes=tuple(checked.antennas.assumptions()),
     )

@@ -15,15 +15,17 @@ from labctl.errors import InputError, LabctlError, resume_hint
 from labctl.files import atomic_write
 
 _REQUEST_FILE = "order.json"
-_RUN_FILES = ("raw.sqlite", "result.nc", "report.html")
+_RUN_FILES = ("raw.sqlite", "result.nc", "report.html", "survey.nc")
 _LOCK_FILE = ".lock"
 # Every name that a run writes, replaces or removes in its folder.
 _OWN_NAMES = re.compile(
-    r"raw\.sqlite(-wal|-shm|-journal)?|order\.json|run\.log|"
+    r"raw\.sqlite(-wal|-shm|-journal)?|order\.json|run\.log|survey\.nc|"
     r"result(-\d+(-[a-z0-9-]*)?)?\.nc|report(-\d+(-[a-z0-9-]*)?)?\.html",
     re.IGNORECASE,
 )
-_OWN_SCRATCH = re.compile(r"\.(raw|order|result.*|report.*)\.\d+\.part\.(sqlite|json|nc|html)", re.IGNORECASE)
+_OWN_SCRATCH = re.compile(
+    r"\.(raw|order|survey|result.*|report.*)\.\d+\.part\.(sqlite|json|nc|html)", re.IGNORECASE
+)
 
 
 def default_folder(procedure: str | PathLike[str]) -> Path:
@@ -46,6 +48,15 @@ def start_run(folder: Path, request: RunRequest, options: RunOptions) -> list[Pa
         with atomic_write(folder / _REQUEST_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
         return _begin(folder, request, options)
+
+
+def start_survey_from(source: Path, folder: Path) -> list[Path]:
+    """Make a survey of the scans that the file ``source`` names. Return the files that were written."""
+    with _claimed(folder):
+        _refuse_taken_names(folder)
+        from labctl.engine.results.survey import import_survey
+
+        return import_survey(source, folder)
 
 
 def resume_run(folder: Path, options: RunOptions) -> list[Path]:

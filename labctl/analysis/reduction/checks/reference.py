@@ -145,7 +145,7 @@ def _turned_together(views: _Views) -> bool | None:
     """Whether the signal keeps its sign when the probe and the reference are both turned upright."""
     if _VERTICAL not in views:
         return None
-    (vertical, sign), horizontal = views[_VERTICAL], views[_HORIZONTAL].sample.mean
+    (vertical, sign), horizontal = views[_VERTICAL], views[_HORIZONTAL].sample.mean * views[_HORIZONTAL].sign
     alike = np.vdot(horizontal, vertical.mean).real * sign * np.sign(vertical.pose["probe"])
     return bool(alike > 0) if abs(alike) > 0.5 * np.sum(np.abs(horizontal) ** 2) else None
 
@@ -162,7 +162,8 @@ def _tilt_agrees(
         room_axes(raw.range_parameters.geometry, second) - room_axes(raw.range_parameters.geometry, first)
     )[2, :2]
     wavenumbers = 2 * np.pi * np.array(measured.block.stimulus.frequencies) / SPEED_OF_LIGHT
-    expected = np.sin(wavenumbers * (nearer @ (raw.range_parameters.reference.offset or (0, 0))))
+    offset = measured.block.hookup.offset or raw.range_parameters.reference.offset or (0, 0)
+    expected = np.sin(wavenumbers * (nearer @ offset[:2]))
     if np.abs(expected).max() < _MIN_TILT_PHASE:
         return None
     agreement = np.sin(np.angle(turned)) @ expected / (expected @ expected)

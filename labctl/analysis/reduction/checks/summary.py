@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from labctl.analysis.diagnostics import graded
+from labctl.analysis.health.consistency import POLES
 from labctl.analysis.reduction.budget import Budget
 from labctl.analysis.reduction.checks.premises import premise_checks
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.analysis.reduction.s_parameters import SMatrixSweep
 from labctl.campaign.store import StoredRun
-from labctl.corrections import needs_both_polarisations
+from labctl.corrections import needs_both_polarisations, replaced_by
 from labctl.dataset import Check
 from labctl.decibels import amplitude_db
 from labctl.physics.range.drift import LONGEST_BRIDGE
@@ -48,10 +49,18 @@ def pattern_checks(
             "completeness", "warn", finding, "Measure again, with 'scan: stepped' if the link is slow."
         )
     yield _drift(pattern, budget)
-    yield from premise_checks(context, pattern, budget)
+    for check in premise_checks(context, pattern, budget):
+        if pattern.removal and check.name == POLES:
+            yield Check(
+                POLES, "not checked", "The check 'survey' compares the readings at the poles instead."
+            )
+        elif not (pattern.removal and check.name == "echoes"):
+            yield check
     if pattern.gridded.beyond is not None:
         yield _sampling(pattern, budget)
     needed = context.raw.range_parameters.correction_settings.turned_on
+    if pattern.removal or pattern.planned_step.surveyed:
+        needed = (*(name for name in needed if name not in replaced_by(["survey"])), "survey")
     possible = (
         name for name in needed if pattern.planned_step.channel is None or not needs_both_polarisations(name)
     )

@@ -27,6 +27,7 @@ from labctl.physics.pattern.views import components_of
 def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResults:
     """Return each step's single-ended patterns with their errors."""
     results, absolute = StepResults([]), bool(context.raw.range_parameters.reference_gain)
+    scope = context.raw.range_parameters.survey_scope
     steps = steps if absolute else _on_the_same_paths(context.raw, steps, results.checks)
     patterns = [found for step in steps if (found := calibrate_pattern(context, step))]
     for pattern in _with_common_peaks(patterns):
@@ -40,6 +41,11 @@ def calibrate_steps(context: CalibrationContext, steps: list[int]) -> StepResult
         )
         results.checks.extend([*pattern_checks(context, pattern, budget), *pattern.distance_checks])
         results.checks.extend(compression_checks(pattern.compression))
+        if pattern.removal:
+            results.checks.extend(pattern.removal.checks())
+        elif scope and (pattern.survey_obstacle or not scope.removes_echoes):
+            results.notes.append(finding := scope.bounded_only(planned_step, pattern.survey_obstacle))
+            results.checks.append(Check("survey", "not checked", finding))
         if pattern.readings.backlash:
             results.checks.append(pattern.readings.backlash.check())
         if planned_step.accuracy_db is not None:
@@ -97,6 +103,8 @@ def _patterns(pattern: CalibratedPattern, *, absolute: bool) -> Described:
         attrs["paths"] = "uncalibrated"
     if pattern.gated:
         attrs |= mark(pattern.gated.settings)
+    if pattern.removal:
+        data |= pattern.removal.variables()
     if pattern.near_field:
         data |= pattern.near_field.variables()
         attrs |= pattern.near_field.mark()
