@@ -142,7 +142,7 @@ def survey_request(
             )
         request = RunRequest.of(procedure, station, simulate, None, None, seed, note, band=band)
         return request.to_survey(radius, third_antenna=third_antenna, stepped=stepped)
-    others = {
+    others: dict[str, object] = {
         "a procedure": procedure,
         "--station": station,
         "--simulate": simulate,

@@ -1,6 +1,7 @@
 """The errors of a calibrated pattern step, in the terms of ``labctl.dataset.ERROR_TERMS``."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +12,22 @@ from labctl.analysis.reduction.drift import PathChange
 from labctl.analysis.reduction.faults import UncorrectedFaults
 from labctl.analysis.reduction.patterns import CalibratedPattern
 from labctl.arrays import FloatArray
-from labctl.decibels import share_of_db
+from labctl.config.tolerances import Tolerances
+from labctl.decibels import amplitude, share_of_db
 from labctl.formats.netcdf_stream import Variables, variables_of
+
+if TYPE_CHECKING:
+    from labctl.analysis.survey.apply import RoomRemoval
 
 # An rms value from N complex readings scatters by 1/(2√N). Each margin is two such deviations, so that noise alone is
 # seldom counted a second time. A pole may have as few as four readings.
 _NOISE_MARGIN_AT_POLES = 1.5
 # The same margin as at the poles, on the other known errors, before a health check calls a difference unexplained.
 _CLEARLY = 1.5
+# A survey's solve fits each cable's flex, and leaves about this share of 'cable_phase'.
+_FLEX_LEFT_BY_SURVEY = 0.17
+# The mast's echo shows in the misfit at about a third of its level. That bounds one that the station does not state.
+_SUPPORT_OVER_MISFIT = 3.0
 
 
 def _excess(total: FloatArray | None, explained: FloatArray) -> FloatArray:
@@ -73,11 +82,22 @@ class Budget:
         sizes = {"frequency": self._shape[0], "port": self._shape[1]}
         entries = [*self._measured_entries(), *self._faults.entries()]
         if removal := self._pattern.removal:
-            # Imported late, since most runs have no survey.
-            from labctl.analysis.survey.apply import REPLACED_SOURCES
-
-            entries = [*(entry for entry in entries if entry[0] not in REPLACED_SOURCES), *removal.entries()]
+            entries = list(self._after_survey(entries, removal))
         return variables_of(error_terms(entries, self._context.raw.range_parameters.tolerances, sizes))
+
+    def _after_survey(self, entries: list[Entry], removal: "RoomRemoval") -> Iterator[Entry]:
+        """Yield the entries with what the survey and the misfit have measured in place of what was assumed."""
+        # Imported late, since most runs have no survey.
+        from labctl.analysis.survey.apply import REPLACED_SOURCES
+
+        support, share = self._context.raw.range_parameters.tolerances.support, 1.0
+        if support == Tolerances().support:
+            seen = np.linalg.norm(_excess(removal.misfit, removal.scatter)) / np.linalg.norm(removal.level)
+            share = min(float(_SUPPORT_OVER_MISFIT * seen / amplitude(support)), 1.0)
+        for source, term, size in entries:
+            if source not in REPLACED_SOURCES:
+                yield source, term, size * share if source == "support" else size
+        yield from removal.entries()
 
     def _measured_entries(self) -> Iterator[Entry]:
         pattern, range_parameters = self._pattern, self._context.raw.range_parameters
@@ -85,16 +105,19 @@ class Budget:
         gain = solved.mean_noise_gain if (solved := pattern.removal or far) else 1.0
         yield "noise", "error_additive", self.noise * gain
         yield "noise", "error_relative", pattern.noise.relative
+        flex = np.radians(range_parameters.tolerances.cable_phase) * (
+            _FLEX_LEFT_BY_SURVEY if pattern.removal else 1
+        )
         carried = np.zeros(self._shape)
         for port, (cable, *_) in self._cables.items():
             if (error := pattern.paths.cables[cable].transfer_error) is not None:
-                carried[:, port] = error[pattern.wanted]
+                carried[:, port] = np.hypot(error[pattern.wanted], flex)
         yield "analyser calibration", "error_relative", carried
         at_poles = self._beyond_known(
             self._faults.echo, np.radians(range_parameters.tolerances.cable_phase), margin=1.0
         )
         yield "repeatability", "error_additive", np.maximum(_excess(pattern.scatter, self.noise), at_poles)
-        yield "repeatability", "error_relative", np.radians(range_parameters.tolerances.cable_phase)
+        yield "repeatability", "error_relative", flex
         misfit = misfit_error(far, self.noise, at_poles) if far else 0.0
         yield "sampling", "error_additive", np.maximum(self.undersampling, misfit)
         yield "sampling", "error_additive", pattern.noise.scan_error * gain

@@ -49,10 +49,9 @@ def cable_ratios(raw: RawSweeps, swept: tuple[float, ...], drift: PathDrift | No
     if 1 not in found:
         return {}
     first, first_variance = found.pop(1)
-    # The test-port cable is bent and connected once more, and the switch closes once more.
+    # The switch closes once more. The budget adds the bending of the test-port cable.
     common = (
-        np.radians(tolerances.cable_phase) ** 2
-        + complex_share_of_db(tolerances.switch_repeatability) ** 2
+        complex_share_of_db(tolerances.switch_repeatability) ** 2
         + (_RAW_PORT_MATCH * amplitude(-tolerances.cable_return_loss)) ** 2
     )
     return {
