@@ -159,8 +159,11 @@ def _calibrated(context: CalibrationContext, step: int) -> CalibratedPattern | N
         gridded, distance = _on_grid(context, step, fields, placement, paths, values_each)
     if not (gridded.count.any() or removal):
         return None
-    described = {"gating": fields.gated and gating.describe(fields.gated), "near_field": distance.effect}
-    described["survey"] = removal and removal.effect()
+    described = {
+        "gating": fields.gated and gating.describe(fields.gated),
+        "near_field": distance.effect,
+        "survey": removal and removal.effect(),
+    }
     plain = paths.applied | ({"terminations"} if fields.matched else set())
     applied = effects(plain, {name: text for name, text in described.items() if text})
     compression = measured_compression(raw, step, readings.peaks) if planned_step.active else []

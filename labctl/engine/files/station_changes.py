@@ -9,6 +9,9 @@ import numpy as np
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.engine.files.station import LINK_SETTINGS, LoadedStation
 
+STATION_SETTINGS = "station_settings"
+"""The attribute in which a survey keeps the settings of its station."""
+
 # Any other key spoils a calibration when it changes, and so does a key that is added later.
 _HARMLESS = (
     # These are labels, time allowances, and instruments that are not in the signal path.

@@ -16,9 +16,8 @@ from labctl.analysis.survey.stored import Survey
 from labctl.analysis.survey.turntable import make_cut_survey
 from labctl.campaign.store import SURVEY_FILE, StoredRun
 from labctl.engine.files.station import station_as_stored
-from labctl.engine.files.station_changes import settings_of
+from labctl.engine.files.station_changes import STATION_SETTINGS, settings_of
 from labctl.engine.results.certificate import write_certificate
-from labctl.engine.run.survey_choice import STATION_SETTINGS
 from labctl.hookups import PROBE, REFERENCE, THIRD
 from labctl.physics.survey.cut_design import Cut
 from labctl.physics.survey.design import Mounting
@@ -80,7 +79,9 @@ def _fitted(measured: SurveyScans, settings: dict[str, Any], attrs: dict[str, An
             parameters.distance,
             settings["radius"],
             reference=reference,
-            mountings=[Mounting((*one["offset"], 0.0), one["turn"]) for one, _ in mounted],
+            mountings=[
+                Mounting((one["offset"][0], one["offset"][1], 0.0), one["turn"]) for one, _ in mounted
+            ],
             scans=[scan for _, scan in mounted],
             third=third,
             attrs=attrs,

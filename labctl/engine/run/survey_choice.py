@@ -7,11 +7,9 @@ from pathlib import Path
 from labctl.analysis.recipe.values import survey_file
 from labctl.engine.files.procedure import LoadedProcedure
 from labctl.engine.files.station import LoadedStation
-from labctl.engine.files.station_changes import keys_that_spoil_survey
+from labctl.engine.files.station_changes import STATION_SETTINGS, keys_that_spoil_survey
 from labctl.engine.request import NO_SURVEY
 from labctl.errors import InputError
-
-STATION_SETTINGS = "station_settings"
 
 
 def with_survey(chamber: LoadedStation, loaded: LoadedProcedure, asked: str | None) -> LoadedStation:

@@ -53,7 +53,7 @@ class ProductionRun:
             raise InputError(f"{folder} already holds a single run. Choose another --out.")
         if holds_units(folder) and unit_runs(folder):
             earlier = self._request()
-            for key in ("procedure", "band", "ports", "calibration", "simulate"):
+            for key in ("procedure", "band", "ports", "calibration", "survey", "simulate"):
                 if getattr(earlier, key) != getattr(request, key):
                     raise InputError(
                         f"{folder} holds units that were measured with another setting of '{key}'. "
