@@ -61,6 +61,7 @@ def test_the_reference_antenna_s_reading_is_predicted_in_any_mounting_between_su
     assert predicted == pytest.approx(true / at_rest, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_third_antenna_finds_the_gain_and_the_polarisation_and_contradicts_a_wrong_data_sheet():
     given = scans(third=horn(0.08, 1e9, cross=-0.05))
     made = make_survey(
@@ -75,6 +76,7 @@ def test_a_third_antenna_finds_the_gain_and_the_polarisation_and_contradicts_a_w
     )
 
 
+@pytest.mark.slow
 def test_swapped_mountings_are_found_where_they_were_and_named():
     made = make_survey(scans(really=lambda stated: (stated[0], stated[2], stated[1])))
     verdict, finding = troubles(made).pop("mountings")
