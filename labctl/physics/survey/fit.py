@@ -368,7 +368,12 @@ class _Linearised:
 
 
 def fit_room(
-    scans: Sequence[DoubleSphere], k: float, distance: float, placement: Placement, reference_order: int
+    scans: Sequence[DoubleSphere],
+    k: float,
+    distance: float,
+    placement: Placement,
+    reference_order: int,
+    steps: int = _MAX_STEPS,
 ) -> RoomFit:
     """Return the fit to one double sphere for each mounting, starting from ``placement``.
 
@@ -376,7 +381,7 @@ def fit_room(
     """
     problem = _Problem(scans, k, distance)
     state = _Linearised(problem, problem.start(placement, reference_order))
-    for done in range(1, _MAX_STEPS + 1):
+    for done in range(1, steps + 1):
         (waves, others), unknowns, cost = state.step(), state.unknowns, state.cost
         problem.remainders = state.remainders()
         # The whole step is nearly always right. The last share leaves the unknowns as they were.

@@ -25,6 +25,8 @@ _STEP = 0.4
 _CLEARLY_BETTER = 0.5
 # A half turn is believed if it leaves less than this share of the misfit.
 _BETTER_MISFIT = 0.9
+# The right attitude shows within a few steps, and the wrong one would take many.
+_TRIAL_STEPS = 3
 
 
 def first_fit(
@@ -36,8 +38,11 @@ def first_fit(
     for index in stated.free if fit.misfit < 3 * LOST_MISFIT else ():
         rotations = stated.rotations + np.outer(fit.placement.errors(stated)[:, 2], [0, 0, 1])
         rotations[index] += 2 * _QUARTER_TURN
-        other = fit_room(scans, k, distance, replace(fit.placement, rotations=rotations), reference_order)
-        fit = other if other.misfit < _BETTER_MISFIT * fit.misfit else fit
+        other = fit_room(
+            scans, k, distance, replace(fit.placement, rotations=rotations), reference_order, _TRIAL_STEPS
+        )
+        if other.misfit < _BETTER_MISFIT * fit.misfit:
+            fit = fit_room(scans, k, distance, other.placement, reference_order)
     return fit
 
 
