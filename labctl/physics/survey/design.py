@@ -127,7 +127,7 @@ def survey_frequencies(wanted: FloatArray, distance: float, *, whole_band: bool 
 
 def fit_seconds(order: int) -> float:
     """Return the processor time that one frequency takes, roughly; ``benchmarks/survey_fit.py`` measures it."""
-    return 0.2 + 1e-4 * order**3
+    return 0.2 + 3e-4 * order**3
 
 
 def why_too_large(frequency: FloatArray, design: SurveyDesign, reference_radius: float) -> str:
