@@ -10,7 +10,6 @@ from labctl.figure_model import Shown
 from labctl.figures import FIGURES
 from labctl.report.channels import Channel, any_rotates, spread_over_steps
 from labctl.report.directions import only_direction
-from labctl.report.plots.merit import figure_note
 from labctl.report.plots.states import States, rows_at
 from labctl.report.quantities import MISSING, spread_rows
 from labctl.report.tables import (
@@ -110,8 +109,9 @@ def group_delay_table(data: xr.Dataset, channels: Sequence[Channel]) -> list[Rep
         }
         for row in spread_over_steps(data, MAX_ROWS)
     ]
-    note = figure_note(data, "group_delay", channels[0].variable("group_delay"))
-    return ReportTable.of(f"Group delay {note}{_share_shown(len(rows), len(hertz), 'frequencies')}", rows)
+    other = data.variables[channels[0].variable("group_delay")].attrs.get("relative_to")
+    note = f", relative to the {other}" if other else ""
+    return ReportTable.of(f"Group delay{note}{_share_shown(len(rows), len(hertz), 'frequencies')}", rows)
 
 
 def state_table(states: States, channel: Channel, hertz: float) -> list[ReportTable]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from labctl.report.directions import only_direction
-from labctl.report.plots import cuts, pattern, sky
+from labctl.report.plots import cuts, merit, network, pattern, sky
 from labctl.report.selectors import PageSelectors, Section
 from labctl.report.spec import Chart, Drawing, dash_overlapping
 from labctl.units import format_frequency
@@ -18,8 +18,10 @@ def overview(selectors: PageSelectors, wanted: Sequence[int] = ()) -> Section | 
 
     ``wanted`` are the indices of the frequencies to choose from, if not all.
     """
-    if not len(selectors.hertz) or only_direction(selectors.data):
+    if not len(selectors.hertz):
         return None
+    if only_direction(selectors.data):
+        return _against_frequency(selectors) if len(selectors.hertz) > 1 else None
     rows = selectors.band_middles(_MAX_BANDS, wanted)
     channels, has_surface = (
         selectors.main[: _MAX_CURVES // len(rows)],
@@ -49,6 +51,17 @@ def overview(selectors: PageSelectors, wanted: Sequence[int] = ()) -> Section | 
         return [*surface, *(own[0] if is_lone else _overlaid(name, own) for name, own in charts.items())]
 
     return Section("overview", "Pattern", "", (), draw, max(len(planes) + has_surface, 2))
+
+
+def _against_frequency(selectors: PageSelectors) -> Section:
+    """Return what stands in for the pattern if it has one direction: the gain there, and the match."""
+    data, channels = selectors.data, selectors.main[:_MAX_CURVES]
+
+    def draw() -> list[Chart]:
+        gain = merit.merit(data, "peak_gain", channels) or merit.relative_level(data, channels)
+        return [*filter(None, [gain]), *([network.reflection(data, channels)] if "s_se" in data else [])]
+
+    return Section("overview", "Gain and match", "", (), draw, 2)
 
 
 def _overlaid(name: str, charts: list[Chart]) -> Chart:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import xarray as xr
 
 from labctl.figure_model import Owner, Shown
-from labctl.figures import figures_of, figures_shown
+from labctl.figures import FIGURES, figures_of, figures_shown
 from labctl.needs import Need
 from labctl.report import frequency_tables, uncertainty_tables
 from labctl.report.channels import Channel, any_rotates
@@ -321,6 +321,8 @@ def _merits(selectors: PageSelectors) -> Section:
     tables = frequency_tables.correlation_table(selectors.data, selectors.main)
     tables += frequency_tables.group_delay_table(selectors.data, selectors.main[:MAX_CHANNELS])
     text *= len(selectors.hertz) > 1
+    if "group_delay_se" in selectors.data:
+        text += f" Group delay is taken {FIGURES['group_delay'].note}."
     return Section("merits", "Figures of merit", text, ("group",), draw, tabulate=lambda: tables)
 
 

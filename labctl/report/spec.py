@@ -122,8 +122,9 @@ def padded_range(curves: tuple[Curve, ...], *, span: float = np.inf, min_span: f
     low, high = fitted_range(finite(*(curve.y for curve in curves)), span=span, min_span=min_span)
     edges = finite(*(edge for curve in curves for edge in curve.band or ()), np.array([low, high]))
     # A band of the usual width is shown whole, since one that fills the plot says nothing.
-    reaches = finite(*(np.minimum(c.y - c.band[0], c.band[1] - c.y) for c in curves if c.band))
-    extra = max((high - low) / 4, 1.6 * float(np.median(reaches)) if reaches.size else 0)
+    sides = [np.abs(np.subtract(curve.band, curve.y)) for curve in curves if curve.band]
+    reaches = [finite(np.minimum(both.max(axis=0), 3 * both.min(axis=0))) for both in sides]
+    extra = max([(high - low) / 4, *(1.2 * float(np.median(own)) for own in reaches if own.size)])
     low, high = max(edges.min(), low - extra), min(edges.max(), high + extra)
     return float(low - (high - low) / 20), float(high + (high - low) / 20)
 

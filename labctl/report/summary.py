@@ -107,6 +107,12 @@ def front_facts(result: xr.Dataset, cover: Cover) -> dict[str, str]:
     return {**cover.facts, **{name: text for name, text in measured.items() if text}}
 
 
+def subtitle(result: xr.Dataset, cover: Cover) -> str:
+    """Return the name of the configuration, unless the title ends with it already."""
+    name = str(result.attrs.get("configuration", ""))
+    return "" if f" {cover.title}".endswith(f" {name}") else name
+
+
 def tags(result: xr.Dataset) -> list[tuple[str, bool]]:
     """Return the labels beside the title, and whether each is highlighted."""
     attrs = result.attrs

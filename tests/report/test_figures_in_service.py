@@ -30,7 +30,7 @@ def test_a_circular_source_of_known_offset_and_delay_has_them_and_its_elevations
     assert numbers(text, r"Phase centre variation \(mm\) 1.56 GHz", 4) == pytest.approx(
         [0, 0, 20, 0], abs=0.02
     )
-    assert numbers(text, r"Group delay on boresight .*? 1.58 GHz", 1) == pytest.approx([2], abs=0.08)
+    assert numbers(text, r"Group delay Frequency .*? 1.58 GHz", 1) == pytest.approx([2], abs=0.08)
     # Crossed dipoles have an axial ratio of 1 / cos θ, which is 6.02 dB at an elevation of 30°.
     assert numbers(text, r"mean \(minimum to maximum\) .*? 30°", 4)[3] == pytest.approx(6.0)
 

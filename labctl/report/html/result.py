@@ -54,7 +54,7 @@ def result_page(
         closing=closing | ({"record": "Record"} if "record" in contents else {}),
         facts=summary.front_facts(result, cover),
         axes=axes_drawing if len(selectors.hertz) else None,
-        configuration=result.attrs.get("configuration", ""),
+        configuration=summary.subtitle(result, cover),
         tags=summary.tags(result),
         scope=summary.scope(result),
         trust=summary.sum_up_health(result),

@@ -38,8 +38,8 @@ def print_front_page(sheets: Sheets, result: xr.Dataset, cover: Cover, overview:
     room = WIDTH - 145 * bool(cover.logo)
     sheets.paragraph(f"ANTENNA REPORT · Report number {cover.number}", 9, room, color=ACCENT, weight="bold")
     sheets.paragraph(cover.title, 20, room, weight="bold")
-    if configuration := result.attrs.get("configuration"):
-        sheets.paragraph(str(configuration), 12, room, color=SOFT)
+    if configuration := summary.subtitle(result, cover):
+        sheets.paragraph(configuration, 12, room, color=SOFT)
     sheets.y = max(sheets.y, MARGIN + logo_height + 4)
     tags = summary.tags(result)
     tone = TONES["warn"] if any(is_loud for _, is_loud in tags) else SOFT

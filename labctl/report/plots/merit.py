@@ -90,7 +90,7 @@ def _series(variable: xr.DataArray, along: str) -> Iterator[tuple[str, FloatArra
         yield ", ".join(words), values[places]
 
 
-def figure_note(data: xr.Dataset, name: str, variable: str) -> str:
+def _subtitle(data: xr.Dataset, name: str, variable: str) -> str:
     """Return the words that qualify a figure, which is stored in ``variable``."""
     if name not in FIGURES:
         return "from the origin of the measurement" if name == "phase_centre" else ""
@@ -98,7 +98,7 @@ def figure_note(data: xr.Dataset, name: str, variable: str) -> str:
         return where
     note = FIGURES[name].note.format_map(defaultdict(float, recipe_of(data).get("figures", {})))
     other = data.variables[variable].attrs.get("relative_to")
-    return f"{note}, relative to the {other}" if other else note
+    return f"relative to the {other}" if other else note
 
 
 def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: bool = True) -> Chart | None:
@@ -163,7 +163,7 @@ def merit(data: xr.Dataset, name: str, channels: Sequence[Channel], *, bounds: b
     return dash_overlapping(
         Chart(
             quantity.name,
-            figure_note(data, name, str(variable.name)),
+            _subtitle(data, name, str(variable.name)),
             x_axis,
             quantity,
             lines,
