@@ -177,7 +177,13 @@ def scope(result: xr.Dataset) -> str:
 def gaps(result: xr.Dataset, *, of_beams: bool = True) -> dict[str, str]:
     """Return the names of the absent or incomplete variables, grouped by reason; perhaps without those of beams."""
     names: dict[str, dict[str, bool]] = {}
-    for entry in record(result, "withheld"):
+    withheld = record(result, "withheld")
+    variables = {entry["variable"] for entry in withheld}
+    for entry in withheld:
+        # What follows from a figure is missing with it, and needs no mention of its own.
+        figure = re.sub(r"_(uncertainty|by_band|by_elevation)$", "", entry["variable"])
+        if figure != entry["variable"] and figure in variables:
+            continue
         name = re.sub(r"^subset_|_(se|mm)(?=$|_)", "", entry["variable"])
         if name.endswith("_bound") or (not of_beams and name.removesuffix("_uncertainty") in _OF_BEAMS):
             continue

@@ -29,7 +29,7 @@ function fitTables() {
     const [head, ...rows] = holder.querySelectorAll("tr");
     for (const cell of rows.flatMap((row) => [...row.cells])) {
       cell.dataset.head = head.cells[cell.cellIndex]?.textContent ?? "";
-      cell.classList.toggle("long", cell.textContent.length > 16);
+      cell.classList.toggle("long", cell.textContent.length > 14);
     }
     holder.classList.add("stacked");
   }
