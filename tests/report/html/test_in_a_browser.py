@@ -75,7 +75,7 @@ def test_a_circular_antenna_gets_its_axial_ratio_both_hands_and_a_map_against_fr
     assert "2 GHz −4.26" in " ".join(page.inner_text("#gains table").split())
     picture = page.locator("#spectrum image").first
     box = picture.bounding_box()
-    picture.hover(position={"x": box["width"] / 2, "y": box["height"] / 5}, force=True)
+    picture.hover(position={"x": box["width"] / 2, "y": 4}, force=True)
     assert page.locator("output:visible").text_content() == "−4.26 dBi near 0° at 2000 MHz"
 
 
@@ -120,7 +120,8 @@ def test_each_control_redraws_what_depends_on_it_and_names_appear_as_typed(repor
 
 
 def test_a_map_shows_the_solvers_gain_in_the_right_place_and_colour(report):
-    page = report(reference("skewed").isel(frequency=[1], sweep_frequency=[30]))
+    data = reference("skewed").isel(frequency=[1], sweep_frequency=[30])
+    page = report(labctl.process(data, {"report": {"sections": "beamformers"}}))
     arrays = expected("skewed")
     true = 10 * np.log10(arrays["max_gain"][1, arrays["theta"] <= 90])
     disc = page.locator("#beams image").first
