@@ -18,6 +18,8 @@ from labctl.physics.range.drift import LONGEST_BRIDGE, DriftCurve, unwatched_dri
 # No revisit repeats better than this, however low the noise.
 _MIN_ERROR = 1e-4
 _UNKNOWN_ERROR = 1.0
+# With this many degrees of freedom, a complex scatter is known to a third.
+_MIN_FREEDOM = 2.0
 
 Visit = dict[tuple[float, ...], Sample]
 
@@ -74,8 +76,6 @@ class PathDrift:
     def __init__(self, raw: RawSweeps) -> None:
         self._switched = raw.range_parameters.switched_probe
         self._tolerance = complex_share_of_db(raw.range_parameters.tolerances.drift)
-        has_switch = any(state.routes for block in raw.blocks for state in block.states)
-        self._contact = has_switch * complex_share_of_db(raw.range_parameters.tolerances.switch_repeatability)
         paths: dict[tuple[int, int], dict[_Signal, list[Visit]]] = defaultdict(lambda: defaultdict(list))
         revisits = [*raw.measured(Purpose.EARLIER_DRIFT_CHECK), *raw.measured(Purpose.DRIFT_CHECK)]
         for measured in revisits:
@@ -84,6 +84,12 @@ class PathDrift:
                 signal = _Signal(block.origin or str(block.step), block.hookup, block.stimulus, channel)
                 paths[self._path(cable, channel)][signal].append(visit)
         self._noises = _noises(revisits)
+        has_switch = any(state.routes for block in raw.blocks for state in block.states)
+        self._contact = has_switch * complex_share_of_db(raw.range_parameters.tolerances.switch_repeatability)
+        # Only a drift check that goes through several states closes the switch anew at each direction.
+        if all(len(measured.block.states) > 1 for measured in revisits):
+            every = [visits for series in paths.values() for visits in series.values()]
+            self._contact = min(self._contact, _scatter_between_directions(every))
         self._centre = fmean([fmean(stimulus.frequencies) for stimulus in self._noises] or [1.0])
         # Only cable 1 calibrates the probe's second channel, so all paths must refer to one moment.
         self._origin = np.array([min((measured.points[0].start for measured in revisits), default=0.0)])
@@ -140,7 +146,7 @@ class PathDrift:
 
     def _changes(self, series: int, visits: list[Visit], stimulus: Stimulus) -> Iterator[_Change]:
         frequencies = np.array(stimulus.frequencies)
-        values = np.array([[visit[pose].mean for pose in visits[0]] for visit in visits])
+        values = _readings(visits)
         overlap = np.sum(values * values[0].conj(), axis=1)
         if len(visits) < 2 or not overlap.all():
             return
@@ -158,6 +164,28 @@ class PathDrift:
             time = float(np.mean([sample.time for sample in visit.values()]))
             at_centre = level.real + 1j * level.imag * self._centre / frequencies.mean()
             yield _Change(time, series, at_centre, level_error, slope - 1j * level.imag, slope_error)
+
+
+def _readings(visits: list[Visit]) -> ComplexArray:
+    """Return ``[visit, direction, frequency]``."""
+    return np.array([[visit[pose].mean for pose in visits[0]] for visit in visits])
+
+
+def _scatter_between_directions(series: list[list[Visit]]) -> float:
+    """Return the rms share by which a reading strays from the others of its visit; infinity if too few show that.
+
+    Drift changes all the directions of a visit alike, so this is an upper bound on the scatter of a switch.
+    """
+    squares = freedom = 0.0
+    for values in map(_readings, series):
+        overlaps = np.sum(values[1:] * values[0].conj(), axis=-1)
+        strengths = np.sum(np.abs(values[0]) ** 2, axis=-1)
+        if strengths.all() and (common := overlaps.sum(axis=1, keepdims=True) / strengths.sum()).all():
+            weights = strengths / strengths.sum()
+            squares += float(np.sum(weights * np.abs(overlaps / strengths / common - 1) ** 2))
+            freedom += len(overlaps) * float(1 - weights @ weights)
+    # Each ratio has the scatter of two readings.
+    return float(np.sqrt(squares / freedom / 2)) if freedom >= _MIN_FREEDOM else np.inf
 
 
 def _noises(revisits: list[MeasuredBlock]) -> dict[Stimulus, float]:

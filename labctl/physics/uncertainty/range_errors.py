@@ -84,9 +84,10 @@ def pattern_spread(
         reads_low = (order > _SMALL_ORDER) & (order * finest > _SLOPES_READ_LOW)
         spread = np.maximum(spread, reads_low * typical_spread(np.pi / finest) / k**2)
     if np.ptp(grid.phi % 180) < SAME_ANGLE:
-        # One plane shows nothing of the size across it, where a row of elements may have all of its spread.
-        is_extended = (field.shape[1] > 1) | (peak > _SINGLE_ELEMENT_GAIN)
-        spread = np.maximum(spread, is_extended * assumed)
+        # One plane shows nothing of the size across it. That is half of an aperture's spread, and a row of ports may
+        # have all of its spread there.
+        across = 1.0 if field.shape[1] > 1 else (peak > _SINGLE_ELEMENT_GAIN) / 2
+        spread = np.maximum(spread, across * assumed)
     return np.asarray(np.interp(frequency, frequency[rows], np.minimum(spread, (radius or np.inf) ** 2)))
 
 
