@@ -63,6 +63,7 @@ def reasons(result):
 def test_one_direction_in_both_polarisations_does_not_hide_the_beam_of_a_cut_in_one(tmp_path):
     array = {
         "ports": 1,
+        "radius": "150 mm",
         "simulated_as": {"kind": "array", "elements": 4, "steer": 20, "frequency": "2.4 GHz"},
     }
     result = run(tmp_path, array, [pattern(span(-60, 60, 10), polarisation="horizontal"), pattern(0)])

@@ -38,6 +38,8 @@ _BEAM_TAPER = 1 / 8
 _SINGLE_ELEMENT_GAIN = 10.0
 # Radians of the rms order in one step. The highest orders are then at about two samples a cycle.
 _SLOPES_READ_LOW = 0.5
+# At two samples a cycle, the true slope exceeds the difference between the samples by this factor.
+_MOST_READ_LOW = np.pi / 2
 # A single element has an rms order below this, and no higher ones to hide.
 _SMALL_ORDER = 2.5
 # An antenna scatters about as much power as it receives. Half of that is taken to go back towards the source.
@@ -82,7 +84,8 @@ def pattern_spread(
         # Slopes that near the limit of the finest steps read too low, and the antenna may be as large as those allow.
         finest = np.radians(min(steps))
         reads_low = (order > _SMALL_ORDER) & (order * finest > _SLOPES_READ_LOW)
-        spread = np.maximum(spread, reads_low * typical_spread(np.pi / finest) / k**2)
+        largest = np.minimum(typical_spread(np.pi / finest) / k**2, _MOST_READ_LOW**2 * seen)
+        spread = np.maximum(spread, reads_low * largest)
     if np.ptp(grid.phi % 180) < SAME_ANGLE:
         # One plane shows nothing of the size across it. That is half of an aperture's spread, and a row of ports may
         # have all of its spread there.
