@@ -70,7 +70,7 @@ def _method(result: xr.Dataset, setup: Mapping[str, Any]) -> Iterator[str]:
             yield f"Patterns were measured on {'an' if geometry[0] in 'ae' else 'a'} {positioner}."
         if "near_field" in corrections:
             in_part = any(c.name == "near field" and c.verdict != "pass" for c in checks(result))
-            which = "At some frequencies they" if in_part else "They"
+            which = "At some frequencies the patterns" if in_part else "The patterns"
             yield f"{which} are transformed to the far field by a spherical-wave expansion."
         if result["field_se"].attrs.get("scale") == "relative":
             yield "Their level is relative."
