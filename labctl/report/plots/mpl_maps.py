@@ -94,10 +94,11 @@ def _draw_surface(drawing: Map, ax: Any, colours: ScalarMappable, style: Mapping
     surface = ax.plot_surface(*points, rcount=91, ccount=121, **paint)
     # Faint edges show the shape where the colour is even.
     surface.set(edgecolor=style.get("edgecolor", (0, 0, 0, 0.18)), linewidth=style.get("linewidth", 0.15))
-    # The box is a cube round the surface and the origin.
+    # The box is a cube round the surface and the origin. A pattern that is weak on a shared scale stays small in it.
     corners = np.nan_to_num(points).reshape(3, -1)
     low, high = corners.min(axis=1, initial=0), corners.max(axis=1, initial=0)
-    x, y, z = ((low + high) / 2)[:, None] + (np.max(high - low) / 2 or 1) * np.array([-1, 1])
+    half = np.max(high - low) / 2 / (np.nan_to_num(radius).max() or 1)
+    x, y, z = ((low + high) / 2)[:, None] + (half or 1) * np.array([-1, 1])
     ax.set(xlim=x, ylim=y, zlim=z, xticks=[], yticks=[], zticks=[])
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), "xyz", strict=True):
         axis.set_label_text(name)
