@@ -81,6 +81,11 @@ def in_decibels(amplitude: float) -> str:
     return f"{amplitude_db(amplitude):z.0f} dB"
 
 
+def in_per_cent(share: float) -> str:
+    """Format an upper bound on a share, for example as ``up to 0.3 %``."""
+    return "less than 0.01 %" if share < 1e-4 else f"up to {float(f'{100 * share:.2g}'):g} %"
+
+
 def either_pair(pairs: Iterable[tuple[int, int]]) -> str:
     """Format pairs of ports, for example as ``ports 1 and 2, or ports 3 and 4``."""
     return ", or ".join(f"ports {first} and {second}" for first, second in pairs)

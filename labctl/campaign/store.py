@@ -238,15 +238,15 @@ class StoredRun:
         known = [event.detail.get("equipment", {}) for event in self.events("started")]
         return {name: identity for names in reversed(known) for name, identity in names.items()}
 
-    def notes(self) -> list[str]:
+    def notes(self, *, only_users: bool = False) -> list[str]:
+        """Return the notes of the procedure and of the run, perhaps without labctl's own."""
         written = [
             planned_step.written["note"]
             for planned_step in self.planned_steps()
             if planned_step.kind == "note"
         ]
-        return [
-            valid_text(text) for text in (*written, *(event.detail["text"] for event in self.events("note")))
-        ]
+        events = [event for event in self.events("note") if event.detail.get("by_user") or not only_users]
+        return [valid_text(text) for text in (*written, *(event.detail["text"] for event in events))]
 
     def open_failures(self) -> list[Event]:
         """Return the failed health checks whose points have not been set aside."""

@@ -13,7 +13,7 @@ from labctl.report.quantities import capitalised
 
 _MAX_FILES = 20
 # A note or a reason is one text: what was found, and then perhaps what to do. That begins with a verb and names a
-# setting, which a user's own note seldom does.
+# setting.
 _ADVICE = re.compile(
     r"(?<=\.) (Add|Choose|Declare|Give|Leave|Measure|Otherwise,|Process|Raise|Scan|Set|Use|(If|To) [^.]*?, "
     r"(add|give|measure|process|scan|set|use)) (?=.*('\S.*'|\d°|\d \w?Hz|dB|sphere|polarisation)).*",
@@ -32,6 +32,12 @@ class Facts:
 
 def without_advice(text: str) -> str:
     return _ADVICE.sub("", text)
+
+
+def _notes(result: xr.Dataset) -> dict[str, str]:
+    """Return each note, and the part of it that is no advice. A user's own note stays whole."""
+    own = record(result, "user_notes")
+    return {note: note if note in own else without_advice(note) for note in map(str, record(result, "notes"))}
 
 
 def record_tables(result: xr.Dataset, contents: Contents) -> list[Facts]:
@@ -54,7 +60,7 @@ def record_tables(result: xr.Dataset, contents: Contents) -> list[Facts]:
             "Corrections applied",
             [("None, beyond calibration.",)] if has_none else corrections,
         ),
-        Facts("notes", "Notes", [(without_advice(str(note)),) for note in record(result, "notes")]),
+        Facts("notes", "Notes", [(shown,) for shown in _notes(result).values()]),
         Facts(
             "gaps", "What is left out, and why", [(names, without_advice(why)) for why, names in gaps.items()]
         ),
@@ -69,7 +75,8 @@ def advice_table(result: xr.Dataset) -> list[Facts]:
     rows = [
         (capitalised(c.name), f"{c.finding} {c.advice}") for c in found if c.advice and c.verdict != "pass"
     ]
-    texts = [("Note", str(note)) for note in record(result, "notes")]
-    texts += [(capitalised(names), why) for why, names in summary.gaps(result).items()]
-    rows += [(name, text) for name, text in texts if without_advice(text) != text]
+    rows += [("Note", note) for note, shown in _notes(result).items() if shown != note]
+    rows += [
+        (capitalised(names), why) for why, names in summary.gaps(result).items() if without_advice(why) != why
+    ]
     return [Facts("advice", "Advice", rows)] if rows else []

@@ -13,6 +13,7 @@ from labctl.cli.main import app
 from labctl.formats.netcdf import save
 from labctl.report.record import without_advice
 from tests.analysis.antennas import short_dipoles
+from tests.dry_runs import dry_run
 from tests.report.pages import array, embedded, router, words, written
 
 LIMITS = [
@@ -123,6 +124,15 @@ def test_advice_is_only_in_the_operators_section(tmp_path):
 )
 def test_a_users_own_note_stays_whole(note):
     assert without_advice(note) == note
+
+
+def test_a_note_that_a_user_gave_to_a_run_is_never_taken_for_advice(tmp_path):
+    first, later = "Radome on. Use a 10 dB pad.", "Cable moved. Set aside the 2 GHz cut."
+    dry_run(tmp_path, [{"s_parameters": {"frequencies": [1e9, 1.1e9]}}], note=first)
+    labctl.add_note(tmp_path / "run", later)
+    for_all = words(written(labctl.process(tmp_path / "run"), tmp_path).split('<details id="operator"')[0])
+    assert first in for_all
+    assert later in for_all
 
 
 def test_a_result_of_an_earlier_release_has_its_limits_distance_and_reference_antenna(tmp_path):

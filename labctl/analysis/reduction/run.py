@@ -124,6 +124,8 @@ def reduce_run(
         notes = store.notes()
         found = dict.fromkeys(note for result in results for note in result.notes if note not in notes)
         add_to_record(data, "notes", [*notes, *found])
+        if by_user := store.notes(only_users=True):
+            add_to_record(data, "user_notes", by_user)
         if chosen.state and not all(raw.planned_steps[step].states for step in chosen.steps):
             add_to_record(data, "notes", [_SHARED_S_PARAMETERS])
         if near_field and (raw.range_parameters.plane_wave or "near_field" not in context.corrections):

@@ -68,4 +68,4 @@ def store_note(path: Path, text: str) -> None:
         file_lock(path / ".lock", f"{path} is being measured, or is not yours to write. Add the note later."),
         Store(path) as store,
     ):
-        store.add_event(time.time(), "note", text=text)
+        store.add_event(time.time(), "note", text=text, by_user=True)

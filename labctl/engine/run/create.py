@@ -48,7 +48,7 @@ def create_run(folder: Path, request: RunRequest) -> SimulatedAntennas:
             ]
             store.add_files(survey.copies(None if planning.loaded.script else wanted))
         for text in notes:
-            store.add_event(about["began"], "note", text=text)
+            store.add_event(about["began"], "note", text=text, by_user=text == request.note)
     return antennas
 
 

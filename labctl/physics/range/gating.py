@@ -187,7 +187,7 @@ def choose_gate(
     ringing = ~outside & (since > max(_PROMPT_SECONDS, 2 / span))
     above_noise = np.maximum(power - 2 * np.median(power), 0)
     hidden = _humps(smooth[ringing & (since < 2 * _LATE_SECONDS)] + _FAINTEST) * power.sum()
-    overdue = above_noise * (outside & ((delays > longest_echo + 1 / span) | (delays < 0)))
+    overdue = above_noise * (outside & (smooth > noise) & ((delays > longest_echo + 1 / span) | (delays < 0)))
     return Gate(
         filter=(np.eye(len(frequencies))[wanted] - estimator) * trend[wanted, None] / trend,
         direct=float(direct),

@@ -54,6 +54,14 @@ def test_the_echo_goes_and_every_direct_wave_stays(ports):
     assert direct_wave_check(found) is None
 
 
+@pytest.mark.parametrize("late", [0, 0.03])
+def test_an_echo_that_is_too_late_is_told_from_noise(late):
+    true = port()[:, :, None]
+    noise = 0.02 * np.random.default_rng(0).normal(size=(*true.shape, 2)) @ [1, 1j]
+    found = gating.gate(true * (1 + late * delayed(60)[:, None, None]) + noise, F, WANTED, None, 40e-9)
+    assert np.sqrt(max(gate.overdue for gate in found.gates)) == pytest.approx(late, abs=0.005)
+
+
 def test_waves_in_a_long_cable_are_not_taken_for_echoes_of_the_open_circuit_pattern():
     s = np.zeros((len(F), 2, 2), dtype=complex)
     s[:, 1, 1] = 0.4 * delayed(20)

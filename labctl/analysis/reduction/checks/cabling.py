@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from labctl.analysis.diagnostics import in_per_cent
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.port_fields import port_mixing
@@ -15,7 +16,7 @@ from labctl.analysis.setup_check import SetupCheck
 from labctl.arrays import ComplexArray
 from labctl.campaign.plan.purposes import Purpose
 from labctl.dataset import Check
-from labctl.decibels import amplitude_db
+from labctl.decibels import amplitude, amplitude_db
 from labctl.hookups import Hookup
 from labctl.physics.ratios import noise_margin
 
@@ -161,7 +162,9 @@ def _overlap(context: CalibrationContext, before: MeasuredBlock, after: Measured
     floor = 2 * noise / after.block.sweeps * noise_margin(change.size, change.size)
     signal = rms(np.array(list(overlap.fields.values())))
     level_db = amplitude_db(np.sqrt(max(rms(change) ** 2 - floor, 0)), signal)
-    finding = f"Ports measured in two hook-ups differ by {level_db:.0f} dB of the signal."
+    finding = (
+        f"Ports measured in two cabling set-ups differ by {in_per_cent(amplitude(level_db))} of the signal."
+    )
     if level_db <= _OVERLAP_DB:
         return SetupCheck(Check(name, "pass", finding))
     if s is not None and (suspect := _open_port(overlap, change, s)):

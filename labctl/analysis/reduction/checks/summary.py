@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from labctl.analysis.diagnostics import graded
+from labctl.analysis.diagnostics import graded, in_per_cent
 from labctl.analysis.health.consistency import POLES
 from labctl.analysis.reduction.budget import Budget
 from labctl.analysis.reduction.checks.premises import premise_checks
@@ -70,23 +70,19 @@ def pattern_checks(
         yield Check("corrections", "warn", finding, advice)
 
 
-def _at_most(share: float) -> str:
-    return "less than 0.01 %" if share < 1e-4 else f"up to {float(f'{100 * share:.2g}'):g} %"
-
-
 def _drift(pattern: CalibratedPattern, budget: Budget) -> Check:
     changes, tracked = budget.drift.values(), "drift" in pattern.applied
     seconds = max((change.unwatched_seconds for change in changes), default=0.0)
     seen = [change for change in changes if change.moved is not None]
     check = Check("drift", "not checked", "No direction has been revisited yet.")
     if seen:
-        moved = _at_most(max(change.moved or 0.0 for change in seen))
+        moved = in_per_cent(max(change.moved or 0.0 for change in seen))
         left = max(change.left(tracked=tracked) for change in seen)
         finding = (
             f"Since the calibration, the signal through the cables and the analyser has changed by {moved}."
         )
         if tracked:
-            finding += f" The drift correction leaves an error of {_at_most(left)}."
+            finding += f" The drift correction leaves an error of {in_per_cent(left)}."
             advice = "Calibrate afresh, and shorten 'revisit_every'."
         else:
             finding += " This is not corrected, and counts in the uncertainty."
