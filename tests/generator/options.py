@@ -660,3 +660,18 @@ def exported_sweeps(case):
     is_scan = case.chose("grid") in ("sphere", "four circles") and case.chose("range") == "direct"
     if "sampling" not in patterns[0] and len(case.configurations) == 1:
         case.chance("exported sweeps", 0.5 if is_scan or case.applies("gating") else 0.05)
+
+
+@option
+def survey(case):
+    """The chamber is surveyed first. That takes far longer than any run, so it is rare."""
+    patterns = case.of_kind("pattern")
+    quick = case.chose("analyser") not in _SMALL_ANALYSERS and case.chose("positioner") != "manual"
+    plain = not (case.mistake or case.chose("exported sweeps") or "faults" in case.station["simulation"])
+    if not (patterns and quick and plain and case.has_reference and len(case.bands) == 1):
+        return
+    is_sphere = case.chose("grid") == "sphere" and len(patterns) == 1 and _is_complete(case)
+    if case.radius < case.wavelength and case.chance("survey", 0.15 if is_sphere else 0.01):
+        # No gate could remove an echo this early, and the station does not declare it.
+        echo = {"level": -28, "delay": 3e-9, "azimuth": case.between("early echo", 40, 140), "elevation": 5}
+        case.station["simulation"]["echoes"] = [echo]

@@ -3,6 +3,7 @@
 import sys
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -95,9 +96,27 @@ def _run(folder, name, out, calibration=None, interrupt_after=None):
     return plan, labctl.resume(out)
 
 
+def _survey(case, folder):
+    options = {
+        "station": folder / "station.yaml",
+        "radius": case.radius + case.wavelength / 5,
+        "stepped": True,
+    }
+    try:
+        labctl.plan_survey(folder / "procedure.yaml", **options)
+    except labctl.InputError as error:
+        raise Refused(str(error).replace(f"{folder}/", "")) from error
+    labctl.survey(folder / "procedure.yaml", out=case.station["survey"], **options)
+
+
 def run(case, folder):
     """Run a case in a folder, and return the plan's warnings and every result."""
+    if case.chose("survey"):
+        # The parts of a case that are run alone keep this key, and so share the survey.
+        case.station.setdefault("survey", str(folder.resolve() / "survey"))
     write_files(case, folder)
+    if case.chose("survey") and not Path(case.station["survey"]).exists():
+        _survey(case, folder)
     earlier = folder / "earlier" if case.earlier_steps else None
     with _without_reports():
         if earlier:
