@@ -166,7 +166,11 @@ _ONE_OR_TABLE = WithJsonSchema({"type": ["number", "string", "object"]})
 Complex = Annotated[complex, PlainValidator(parse_complex), _WRITE, _ONE]
 Fraction = Annotated[float, BeforeValidator(_fraction), _ONE]
 File = Annotated[str, AfterValidator(_resolve)]
-SurveyFolder = Annotated[File, AfterValidator(lambda name: FileName(survey_file(name)))]
+SurveyFolder = Annotated[
+    File,
+    BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name),
+    AfterValidator(lambda name: FileName(survey_file(name))),
+]
 ComplexOrTable = Annotated[Any, _or_table(parse_complex), _WRITE, _ONE_OR_TABLE]
 KelvinOrTable = Annotated[Any, _or_table(_positive_quantity("temperature")), _WRITE, _ONE_OR_TABLE]
 OhmsOrTable = Annotated[Any, _or_table(_positive_quantity("resistance")), _WRITE, _ONE_OR_TABLE]

@@ -92,7 +92,9 @@ class Budget:
 
         support, share = self._context.raw.range_parameters.tolerances.support, 1.0
         if support == Tolerances().support:
-            seen = np.linalg.norm(_excess(removal.misfit, removal.scatter)) / np.linalg.norm(removal.level)
+            seen = np.linalg.norm(
+                _excess(removal.misfit, np.maximum(removal.scatter, removal.noise))
+            ) / np.linalg.norm(removal.level)
             share = min(float(_SUPPORT_OVER_MISFIT * seen / amplitude(support)), 1.0)
         for source, term, size in entries:
             if source not in REPLACED_SOURCES:
