@@ -48,7 +48,7 @@ def survey_command(
     wire_log: WireLog = None,
     as_json: Json = False,
 ) -> None:
-    """Survey the chamber once, so that later runs can remove its echoes.
+    """Survey the chamber, so that later runs can remove its echoes.
 
     'labctl resume' finishes an interrupted survey, and 'labctl run --survey' uses a finished one.
 

@@ -196,7 +196,12 @@ ELEVATION = {"elevation": {"controller": "table", "channel": "Y", "limits": [-90
         ),
         (FIXED | {"corrections": {"polarisation": True}}, [CIRCLE], {}, "needs a probe that turns"),
         (FIXED, [CIRCLE], {"limits": [{"axial_ratio": 3}]}, "'axial_ratio' needs both polarisations"),
-        (FIXED, [CIRCLE], {"receiver": {"t_min": 37, "r_n": 3, "gamma_opt": "first-mode"}}, "needs both"),
+        (
+            FIXED,
+            [CIRCLE],
+            {"receiver": {"t_min": 37, "r_n": 3, "gamma_opt": "first-mode"}, "limits": [{"ixr": 10}]},
+            "needs both",
+        ),
         (FIXED, [CIRCLE | {"polarisation": "vertical"}], {}, "is fixed, so it measures only the horizontal"),
         (FIXED, [CIRCLE | {"sampling": "band-limited"}], {}, "needs both polarisations"),
         (BY_HAND, [CIRCLE | {"polarisation": "vertical"}], {"limits": [{"efficiency": 0.5}]}, "needs both"),

@@ -34,6 +34,8 @@ _ABOVE_NOISE = 3.0
 _NOISE_DELAYS = 25
 # If the sweep resolves fewer delays than this, waves may fill half of them, and the noise is the lowest of those means.
 _MANY_RESOLVED = 60
+# The means that are noise lie within this factor of the lowest, and are at least this share of them all.
+_LEVEL_NOISE, _LEAST_SHARE_OF_NOISE = 4.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -155,9 +157,13 @@ def choose_gate(
 
     # White noise is the same as a little power at every delay, and the profile may hold it in either form.
     spread = white * step / unambiguous
-    means = np.convolve(power, np.full(_NOISE_DELAYS, 1 / _NOISE_DELAYS), "valid")
-    floor = spread + float(np.quantile(means, 0.5 if period * span >= _MANY_RESOLVED else 0))
+    means = spread + np.convolve(power, np.full(_NOISE_DELAYS, 1 / _NOISE_DELAYS), "valid")
+    floor = float(np.quantile(means, 0.5 if period * span >= _MANY_RESOLVED else 0))
+    # Noise is level. A profile that falls far below its median is the antenna's own ringing.
+    level = means < _LEVEL_NOISE * means.min()
+    floor = floor if level.mean() > 0.5 else float(means.min())
     is_noisy = floor * unambiguous / step > _FAINTEST * power.sum() and len(delays) > 2 * _NOISE_DELAYS
+    is_noisy &= bool(level.mean() > _LEAST_SHARE_OF_NOISE)
     kernel = np.hanning(9)[1:-1]
     smooth = np.convolve(power + spread * is_noisy, kernel, "same") / power.sum()
     noise = is_noisy * _ABOVE_NOISE * floor * kernel.sum() / power.sum()

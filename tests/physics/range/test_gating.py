@@ -39,6 +39,11 @@ def test_an_antenna_that_rings_is_left_alone_where_there_is_no_echo():
     assert error_db.max() < -55
 
 
+@pytest.mark.parametrize("ringing", [8e-9, 15e-9])
+def test_long_ringing_is_not_taken_for_noise(ringing):
+    assert gated(ringing)[1].max() < -55
+
+
 def test_an_echo_inside_the_ringing_is_put_in_doubt():
     clear, _ = gated(1e-9, 14e-9)
     hidden, _ = gated(6e-9, 8e-9)
