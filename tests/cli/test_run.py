@@ -16,6 +16,7 @@ def at(tmp_path, vna, positioner):
     return write_station(tmp_path, vna={"address": vna}, controllers={"positioner": {"address": positioner}})
 
 
+@pytest.mark.slow
 def test_a_built_in_procedure_runs_in_an_empty_folder_with_no_question_asked(cli, tmp_path):
     done = cli("run", "principal-planes", "--json", stdin=subprocess.DEVNULL)
     summary = json.loads(done.stdout)

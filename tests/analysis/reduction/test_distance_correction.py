@@ -109,6 +109,7 @@ def test_a_frequency_that_the_probes_pattern_lacks_is_refused_before_anything_mo
         run(tmp_path, [scan()], probe={"pattern": probe})
 
 
+@pytest.mark.slow
 def test_a_lopsided_and_impure_probe_is_corrected_once_and_at_its_true_attitudes(tmp_path):
     probe = write_pattern(tmp_path / "probe.csv", LOPSIDED_PROBE, [0.5e9], step=15)
     changes = {"reference": {"cross_polar": "-80 dB"}, "corrections": {"polarisation": True}}

@@ -165,6 +165,7 @@ def test_an_error_term_of_the_wrong_shape_is_refused():
 
 
 @pytest.mark.parametrize("station", ["default", "harsh"])
+@pytest.mark.slow
 def test_a_dry_run_is_as_good_as_it_says_and_passes_its_checks(tmp_path, station):
     result = dry_run(tmp_path, [S_PARAMETERS, sphere(30)], station)
     errors = np.abs(field_errors(result.field_mm.values, true_fields(result)))

@@ -74,6 +74,7 @@ def test_negative_theta_is_the_other_half_of_the_cut(tmp_path):
     assert pattern_error(result) < -45
 
 
+@pytest.mark.slow
 def test_a_continuous_scan_is_right_on_time_and_wrong_with_naive_timing(tmp_path, monkeypatch):
     result = dry_run(tmp_path, [sphere(**FEW_CIRCLES)], "switched")
     assert pattern_error(result) < -45

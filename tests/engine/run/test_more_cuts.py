@@ -76,6 +76,7 @@ def test_an_antenna_inside_its_radius_gets_no_more_cuts(tmp_path):
     assert verdicts(result)["accuracy"] == "pass"
 
 
+@pytest.mark.slow
 def test_cuts_are_added_before_the_next_step_when_the_orders_show_the_need_despite_two_stops(
     tmp_path, monkeypatch
 ):
@@ -103,6 +104,7 @@ def test_cuts_are_added_before_the_next_step_when_the_orders_show_the_need_despi
     assert abs(result.field_se.sel(theta=[75]) - every.field_se).max() < 0.01 * abs(result.field_se).max()
 
 
+@pytest.mark.slow
 def test_a_scripted_run_resumes_on_its_stored_cuts_where_the_planner_would_now_choose_others(
     tmp_path, monkeypatch
 ):
