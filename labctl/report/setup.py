@@ -73,7 +73,7 @@ def _method(result: xr.Dataset, setup: Mapping[str, Any]) -> Iterator[str]:
             which = "At some frequencies the patterns" if in_part else "The patterns"
             yield f"{which} are transformed to the far field by a spherical-wave expansion."
         if result["field_se"].attrs.get("scale") == "relative":
-            yield "Their level is relative."
+            yield "The level of the patterns is relative."
         elif "station" in result.attrs:
             yield "Gain is by comparison with the reference antenna (gain transfer)."
     if "antenna_gain" in result and (method := result["antenna_gain"].attrs.get("method")):

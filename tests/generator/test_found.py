@@ -6,6 +6,7 @@ import pytest
 from tests.generator.antennas import Antenna, Sources, X, Y, Z
 from tests.generator.case import Case, Configuration, span
 from tests.generator.judge import judge
+from tests.generator.options import draw
 
 SURVEYED = dict.fromkeys(["reflectivity", "support", "probe_cross_polar", "leakage"], -60)
 STATION = {
@@ -66,3 +67,18 @@ def test_the_uncertainty_of_a_cut_covers_the_distance_of_ports_in_a_row_across_i
     verdict = judge(case, tmp_path)
     assert verdict.compared
     assert verdict.faults == verdict.excused == []
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(101, id="a cut in one polarisation through the pole"),
+        pytest.param(111, id="a circular antenna with a wider cut in one polarisation"),
+        pytest.param(115, id="the delay from a reference antenna that stands forward"),
+        pytest.param(150, id="a phase centre too far off for the steps"),
+    ],
+)
+def test_the_figures_of_an_antenna_in_service_are_right(seed, tmp_path):
+    verdict = judge(draw(seed), tmp_path)
+    assert verdict.compared
+    assert verdict.faults == []

@@ -21,7 +21,7 @@ from labctl.campaign.plan.range_parameters import RangeParameters
 from labctl.campaign.plan.stored_pattern import StoredPattern
 from labctl.campaign.plan.transformable import transformation_obstacle
 from labctl.dataset import Check
-from labctl.physics.waves.far_field import RangeModel
+from labctl.physics.waves.far_field import RangeModel, wavenumber
 from labctl.physics.waves.obstacles import UNFINISHED
 from labctl.physics.waves.probe_scan import ProbeAttitude
 
@@ -129,6 +129,9 @@ class DistanceCorrection:
         if self._centring is not None:
             left = ~far_field.applied if far_field else slice(None)
             field[left] *= self._centring[rows][left, None, None, None, None]
+        elif ahead := self._range.reference.phase_centre:
+            # The reference antenna's signal came early by its place, which is no delay of the antenna under test.
+            field *= np.exp(1j * wavenumber(frequency) * ahead)[:, None, None, None, None]
         return field, far_field
 
     def conclude(self, records: Sequence[FarField | None]) -> DistanceRecord:

@@ -24,8 +24,9 @@ _UNCALIBRATED = "With no reference antenna, the phase includes the delay of the 
 
 
 def is_relative_delay(data: SingleEnded, recipe: Recipe) -> bool:
-    """Return whether the delay is that beyond the reference antenna's, as a run's is unless that is given."""
-    return "station_file" in data.attrs and recipe.reference_group_delay is None
+    """Return whether the delay is that beyond the reference antenna's, which the recipe does not give."""
+    by_gain_transfer = "station_file" in data.attrs or "reference_sweep" in data.arrays
+    return by_gain_transfer and recipe.reference_group_delay is None
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,10 @@ class GroupDelay:
         )
         if not (is_known := np.isfinite(gathered[names[0]])).any():
             return
+        if data.scale == "relative":
+            findings.notes.append(
+                "The patterns are not calibrated, so the group delay includes that of any cables and range."
+            )
         if is_relative:
             findings.notes.append(
                 "Group delay is relative to the reference antenna's, since the recipe gives no 'reference_group_delay'."

@@ -81,7 +81,8 @@ def pattern_references(
 def _samples(data: SingleEnded, stages: Sequence[ProcessingStage]) -> tuple[View, list[Values]]:
     """Return the best view, and what the stages make of a few frequencies that are spread over those which have it."""
     layouts = data.support.coverage.layouts
-    best = max(dict.fromkeys(layouts), key=lambda layout: (layout.main.has_both, layout.main.rank))
+    every = ((layout, view) for layout in dict.fromkeys(layouts) for view in (layout.main, *layout.views))
+    best, view = max(every, key=lambda pair: (pair[1].has_both, pair[1].rank))
     rows = np.array([row for row, layout in enumerate(layouts) if layout is best])
     samples = []
     # The pipeline reports a file that cannot be read.
@@ -94,7 +95,7 @@ def _samples(data: SingleEnded, stages: Sequence[ProcessingStage]) -> tuple[View
             for stage in stages:
                 chunk.values.update(stage.compute(chunk))
             samples.append({key: chunk.values[key] for key in chunk.values if key.startswith("fields_")})
-    return best.main, samples
+    return view, samples
 
 
 def _chosen(word: str | float | None, fitted: CoPolarisation, recipe: Recipe) -> CoPolarisation:

@@ -19,9 +19,17 @@ from labctl.physics.pattern.sphere import SAME_ANGLE
 
 # Without a mask, the fit takes the main beam down to 10 dB below its peak.
 _BEAM_FLOOR = 0.1
+# Radians. Where the phase turns by more than half a turn in a step, only a close fit shows that it was followed.
+_MAX_DEPARTURE, _MAX_DEPARTURE_IF_COARSE = 0.75 * np.pi, 0.2
 _NO_FIT = (
     "The directions above the mask are too few to fix it, or the co-polar phase turns too far among them."
 )
+
+
+def _may_have_wrapped(fitted: FloatArray, step: float) -> bool:
+    """Return whether a fit's centre and departure, in radians, may rest on whole turns between steps in degrees."""
+    is_coarse = np.linalg.norm(np.nan_to_num(fitted[:3])) * np.radians(step) > np.pi
+    return bool(fitted[3] > (_MAX_DEPARTURE_IF_COARSE if is_coarse else _MAX_DEPARTURE))
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,10 @@ class PhaseCentres:
                 inside = np.where(used, fields[row, n], 0).T.reshape(1, *grid.shape, 2)
                 k = 2 * np.pi * hertz / SPEED_OF_LIGHT
                 fit = WavefrontFit(towards[used], areas[used])
-                found[row, n, 0] = fit(co[row, n, used], k * start(inside, hertz)) / k
+                fitted = fit(co[row, n, used], k * start(inside, hertz))
+                if _may_have_wrapped(fitted, grid.theta_step):
+                    continue
+                found[row, n, 0] = fitted / k
                 spread = (
                     total.stray[row] * power.max()
                     + total.distortion[row] * np.average(power, weights=areas) / 2

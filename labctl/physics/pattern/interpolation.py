@@ -30,8 +30,11 @@ class Stencil:
         theta = np.degrees(np.arctan2(np.hypot(towards[:, 0], towards[:, 1]), towards[:, 2]))
         phi = np.degrees(np.arctan2(towards[:, 1], towards[:, 0]))
         known = np.isfinite(power).reshape(grid.shape)
-        # At a pole every φ is the same direction.
-        phi = np.where(on_axis(theta), grid.phi[known[np.where(theta < 90, 0, -1)].argmax(axis=-1)], phi)
+        # At a pole every φ is the same direction, but one polarisation alone differs with φ. So that of the direction
+        # before it is taken, if that was measured.
+        at_pole, before = known[np.where(theta < 90, 0, -1)], grid.phi_indices(np.roll(phi, 1))
+        is_there = (before >= 0) & at_pole[np.arange(len(phi)), before]
+        phi = np.where(on_axis(theta), grid.phi[np.where(is_there, before, at_pole.argmax(axis=-1))], phi)
         circle = Meridian.of(grid)
         along, down = _lagrange(circle.angles, theta, WIDEST_THETA_STEP)
         columns, across = _lagrange(grid.phi, phi, WIDEST_PHI_STEP)

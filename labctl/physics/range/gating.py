@@ -30,6 +30,8 @@ _LATE_SECONDS = 10e-9
 _MIN_HALF_WIDTH = 1.5e-9
 # A wave is lost in the noise below this many times the noise's power at the same delay.
 _ABOVE_NOISE = 3.0
+# Ringing goes on under the noise, so the gate stays open this many times as long as it can be seen.
+_BEYOND_NOISE = 1.5
 # The noise is the median of the profile's means over this many delays.
 _NOISE_DELAYS = 25
 # If the sweep resolves fewer delays than this, waves may fill half of them, and the noise is the lowest of those means.
@@ -86,7 +88,7 @@ def _delay_profile(covariance: ComplexArray, steering: ComplexArray) -> tuple[Fl
 
 
 def _valley(profile: FloatArray, first: int, noise: float) -> int:
-    """Return the index of the valley before the first echo, or where the ``noise`` begins, if that is sooner.
+    """Return the index of the valley before the first echo, or one well into the ``noise``, if that is sooner.
 
     The direct wave is at index 0, and the search starts at the index ``first``.
     """
@@ -94,7 +96,8 @@ def _valley(profile: FloatArray, first: int, noise: float) -> int:
     lowest = np.minimum.accumulate(profile)
     risen = np.flatnonzero((profile > _PROMINENCE * lowest) & (profile > _FAINTEST))
     valley = int(np.argmin(profile[: risen[0]])) if len(risen) else len(profile)
-    return first + int(np.flatnonzero(profile < noise).min(initial=valley))
+    lost = first + int(np.flatnonzero(profile < noise).min(initial=valley))
+    return min(first + valley, int(_BEYOND_NOISE * lost))
 
 
 def _humps(profile: FloatArray) -> float:
