@@ -74,6 +74,7 @@ def test_the_uncertainty_of_a_cut_covers_the_distance_of_ports_in_a_row_across_i
     [
         pytest.param(101, id="a cut in one polarisation through the pole"),
         pytest.param(111, id="a circular antenna with a wider cut in one polarisation"),
+        pytest.param(113, id="the hand of a mode in its null"),
         pytest.param(115, id="the delay from a reference antenna that stands forward"),
         pytest.param(150, id="a phase centre too far off for the steps"),
     ],

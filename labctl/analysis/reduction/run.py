@@ -135,6 +135,10 @@ def reduce_run(
                 else "'corrections' leaves it out"
             )
             add_to_record(data, "notes", [f"The recipe's 'near_field' is not applied, because {reason}."])
+        for key, given in (("gate", gate), ("near_field", near_field)):
+            if given and "survey" in effects:
+                note = f"The recipe's '{key}' is not applied where the survey takes its place."
+                add_to_record(data, "notes", [note])
         if configuration is None and (others := configurations(raw.planned_steps)[1:]):
             add_to_record(data, "notes", [f"The run also holds these configurations: {', '.join(others)}."])
         return data

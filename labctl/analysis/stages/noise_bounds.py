@@ -6,6 +6,7 @@ from labctl.analysis.diagnostics import Findings
 from labctl.analysis.pipeline import Chunk, Values
 from labctl.analysis.variables import VARIABLES
 from labctl.figure_bounds import noise_bounds
+from labctl.physics.pattern.co_polar import CIRCULAR
 
 # Half power is 29 % below the peak's amplitude. An error of more than a third of that can make a lobe or hide one,
 # so the width may then be any, whatever its first-order uncertainty says.
@@ -24,8 +25,10 @@ class NoiseBounds:
             null_error = chunk.values.get(f"null_error_{kind}", np.zeros((1, 1)))
             values |= noise_bounds(chunk.values, kind, null_error)
             if (hand := chunk.values.get(key := f"handedness_{kind}")) is not None:
-                is_hidden = values[f"axial_ratio_{kind}_bound"] != chunk.values[f"axial_ratio_{kind}"]
-                values[key] = np.where(is_hidden & (hand != 0), np.nan, hand)
+                least = values[f"axial_ratio_{kind}_bound"]
+                is_hidden = least != chunk.values[f"axial_ratio_{kind}"]
+                # A field that may as well be circular is not known to be linear.
+                values[key] = np.where(is_hidden & ((hand != 0) | (least < CIRCULAR)), np.nan, hand)
             if (width := chunk.values.get(key := f"beamwidth_{kind}_uncertainty")) is not None:
                 is_noise = null_error[..., None] > _HIDES_HALF_POWER
                 values[key] = np.where(is_noise, np.maximum(width, _ANY_WIDTH), width)

@@ -65,6 +65,8 @@ def test_a_run_loses_the_echo_and_needs_the_survey_no_more(surveys, tmp_path):
 def test_a_recipe_corrects_a_run_that_was_made_without_the_survey(surveys, tmp_path):
     before = dry_run(tmp_path, [SPHERE], chamber(tmp_path))
     after = labctl.process(tmp_path / "run", {"modes": "quad", "survey": surveys / "finished"})
+    both = {"survey": surveys / "finished", "near_field": {"distance": "3 m"}}
+    assert "'near_field' is not applied where the survey" in labctl.process(tmp_path / "run", both).notes
     assert pattern_error(before) > -26
     assert pattern_error(after) < -42
 
