@@ -12,11 +12,12 @@ from labctl.analysis.health import consistency
 from labctl.analysis.lasting_records import with_correction, with_records
 from labctl.analysis.near_field.checks import describe_transform, far_field_checks
 from labctl.analysis.near_field.errors import terms_after_transform
-from labctl.analysis.near_field.scan import FarField, FarFieldScan, frequency_chunks
+from labctl.analysis.near_field.scan import FarFieldScan, frequency_chunks
 from labctl.analysis.provenance import inherited_entries, stored_json
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reference_planes import origin
 from labctl.analysis.single_ended import SingleEnded
+from labctl.arrays import joined_records
 from labctl.config.model import errors_at_key
 from labctl.dataset import Check
 from labctl.formats.netcdf_stream import Array
@@ -52,7 +53,7 @@ def to_far_field(data: SingleEnded, settings: NearField, findings: Findings) -> 
     source = data.arrays["field_se"]
     needs_noise = bool(probe) or "error_additive" in data.arrays
     # This pass keeps only the small variables, so that memory does not grow with the number of frequencies.
-    far_field = FarField.joined(
+    far_field = joined_records(
         [
             scan.transform(data.frequency[rows], source.read(rows), noise=needs_noise)[1]
             for rows in frequency_chunks(source.shape)

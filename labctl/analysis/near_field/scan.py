@@ -1,7 +1,6 @@
 """Transforms a scan a few frequencies at a time, and records what was done at each."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.analysis.workspace import Workspace
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, joined_records
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.physics.pattern.views import View
 from labctl.physics.waves.far_field import (
     NearFieldTransform,
@@ -51,11 +50,6 @@ class FarField:
     radius_too_small: BoolArray
     valid: BoolArray
     """``[frequency, θ]``: where the result is the far field, unaffected by a missing cap."""
-
-    @classmethod
-    def joined(cls, parts: Sequence["FarField"]) -> "FarField":
-        """Return the records of consecutive ranges of frequencies as one."""
-        return joined_records(parts)
 
     @property
     def applied(self) -> BoolArray:

@@ -15,7 +15,7 @@ from labctl.analysis.near_field.scan import FarField, FarFieldScan
 from labctl.analysis.recipe.near_field import NearField
 from labctl.analysis.reduction.context import CalibrationContext
 from labctl.analysis.reduction.raw import RawSweeps
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, joined_records
 from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.range_parameters import RangeParameters
 from labctl.campaign.plan.stored_pattern import StoredPattern
@@ -142,7 +142,7 @@ class DistanceCorrection:
             finding = f"The patterns are not transformed to the far field, because {self._obstacle}."
             checks.append(Check("near field", "not checked", finding))
         if self._scan:
-            far_field = FarField.joined([record for record in records if record])
+            far_field = joined_records([record for record in records if record])
             applied, checks = far_field.applied, far_field_checks(far_field)
         elif not self._range.plane_wave:
             radius = np.full(count, self._planned_step.radius or np.nan)

@@ -27,7 +27,7 @@ from labctl.analysis.reduction.paths import Paths
 from labctl.analysis.reduction.port_fields import PoseFields, pose_fields
 from labctl.analysis.reduction.port_noise import PortNoise
 from labctl.analysis.workspace import ScratchArray, Workspace
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, joined_records
 from labctl.campaign.plan.blocks import PlannedStep
 from labctl.campaign.plan.purposes import Purpose
 from labctl.campaign.plan.transformable import survey_obstacle
@@ -246,7 +246,7 @@ def _without_room(
         return correction.correct(rows, field)
 
     gridded, records = _stored(workspace, planned_step, values_each, corrected, measured)
-    return gridded, records[0].joined(records)
+    return gridded, joined_records(records)
 
 
 def _stored(

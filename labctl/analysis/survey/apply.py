@@ -1,6 +1,6 @@
 """Taking a surveyed room out of a scan, for runs and archives alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from labctl.analysis.diagnostics import at_frequencies, graded, in_decibels
 from labctl.analysis.error_terms import Entry
 from labctl.analysis.survey.room import SurveyedRoom
-from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray, joined_records
+from labctl.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from labctl.corrections import CORRECTIONS
 from labctl.dataset import Check, Described
 from labctl.decibels import amplitude
@@ -79,11 +79,6 @@ class RoomRemoval:
     """``[frequency, θ]``: the rms factor from white noise on the readings to noise on the far field."""
     valid: BoolArray
     """``[frequency, θ]``: where the result is unaffected by a missing cap."""
-
-    @classmethod
-    def joined(cls, parts: Sequence["RoomRemoval"]) -> "RoomRemoval":
-        """Return the records of consecutive ranges of frequencies as one."""
-        return joined_records(parts)
 
     @property
     def applied(self) -> BoolArray:

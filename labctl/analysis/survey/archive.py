@@ -19,7 +19,7 @@ from labctl.analysis.survey.apply import REPLACED_SOURCES, RoomRemoval, remove_r
 from labctl.analysis.survey.room import SurveyedRoom
 from labctl.analysis.survey.stored import Survey
 from labctl.analysis.workspace import Workspace
-from labctl.arrays import ComplexArray, FloatArray
+from labctl.arrays import ComplexArray, FloatArray, joined_records
 from labctl.config.model import errors_at_key
 from labctl.config.tolerances import Tolerances
 from labctl.corrections import CORRECTIONS
@@ -77,7 +77,7 @@ def without_room(data: SingleEnded, recipe: Recipe, findings: Findings, workspac
         )
         return part
 
-    removal = RoomRemoval.joined(workspace.map(solve, source.shape[0], _COPIES * prod(source.shape[1:])))
+    removal = joined_records(workspace.map(solve, source.shape[0], _COPIES * prod(source.shape[1:])))
     if not removal.applied.any():
         obstacle = removal.obstacle[0]
         where = at_frequencies(data.frequency, removal.obstacle == obstacle)
