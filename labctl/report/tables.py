@@ -1,13 +1,11 @@
-"""A result's headline figures, as text for cards and tables."""
+"""A result's figures as the text of cells, and the cards and tables of its sweep."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from labctl.arrays import FloatArray
 from labctl.dataset import recipe_of
 from labctl.figure_bounds import known_interval, loss_interval, power_interval, uncertainty_interval
 from labctl.figure_model import Figure, Owner, Shown
@@ -15,12 +13,10 @@ from labctl.figures import DB, DBI, FIGURES, figures_shown
 from labctl.physics.pattern.co_polar import CIRCULAR
 from labctl.physics.pattern.figures import CUTS
 from labctl.report.channels import Channel, any_rotates, bands_along
-from labctl.report.directions import grid_of, layout_at, only_direction, peak_name
+from labctl.report.directions import only_direction, peak_name
 from labctl.report.plots.merit import cuts_to_show, peak_deviation
 from labctl.report.plots.pattern import total_power
-from labctl.report.plots.sky import Selection, described
 from labctl.report.quantities import (
-    MAPS,
     MERITS,
     MISSING,
     RELATIVE,
@@ -34,9 +30,6 @@ from labctl.units import format_frequency
 
 DECIBELS = Quantity("", DB)
 _MAX_MATCHED_BANDS = 12
-_MAX_CARDS = 4
-# Below this, an antenna has no front, and its front-to-back ratio is no headline.
-_MIN_FRONT_TO_BACK = 2.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +115,7 @@ def _band(data: xr.Dataset, channel: Channel) -> str:
     return "\n".join(texts + [f"and {len(bands) - len(widest)} narrower"] * (len(bands) > len(widest)))
 
 
-def _min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
+def min_isolation(data: xr.Dataset, channels: Sequence[Channel]) -> str:
     """Return the strongest coupling from any of these to any other, as a loss."""
     name, columns = channels[0].variable("s"), [channel.index for channel in channels]
     sizes = np.abs(data[name].values[:, :, columns])
@@ -150,7 +143,7 @@ def sweep_tables(data: xr.Dataset, channels: Sequence[Channel]) -> list[ReportTa
             "Best return loss (dB)": _return_loss(data, channel, hertz := _best_match(data, channel)[1]),
             "At": format_frequency(hertz),
             _band_name(data): _band(data, channel),
-            "Minimum isolation (dB)": _min_isolation(data, [channel]),
+            "Minimum isolation (dB)": min_isolation(data, [channel]),
         }
         for channel in channels
     ]
@@ -168,8 +161,8 @@ def _sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card
         hertz = _best_match(data, best)[1]
         where = f"{best.name} at {format_frequency(hertz)}"
         yield Card("Best return loss", _return_loss(data, best, hertz), "dB", where)
-        yield from _band_card(data, channels)
-        yield Card("Minimum isolation", _min_isolation(data, channels), "dB", "over the sweep")
+        yield from band_card(data, channels)
+        yield Card("Minimum isolation", min_isolation(data, channels), "dB", "over the sweep")
     if "antenna_gain" in data:
         middle = data.sizes["gain_frequency"] // 2
         for at, name in enumerate(data["antenna"].values):
@@ -177,7 +170,7 @@ def _sweep_cards(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card
             yield Card("Boresight realised gain", boresight_gain(data, at, middle), "dBi", where)
 
 
-def _band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
+def band_card(data: xr.Dataset, channels: Sequence[Channel]) -> Iterator[Card]:
     widest = max(channels, key=lambda channel: np.nan_to_num(channel.of(data, "bandwidth") or 0))
     bands = _matched_bands(data, widest)
     where = f"{widest.name}, " * (len(channels) > 1) + _band(data, widest).replace("\n", "; ")
@@ -202,7 +195,7 @@ def figure_text(
     return stated(Quantity.of(figure), value, (low, high))
 
 
-def _merit(at: xr.Dataset, channel: Channel, name: str) -> str:
+def merit_text(at: xr.Dataset, channel: Channel, name: str) -> str:
     return figure_text(
         FIGURES[name], *(channel.of(at, name, ending) for ending in ("", "_uncertainty", "_bound"))
     )
@@ -223,7 +216,7 @@ def _peak_gain(at: xr.Dataset, channel: Channel) -> str:
     return stated(MERITS["peak_gain"], gain, (low, high))
 
 
-def _gain_cell(at: xr.Dataset, channel: Channel) -> tuple[str, str, str]:
+def gain_cell(at: xr.Dataset, channel: Channel) -> tuple[str, str, str]:
     """Return the name, the value and the unit of a pattern's peak, or of the level in its only direction."""
     if (gain := at.variables.get(channel.variable("peak_gain"))) is not None:
         return peak_name(at, pattern_quantity(gain).name), _peak_gain(at, channel), DBI.symbol
@@ -231,7 +224,7 @@ def _gain_cell(at: xr.Dataset, channel: Channel) -> tuple[str, str, str]:
     return peak_name(at, RELATIVE.name), stated(RELATIVE, level), RELATIVE.unit.symbol
 
 
-def _towards(theta: float | None, phi: float) -> str:
+def direction_text(theta: float | None, phi: float) -> str:
     if theta is None or np.isnan(theta):
         return MISSING
     theta, phi = round(float(theta), 1), round(float(phi), 1) % 360
@@ -251,7 +244,7 @@ def figure_cells(
             cells |= _cut_cells(at, channel, name)
         else:
             is_shown = rotates or Shown.IF_ROTATING not in figure.shown
-            cells[Quantity.of(figure, "").label] = _merit(at, channel, name) if is_shown else MISSING
+            cells[Quantity.of(figure, "").label] = merit_text(at, channel, name) if is_shown else MISSING
     return cells
 
 
@@ -284,141 +277,11 @@ def polarisation_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
 
 def pattern_cells(at: xr.Dataset, channel: Channel, also: Shown = Shown.NOWHERE) -> dict[str, str]:
     """Return the match and the peak of a port or mode at one frequency, and then :func:`figure_cells`."""
-    swept, (name, gain, unit) = "sweep_frequency" in at.dims, _gain_cell(at, channel)
-    peak_at = _towards(channel.of(at, "peak_theta"), channel.of(at, "peak_phi"))
+    swept, (name, gain, unit) = "sweep_frequency" in at.dims, gain_cell(at, channel)
+    peak_at = direction_text(channel.of(at, "peak_theta"), channel.of(at, "peak_phi"))
     return {
         "Return loss (dB)": _return_loss(at, channel, float(at["frequency"])) if swept else MISSING,
         f"{name} ({unit})": gain,
         "Peak at": MISSING if only_direction(at) else peak_at,
         **figure_cells(at, channel, Shown.PATTERN_TABLE, also),
     }
-
-
-def _pattern_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
-    return {channel.dimension.title(): channel.name} | pattern_cells(at, channel)
-
-
-def _mounted_row(at: xr.Dataset, channel: Channel) -> dict[str, str]:
-    return {channel.dimension.title(): channel.name} | figure_cells(at, channel, Shown.MOUNTING_TABLE)
-
-
-def _mounting(at: xr.Dataset) -> str:
-    axes = recipe_of(at).get("mounting", {})
-    return (
-        f" ({axes.get('forward')} forward and {axes.get('up')} up; a positive tilt is down)" if axes else ""
-    )
-
-
-def _pick(at: xr.Dataset, name: str, selection: Selection) -> Any:
-    """Return a beam's part of a variable as an array, or None if the result lacks that."""
-    prefix = next((f"{dim}_" for dim in ("subset", "beam") if dim in selection), "")
-    variable = at.variables.get(prefix + name)
-    return None if variable is None else variable.isel(selection, missing_dims="ignore").values
-
-
-def _fills_cone(at: xr.Dataset, values: FloatArray, angle: float) -> bool:
-    view = layout_at(at).reaching(angle)
-    return view.grid.covers(angle) and bool(
-        np.isfinite(view.take(values)[view.grid.rows_within(angle)]).all()
-    )
-
-
-def _extreme(at: xr.Dataset, name: str, selection: Selection, *, worst_within: float = 0) -> tuple[str, str]:
-    """Return a map's highest value with its uncertainty, and where that is; or its lowest inside an angle."""
-    values, grid = _pick(at, name, selection), grid_of(at)
-    rows = grid.rows_within(worst_within or 180)
-    if values is None or not np.isfinite(values[rows]).any():
-        return MISSING, ""
-    place = np.unravel_index(np.nanargmax(-values[rows] if worst_within else values), values[rows].shape)
-    deviations = _pick(at, f"{name}_uncertainty", selection)
-    found, deviation = values[place], np.nan if deviations is None else deviations[place]
-    value = figure_text(FIGURES[name], found, deviation)
-    if worst_within and not _fills_cone(at, values, worst_within):
-        # What was not measured can only be lower still.
-        low, high = known_interval(FIGURES[name], found, deviation)
-        if low == high:
-            value = f"≤\N{NO-BREAK SPACE}{value}"
-        elif high == np.inf:
-            value += " where measured"
-    return value, _towards(grid.theta[place[0]], grid.phi[place[1]])
-
-
-def _beam_row(at: xr.Dataset, selection: Selection) -> dict[str, str]:
-    noise = _pick(at, "noise_temperature", selection)
-    angle = recipe_of(at).get("figures", {}).get("scan_angle", 60)
-    ixr = (
-        _extreme(at, "ixr", selection, worst_within=angle)[0] if selection.get("beamformer") == 1 else MISSING
-    )
-    return {
-        "Beam": described(at, selection),
-        "Maximum gain (dBi)": _extreme(at, "gain", selection)[0],
-        f"Minimum gain within {angle:g}° (dBi)": _extreme(at, "gain", selection, worst_within=angle)[0],
-        "Best sensitivity (m²/K)": _extreme(at, "sensitivity", selection)[0],
-        "Minimum noise (K)": stated(
-            MAPS["noise_temperature"], None if noise is None else np.fmin.reduce(noise.ravel())
-        ),
-        MERITS["field_of_view"].label: stated(MERITS["field_of_view"], _pick(at, "field_of_view", selection)),
-        f"Minimum IXR within {angle:g}° (dB)": ixr,
-    }
-
-
-def headline_tables(
-    ats: Iterable[xr.Dataset], channels: Sequence[Channel], beams: Sequence[Selection]
-) -> list[ReportTable]:
-    """Return the figures of each pattern and each beam at one frequency, or together for several."""
-    found: dict[str, dict[str, list[dict[str, str]]]] = {}
-    for at in ats:
-        for caption, rows in {
-            "Patterns{}": [_pattern_row(at, channel) for channel in channels],
-            "As mounted{}" + _mounting(at): [_mounted_row(at, channel) for channel in channels],
-            "Polarisation{}": [polarisation_row(at, channel) for channel in channels],
-            "Beams{}": [_beam_row(at, beam) for beam in beams],
-        }.items():
-            found.setdefault(caption, {})[format_frequency(float(at["frequency"]))] = rows
-    tables = []
-    for caption, by_frequency in found.items():
-        if len(by_frequency) == 1:
-            ((hertz, rows),) = by_frequency.items()
-            tables += ReportTable.of(caption.format(f" at {hertz}"), rows)
-        else:
-            rows = [_at_frequency(hertz, row) for hertz, own in by_frequency.items() for row in own]
-            tables += ReportTable.of(caption.format(""), rows)
-    return tables
-
-
-def _at_frequency(hertz: str, row: Mapping[str, str]) -> dict[str, str]:
-    """Return a row with the frequency in its first cell, which every part of a wide table repeats."""
-    (kind, name), *cells = row.items()
-    return {f"Frequency, {kind.lower()}": f"{hertz}, {name}", **dict(cells)}
-
-
-def frequency_cards(at: xr.Dataset, channels: Sequence[Channel]) -> list[Card]:
-    """Return the headline at one frequency."""
-    hertz = format_frequency(float(at["frequency"]))
-    best = max(channels, key=lambda channel: np.nan_to_num(channel.of(at, "peak_gain") or 0))
-    where = f"{best.name} at {hertz}"
-
-    def merit_card(key: str) -> Card:
-        return Card(MERITS[key].name, _merit(at, best, key), MERITS[key].unit.symbol, where)
-
-    cards = [Card(*_gain_cell(at, best), where)]
-    if "sweep_frequency" in at.dims:
-        cards += _band_card(at, channels)
-    if "sensitivity" in at:
-        value, towards = _extreme(at, "sensitivity", {"beamformer": 1})
-        cards.append(Card("Best sensitivity", value, "m²/K", f"{towards} at {hertz}"))
-    else:
-        cards.append(merit_card("efficiency"))
-    if "ixr" in at:
-        angle = recipe_of(at)["figures"]["scan_angle"]
-        value = _extreme(at, "ixr", {}, worst_within=angle)[0]
-        cards.append(Card("Minimum IXR", value, "dB", f"within {angle:g}° at {hertz}"))
-    if best.variable("tilt") in at:
-        cards += map(merit_card, ("tilt", "azimuth_beamwidth"))
-    if any_rotates(at, [best]):
-        cards.append(merit_card("axial_ratio"))
-    if (best.of(at, "front_to_back") or 0) > _MIN_FRONT_TO_BACK:
-        cards.append(merit_card("front_to_back"))
-    if "sweep_frequency" in at.dims:
-        cards.append(Card("Minimum isolation", _min_isolation(at, channels), "dB", "over the sweep"))
-    return [card for card in cards if card.value != MISSING][:_MAX_CARDS]

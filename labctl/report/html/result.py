@@ -10,6 +10,7 @@ from labctl.report import axes_drawing, limit_table, record, summary, tables
 from labctl.report.band_tables import band_tables
 from labctl.report.contents import Contents
 from labctl.report.front_page import Cover
+from labctl.report.headline import frequency_cards, headline_tables
 from labctl.report.html.page import render_with_plots
 from labctl.report.html.views import draw_all
 from labctl.report.overview import overview
@@ -39,8 +40,8 @@ def result_page(
     for row in plots.frequencies:
         at = selectors.at(row)
         by_frequency[row] = {
-            "cards": tables.frequency_cards(at, main),
-            "tables": tables.headline_tables([at], main, selectors.beams()),
+            "cards": frequency_cards(at, main),
+            "tables": headline_tables([at], main, selectors.beams()),
         }
     limits, used, budget = checks(result, "limits"), what_was_used(result), front_budget(result)
     closing = {"setup": TITLE} if used or budget or len(selectors.hertz) else {}

@@ -21,6 +21,7 @@ from labctl.report.band_tables import band_tables
 from labctl.report.contents import Contents
 from labctl.report.directions import fills_an_area, grid_of
 from labctl.report.front_page import Cover
+from labctl.report.headline import frequency_cards, headline_tables
 from labctl.report.overview import overview
 from labctl.report.pdf import front
 from labctl.report.pdf.plot_grid import print_drawings
@@ -125,7 +126,7 @@ def _print_headline(
         sheets.table(table)
     if not bands:
         cards = (
-            tables.frequency_cards(selectors.at(middles[(len(middles) - 1) // 2]), main)
+            frequency_cards(selectors.at(middles[(len(middles) - 1) // 2]), main)
             if middles
             else tables.sweep_cards(data, main)
         )
@@ -142,7 +143,7 @@ def _print_summary(
         sheets.table(table)
     for table in tables.sweep_tables(selectors.data, selectors.main):
         sheets.table(table)
-    for table in tables.headline_tables(map(selectors.at, rows), selectors.main, selectors.beams()):
+    for table in headline_tables(map(selectors.at, rows), selectors.main, selectors.beams()):
         sheets.table(table)
 
 
